@@ -1,0 +1,94 @@
+"""Long work: a progress bar, and threads that leave the process as they found it."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+PATIENCE = 2.0
+"""Seconds of work before a bar appears."""
+
+_lock = threading.Lock()
+_holders = 0
+_limiter: Any = None
+_local = threading.local()
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def spans(n: int, size: int) -> list[slice]:
+    """Cut ``range(n)`` into slices of `size`."""
+    size = max(1, size)
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+
+def progress(items: Sequence[T], label: str) -> Iterator[T]:
+    """Yield `items`, with a bar once they have taken `PATIENCE` seconds."""
+    started = time.monotonic()
+    for done, item in enumerate(items):
+        if time.monotonic() - started > PATIENCE and not getattr(_local, "pooled", False):
+            from tqdm import tqdm
+
+            yield from tqdm(items[done:], desc=label, initial=done, total=len(items), leave=False)
+            return
+        yield item
+
+
+def parallel(function: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
+    """Apply `function` to each item on all cores, in order, with progress and Ctrl-C."""
+    if len(items) < 2 or cores() == 1 or getattr(_local, "pooled", False):
+        return [function(item) for item in progress(items, label)]
+    float_errors: Any = np.geterr()
+
+    def task(item: T) -> R:
+        _local.pooled = True
+        with np.errstate(**float_errors):
+            return function(item)
+
+    with _single_threaded_blas():
+        pool = ThreadPoolExecutor(cores())
+        try:
+            futures = [pool.submit(task, item) for item in items]
+            return [future.result() for future in progress(futures, label)]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def _single_threaded_blas() -> Iterator[None]:
+    # The setting is process-wide, so overlapping calls share it and the last one restores it.
+    global _holders, _limiter
+    with _lock:
+        if _holders == 0:
+            _limiter = _controller().limit(limits=1, user_api="blas")
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _limiter.restore_original_limits()
