@@ -1,0 +1,41 @@
+"""The boundary: the only code that knows pandas, polars or Dask."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+import polars as pl
+
+from dfoutliers.errors import OptionError
+from dfoutliers.frames.pandas_table import PandasTable
+from dfoutliers.frames.polars_table import PolarsTable
+from dfoutliers.frames.table import Table
+
+__all__ = ["Table", "is_dask", "is_lazy", "is_series", "wrap"]
+
+
+def wrap(native: Any, what: str = "The data") -> Table:
+    """View an in-memory frame or Series as a `Table`."""
+    if isinstance(native, pd.DataFrame | pd.Series):
+        return PandasTable(native)
+    if isinstance(native, pl.DataFrame | pl.Series):
+        return PolarsTable(native)
+    hint = ""
+    if is_lazy(native) or is_dask(native):
+        hint = f" Call .{'collect' if is_lazy(native) else 'compute'}() on it first."
+    raise OptionError(
+        f"{what} must be a pandas or polars DataFrame or Series, not {type(native).__name__}.{hint}"
+    )
+
+
+def is_series(native: object) -> bool:
+    return isinstance(native, pd.Series | pl.Series)
+
+
+def is_lazy(native: object) -> bool:
+    return isinstance(native, pl.LazyFrame)
+
+
+def is_dask(native: object) -> bool:
+    return type(native).__module__.startswith("dask") and hasattr(native, "map_partitions")

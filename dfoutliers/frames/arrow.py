@@ -1,0 +1,294 @@
+"""Arrow arrays to encoded floats and back. Every backend's columns pass through here."""
+
+from __future__ import annotations
+
+import decimal
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Kind
+from dfoutliers.errors import ColumnTypeError
+
+Rounding = Literal["down", "up", "nearest"]
+
+EXACT = 2**52
+"""Integers up to this size, and the halves between them, fit a float64."""
+
+
+def kind_of(dtype: pa.DataType) -> Kind | None:
+    """The kind of an Arrow type, or None for lists, structs and the like."""
+    types = pa.types
+    if types.is_integer(dtype) or types.is_floating(dtype) or types.is_decimal(dtype):
+        return "number"
+    if types.is_null(dtype):
+        return "number"
+    if types.is_boolean(dtype):
+        return "boolean"
+    if types.is_dictionary(dtype) or is_text(dtype):
+        return "category"
+    if types.is_timestamp(dtype):
+        return "datetime"
+    if types.is_date(dtype):
+        return "date"
+    if types.is_time(dtype):
+        return "time"
+    return "duration" if types.is_duration(dtype) else None
+
+
+def is_text(dtype: pa.DataType) -> bool:
+    return dtype in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def plain(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """One contiguous array with no dictionary, one string type, and NaN as null."""
+    if isinstance(array, pa.ChunkedArray):
+        if pa.types.is_dictionary(array.type) and array.num_chunks > 1:
+            return pa.concat_arrays([plain(chunk) for chunk in array.chunks])
+        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    if pa.types.is_dictionary(array.type):
+        return plain(array.dictionary).take(array.indices)
+    if is_text(array.type):
+        return array.cast(pa.large_string())
+    if pa.types.is_floating(array.type):
+        values = array.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        return pa.array(values + 0.0, from_pandas=True)  # adding zero turns -0.0 into 0.0
+    return array
+
+
+def factorize(array: pa.Array | pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
+    """Each row's position among the sorted distinct values, and those values, null last."""
+    coded = pc.dictionary_encode(plain(array), null_encoding="encode")
+    if pa.types.is_null(coded.type.value_type):
+        return np.zeros(len(coded), np.int32), pa.nulls(min(len(coded), 1))
+    order = pc.sort_indices(coded.dictionary)
+    rank = np.empty(len(order), np.int32)
+    rank[order.to_numpy()] = np.arange(len(order))
+    return rank[coded.indices.to_numpy()], coded.dictionary.take(order)
+
+
+def describe(dtype: pa.DataType) -> Encoding:
+    """The encoding of a type, short of the origin and labels, which depend on the values."""
+    kind = kind_of(dtype) or "category"
+    if kind == "date":
+        return Encoding(kind, unit="D")
+    if kind in ("datetime", "time", "duration"):
+        return Encoding(kind, unit=dtype.unit, zone=getattr(dtype, "tz", None))
+    return Encoding(kind, integer=pa.types.is_integer(dtype))
+
+
+def require_match(name: Hashable, dtype: pa.DataType, like: Encoding) -> None:
+    """Refuse a column that does not mean what the fitted one meant."""
+    found = describe(dtype)
+    if pa.types.is_null(dtype) or (
+        found.kind == like.kind and (found.zone is None) == (like.zone is None)
+    ):
+        return
+    raise ColumnTypeError(
+        f"Column {name!r} held {spell(like)} when fitted, but holds {spell(found)} here. "
+        "Cast it to the same type."
+    )
+
+
+def spell(encoding: Encoding) -> str:
+    """Name a kind for a message."""
+    if encoding.kind == "datetime":
+        return f"datetimes {'with' if encoding.zone else 'without'} a time zone"
+    return "text or categories" if encoding.kind == "category" else f"{encoding.kind}s"
+
+
+def encode(array: pa.ChunkedArray, like: Encoding | None = None) -> tuple[Floats, Encoding]:
+    """Encode a column, with the origin and labels of `like` if it is given."""
+    if array.null_count == len(array):
+        return np.full(len(array), np.nan), like or describe(array.type)
+    encoding = describe(array.type)
+    if encoding.kind == "category":
+        return _encode_labels(array, like.labels if like else ())
+    if pa.types.is_decimal(array.type):
+        array = _without_decimals(array)
+    if not (pa.types.is_integer(array.type) or encoding.temporal):
+        values = array.cast(pa.float64()).to_numpy()
+        origin = like.origin if like else 0
+        return (values - origin if origin else values), replace(encoding, origin=origin)
+
+    whole = ticks(array)
+    missing = whole.is_null().to_numpy() if whole.null_count else None
+    integers = (whole.fill_null(0) if whole.null_count else whole).to_numpy()
+    if like is None:
+        origin = _origin(integers if missing is None else integers[~missing], encoding)
+    else:
+        origin = like.origin
+    values = _subtract(integers, origin // encoding.tick)
+    if encoding.tick > 1:
+        values *= encoding.tick
+    if missing is not None:
+        values[missing] = np.nan
+    return values, replace(encoding, origin=origin)
+
+
+def ticks(array: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The integers behind an integer or temporal column."""
+    if pa.types.is_integer(array.type):
+        return array
+    if pa.types.is_date64(array.type):
+        array = array.cast(pa.date32())
+    return array.cast(pa.int32() if array.type.bit_width == 32 else pa.int64())
+
+
+def _without_decimals(array: pa.ChunkedArray) -> pa.ChunkedArray:
+    if array.type.scale == 0:
+        try:
+            return array.cast(pa.int64())
+        except pa.ArrowInvalid:
+            pass
+    # Arrow's direct cast is off by a unit in the last place; parsing the digits is exact.
+    return array.cast(pa.string()).cast(pa.float64())
+
+
+def _origin(integers: np.ndarray, encoding: Encoding) -> int:
+    if not needs_origin(encoding, float(integers.min()), float(integers.max())):
+        return 0
+    middle = (len(integers) - 1) // 2
+    return origin_near(float(np.partition(integers, middle)[middle]) * encoding.tick, encoding)
+
+
+def needs_origin(encoding: Encoding, low: float, high: float) -> bool:
+    """Whether ticks between `low` and `high` lose digits as encoded floats."""
+    return max(-low, high) * encoding.tick > EXACT
+
+
+def origin_near(median: float, encoding: Encoding) -> int:
+    """The origin for a column with this lower median: whole days, so that it suits any unit."""
+    if abs(median) < EXACT / 2:
+        return 0
+    if encoding.temporal:
+        return int(median) // NANOSECONDS["D"] * NANOSECONDS["D"]
+    return int(median)
+
+
+def _subtract(integers: np.ndarray, origin: int) -> Floats:
+    """``integers - origin``, rounded once, without overflow."""
+    if origin == 0:
+        return integers.astype(np.float64)
+    low, high = int(integers.min()) - origin, int(integers.max()) - origin
+    if low >= -(2**63) and high < 2**63:
+        wrapped = integers.astype(np.uint64, copy=False) - np.uint64(origin % 2**64)
+        return wrapped.view(np.int64).astype(np.float64)
+    top, bottom = divmod(origin, 2**32)
+    wide = integers if integers.dtype == np.uint64 else integers.astype(np.int64)
+    upper = ((wide >> 32).astype(np.float64) - top) * 2.0**32
+    return np.asarray(upper + ((wide & 0xFFFFFFFF).astype(np.float64) - bottom))
+
+
+def _encode_labels(array: pa.ChunkedArray, known: tuple[Any, ...]) -> tuple[Floats, Encoding]:
+    codes, distinct = factorize(array)
+    position = {label: index for index, label in enumerate(known)}
+    lookup = [
+        np.nan if label is None else position.setdefault(label, len(position))
+        for label in distinct.to_pylist()
+    ]
+    return np.array(lookup, np.float64)[codes], Encoding("category", labels=tuple(position))
+
+
+def arrow_type(encoding: Encoding) -> pa.DataType:
+    """The plain Arrow type of an encoding that is not a category."""
+    match encoding.kind:
+        case "boolean":
+            return pa.bool_()
+        case "date":
+            return pa.date32()
+        case "datetime":
+            return pa.timestamp(encoding.unit, encoding.zone)
+        case "duration":
+            return pa.duration(encoding.unit)
+        case "time":
+            return (pa.time64 if encoding.unit in ("us", "ns") else pa.time32)(encoding.unit)
+    if encoding.origin >= 2**63:
+        return pa.uint64()
+    return pa.int64() if encoding.integer or encoding.origin else pa.float64()
+
+
+def decode(
+    values: Floats,
+    encoding: Encoding,
+    rounding: Rounding = "nearest",
+    dtype: pa.DataType | None = None,
+) -> pa.Array:
+    """Encoded floats as values of the user's type, or of `dtype`.
+
+    NaN, and whatever the type cannot hold, becomes null.
+    """
+    if encoding.kind == "category":
+        codes = pa.array(np.nan_to_num(values).astype(np.intp), mask=np.isnan(values))
+        return pa.array(encoding.labels, None if encoding.labels else pa.string()).take(codes)
+    dtype = dtype or arrow_type(encoding)
+    if pa.types.is_floating(dtype):
+        return _decode_floats(values + encoding.origin, rounding, dtype)
+    distinct, inverse = np.unique(values, return_inverse=True)
+    if pa.types.is_decimal(dtype):
+        cells = [_decimal(value, encoding, rounding, dtype) for value in distinct.tolist()]
+        return pa.array(cells, dtype).take(inverse)
+    low, high = tick_range(dtype)
+    whole = [tick_at(value, encoding, rounding) for value in distinct.tolist()]
+    held = [tick if tick is not None and low <= tick <= high else None for tick in whole]
+    if pa.types.is_integer(dtype):
+        return pa.array(held, dtype).take(inverse)
+    if pa.types.is_date64(dtype):
+        return pa.array(held, pa.date32()).cast(dtype).take(inverse)
+    storage = pa.int32() if dtype.bit_width == 32 else pa.int64()
+    return pa.array(held, storage).cast(dtype).take(inverse)
+
+
+def tick_at(value: float, encoding: Encoding, rounding: Rounding) -> int | None:
+    """An encoded value as a count of the column's own units."""
+    if not math.isfinite(value):
+        return None
+    if rounding == "down":
+        return encoding.floor(value) // encoding.tick
+    if rounding == "up":
+        return -(-encoding.ceil(value) // encoding.tick)
+    return (round(value) + encoding.origin + encoding.tick // 2) // encoding.tick
+
+
+def tick_range(dtype: pa.DataType) -> tuple[int, int]:
+    """The ticks that a type can hold and Python can print."""
+    if pa.types.is_boolean(dtype):
+        return 0, 1
+    if pa.types.is_integer(dtype):
+        bounds = np.iinfo(dtype.to_pandas_dtype())
+        return int(bounds.min), int(bounds.max)
+    encoding, day = describe(dtype), NANOSECONDS["D"]
+    first, last = {"time": (0, 1), "duration": (-(10**8), 10**8)}.get(
+        encoding.kind,
+        (-719_161, 2_932_897),  # the years 1 to 9999
+    )
+    return (
+        max(first * day // encoding.tick, 1 - 2**63),
+        min((last * day - 1) // encoding.tick, 2**63 - 1),
+    )
+
+
+def _decode_floats(values: Floats, rounding: Rounding, dtype: pa.DataType) -> pa.Array:
+    with np.errstate(over="ignore"):
+        narrow = values.astype(dtype.to_pandas_dtype())
+    if rounding != "nearest":
+        overshot = narrow > values if rounding == "down" else narrow < values
+        towards = narrow.dtype.type(-np.inf if rounding == "down" else np.inf)
+        narrow[overshot] = np.nextafter(narrow[overshot], towards)
+    return pa.array(narrow, from_pandas=True)
+
+
+def _decimal(
+    value: float, encoding: Encoding, rounding: Rounding, dtype: pa.DataType
+) -> decimal.Decimal | None:
+    if not abs(value + encoding.origin) < 10 ** (dtype.precision - dtype.scale):
+        return None
+    mode = {"down": decimal.ROUND_FLOOR, "up": decimal.ROUND_CEILING}.get(rounding)
+    with decimal.localcontext(prec=100):
+        exact = decimal.Decimal(repr(value)) + encoding.origin
+        return exact.quantize(decimal.Decimal(1).scaleb(-dtype.scale), mode)

@@ -1,0 +1,184 @@
+"""A pandas frame as a `Table`."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from dfoutliers.columns import Bools, Column, Encoding, Ints
+from dfoutliers.errors import OptionError
+from dfoutliers.frames.table import Table
+
+_UNNAMED = "value"
+_NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+
+
+class PandasTable(Table):
+    native: pd.DataFrame
+
+    def __init__(self, native: pd.DataFrame | pd.Series[Any]) -> None:
+        if isinstance(native, pd.Series):
+            name = _UNNAMED if native.name is None else native.name
+            super().__init__(native.to_frame(name), native)
+        else:
+            super().__init__(native)
+        self._converted: dict[Hashable, pa.ChunkedArray] = {}
+
+    def index_names(self) -> list[Hashable]:
+        return [name for name in self.native.index.names if name and not self.has(name)]
+
+    def _column(self, name: Hashable) -> pd.Series[Any]:
+        if self.has(name):
+            return self.native.iloc[:, self.names.index(name)]
+        return pd.Series(self.native.index.get_level_values(str(name)))
+
+    def array(self, name: Hashable) -> pa.ChunkedArray:
+        if name in self._converted:
+            return self._converted[name]
+        column = self._column(name)
+        data = _to_arrow(column)
+        data = data if isinstance(data, pa.ChunkedArray) else pa.chunked_array([data])
+        if column.dtype == object:  # slow to convert, and its type is known only afterwards
+            self._converted[name] = data
+        return data
+
+    def dtype(self, name: Hashable) -> pa.DataType:
+        column = self._column(name)
+        return (self.array(name) if column.dtype == object else _to_arrow(column.iloc[:0])).type
+
+    def read(self, name: Hashable, like: Encoding | None = None) -> Column:
+        column = self._column(name)
+        if column.dtype == np.float64 and like in (None, Encoding()):
+            return Column(name, column.to_numpy())  # the commonest case needs no copy
+        return super().read(name, like)
+
+    def _is_label(self, rows: tuple[Any, ...]) -> bool:
+        return self.native.index.nlevels == len(rows) > 1 and not isinstance(rows[0], tuple)
+
+    def _as_mask(self, rows: Any) -> Bools | None:
+        mask = super()._as_mask(rows)
+        index = self.native.index
+        if mask is None or not isinstance(rows, pd.Series) or rows.index.equals(index):
+            return mask
+        if rows.index.is_unique and index.isin(rows.index).all():
+            return mask[rows.index.get_indexer(index)]
+        raise OptionError("The mask in rows has another index than the frame.")
+
+    def _locate(self, rows: list[Any]) -> Ints:
+        index = self.native.index
+        found = index.get_indexer_for(pd.Index(rows)) if rows else np.empty(0, np.intp)
+        if (found < 0).any():
+            missing = next(
+                row for row in rows if (index.get_indexer_for(pd.Index([row])) < 0).any()
+            )
+            raise OptionError(
+                f"Unknown row {missing!r}. Give a mask, or labels of the frame's index, "
+                f"such as {index[:3].tolist()}."
+            )
+        return np.asarray(found, np.intp)
+
+    def labels(self, positions: Ints) -> list[Any]:
+        return list(self.native.index[positions].tolist())
+
+    def _only_column(self, frame: pd.DataFrame) -> pd.Series[Any]:
+        return frame.iloc[:, 0].rename(self.source_series.name)
+
+    def take(self, positions: Ints) -> pd.DataFrame:
+        return self.native.take(positions)
+
+    def series(self, values: np.ndarray, name: Hashable) -> pd.Series[Any]:
+        return pd.Series(values, index=self.native.index, name=name, copy=False)
+
+    def build(self, data: Mapping[Any, Any], *, aligned: bool = False) -> pd.DataFrame:
+        frame = pd.DataFrame({at: _from_arrow(values) for at, values in enumerate(data.values())})
+        frame.columns = pd.Index(list(data), tupleize_cols=False)
+        return frame.set_axis(self.native.index) if aligned and data else frame
+
+    def assign(self, columns: Mapping[Any, Any]) -> pd.DataFrame:
+        frame = self._copy(self.native)
+        for name, column in columns.items():
+            # The index may hold repeats, which rules out aligning on it unless it is the same.
+            frame[name] = column.set_axis(frame.index)
+        return frame
+
+    def overwritten(self, name: Hashable, rows: Ints, values: pa.Array | None) -> pd.Series[Any]:
+        column = self._column(name).copy()
+        if values is None:
+            if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iub":
+                column = column.convert_dtypes()  # floats would round large integers
+            column.iloc[rows] = None
+        elif len(rows):
+            cells = values.to_pylist()
+            column.iloc[rows] = cells if column.dtype == object else pd.array(cells, column.dtype)
+        return column
+
+    def snapshot(self) -> Table:
+        source = self.native if self.source_series is None else self.source_series
+        return PandasTable(self._copy(source))
+
+    @staticmethod
+    def _copy(data: Any) -> Any:
+        on_write = (
+            not pd.__version__.startswith("2.") or pd.get_option("mode.copy_on_write") is True
+        )
+        return data.copy(deep=not on_write)
+
+
+def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
+    dtype = column.dtype
+    if isinstance(dtype, pd.SparseDtype):
+        return _to_arrow(column.sparse.to_dense())
+    if isinstance(dtype, pd.CategoricalDtype):
+        labels = _to_arrow(pd.Series(dtype.categories))
+        codes = column.cat.codes.to_numpy()
+        labels = labels.combine_chunks() if isinstance(labels, pa.ChunkedArray) else labels
+        if pa.types.is_dictionary(labels.type):
+            labels = labels.dictionary_decode()
+        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), labels)
+    if isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype):
+        return _as_text(column).dictionary_encode()
+    if isinstance(dtype, np.dtype):
+        if dtype.kind == "O":
+            return _from_objects(column)
+        if dtype.kind in "cV":
+            return pa.nulls(len(column), pa.binary())
+        if dtype.kind == "f":
+            return pa.array(column.to_numpy(np.float32 if dtype.itemsize == 4 else np.float64))
+        if not dtype.isnative:
+            column = column.astype(dtype.newbyteorder("="))
+    return pa.array(column)
+
+
+def _from_objects(column: pd.Series[Any]) -> pa.Array:
+    missing = column.isna().to_numpy()
+    cells = column.to_numpy()
+    types = set(map(type, cells[~missing]))
+    numeric = all(issubclass(kind, numbers.Real | Decimal) for kind in types)
+    if len(types) <= 1 or not types & {bool, np.bool_} or types <= {bool, np.bool_}:
+        try:
+            return pa.array(cells, mask=missing)
+        except (pa.ArrowException, OverflowError, TypeError):
+            pass
+    if numeric:
+        return pa.array(np.where(missing, np.nan, cells).astype(np.float64))
+    return _as_text(column)
+
+
+def _as_text(column: pd.Series[Any]) -> pa.Array:
+    return pa.array([str(cell) for cell in column], pa.string(), mask=column.isna().to_numpy())
+
+
+def _from_arrow(values: Any) -> Any:
+    if not isinstance(values, pa.Array | pa.ChunkedArray):
+        return pd.Series(values, dtype=object if isinstance(values, list) and not values else None)
+    if pa.types.is_nested(values.type):
+        return pd.Series(values.to_pylist(), dtype=object)
+    if pa.types.is_time64(values.type):
+        values = values.cast(pa.time64("us"), safe=False)  # datetime.time stops at microseconds
+    return values.to_pandas(types_mapper=_NULLABLE.get if values.null_count else None)

@@ -1,0 +1,107 @@
+"""A polars frame as a `Table`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from dfoutliers.columns import Bools, Ints
+from dfoutliers.errors import OptionError
+from dfoutliers.frames.table import Table
+
+
+class PolarsTable(Table):
+    native: pl.DataFrame
+
+    def __init__(self, native: pl.DataFrame | pl.Series) -> None:
+        if isinstance(native, pl.Series):
+            super().__init__(native.to_frame(), native)
+        else:
+            super().__init__(native)
+
+    def _column(self, name: Hashable) -> pl.Series:
+        return self.native.get_column(str(name))
+
+    def array(self, name: Hashable) -> pa.ChunkedArray:
+        column = self._column(name)
+        if not _is_wide(column.dtype):
+            return super().array(name)
+        # Arrow has no 128-bit integer.
+        narrow = column.cast(pl.Int64, strict=False)
+        fits = narrow.null_count() == column.null_count()
+        return pa.chunked_array([(narrow if fits else column.cast(pl.Float64)).to_arrow()])
+
+    def dtype(self, name: Hashable) -> pa.DataType:
+        column = self._column(name)
+        if column.dtype.is_nested() or column.dtype == pl.Object:
+            return pa.binary()
+        if _is_wide(column.dtype):
+            return self.array(name).type
+        return column.head(0).to_arrow().type
+
+    def _as_mask(self, rows: Any) -> Bools | None:
+        if isinstance(rows, pl.Series):
+            return rows.fill_null(False).to_numpy() if rows.dtype == pl.Boolean else None
+        return super()._as_mask(rows)
+
+    def positions(self, rows: Any) -> Ints:
+        if isinstance(rows, pl.Expr):
+            rows = self.native.select(rows).to_series()
+        return super().positions(rows)
+
+    def _locate(self, rows: list[Any]) -> Ints:
+        for row in rows:
+            if not isinstance(row, int) or not -len(self) <= row < len(self):
+                raise OptionError(
+                    f"Unknown row {row!r}. Give a mask, or positions from 0 to {len(self) - 1}."
+                )
+        return np.array([row % len(self) for row in rows], np.intp)
+
+    def labels(self, positions: Ints) -> list[Any]:
+        return list(positions.tolist())
+
+    def _only_column(self, frame: pl.DataFrame) -> pl.Series:
+        return frame.to_series()
+
+    def take(self, positions: Ints) -> pl.DataFrame:
+        return self.native[positions]
+
+    def series(self, values: np.ndarray, name: Hashable) -> pl.Series:
+        return pl.Series(str(name), values, nan_to_null=True)
+
+    def build(self, data: Mapping[Any, Any], *, aligned: bool = False) -> pl.DataFrame:
+        return pl.DataFrame([self._built(str(name), values) for name, values in data.items()])
+
+    def _built(self, name: str, values: Any) -> pl.Series:
+        if isinstance(values, np.ndarray) and values.dtype == object:
+            values = values.tolist()
+        if isinstance(values, np.ndarray):
+            return self.series(values, name)
+        if isinstance(values, list) and len({type(v) for v in values if v is not None}) > 1:
+            return pl.Series(name, values, dtype=pl.Object)
+        return pl.Series(name, values)
+
+    def assign(self, columns: Mapping[Any, Any]) -> pl.DataFrame:
+        return self.native.with_columns([column.alias(name) for name, column in columns.items()])
+
+    def overwritten(self, name: Hashable, rows: Ints, values: pa.Array | None) -> pl.Series:
+        column = self._column(name)
+        source = np.arange(len(column))
+        if values is None:
+            extra, source[rows] = column.clear(1), len(column)
+        else:
+            extra = pl.Series(values).cast(column.dtype)
+            source[rows] = len(column) + np.arange(len(rows))
+        return pl.concat([column, extra]).gather(source)
+
+    def snapshot(self) -> Table:
+        source = self.native if self.source_series is None else self.source_series
+        return PolarsTable(source.clone())
+
+
+def _is_wide(dtype: pl.DataType) -> bool:
+    return str(dtype) in ("Int128", "UInt128")

@@ -1,0 +1,170 @@
+"""What the library needs from an in-memory frame, on narwhals and Arrow."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pyarrow as pa
+
+from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind
+from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing, unknown
+from dfoutliers.frames import arrow, text
+
+
+class Table(ABC):
+    """A read-only view of the caller's frame. A Series is a table of one column.
+
+    The abstract methods are those where the libraries differ beyond what narwhals covers:
+    the index, and keeping a column's exact type.
+    """
+
+    def __init__(self, frame: Any, series: Any = None) -> None:
+        self.native = frame
+        self.source_series = series
+        self.names: list[Hashable] = list(frame.columns)
+        self._known = set(self.names)
+        if len(self._known) < len(self.names):
+            repeated = [name for name, times in Counter(self.names).items() if times > 1]
+            raise ColumnError(
+                f"The frame has more than one column named {listing(repeated)}. Rename or drop "
+                "the repeats, say with df.loc[:, ~df.columns.duplicated()]."
+            )
+        self._frame: nw.DataFrame[Any] = nw.from_native(frame, eager_only=True)
+
+    def __len__(self) -> int:
+        return len(self.native)
+
+    def resolve(self, columns: Any, what: str = "column", also: Sequence[Any] = ()) -> list[Any]:
+        """One name or several as a list of distinct names that exist."""
+        if self.has(columns) or isinstance(columns, str | bytes):
+            names = [columns]
+        elif isinstance(columns, set | frozenset):
+            names = sorted(columns, key=str)
+        else:
+            names = list(columns) if isinstance(columns, Iterable) else [columns]
+        names = [name.item() if isinstance(name, np.generic) else name for name in names]
+        for name in names:
+            if not self.has(name) and not (isinstance(name, str) and name in also):
+                hint = text.unsplit_header(self.names)
+                message = unknown(what, name, [*self.names, *also])
+                raise ColumnError(f"{message} {hint}" if hint else message)
+        repeated = [name for name, times in Counter(names).items() if times > 1]
+        if repeated:
+            raise ColumnError(f"The {what} {listing(repeated)} is named more than once.")
+        return names
+
+    def has(self, name: object) -> bool:
+        try:
+            return name in self._known
+        except TypeError:
+            return False
+
+    def index_names(self) -> list[Hashable]:
+        """The index levels that can serve as group keys."""
+        return []
+
+    def array(self, name: Hashable) -> pa.ChunkedArray:
+        """A column as Arrow data."""
+        data = self._frame.get_column(name).to_arrow()  # type: ignore[arg-type]
+        return data if isinstance(data, pa.ChunkedArray) else pa.chunked_array([data])
+
+    @abstractmethod
+    def dtype(self, name: Hashable) -> pa.DataType:
+        """A column's Arrow type, found without converting the column where that is possible."""
+
+    def kind(self, name: Hashable) -> Kind | None:
+        return arrow.kind_of(self.dtype(name))
+
+    def disguise(self, name: Hashable) -> str | None:
+        """A message if a text column is really numbers or dates."""
+        if not arrow.is_text(self.dtype(name)):
+            return None
+        present = arrow.plain(self.array(name)).drop_null()
+        sample = present.take(np.arange(0, len(present), max(1, len(present) // text.SAMPLE)))
+        return text.disguise_of(name, sample.to_pylist())
+
+    def read(self, name: Hashable, like: Encoding | None = None) -> Column:
+        """A column as floats, encoded as `like` is if that is given."""
+        if self.kind(name) is None:
+            raise ColumnTypeError(
+                f"Column {name!r} has the type {self.native[name].dtype}, which cannot be tested."
+            )
+        array = self.array(name)
+        if like is not None and array.null_count < len(array):
+            if like.kind != "category" and (message := self.disguise(name)):
+                raise ColumnTypeError(message)
+            if like.kind != "number" and arrow.plain(array).null_count == len(array):
+                return Column(name, np.full(len(self), np.nan), like)  # all NaN: the type is moot
+            arrow.require_match(name, array.type, like)
+        return Column(name, *arrow.encode(array, like))
+
+    def positions(self, rows: Any) -> Ints:
+        """The positions of `rows`: a mask, or index labels (pandas) or positions (polars)."""
+        if isinstance(rows, str | tuple) or not isinstance(rows, Iterable):
+            rows = [rows] if not isinstance(rows, tuple) or self._is_label(rows) else list(rows)
+        mask = self._as_mask(rows)
+        if mask is None:
+            return self._locate([r.item() if isinstance(r, np.number) else r for r in rows])
+        if len(mask) != len(self):
+            raise OptionError(
+                f"The mask in rows has {len(mask):,} values, but the frame has {len(self):,} rows."
+            )
+        return np.flatnonzero(mask)
+
+    def _is_label(self, rows: tuple[Any, ...]) -> bool:
+        return False
+
+    def _as_mask(self, rows: Any) -> Bools | None:
+        try:
+            array = pa.chunked_array([pa.array(rows, from_pandas=True)])
+        except (pa.ArrowException, TypeError, ValueError, OverflowError):
+            return None
+        return array.fill_null(False).to_numpy() if pa.types.is_boolean(array.type) else None
+
+    @abstractmethod
+    def _locate(self, rows: list[Any]) -> Ints: ...
+
+    @abstractmethod
+    def labels(self, positions: Ints) -> list[Any]:
+        """What the user calls these rows: index labels (pandas) or positions (polars)."""
+
+    def filter(self, keep: Bools) -> Any:
+        """The rows where `keep` is true."""
+        mask = nw.from_native(self.series(keep, "keep"), series_only=True)
+        return self._frame.filter(mask).to_native()
+
+    def restore(self, frame: Any) -> Any:
+        """A frame made from this one, as a Series again if the caller gave a Series."""
+        return frame if self.source_series is None else self._only_column(frame)
+
+    @abstractmethod
+    def _only_column(self, frame: Any) -> Any: ...
+
+    @abstractmethod
+    def take(self, positions: Ints) -> Any:
+        """The rows at these positions."""
+
+    @abstractmethod
+    def series(self, values: np.ndarray, name: Hashable) -> Any:
+        """A Series aligned with the frame, in which NaN is the library's missing value."""
+
+    @abstractmethod
+    def build(self, data: Mapping[Any, Any], *, aligned: bool = False) -> Any:
+        """A frame of the caller's library from Arrow arrays, numpy arrays or lists."""
+
+    @abstractmethod
+    def assign(self, columns: Mapping[Any, Any]) -> Any:
+        """A copy of the frame with these aligned Series added or replaced."""
+
+    @abstractmethod
+    def overwritten(self, name: Hashable, rows: Ints, values: pa.Array | None) -> Any:
+        """A column with `values` in `rows`, or missing there if `values` is None."""
+
+    @abstractmethod
+    def snapshot(self) -> Table:
+        """A table that later changes to the caller's frame do not reach."""

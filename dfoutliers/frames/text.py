@@ -1,0 +1,105 @@
+"""Recognise numbers and dates stored as text, and files read with the wrong separator.
+
+Nothing here converts a value: "1,234" has two readings, and only the user knows which holds.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from dfoutliers.columns import Column
+
+SAMPLE = 2000
+"""How many evenly spaced values of a column are looked at."""
+
+_PLACEHOLDER = re.compile(
+    r"[-–—.?*/_\s]*|#?n\.?/?[ad]\.?|nan|nil|null|none|missing|unknown|tbd|k\.\s?a\.|#[a-z/0]+[!?]",
+    re.IGNORECASE,
+)
+_MONEY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
+_NUMBER = re.compile(
+    rf"""['=<>~]?"?\(?[-+−–]?\s*{_MONEY}?\s*[-+−]?
+    (?:\d{{1,3}}(?:[,.'\u2019\s]\d{{2,3}})*[,.'\u2019\s]\d{{3}}(?:[.,]\d+)?|\d+(?:[.,]\d*)?|[.,]\d+)
+    (?:[eE][-+]?\d+)?\s*(?:%|{_MONEY})?-?\)?"?""",
+    re.VERBOSE,
+)
+_WITH_UNIT = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s?(?:[kmµ]?g|[kcm]?m|m?l|lbs?|°[CF]|ms|s|min|h)")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[-+]\d{2}:?\d{0,2})?"
+_DATE = re.compile(
+    rf"""(?:\d{{4}}[-/.]\d{{1,2}}[-/.]\d{{1,2}}|\d{{1,2}}[-/.]\d{{1,2}}[-/.](?:\d{{4}}|\d{{2}})
+    |\d{{1,2}}[-\s]{_MONTH}[-\s,]+\d{{2,4}}|{_MONTH}\s\d{{1,2}},?\s\d{{4}})(?:[t\s,]+{_CLOCK})?
+    |{_CLOCK}""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def disguise(column: Column) -> str | None:
+    """A message if a category column is really numbers or dates stored as text."""
+    labels = column.encoding.labels
+    if not labels or not isinstance(labels[0], str):
+        return None
+    codes = np.sort(column.values[~np.isnan(column.values)])
+    step = max(1, len(codes) // SAMPLE)
+    return disguise_of(column.name, [labels[int(code)] for code in codes[::step]])
+
+
+def disguise_of(name: Hashable, texts: Sequence[str]) -> str | None:
+    """A message if most of `texts`, placeholders aside, are numbers or dates."""
+    filled = [text for text in texts if not _PLACEHOLDER.fullmatch(text.strip())]
+    dates = [text for text in filled if _DATE.fullmatch(text.strip())]
+    numbers = [
+        text
+        for text in filled
+        if _NUMBER.fullmatch(text.strip()) or _WITH_UNIT.fullmatch(text.strip())
+    ]
+    if 2 * len(dates) > len(filled):
+        return (
+            f"Column {name!r} holds dates or times stored as text, such as {dates[0]!r}. Convert "
+            "it with pd.to_datetime(..., format=...) or polars' .str.to_datetime(format)."
+        )
+    if 2 * len(numbers) <= len(filled):
+        return None
+    # The value that kept the reader from parsing the column is the one worth showing.
+    awkward = next((text for text in numbers if not _parses(text)), None)
+    word = next((text for text in texts if not _parses(text) and text not in numbers), None)
+    beside = "" if word is None else f", beside {word!r}"
+    return (
+        f"Column {name!r} holds numbers stored as text, such as {awkward or numbers[0]!r}{beside}. "
+        "Convert it with pd.to_numeric(...) or polars' .cast(pl.Float64), or read the file with "
+        "the options that match it: decimal=, thousands=, na_values= and skiprows= in pandas; "
+        "decimal_comma=, null_values= and skip_rows= in polars."
+    )
+
+
+def _parses(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def unsplit_header(names: Sequence[Hashable]) -> str | None:
+    """A message if the column names suggest that a file was read with the wrong options."""
+    texts = [name for name in names if isinstance(name, str)]
+    if any("\x00" in name for name in texts):
+        return "The column names hold NUL characters: was a UTF-16 file read without encoding=?"
+    if texts and texts[0].lower().startswith("sep="):
+        return f"The header is {texts[0]!r}: read the file with that separator, skipping one row."
+    for separator in ";\t|,":
+        if len(names) == 1 and texts and re.search(rf"\S[{separator}]\S", texts[0]):
+            return (
+                f"The only column is named {texts[0]!r}: if the file is separated by "
+                f"{separator!r}, read it with sep={separator!r} (separator= in polars)."
+            )
+    blank = [name for name in texts if re.fullmatch(r"Unnamed: \d+|_duplicated_\d+|", name)]
+    if len(blank) >= max(2, len(names) - 1):
+        return (
+            f"Most columns have no name ({blank[-1]!r}): if the file has a title or empty rows "
+            "above its header, skip them with skiprows= (skip_rows= in polars)."
+        )
+    return None

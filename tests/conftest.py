@@ -1,0 +1,45 @@
+"""Fixtures: every kind of frame, and the optional shared data."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+import polars as pl
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+KINDS = {
+    "numpy": lambda frame: frame,
+    "nullable": lambda frame: frame.convert_dtypes(convert_integer=False),
+    "arrow": lambda frame: pl.from_pandas(frame).to_pandas(use_pyarrow_extension_array=True),
+    "polars": pl.from_pandas,
+}
+
+
+@pytest.fixture(params=list(KINDS))
+def make(request):
+    """Turn a dict or a pandas frame into each kind of frame in turn."""
+
+    def build(data):
+        frame = pd.DataFrame(data)
+        if request.param == "nullable":
+            integers = frame.select_dtypes("integer").columns
+            frame = frame.astype({name: frame[name].convert_dtypes().dtype for name in integers})
+        return KINDS[request.param](frame)
+
+    build.kind = request.param
+    return build
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The path of a public data file that is kept outside the repository."""
+
+    def locate(name):
+        if not (SHARED / name).exists():
+            pytest.skip(f"needs ../shared/data/{name}")
+        return SHARED / name
+
+    return locate
