@@ -1,0 +1,124 @@
+"""Conditions, the subpopulations that they select, and findings."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.explain.attributes import Population
+from dfoutliers.explain.density import Density, Outlierness
+
+
+class Condition(NamedTuple):
+    """The rows whose level in an attribute is from `first` to `last`."""
+
+    attribute: int
+    first: int
+    last: int
+
+
+Rule: TypeAlias = tuple[Condition, ...]
+Usual: TypeAlias = tuple[tuple[float, ...], ...]
+"""What the other rows hold: ranges as their two ends, and categories each by itself."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a finding must meet."""
+
+    min_support: float
+    min_outlierness: float
+    max_conditions: int
+    measure: str
+
+    def fewest(self, n: int) -> int:
+        """The smallest size that has enough support among `n` rows."""
+        return max(1, math.ceil(self.min_support * n - 1e-9))
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A row to explain."""
+
+    values: Floats
+    """Its value in each attribute of the population."""
+    position: int | None = None
+    """Where it is in the population, or None for a new row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    property: int
+    rule: Rule
+    outlierness: Outlierness
+    size: int
+    usual: Usual
+    strength: float = math.nan
+
+
+def selected(population: Population, rule: Rule) -> Bools:
+    """The rows that meet every condition."""
+    mask = np.ones(population.n, bool)
+    for attribute, first, last in rule:
+        levels = population.attributes[attribute].levels
+        mask &= (levels >= first) & (levels <= last)
+    return mask
+
+
+class Subpopulation:
+    """A property's values in the rows that a rule selects."""
+
+    def __init__(self, population: Population, prop: int, rule: Rule) -> None:
+        self.property, self.rule = prop, rule
+        attribute = population.attributes[prop]
+        self.nominal = attribute.nominal
+        self.ordered = attribute.ordered
+        if not rule:
+            self.size, self.density = population.n - attribute.n_missing, attribute.density
+            return
+        levels = attribute.levels[selected(population, rule)]
+        self.size = int(np.count_nonzero(levels != attribute.missing))
+        levels, counts = np.unique(levels[levels < attribute.missing], return_counts=True)
+        self.density = Density(attribute.distinct[levels], counts, nominal=self.nominal)
+
+    def outlierness(self, case: Case) -> Outlierness:
+        value = float(case.values[self.property])
+        if case.position is None:
+            return self.density.including(value, nominal=self.nominal).outlierness(value)
+        return self.density.outlierness(value)
+
+    def finding(self, case: Case, outlierness: Outlierness, strength: float = math.nan) -> Finding:
+        value = case.values[self.property]
+        distinct, counts = self.density.distinct, self.density.counts
+        if case.position is not None:
+            counts = counts - (distinct == value)
+        usual = (_ranges if self.ordered else _commonest)(distinct, counts, float(value))
+        return Finding(self.property, self.rule, outlierness, self.size, usual, strength)
+
+
+def _ranges(distinct: Floats, counts: Ints, value: float) -> Usual:
+    """The range of the other rows, less a fortieth at each end; two if `value` lies between."""
+    total = np.cumsum(counts)
+    if not len(total) or not total[-1]:
+        return ()
+    outside = total[-1] // 40
+    low, high = distinct[total.searchsorted([outside, total[-1] - 1 - outside], "right")].tolist()
+    if not low < value < high:
+        return ((low, high),)
+    under, over = distinct < value, distinct > value
+    return (
+        *_ranges(distinct[under], counts[under], value),
+        *_ranges(distinct[over], counts[over], value),
+    )
+
+
+def _commonest(distinct: Floats, counts: Ints, value: float) -> Usual:
+    """The commonest other values, up to nineteen rows in twenty."""
+    order = np.argsort(-counts, kind="stable")
+    order = order[distinct[order] != value]
+    enough = int(np.cumsum(counts[order]).searchsorted(0.95 * counts.sum())) + 1
+    return tuple((each,) for each in distinct[order[:enough]].tolist())
