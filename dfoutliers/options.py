@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 
 import numpy as np
@@ -46,3 +47,11 @@ def whole(name: str, value: object, least: int, also: Sequence[str | None] = ())
         return
     others = "".join(f" or {word!r}" for word in also)
     raise OptionError(f"{name} must be a whole number of at least {least}{others}, not {value!r}.")
+
+
+def refuse_unknown(function: Callable[..., object], given: Mapping[str, object]) -> None:
+    """Refuse the keywords that `function` caught in its ``**`` parameter."""
+    for name in given:
+        parameters = inspect.signature(function).parameters.values()
+        allowed = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+        raise OptionError(unknown(f"{function.__name__} option", name, allowed))

@@ -1,0 +1,1 @@
+"""The statistics that methods are written in, for all groups at once. numpy only."""

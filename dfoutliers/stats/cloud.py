@@ -1,0 +1,159 @@
+"""Rows as points: scaling, and the questions a method may ask of one group's points."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
+from dfoutliers.stats.sample import ArraySample, Sample
+from dfoutliers.work import parallel, spans
+
+R = TypeVar("R")
+Values: TypeAlias = Sequence[Floats]
+"""Complete rows, as an encoded array for each column."""
+
+FARTHEST = 1e70
+"""Coordinates stop here, so that their fourth powers stay finite."""
+
+
+def scaling(
+    sample: Sample, encoding: Encoding, scale: str | None, *, booleans_as_labels: bool
+) -> tuple[Floats, Floats]:
+    """One column's center and unit in each group. The unit is 0 where it is constant."""
+    if encoding.kind == "category" or (encoding.kind == "boolean" and booleans_as_labels):
+        return np.zeros(sample.count), (sample.moments().sd > 0).astype(np.float64)
+    if scale == "standard":
+        moments = sample.moments()
+        return moments.mean, moments.sd
+    q1, center, q3 = sample.quantiles([0.25, 0.5, 0.75])
+    unit = q3 - q1
+    if (unit == 0).any():
+        unit = np.where(unit == 0, sample.moments().sd, unit)
+    if scale is None:
+        unit = np.where(unit > 0, NANOSECONDS["s"] if encoding.temporal else 1.0, 0.0)
+    return center, unit
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """One group's map from encoded columns to coordinates. Constant columns are left out."""
+
+    center: Floats
+    unit: Floats
+    labels: Ints
+    """The number of categories in each column, or 0."""
+
+    @property
+    def width(self) -> int:
+        return max(int((self.labels + 1)[self.unit > 0].sum()), 1)
+
+    def points(self, values: Values, rows: Ints | slice = slice(None)) -> Floats:
+        """Coordinates, a row for each point. Two categories of a column lie 1 apart."""
+        n = len(values[0][rows])
+        axes = np.zeros((self.width, n))
+        axis = 0
+        for column in np.flatnonzero(self.unit > 0).tolist():
+            labels = self.labels[column]
+            if labels:
+                # The last axis stands for every category that the fit did not see.
+                codes = np.minimum(values[column][rows], labels).astype(np.intp)
+                axes[axis + codes, np.arange(n)] = np.sqrt(0.5)
+            else:
+                np.subtract(values[column][rows], self.center[column], out=axes[axis])
+                axes[axis] /= self.unit[column]
+            axis += labels + 1
+        return np.asarray(np.clip(axes, -FARTHEST, FARTHEST, out=axes).T)
+
+    def hashes(self, values: Values) -> Floats:
+        """A number for each row that depends on its content alone (SplitMix64)."""
+        state = np.zeros(len(values[0]), np.uint64)
+        for column in np.flatnonzero(self.unit > 0).tolist():
+            state += (values[column] + 0.0).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+            for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+                state ^= state >> np.uint64(shift)
+                state *= np.uint64(factor)
+        return (state >> np.uint64(11)).astype(np.float64)
+
+
+class Cloud(ABC):
+    """One group's complete rows, wherever they are held."""
+
+    n: int
+    space: Space
+
+    @abstractmethod
+    def _map(self, function: Callable[[Values], R]) -> list[R]:
+        """`function` of each stored part."""
+
+    @abstractmethod
+    def _sample(self, function: Callable[[Values], Floats]) -> Sample:
+        """The values that `function` gives for the rows."""
+
+    @abstractmethod
+    def clusters(self) -> list[Cloud]:
+        """The rows split by their cluster label, or whole if they have none."""
+
+    def fold(self, function: Callable[[Floats], R], merge: Callable[[list[R]], R]) -> R:
+        """`function` of the points, a chunk at a time, with the answers merged."""
+        parts = self._map(partial(_fold, self.space, function, merge))
+        return merge([answer for part in parts for answer in part])
+
+    def pick(self, most: int | None) -> Floats:
+        """The points, or `most` of them that do not depend on the order of the rows.
+
+        Taking evenly spaced ranks of the rows' hashes gives duplicates their fair share, where
+        taking the smallest hashes would give them all places or none.
+        """
+        if most is None or self.n <= most:
+            parts = self._map(self.space.points)
+            return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        ranks = (2 * np.arange(most) + 1) * self.n // (2 * most)
+        chosen = self._sample(self.space.hashes).order(ranks[None, :])[0]
+        found = self._map(partial(_rows_with, self.space, chosen))
+        hashes, first = np.unique(np.concatenate([part[0] for part in found]), return_index=True)
+        points: Floats = np.concatenate([part[1] for part in found])
+        return np.asarray(points[first[np.searchsorted(hashes, chosen)]])
+
+
+def _fold(
+    space: Space, function: Callable[[Floats], R], merge: Callable[[list[R]], R], values: Values
+) -> list[R]:
+    def run(chunks: list[slice]) -> R:
+        total = function(space.points(values, chunks[0]))
+        for rows in chunks[1:]:
+            total = merge([total, function(space.points(values, rows))])
+        return total
+
+    chunks = spans(len(values[0]), max(2**17 // space.width, space.width))
+    return parallel(run, [chunks[part] for part in spans(len(chunks), len(chunks) // 8)], "fitting")
+
+
+def _rows_with(space: Space, chosen: Floats, values: Values) -> tuple[Floats, Floats]:
+    hashes = space.hashes(values)
+    rows = np.flatnonzero(chosen.take(np.searchsorted(chosen, hashes), mode="clip") == hashes)
+    distinct, first = np.unique(hashes[rows], return_index=True)
+    return distinct, space.points(values, rows[first])
+
+
+class ArrayCloud(Cloud):
+    def __init__(self, values: Values, space: Space, labels: Floats | None = None) -> None:
+        self.n, self.space, self._values, self._labels = len(values[0]), space, values, labels
+
+    def _map(self, function: Callable[[Values], R]) -> list[R]:
+        return [function(self._values)]
+
+    def _sample(self, function: Callable[[Values], Floats]) -> Sample:
+        return ArraySample.of(function(self._values))
+
+    def clusters(self) -> list[Cloud]:
+        if self._labels is None:
+            return [self]
+        order = np.argsort(self._labels, kind="stable")
+        members = np.split(order, np.flatnonzero(np.diff(self._labels[order])) + 1)
+        return [ArrayCloud([v[rows] for v in self._values], self.space) for rows in members]

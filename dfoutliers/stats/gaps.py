@@ -1,0 +1,230 @@
+"""ClubOD's search for the first gap in sorted scores (Strutz, eqs. 4 to 7), in linear time."""
+
+from __future__ import annotations
+
+import functools
+import json
+from dataclasses import dataclass
+from importlib import resources
+
+import numpy as np
+
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.stats.sample import Ladder, Sample
+from dfoutliers.work import spans
+
+FEWEST = 8
+KAPPA2 = 2.0
+FALSE_ALARMS = 0.15
+RARE = 0.02
+"""Up to this share of rows may be flagged for differing from an otherwise constant column."""
+
+TABLE_1 = {
+    8: 7.3, 11: 7.7, 16: 10.1, 23: 11.8, 32: 14.1, 45: 16.7, 64: 20.3, 91: 25.2, 128: 31.5,
+    181: 39.6, 256: 51.3, 362: 66.6, 512: 86.4, 724: 112, 1024: 150, 1448: 198, 2048: 261,
+    2896: 351,
+}  # fmt: skip
+
+_LONG = 2**15
+_NODES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Where each group's scores are cut. All NaN for a group of fewer than `FEWEST`."""
+
+    good: Floats
+    """The last good score."""
+    border: Floats
+    """The first score beyond the gap, or infinity if there is no gap."""
+    limit: Floats
+    """`good` plus the smallest gap that would pass there. Always below `border`."""
+
+
+@functools.cache
+def _calibration() -> tuple[Floats, Floats, Floats]:
+    table = json.loads(resources.files(__package__).joinpath("kappa.json").read_text())
+    sizes = np.array([float(size) for size in table["kappa"]])
+    return np.log(sizes), np.log(table["rates"]), np.log(list(table["kappa"].values()))
+
+
+def kappa1(n: Ints, false_alarms: float = FALSE_ALARMS) -> Floats:
+    """The global threshold: the paper's Table 1, extended in N and in rate by simulation."""
+    sizes, rates, table = _calibration()
+    column = [np.interp(np.log(false_alarms), rates, row) for row in table]
+    simulated = np.exp(np.interp(np.log(np.maximum(n, 1)), sizes, column))
+    printed = np.interp(n, list(TABLE_1), list(TABLE_1.values()))
+    if false_alarms != FALSE_ALARMS:  # a higher rate must never be the stricter one
+        printed = (np.minimum if false_alarms > FALSE_ALARMS else np.maximum)(printed, simulated)
+    return np.where(n <= max(TABLE_1), printed, simulated)
+
+
+def cut(
+    scores: Sample,
+    step: Floats,
+    false_alarms: float = FALSE_ALARMS,
+    offset: Floats | float = 0.0,
+    precision: float = 1e-15,
+) -> Cut:
+    """Find each group's border.
+
+    `step` comes off every gap that is tested. Gaps within `precision` of the scores' size, plus
+    the `offset` that was subtracted to make them, are rounding noise.
+    """
+    found = Cut(*np.full((3, scores.count), np.nan))
+    kappa, offsets = kappa1(scores.n, false_alarms), np.broadcast_to(np.abs(offset), scores.count)
+    for ladder in scores.ladders():
+        enough = scores.n[ladder.groups] >= FEWEST
+        if not enough.any():
+            continue
+        if not enough.all():
+            ladder = Ladder(ladder.groups[enough], ladder.rungs[enough], ladder.lengths[enough])
+        ids = ladder.groups
+        search = Search(ladder, scores.n[ids])
+        found.good[ids], found.border[ids], found.limit[ids] = search.cut(
+            kappa[ids], step[ids], offsets[ids], precision
+        )
+    return found
+
+
+def cut_scores(scores: Sample) -> Floats:
+    """The limit for ready-made scores, which carry more rounding error than raw values do."""
+    return cut(scores, scores.step(), precision=1e-9).limit
+
+
+class Search:
+    """The search on one ladder. `rows` and `at` name gaps: the one below rung `at` of each row."""
+
+    def __init__(self, ladder: Ladder, n: Ints) -> None:
+        self.rungs, self.lengths, self.ranks, self.n = ladder.rungs, ladder.lengths, ladder.ranks, n
+
+    def rank(self, at: Ints) -> Floats:
+        ranks = at if self.ranks is None else np.append(self.ranks, self.n)[at]
+        return ranks.astype(np.float64)
+
+    def cut(
+        self, kappa: Floats, step: Floats, offset: Floats, precision: float
+    ) -> tuple[Floats, Floats, Floats]:
+        every = np.arange(len(self.n))
+        rows, at = self.candidates(kappa, step, self.first(offset, precision))
+        below, above = self.rungs[rows, at - 1], self.rungs[rows, at]
+        gap, noise = above - below, precision * (offset[rows] + np.abs(above))
+        # Each group's end is tried last: it gives the limit where no gap passes.
+        rows, at = np.append(rows, every), np.append(at, self.lengths)
+        d_glob, d_loc = self.averages(rows, at)
+        needed = np.maximum(kappa[rows] * d_glob, KAPPA2 * d_loc) + step[rows]  # eq. 7
+        passes = (gap > noise) & (gap + noise >= needed[: len(gap)])
+        passing = np.flatnonzero(np.append(passes, np.ones(len(every), bool)))
+        chosen = passing[np.unique(rows[passing], return_index=True)[1]]
+        good = self.rungs[every, at[chosen] - 1]
+        border = np.append(above, np.full(len(every), np.inf))[chosen]
+        return good, border, np.minimum(good + needed[chosen], np.nextafter(border, -np.inf))
+
+    def first(self, offset: Floats, precision: float) -> Ints:
+        """The lowest rung that may be a border.
+
+        Only the upper half is searched. Where the lowest score is tied, that is the upper half of
+        the other scores: zero-inflated data has no outliers merely for being non-zero.
+        """
+        lowest = self.rungs[:, 0] + precision * (offset + np.abs(self.rungs[:, 0]))
+        if len(self.n) == 1:
+            tied = self.rank(np.searchsorted(self.rungs[0], lowest, side="right"))
+        else:
+            tied = (self.rungs <= lowest[:, None]).sum(axis=1)
+        beyond = np.maximum(np.maximum(RARE * self.n, (self.n - tied) / 2), 1)
+        rank: Ints = self.n - beyond.astype(np.intp)
+        return rank if self.ranks is None else np.maximum(np.searchsorted(self.ranks, rank), 1)
+
+    def candidates(self, kappa: Floats, step: Floats, first: Ints) -> tuple[Ints, Ints]:
+        """The few gaps that pass the global criterion against lower bounds of eq. 4.
+
+        The weights fall with distance, so the rise over any stretch of rungs, times the weight at
+        its far end, is at most what that stretch adds to the sum.
+        """
+        rungs, start = self.rungs, int(first.min())
+        factor = (1 - 1e-9) * kappa / _total_weight(self.n, self.n / 2)
+        beneath = rungs[np.arange(len(first)), first - 1] - rungs[:, 0]
+        least = (factor * np.exp(-2) * beneath + step / 2)[:, None]
+        gaps = np.diff(rungs[:, start - 1 :])
+        rows, at = np.divmod(np.flatnonzero(gaps > least), max(gaps.shape[1], 1))
+        at += start
+        rows, at = rows[at >= first[rows]], at[at >= first[rows]]
+        upper = at - 1
+        spare = (rungs[rows, at] - rungs[rows, upper]) * (1 + 1e-6) - step[rows] / 2
+        for share in (0.75, 0.5, 0.25, 0):
+            lower = ((at - 1) * share).astype(np.intp)
+            weight = _weight(self.rank(at) - self.rank(lower + 1), self.n[rows] / 2)
+            spare -= factor[rows] * weight * (rungs[rows, upper] - rungs[rows, lower])
+            keep = spare >= 0
+            rows, at, upper, spare = rows[keep], at[keep], lower[keep], spare[keep]
+        return rows, at
+
+    def averages(self, rows: Ints, at: Ints) -> tuple[Floats, Floats]:
+        """d_glob (eq. 4) and d_loc (eq. 6) at these gaps."""
+        n, rank = self.n[rows], self.rank(at)
+        sums = np.empty((2, len(rows)))
+        width = self.rungs.shape[1]
+        if width >= _LONG and self.ranks is None:
+            for row in np.unique(rows):
+                sums[:, rows == row] = _long_sums(self.rungs[row, : self.n[row]], at[rows == row])
+        else:
+            positions = self.rank(np.arange(1, width))
+            for part in spans(len(rows), 2**16 // width):
+                gaps = np.diff(self.rungs[rows[part]])
+                gaps[np.arange(1, width) >= at[part, None]] = 0
+                sums[:, part] = _sums(gaps, rank[part, None] - positions, n[part, None])
+        return sums[0] / _total_weight(rank, n / 2), sums[1] / _total_weight(rank, n / 12)
+
+
+def _weight(lag: Floats, width: Floats) -> Floats:
+    return np.asarray(np.exp(-0.5 * (lag / width) ** 2))  # eq. 5
+
+
+def _sums(gaps: Floats, lags: Floats, n: Ints) -> tuple[Floats, Floats]:
+    exponent = lags * lags * (-2 / n.astype(np.float64) ** 2)  # width N/2; N/12 is 36 times that
+    return (
+        np.einsum("...j,...j->...", gaps, np.exp(exponent)),
+        np.einsum("...j,...j->...", gaps, np.exp(36 * exponent)),
+    )
+
+
+def _total_weight(rank: Floats | Ints, width: Floats) -> Floats:
+    """C of eqs. 4 and 6: the sum of the weights for lags 1 to ``rank - 1``."""
+    from scipy.special import erf
+
+    # Euler-Maclaurin is exact to rounding once the Gaussian spans many lags.
+    end = np.asarray(rank / width)
+    ends = 0.5 + end / (12 * width) + (3 * end - end**3) / (720 * width**3)
+    total = width * np.sqrt(np.pi / 2) * erf(end / np.sqrt(2)) - 0.5 - ends * np.exp(-(end**2) / 2)
+    narrow = np.flatnonzero(width < 64)
+    if len(narrow):
+        widths, which = np.unique(width[narrow], return_inverse=True)
+        last = rank[narrow].astype(np.intp) - 2
+        table = _weight(np.arange(1.0, last.max() + 2), widths[:, None]).cumsum(axis=1)
+        total[narrow] = table[which, last]
+    return np.asarray(total)
+
+
+def _long_sums(scores: Floats, at: Ints) -> Floats:
+    """The sums of eqs. 4 and 6 for one long group, each in O(N / 1000) after one pass.
+
+    Across a short run of gaps the weights equal a low-order polynomial to rounding, so the run
+    can be replaced by its masses on a few interpolation nodes.
+    """
+    n = len(scores)
+    run = min(n // 1024, 2**16)
+    nodes = np.cos((np.arange(_NODES) + 0.5) * np.pi / _NODES)
+    lagrange = np.vander(np.linspace(-1, 1, run), _NODES) @ np.linalg.inv(np.vander(nodes))
+    runs = (n - 1) // run
+    masses = np.empty((runs, _NODES))
+    for part in spans(runs, 2**16 // run):
+        gaps = np.diff(scores[part.start * run : part.stop * run + 1])
+        masses[part] = gaps.reshape(-1, run) @ lagrange
+    places = 1 + run * np.arange(runs)[:, None] + (nodes + 1) / 2 * (run - 1)
+    sums = np.empty((2, len(at)))
+    for index, gap in enumerate(at):
+        whole = (gap - 1) // run
+        gaps = np.append(masses[:whole], np.diff(scores[whole * run : gap]))
+        lags = gap - np.append(places[:whole], np.arange(whole * run + 1, gap))
+        sums[:, index] = _sums(gaps, lags, np.array([n]))
+    return sums

@@ -1,0 +1,86 @@
+"""Group codes, and the padded layout that lets one numpy call serve many groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfoutliers.columns import Bools, Floats, Ints
+
+_CLASSES_PER_DOUBLING = 4  # so padding adds at most 19% to a group
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Each row's group, from 0 to ``count - 1``. `codes` is None where there is one group."""
+
+    n_rows: int
+    count: int = 1
+    codes: NDArray[np.integer[Any]] | None = None
+
+    @cached_property
+    def sizes(self) -> Ints:
+        if self.codes is None:
+            return np.full(self.count, self.n_rows)
+        return np.bincount(self.codes, minlength=self.count)
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def order(self) -> Ints:
+        """The rows, group by group, each group in its original order."""
+        if self.codes is None:
+            return np.arange(self.n_rows)
+        if self.count <= 2**16:
+            return np.argsort(self.codes.astype(np.uint16), kind="stable")  # a radix sort
+        return np.sort(self.codes.astype(np.int64) * self.n_rows + np.arange(self.n_rows)) % (
+            self.n_rows or 1
+        )
+
+    def members(self, group: int) -> Ints | slice:
+        if self.codes is None:
+            return slice(None)
+        return self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
+
+    def take(self, keep: Bools) -> Groups:
+        codes = None if self.codes is None else self.codes[keep]
+        return Groups(int(np.count_nonzero(keep)), self.count, codes)
+
+    def spread(self, per_group: NDArray[Any], rows: Ints | slice = slice(None)) -> Any:
+        """A value for each group as a value for each row; a scalar if there is one group."""
+        return per_group[0] if self.codes is None else per_group[self.codes[rows]]
+
+    def total(self, mask: Bools) -> Ints:
+        """How many rows of each group are in `mask`."""
+        if self.codes is None:
+            return np.full(self.count, np.count_nonzero(mask))
+        return np.bincount(self.codes[mask], minlength=self.count)
+
+    def blocks(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Groups of similar size, and their values as the rows of a matrix padded with NaN."""
+        if self.codes is None:
+            if self.n_rows:
+                yield np.zeros(1, np.intp), values[None, :]
+            return
+        filled = np.flatnonzero(self.sizes)
+        if not len(filled):
+            return
+        classes = np.ceil(np.log2(self.sizes[filled]) * _CLASSES_PER_DOUBLING)
+        ordered = values[self.order]
+        for size_class in np.unique(classes):
+            ids = filled[classes == size_class]
+            sizes, starts = self.sizes[ids], self.starts[ids]
+            if len(ids) == 1:
+                yield ids, ordered[None, starts[0] : starts[0] + sizes[0]].copy()
+                continue
+            within = np.arange(sizes.max())
+            block = ordered.take(starts[:, None] + within, mode="clip")
+            block[within >= sizes[:, None]] = np.nan
+            yield ids, block

@@ -1,0 +1,212 @@
+"""The questions a method may ask of a column, and their answers for data in memory.
+
+A method written against `Sample` runs unchanged on partitioned data, where each question is
+answered by passes over the partitions. Every answer has one entry per group, and leaves out
+missing and infinite values.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.moments import LARGEST, Moments
+from dfoutliers.work import parallel, spans
+
+CONTINUOUS = 2**16
+"""With more distinct values than this, a column does not count as rounded."""
+
+CHUNK = 2**16
+"""Values per step of a pass: few enough to stay in the cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """Sorted values: a row of `rungs` for each of `groups`, padded with NaN."""
+
+    groups: Ints
+    rungs: Floats
+    lengths: Ints
+    ranks: Floats | None = None
+    """For one group summarised by fewer rungs than values: the rank at which each rung starts."""
+
+
+class Sample(ABC):
+    count: int
+    """The number of groups."""
+
+    @property
+    @abstractmethod
+    def n(self) -> Ints:
+        """The number of values."""
+
+    @abstractmethod
+    def order(self, ranks: Ints) -> Floats:
+        """The values at these 0-based ranks, a row for each group. NaN for an empty group."""
+
+    @abstractmethod
+    def deviations(self, center: Floats) -> Sample:
+        """The absolute distances from `center`."""
+
+    @abstractmethod
+    def step(self) -> Floats:
+        """The rounding step: the lower median gap between distinct values, or 0 without ties."""
+
+    @abstractmethod
+    def ladders(self) -> Iterator[Ladder]:
+        """The values in sorted order."""
+
+    @abstractmethod
+    def _moments(self, lower: Floats, upper: Floats) -> Moments: ...
+
+    def moments(self, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> Moments:
+        """The moments of the values from `lower` to `upper`."""
+        return self._moments(
+            np.broadcast_to(np.maximum(lower, -LARGEST), self.count),
+            np.broadcast_to(np.minimum(upper, LARGEST), self.count),
+        )
+
+    def quantiles(self, shares: Sequence[float]) -> Floats:
+        """Linear quantiles: a row for each share, a column for each group."""
+        at = np.maximum(self.n - 1, 0)[:, None] * np.array(shares)
+        below = np.floor(at).astype(np.intp)
+        low, high = np.hsplit(self.order(np.hstack([below, np.ceil(at).astype(np.intp)])), 2)
+        part = at - below
+        between = np.where(part < 0.5, low + (high - low) * part, high - (high - low) * (1 - part))
+        return np.asarray(between.T)
+
+    def median(self) -> Floats:
+        return np.asarray(self.quantiles([0.5])[0])
+
+
+class ArraySample(Sample):
+    """Values in memory, as blocks of groups of similar size."""
+
+    def __init__(self, blocks: list[tuple[Ints, Floats]], count: int, *, own: bool = False) -> None:
+        self.count = count
+        self._blocks = blocks
+        self._own = own  # whether the blocks may be reordered in place
+        self._sorted = False
+        self._n: Ints | None = None
+
+    @classmethod
+    def of(cls, values: Floats, groups: Groups | None = None) -> ArraySample:
+        groups = groups or Groups(len(values))
+        return cls(list(groups.blocks(values)), groups.count, own=groups.codes is not None)
+
+    @property
+    def n(self) -> Ints:
+        if self._n is None:
+            self._n = np.zeros(self.count, np.intp)
+            for ids, block in self._blocks:
+                finite = np.isfinite(block)
+                self._n[ids] = np.count_nonzero(finite, axis=1 if len(ids) > 1 else None)
+        return self._n
+
+    def _moments(self, lower: Floats, upper: Floats) -> Moments:
+        n, mean, root = np.zeros(self.count, np.intp), np.zeros(self.count), np.zeros(self.count)
+        for ids, block in self._blocks:
+            parts = [
+                Moments.of(block[:, part], lower[ids], upper[ids])
+                for part in spans(block.shape[1], CHUNK)
+            ]
+            whole = Moments.merge(parts)
+            n[ids], mean[ids], root[ids] = whole.n, whole.mean, whole.root
+        return Moments(n, mean, root)
+
+    def _scratch(self) -> list[tuple[Ints, Floats]]:
+        """The blocks as memory of our own, in which infinities have become NaN."""
+        n = self.n
+        if not self._own:
+            self._blocks, self._own = [(ids, block.copy()) for ids, block in self._blocks], True
+        for ids, block in self._blocks:
+            if n[ids].sum() < block.size:
+                block[np.isinf(block)] = np.nan
+        return self._blocks
+
+    def _sort(self) -> list[tuple[Ints, Floats]]:
+        if not self._sorted:
+            for _, block in self._scratch():
+                _sort_rows(block)
+            self._sorted = True
+        return self._blocks
+
+    def order(self, ranks: Ints) -> Floats:
+        found = np.full(ranks.shape, np.nan)
+        if self._is_long() and not self._sorted and ranks.size <= 8:
+            [(ids, block)] = self._scratch()
+            _select(block[0], np.unique(ranks[ids]))
+        else:
+            self._sort()
+        for ids, block in self._blocks:
+            found[ids] = np.take_along_axis(block, ranks[ids], axis=1)
+        return found
+
+    def _is_long(self) -> bool:
+        return self.count == 1 and sum(block.size for _, block in self._blocks) > 2 * CONTINUOUS
+
+    def deviations(self, center: Floats) -> Sample:
+        blocks = []
+        for ids, block in self._blocks:
+            distance = block - center[ids, None]
+            blocks.append((ids, np.abs(distance, out=distance)))
+        return ArraySample(blocks, self.count, own=True)
+
+    def step(self) -> Floats:
+        step = np.zeros(self.count)
+        if self._is_long():
+            values = self._blocks[0][1][0]
+            some = values[:: len(values) // (2 * CONTINUOUS)]
+            if len(np.unique(some[np.isfinite(some)])) > CONTINUOUS:
+                return step
+        for ids, block in self._sort():
+            distinct = (block[:, 1:] > block[:, :-1]).sum(axis=1) + 1
+            rounded = (distinct < self.n[ids]) & (distinct > 1) & (distinct <= CONTINUOUS)
+            if not rounded.any():
+                continue
+            if len(ids) == 1:
+                row = block[0]
+                step[ids] = lower_median_gap(np.append(row[:1], row[1:][row[1:] > row[:-1]]))
+                continue
+            gaps = np.diff(block[rounded])
+            gaps[gaps == 0] = np.nan
+            gaps.sort(axis=1)
+            step[ids[rounded]] = gaps[np.arange(len(gaps)), (distinct[rounded] - 2) // 2]
+        return step
+
+    def ladders(self) -> Iterator[Ladder]:
+        for ids, block in self._sort():
+            yield Ladder(ids, block, self.n[ids])
+
+
+def lower_median_gap(distinct: Floats) -> float:
+    """The lower median of the gaps between two or more sorted, distinct values."""
+    return float(np.sort(np.diff(distinct))[(len(distinct) - 2) // 2])
+
+
+def _select(values: Floats, ranks: Ints) -> None:
+    """Put each of `ranks` in its sorted place. numpy is fast only for one rank at a time."""
+    if len(ranks):
+        middle = len(ranks) // 2
+        pivot = ranks[middle]
+        if pivot in (0, len(values) - 1) and not np.isnan(values.max()):
+            end = values.argmax() if pivot else values.argmin()
+            values[[pivot, end]] = values[[end, pivot]]
+        else:
+            values.partition(pivot)
+        _select(values[:pivot], ranks[:middle])
+        _select(values[pivot + 1 :], ranks[middle + 1 :] - pivot - 1)
+
+
+def _sort_rows(block: Floats) -> None:
+    if len(block) > 1 or block.size < 2**20:
+        block.sort(axis=1)
+        return
+    half = block.size // 2
+    block[0].partition(half)
+    parallel(np.ndarray.sort, [block[0, :half], block[0, half:]], "sorting")
