@@ -1,0 +1,128 @@
+"""Choose the search that suits the points, and run it in blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.errors import TooLargeError
+from dfoutliers.neighbors.tiles import Tiles
+from dfoutliers.work import parallel, spans
+
+MOST_DISTANCES = 2 * 10**9
+"""The largest product of reference rows and k."""
+
+_SMALL = 256
+
+
+class Search(Protocol):
+    def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
+        """The queries in blocks that are quick to search together. `own` ones are the points."""
+
+    def nearest(self, queries: Floats) -> Floats:
+        """The sorted distances to each query's k nearest points."""
+
+
+class Index:
+    """Finds the distances to the `k` nearest of `points`.
+
+    The choice of search depends on the points and `k` alone, and each search ends in plain
+    float64 differences. So a query's distances are the same, to the bit, in any batch.
+    """
+
+    def __init__(self, points: Floats, k: int) -> None:
+        if len(points) * k > MOST_DISTANCES:
+            raise TooLargeError(
+                f"{k - 1:,} neighbours for each of {len(points):,} reference rows is past the "
+                f"limit of {MOST_DISTANCES:,} distances. Lower k (raise p for distance), or leave "
+                "sample='auto'."
+            )
+        self.points = np.ascontiguousarray(points)
+        self._kept, self._twin = _thin_duplicates(self.points, k)
+        self._thinned = self.points if self._kept is None else self.points[self._kept]
+        m, width = self._thinned.shape
+        self.search: Search
+        if m <= _SMALL or k * (50 if width <= 48 else 4) >= m:
+            self.search = Brute(self._thinned, k)
+        elif width <= 7 or m >= 2 ** (width + 6):
+            self.search = Tree(self._thinned, k)
+        else:
+            self.search = Tiles(self._thinned, k)
+
+    def measure(self, queries: Floats | None, reduce: Callable[[Floats], Floats]) -> Floats:
+        """`reduce` of each query's sorted distances. None asks about the points themselves."""
+        asked = self._thinned if queries is None else queries
+        blocks = self.search.blocks(asked, own=queries is None)
+
+        def answer(rows: Ints) -> Floats:
+            return reduce(self.search.nearest(np.ascontiguousarray(asked[rows])))
+
+        answers = np.concatenate(parallel(answer, blocks, "neighbours"))
+        found = np.empty_like(answers)
+        found[np.concatenate(blocks)] = answers
+        return found if queries is not None or self._twin is None else found[self._twin]
+
+
+def _thin_duplicates(points: Floats, k: int) -> tuple[Ints | None, Ints | None]:
+    """Keep `k` copies of a much repeated point, as more change no answer but slow every search.
+
+    Returns the rows kept and, for every row, its equal among them; or None if there is no need.
+    """
+    if len(points) <= _SMALL:
+        return None, None
+    keys = np.einsum("ij,j->i", points, np.random.default_rng(0).random(points.shape[1]) + 1)
+    ordered, often = np.sort(keys), k + 32
+    if not (ordered[often:] == ordered[:-often]).any():
+        return None, None
+    rows = (points + 0.0).view(np.dtype((np.void, 8 * points.shape[1]))).ravel()
+    order = np.argsort(rows)
+    rows = rows[order]
+    place = np.arange(len(points))
+    first = np.maximum.accumulate(np.where(np.append(True, rows[1:] != rows[:-1]), place, 0))
+    keep = place - first < k
+    twin = np.empty(len(points), np.intp)
+    twin[order] = (np.cumsum(keep) - 1)[first]
+    return order[keep], twin
+
+
+class Brute:
+    """Every distance: best for few points, or when k is a good share of them."""
+
+    def __init__(self, points: Floats, k: int) -> None:
+        self.points, self.k = points, k
+
+    def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
+        size = max(2**18 // len(self.points), 4)
+        return [np.arange(part.start, part.stop) for part in spans(len(queries), size)]
+
+    def nearest(self, queries: Floats) -> Floats:
+        from scipy.spatial.distance import cdist
+
+        squares = cdist(queries, self.points, "sqeuclidean")
+        squares.partition(self.k - 1, axis=1)
+        return np.sqrt(np.sort(squares[:, : self.k], axis=1))
+
+
+class Tree:
+    """A k-d tree: best in few dimensions. Queries in leaf order find it in the cache."""
+
+    def __init__(self, points: Floats, k: int) -> None:
+        from scipy.spatial import cKDTree
+
+        self.k = k
+        self.tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+
+    def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
+        if own:
+            order = self.tree.indices
+        elif self.tree.n > 2**15:
+            order = Tree(queries, 1).tree.indices
+        else:
+            order = np.arange(len(queries))
+        return [order[part] for part in spans(len(queries), 2**16 // self.k)]
+
+    def nearest(self, queries: Floats) -> Floats:
+        return np.reshape(self.tree.query(queries, self.k)[0], (len(queries), self.k))
