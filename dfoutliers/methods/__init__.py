@@ -1,0 +1,41 @@
+"""The registry. A method listed here gets every verb, every backend and the contract tests."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from dfoutliers.errors import OptionError, unknown
+from dfoutliers.methods import baselines, chebyshev, clubod, distance, eigen, stroud
+from dfoutliers.methods.base import Method
+
+_ALL: tuple[type[Method], ...] = (
+    clubod.ClubOD,
+    chebyshev.Chebyshev,
+    stroud.StrOUD,
+    eigen.Eigen,
+    baselines.ZScore,
+    baselines.Chauvenet,
+    baselines.Mad,
+    baselines.Iqr,
+    distance.Distance,
+)
+METHODS = {method.name: method for method in _ALL}
+
+
+def create(name: str, options: Mapping[str, Any], n_columns: int = 1) -> Method:
+    """A method with these options. "auto" chooses by the number of columns."""
+    why = ""
+    if isinstance(name, str) and name == "auto":
+        name = "clubod" if n_columns == 1 else "stroud"
+        why = f" (method='auto' means {name} for {'one column' if n_columns == 1 else 'several'}.)"
+        if n_columns > 1 and not {"confidence", "fdr"} & set(options):
+            options = {"threshold": "gap", **options}
+    if not isinstance(name, str) or name not in METHODS:
+        raise OptionError(unknown("method", name, ["auto", *METHODS]))
+    allowed = [option.name for option in fields(METHODS[name])]
+    for option in options:
+        if option not in allowed:
+            raise OptionError(unknown(f"{name} option", option, [*allowed, "by"]) + why)
+    return METHODS[name](**options)

@@ -1,0 +1,166 @@
+"""What a method is. Its dataclass fields are its options."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
+
+import numpy as np
+
+from dfoutliers import options
+from dfoutliers.columns import Encoding, Floats, Ints
+from dfoutliers.stats.cloud import Cloud
+from dfoutliers.stats.sample import Sample
+
+Side: TypeAlias = Literal["both", "upper", "lower"]
+Scale: TypeAlias = Literal["robust", "standard"] | None
+State = TypeVar("State")
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """A fitted one-column method, with an entry for each group.
+
+    A value outside `lower` to `upper` is flagged, and scores ``|value - center| / scale``.
+    """
+
+    n: Ints
+    center: Floats
+    lower: Floats
+    upper: Floats
+    scale: Floats
+    marks: Mapping[str, Floats] = field(default_factory=dict)
+    """Other values worth drawing, such as Chebyshev's first stage."""
+
+    ARRAYS: ClassVar[tuple[str, ...]] = ("n", "center", "lower", "upper", "scale")
+
+    @classmethod
+    def around(cls, n: Ints, center: Floats, scale: Floats, k: Floats | float) -> Limits:
+        """Limits `k` times `scale` either side of `center`."""
+        return cls(n, center, center - k * scale, center + k * scale, scale)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    name: ClassVar[str]
+
+    def options(self) -> dict[str, Any]:
+        return {option.name: getattr(self, option.name) for option in fields(self)}
+
+    @property
+    def cuts_at_gap(self) -> bool:
+        """Whether the verdict is ClubOD's, which flags a second population whole."""
+        return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnMethod(Method, ABC):
+    """A method that learns limits for one column at a time."""
+
+    power: ClassVar[int] = 1
+    """Scores grow as this power of a distance. The gap is sought on the scale of distances."""
+
+    side: Side = "both"
+
+    unitless: ClassVar[bool] = True
+    """Whether scores of different columns can be compared as they are."""
+
+    def __post_init__(self) -> None:
+        options.choice("side", self.side, ("both", "upper", "lower"))
+
+    @property
+    def history(self) -> int | None:
+        """How many earlier values each value is tested against, or None for the whole column."""
+        return None
+
+    @abstractmethod
+    def fewest(self) -> int:
+        """The smallest sample in which a value could be flagged."""
+
+    @abstractmethod
+    def limits(self, sample: Sample, encoding: Encoding) -> Limits:
+        """Two-sided limits. Those of groups below `fewest` are discarded by the caller."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    score: Floats
+    p_value: Floats | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowMethod(Method, ABC, Generic[State]):
+    """A method that scores whole rows, as points with scaled coordinates.
+
+    `State` is one group's fit: a dataclass of numpy arrays and numbers, so that it can be saved.
+    Its ``check(width)`` tells whether a loaded one is consistent, for points of that width.
+    """
+
+    scale: Scale = "robust"
+
+    state: ClassVar[type[Any]]
+    takes_categories: ClassVar[bool] = True
+    has_p_values: ClassVar[bool] = False
+    cells_per_step: ClassVar[int] = 2**24
+    """How many coordinates `score` is given at a time."""
+    power: ClassVar[int] = 1
+    """Scores grow as this power of a distance. The gap is sought on the scale of distances."""
+
+    def __post_init__(self) -> None:
+        options.choice("scale", self.scale, ("robust", "standard", None))
+
+    @property
+    def cuts_at_gap(self) -> bool:
+        return True
+
+    @property
+    def label_column(self) -> Any:
+        """The column that splits the fitted rows into clusters, if any."""
+        return None
+
+    @abstractmethod
+    def fewest(self) -> int:
+        """The smallest group that can be fitted."""
+
+    @abstractmethod
+    def fit(self, cloud: Cloud, *, trusted: bool) -> State:
+        """Fit one group. `trusted` rows are a reference; others are the table being cleaned."""
+
+    @abstractmethod
+    def score(self, batches: Sequence[tuple[State, Floats]], *, own: bool) -> list[Scores]:
+        """Score points against their group's state. `own` points took part in the fit."""
+
+    def recall(self, state: State, n: int) -> Scores | None:
+        """The scores of the `n` fitted rows, in their order, if fitting has produced them."""
+        return None
+
+    def limit(self, state: State) -> float:
+        """The highest good score where no gap sets it; infinite if p-values alone decide."""
+        return np.inf
+
+    def level(self, state: State) -> float:
+        """The p-value at or below which a row is flagged."""
+        return 0.0
+
+    def implied_limit(self, state: State) -> float:
+        """For display: the score beyond which p-values reach `level`."""
+        return np.inf
+
+    @property
+    def false_discovery_rate(self) -> float | None:
+        """If set, the level follows from each batch's p-values instead."""
+        return None
+
+    def obstacle(self, state: State) -> str | None:
+        """Why no row could ever be flagged against this state, if so."""
+        return None
+
+    def caveat(self, state: State) -> str | None:
+        """What was left out of this state, if anything."""
+        return None
+
+    def used(self, state: State) -> dict[str, int]:
+        """The options whose value depends on the data."""
+        return {}

@@ -1,0 +1,120 @@
+"""The familiar one-column rules: z-score, Chauvenet, MAD and Tukey's fences."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import ClassVar
+
+import numpy as np
+
+from dfoutliers import options
+from dfoutliers.columns import Encoding, Floats
+from dfoutliers.methods.base import ColumnMethod, Limits
+from dfoutliers.methods.chebyshev import fewest_beyond
+from dfoutliers.stats.sample import Sample
+
+QUARTILE = NormalDist().inv_cdf(0.75)
+"""The MAD of a standard normal, and half of its IQR."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZScore(ColumnMethod):
+    name: ClassVar[str] = "zscore"
+
+    threshold: float = 3.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        options.number("threshold", self.threshold)
+
+    def fewest(self) -> int:
+        return fewest_beyond(self.threshold)
+
+    def limits(self, sample: Sample, encoding: Encoding) -> Limits:
+        moments = sample.moments()
+        return Limits.around(moments.n, moments.mean, moments.sd, self.threshold)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chauvenet(ColumnMethod):
+    name: ClassVar[str] = "chauvenet"
+
+    false_alarms: float = 0.15
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        options.number("false_alarms", self.false_alarms, 0, 3)
+
+    def fewest(self) -> int:
+        normal = NormalDist()
+        return next(
+            n
+            for n in itertools.count(3)
+            if n >= fewest_beyond(-normal.inv_cdf(self.false_alarms / (2 * n)))
+        )
+
+    def limits(self, sample: Sample, encoding: Encoding) -> Limits:
+        from scipy.special import ndtri
+
+        moments = sample.moments()
+        k = -ndtri(self.false_alarms / (2 * moments.n))  # eq. 3 of the ClubOD paper
+        return Limits.around(moments.n, moments.mean, moments.sd, k)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mad(ColumnMethod):
+    name: ClassVar[str] = "mad"
+
+    threshold: float = 3.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        options.number("threshold", self.threshold)
+
+    def fewest(self) -> int:
+        return 3
+
+    def limits(self, sample: Sample, encoding: Encoding) -> Limits:
+        median = sample.median()
+        deviations = sample.deviations(median)
+        sigma = deviations.median() / QUARTILE
+        if (sigma == 0).any():
+            sigma = np.where(sigma == 0, _tied_sigma(deviations), sigma)
+        return Limits.around(sample.n, median, sigma, self.threshold)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iqr(ColumnMethod):
+    name: ClassVar[str] = "iqr"
+
+    k: float = 1.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        options.number("k", self.k, closed=True)
+
+    def fewest(self) -> int:
+        return 4
+
+    def limits(self, sample: Sample, encoding: Encoding) -> Limits:
+        q1, q3 = sample.quantiles([0.25, 0.75])
+        iqr = q3 - q1
+        center = q1 + iqr / 2
+        if (iqr == 0).any():
+            half = np.where(iqr == 0, QUARTILE * _tied_sigma(sample.deviations(center)), 0)
+            q1, q3, iqr = q1 - half, q3 + half, iqr + 2 * half
+        return Limits(sample.n, center, q1 - self.k * iqr, q3 + self.k * iqr, iqr)
+
+
+def _tied_sigma(deviations: Sample) -> Floats:
+    """A standard deviation for data mostly equal to its median, where the MAD or IQR is 0.
+
+    It comes from the mean deviation. Where over a tenth of the values differ from the median they
+    are no outliers for that alone, and it comes from their own median deviation.
+    """
+    n, tied = deviations.n, deviations.moments(upper=0.0).n
+    middle = np.clip((n + tied - 1) // 2, 0, np.maximum(n - 1, 0))
+    typical = deviations.order(middle[:, None])[:, 0] / QUARTILE
+    return np.where(10 * (n - tied) > n, typical, deviations.moments().mean * np.sqrt(np.pi / 2))
