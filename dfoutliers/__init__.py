@@ -1,3 +1,40 @@
-"""Find, clean and explain outliers in pandas and polars frames."""
+"""Find, clean and explain outliers in pandas and polars frames.
+
+Importing this package puts ``.outliers`` on their frames and Series: see `Outliers`.
+"""
+
+from dfoutliers.accessors.outliers import Outliers, outliers
+from dfoutliers.accessors.register import register as _register
+from dfoutliers.errors import (
+    ColumnError,
+    ColumnTypeError,
+    DfOutliersError,
+    MissingExtraError,
+    ModelFileError,
+    OptionError,
+    OutlierError,
+    OutlierWarning,
+    TooLargeError,
+)
+from dfoutliers.model import Model, load
+from dfoutliers.result import Result
 
 __version__ = "0.1.0"
+__all__ = [
+    "ColumnError",
+    "ColumnTypeError",
+    "DfOutliersError",
+    "MissingExtraError",
+    "Model",
+    "ModelFileError",
+    "OptionError",
+    "OutlierError",
+    "OutlierWarning",
+    "Outliers",
+    "Result",
+    "TooLargeError",
+    "load",
+    "outliers",
+]
+
+_register()

@@ -1,4 +1,4 @@
-"""The boundary: the only code that knows pandas, polars or Dask."""
+"""The boundary: from the columns of pandas and polars frames to arrays, and back."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from dfoutliers.frames.pandas_table import PandasTable
 from dfoutliers.frames.polars_table import PolarsTable
 from dfoutliers.frames.table import Table
 
-__all__ = ["Table", "is_dask", "is_lazy", "is_series", "wrap"]
+__all__ = ["Table", "blank", "is_dask", "is_lazy", "wrap"]
 
 
 def wrap(native: Any, what: str = "The data") -> Table:
@@ -29,8 +29,9 @@ def wrap(native: Any, what: str = "The data") -> Table:
     )
 
 
-def is_series(native: object) -> bool:
-    return isinstance(native, pd.Series | pl.Series)
+def blank(library: str) -> Table:
+    """An empty table, for building frames of a library."""
+    return wrap(pd.DataFrame() if library == "pandas" else pl.DataFrame())
 
 
 def is_lazy(native: object) -> bool:

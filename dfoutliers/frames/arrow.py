@@ -82,17 +82,23 @@ def describe(dtype: pa.DataType) -> Encoding:
     return Encoding(kind, integer=pa.types.is_integer(dtype))
 
 
+def value_type(dtype: pa.DataType) -> pa.DataType:
+    return dtype.value_type if pa.types.is_dictionary(dtype) else dtype
+
+
+def matches(dtype: pa.DataType, like: Encoding) -> bool:
+    """Whether a type means what the fitted one meant. Widths, units and zones may differ."""
+    zoned = getattr(dtype, "tz", None) is not None
+    return kind_of(dtype) == like.kind and zoned == (like.zone is not None)
+
+
 def require_match(name: Hashable, dtype: pa.DataType, like: Encoding) -> None:
     """Refuse a column that does not mean what the fitted one meant."""
-    found = describe(dtype)
-    if pa.types.is_null(dtype) or (
-        found.kind == like.kind and (found.zone is None) == (like.zone is None)
-    ):
-        return
-    raise ColumnTypeError(
-        f"Column {name!r} held {spell(like)} when fitted, but holds {spell(found)} here. "
-        "Cast it to the same type."
-    )
+    if not matches(dtype, like):
+        raise ColumnTypeError(
+            f"Column {name!r} held {spell(like)} when fitted, but holds {spell(describe(dtype))} "
+            "here. Cast it to the same type."
+        )
 
 
 def spell(encoding: Encoding) -> str:

@@ -20,6 +20,7 @@ _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 class PandasTable(Table):
+    library = "pandas"
     native: pd.DataFrame
 
     def __init__(self, native: pd.DataFrame | pd.Series[Any]) -> None:
@@ -101,7 +102,7 @@ class PandasTable(Table):
         return frame.set_axis(self.native.index) if aligned and data else frame
 
     def assign(self, columns: Mapping[Any, Any]) -> pd.DataFrame:
-        frame = self._copy(self.native)
+        frame = self.native.copy(deep=not _copies_on_write())
         for name, column in columns.items():
             # The index may hold repeats, which rules out aligning on it unless it is the same.
             frame[name] = column.set_axis(frame.index)
@@ -118,22 +119,20 @@ class PandasTable(Table):
             column.iloc[rows] = cells if column.dtype == object else pd.array(cells, column.dtype)
         return column
 
-    def snapshot(self) -> Table:
-        source = self.native if self.source_series is None else self.source_series
-        return PandasTable(self._copy(source))
+    def _aligned(self, values: Any) -> pd.Series[Any]:
+        if isinstance(values, pd.Series) and not values.index.equals(self.native.index):
+            raise OptionError("by has another index than the Series.")
+        return pd.Series(values)
 
-    @staticmethod
-    def _copy(data: Any) -> Any:
-        on_write = (
-            not pd.__version__.startswith("2.") or pd.get_option("mode.copy_on_write") is True
-        )
-        return data.copy(deep=not on_write)
+
+def _copies_on_write() -> bool:
+    return not pd.__version__.startswith("2.") or pd.get_option("mode.copy_on_write") is True
 
 
 def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
     dtype = column.dtype
     if isinstance(dtype, pd.SparseDtype):
-        return _to_arrow(column.sparse.to_dense())
+        return _to_arrow(pd.Series(np.asarray(column)))
     if isinstance(dtype, pd.CategoricalDtype):
         labels = _to_arrow(pd.Series(dtype.categories))
         codes = column.cat.codes.to_numpy()

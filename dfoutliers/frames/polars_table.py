@@ -15,6 +15,7 @@ from dfoutliers.frames.table import Table
 
 
 class PolarsTable(Table):
+    library = "polars"
     native: pl.DataFrame
 
     def __init__(self, native: pl.DataFrame | pl.Series) -> None:
@@ -98,9 +99,8 @@ class PolarsTable(Table):
             source[rows] = len(column) + np.arange(len(rows))
         return pl.concat([column, extra]).gather(source)
 
-    def snapshot(self) -> Table:
-        source = self.native if self.source_series is None else self.source_series
-        return PolarsTable(source.clone())
+    def _aligned(self, values: Any) -> pl.Series:
+        return pl.Series(values)
 
 
 def _is_wide(dtype: pl.DataType) -> bool:

@@ -23,6 +23,8 @@ class Table(ABC):
     the index, and keeping a column's exact type.
     """
 
+    library: str
+
     def __init__(self, frame: Any, series: Any = None) -> None:
         self.native = frame
         self.source_series = series
@@ -41,6 +43,8 @@ class Table(ABC):
 
     def resolve(self, columns: Any, what: str = "column", also: Sequence[Any] = ()) -> list[Any]:
         """One name or several as a list of distinct names that exist."""
+        if hasattr(columns, "dtype") and np.size(columns) == len(self) > len(self.names):
+            raise ColumnError(f"Give the {what} by its name, not by its values.")
         if self.has(columns) or isinstance(columns, str | bytes):
             names = [columns]
         elif isinstance(columns, set | frozenset):
@@ -64,6 +68,27 @@ class Table(ABC):
         except TypeError:
             return False
 
+    def keyed(self, by: Any) -> tuple[Table, Any]:
+        """This table and `by` as names. A Series has no columns to name, so its keys are values."""
+        if self.source_series is None or by is None:
+            return self, by
+        names, added = [], {}
+        for at, key in enumerate(by if isinstance(by, list) else [by]):
+            if isinstance(key, (np.ndarray, type(self.source_series))):
+                if len(key) != len(self):
+                    raise OptionError(f"by has {len(key):,} values for {len(self):,} rows.")
+                name = getattr(key, "name", None)
+                name = name if name and not self.has(name) and name not in added else f"by_{at}"
+                added[name] = self._aligned(key)
+                key = name
+            names.append(key)
+        table = type(self)(self.assign(added))
+        table.source_series = self.source_series
+        return table, names
+
+    @abstractmethod
+    def _aligned(self, values: Any) -> Any: ...
+
     def index_names(self) -> list[Hashable]:
         """The index levels that can serve as group keys."""
         return []
@@ -80,13 +105,24 @@ class Table(ABC):
     def kind(self, name: Hashable) -> Kind | None:
         return arrow.kind_of(self.dtype(name))
 
+    def is_empty(self, name: Hashable) -> bool:
+        """Whether every value of a column is missing."""
+        array = self.array(name)
+        return all(
+            arrow.plain(part).null_count == len(part) for part in (array.slice(0, 64), array)
+        )
+
     def disguise(self, name: Hashable) -> str | None:
         """A message if a text column is really numbers or dates."""
         if not arrow.is_text(self.dtype(name)):
             return None
-        present = arrow.plain(self.array(name)).drop_null()
-        sample = present.take(np.arange(0, len(present), max(1, len(present) // text.SAMPLE)))
-        return text.disguise_of(name, sample.to_pylist())
+        present = self.array(name)
+        if present.null_count or present.type == pa.string_view():
+            present = arrow.plain(present).drop_null()
+        stride = max(1, len(present) // text.SAMPLE)
+        return text.disguise_of(
+            name, [present[at].as_py() for at in range(0, len(present), stride)]
+        )
 
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
         """A column as floats, encoded as `like` is if that is given."""
@@ -95,11 +131,11 @@ class Table(ABC):
                 f"Column {name!r} has the type {self.native[name].dtype}, which cannot be tested."
             )
         array = self.array(name)
-        if like is not None and array.null_count < len(array):
+        if like is not None:
+            if self.is_empty(name):  # readers give an empty column any type
+                return Column(name, np.full(len(self), np.nan), like)
             if like.kind != "category" and (message := self.disguise(name)):
                 raise ColumnTypeError(message)
-            if like.kind != "number" and arrow.plain(array).null_count == len(array):
-                return Column(name, np.full(len(self), np.nan), like)  # all NaN: the type is moot
             arrow.require_match(name, array.type, like)
         return Column(name, *arrow.encode(array, like))
 
@@ -165,6 +201,8 @@ class Table(ABC):
     def overwritten(self, name: Hashable, rows: Ints, values: pa.Array | None) -> Any:
         """A column with `values` in `rows`, or missing there if `values` is None."""
 
-    @abstractmethod
     def snapshot(self) -> Table:
         """A table that later changes to the caller's frame do not reach."""
+        table = type(self)(self.assign({}))
+        table.source_series = None if self.source_series is None else self.source_series.head(0)
+        return table

@@ -75,6 +75,11 @@ def disguise_of(name: Hashable, texts: Sequence[str]) -> str | None:
     )
 
 
+def summary(message: str) -> str:
+    """A message from `disguise_of` without its advice."""
+    return message.rpartition(" Convert it with ")[0]
+
+
 def _parses(text: str) -> bool:
     try:
         float(text)

@@ -1,0 +1,1 @@
+"""The `.outliers` accessor: one class for every backend, and its registration."""

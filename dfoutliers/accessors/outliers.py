@@ -1,0 +1,245 @@
+"""The accessor: the detectors, the verbs and the explanations."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, overload
+
+from dfoutliers import frames
+from dfoutliers.accessors.detectors import Detectors, Names
+from dfoutliers.backends import Backend, Call, backend_for
+from dfoutliers.engine.influence import influence
+from dfoutliers.engine.outputs import MASK, SCORE
+from dfoutliers.methods.base import Scale
+from dfoutliers.model import Model
+from dfoutliers.options import refuse_unknown
+from dfoutliers.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+
+FrameT = TypeVar("FrameT")
+SeriesT = TypeVar("SeriesT")
+
+
+def _call(columns: Names, method: str, by: Names, options: dict[str, Any]) -> Call:
+    return Call(columns, method, by, options, options.pop("reference", None))
+
+
+class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
+    """What ``df.outliers`` is. It holds no state, and never changes the frame.
+
+    In every verb, `method` is a detector's name and that detector's options follow. "auto" is
+    ClubOD for one column, and StrOUD with ``threshold="gap"`` for several. `columns` is a name, a
+    list, or None for all numeric columns; `by` names the keys of groups to test separately.
+    """
+
+    @property
+    def _backend(self) -> Backend:
+        return backend_for(self._native)
+
+    def score(
+        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+    ) -> SeriesT:
+        """A float Series in which higher is stranger. It is missing where a value is.
+
+        `method` is a detector's name, and its options follow.
+        """
+        score: SeriesT = self._backend.score(_call(columns, method, by, options))
+        return score
+
+    def detect(
+        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+    ) -> Result[FrameT, SeriesT]:
+        """A `Result`: the mask, scores, limits and what was tested, with a plot and explanations.
+
+        `method` is a detector's name, and its options follow. A LazyFrame is collected.
+        """
+        result: Result[FrameT, SeriesT] = self._backend.detect(_call(columns, method, by, options))
+        return result
+
+    def flag(
+        self,
+        columns: Names = None,
+        *,
+        method: str = "auto",
+        by: Names = None,
+        names: tuple[Hashable, Hashable] = (MASK, SCORE),
+        **options: Any,
+    ) -> FrameT:
+        """The frame with two more columns, the mask and the score, under `names`.
+
+        `method` is a detector's name, and its options follow.
+        """
+        flagged: FrameT = self._backend.flag(_call(columns, method, by, options), names)
+        return flagged
+
+    def drop(
+        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+    ) -> FrameT:
+        """The rows that are not flagged. Rows with missing values, and untested ones, stay.
+
+        `method` is a detector's name, and its options follow.
+        """
+        kept: FrameT = self._backend.drop(_call(columns, method, by, options))
+        return kept
+
+    def split(
+        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+    ) -> tuple[FrameT, FrameT]:
+        """The kept rows and the flagged rows.
+
+        `method` is a detector's name, and its options follow.
+        """
+        return self._backend.split(_call(columns, method, by, options))
+
+    def clip(
+        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+    ) -> FrameT:
+        """The frame with each flagged cell moved to its limit, rounded inwards to keep its type.
+
+        `method` is the name of a one-column detector, and its options follow.
+        """
+        clipped: FrameT = self._backend.clip(_call(columns, method, by, options))
+        return clipped
+
+    def nullify(
+        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+    ) -> FrameT:
+        """The frame with each flagged cell made missing.
+
+        `method` is a detector's name, and its options follow. One that judges whole rows blanks
+        all of `columns` in a flagged row. numpy integers and booleans become nullable ones.
+        """
+        nullified: FrameT = self._backend.nullify(_call(columns, method, by, options))
+        return nullified
+
+    def check(
+        self,
+        columns: Names = None,
+        *,
+        method: str = "auto",
+        by: Names = None,
+        max_share: float = 0.0,
+        max_untested: float = 1.0,
+        **options: Any,
+    ) -> FrameT:
+        """A gate for a pipeline: the frame itself, or an error. It runs at once, even if lazy.
+
+        `method` is a detector's name, and its options follow. Rows that could not be tested are
+        counted in a warning.
+
+        Raises
+        ------
+        OutlierError
+            If over `max_share` of the rows are flagged, or over `max_untested` are untested in
+            some column. It gives the counts, the columns and the first rows.
+        """
+        call = _call(columns, method, by, options)
+        checked: FrameT = self._backend.check(call, max_share, max_untested)
+        return checked
+
+    def fit(
+        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+    ) -> Model:
+        """A `Model` to save and to apply to later batches. It is fitted at once, even if lazy.
+
+        `method` is a detector's name, and its options follow.
+        """
+        backend = self._backend
+        return Model(backend.fit(_call(columns, method, by, options)), backend.library)
+
+    def influence(
+        self,
+        rows: Any,
+        columns: Names = None,
+        *,
+        components: int | Literal["all"] = 1,
+        scale: Scale = "robust",
+    ) -> float:
+        """The `eigen` score of a set of rows that are left out together.
+
+        `rows` is a mask, or a list of index labels (pandas) or positions (polars).
+        """
+        table = frames.wrap(self._backend.in_memory("influence"))
+        return influence(table, rows, columns, {"components": components, "scale": scale})
+
+    def explain(
+        self,
+        rows: Any,
+        columns: Names = None,
+        *,
+        reference: Any = None,
+        top: int | None = 3,
+        min_support: float | None = None,
+        min_outlierness: float | None = None,
+        max_conditions: int = 3,
+        measure: Literal["relative", "raw"] = "relative",
+        conditions: Literal["auto", "natural"] = "auto",
+        context: Names = None,
+        **misspelt: Any,
+    ) -> Any:
+        """Say why rows are odd: which value is unusual, and among which other rows."""
+        from dfoutliers.accessors.explaining import explain
+
+        refuse_unknown(self.explain, misspelt)
+        return explain(
+            *self._backend.rows_to_explain(rows),
+            columns,
+            reference=reference,
+            top=top,
+            min_support=min_support,
+            min_outlierness=min_outlierness,
+            max_conditions=max_conditions,
+            measure=measure,
+            conditions=conditions,
+            context=context,
+        )
+
+    def scan(
+        self,
+        columns: Names = None,
+        *,
+        top: int | None = 100,
+        min_support: float | None = None,
+        min_outlierness: float | None = None,
+        max_conditions: int = 3,
+        measure: Literal["relative", "raw"] = "relative",
+        context: Names = None,
+        **misspelt: Any,
+    ) -> Any:
+        """Find the values that are odd in their context, or in their whole column."""
+        from dfoutliers.accessors.explaining import scan
+
+        refuse_unknown(self.scan, misspelt)
+        return scan(
+            self._backend.in_memory("scan"),
+            columns,
+            top=top,
+            min_support=min_support,
+            min_outlierness=min_outlierness,
+            max_conditions=max_conditions,
+            measure=measure,
+            context=context,
+        )
+
+
+@overload
+def outliers(data: pd.DataFrame) -> Outliers[pd.DataFrame, pd.Series[Any]]: ...
+@overload
+def outliers(data: pd.Series[Any]) -> Outliers[Any, pd.Series[Any]]: ...
+@overload
+def outliers(data: pl.DataFrame) -> Outliers[pl.DataFrame, pl.Series]: ...
+@overload
+def outliers(data: pl.Series) -> Outliers[Any, pl.Series]: ...
+@overload
+def outliers(data: pl.LazyFrame) -> Outliers[pl.LazyFrame, pl.Expr]: ...
+@overload
+def outliers(data: pl.Expr) -> Outliers[pl.Expr, pl.Expr]: ...
+@overload
+def outliers(data: object) -> Outliers[Any, Any]: ...
+def outliers(data: object) -> Outliers[Any, Any]:
+    """``data.outliers``, in a form that type checkers can see."""
+    backend_for(data)  # refuses anything that has no accessor
+    return Outliers(data)

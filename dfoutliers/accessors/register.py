@@ -1,0 +1,66 @@
+"""Put `.outliers` on pandas and polars objects, and on Dask's whenever Dask is imported."""
+
+from __future__ import annotations
+
+import importlib.util
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+import polars as pl
+
+from dfoutliers.accessors.outliers import Outliers
+
+NAME = "outliers"
+_DASK = "dask.dataframe"
+
+
+def register() -> None:
+    pd.api.extensions.register_dataframe_accessor(NAME)(Outliers)
+    pd.api.extensions.register_series_accessor(NAME)(Outliers)
+    pl.api.register_dataframe_namespace(NAME)(Outliers)
+    pl.api.register_series_namespace(NAME)(Outliers)
+    pl.api.register_lazyframe_namespace(NAME)(Outliers)
+    pl.api.register_expr_namespace(NAME)(Outliers)
+    if _DASK in sys.modules:
+        _register_dask()
+    else:
+        sys.meta_path.insert(0, _AfterDaskImport())
+
+
+def _register_dask() -> None:
+    extensions = importlib.import_module(f"{_DASK}.extensions")
+    extensions.register_dataframe_accessor(NAME)(Outliers)
+    extensions.register_series_accessor(NAME)(Outliers)
+
+
+class _AfterDaskImport:
+    """An import hook that finds nothing itself: importing Dask up front would take a second."""
+
+    def __init__(self) -> None:
+        self._searching = False
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name != _DASK or self._searching:
+            return None
+        self._searching = True
+        try:
+            spec = importlib.util.find_spec(name)
+        finally:
+            self._searching = False
+        if spec is not None and spec.loader is not None:
+            loader: Any = spec.loader
+            execute = loader.exec_module
+
+            def exec_module(module: ModuleType) -> None:
+                execute(module)
+                if module.__name__ == _DASK:
+                    _register_dask()
+
+            loader.exec_module = exec_module
+        return spec

@@ -1,0 +1,170 @@
+"""The verbs, written once over the few steps in which backends differ."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from dfoutliers import options
+from dfoutliers.engine.by_row import as_reference
+from dfoutliers.engine.fitted import Fitted, Fitting
+from dfoutliers.engine.gate import Tally
+from dfoutliers.engine.outputs import Output, require_free
+from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, uses_fdr
+from dfoutliers.engine.verdict import Verdict
+from dfoutliers.errors import ColumnError, OptionError, listing, warn
+from dfoutliers.frames import Table
+
+Task: TypeAlias = Plan | Fitted
+"""A plan is fitted to the frame that it judges. A fit was made earlier, on other rows."""
+
+
+@dataclass(frozen=True)
+class Call:
+    """A verb's arguments as the user gave them."""
+
+    columns: Any
+    method: str
+    by: Any = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    reference: Any = None
+
+
+def judge(table: Table, task: Task) -> tuple[Fitted, Verdict]:
+    """Run a task on a table in memory."""
+    if isinstance(task, Fitted):
+        return task, task.apply(table)
+    fitting = Fitting(table, task)
+    return fitting.fitted, fitting.verdict()
+
+
+class Backend(ABC):
+    native: Any
+    library: str
+
+    @abstractmethod
+    def plan(self, call: Call) -> Plan:
+        """Check a call against the frame."""
+
+    @abstractmethod
+    def accept(self, fitted: Fitted) -> None:
+        """Refuse a frame whose columns or types do not match a fit."""
+
+    @abstractmethod
+    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[str], list[str]]:
+        """Fit the frame, now. Gives all the fit's notes, and the one on incomplete rows."""
+
+    @abstractmethod
+    def column_names(self) -> Sequence[Hashable]: ...
+
+    @abstractmethod
+    def series(self, task: Task, output: Output) -> Any:
+        """An output of one column."""
+
+    @abstractmethod
+    def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
+        """The frame with an output's columns under these names."""
+
+    @abstractmethod
+    def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
+        """For each of `flagged`, the rows with that verdict."""
+
+    @abstractmethod
+    def tally(self, task: Task) -> Tally: ...
+
+    @abstractmethod
+    def result(self, task: Task, reference: Any) -> Any: ...
+
+    @abstractmethod
+    def in_memory(self, call: str) -> Any:
+        """The frame as a pandas or polars one, for a call that needs all its rows."""
+
+    def rows_to_explain(self, rows: Any) -> tuple[Any, Any]:
+        """A frame in memory that holds the given rows, and how to find them in it."""
+        return self.in_memory("explain"), rows
+
+    def is_same(self, reference: Any) -> bool:
+        return reference is self.native
+
+    def task(self, job: Call | Fitted, *, clipping: bool = False) -> Task:
+        if isinstance(job, Fitted):
+            if clipping:
+                forbid_clip(job.method)
+            self.accept(job)
+            return job
+        plan = self.plan(job)
+        if clipping:
+            forbid_clip(plan.method)
+        if job.reference is None or self.is_same(job.reference):
+            forbid_fdr(plan.method)
+            return plan if job.reference is None else plan.trusting()
+        fitted, _, skipped = _learn_reference(plan, job)
+        for note in (*plan.notes, *as_reference(skipped)):
+            warn(note)
+        self.accept(fitted)
+        return fitted
+
+    def fit(self, call: Call) -> Fitted:
+        plan = self.plan(call)
+        if call.reference is None:
+            fitted, notes, _ = self.learn(plan, trusted=uses_fdr(plan.method))
+        else:
+            fitted, notes, _ = _learn_reference(plan, call)
+        if not fitted.state.rows and not notes:
+            notes = ["The model has learnt from no rows, and can test nothing."]
+        for note in notes:
+            warn(note)
+        return fitted
+
+    def mask(self, job: Call | Fitted) -> Any:
+        return self.series(self.task(job), "mask")
+
+    def score(self, job: Call | Fitted) -> Any:
+        return self.series(self.task(job), "score")
+
+    def detect(self, job: Call | Fitted) -> Any:
+        return self.result(self.task(job), job.reference if isinstance(job, Call) else None)
+
+    def flag(self, job: Call | Fitted, names: Sequence[Hashable]) -> Any:
+        require_free(self.column_names(), names)
+        return self.assign(self.task(job), "flag", names)
+
+    def drop(self, job: Call | Fitted) -> Any:
+        return self.select(self.task(job), [False])[0]
+
+    def split(self, job: Call | Fitted) -> tuple[Any, Any]:
+        kept, flagged = self.select(self.task(job), [False, True])
+        return kept, flagged
+
+    def clip(self, job: Call | Fitted) -> Any:
+        task = self.task(job, clipping=True)
+        return self.assign(task, "clip", task.columns)
+
+    def nullify(self, job: Call | Fitted) -> Any:
+        task = self.task(job)
+        return self.assign(task, "nullify", task.columns)
+
+    def check(self, job: Call | Fitted, max_share: float, max_untested: float) -> Any:
+        options.number("max_share", max_share, 0, 1, closed=True)
+        options.number("max_untested", max_untested, 0, 1, closed=True)
+        task = self.task(job)
+        self.tally(task).enforce(task.columns, max_share, max_untested)
+        return self.native
+
+
+def _learn_reference(plan: Plan, call: Call) -> tuple[Fitted, list[str], list[str]]:
+    from dfoutliers.backends import backend_for
+
+    reference = backend_for(call.reference, "reference")
+    names = reference.column_names()
+    if missing := [name for name in (*plan.columns, *plan.labels) if name not in names]:
+        raise ColumnError(
+            f"The reference lacks the column {listing(missing)}. It has {listing(names)}."
+        )
+    if not isinstance(call.by, Hashable | list):
+        raise OptionError("With reference=, by must name columns that both frames have.")
+    settings = plan.method.options()
+    checked = reference.plan(Call(list(plan.columns), plan.method.name, call.by, settings))
+    return reference.learn(checked, trusted=True)

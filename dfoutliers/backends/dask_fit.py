@@ -1,0 +1,244 @@
+"""Fit a plan to a Dask frame: by passes for one group, by a shuffle for many."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfoutliers import frames
+from dfoutliers.backends.dask_passes import PartitionedCloud, PartitionedSample, Parts
+from dfoutliers.columns import Column, Encoding, Floats, Ints
+from dfoutliers.engine import by_column, by_row
+from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.by_row import Complete, RowFit
+from dfoutliers.engine.fitted import Fitted, Fitting
+from dfoutliers.engine.plan import Plan
+from dfoutliers.engine.verdict import SECOND_POPULATION, second_population
+from dfoutliers.frames import arrow
+from dfoutliers.frames.keys import Keys, group
+from dfoutliers.methods.base import ColumnMethod, RowMethod
+from dfoutliers.stats.cloud import Space, Values
+from dfoutliers.stats.fdr import benjamini_hochberg
+from dfoutliers.stats.groups import Groups
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """What every partition needs in order to judge its rows."""
+
+    fitted: Fitted
+    notes: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    """The note on rows with missing values, which is also among `notes`."""
+    levels: Floats | None = None
+    """For `fdr`: each group's p-value threshold over the whole frame."""
+    histories: list[tuple[int, pd.DataFrame]] | None = None
+    """For `window`: each partition's length, and the rows before it that its windows reach."""
+
+
+def parts_of(frame: Any) -> Parts:
+    return Parts(frame.to_delayed())
+
+
+def learn(frame: Any, plan: Plan, trusted: bool) -> Learnt:
+    method = plan.method
+    if isinstance(method, ColumnMethod) and method.history:
+        return _learn_windows(frame, plan, method.history)
+    if levels := [name for name in plan.by if name not in frame.columns]:
+        frame = frame.assign(**{str(name): frame.index.to_series() for name in levels})
+        frame = frame.reset_index(drop=True)
+    frame = frame[plan.inputs]
+    parts = parts_of(frame).then(frames.wrap)
+    survey = parts.reduce(partial(_Survey.of, plan), _Survey.merge)
+    encodings = [survey.encoding(at, name, parts) for at, name in enumerate(plan.inputs)]
+    like = [encodings[plan.inputs.index(name)] for name in plan.columns]
+    skipped = by_row.skipped_note(survey.skipped, survey.rows, survey.lacking)
+    if plan.by:
+        fitted, sizes, notes = _learn_groups(frame, plan, like, trusted)
+    elif isinstance(method, ColumnMethod):
+        fitted, sizes, notes = _learn_columns(parts, plan, like, survey.rows)
+    else:
+        fitted, sizes, notes = _learn_rows(parts, plan, encodings, survey.complete, trusted)
+    untested = fitted.untested(sizes)
+    return Learnt(fitted, [*plan.notes, *skipped, *untested, *notes], skipped)
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """A first pass: types, categories, magnitudes and missing values."""
+
+    rows: int
+    encodings: list[Encoding | None]
+    sizes: Floats
+    complete: int = 0
+    skipped: int = 0
+    lacking: Counter[Any] = field(default_factory=Counter)
+
+    @classmethod
+    def of(cls, plan: Plan, table: frames.Table) -> _Survey:
+        columns = {n: table.read(n) for n in (*plan.columns, *plan.labels) if not table.is_empty(n)}
+        found = [columns.get(name) for name in plan.inputs]
+        sizes = [np.nanmax(np.abs(c.values + c.encoding.origin)) if c else 0.0 for c in found]
+        survey = cls(len(table), [c.encoding if c else None for c in found], np.array(sizes))
+        if isinstance(plan.method, ColumnMethod):
+            return survey
+        blank = np.full(len(table), np.nan)
+        tested = [columns.get(name) or Column(name, blank) for name in plan.columns]
+        rows = Complete.of(tested, Groups(len(table)))
+        complete = rows.groups.n_rows
+        lacking = Counter({c.name: int(np.isnan(c.values).sum()) for c in tested})
+        skipped = len(table) - complete - int(rows.infinite.sum())
+        return replace(survey, complete=complete, skipped=skipped, lacking=lacking)
+
+    @staticmethod
+    def merge(parts: list[_Survey]) -> _Survey:
+        encodings: list[Encoding | None] = []
+        for column in zip(*(part.encodings for part in parts), strict=True):
+            known = [encoding for encoding in column if encoding]
+            labels = tuple(sorted({label for encoding in known for label in encoding.labels}))
+            encodings.append(replace(known[0], origin=0, labels=labels) if known else None)
+        return _Survey(
+            sum(part.rows for part in parts),
+            encodings,
+            np.max([part.sizes for part in parts], axis=0),
+            sum(part.complete for part in parts),
+            sum(part.skipped for part in parts),
+            sum((part.lacking for part in parts), Counter()),
+        )
+
+    def encoding(self, at: int, name: Hashable, parts: Parts) -> Encoding:
+        """The encoding that the whole column would get in memory."""
+        encoding = replace(self.encodings[at] or Encoding(), origin=0)
+        if not (encoding.integer or encoding.temporal) or self.sizes[at] <= arrow.EXACT:
+            return encoding
+        sample = PartitionedSample(parts.then(partial(_values, name, encoding)))
+        median = float(sample.order((sample.n[:, None] - 1) // 2)[0, 0])
+        return replace(encoding, origin=arrow.origin_near(median, encoding))
+
+
+def _values(name: Hashable, encoding: Encoding, table: frames.Table) -> Floats:
+    return table.read(name, encoding).values
+
+
+Outcome = tuple[Fitted, Ints, list[str]]
+"""A fit, the number of rows that each of its groups had, and any further notes."""
+
+
+def _learn_columns(parts: Parts, plan: Plan, like: Sequence[Encoding], rows: int) -> Outcome:
+    method = plan.method
+    assert isinstance(method, ColumnMethod)
+    limits, notes = [], []
+    for name, encoding in zip(plan.columns, like, strict=True):
+        sample = PartitionedSample(parts.then(partial(_values, name, encoding)))
+        limits.append(found := by_column.learn(method, sample, encoding))
+        if method.cuts_at_gap and not np.isnan(found.center[0]):
+            flagged = found.n - sample.moments(found.lower, found.upper).n
+            if share := second_population(flagged, found.n, Keys()):
+                notes.append(f"{method.name} flagged {share} in {name!r}. {SECOND_POPULATION}")
+    state = ColumnFit(method, tuple(limits))
+    return Fitted(plan.columns, tuple(like), Keys(), state), np.array([rows]), notes
+
+
+def _learn_rows(
+    parts: Parts, plan: Plan, encodings: Sequence[Encoding], n: int, trusted: bool
+) -> Outcome:
+    method, like = plan.method, tuple(encodings[: len(plan.columns)])
+    assert isinstance(method, RowMethod)
+    parts = parts.then(partial(_complete, plan, dict(zip(plan.inputs, encodings, strict=True))))
+    found = [
+        by_row.scale_of(method, PartitionedSample(parts.then(itemgetter(at))), encoding)
+        for at, encoding in enumerate(like)
+    ]
+    center, unit, labels = scales = by_row.stack_scales(found, plan.columns, like)
+    cloud = PartitionedCloud(
+        parts, n, Space(center[0], unit[0], labels), labelled=bool(plan.labels)
+    )
+    with np.errstate(all="ignore"):
+        fit = method.fit(cloud, trusted=trusted) if n >= method.fewest() else None
+    state, notes = RowFit.of(method, np.array([n]), scales, [fit]), []
+    if method.cuts_at_gap and fit is not None:
+        scores = PartitionedSample(parts.then(partial(_own_distances, state)).persist())
+        state = state.with_gap(scores)
+        flagged = scores.moments(lower=np.nextafter(state.distances(state.limit), np.inf)).n
+        if share := second_population(flagged, state.n, Keys()):
+            notes.append(f"{method.name} flagged {share}. {SECOND_POPULATION}")
+    return Fitted(plan.columns, like, Keys(), state), state.n, notes
+
+
+def _complete(plan: Plan, encodings: dict[Hashable, Encoding], table: frames.Table) -> Values:
+    rows = Complete.of([table.read(n, encodings[n]) for n in plan.columns], Groups(len(table)))
+    labels = [np.nan_to_num(_values(n, encodings[n], table), nan=np.inf) for n in plan.labels]
+    return [*rows.values, *(v if rows.keep is None else v[rows.keep] for v in labels)]
+
+
+def _own_distances(state: RowFit, values: Values) -> Floats:
+    n = len(values[0])
+    rows = Complete(values, Groups(n), None, np.zeros(n, bool), [])
+    return state.distances(state.score(rows, own=True).score)
+
+
+def _learn_groups(frame: Any, plan: Plan, like: Sequence[Encoding], trusted: bool) -> Outcome:
+    """Bring each group's rows to one worker, fit them there, and join the fits."""
+    plain = frame.rename(columns={name: str(at) for at, name in enumerate(plan.inputs)})
+    shuffled = plain.shuffle([str(at) for at in range(len(plan.by))], ignore_index=True)
+    shards = parts_of(shuffled).map(partial(_learn_shard, plan, like, trusted))
+    shards = [shard for shard in shards if shard[0].keys.count] or shards[:1]
+    fitted, order = Fitted.join([shard[0] for shard in shards])
+    sizes = np.concatenate([shard[1] for shard in shards])[order]
+    return fitted, sizes, [note for shard in shards for note in shard[2]][:1]
+
+
+def _learn_shard(plan: Plan, like: Sequence[Encoding], trusted: bool, part: Any) -> Outcome:
+    table = frames.wrap(part.set_axis(pd.Index(plan.inputs, tupleize_cols=False), axis=1))
+    fitting = Fitting(table, plan, trusted=trusted, like=like)
+    notes = fitting.verdict().notes if plan.method.cuts_at_gap else []
+    return fitting.fitted, fitting.sizes, [note for note in notes if SECOND_POPULATION in note]
+
+
+def _learn_windows(frame: Any, plan: Plan, size: int) -> Learnt:
+    histories, history = [], None
+    for length, tail in parts_of(frame).map(partial(_tail, plan, size)):
+        history = tail.iloc[:0] if history is None else history
+        histories.append((length, history))
+        history = _tail(plan, size, pd.concat([history, tail]))[1]
+    fitting = Fitting(frames.wrap(history), plan)
+    return Learnt(fitting.fitted, fitting.notes, histories=histories)
+
+
+def _tail(plan: Plan, size: int, part: pd.DataFrame) -> tuple[int, pd.DataFrame]:
+    """A partition's length, and the rows that hold each group's last `size` finite values."""
+    table = frames.wrap(part)
+    groups = group(table, plan.by)[0]
+    keep = np.zeros(len(part), bool)
+    for name in plan.columns:
+        keep[by_column.latest(table.read(name).values, groups, size)] = True
+    return len(part), part.loc[keep, [name for name in plan.inputs if table.has(name)]]
+
+
+def fdr_levels(frame: Any, fitted: Fitted) -> Learnt:
+    """The Benjamini-Hochberg thresholds for a whole frame, from counts of its p-values."""
+    assert isinstance(fitted.state, RowFit)
+    counts = parts_of(frame).reduce(partial(_count_p_values, fitted), _add_counts)
+    levels, rate = np.zeros(fitted.keys.count + 1), fitted.state.method.false_discovery_rate
+    for code, found in counts.groupby(level=0):
+        p_values = found.index.get_level_values(1).to_numpy()
+        levels[code] = benjamini_hochberg(p_values, found.to_numpy(), rate or 0.0)
+    return Learnt(fitted, levels=levels)
+
+
+def _count_p_values(fitted: Fitted, part: pd.DataFrame) -> Any:
+    verdict = fitted.apply(frames.wrap(part))
+    codes = 0 if verdict.groups.codes is None else verdict.groups.codes
+    pairs = pd.DataFrame({"group": codes, "p": verdict.p_value})
+    return pairs[pairs["p"] > 0].value_counts().sort_index()  # infinite rows have p = 0
+
+
+def _add_counts(parts: list[Any]) -> Any:
+    return pd.concat(parts).groupby(level=[0, 1]).sum()

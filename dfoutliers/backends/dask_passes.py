@@ -1,0 +1,244 @@
+"""A method's questions, answered by passes over partitions that are never brought together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+from dask.base import compute, persist
+from dask.delayed import delayed
+from numpy.typing import NDArray
+
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.stats.cloud import Cloud, Space, Values
+from dfoutliers.stats.moments import Moments
+from dfoutliers.stats.sample import CONTINUOUS, ArraySample, Ladder, Sample, lower_median_gap
+
+R = TypeVar("R")
+Bits = NDArray[np.uint64]
+
+_FAN_IN = 8
+_FEW = 2**17
+"""Once this few values are left in the bins of interest, they are counted one by one."""
+_SIGN = np.uint64(2**63)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Delayed partitions, and the steps that turn each into what a pass looks at."""
+
+    pieces: Sequence[Any]
+    steps: tuple[Callable[[Any], Any], ...] = ()
+
+    def then(self, step: Callable[[Any], Any]) -> Parts:
+        return Parts(self.pieces, (*self.steps, step))
+
+    def _tasks(self) -> list[Any]:
+        run = delayed(partial(_through, self.steps), name=None, pure=False)
+        return [run(piece) for piece in self.pieces]
+
+    def map(self, function: Callable[[Any], R]) -> list[R]:
+        """One pass, with an answer for each partition."""
+        return list(compute(*self.then(function)._tasks()))  # type: ignore[no-untyped-call]
+
+    def reduce(self, function: Callable[[Any], R], merge: Callable[[list[R]], R]) -> R:
+        """One pass, with the answers merged on the workers."""
+        tasks = self.then(function)._tasks()
+        while len(tasks) > 1:
+            tasks = [
+                delayed(merge)(tasks[at : at + _FAN_IN]) for at in range(0, len(tasks), _FAN_IN)
+            ]
+        answer: R = tasks[0].compute()
+        return answer
+
+    def persist(self) -> Parts:
+        """These parts, kept on the workers: for what costs more to make than to store."""
+        return Parts(persist(*self._tasks()))  # type: ignore[no-untyped-call]
+
+
+def _through(steps: Sequence[Callable[[Any], Any]], value: Any) -> Any:
+    with np.errstate(all="ignore"):
+        for step in steps:
+            value = step(value)
+    return value
+
+
+class PartitionedSample(Sample):
+    """One group whose values are spread over partitions."""
+
+    count = 1
+
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts.then(_finite)
+
+    @cached_property
+    def _histogram(self) -> tuple[Bits, Ints]:
+        everything = np.zeros(1, np.uint64)
+        return self._parts.reduce(partial(_count_bins, everything, 64, 44), _merge_counts)
+
+    @property
+    def n(self) -> Ints:
+        return np.array([self._histogram[1].sum()])
+
+    def _moments(self, lower: Floats, upper: Floats) -> Moments:
+        return self._parts.reduce(partial(_moments, lower, upper), Moments.merge)
+
+    def order(self, ranks: Ints) -> Floats:
+        """Exact order statistics: histograms of ever more bits, in only the bins that matter."""
+        (bins, counts), shift, within = self._histogram, 44, ranks[0]
+        if not len(bins):
+            return np.full(ranks.shape, np.nan)
+        while True:
+            ends = np.cumsum(counts)
+            at = np.searchsorted(ends, within, side="right")
+            if shift == 0:
+                return _from_bits(bins[at])[None, :]
+            wanted, which = np.unique(at, return_inverse=True)
+            sizes = counts[wanted]
+            within = within - (ends - counts)[at] + (np.cumsum(sizes) - sizes)[which]
+            gain = max(18 - len(wanted).bit_length(), 4)
+            finer = 0 if sizes.sum() <= _FEW else max(shift - gain, 0)
+            count = partial(_count_bins, bins[wanted], shift, finer)
+            (bins, counts), shift = self._parts.reduce(count, _merge_counts), finer
+
+    def deviations(self, center: Floats) -> Sample:
+        return PartitionedSample(self._parts.then(partial(_distance, float(center[0]))))
+
+    def step(self) -> Floats:
+        distinct = self._parts.reduce(_distinct, _merge_distinct)
+        rounded = 1 < len(distinct) <= min(CONTINUOUS, self.n[0] - 1)
+        return np.array([lower_median_gap(distinct) if rounded else 0.0])
+
+    def ladders(self) -> Iterator[Ladder]:
+        """A histogram whose bins are far narrower than any gap that could pass.
+
+        Each bin stands as its smallest value, its largest, and the mean of the rest. Gaps between
+        bins are exact, and the weighted averages of gaps are right to about seven digits.
+        """
+        if not self.n[0]:
+            return
+        lowest = min(self._parts.map(_lowest))
+        _, counts, low, high, excess = self._parts.reduce(partial(_bins, lowest), _merge_bins)
+        starts = np.cumsum(counts) - counts
+        inner = (excess - (high - low)) / np.maximum(counts - 2, 1)
+        rungs = np.column_stack([low, np.clip(low + inner, low, high), high])
+        ranks = np.column_stack([starts, starts + 1, starts + counts - 1])
+        real = np.column_stack([counts > 0, counts > 2, counts > 1])
+        yield Ladder(np.zeros(1, np.intp), rungs[real][None], real.sum()[None], ranks[real] * 1.0)
+
+
+def _finite(values: Floats) -> Floats:
+    finite = np.isfinite(values)
+    return values if finite.all() else values[finite]
+
+
+def _distance(center: float, values: Floats) -> Floats:
+    return np.abs(values - center)
+
+
+def _lowest(values: Floats) -> float:
+    return float(values.min(initial=np.inf))
+
+
+def _moments(lower: Floats, upper: Floats, values: Floats) -> Moments:
+    return ArraySample.of(values).moments(lower, upper)
+
+
+def _to_bits(values: Floats) -> Bits:
+    """Integers that sort as the floats do."""
+    bits = (values + 0.0).view(np.int64)
+    bits ^= (bits >> 63) | np.int64(-(2**63))
+    return bits.view(np.uint64)
+
+
+def _from_bits(bits: Bits) -> Floats:
+    return np.where(bits >= _SIGN, bits ^ _SIGN, ~bits).view(np.float64)
+
+
+def _count_bins(wanted: Bits, shift: int, finer: int, values: Floats) -> tuple[Bits, Ints]:
+    """Count the values inside the `wanted` bins, in finer bins."""
+    bits = _to_bits(values)
+    if shift == 64:
+        counts = np.bincount((bits >> np.uint64(finer)).view(np.int64))
+        return np.flatnonzero(counts).astype(np.uint64), counts[counts > 0]
+    coarse = bits >> np.uint64(shift)
+    inside = np.flatnonzero((coarse >= wanted[0]) & (coarse <= wanted[-1]))
+    inside = inside[wanted[np.searchsorted(wanted, coarse[inside])] == coarse[inside]]
+    return np.unique(bits[inside] >> np.uint64(finer), return_counts=True)
+
+
+def _merge_counts(parts: list[tuple[Any, Ints]]) -> tuple[Any, Ints]:
+    bins, which = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
+    counts = np.bincount(which, np.concatenate([part[1] for part in parts]), len(bins))
+    return bins, counts.astype(np.intp)
+
+
+def _distinct(values: Floats) -> Floats:
+    """The distinct values, or as many as it takes to show that the column is continuous."""
+    first = np.unique(values[: 2 * CONTINUOUS])
+    return (first if len(first) > CONTINUOUS else np.unique(values))[: CONTINUOUS + 1]
+
+
+def _merge_distinct(parts: list[Floats]) -> Floats:
+    return _distinct(np.concatenate(parts))
+
+
+Bins = tuple[Any, Any, Floats, Floats, Floats]
+"""Each bin's number, count, smallest and largest value, and summed excess over the smallest."""
+
+
+def _bins(lowest: float, values: Floats) -> Bins:
+    values = np.sort(values)
+    numbers = (values - lowest).view(np.int64) >> 40  # 4,096 bins to each doubling
+    return _pool(numbers, np.ones(len(values), np.intp), values, values, 0.0)
+
+
+def _merge_bins(parts: list[Bins]) -> Bins:
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    order = np.argsort(columns[2], kind="stable")
+    return _pool(*(column[order] for column in columns))
+
+
+def _pool(numbers: Any, counts: Any, low: Floats, high: Floats, excess: Floats | float) -> Bins:
+    starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+    floor = np.repeat(low[starts], np.diff(starts, append=len(low)))
+    return (
+        numbers[starts],
+        np.add.reduceat(counts, starts),
+        low[starts],
+        np.maximum.reduceat(high, starts),
+        np.add.reduceat(excess + (low - floor) * counts, starts),
+    )
+
+
+class PartitionedCloud(Cloud):
+    """One group of complete rows. With `labelled`, each part's last column is its cluster."""
+
+    def __init__(self, parts: Parts, n: int, space: Space, *, labelled: bool = False) -> None:
+        self._parts, self.n, self.space, self._labelled = parts, n, space, labelled
+
+    def _map(self, function: Callable[[Values], R]) -> list[R]:
+        return self._parts.map(function)
+
+    def _sample(self, function: Callable[[Values], Floats]) -> Sample:
+        return PartitionedSample(self._parts.then(function))
+
+    def clusters(self) -> list[Cloud]:
+        if not self._labelled:
+            return [self]
+        labels, sizes = self._parts.reduce(_count_labels, _merge_counts)
+        return [
+            PartitionedCloud(self._parts.then(partial(_with_label, label)), int(n), self.space)
+            for label, n in zip(labels, sizes, strict=True)
+        ]
+
+
+def _count_labels(values: Values) -> tuple[Floats, Ints]:
+    return np.unique(values[-1], return_counts=True)
+
+
+def _with_label(label: float, values: Values) -> Values:
+    return [column[values[-1] == label] for column in values[:-1]]

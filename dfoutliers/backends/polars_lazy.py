@@ -1,0 +1,207 @@
+"""polars queries: a LazyFrame's verbs stay lazy, and an expression gives an expression."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+import polars as pl
+
+from dfoutliers import frames, methods
+from dfoutliers.backends.base import Backend, Call, Task
+from dfoutliers.backends.eager import EagerBackend
+from dfoutliers.backends.polars_limits import LimitExpressions, column
+from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.fitted import Fitted
+from dfoutliers.engine.gate import SHOWN, Tally, examples
+from dfoutliers.engine.outputs import MASK, SCORE, Output
+from dfoutliers.engine.plan import Plan, make_plan, passed_over, uses_fdr
+from dfoutliers.errors import ColumnError, OptionError
+from dfoutliers.frames.text import SAMPLE
+from dfoutliers.methods.base import RowMethod
+
+_TEMPORARY = "__dfoutliers__"
+
+
+class LazyBackend(Backend):
+    library = "polars"
+    native: pl.LazyFrame
+
+    def __init__(self, native: pl.LazyFrame) -> None:
+        self.native = native
+        self.schema = native.collect_schema()
+        self._empty = frames.wrap(pl.DataFrame(schema=self.schema))
+        self._unnamed: list[str] = []
+
+    def _head(self) -> frames.Table:
+        return frames.wrap(self.native.head(SAMPLE).collect())
+
+    def plan(self, call: Call) -> Plan:
+        arguments = (call.columns, call.method, call.by, call.options)
+        try:
+            plan = make_plan(self._empty, *arguments)
+        except ColumnError:
+            make_plan(self._head(), *arguments)  # the same error, worded with a sample value
+            raise
+        if call.columns is None:  # text is looked at when the query runs
+            texts = [name for name, dtype in self.schema.items() if dtype == pl.String]
+            self._unnamed = [name for name in texts if name not in plan.inputs]
+        return plan
+
+    def accept(self, fitted: Fitted) -> None:
+        fitted.require(self._empty)
+        if not fitted.suits(self._empty):
+            fitted.apply(self._head())  # raises, unless the column is merely empty
+
+    def _collected(self, names: Sequence[Hashable]) -> EagerBackend:
+        return EagerBackend(frames.wrap(self.native.select(map(column, names)).collect()))
+
+    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[str], list[str]]:
+        backend = self._collected([*plan.inputs, *self._unnamed])
+        return backend.learn(_noting(plan, backend.table, self._unnamed), trusted=trusted)
+
+    def column_names(self) -> Sequence[Hashable]:
+        return self.schema.names()
+
+    def in_memory(self, call: str) -> pl.DataFrame:
+        return self.native.collect()
+
+    def _pure(self, task: Task) -> LimitExpressions | None:
+        if isinstance(task, Fitted) and isinstance(task.state, ColumnFit):
+            return LimitExpressions(task, self._empty) if task.suits(self._empty) else None
+        return None
+
+    def _packed(self, task: Task, output: Output) -> tuple[pl.Expr, int]:
+        """A struct of an output's columns, made by the in-memory engine, and their number."""
+        sets = 1 if isinstance(task.method, RowMethod) else len(task.columns)
+        fixed: dict[str, list[Any]] = {
+            "mask": [pl.Boolean],
+            "score": [pl.Float64],
+            "flag": [pl.Boolean, pl.Float64],
+            "tally": [pl.Boolean] * 2 * sets,
+        }
+        types = fixed.get(output) or [self.schema[str(name)] for name in task.columns]
+        unnamed = self._unnamed if isinstance(task, Plan) else []
+        packed = pl.struct([column(name) for name in (*task.inputs, *unnamed)]).map_batches(
+            partial(_run_packed, task, output, unnamed),
+            return_dtype=pl.Struct({str(at): dtype for at, dtype in enumerate(types)}),
+            is_elementwise=isinstance(task, Fitted) and not uses_fdr(task.method),
+        )
+        return packed, len(types)
+
+    def _staged(self, task: Task, output: Output) -> tuple[pl.LazyFrame, list[pl.Expr]]:
+        """A query, and the expressions that read an output's columns from it."""
+        if pure := self._pure(task):
+            return self.native, pure.produce(output)
+        # Reading two fields of one struct expression would run it twice.
+        packed, width = self._packed(task, output)
+        fields = [pl.col(_TEMPORARY).struct.field(str(at)) for at in range(width)]
+        return self.native.with_columns(packed.alias(_TEMPORARY)), fields
+
+    def series(self, task: Task, output: Output) -> pl.Expr:
+        pure = self._pure(task)
+        found = pure.produce(output)[0] if pure else self._packed(task, output)[0].struct.field("0")
+        return found.alias(MASK if output == "mask" else SCORE)
+
+    def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> pl.LazyFrame:
+        query, columns = self._staged(task, output)
+        named = [values.alias(str(name)) for name, values in zip(names, columns, strict=True)]
+        return query.with_columns(named).drop(_TEMPORARY, strict=False)
+
+    def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
+        query, [mask] = self._staged(task, "mask")
+        sides = [query.filter(mask if side else ~mask) for side in flagged]
+        return [side.drop(_TEMPORARY, strict=False) for side in sides]
+
+    def tally(self, task: Task) -> Tally:
+        query, masks = self._staged(task, "tally")
+        flagged, tested = masks[: len(masks) // 2], masks[len(masks) // 2 :]
+        rows = [pl.any_horizontal(flagged), ~pl.all_horizontal(tested)]
+        sums = [mask.cast(pl.Int64).sum() for mask in (*rows, *flagged, *(~t for t in tested))]
+        counts = query.select(pl.len(), *(s.alias(str(at)) for at, s in enumerate(sums)))
+        n, *found = counts.collect(engine="streaming").row(0)
+        names, first = [*task.by, *task.columns], []
+        for mask, any_found in zip(rows, found, strict=False):
+            index = f"{_TEMPORARY}row"
+            head = query.with_row_index(index).filter(mask).select(index, *map(column, names))
+            shown = head.head(SHOWN if any_found else 0).collect(engine="streaming")
+            labels = shown[index].to_list()
+            first.append(examples(frames.wrap(shown), names, np.arange(len(shown)), labels))
+        per_column = np.split(np.array(found[2:]), 2)
+        return Tally(n, found[0], found[1], per_column[0], per_column[1], first[0], first[1])
+
+    def result(self, task: Task, reference: Any) -> Any:
+        backend = EagerBackend(frames.wrap(self.native.collect()))
+        return backend.result(_noting(task, backend.table, self._unnamed), reference)
+
+
+def _noting(task: Any, table: frames.Table, unnamed: Sequence[str]) -> Any:
+    if isinstance(task, Plan):
+        return replace(task, notes=(*task.notes, *passed_over(table, unnamed)))
+    return task
+
+
+def _run_packed(task: Task, output: Output, unnamed: list[str], packed: pl.Series) -> pl.Series:
+    backend = EagerBackend(frames.wrap(packed.struct.unnest()))
+    columns = backend.produce(_noting(task, backend.table, unnamed), output)
+    return pl.DataFrame([found.alias(str(at)) for at, found in enumerate(columns)]).to_struct()
+
+
+class ExprBackend(Backend):
+    """An expression's type is unknown until it runs, so the whole call waits until then."""
+
+    library = "polars"
+    native: pl.Expr
+
+    def __init__(self, native: pl.Expr) -> None:
+        self.native = native
+
+    def _mapped(self, verb: str, job: Call | Fitted, dtype: Any) -> pl.Expr:
+        if isinstance(job, Fitted):
+            self._refuse()
+        if job.method != "auto":
+            methods.create(job.method, job.options)
+        run = partial(_run_expression, verb, replace(job, by=None))
+        mapped = self.native.map_batches(run, return_dtype=dtype)
+        if job.by is not None and job.reference is not None:
+            raise OptionError("On an expression, by= cannot be combined with reference=.")
+        return mapped if job.by is None else mapped.over(job.by)
+
+    def mask(self, job: Call | Fitted) -> pl.Expr:
+        return self._mapped("mask", job, pl.Boolean)
+
+    def score(self, job: Call | Fitted) -> pl.Expr:
+        return self._mapped("score", job, pl.Float64)
+
+    def clip(self, job: Call | Fitted) -> pl.Expr:
+        return self._mapped("clip", job, _own_dtype())
+
+    def nullify(self, job: Call | Fitted) -> pl.Expr:
+        return self._mapped("nullify", job, _own_dtype())
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise OptionError(
+            "An expression offers the detectors, score, clip and nullify. For anything else, "
+            "use a DataFrame or LazyFrame."
+        )
+
+    plan = accept = learn = column_names = in_memory = _refuse
+    series = assign = select = tally = result = _refuse
+
+
+def _own_dtype() -> Any:
+    return pl.self_dtype() if hasattr(pl, "self_dtype") else None
+
+
+def _run_expression(verb: str, call: Call, values: pl.Series) -> pl.Series:
+    native = values.struct.unnest() if isinstance(values.dtype, pl.Struct) else values
+    if isinstance(native, pl.DataFrame) and call.columns is None:
+        label = call.options.get("clusters")
+        call = replace(call, columns=[name for name in native.columns if name != label])
+    if isinstance(native, pl.Series) and not native.name and call.reference is not None:
+        native = native.alias(frames.wrap(call.reference, "reference").names[0])  # type: ignore[arg-type]
+    found = getattr(EagerBackend(frames.wrap(native)), verb)(call)
+    return found.to_struct() if isinstance(found, pl.DataFrame) else pl.Series(found)

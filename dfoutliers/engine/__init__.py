@@ -1,0 +1,1 @@
+"""From a table and a method to a fit and verdicts, in memory."""

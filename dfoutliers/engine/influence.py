@@ -1,0 +1,39 @@
+"""The eigen influence of a set of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.engine import by_row
+from dfoutliers.engine.by_row import Complete
+from dfoutliers.engine.plan import make_plan
+from dfoutliers.errors import OptionError, listing, warn
+from dfoutliers.frames import Table
+from dfoutliers.methods.eigen import Eigen
+from dfoutliers.stats.groups import Groups
+
+
+def influence(table: Table, rows: Any, columns: Any, options: Mapping[str, Any]) -> float:
+    plan = make_plan(table, columns, Eigen.name, None, options)
+    method, positions = plan.method, np.unique(table.positions(rows))
+    assert isinstance(method, Eigen)
+    read = [table.read(name) for name in plan.columns]
+    complete = Complete.of(read, Groups(len(table)))
+    if complete.keep is not None and not (usable := complete.keep[positions]).all():
+        lacking = listing(table.labels(positions[~usable]))
+        raise OptionError(f"These rows have a missing or infinite value: {lacking}.")
+    n = complete.groups.n_rows
+    if n < method.fewest() or n - len(positions) < 2:
+        raise OptionError(
+            f"influence needs {method.fewest()} complete rows, and 2 outside the set; "
+            f"there are {n:,}, and the set has {len(positions):,}."
+        )
+    for note in (*plan.notes, *complete.notes):
+        warn(note)
+    fit = by_row.fit(method, read, complete, None, trusted=False)
+    with np.errstate(all="ignore"):
+        points = fit.space(0).points([column.values for column in read], positions)
+        return method.influence(fit.states[0], points)

@@ -1,0 +1,133 @@
+"""Turn a call's arguments into a checked plan: which method, on which columns, by which keys."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dfoutliers import methods
+from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
+from dfoutliers.frames import Table, text
+from dfoutliers.methods.base import Method, RowMethod
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: Method
+    columns: tuple[Hashable, ...]
+    by: tuple[Hashable, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Warnings about columns that were passed over."""
+    trusted: bool = False
+    """Whether the rows were given as their own reference."""
+
+    def trusting(self) -> Plan:
+        return replace(self, trusted=True)
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:
+        """The cluster label column, if there is one."""
+        name = self.method.label_column if isinstance(self.method, RowMethod) else None
+        return () if name is None else (name,)
+
+    @property
+    def inputs(self) -> list[Hashable]:
+        """Every column that fitting reads."""
+        return list(dict.fromkeys([*self.by, *self.columns, *self.labels]))
+
+
+def make_plan(
+    table: Table,
+    columns: Any,
+    method: str,
+    by: Any,
+    options: Mapping[str, Any],
+) -> Plan:
+    """Check a call against a table. An empty table stands for a schema."""
+    keys = [] if by is None else table.resolve(by, "by key", table.index_names())
+    notes: list[str] = []
+    if columns is None:
+        label = options.get("clusters")
+        used = [*keys, label] if isinstance(label, str | tuple) else keys
+        names = _numeric(table, used, notes)
+    else:
+        names = table.resolve(columns)
+        if not names:
+            raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
+        if both := [name for name in names if name in keys]:
+            raise ColumnError(f"Column {listing(both)} cannot be both tested and a by key.")
+    chosen = methods.create(method, options, len(names))
+    if columns is None and isinstance(chosen, RowMethod) and len(table):
+        # One empty column would otherwise leave no complete row.
+        empty = [name for name in names if table.is_empty(name)]
+        if 0 < len(empty) < len(names):
+            names = [name for name in names if name not in empty]
+            notes.append(f"Left out, as all values are missing: {listing(empty)}.")
+            chosen = methods.create(method, options, len(names))
+    for name in names:
+        _require_testable(table, name, chosen)
+    return Plan(chosen, tuple(names), tuple(keys), tuple(notes))
+
+
+def _numeric(table: Table, used: list[Any], notes: list[str]) -> list[Hashable]:
+    free = [name for name in table.names if name not in used]
+    if table.source_series is not None:
+        return free  # calling on a Series names its column
+    names = [name for name in free if table.kind(name) == "number"]
+    if hint := text.unsplit_header(table.names):
+        notes.append(hint)
+    notes += (disguised := passed_over(table, free))
+    if not names:
+        found = " ".join(notes) or f"Name one of {listing(free)}." * bool(free)
+        error = ColumnTypeError if disguised else ColumnError
+        raise error(f"There is no numeric column to test. {found}".strip())
+    return names
+
+
+def passed_over(table: Table, names: Sequence[Hashable]) -> list[str]:
+    """One warning for those of these columns that hold numbers or dates as text."""
+    found = {name: message for name in names if (message := table.disguise(name))}
+    if not found:
+        return []
+    first, *others = found
+    more = "".join(f" {text.summary(found[name])}" for name in others[:10])
+    more += f" So do {listing(others[10:], 100)}." if others[10:] else ""
+    return [f"Not tested: {found[first]}{more}"]
+
+
+def _require_testable(table: Table, name: Hashable, method: Method) -> None:
+    kind = table.kind(name)
+    if kind is None:
+        table.read(name)  # raises, naming the type
+    if kind != "category":
+        return
+    if message := table.disguise(name):
+        raise ColumnTypeError(message)
+    if not (isinstance(method, RowMethod) and method.takes_categories):
+        if len(table) and table.is_empty(name):
+            return  # readers type an empty column as text
+        raise ColumnTypeError(
+            f"Column {name!r} holds text or categories, but {method.name} needs numbers, dates or "
+            "durations. Cast it, use it as by=, or test it with stroud or scan."
+        )
+
+
+def forbid_clip(method: Method) -> None:
+    if isinstance(method, RowMethod):
+        raise OptionError(
+            f"clip has no meaning for {method.name}: it judges whole rows and sets no limits on a "
+            "column. Use drop, split or nullify, or clip each column with method='clubod'."
+        )
+
+
+def uses_fdr(method: Method) -> bool:
+    return isinstance(method, RowMethod) and method.false_discovery_rate is not None
+
+
+def forbid_fdr(method: Method) -> None:
+    if uses_fdr(method):
+        raise OptionError(
+            "fdr needs reference=: within one table, p-values are only ranks. To clean a table "
+            "by itself without a quota, use threshold='gap'."
+        )

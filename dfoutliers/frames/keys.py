@@ -1,0 +1,102 @@
+"""Group keys: from key columns to codes, and from new rows to the groups of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dfoutliers.columns import Ints
+from dfoutliers.errors import ColumnTypeError
+from dfoutliers.frames import arrow
+from dfoutliers.frames.table import Table
+from dfoutliers.stats.groups import Groups
+
+
+@dataclass(frozen=True, eq=False)
+class Keys:
+    """The key of each group: an array for each of `names`. No names means one group."""
+
+    names: tuple[Hashable, ...] = ()
+    values: tuple[pa.Array, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.values[0]) if self.names else 1
+
+    def spell(self, group: int) -> str:
+        """One group's key, for a message or a title."""
+        pairs = zip(self.names, self.values, strict=True)
+        return ", ".join(f"{name}={values[int(group)].as_py()!r}" for name, values in pairs)
+
+    def take(self, groups: Ints) -> Keys:
+        return Keys(self.names, tuple(values.take(groups) for values in self.values))
+
+    def find(self, other: Keys) -> Ints:
+        """The place of each of `other`'s groups among these, or -1."""
+        if not self.names:
+            return np.zeros(1, np.intp)
+        joined = [
+            pa.concat_arrays(comparable(name, ours, theirs))
+            for name, ours, theirs in zip(self.names, self.values, other.values, strict=True)
+        ]
+        codes, distinct = _number(joined)
+        place = np.full(len(distinct[0]), -1, np.intp)
+        place[codes[: self.count]] = np.arange(self.count)
+        return np.asarray(place[codes[self.count :]])
+
+    @classmethod
+    def join(cls, parts: Sequence[Keys]) -> tuple[Keys, Ints]:
+        """The sorted keys of parts with no group in common, and where each came from."""
+        names = parts[0].names
+        columns = [
+            pa.concat_arrays(comparable(name, *(part.values[at] for part in parts)))
+            for at, name in enumerate(names)
+        ]
+        codes, distinct = _number(columns)
+        return cls(names, distinct), np.argsort(codes)
+
+
+def group(table: Table, by: Sequence[Hashable]) -> tuple[Groups, Keys]:
+    """Group a table's rows, in key order. A missing key is a group of its own, and comes last."""
+    if not by:
+        return Groups(len(table)), Keys()
+    for name in by:
+        if table.kind(name) is None:
+            raise ColumnTypeError(f"Column {name!r} has a type that cannot serve as a group key.")
+    codes, distinct = _number([table.array(name) for name in by])
+    return Groups(len(table), len(distinct[0]), codes), Keys(tuple(by), distinct)
+
+
+def _number(columns: Sequence[Any]) -> tuple[np.ndarray, tuple[pa.Array, ...]]:
+    codes, first = arrow.factorize(columns[0])
+    distinct = [first]
+    for column in columns[1:]:
+        inner, values = arrow.factorize(column)
+        width = max(len(values), 1)
+        codes, pairs = arrow.factorize(pa.array(codes.astype(np.int64) * width + inner))
+        left, right = np.divmod(pairs.to_numpy(), width)
+        distinct = [*(known.take(left) for known in distinct), values.take(right)]
+    return codes, tuple(distinct)
+
+
+def comparable(name: Hashable, *arrays: pa.Array) -> list[pa.Array]:
+    """Keys cast to one type, where they differ only as readers make them: 7 and 7.0, say."""
+    typed = [array for array in arrays if array.null_count < len(array)] or [arrays[0]]
+    for array in typed[1:]:
+        arrow.require_match(name, array.type, arrow.describe(typed[0].type))
+    for target in [*(array.type for array in typed), pa.float64()]:
+        try:
+            return [
+                pc.cast(array, target)
+                if array.null_count < len(array)
+                else pa.nulls(len(array), target)
+                for array in arrays
+            ]
+        except pa.ArrowException:
+            continue
+    raise ColumnTypeError(f"The keys in column {name!r} cannot be compared with the fitted ones.")
