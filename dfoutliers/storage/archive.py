@@ -1,0 +1,95 @@
+"""The container: an uncompressed ZIP of one JSON header and raw arrays."""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dfoutliers import __version__, options
+from dfoutliers.engine.fitted import Fitted
+from dfoutliers.errors import ModelFileError
+from dfoutliers.files import replacing
+from dfoutliers.storage import contents
+
+FORMAT, VERSION = "dfoutliers-model", 1
+HEADER = "model.json"
+_DTYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}
+_DAMAGE = (
+    ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError,
+    ValueError, zipfile.BadZipFile, pa.ArrowException,
+)  # fmt: skip
+
+
+def write(fitted: Fitted, library: str, path: str | os.PathLike[str]) -> None:
+    described, found = contents.take_apart(fitted)
+    arrays = {name: np.asarray(a, _DTYPES[a.dtype.kind], order="C") for name, a in found.items()}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        "library": library,
+        **described,
+        "arrays": {name: {"dtype": a.dtype.str, "shape": a.shape} for name, a in arrays.items()},
+    }
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        # A bare ZipInfo has a fixed date, so the same model gives the same bytes.
+        archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, allow_nan=False))
+        for name, array in arrays.items():
+            archive.writestr(zipfile.ZipInfo(name), array.tobytes())
+
+
+def read(path: str | os.PathLike[str], max_bytes: int) -> tuple[Fitted, str]:
+    options.whole("max_bytes", max_bytes, 1)
+    path = Path(path).expanduser()
+    size = path.stat().st_size
+    if not path.is_file():
+        raise ModelFileError(f"{path} is not a dfoutliers model: it is not a regular file.")
+    with path.open("rb") as file:
+        if size > max_bytes:
+            raise ModelFileError(_too_large(path, size, max_bytes))
+        if not b"PK\x03\x04".startswith(file.read(4)):
+            raise ModelFileError(f"{path} is not a dfoutliers model: it is no ZIP archive.")
+        if not zipfile.is_zipfile(file):
+            raise ModelFileError(f"{path} is truncated: it ends after {size:,} bytes, unfinished.")
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return _unpack(archive, path, max_bytes)
+        except ModelFileError:
+            raise
+        except _DAMAGE as error:
+            raise ModelFileError(f"{path} is damaged: {type(error).__name__}: {error}") from error
+
+
+def _too_large(path: Path, size: int, max_bytes: int) -> str:
+    return (
+        f"{path} is too large: {size:,} bytes, past the limit of {max_bytes:,}. "
+        "If it is a model of yours, raise max_bytes."
+    )
+
+
+def _unpack(archive: zipfile.ZipFile, path: Path, max_bytes: int) -> tuple[Fitted, str]:
+    members = archive.infolist()
+    if (unpacked := sum(member.file_size for member in members)) > max_bytes:
+        raise ModelFileError(_too_large(path, unpacked, max_bytes))
+    header: Any = json.loads(archive.read(HEADER)) if HEADER in archive.namelist() else None
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise ModelFileError(f"{path} is not a dfoutliers model: it has no {HEADER} that says so.")
+    if header["version"] > VERSION:
+        raise ModelFileError(
+            f"{path} has format version {header['version']}, newer than the version {VERSION} that "
+            f"dfoutliers {__version__} reads. Upgrade dfoutliers."
+        )
+    if header["version"] != VERSION or header["library"] not in ("pandas", "polars"):
+        raise ValueError("its version or library is unknown")
+    arrays = {}
+    for name, layout in header["arrays"].items():
+        if layout["dtype"] not in _DTYPES.values():
+            raise ValueError(f"array {name} has the type {layout['dtype']!r}")
+        arrays[name] = np.frombuffer(archive.read(name), layout["dtype"]).reshape(layout["shape"])
+    return contents.put_together(header, arrays), header["library"]
