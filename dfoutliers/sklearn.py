@@ -1,0 +1,129 @@
+"""scikit-learn estimators: an outlier detector and a clipping transformer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from dfoutliers.accessors.outliers import Outliers
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.plan import forbid_clip, uses_fdr
+from dfoutliers.errors import MissingExtraError, OptionError
+from dfoutliers.frames import wrap
+from dfoutliers.model import Model
+from dfoutliers.stats.moments import LARGEST
+
+try:
+    from sklearn.base import BaseEstimator, OneToOneFeatureMixin, OutlierMixin, TransformerMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise MissingExtraError(
+        "dfoutliers.sklearn needs scikit-learn 1.6 or later: pip install 'dfoutliers[sklearn]'."
+    ) from error
+
+__all__ = ["OutlierClipper", "OutlierDetector"]
+
+
+class _Estimator(BaseEstimator):  # type: ignore[misc]
+    method: str
+    options: Mapping[str, Any] | None
+    model_: Model
+
+    def _frame(self, X: Any, *, reset: bool) -> pd.DataFrame:
+        values = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+        return pd.DataFrame(values, columns=getattr(self, "feature_names_in_", None))
+
+    def _fit(self, X: Any) -> None:
+        frame = self._frame(X, reset=True)
+        options = dict(self.options or {})
+        self.model_ = Outliers(frame).fit(list(frame.columns), method=self.method, **options)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+class OutlierDetector(OutlierMixin, _Estimator):  # type: ignore[misc]
+    """Any method as a scikit-learn outlier estimator: `predict` gives -1 for an outlier, else 1.
+
+    Parameters
+    ----------
+    method : str
+        A detector's name, or "auto". The default flags about 5% of the training rows, as
+        scikit-learn expects of a detector; "auto" has no quota.
+    options : dict, optional
+        That detector's options.
+
+    Attributes
+    ----------
+    model_ : Model
+    offset_ : float
+        `score_samples` at the limit: always -1.
+    """
+
+    def __init__(self, method: str = "stroud", options: Mapping[str, Any] | None = None) -> None:
+        self.method, self.options = method, options
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        self._fit(X)
+        if uses_fdr(self.model_._fitted.method):
+            raise OptionError("fdr depends on the batch, which a scikit-learn estimator must not.")
+        self.offset_ = -1.0
+        return self
+
+    def score_samples(self, X: Any) -> Floats:
+        """Minus each row's score as a share of the limit: lower is stranger. 0 if not tested."""
+        check_is_fitted(self)
+        fitted = self.model_._fitted
+        verdict = fitted.apply(wrap(self._frame(X, reset=False)))
+        verdict.warn()
+        state = fitted.state
+        with np.errstate(all="ignore"):
+            if isinstance(state, ColumnFit):
+                limits = [state.reach(each)[0] / state.unit(each)[0] for each in state.limits]
+            else:
+                limits = [state.upper()[0]]
+            shares = [c.score() / limit for c, limit in zip(verdict.cells, limits, strict=True)]
+        share = np.nan_to_num(np.fmax.reduce(shares), posinf=LARGEST)
+        # The verdict has the last word where rounding, or clusters, blur the limit.
+        return np.where(verdict.mask, -np.maximum(share, 1 + 1e-12), -np.minimum(share, 1))
+
+    def decision_function(self, X: Any) -> Floats:
+        """Negative for an outlier."""
+        return np.asarray(self.score_samples(X) - self.offset_)
+
+    def predict(self, X: Any) -> Ints:
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+
+class OutlierClipper(OneToOneFeatureMixin, TransformerMixin, _Estimator):  # type: ignore[misc]
+    """Learns limits for each column, and moves the values beyond them to the limit.
+
+    Parameters
+    ----------
+    method : str
+        The name of a one-column detector.
+    options : dict, optional
+        That detector's options.
+
+    Attributes
+    ----------
+    model_ : Model
+    """
+
+    def __init__(self, method: str = "clubod", options: Mapping[str, Any] | None = None) -> None:
+        self.method, self.options = method, options
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        self._fit(X)
+        forbid_clip(self.model_._fitted.method)
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        return self.model_.clip(self._frame(X, reset=False)).to_numpy(np.float64, copy=True)
