@@ -10,9 +10,20 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def nullable(frame):
+    """Nullable types throughout. Floats stay floats even if they are whole."""
+    converted = frame.copy()
+    for name, dtype in frame.dtypes.items():
+        floating = dtype.kind == "f"
+        converted[name] = frame[name].astype("Float64") if floating else frame[name].convert_dtypes()
+    return converted
+
+
 KINDS = {
     "numpy": lambda frame: frame,
-    "nullable": lambda frame: frame.convert_dtypes(convert_integer=False),
+    "nullable": nullable,
     "arrow": lambda frame: pl.from_pandas(frame).to_pandas(use_pyarrow_extension_array=True),
     "polars": pl.from_pandas,
 }
@@ -23,11 +34,7 @@ def make(request):
     """Turn a dict or a pandas frame into each kind of frame in turn."""
 
     def build(data):
-        frame = pd.DataFrame(data)
-        if request.param == "nullable":
-            integers = frame.select_dtypes("integer").columns
-            frame = frame.astype({name: frame[name].convert_dtypes().dtype for name in integers})
-        return KINDS[request.param](frame)
+        return KINDS[request.param](pd.DataFrame(data))
 
     build.kind = request.param
     return build
