@@ -17,6 +17,7 @@ from dfoutliers.errors import (
     TooLargeError,
 )
 from dfoutliers.model import Model, load
+from dfoutliers.report import Report
 from dfoutliers.result import Result
 
 __version__ = "0.1.0"
@@ -31,6 +32,7 @@ __all__ = [
     "OutlierError",
     "OutlierWarning",
     "Outliers",
+    "Report",
     "Result",
     "TooLargeError",
     "load",

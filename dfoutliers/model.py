@@ -127,6 +127,11 @@ class Model:
 
         write(self._fitted, self._library, path)
 
+    def _repr_html_(self) -> str:
+        from dfoutliers.display.html import model_html
+
+        return model_html(self._fitted)
+
     def __repr__(self) -> str:
         from dfoutliers.display.text import describe_model
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
 from dfoutliers.engine.verdict import Verdict
 from dfoutliers.frames import Table
 from dfoutliers.stats.groups import Groups
+
+if TYPE_CHECKING:
+    from dfoutliers.display.highlight import Highlighted
 
 FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
@@ -159,6 +162,54 @@ class Result(Generic[FrameT, SeriesT]):
         options.setdefault("reference", found.reference)
         frame: FrameT = Outliers(found.table.native).explain(found.mask, columns, **options)
         return frame
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        kind: Literal["auto", "gap", "histogram", "index"] = "auto",
+        columns: Any = None,
+        max_panels: int = 12,
+    ) -> Any:
+        """Draw the result, with a panel for each column and group. Needs the `plot` extra.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, or an array of them, optional
+            Where to draw: one for each panel. By default a new figure.
+        kind : {"auto", "gap", "histogram", "index"}, default "auto"
+            "gap" is the sorted scores, ClubOD's picture. "histogram" shows the limits on the values
+            or, for StrOUD, the strangeness against that of the reference. "index" keeps the order
+            of the rows, for eigen and for `window`, whose limits move. "auto" suits the method.
+        columns : name or list of names, optional
+            The tested columns to draw. By default all.
+        max_panels : int, default 12
+            Of more panels than this, those with the most flags are drawn.
+
+        Returns
+        -------
+        matplotlib axes, or a flat array of them if there are several panels
+        """
+        from dfoutliers.display.plot import plot
+
+        return plot(self._evidence, ax, kind, columns, max_panels)
+
+    def highlight(
+        self, *, only_flagged: bool = True, max_rows: int = 20, max_columns: int = 30
+    ) -> Highlighted:
+        """The table with its flagged cells marked: it shows in a notebook, and has ``to_html()``.
+
+        It holds the flagged rows, strangest first, or with ``only_flagged=False`` the table from
+        its first row on. It says how many flagged rows and columns it leaves out.
+        """
+        from dfoutliers.display.highlight import highlight
+
+        return highlight(self._evidence, only_flagged, max_rows, max_columns)
+
+    def _repr_html_(self) -> str:
+        from dfoutliers.display.html import result_html
+
+        return result_html(self._evidence)
 
     def __repr__(self) -> str:
         from dfoutliers.display.text import describe_result

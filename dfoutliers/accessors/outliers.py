@@ -13,11 +13,13 @@ from dfoutliers.engine.outputs import MASK, SCORE
 from dfoutliers.methods.base import Scale
 from dfoutliers.model import Model
 from dfoutliers.options import refuse_unknown
+from dfoutliers.report import Report
 from dfoutliers.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
     import polars as pl
+    from matplotlib.axes import Axes
 
 FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
@@ -223,6 +225,28 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             measure=measure,
             context=context,
         )
+
+    def plot_explanation(self, finding: Any, *, reference: Any = None, ax: Any = None) -> Axes:
+        """Draw one finding: the row's value among the rows that its rule selects, and among all.
+
+        `finding` is a row of what `explain` or `scan` gave for this frame: ``found.iloc[0]`` in
+        pandas, ``found[0]`` in polars. Pass `reference` if `explain` had one. Needs the `plot`
+        extra, and returns the matplotlib axes.
+        """
+        from dfoutliers.display.explanation import plot_explanation
+
+        return plot_explanation(self._backend.in_memory("plot_explanation"), finding, reference, ax)
+
+    def report(self, columns: Names = None) -> Report:
+        """A first look at any table, to show in a notebook or to ``save`` as one HTML file.
+
+        It gives each column's limits and counts, the values that are odd in their context, the
+        strangest rows with their explanations, and what was not tested and why. It gives no
+        warnings: what they would say is in the report. With `columns`, only those are looked at.
+        """
+        from dfoutliers.report.survey import survey
+
+        return Report(survey(frames.wrap(self._backend.in_memory("report")), columns))
 
 
 @overload

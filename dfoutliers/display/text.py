@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,9 +25,20 @@ def headline(evidence: Evidence) -> str:
     flagged, name = int(np.count_nonzero(evidence.mask)), evidence.fitted.method.name
     if not tested:
         return f"{name}: none of {count(rows, 'row')} could be tested"
-    share = f" ({100 * flagged / rows:.2g}%)".replace("1e+02", "100") if flagged else ""
+    share = f" ({percent(flagged, rows)})" if flagged else ""
     untested = f", {rows - tested:,} not tested" if tested < rows else ""
     return f"{name}: {flagged:,} of {count(rows, 'row')} flagged{share}{untested}"
+
+
+def percent(part: int, whole: int) -> str:
+    share = 100 * part / max(whole, 1)
+    return np.format_float_positional(share, 2, fractional=False, trim="-") + "%"
+
+
+def shorten(text: str, most: int) -> str:
+    """One line of at most so many characters, with the unprintable ones spelt out."""
+    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[: most + 1])
+    return line if len(line) <= most else line[: most - 1] + "…"
 
 
 def describe_result(evidence: Evidence) -> str:
@@ -35,8 +47,11 @@ def describe_result(evidence: Evidence) -> str:
 
 
 def describe_model(fitted: Fitted) -> str:
-    title = f"Model: {fitted.method.name}, fitted on {count(fitted.state.rows, 'row')}"
-    return "\n".join([title, *_limit_lines(fitted, None)])
+    return "\n".join([model_headline(fitted), *_limit_lines(fitted, None)])
+
+
+def model_headline(fitted: Fitted) -> str:
+    return f"Model: {fitted.method.name}, fitted on {count(fitted.state.rows, 'row')}"
 
 
 def spell_value(value: float, encoding: Encoding, width: float = np.inf) -> str:
@@ -59,28 +74,61 @@ def spell_range(lower: float, upper: float, encoding: Encoding) -> str:
     return f"limits {low} to {high}"
 
 
-def _limit_lines(fitted: Fitted, found: list[Ints] | None) -> list[str]:
-    state, keys = fitted.state, fitted.keys
-    sets: list[tuple[str, Floats, Floats, Encoding]]
-    lines = []
+@dataclass(frozen=True)
+class LimitLine:
+    """The limits of one column, or of the score, in one group."""
+
+    name: str
+    group: int
+    center: float
+    lower: float
+    upper: float
+    encoding: Encoding
+    n: int
+    flagged: int
+
+
+def most_flagged(counts: Ints, most: int) -> Ints:
+    """All places in order or, if there are too many, those with the highest counts."""
+    if len(counts) <= most:
+        return np.arange(len(counts))
+    return np.argsort(-counts, kind="stable")[:most]
+
+
+def limit_lines(fitted: Fitted, found: list[Ints] | None, most: int) -> tuple[list[LimitLine], int]:
+    """The limits most worth showing, and how many others there are."""
+    state, groups = fitted.state, fitted.keys.count
+    sets: list[tuple[str, tuple[Floats, Floats, Floats], Encoding, Ints]]
     if isinstance(state, ColumnFit):
         triples = zip(fitted.columns, state.limits, fitted.encodings, strict=True)
-        sets = [(str(name), each.lower, each.upper, encoding) for name, each, encoding in triples]
+        sets = [(str(name), (at.center, at.lower, at.upper), e, at.n) for name, at, e in triples]
     else:
-        sets = [("score", np.full(keys.count, -np.inf), state.upper(), Encoding())]
+        bounds = (np.full(groups, np.nan), np.full(groups, -np.inf), state.upper())
+        sets = [("score", bounds, Encoding(), state.n)]
+    counts = np.zeros((len(sets), groups), np.intp)
+    if found is not None:
+        counts[:] = [each[:groups] for each in found]
+    lines = []
+    for at, group in zip(*np.divmod(most_flagged(counts.ravel(), most), groups or 1), strict=True):
+        name, bounds, encoding, n = sets[at]
+        center, lower, upper = (float(each[group]) for each in bounds)
+        sizes = int(n[group]), int(counts[at, group])
+        lines.append(LimitLine(name, int(group), center, lower, upper, encoding, *sizes))
+    return lines, counts.size - len(lines)
+
+
+def _limit_lines(fitted: Fitted, found: list[Ints] | None) -> list[str]:
+    state, keys = fitted.state, fitted.keys
+    lines = []
+    if not isinstance(state, ColumnFit):
         used = "".join(f", {name}={value}" for name, value in state.used().items())
         lines.append(f"  columns {listing(fitted.columns, 6)}{used}")
-    counts = np.zeros((len(sets), keys.count), np.intp)
-    if found is not None:
-        counts[:] = [each[: keys.count] for each in found]
-    order = np.arange(counts.size)
-    if counts.size > LINES:
-        order = np.argsort(-counts.ravel(), kind="stable")[:LINES]
-    for at, group in zip(*np.divmod(order, max(keys.count, 1)), strict=True):
-        name, lower, upper, encoding = sets[at]
-        where = f" where {keys.spell(group)}" if keys.names else ""
-        tail = "" if found is None else f", {counts[at, group]:,} flagged"
-        lines.append(f"  {name}{where}: {spell_range(lower[group], upper[group], encoding)}{tail}")
-    if counts.size > LINES:
-        lines.append(f"  and {counts.size - LINES:,} more: see .limits")
+    shown, more = limit_lines(fitted, found, LINES)
+    for each in shown:
+        where = f" where {keys.spell(each.group)}" if keys.names else ""
+        tail = "" if found is None else f", {each.flagged:,} flagged"
+        limits = spell_range(each.lower, each.upper, each.encoding)
+        lines.append(f"  {each.name}{where}: {limits}{tail}")
+    if more:
+        lines.append(f"  and {more:,} more: see .limits")
     return lines

@@ -1,0 +1,70 @@
+"""`Result.highlight`: the table with its flagged cells marked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dfoutliers import options
+from dfoutliers.display import markup
+from dfoutliers.display.grid import Grid, highest
+from dfoutliers.display.text import headline
+from dfoutliers.errors import count
+
+if TYPE_CHECKING:
+    from dfoutliers.result import Evidence
+
+
+@dataclass(frozen=True, repr=False)
+class Highlighted:
+    """Rows with their flagged cells marked. It shows in a notebook, and prints as text."""
+
+    _title: str
+    _grid: Grid
+    _caption: str
+
+    def to_html(self) -> str:
+        """The table as a piece of HTML, with its style."""
+        title = markup.tag("p", markup.tag("strong", self._title))
+        grid = self._grid.html() if self._grid.labels else ""
+        return str(markup.fragment(title, grid, markup.note(self._caption)))
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def __repr__(self) -> str:
+        grid = self._grid.text() if self._grid.labels else ""
+        return "\n".join(filter(None, [self._title, grid, self._caption]))
+
+
+def highlight(
+    evidence: Evidence, only_flagged: bool, max_rows: int, max_columns: int
+) -> Highlighted:
+    options.boolean("only_flagged", only_flagged)
+    options.whole("max_rows", max_rows, 1)
+    options.whole("max_columns", max_columns, 1)
+    table, mask = evidence.table, evidence.mask
+    if only_flagged:
+        rows = highest(np.nan_to_num(evidence.score, nan=np.inf, posinf=np.inf), mask, max_rows)
+    else:
+        rows = np.arange(min(len(table), max_rows))
+    marked = {name: cells[rows] for name, cells in evidence.cells.items()}
+
+    # Where not all columns fit, those with a flag come first, then the others that took part.
+    used = set(evidence.fitted.inputs)
+    wanted = sorted(table.names, key=lambda n: (not np.any(marked.get(n, False)), n not in used))
+    kept = set(wanted[:max_columns])
+    names = [name for name in table.names if name in kept]
+
+    said = []
+    if only_flagged and len(rows) > 1:
+        said.append("Flagged rows, the strangest first.")
+    elif not only_flagged and len(rows) < len(table):
+        said.append(f"The first {count(len(rows), 'row')}.")
+    if hidden := int(np.count_nonzero(mask) - np.count_nonzero(mask[rows])):
+        said.append(f"Not shown: {count(hidden, 'flagged row')}.")
+    if len(names) < len(table.names):
+        said.append(f"Not shown: {count(len(table.names) - len(names), 'column')}.")
+    return Highlighted(headline(evidence), Grid.of(table, rows, names, marked), " ".join(said))

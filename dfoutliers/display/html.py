@@ -1,0 +1,72 @@
+"""A result and a model as a notebook shows them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dfoutliers.columns import Ints
+from dfoutliers.display import markup
+from dfoutliers.display.markup import Html, brief, cell, note, tag
+from dfoutliers.display.panels import spell_key
+from dfoutliers.display.text import LimitLine, headline, limit_lines, model_headline, spell_value
+from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.fitted import Fitted
+from dfoutliers.errors import listing
+
+if TYPE_CHECKING:
+    from dfoutliers.result import Evidence
+
+LINES = 12
+
+
+def result_html(evidence: Evidence) -> str:
+    found = [evidence.groups.total(mask) for mask in evidence.flagged]
+    return _summary(headline(evidence), evidence.fitted, found, evidence.notes)
+
+
+def model_html(fitted: Fitted) -> str:
+    return _summary(model_headline(fitted), fitted, None, ())
+
+
+def _summary(title: str, fitted: Fitted, found: list[Ints] | None, notes: Sequence[str]) -> str:
+    state, keys = fitted.state, fitted.keys
+    lines, more = limit_lines(fitted, found, LINES)
+    by_column = isinstance(state, ColumnFit)
+    titles = ["center", "lower", "upper"] if by_column else ["limit on the score"]
+    titles += ["rows fitted"] + ["flagged"] * (found is not None)
+    header: list[tuple[object, str]] = [(brief(name), "") for name in keys.names]
+    header += [("column", "")] * by_column + [(title, "dfo-number") for title in titles]
+    rows = []
+    for line in lines:
+        row = [cell(brief(spell_key(key[line.group].as_py()))) for key in keys.values]
+        row += [cell(brief(line.name))] * by_column + _limits(line, by_column)
+        row.append(cell(f"{line.n:,}", css="dfo-number"))
+        if found is not None:
+            row.append(
+                cell(f"{line.flagged:,}", css="dfo-number" + " dfo-flag" * (line.flagged > 0))
+            )
+        rows.append(row)
+
+    parts = [tag("p", tag("strong", title)), markup.table(header, rows)]
+    if more:
+        parts.append(note(f"And {more:,} more: see .limits."))
+    if not by_column:
+        parts.append(note(f"Columns: {listing(fitted.columns)}."))
+    elif isinstance(state, ColumnFit) and state.method.history:
+        parts.append(note("The limits are those of the last window."))
+    used = fitted.options().items()
+    parts.append(note(", ".join(f"{name}={value!r}" for name, value in used if value is not None)))
+    parts += [tag("p", text, css="dfo-warning") for text in notes]
+    return str(markup.fragment(*parts))
+
+
+def _limits(line: LimitLine, by_column: bool) -> list[Html]:
+    values = [line.center, line.lower, line.upper] if by_column else [line.upper]
+    if np.isnan(line.upper):
+        return [tag("td", "not tested", css="dfo-missing", colspan=len(values))]
+    width = line.upper - line.lower
+    texts = [spell_value(v, line.encoding, width) if np.isfinite(v) else "none" for v in values]
+    return [cell(text, css="dfo-number") for text in texts]

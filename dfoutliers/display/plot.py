@@ -1,0 +1,118 @@
+"""`Result.plot`: choose the picture, and lay out a panel for each column and group."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dfoutliers import options
+from dfoutliers.display import canvas, pictures
+from dfoutliers.display.canvas import literal
+from dfoutliers.display.panels import Panel, choose, panels
+from dfoutliers.display.text import headline
+from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.errors import ColumnError, OptionError, unknown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from dfoutliers.result import Evidence
+
+KINDS = {"gap": pictures.gap, "histogram": pictures.histogram, "index": pictures.index}
+PREFERRED = {"clubod": "gap", "stroud": "histogram"}
+"""Any other method gets a histogram if it sets limits on columns, and else an index plot."""
+
+
+def plot(evidence: Evidence, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
+    options.choice("kind", kind, ["auto", *KINDS])
+    options.whole("max_panels", max_panels, 1)
+    chosen, total = choose(evidence, _columns(evidence, columns), max_panels)
+    canvas.require()
+    n = max(len(chosen), 1)
+    axes = canvas.new_axes(n) if ax is None else canvas.given_axes(ax, n)
+    draw = KINDS[_suited(evidence) if kind == "auto" else kind]
+    name = evidence.fitted.method.name
+    if not chosen:
+        _blank(axes[0], "no rows")
+        axes[0].set_title(headline(evidence), loc="left", fontsize="medium")
+    for each, panel in zip(axes, panels(evidence, chosen), strict=False):
+        each.spines[["top", "right"]].set_visible(False)
+        if np.isnan(panel.values).all():
+            _blank(each, "no scores" if panel.is_score else "no values")
+        else:
+            draw(each, panel)
+        each.set_title(_title(panel, name if n == 1 else None), loc="left", fontsize="medium")
+
+    entries = _legend(axes)
+    if entries and ax is not None:
+        axes[0].legend(entries.values(), entries, fontsize="small", loc=_corner(axes[0]))
+    elif entries:
+        below: dict[str, Any] = {"loc": "outside lower center", "ncols": 6, "frameon": False}
+        axes[0].figure.legend(entries.values(), entries, columnspacing=1.2, **below)
+    if ax is None and total > 1:
+        more = f"\nThe {n:,} of {total:,} panels with the most flags" if total > n else ""
+        axes[0].figure.suptitle(headline(evidence) + more)
+    return axes[0] if n == 1 else np.array(axes, object)
+
+
+def _columns(evidence: Evidence, columns: Any) -> Sequence[Any]:
+    tested = evidence.fitted.columns
+    if columns is None:
+        return tested
+    if not isinstance(evidence.fitted.state, ColumnFit):
+        raise OptionError(
+            f"{evidence.fitted.method.name} judges whole rows, so there is no column to choose."
+        )
+    names = evidence.table.resolve(columns)
+    if not names:
+        raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
+    for name in names:
+        if name not in tested:
+            raise ColumnError(unknown("tested column", name, tested))
+    return names
+
+
+def _suited(evidence: Evidence) -> str:
+    state = evidence.fitted.state
+    if not isinstance(state, ColumnFit):
+        return PREFERRED.get(state.method.name, "index")
+    return "index" if state.method.history else PREFERRED.get(state.method.name, "histogram")
+
+
+def _title(panel: Panel, method: str | None) -> str:
+    present, flagged = np.count_nonzero(~np.isnan(panel.values)), np.count_nonzero(panel.flagged)
+    found = f"{flagged:,} of {present:,} flagged"
+    if panel.moving is not None:
+        early = np.count_nonzero(np.isfinite(panel.values[: panel.first_tested]))
+        found += f", {early:,} not tested"
+    if not panel.tested:
+        found = f"not tested, {flagged:,} infinite" if flagged else "not tested"
+    subject = [] if panel.is_score else [literal(panel.label, 30)]
+    subject += [literal(panel.where, 36)] if panel.where else []
+    if method is None:
+        return f"{', '.join(subject)}\n{found}"
+    missing = len(panel.values) - present
+    found += (
+        f", {missing:,} {'not tested' if panel.is_score else 'missing'}"
+        if missing and panel.tested
+        else ""
+    )
+    return f"{method}{' on ' * bool(subject)}{', '.join(subject)}: {found}"
+
+
+def _blank(ax: Axes, text: str) -> None:
+    ax.text(0.5, 0.5, text, ha="center", va="center", color=canvas.GREY, transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
+
+
+def _legend(axes: Sequence[Axes]) -> dict[str, Any]:
+    """Each label once."""
+    pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in axes)
+    return {label: handle for each in pairs for handle, label in each}
+
+
+def _corner(ax: Axes) -> Any:
+    # Searching for the best place is slow among many points, and sorted scores leave one free.
+    return "upper left" if ax.xaxis_inverted() else "best"

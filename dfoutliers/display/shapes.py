@@ -1,0 +1,169 @@
+"""Any number of rows, cut down to the few that a picture needs. No matplotlib here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
+from dfoutliers.work import spans
+
+FAR = 1e150
+"""Values beyond this are drawn at the edge, as infinities are: an axis could not span them."""
+BINS = 60
+MOST_POINTS = 5_000
+"""Up to this many points are all drawn. More are thinned to one for each cell of `GRID`."""
+GRID = 400
+MOST_CATEGORIES = 8
+
+
+def drawable(values: Floats) -> Bools:
+    return (values > -FAR) & (values < FAR)
+
+
+def thin(x: Floats, y: Floats, grid: int = GRID) -> Ints:
+    """One point from each occupied cell of a fine grid, so that no lone point is lost."""
+    if len(x) <= MOST_POINTS:
+        return np.arange(len(x))
+    (left, right), (bottom, top) = (x.min(), x.max()), (y.min(), y.max())
+    chosen = np.full((grid + 1) ** 2, -1, np.intp)
+    for part in spans(len(x), 2**18):
+        across = ((x[part] - left) / ((right - left) or 1) * grid).astype(np.intp)
+        up = ((y[part] - bottom) / ((top - bottom) or 1) * grid).astype(np.intp)
+        chosen[across * (grid + 1) + up] = np.arange(part.start, part.stop)
+    ends = [x.argmin(), x.argmax(), y.argmin(), y.argmax()]
+    return np.union1d(chosen[chosen >= 0], ends)
+
+
+@dataclass(frozen=True)
+class Squeeze:
+    """A scale that is linear within `width` of `center` and logarithmic beyond.
+
+    It keeps one wild value from flattening all the others. A `width` of 0 is plainly linear.
+    """
+
+    center: float = 0.0
+    width: float = 0.0
+
+    @classmethod
+    def suiting(cls, values: Floats, encoding: Encoding) -> Squeeze:
+        if not len(values) or encoding.kind in ("date", "datetime", "time"):
+            return cls()
+        low, center, high = np.quantile(values[:: len(values) // 50_000 + 1], [0.1, 0.5, 0.9])
+        if not 0 < 40 * (high - low) < values.max() - values.min():
+            return cls()
+        width = float(high - low)
+        return cls(float(center) if abs(center) > 3 * width else 0.0, width)
+
+    def forward(self, values: Floats) -> Floats:
+        if not self.width:
+            return values
+        with np.errstate(over="ignore"):
+            return np.arcsinh(np.clip((values - self.center) / self.width, -1e300, 1e300))
+
+    def back(self, places: Floats) -> Floats:
+        if not self.width:
+            return places
+        with np.errstate(over="ignore"):
+            return np.clip(np.sinh(places) * self.width + self.center, -1e300, 1e300)
+
+
+def bin_edges(values: Floats, encoding: Encoding, squeeze: Squeeze) -> Floats:
+    """Edges that span `values`. Rounded values get a whole number of steps in every bin."""
+    if not len(values):
+        return np.array([0.0, 1.0])
+    low, high = float(values.min()), float(values.max())
+    if high - low <= max(1e-12 * abs(high), 1e-280):
+        half = max(encoding.tick / 2, 1e-9 * abs(high))
+        return np.array([low - half, high + half])
+    bins = int(np.clip(3 * np.sqrt(len(values)), 15, BINS))
+    if squeeze.width:
+        first, last = squeeze.forward(np.array([low, high]))
+        edges = squeeze.back(np.linspace(first, last, bins + 1))
+        return np.unique(np.concatenate([[low, high], np.clip(edges[1:-1], low, high)]))
+    some = values[:: len(values) // 5_000 + 1]
+    gaps = np.diff(np.unique(some))
+    step = float(gaps.min()) if 0 < len(gaps) < len(some) - 1 else 0.0
+    if step * 10 * bins > high - low and np.allclose(gaps / step, np.round(gaps / step), atol=1e-3):
+        width = step * np.ceil((high - low) / step / min(2 * bins, BINS))
+        return np.asarray(low - step / 2 + width * np.arange((high - low + step / 2) // width + 2))
+    return np.linspace(low, high, bins + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Bars:
+    """A histogram, and the flagged values to mark on it."""
+
+    edges: Floats
+    counts: Ints
+    flagged: Floats
+    beyond: Floats
+    """The signs, each once, of the flagged values that no axis can hold."""
+    squeeze: Squeeze
+    encoding: Encoding
+
+    @classmethod
+    def of(
+        cls, values: Floats, flagged: Bools, encoding: Encoding, also: Floats | None = None
+    ) -> Bars:
+        """The bins span the values in `also` too."""
+        keep = drawable(values)
+        shown, marked = values[keep], values[keep & flagged]
+        spanned = shown if also is None else np.concatenate([shown, also])
+        squeeze = Squeeze.suiting(spanned, encoding)
+        edges = bin_edges(spanned, encoding, squeeze)
+        marked = marked[thin(squeeze.forward(marked), np.zeros(len(marked)))]
+        beyond = np.unique(np.sign(values[flagged & ~keep & ~np.isnan(values)]))
+        return cls(edges, np.histogram(shown, edges)[0], marked, beyond, squeeze, encoding)
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """One value, against the rows that a rule selects and against all rows."""
+
+    peers: Ints
+    everyone: Ints
+    """Counts for each bin or category."""
+    sizes: tuple[int, int]
+    """How many peers and rows there are, drawn or not."""
+    value: float
+    """The encoded value, or its place in `labels`."""
+    encoding: Encoding
+    edges: Floats
+    squeeze: Squeeze = Squeeze()
+    labels: Sequence[str] = ()
+
+    @property
+    def conditional(self) -> bool:
+        return self.sizes[0] < self.sizes[1]
+
+    @classmethod
+    def of(cls, column: Column, peers: Bools, value: float) -> Contrast:
+        encoding, everyone = column.encoding, column.values[~np.isnan(column.values)]
+        near = column.values[peers]
+        sizes = (len(near), len(everyone))
+        if encoding.kind in ("category", "boolean"):
+            names = encoding.labels or ("false", "true")
+            own, total = (
+                np.bincount(codes.astype(np.intp), minlength=len(names))
+                for codes in (near, everyone)
+            )
+            order = np.lexsort((-total, -own))
+            order = np.append(order[order != value][: MOST_CATEGORIES - 1], int(value))
+            labels = [str(names[at]) for at in order]
+            place = len(order) - 1
+            return cls(own[order], total[order], sizes, place, encoding, np.empty(0), labels=labels)
+        near, everyone = near[drawable(near)], everyone[drawable(everyone)]
+        spanned = np.append(near, [value] if abs(value) < FAR else [])
+        if len(everyone):
+            # Another row's wild value is not this picture's subject, and must not set its scale.
+            ends = np.append(spanned, np.quantile(everyone, [0.01, 0.99]))
+            room = (ends.max() - ends.min()) / 2
+            within = (everyone >= ends.min() - room) & (everyone <= ends.max() + room)
+            spanned = np.append(everyone[within], [value] if abs(value) < FAR else [])
+        squeeze = Squeeze.suiting(spanned, encoding)
+        edges = bin_edges(spanned, encoding, squeeze)
+        own, total = (np.histogram(values, edges)[0] for values in (near, everyone))
+        return cls(own, total, sizes, value, encoding, edges, squeeze)

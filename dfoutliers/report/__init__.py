@@ -1,0 +1,93 @@
+"""`Report`: a first look at a whole table. `survey` gathers it, and `page` renders it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from dfoutliers import frames
+from dfoutliers.files import replacing
+
+if TYPE_CHECKING:
+    from dfoutliers.report.summary import Summary
+
+__all__ = ["Report"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """What ``df.outliers.report()`` found. Its frames are of the table's library.
+
+    It shows in a notebook, prints as text and saves as HTML. It keeps no reference to the table.
+    """
+
+    _summary: Summary
+
+    @property
+    def columns(self) -> Any:
+        """A row for each column: column, kind, n, n_missing, lower, upper, n_flagged and note.
+
+        The limits are ClubOD's. They and `n_flagged` are missing where a column has none.
+        """
+        types = {"column": None, "kind": pa.string(), "n": pa.int64(), "n_missing": pa.int64()}
+        types |= {"lower": None, "upper": None, "n_flagged": pa.int64(), "note": pa.string()}
+        return self._frame(self._summary.profiles, types)
+
+    @property
+    def findings(self) -> Any:
+        """The values that are odd in their context, in the form that `scan` gives."""
+        return frames.wrap(self._summary.scanned).assign({})
+
+    @property
+    def rows(self) -> Any:
+        """The strangest rows, strangest first: row, position, score, is_outlier, farthest, text.
+
+        `farthest` names the value that adds most to the score. `text` is the row's explanation,
+        and is missing where no single value is unusual enough to have one.
+        """
+        types = {"row": None, "position": pa.int64(), "score": pa.float64()}
+        types |= {"is_outlier": pa.bool_(), "farthest": pa.string(), "text": pa.string()}
+        return self._frame(self._summary.strangest.rows, types)
+
+    @property
+    def untested(self) -> Any:
+        """What was passed over: the column, if it is about one, the test, and the reason."""
+        types = {"column": None, "test": pa.string(), "reason": pa.string()}
+        return self._frame(self._summary.omissions, types)
+
+    def _frame(self, records: Sequence[object], types: Mapping[str, Any]) -> Any:
+        data = {}
+        for name, dtype in types.items():
+            values = [getattr(record, name) for record in records]
+            data[name] = values if dtype is None else pa.array(values, dtype)
+        return frames.blank(self._summary.library).build(data)
+
+    @cached_property
+    def _body(self) -> str:
+        from dfoutliers.report.page import render
+
+        return str(render(self._summary))
+
+    def to_html(self) -> str:
+        """One HTML document, with no script, that loads nothing. Pictures need the `plot` extra."""
+        from dfoutliers.display.markup import page
+
+        return page("Outlier report", self._body)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_html` to a file, which is replaced whole or not at all."""
+        with replacing(path) as file:
+            file.write(self.to_html().encode())
+
+    def _repr_html_(self) -> str:
+        return self._body
+
+    def __repr__(self) -> str:
+        from dfoutliers.report.text import describe
+
+        return describe(self._summary)

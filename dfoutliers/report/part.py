@@ -1,0 +1,78 @@
+"""The rows and columns that a report searches: all that can be tested, up to a bound."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfoutliers import frames
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.frames import Table, arrow
+from dfoutliers.report.profiles import CONTEXT_ONLY, obstacle
+from dfoutliers.report.summary import Omission
+
+MOST_ROWS, MOST_COLUMNS, MOST_PAIRS = 500_000, 100, 2 * 10**8
+"""The searches take this many rows, columns, and rows times columns squared. Limits take all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The rows and columns that the searches take, as a table of their own."""
+
+    whole: Table
+    table: Table
+    rows: Ints
+    asked: list[Hashable] | None
+    """What to pass as `columns`: naming a column overrules the guess that it is a code."""
+    judged: bool
+
+
+def mixed(hashes: NDArray[np.uint64], values: Floats) -> NDArray[np.uint64]:
+    """Each row's hash, with one more column mixed in."""
+    bits = np.where(np.isnan(values), np.pi, values + 0.0).view(np.uint64)
+    state = (hashes + (bits ^ (bits >> np.uint64(32)))) * np.uint64(0x9E3779B97F4A7C15)
+    return np.asarray(state ^ (state >> np.uint64(29)))
+
+
+def take_part(
+    table: Table,
+    names: list[Hashable],
+    hashes: NDArray[np.uint64],
+    suspects: Bools,
+    named: bool,
+    omissions: list[Omission],
+) -> Part:
+    def omit(name: Hashable | None, reason: str) -> None:
+        omissions.extend([Omission(name, "context", reason), Omission(name, "rows", reason)])
+
+    for name in names[MOST_COLUMNS:]:
+        omit(name, f"Only the first {MOST_COLUMNS} columns are searched. Pass columns= to choose.")
+    names = names[:MOST_COLUMNS]
+    most = min(MOST_ROWS, MOST_PAIRS // max(len(names), 1) ** 2)
+    rows, source = np.arange(len(table)), table
+    if len(table) > most and names:
+        # Even steps through the order of content keep repeated rows in proportion.
+        order = np.argsort(hashes)
+        extra = order[suspects[order]][: most // 100]
+        rows = np.union1d(order[np.linspace(0, len(table) - 1, most).astype(np.intp)], extra)
+        source = frames.wrap(table.take(rows))
+        omit(
+            None,
+            f"The table is large, so a sample of {len(rows):,} of its {len(table):,} rows was "
+            "searched, favouring those beyond a column's limits. scan() and detect() take all.",
+        )
+    data, judged = {}, False
+    for name in names:
+        # A column that passed as a whole may fail in a sample, or when looked at in full.
+        reason = obstacle(source, source.read(name), named=named)
+        if reason in (None, CONTEXT_ONLY):
+            data[name], judged = arrow.plain(source.array(name)), judged or reason is None
+        else:
+            omit(name, f"Among the rows searched: {reason}")
+    built = table.build(data)
+    if "" in data:  # polars renames it in a new frame
+        built.columns = list(data)
+    return Part(table, frames.wrap(built), rows, list(data) if named else None, judged)

@@ -1,0 +1,127 @@
+"""The rows that lie farthest from all others, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.accessors.explaining import explain
+from dfoutliers.backends.base import judge
+from dfoutliers.columns import Ints
+from dfoutliers.display.explanation import records
+from dfoutliers.display.grid import Grid, highest
+from dfoutliers.engine.by_row import RowFit
+from dfoutliers.engine.fitted import Fitted
+from dfoutliers.engine.plan import make_plan
+from dfoutliers.errors import TooLargeError, count
+from dfoutliers.explain.values import spell
+from dfoutliers.frames import Table
+from dfoutliers.report.part import Part
+from dfoutliers.report.summary import Omission, Profile, StrangeRow, Strangest
+
+ROWS, SHOWN_COLUMNS = 10, 30
+LEAST_COMPLETE = 2 / 3
+"""Columns are left out of the test of whole rows until this share of the rows is complete."""
+
+
+def strangest_rows(part: Part, profiles: Sequence[Profile], omissions: list[Omission]) -> Strangest:
+    table = part.table
+    limited = [each for each in profiles if each.edges and table.has(each.column)]
+    if not limited:
+        reason = "There is no column of numbers or dates to measure distances in."
+        omissions.append(Omission(None, "rows", reason))
+        return Strangest()
+    names = _complete_enough(table, [each.column for each in limited], omissions)
+    fitted, verdict = judge(table, make_plan(table, names, "auto", None, {}))
+    omissions += [Omission(None, "rows", n.removeprefix("Not tested: ")) for n in verdict.notes]
+    top = highest(verdict.score, verdict.tested, ROWS)
+    if not len(top):
+        return Strangest()
+
+    farthest = _farthest(table, fitted, top)
+    findings = _explained(part, top, [name for name, _ in farthest], omissions)
+    positions = part.rows[top]
+    labels = part.whole.labels(positions)
+    rows = [
+        StrangeRow(
+            labels[at],
+            int(positions[at]),
+            float(verdict.score[row]),
+            bool(verdict.mask[row]),
+            farthest[at][1],
+            findings[at].get("text"),
+        )
+        for at, row in enumerate(top)
+    ]
+    marked = {
+        name: np.array([bool(finding) and finding["property"] == name for finding in findings])
+        for name in table.names
+    }
+    for each in limited:
+        if each.edges and not each.second_population:
+            values = table.read(each.column).values[top]
+            marked[each.column] |= (values < each.edges[0]) | (values > each.edges[1])
+    # The marked and the measured columns come first, where they are seen without scrolling.
+    shown = sorted(
+        (each.column for each in profiles),
+        key=lambda name: (not np.any(marked.get(name, False)), name not in names),
+    )
+    grid = Grid.of(part.whole, positions, shown[:SHOWN_COLUMNS], marked)
+    tested, flagged = (int(np.count_nonzero(mask)) for mask in (verdict.tested, verdict.mask))
+    return Strangest(rows, names, fitted.method.name, tested, flagged, grid)
+
+
+def _complete_enough(table: Table, names: list[Hashable], omissions: list[Omission]) -> list[Any]:
+    """The fullest columns that together leave most rows complete."""
+    present = {name: ~np.isnan(table.read(name).values) for name in names}
+    complete, kept = np.ones(len(table), bool), set[Hashable]()
+    for name in sorted(names, key=lambda name: -np.count_nonzero(present[name])):
+        both = complete & present[name]
+        if not kept or np.count_nonzero(both) >= min(LEAST_COMPLETE * len(table), complete.sum()):
+            complete = both
+            kept.add(name)
+        else:
+            left = f"{np.count_nonzero(both):,} of {count(len(table), 'row')}"
+            reason = f"Its missing values would leave only {left} complete."
+            omissions.append(Omission(name, "rows", reason))
+    return [name for name in names if name in kept]
+
+
+def _farthest(table: Table, fitted: Fitted, rows: Ints) -> list[tuple[Hashable, str]]:
+    """For each row, the column in which it lies farthest out, and that in words."""
+    state, columns = fitted.state, fitted.read(table)
+    values = np.column_stack([column.values[rows] for column in columns])
+    if isinstance(state, RowFit):
+        center, unit = state.center[0], state.unit[0]
+    else:
+        center, unit = state.limits[0].center, np.ones(1)
+    with np.errstate(all="ignore"):
+        away = np.abs(values - center) / np.where(unit > 0, unit, np.inf)
+    found = []
+    for row, at in enumerate(
+        np.where(np.isinf(values), np.inf, np.nan_to_num(away)).argmax(axis=1)
+    ):
+        name, encoding = columns[at].name, columns[at].encoding
+        words = f"{name} = {spell(float(values[row, at]), encoding, 5)}"
+        if np.isfinite(center[at]):
+            words += f" (median {spell(float(center[at]), encoding, 4)})"
+        found.append((name, words))
+    return found
+
+
+def _explained(
+    part: Part, rows: Ints, farthest: Sequence[Hashable], omissions: list[Omission]
+) -> list[dict[str, Any]]:
+    """Each row's finding in its farthest column, or else its strongest, or else nothing."""
+    try:
+        found = records(explain(part.table.native, rows.tolist(), part.asked))
+    except TooLargeError as error:
+        omissions.append(Omission(None, "rows", f"They were not explained. {error}"))
+        found = []
+    chosen = []
+    for row, name in zip(rows.tolist(), farthest, strict=True):
+        own = [each for each in found if each["position"] == row and isinstance(each["rule"], str)]
+        chosen.append(min(own, key=lambda each: each["property"] != name, default={}))
+    return chosen
