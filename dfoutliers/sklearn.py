@@ -89,7 +89,7 @@ class OutlierDetector(OutlierMixin, _Estimator):  # type: ignore[misc]
             else:
                 limits = [state.upper()[0]]
             shares = [c.score() / limit for c, limit in zip(verdict.cells, limits, strict=True)]
-        share = np.nan_to_num(np.fmax.reduce(shares), posinf=LARGEST)
+        share: Floats = np.nan_to_num(np.fmax.reduce(shares), posinf=LARGEST)
         # The verdict has the last word where rounding, or clusters, blur the limit.
         return np.where(verdict.mask, -np.maximum(share, 1 + 1e-12), -np.minimum(share, 1))
 

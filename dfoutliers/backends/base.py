@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from dfoutliers import options
@@ -167,4 +167,4 @@ def _learn_reference(plan: Plan, call: Call) -> tuple[Fitted, list[str], list[st
         raise OptionError("With reference=, by must name columns that both frames have.")
     settings = plan.method.options()
     checked = reference.plan(Call(list(plan.columns), plan.method.name, call.by, settings))
-    return reference.learn(checked, trusted=True)
+    return reference.learn(replace(checked, swept=plan.swept), trusted=True)

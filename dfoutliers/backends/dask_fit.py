@@ -137,7 +137,7 @@ def _learn_columns(parts: Parts, plan: Plan, like: Sequence[Encoding], rows: int
     limits, notes = [], []
     for name, encoding in zip(plan.columns, like, strict=True):
         sample = PartitionedSample(parts.then(partial(_values, name, encoding)))
-        limits.append(found := by_column.learn(method, sample, encoding))
+        limits.append(found := by_column.learn(method, sample, encoding, swept=plan.swept))
         if method.cuts_at_gap and not np.isnan(found.center[0]):
             flagged = found.n - sample.moments(found.lower, found.upper).n
             if share := second_population(flagged, found.n, Keys()):
@@ -151,21 +151,22 @@ def _learn_rows(
 ) -> Outcome:
     method, like = plan.method, tuple(encodings[: len(plan.columns)])
     assert isinstance(method, RowMethod)
+    labels = by_row.label_counts(plan.columns, like)
     parts = parts.then(partial(_complete, plan, dict(zip(plan.inputs, encodings, strict=True))))
     found = [
         by_row.scale_of(method, PartitionedSample(parts.then(itemgetter(at))), encoding)
         for at, encoding in enumerate(like)
     ]
-    center, unit, labels = scales = by_row.stack_scales(found, plan.columns, like)
+    center, unit, steps = np.stack(found, axis=-1)
     cloud = PartitionedCloud(
         parts, n, Space(center[0], unit[0], labels), labelled=bool(plan.labels)
     )
     with np.errstate(all="ignore"):
         fit = method.fit(cloud, trusted=trusted) if n >= method.fewest() else None
-    state, notes = RowFit.of(method, np.array([n]), scales, [fit]), []
+    state, notes = RowFit.of(method, np.array([n]), (center, unit, labels), [fit]), []
     if method.cuts_at_gap and fit is not None:
         scores = PartitionedSample(parts.then(partial(_own_distances, state)).persist())
-        state = state.with_gap(scores)
+        state = state.with_gap(scores, steps)
         flagged = scores.moments(lower=np.nextafter(state.distances(state.limit), np.inf)).n
         if share := second_population(flagged, state.n, Keys()):
             notes.append(f"{method.name} flagged {share}. {SECOND_POPULATION}")

@@ -50,9 +50,9 @@ class ColumnFit:
 
     def reach(self, limits: Limits) -> Floats:
         """The distance from the center to the limit."""
-        return np.abs(
-            (limits.lower if self.method.side == "lower" else limits.upper) - limits.center
-        )
+        below, above = limits.center - limits.lower, limits.upper - limits.center
+        sides = {"lower": below, "upper": above, "both": np.maximum(below, above)}
+        return sides[self.method.side]
 
     def unit(self, limits: Limits) -> Floats:
         """What a distance from the center is divided by to give the score."""
@@ -97,10 +97,12 @@ def _take(limits: Limits, groups: Ints) -> Limits:
     return Limits(**{name: getattr(limits, name)[groups] for name in Limits.ARRAYS}, marks=marks)
 
 
-def learn(method: ColumnMethod, sample: Sample, encoding: Encoding) -> Limits:
+def learn(method: ColumnMethod, sample: Sample, encoding: Encoding, *, swept: bool) -> Limits:
     """A method's limits on the chosen side, with those of small groups blanked."""
     with np.errstate(all="ignore"):
         limits = method.limits(sample, encoding)
+        if swept:
+            limits = _sparing_indicators(limits, sample)
     blank = np.where(limits.n >= method.fewest(), 0.0, np.nan)
     return replace(
         limits,
@@ -110,7 +112,23 @@ def learn(method: ColumnMethod, sample: Sample, encoding: Encoding) -> Limits:
     )
 
 
-def fit(method: ColumnMethod, columns: Sequence[Column], groups: Groups) -> ColumnFit:
+def _sparing_indicators(limits: Limits, sample: Sample) -> Limits:
+    """Limits that admit both 0 and 1 where those are the only values.
+
+    Such a column is a boolean in all but type, and booleans are tested only when named. Otherwise
+    a set of one-hot columns, each of them rarely 1, would flag every row.
+    """
+    narrow = (np.abs(limits.center - 0.5) <= 0.5) & ((limits.lower > 0) | (limits.upper < 1))
+    if not narrow.any():
+        return limits
+    zeros, ones = sample.moments(0.0, 0.0).n, sample.moments(1.0, 1.0).n
+    spared = narrow & (zeros + ones == limits.n)
+    lower = np.where(spared, np.minimum(limits.lower, 0), limits.lower)
+    upper = np.where(spared, np.maximum(limits.upper, 1), limits.upper)
+    return replace(limits, lower=lower, upper=upper)
+
+
+def fit(method: ColumnMethod, columns: Sequence[Column], groups: Groups, swept: bool) -> ColumnFit:
     limits = []
     for column in columns:
         values = column.values
@@ -118,7 +136,7 @@ def fit(method: ColumnMethod, columns: Sequence[Column], groups: Groups) -> Colu
             rows = latest(values, groups, method.history)
             values = np.full(len(values), np.nan)
             values[rows] = column.values[rows]
-        limits.append(learn(method, ArraySample.of(values, groups), column.encoding))
+        limits.append(learn(method, ArraySample.of(values, groups), column.encoding, swept=swept))
     return ColumnFit(method, tuple(limits))
 
 
@@ -128,7 +146,9 @@ def judge_own(
     """The verdicts on the rows that were fitted."""
     method = fitted.method
     if method.history:
-        verdict = Verdict([judge_windows(fitted, column, groups) for column in columns], groups)
+        verdict = Verdict(
+            [judge_windows(fitted, column, groups, plan.swept) for column in columns], groups
+        )
         # A group of exactly one window has limits for later rows, but none of its own is tested.
         short = [groups.total(np.isfinite(c.values)) == method.history for c in columns]
         if (which := np.logical_or.reduce(short)).any():
@@ -203,7 +223,7 @@ def latest(values: Floats, groups: Groups, size: int) -> Ints:
     return groups.order[recent & finite[groups.order]]
 
 
-def judge_windows(fitted: ColumnFit, column: Column, groups: Groups) -> Cells:
+def judge_windows(fitted: ColumnFit, column: Column, groups: Groups, swept: bool) -> Cells:
     """Test each value against the finite values just before it in its group."""
     method, values = fitted.method, column.values
     size = method.history or 0
@@ -222,7 +242,7 @@ def judge_windows(fitted: ColumnFit, column: Column, groups: Groups) -> Cells:
     def run(part: slice) -> None:
         windows = sliding_window_view(series, size)[starts[part]]
         sample = ArraySample([(np.arange(len(windows)), windows)], len(windows), own=True)
-        found = learn(method, sample, column.encoding)
+        found = learn(method, sample, column.encoding, swept=swept)
         arrays[:, rows[part]] = found.center, found.lower, found.upper, found.scale
 
     parallel(run, spans(len(rows), 2**18 // size), "windows")

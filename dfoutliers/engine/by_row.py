@@ -146,10 +146,18 @@ class RowFit:
             parallel(run, batches, "scoring")
         return Scores(score, p_value if self.method.has_p_values else None)
 
-    def with_gap(self, scores: Sample) -> RowFit:
-        """This fit, limited at the gap in the fitted rows' `distances`."""
+    def with_gap(self, scores: Sample, steps: Floats) -> RowFit:
+        """This fit, limited at the gap in the fitted rows' `distances`.
+
+        `steps` is each column's rounding step, with a row for each group.
+        """
+        factor = np.array([0.0 if s is None else self.method.sensitivity(s) for s in self.states])
+        used = self.unit > 0
         with np.errstate(all="ignore"):
-            limit = gaps.cut_scores(scores) ** self.method.power
+            moves = np.where(self.labels > 0, 1, steps / self.unit) * factor[:, None]
+            coarsest = moves.max(axis=1, where=used, initial=0)
+            finest = np.minimum(moves.min(axis=1, where=used, initial=np.inf), coarsest)
+            limit = gaps.cut_scores(scores, finest, coarsest) ** self.method.power
         return replace(self, limit=np.where(np.isnan(self.limit), np.nan, limit))
 
     def distances(self, score: Floats) -> Floats:
@@ -231,22 +239,22 @@ class RowFit:
         return cls(parts[0].method, n, center, unit, parts[0].labels, ordered, limit)
 
 
-def scale_of(method: RowMethod[Any], sample: Sample, encoding: Encoding) -> tuple[Floats, Floats]:
+def scale_of(method: RowMethod[Any], sample: Sample, encoding: Encoding) -> Floats:
+    """One column's center, unit and rounding step, a row each, in every group."""
     with np.errstate(all="ignore"):
-        return scaling(sample, encoding, method.scale, booleans_as_labels=method.takes_categories)
+        step = sample.step() if method.cuts_at_gap else np.zeros(sample.count)
+        found = scaling(sample, encoding, method.scale, booleans_as_labels=method.takes_categories)
+    return np.array([*found, step])
 
 
-def stack_scales(
-    found: Sequence[tuple[Floats, Floats]], names: Sequence[Any], encodings: Sequence[Encoding]
-) -> tuple[Floats, Floats, Ints]:
-    """Each column's centers and units as matrices with a row per group, and its label count."""
+def label_counts(names: Sequence[Any], encodings: Sequence[Encoding]) -> Ints:
     labels = np.array([len(encoding.labels) for encoding in encodings])
     if labels.max() > MOST_LABELS:
         raise TooLargeError(
-            f"Column {names[int(labels.argmax())]!r} has {labels.max():,} categories, past the limit of "
-            f"{MOST_LABELS:,}. Leave it out of columns, or use it as by=."
+            f"Column {names[int(labels.argmax())]!r} has {labels.max():,} categories, past the "
+            f"limit of {MOST_LABELS:,}. Leave it out of columns, or use it as by=."
         )
-    return np.column_stack([f[0] for f in found]), np.column_stack([f[1] for f in found]), labels
+    return labels
 
 
 def fit(
@@ -256,18 +264,17 @@ def fit(
     cluster_labels: Floats | None,
     *,
     trusted: bool,
-) -> RowFit:
-    """Fit every group, short of the gap."""
+) -> tuple[RowFit, Floats]:
+    """Fit every group, short of the gap. Also gives the rounding steps that the gap needs."""
+    labels = label_counts([c.name for c in columns], [c.encoding for c in columns])
     groups = rows.groups
 
-    def scale(at: int) -> tuple[Floats, Floats]:
+    def scale(at: int) -> Floats:
         return scale_of(method, ArraySample.of(rows.values[at], groups), columns[at].encoding)
 
     every = range(len(columns))
     found = parallel(scale, every, "scaling") if groups.n_rows > 2**15 else list(map(scale, every))
-    center, unit, labels = scales = stack_scales(
-        found, [column.name for column in columns], [column.encoding for column in columns]
-    )
+    center, unit, steps = np.stack(found, axis=-1)
     if cluster_labels is not None and rows.keep is not None:
         cluster_labels = cluster_labels[rows.keep]
     states: list[Any] = [None] * groups.count
@@ -280,7 +287,7 @@ def fit(
                 None if cluster_labels is None else cluster_labels[members],
             )
             states[group] = method.fit(cloud, trusted=trusted)
-    return RowFit.of(method, groups.sizes, scales, states)
+    return RowFit.of(method, groups.sizes, (center, unit, labels), states), steps
 
 
 def as_reference(notes: Sequence[str]) -> list[str]:

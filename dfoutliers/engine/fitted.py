@@ -138,7 +138,7 @@ class Fitting:
         self._scores: Scores | None = None
         state: ColumnFit | RowFit
         if isinstance(method, ColumnMethod):
-            state = by_column.fit(method, self.columns, self.groups)
+            state = by_column.fit(method, self.columns, self.groups, plan.swept)
         else:
             assert isinstance(method, RowMethod)
             labels = None
@@ -146,13 +146,13 @@ class Fitting:
                 codes = group(table, table.resolve(plan.labels[0], "clusters column"))[0].codes
                 labels = np.asarray(codes, np.float64)
             self.rows = Complete.of(self.columns, self.groups)
-            state = by_row.fit(method, self.columns, self.rows, labels, trusted=trusted)
+            state, steps = by_row.fit(method, self.columns, self.rows, labels, trusted=trusted)
             # Rows with missing values are reported once, not again as groups left too small.
             self.sizes, self.skipped = self.rows.groups.sizes, self.rows.notes
             if method.cuts_at_gap:
                 self._scores = state.score(self.rows, own=True)
                 distances = state.distances(self._scores.score)
-                state = state.with_gap(ArraySample.of(distances, self.rows.groups))
+                state = state.with_gap(ArraySample.of(distances, self.rows.groups), steps)
         encodings = tuple(column.encoding for column in self.columns)
         self.fitted = Fitted(plan.columns, encodings, keys, state)
 

@@ -33,7 +33,7 @@ def influence(table: Table, rows: Any, columns: Any, options: Mapping[str, Any])
         )
     for note in (*plan.notes, *complete.notes):
         warn(note)
-    fit = by_row.fit(method, read, complete, None, trusted=False)
+    fit, _ = by_row.fit(method, read, complete, None, trusted=False)
     with np.errstate(all="ignore"):
         points = fit.space(0).points([column.values for column in read], positions)
         return method.influence(fit.states[0], points)

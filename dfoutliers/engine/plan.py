@@ -19,6 +19,8 @@ class Plan:
     by: tuple[Hashable, ...] = ()
     notes: tuple[str, ...] = ()
     """Warnings about columns that were passed over."""
+    swept: bool = False
+    """Whether several columns were taken for being numeric, rather than named."""
     trusted: bool = False
     """Whether the rows were given as their own reference."""
 
@@ -46,7 +48,7 @@ def make_plan(
 ) -> Plan:
     """Check a call against a table. An empty table stands for a schema."""
     keys = [] if by is None else table.resolve(by, "by key", table.index_names())
-    notes: list[str] = []
+    notes = [hint] if (hint := table.misread()) else []
     if columns is None:
         label = options.get("clusters")
         used = [*keys, label] if isinstance(label, str | tuple) else keys
@@ -67,7 +69,7 @@ def make_plan(
             chosen = methods.create(method, options, len(names))
     for name in names:
         _require_testable(table, name, chosen)
-    return Plan(chosen, tuple(names), tuple(keys), tuple(notes))
+    return Plan(chosen, tuple(names), tuple(keys), tuple(notes), columns is None and len(names) > 1)
 
 
 def _numeric(table: Table, used: list[Any], notes: list[str]) -> list[Hashable]:
@@ -75,8 +77,6 @@ def _numeric(table: Table, used: list[Any], notes: list[str]) -> list[Hashable]:
     if table.source_series is not None:
         return free  # calling on a Series names its column
     names = [name for name in free if table.kind(name) == "number"]
-    if hint := text.unsplit_header(table.names):
-        notes.append(hint)
     notes += (disguised := passed_over(table, free))
     if not names:
         found = " ".join(notes) or f"Name one of {listing(free)}." * bool(free)

@@ -136,6 +136,10 @@ class RowMethod(Method, ABC, Generic[State]):
         """The scores of the `n` fitted rows, in their order, if fitting has produced them."""
         return None
 
+    def sensitivity(self, state: State) -> float:
+        """The most that a score, as a distance, changes when a point moves by 1."""
+        return 1.0
+
     def limit(self, state: State) -> float:
         """The highest good score where no gap sets it; infinite if p-values alone decide."""
         return np.inf

@@ -51,7 +51,9 @@ class ClubOD(ColumnMethod):
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
         center = self._center(sample, encoding)
         step = sample.step()
-        cut = gaps.cut(sample.deviations(center), step, self.false_alarms, offset=center)
+        cut = gaps.cut(
+            sample.deviations(center), gaps.Rounding(step, step, center), self.false_alarms
+        )
         # Scores of dates and durations are in seconds.
         scale = np.full(sample.count, NANOSECONDS["s"] if encoding.temporal else 1.0)
         marks = {"last good score": cut.good / scale}

@@ -108,6 +108,10 @@ class Eigen(RowMethod[Spectrum]):
         kept = self._kept(state)
         return float(self._total(np.maximum(state.values - after, 0)[:kept], state.values[:kept]))
 
+    def sensitivity(self, state: Spectrum) -> float:
+        kept = self._kept(state)
+        return 1.0 if self.components == 1 or not kept else float(state.values[kept - 1] ** -0.5)
+
     def used(self, state: Spectrum) -> dict[str, int]:
         return {"components": self._kept(state)}
 

@@ -149,6 +149,9 @@ class StrOUD(RowMethod[Reference]):
         p_value[order] = _p_value(alphas, alphas, 1)
         return Scores(state.strangeness, p_value)
 
+    def sensitivity(self, state: Reference) -> float:
+        return state.k
+
     def level(self, state: Reference) -> float:
         return 0.0 if self.cuts_at_gap else self._tau(len(state.sizes)) * (1 + TIED)
 

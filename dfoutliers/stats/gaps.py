@@ -9,7 +9,7 @@ from importlib import resources
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.stats.sample import Ladder, Sample
 from dfoutliers.work import spans
 
@@ -25,6 +25,7 @@ TABLE_1 = {
     2896: 351,
 }  # fmt: skip
 
+_LEVEL = 5
 _LONG = 2**15
 _NODES = 6
 
@@ -59,20 +60,31 @@ def kappa1(n: Ints, false_alarms: float = FALSE_ALARMS) -> Floats:
     return np.where(n <= max(TABLE_1), printed, simulated)
 
 
-def cut(
-    scores: Sample,
-    step: Floats,
-    false_alarms: float = FALSE_ALARMS,
-    offset: Floats | float = 0.0,
-    precision: float = 1e-15,
-) -> Cut:
-    """Find each group's border.
+@dataclass(frozen=True, eq=False)
+class Rounding:
+    """What rounding alone can do to each group's scores."""
 
-    `step` comes off every gap that is tested. Gaps within `precision` of the scores' size, plus
-    the `offset` that was subtracted to make them, are rounding noise.
-    """
+    step: Floats
+    """A gap that rounding explains. It comes off every gap that is tested."""
+    common_step: Floats
+    """The same, for a gap with more than a rare share of the rows beyond it."""
+    offset: Floats
+    """What was subtracted from the values to make the scores."""
+    precision: float = 1e-15
+    """The scores' floating-point error, relative to their size plus `offset`."""
+
+    def take(self, groups: Ints) -> Rounding:
+        arrays = (self.step[groups], self.common_step[groups], self.offset[groups])
+        return Rounding(*arrays, self.precision)
+
+    def noise(self, scores: Floats, groups: Ints | slice = slice(None)) -> Floats:
+        return np.asarray(self.precision * (np.abs(self.offset[groups]) + np.abs(scores)))
+
+
+def cut(scores: Sample, rounding: Rounding, false_alarms: float = FALSE_ALARMS) -> Cut:
+    """Find each group's border."""
     found = Cut(*np.full((3, scores.count), np.nan))
-    kappa, offsets = kappa1(scores.n, false_alarms), np.broadcast_to(np.abs(offset), scores.count)
+    kappa = kappa1(scores.n, false_alarms)
     for ladder in scores.ladders():
         enough = scores.n[ladder.groups] >= FEWEST
         if not enough.any():
@@ -80,16 +92,22 @@ def cut(
         if not enough.all():
             ladder = Ladder(ladder.groups[enough], ladder.rungs[enough], ladder.lengths[enough])
         ids = ladder.groups
-        search = Search(ladder, scores.n[ids])
-        found.good[ids], found.border[ids], found.limit[ids] = search.cut(
-            kappa[ids], step[ids], offsets[ids], precision
+        found.good[ids], found.border[ids], found.limit[ids] = Search(ladder, scores.n[ids]).cut(
+            kappa[ids], rounding.take(ids)
         )
     return found
 
 
-def cut_scores(scores: Sample) -> Floats:
-    """The limit for ready-made scores, which carry more rounding error than raw values do."""
-    return cut(scores, scores.step(), precision=1e-9).limit
+def cut_scores(scores: Sample, finest: Floats, coarsest: Floats) -> Floats:
+    """The limit for scores of whole rows.
+
+    One step of the most finely rounded column moves a score by up to `finest`, and one step of
+    the most coarsely rounded by up to `coarsest`.
+    """
+    if finest.any():  # a step that spans all the scores is the outliers' own doing
+        finest = np.minimum(finest, np.ptp(scores.quantiles([0, 1]), axis=0))
+    step = np.maximum(scores.step(), finest)
+    return cut(scores, Rounding(step, np.maximum(step, coarsest), 0 * step, 1e-9)).limit
 
 
 class Search:
@@ -102,17 +120,23 @@ class Search:
         ranks = at if self.ranks is None else np.append(self.ranks, self.n)[at]
         return ranks.astype(np.float64)
 
-    def cut(
-        self, kappa: Floats, step: Floats, offset: Floats, precision: float
-    ) -> tuple[Floats, Floats, Floats]:
+    def rung(self, rank: Ints) -> Ints:
+        """The first rung that starts at or after each rank."""
+        return rank if self.ranks is None else np.searchsorted(self.ranks, rank)
+
+    def cut(self, kappa: Floats, rounding: Rounding) -> tuple[Floats, Floats, Floats]:
         every = np.arange(len(self.n))
-        rows, at = self.candidates(kappa, step, self.first(offset, precision))
-        below, above = self.rungs[rows, at - 1], self.rungs[rows, at]
-        gap, noise = above - below, precision * (offset[rows] + np.abs(above))
+        rows, at = self.candidates(kappa, rounding.step, self.first(rounding))
+        clear = self.clear_of_levels(rows, at, rounding)
+        rows, at = rows[clear], at[clear]
+        above = self.rungs[rows, at]
+        gap, noise = above - self.rungs[rows, at - 1], rounding.noise(above, rows)
         # Each group's end is tried last: it gives the limit where no gap passes.
         rows, at = np.append(rows, every), np.append(at, self.lengths)
         d_glob, d_loc = self.averages(rows, at)
-        needed = np.maximum(kappa[rows] * d_glob, KAPPA2 * d_loc) + step[rows]  # eq. 7
+        rare = self.n[rows] - self.rank(at) <= np.maximum(RARE * self.n[rows], 1)
+        step = np.where(rare, rounding.step[rows], rounding.common_step[rows])
+        needed = np.maximum(kappa[rows] * d_glob, KAPPA2 * d_loc) + step  # eq. 7
         passes = (gap > noise) & (gap + noise >= needed[: len(gap)])
         passing = np.flatnonzero(np.append(passes, np.ones(len(every), bool)))
         chosen = passing[np.unique(rows[passing], return_index=True)[1]]
@@ -120,20 +144,34 @@ class Search:
         border = np.append(above, np.full(len(every), np.inf))[chosen]
         return good, border, np.minimum(good + needed[chosen], np.nextafter(border, -np.inf))
 
-    def first(self, offset: Floats, precision: float) -> Ints:
+    def clear_of_levels(self, rows: Ints, at: Ints, rounding: Rounding) -> Bools:
+        """Whether each gap is more than the uneven spacing of a rounded column's levels.
+
+        To cut off many rows of such a column, a gap must be as wide as all the scores beneath it;
+        and `_LEVEL` times as wide if the value beyond is itself common, as a dose or a grade is.
+        """
+        n, rank = self.n[rows], self.rank(at)
+        many = (rounding.step[rows] > 0) & (n - rank > np.maximum(0.1 * n, 10))
+        below, above = self.rungs[rows, at - 1], self.rungs[rows, at]
+        ahead = self.rung((rank + np.maximum(RARE * n, 4)).astype(np.intp))
+        further = self.rungs[rows, np.minimum(ahead, self.lengths[rows] - 1)]
+        common = further - above <= rounding.noise(above, rows)
+        wide = above - below >= np.where(common, _LEVEL, 1) * (below - self.rungs[rows, 0])
+        return np.asarray(wide | ~many)
+
+    def first(self, rounding: Rounding) -> Ints:
         """The lowest rung that may be a border.
 
         Only the upper half is searched. Where the lowest score is tied, that is the upper half of
         the other scores: zero-inflated data has no outliers merely for being non-zero.
         """
-        lowest = self.rungs[:, 0] + precision * (offset + np.abs(self.rungs[:, 0]))
+        lowest = self.rungs[:, 0] + rounding.noise(self.rungs[:, 0])
         if len(self.n) == 1:
             tied = self.rank(np.searchsorted(self.rungs[0], lowest, side="right"))
         else:
             tied = (self.rungs <= lowest[:, None]).sum(axis=1)
         beyond = np.maximum(np.maximum(RARE * self.n, (self.n - tied) / 2), 1)
-        rank: Ints = self.n - beyond.astype(np.intp)
-        return rank if self.ranks is None else np.maximum(np.searchsorted(self.ranks, rank), 1)
+        return np.maximum(self.rung(self.n - beyond.astype(np.intp)), 1)
 
     def candidates(self, kappa: Floats, step: Floats, first: Ints) -> tuple[Ints, Ints]:
         """The few gaps that pass the global criterion against lower bounds of eq. 4.
