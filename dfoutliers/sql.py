@@ -51,7 +51,7 @@ def instant(nanoseconds: int, encoding: Encoding) -> str:
     micro, nano = divmod(nanoseconds, NANOSECONDS["us"])
     if encoding.kind == "duration":
         span = f"INTERVAL '{abs(micro)} microseconds'"
-        return span if micro >= 0 else f"(INTERVAL '0 seconds' - {span})"
+        return span if micro >= 0 else f"(-1 * {span})"  # polars reads no sign inside
     moment = dt.datetime(1970, 1, 1) + dt.timedelta(microseconds=micro)
     if encoding.kind == "date":
         return literal(moment.date())

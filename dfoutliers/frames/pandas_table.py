@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
 from dfoutliers.columns import Bools, Column, Encoding, Ints
 from dfoutliers.errors import OptionError
+from dfoutliers.frames import text
 from dfoutliers.frames.table import Table
 
 _UNNAMED = "value"
@@ -33,6 +35,26 @@ class PandasTable(Table):
 
     def index_names(self) -> list[Hashable]:
         return [name for name in self.native.index.names if name and not self.has(name)]
+
+    def misread(self) -> str | None:
+        # Where a line has more fields than the header, read_csv makes the first ones the index.
+        index = self.native.index
+        if (hint := super().misread()) or self.source_series is not None or len(self.names) != 1:
+            return hint
+        if any(index.names) or len(index) < 8:
+            return None
+        if self.kind(self.names[0]) == "category" and not is_numeric_dtype(index):
+            return (
+                f"The only column is {self.names[0]!r}: if that is a title above the file's "
+                "header, skip it with skiprows=."
+            )
+        if is_integer_dtype(index) and text.split_at_decimals(index, self.native.iloc[:, 0]):
+            return (
+                f"Column {self.names[0]!r} may be only the decimals of numbers such as "
+                f"'{index[0]},{self.native.iloc[0, 0]!s}', whose whole parts became the index. If "
+                "the file has decimal commas, read it with sep=';' and decimal=','."
+            )
+        return None
 
     def _column(self, name: Hashable) -> pd.Series[Any]:
         if self.has(name):
@@ -104,6 +126,8 @@ class PandasTable(Table):
     def assign(self, columns: Mapping[Any, Any]) -> pd.DataFrame:
         frame = self.native.copy(deep=not _copies_on_write())
         for name, column in columns.items():
+            if not isinstance(name, tuple) and frame.columns.nlevels > 1:
+                name = (name, *[""] * (frame.columns.nlevels - 1))
             # The index may hold repeats, which rules out aligning on it unless it is the same.
             frame[name] = column.set_axis(frame.index)
         return frame
@@ -148,7 +172,7 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
         if dtype.kind in "cV":
             return pa.nulls(len(column), pa.binary())
         if dtype.kind == "f":
-            return pa.array(column.to_numpy(np.float32 if dtype.itemsize == 4 else np.float64))
+            return pa.array(column.to_numpy(f"f{min(dtype.itemsize, 8)}"))
         if not dtype.isnative:
             column = column.astype(dtype.newbyteorder("="))
     return pa.array(column)

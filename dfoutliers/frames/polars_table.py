@@ -42,7 +42,7 @@ class PolarsTable(Table):
             return pa.binary()
         if _is_wide(column.dtype):
             return self.array(name).type
-        return column.head(0).to_arrow().type
+        return column.head(0).alias("").to_arrow().type
 
     def _as_mask(self, rows: Any) -> Bools | None:
         if isinstance(rows, pl.Series):

@@ -54,7 +54,7 @@ class Table(ABC):
         names = [name.item() if isinstance(name, np.generic) else name for name in names]
         for name in names:
             if not self.has(name) and not (isinstance(name, str) and name in also):
-                hint = text.unsplit_header(self.names)
+                hint = self.misread()
                 message = unknown(what, name, [*self.names, *also])
                 raise ColumnError(f"{message} {hint}" if hint else message)
         repeated = [name for name, times in Counter(names).items() if times > 1]
@@ -89,13 +89,17 @@ class Table(ABC):
     @abstractmethod
     def _aligned(self, values: Any) -> Any: ...
 
+    def misread(self) -> str | None:
+        """A message if the frame looks like a file that was read with the wrong options."""
+        return None if self.source_series is not None else text.unsplit_header(self.names)
+
     def index_names(self) -> list[Hashable]:
         """The index levels that can serve as group keys."""
         return []
 
     def array(self, name: Hashable) -> pa.ChunkedArray:
-        """A column as Arrow data."""
-        data = self._frame.get_column(name).to_arrow()  # type: ignore[arg-type]
+        """A column as Arrow data. Its name stays behind: Arrow cannot hold every name."""
+        data = self._frame.get_column(name).alias("").to_arrow()  # type: ignore[arg-type]
         return data if isinstance(data, pa.ChunkedArray) else pa.chunked_array([data])
 
     @abstractmethod

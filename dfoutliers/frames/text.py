@@ -9,6 +9,7 @@ import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dfoutliers.columns import Column
 
@@ -108,3 +109,16 @@ def unsplit_header(names: Sequence[Hashable]) -> str | None:
             "above its header, skip them with skiprows= (skip_rows= in polars)."
         )
     return None
+
+
+def split_at_decimals(wholes: ArrayLike, parts: ArrayLike) -> bool:
+    """Whether two arrays look like the two sides of decimal commas.
+
+    Row labels rise, or are distinct; whole parts do neither. Decimals fill 0 to 9, 99 or 999.
+    """
+    labels, digits = np.asarray(wholes)[:SAMPLE], np.asarray(parts)[:SAMPLE]
+    if digits.dtype.kind != "i" or (labels[1:] < labels[:-1]).mean() < 0.25:
+        return False
+    top = 10 ** len(str(digits.max()))
+    filled = 0 <= digits.min() <= 0.2 * top and digits.max() >= 0.8 * top
+    return bool(filled and len(np.unique(labels)) < len(labels))
