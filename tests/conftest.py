@@ -17,7 +17,9 @@ def nullable(frame):
     converted = frame.copy()
     for name, dtype in frame.dtypes.items():
         floating = dtype.kind == "f"
-        converted[name] = frame[name].astype("Float64") if floating else frame[name].convert_dtypes()
+        converted[name] = (
+            frame[name].astype("Float64") if floating else frame[name].convert_dtypes()
+        )
     return converted
 
 

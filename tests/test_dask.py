@@ -1,0 +1,193 @@
+import itertools
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from helpers import COLUMN_METHODS, planted
+
+import dfoutliers as dfo
+from dfoutliers.backends.dask_passes import PartitionedSample, Parts
+from dfoutliers.methods import METHODS
+
+XY = ["x", "y"]
+pytestmark = pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
+
+
+def messy(n=2400):
+    data = planted(n).round(1)
+    data.loc[[10, n - 1], "x"], data.loc[11, "y"] = np.nan, np.inf
+    data.loc[n // 2 :: 3, "g"] = None
+    data.loc[20, "g"] = "tiny"
+    return data.sort_values("x", ignore_index=True)
+
+
+def ragged(data):
+    """Partitions of very unequal size, some empty, with a repeated index and no divisions."""
+    ends = [0, 0, 1, 700, 700, len(data) - 2, len(data)]
+    parts = [data.iloc[a:b].reset_index(drop=True) for a, b in itertools.pairwise(ends)]
+    return dd.from_delayed([dask.delayed(part) for part in parts], meta=data.iloc[:0])
+
+
+def assert_as_pandas(frame, data, columns=XY, **options):
+    found = frame.outliers.detect(columns, **options).to_frame().compute()
+    expected = data.outliers.detect(columns, **options).to_frame()
+    pd.testing.assert_frame_equal(found.reset_index(drop=True), expected, rtol=1e-6, atol=1e-9)
+    return expected
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("by", [None, "g"])
+def test_every_method_equals_pandas(method, by):
+    assert assert_as_pandas(ragged(messy()), messy(), method=method, by=by)["is_outlier"].sum() >= 3
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "chebyshev", "unimodal": True},
+        {"method": "clubod", "center": "mean", "side": "upper"},
+        {"method": "clubod", "window": 30},
+        {"method": "clubod", "window": 30, "by": "g"},
+        {"method": "auto"},
+        {"method": "eigen", "components": "all", "scale": "standard"},
+        {"method": "stroud", "clusters": "label"},
+        {"method": "stroud", "clusters": "label", "by": "g", "sample": 100},
+        {"method": "stroud", "clusters": 2},
+        {"method": "stroud", "reference": planted(900, seed=1), "by": "g"},
+        {"method": "stroud", "reference": planted(900, seed=1)[5:], "fdr": 0.5},
+        {"method": "stroud", "reference": planted(900, seed=1)[5:], "fdr": 0.9, "by": "g"},
+    ],
+    ids=lambda options: " ".join(map(str, [options["method"], *list(options)[1:]])),
+)
+def test_options_equal_pandas(options):
+    data = messy().assign(label=np.arange(2400) % 2)
+    assert_as_pandas(ragged(data), data, **options)
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+def test_dates_large_integers_and_categories(by):
+    data = messy()
+    data["t"] = pd.Timestamp("2024", tz="UTC") + pd.to_timedelta(data["x"], unit="D")
+    data["id"] = 2**60 + (data["x"].fillna(50) * 10).astype("int64")
+    data["colour"] = np.repeat(["red", "green", "blue"], 800)
+    frame = dd.from_pandas(data, 5)
+    assert_as_pandas(frame, data, ["t", "id"], method="clubod", by=by)
+    assert_as_pandas(frame, data, ["t", "colour", "y"], method="stroud", by=by)
+    assert (
+        frame.outliers.clip("t", by=by).compute()["t"].equals(data.outliers.clip("t", by=by)["t"])
+    )
+
+
+@pytest.mark.parametrize("draw", ["normal", "lognormal", "standard_cauchy", "poisson"])
+def test_a_long_column_gets_the_same_limits(draw):
+    values = pd.Series(getattr(np.random.default_rng(0), draw)(size=300_000) + 1e6, name="x")
+    for method in ("clubod", "mad"):
+        found = dd.from_pandas(values, 6).outliers.detect(method=method).limits
+        expected = values.outliers.detect(method=method).limits
+        assert found["center"].equals(expected["center"])
+        assert found["n_flagged"].equals(expected["n_flagged"])
+        reach = [limits["upper"] - limits["center"] for limits in (found, expected)]
+        np.testing.assert_allclose(*reach, rtol=1e-6)
+
+
+def test_order_statistics_are_exact():
+    rng = np.random.default_rng(0)
+    values = np.concatenate(
+        [1 + rng.random(400_000) * 1e-9, [0.0, -0.0] * 9, -rng.lognormal(size=99)]
+    )
+    sample = PartitionedSample(Parts([dask.delayed(part) for part in np.array_split(values, 11)]))
+    ranks = np.append(rng.integers(0, len(values), 500), [0, 105, len(values) - 1])
+    np.testing.assert_array_equal(sample.order(ranks[None])[0], np.sort(values)[ranks])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_verbs_are_lazy_and_equal_pandas(method):
+    def refuse(*arguments, **options):
+        raise AssertionError("computed too early")
+
+    data = messy(600)
+    frame = dd.from_pandas(data, 3)
+    verbs = ["score", "flag", "drop", "nullify"] + ["clip"] * (method in COLUMN_METHODS)
+    with dask.config.set(scheduler=refuse):
+        lazy = [getattr(frame.outliers, verb)(method=method) for verb in verbs]
+    for verb, graph, found in zip(verbs, lazy, dask.compute(*lazy), strict=True):
+        expected = getattr(data.outliers, verb)(method=method)
+        assert np.array_equal(graph.dtypes, found.dtypes)
+        pd.testing.assert_frame_equal(
+            pd.DataFrame(found), pd.DataFrame(expected), check_dtype=False
+        )
+
+
+def test_a_mask_filters_the_frame_it_came_from():
+    frame, data = ragged(messy()), messy()
+    kept = frame[~frame.outliers.clubod("x", by="g")].compute()
+    np.testing.assert_array_equal(kept["y"], data.outliers.drop("x", by="g")["y"])
+
+
+def test_fit_and_a_dask_reference():
+    data = messy()
+    frame = ragged(data)
+    limits = frame.outliers.fit("x", by="g").limits
+    pd.testing.assert_frame_equal(limits, data.outliers.fit("x", by="g").limits)
+    batch = planted(seed=2)
+    assert batch.outliers.stroud(reference=frame).equals(batch.outliers.stroud(reference=data))
+
+
+@pytest.mark.filterwarnings("error::dfoutliers.OutlierWarning")
+def test_warnings_count_the_whole_frame_once():
+    with pytest.warns(dfo.OutlierWarning, match=r"2 of 2,400 rows.*'x' \(2\)") as caught:
+        ragged(messy()).outliers.eigen().compute()
+    assert len(caught) == 1
+    frame = dd.from_pandas(planted().assign(amount="12,5"), 3)
+    with pytest.warns(dfo.OutlierWarning, match=r"'amount'.*'12,5'"):
+        frame.outliers.iqr().compute()
+    with pytest.raises(dfo.ColumnTypeError, match=r"'amount'.*'12,5'"):
+        frame.outliers.iqr("amount")
+
+
+@pytest.mark.parametrize("method", ["clubod", "stroud", "eigen"])
+@pytest.mark.parametrize("by", [None, "g"])
+def test_an_empty_frame(method, by):
+    frame = dd.from_pandas(planted(), 3)
+    assert frame[frame["x"] > 1e9].outliers.flag(method=method, by=by).compute().shape == (0, 5)
+
+
+def test_explanations_of_given_rows(monkeypatch):
+    data = planted(3000)
+    frame = dd.from_pandas(data, 4)
+    expected = data.outliers.explain([3, 4])
+    pd.testing.assert_frame_equal(frame.outliers.explain([3, 4]), expected)
+    monkeypatch.setattr("dfoutliers.backends.dask_graph.EXPLAIN_SAMPLE", 500)
+    with pytest.warns(dfo.OutlierWarning, match=r"sample of \d{3} of the 3,000 rows"):
+        assert set(frame.outliers.detect("x").explain()["row"]) == {3, 4}
+    with pytest.raises(dfo.OptionError, match="scan needs its rows in memory"):
+        frame.outliers.scan()
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_on_two_worker_processes_one_of_which_dies(tmp_path):
+    data = messy()
+    dd.from_pandas(data, 6).to_parquet(tmp_path / "data")
+    marker = str(tmp_path / "died")
+
+    def die_once(part):
+        import os
+
+        try:
+            os.mkdir(marker)
+        except FileExistsError:
+            return part
+        os._exit(1)
+
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, silence_logs=50, **settings) as cluster, Client(cluster):
+        frame = dd.read_parquet(tmp_path / "data")
+        for options in ({"method": "clubod"}, {"method": "auto", "by": "g"}, {"method": "eigen"}):
+            assert_as_pandas(frame, data, **options)
+        assert_as_pandas(frame.persist(), data, method="chebyshev")
+        assert_as_pandas(dd.from_pandas(data, 3), data, method="stroud")
+        assert_as_pandas(frame.map_partitions(die_once, meta=frame._meta), data, method="clubod")
+    assert (tmp_path / "died").exists()

@@ -1,0 +1,94 @@
+import polars as pl
+import pytest
+from helpers import COLUMN_METHODS, planted, rows
+
+import dfoutliers as dfo
+from dfoutliers.methods import METHODS
+
+
+@pytest.fixture
+def frame():
+    return pl.from_pandas(planted(300))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_expressions(frame, method):
+    for expression, columns in ((pl.col("x"), "x"), (pl.struct("x", "y"), ["x", "y"])):
+        detector, eager = getattr(expression.outliers, method), getattr(frame.outliers, method)
+        found = (
+            frame.lazy().select(a=detector(), b=detector().over("g"), c=detector(by="g")).collect()
+        )
+        assert rows(found["a"]) == rows(eager(columns))
+        assert rows(found["b"]) == rows(found["c"]) == rows(eager(columns, by="g"))
+
+
+def test_expressions_score_clean_and_expand(frame):
+    x = pl.col("x").outliers
+    found = frame.select(a=x.score(method="mad"), b=x.clip(), c=x.nullify())
+    assert found["a"].equals(frame.outliers.score("x", method="mad"))
+    assert found["b"].equals(frame.outliers.clip("x")["x"])
+    assert rows(found["c"].is_null()) == [3, 4]
+    assert frame.select(pl.col("x", "y").outliers.iqr()).sum().row(0) == (2, 2)
+    counts = frame.group_by("g").agg(x.clubod().sum()).sort("g")
+    assert counts["x"].to_list() == [1, 1]
+
+
+def test_an_expression_is_checked_when_it_is_written():
+    with pytest.raises(dfo.OptionError, match="Did you mean 'upper'"):
+        pl.col("x").outliers.clubod(side="uper")
+    with pytest.raises(dfo.OptionError, match="An expression offers"):
+        pl.col("x").outliers.drop()
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("by", [None, "g"])
+def test_verbs_stay_lazy_and_equal_the_eager_ones(frame, method, by):
+    reads = []
+
+    def read(batch):
+        reads.append(len(batch))
+        return batch
+
+    lazy = frame.lazy().map_batches(read).outliers
+    verbs = ["flag", "drop", "nullify"] + ["clip"] * (method in COLUMN_METHODS)
+    queries = {verb: getattr(lazy, verb)(method=method, by=by) for verb in verbs}
+    _, flagged = lazy.split(method=method, by=by)
+    mask = getattr(lazy, method)(by=by)
+    assert isinstance(mask, pl.Expr)
+    assert not reads
+    for verb, query in queries.items():
+        assert query.collect().equals(getattr(frame.outliers, verb)(method=method, by=by))
+    assert frame.lazy().filter(mask).collect().equals(flagged.collect())
+    assert lazy.detect(method=method, by=by).n_flagged == flagged.collect().height
+
+
+def test_later_filters_and_slices_do_not_reach_the_fit(frame):
+    for finish in (lambda query: query.filter(pl.col("x") > 59), lambda query: query.head(5)):
+        for verb in ("flag", "drop"):
+            query = finish(getattr(frame.lazy().outliers, verb)("x"))
+            assert query.collect().equals(finish(getattr(frame.outliers, verb)("x")))
+
+
+def test_the_fit_sees_all_the_chunks_of_a_streamed_file(tmp_path):
+    frame = pl.from_pandas(planted(50_000)).sort("x")
+    frame.write_parquet(tmp_path / "in.parquet", row_group_size=1000)
+    query = pl.scan_parquet(tmp_path / "in.parquet").outliers.flag("x")
+    assert query.collect(engine="streaming").equals(frame.outliers.flag("x"))
+
+
+def test_text_is_named_as_on_an_eager_frame(frame):
+    lazy = frame.with_columns(amount=pl.lit("1,234")).lazy()
+    with pytest.raises(dfo.ColumnTypeError, match=r"'amount'.*'1,234'"):
+        lazy.outliers.drop("amount")
+    with pytest.warns(dfo.OutlierWarning, match=r"'amount'.*'1,234'"):
+        lazy.outliers.drop().collect()
+    with pytest.raises(dfo.ColumnTypeError, match="'x' holds numbers stored as text"):
+        frame.outliers.fit("x").drop(lazy.cast({"x": pl.String}))
+
+
+def test_a_lazy_reference_and_fdr(frame):
+    reference = pl.from_pandas(planted(3000, seed=1))[5:]
+    options = {"method": "stroud", "fdr": 0.1}
+    query = frame.lazy().outliers.split(reference=reference.lazy(), **options)[1]
+    assert query.collect().equals(frame.outliers.split(reference=reference, **options)[1])
+    assert query.collect().height >= 2
