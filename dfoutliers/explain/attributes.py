@@ -91,7 +91,7 @@ class Attribute:
         scaled = self.scaled[:-2]
         steps = np.diff(scaled, prepend=-np.inf, append=np.inf)
         # Only repeated values are a sign of rounding.
-        return scaled, 0.35 * np.minimum(steps[:-1], steps[1:]) * (self.counts > 2)
+        return scaled, 0.4 * np.minimum(steps[:-1], steps[1:]) * (self.counts > 2)
 
     @cached_property
     def density(self) -> Density:

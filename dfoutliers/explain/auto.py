@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
-from statistics import NormalDist
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.errors import TooLargeError, count
-from dfoutliers.explain import marginal
+from dfoutliers.explain import evidence, marginal
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Condition, Finding, Limits, Subpopulation
 from dfoutliers.explain.prediction import Prediction
 from dfoutliers.explain.search import SAMPLE, Search
 from dfoutliers.explain.windows import Windows
-from dfoutliers.work import progress
+from dfoutliers.work import progress, spans
 
-FALSE_ALARMS = 0.02
-"""The share of ordinary rows that may be given a finding."""
-MOST_WINDOWED = 10
-"""A property's rules draw on this many ordered attributes, and on all the others."""
+FALSE_ALARMS = 0.03
+"""The share of the rows of normal noise that may be given a finding."""
+PLAIN = 4.0
+"""A value this strong with no condition is reported with none."""
 ISOLATED = 0.6
 """The relative outlierness under which a value has too much company to be a finding."""
-W = 0.5
-MINR = 2.5
+CLOSE = 0.8
+"""Two cells are rivals for the blame if one has this share of the other's suspicion."""
+MOST_WINDOWED = 10
+"""A property's rules draw on this many ordered attributes, and on all the others."""
 MOST_WORK = 1e10
 """Values to search rules for, times the rows that each search reads."""
 OVERHEAD = 10_000
@@ -34,9 +37,12 @@ CACHE = 200_000_000
 """Bytes of sorted columns to keep between rows."""
 
 
-def threshold(chance: float) -> float:
-    """The strength that a normal value passes with this chance."""
-    return -NormalDist().inv_cdf(min(chance, 1) / 2)
+class Clues(NamedTuple):
+    """What is known of each of a row's values before any rule is sought."""
+
+    alone: Floats
+    residual: Floats
+    suspicion: Floats
 
 
 def explain(
@@ -45,13 +51,9 @@ def explain(
     """Up to `top` findings for each case."""
     require_feasible(population, len(cases) * len(population.properties), "Explain fewer rows")
     explainer = Explainer(population, limits)
-    values = np.array([case.values for case in cases])
-    alone = np.zeros_like(values)
-    new = cases[0].position is None
-    for at in population.properties:
-        alone[:, at] = marginal.strength(population.attributes[at], values[:, at], new=new)
+    clues = explainer.clues(cases)
     return [
-        explainer.findings(cases[at], alone[at], explainer.least, top)
+        explainer.findings(cases[at], clues[at], population.properties, explainer.least, top)
         for at in progress(range(len(cases)), "explain")
     ]
 
@@ -73,83 +75,106 @@ class Explainer:
         self.prediction = Prediction(population)
         self.fewest = min(max(population.n // 12, 8), 20)
         """The fewest peers that a rule may have."""
-        self.least = threshold(FALSE_ALARMS / len(population.properties))
+        self.least = evidence.threshold(FALSE_ALARMS / len(population.properties))
+        """The strength that a finding needs when its row was given."""
         self.windows = {
-            at: Windows(population.attributes[at], self.fewest) for at in population.context
+            at: Windows(at, population.attributes[at], self.fewest) for at in population.context
         }
         self._searches: dict[int, Search] = {}
 
-    def findings(
-        self,
-        case: Case,
-        alone: Floats,
-        least: float,
-        top: int | None,
-        properties: Collection[int] | None = None,
-    ) -> list[Finding]:
-        """One finding for each odd property. No rule leans on a value already found odd."""
-        residuals = self.prediction.residuals(case.values[:, None])[:, 0]
-        conditions = [
-            Condition(at, *ends)
-            for at, windows in self.windows.items()
-            for ends in windows.around(float(case.values[at]))
-        ]
+    def windowed(self, prop: int) -> list[int]:
+        """The ordered attributes that a property's rules may name, most relevant first."""
+        attributes, relevance = self.population.attributes, self.prediction.relevance
+        ordered = [at for at in self.population.context if at != prop and attributes[at].ordered]
+        ordered.sort(key=lambda at: -max(relevance[prop, at], relevance[at, prop]))
+        return ordered[:MOST_WINDOWED]
 
-        def judge(prop: int) -> Finding | None:
-            return self._judge(case, prop, conditions, alone[prop], residuals[prop], least)
-
-        wanted = self.population.properties if properties is None else properties
-        pending = [judge(prop) for prop in wanted if not math.isnan(case.values[prop])]
-        found: list[Finding] = []
-        while left := [finding for finding in pending if finding is not None]:
-            best = max(left, key=lambda finding: finding.strength)
-            found.append(best)
-            if len(found) == top:
-                break
-            conditions = [each for each in conditions if each.attribute != best.property]
-            pending = [
-                judge(finding.property)
-                if any(each.attribute == best.property for each in finding.rule)
-                else finding
-                for finding in left
-                if finding is not best
-            ]
+    def clues(self, cases: Sequence[Case]) -> list[Clues]:
+        found: list[Clues] = []
+        for span in spans(len(cases), 4096):
+            values = np.array([case.values for case in cases[span]]).T
+            alone, new = np.zeros_like(values), cases[0].position is None
+            for at in self.population.properties:
+                alone[at] = marginal.strength(self.population.attributes[at], values[at], new=new)
+            residual, suspicion = self.prediction.residuals(values)
+            found += map(Clues, alone.T, residual.T, suspicion.T)
         return found
 
+    def findings(
+        self, case: Case, clues: Clues, properties: Iterable[int], least: float, top: int | None
+    ) -> list[Finding]:
+        """One finding for each odd property. No rule leans on a value already found odd."""
+        values = case.values.tolist()
+        conditions = [each for at, w in self.windows.items() for each in w.around(values[at])]
+        pending: dict[int, Finding] = {}
+        found: list[Finding] = []
+        unjudged = [prop for prop in properties if not math.isnan(values[prop])]
+        while len(found) != top:
+            for prop in unjudged:
+                if finding := self._judge(case, clues, prop, conditions, least):
+                    pending[prop] = finding
+            if not pending:
+                break
+            best = pending.pop(self._culprit(case, pending, clues.suspicion))
+            ceiling = found[-1].strength if found else math.inf
+            found.append(replace(best, strength=min(best.strength, ceiling)))
+            conditions = [each for each in conditions if each.attribute != best.property]
+            unjudged = [prop for prop, other in pending.items() if best.property in other.named]
+            for prop in unjudged:
+                del pending[prop]
+        return found
+
+    def _culprit(self, case: Case, pending: Mapping[int, Finding], suspicion: Floats) -> int:
+        """The strongest finding's property, unless its rule names a likelier culprit.
+
+        If x is wrong, y is odd given x too. Between numbers, the prediction tells which it is. A
+        category is to blame if it alone makes two other values odd.
+        """
+
+        def blame(prop: int) -> float:
+            if self.population.attributes[prop].ordered:
+                return float(suspicion[prop])
+            upset = sum(other.named & pending.keys() == {prop} for other in pending.values())
+            return math.inf if upset > 1 else 0.0
+
+        prop = max(pending, key=lambda at: pending[at].strength)
+        while (
+            likeliest := max([prop, *sorted(pending[prop].named & pending.keys())], key=blame)
+        ) != prop:
+            prop = likeliest
+        if pending[prop].rule and (close := CLOSE * suspicion[prop]):
+            # Columns tied by a formula are equally far from their predictions.
+            for rival in sorted(pending, key=lambda at: -suspicion[at])[:3]:
+                if rival != prop and suspicion[rival] > close:
+                    prop = self.prediction.likelier(prop, rival, case.values)
+        return prop
+
     def _judge(
-        self,
-        case: Case,
-        prop: int,
-        conditions: list[Condition],
-        alone: float,
-        residual: float,
-        least: float,
+        self, case: Case, clues: Clues, prop: int, conditions: list[Condition], least: float
     ) -> Finding | None:
         """The best finding for one property, if it is strong enough."""
         population, limits = self.population, self.limits
-        attribute = population.attributes[prop]
-        plain = None
-        if alone >= min(least, self.least):
+        alone, plain = float(clues.alone[prop]), None
+        if alone >= self.least:
             plain = self._checked(case, Subpopulation(population, prop, ()), alone)
-        if plain is not None and alone >= max(least, 4.0):
-            return plain  # a condition would add nothing that a reader needs
-        if not attribute.counter and math.isfinite(case.values[prop]):
+        if plain is not None and alone >= max(least, PLAIN):
+            return plain
+        if not population.attributes[prop].counter and math.isfinite(case.values[prop]):
             search = self._search(prop)
             usable = [each for each in conditions if each.attribute in search.context]
             fewest = max(self.fewest, limits.fewest(search.n) - 1)
-            for _, strength, side, rule in search.rules(
-                case, usable, fewest, limits.max_conditions
-            ):
+            for _, own, side, rule in search.rules(case, usable, fewest, limits.max_conditions):
+                strength = own
                 if side:
-                    if strength < MINR:
-                        continue
-                    strength = strength ** (1 - W) * max(side * residual, 1) ** W
+                    exact = len(rule) == 1 and not population.attributes[rule[0].attribute].ordered
+                    strength = float(
+                        evidence.combined(own, side * clues.residual[prop], exact * own)
+                    )
                 strength *= 0.96 ** (len(rule) - 1)
-                if strength < least or (plain is not None and strength < alone + 1):
-                    continue
-                subpopulation = Subpopulation(population, prop, tuple(sorted(rule)))
-                if finding := self._checked(case, subpopulation, strength):
-                    return finding
+                if strength >= least and (plain is None or strength >= alone + 1):
+                    peers = Subpopulation(population, prop, tuple(sorted(rule)))
+                    if finding := self._checked(case, peers, strength):
+                        return finding
         return plain if alone >= least else None
 
     def _checked(self, case: Case, peers: Subpopulation, strength: float) -> Finding | None:
@@ -162,15 +187,13 @@ class Explainer:
             return None
         if outlierness.by(limits.measure) < limits.min_outlierness:
             return None
-        return peers.finding(case, outlierness, round(float(strength), 4))
+        return peers.finding(case, outlierness, round(float(strength), 3))
 
     def _search(self, prop: int) -> Search:
         if prop not in self._searches:
             population = self.population
-            others = [at for at in population.context if at != prop]
-            ordered = [at for at in others if population.attributes[at].ordered]
-            ordered.sort(key=lambda at: -self.prediction.relevance[prop, at])
-            context = [at for at in others if at not in ordered[MOST_WINDOWED:]]
+            whole = [at for at in population.context if not population.attributes[at].ordered]
+            context = [at for at in whole if at != prop] + self.windowed(prop)
             search = Search(population, prop, context)
             if len(self._searches) * search.n * (24 + 3 * len(context)) > CACHE:
                 self._searches.popitem()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -58,6 +59,11 @@ class Finding:
     size: int
     usual: Usual
     strength: float = math.nan
+
+    @cached_property
+    def named(self) -> set[int]:
+        """The attributes that the rule names."""
+        return {condition.attribute for condition in self.rule}
 
 
 def selected(population: Population, rule: Rule) -> Bools:

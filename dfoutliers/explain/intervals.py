@@ -1,4 +1,4 @@
-"""Natural intervals: a Gaussian mixture by EM with annihilation (eqs. 5 to 7), cut at its valleys."""
+"""Natural intervals: a mixture fitted by EM with annihilation (eqs. 5 to 7), cut at its valleys."""
 
 from __future__ import annotations
 

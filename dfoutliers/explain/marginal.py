@@ -1,6 +1,6 @@
 """How unusual a value is in its column as a whole, allowing for the column's own tails.
 
-Each function gives a surprise, ``-log(p)``; `deviations` turns it into a strength.
+Each test gives a surprise, ``-log(p)``, and the largest becomes the strength.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.explain.attributes import Attribute
+from dfoutliers.explain.evidence import deviations
 from dfoutliers.explain.scale import quantiles
 
 STRONGEST = 99.0
@@ -18,12 +19,6 @@ STRONGEST = 99.0
 
 _COMPANIONS = 3
 _FLANK = 10
-
-
-def deviations(surprise: Floats) -> Floats:
-    """The z at which a normal's two tails hold ``exp(-surprise)``; within 0.02 from z = 2 on."""
-    twice = 2 * np.maximum(surprise, 0)
-    return np.asarray(np.sqrt(np.maximum(twice - np.log1p(twice * 1.35), 0)))
 
 
 def strength(attribute: Attribute, values: Floats, *, new: bool = False) -> Floats:

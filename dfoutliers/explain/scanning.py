@@ -2,79 +2,84 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from dfoutliers.columns import Floats
-from dfoutliers.explain import auto, marginal
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.explain import candidates, marginal
 from dfoutliers.explain.attributes import Population
-from dfoutliers.explain.auto import Explainer, threshold
-from dfoutliers.explain.candidates import Bins, slices
+from dfoutliers.explain.auto import CLOSE, Explainer, require_feasible
 from dfoutliers.explain.conditions import Case, Finding, Limits
-from dfoutliers.work import progress, spans
+from dfoutliers.explain.evidence import threshold
+from dfoutliers.work import progress
 
 FALSE_DISCOVERIES = 0.2
-SLACK = 0.9
+"""The share of findings that may be chance, if the errors are normal."""
+SLACK = 0.92
+"""A cell is searched if its quick strength is this share of the threshold."""
+FADES_TO = 4.0
+
+Entry = tuple[int, Case, Finding]
 
 
-def scan(
-    population: Population, limits: Limits, top: int | None
-) -> list[tuple[int, Case, Finding]]:
+def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]:
     """The strongest finding of each row that has one, strongest first."""
     explainer = Explainer(population, limits)
     cells = sum(population.attributes[at].n for at in population.properties)
-    alone, promise = _screen(explainer)
-    best = promise.max(axis=0)
-    order = population.shuffled[np.argsort(-best[population.shuffled], kind="stable")]
-    # Benjamini-Hochberg: the k-th strongest finding must pass the k-th threshold.
-    k = len(order) if top is None else min(top, len(order))
-    while True:
-        least = max(threshold(FALSE_DISCOVERIES * max(k, 1) / cells), explainer.least)
-        passing = int(np.count_nonzero(best >= SLACK * least))
-        if passing >= k:
-            break
-        k = passing
-    found: list[tuple[int, Case, Finding]] = []
-    for row in progress(
-        order[: passing if top is None else min(passing, 2 * top)].tolist(), "scan"
-    ):
-        case = Case(population.row(row), row)
-        wanted = np.flatnonzero(promise[:, row] >= max(SLACK * least, 0.7 * best[row]))
-        wanted = wanted[np.argsort(-promise[wanted, row], kind="stable")[:3]]
-        findings = explainer.findings(case, alone[:, row], least, 1, wanted.tolist())
-        found += [(row, case, finding) for finding in findings]
-    found.sort(key=lambda pair: -pair[2].strength)
-    while found and found[-1][2].strength < threshold(FALSE_DISCOVERIES * len(found) / cells):
-        found.pop()
-    return found[:top]
+    promise = candidates.promise(explainer)
+    best = promise.max(axis=0).astype(np.float64)
+
+    def bar(strengths: Floats, rank: int) -> float:
+        """Benjamini and Hochberg's threshold, for at most `rank` findings."""
+        while True:
+            least = max(threshold(FALSE_DISCOVERIES * max(rank, 1) / cells), explainer.least)
+            if (passing := int(np.count_nonzero(strengths >= least))) >= rank:
+                return least
+            rank = passing
+
+    most = population.n if top is None else top
+    least = bar(best / SLACK, population.n)
+    rows = population.shuffled[best[population.shuffled] >= SLACK * least]
+    rows = rows[np.argsort(-_faded(best[rows], promise[:, rows].argmax(axis=0)), kind="stable")]
+    # A small `top` searches as much as the default does, so that it gives the same first rows.
+    rows = rows[: max(most, 100) * 5 // 4]
+    require_feasible(population, len(rows), "Lower top")
+
+    cases = [Case(population.row(row), row) for row in rows.tolist()]
+    clues = explainer.clues(cases)
+    found: list[Entry] = []
+    for at in progress(range(len(cases)), "scan"):
+        row = int(rows[at])
+        wanted = _suspects(promise[:, row].astype(np.float64), clues[at].suspicion, SLACK * least)
+        findings = explainer.findings(cases[at], clues[at], wanted, least, 1)
+        found += [(row, cases[at], finding) for finding in findings]
+
+    strengths = np.array([finding.strength for _, _, finding in found])
+    faded = _faded(strengths, np.array([finding.property for _, _, finding in found], np.intp))
+    order = np.argsort(-faded, kind="stable")
+    order = order[strengths[order] >= bar(strengths, len(found))][:top]
+    return [(*found[at][:2], replace(found[at][2], strength=float(faded[at]))) for at in order]
 
 
-def _screen(explainer: Explainer) -> tuple[Floats, Floats]:
-    """Each cell's strength with no condition, and an estimate of its best strength."""
-    population = explainer.population
-    attributes = population.attributes
-    alone = np.zeros((len(attributes), population.n))
-    promise = np.zeros_like(alone)
-    for span in progress(spans(population.n, 4096), "predict"):
-        values = np.array([attribute.column.values[span] for attribute in attributes])
-        promise[:, span] = np.abs(explainer.prediction.residuals(values))
-    groups = {at: slices(attributes[at], explainer.fewest) for at in population.context}
-    for prop in progress(range(len(attributes)), "screen"):
-        attribute = attributes[prop]
-        if not attribute.judged:
-            promise[prop] = 0
-            continue
-        levels = np.concatenate([attribute.distinct, [np.nan, np.inf]])
-        alone[prop] = marginal.strength(attribute, levels)[attribute.levels]
-        grouped = np.zeros(population.n)
-        bins = Bins(attribute)
-        for at, (rows, n_groups) in groups.items():
-            if at != prop:
-                bins.raise_to_groups(grouped, rows, n_groups, explainer.fewest)
-        if attribute.ordered:
-            residual = promise[prop]
-            grouped = (
-                np.maximum(grouped, 0.9 * residual) ** (1 - auto.W)
-                * np.maximum(residual, 1) ** auto.W
-            )
-        promise[prop] = np.round(np.maximum(grouped, alone[prop]), 4)
-    return alone, promise
+def _suspects(promise: Floats, suspicion: Floats, least: float) -> list[int]:
+    """The cells of a row to search: the most promising, and its rivals for the blame."""
+    first = int(promise.argmax())
+    # A category has no suspicion, so it is weighed against all that it may have upset.
+    rivals = (promise >= least) & (suspicion >= CLOSE * suspicion[first])
+    order = np.lexsort([-promise, -suspicion])
+    return [first, *[at for at in order[rivals[order]].tolist() if at != first][:2]]
+
+
+def _faded(strengths: Floats, properties: Ints) -> Floats:
+    """Strengths, lowered by the number of stronger findings in the same column.
+
+    What recurs is a pattern more than a surprise, and should not crowd out the other columns.
+    """
+    faded = strengths.copy()
+    for prop in set(properties.tolist()):
+        members = np.flatnonzero((properties == prop) & (strengths < marginal.STRONGEST))
+        own = strengths[members]
+        stronger = np.sort(-own).searchsorted(-own)
+        faded[members] = np.minimum(own, FADES_TO + (own - FADES_TO) / (1 + stronger / 4))
+    return faded.round(3)

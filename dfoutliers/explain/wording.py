@@ -26,7 +26,7 @@ class Clause:
 
     column: str
     operator: str
-    """One of "=", "<=", ">=", "between" and "is missing"."""
+    """One of "=", "<=", ">=", "between", "is missing" and "is present"."""
     value: str | None
     lower: str | None
     upper: str | None
@@ -39,6 +39,7 @@ class Clause:
             ">=": f"at least {self.lower}",
             "between": f"between {self.lower} and {self.upper}",
             "is missing": "missing",
+            "is present": "present",
         }[self.operator]
         return f"{self.column} is {_visible(str(ending))}"
 
@@ -66,9 +67,11 @@ def clause(attribute: Attribute, condition: Condition, value: float) -> Clause:
     between = f"{name} BETWEEN {start} AND {end}"
     finite = attribute.n + attribute.n_missing == len(attribute.levels)
     bottom, top = first == 0, last == attribute.missing - 1
-    if finite and bottom and not top:
+    if finite and bottom and top:
+        return Clause(column, "is present", None, None, None, between)
+    if finite and bottom:
         return Clause(column, "<=", None, None, upper, f"{name} <= {end}")
-    if finite and top and not bottom:
+    if finite and top:
         # Both engines sort NaN highest, so a column with gaps needs its upper bound too.
         safe = encoding.temporal or not attribute.n_missing
         return Clause(column, ">=", None, lower, None, f"{name} >= {start}" if safe else between)
@@ -78,8 +81,8 @@ def clause(attribute: Attribute, condition: Condition, value: float) -> Clause:
 def meets(column: Column, written: Mapping[str, Any]) -> Bools:
     """The rows that a clause selects, from its plain data."""
     data, encoding, operator = column.values, column.encoding, written["operator"]
-    if operator == "is missing":
-        return np.isnan(data)
+    if operator in ("is missing", "is present"):
+        return np.asarray(np.isnan(data) == (operator == "is missing"))
     if encoding.kind in ("category", "boolean"):
         codes = range(2 if encoding.kind == "boolean" else len(encoding.labels))
         return np.isin(data, [c for c in codes if values.spell(c, encoding) == written["value"]])
