@@ -121,6 +121,29 @@ def test_verbs_are_lazy_and_equal_pandas(method):
         )
 
 
+@pytest.mark.parametrize("small", [10, 10_000])
+def test_small_groups_are_judged_on_the_workers_and_large_ones_are_broadcast(small, monkeypatch):
+    monkeypatch.setattr("dfoutliers.backends.dask_groups.SMALL_GROUP", small)
+    data = planted(3000).assign(g=np.arange(3000) % 100)
+    assert_as_pandas(ragged(data), data, method="stroud", by="g")
+    result, expected = (f.outliers.detect(method="stroud", by="g") for f in (ragged(data), data))
+    pd.testing.assert_frame_equal(result.limits, expected.limits)
+    assert result.options == expected.options
+    states = result._computed.fitted.state.states
+    gathered = sum(len(state.points) for state in states if state)
+    assert gathered < 300 if small > 30 else gathered == 3000
+
+
+def test_a_narrow_read_of_parquet_files(tmp_path):
+    data = planted(1200).assign(**{f"extra{n}": 1.0 for n in range(9)})
+    dd.from_pandas(data, 6).to_parquet(tmp_path, write_index=False)
+    for frame in (dd.read_parquet(tmp_path), dd.read_parquet(tmp_path)[["x", "y", "g"]]):
+        for options in ({"method": "eigen", "by": "g"}, {"method": "clubod", "window": 20}):
+            mask = frame.outliers.detect(XY, **options).mask
+            expected = data.outliers.drop(XY, **options)
+            np.testing.assert_array_equal(frame[~mask]["x"].compute(), expected["x"])
+
+
 def test_a_mask_filters_the_frame_it_came_from():
     frame, data = ragged(messy()), messy()
     kept = frame[~frame.outliers.clubod("x", by="g")].compute()

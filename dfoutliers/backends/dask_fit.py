@@ -13,8 +13,16 @@ import numpy as np
 import pandas as pd
 
 from dfoutliers import frames
+from dfoutliers.backends.dask_groups import (
+    Judged,
+    Shard,
+    inputs_of,
+    learn_groups,
+    named,
+)
 from dfoutliers.backends.dask_passes import PartitionedCloud, PartitionedSample, Parts
-from dfoutliers.columns import Column, Encoding, Floats, Ints
+from dfoutliers.backends.dask_windows import Windows
+from dfoutliers.columns import Column, Encoding, Floats
 from dfoutliers.engine import by_column, by_row
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import Complete, RowFit
@@ -22,7 +30,7 @@ from dfoutliers.engine.fitted import Fitted, Fitting
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.verdict import SECOND_POPULATION, second_population
 from dfoutliers.frames import arrow
-from dfoutliers.frames.keys import Keys, group
+from dfoutliers.frames.keys import Keys
 from dfoutliers.methods.base import ColumnMethod, RowMethod
 from dfoutliers.stats.cloud import Space, Values
 from dfoutliers.stats.fdr import benjamini_hochberg
@@ -39,35 +47,43 @@ class Learnt:
     """The note on rows with missing values, which is also among `notes`."""
     levels: Floats | None = None
     """For `fdr`: each group's p-value threshold over the whole frame."""
-    histories: list[tuple[int, pd.DataFrame]] | None = None
-    """For `window`: each partition's length, and the rows before it that its windows reach."""
+    windows: Windows | None = None
+    judged: Judged | None = None
+    """For many small groups: the verdicts, which take less room than the fit would."""
 
 
 def parts_of(frame: Any) -> Parts:
     return Parts(frame.to_delayed())
 
 
-def learn(frame: Any, plan: Plan, trusted: bool) -> Learnt:
+def narrowed(frame: Any, names: Sequence[Hashable]) -> Any:
+    """Only these columns, so that no others are read."""
+    return frame if frame.ndim == 1 else frame[[name for name in names if name in frame.columns]]
+
+
+def learn(frame: Any, plan: Plan, trusted: bool, with_scores: bool | None = None) -> Learnt:
+    """Fit a frame. If its own rows are to be judged, `with_scores` says if scores are needed."""
     method = plan.method
+    frame = narrowed(frame, plan.inputs)
     if isinstance(method, ColumnMethod) and method.history:
-        return _learn_windows(frame, plan, method.history)
-    if levels := [name for name in plan.by if name not in frame.columns]:
-        frame = frame.assign(**{str(name): frame.index.to_series() for name in levels})
-        frame = frame.reset_index(drop=True)
-    frame = frame[plan.inputs]
-    parts = parts_of(frame).then(frames.wrap)
+        windows, latest = Windows.of(frame, plan, method.history)
+        fitting = Fitting(latest, plan)
+        return Learnt(fitting.fitted, fitting.notes, windows=windows)
+    parts = parts_of(frame).then(partial(inputs_of, plan)).then(partial(named, plan))
     survey = parts.reduce(partial(_Survey.of, plan), _Survey.merge)
     encodings = [survey.encoding(at, name, parts) for at, name in enumerate(plan.inputs)]
     like = [encodings[plan.inputs.index(name)] for name in plan.columns]
-    skipped = by_row.skipped_note(survey.skipped, survey.rows, survey.lacking)
+    rows = survey.rows
     if plan.by:
-        fitted, sizes, notes = _learn_groups(frame, plan, like, trusted)
+        with_scores = with_scores if isinstance(method, RowMethod) else None
+        shard = learn_groups(frame, rows, plan, like, trusted, with_scores)
     elif isinstance(method, ColumnMethod):
-        fitted, sizes, notes = _learn_columns(parts, plan, like, survey.rows)
+        shard = _learn_columns(parts, plan, like, rows)
     else:
-        fitted, sizes, notes = _learn_rows(parts, plan, encodings, survey.complete, trusted)
-    untested = fitted.untested(sizes)
-    return Learnt(fitted, [*plan.notes, *skipped, *untested, *notes], skipped)
+        shard = _learn_rows(parts, plan, encodings, survey.complete, trusted)
+    skipped = by_row.skipped_note(survey.skipped, rows, survey.lacking)
+    notes = [*plan.notes, *skipped, *shard.fitted.untested(shard.sizes), *shard.notes]
+    return Learnt(shard.fitted, notes, skipped, judged=shard.judged)
 
 
 @dataclass(frozen=True)
@@ -127,11 +143,7 @@ def _values(name: Hashable, encoding: Encoding, table: frames.Table) -> Floats:
     return table.read(name, encoding).values
 
 
-Outcome = tuple[Fitted, Ints, list[str]]
-"""A fit, the number of rows that each of its groups had, and any further notes."""
-
-
-def _learn_columns(parts: Parts, plan: Plan, like: Sequence[Encoding], rows: int) -> Outcome:
+def _learn_columns(parts: Parts, plan: Plan, like: Sequence[Encoding], rows: int) -> Shard:
     method = plan.method
     assert isinstance(method, ColumnMethod)
     limits, notes = [], []
@@ -143,12 +155,12 @@ def _learn_columns(parts: Parts, plan: Plan, like: Sequence[Encoding], rows: int
             if share := second_population(flagged, found.n, Keys()):
                 notes.append(f"{method.name} flagged {share} in {name!r}. {SECOND_POPULATION}")
     state = ColumnFit(method, tuple(limits))
-    return Fitted(plan.columns, tuple(like), Keys(), state), np.array([rows]), notes
+    return Shard(Fitted(plan.columns, tuple(like), Keys(), state), np.array([rows]), notes)
 
 
 def _learn_rows(
     parts: Parts, plan: Plan, encodings: Sequence[Encoding], n: int, trusted: bool
-) -> Outcome:
+) -> Shard:
     method, like = plan.method, tuple(encodings[: len(plan.columns)])
     assert isinstance(method, RowMethod)
     labels = by_row.label_counts(plan.columns, like)
@@ -170,7 +182,7 @@ def _learn_rows(
         flagged = scores.moments(lower=np.nextafter(state.distances(state.limit), np.inf)).n
         if share := second_population(flagged, state.n, Keys()):
             notes.append(f"{method.name} flagged {share}. {SECOND_POPULATION}")
-    return Fitted(plan.columns, like, Keys(), state), state.n, notes
+    return Shard(Fitted(plan.columns, like, Keys(), state), state.n, notes)
 
 
 def _complete(plan: Plan, encodings: dict[Hashable, Encoding], table: frames.Table) -> Values:
@@ -185,48 +197,12 @@ def _own_distances(state: RowFit, values: Values) -> Floats:
     return state.distances(state.score(rows, own=True).score)
 
 
-def _learn_groups(frame: Any, plan: Plan, like: Sequence[Encoding], trusted: bool) -> Outcome:
-    """Bring each group's rows to one worker, fit them there, and join the fits."""
-    plain = frame.rename(columns={name: str(at) for at, name in enumerate(plan.inputs)})
-    shuffled = plain.shuffle([str(at) for at in range(len(plan.by))], ignore_index=True)
-    shards = parts_of(shuffled).map(partial(_learn_shard, plan, like, trusted))
-    shards = [shard for shard in shards if shard[0].keys.count] or shards[:1]
-    fitted, order = Fitted.join([shard[0] for shard in shards])
-    sizes = np.concatenate([shard[1] for shard in shards])[order]
-    return fitted, sizes, [note for shard in shards for note in shard[2]][:1]
-
-
-def _learn_shard(plan: Plan, like: Sequence[Encoding], trusted: bool, part: Any) -> Outcome:
-    table = frames.wrap(part.set_axis(pd.Index(plan.inputs, tupleize_cols=False), axis=1))
-    fitting = Fitting(table, plan, trusted=trusted, like=like)
-    notes = fitting.verdict().notes if plan.method.cuts_at_gap else []
-    return fitting.fitted, fitting.sizes, [note for note in notes if SECOND_POPULATION in note]
-
-
-def _learn_windows(frame: Any, plan: Plan, size: int) -> Learnt:
-    histories, history = [], None
-    for length, tail in parts_of(frame).map(partial(_tail, plan, size)):
-        history = tail.iloc[:0] if history is None else history
-        histories.append((length, history))
-        history = _tail(plan, size, pd.concat([history, tail]))[1]
-    fitting = Fitting(frames.wrap(history), plan)
-    return Learnt(fitting.fitted, fitting.notes, histories=histories)
-
-
-def _tail(plan: Plan, size: int, part: pd.DataFrame) -> tuple[int, pd.DataFrame]:
-    """A partition's length, and the rows that hold each group's last `size` finite values."""
-    table = frames.wrap(part)
-    groups = group(table, plan.by)[0]
-    keep = np.zeros(len(part), bool)
-    for name in plan.columns:
-        keep[by_column.latest(table.read(name).values, groups, size)] = True
-    return len(part), part.loc[keep, [name for name in plan.inputs if table.has(name)]]
-
-
 def fdr_levels(frame: Any, fitted: Fitted) -> Learnt:
     """The Benjamini-Hochberg thresholds for a whole frame, from counts of its p-values."""
     assert isinstance(fitted.state, RowFit)
-    counts = parts_of(frame).reduce(partial(_count_p_values, fitted), _add_counts)
+    counts = parts_of(narrowed(frame, fitted.inputs)).reduce(
+        partial(_count_p_values, fitted), _add_counts
+    )
     levels, rate = np.zeros(fitted.keys.count + 1), fitted.state.method.false_discovery_rate
     for code, found in counts.groupby(level=0):
         p_values = found.index.get_level_values(1).to_numpy()

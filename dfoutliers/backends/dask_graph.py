@@ -21,12 +21,12 @@ from dask.delayed import delayed
 from dfoutliers import frames
 from dfoutliers.backends import dask_fit
 from dfoutliers.backends.base import Backend, Call, Task, judge
-from dfoutliers.backends.dask_fit import Learnt, parts_of
+from dfoutliers.backends.dask_fit import Learnt, narrowed, parts_of
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.outputs import Output, limits_frame, produce
 from dfoutliers.engine.plan import Plan, make_plan, passed_over, uses_fdr
-from dfoutliers.errors import ColumnError, DfOutliersError, OptionError, OutlierWarning, warn
+from dfoutliers.errors import ColumnError, OptionError, OutlierWarning, warn
 from dfoutliers.frames.text import SAMPLE
 from dfoutliers.methods.base import RowMethod
 
@@ -66,7 +66,7 @@ class DaskBackend(Backend):
             fitted.apply(self._head())  # raises, unless the column is merely empty
 
     def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[str], list[str]]:
-        learnt = _learn(self.frame, plan, self._unnamed, trusted)
+        learnt = _learn(self.frame, plan, self._unnamed, trusted, None)
         return learnt.fitted, learnt.notes, learnt.skipped
 
     def column_names(self) -> Sequence[Hashable]:
@@ -100,10 +100,10 @@ class DaskBackend(Backend):
             warn(f"Explained against a sample of {len(found):,} of the {n:,} rows.")
         return found, mask
 
-    def _learnt(self, task: Task) -> Any:
+    def _learnt(self, task: Task, *, with_scores: bool = False) -> Any:
         """The fit as a delayed value."""
         if isinstance(task, Plan):
-            run = partial(_learn, self.frame, task, self._unnamed, task.trusted)
+            run = partial(_learn, self.frame, task, self._unnamed, task.trusted, with_scores)
         elif uses_fdr(task.method):
             run = partial(dask_fit.fdr_levels, self.frame, task)
         else:
@@ -113,18 +113,23 @@ class DaskBackend(Backend):
     def _mapped(self, job: _Job, learnt: Any, finish: Callable[..., Any]) -> Any:
         """`finish(table, columns)` for each partition."""
         meta = finish(self._empty, job.blank(self._empty))
-        frame = self.native
+        # Dask lines a mask up with its frame only if it can see which columns the mask reads.
+        frame = (
+            narrowed(self.native, job.plan.inputs) if finish in (_first, _framed) else self.native
+        )
         return frame.map_partitions(
             _partition, job, finish, learnt, meta=meta, enforce_metadata=False
         )
 
     def series(self, task: Task, output: Output, learnt: Any = None) -> Any:
-        learnt = self._learnt(task) if learnt is None else learnt
+        learnt = self._learnt(task, with_scores=output == "score") if learnt is None else learnt
         return self._mapped(_Job.of(task, output), learnt, _first)
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
         finish = partial(_assigned, names, output != "flag")
-        return self._mapped(_Job.of(task, output), self._learnt(task), finish)
+        return self._mapped(
+            _Job.of(task, output), self._learnt(task, with_scores=output == "flag"), finish
+        )
 
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
         job, learnt = _Job.of(task, "mask"), self._learnt(task)
@@ -137,7 +142,7 @@ class DaskBackend(Backend):
         return tally
 
     def result(self, task: Task, reference: Any) -> DaskResult:
-        return DaskResult(self, task, self._learnt(task))
+        return DaskResult(self, task, self._learnt(task, with_scores=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,28 +239,27 @@ class _Job:
         return [column.set_axis(empty.native.index) for column in columns]
 
     def run(self, table: frames.Table, learnt: Learnt, number: int) -> list[Any]:
-        if learnt.histories is None:
+        if learnt.windows is not None:
+            history = learnt.windows.before(table, self.plan, number)
+            longer = frames.wrap(pd.concat([history, table.native[history.columns]]))
+            columns = produce(self.output, longer, self.plan.columns, judge(longer, self.plan)[1])
+            return [column.iloc[len(history) :].set_axis(table.native.index) for column in columns]
+        if learnt.judged is not None:
+            verdict = learnt.judged.verdict(learnt.fitted, table)
+        else:
             verdict = learnt.fitted.apply(table, own=self.own, levels=learnt.levels)
-            if self.own:
-                verdict.notes.clear()  # the fit has given them, for the whole frame
-            columns = produce(self.output, table, self.plan.columns, verdict)
-            _warn(verdict.notes)
-            return columns
-        if number >= len(learnt.histories) or learnt.histories[number][0] != len(table):
-            raise DfOutliersError(
-                "The frame's partitions changed between passes: persist it first."
-            )
-        history = learnt.histories[number][1]
-        longer = frames.wrap(pd.concat([history, table.native[history.columns]]))
-        columns = produce(self.output, longer, self.plan.columns, judge(longer, self.plan)[1])
-        return [column.iloc[len(history) :].set_axis(table.native.index) for column in columns]
+        if self.own:
+            verdict.notes.clear()  # the fit has given them, for the whole frame
+        columns = produce(self.output, table, self.plan.columns, verdict)
+        _warn(verdict.notes)
+        return columns
 
     def over(self, frame: Any, learnt: Learnt, finish: Any, merge: Any) -> Any:
         """`finish` of every partition, merged, now."""
         shared = delayed(learnt, traverse=False, pure=False)
         parts = [
             delayed(partial(_numbered, self, finish, number), pure=False)(part, shared)
-            for number, part in enumerate(parts_of(frame).pieces)
+            for number, part in enumerate(parts_of(narrowed(frame, self.plan.inputs)).pieces)
         ]
         return delayed(merge)(parts).compute()
 
@@ -289,11 +293,13 @@ def _warn(notes: Sequence[str]) -> None:
             warn(note)
 
 
-def _learn(frame: Any, plan: Plan, unnamed: list[Hashable], trusted: bool) -> Learnt:
+def _learn(
+    frame: Any, plan: Plan, unnamed: list[Hashable], trusted: bool, with_scores: bool | None
+) -> Learnt:
     if unnamed:
         first = frame[unnamed].partitions[0].map_partitions(_first_rows).compute()
         plan = replace(plan, notes=(*plan.notes, *passed_over(frames.wrap(first), unnamed)))
-    return dask_fit.learn(frame, plan, trusted)
+    return dask_fit.learn(frame, plan, trusted, with_scores)
 
 
 def _first_rows(part: Any) -> Any:

@@ -216,6 +216,17 @@ class RowFit:
         ranges = {name: sorted({used[name] for used in found}) for name in (found or [{}])[0]}
         return {name: r[0] if len(r) == 1 else (r[0], r[-1]) for name, r in ranges.items()}
 
+    def summary(self) -> RowFit:
+        """This fit without the states that only scoring needs: it still words its own limits."""
+        telling: dict[Any, int] = {}
+        for group, state in enumerate(self.states):
+            if state is not None:
+                said = (self.method.obstacle(state), self.method.caveat(state))
+                telling.setdefault((*said, *self.method.used(state).values()), group)
+        kept = set(telling.values())
+        states = tuple(state if at in kept else None for at, state in enumerate(self.states))
+        return replace(self, states=states, limit=self.upper())
+
     @classmethod
     def of(
         cls,

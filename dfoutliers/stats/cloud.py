@@ -9,12 +9,14 @@ from functools import partial
 from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.stats.sample import ArraySample, Sample
 from dfoutliers.work import parallel, spans
 
 R = TypeVar("R")
+Hashes: TypeAlias = NDArray[np.uint64]
 Values: TypeAlias = Sequence[Floats]
 """Complete rows, as an encoded array for each column."""
 
@@ -71,14 +73,20 @@ class Space:
         return np.asarray(np.clip(axes, -FARTHEST, FARTHEST, out=axes).T)
 
     def hashes(self, values: Values) -> Floats:
-        """A number for each row that depends on its content alone (SplitMix64)."""
-        state = np.zeros(len(values[0]), np.uint64)
-        for column in np.flatnonzero(self.unit > 0).tolist():
-            state += (values[column] + 0.0).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-            for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-                state ^= state >> np.uint64(shift)
-                state *= np.uint64(factor)
-        return (state >> np.uint64(11)).astype(np.float64)
+        """A number for each row that depends on its coordinates alone."""
+        used = [values[column] for column in np.flatnonzero(self.unit > 0).tolist()]
+        return (hash_rows(used, len(values[0])) >> np.uint64(11)).astype(np.float64)
+
+
+def hash_rows(values: Values, n: int) -> Hashes:
+    """64 bits for each row, from its content alone (SplitMix64)."""
+    state = np.zeros(n, np.uint64)
+    for column in values:
+        state += (column + 0.0).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            state ^= state >> np.uint64(shift)
+            state *= np.uint64(factor)
+    return state
 
 
 class Cloud(ABC):
