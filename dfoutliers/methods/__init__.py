@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import fields
+from pkgutil import resolve_name
 from typing import Any
 
 from dfoutliers.errors import OptionError, unknown
-from dfoutliers.methods import baselines, chebyshev, clubod, distance, eigen, stroud
 from dfoutliers.methods.base import Method
 
-_ALL: tuple[type[Method], ...] = (
-    clubod.ClubOD,
-    chebyshev.Chebyshev,
-    stroud.StrOUD,
-    eigen.Eigen,
-    baselines.ZScore,
-    baselines.Chauvenet,
-    baselines.Mad,
-    baselines.Iqr,
-    distance.Distance,
+_ALL = (
+    "clubod.ClubOD",
+    "chebyshev.Chebyshev",
+    "stroud.StrOUD",
+    "eigen.Eigen",
+    "baselines.ZScore",
+    "baselines.Chauvenet",
+    "baselines.Mad",
+    "baselines.Iqr",
+    "distance.Distance",
 )
-METHODS = {method.name: method for method in _ALL}
+METHODS: dict[str, type[Method]] = {
+    method.name: method
+    for method in (resolve_name(f"{__name__}.{entry.replace('.', ':')}") for entry in _ALL)
+}
 
 
 def create(name: str, options: Mapping[str, Any], n_columns: int = 1) -> Method:
