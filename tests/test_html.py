@@ -96,6 +96,14 @@ def test_highlight_is_bounded_and_says_what_it_leaves_out(make):
         result.highlight(max_rows=0)
 
 
+def test_a_wide_table_shows_its_flagged_columns_first():
+    frame = pd.DataFrame(np.arange(2000.0).reshape(50, 40))
+    frame.loc[3, 35] = 1e6
+    header, _ = cells(frame.outliers.detect(method="clubod").highlight().to_html())
+    assert header[:3] == ["row", "35", "0"]
+    assert len(header) == 31
+
+
 def test_highlight_keeps_index_labels_and_shows_any_type():
     frame = data().assign(day=pd.Timestamp("2024-05-06"), items=[[1, 2]] * 100)
     frame.index = ["same"] * 100

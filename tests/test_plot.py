@@ -84,9 +84,12 @@ def test_stroud_shows_strangeness_against_its_reference():
     assert points(ax, "flagged")[:, 0] == pytest.approx(result.score[result.mask].to_numpy())
 
 
-def test_a_false_discovery_rate_has_no_fixed_limit_to_draw():
+@pytest.mark.parametrize("options", [{"fdr": 0.1}, {"clusters": "g"}])
+def test_no_limit_is_drawn_where_p_values_imply_no_single_one(options):
     frame = data(1000)
-    result = frame[:60].outliers.detect(["x", "y"], method="stroud", reference=frame[130:], fdr=0.1)
+    result = frame[:60].outliers.detect(
+        ["x", "y"], method="stroud", reference=frame[130:], **options
+    )
     assert not artists(result.plot(), "limit")
 
 
@@ -141,6 +144,8 @@ def test_of_many_groups_the_most_flagged_are_drawn_and_the_rest_counted():
     axes = frame.outliers.detect("x", by="g").plot(max_panels=2)
     assert [ax.get_title("left")[:9] for ax in axes] == ["x, g = 77", "x, g = 99"]
     assert "2 of 100 panels" in axes[0].figure.get_suptitle()
+    ax = frame.outliers.detect("x", by="g").plot(plt.subplots()[1], max_panels=1)
+    assert ax.get_legend().get_title().get_text() == "1 of 100 panels"
 
 
 def test_given_axes_are_drawn_on_and_returned():

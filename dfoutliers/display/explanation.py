@@ -101,7 +101,11 @@ def draw_numbers(ax: Axes, shape: Contrast, label: str, size: float = 9) -> None
         ax.text(0.01 if left else 0.99, base + 0.78, name, color=color, fontsize=size, **where)
     top = len(lanes)
     marker = "D" if abs(shape.value) < FAR else ">" if shape.value > 0 else "<"
-    ax.plot([place] * 2, [0, top], color=FLAGGED, marker=marker, markevery=[1], label="this row")
+    line = [0.0, top]
+    if 0.35 * (high - low) < here - low < 0.65 * (high - low):  # no side has room: skip the names
+        line[1:1] = [base + y for base in range(top) for y in (0.72, np.nan, 0.95)]
+    style: dict[str, Any] = {"color": FLAGGED, "marker": marker, "markevery": [len(line) - 1]}
+    ax.plot([place] * len(line), line, label="this row", **style)
     ax.annotate(
         "this row" if marker == "D" else "this row, off the scale",
         (place, top),

@@ -59,11 +59,11 @@ class Grid:
 
     def text(self) -> str:
         """Marked cells are between asterisks."""
-        columns = [["row", *(shorten(str(label), 24) for label in self.labels)]]
+        columns = [["row", *(shorten(str(label), 32) for label in self.labels)]]
         for each in self.columns:
-            texts = ["missing" if text is None else shorten(text, 24) for text in each.texts]
+            texts = ["missing" if text is None else shorten(text, 32) for text in each.texts]
             cells = [f"*{t}*" if mark else t for t, mark in zip(texts, each.marked, strict=True)]
-            columns.append([shorten(each.name, 24), *cells])
+            columns.append([shorten(each.name, 32), *cells])
         padded = [[text.rjust(max(map(len, column))) for text in column] for column in columns]
         return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
 

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from dfoutliers.result import Evidence
 
 
+NARROW = 10
+"""A table of up to this many columns keeps their order."""
+
+
 @dataclass(frozen=True, repr=False)
 class Highlighted:
     """Rows with their flagged cells marked. It shows in a notebook, and prints as text."""
@@ -52,11 +56,12 @@ def highlight(
         rows = np.arange(min(len(table), max_rows))
     marked = {name: cells[rows] for name, cells in evidence.cells.items()}
 
-    # Where not all columns fit, those with a flag come first, then the others that took part.
+    # In a wide table, flags must show without scrolling: their columns move to the front.
     used = set(evidence.fitted.inputs)
     wanted = sorted(table.names, key=lambda n: (not np.any(marked.get(n, False)), n not in used))
-    kept = set(wanted[:max_columns])
-    names = [name for name in table.names if name in kept]
+    names = wanted[:max_columns]
+    if len(table.names) <= NARROW:
+        names.sort(key=table.names.index)
 
     said = []
     if only_flagged and len(rows) > 1:

@@ -104,11 +104,12 @@ def panels(evidence: Evidence, chosen: Sequence[tuple[int, int]]) -> Iterator[Pa
             )
         else:
             assert upper is not None
+            # Where p-values decide, each batch or each cluster may have a limit of its own.
+            clustered = state.method.options().get("clusters") and not state.method.cuts_at_gap
             yield replace(
                 panel,
                 tested=not np.isnan(upper[group]),
-                # A false discovery rate sets the limit anew for each batch.
-                upper=np.nan if state.method.false_discovery_rate else upper[group],
+                upper=np.nan if clustered or state.method.false_discovery_rate else upper[group],
                 reference=getattr(state.states[group], "strangeness", None),
             )
 

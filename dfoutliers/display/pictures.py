@@ -38,7 +38,8 @@ def gap(ax: Axes, panel: Panel) -> None:
         below, above = panel.center - panel.lower, panel.upper - panel.center
         limit = {"both": max(below, above), "upper": above, "lower": below}[panel.side]
         words = {"both": "distance from", "upper": "height above", "lower": "depth below"}
-        center = spell_value(panel.center, panel.encoding, limit)
+        digits = 3 - int(np.floor(np.log10(limit))) if 0 < limit < FAR else 12
+        center = spell_value(round(float(panel.center), digits) + 0.0, panel.encoding, limit)
         label = f"{words[panel.side]} {'the center' if len(center) > 10 else center}"
     encoding = Encoding("duration", unit="ns") if panel.encoding.temporal else Encoding()
     keep = drawable(scores)

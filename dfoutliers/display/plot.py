@@ -47,7 +47,9 @@ def plot(evidence: Evidence, ax: Any, kind: str, columns: Any, max_panels: int) 
 
     entries = _legend(axes)
     if entries and ax is not None:
-        axes[0].legend(entries.values(), entries, fontsize="small", loc=_corner(axes[0]))
+        inside = {"fontsize": "small", "title_fontsize": "small", "loc": _corner(axes[0])}
+        cut = f"{n:,} of {total:,} panels" if total > n else None
+        axes[0].legend(entries.values(), entries, title=cut, **inside)
     elif entries:
         below: dict[str, Any] = {"loc": "outside lower center", "ncols": 6, "frameon": False}
         axes[0].figure.legend(entries.values(), entries, columnspacing=1.2, **below)

@@ -32,6 +32,8 @@ def headline(evidence: Evidence) -> str:
 
 def percent(part: int, whole: int) -> str:
     share = 100 * part / max(whole, 1)
+    if 99.5 <= share < 100:
+        return "over 99%"
     return np.format_float_positional(share, 2, fractional=False, trim="-") + "%"
 
 

@@ -130,17 +130,19 @@ def _range(words: str) -> Html:
 
 
 def _histogram(bars: Bars, lower: float, upper: float, alt: str) -> Html:
+    units = []
+
     def draw(ax: Axes) -> None:
         draw_bars(ax, bars, lower, upper, [], "", ticks=4)
-        unit = ax.get_xlabel().strip()
-        ax.text(1, 1, unit, transform=ax.transAxes, ha="right", va="top", size=7, color=canvas.GREY)
+        units.append(ax.get_xlabel().strip())
         ax.set(yticks=[], xlabel="")
         ax.spines[["top", "right", "left"]].set_visible(False)
 
     height = 0.85 if bars.encoding.temporal else 0.65  # dates have a second line of labels
     below = (height - 0.42) / height
     source = canvas.png(draw, (3.0, height), (0.05, below, 0.9, 0.97 - below))
-    return tag("img", src=source, alt=alt, width=288, height=round(96 * height))
+    picture = tag("img", src=source, alt=alt, width=288, height=round(96 * height))
+    return join([picture, tag("small", *units, css="dfo-unit")])
 
 
 def _oddities(summary: Summary, pictures: bool) -> list[Html]:
@@ -223,6 +225,8 @@ def _strangest(summary: Summary) -> list[Html]:
         return [tag("p", "Not tested: see below.")]
     measure = "the center (ClubOD)" if found.method == "clubod" else "their nearest rows (StrOUD)"
     verdict = f"A clear gap parts {found.n_flagged:,} from the rest, and those are flagged."
+    if found.n_flagged > len(found.rows):
+        verdict += f" The first {len(found.rows)} are shown."
     if not found.n_flagged:
         verdict = "None is flagged: the strangest are only the tail of the others."
     header = [("row", ""), ("score", NUMBER), ("flagged", "")]
@@ -238,7 +242,7 @@ def _strangest(summary: Summary) -> list[Html]:
             cell(brief(each.farthest, 60)),
             cell(shorten(each.text, 400), css=PROSE)
             if each.text
-            else cell("none stronger than chance", css="dfo-missing"),
+            else cell("none found", css="dfo-missing"),
         ]
         for each in found.rows
     ]

@@ -26,7 +26,7 @@ def totals(summary: Summary) -> list[tuple[str, str]]:
     odd = f"{len(summary.scanned):,}{'+' * summary.capped}" if summary.searched else "not tested"
     skipped = sum(each.test == "all" and each.column is not None for each in summary.omissions)
     return [
-        ("values beyond their column's limits", "not tested" if beyond is None else f"{beyond:,}"),
+        ("values beyond their limits", "not tested" if beyond is None else f"{beyond:,}"),
         ("values odd in their context", odd),
         (
             "rows far from all others",
