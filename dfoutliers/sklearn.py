@@ -86,11 +86,13 @@ class OutlierDetector(OutlierMixin, _Estimator):  # type: ignore[misc]
         with np.errstate(all="ignore"):
             if isinstance(state, ColumnFit):
                 limits = [state.reach(each)[0] / state.unit(each)[0] for each in state.limits]
+                shares = [c.score() / limit for c, limit in zip(verdict.cells, limits, strict=True)]
+            elif np.isinf(limit := state.upper()[0]):  # clusters: rank by verdict, then by score
+                shares = [verdict.mask + 1 - 1 / (1 + verdict.score)]
             else:
-                limits = [state.upper()[0]]
-            shares = [c.score() / limit for c, limit in zip(verdict.cells, limits, strict=True)]
+                shares = [verdict.score / limit]
         share: Floats = np.nan_to_num(np.fmax.reduce(shares), posinf=LARGEST)
-        # The verdict has the last word where rounding, or clusters, blur the limit.
+        # The verdict has the last word where rounding blurs the limit.
         return np.where(verdict.mask, -np.maximum(share, 1 + 1e-12), -np.minimum(share, 1))
 
     def decision_function(self, X: Any) -> Floats:

@@ -257,7 +257,9 @@ def test_shuffled_rows_get_the_same_verdicts(make, method):
         assert_same(detect(data, method, by=by), detect(shuffled, method, by=by), order)
 
 
-@pytest.mark.parametrize("names", [[0, 1, 2], [("a", 1), ("a", 2), ("b", 1)], [1.5, "y", None]])
+@pytest.mark.parametrize(
+    "names", [[0, 1, 2], [("a", 1), ("a", 2), ("b", 1)], [1.5, "y", None], [np.nan, 1.0, 2.0]]
+)
 @pytest.mark.parametrize(
     "index",
     [np.arange(120) // 3, pd.MultiIndex.from_product([range(60), ["a", "b"]], names=["n", "side"])],

@@ -108,8 +108,8 @@ def test_verbs_are_lazy_and_equal_pandas(method):
     def refuse(*arguments, **options):
         raise AssertionError("computed too early")
 
-    data = messy(600)
-    frame = dd.from_pandas(data, 3)
+    frame = dd.from_pandas(messy(600), 3)
+    data = frame.compute()
     verbs = ["score", "flag", "drop", "nullify"] + ["clip"] * (method in COLUMN_METHODS)
     with dask.config.set(scheduler=refuse):
         lazy = [getattr(frame.outliers, verb)(method=method) for verb in verbs]

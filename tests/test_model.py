@@ -26,9 +26,11 @@ def on_every_engine(model, batch):
         "to_expr": batch.select(model.to_expr()).to_series(),
         "lazy": model.flag(lazy).collect(engine="streaming")["is_outlier"],
         "duckdb": duckdb.sql(f"SELECT {sql} FROM batch").pl().to_series(),
-        "polars sql": batch.sql(f"SELECT {sql} FROM self").to_series(),
         "pandas": pl.Series(model.mask(batch.to_pandas(use_pyarrow_extension_array=True))),
     }
+    # polars 1 has no SQL literal that compares with a zoned column.
+    if "+00:00" not in sql or not pl.__version__.startswith("1."):
+        found["polars sql"] = batch.sql(f"SELECT {sql} FROM self").to_series()
     for engine, series in found.items():
         assert series.to_list() == mask.tolist(), engine
     np.testing.assert_allclose(

@@ -104,6 +104,15 @@ def test_excel(variant, columns):
     assert_right_or_explained(pd.read_excel(file), columns)
 
 
-@pytest.mark.parametrize("texts", [["Oslo", "Lima"], ["A1", "B2"], ["1st", "2nd"], ["N/A", "-"]])
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["Oslo", "Lima"],
+        ["A1", "B2"],
+        ["1st", "2nd"],
+        ["N/A", "-"],
+        ["7", "19", "23", "81", "42", "65", "A/5", "PC 17", "C", "SC 9"],
+    ],
+)
 def test_ordinary_text_draws_no_warning(texts):
-    assert outcome(CLEAN.assign(note=texts * 30), None) == ([91_000.5], "")
+    assert outcome(CLEAN.assign(note=np.resize(texts, 60)), None) == ([91_000.5], "")

@@ -5,7 +5,7 @@ from helpers import planted
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 
 import dfoutliers as dfo
 from dfoutliers.methods import METHODS
@@ -13,9 +13,12 @@ from dfoutliers.sklearn import OutlierClipper, OutlierDetector
 
 
 @pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
-@parametrize_with_checks([OutlierDetector(), OutlierClipper(), OutlierDetector("iqr", {"k": 0.2})])
-def test_estimator_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize(
+    "estimator", [OutlierDetector(), OutlierClipper(), OutlierDetector("iqr", {"k": 0.2})], ids=repr
+)
+def test_estimator_checks(estimator):
+    statuses = [check["status"] for check in check_estimator(estimator, on_skip=None)]
+    assert statuses.count("passed") > 40
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -43,3 +46,10 @@ def test_in_pipelines():
 def test_the_clipper_refuses_a_method_without_limits():
     with pytest.raises(dfo.OptionError, match="clip has no meaning"):
         OutlierClipper("eigen").fit(planted()[["x", "y"]])
+
+
+def test_with_clusters_the_scores_still_rank_the_rows():
+    data = planted(400)[["x", "y"]]
+    detector = OutlierDetector("stroud", {"clusters": 2}).fit(data)
+    np.testing.assert_array_equal(detector.predict(data) == -1, detector.model_.mask(data))
+    assert set(np.argsort(detector.score_samples(data))[:2]) == {3, 4}

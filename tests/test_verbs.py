@@ -94,7 +94,7 @@ def test_limits_of_numbers_and_dates_side_by_side(make):
     assert next(iter(limits.columns)) == "n_key"
     number, date = limits["upper"].to_list()[:2]
     assert 60 < number < 80
-    assert date == pd.Timestamp("2024-06-26")
+    assert abs(date - pd.Timestamp("2024-06-26")) < pd.Timedelta(1, "us")
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fitted import Fitted, Fitting
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.verdict import SECOND_POPULATION, Cells, Verdict
-from dfoutliers.stats.cloud import Hashes, hash_rows
+from dfoutliers.stats.cloud import Hashes, hash_rows, mixed
 
 SMALL_GROUP = 10_000
 """Below this mean size, the groups' reference rows would add up to much of the table."""
@@ -26,8 +26,7 @@ SMALL_GROUP = 10_000
 
 def fingerprints(columns: Sequence[Column]) -> Hashes:
     """A hash of each row's values, the same in any partition."""
-    values = [np.where(np.isnan(c.values), np.nan, c.values) for c in columns]  # one NaN pattern
-    return hash_rows(values, len(values[0]))
+    return hash_rows([column.values for column in columns], len(columns[0].values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +59,8 @@ class Judged:
     def join(cls, parts: Sequence[Judged], codes: Sequence[Ints]) -> Judged:
         """`codes` are the new numbers of each part's groups. They go into the hashes."""
         keys = [
-            _keyed(part.hashes, new[part.groups]) for part, new in zip(parts, codes, strict=True)
+            mixed(part.hashes, new[part.groups].astype(float))
+            for part, new in zip(parts, codes, strict=True)
         ]
         hashes, first = np.unique(np.concatenate(keys), return_index=True)
         verdicts = np.hstack([part.verdicts for part in parts])[:, first]
@@ -70,7 +70,7 @@ class Judged:
     def verdict(self, fitted: Fitted, table: frames.Table) -> Verdict:
         """The verdict of a joined `Judged` on some of its frame's rows."""
         groups = fitted.locate(table)[0]
-        keys = _keyed(fingerprints(fitted.read(table)), np.asarray(groups.codes))
+        keys = mixed(fingerprints(fitted.read(table)), np.asarray(groups.codes, np.float64))
         at = np.searchsorted(self.hashes, keys)
         listed = np.flatnonzero(at < len(self.hashes))
         listed = listed[self.hashes[at[listed]] == keys[listed]]
@@ -79,10 +79,6 @@ class Judged:
         scores = self.scores[:, at] if len(self.scores) else self.scores
         cells = Cells(flagged, lambda: tested, lambda: scores[0])
         return Verdict([cells], groups, p_value=scores[1] if len(scores) > 1 else None)
-
-
-def _keyed(hashes: Hashes, groups: Ints) -> Hashes:
-    return hashes ^ hash_rows([groups.astype(np.float64)], len(groups))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Hashable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -52,7 +54,7 @@ class LimitExpressions:
         flagged = [self._below(at) | self._above(at) for at in every]
         match output:
             case "mask":
-                return [pl.any_horizontal(flagged)]
+                return [reduce(operator.or_, flagged)]  # any_horizontal would expand a name twice
             case "score":
                 return [pl.max_horizontal([self._score(at) for at in every])]
             case "flag":

@@ -104,12 +104,10 @@ def panels(evidence: Evidence, chosen: Sequence[tuple[int, int]]) -> Iterator[Pa
             )
         else:
             assert upper is not None
-            # Where p-values decide, each batch or each cluster may have a limit of its own.
-            clustered = state.method.options().get("clusters") and not state.method.cuts_at_gap
             yield replace(
                 panel,
                 tested=not np.isnan(upper[group]),
-                upper=np.nan if clustered or state.method.false_discovery_rate else upper[group],
+                upper=upper[group] if np.isfinite(upper[group]) else np.nan,
                 reference=getattr(state.states[group], "strangeness", None),
             )
 

@@ -70,6 +70,8 @@ def spell_value(value: float, encoding: Encoding, width: float = np.inf) -> str:
 def spell_range(lower: float, upper: float, encoding: Encoding) -> str:
     if np.isnan(upper):
         return "not tested"
+    if np.isinf(lower) and np.isinf(upper):
+        return "no single limit"
     low, high = (spell_value(value, encoding, upper - lower) for value in (lower, upper))
     if np.isinf(lower) or np.isinf(upper):
         return f"limit at most {high}" if np.isinf(lower) else f"limit at least {low}"

@@ -101,7 +101,8 @@ class RowFit:
         """Each group's highest good score, also where p-values decide."""
         upper = self.limit.copy()
         for group in np.flatnonzero(np.isinf(upper)):
-            upper[group] = self.method.implied_limit(self.states[group])
+            if (state := self.states[group]) is not None:
+                upper[group] = self.method.implied_limit(state)
         return upper
 
     def score(self, rows: Complete, *, own: bool) -> Scores:

@@ -58,7 +58,7 @@ class PandasTable(Table):
 
     def _column(self, name: Hashable) -> pd.Series[Any]:
         if self.has(name):
-            return self.native.iloc[:, self.names.index(name)]
+            return self.native.iloc[:, self._known[name]]
         return pd.Series(self.native.index.get_level_values(str(name)))
 
     def array(self, name: Hashable) -> pa.ChunkedArray:

@@ -75,7 +75,9 @@ class PolarsTable(Table):
         return pl.Series(str(name), values, nan_to_null=True)
 
     def build(self, data: Mapping[Any, Any], *, aligned: bool = False) -> pl.DataFrame:
-        return pl.DataFrame([self._built(str(name), values) for name, values in data.items()])
+        return pl.DataFrame(
+            {str(name): self._built(str(name), cells) for name, cells in data.items()}
+        )
 
     def _built(self, name: str, values: Any) -> pl.Series:
         if isinstance(values, np.ndarray) and values.dtype == object:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -28,8 +29,9 @@ class Table(ABC):
     def __init__(self, frame: Any, series: Any = None) -> None:
         self.native = frame
         self.source_series = series
-        self.names: list[Hashable] = list(frame.columns)
-        self._known = set(self.names)
+        # Only one NaN object equals itself as a key, and pandas makes a new one each time.
+        self.names: list[Hashable] = [np.nan if _is_nan(name) else name for name in frame.columns]
+        self._known = {name: at for at, name in enumerate(self.names)}
         if len(self._known) < len(self.names):
             repeated = [name for name, times in Counter(self.names).items() if times > 1]
             raise ColumnError(
@@ -210,3 +212,7 @@ class Table(ABC):
         table = type(self)(self.assign({}))
         table.source_series = None if self.source_series is None else self.source_series.head(0)
         return table
+
+
+def _is_nan(name: object) -> bool:
+    return isinstance(name, float) and math.isnan(name)

@@ -62,7 +62,9 @@ def disguise_of(name: Hashable, texts: Sequence[str]) -> str | None:
             f"Column {name!r} holds dates or times stored as text, such as {dates[0]!r}. Convert "
             "it with pd.to_datetime(..., format=...) or polars' .str.to_datetime(format)."
         )
-    if 2 * len(numbers) <= len(filled):
+    # Codes such as ticket numbers are digits in many rows, and all sorts of things in the others.
+    varied = len(set(filled) - set(numbers)) > 3
+    if len(numbers) <= (0.9 if varied else 0.5) * len(filled):
         return None
     # The value that kept the reader from parsing the column is the one worth showing.
     awkward = next((text for text in numbers if not _parses(text)), None)
@@ -92,8 +94,10 @@ def _parses(text: str) -> bool:
 def unsplit_header(names: Sequence[Hashable]) -> str | None:
     """A message if the column names suggest that a file was read with the wrong options."""
     texts = [name for name in names if isinstance(name, str)]
-    if any("\x00" in name for name in texts):
-        return "The column names hold NUL characters: was a UTF-16 file read without encoding=?"
+    blank = [name for name in texts if re.fullmatch(r"Unnamed: \d+|_duplicated_\d+|", name)]
+    cut_short = len(blank) == len(texts) - 1 > 0 and len(texts[0]) == 1 and texts[1] != ""
+    if cut_short or any("\x00" in name for name in texts):
+        return "The column names are broken up: was a UTF-16 file read without encoding=?"
     if texts and texts[0].lower().startswith("sep="):
         return f"The header is {texts[0]!r}: read the file with that separator, skipping one row."
     for separator in ";\t|,":
@@ -102,7 +106,6 @@ def unsplit_header(names: Sequence[Hashable]) -> str | None:
                 f"The only column is named {texts[0]!r}: if the file is separated by "
                 f"{separator!r}, read it with sep={separator!r} (separator= in polars)."
             )
-    blank = [name for name in texts if re.fullmatch(r"Unnamed: \d+|_duplicated_\d+|", name)]
     if len(blank) >= max(2, len(names) - 1):
         return (
             f"Most columns have no name ({blank[-1]!r}): if the file has a title or empty rows "

@@ -149,7 +149,7 @@ class RowMethod(Method, ABC, Generic[State]):
         return 0.0
 
     def implied_limit(self, state: State) -> float:
-        """For display: the score beyond which p-values reach `level`."""
+        """For display: the score beyond which p-values reach `level`, if there is just one."""
         return np.inf
 
     @property

@@ -156,11 +156,10 @@ class StrOUD(RowMethod[Reference]):
         return 0.0 if self.cuts_at_gap else self._tau(len(state.sizes)) * (1 + TIED)
 
     def implied_limit(self, state: Reference) -> float:
-        level = self.level(state)
-        return max(
-            float(alphas[::-1][int(level * (len(alphas) + state.trusted)) - state.trusted])
-            for alphas in map(np.sort, np.split(state.strangeness, np.cumsum(state.sizes)[:-1]))
-        )
+        if self.fdr is not None or len(state.sizes) > 1:
+            return math.inf  # each batch, or each cluster, has a limit of its own
+        passing = int(self.level(state) * (len(state.points) + state.trusted)) - state.trusted
+        return float(np.sort(state.strangeness)[-1 - passing])
 
     def obstacle(self, state: Reference) -> str | None:
         m = int(state.sizes.min())

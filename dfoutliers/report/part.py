@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers import frames
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Bools, Ints
 from dfoutliers.frames import Table, arrow
 from dfoutliers.report.profiles import CONTEXT_ONLY, obstacle
 from dfoutliers.report.summary import Omission
@@ -28,13 +28,6 @@ class Part:
     asked: list[Hashable] | None
     """What to pass as `columns`: naming a column overrules the guess that it is a code."""
     judged: bool
-
-
-def mixed(hashes: NDArray[np.uint64], values: Floats) -> NDArray[np.uint64]:
-    """Each row's hash, with one more column mixed in."""
-    bits = np.where(np.isnan(values), np.pi, values + 0.0).view(np.uint64)
-    state = (hashes + (bits ^ (bits >> np.uint64(32)))) * np.uint64(0x9E3779B97F4A7C15)
-    return np.asarray(state ^ (state >> np.uint64(29)))
 
 
 def take_part(
@@ -72,7 +65,4 @@ def take_part(
             data[name], judged = arrow.plain(source.array(name)), judged or reason is None
         else:
             omit(name, f"Among the rows searched: {reason}")
-    built = table.build(data)
-    if "" in data:  # polars renames it in a new frame
-        built.columns = list(data)
-    return Part(table, frames.wrap(built), rows, list(data) if named else None, judged)
+    return Part(table, frames.wrap(table.build(data)), rows, list(data) if named else None, judged)

@@ -13,11 +13,12 @@ from dfoutliers import frames
 from dfoutliers.accessors.explaining import scan
 from dfoutliers.display.explanation import contrast, records
 from dfoutliers.errors import ColumnError, TooLargeError
-from dfoutliers.frames import Table, text
-from dfoutliers.report.part import Part, mixed, take_part
+from dfoutliers.frames import Table
+from dfoutliers.report.part import Part, take_part
 from dfoutliers.report.profiles import CONTEXT_ONLY, obstacle, profile
 from dfoutliers.report.strangest import strangest_rows
 from dfoutliers.report.summary import Oddity, Omission, Profile, Summary
+from dfoutliers.stats.cloud import mixed
 from dfoutliers.work import progress
 
 FINDINGS = 50
@@ -31,7 +32,7 @@ def survey(table: Table, columns: Any) -> Summary:
         raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
     named = columns is not None or table.source_series is not None
     omissions: list[Omission] = []
-    if hint := text.unsplit_header(table.names):
+    if hint := table.misread():
         omissions.append(Omission(None, "all", hint))
 
     profiles: list[Profile] = []

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -79,13 +79,17 @@ class Space:
 
 
 def hash_rows(values: Values, n: int) -> Hashes:
-    """64 bits for each row, from its content alone (SplitMix64)."""
-    state = np.zeros(n, np.uint64)
-    for column in values:
-        state += (column + 0.0).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            state ^= state >> np.uint64(shift)
-            state *= np.uint64(factor)
+    """64 bits for each row, from its content alone."""
+    return reduce(mixed, values, np.zeros(n, np.uint64))
+
+
+def mixed(hashes: Hashes, values: Floats) -> Hashes:
+    """Each row's hash, with one more column mixed in (SplitMix64)."""
+    state: Hashes = np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64)
+    state += hashes + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        state ^= state >> np.uint64(shift)
+        state *= np.uint64(factor)
     return state
 
 
