@@ -56,7 +56,7 @@ TABLES = {
         "causaldata/gapminder",
         "openintro/fastfood",
         "modeldata/Sacramento",
-        "ISLR2/Bikeshare",
+        "modeldata/hpc_data",
         "mosaicData/SaratogaHouses",
         "mosaicData/Weather",
     ],

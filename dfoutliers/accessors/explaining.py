@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -294,9 +295,7 @@ def _population(table: Table, source: Table, columns: Any, context: Any) -> Popu
         if len(absent) == len(wanted):
             raise ColumnError(f"The reference has none of the columns {listing(absent)}.")
         warn(f"The reference has no column {listing(absent)}, so it is left out.")
-    wanted = [
-        name for name in source.names if name in named or (name in wanted and source.kind(name))
-    ]
+    wanted = list(filter(set(wanted).__contains__, source.names))
     if len(wanted) > MOST_COLUMNS:
         raise TooLargeError(
             f"A search over {len(wanted):,} columns is too large. Name at most {MOST_COLUMNS} "
@@ -305,8 +304,13 @@ def _population(table: Table, source: Table, columns: Any, context: Any) -> Popu
 
     read, disguised = [], []
     for name in wanted:
-        column = source.read(name)
-        message = text.disguise(column) if arrow.is_text(source.dtype(name)) else None
+        try:
+            column = source.read(name)
+        except ColumnTypeError:  # lists and the like
+            if name in named:
+                raise
+            continue
+        message = _disguise(source, column)
         if message and name in (properties or ()):
             raise ColumnTypeError(message)
         if message and name not in named:
@@ -318,6 +322,12 @@ def _population(table: Table, source: Table, columns: Any, context: Any) -> Popu
     population = Population(read, properties or wanted, wanted if around is None else around, named)
     _report_untested(population, table, properties or (), len(source))
     return population
+
+
+def _disguise(source: Table, column: Column) -> str | None:
+    """A message if a text column is really numbers or dates. One with no digit cannot be."""
+    digits = any(re.search(r"\d", str(label)) for label in column.encoding.labels)
+    return text.disguise(column) if digits and arrow.is_text(source.dtype(column.name)) else None
 
 
 def _report_untested(

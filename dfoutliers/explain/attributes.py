@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Hashable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from dfoutliers.explain.scale import Scale
 
 FEWEST = 8
 """A column with fewer values than this is not judged."""
+SAMPLE = 200_000
+"""Rules are sought among this many rows, and then measured on all."""
 
 _KEY = re.compile(
     r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|(row|record|serial)[\W_]?(names?|n[or]|num(ber)?)"
@@ -150,6 +153,13 @@ class Population:
     def shuffled(self) -> Ints:
         """The rows in an order set by their content. Its start serves as a sample."""
         return np.argsort(self.hashes)
+
+    @cached_property
+    def sample(self) -> NDArray[Any]:
+        """The levels of the first shuffled rows, as attributes by rows, in the narrowest type."""
+        dtype = np.min_scalar_type(max(attribute.missing for attribute in self.attributes) + 1)
+        rows = self.shuffled[:SAMPLE]
+        return np.array([attribute.levels[rows] for attribute in self.attributes], dtype)
 
     def row(self, position: int) -> Floats:
         return np.array([attribute.column.values[position] for attribute in self.attributes])

@@ -12,10 +12,10 @@ import numpy as np
 from dfoutliers.columns import Floats
 from dfoutliers.errors import TooLargeError, count
 from dfoutliers.explain import evidence, marginal
-from dfoutliers.explain.attributes import Population
-from dfoutliers.explain.conditions import Case, Condition, Finding, Limits, Subpopulation
+from dfoutliers.explain.attributes import FEWEST, SAMPLE, Population
+from dfoutliers.explain.conditions import Case, Condition, Finding, Limits, Rule, Subpopulation
 from dfoutliers.explain.prediction import Prediction
-from dfoutliers.explain.search import SAMPLE, Search
+from dfoutliers.explain.search import Search
 from dfoutliers.explain.windows import Windows
 from dfoutliers.work import progress, spans
 
@@ -23,8 +23,10 @@ FALSE_ALARMS = 0.03
 """The share of the rows of normal noise that may be given a finding."""
 PLAIN = 4.0
 """A value this strong with no condition is reported with none."""
-ISOLATED = 0.6
+ISOLATED = 0.5
 """The relative outlierness under which a value has too much company to be a finding."""
+PREDICTED = 1.25
+"""No rule is sought for a number within this many deviations of its prediction."""
 CLOSE = 0.8
 """Two cells are rivals for the blame if one has this share of the other's suspicion."""
 MOST_WINDOWED = 10
@@ -153,29 +155,49 @@ class Explainer:
         self, case: Case, clues: Clues, prop: int, conditions: list[Condition], least: float
     ) -> Finding | None:
         """The best finding for one property, if it is strong enough."""
-        population, limits = self.population, self.limits
+        population = self.population
         alone, plain = float(clues.alone[prop]), None
         if alone >= self.least:
             plain = self._checked(case, Subpopulation(population, prop, ()), alone)
         if plain is not None and alone >= max(least, PLAIN):
             return plain
-        if not population.attributes[prop].counter and math.isfinite(case.values[prop]):
-            search = self._search(prop)
-            usable = [each for each in conditions if each.attribute in search.context]
-            fewest = max(self.fewest, limits.fewest(search.n) - 1)
-            for _, own, side, rule in search.rules(case, usable, fewest, limits.max_conditions):
-                strength = own
-                if side:
-                    exact = len(rule) == 1 and not population.attributes[rule[0].attribute].ordered
-                    strength = float(
-                        evidence.combined(own, side * clues.residual[prop], exact * own)
-                    )
-                strength *= 0.96 ** (len(rule) - 1)
-                if strength >= least and (plain is None or strength >= alone + 1):
-                    peers = Subpopulation(population, prop, tuple(sorted(rule)))
-                    if finding := self._checked(case, peers, strength):
-                        return finding
+        for strength, rule in self._rules(case, prop, conditions, float(clues.residual[prop])):
+            if strength >= least and (plain is None or strength >= alone + 1):
+                peers = Subpopulation(population, prop, tuple(sorted(rule)))
+                if finding := self._checked(case, peers, strength):
+                    return finding
         return plain if alone >= least else None
+
+    def _rules(
+        self, case: Case, prop: int, conditions: list[Condition], residual: float
+    ) -> list[tuple[float, Rule]]:
+        """The rules under which a value is odd, with their final strengths, best first."""
+        attributes, value = self.population.attributes, float(case.values[prop])
+        attribute = attributes[prop]
+        if attribute.counter or math.isinf(value) or not self.limits.max_conditions:
+            return []
+        if attribute.ordered:
+            if abs(residual) <= PREDICTED:
+                return []
+        elif (level := attribute.level(value)) is None or not (
+            FEWEST <= attribute.counts[level] <= attribute.n - self.fewest
+        ):
+            return []  # too rare for a group to lack it, or too common
+        search = self._search(prop)
+        usable = [each for each in conditions if each.attribute in search.context]
+        fewest = max(self.fewest, self.limits.fewest(search.n) - 1)
+        ranked = []
+        for merit, own, side, rule in search.rules(
+            case, usable, fewest, self.limits.max_conditions
+        ):
+            strength = own
+            if side:
+                exact = len(rule) == 1 and not attributes[rule[0].attribute].ordered
+                strength = float(evidence.combined(own, side * residual, exact * own))
+            strength *= 0.96 ** (len(rule) - 1)
+            ranked.append((-round(strength * math.sqrt(merit / own), 5), strength, rule))
+        ranked.sort(key=lambda each: each[0])
+        return [(strength, rule) for _, strength, rule in ranked]
 
     def _checked(self, case: Case, peers: Subpopulation, strength: float) -> Finding | None:
         """The finding, if it holds on the whole population by the paper's measure."""
@@ -195,7 +217,7 @@ class Explainer:
             whole = [at for at in population.context if not population.attributes[at].ordered]
             context = [at for at in whole if at != prop] + self.windowed(prop)
             search = Search(population, prop, context)
-            if len(self._searches) * search.n * (24 + 3 * len(context)) > CACHE:
+            if len(self._searches) * search.n * (24 + 4 * len(context)) > CACHE:
                 self._searches.popitem()
             self._searches[prop] = search
         return self._searches[prop]

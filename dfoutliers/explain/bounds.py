@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import decimal
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -71,6 +71,8 @@ def _single(bound: float, span: Range) -> float:
 def _whole(span: Range, encoding: Encoding, sign: int) -> int:
     """The lower bound of a time, in nanoseconds, or of a huge integer; mirrored if `sign` is -1."""
     origin, tick = encoding.origin, encoding.tick
+    if tick > 1 and abs(span.low) >= 2**53 * tick:  # such ticks were rounded twice when encoded
+        span = replace(span, low=span.low - 2 * math.ulp(span.low))
     low = encoding.ceil(span.low) - origin + sign * origin
     before = -math.inf
     if math.isfinite(span.before):

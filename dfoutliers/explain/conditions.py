@@ -102,6 +102,13 @@ class Subpopulation:
         distinct, counts = self.density.distinct, self.density.counts
         if case.position is not None:
             counts = counts - (distinct == value)
+        if self.ordered and len(distinct) and math.isfinite(value):
+            # Isolated rows that keep this one company are not what is usual.
+            near, at = self.density.neighbours, int(distinct.searchsorted(value))
+            own = near[at] if at < len(distinct) and distinct[at] == value else 1
+            median = distinct[np.cumsum(counts).searchsorted(counts.sum() / 2)]
+            beside = np.abs(distinct / 2 - value / 2) < abs(median / 2 - value / 2) / 2.01
+            counts = counts * ~(beside & (near <= 2 * own + 1))
         usual = (_ranges if self.ordered else _commonest)(distinct, counts, float(value))
         return Finding(self.property, self.rule, outlierness, self.size, usual, strength)
 
@@ -113,13 +120,12 @@ def _ranges(distinct: Floats, counts: Ints, value: float) -> Usual:
         return ()
     outside = total[-1] // 40
     low, high = distinct[total.searchsorted([outside, total[-1] - 1 - outside], "right")].tolist()
-    if not low < value < high:
+    if low == high or not low <= value <= high:
         return ((low, high),)
-    under, over = distinct < value, distinct > value
-    return (
-        *_ranges(distinct[under], counts[under], value),
-        *_ranges(distinct[over], counts[over], value),
-    )
+    sides = [
+        side for side in (distinct < value, distinct > value) if 8 * counts[side].sum() > total[-1]
+    ]
+    return tuple(ends for side in sides for ends in _ranges(distinct[side], counts[side], value))
 
 
 def _commonest(distinct: Floats, counts: Ints, value: float) -> Usual:

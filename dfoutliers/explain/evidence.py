@@ -24,10 +24,10 @@ def deviations(surprise: Floats) -> Floats:
 
 
 def ranks(sizes: Ints) -> Ints:
-    """For each size, the ranks of five points: the tails, the shoulders and the median."""
-    last, shoulder = sizes - 1, sizes * 4 // 25
+    """For each size, the ranks of five points: the tails, the quartiles and the median."""
+    last, quartile = sizes - 1, sizes // 4
     tail = np.minimum(0.45 * np.sqrt(sizes), sizes // 8).astype(np.intp)
-    return np.array([tail, shoulder, last // 2, last - shoulder, last - tail])
+    return np.array([tail, quartile, last // 2, last - quartile, last - tail])
 
 
 def distance(x: Floats | float, points: Floats, at: Ints, grain: Floats) -> tuple[Floats, Floats]:
@@ -40,7 +40,10 @@ def distance(x: Floats | float, points: Floats, at: Ints, grain: Floats) -> tupl
     tail = np.where(above, highest - median, median - lowest) / np.sqrt(
         twice - np.log1p(1.35 * twice) + 0.15
     )
-    spread = np.maximum(0.25 * (high - low) + 0.5 * tail, tail)
+    core = (high - low) / 1.35
+    # In a small group, a few more faults are enough to pass for a long tail.
+    tail = np.minimum(tail, (1 + sizes / 300) * (core + grain + 0.05))
+    spread = np.maximum((core + tail) / 2, tail)
     z2 = (x - median) ** 2 / (spread**2 + grain**2 + FLOOR**2)
     # Student's t, as a normal deviate: a spread taken from few rows proves less.
     freedom = 0.6 * sizes

@@ -150,14 +150,16 @@ class Prediction:
         gram = gram + n * self.noise
         system = gram[block] + ridge
 
-        # Fit, then fit again without the rows that the first fit missed by far.
+        # Fit, then fit again without the rows that the fit missed by far. In a small table they
+        # pull harder, so that takes more rounds.
         centre = self.centre[prop]
         centre[used] = np.linalg.solve(system, moment[used])
         errors = (y - centre @ design) * present
-        far = np.abs(errors) > _far(errors[rows])
-        moment -= design[:, far] @ y[far]
-        centre[used] = np.linalg.solve(_without(gram, design, far)[block] + ridge, moment[used])
-        errors = (y - centre @ design) * present
+        for _ in range(3 if n < 1500 else 1):
+            far = np.abs(errors) > _far(errors[rows])
+            kept = (moment - design[:, far] @ y[far])[used]
+            centre[used] = np.linalg.solve(_without(gram, design, far)[block] + ridge, kept)
+            errors = (y - centre @ design) * present
         limit = _far(errors[rows])
 
         relevance = self.relevance[prop]
@@ -203,7 +205,7 @@ def _without(gram: Floats, design: Floats, dropped: Bools) -> Floats:
 
 def _far(errors: Floats) -> float:
     """Three robust deviations."""
-    return 3 * max(_quantile(np.abs(errors), 0.8) / 1.28, NOISE)
+    return 3 * max(_quantile(np.abs(errors), 0.7) / 1.04, NOISE)
 
 
 def _spread(fitted: Floats, typical: Floats | float) -> Floats:

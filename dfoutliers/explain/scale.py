@@ -24,21 +24,18 @@ class Scale:
     """An increasing map that is the same for a column in any unit."""
 
     def __init__(self, distinct: Floats, below: Ints) -> None:
-        shares = [0.01, 0.05, 0.5, 0.95, 0.99]
+        shares = [0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99]
         points = quantiles(distinct, below, shares)
-        if points[1] == points[3]:  # nearly constant: the other values set the scale
+        if points[1] == points[5]:  # nearly constant: the other values set the scale
             points = quantiles(distinct, np.arange(len(distinct) + 1), shares)
-        self.centre = float(points[2])
-        self.span = float(points[3] / 2 - points[1] / 2) or 1.0
-        first, low, _, high, last = self._reduced(points)
-        self.sign = 1.0 if high >= -low else -1.0
-        short, long = sorted([-low, high])
-        self.edge = float(first if self.sign > 0 else -last)
-        self.pole = None
-        if long > 1.3 * short + 1e-6:
-            # The logarithm about this pole puts the 5% and 95% points equally far from the median.
-            nearest = 0.1 * short if short else 0.03
-            self.pole = min(-short * long / (long - short), self.edge - nearest)
+        self.centre = float(points[3])
+        self.span = float(points[5] / 2 - points[1] / 2) or 1.0
+        points = self._reduced(points)
+        low, high = points[1], points[5]
+        self.sign = 1.0 if high + low > -1e-6 else -1.0
+        mirrored = (points if self.sign > 0 else -points[::-1]).tolist()
+        self.edge: float = mirrored[0]
+        self.pole = _pole(*mirrored[:-1])
         start, end = self._bent(np.array([low, high]))
         self.middle, self.spread = (start + end) / 2, (end - start) / 3.29 or 1.0
 
@@ -60,3 +57,19 @@ class Scale:
         inside = np.maximum(x, self.edge)
         bent = np.log(inside - self.pole) + (x - inside) / (self.edge - self.pole)
         return np.asarray(self.sign * bent)
+
+
+def _pole(
+    edge: float, low: float, lower: float, median: float, upper: float, high: float
+) -> float | None:
+    """Where the logarithm's zero goes, for quantiles skewed to the right; None if they are not.
+
+    Both the two halves and the two ends must be lopsided: with two clusters only the halves are.
+    """
+    poles = [edge - (0.1 * (median - low) or 0.03)]
+    for end, start in ((median, median), (lower, upper)):
+        short, long = end - low, high - start
+        if long <= 1.3 * short + 1e-6:
+            return None
+        poles.append((long * low - short * start) / (long - short))  # makes the two equally long
+    return min(poles)

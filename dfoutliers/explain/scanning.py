@@ -41,7 +41,8 @@ def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]
     most = population.n if top is None else top
     least = bar(best / SLACK, population.n)
     rows = population.shuffled[best[population.shuffled] >= SLACK * least]
-    rows = rows[np.argsort(-_faded(best[rows], promise[:, rows].argmax(axis=0)), kind="stable")]
+    kinds = _kinds(population, promise[:, rows].argmax(axis=0), rows)
+    rows = rows[np.argsort(-_faded(best[rows], kinds), kind="stable")]
     # A small `top` searches as much as the default does, so that it gives the same first rows.
     rows = rows[: max(most, 100) * 5 // 4]
     require_feasible(population, len(rows), "Lower top")
@@ -56,7 +57,9 @@ def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]
         found += [(row, cases[at], finding) for finding in findings]
 
     strengths = np.array([finding.strength for _, _, finding in found])
-    faded = _faded(strengths, np.array([finding.property for _, _, finding in found], np.intp))
+    properties = np.array([finding.property for _, _, finding in found], np.intp)
+    rows = np.array([row for row, _, _ in found], np.intp)
+    faded = _faded(strengths, _kinds(population, properties, rows))
     order = np.argsort(-faded, kind="stable")
     order = order[strengths[order] >= bar(strengths, len(found))][:top]
     return [(*found[at][:2], replace(found[at][2], strength=float(faded[at]))) for at in order]
@@ -65,21 +68,33 @@ def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]
 def _suspects(promise: Floats, suspicion: Floats, least: float) -> list[int]:
     """The cells of a row to search: the most promising, and its rivals for the blame."""
     first = int(promise.argmax())
-    # A category has no suspicion, so it is weighed against all that it may have upset.
-    rivals = (promise >= least) & (suspicion >= CLOSE * suspicion[first])
+    # A category has no suspicion, so one that looks odd is weighed against all it may have upset.
+    categories = np.flatnonzero((suspicion == 0) & (promise >= 0.8 * least)).tolist()[:2]
+    rivals = (promise >= least) & (suspicion >= (0 if categories else CLOSE * suspicion[first]))
     order = np.lexsort([-promise, -suspicion])
-    return [first, *[at for at in order[rivals[order]].tolist() if at != first][:2]]
+    return list(dict.fromkeys([first, *order[rivals[order]][:3].tolist(), *categories]))
 
 
-def _faded(strengths: Floats, properties: Ints) -> Floats:
-    """Strengths, lowered by the number of stronger findings in the same column.
+def _kinds(population: Population, properties: Ints, rows: Ints) -> Ints:
+    """A code for each cell's column, and for the half of the column that its value is in."""
+    kinds = 2 * properties
+    for prop in set(properties.tolist()):
+        attribute, members = population.attributes[prop], properties == prop
+        if attribute.ordered:
+            below = attribute.below.take(attribute.levels[rows[members]], mode="clip")
+            kinds[members] += 2 * below >= attribute.n
+    return kinds
+
+
+def _faded(strengths: Floats, kinds: Ints) -> Floats:
+    """Strengths, lowered by the number of stronger findings of the same kind.
 
     What recurs is a pattern more than a surprise, and should not crowd out the other columns.
     """
     faded = strengths.copy()
-    for prop in set(properties.tolist()):
-        members = np.flatnonzero((properties == prop) & (strengths < marginal.STRONGEST))
+    for kind in set(kinds.tolist()):
+        members = np.flatnonzero((kinds == kind) & (strengths < marginal.STRONGEST))
         own = strengths[members]
         stronger = np.sort(-own).searchsorted(-own)
-        faded[members] = np.minimum(own, FADES_TO + (own - FADES_TO) / (1 + stronger / 4))
+        faded[members] = np.minimum(own, FADES_TO + (own - FADES_TO) / (1 + stronger / 8) ** 2)
     return faded.round(3)

@@ -11,15 +11,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.explain import evidence
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Condition, Rule
 from dfoutliers.explain.tally import Bits, Tally
+from dfoutliers.work import spans
 
-SAMPLE = 200_000
 BEAM = 4
 COST = 0.88
 """The share of its merit that a rule keeps for each condition after the first."""
@@ -29,7 +28,7 @@ WEAKEST = 2.5
 """No rule under this strength is a finding."""
 AMPLE = 8.0
 """A rule of this strength is not narrowed further."""
-STEP = 3.0
+STEP = 4.0
 """The log likelihood ratio that a further condition must add."""
 
 
@@ -47,18 +46,16 @@ class Search:
     def __init__(self, population: Population, prop: int, context: Sequence[int]) -> None:
         self.population, self.property = population, prop
         self.attribute = attribute = population.attributes[prop]
-        rows = population.shuffled[:SAMPLE]
-        levels = _narrow(attribute.levels[rows], attribute.missing)
+        sample = population.sample
+        levels = sample[prop]
         order = np.argsort(levels, kind="stable")[: np.count_nonzero(levels < attribute.missing)]
-        rows, levels = rows[order], levels[order]
+        rows, levels = population.shuffled[order], levels[order].astype(np.intp)
         self.n = len(rows)
         self.hashes = population.hashes[rows]
         self.values = attribute.distinct[levels]
         self.scaled = attribute.scaled[levels] if attribute.ordered else self.values
-        self.context = {
-            at: _narrow(population.attributes[at].levels[rows], population.attributes[at].missing)
-            for at in context
-        }
+        self.context = {at: row for row, at in enumerate(context)}
+        self.levels = sample[list(context)].take(order, axis=1)
         self.word = np.dtype("<u8" if self.n > 2500 else "<u4" if self.n > 1000 else "<u2")
 
     def rules(
@@ -67,7 +64,7 @@ class Search:
         """The significant rules of up to `depth` conditions and `fewest` peers, best first."""
         value = float(case.values[self.property])
         equal = self.values.searchsorted(value), self.values.searchsorted(value, "right")
-        if not conditions or self.n <= fewest or not self._may_be_odd(equal):
+        if not conditions or self.n <= fewest:
             return []
         if self.attribute.ordered:
             value = float(self.attribute.scale(np.array([value]))[0])
@@ -76,7 +73,9 @@ class Search:
         free = np.ones((1, len(conditions)), bool)
         beam: list[Rule] = [()]
         found: list[Candidate] = []
-        tried, best = 0, 0.0
+        tried, best = 0, -1.0
+        # The commonest value by far needs some sign of being odd, to be worth a second condition.
+        hint = 1.5 if equal[1] - equal[0] > 0.6 * self.n else 0.0
         for length in range(1, depth + 1):
             parent, added = free.nonzero()
             bits = parents[parent] & singles[added]
@@ -105,7 +104,7 @@ class Search:
                     rule = (*beam[parent[at]], conditions[added[at]])
                     found.append(Candidate(merit[at], strength[at], side[at], rule))
             # Two conditions are tried even if one shows nothing: they may only work together.
-            stalled = length > 1 and (merit[order[0]] <= best or strength.max() < WEAKEST)
+            stalled = merit[order[0]] <= best or strength.max() < (WEAKEST if length > 1 else hint)
             if length == depth or stalled or any(each.strength >= AMPLE for each in found):
                 break
             best = merit[order[0]]
@@ -122,20 +121,18 @@ class Search:
             free = free[parent[kept]] & (owners != owners[added[kept], None])
         return sorted(found, key=lambda candidate: -candidate.merit)
 
-    def _may_be_odd(self, equal: tuple[np.intp, np.intp]) -> bool:
-        """False for a category so rare that no group lacks it, or so common that none can."""
-        same = int(equal[1] - equal[0])
-        return self.attribute.ordered or min(same, self.n - same) >= 8
-
     def _bits(
         self, case: Case, conditions: Sequence[Condition], equal: tuple[np.intp, np.intp]
     ) -> tuple[Bits, Bits]:
         """The bit sets of all rows and of each condition, without the row itself."""
         masks = np.zeros((len(conditions) + 1, 64 * (self.n // 64 + 1)), bool)
         masks[0, : self.n] = True
-        for mask, (at, first, last) in zip(masks[1:, : self.n], conditions, strict=True):
-            # Levels under `first` wrap around to large ones.
-            np.less_equal(self.context[at] - first, last - first, out=mask)
+        rows = [self.context[condition.attribute] for condition in conditions]
+        ends = np.array([condition[1:] for condition in conditions], self.levels.dtype)
+        for span in spans(len(rows), 250_000 // self.n):
+            levels = self.levels[rows[span]]
+            levels -= ends[span, :1]  # those under the first wrap around to large ones
+            np.less_equal(levels, ends[span, 1:] - ends[span, :1], out=masks[1:, : self.n][span])
         if case.position is not None:
             own = self.population.hashes[case.position]
             at = int(equal[0] + self.hashes[equal[0] : equal[1]].searchsorted(own))
@@ -160,7 +157,3 @@ class Search:
         halfway = self.scaled.searchsorted((x + points[2]) / 2 + 1.3e-5)
         above = side > 0
         return strength, side, np.array([halfway * above, np.where(above, self.n, halfway)])
-
-
-def _narrow(levels: NDArray[np.uint32], missing: int) -> Bits:
-    return levels.astype(np.min_scalar_type(missing + 1))
