@@ -117,6 +117,7 @@ def for_outliertree(table):
 def measure(table, faults):
     from outliertree import OutlierTree
 
+    np.int = int  # noqa: NPY001 (OutlierTree reports some rules with this removed alias)
     rows = list(faults)
     numbers = table.select_dtypes("number")
     z = ((numbers - numbers.mean()) / numbers.std()).abs().fillna(0)
