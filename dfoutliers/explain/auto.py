@@ -27,7 +27,7 @@ ISOLATED = 0.5
 """The relative outlierness under which a value has too much company to be a finding."""
 PREDICTED = 1.25
 """No rule is sought for a number within this many deviations of its prediction."""
-CLOSE = 0.8
+CLOSE = 0.6
 """Two cells are rivals for the blame if one has this share of the other's suspicion."""
 MOST_WINDOWED = 10
 """A property's rules draw on this many ordered attributes, and on all the others."""
