@@ -76,7 +76,7 @@ class Result(Generic[FrameT, SeriesT]):
     _evidence: Evidence
 
     @classmethod
-    def of(cls, evidence: Evidence) -> Result[Any, Any]:
+    def _of(cls, evidence: Evidence) -> Result[Any, Any]:
         def series(values: np.ndarray | None, name: str) -> Any:
             return None if values is None else evidence.table.series(values.copy(), name)
 

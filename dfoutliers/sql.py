@@ -45,8 +45,8 @@ def literal(value: object) -> str:
 def instant(nanoseconds: int, encoding: Encoding) -> str:
     """A date, datetime, time or duration as a literal. Durations are cut to microseconds.
 
-    Datetimes and times are plain strings, which both engines read in the column's own type:
-    typed literals clash with zones in polars, and drop nanoseconds.
+    Times, and datetimes with a zone or nanoseconds, are plain strings, which both engines read in
+    the column's own type: typed literals clash with zones in polars, and drop nanoseconds.
     """
     micro, nano = divmod(nanoseconds, NANOSECONDS["us"])
     if encoding.kind == "duration":
@@ -58,4 +58,6 @@ def instant(nanoseconds: int, encoding: Encoding) -> str:
     digits = moment.isoformat(" ", "microseconds") + f"{nano:03}" if nano else str(moment)
     if encoding.kind == "time":
         return literal(digits.partition(" ")[2])
-    return literal(digits + "+00:00" if encoding.zone else digits)
+    if encoding.zone or encoding.unit == "ns":
+        return literal(digits + "+00:00" if encoding.zone else digits)
+    return f"TIMESTAMP {literal(digits)}"

@@ -308,8 +308,8 @@ def test_every_numeric_type_gives_the_plain_answer(method, variant):
     expected = plain.outliers.detect(method=method)
     assert_same(series.outliers.detect(method=method), expected)
     assert 99 in rows(expected.mask)
-    if variant in ("sparse", "big-endian"):
-        return  # pandas itself cannot set a cell, or test for one, in these
+    if variant == "big-endian":
+        return  # pandas itself cannot set a cell in these
     nulled = series.outliers.nullify(method=method)
     assert rows(nulled.is_null() if isinstance(nulled, pl.Series) else nulled.isna()) == rows(
         expected.mask
@@ -317,7 +317,7 @@ def test_every_numeric_type_gives_the_plain_answer(method, variant):
     assert nulled.to_list()[0] == series.to_list()[0]
     if method in COLUMN_METHODS:
         clipped = series.outliers.clip(method=method)
-        assert clipped.dtype == series.dtype
+        assert clipped.dtype == getattr(series.dtype, "subtype", series.dtype)
         top = 127 - (Fraction(series.to_list()[99]) - Fraction(clipped.to_list()[99]))
         assert 0 <= Fraction(expected.limits["upper"][0]) - top < 1
 

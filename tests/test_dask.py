@@ -144,6 +144,13 @@ def test_a_narrow_read_of_parquet_files(tmp_path):
             np.testing.assert_array_equal(frame[~mask]["x"].compute(), expected["x"])
 
 
+def test_windows_in_selected_partitions_that_hold_equal_values():
+    data = pd.DataFrame({"x": np.tile(planted(20)["x"], 3)})
+    score, expected = (f.outliers.score(window=10) for f in (dd.from_pandas(data, 3), data))
+    pd.testing.assert_series_equal(score.partitions[2].compute(), expected[40:])
+    pd.testing.assert_series_equal(score.tail(2), expected[-2:])
+
+
 def test_a_mask_filters_the_frame_it_came_from():
     frame, data = ragged(messy()), messy()
     kept = frame[~frame.outliers.clubod("x", by="g")].compute()

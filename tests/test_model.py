@@ -95,7 +95,11 @@ def test_awkward_names_and_keys(name):
     assert rows(frame.select(model.to_expr()).to_series()) == [3, 4]
     assert rows(duckdb.sql(f"SELECT {model.to_sql()} FROM frame").pl().to_series()) == [3, 4]
     assert model.drop(frame.lazy()).collect().height == 118
-    assert frame.lazy().outliers.drop(name).collect().height == 118
+    if name in ("*", "^x.*$") and pl.__version__.startswith("1."):
+        with pytest.raises(dfo.ColumnError, match="for a pattern"):
+            frame.lazy().outliers.drop(name)
+    else:
+        assert frame.lazy().outliers.drop(name).collect().height == 118
 
 
 START = dt.datetime(2024, 3, 30, 12)
@@ -109,6 +113,7 @@ KEYS = {
     "enum": pl.Series(["u", "v", None], dtype=pl.Enum(["v", "u", "w"])),
     "date": pl.Series([dt.date(2024, 1, 1), dt.date(1960, 1, 1), None]),
     "zoned": pl.Series([START, START + dt.timedelta(1), None]).dt.replace_time_zone("Asia/Tokyo"),
+    "decimal id": pl.Series([f"{10**20 + 1}", f"{10**20 + 2}", None]).cast(pl.Decimal(38, 0)),
     "decimal": pl.Series(["1.10", "2.25", None]).cast(pl.Decimal(5, 2)),
 }
 

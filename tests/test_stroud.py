@@ -64,10 +64,12 @@ def test_equals_the_slow_loop_on_tied_data():
         np.testing.assert_allclose([result.score, result.p_value], expected)
 
 
-def test_a_frame_given_as_its_own_reference_is_not_its_own_neighbour():
+def test_a_reference_row_is_never_its_own_neighbour_in_any_batch():
     data = normal(200, 0)
-    result = stroud(data, reference=data.copy())
-    np.testing.assert_array_equal(result.score, stroud(data, k=5).score)
+    expected = stroud(data, k=5).to_frame()
+    for batch in (data, data[::-1], data[:7]):
+        found = stroud(batch, reference=data).to_frame()
+        pd.testing.assert_frame_equal(found, expected.loc[batch.index])
 
 
 @pytest.mark.parametrize("scale", ["robust", "standard"])

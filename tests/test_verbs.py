@@ -139,3 +139,50 @@ def test_misspelt_calls_and_other_objects():
         dfo.outliers(np.arange(9))
     with pytest.raises(dfo.OptionError, match="'auto' means stroud for several"):
         planted().outliers.drop(side="upper")
+
+
+def collected(frame):
+    frame = frame.compute() if hasattr(frame, "compute") else frame
+    return frame.collect() if isinstance(frame, pl.LazyFrame) else frame
+
+
+def test_every_engine_refuses_a_named_column_of_numbers_as_text(engine):
+    with pytest.raises(dfo.ColumnTypeError, match="'x' holds numbers stored as text"):
+        engine(planted().astype({"x": str})).outliers.check(["x", "y"])
+
+
+@pytest.mark.parametrize("dtype", ["string", "category"])
+def test_every_engine_mentions_numbers_as_text_that_start_late(engine, dtype):
+    late = pd.Series([None] * 60 + [f"{n},5" for n in range(60)], dtype="string").astype(dtype)
+    with pytest.warns(dfo.OutlierWarning, match="'z' holds numbers stored as text"):
+        collected(engine(planted().assign(z=late)).outliers.drop(method="iqr"))
+
+
+def test_every_engine_leaves_out_an_empty_column(engine):
+    with pytest.warns(dfo.OutlierWarning, match="all values are missing: 'z'"):
+        kept = collected(engine(planted().assign(z=np.nan)).outliers.drop())
+    assert len(kept) == len(planted().outliers.drop()) < 120
+
+
+def test_every_engine_names_an_unknown_clusters_column(engine):
+    with pytest.raises(dfo.ColumnError, match=r"clusters column 'gg'. Did you mean 'g'"):
+        engine(planted()).outliers.stroud(clusters="gg")
+
+
+@pytest.mark.parametrize("method", ["stroud", "eigen", "distance"])
+def test_a_fit_on_constants_cannot_test_new_rows(method):
+    model = planted().assign(x=1.0, y=1.0).outliers.fit(method=method)
+    with pytest.warns(dfo.OutlierWarning, match="120 rows, as every fitted column was constant"):
+        assert not model.detect(planted()).tested.any()
+
+
+def test_keys_past_64_bits_stay_apart():
+    keys, expected = [10**20 + 1, 10**20 + 2] * 60, planted().outliers.score("x", by="g")
+    wide = pl.from_pandas(planted()).with_columns(g=pl.Series(keys, dtype=pl.Int128))
+    for frame in (planted().assign(g=keys), wide):
+        np.testing.assert_array_equal(array(frame.outliers.score("x", by="g")), expected)
+
+
+def test_a_lazy_column_of_nulls_is_clipped_as_an_eager_one_is():
+    batch = pl.from_pandas(planted()).with_columns(x=None)
+    assert planted().outliers.fit("x").clip(batch.lazy()).collect().equals(batch)

@@ -14,7 +14,7 @@ from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.outputs import Output, require_free
 from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, uses_fdr
 from dfoutliers.engine.verdict import Verdict
-from dfoutliers.errors import ColumnError, OptionError, listing, warn
+from dfoutliers.errors import ColumnError, OptionError, listing, unknown, warn
 from dfoutliers.frames import Table
 
 Task: TypeAlias = Plan | Fitted
@@ -85,9 +85,6 @@ class Backend(ABC):
         """A frame in memory that holds the given rows, and how to find them in it."""
         return self.in_memory("explain"), rows
 
-    def is_same(self, reference: Any) -> bool:
-        return reference is self.native
-
     def task(self, job: Call | Fitted, *, clipping: bool = False) -> Task:
         if isinstance(job, Fitted):
             if clipping:
@@ -97,19 +94,25 @@ class Backend(ABC):
         plan = self.plan(job)
         if clipping:
             forbid_clip(plan.method)
-        if job.reference is None or self.is_same(job.reference):
+        if job.reference is None:
             forbid_fdr(plan.method)
-            return plan if job.reference is None else plan.trusting()
+            return self._labelled(plan)
         fitted, _, skipped = _learn_reference(plan, job)
         for note in (*plan.notes, *as_reference(skipped)):
             warn(note)
         self.accept(fitted)
         return fitted
 
+    def _labelled(self, plan: Plan) -> Plan:
+        for name in plan.labels:
+            if name not in self.column_names():
+                raise ColumnError(unknown("clusters column", name, self.column_names()))
+        return plan
+
     def fit(self, call: Call) -> Fitted:
         plan = self.plan(call)
         if call.reference is None:
-            fitted, notes, _ = self.learn(plan, trusted=uses_fdr(plan.method))
+            fitted, notes, _ = self.learn(self._labelled(plan), trusted=uses_fdr(plan.method))
         else:
             fitted, notes, _ = _learn_reference(plan, call)
         if not fitted.state.rows and not notes:

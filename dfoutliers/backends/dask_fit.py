@@ -71,6 +71,9 @@ def learn(frame: Any, plan: Plan, trusted: bool, with_scores: bool | None = None
         return Learnt(fitting.fitted, fitting.notes, windows=windows)
     parts = parts_of(frame).then(partial(inputs_of, plan)).then(partial(named, plan))
     survey = parts.reduce(partial(_Survey.of, plan), _Survey.merge)
+    empty = [name for name in plan.columns if not survey.encodings[plan.inputs.index(name)]]
+    if (narrower := plan.without(empty)) is not plan:
+        return learn(frame, narrower, trusted, with_scores)
     encodings = [survey.encoding(at, name, parts) for at, name in enumerate(plan.inputs)]
     like = [encodings[plan.inputs.index(name)] for name in plan.columns]
     rows = survey.rows

@@ -25,7 +25,7 @@ from dfoutliers.backends.dask_fit import Learnt, narrowed, parts_of
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.outputs import Output, limits_frame, produce
-from dfoutliers.engine.plan import Plan, make_plan, passed_over, uses_fdr
+from dfoutliers.engine.plan import Plan, make_plan, passed_over, require_testable, uses_fdr
 from dfoutliers.errors import ColumnError, OptionError, OutlierWarning, warn
 from dfoutliers.frames.text import SAMPLE
 from dfoutliers.methods.base import RowMethod
@@ -47,6 +47,8 @@ class DaskBackend(Backend):
         return frames.wrap(first if len(first) else self.native.head(SAMPLE, npartitions=-1))
 
     def plan(self, call: Call) -> Plan:
+        if any(map(frames.is_dask, call.by if isinstance(call.by, list) else [call.by])):
+            raise OptionError("On Dask, by names columns: call the method on the DataFrame.")
         arguments = (call.columns, call.method, call.by, call.options)
         # Only its values tell what an object column holds.
         opaque = any(dtype == np.dtype(object) for dtype in self.frame.dtypes)
@@ -103,7 +105,7 @@ class DaskBackend(Backend):
     def _learnt(self, task: Task, *, with_scores: bool = False) -> Any:
         """The fit as a delayed value."""
         if isinstance(task, Plan):
-            run = partial(_learn, self.frame, task, self._unnamed, task.trusted, with_scores)
+            run = partial(_learn, self.frame, task, self._unnamed, False, with_scores)
         elif uses_fdr(task.method):
             run = partial(dask_fit.fdr_levels, self.frame, task)
         else:
@@ -296,10 +298,23 @@ def _warn(notes: Sequence[str]) -> None:
 def _learn(
     frame: Any, plan: Plan, unnamed: list[Hashable], trusted: bool, with_scores: bool | None
 ) -> Learnt:
-    if unnamed:
-        first = frame[unnamed].partitions[0].map_partitions(_first_rows).compute()
-        plan = replace(plan, notes=(*plan.notes, *passed_over(frames.wrap(first), unnamed)))
+    empty = frames.wrap(frame._meta)
+    named = [name for name in plan.columns if empty.kind(name) == "category"]
+    for name in (*named, *unnamed):
+        some = frames.wrap(parts_of(frame[[name]]).reduce(_present, _first_of))
+        if name in named:
+            require_testable(some, name, plan.method)
+        else:
+            plan = replace(plan, notes=(*plan.notes, *passed_over(some, [name])))
     return dask_fit.learn(frame, plan, trusted, with_scores)
+
+
+def _present(part: pd.DataFrame) -> pd.DataFrame:
+    return part.dropna().head(SAMPLE)
+
+
+def _first_of(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([part for part in parts if len(part)] or parts[:1]).head(SAMPLE)
 
 
 def _first_rows(part: Any) -> Any:

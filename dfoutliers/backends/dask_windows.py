@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,18 @@ class Windows:
         return cls(checksums, histories[:-1]), frames.wrap(histories[-1])
 
     def before(self, table: frames.Table, plan: Plan, number: int) -> pd.DataFrame:
-        """The history of a partition, which Dask may have merged from several in a row."""
+        """The history of a partition, which Dask may have renumbered or merged from several."""
         wanted = _checksum(plan, table)
-        for merged in range(1, len(self.checksums) + 1):
-            found = self.checksums[number * merged : (number + 1) * merged]
-            if found and sum(found) % 2**64 == wanted:
-                return self.histories[number * merged]
+        sums = list(accumulate(self.checksums, lambda a, b: (a + b) % 2**64, initial=0))
+        ends = {total: end for end, total in enumerate(sums)}
+        runs = [
+            (start, ends.get((total + wanted) % 2**64, -1)) for start, total in enumerate(sums[:-1])
+        ]
+        runs = [(start, end) for start, end in runs if end >= start]
+        if runs:  # among partitions that are equal, index and all, the number decides
+            return self.histories[
+                min(runs, key=lambda run: abs(run[0] - number * (run[1] - run[0])))[0]
+            ]
         raise DfOutliersError(
             "window needs the rows in a fixed order, but the frame's partitions changed between "
             "two passes. Persist the frame first."
@@ -54,9 +61,8 @@ def _summary(plan: Plan, size: int, table: frames.Table) -> tuple[int, pd.DataFr
 def _checksum(plan: Plan, table: frames.Table) -> int:
     # An origin depends on the partition, so the values are read without one.
     plain = [replace(table.read(name).encoding, origin=0) for name in plan.columns]
-    return int(
-        fingerprints([table.read(*pair) for pair in zip(plan.columns, plain, strict=True)]).sum()
-    )
+    values = fingerprints([table.read(*pair) for pair in zip(plan.columns, plain, strict=True)])
+    return int((values ^ pd.util.hash_pandas_object(table.native.index).to_numpy()).sum())
 
 
 def _tail(plan: Plan, size: int, table: frames.Table) -> pd.DataFrame:

@@ -28,10 +28,6 @@ class EagerBackend(Backend):
     def accept(self, fitted: Fitted) -> None:
         fitted.require(self.table)
 
-    def is_same(self, reference: Any) -> bool:
-        same_type = type(reference) is type(self.native)
-        return same_type and (reference is self.native or bool(self.native.equals(reference)))
-
     def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[str], list[str]]:
         fitting = Fitting(self.table, plan, trusted=trusted)
         return fitting.fitted, fitting.notes, fitting.skipped
@@ -72,4 +68,4 @@ class EagerBackend(Backend):
         table = self.table.snapshot()
         fitted, verdict = judge(table, task)
         verdict.warn()
-        return Result.of(Evidence.of(table, fitted, verdict, reference))
+        return Result._of(Evidence.of(table, fitted, verdict, reference))

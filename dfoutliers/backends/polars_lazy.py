@@ -13,7 +13,7 @@ import polars as pl
 from dfoutliers import frames, methods
 from dfoutliers.backends.base import Backend, Call, Task
 from dfoutliers.backends.eager import EagerBackend
-from dfoutliers.backends.polars_limits import LimitExpressions, column
+from dfoutliers.backends.polars_limits import LimitExpressions, column, is_pattern
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import SHOWN, Tally, examples
@@ -44,10 +44,11 @@ class LazyBackend(Backend):
         try:
             plan = make_plan(self._empty, *arguments)
         except ColumnError:
-            make_plan(self._head(), *arguments)  # the same error, worded with a sample value
-            raise
+            plan = make_plan(self._head(), *arguments)  # words the error with a sample value
         if call.columns is None:  # text is looked at when the query runs
-            texts = [name for name, dtype in self.schema.items() if dtype == pl.String]
+            texts = [
+                name for name, dtype in self.schema.items() if dtype in (pl.String, pl.Categorical)
+            ]
             self._unnamed = [name for name in texts if name not in plan.inputs]
         return plan
 
@@ -85,7 +86,10 @@ class LazyBackend(Backend):
         }
         types = fixed.get(output) or [self.schema[str(name)] for name in task.columns]
         unnamed = self._unnamed if isinstance(task, Plan) else []
-        packed = pl.struct([column(name) for name in (*task.inputs, *unnamed)]).map_batches(
+        inputs = [str(name) for name in (*task.inputs, *unnamed)]
+        if pl.__version__.startswith("1.") and (patterns := list(filter(is_pattern, inputs))):
+            raise ColumnError(f"polars 1 takes the name {patterns[0]!r} for a pattern. Rename it.")
+        packed = pl.struct(map(column, inputs)).map_batches(
             partial(_run_packed, task, output, unnamed),
             return_dtype=pl.Struct({str(at): dtype for at, dtype in enumerate(types)}),
             is_elementwise=isinstance(task, Fitted) and not uses_fdr(task.method),
@@ -164,7 +168,8 @@ class ExprBackend(Backend):
             self._refuse()
         if job.method != "auto":
             methods.create(job.method, job.options)
-        run = partial(_run_expression, verb, replace(job, by=None))
+        name = self.native.meta.output_name(raise_if_undetermined=False) or "value"
+        run = partial(_run_expression, verb, replace(job, by=None), name)
         mapped = self.native.map_batches(run, return_dtype=dtype)
         if job.by is not None and job.reference is not None:
             raise OptionError("On an expression, by= cannot be combined with reference=.")
@@ -196,12 +201,12 @@ def _own_dtype() -> Any:
     return pl.self_dtype() if hasattr(pl, "self_dtype") else None
 
 
-def _run_expression(verb: str, call: Call, values: pl.Series) -> pl.Series:
+def _run_expression(verb: str, call: Call, name: str, values: pl.Series) -> pl.Series:
     native = values.struct.unnest() if isinstance(values.dtype, pl.Struct) else values
     if isinstance(native, pl.DataFrame) and call.columns is None:
         label = call.options.get("clusters")
-        call = replace(call, columns=[name for name in native.columns if name != label])
-    if isinstance(native, pl.Series) and not native.name and call.reference is not None:
-        native = native.alias(frames.wrap(call.reference, "reference").names[0])  # type: ignore[arg-type]
+        call = replace(call, columns=[field for field in native.columns if field != label])
+    if isinstance(native, pl.Series) and not native.name:  # a group's values come unnamed
+        native = native.alias(name)
     found = getattr(EagerBackend(frames.wrap(native)), verb)(call)
     return found.to_struct() if isinstance(found, pl.DataFrame) else pl.Series(found)

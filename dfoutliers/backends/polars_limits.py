@@ -20,10 +20,14 @@ from dfoutliers.frames import Table, arrow
 from dfoutliers.stats.moments import LARGEST
 
 
+def is_pattern(name: str) -> bool:
+    return name == "*" or (name.startswith("^") and name.endswith("$"))
+
+
 def column(name: Hashable) -> pl.Expr:
     """The column of this name, even if polars would take the name for a pattern."""
     text = str(name)
-    if text == "*" or (text.startswith("^") and text.endswith("$")):
+    if is_pattern(text):
         return pl.col("^" + re.sub(r"([\\.+*?()|\[\]{}^$])", r"\\\1", text) + "$")
     return pl.col(text)
 
@@ -155,6 +159,9 @@ def _comparable(key: pl.Expr, values: pa.Array) -> tuple[pl.Expr, pl.Series]:
         return key.cast(pl.String), series.cast(pl.String)
     if encoding.integer and arrow.needs_origin(encoding, series.min(), series.max()):  # type: ignore[arg-type]
         return key.cast(series.dtype, strict=False), series
+    if pa.types.is_decimal(values.type) and values.type.scale == 0:
+        whole = pl.Decimal(38, 0)
+        return key.cast(whole, strict=False).cast(pl.String), series.cast(whole).cast(pl.String)
     if encoding.temporal:
         return key.cast(series.dtype), series
     return key.cast(pl.Float64).fill_nan(None), series.cast(pl.Float64)

@@ -95,7 +95,20 @@ class RowFit:
         self, columns: Sequence[Column], groups: Groups, own: bool, levels: Floats | None
     ) -> Verdict:
         rows = Complete.of(columns, groups)
-        return self.decide(rows, self.score(rows, own=own), groups, levels)
+        scores = self.score(rows, own=own)
+        blind = rows.groups.spread(np.append(~self.unit.any(axis=1), False)) & ~np.isnan(
+            scores.score
+        )
+        if own or not blind.any():
+            return self.decide(rows, scores, groups, levels)
+        for values in (scores.score, scores.p_value):
+            if values is not None:
+                values[blind] = np.nan
+        verdict = self.decide(rows, scores, groups, levels)
+        verdict.notes.append(
+            f"Not tested: {count(int(blind.sum()), 'row')}, as every fitted column was constant."
+        )
+        return verdict
 
     def upper(self) -> Floats:
         """Each group's highest good score, also where p-values decide."""

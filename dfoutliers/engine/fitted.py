@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
 from dfoutliers.engine import by_column, by_row
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import Complete, RowFit
-from dfoutliers.engine.plan import Plan
+from dfoutliers.engine.plan import Plan, require_testable
 from dfoutliers.engine.verdict import SECOND_POPULATION, Verdict, second_population, spell_groups
 from dfoutliers.errors import ColumnError, listing, unknown
 from dfoutliers.frames import Table, arrow
@@ -68,7 +69,7 @@ class Fitted:
         found += [
             (table.dtype(n), like) for n, like in zip(self.columns, self.encodings, strict=True)
         ]
-        return all(arrow.matches(dtype, like) for dtype, like in found)
+        return all(arrow.matches(dtype, like) and dtype != pa.null() for dtype, like in found)
 
     def read(self, table: Table) -> list[Column]:
         self.require(table)
@@ -128,7 +129,11 @@ class Fitting:
         trusted: bool = False,
         like: Sequence[Encoding] | None = None,
     ) -> None:
-        self.plan, method, trusted = plan, plan.method, trusted or plan.trusted
+        if like is None:  # a lazy frame's plan was made from its schema alone
+            plan = plan.without([name for name in plan.columns if table.is_empty(name)])
+            for name in plan.columns:
+                require_testable(table, name, plan.method)
+        self.plan, method = plan, plan.method
         self.columns = [
             _read(table, name, like[at] if like else None) for at, name in enumerate(plan.columns)
         ]

@@ -94,7 +94,8 @@ def _clipped(table: Table, name: Hashable, cells: Cells, notes: list[str]) -> An
 
 def require_free(existing: Sequence[Hashable], names: Any) -> None:
     """Refuse names for flag's two columns that would overwrite data."""
-    if not isinstance(names, tuple | list) or len(set(names)) != 2 or len(names) != 2:
+    pair = isinstance(names, tuple | list) and len(names) == 2
+    if not pair or names[0] == names[1] or not all(isinstance(name, Hashable) for name in names):
         raise OptionError(f"names must be two different column names, not {names!r}.")
     for name in names:
         if name in existing:

@@ -21,11 +21,16 @@ class Plan:
     """Warnings about columns that were passed over."""
     swept: bool = False
     """Whether several columns were taken for being numeric, rather than named."""
-    trusted: bool = False
-    """Whether the rows were given as their own reference."""
 
-    def trusting(self) -> Plan:
-        return replace(self, trusted=True)
+    def without(self, empty: Sequence[Hashable]) -> Plan:
+        """This plan less its unnamed all-missing columns, which would leave no complete row."""
+        if not (self.swept and isinstance(self.method, RowMethod)):
+            return self
+        if not 0 < len(empty) < len(self.columns):
+            return self
+        note = f"Left out, as all values are missing: {listing(empty)}."
+        kept = tuple(name for name in self.columns if name not in empty)
+        return replace(self, columns=kept, notes=(*self.notes, note))
 
     @property
     def labels(self) -> tuple[Hashable, ...]:
@@ -60,15 +65,8 @@ def make_plan(
         if both := [name for name in names if name in keys]:
             raise ColumnError(f"Column {listing(both)} cannot be both tested and a by key.")
     chosen = methods.create(method, options, len(names))
-    if columns is None and isinstance(chosen, RowMethod) and len(table):
-        # One empty column would otherwise leave no complete row.
-        empty = [name for name in names if table.is_empty(name)]
-        if 0 < len(empty) < len(names):
-            names = [name for name in names if name not in empty]
-            notes.append(f"Left out, as all values are missing: {listing(empty)}.")
-            chosen = methods.create(method, options, len(names))
     for name in names:
-        _require_testable(table, name, chosen)
+        require_testable(table, name, chosen)
     return Plan(chosen, tuple(names), tuple(keys), tuple(notes), columns is None and len(names) > 1)
 
 
@@ -87,7 +85,7 @@ def _numeric(table: Table, used: list[Any], notes: list[str]) -> list[Hashable]:
 
 def passed_over(table: Table, names: Sequence[Hashable]) -> list[str]:
     """One warning for those of these columns that hold numbers or dates as text."""
-    found = {name: message for name in names if (message := table.disguise(name))}
+    found = {name: message for name in names if (message := table.disguise(name, declared=True))}
     if not found:
         return []
     first, *others = found
@@ -96,7 +94,7 @@ def passed_over(table: Table, names: Sequence[Hashable]) -> list[str]:
     return [f"Not tested: {found[first]}{more}"]
 
 
-def _require_testable(table: Table, name: Hashable, method: Method) -> None:
+def require_testable(table: Table, name: Hashable, method: Method) -> None:
     kind = table.kind(name)
     if kind is None:
         table.read(name)  # raises, naming the type

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import decimal
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -70,6 +70,11 @@ def factorize(array: pa.Array | pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     rank = np.empty(len(order), np.int32)
     rank[order.to_numpy()] = np.arange(len(order))
     return rank[coded.indices.to_numpy()], coded.dictionary.take(order)
+
+
+def wide_integers(values: Sequence[int | None]) -> pa.Array:
+    """Integers past 64 bits as decimals, which keep group keys apart."""
+    return pa.array([None if value is None else decimal.Decimal(value) for value in values])
 
 
 def describe(dtype: pa.DataType) -> Encoding:

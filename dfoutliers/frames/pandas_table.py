@@ -14,7 +14,7 @@ from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
 from dfoutliers.columns import Bools, Column, Encoding, Ints
 from dfoutliers.errors import OptionError
-from dfoutliers.frames import text
+from dfoutliers.frames import arrow, text
 from dfoutliers.frames.table import Table
 
 _UNNAMED = "value"
@@ -133,7 +133,12 @@ class PandasTable(Table):
         return frame
 
     def overwritten(self, name: Hashable, rows: Ints, values: pa.Array | None) -> pd.Series[Any]:
-        column = self._column(name).copy()
+        column = self._column(name)
+        column = (
+            pd.Series(np.array(column), column.index)
+            if isinstance(column.dtype, pd.SparseDtype)
+            else column.copy()
+        )
         if values is None:
             if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iub":
                 column = column.convert_dtypes()  # floats would round large integers
@@ -188,6 +193,10 @@ def _from_objects(column: pd.Series[Any]) -> pa.Array:
             return pa.array(cells, mask=missing)
         except (pa.ArrowException, OverflowError, TypeError):
             pass
+    if types == {int} and max(map(abs, cells[~missing])) < 10**76:
+        return arrow.wide_integers(
+            [None if gap else cell for gap, cell in zip(missing, cells, strict=True)]
+        )
     if numeric:
         return pa.array(np.where(missing, np.nan, cells).astype(np.float64))
     return _as_text(column)

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from dfoutliers.columns import Bools, Ints
 from dfoutliers.errors import OptionError
+from dfoutliers.frames.arrow import wide_integers
 from dfoutliers.frames.table import Table
 
 
@@ -34,7 +35,7 @@ class PolarsTable(Table):
         # Arrow has no 128-bit integer.
         narrow = column.cast(pl.Int64, strict=False)
         fits = narrow.null_count() == column.null_count()
-        return pa.chunked_array([(narrow if fits else column.cast(pl.Float64)).to_arrow()])
+        return pa.chunked_array([narrow.to_arrow() if fits else wide_integers(column.to_list())])
 
     def dtype(self, name: Hashable) -> pa.DataType:
         column = self._column(name)

@@ -118,17 +118,23 @@ class Table(ABC):
             arrow.plain(part).null_count == len(part) for part in (array.slice(0, 64), array)
         )
 
-    def disguise(self, name: Hashable) -> str | None:
-        """A message if a text column is really numbers or dates."""
-        if not arrow.is_text(self.dtype(name)):
+    def disguise(self, name: Hashable, *, declared: bool = False) -> str | None:
+        """A message if a text column is really numbers or dates.
+
+        A categorical type says that the labels are meant as labels. With `declared`, one that has
+        very many is looked at all the same.
+        """
+        dtype = self.dtype(name)
+        if not arrow.is_text(arrow.value_type(dtype) if declared else dtype):
             return None
         present = self.array(name)
         if present.null_count or present.type == pa.string_view():
             present = arrow.plain(present).drop_null()
         stride = max(1, len(present) // text.SAMPLE)
-        return text.disguise_of(
-            name, [present[at].as_py() for at in range(0, len(present), stride)]
-        )
+        sample = [present[at].as_py() for at in range(0, len(present), stride)]
+        if not arrow.is_text(dtype) and len(set(sample)) <= text.LEVELS:
+            return None
+        return text.disguise_of(name, sample)
 
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
         """A column as floats, encoded as `like` is if that is given."""

@@ -16,6 +16,9 @@ from dfoutliers.columns import Column
 SAMPLE = 2000
 """How many evenly spaced values of a column are looked at."""
 
+LEVELS = 10
+"""Up to this many numbers may be the labels of a categorical column."""
+
 _PLACEHOLDER = re.compile(
     r"[-–—.?*/_\s]*|#?n\.?/?[ad]\.?|nan|nil|null|none|missing|unknown|tbd|k\.\s?a\.|#[a-z/0]+[!?]",
     re.IGNORECASE,

@@ -21,6 +21,8 @@ from dfoutliers.stats.cloud import Cloud
 
 SMALL_K = 5
 CLEANING_SAMPLE, REFERENCE_SAMPLE, FDR_SAMPLE = 1_000, 10_000, 100_000
+FEW_REPEATS = 0.005
+"""Where at most this share of a reference is repeated, new rows rarely equal its rows by chance."""
 TIED = 1e-9
 """Strangeness values this close, relatively, differ by rounding alone."""
 
@@ -34,6 +36,8 @@ class Reference:
     sizes: Ints
     k: int
     trusted: bool
+    recognises: bool
+    """Whether a row that equals a reference row is taken to be that row."""
     left_out: int
     """Rows in clusters of at most k rows, which have no strangeness."""
 
@@ -111,15 +115,16 @@ class StrOUD(RowMethod[Reference]):
         tenth = min(round(sum(sizes) / len(sizes) / 10), sizes[0] - 1)
         k = self.k or (SMALL_K if trusted else max(tenth, SMALL_K))
         kept = [part for part in parts if len(part) > k] or [np.concatenate(parts)]
-        alphas = [
-            Index(part, k + 1).measure(None, partial(_strangeness, own=True)) for part in kept
-        ]
+        alphas, repeated = np.concatenate(
+            [Index(part, k + 1).measure(None, _own) for part in kept]
+        ).T
         return Reference(
             points=kept[0] if len(kept) == 1 else np.concatenate(kept),
-            strangeness=np.concatenate(alphas)[:, 0].copy(),
+            strangeness=alphas.copy(),
             sizes=np.array([len(part) for part in kept]),
             k=int(k),
             trusted=trusted,
+            recognises=bool(not trusted or repeated.mean() <= FEW_REPEATS),
             left_out=sum(sizes) - sum(len(part) for part in kept),
         )
 
@@ -139,7 +144,7 @@ class StrOUD(RowMethod[Reference]):
         return 0 if self.cuts_at_gap else math.ceil((1 - TIED) / self._tau(clusters)) - 1
 
     def score(self, batches: Sequence[tuple[Reference, Floats]], *, own: bool) -> list[Scores]:
-        return [_score(state, points, own or not state.trusted) for state, points in batches]
+        return [_score(state, points, own or state.recognises) for state, points in batches]
 
     def recall(self, state: Reference, n: int) -> Scores | None:
         if self.clusters is not None or len(state.points) != n:
@@ -194,6 +199,11 @@ def _strangeness(distances: Floats, *, own: bool) -> Floats:
     member = (distances[:, 0] == 0) & own
     alpha = distances[:, 1:-1].sum(axis=1) + np.where(member, distances[:, -1], distances[:, 0])
     return np.column_stack([alpha, member])
+
+
+def _own(distances: Floats) -> Floats:
+    """A reference row's strangeness, beside whether another row equals it."""
+    return np.column_stack([_strangeness(distances, own=True)[:, 0], distances[:, 1] == 0])
 
 
 def _p_value(alphas: Floats, alpha: Floats, member: Floats | int) -> Floats:
