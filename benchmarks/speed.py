@@ -3,6 +3,7 @@
 python benchmarks/speed.py [column] [groups] [neighbours] [eigen] [scan] [imports]
 """
 
+import os
 import subprocess
 import sys
 import warnings
@@ -143,7 +144,9 @@ def scan():
 
 def imports():
     def importing(names):
-        return lambda: subprocess.run([sys.executable, "-c", f"import {names}"], check=True)
+        cached = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as an installed package is
+        command = [sys.executable, "-c", f"import {names}"]
+        return lambda: subprocess.run(command, check=True, env=cached)
 
     peers = {"pandas and polars": importing("pandas, polars")}
     compare("import", importing("dfoutliers"), peers, 1.5, rounds=9)

@@ -59,6 +59,13 @@ def test_equals_all_pairs(shape, width, k):
     np.testing.assert_array_equal(nearest(index, queries[5:6]), found[5:6])
 
 
+def test_a_tree_too_large_for_the_cache():
+    points, queries = np.split(clustered(np.random.default_rng(0), 80_000, 3), 2)
+    index = build(points, 6)
+    for asked, found in ((points, nearest(index, None)), (queries, nearest(index, queries))):
+        np.testing.assert_allclose(found[::400], np.sort(cdist(asked[::400], points))[:, :6])
+
+
 def test_a_thousand_columns():
     points = clustered(np.random.default_rng(0), 1500, 1000)
     expected = np.sort(cdist(points[:100], points))[:, :6]

@@ -32,13 +32,15 @@ class PandasTable(Table):
         else:
             super().__init__(native)
         self._converted: dict[Hashable, pa.ChunkedArray] = {}
+        self._columns: dict[Hashable, pd.Series[Any]] = {}
+        self._dtypes: dict[Any, pa.DataType] = {}
 
     def index_names(self) -> list[Hashable]:
         return [name for name in self.native.index.names if name and not self.has(name)]
 
     def misread(self) -> str | None:
         # Where a line has more fields than the header, read_csv makes the first ones the index.
-        index = self.native.index
+        index = self.native.index[: text.SAMPLE]
         if (hint := super().misread()) or self.source_series is not None or len(self.names) != 1:
             return hint
         if any(index.names) or len(index) < 8:
@@ -48,7 +50,9 @@ class PandasTable(Table):
                 f"The only column is {self.names[0]!r}: if that is a title above the file's "
                 "header, skip it with skiprows=."
             )
-        if is_integer_dtype(index) and text.split_at_decimals(index, self.native.iloc[:, 0]):
+        if is_integer_dtype(index) and text.split_at_decimals(
+            index, self.native.iloc[: text.SAMPLE, 0]
+        ):
             return (
                 f"Column {self.names[0]!r} may be only the decimals of numbers such as "
                 f"'{index[0]},{self.native.iloc[0, 0]!s}', whose whole parts became the index. If "
@@ -57,9 +61,11 @@ class PandasTable(Table):
         return None
 
     def _column(self, name: Hashable) -> pd.Series[Any]:
-        if self.has(name):
-            return self.native.iloc[:, self._known[name]]
-        return pd.Series(self.native.index.get_level_values(str(name)))
+        if not self.has(name):
+            return pd.Series(self.native.index.get_level_values(str(name)))
+        if name not in self._columns:
+            self._columns[name] = self.native.iloc[:, self._known[name]]
+        return self._columns[name]
 
     def array(self, name: Hashable) -> pa.ChunkedArray:
         if name in self._converted:
@@ -73,7 +79,12 @@ class PandasTable(Table):
 
     def dtype(self, name: Hashable) -> pa.DataType:
         column = self._column(name)
-        return (self.array(name) if column.dtype == object else _to_arrow(column.iloc[:0])).type
+        if column.dtype == object:
+            return self.array(name).type
+        key = (name,) if isinstance(column.dtype, pd.CategoricalDtype) else column.dtype
+        if key not in self._dtypes:
+            self._dtypes[key] = _to_arrow(column.iloc[:0]).type
+        return self._dtypes[key]
 
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
         column = self._column(name)

@@ -23,6 +23,7 @@ _PLACEHOLDER = re.compile(
     r"[-–—.?*/_\s]*|#?n\.?/?[ad]\.?|nan|nil|null|none|missing|unknown|tbd|k\.\s?a\.|#[a-z/0]+[!?]",
     re.IGNORECASE,
 )
+_DIGIT = re.compile(r"\d")
 _MONEY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
 _NUMBER = re.compile(
     rf"""['=<>~]?"?\(?[-+−–]?\s*{_MONEY}?\s*[-+−]?
@@ -53,6 +54,8 @@ def disguise(column: Column) -> str | None:
 
 def disguise_of(name: Hashable, texts: Sequence[str]) -> str | None:
     """A message if most of `texts`, placeholders aside, are numbers or dates."""
+    if not any(map(_DIGIT.search, set(texts))):
+        return None
     filled = [text for text in texts if not _PLACEHOLDER.fullmatch(text.strip())]
     dates = [text for text in filled if _DATE.fullmatch(text.strip())]
     numbers = [
@@ -122,7 +125,7 @@ def split_at_decimals(wholes: ArrayLike, parts: ArrayLike) -> bool:
 
     Row labels rise, or are distinct; whole parts do neither. Decimals fill 0 to 9, 99 or 999.
     """
-    labels, digits = np.asarray(wholes)[:SAMPLE], np.asarray(parts)[:SAMPLE]
+    labels, digits = np.asarray(wholes), np.asarray(parts)
     if digits.dtype.kind != "i" or (labels[1:] < labels[:-1]).mean() < 0.25:
         return False
     top = 10 ** len(str(digits.max()))

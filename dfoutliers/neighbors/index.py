@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,6 +16,7 @@ MOST_DISTANCES = 2 * 10**9
 """The largest product of reference rows and k."""
 
 _SMALL = 256
+_CACHED = 2**15  # a tree of this many points is in the cache in any order
 
 
 class Search(Protocol):
@@ -107,22 +108,27 @@ class Brute:
 
 
 class Tree:
-    """A k-d tree: best in few dimensions. Queries in leaf order find it in the cache."""
+    """A k-d tree: best in few dimensions. Points and queries in leaf order stay in the cache."""
 
     def __init__(self, points: Floats, k: int) -> None:
-        from scipy.spatial import cKDTree
-
-        self.k = k
-        self.tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+        self.k, self.order = k, _leaf_order(points)
+        self.tree = _tree(points[self.order])
 
     def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
-        if own:
-            order = self.tree.indices
-        elif self.tree.n > 2**15:
-            order = Tree(queries, 1).tree.indices
-        else:
-            order = np.arange(len(queries))
+        order = self.order if own else np.arange(len(queries))
+        if not own and len(self.order) > _CACHED:
+            order = _leaf_order(queries)
         return [order[part] for part in spans(len(queries), 2**16 // self.k)]
 
     def nearest(self, queries: Floats) -> Floats:
         return np.reshape(self.tree.query(queries, self.k)[0], (len(queries), self.k))
+
+
+def _tree(points: Floats) -> Any:
+    from scipy.spatial import cKDTree
+
+    return cKDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
+
+
+def _leaf_order(points: Floats) -> Ints:
+    return np.asarray(_tree(points).indices) if len(points) > _CACHED else np.arange(len(points))

@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.work import spans
 
 _CLASSES_PER_DOUBLING = 4  # so padding adds at most 19% to a group
+_BLOCK = 2**17  # values in a block of several groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +41,13 @@ class Groups:
         if self.codes is None:
             return np.arange(self.n_rows)
         if self.count <= 2**16:
-            return np.argsort(self.codes.astype(np.uint16), kind="stable")  # a radix sort
-        return np.sort(self.codes.astype(np.int64) * self.n_rows + np.arange(self.n_rows)) % (
-            self.n_rows or 1
-        )
+            order = np.argsort(self.codes.astype(np.uint16), kind="stable")  # a radix sort
+        else:
+            order = self.codes.astype(np.intp) * self.n_rows + np.arange(self.n_rows)
+            order.sort()
+            order %= max(self.n_rows, 1)
+        narrow: Any = order.astype(np.int32) if self.n_rows < 2**31 else order  # half the memory
+        return np.asarray(narrow)
 
     def members(self, group: int) -> Ints | slice:
         if self.codes is None:
@@ -73,14 +78,14 @@ class Groups:
         if not len(filled):
             return
         classes = np.ceil(np.log2(self.sizes[filled]) * _CLASSES_PER_DOUBLING)
-        ordered = values[self.order]
         for size_class in np.unique(classes):
-            ids = filled[classes == size_class]
-            sizes, starts = self.sizes[ids], self.starts[ids]
-            if len(ids) == 1:
-                yield ids, ordered[None, starts[0] : starts[0] + sizes[0]].copy()
-                continue
-            within = np.arange(sizes.max())
-            block = ordered.take(starts[:, None] + within, mode="clip")
-            block[within >= sizes[:, None]] = np.nan
-            yield ids, block
+            alike = filled[classes == size_class]
+            for part in spans(len(alike), _BLOCK // int(self.sizes[alike].max())):
+                ids = alike[part]
+                if len(ids) == 1:
+                    yield ids, values[self.members(ids[0])][None, :]
+                    continue
+                within = np.arange(self.sizes[ids].max())
+                block = values.take(self.order.take(self.starts[ids, None] + within, mode="clip"))
+                block[within >= self.sizes[ids, None]] = np.nan
+                yield ids, block
