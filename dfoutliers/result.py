@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from dfoutliers import frames
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
@@ -152,13 +151,8 @@ class Result(Generic[FrameT, SeriesT]):
         from dfoutliers.accessors.outliers import Outliers
 
         found = self._evidence
-        names = found.table.names
-        if found.reference is not None:
-            names = [name for name in names if name in frames.wrap(found.reference).names]
         if columns is None:
-            columns = self.columns
-            if len(columns) > 1 and names != columns:
-                options.setdefault("context", [n for n in names if found.table.kind(n)])
+            columns, options = self.columns, {"context": ..., **options}
         options.setdefault("reference", found.reference)
         frame: FrameT = Outliers(found.table.native).explain(found.mask, columns, **options)
         return frame

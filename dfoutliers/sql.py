@@ -1,6 +1,6 @@
 """Names and values as SQL text that DuckDB and polars both run.
 
-Both engines sort NaN above every number, and compare a float32 column with a literal in float32.
+Both engines sort NaN above every number, and may compare a float32 column in float32.
 """
 
 from __future__ import annotations

@@ -182,7 +182,80 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         context: Names = None,
         **misspelt: Any,
     ) -> Any:
-        """Say why rows are odd: which value is unusual, and among which other rows."""
+        """Say why rows are odd: which value is unusual, and among which other rows.
+
+        Parameters
+        ----------
+        rows : mask or list
+            A boolean mask, or index labels (pandas) or positions (polars).
+        columns : name or list of names, optional
+            The columns whose values may be found unusual. By default, all but identifiers, free
+            text and numbers or dates stored as text.
+        reference : pandas or polars DataFrame, optional
+            The rows to compare with, if not the frame itself. Columns are matched by name, and
+            `rule`, `support` and `size` then refer to it.
+        top : int or None, default 3
+            The most findings for each row. None gives all.
+        min_support : float, optional
+            The least share of the rows that a rule must select. By default 0.2 with
+            ``conditions="natural"``; with "auto", any group that is large enough to be significant.
+        min_outlierness : float, optional
+            The least `outlierness` of a finding. By default 0.9 with ``conditions="natural"``; with
+            "auto", the evidence decides.
+        max_conditions : int, default 3
+            The most conditions in a rule. 0 judges each value against its whole column.
+        measure : {"relative", "raw"}, default "relative"
+            With f the density among the rows that the rule selects, and o the row's value:
+            ``max(0, 1 - f(o) / mean(f))``, which has no unit, or the paper's
+            ``tanh(max(0, mean(f) - f(o)) / 2)``, which depends on the unit.
+        conditions : {"auto", "natural"}, default "auto"
+            "natural" is the paper's search: every minimal rule, from one interval for each column.
+            "auto" also tries windows around the row's values and "is missing", keeps what chance
+            cannot explain, and gives one rule for each odd value.
+        context : name or list of names, optional
+            The columns that rules may name. By default those in `columns` if it names several, and
+            otherwise all. ``...`` means all.
+
+        Returns
+        -------
+        DataFrame
+            Of the frame's library, with a row for each finding, best first within each explained
+            row. A row with no finding appears once, with a null `property` and a `text` that says
+            so.
+
+            - `row`, `position`: the row's label, and its position in the frame.
+            - `property`, `value`: the odd column, and the row's value in it as text.
+            - `outlierness`: see `measure`.
+            - `rarity`: the share of the selected rows whose density is at most the value's.
+            - `rule`: a SQL condition for polars and DuckDB; "TRUE" if there is no condition.
+            - `size`, `support`: how many rows meet the rule and have the property, and their share.
+            - `expected`: what those rows usually hold.
+            - `text`: the finding as a sentence.
+            - `strength`: the evidence, on the scale of a z-score; null with "natural".
+            - `conditions`: the rule as a list of ``{column, operator, value, lower, upper, sql}``.
+
+        Raises
+        ------
+        TooLargeError
+            If the search could not finish. The message names what to lower.
+
+        See Also
+        --------
+        scan : Find such rows, with none given.
+
+        References
+        ----------
+        Angiulli, Fassetti, Manco and Palopoli, "Outlying property detection with numerical
+        attributes".
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> people = pd.DataFrame({"group": ["child", "adult"] * 50, "age": [8, 35, 9, 50] * 25})
+        >>> people.loc[0, "age"] = 42
+        >>> people.outliers.explain([0], "age")["text"][0]
+        'age = 42 is unusual where group is child (50 rows; usually 8 to 9)'
+        """
         from dfoutliers.accessors.explaining import explain
 
         refuse_unknown(self.explain, misspelt)
@@ -211,7 +284,53 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         context: Names = None,
         **misspelt: Any,
     ) -> Any:
-        """Find the values that are odd in their context, or in their whole column."""
+        """Find the values that are odd in their context, or in their whole column.
+
+        There is no quota: a table of independent normal noise usually gives no finding.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns whose values may be found unusual. By default, all but identifiers, free
+            text and numbers or dates stored as text.
+        top : int or None, default 100
+            The most findings in all. None gives all.
+        min_support : float, optional
+            The least share of the rows that a rule must select. By default, any group that is large
+            enough to be significant.
+        min_outlierness : float, optional
+            The least `outlierness` of a finding. By default the evidence decides.
+        max_conditions : int, default 3
+            The most conditions in a rule.
+        measure : {"relative", "raw"}, default "relative"
+            How `outlierness` is measured, as in `explain`.
+        context : name or list of names, optional
+            The columns that rules may name. By default those in `columns` if it names several, and
+            otherwise all. ``...`` means all.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `explain`, strongest first, with at most one finding for each row.
+
+        Raises
+        ------
+        TooLargeError
+            If the search could not finish. The message names what to lower.
+
+        See Also
+        --------
+        explain : Every finding for given rows.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> people = pd.DataFrame({"group": ["child", "adult"] * 50, "age": [8, 35, 9, 50] * 25})
+        >>> people.loc[0, "age"] = 42
+        >>> people.outliers.scan()[["row", "property", "rule"]]
+           row property               rule
+        0    0      age  "group" = 'child'
+        """
         from dfoutliers.accessors.explaining import scan
 
         refuse_unknown(self.scan, misspelt)

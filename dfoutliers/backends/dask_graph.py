@@ -208,9 +208,11 @@ class DaskResult:
         return pd.DataFrame(limits_frame(fitted, frames.blank("pandas"), list(found)))
 
     def explain(self, columns: Any = None, **options: Any) -> Any:
-        from dfoutliers.accessors.explaining import explain
+        from dfoutliers.accessors.outliers import Outliers
 
-        return explain(*self._backend.rows_to_explain(self.mask), columns, **options)
+        if columns is None:
+            columns, options = self.columns, {"context": ..., **options}
+        return Outliers(self._backend.native).explain(self.mask, columns, **options)
 
     def __repr__(self) -> str:
         return f"{self.method} on {self.columns} of a Dask frame: not yet computed"

@@ -17,7 +17,7 @@ KNEE = 2.5
 def quantiles(distinct: Floats, below: Ints, shares: Floats | list[float]) -> Floats:
     """Order statistics of a sample; `below` counts the rows under each value, then all rows."""
     ranks = np.rint(np.asarray(shares) * (below[-1] - 1))
-    return distinct[below.searchsorted(ranks, "right") - 1]
+    return np.asarray(distinct[below.searchsorted(ranks, "right") - 1])
 
 
 class Scale:
@@ -44,7 +44,7 @@ class Scale:
         z = (self._bent(self._reduced(values)) - self.middle) / self.spread
         inner = np.clip(z, -KNEE, KNEE)
         # Rounding removes the last bits, which are all that a change of unit alters.
-        return np.round(inner + 2 * np.tanh((z - inner) / 2), 7)
+        return np.asarray(np.round(inner + 2 * np.tanh((z - inner) / 2), 7))
 
     def _reduced(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
