@@ -135,7 +135,9 @@ class DaskBackend(Backend):
 
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
         job, learnt = _Job.of(task, "mask"), self._learnt(task)
-        return [self._mapped(job, learnt, partial(_selected, side)) for side in flagged]
+        sides = [self._mapped(job, learnt, partial(_selected, side)) for side in flagged]
+        # Fused with its verdict, reading a partition waits for the fit instead of piling up.
+        return [side.optimize() if isinstance(task, Plan) else side for side in sides]
 
     def tally(self, task: Task) -> Tally:
         learnt = self._learnt(task).compute()

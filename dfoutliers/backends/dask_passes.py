@@ -21,6 +21,7 @@ R = TypeVar("R")
 Bits = NDArray[np.uint64]
 
 _FAN_IN = 8
+_CHUNK = 2**20
 _FEW = 2**17
 """Once this few values are left in the bins of interest, they are counted one by one."""
 _SIGN = np.uint64(2**63)
@@ -72,19 +73,22 @@ class PartitionedSample(Sample):
     count = 1
 
     def __init__(self, parts: Parts) -> None:
-        self._parts = parts.then(_finite)
+        self._parts = parts
+
+    def _pass(self, function: Callable[[Floats], R], merge: Callable[[list[R]], R]) -> R:
+        return self._parts.reduce(partial(_in_chunks, function, merge), merge)
 
     @cached_property
     def _histogram(self) -> tuple[Bits, Ints]:
         everything = np.zeros(1, np.uint64)
-        return self._parts.reduce(partial(_count_bins, everything, 64, 44), _merge_counts)
+        return self._pass(partial(_count_bins, everything, 64, 44), _merge_counts)
 
     @property
     def n(self) -> Ints:
         return np.array([self._histogram[1].sum()])
 
     def _moments(self, lower: Floats, upper: Floats) -> Moments:
-        return self._parts.reduce(partial(_moments, lower, upper), Moments.merge)
+        return self._pass(partial(_moments, lower, upper), Moments.merge)
 
     def order(self, ranks: Ints) -> Floats:
         """Exact order statistics: histograms of ever more bits, in only the bins that matter."""
@@ -102,13 +106,13 @@ class PartitionedSample(Sample):
             gain = max(18 - len(wanted).bit_length(), 4)
             finer = 0 if sizes.sum() <= _FEW else max(shift - gain, 0)
             count = partial(_count_bins, bins[wanted], shift, finer)
-            (bins, counts), shift = self._parts.reduce(count, _merge_counts), finer
+            (bins, counts), shift = self._pass(count, _merge_counts), finer
 
     def deviations(self, center: Floats) -> Sample:
         return PartitionedSample(self._parts.then(partial(_distance, float(center[0]))))
 
     def step(self) -> Floats:
-        distinct = self._parts.reduce(_distinct, _merge_distinct)
+        distinct = self._pass(_distinct, _merge_distinct)
         rounded = 1 < len(distinct) <= min(CONTINUOUS, self.n[0] - 1)
         return np.array([lower_median_gap(distinct) if rounded else 0.0])
 
@@ -120,14 +124,24 @@ class PartitionedSample(Sample):
         """
         if not self.n[0]:
             return
-        lowest = min(self._parts.map(_lowest))
-        _, counts, low, high, excess = self._parts.reduce(partial(_bins, lowest), _merge_bins)
+        lowest = self._pass(_lowest, _least)
+        _, counts, low, high, excess = self._pass(partial(_bins, lowest), _merge_bins)
         starts = np.cumsum(counts) - counts
         inner = (excess - (high - low)) / np.maximum(counts - 2, 1)
         rungs = np.column_stack([low, np.clip(low + inner, low, high), high])
         ranks = np.column_stack([starts, starts + 1, starts + counts - 1])
         real = np.column_stack([counts > 0, counts > 2, counts > 1])
         yield Ladder(np.zeros(1, np.intp), rungs[real][None], real.sum()[None], ranks[real] * 1.0)
+
+
+def _in_chunks(function: Callable[[Floats], R], merge: Callable[[list[R]], R], values: Floats) -> R:
+    """Dask may merge partitions to any size, and a pass makes several copies of what it sees."""
+    chunks = np.array_split(values, len(values) // _CHUNK + 1)
+    return merge([function(_finite(chunk)) for chunk in chunks])
+
+
+def _least(values: list[float]) -> float:
+    return min(values)
 
 
 def _finite(values: Floats) -> Floats:
