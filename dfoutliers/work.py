@@ -19,6 +19,9 @@ R = TypeVar("R")
 PATIENCE = 2.0
 """Seconds of work before a bar appears."""
 
+CHUNK = 2**16
+"""Values per step of a pass: few enough to stay in the cache."""
+
 _lock = threading.Lock()
 _holders = 0
 _limiter: Any = None

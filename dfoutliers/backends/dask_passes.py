@@ -13,6 +13,7 @@ from dask.delayed import delayed
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Floats, Ints
+from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.cloud import Cloud, Space, Values
 from dfoutliers.stats.moments import Moments
 from dfoutliers.stats.sample import CONTINUOUS, ArraySample, Ladder, Sample, lower_median_gap
@@ -116,22 +117,13 @@ class PartitionedSample(Sample):
         rounded = 1 < len(distinct) <= min(CONTINUOUS, self.n[0] - 1)
         return np.array([lower_median_gap(distinct) if rounded else 0.0])
 
-    def ladders(self) -> Iterator[Ladder]:
-        """A histogram whose bins are far narrower than any gap that could pass.
+    def ladders(self, *, whole: bool = False) -> Iterator[Ladder]:
+        if self.n[0]:
+            yield Ladder.of(self._bins)
 
-        Each bin stands as its smallest value, its largest, and the mean of the rest. Gaps between
-        bins are exact, and the weighted averages of gaps are right to about seven digits.
-        """
-        if not self.n[0]:
-            return
-        lowest = self._pass(_lowest, _least)
-        _, counts, low, high, excess = self._pass(partial(_bins, lowest), _merge_bins)
-        starts = np.cumsum(counts) - counts
-        inner = (excess - (high - low)) / np.maximum(counts - 2, 1)
-        rungs = np.column_stack([low, np.clip(low + inner, low, high), high])
-        ranks = np.column_stack([starts, starts + 1, starts + counts - 1])
-        real = np.column_stack([counts > 0, counts > 2, counts > 1])
-        yield Ladder(np.zeros(1, np.intp), rungs[real][None], real.sum()[None], ranks[real] * 1.0)
+    @cached_property
+    def _bins(self) -> Bins:
+        return self._pass(partial(Bins.of, self._pass(_lowest, _least)), Bins.merge)
 
 
 def _in_chunks(function: Callable[[Floats], R], merge: Callable[[list[R]], R], values: Floats) -> R:
@@ -198,34 +190,6 @@ def _distinct(values: Floats) -> Floats:
 
 def _merge_distinct(parts: list[Floats]) -> Floats:
     return _distinct(np.concatenate(parts))
-
-
-Bins = tuple[Any, Any, Floats, Floats, Floats]
-"""Each bin's number, count, smallest and largest value, and summed excess over the smallest."""
-
-
-def _bins(lowest: float, values: Floats) -> Bins:
-    values = np.sort(values)
-    numbers = (values - lowest).view(np.int64) >> 40  # 4,096 bins to each doubling
-    return _pool(numbers, np.ones(len(values), np.intp), values, values, 0.0)
-
-
-def _merge_bins(parts: list[Bins]) -> Bins:
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    order = np.argsort(columns[2], kind="stable")
-    return _pool(*(column[order] for column in columns))
-
-
-def _pool(numbers: Any, counts: Any, low: Floats, high: Floats, excess: Floats | float) -> Bins:
-    starts = np.flatnonzero(np.diff(numbers, prepend=-1))
-    floor = np.repeat(low[starts], np.diff(starts, append=len(low)))
-    return (
-        numbers[starts],
-        np.add.reduceat(counts, starts),
-        low[starts],
-        np.maximum.reduceat(high, starts),
-        np.add.reduceat(excess + (low - floor) * counts, starts),
-    )
 
 
 class PartitionedCloud(Cloud):

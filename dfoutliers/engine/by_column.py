@@ -22,8 +22,8 @@ from dfoutliers.frames.keys import Keys
 from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import LARGEST
-from dfoutliers.stats.sample import CHUNK, ArraySample, Sample
-from dfoutliers.work import parallel, spans
+from dfoutliers.stats.sample import ArraySample, Sample
+from dfoutliers.work import CHUNK, parallel, spans
 
 MOST_WINDOW_VALUES = 10**10
 """The largest product of rows and `window`."""

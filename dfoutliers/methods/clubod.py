@@ -49,8 +49,8 @@ class ClubOD(ColumnMethod):
         return self.window or gaps.FEWEST
 
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
+        step = sample.step()  # first: it sorts a rounded column, whose median is then free
         center = self._center(sample, encoding)
-        step = sample.step()
         cut = gaps.cut(
             sample.deviations(center), gaps.Rounding(step, step, center), self.false_alarms
         )

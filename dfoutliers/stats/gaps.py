@@ -25,6 +25,7 @@ TABLE_1 = {
     2896: 351,
 }  # fmt: skip
 
+_DOUBT = 1e-3  # at worst, d_glob from `Bins` is off by under half this share
 _LEVEL = 5
 _LONG = 2**15
 _NODES = 6
@@ -92,9 +93,11 @@ def cut(scores: Sample, rounding: Rounding, false_alarms: float = FALSE_ALARMS) 
         if not enough.all():
             ladder = Ladder(ladder.groups[enough], ladder.rungs[enough], ladder.lengths[enough])
         ids = ladder.groups
-        found.good[ids], found.border[ids], found.limit[ids] = Search(ladder, scores.n[ids]).cut(
-            kappa[ids], rounding.take(ids)
-        )
+        ask = (kappa[ids], rounding.take(ids))
+        part, close = Search(ladder, scores.n[ids]).cut(*ask)
+        if close and ladder.ranks is not None:
+            part, _ = Search(next(scores.ladders(whole=True)), scores.n).cut(*ask)
+        found.good[ids], found.border[ids], found.limit[ids] = part.good, part.border, part.limit
     return found
 
 
@@ -124,7 +127,8 @@ class Search:
         """The first rung that starts at or after each rank."""
         return rank if self.ranks is None else np.searchsorted(self.ranks, rank)
 
-    def cut(self, kappa: Floats, rounding: Rounding) -> tuple[Floats, Floats, Floats]:
+    def cut(self, kappa: Floats, rounding: Rounding) -> tuple[Cut, bool]:
+        """The cut, and whether some gap is too close to its threshold for bins to decide."""
         every = np.arange(len(self.n))
         rows, at = self.candidates(kappa, rounding.step, self.first(rounding))
         clear = self.clear_of_levels(rows, at, rounding)
@@ -142,7 +146,9 @@ class Search:
         chosen = passing[np.unique(rows[passing], return_index=True)[1]]
         good = self.rungs[every, at[chosen] - 1]
         border = np.append(above, np.full(len(every), np.inf))[chosen]
-        return good, border, np.minimum(good + needed[chosen], np.nextafter(border, -np.inf))
+        limit = np.minimum(good + needed[chosen], np.nextafter(border, -np.inf))
+        close = np.abs(gap - needed[: len(gap)]) < _DOUBT * gap
+        return Cut(good, border, limit), bool(close[: chosen.max() + 1].any())
 
     def clear_of_levels(self, rows: Ints, at: Ints, rounding: Rounding) -> Bools:
         """Whether each gap is more than the uneven spacing of a rounded column's levels.
@@ -180,7 +186,8 @@ class Search:
         its far end, is at most what that stretch adds to the sum.
         """
         rungs, start = self.rungs, int(first.min())
-        factor = (1 - 1e-9) * kappa / _total_weight(self.n, self.n / 2)
+        margin = 1e-9 if self.ranks is None else _DOUBT
+        factor = (1 - margin) * kappa / _total_weight(self.n, self.n / 2)
         beneath = rungs[np.arange(len(first)), first - 1] - rungs[:, 0]
         least = (factor * np.exp(-2) * beneath + step / 2)[:, None]
         gaps = np.diff(rungs[:, start - 1 :])

@@ -14,15 +14,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
+from dfoutliers.stats import ordering
+from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import LARGEST, Moments
-from dfoutliers.work import parallel, spans
+from dfoutliers.work import CHUNK, spans
 
 CONTINUOUS = 2**16
 """With more distinct values than this, a column does not count as rounded."""
 
-CHUNK = 2**16
-"""Values per step of a pass: few enough to stay in the cache."""
+BINNED = 2**20
+"""From this many values on, the gap is sought in a histogram rather than by sorting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,11 @@ class Ladder:
     lengths: Ints
     ranks: Floats | None = None
     """For one group summarised by fewer rungs than values: the rank at which each rung starts."""
+
+    @classmethod
+    def of(cls, bins: Bins) -> Ladder:
+        rungs, ranks = bins.rungs()
+        return cls(np.zeros(1, np.intp), rungs[None], np.array([len(rungs)]), ranks)
 
 
 class Sample(ABC):
@@ -58,8 +65,11 @@ class Sample(ABC):
         """The rounding step: the lower median gap between distinct values, or 0 without ties."""
 
     @abstractmethod
-    def ladders(self) -> Iterator[Ladder]:
-        """The values in sorted order."""
+    def ladders(self, *, whole: bool = False) -> Iterator[Ladder]:
+        """The values in sorted order: `Bins` if they are many, or all of them if `whole`.
+
+        Partitioned data always gives bins.
+        """
 
     @abstractmethod
     def _moments(self, lower: Floats, upper: Floats) -> Moments: ...
@@ -132,30 +142,42 @@ class ArraySample(Sample):
     def _sort(self) -> list[tuple[Ints, Floats]]:
         if not self._sorted:
             for _, block in self._scratch():
-                _sort_rows(block)
+                if len(block) == 1 and block.size > 2 * CONTINUOUS:
+                    ordering.sort(block[0])
+                else:
+                    block.sort(axis=1)
             self._sorted = True
         return self._blocks
 
     def order(self, ranks: Ints) -> Floats:
-        found = np.full(ranks.shape, np.nan)
         if self._is_long() and not self._sorted and ranks.size <= 8:
-            [(ids, block)] = self._scratch()
-            _select(block[0], np.unique(ranks[ids]))
-        else:
-            self._sort()
-        for ids, block in self._blocks:
+            return ordering.select(self._finite(), ranks[0])[None]
+        found = np.full(ranks.shape, np.nan)
+        for ids, block in self._sort():
             found[ids] = np.take_along_axis(block, ranks[ids], axis=1)
         return found
 
     def _is_long(self) -> bool:
-        return self.count == 1 and sum(block.size for _, block in self._blocks) > 2 * CONTINUOUS
+        return bool(self.count == 1 and self.n[0] > 2 * CONTINUOUS)
+
+    def _finite(self) -> Floats:
+        """The values of the only group."""
+        values: Floats = self._blocks[0][1][0]
+        return values if len(values) == self.n[0] else values[np.isfinite(values)]
 
     def deviations(self, center: Floats) -> Sample:
         blocks = []
         for ids, block in self._blocks:
             distance = block - center[ids, None]
             blocks.append((ids, np.abs(distance, out=distance)))
-        return ArraySample(blocks, self.count, own=True)
+        distances = ArraySample(blocks, self.count, own=True)
+        if self._sorted and self._is_long():  # two sorted runs, which a merge sort joins in a pass
+            values, runs = self._blocks[0][1][0], blocks[0][1][0]
+            falling = runs[: np.searchsorted(values, center[0])]
+            falling[:] = falling[::-1]
+            runs.sort(kind="stable")
+            distances._sorted = True
+        return distances
 
     def step(self) -> Floats:
         step = np.zeros(self.count)
@@ -179,7 +201,11 @@ class ArraySample(Sample):
             step[ids[rounded]] = gaps[np.arange(len(gaps)), (distinct[rounded] - 2) // 2]
         return step
 
-    def ladders(self) -> Iterator[Ladder]:
+    def ladders(self, *, whole: bool = False) -> Iterator[Ladder]:
+        if self._is_long() and self.n[0] >= BINNED and not (whole or self._sorted):
+            values = self._finite()
+            yield Ladder.of(Bins.of(float(values.min()), values))
+            return
         for ids, block in self._sort():
             yield Ladder(ids, block, self.n[ids])
 
@@ -187,26 +213,3 @@ class ArraySample(Sample):
 def lower_median_gap(distinct: Floats) -> float:
     """The lower median of the gaps between two or more sorted, distinct values."""
     return float(np.sort(np.diff(distinct))[(len(distinct) - 2) // 2])
-
-
-def _select(values: Floats, ranks: Ints) -> None:
-    """Put each of `ranks` in its sorted place. numpy is fast only for one rank at a time."""
-    if len(ranks):
-        middle = len(ranks) // 2
-        pivot = ranks[middle]
-        if pivot in (0, len(values) - 1) and not np.isnan(values.max()):
-            end = values.argmax() if pivot else values.argmin()
-            values[[pivot, end]] = values[[end, pivot]]
-        else:
-            values.partition(pivot)
-        _select(values[:pivot], ranks[:middle])
-        _select(values[pivot + 1 :], ranks[middle + 1 :] - pivot - 1)
-
-
-def _sort_rows(block: Floats) -> None:
-    if len(block) > 1 or block.size < 2**20:
-        block.sort(axis=1)
-        return
-    half = block.size // 2
-    block[0].partition(half)
-    parallel(np.ndarray.sort, [block[0, :half], block[0, half:]], "sorting")

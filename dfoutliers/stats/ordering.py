@@ -1,0 +1,88 @@
+"""Exact ranks and sorting for one long column.
+
+numpy's own `partition` and `sort` slow down on much repeated values, and on any values where its
+AVX-512 code meets an AMD Zen 4. Here they see only a sample, and what it leaves undecided.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.work import CHUNK, parallel, spans
+
+SIGMAS = 4.0
+"""How far a bracket reaches, in standard errors of a rank in the sample."""
+
+_SLOT_BITS = 19
+
+
+def select(values: Floats, ranks: Ints) -> Floats:
+    """The finite `values` at these ranks, as Floyd and Rivest find them: from a bracket."""
+    edges = np.concatenate([[-np.inf], _sorted_sample(values), [np.inf]])
+    m = len(edges) - 2
+    found = np.empty(len(ranks))
+    starts, inside = np.zeros(3, np.intp), values[:0]
+    for at in np.argsort(ranks):
+        reach = SIGMAS * np.sqrt(m) / 2 + 1
+        while not starts[0] <= ranks[at] < starts[2]:
+            ends = np.clip(ranks[at] * m / len(values) + np.array([-reach, reach + 1]), 0, m + 1)
+            starts, inside = _bracket(values, *edges[ends.astype(np.intp)])
+            reach *= 4
+        found[at] = inside[np.clip(ranks[at] - starts[1] + 1, 0, len(inside) - 1)]
+    return found
+
+
+def _sorted_sample(values: Floats) -> Floats:
+    size = int(len(values) ** (2 / 3)) + 1
+    return np.sort(values[np.random.default_rng(0).integers(0, len(values), size)])
+
+
+def _bracket(values: Floats, low: float, high: float) -> tuple[Ints, Floats]:
+    """The ranks at which `low` starts and ends and `high` ends; and both, around those between."""
+    starts, parts = np.zeros(3, np.intp), []
+    for span in spans(len(values), CHUNK):
+        part = values[span]
+        reached = part <= low
+        starts += [np.count_nonzero(mask) for mask in (part < low, reached, part <= high)]
+        parts.append(np.compress((part < high) > reached, part))
+    return starts, np.concatenate([[low], np.sort(np.concatenate(parts)), [high]])
+
+
+def sort(values: Floats) -> None:
+    """Sort in place, NaN last. The values that a sample shows to be common are only counted."""
+    some = _sorted_sample(values)
+    tied = some[1:] == some[:-1]
+    if tied.mean() < 0.3:
+        _sort_halves(values)
+        return
+    table = np.full(2**_SLOT_BITS, np.nan)  # of two values with one slot, the other is sorted
+    table[_slots(some)] = some
+    counts, left = np.zeros(len(table), np.intp), 0
+    for span in spans(len(values), CHUNK):
+        slots = _slots(values[span])
+        known = table.take(slots) == values[span]
+        np.add.at(counts, slots, known.astype(np.intp))
+        others = np.compress(~known, values[span])
+        values[left : left + len(others)] = others
+        left += len(others)
+    _sort_halves(values[:left])
+    used = np.flatnonzero(counts)
+    used = used[np.argsort(table[used])]
+    values[left:] = np.repeat(table[used], counts[used])
+    values.sort(kind="stable")  # a merge of the two runs
+
+
+def _slots(values: Floats) -> Ints:
+    mixed = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed >>= np.uint64(64 - _SLOT_BITS)
+    return mixed.view(np.int64)
+
+
+def _sort_halves(values: Floats) -> None:
+    if len(values) < 2**20:
+        values.sort()
+        return
+    half = len(values) // 2
+    values.partition(half)
+    parallel(np.ndarray.sort, [values[:half], values[half:]], "sorting")

@@ -1,0 +1,80 @@
+"""The shortcuts for long columns, against a plain sort."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import rows
+
+from dfoutliers.stats import ordering, sample
+
+N = 140_001
+SHAPES = {
+    "normal": lambda rng: rng.normal(size=N),
+    "cauchy": lambda rng: rng.standard_cauchy(N),
+    "sorted": lambda rng: np.sort(rng.lognormal(0, 3, N)),
+    "periodic": lambda rng: np.arange(N) % 64 + rng.random(N),
+    "cents": lambda rng: rng.lognormal(1, 1, N).round(2),
+    "counts": lambda rng: rng.poisson(3, N) * rng.choice([-1.0, 1.0], N),
+    "zero-inflated": lambda rng: np.where(rng.random(N) < 0.4, 0, rng.lognormal(0, 2, N)),
+    "tight clusters": lambda rng: rng.normal(rng.choice([0, 1e6, 3e6], N, p=[0.6, 0.3, 0.1])),
+    "offset": lambda rng: 1e9 + rng.standard_t(2, N),
+    "any magnitude": lambda rng: 10 ** rng.uniform(-300, 300, N),
+    "constant": lambda rng: np.full(N, 0.1),
+}
+
+
+@pytest.fixture(params=SHAPES)
+def values(request):
+    return SHAPES[request.param](np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("sigmas", [ordering.SIGMAS, 0], ids=["usual", "brackets that miss"])
+def test_select_equals_sorting(values, sigmas, monkeypatch):
+    monkeypatch.setattr(ordering, "SIGMAS", sigmas)
+    ranks = np.array([N // 2, N - 1, 0, N // 2 + 1, 1, N // 4, N // 4, N - 2, int(0.4 * N)])
+    np.testing.assert_array_equal(ordering.select(values, ranks), np.sort(values)[ranks])
+
+
+@pytest.mark.parametrize("copies", [1, 8])
+def test_sort_equals_numpy(values, copies):
+    values = np.tile(values, copies)
+    values[::97] = np.nan
+    expected = np.sort(values)
+    ordering.sort(values)
+    np.testing.assert_array_equal(values, expected)
+
+
+def test_merged_distances_equal_sorted_ones(values):
+    values[:3] = np.nan, np.inf, -np.inf
+    column = sample.ArraySample.of(values)
+    next(column.ladders(whole=True))
+    center = np.median(values[3:])
+    [ladder] = column.deviations(np.array([center])).ladders()
+    np.testing.assert_array_equal(ladder.rungs[0, : N - 3], np.sort(np.abs(values[3:] - center)))
+
+
+def both_ways(monkeypatch, values, **options):
+    by_sorting = pd.Series(values).outliers.detect(**options)
+    with monkeypatch.context() as patch:
+        patch.setattr(sample, "BINNED", 0)
+        return pd.Series(values).outliers.detect(**options), by_sorting
+
+
+@pytest.mark.filterwarnings("ignore:.*second population")
+@pytest.mark.parametrize("center", ["median", -5])
+def test_bins_give_the_verdicts_of_sorting(values, center, monkeypatch):
+    values[:3] = np.nan, np.inf, 1e12
+    binned, by_sorting = both_ways(monkeypatch, values, center=center)
+    assert rows(binned.mask) == rows(by_sorting.mask)
+    np.testing.assert_allclose(binned.limits["upper"], by_sorting.limits["upper"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("nudge", [-1e-11, 1e-11])
+def test_a_gap_at_its_threshold_is_decided_by_sorting(nudge, monkeypatch):
+    values = np.append(np.random.default_rng(0).uniform(size=N), 100)
+    limit = pd.Series(values).outliers.detect(center=0).limits["upper"][0]
+    values[-1] = limit * (1 + nudge)
+    binned, by_sorting = both_ways(monkeypatch, values, center=0)
+    assert rows(binned.mask) == rows(by_sorting.mask) == [N] * (nudge > 0)
+    if nudge > 0:
+        assert binned.limits["upper"][0] == by_sorting.limits["upper"][0]
