@@ -44,6 +44,13 @@ def test_sort_equals_numpy(values, copies):
     np.testing.assert_array_equal(values, expected)
 
 
+def test_repeats_and_distinct_values_are_counted(values):
+    counts = np.unique(values, return_counts=True)[1]
+    assert not ordering.repeats(values, counts.max())
+    assert counts.max() == 1 or ordering.repeats(values, counts.max() - 1)
+    assert 0.85 * len(counts) <= ordering.fewest_distinct(values) <= len(counts)
+
+
 def test_merged_distances_equal_sorted_ones(values):
     values[:3] = np.nan, np.inf, -np.inf
     column = sample.ArraySample.of(values)

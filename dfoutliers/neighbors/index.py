@@ -10,6 +10,7 @@ import numpy as np
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
 from dfoutliers.neighbors.tiles import Tiles
+from dfoutliers.stats import ordering
 from dfoutliers.work import parallel, spans
 
 MOST_DISTANCES = 2 * 10**9
@@ -55,11 +56,11 @@ class Index:
 
     def measure(self, queries: Floats | None, reduce: Callable[[Floats], Floats]) -> Floats:
         """`reduce` of each query's sorted distances. None asks about the points themselves."""
-        asked = self._thinned if queries is None else queries
+        asked = self._thinned if queries is None else np.ascontiguousarray(queries)
         blocks = self.search.blocks(asked, own=queries is None)
 
         def answer(rows: Ints) -> Floats:
-            return reduce(self.search.nearest(np.ascontiguousarray(asked[rows])))
+            return reduce(self.search.nearest(asked.take(rows, axis=0)))
 
         answers = np.concatenate(parallel(answer, blocks, "neighbours"))
         found = np.empty_like(answers)
@@ -75,8 +76,7 @@ def _thin_duplicates(points: Floats, k: int) -> tuple[Ints | None, Ints | None]:
     if len(points) <= _SMALL:
         return None, None
     keys = np.einsum("ij,j->i", points, np.random.default_rng(0).random(points.shape[1]) + 1)
-    ordered, often = np.sort(keys), k + 32
-    if not (ordered[often:] == ordered[:-often]).any():
+    if not ordering.repeats(keys, k + 32):
         return None, None
     rows = (points + 0.0).view(np.dtype((np.void, 8 * points.shape[1]))).ravel()
     order = np.argsort(rows)
@@ -112,10 +112,10 @@ class Tree:
 
     def __init__(self, points: Floats, k: int) -> None:
         self.k, self.order = k, _leaf_order(points)
-        self.tree = _tree(points[self.order])
+        self.tree = _tree(points.take(self.order, axis=0), 32)
 
     def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
-        order = self.order if own else np.arange(len(queries))
+        order = self.order[self.tree.indices] if own else np.arange(len(queries))
         if not own and len(self.order) > _CACHED:
             order = _leaf_order(queries)
         return [order[part] for part in spans(len(queries), 2**16 // self.k)]
@@ -124,11 +124,13 @@ class Tree:
         return np.reshape(self.tree.query(queries, self.k)[0], (len(queries), self.k))
 
 
-def _tree(points: Floats) -> Any:
+def _tree(points: Floats, leaf: int) -> Any:
     from scipy.spatial import cKDTree
 
-    return cKDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
+    return cKDTree(points, leafsize=leaf, balanced_tree=False, compact_nodes=False)
 
 
 def _leaf_order(points: Floats) -> Ints:
-    return np.asarray(_tree(points).indices) if len(points) > _CACHED else np.arange(len(points))
+    if len(points) <= _CACHED:
+        return np.arange(len(points))
+    return np.asarray(_tree(points, 256).indices)

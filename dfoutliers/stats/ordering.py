@@ -73,6 +73,22 @@ def sort(values: Floats) -> None:
     values.sort(kind="stable")  # a merge of the two runs
 
 
+def repeats(values: Floats, times: int) -> bool:
+    """Whether some value occurs more than `times` times."""
+    if len(values) > CHUNK:
+        slots = _slots(values + 0.0)
+        values = values[np.bincount(slots)[slots] > times]
+    ordered = np.sort(values)
+    return bool((ordered[times:] == ordered[:-times]).any())
+
+
+def fewest_distinct(values: Floats) -> int:
+    """A lower bound on the number of distinct finite values, close up to about 100,000."""
+    seen = np.zeros(2**_SLOT_BITS, bool)
+    seen[_slots(values[np.isfinite(values)] + 0.0)] = True
+    return int(np.count_nonzero(seen))
+
+
 def _slots(values: Floats) -> Ints:
     mixed = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed >>= np.uint64(64 - _SLOT_BITS)

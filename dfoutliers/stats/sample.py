@@ -184,7 +184,7 @@ class ArraySample(Sample):
         if self._is_long():
             values = self._blocks[0][1][0]
             some = values[:: len(values) // (2 * CONTINUOUS)]
-            if len(np.unique(some[np.isfinite(some)])) > CONTINUOUS:
+            if ordering.fewest_distinct(some) > CONTINUOUS:
                 return step
         for ids, block in self._sort():
             distinct = (block[:, 1:] > block[:, :-1]).sum(axis=1) + 1
