@@ -28,36 +28,49 @@ def table(rows, columns, groups):
     return (frame.assign(g=rng.integers(0, groups, rows)), "g") if groups else (frame, None)
 
 
-def measured(verb, method, shape, **options):
+def measured(call, shape):
     frame, by = table(*shape)
 
-    def call():
-        getattr(frame.outliers, verb)(method=method, by=by, **options)
+    def run():
+        call(frame, by)
 
-    return race(call, rounds=1 if shape[:2] != USUAL[:2] else 2)[0], peak_bytes(call)
+    return race(run, rounds=1 if shape[:2] != USUAL[:2] else 2)[0], peak_bytes(run)
 
 
-def line(verb, method, **options):
+def line(title, call, *, grouped=True):
     cells, known = [], {}
     for shapes in GROWN.values():
-        for shape in set(shapes) - set(known):
-            known[shape] = measured(verb, method, shape, **options)
+        if shapes[0][2] and not grouped:
+            cells.append("")
+            continue
+        for shape in shapes:
+            known[shape] = known.get(shape) or measured(call, shape)
         (time, size), (grown_time, grown_size) = (known[shape] for shape in shapes)
         cells.append(
-            f"{grown_time:.2g} s ×{grown_time / time:.1f}, "
+            f"{grown_time:.2f} s ×{grown_time / time:.1f}, "
             f"{grown_size / 1e6:.0f} MB ×{grown_size / size:.1f}"
         )
-    row(f"{verb}, {method}", *cells)
+    row(title, *cells)
+
+
+def verb(name, method, **options):
+    def call(frame, by):
+        getattr(frame.outliers, name)(method=method, by=by, **options)
+
+    line(f"{name}, {method}", call)
 
 
 def main():
     warnings.simplefilter("ignore", dfo.OutlierWarning)
     header("From 100,000 × 10", *GROWN)
     for method in METHODS:
-        line("detect", method)
-    for verb in ("score", "flag", "drop", "split", "clip", "nullify", "fit"):
-        line(verb, "clubod")
-    line("check", "clubod", max_share=1)
+        verb("detect", method)
+    for name in ("score", "flag", "drop", "split", "clip", "nullify", "fit"):
+        verb(name, "clubod")
+    verb("check", "clubod", max_share=1)
+    line("explain", lambda frame, _: frame.outliers.explain([0]), grouped=False)
+    line("scan", lambda frame, _: frame.outliers.scan(), grouped=False)
+    line("report", lambda frame, _: frame.outliers.report(), grouped=False)
 
 
 if __name__ == "__main__":
