@@ -122,3 +122,14 @@ def test_a_point_off_a_correlation_line_needs_all_components():
 def test_categories_are_refused():
     with pytest.raises(dfo.ColumnTypeError, match="'Species' holds text"):
         dataset("datasets", "iris").outliers.eigen(["Sepal.Length", "Species"])
+
+
+def test_too_wide_a_table_is_refused_before_it_is_read(monkeypatch):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 21))).assign(g=[0, 1, 2] * 20)
+    monkeypatch.setattr("dfoutliers.methods.eigen.WIDEST", 20)
+    assert frame.outliers.detect(method="eigen", by="g").tested.all()
+    with pytest.raises(dfo.TooLargeError, match="at most 20 columns"):
+        frame.assign(g=0).outliers.eigen(by="g")
+    monkeypatch.delattr("dfoutliers.engine.fitted._read")
+    with pytest.raises(dfo.TooLargeError, match="at most 20 columns"):
+        frame.outliers.eigen()

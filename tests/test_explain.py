@@ -250,6 +250,13 @@ def test_refusals(weather):
         explain(long, np.ones(60_000, bool))
 
 
+@pytest.mark.parametrize("conditions", ["auto", "natural"])
+def test_far_too_many_rows_are_refused_before_the_columns_are_read(conditions, monkeypatch):
+    monkeypatch.delattr("dfoutliers.accessors.explaining.Population")
+    with pytest.raises(TooLargeError, match="fewer rows"):
+        explain(pd.DataFrame({"x": np.arange(2e5)}), np.ones(200_000, bool), conditions=conditions)
+
+
 def test_threads_agree(weather):
     with ThreadPoolExecutor(4) as pool:
         texts = list(pool.map(lambda _: explain(weather, [0, 1])["text"].tolist(), range(4)))

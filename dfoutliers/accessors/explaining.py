@@ -66,17 +66,19 @@ def explain(
         raise OptionError("rows must be a mask or a list of rows. To find odd rows, use scan().")
     positions = np.array(list(dict.fromkeys(table.positions(rows).tolist())), np.intp)
     source = table if reference is None else frames.wrap(reference, "reference")
+    search = natural if conditions == "natural" else auto
+    most = search.most_cells(len(source))
+    _require_few(len(positions), 1, most)  # before any column is read
     population = _population(table, source, columns, context)
+    _require_few(len(positions), len(population.properties), most)
     if reference is None:
         cases = [Case(population.row(position), position) for position in positions.tolist()]
     else:
         cases = _new_cases(table, positions, population)
 
     found: list[list[Finding]] = [[] for _ in cases]
-    if cases and population.properties and conditions == "natural":
-        found = natural.explain(population, cases, limits, top)
-    elif cases and population.properties:
-        found = auto.explain(population, cases, limits, top)
+    if cases and population.properties:
+        found = search.explain(population, cases, limits, top)
     entries = [
         (position, case, finding)
         for position, case, findings in zip(positions.tolist(), cases, found, strict=True)
@@ -157,6 +159,14 @@ def _limits(
     options.whole("max_conditions", most, 0)
     options.choice("measure", measure, ["relative", "raw"])
     return Limits(float(support), float(outlierness), int(most), measure)
+
+
+def _require_few(rows: int, columns: int, most: int) -> None:
+    if rows * columns > most:
+        raise TooLargeError(
+            f"Explaining {count(rows, 'row')} is too large a search: on a table this long, rows × "
+            f"columns may be at most {most:,}. Explain fewer rows, or name fewer columns."
+        )
 
 
 def _population(table: Table, source: Table, columns: Any, context: Any) -> Population:

@@ -129,6 +129,8 @@ class Fitting:
         trusted: bool = False,
         like: Sequence[Encoding] | None = None,
     ) -> None:
+        if isinstance(plan.method, RowMethod) and not plan.by:
+            plan.method.require_size(len(table), len(plan.columns))
         if like is None:  # a lazy frame's plan was made from its schema alone
             plan = plan.without([name for name in plan.columns if table.is_empty(name)])
             for name in plan.columns:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.errors import TooLargeError, count
 from dfoutliers.explain import evidence, marginal
 from dfoutliers.explain.attributes import FEWEST, SAMPLE, Population
 from dfoutliers.explain.conditions import Case, Condition, Finding, Limits, Rule, Subpopulation
@@ -51,7 +50,6 @@ def explain(
     population: Population, cases: Sequence[Case], limits: Limits, top: int | None
 ) -> list[list[Finding]]:
     """Up to `top` findings for each case."""
-    require_feasible(population, len(cases) * len(population.properties), "Explain fewer rows")
     explainer = Explainer(population, limits)
     clues = explainer.clues(cases)
     return [
@@ -60,13 +58,9 @@ def explain(
     ]
 
 
-def require_feasible(population: Population, cells: int, advice: str) -> None:
-    """Refuse to search for the rules of so many cells."""
-    if cells * (min(population.n, SAMPLE) + OVERHEAD) > MOST_WORK:
-        raise TooLargeError(
-            f"A search for the rules of {cells:,} values among {count(population.n, 'row')} is too "
-            f"large. {advice}, or name fewer columns."
-        )
+def most_cells(n: int) -> int:
+    """The most values whose rules may be sought among `n` rows."""
+    return int(MOST_WORK / (min(n, SAMPLE) + OVERHEAD))
 
 
 class Explainer:

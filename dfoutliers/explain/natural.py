@@ -116,11 +116,16 @@ def _minimal(
         ]
 
 
+def most_cells(n: int) -> int:
+    """The most rules that may be tried on `n` rows. Each value takes at least one."""
+    return int(MOST_WORK / (n + OVERHEAD))
+
+
 def _require_feasible(population: Population, conditions: list[int], depth: int) -> None:
     rules = len(population.properties) * sum(
         math.comb(n, k) for n in conditions for k in range(min(depth, n) + 1)
     )
-    if rules > MOST_WORK / (population.n + OVERHEAD):
+    if rules > most_cells(population.n):
         raise TooLargeError(
             f"conditions='natural' may have to try {rules:,} rules on {count(population.n, 'row')} "
             f"to explain {count(len(conditions), 'row')}. Lower max_conditions, name fewer "

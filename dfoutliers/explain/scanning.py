@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
+from dfoutliers.errors import TooLargeError
 from dfoutliers.explain import candidates, marginal
 from dfoutliers.explain.attributes import Population
-from dfoutliers.explain.auto import CLOSE, Explainer, require_feasible
+from dfoutliers.explain.auto import CLOSE, Explainer, most_cells
 from dfoutliers.explain.conditions import Case, Finding, Limits
 from dfoutliers.explain.evidence import threshold
 from dfoutliers.work import progress
@@ -45,7 +46,11 @@ def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]
     rows = rows[np.argsort(-_faded(best[rows], kinds), kind="stable")]
     # A small `top` searches as much as the default does, so that it gives the same first rows.
     rows = rows[: max(most, 100) * 5 // 4]
-    require_feasible(population, len(rows), "Lower top")
+    if len(rows) > most_cells(population.n):
+        raise TooLargeError(
+            f"A search for the rules of {len(rows):,} of {population.n:,} rows is too large. "
+            "Lower top, or name fewer columns."
+        )
 
     cases = [Case(population.row(row), row) for row in rows.tolist()]
     clues = explainer.clues(cases)

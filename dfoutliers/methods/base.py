@@ -132,6 +132,9 @@ class RowMethod(Method, ABC, Generic[State]):
     def score(self, batches: Sequence[tuple[State, Floats]], *, own: bool) -> list[Scores]:
         """Score points against their group's state. `own` points took part in the fit."""
 
+    def require_size(self, rows: int, columns: int) -> None:
+        """Refuse a group that is too large to fit, before its columns are read."""
+
     def recall(self, state: State, n: int) -> Scores | None:
         """The scores of the `n` fitted rows, in their order, if fitting has produced them."""
         return None

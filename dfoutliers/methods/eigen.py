@@ -56,13 +56,16 @@ class Eigen(RowMethod[Spectrum]):
     def fewest(self) -> int:
         return 5
 
-    def fit(self, cloud: Cloud, *, trusted: bool) -> Spectrum:
-        width = cloud.space.width
-        if min(width, cloud.n) > WIDEST:
+    def require_size(self, rows: int, columns: int) -> None:
+        if min(rows, columns) > WIDEST:
             raise TooLargeError(
-                f"eigen takes at most {WIDEST:,} columns on a table this long, not {width:,}. "
+                f"eigen takes at most {WIDEST:,} columns on a table this long, not {columns:,}. "
                 "Name fewer columns."
             )
+
+    def fit(self, cloud: Cloud, *, trusted: bool) -> Spectrum:
+        width = cloud.space.width
+        self.require_size(cloud.n, width)
         if width > cloud.n:
             points = cloud.pick(None)
             mean = points.mean(axis=0)

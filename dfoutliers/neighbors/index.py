@@ -39,8 +39,8 @@ class Index:
         if len(points) * k > MOST_DISTANCES:
             raise TooLargeError(
                 f"{k - 1:,} neighbours for each of {len(points):,} reference rows is past the "
-                f"limit of {MOST_DISTANCES:,} distances. Lower k (raise p for distance), or leave "
-                "sample='auto'."
+                f"limit of {MOST_DISTANCES:,} distances. Lower k (raise p for distance), or lower "
+                "sample."
             )
         self.points = np.ascontiguousarray(points)
         self._kept, self._twin = _thin_duplicates(self.points, k)

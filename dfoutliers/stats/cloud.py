@@ -35,7 +35,7 @@ def scaling(
         return moments.mean, moments.sd
     if scale is None:
         varies = sample.moments().sd > 0
-        return sample.median(), varies * (float(NANOSECONDS["s"]) if encoding.temporal else 1.0)
+        return sample.median(), np.where(varies, NANOSECONDS["s"] if encoding.temporal else 1, 0.0)
     q1, center, q3 = sample.quantiles([0.25, 0.5, 0.75])
     unit = q3 - q1
     if (unit == 0).any():
