@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection, Hashable, Sequence
 from functools import cached_property
@@ -13,9 +14,13 @@ from numpy.typing import NDArray
 from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.explain.density import Density
 from dfoutliers.explain.scale import Scale
+from dfoutliers.methods.clubod import ClubOD
+from dfoutliers.stats.sample import ArraySample
 
 FEWEST = 8
 """A column with fewer values than this is not judged."""
+FEW = 0.1
+"""More than this share of the rows beyond a gap is a second population."""
 SAMPLE = 200_000
 """Rules are sought among this many rows, and then measured on all."""
 
@@ -99,6 +104,23 @@ class Attribute:
     @cached_property
     def density(self) -> Density:
         return Density(self.distinct, self.counts, nominal=self.nominal)
+
+    def beyond_gap(self, value: float) -> float:
+        """For a value that ClubOD flags, with a few others at most: its distance, in limits."""
+        up_to = self.below[self.distinct.searchsorted(value, "right")]
+        from_on = self.n - self.below[self.distinct.searchsorted(value)]
+        if not self.ordered or math.isnan(value) or min(up_to, from_on) > max(FEW * self.n, 1):
+            return 0.0
+        center, lower, upper = self._limits
+        if lower <= value <= upper:
+            return 0.0
+        return abs(value - center) / max(upper - center, math.ulp(0.0))
+
+    @cached_property
+    def _limits(self) -> tuple[float, float, float]:
+        with np.errstate(all="ignore"):
+            found = ClubOD().limits(ArraySample.of(self.column.values), self.column.encoding)
+        return float(found.center[0]), float(found.lower[0]), float(found.upper[0])
 
     def level(self, value: float) -> int | None:
         """The level of a finite value, or None if no row has it."""

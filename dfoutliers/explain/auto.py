@@ -54,6 +54,7 @@ def explain(
     clues = explainer.clues(cases)
     return [
         explainer.findings(cases[at], clues[at], population.properties, explainer.least, top)
+        or explainer.beyond_gaps(cases[at])[:top]
         for at in progress(range(len(cases)), "explain")
     ]
 
@@ -119,6 +120,20 @@ class Explainer:
             for prop in unjudged:
                 del pending[prop]
         return found
+
+    def beyond_gaps(self, case: Case) -> list[Finding]:
+        """The values that ClubOD flags, though their columns' long tails could account for them."""
+        population = self.population
+        reach = {
+            prop: round(population.attributes[prop].beyond_gap(float(case.values[prop])), 6)
+            for prop in population.properties
+        }
+        found = (
+            self._checked(case, Subpopulation(population, prop, ()), self.least)
+            for prop in sorted(reach, key=lambda prop: -reach[prop])
+            if reach[prop]
+        )
+        return [finding for finding in found if finding]
 
     def _culprit(self, case: Case, pending: Mapping[int, Finding], suspicion: Floats) -> int:
         """The strongest finding's property, unless its rule names a likelier culprit.
