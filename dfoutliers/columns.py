@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -67,6 +67,8 @@ class Column:
     name: Hashable
     values: Floats
     encoding: Encoding = Encoding()
+    decimal: bool = False
+    """Whether it is stored as fractional Decimals."""
 
     def take(self, rows: Ints | Bools | slice) -> Column:
-        return Column(self.name, self.values[rows], self.encoding)
+        return replace(self, values=self.values[rows])

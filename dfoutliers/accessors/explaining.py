@@ -243,7 +243,7 @@ def _new_cases(table: Table, positions: Ints, population: Population) -> list[Ca
 def _relabelled(column: Column, new: Column) -> Column:
     """`column`, knowing the categories that only `new` has."""
     encoding = dataclasses.replace(column.encoding, labels=new.encoding.labels)
-    return Column(column.name, column.values, encoding)
+    return dataclasses.replace(column, encoding=encoding)
 
 
 def _frame(

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 import polars as pl
 
-from dfoutliers import frames, methods
+from dfoutliers import errors, frames, methods
 from dfoutliers.backends.base import Backend, Call, Task
 from dfoutliers.backends.eager import EagerBackend
 from dfoutliers.backends.polars_limits import LimitExpressions, column, is_pattern
@@ -126,12 +126,12 @@ class LazyBackend(Backend):
         rows = [pl.any_horizontal(flagged), ~pl.all_horizontal(tested)]
         sums = [mask.cast(pl.Int64).sum() for mask in (*rows, *flagged, *(~t for t in tested))]
         counts = query.select(pl.len(), *(s.alias(str(at)) for at, s in enumerate(sums)))
-        n, *found = counts.collect(engine="streaming").row(0)
+        n, *found = _collect(counts).row(0)
         names, first = [*task.by, *task.columns], []
         for mask, any_found in zip(rows, found, strict=False):
             index = f"{_TEMPORARY}row"
             head = query.with_row_index(index).filter(mask).select(index, *map(column, names))
-            shown = head.head(SHOWN if any_found else 0).collect(engine="streaming")
+            shown = _collect(head.head(SHOWN if any_found else 0))
             labels = shown[index].to_list()
             first.append(examples(frames.wrap(shown), names, np.arange(len(shown)), labels))
         per_column = np.split(np.array(found[2:]), 2)
@@ -140,6 +140,18 @@ class LazyBackend(Backend):
     def result(self, task: Task, reference: Any) -> Any:
         backend = EagerBackend(frames.wrap(self.native.collect()))
         return backend.result(_noting(task, backend.table, self._unnamed), reference)
+
+
+def _collect(query: pl.LazyFrame) -> pl.DataFrame:
+    """Run a query. Early polars hands back our errors as text, and here they regain their type."""
+    try:
+        return query.collect(engine="streaming")
+    except pl.exceptions.ComputeError as error:
+        name, _, message = str(error).partition(": ")
+        kind = getattr(errors, name, None)
+        if isinstance(kind, type) and issubclass(kind, errors.DfOutliersError):
+            raise kind(message) from error
+        raise
 
 
 def _noting(task: Any, table: frames.Table, unnamed: Sequence[str]) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from typing import Any
 
 import pyarrow as pa
 
@@ -73,9 +74,14 @@ def _matches(name: Hashable, values: pa.Array) -> list[str]:
         column = f"CAST({column} AS DOUBLE)"
     if encoding.kind == "category":  # an ENUM refuses comparison with a label that it lacks
         column = f"CAST({column} AS VARCHAR)"
-    return [
-        missing
-        if key is None
-        else f"{column} = {_tick(key, encoding) if encoding.temporal else sql.literal(key)}"
-        for key in (arrow.ticks(values) if encoding.temporal else values).to_pylist()
-    ]
+    whole_decimals = pa.types.is_decimal(values.type) and values.type.scale == 0
+
+    def equals(key: Any) -> str:
+        if encoding.temporal:
+            return f"{column} = {_tick(key, encoding)}"
+        if whole_decimals and abs(key) >= 2**63:  # polars 1 reads no number so long
+            return f"CAST({column} AS VARCHAR) = '{sql.literal(key)}'"
+        return f"{column} = {sql.literal(key)}"
+
+    keys = (arrow.ticks(values) if encoding.temporal else values).to_pylist()
+    return [missing if key is None else equals(key) for key in keys]

@@ -48,6 +48,8 @@ def clause(attribute: Attribute, condition: Condition, value: float) -> Clause:
     """Write a condition that holds for a row with this `value`."""
     column, encoding = str(attribute.column.name), attribute.column.encoding
     name = sql.identifier(column)
+    if attribute.column.decimal:  # polars 1 would cut a bound of 0.29 to the Decimal 0.28
+        name = f"CAST({name} AS DOUBLE)"
     _, first, last = condition
     if first == attribute.missing:
         test = f"{name} IS NULL"

@@ -149,7 +149,8 @@ class Table(ABC):
             if like.kind != "category" and (message := self.disguise(name)):
                 raise ColumnTypeError(message)
             arrow.require_match(name, array.type, like)
-        return Column(name, *arrow.encode(array, like))
+        decimal = pa.types.is_decimal(array.type) and array.type.scale > 0
+        return Column(name, *arrow.encode(array, like), decimal)
 
     def positions(self, rows: Any) -> Ints:
         """The positions of `rows`: a mask, or index labels (pandas) or positions (polars)."""
