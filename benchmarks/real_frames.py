@@ -69,6 +69,9 @@ def main():
                 (ours, scores), (theirs, others) = run(frame, call), run(other, call)
                 if ours != theirs or not np.allclose(scores, others, equal_nan=True):
                     raise AssertionError("pandas and polars disagree")
+            except dfo.TooLargeError as error:  # a stated limit is no fault
+                print(f"{name} {call} was refused: {error}", flush=True)
+                continue
             except Exception as error:
                 faults += 1
                 print(f"{name} {call}: {type(error).__name__}: {error}", flush=True)

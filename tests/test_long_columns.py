@@ -33,6 +33,7 @@ def test_select_equals_sorting(values, sigmas, monkeypatch):
     monkeypatch.setattr(ordering, "SIGMAS", sigmas)
     ranks = np.array([N // 2, N - 1, 0, N // 2 + 1, 1, N // 4, N // 4, N - 2, int(0.4 * N)])
     np.testing.assert_array_equal(ordering.select(values, ranks), np.sort(values)[ranks])
+    assert np.isnan(ordering.select(values, np.array([N]))).all()
 
 
 @pytest.mark.parametrize("copies", [1, 8])

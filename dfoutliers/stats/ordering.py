@@ -18,18 +18,21 @@ _SLOT_BITS = 19
 
 
 def select(values: Floats, ranks: Ints) -> Floats:
-    """The finite `values` at these ranks, as Floyd and Rivest find them: from a bracket."""
+    """The finite `values` at these ranks, or NaN past the end, by Floyd and Rivest's brackets."""
     edges = np.concatenate([[-np.inf], _sorted_sample(values), [np.inf]])
     m = len(edges) - 2
-    found = np.empty(len(ranks))
-    starts, inside = np.zeros(3, np.intp), values[:0]
-    for at in np.argsort(ranks):
-        reach = SIGMAS * np.sqrt(m) / 2 + 1
-        while not starts[0] <= ranks[at] < starts[2]:
-            ends = np.clip(ranks[at] * m / len(values) + np.array([-reach, reach + 1]), 0, m + 1)
-            starts, inside = _bracket(values, *edges[ends.astype(np.intp)])
+    found, reach = np.full(len(ranks), np.nan), SIGMAS * np.sqrt(m) / 2 + 1
+    while (wanted := np.isnan(found) & (ranks >= 0) & (ranks < len(values))).any():
+        place = ranks[wanted].min() * m / len(values)
+        ends = np.clip([place - reach, place + reach + 1], 0, m + 1).astype(np.intp)
+        starts, inside = _bracket(values, *edges[ends])
+        held = wanted & (starts[0] <= ranks) & (ranks < starts[2])
+        if not held.any():
             reach *= 4
-        found[at] = inside[np.clip(ranks[at] - starts[1] + 1, 0, len(inside) - 1)]
+            continue
+        at = np.clip(ranks[held] - starts[1] + 1, 0, len(inside) - 1)
+        inside.partition(at)
+        found[held] = inside[at]
     return found
 
 
@@ -46,7 +49,7 @@ def _bracket(values: Floats, low: float, high: float) -> tuple[Ints, Floats]:
         reached = part <= low
         starts += [np.count_nonzero(mask) for mask in (part < low, reached, part <= high)]
         parts.append(np.compress((part < high) > reached, part))
-    return starts, np.concatenate([[low], np.sort(np.concatenate(parts)), [high]])
+    return starts, np.concatenate([[low], *parts, [high]])
 
 
 def sort(values: Floats) -> None:
