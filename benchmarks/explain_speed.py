@@ -14,7 +14,7 @@ from measure import header, peak_bytes, race, row, seconds
 from outliertree import OutlierTree
 from planted_faults import TABLES, for_outliertree, load
 
-from dfoutliers.accessors.explaining import explain, scan
+from dfoutliers.explain.calls import explain, scan
 
 
 def against_outliertree(name, rounds):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dfoutliers import frames
 from dfoutliers.backends import backend_for
-from dfoutliers.backends.polars_limits import LimitExpressions
+from dfoutliers.backends.polars.limits import LimitExpressions
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
@@ -109,7 +109,7 @@ class Model:
 
     def to_sql(self) -> str:
         """The mask as a SQL condition, never NULL. For methods with limits."""
-        from dfoutliers.engine.limits_sql import condition
+        from dfoutliers.sql.limits import condition
 
         return condition(self._limited("to_sql"))
 

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 from helpers import COLUMN_METHODS, planted
 
 import dfoutliers as dfo
-from dfoutliers.backends.dask_passes import PartitionedSample, Parts
+from dfoutliers.backends.dask.passes import PartitionedSample, Parts
 from dfoutliers.methods import METHODS
 
 XY = ["x", "y"]
@@ -123,7 +123,7 @@ def test_verbs_are_lazy_and_equal_pandas(method):
 
 @pytest.mark.parametrize("small", [10, 10_000])
 def test_small_groups_are_judged_on_the_workers_and_large_ones_are_broadcast(small, monkeypatch):
-    monkeypatch.setattr("dfoutliers.backends.dask_groups.SMALL_GROUP", small)
+    monkeypatch.setattr("dfoutliers.backends.dask.groups.SMALL_GROUP", small)
     data = planted(3000).assign(g=np.arange(3000) % 100)
     assert_as_pandas(ragged(data), data, method="stroud", by="g")
     result, expected = (f.outliers.detect(method="stroud", by="g") for f in (ragged(data), data))
@@ -190,7 +190,7 @@ def test_explanations_of_given_rows(monkeypatch):
     frame = dd.from_pandas(data, 4)
     expected = data.outliers.explain([3, 4])
     pd.testing.assert_frame_equal(frame.outliers.explain([3, 4]), expected)
-    monkeypatch.setattr("dfoutliers.backends.dask_graph.EXPLAIN_SAMPLE", 500)
+    monkeypatch.setattr("dfoutliers.backends.dask.graph.EXPLAIN_SAMPLE", 500)
     with pytest.warns(dfo.OutlierWarning, match=r"sample of \d{3} of the 3,000 rows"):
         assert set(frame.outliers.detect("x").explain()["row"]) == {3, 4}
     with pytest.raises(dfo.OptionError, match="scan needs its rows in memory"):

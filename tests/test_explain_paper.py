@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dfoutliers.accessors.explaining import explain
 from dfoutliers.columns import Column
 from dfoutliers.errors import TooLargeError
 from dfoutliers.explain.attributes import Attribute
+from dfoutliers.explain.calls import explain
 from dfoutliers.explain.density import Density
-from dfoutliers.explain.intervals import natural_cuts
-from dfoutliers.explain.tally import Tally
+from dfoutliers.explain.paper.intervals import natural_cuts
+from dfoutliers.explain.search.tally import Tally
 
 
 def slow_measures(values, value, nominal):

@@ -10,9 +10,9 @@ import polars as pl
 import pytest
 
 from dfoutliers import frames
-from dfoutliers.accessors.explaining import comparison, explain
 from dfoutliers.explain import wording
 from dfoutliers.explain.attributes import Attribute
+from dfoutliers.explain.calls import comparison, explain
 from dfoutliers.explain.conditions import Condition
 
 N = 120

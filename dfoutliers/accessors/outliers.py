@@ -256,7 +256,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> people.outliers.explain([0], "age")["text"][0]
         'age = 42 is unusual where group is child (50 rows; usually 8 to 9)'
         """
-        from dfoutliers.accessors.explaining import explain
+        from dfoutliers.explain.calls import explain
 
         refuse_unknown(self.explain, misspelt)
         return explain(
@@ -331,7 +331,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
            row property               rule
         0    0      age  "group" = 'child'
         """
-        from dfoutliers.accessors.explaining import scan
+        from dfoutliers.explain.calls import scan
 
         refuse_unknown(self.scan, misspelt)
         return scan(

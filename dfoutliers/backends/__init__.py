@@ -9,7 +9,7 @@ import polars as pl
 from dfoutliers import frames
 from dfoutliers.backends.base import Backend, Call
 from dfoutliers.backends.eager import EagerBackend
-from dfoutliers.backends.polars_lazy import ExprBackend, LazyBackend
+from dfoutliers.backends.polars.lazy import ExprBackend, LazyBackend
 
 __all__ = ["Backend", "Call", "backend_for"]
 
@@ -20,7 +20,7 @@ def backend_for(native: Any, what: str = "The data") -> Backend:
     if isinstance(native, pl.Expr):
         return ExprBackend(native)
     if frames.is_dask(native):
-        from dfoutliers.backends.dask_graph import DaskBackend
+        from dfoutliers.backends.dask.graph import DaskBackend
 
         return DaskBackend(native)
     return EagerBackend(frames.wrap(native, what))

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dfoutliers.accessors.explaining import comparison
 from dfoutliers.display import canvas
 from dfoutliers.display.canvas import FLAGGED, GREY, USUAL, Ruler, literal
 from dfoutliers.display.shapes import FAR, Contrast
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import OptionError, count
+from dfoutliers.explain.calls import comparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from dfoutliers.accessors.explaining import explain
 from dfoutliers.backends.base import judge
 from dfoutliers.columns import Ints
 from dfoutliers.display.explanation import records
@@ -16,6 +15,7 @@ from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.plan import make_plan
 from dfoutliers.errors import TooLargeError, count
+from dfoutliers.explain.calls import explain
 from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table
 from dfoutliers.report.part import Part

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from dfoutliers import frames
-from dfoutliers.accessors.explaining import scan
 from dfoutliers.display.explanation import contrast, records
 from dfoutliers.errors import ColumnError, TooLargeError
+from dfoutliers.explain.calls import scan
 from dfoutliers.frames import Table
 from dfoutliers.report.part import Part, take_part
 from dfoutliers.report.profiles import CONTEXT_ONLY, obstacle, profile

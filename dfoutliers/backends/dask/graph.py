@@ -19,9 +19,9 @@ import pandas as pd
 from dask.delayed import delayed
 
 from dfoutliers import frames
-from dfoutliers.backends import dask_fit
 from dfoutliers.backends.base import Backend, Call, Task, judge
-from dfoutliers.backends.dask_fit import Learnt, narrowed, parts_of
+from dfoutliers.backends.dask import fit as dask_fit
+from dfoutliers.backends.dask.fit import Learnt, narrowed, parts_of
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.outputs import Output, limits_frame, produce

@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from dfoutliers import frames
-from dfoutliers.backends.dask_groups import (
+from dfoutliers.backends.dask.groups import (
     Judged,
     Shard,
     inputs_of,
     learn_groups,
     named,
 )
-from dfoutliers.backends.dask_passes import PartitionedCloud, PartitionedSample, Parts
-from dfoutliers.backends.dask_windows import Windows
+from dfoutliers.backends.dask.passes import PartitionedCloud, PartitionedSample, Parts
+from dfoutliers.backends.dask.windows import Windows
 from dfoutliers.columns import Column, Encoding, Floats
 from dfoutliers.engine import by_column, by_row
 from dfoutliers.engine.by_column import ColumnFit

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Floats
-from dfoutliers.explain import evidence, marginal
 from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.auto import Explainer
+from dfoutliers.explain.search import evidence, marginal
+from dfoutliers.explain.search.auto import Explainer
 from dfoutliers.work import progress, spans
 
 SLICES = 12

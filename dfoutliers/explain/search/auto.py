@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.explain import evidence, marginal
 from dfoutliers.explain.attributes import FEWEST, SAMPLE, Population
 from dfoutliers.explain.conditions import Case, Condition, Finding, Limits, Rule, Subpopulation
-from dfoutliers.explain.prediction import Prediction
-from dfoutliers.explain.search import Search
-from dfoutliers.explain.windows import Windows
+from dfoutliers.explain.search import evidence, marginal
+from dfoutliers.explain.search.beam import Search
+from dfoutliers.explain.search.prediction import Prediction
+from dfoutliers.explain.search.windows import Windows
 from dfoutliers.work import progress, spans
 
 FALSE_ALARMS = 0.03

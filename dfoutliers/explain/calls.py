@@ -21,9 +21,11 @@ from dfoutliers.errors import (
     listing,
     warn,
 )
-from dfoutliers.explain import auto, natural, scanning, values, wording
+from dfoutliers.explain import values, wording
 from dfoutliers.explain.attributes import FEWEST, Population
 from dfoutliers.explain.conditions import Case, Finding, Limits
+from dfoutliers.explain.paper import natural
+from dfoutliers.explain.search import auto, scanning
 from dfoutliers.frames import Table, arrow, text
 
 MOST_COLUMNS = 300

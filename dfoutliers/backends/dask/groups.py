@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dfoutliers import frames
-from dfoutliers.backends.dask_passes import Parts
+from dfoutliers.backends.dask.passes import Parts
 from dfoutliers.columns import Column, Encoding, Floats, Ints
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fitted import Fitted, Fitting

@@ -13,7 +13,7 @@ from dfoutliers.columns import Floats
 from dfoutliers.errors import TooLargeError, count
 from dfoutliers.explain.attributes import Attribute, Population
 from dfoutliers.explain.conditions import Case, Condition, Finding, Limits, Rule, Subpopulation
-from dfoutliers.explain.intervals import natural_cuts
+from dfoutliers.explain.paper.intervals import natural_cuts
 from dfoutliers.work import progress
 
 MOST_WORK = 2e10

@@ -11,8 +11,8 @@ import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.evidence import deviations
 from dfoutliers.explain.scale import quantiles
+from dfoutliers.explain.search.evidence import deviations
 
 STRONGEST = 99.0
 """The strength of an infinite value. Every other strength is below it."""

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from dfoutliers import frames
-from dfoutliers.backends.dask_groups import fingerprints
-from dfoutliers.backends.dask_passes import Parts
+from dfoutliers.backends.dask.groups import fingerprints
+from dfoutliers.backends.dask.passes import Parts
 from dfoutliers.engine import by_column
 from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import DfOutliersError

@@ -8,11 +8,11 @@ import numpy as np
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
-from dfoutliers.explain import candidates, marginal
 from dfoutliers.explain.attributes import Population
-from dfoutliers.explain.auto import CLOSE, Explainer, most_cells
 from dfoutliers.explain.conditions import Case, Finding, Limits
-from dfoutliers.explain.evidence import threshold
+from dfoutliers.explain.search import candidates, marginal
+from dfoutliers.explain.search.auto import CLOSE, Explainer, most_cells
+from dfoutliers.explain.search.evidence import threshold
 from dfoutliers.work import progress
 
 FALSE_DISCOVERIES = 0.2

@@ -12,7 +12,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.explain.attributes import Population
-from dfoutliers.explain.terms import STRETCH, Pair, Ripple, Terms, best_pair, best_ripple
+from dfoutliers.explain.search.terms import STRETCH, Pair, Ripple, Terms, best_pair, best_ripple
 from dfoutliers.work import progress
 
 SAMPLE = 6000

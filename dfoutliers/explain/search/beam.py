@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.explain import evidence
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Condition, Rule
-from dfoutliers.explain.tally import Bits, Tally
+from dfoutliers.explain.search import evidence
+from dfoutliers.explain.search.tally import Bits, Tally
 from dfoutliers.work import spans
 
 BEAM = 4

@@ -13,7 +13,7 @@ import polars as pl
 from dfoutliers import errors, frames, methods
 from dfoutliers.backends.base import Backend, Call, Task
 from dfoutliers.backends.eager import EagerBackend
-from dfoutliers.backends.polars_limits import LimitExpressions, column, is_pattern
+from dfoutliers.backends.polars.limits import LimitExpressions, column, is_pattern
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import SHOWN, Tally, examples

@@ -1,0 +1,1 @@
+"""polars queries and expressions."""

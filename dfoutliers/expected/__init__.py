@@ -1,0 +1,1 @@
+"""What each cell should hold. Methods set their limits on the residuals from it."""
