@@ -19,8 +19,8 @@ from dfoutliers.errors import (
 from dfoutliers.model import Model, load
 from dfoutliers.report import Report
 from dfoutliers.result import Result
+from dfoutliers.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = [
     "ColumnError",
     "ColumnTypeError",

@@ -7,18 +7,19 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from dfoutliers import frames
+from dfoutliers import frames, storage
 from dfoutliers.backends import backend_for
 from dfoutliers.backends.polars.limits import LimitExpressions
-from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.display.html import model_html
+from dfoutliers.display.text import describe_model
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
 from dfoutliers.errors import OptionError
+from dfoutliers.result import Result
+from dfoutliers.sql.limits import condition
 
 if TYPE_CHECKING:
     import polars as pl
-
-    from dfoutliers.result import Result
 
 FrameT = TypeVar("FrameT")
 MAX_BYTES = 2**30
@@ -63,8 +64,7 @@ class Model:
 
     def detect(self, frame: FrameT) -> Result[FrameT, Any]:
         """The `Result` for a batch. A LazyFrame is collected; a Dask frame's result is lazy."""
-        result: Result[FrameT, Any] = backend_for(frame).detect(self._fitted)
-        return result
+        return Result(backend_for(frame).detect(self._fitted))
 
     def mask(self, frame: Any) -> Any:
         """A boolean Series, true for the outliers. For a LazyFrame, an expression."""
@@ -109,12 +109,10 @@ class Model:
 
     def to_sql(self) -> str:
         """The mask as a SQL condition, never NULL. For methods with limits."""
-        from dfoutliers.sql.limits import condition
-
         return condition(self._limited("to_sql"))
 
     def _limited(self, call: str) -> Fitted:
-        if not isinstance(self._fitted.state, ColumnFit):
+        if not self._fitted.state.plain:
             raise OptionError(
                 f"{call} needs limits on columns, and {self.method} sets none. Apply the model "
                 "with its verbs, or fit a one-column method such as method='clubod'."
@@ -123,18 +121,12 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as data alone. The file is replaced whole or not at all."""
-        from dfoutliers.storage import write
-
-        write(self._fitted, self._library, path)
+        storage.write(self._fitted, self._library, path)
 
     def _repr_html_(self) -> str:
-        from dfoutliers.display.html import model_html
-
         return model_html(self._fitted)
 
     def __repr__(self) -> str:
-        from dfoutliers.display.text import describe_model
-
         return describe_model(self._fitted)
 
 
@@ -146,6 +138,4 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Model:
     ModelFileError
         If the file is truncated, damaged, no model, larger than `max_bytes`, or of a newer format.
     """
-    from dfoutliers.storage import read
-
-    return Model(*read(path, max_bytes))
+    return Model(*storage.read(path, max_bytes))

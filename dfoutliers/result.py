@@ -5,123 +5,103 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar, cast
 
-import numpy as np
-
-from dfoutliers.columns import Bools, Floats
-from dfoutliers.engine.fitted import Fitted
-from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
-from dfoutliers.engine.verdict import Verdict
-from dfoutliers.frames import Table
-from dfoutliers.stats.groups import Groups
-
-if TYPE_CHECKING:
-    from dfoutliers.display.highlight import Highlighted
+from dfoutliers import frames
+from dfoutliers.backends import Outcome
+from dfoutliers.columns import Ints
+from dfoutliers.display.highlight import Highlighted, highlight
+from dfoutliers.display.html import result_html
+from dfoutliers.display.plot import plot
+from dfoutliers.display.text import describe_result
+from dfoutliers.engine.fitted import Run
+from dfoutliers.engine.notes import worded
+from dfoutliers.engine.outputs import limits_frame
+from dfoutliers.errors import OptionError, unknown
+from dfoutliers.explain.calls import explain
 
 FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """A run as plain arrays, for summaries and plots."""
-
-    table: Table
-    fitted: Fitted
-    groups: Groups
-    """Each row's group in the fit. The code ``fitted.keys.count`` marks an unseen group."""
-    flagged: tuple[Bools, ...]
-    """A mask for each column, or one mask for a method that judges whole rows."""
-    mask: Bools
-    tested: Bools
-    score: Floats
-    p_value: Floats | None
-    notes: tuple[str, ...]
-    reference: Any = None
-
-    @classmethod
-    def of(cls, table: Table, fitted: Fitted, verdict: Verdict, reference: Any = None) -> Evidence:
-        flagged = tuple(cells.flagged for cells in verdict.cells)
-        arrays = (verdict.mask, verdict.tested, verdict.score, verdict.p_value)
-        return cls(table, fitted, verdict.groups, flagged, *arrays, tuple(verdict.notes), reference)
-
-    @property
-    def cells(self) -> dict[Hashable, Bools]:
-        names = self.fitted.columns
-        return dict(zip(names, self.flagged * (len(names) // len(self.flagged)), strict=True))
+EXPLAIN_OPTIONS = list(explain.__kwdefaults__ or ())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Generic[FrameT, SeriesT]):
-    """What `detect` found. Its Series and frames are of the tested frame's library.
+    """What ``detect`` found. Its Series and frames are of the tested frame's library.
 
-    Attributes
-    ----------
-    mask : Series of bool
-        True for an outlier. Never null.
-    score : Series of float
-        Higher is stranger. Missing where there is no value or no fit to score against.
-    tested : Series of bool
-        False where nothing could have been flagged.
-    p_value : Series of float, or None
-        StrOUD only.
+    On Dask they are lazy and share one fit, while counts, `limits`, `options` and `warnings`
+    compute.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+    >>> result = df.outliers.detect("kg")
+    >>> result.n_flagged, df["kg"][result.mask].tolist()
+    (1, [720])
     """
 
-    mask: SeriesT
-    score: SeriesT
-    tested: SeriesT
-    p_value: SeriesT | None
-    _evidence: Evidence
+    _outcome: Outcome
 
-    @classmethod
-    def _of(cls, evidence: Evidence) -> Result[Any, Any]:
-        def series(values: np.ndarray | None, name: str) -> Any:
-            return None if values is None else evidence.table.series(values.copy(), name)
+    @cached_property
+    def mask(self) -> SeriesT:
+        """True for an outlier. Never null."""
+        return cast(SeriesT, self._outcome.series("mask"))
 
-        return cls(
-            series(evidence.mask, MASK),
-            series(evidence.score, SCORE),
-            series(evidence.tested, "tested"),
-            series(evidence.p_value, "p_value"),
-            evidence,
-        )
+    @cached_property
+    def score(self) -> SeriesT:
+        """Higher is stranger. Missing where there is no value or no fit to score against."""
+        return cast(SeriesT, self._outcome.series("score"))
 
-    @property
-    def method(self) -> str:
-        """The method that ran, also where "auto" was asked for."""
-        return self._evidence.fitted.method.name
+    @cached_property
+    def tested(self) -> SeriesT:
+        """False where nothing could have been flagged."""
+        return cast(SeriesT, self._outcome.series("tested"))
 
-    @property
-    def columns(self) -> list[Hashable]:
-        """The columns that were tested."""
-        return list(self._evidence.fitted.columns)
-
-    @property
-    def by(self) -> list[Hashable]:
-        """The group keys."""
-        return list(self._evidence.fitted.by)
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The options really used. One that differs between groups is a (least, most) pair."""
-        return self._evidence.fitted.options()
-
-    @property
-    def warnings(self) -> list[str]:
-        """The warnings that the run gave."""
-        return list(self._evidence.notes)
-
-    @property
-    def n_flagged(self) -> int:
-        """The number of flagged rows."""
-        return int(np.count_nonzero(self._evidence.mask))
+    @cached_property
+    def p_value(self) -> SeriesT | None:
+        """Each row's p-value, or None if the method has none."""
+        known = self._outcome.task.method.has_p_values
+        return self._outcome.series("p_value") if known else None
 
     @cached_property
     def cells(self) -> FrameT:
         """A boolean frame of the flagged cells. Methods that judge rows flag all their cells."""
-        frame: FrameT = self._evidence.table.build(self._evidence.cells, aligned=True)
-        return frame
+        return cast(FrameT, self._outcome.frame("cells"))
+
+    @property
+    def method(self) -> str:
+        """The method that ran, also where "auto" was asked for."""
+        return self._outcome.task.method.name
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """The columns that were tested."""
+        return list(self._outcome.task.columns)
+
+    @property
+    def by(self) -> list[Hashable]:
+        """The group keys."""
+        return list(self._outcome.task.by)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options really used. One that differs between groups is a (least, most) pair."""
+        return self._outcome.learnt()[0].options()
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that the run gave."""
+        return worded(self._outcome.learnt()[1])
+
+    @cached_property
+    def _counts(self) -> tuple[int, Ints]:
+        return self._outcome.counts()
+
+    @property
+    def n_flagged(self) -> int:
+        """The number of flagged rows."""
+        return self._counts[0]
 
     @cached_property
     def limits(self) -> FrameT:
@@ -129,33 +109,65 @@ class Result(Generic[FrameT, SeriesT]):
 
         `n` counts the fitted values. Methods that judge rows have one limit, on the score.
         """
-        evidence = self._evidence
-        found = [evidence.groups.total(mask) for mask in evidence.flagged]
-        frame: FrameT = limits_frame(evidence.fitted, evidence.table, found)
-        return frame
+        blank = frames.blank(self._outcome.backend.library)
+        return cast(FrameT, limits_frame(self._outcome.learnt()[0], blank, self._counts[1]))
 
     def to_frame(self) -> FrameT:
-        """A frame of is_outlier, outlier_score, tested and, for StrOUD, p_value."""
-        found = self._evidence
-        data = {MASK: found.mask, SCORE: found.score, "tested": found.tested}
-        if found.p_value is not None:
-            data["p_value"] = found.p_value
-        frame: FrameT = found.table.build(data, aligned=True)
-        return frame
+        """The Series as one frame.
+
+        Returns
+        -------
+        DataFrame
+            is_outlier, outlier_score, tested and, where there is one, p_value.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> list(df.outliers.detect("kg").to_frame())
+        ['is_outlier', 'outlier_score', 'tested']
+        """
+        return cast(FrameT, self._outcome.frame("frame"))
 
     def explain(self, columns: Any = None, **options: Any) -> FrameT:
-        """Say why each flagged row is odd. The arguments are those of ``df.outliers.explain``.
+        """Say why each flagged row is odd.
 
-        By default the odd value is sought in the tested columns, and any column may be context.
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            Where to seek the odd value. By default in the tested columns, with any as context.
+        **options
+            Those of ``df.outliers.explain``. `reference` defaults to that of the run.
+
+        Returns
+        -------
+        DataFrame
+            The findings, as ``df.outliers.explain`` gives them.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.detect("kg").explain()["text"][0]
+        'kg = 720 is unusual (10 rows; usually 61 to 80)'
         """
-        from dfoutliers.accessors.outliers import Outliers
-
-        found = self._evidence
+        outcome = self._outcome
+        for name in options.keys() - EXPLAIN_OPTIONS:
+            raise OptionError(unknown("explain option", name, EXPLAIN_OPTIONS))
         if columns is None:
             columns, options = self.columns, {"context": ..., **options}
-        options.setdefault("reference", found.reference)
-        frame: FrameT = Outliers(found.table.native).explain(found.mask, columns, **options)
-        return frame
+        if outcome.reference is not None and "reference" not in options:
+            options["reference"] = outcome.reference.rows_to_explain([])[0]
+        rows = outcome.backend.rows_to_explain(outcome.series("mask"))
+        return cast(FrameT, explain(*rows, columns, **options))
+
+    def _run(self, call: str) -> Run:
+        if self._outcome.run is None:
+            raise OptionError(
+                f"{call} needs its rows in memory. Fit a model, and call model.detect(sample)."
+                f"{call}() on a sample of the frame."
+            )
+        return self._outcome.run
 
     def plot(
         self,
@@ -183,29 +195,48 @@ class Result(Generic[FrameT, SeriesT]):
         Returns
         -------
         matplotlib axes, or a flat array of them if there are several panels
-        """
-        from dfoutliers.display.plot import plot
 
-        return plot(self._evidence, ax, kind, columns, max_panels)
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.detect("kg").plot().get_title(loc="left")
+        'clubod on kg: 1 of 10 flagged'
+        """
+        return plot(self._run("plot"), ax, kind, columns, max_panels)
 
     def highlight(
         self, *, only_flagged: bool = True, max_rows: int = 20, max_columns: int = 30
     ) -> Highlighted:
-        """The table with its flagged cells marked: it shows in a notebook, and has ``to_html()``.
+        """The table with its flagged cells marked. It says how much it leaves out.
 
-        It holds the flagged rows, strangest first, or with ``only_flagged=False`` the table from
-        its first row on. It says how many flagged rows and columns it leaves out.
+        Parameters
+        ----------
+        only_flagged : bool, default True
+            Show the flagged rows, strangest first. False shows the table from its first row on.
+        max_rows, max_columns : int
+            The most to show.
+
+        Returns
+        -------
+        Highlighted
+            It shows in a notebook, prints as text, and has ``to_html()``.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.detect("kg").highlight()
+        clubod: 1 of 10 rows flagged (10%)
+        row     kg
+          9  *720*
         """
-        from dfoutliers.display.highlight import highlight
+        return highlight(self._run("highlight"), only_flagged, max_rows, max_columns)
 
-        return highlight(self._evidence, only_flagged, max_rows, max_columns)
-
-    def _repr_html_(self) -> str:
-        from dfoutliers.display.html import result_html
-
-        return result_html(self._evidence)
+    def _repr_html_(self) -> str | None:
+        return None if self._outcome.run is None else result_html(self._outcome.run)
 
     def __repr__(self) -> str:
-        from dfoutliers.display.text import describe_result
-
-        return describe_result(self._evidence)
+        if self._outcome.run is None:
+            return f"{self.method} on {self.columns} of a lazy frame: not yet computed"
+        return describe_result(self._outcome.run)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dfoutliers.accessors.outliers import Outliers
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine import notes
 from dfoutliers.engine.plan import forbid_clip, uses_fdr
 from dfoutliers.errors import MissingExtraError, OptionError
 from dfoutliers.frames import wrap
@@ -79,18 +79,11 @@ class OutlierDetector(OutlierMixin, _Estimator):  # type: ignore[misc]
     def score_samples(self, X: Any) -> Floats:
         """Minus each row's score as a share of the limit: lower is stranger. 0 if not tested."""
         check_is_fitted(self)
-        fitted = self.model_._fitted
-        verdict = fitted.apply(wrap(self._frame(X, reset=False)))
-        verdict.warn()
-        state = fitted.state
+        run = self.model_._fitted.apply(wrap(self._frame(X, reset=False)))
+        notes.give(run.notes)
+        verdict = run.verdict
         with np.errstate(all="ignore"):
-            if isinstance(state, ColumnFit):
-                limits = [state.reach(each)[0] / state.unit(each)[0] for each in state.limits]
-                shares = [c.score() / limit for c, limit in zip(verdict.cells, limits, strict=True)]
-            elif np.isinf(limit := state.upper()[0]):  # clusters: rank by verdict, then by score
-                shares = [verdict.mask + 1 - 1 / (1 + verdict.score)]
-            else:
-                shares = [verdict.score / limit]
+            shares = [cells.relative_score() for cells in verdict.sets]
         share: Floats = np.nan_to_num(np.fmax.reduce(shares), posinf=LARGEST)
         # The verdict has the last word where rounding blurs the limit.
         return np.where(verdict.mask, -np.maximum(share, 1 + 1e-12), -np.minimum(share, 1))

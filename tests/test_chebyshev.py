@@ -20,7 +20,7 @@ EXAMPLE = pd.Series(
 )
 def test_the_papers_example(unimodal, first, second, flagged):
     result = EXAMPLE.outliers.detect(method="chebyshev", p1=0.10, p2=0.05, unimodal=unimodal)
-    marks = result._evidence.fitted.state.limits[0].marks
+    marks = result._outcome.run.fitted.state.limits[0].marks
     assert [round(values[0], 2) for values in marks.values()] == first
     assert result.limits[["lower", "upper"]].iloc[0].round(2).tolist() == second
     assert EXAMPLE[result.mask].tolist() == flagged

@@ -129,7 +129,7 @@ def test_small_groups_are_judged_on_the_workers_and_large_ones_are_broadcast(sma
     result, expected = (f.outliers.detect(method="stroud", by="g") for f in (ragged(data), data))
     pd.testing.assert_frame_equal(result.limits, expected.limits)
     assert result.options == expected.options
-    states = result._computed.fitted.state.states
+    states = result._outcome.learnt()[0].state.states
     gathered = sum(len(state.points) for state in states if state)
     assert gathered < 300 if small > 30 else gathered == 3000
 

@@ -130,6 +130,6 @@ def test_too_wide_a_table_is_refused_before_it_is_read(monkeypatch):
     assert frame.outliers.detect(method="eigen", by="g").tested.all()
     with pytest.raises(dfo.TooLargeError, match="at most 20 columns"):
         frame.assign(g=0).outliers.eigen(by="g")
-    monkeypatch.delattr("dfoutliers.engine.fitted._read")
+    monkeypatch.delattr("dfoutliers.engine.fitted.read_batch")
     with pytest.raises(dfo.TooLargeError, match="at most 20 columns"):
         frame.outliers.eigen()

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
 
-from dfoutliers.backends import Call, backend_for
+from dfoutliers.backends import backend_for, make_call
 from dfoutliers.errors import unknown
 from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale, Side
@@ -29,10 +29,7 @@ class Detectors(Generic[SeriesT]):
     def _mask(
         self, method: str, columns: Names = None, *, by: Names = None, **options: Any
     ) -> SeriesT:
-        reference = options.pop("reference", None)
-        mask: SeriesT = backend_for(self._native).mask(
-            Call(columns, method, by, options, reference)
-        )
+        mask: SeriesT = backend_for(self._native).mask(make_call(columns, method, by, options))
         return mask
 
     if not TYPE_CHECKING:

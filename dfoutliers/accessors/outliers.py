@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, overload
 
 from dfoutliers import frames
 from dfoutliers.accessors.detectors import Detectors, Names
-from dfoutliers.backends import Backend, Call, backend_for
+from dfoutliers.backends import Backend, backend_for, make_call
+from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
 from dfoutliers.engine.outputs import MASK, SCORE
+from dfoutliers.explain.calls import explain, scan
 from dfoutliers.methods.base import Scale
 from dfoutliers.model import Model
 from dfoutliers.options import refuse_unknown
 from dfoutliers.report import Report
+from dfoutliers.report.survey import survey
 from dfoutliers.result import Result
 
 if TYPE_CHECKING:
@@ -23,10 +26,6 @@ if TYPE_CHECKING:
 
 FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
-
-
-def _call(columns: Names, method: str, by: Names, options: dict[str, Any]) -> Call:
-    return Call(columns, method, by, options, options.pop("reference", None))
 
 
 class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
@@ -48,7 +47,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         `method` is a detector's name, and its options follow.
         """
-        score: SeriesT = self._backend.score(_call(columns, method, by, options))
+        score: SeriesT = self._backend.score(make_call(columns, method, by, options))
         return score
 
     def detect(
@@ -58,8 +57,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         `method` is a detector's name, and its options follow. A LazyFrame is collected.
         """
-        result: Result[FrameT, SeriesT] = self._backend.detect(_call(columns, method, by, options))
-        return result
+        return Result(self._backend.detect(make_call(columns, method, by, options)))
 
     def flag(
         self,
@@ -74,7 +72,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         `method` is a detector's name, and its options follow.
         """
-        flagged: FrameT = self._backend.flag(_call(columns, method, by, options), names)
+        flagged: FrameT = self._backend.flag(make_call(columns, method, by, options), names)
         return flagged
 
     def drop(
@@ -84,7 +82,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         `method` is a detector's name, and its options follow.
         """
-        kept: FrameT = self._backend.drop(_call(columns, method, by, options))
+        kept: FrameT = self._backend.drop(make_call(columns, method, by, options))
         return kept
 
     def split(
@@ -94,7 +92,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         `method` is a detector's name, and its options follow.
         """
-        return self._backend.split(_call(columns, method, by, options))
+        return self._backend.split(make_call(columns, method, by, options))
 
     def clip(
         self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
@@ -103,7 +101,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         `method` is the name of a one-column detector, and its options follow.
         """
-        clipped: FrameT = self._backend.clip(_call(columns, method, by, options))
+        clipped: FrameT = self._backend.clip(make_call(columns, method, by, options))
         return clipped
 
     def nullify(
@@ -114,7 +112,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         `method` is a detector's name, and its options follow. One that judges whole rows blanks
         all of `columns` in a flagged row. numpy integers and booleans become nullable ones.
         """
-        nullified: FrameT = self._backend.nullify(_call(columns, method, by, options))
+        nullified: FrameT = self._backend.nullify(make_call(columns, method, by, options))
         return nullified
 
     def check(
@@ -138,7 +136,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             If over `max_share` of the rows are flagged, or over `max_untested` are untested in
             some column. It gives the counts, the columns and the first rows.
         """
-        call = _call(columns, method, by, options)
+        call = make_call(columns, method, by, options)
         checked: FrameT = self._backend.check(call, max_share, max_untested)
         return checked
 
@@ -150,7 +148,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         `method` is a detector's name, and its options follow.
         """
         backend = self._backend
-        return Model(backend.fit(_call(columns, method, by, options)), backend.library)
+        return Model(backend.fit(make_call(columns, method, by, options)), backend.library)
 
     def influence(
         self,
@@ -256,8 +254,6 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> people.outliers.explain([0], "age")["text"][0]
         'age = 42 is unusual where group is child (50 rows; usually 8 to 9)'
         """
-        from dfoutliers.explain.calls import explain
-
         refuse_unknown(self.explain, misspelt)
         return explain(
             *self._backend.rows_to_explain(rows),
@@ -331,8 +327,6 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
            row property               rule
         0    0      age  "group" = 'child'
         """
-        from dfoutliers.explain.calls import scan
-
         refuse_unknown(self.scan, misspelt)
         return scan(
             self._backend.in_memory("scan"),
@@ -352,8 +346,6 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         pandas, ``found[0]`` in polars. Pass `reference` if `explain` had one. Needs the `plot`
         extra, and returns the matplotlib axes.
         """
-        from dfoutliers.display.explanation import plot_explanation
-
         return plot_explanation(self._backend.in_memory("plot_explanation"), finding, reference, ax)
 
     def report(self, columns: Names = None) -> Report:
@@ -363,8 +355,6 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         strangest rows with their explanations, and what was not tested and why. It gives no
         warnings: what they would say is in the report. With `columns`, only those are looked at.
         """
-        from dfoutliers.report.survey import survey
-
         return Report(survey(frames.wrap(self._backend.in_memory("report")), columns))
 
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from pkgutil import resolve_name
 from typing import Any
 
 import polars as pl
 
 from dfoutliers import frames
-from dfoutliers.backends.base import Backend, Call
+from dfoutliers.backends.base import Backend, Call, Outcome
 from dfoutliers.backends.eager import EagerBackend
-from dfoutliers.backends.polars.lazy import ExprBackend, LazyBackend
+from dfoutliers.backends.polars.expression import ExprBackend
+from dfoutliers.backends.polars.lazy import LazyBackend
 
-__all__ = ["Backend", "Call", "backend_for"]
+__all__ = ["Backend", "Call", "Outcome", "backend_for", "make_call"]
 
 
 def backend_for(native: Any, what: str = "The data") -> Backend:
@@ -19,8 +22,16 @@ def backend_for(native: Any, what: str = "The data") -> Backend:
         return LazyBackend(native)
     if isinstance(native, pl.Expr):
         return ExprBackend(native)
-    if frames.is_dask(native):
-        from dfoutliers.backends.dask.graph import DaskBackend
-
-        return DaskBackend(native)
+    if frames.is_dask(native):  # loaded by name, as Dask is optional
+        backend: Backend = resolve_name(f"{__name__}.dask.graph:DaskBackend")(native)
+        return backend
     return EagerBackend(frames.wrap(native, what))
+
+
+def make_call(columns: Any, method: Any, by: Any, options: Mapping[str, Any]) -> Call:
+    """A verb's arguments, of which `options` may hold a reference frame."""
+    rest = dict(options)
+    given = rest.pop("reference", None)
+    return Call(
+        columns, method, by, rest, None if given is None else backend_for(given, "reference")
+    )

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from dfoutliers import options
-from dfoutliers.engine.by_row import as_reference
-from dfoutliers.engine.fitted import Fitted, Fitting
+from dfoutliers.columns import Ints
+from dfoutliers.engine import notes
+from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.gate import Tally
+from dfoutliers.engine.notes import Incomplete, Note
 from dfoutliers.engine.outputs import Output, require_free
 from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, uses_fdr
-from dfoutliers.engine.verdict import Verdict
-from dfoutliers.errors import ColumnError, OptionError, listing, unknown, warn
-from dfoutliers.frames import Table
+from dfoutliers.errors import ColumnError, OptionError, listing, unknown
 
 Task: TypeAlias = Plan | Fitted
 """A plan is fitted to the frame that it judges. A fit was made earlier, on other rows."""
@@ -29,15 +29,32 @@ class Call:
     method: str
     by: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
-    reference: Any = None
+    reference: Backend | None = None
 
 
-def judge(table: Table, task: Task) -> tuple[Fitted, Verdict]:
-    """Run a task on a table in memory."""
-    if isinstance(task, Fitted):
-        return task, task.apply(table)
-    fitting = Fitting(table, task)
-    return fitting.fitted, fitting.verdict()
+class Outcome(ABC):
+    """What `detect` found. On a frame that is not in memory, nothing runs until it is asked for."""
+
+    backend: Backend
+    task: Task
+    run: Run | None = None
+    """Every verdict, if the frame is in memory."""
+    reference: Backend | None = None
+
+    @abstractmethod
+    def series(self, output: Output) -> Any:
+        """An output of one column."""
+
+    @abstractmethod
+    def frame(self, output: Output) -> Any:
+        """An output of several columns."""
+
+    @abstractmethod
+    def learnt(self) -> tuple[Fitted, list[Note]]: ...
+
+    @abstractmethod
+    def counts(self) -> tuple[int, Ints]:
+        """The number of flagged rows, and `Verdict.counts`."""
 
 
 class Backend(ABC):
@@ -53,8 +70,8 @@ class Backend(ABC):
         """Refuse a frame whose columns or types do not match a fit."""
 
     @abstractmethod
-    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[str], list[str]]:
-        """Fit the frame, now. Gives all the fit's notes, and the one on incomplete rows."""
+    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
+        """Fit the frame, now."""
 
     @abstractmethod
     def column_names(self) -> Sequence[Hashable]: ...
@@ -72,10 +89,10 @@ class Backend(ABC):
         """For each of `flagged`, the rows with that verdict."""
 
     @abstractmethod
-    def tally(self, task: Task) -> Tally: ...
+    def tally(self, task: Task) -> tuple[Tally, list[Note]]: ...
 
     @abstractmethod
-    def result(self, task: Task, reference: Any) -> Any: ...
+    def outcome(self, task: Task) -> Outcome: ...
 
     @abstractmethod
     def in_memory(self, call: str) -> Any:
@@ -86,39 +103,34 @@ class Backend(ABC):
         return self.in_memory("explain"), rows
 
     def task(self, job: Call | Fitted, *, clipping: bool = False) -> Task:
-        if isinstance(job, Fitted):
-            if clipping:
-                forbid_clip(job.method)
-            self.accept(job)
-            return job
-        plan = self.plan(job)
+        task = job if isinstance(job, Fitted) else self.plan(job)
         if clipping:
-            forbid_clip(plan.method)
-        if job.reference is None:
-            forbid_fdr(plan.method)
-            return self._labelled(plan)
-        fitted, _, skipped = _learn_reference(plan, job)
-        for note in (*plan.notes, *as_reference(skipped)):
-            warn(note)
-        self.accept(fitted)
-        return fitted
+            forbid_clip(task.method)
+        if isinstance(job, Call) and isinstance(task, Plan):
+            if job.reference is None:
+                forbid_fdr(task.method)
+                return self._labelled(task)
+            passed_over = task.notes
+            task, found = _learn_reference(task, job)
+            left_out = (replace(n, of_reference=True) for n in found if isinstance(n, Incomplete))
+            notes.give([*passed_over, *left_out])
+        assert isinstance(task, Fitted)
+        self.accept(task)
+        return task
 
     def _labelled(self, plan: Plan) -> Plan:
-        for name in plan.labels:
-            if name not in self.column_names():
-                raise ColumnError(unknown("clusters column", name, self.column_names()))
+        if (name := plan.method.label_column) is not None and name not in self.column_names():
+            raise ColumnError(unknown("clusters column", name, self.column_names()))
         return plan
 
     def fit(self, call: Call) -> Fitted:
         plan = self.plan(call)
         if call.reference is None:
-            fitted, notes, _ = self.learn(self._labelled(plan), trusted=uses_fdr(plan.method))
+            fitted, found = self.learn(self._labelled(plan), trusted=uses_fdr(plan.method))
         else:
-            fitted, notes, _ = _learn_reference(plan, call)
-        if not fitted.state.rows and not notes:
-            notes = ["The model has learnt from no rows, and can test nothing."]
-        for note in notes:
-            warn(note)
+            fitted, found = _learn_reference(plan, call)
+        empty = "The model has learnt from no rows, and can test nothing."
+        notes.give(notes.worded(found) or [empty] * (not fitted.n_rows))
         return fitted
 
     def mask(self, job: Call | Fitted) -> Any:
@@ -127,8 +139,10 @@ class Backend(ABC):
     def score(self, job: Call | Fitted) -> Any:
         return self.series(self.task(job), "score")
 
-    def detect(self, job: Call | Fitted) -> Any:
-        return self.result(self.task(job), job.reference if isinstance(job, Call) else None)
+    def detect(self, job: Call | Fitted) -> Outcome:
+        outcome = self.outcome(self.task(job))
+        outcome.reference = getattr(job, "reference", None)
+        return outcome
 
     def flag(self, job: Call | Fitted, names: Sequence[Hashable]) -> Any:
         require_free(self.column_names(), names)
@@ -153,16 +167,16 @@ class Backend(ABC):
         options.number("max_share", max_share, 0, 1, closed=True)
         options.number("max_untested", max_untested, 0, 1, closed=True)
         task = self.task(job)
-        self.tally(task).enforce(task.columns, max_share, max_untested)
+        tally, found = self.tally(task)
+        tally.enforce(task.columns, notes.worded(found), max_share, max_untested)
         return self.native
 
 
-def _learn_reference(plan: Plan, call: Call) -> tuple[Fitted, list[str], list[str]]:
-    from dfoutliers.backends import backend_for
-
-    reference = backend_for(call.reference, "reference")
+def _learn_reference(plan: Plan, call: Call) -> tuple[Fitted, list[Note]]:
+    reference = call.reference
+    assert reference is not None
     names = reference.column_names()
-    if missing := [name for name in (*plan.columns, *plan.labels) if name not in names]:
+    if missing := [name for name in (*plan.columns, *plan.context) if name not in names]:
         raise ColumnError(
             f"The reference lacks the column {listing(missing)}. It has {listing(names)}."
         )
@@ -170,4 +184,4 @@ def _learn_reference(plan: Plan, call: Call) -> tuple[Fitted, list[str], list[st
         raise OptionError("With reference=, by must name columns that both frames have.")
     settings = plan.method.options()
     checked = reference.plan(Call(list(plan.columns), plan.method.name, call.by, settings))
-    return reference.learn(replace(checked, swept=plan.swept), trusted=True)
+    return reference.learn(replace(checked, auto_selected=plan.auto_selected), trusted=True)

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from dfoutliers.backends.base import Backend, Call, Task, judge
-from dfoutliers.engine.fitted import Fitted, Fitting
+import numpy as np
+
+from dfoutliers.backends.base import Backend, Call, Outcome, Task
+from dfoutliers.columns import Ints
+from dfoutliers.engine import notes
+from dfoutliers.engine.fitted import Fitted, Fitting, Run, run
 from dfoutliers.engine.gate import Tally
-from dfoutliers.engine.outputs import Output, produce
+from dfoutliers.engine.notes import Note
+from dfoutliers.engine.outputs import Output, clip_notes, produce, produce_frame
 from dfoutliers.engine.plan import Plan, make_plan
-from dfoutliers.engine.verdict import Verdict
 from dfoutliers.frames import Table
-from dfoutliers.result import Evidence, Result
 
 
 class EagerBackend(Backend):
@@ -28,9 +32,9 @@ class EagerBackend(Backend):
     def accept(self, fitted: Fitted) -> None:
         fitted.require(self.table)
 
-    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[str], list[str]]:
-        fitting = Fitting(self.table, plan, trusted=trusted)
-        return fitting.fitted, fitting.notes, fitting.skipped
+    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
+        fitting = Fitting.of(self.table, plan, trusted=trusted)
+        return fitting.fitted, fitting.notes(judging=False)
 
     def column_names(self) -> Sequence[Hashable]:
         return self.table.names
@@ -38,13 +42,10 @@ class EagerBackend(Backend):
     def in_memory(self, call: str) -> Any:
         return self.native
 
-    def judge(self, task: Task) -> Verdict:
-        return judge(self.table, task)[1]
-
     def produce(self, task: Task, output: Output) -> list[Any]:
-        verdict = self.judge(task)
-        columns = produce(output, self.table, task.columns, verdict)
-        verdict.warn()
+        found = run(self.table, task)
+        columns = produce(output, found, task.columns)
+        notes.give(found.notes + (clip_notes(found) if output == "clip" else []))
         return columns
 
     def series(self, task: Task, output: Output) -> Any:
@@ -55,17 +56,35 @@ class EagerBackend(Backend):
         return frame if output == "flag" else self.table.restore(frame)
 
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
-        verdict = self.judge(task)
-        verdict.warn()
-        return [self.table.restore(self.table.filter(verdict.mask == side)) for side in flagged]
+        table, found = self.table, run(self.table, task)
+        notes.give(found.notes)
+        return [table.restore(table.filter(found.verdict.mask == side)) for side in flagged]
 
-    def tally(self, task: Task) -> Tally:
-        verdict = self.judge(task)
-        masks = [c.flagged for c in verdict.cells] + [c.tested() for c in verdict.cells]
-        return Tally.of(self.table, [*task.by, *task.columns], masks, verdict.notes)
+    def tally(self, task: Task) -> tuple[Tally, list[Note]]:
+        found = run(self.table, task)
+        return Tally.of(found, task.columns), found.notes
 
-    def result(self, task: Task, reference: Any) -> Result[Any, Any]:
-        table = self.table.snapshot()
-        fitted, verdict = judge(table, task)
-        verdict.warn()
-        return Result._of(Evidence.of(table, fitted, verdict, reference))
+    def outcome(self, task: Task) -> Outcome:
+        found = run(self.table.snapshot(), task)
+        notes.give(found.notes)
+        return EagerOutcome(found)
+
+
+@dataclass
+class EagerOutcome(Outcome):
+    run: Run
+
+    def __post_init__(self) -> None:
+        self.backend, self.task = EagerBackend(self.run.table), self.run.fitted
+
+    def series(self, output: Output) -> Any:
+        return produce(output, self.run, self.task.columns)[0]
+
+    def frame(self, output: Output) -> Any:
+        return produce_frame(output, self.run, self.task.columns)
+
+    def learnt(self) -> tuple[Fitted, list[Note]]:
+        return self.run.fitted, self.run.notes
+
+    def counts(self) -> tuple[int, Ints]:
+        return int(np.count_nonzero(self.run.verdict.mask)), self.run.verdict.counts()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,8 @@ from dfoutliers import options
 from dfoutliers.display import markup
 from dfoutliers.display.grid import Grid, highest
 from dfoutliers.display.text import headline
+from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import count
-
-if TYPE_CHECKING:
-    from dfoutliers.result import Evidence
-
 
 NARROW = 10
 """A table of up to this many columns keeps their order."""
@@ -43,21 +39,19 @@ class Highlighted:
         return "\n".join(filter(None, [self._title, grid, self._caption]))
 
 
-def highlight(
-    evidence: Evidence, only_flagged: bool, max_rows: int, max_columns: int
-) -> Highlighted:
+def highlight(run: Run, only_flagged: bool, max_rows: int, max_columns: int) -> Highlighted:
     options.boolean("only_flagged", only_flagged)
     options.whole("max_rows", max_rows, 1)
     options.whole("max_columns", max_columns, 1)
-    table, mask = evidence.table, evidence.mask
+    table, mask = run.table, run.verdict.mask
     if only_flagged:
-        rows = highest(np.nan_to_num(evidence.score, nan=np.inf, posinf=np.inf), mask, max_rows)
+        rows = highest(np.nan_to_num(run.verdict.score, nan=np.inf, posinf=np.inf), mask, max_rows)
     else:
         rows = np.arange(min(len(table), max_rows))
-    marked = {name: cells[rows] for name, cells in evidence.cells.items()}
+    marked = {name: cells.flagged[rows] for name, cells in run.verdict.cells.items()}
 
     # In a wide table, flags must show without scrolling: their columns move to the front.
-    used = set(evidence.fitted.inputs)
+    used = set(run.fitted.inputs)
     wanted = sorted(table.names, key=lambda n: (not np.any(marked.get(n, False)), n not in used))
     names = wanted[:max_columns]
     if len(table.names) <= NARROW:
@@ -72,4 +66,4 @@ def highlight(
         said.append(f"Not shown: {count(hidden, 'flagged row')}.")
     if len(names) < len(table.names):
         said.append(f"Not shown: {count(len(table.names) - len(names), 'column')}.")
-    return Highlighted(headline(evidence), Grid.of(table, rows, names, marked), " ".join(said))
+    return Highlighted(headline(run), Grid.of(table, rows, names, marked), " ".join(said))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,29 +11,26 @@ from dfoutliers.display import markup
 from dfoutliers.display.markup import Html, brief, cell, note, tag
 from dfoutliers.display.panels import spell_key
 from dfoutliers.display.text import LimitLine, headline, limit_lines, model_headline, spell_value
-from dfoutliers.engine.by_column import ColumnFit
-from dfoutliers.engine.fitted import Fitted
+from dfoutliers.engine.fitted import Fitted, Run
+from dfoutliers.engine.notes import worded
 from dfoutliers.errors import listing
-
-if TYPE_CHECKING:
-    from dfoutliers.result import Evidence
 
 LINES = 12
 
 
-def result_html(evidence: Evidence) -> str:
-    found = [evidence.groups.total(mask) for mask in evidence.flagged]
-    return _summary(headline(evidence), evidence.fitted, found, evidence.notes)
+def result_html(run: Run) -> str:
+    found = run.verdict.counts()
+    return _summary(headline(run), run.fitted, found, worded(run.notes))
 
 
 def model_html(fitted: Fitted) -> str:
     return _summary(model_headline(fitted), fitted, None, ())
 
 
-def _summary(title: str, fitted: Fitted, found: list[Ints] | None, notes: Sequence[str]) -> str:
-    state, keys = fitted.state, fitted.keys
+def _summary(title: str, fitted: Fitted, found: Ints | None, notes: Sequence[str]) -> str:
+    keys = fitted.keys
     lines, more = limit_lines(fitted, found, LINES)
-    by_column = isinstance(state, ColumnFit)
+    by_column = not fitted.method.judges_rows
     titles = ["center", "lower", "upper"] if by_column else ["limit on the score"]
     titles += ["rows fitted"] + ["flagged"] * (found is not None)
     header: list[tuple[object, str]] = [(brief(name), "") for name in keys.names]
@@ -55,7 +51,7 @@ def _summary(title: str, fitted: Fitted, found: list[Ints] | None, notes: Sequen
         parts.append(note(f"And {more:,} more: see .limits."))
     if not by_column:
         parts.append(note(f"Columns: {listing(fitted.columns)}."))
-    elif isinstance(state, ColumnFit) and state.method.history:
+    elif fitted.method.history:
         parts.append(note("The limits are those of the last window."))
     used = fitted.options().items()
     parts.append(note(", ".join(f"{name}={value!r}" for name, value in used if value is not None)))

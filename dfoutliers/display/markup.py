@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Iterable, Sequence
 from importlib import resources
+
+import markupsafe
 
 from dfoutliers.display.text import shorten
 
 
-class Html(str):
-    """Finished markup."""
+class Html(markupsafe.Markup):
+    """Our own finished markup. A value in a frame is text even if it claims to be markup."""
 
 
 def escape(content: object) -> Html:
     if isinstance(content, Html):
         return content
     # A lone surrogate, as a badly decoded file leaves them, could not be written as UTF-8.
-    return Html(html.escape(str(content).encode(errors="backslashreplace").decode()))
+    return Html(markupsafe.escape(str(content).encode(errors="backslashreplace").decode()))
 
 
 def join(parts: Iterable[object]) -> Html:
-    return Html("".join(escape(part) for part in parts))
+    return Html().join(map(escape, parts))
 
 
 def tag(name: str, *content: object, css: str = "", **attributes: object) -> Html:

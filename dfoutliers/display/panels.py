@@ -4,21 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
 from dfoutliers.display.text import most_flagged, shorten
-from dfoutliers.engine.by_column import ColumnFit, learn
-from dfoutliers.engine.by_row import RowFit
-from dfoutliers.methods.base import ColumnMethod
-from dfoutliers.stats.sample import ArraySample
-
-if TYPE_CHECKING:
-    from dfoutliers.result import Evidence
+from dfoutliers.engine.fitted import Run
+from dfoutliers.engine.verdict import Cells
 
 SCORE_NAMES = {"stroud": "strangeness", "eigen": "influence on the eigenvalues"}
+MOVING_POINTS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,44 +47,37 @@ class Panel:
         return 0 if self.tested else len(self.values)
 
 
-def choose(
-    evidence: Evidence, columns: Sequence[Hashable], most: int
-) -> tuple[list[tuple[int, int]], int]:
+def choose(run: Run, columns: Sequence[Hashable], most: int) -> tuple[list[tuple[int, int]], int]:
     """The column and group of the panels with most flags, in order, and how many there are."""
-    fitted, groups = evidence.fitted, evidence.groups
-    sets = [fitted.columns.index(name) for name in columns]
-    sets = sets if isinstance(fitted.state, ColumnFit) else [0]
+    fitted, groups = run.fitted, run.verdict.groups
+    sets = [0] if fitted.method.judges_rows else [fitted.columns.index(name) for name in columns]
     filled = np.flatnonzero(groups.sizes)
     if not len(filled):
         return [], 0
     # Among equally flagged groups, the larger ones say more.
     sizes = groups.sizes[filled]
-    flags = np.array([groups.total(evidence.flagged[at])[filled] for at in sets])
+    flags = run.verdict.counts()[sets][:, filled]
     chosen = np.sort(most_flagged((flags * (sizes.max() + 1) + sizes).ravel(), most))
     places = zip(*np.divmod(chosen, len(filled)), strict=True)
     return [(sets[at], int(filled[group])) for at, group in places], flags.size
 
 
-def panels(evidence: Evidence, chosen: Sequence[tuple[int, int]]) -> Iterator[Panel]:
+def panels(run: Run, chosen: Sequence[tuple[int, int]]) -> Iterator[Panel]:
     """The panels one at a time, as each may be as long as the frame."""
-    fitted, groups = evidence.fitted, evidence.groups
-    state, keys = fitted.state, fitted.keys
-    moving = has_moving_limits(evidence)
-    upper = state.upper() if isinstance(state, RowFit) else None
-    values, read = evidence.score, None
+    fitted, groups, keys = run.fitted, run.verdict.groups, run.fitted.keys
     for at, group in chosen:
+        (name, encoding, limits), cells = fitted.limited[at], run.verdict.sets[at]
         rows = slice(None) if groups.codes is None else np.flatnonzero(groups.codes == group)
-        label = SCORE_NAMES.get(fitted.method.name, "score")
-        if isinstance(state, ColumnFit):
-            label = str(fitted.columns[at])
-            if read != at:
-                values = evidence.table.read(fitted.columns[at], fitted.encodings[at]).values
-                read = at
-        panel = Panel(label, values[rows], evidence.flagged[at][rows], rows)
-        if isinstance(state, ColumnFit):
-            panel = replace(panel, encoding=fitted.encodings[at], side=state.method.side)
+        if fitted.method.judges_rows:
+            label = SCORE_NAMES.get(fitted.method.name, "score")
+            scores = run.verdict.score[rows]
+            panel = Panel(label, scores, cells.flagged[rows], rows, is_score=True, side="upper")
         else:
-            panel = replace(panel, is_score=True, side="upper")
+            values, side = (
+                run.table.read(name, encoding).values[rows],
+                getattr(fitted.method, "side", "both"),
+            )
+            panel = Panel(str(name), values, cells.flagged[rows], rows, encoding, side=side)
         if group == keys.count:
             yield replace(panel, where="groups unseen in the fit")
             continue
@@ -97,18 +85,19 @@ def panels(evidence: Evidence, chosen: Sequence[tuple[int, int]]) -> Iterator[Pa
         where = ", ".join(
             f"{shorten(str(name), 20)} = {spell_key(key[group].as_py())}" for name, key in pairs
         )
-        panel = replace(panel, where=where)
-        if isinstance(state, ColumnFit):
-            yield (
-                _with_windows(panel, state.method) if moving else _limited(panel, state, at, group)
-            )
+        panel = replace(panel, where=where, reference=fitted.state.fitted_scores(group))
+        if cells.moving:
+            yield _with_moving_limits(panel, cells)
+        elif np.isnan(upper := limits.upper[group]):
+            yield panel
         else:
-            assert upper is not None
             yield replace(
                 panel,
-                tested=not np.isnan(upper[group]),
-                upper=upper[group] if np.isfinite(upper[group]) else np.nan,
-                reference=getattr(state.states[group], "strangeness", None),
+                tested=True,
+                center=limits.center[group],
+                lower=limits.lower[group],
+                upper=np.nan if panel.is_score and np.isinf(upper) else upper,
+                marks={name: values[group] for name, values in limits.marks.items()},
             )
 
 
@@ -116,40 +105,13 @@ def spell_key(key: object) -> str:
     return "missing" if key is None else str(key)
 
 
-def has_moving_limits(evidence: Evidence) -> bool:
-    """Whether each row faced the window before it, and not the fit's last window."""
-    state = evidence.fitted.state
-    if not isinstance(state, ColumnFit) or not state.method.history:
-        return False
-    # Fixed limits test a group's first value too. Moving ones never do.
-    fixed = state.judge(evidence.fitted.read(evidence.table), evidence.groups)
-    return not np.array_equal(fixed.tested, evidence.tested)
-
-
-def _limited(panel: Panel, state: ColumnFit, at: int, group: int) -> Panel:
-    limits = state.limits[at]
-    if np.isnan(limits.center[group]):
+def _with_moving_limits(panel: Panel, cells: Cells) -> Panel:
+    """The limits at evenly spaced rows and at flagged ones."""
+    tested = np.flatnonzero(cells.tested()[panel.rows] & np.isfinite(panel.values))
+    if not len(tested):
         return panel
-    return replace(
-        panel,
-        tested=True,
-        center=limits.center[group],
-        lower=limits.lower[group],
-        upper=limits.upper[group],
-        marks={name: values[group] for name, values in limits.marks.items()},
-    )
-
-
-def _with_windows(panel: Panel, method: ColumnMethod) -> Panel:
-    """The limits at evenly spaced rows and at flagged ones. A result does not keep them."""
-    size, finite = method.history or 0, np.flatnonzero(np.isfinite(panel.values))
-    if len(finite) <= size:
-        return panel
-    most = int(np.clip(2**21 // size, 20, 600))
-    flagged = np.flatnonzero(panel.flagged[finite])
-    even = np.linspace(size, len(finite) - 1, most).astype(np.intp)
-    ends = np.union1d(even, flagged[:: len(flagged) // most + 1])
-    windows = panel.values[finite[ends[:, None] + np.arange(-size, 0)]]
-    sample = ArraySample([(np.arange(len(ends)), windows)], len(ends), own=True)
-    limits = learn(method, sample, panel.encoding, swept=False)
-    return replace(panel, tested=True, moving=(finite[ends], limits.lower, limits.upper))
+    flagged = np.flatnonzero(panel.flagged[tested])
+    even = np.linspace(0, len(tested) - 1, MOVING_POINTS).astype(np.intp)
+    places = tested[np.union1d(even, flagged[:: len(flagged) // MOVING_POINTS + 1])]
+    band = cells.band(places if isinstance(panel.rows, slice) else panel.rows[places])
+    return replace(panel, tested=True, moving=(places, band.lower, band.upper))

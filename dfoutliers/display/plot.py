@@ -12,32 +12,30 @@ from dfoutliers.display import canvas, pictures
 from dfoutliers.display.canvas import literal
 from dfoutliers.display.panels import Panel, choose, panels
 from dfoutliers.display.text import headline
-from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import ColumnError, OptionError, unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from dfoutliers.result import Evidence
 
 KINDS = {"gap": pictures.gap, "histogram": pictures.histogram, "index": pictures.index}
 PREFERRED = {"clubod": "gap", "stroud": "histogram"}
 """Any other method gets a histogram if it sets limits on columns, and else an index plot."""
 
 
-def plot(evidence: Evidence, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
+def plot(run: Run, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
     options.choice("kind", kind, ["auto", *KINDS])
     options.whole("max_panels", max_panels, 1)
-    chosen, total = choose(evidence, _columns(evidence, columns), max_panels)
+    chosen, total = choose(run, _columns(run, columns), max_panels)
     canvas.require()
     n = max(len(chosen), 1)
     axes = canvas.new_axes(n) if ax is None else canvas.given_axes(ax, n)
-    draw = KINDS[_suited(evidence) if kind == "auto" else kind]
-    name = evidence.fitted.method.name
+    draw = KINDS[_suited(run) if kind == "auto" else kind]
+    name = run.fitted.method.name
     if not chosen:
         _blank(axes[0], "no rows")
-        axes[0].set_title(headline(evidence), loc="left", fontsize="medium")
-    for each, panel in zip(axes, panels(evidence, chosen), strict=False):
+        axes[0].set_title(headline(run), loc="left", fontsize="medium")
+    for each, panel in zip(axes, panels(run, chosen), strict=False):
         each.spines[["top", "right"]].set_visible(False)
         if np.isnan(panel.values).all():
             _blank(each, "no scores" if panel.is_score else "no values")
@@ -55,19 +53,19 @@ def plot(evidence: Evidence, ax: Any, kind: str, columns: Any, max_panels: int) 
         axes[0].figure.legend(entries.values(), entries, columnspacing=1.2, **below)
     if ax is None and total > 1:
         more = f"\nThe {n:,} of {total:,} panels with the most flags" if total > n else ""
-        axes[0].figure.suptitle(headline(evidence) + more)
+        axes[0].figure.suptitle(headline(run) + more)
     return axes[0] if n == 1 else np.array(axes, object)
 
 
-def _columns(evidence: Evidence, columns: Any) -> Sequence[Any]:
-    tested = evidence.fitted.columns
+def _columns(run: Run, columns: Any) -> Sequence[Any]:
+    tested = run.fitted.columns
     if columns is None:
         return tested
-    if not isinstance(evidence.fitted.state, ColumnFit):
+    if run.fitted.method.judges_rows:
         raise OptionError(
-            f"{evidence.fitted.method.name} judges whole rows, so there is no column to choose."
+            f"{run.fitted.method.name} judges whole rows, so there is no column to choose."
         )
-    names = evidence.table.resolve(columns)
+    names = run.table.resolve(columns)
     if not names:
         raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
     for name in names:
@@ -76,11 +74,10 @@ def _columns(evidence: Evidence, columns: Any) -> Sequence[Any]:
     return names
 
 
-def _suited(evidence: Evidence) -> str:
-    state = evidence.fitted.state
-    if not isinstance(state, ColumnFit):
-        return PREFERRED.get(state.method.name, "index")
-    return "index" if state.method.history else PREFERRED.get(state.method.name, "histogram")
+def _suited(run: Run) -> str:
+    method = run.fitted.method
+    usual = "index" if method.judges_rows else "histogram"
+    return "index" if method.history else PREFERRED.get(method.name, usual)
 
 
 def _title(panel: Panel, method: str | None) -> str:

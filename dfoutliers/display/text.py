@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dfoutliers.columns import Encoding, Floats, Ints
-from dfoutliers.engine.by_column import ColumnFit
-from dfoutliers.engine.fitted import Fitted
+from dfoutliers.columns import Encoding, Ints
+from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.errors import count, listing
 from dfoutliers.frames import arrow
-
-if TYPE_CHECKING:
-    from dfoutliers.result import Evidence
 
 LINES = 8
 
 
-def headline(evidence: Evidence) -> str:
+def headline(run: Run) -> str:
     """How many rows were flagged and tested."""
-    rows, tested = len(evidence.mask), int(np.count_nonzero(evidence.tested))
-    flagged, name = int(np.count_nonzero(evidence.mask)), evidence.fitted.method.name
+    rows, tested = len(run.verdict.mask), int(np.count_nonzero(run.verdict.tested))
+    flagged, name = int(np.count_nonzero(run.verdict.mask)), run.fitted.method.name
     if not tested:
         return f"{name}: none of {count(rows, 'row')} could be tested"
     share = f" ({percent(flagged, rows)})" if flagged else ""
@@ -43,9 +38,9 @@ def shorten(text: str, most: int) -> str:
     return line if len(line) <= most else line[: most - 1] + "…"
 
 
-def describe_result(evidence: Evidence) -> str:
-    found = [evidence.groups.total(mask) for mask in evidence.flagged]
-    return "\n".join([headline(evidence), *_limit_lines(evidence.fitted, found)])
+def describe_result(run: Run) -> str:
+    found = run.verdict.counts()
+    return "\n".join([headline(run), *_limit_lines(run.fitted, found)])
 
 
 def describe_model(fitted: Fitted) -> str:
@@ -53,7 +48,7 @@ def describe_model(fitted: Fitted) -> str:
 
 
 def model_headline(fitted: Fitted) -> str:
-    return f"Model: {fitted.method.name}, fitted on {count(fitted.state.rows, 'row')}"
+    return f"Model: {fitted.method.name}, fitted on {count(fitted.n_rows, 'row')}"
 
 
 def spell_value(value: float, encoding: Encoding, width: float = np.inf) -> str:
@@ -99,33 +94,29 @@ def most_flagged(counts: Ints, most: int) -> Ints:
     return np.argsort(-counts, kind="stable")[:most]
 
 
-def limit_lines(fitted: Fitted, found: list[Ints] | None, most: int) -> tuple[list[LimitLine], int]:
+def limit_lines(fitted: Fitted, found: Ints | None, most: int) -> tuple[list[LimitLine], int]:
     """The limits most worth showing, and how many others there are."""
-    state, groups = fitted.state, fitted.keys.count
-    sets: list[tuple[str, tuple[Floats, Floats, Floats], Encoding, Ints]]
-    if isinstance(state, ColumnFit):
-        triples = zip(fitted.columns, state.limits, fitted.encodings, strict=True)
-        sets = [(str(name), (at.center, at.lower, at.upper), e, at.n) for name, at, e in triples]
-    else:
-        bounds = (np.full(groups, np.nan), np.full(groups, -np.inf), state.upper())
-        sets = [("score", bounds, Encoding(), state.n)]
-    counts = np.zeros((len(sets), groups), np.intp)
-    if found is not None:
-        counts[:] = [each[:groups] for each in found]
+    groups = fitted.keys.count
+    counts = (
+        np.zeros((len(fitted.limited), groups), np.intp) if found is None else found[:, :groups]
+    )
     lines = []
     for at, group in zip(*np.divmod(most_flagged(counts.ravel(), most), groups or 1), strict=True):
-        name, bounds, encoding, n = sets[at]
-        center, lower, upper = (float(each[group]) for each in bounds)
-        sizes = int(n[group]), int(counts[at, group])
-        lines.append(LimitLine(name, int(group), center, lower, upper, encoding, *sizes))
+        name, encoding, limits = fitted.limited[at]
+        center, lower, upper = (
+            float(a[group]) for a in (limits.center, limits.lower, limits.upper)
+        )
+        if fitted.method.judges_rows:
+            lower = -np.inf
+        sizes = int(limits.n[group]), int(counts[at, group])
+        lines.append(LimitLine(str(name), int(group), center, lower, upper, encoding, *sizes))
     return lines, counts.size - len(lines)
 
 
-def _limit_lines(fitted: Fitted, found: list[Ints] | None) -> list[str]:
-    state, keys = fitted.state, fitted.keys
-    lines = []
-    if not isinstance(state, ColumnFit):
-        used = "".join(f", {name}={value}" for name, value in state.used().items())
+def _limit_lines(fitted: Fitted, found: Ints | None) -> list[str]:
+    keys, lines = fitted.keys, []
+    if fitted.method.judges_rows:
+        used = "".join(f", {name}={value}" for name, value in fitted.state.used().items())
         lines.append(f"  columns {listing(fitted.columns, 6)}{used}")
     shown, more = limit_lines(fitted, found, LINES)
     for each in shown:

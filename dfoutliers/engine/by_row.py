@@ -4,74 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
-from dfoutliers.engine.verdict import Cells, Verdict, spell_groups
-from dfoutliers.errors import TooLargeError, count
-from dfoutliers.frames.keys import Keys
-from dfoutliers.methods.base import RowMethod, Scores
+from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.engine.batch import Batch, Complete, Source
+from dfoutliers.engine.cut import RowCut
+from dfoutliers.engine.fit import Fit
+from dfoutliers.engine.notes import Counted, Note, SomeGroups, Untested
+from dfoutliers.engine.plan import Plan
+from dfoutliers.engine.verdict import Verdict
+from dfoutliers.errors import TooLargeError
+from dfoutliers.methods.base import Limits, RowMethod, Scores
 from dfoutliers.stats import gaps
-from dfoutliers.stats.cloud import ArrayCloud, Space, Values, scaling
+from dfoutliers.stats.cloud import Space, scaling
 from dfoutliers.stats.fdr import benjamini_hochberg
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.sample import ArraySample, Sample
+from dfoutliers.stats.sample import Sample
 from dfoutliers.work import parallel, progress, spans
 
 MOST_LABELS = 1000
-_BATCH = 2**17
+CELLS_PER_TASK = 2**17
+THREADED_ROWS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
-class Complete:
-    """The rows with a finite value in every column."""
-
-    values: Values
-    groups: Groups
-    keep: Bools | None
-    """Which of the table's rows they are, or None for all."""
-    infinite: Bools
-    notes: list[str]
-
-    @classmethod
-    def of(cls, columns: Sequence[Column], groups: Groups) -> Complete:
-        infinite, missing = np.zeros((2, groups.n_rows), bool)
-        lacking = {}
-        for column in columns:
-            if not np.isfinite(column.values).all():
-                absent = np.isnan(column.values)
-                infinite |= np.isinf(column.values)
-                missing |= absent
-                lacking[column.name] = int(np.count_nonzero(absent))
-        if not lacking:
-            return cls([column.values for column in columns], groups, None, infinite, [])
-        keep = ~(missing | infinite)
-        notes = skipped_note(int(np.count_nonzero(missing & ~infinite)), groups.n_rows, lacking)
-        return cls([c.values[keep] for c in columns], groups.take(keep), keep, infinite, notes)
-
-    def expand(self, values: np.ndarray, fill: float, at_infinity: float) -> np.ndarray:
-        """A value for each complete row as a value for each of the table's rows."""
-        if self.keep is None:
-            return values
-        whole = np.full(len(self.keep), fill, values.dtype)
-        whole[self.keep], whole[self.infinite] = values, at_infinity
-        return whole
-
-
-def skipped_note(skipped: int, n_rows: int, lacking: dict[Any, int]) -> list[str]:
-    worst = sorted((item for item in lacking.items() if item[1]), key=lambda item: -item[1])
-    names = ", ".join(f"{name!r} ({n:,})" for name, n in worst[:10])
-    more = f" and {len(worst) - 10:,} more columns" if len(worst) > 10 else ""
-    note = (
-        f"Not tested: {skipped:,} of {count(n_rows, 'row')}, for missing values in {names}{more}."
-    )
-    return [note] if skipped else []
-
-
-@dataclass(frozen=True, eq=False)
-class RowFit:
+class RowFit(Fit):
     """The scaling, the method's state and the score limit of each group."""
 
     method: RowMethod[Any]
@@ -84,31 +45,110 @@ class RowFit:
     limit: Floats
     """The highest good score. NaN for a group in which nothing could be flagged."""
 
-    @property
-    def rows(self) -> int:
-        return int(self.n.sum())
+    @classmethod
+    def learn(
+        cls, plan: Plan, layout: Batch, source: Source[Batch], *, trusted: bool
+    ) -> tuple[RowFit, Source[Verdict]]:
+        assert isinstance(plan.method, RowMethod)
+        fit, steps = cls.uncut(plan.method, layout, source, trusted=trusted)
+        scored = source.then(fit._scored, keep=fit.method.cuts_at_gap)
+        if fit.method.cuts_at_gap:
+            fit = fit.with_gap(scored.sample(fit._distances), steps)
+        return fit, scored.then(partial(fit._decided, plan.columns))
+
+    @classmethod
+    def uncut(
+        cls, method: RowMethod[Any], layout: Batch, source: Source[Batch], *, trusted: bool
+    ) -> tuple[RowFit, Floats]:
+        """The fit short of the gap, and the columns' rounding steps, which the gap needs."""
+        labels, rows = _label_counts(layout.columns), source.then(attrgetter("complete"))
+        n = rows.reduce(attrgetter("groups.sizes"), partial(np.sum, axis=0))
+
+        def scale(at: int) -> Floats:
+            sample, encoding = rows.sample(partial(_values, at)), layout.columns[at].encoding
+            with np.errstate(all="ignore"):
+                step = sample.step() if method.cuts_at_gap else np.zeros(sample.count)
+                as_labels = method.takes_categories
+                found = scaling(sample, encoding, method.scale, booleans_as_labels=as_labels)
+            return np.array([*found, step])
+
+        every, threaded = range(len(labels)), layout.groups.n_rows > THREADED_ROWS
+        scales = parallel(scale, every, "scaling") if threaded else list(map(scale, every))
+        center, unit, steps = np.stack(scales, axis=-1)
+        states: list[Any] = [None] * len(n)
+        with np.errstate(all="ignore"):
+            for group in progress(np.flatnonzero(n >= method.fewest()).tolist(), "fitting"):
+                space = Space(center[group], unit[group], labels)
+                cloud = rows.cloud(group, int(n[group]), space, method.label_column is not None)
+                states[group] = method.fit(cloud, trusted=trusted)
+        limit = [np.nan if s is None or method.obstacle(s) else method.limit(s) for s in states]
+        return cls(method, n, center, unit, labels, tuple(states), np.array(limit, float)), steps
+
+    def _scored(self, batch: Batch) -> tuple[Complete, Scores, Groups]:
+        rows = batch.complete
+        return replace(rows, values=(), context=()), self.score(rows, own=True), batch.groups
+
+    def _distances(self, scored: tuple[Complete, Scores, Groups]) -> tuple[Floats, Groups]:
+        score, power = scored[1].score, self.method.power
+        return score if power == 1 else score ** (1 / power), scored[0].groups
+
+    def _decided(
+        self,
+        names: Sequence[Any],
+        scored: tuple[Complete, Scores, Groups],
+        levels: Floats | None = None,
+    ) -> Verdict:
+        rows, scores, groups = scored
+        levels = self.levels(rows, scores.p_value) if levels is None else levels
+        limit, shown = np.append(self.limit, np.nan), np.append(self.upper(), np.nan)
+        cut = RowCut(rows, scores, limit, levels, shown)
+        return Verdict(dict.fromkeys(names, cut), groups, cut, cut.p_value())
+
+    def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
+        rows = batch.complete
+        scores = self.score(rows, own=own)
+        if not own and (blind := self._blind(rows)).any():
+            for values in (scores.score, scores.p_value):
+                if values is not None:
+                    values[blind] = np.nan
+        names = [column.name for column in batch.columns]
+        return self._decided(names, (replace(rows, values=()), scores, batch.groups), levels)
+
+    def _blind(self, rows: Complete) -> np.ndarray:
+        """The rows of groups in which every fitted column was constant."""
+        blind = ~self.unit.any(axis=1) & np.array([s is not None for s in self.states], bool)
+        return np.broadcast_to(rows.groups.spread(np.append(blind, False)), rows.groups.n_rows)
+
+    def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
+        method, rows = self.method, batch.complete
+        # Fitted rows with missing values are reported once, not again as groups left too small.
+        sizes = (rows.groups if own else batch.groups).sizes[: len(self.n)]
+        which, reason = np.isnan(self.limit) & (sizes > 0), ""
+        if which.any():
+            state = self.states[first := int(which.argmax())]
+            needed = max(method.fewest(), gaps.FEWEST * method.cuts_at_gap)
+            reason = (None if state is None else method.obstacle(state)) or (
+                f"{method.name} needs at least {needed:,} complete rows to learn from, but has "
+                f"{self.n[first]:,}"
+            )
+        blind = 0 if own else int(self._blind(rows).sum())
+        caveats = (method.caveat(state) for state in self.states if state is not None)
+        return [
+            rows.note,
+            Counted("Not tested: ", blind, "row", ", as every fitted column was constant."),
+            Untested(SomeGroups(batch.keys, sizes, which), f": {reason}"),
+            max(filter(None, caveats), default=""),
+        ]
 
     def space(self, group: int) -> Space:
         return Space(self.center[group], self.unit[group], self.labels)
 
-    def judge(
-        self, columns: Sequence[Column], groups: Groups, own: bool, levels: Floats | None
-    ) -> Verdict:
-        rows = Complete.of(columns, groups)
-        scores = self.score(rows, own=own)
-        blind = rows.groups.spread(np.append(~self.unit.any(axis=1), False)) & ~np.isnan(
-            scores.score
-        )
-        if own or not blind.any():
-            return self.decide(rows, scores, groups, levels)
-        for values in (scores.score, scores.p_value):
-            if values is not None:
-                values[blind] = np.nan
-        verdict = self.decide(rows, scores, groups, levels)
-        verdict.notes.append(
-            f"Not tested: {count(int(blind.sum()), 'row')}, as every fitted column was constant."
-        )
-        return verdict
+    def bounds(self) -> Sequence[Limits]:
+        blank = np.full(len(self.n), np.nan)
+        return [Limits(self.n, blank, blank, self.upper(), blank)]
+
+    def fitted_scores(self, group: int) -> Floats | None:
+        return getattr(self.states[group], "strangeness", None)
 
     def upper(self) -> Floats:
         """Each group's highest good score, also where p-values decide."""
@@ -149,19 +189,19 @@ class RowFit:
         room = 0
         with np.errstate(all="ignore"):
             for group, at, cells in pieces():
-                if cells > _BATCH:  # the method spreads a large piece over the cores itself
+                if cells > CELLS_PER_TASK:  # the method spreads a large piece over the cores itself
                     run([(group, at)])
                     continue
                 if cells > room:
                     batches.append([])
-                    room = _BATCH
+                    room = CELLS_PER_TASK
                 batches[-1].append((group, at))
                 room -= cells
             parallel(run, batches, "scoring")
         return Scores(score, p_value if self.method.has_p_values else None)
 
     def with_gap(self, scores: Sample, steps: Floats) -> RowFit:
-        """This fit, limited at the gap in the fitted rows' `distances`.
+        """This fit, limited at the gap in the fitted rows' scores, taken as distances.
 
         `steps` is each column's rounding step, with a row for each group.
         """
@@ -174,12 +214,11 @@ class RowFit:
             limit = gaps.cut_scores(scores, finest, coarsest) ** self.method.power
         return replace(self, limit=np.where(np.isnan(self.limit), np.nan, limit))
 
-    def distances(self, score: Floats) -> Floats:
-        return score if self.method.power == 1 else score ** (1 / self.method.power)
-
-    def levels(self, rows: Complete, p_value: Floats) -> Floats:
+    def levels(self, rows: Complete, p_value: Floats | None) -> Floats:
         """The p-value at or below which a row of each group is flagged."""
         levels = np.zeros(len(self.states) + 1)
+        if p_value is None:
+            return levels
         rate = self.method.false_discovery_rate
         for group in np.flatnonzero(~np.isnan(self.limit)).tolist():
             if rate is None:
@@ -189,49 +228,12 @@ class RowFit:
                 levels[group] = benjamini_hochberg(*np.unique(batch, return_counts=True), rate)
         return levels
 
-    def decide(
-        self, rows: Complete, scores: Scores, groups: Groups, levels: Floats | None = None
-    ) -> Verdict:
-        """Verdicts from scores. `levels` overrides the thresholds that this batch implies."""
-        limit = rows.groups.spread(np.append(self.limit, np.nan))
-        tested = ~np.isnan(scores.score) & ~np.isnan(limit)
-        flagged = scores.score > limit
-        p_value = None
-        if scores.p_value is not None:
-            levels = self.levels(rows, scores.p_value) if levels is None else levels
-            flagged |= tested & (scores.p_value <= rows.groups.spread(levels))
-            p_value = rows.expand(scores.p_value, np.nan, 0.0)
-        cells = Cells(
-            rows.expand(flagged, False, True),
-            lambda: rows.expand(tested, False, True),
-            lambda: rows.expand(scores.score, np.nan, np.inf),
-        )
-        return Verdict([cells], groups, list(rows.notes), p_value)
-
-    def untested(self, names: Sequence[object], sizes: Ints, keys: Keys) -> list[str]:
-        """One warning for all the groups in which nothing could be flagged, and any caveat."""
-        method, notes = self.method, []
-        which = np.isnan(self.limit) & (sizes > 0)
-        if which.any():
-            first = int(which.argmax())
-            state = self.states[first]
-            needed = max(method.fewest(), gaps.FEWEST * method.cuts_at_gap)
-            reason = (None if state is None else method.obstacle(state)) or (
-                f"{method.name} needs at least {needed:,} complete rows to learn from, but has "
-                f"{self.n[first]:,}"
-            )
-            notes.append(f"Not tested: {spell_groups(which, sizes, keys)}: {reason}.")
-        caveats = (method.caveat(state) for state in self.states if state is not None)
-        return notes + [caveat for caveat in caveats if caveat][:1]
-
     def used(self) -> dict[str, Any]:
-        """The options that the data decided: a number, or its range if groups differ."""
         found = [self.method.used(state) for state in self.states if state is not None]
         ranges = {name: sorted({used[name] for used in found}) for name in (found or [{}])[0]}
         return {name: r[0] if len(r) == 1 else (r[0], r[-1]) for name, r in ranges.items()}
 
     def summary(self) -> RowFit:
-        """This fit without the states that only scoring needs: it still words its own limits."""
         telling: dict[Any, int] = {}
         for group, state in enumerate(self.states):
             if state is not None:
@@ -242,19 +244,7 @@ class RowFit:
         return replace(self, states=states, limit=self.upper())
 
     @classmethod
-    def of(
-        cls,
-        method: RowMethod[Any],
-        n: Ints,
-        scales: tuple[Floats, Floats, Ints],
-        states: Sequence[Any],
-    ) -> RowFit:
-        limits = [np.nan if s is None or method.obstacle(s) else method.limit(s) for s in states]
-        return cls(method, n, *scales, tuple(states), np.array(limits, np.float64))
-
-    @classmethod
     def join(cls, parts: Sequence[RowFit], order: Ints) -> RowFit:
-        """The fits of disjoint groups as one, with the groups in this order."""
         states = [state for part in parts for state in part.states]
         n, center, unit, limit = (
             np.concatenate([getattr(part, name) for part in parts])[order]
@@ -264,57 +254,15 @@ class RowFit:
         return cls(parts[0].method, n, center, unit, parts[0].labels, ordered, limit)
 
 
-def scale_of(method: RowMethod[Any], sample: Sample, encoding: Encoding) -> Floats:
-    """One column's center, unit and rounding step, a row each, in every group."""
-    with np.errstate(all="ignore"):
-        step = sample.step() if method.cuts_at_gap else np.zeros(sample.count)
-        found = scaling(sample, encoding, method.scale, booleans_as_labels=method.takes_categories)
-    return np.array([*found, step])
+def _values(at: int, rows: Complete) -> tuple[Floats, Groups]:
+    return rows.values[at], rows.groups
 
 
-def label_counts(names: Sequence[Any], encodings: Sequence[Encoding]) -> Ints:
-    labels = np.array([len(encoding.labels) for encoding in encodings])
+def _label_counts(columns: Sequence[Column]) -> Ints:
+    labels = np.array([len(column.encoding.labels) for column in columns])
     if labels.max() > MOST_LABELS:
         raise TooLargeError(
-            f"Column {names[int(labels.argmax())]!r} has {labels.max():,} categories, past the "
-            f"limit of {MOST_LABELS:,}. Leave it out of columns, or use it as by=."
+            f"Column {columns[int(labels.argmax())].name!r} has {labels.max():,} categories, past "
+            f"the limit of {MOST_LABELS:,}. Leave it out of columns, or use it as by=."
         )
     return labels
-
-
-def fit(
-    method: RowMethod[Any],
-    columns: Sequence[Column],
-    rows: Complete,
-    cluster_labels: Floats | None,
-    *,
-    trusted: bool,
-) -> tuple[RowFit, Floats]:
-    """Fit every group, short of the gap. Also gives the rounding steps that the gap needs."""
-    labels = label_counts([c.name for c in columns], [c.encoding for c in columns])
-    groups = rows.groups
-
-    def scale(at: int) -> Floats:
-        return scale_of(method, ArraySample.of(rows.values[at], groups), columns[at].encoding)
-
-    every = range(len(columns))
-    found = parallel(scale, every, "scaling") if groups.n_rows > 2**15 else list(map(scale, every))
-    center, unit, steps = np.stack(found, axis=-1)
-    if cluster_labels is not None and rows.keep is not None:
-        cluster_labels = cluster_labels[rows.keep]
-    states: list[Any] = [None] * groups.count
-    with np.errstate(all="ignore"):
-        for group in progress(np.flatnonzero(groups.sizes >= method.fewest()).tolist(), "fitting"):
-            members = groups.members(group)
-            cloud = ArrayCloud(
-                [values[members] for values in rows.values],
-                Space(center[group], unit[group], labels),
-                None if cluster_labels is None else cluster_labels[members],
-            )
-            states[group] = method.fit(cloud, trusted=trusted)
-    return RowFit.of(method, groups.sizes, (center, unit, labels), states), steps
-
-
-def as_reference(notes: Sequence[str]) -> list[str]:
-    """`skipped_note`, worded for the rows of a reference."""
-    return [note.replace("Not tested", "Left out of the reference", 1) for note in notes]

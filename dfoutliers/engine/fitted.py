@@ -1,26 +1,32 @@
-"""A fit of either family, tied to its columns and groups, and the two ways to judge a table."""
+"""A fit tied to its columns and groups: how it is made from a frame, and applied to another."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
-from dfoutliers.engine import by_column, by_row
+from dfoutliers.engine import notes
+from dfoutliers.engine.batch import Batch, InMemory, Source
 from dfoutliers.engine.by_column import ColumnFit
-from dfoutliers.engine.by_row import Complete, RowFit
+from dfoutliers.engine.by_row import RowFit
+from dfoutliers.engine.fit import Fit
+from dfoutliers.engine.notes import ManyFlagged, Note, SomeGroups, Untested, is_second_population
 from dfoutliers.engine.plan import Plan, require_testable
-from dfoutliers.engine.verdict import SECOND_POPULATION, Verdict, second_population, spell_groups
+from dfoutliers.engine.verdict import Verdict
 from dfoutliers.errors import ColumnError, listing, unknown
 from dfoutliers.frames import Table, arrow
 from dfoutliers.frames.keys import Keys, group
-from dfoutliers.methods.base import ColumnMethod, Method, RowMethod, Scores
+from dfoutliers.methods.base import Limits, Method
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.sample import ArraySample
+
+FITS: dict[str, type[Fit]] = {"column": ColumnFit, "row": RowFit}
+"""The fit of each `Method.family`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,7 @@ class Fitted:
     columns: tuple[Hashable, ...]
     encodings: tuple[Encoding, ...]
     keys: Keys
-    state: ColumnFit | RowFit
+    state: Fit
 
     @property
     def method(self) -> Method:
@@ -43,10 +49,22 @@ class Fitted:
         """Every column that applying the fit reads."""
         return [*self.by, *self.columns]
 
+    @cached_property
+    def limited(self) -> list[tuple[Hashable, Encoding, Limits]]:
+        """What has limits: each column, or the score of whole rows."""
+        bounds = self.state.bounds()
+        if self.method.judges_rows:
+            return [("score", Encoding(), bounds[0])]
+        return list(zip(self.columns, self.encodings, bounds, strict=True))
+
+    @property
+    def n_rows(self) -> int:
+        """How many values the fullest column gave the fit."""
+        return max(int(limits.n.sum()) for _, _, limits in self.limited)
+
     def options(self) -> dict[str, Any]:
         """The options really used."""
-        asked = self.method.options()
-        return asked | self.state.used() if isinstance(self.state, RowFit) else asked
+        return self.method.options() | self.state.used()
 
     def require(self, table: Table) -> None:
         """Refuse a table that lacks a fitted column or key."""
@@ -71,119 +89,107 @@ class Fitted:
         ]
         return all(arrow.matches(dtype, like) and dtype != pa.null() for dtype, like in found)
 
-    def read(self, table: Table) -> list[Column]:
-        self.require(table)
-        return [table.read(*pair) for pair in zip(self.columns, self.encodings, strict=True)]
-
-    def locate(self, table: Table) -> tuple[Groups, list[str]]:
-        """Each row's fitted group, and a warning for the rows whose group is new."""
-        found, keys = group(table, self.by)
-        if found.codes is None:
-            return found, []
+    def read(self, table: Table, *, values: bool = True) -> tuple[Batch, Note]:
+        """A table's rows in the fit's terms, and a note on those whose group is new."""
+        pairs = zip(self.columns, self.encodings, strict=True)
+        if values:
+            self.require(table)
+        columns = [table.read(n, e) if values else Column(n, np.empty(0), e) for n, e in pairs]
+        groups, keys = group(table, self.by)
         place = self.keys.find(keys)
-        unseen = place < 0
-        notes = []
-        if unseen.any():
-            notes = [f"Not tested: {spell_groups(unseen, found.sizes, keys)}, unseen in the fit."]
-        place[unseen] = self.keys.count
-        return Groups(len(table), self.keys.count + 1, place[found.codes]), notes
+        unseen = Untested(SomeGroups(keys, groups.sizes, place < 0), ", unseen in the fit")
+        if groups.codes is not None:
+            place[place < 0] = self.keys.count
+            groups = Groups(len(table), self.keys.count + 1, place[groups.codes])
+        return Batch(columns, groups, self.keys), unseen
 
-    def apply(self, table: Table, *, own: bool = False, levels: Floats | None = None) -> Verdict:
-        """Judge new rows, or with `own` some of the fitted rows.
+    def apply(self, table: Table, *, own: bool = False, levels: Floats | None = None) -> Run:
+        """Judge a table. The arguments are those of `Fit.judge`."""
+        batch, unseen = self.read(table)
+        verdict = self.state.judge(batch, own=own, levels=levels)
+        return Run(table, self, verdict, [unseen, *self.state.notes(batch, own=own)])
 
-        `levels` are the p-value thresholds of a larger batch that the table is part of.
-        """
-        columns = self.read(table)
-        groups, unseen = self.locate(table)
-        if isinstance(self.state, ColumnFit):
-            verdict = self.state.judge(columns, groups)
-        else:
-            verdict = self.state.judge(columns, groups, own, levels)
-        verdict.notes.extend(unseen + self.untested(groups.sizes))
-        return verdict
-
-    def untested(self, sizes: Ints) -> list[str]:
-        """A warning for the groups that have rows, by these sizes, but no usable fit."""
-        return self.state.untested(self.columns, sizes[: self.keys.count], self.keys)
+    def notes(self, table: Table, *, own: bool = False) -> list[Note]:
+        """The notes of `apply` alone. For a plain fit, the table needs only the keys."""
+        batch, unseen = self.read(table, values=not self.state.plain)
+        return [unseen, *self.state.notes(batch, own=own)]
 
     @classmethod
     def join(cls, parts: Sequence[Fitted]) -> tuple[Fitted, Ints]:
-        """Fits with the same encodings and no group in common as one, and the groups' order."""
-        keys, order = Keys.join([part.keys for part in parts])
-        states: Any = [part.state for part in parts]
-        return replace(parts[0], keys=keys, state=type(parts[0].state).join(states, order)), order
+        """Fits with the same encodings and no group in common as one, and each group's new code."""
+        keys, codes = Keys.union([part.keys for part in parts])
+        state = parts[0].state.join([part.state for part in parts], np.argsort(codes))
+        return replace(parts[0], keys=keys, state=state), codes
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A table in memory, and all that a fit said of it."""
+
+    table: Table
+    fitted: Fitted
+    verdict: Verdict
+    notes: list[Note]
 
 
 class Fitting:
-    """A plan fitted to a table in memory.
+    """A plan fitted to a source. The arguments are those of `Fit.learn`."""
 
-    `trusted` rows are a reference for other rows. `like` fixes the encodings, for a table that
-    is one part of many.
-    """
+    def __init__(self, plan: Plan, layout: Batch, source: Source[Batch], trusted: bool) -> None:
+        self.plan, self.source = plan, source
+        state, self.verdicts = FITS[plan.method.family].learn(plan, layout, source, trusted=trusted)
+        encodings = tuple(column.encoding for column in layout.columns)
+        self.fitted = Fitted(plan.columns, encodings, layout.keys, state)
 
-    def __init__(
-        self,
+    @classmethod
+    def of(
+        cls,
         table: Table,
         plan: Plan,
         *,
         trusted: bool = False,
-        like: Sequence[Encoding] | None = None,
-    ) -> None:
-        if isinstance(plan.method, RowMethod) and not plan.by:
+        like: dict[Hashable, Encoding] | None = None,
+    ) -> Fitting:
+        """Fit a table in memory. `like` fixes the encodings, for one part of many."""
+        if not plan.by:
             plan.method.require_size(len(table), len(plan.columns))
         if like is None:  # a lazy frame's plan was made from its schema alone
             plan = plan.without([name for name in plan.columns if table.is_empty(name)])
             for name in plan.columns:
                 require_testable(table, name, plan.method)
-        self.plan, method = plan, plan.method
-        self.columns = [
-            _read(table, name, like[at] if like else None) for at, name in enumerate(plan.columns)
+        batch = read_batch(plan, like or {}, table)
+        return cls(plan, batch, InMemory(lambda: batch), trusted)
+
+    def notes(self, *, judging: bool) -> list[Note]:
+        """What the fit passed over; and if its own rows are judged, what looks wrong in that."""
+        fitted, found = self.fitted, list[Note](self.plan.notes)
+        found += self.source.reduce(partial(fitted.state.notes, own=True), notes.add)
+        if not (judging and fitted.method.cuts_at_gap):
+            return found
+        flagged = self.verdicts.reduce(Verdict.counts, partial(np.sum, axis=0))
+        names = [None] if fitted.method.judges_rows else fitted.columns
+        many = [
+            SomeGroups(fitted.keys, limits.n, is_second_population(each, limits.n))
+            for each, (_, _, limits) in zip(flagged, fitted.limited, strict=True)
         ]
-        self.groups, keys = group(table, plan.by)
-        self.sizes = self.groups.sizes
-        self.skipped: list[str] = []
-        self._scores: Scores | None = None
-        state: ColumnFit | RowFit
-        if isinstance(method, ColumnMethod):
-            state = by_column.fit(method, self.columns, self.groups, plan.swept)
-        else:
-            assert isinstance(method, RowMethod)
-            labels = None
-            if plan.labels:
-                codes = group(table, table.resolve(plan.labels[0], "clusters column"))[0].codes
-                labels = np.asarray(codes, np.float64)
-            self.rows = Complete.of(self.columns, self.groups)
-            state, steps = by_row.fit(method, self.columns, self.rows, labels, trusted=trusted)
-            # Rows with missing values are reported once, not again as groups left too small.
-            self.sizes, self.skipped = self.rows.groups.sizes, self.rows.notes
-            if method.cuts_at_gap:
-                self._scores = state.score(self.rows, own=True)
-                distances = state.distances(self._scores.score)
-                state = state.with_gap(ArraySample.of(distances, self.rows.groups), steps)
-        encodings = tuple(column.encoding for column in self.columns)
-        self.fitted = Fitted(plan.columns, encodings, keys, state)
-
-    @property
-    def notes(self) -> list[str]:
-        """What the fit passed over."""
-        return [*self.plan.notes, *self.skipped, *self.fitted.untested(self.sizes)]
-
-    def verdict(self) -> Verdict:
-        """Judge the fitted rows themselves."""
-        state, keys = self.fitted.state, self.fitted.keys
-        if isinstance(state, ColumnFit):
-            verdict = by_column.judge_own(state, self.plan, self.columns, self.groups, keys)
-            return replace(verdict, notes=self.notes + verdict.notes)
-        scores = self._scores or state.score(self.rows, own=True)
-        verdict, notes = state.decide(self.rows, scores, self.groups), self.notes
-        if state.method.cuts_at_gap and (
-            share := second_population(self.groups.total(verdict.mask), state.n, keys)
-        ):
-            notes.append(f"{state.method.name} flagged {share}. {SECOND_POPULATION}")
-        return replace(verdict, notes=notes)
+        return [*found, ManyFlagged(fitted.method.name, names, many, flagged.sum(axis=1).tolist())]
 
 
-def _read(table: Table, name: Hashable, like: Encoding | None) -> Column:
-    if like is None and table.kind(name) == "category" and table.is_empty(name):
-        like = Encoding()  # readers type an empty column as text
-    return table.read(name, like)
+def read_batch(plan: Plan, like: dict[Hashable, Encoding], table: Table) -> Batch:
+    """The rows to fit."""
+
+    def read(name: Hashable) -> Column:
+        if name not in like and table.kind(name) == "category" and table.is_empty(name):
+            return table.read(name, Encoding())  # readers type an empty column as text
+        return table.read(name, like.get(name))
+
+    columns, context = list(map(read, plan.columns)), list(map(read, plan.context))
+    return Batch(columns, *group(table, plan.by), context)
+
+
+def run(table: Table, task: Plan | Fitted) -> Run:
+    """Judge a table in memory by an earlier fit, or by a plan that is fitted to it."""
+    if isinstance(task, Fitted):
+        return task.apply(table)
+    fitting = Fitting.of(table, task)
+    return Run(table, fitting.fitted, fitting.verdicts.whole(), fitting.notes(judging=True))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Ints
+from dfoutliers.columns import Ints
+from dfoutliers.engine.fitted import Run
+from dfoutliers.engine.outputs import cell_masks
 from dfoutliers.errors import OutlierError, count, warn
 from dfoutliers.frames import Table
 
@@ -23,7 +25,7 @@ class Example:
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Counts for a frame or a part of one. The arrays have an entry for each set of cells."""
+    """Counts for a frame or a part of one. The arrays have an entry for each column."""
 
     n_rows: int
     n_flagged: int
@@ -32,25 +34,22 @@ class Tally:
     untested: Ints
     first_flagged: list[Example]
     first_untested: list[Example]
-    notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(
-        cls, table: Table, names: Sequence[Hashable], masks: Sequence[Bools], notes: list[str]
-    ) -> Tally:
-        """`masks` are the flagged cells and then the tested cells."""
-        flagged, tested = masks[: len(masks) // 2], masks[len(masks) // 2 :]
-        mask, untested = np.logical_or.reduce(flagged), ~np.logical_and.reduce(tested)
+    def of(cls, run: Run, columns: Sequence[Hashable]) -> Tally:
+        table, names = run.table, [*run.fitted.by, *columns]
+        masks = cell_masks(run, columns)
+        flagged, tested = masks[: len(columns)], masks[len(columns) :]
+        mask, untested = run.verdict.mask, ~np.logical_and.reduce(tested)
         first = [np.flatnonzero(rows)[:SHOWN] for rows in (mask, untested)]
         return cls(
             len(table),
             int(mask.sum()),
             int(untested.sum()),
-            np.count_nonzero(flagged, axis=1),
-            len(table) - np.count_nonzero(tested, axis=1),
+            np.array([np.count_nonzero(each) for each in flagged]),
+            len(table) - np.array([np.count_nonzero(each) for each in tested]),
             examples(table, names, first[0], table.labels(first[0])),
             examples(table, names, first[1], table.labels(first[1])),
-            notes,
         )
 
     def __add__(self, later: Tally) -> Tally:
@@ -64,11 +63,17 @@ class Tally:
             (self.first_untested + later.first_untested)[:SHOWN],
         )
 
-    def enforce(self, columns: Sequence[Hashable], max_share: float, max_untested: float) -> None:
+    def enforce(
+        self,
+        columns: Sequence[Hashable],
+        notes: Sequence[str],
+        max_share: float,
+        max_untested: float,
+    ) -> None:
         """Raise if a share is exceeded. Otherwise warn of whatever could not be tested."""
         rows = max(self.n_rows, 1)
         flagged, untested = _per_column(columns, self.flagged), _per_column(columns, self.untested)
-        passed_over = " ".join(self.notes)
+        passed_over = " ".join(notes)
         if self.n_untested:
             passed_over = (
                 f"{self._share(self.n_untested)} could not be tested in "
@@ -113,7 +118,7 @@ def examples(
 
 
 def _per_column(columns: Sequence[Hashable], counts: Ints) -> dict[Hashable, int]:
-    pairs = zip(columns, np.broadcast_to(counts, len(columns)).tolist(), strict=True)
+    pairs = zip(columns, counts.tolist(), strict=True)
     return {name: n for name, n in pairs if n}
 
 

@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from dfoutliers.engine import by_row
-from dfoutliers.engine.by_row import Complete
+from dfoutliers.engine import notes
+from dfoutliers.engine.batch import InMemory
+from dfoutliers.engine.by_row import RowFit
+from dfoutliers.engine.fitted import read_batch
 from dfoutliers.engine.plan import make_plan
-from dfoutliers.errors import OptionError, listing, warn
+from dfoutliers.errors import OptionError, listing
 from dfoutliers.frames import Table
 from dfoutliers.methods.eigen import Eigen
-from dfoutliers.stats.groups import Groups
 
 
 def influence(table: Table, rows: Any, columns: Any, options: Mapping[str, Any]) -> float:
     plan = make_plan(table, columns, Eigen.name, None, options)
     method, positions = plan.method, np.unique(table.positions(rows))
     assert isinstance(method, Eigen)
-    read = [table.read(name) for name in plan.columns]
-    complete = Complete.of(read, Groups(len(table)))
+    batch = read_batch(plan, {}, table)
+    complete = batch.complete
     if complete.keep is not None and not (usable := complete.keep[positions]).all():
         lacking = listing(table.labels(positions[~usable]))
         raise OptionError(f"These rows have a missing or infinite value: {lacking}.")
@@ -31,9 +32,8 @@ def influence(table: Table, rows: Any, columns: Any, options: Mapping[str, Any])
             f"influence needs {method.fewest()} complete rows, and 2 outside the set; "
             f"there are {n:,}, and the set has {len(positions):,}."
         )
-    for note in (*plan.notes, *complete.notes):
-        warn(note)
-    fit, _ = by_row.fit(method, read, complete, None, trusted=False)
+    notes.give([*plan.notes, complete.note])
+    fit, _ = RowFit.uncut(method, batch, InMemory(lambda: batch), trusted=False)
     with np.errstate(all="ignore"):
-        points = fit.space(0).points([column.values for column in read], positions)
+        points = fit.space(0).points([column.values for column in batch.columns], positions)
         return method.influence(fit.states[0], points)

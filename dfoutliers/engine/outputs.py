@@ -8,12 +8,13 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from dfoutliers.columns import Encoding, Floats, Ints
-from dfoutliers.engine.by_column import ColumnFit
-from dfoutliers.engine.fitted import Fitted
-from dfoutliers.engine.verdict import Cells, Verdict
-from dfoutliers.errors import ColumnError, OptionError, count
+from dfoutliers.columns import Bools, Encoding, Floats, Ints
+from dfoutliers.engine.fitted import Fitted, Run
+from dfoutliers.engine.notes import Counted, Note
+from dfoutliers.engine.verdict import Band, Cells
+from dfoutliers.errors import ColumnError, OptionError
 from dfoutliers.frames import Table, arrow
+from dfoutliers.stats.moments import LARGEST
 
 MASK, SCORE = "is_outlier", "outlier_score"
 
@@ -22,68 +23,74 @@ Output: TypeAlias = Literal[
 ]
 
 
-def produce(
-    output: Output, table: Table, columns: Sequence[Hashable], verdict: Verdict
-) -> list[Any]:
-    """The aligned Series that make up an output.
-
-    "flag" is the mask and the score. "tally" is the flagged and then the tested cells.
-    """
-    cells = by_name(columns, verdict)
+def produce(output: Output, run: Run, columns: Sequence[Hashable]) -> list[Any]:
+    """The aligned Series that make up an output. The fit may have left some of `columns` out."""
+    table = run.table
     match output:
-        case "mask":
-            return [table.series(verdict.mask, MASK)]
-        case "score":
-            return [table.series(verdict.score, SCORE)]
-        case "tested":
-            return [table.series(verdict.tested, "tested")]
-        case "p_value":
-            assert verdict.p_value is not None
-            return [table.series(verdict.p_value, "p_value")]
-        case "flag":
-            return [table.series(verdict.mask, MASK), table.series(verdict.score, SCORE)]
-        case "frame":
-            outputs: list[Output] = ["flag", "tested"]
-            outputs += [] if verdict.p_value is None else ["p_value"]
-            return [found for each in outputs for found in produce(each, table, columns, verdict)]
-        case "cells":
-            return [table.series(cell.flagged, name) for name, cell in cells.items()]
         case "tally":
-            masks = [c.flagged for c in verdict.cells] + [c.tested() for c in verdict.cells]
-            return [table.series(mask, "") for mask in masks]
+            return [table.series(mask, "") for mask in cell_masks(run, columns)]
         case "nullify":
-            return [
-                table.overwritten(name, np.flatnonzero(cell.flagged), None)
-                for name, cell in cells.items()
-            ]
+            return [table.overwritten(n, np.flatnonzero(_flagged(run, n)), None) for n in columns]
         case "clip":
-            return [_clipped(table, name, cell, verdict.notes) for name, cell in cells.items()]
+            return [_clipped(run, name) for name in columns]
+    return [table.series(values, name) for name, values in _arrays(output, run, columns).items()]
 
 
-def by_name(columns: Sequence[Hashable], verdict: Verdict) -> dict[Hashable, Cells]:
-    """Each column's verdicts. A verdict on a whole row holds for all its cells."""
-    cells = verdict.cells * len(columns) if len(verdict.cells) == 1 else verdict.cells
-    return dict(zip(columns, cells, strict=True))
+def produce_frame(output: Output, run: Run, columns: Sequence[Hashable]) -> Any:
+    return run.table.build(_arrays(output, run, columns), aligned=True)
 
 
-def _clipped(table: Table, name: Hashable, cells: Cells, notes: list[str]) -> Any:
-    rows = np.flatnonzero(cells.flagged)
-    if not len(rows):
-        return table.overwritten(name, rows, pa.nulls(0))
-    assert cells.clipped is not None
-    targets, raised, encoding = cells.clipped(rows)
-    if stuck := int(np.count_nonzero(~np.isfinite(targets))):
-        notes.append(
-            f"Left as they are: {count(stuck, 'infinite value')} in {name!r} with no limit on "
-            "that side. nullify or drop removes them."
-        )
+def _arrays(output: Output, run: Run, columns: Sequence[Hashable]) -> dict[Hashable, Any]:
+    if output == "cells":
+        return {name: _flagged(run, name).copy() for name in columns}
+    several = {"flag": ["mask", "score"], "frame": ["mask", "score", "tested", "p_value"]}
+    found = {part: getattr(run.verdict, part) for part in several.get(output, [output])}
+    names = {"mask": MASK, "score": SCORE}
+    return {names.get(p, p): values.copy() for p, values in found.items() if values is not None}
+
+
+def _flagged(run: Run, name: Hashable) -> Bools:
+    cells = run.verdict.cells.get(name)
+    return np.zeros(len(run.table), bool) if cells is None else cells.flagged
+
+
+def cell_masks(run: Run, columns: Sequence[Hashable]) -> list[Bools]:
+    """The flagged cells of each column, and then the tested ones."""
+    cells, verdict = run.verdict.cells, run.verdict
+    tested = [cells[name].tested() if name in cells else verdict.tested for name in columns]
+    return [*(_flagged(run, name) for name in columns), *tested]
+
+
+def _passed(cells: Cells) -> tuple[Ints, Band, Floats, Bools]:
+    """The flagged rows, their band, the limit that each has passed, and if that is the lower."""
+    band = cells.band(rows := np.flatnonzero(cells.flagged))
+    raised = band.value < np.fmax(band.lower, -LARGEST)
+    return rows, band, np.where(raised, band.lower, band.upper), raised
+
+
+def clip_notes(run: Run) -> list[Note]:
+    """For each column, the infinities that `clip` cannot move."""
+    found = []
+    for name, cells in run.verdict.cells.items():
+        _, band, targets, _ = _passed(cells)
+        stuck = int(np.count_nonzero(np.isinf(band.value) & ~np.isfinite(targets)))
+        rest = f" in {name!r} with no limit on that side. nullify or drop removes them."
+        found.append(Counted("Left as they are: ", stuck, "infinite value", rest))
+    return found
+
+
+def _clipped(run: Run, name: Hashable) -> Any:
+    table = run.table
+    if not _flagged(run, name).any():
+        return table.overwritten(name, np.empty(0, np.intp), pa.nulls(0))
+    rows, band, targets, raised = _passed(run.verdict.cells[name])
     dtype = table.dtype(name)
     up, down = raised & np.isfinite(targets), ~raised & np.isfinite(targets)
     # Rounding inwards keeps the column's type, and leaves each value within its limits.
     values = pa.concat_arrays(
         [
-            arrow.decode(targets[up], encoding, "up", dtype),
-            arrow.decode(targets[down], encoding, "down", dtype),
+            arrow.decode(targets[up], band.encoding, "up", dtype),
+            arrow.decode(targets[down], band.encoding, "down", dtype),
         ]
     )
     rows = np.concatenate([rows[up], rows[down]])
@@ -104,32 +111,26 @@ def require_free(existing: Sequence[Hashable], names: Any) -> None:
             )
 
 
-def limits_frame(fitted: Fitted, table: Table, n_flagged: Sequence[Ints] | None = None) -> Any:
+def limits_frame(fitted: Fitted, table: Table, n_flagged: Ints | None = None) -> Any:
     """A row for each group and column, in `table`'s library. Row methods limit the score."""
-    state, groups = fitted.state, fitted.keys.count
-    if isinstance(state, ColumnFit):
-        names: Sequence[Hashable] = fitted.columns
-        encodings, limits = fitted.encodings, state.limits
-        bounds = [(each.center, each.lower, each.upper) for each in limits]
-        sizes = [each.n for each in limits]
-    else:
-        blank = np.full(groups, np.nan)
-        names, encodings = [SCORE], (Encoding(),)
-        bounds, sizes = [(blank, blank, state.upper())], [state.n]
+    groups = fitted.keys.count
+    names, encodings, limits = zip(*fitted.limited, strict=True)
+    names = (SCORE,) if fitted.method.judges_rows else names
     group, column = np.divmod(np.arange(groups * len(names)), len(names))
     order = column * groups + group
     data: dict[Hashable, Any] = {"column": [names[at] for at in column.tolist()]}
     roundings: tuple[arrow.Rounding, ...] = ("nearest", "up", "down")
     for at, field in enumerate(("center", "lower", "upper")):
-        parts = [_typed(b[at], e, roundings[at]) for b, e in zip(bounds, encodings, strict=True)]
+        pairs = zip(limits, encodings, strict=True)
+        parts = [_typed(getattr(each, field), encoding, roundings[at]) for each, encoding in pairs]
         if len({part.type for part in parts}) == 1:
             data[field] = pa.concat_arrays(parts).take(order)
         else:
             cells = [cell for part in parts for cell in part.to_pylist()]
             data[field] = np.array([cells[at] for at in order], object)
-    data["n"] = np.concatenate(sizes)[order]
+    data["n"] = np.concatenate([each.n for each in limits])[order]
     if n_flagged is not None:
-        data["n_flagged"] = np.concatenate([found[:groups] for found in n_flagged])[order]
+        data["n_flagged"] = n_flagged[:, :groups].ravel()[order]
     keys = {
         f"{name}_key" if name in data else name: values
         for name, values in zip(fitted.by, fitted.keys.take(group).values, strict=True)

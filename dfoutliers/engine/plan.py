@@ -9,7 +9,7 @@ from typing import Any
 from dfoutliers import methods
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
 from dfoutliers.frames import Table, text
-from dfoutliers.methods.base import Method, RowMethod
+from dfoutliers.methods.base import Method
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,12 @@ class Plan:
     by: tuple[Hashable, ...] = ()
     notes: tuple[str, ...] = ()
     """Warnings about columns that were passed over."""
-    swept: bool = False
+    auto_selected: bool = False
     """Whether several columns were taken for being numeric, rather than named."""
 
     def without(self, empty: Sequence[Hashable]) -> Plan:
         """This plan less its unnamed all-missing columns, which would leave no complete row."""
-        if not (self.swept and isinstance(self.method, RowMethod)):
+        if not (self.auto_selected and self.method.judges_rows):
             return self
         if not 0 < len(empty) < len(self.columns):
             return self
@@ -33,15 +33,15 @@ class Plan:
         return replace(self, columns=kept, notes=(*self.notes, note))
 
     @property
-    def labels(self) -> tuple[Hashable, ...]:
-        """The cluster label column, if there is one."""
-        name = self.method.label_column if isinstance(self.method, RowMethod) else None
+    def context(self) -> tuple[Hashable, ...]:
+        """The columns that are read but not tested."""
+        name = self.method.label_column
         return () if name is None else (name,)
 
     @property
     def inputs(self) -> list[Hashable]:
         """Every column that fitting reads."""
-        return list(dict.fromkeys([*self.by, *self.columns, *self.labels]))
+        return list(dict.fromkeys([*self.by, *self.columns, *self.context]))
 
 
 def make_plan(
@@ -102,7 +102,7 @@ def require_testable(table: Table, name: Hashable, method: Method) -> None:
         return
     if message := table.disguise(name):
         raise ColumnTypeError(message)
-    if not (isinstance(method, RowMethod) and method.takes_categories):
+    if not method.takes_categories:
         if len(table) and table.is_empty(name):
             return  # readers type an empty column as text
         raise ColumnTypeError(
@@ -112,7 +112,7 @@ def require_testable(table: Table, name: Hashable, method: Method) -> None:
 
 
 def forbid_clip(method: Method) -> None:
-    if isinstance(method, RowMethod):
+    if not method.clips:
         raise OptionError(
             f"clip has no meaning for {method.name}: it judges whole rows and sets no limits on a "
             "column. Use drop, split or nullify, or clip each column with method='clubod'."
@@ -120,7 +120,7 @@ def forbid_clip(method: Method) -> None:
 
 
 def uses_fdr(method: Method) -> bool:
-    return isinstance(method, RowMethod) and method.false_discovery_rate is not None
+    return method.false_discovery_rate is not None
 
 
 def forbid_fdr(method: Method) -> None:

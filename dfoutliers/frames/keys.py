@@ -50,15 +50,16 @@ class Keys:
         return np.asarray(place[codes[self.count :]])
 
     @classmethod
-    def join(cls, parts: Sequence[Keys]) -> tuple[Keys, Ints]:
-        """The sorted keys of parts with no group in common, and where each came from."""
-        names = parts[0].names
+    def union(cls, parts: Sequence[Keys]) -> tuple[Keys, Ints]:
+        """The sorted keys of all the parts, and the new code of each part's groups in turn."""
+        if not (names := parts[0].names):
+            return cls(), np.zeros(len(parts), np.intp)
         columns = [
             pa.concat_arrays(comparable(name, *(part.values[at] for part in parts)))
             for at, name in enumerate(names)
         ]
         codes, distinct = _number(columns)
-        return cls(names, distinct), np.argsort(codes)
+        return cls(names, distinct), codes
 
 
 def group(table: Table, by: Sequence[Hashable]) -> tuple[Groups, Keys]:

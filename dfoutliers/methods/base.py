@@ -41,10 +41,24 @@ class Limits:
         """Limits `k` times `scale` either side of `center`."""
         return cls(n, center, center - k * scale, center + k * scale, scale)
 
+    @classmethod
+    def join(cls, parts: Sequence[Limits], order: Ints) -> Limits:
+        """The limits of disjoint groups as one, with the groups in this order."""
+        arrays = (np.concatenate([getattr(p, name) for p in parts])[order] for name in cls.ARRAYS)
+        marks = {m: np.concatenate([p.marks[m] for p in parts])[order] for m in parts[0].marks}
+        return cls(**dict(zip(cls.ARRAYS, arrays, strict=True)), marks=marks)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
     name: ClassVar[str]
+    family: ClassVar[str]
+    """Which of the engine's fits runs it."""
+    judges_rows: ClassVar[bool] = False
+    """Whether its limit is on a score of whole rows, and not on each column."""
+    clips: ClassVar[bool] = True
+    takes_categories: ClassVar[bool] = False
+    has_p_values: ClassVar[bool] = False
 
     def options(self) -> dict[str, Any]:
         return {option.name: getattr(self, option.name) for option in fields(self)}
@@ -54,13 +68,30 @@ class Method:
         """Whether the verdict is ClubOD's, which flags a second population whole."""
         return False
 
+    @property
+    def history(self) -> int | None:
+        """How many earlier values each value is tested against, or None for the whole column."""
+        return None
+
+    @property
+    def label_column(self) -> Any:
+        """The column that splits the fitted rows into clusters, if any."""
+        return None
+
+    @property
+    def false_discovery_rate(self) -> float | None:
+        """If set, the p-value threshold follows from each batch's p-values."""
+        return None
+
+    def require_size(self, rows: int, columns: int) -> None:
+        """Refuse a group that is too large to fit, before its columns are read."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnMethod(Method, ABC):
     """A method that learns limits for one column at a time."""
 
-    power: ClassVar[int] = 1
-    """Scores grow as this power of a distance. The gap is sought on the scale of distances."""
+    family: ClassVar[str] = "column"
 
     side: Side = "both"
 
@@ -69,11 +100,6 @@ class ColumnMethod(Method, ABC):
 
     def __post_init__(self) -> None:
         options.choice("side", self.side, ("both", "upper", "lower"))
-
-    @property
-    def history(self) -> int | None:
-        """How many earlier values each value is tested against, or None for the whole column."""
-        return None
 
     @abstractmethod
     def fewest(self) -> int:
@@ -101,8 +127,10 @@ class RowMethod(Method, ABC, Generic[State]):
     scale: Scale = "robust"
 
     state: ClassVar[type[Any]]
+    family: ClassVar[str] = "row"
+    judges_rows: ClassVar[bool] = True
+    clips: ClassVar[bool] = False
     takes_categories: ClassVar[bool] = True
-    has_p_values: ClassVar[bool] = False
     cells_per_step: ClassVar[int] = 2**24
     """How many coordinates `score` is given at a time."""
     power: ClassVar[int] = 1
@@ -115,11 +143,6 @@ class RowMethod(Method, ABC, Generic[State]):
     def cuts_at_gap(self) -> bool:
         return True
 
-    @property
-    def label_column(self) -> Any:
-        """The column that splits the fitted rows into clusters, if any."""
-        return None
-
     @abstractmethod
     def fewest(self) -> int:
         """The smallest group that can be fitted."""
@@ -131,9 +154,6 @@ class RowMethod(Method, ABC, Generic[State]):
     @abstractmethod
     def score(self, batches: Sequence[tuple[State, Floats]], *, own: bool) -> list[Scores]:
         """Score points against their group's state. `own` points took part in the fit."""
-
-    def require_size(self, rows: int, columns: int) -> None:
-        """Refuse a group that is too large to fit, before its columns are read."""
 
     def recall(self, state: State, n: int) -> Scores | None:
         """The scores of the `n` fitted rows, in their order, if fitting has produced them."""
@@ -154,11 +174,6 @@ class RowMethod(Method, ABC, Generic[State]):
     def implied_limit(self, state: State) -> float:
         """For display: the score beyond which p-values reach `level`, if there is just one."""
         return np.inf
-
-    @property
-    def false_discovery_rate(self) -> float | None:
-        """If set, the level follows from each batch's p-values instead."""
-        return None
 
     def obstacle(self, state: State) -> str | None:
         """Why no row could ever be flagged against this state, if so."""

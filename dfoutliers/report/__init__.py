@@ -6,15 +6,16 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 
 from dfoutliers import frames
+from dfoutliers.display.markup import page as document
 from dfoutliers.files import replacing
-
-if TYPE_CHECKING:
-    from dfoutliers.report.summary import Summary
+from dfoutliers.report.page import render
+from dfoutliers.report.summary import Summary
+from dfoutliers.report.text import describe
 
 __all__ = ["Report"]
 
@@ -69,15 +70,11 @@ class Report:
 
     @cached_property
     def _body(self) -> str:
-        from dfoutliers.report.page import render
-
         return str(render(self._summary))
 
     def to_html(self) -> str:
         """One HTML document, with no script, that loads nothing. Pictures need the `plot` extra."""
-        from dfoutliers.display.markup import page
-
-        return page("Outlier report", self._body)
+        return document("Outlier report", self._body)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_html` to a file, which is replaced whole or not at all."""
@@ -88,6 +85,4 @@ class Report:
         return self._body
 
     def __repr__(self) -> str:
-        from dfoutliers.report.text import describe
-
         return describe(self._summary)

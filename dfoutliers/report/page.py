@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import dfoutliers.report.text as text
 from dfoutliers.display import canvas, markup
 from dfoutliers.display.explanation import draw_numbers
 from dfoutliers.display.markup import Html, brief, cell, join, note, tag
@@ -12,7 +13,6 @@ from dfoutliers.display.pictures import draw_bars
 from dfoutliers.display.shapes import Bars, Contrast
 from dfoutliers.display.text import percent, shorten, spell_value
 from dfoutliers.errors import MissingExtraError, count
-from dfoutliers.report import text
 from dfoutliers.report.summary import Oddity, Profile, Summary
 
 if TYPE_CHECKING:

@@ -7,19 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from dfoutliers.backends.base import judge
 from dfoutliers.columns import Bools, Column, Encoding, Floats
 from dfoutliers.display.grid import DIGITS
 from dfoutliers.display.shapes import Bars
 from dfoutliers.display.text import percent, shorten
-from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.fitted import run
+from dfoutliers.engine.notes import is_second_population
 from dfoutliers.engine.plan import Plan
-from dfoutliers.engine.verdict import second_population
 from dfoutliers.errors import count
 from dfoutliers.explain.attributes import FEWEST, Attribute
 from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table, arrow, text
-from dfoutliers.frames.keys import Keys
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.report.summary import Profile
 
@@ -64,12 +62,12 @@ def profile(table: Table, column: Column, reason: str | None) -> tuple[Profile, 
     if reason:
         return found, None
 
-    fitted, verdict = judge(table, Plan(ClubOD(), (column.name,)))
-    assert isinstance(fitted.state, ColumnFit)
-    flagged, limits = verdict.mask, fitted.state.limits[0]
+    judged = run(table, Plan(ClubOD(), (column.name,)))
+    flagged, limits = judged.verdict.mask, judged.fitted.state.bounds()[0]
     n_flagged = int(np.count_nonzero(flagged))
-    many = second_population(np.array([n_flagged]), limits.n, Keys())
-    note = f"{many} lie beyond a gap: a second population. Test by group."
+    many = is_second_population(np.array([n_flagged]), limits.n)[0]
+    share = f"{min(n_flagged / limits.n[0], 1):.0%} of {count(int(limits.n[0]), 'row')}"
+    note = f"{share} lie beyond a gap: a second population. Test by group."
     beyond = np.unique(values[flagged])
     with np.errstate(over="ignore"):
         farthest = beyond[np.argsort(-np.abs(beyond - limits.center[0]), kind="stable")[:4]]

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dfoutliers.backends.base import judge
 from dfoutliers.columns import Ints
 from dfoutliers.display.explanation import records
 from dfoutliers.display.grid import Grid, highest
-from dfoutliers.engine.by_row import RowFit
-from dfoutliers.engine.fitted import Fitted
+from dfoutliers.engine.fitted import Fitted, run
+from dfoutliers.engine.notes import worded
 from dfoutliers.engine.plan import make_plan
 from dfoutliers.errors import TooLargeError, count
 from dfoutliers.explain.calls import explain
@@ -20,6 +19,8 @@ from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table
 from dfoutliers.report.part import Part
 from dfoutliers.report.summary import Omission, Profile, StrangeRow, Strangest
+from dfoutliers.stats.cloud import scaling
+from dfoutliers.stats.sample import ArraySample
 
 ROWS, SHOWN_COLUMNS = 10, 30
 LEAST_COMPLETE = 2 / 3
@@ -34,8 +35,11 @@ def strangest_rows(part: Part, profiles: Sequence[Profile], omissions: list[Omis
         omissions.append(Omission(None, "rows", reason))
         return Strangest()
     names = _complete_enough(table, [each.column for each in limited], omissions)
-    fitted, verdict = judge(table, make_plan(table, names, "auto", None, {}))
-    omissions += [Omission(None, "rows", n.removeprefix("Not tested: ")) for n in verdict.notes]
+    judged = run(table, make_plan(table, names, "auto", None, {}))
+    fitted, verdict = judged.fitted, judged.verdict
+    omissions += [
+        Omission(None, "rows", n.removeprefix("Not tested: ")) for n in worded(judged.notes)
+    ]
     top = highest(verdict.score, verdict.tested, ROWS)
     if not len(top):
         return Strangest()
@@ -91,12 +95,12 @@ def _complete_enough(table: Table, names: list[Hashable], omissions: list[Omissi
 
 def _farthest(table: Table, fitted: Fitted, rows: Ints) -> list[tuple[Hashable, str]]:
     """For each row, the column in which it lies farthest out, and that in words."""
-    state, columns = fitted.state, fitted.read(table)
+    columns = fitted.read(table)[0].columns
     values = np.column_stack([column.values[rows] for column in columns])
-    if isinstance(state, RowFit):
-        center, unit = state.center[0], state.unit[0]
-    else:
-        center, unit = state.limits[0].center, np.ones(1)
+    samples = [(ArraySample.of(column.values), column.encoding) for column in columns]
+    center, unit = np.hstack(
+        [scaling(*pair, "robust", booleans_as_labels=False) for pair in samples]
+    )
     with np.errstate(all="ignore"):
         away = np.abs(values - center) / np.where(unit > 0, unit, np.inf)
     found = []

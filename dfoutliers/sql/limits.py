@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from dfoutliers import sql
 from dfoutliers.columns import Encoding
-from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.frames import arrow
 from dfoutliers.stats.moments import LARGEST
@@ -18,15 +17,13 @@ from dfoutliers.stats.moments import LARGEST
 
 def condition(fitted: Fitted) -> str:
     """True for the rows that the fit flags, false for all others, and never NULL."""
-    assert isinstance(fitted.state, ColumnFit)
-    columns = list(zip(fitted.columns, fitted.encodings, fitted.state.limits, strict=True))
 
     def outside(group: int | None) -> str:
         tests = [
             _outside(name, encoding, math.nan, math.nan)
             if group is None
             else _outside(name, encoding, float(limits.lower[group]), float(limits.upper[group]))
-            for name, encoding, limits in columns
+            for name, encoding, limits in fitted.limited
         ]
         return " OR ".join(test for pair in tests for test in pair) or "FALSE"
 

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from dfoutliers import __version__, options
+from dfoutliers import options
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.errors import ModelFileError
 from dfoutliers.files import replacing
 from dfoutliers.storage import contents
+from dfoutliers.version import __version__
 
 FORMAT, VERSION = "dfoutliers-model", 1
 HEADER = "model.json"

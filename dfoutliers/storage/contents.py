@@ -21,6 +21,8 @@ from dfoutliers.frames import arrow
 from dfoutliers.frames.keys import Keys
 from dfoutliers.methods.base import ColumnMethod, Limits, RowMethod
 
+VERSION = 1
+
 Arrays = dict[str, np.ndarray]
 
 _ROW_ARRAYS = ("n", "center", "unit", "limit")
@@ -110,6 +112,7 @@ def take_apart(fitted: Fitted) -> tuple[dict[str, Any], Arrays]:
         for mark in state.limits[0].marks:
             arrays[f"marks/{mark}"] = np.array([limits.marks[mark] for limits in state.limits])
         return header, arrays
+    assert isinstance(state, RowFit)
     arrays = {name: getattr(state, name) for name in _ROW_ARRAYS}
     arrays["fitted"] = np.array([each is not None for each in state.states], bool)
     if arrays["fitted"].any():

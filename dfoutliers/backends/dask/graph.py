@@ -1,17 +1,11 @@
-"""Dask frames: each verb is a graph of one fitting task and a task for each partition.
-
-The fitting task runs its passes as computations of its own. Were they part of the one graph, every
-partition would stay in memory from the first pass to the last.
-"""
+"""Dask frames: a verb is one fit, made when first needed, and a task for each partition."""
 
 from __future__ import annotations
 
 import operator
-import sys
 from collections.abc import Callable, Hashable, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -19,18 +13,22 @@ import pandas as pd
 from dask.delayed import delayed
 
 from dfoutliers import frames
-from dfoutliers.backends.base import Backend, Call, Task, judge
-from dfoutliers.backends.dask import fit as dask_fit
-from dfoutliers.backends.dask.fit import Learnt, narrowed, parts_of
-from dfoutliers.engine.fitted import Fitted
+from dfoutliers.backends.base import Backend, Call, Outcome, Task
+from dfoutliers.backends.dask.deferred import Deferred
+from dfoutliers.backends.dask.fit import Learnt, applying, learn, narrowed, parts_of
+from dfoutliers.columns import Ints
+from dfoutliers.engine import notes
+from dfoutliers.engine.fitted import Fitted, Run, run
 from dfoutliers.engine.gate import Tally
-from dfoutliers.engine.outputs import Output, limits_frame, produce
-from dfoutliers.engine.plan import Plan, make_plan, passed_over, require_testable, uses_fdr
-from dfoutliers.errors import ColumnError, OptionError, OutlierWarning, warn
+from dfoutliers.engine.notes import Note
+from dfoutliers.engine.outputs import Output, clip_notes, produce, produce_frame
+from dfoutliers.engine.plan import Plan, make_plan
+from dfoutliers.errors import ColumnError, OptionError, warn
 from dfoutliers.frames.text import SAMPLE
-from dfoutliers.methods.base import RowMethod
 
 EXPLAIN_SAMPLE = 100_000
+
+Finish = Callable[[Run], Any]
 
 
 class DaskBackend(Backend):
@@ -67,9 +65,9 @@ class DaskBackend(Backend):
         if not fitted.suits(self._empty):
             fitted.apply(self._head())  # raises, unless the column is merely empty
 
-    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[str], list[str]]:
-        learnt = _learn(self.frame, plan, self._unnamed, trusted, None)
-        return learnt.fitted, learnt.notes, learnt.skipped
+    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
+        learnt = learn(self.frame, plan, self._unnamed, trusted=trusted)
+        return learnt.fitted, learnt.notes
 
     def column_names(self) -> Sequence[Hashable]:
         return self._empty.names
@@ -102,223 +100,92 @@ class DaskBackend(Backend):
             warn(f"Explained against a sample of {len(found):,} of the {n:,} rows.")
         return found, mask
 
-    def _learnt(self, task: Task, *, with_scores: bool = False) -> Any:
-        """The fit as a delayed value."""
-        if isinstance(task, Plan):
-            run = partial(_learn, self.frame, task, self._unnamed, False, with_scores)
-        elif uses_fdr(task.method):
-            run = partial(dask_fit.fdr_levels, self.frame, task)
-        else:
-            return delayed(Learnt(task), traverse=False, pure=False)
-        return delayed(_Nested(run), name=None, pure=False)()
+    def _learn(self, task: Task, output: Output) -> Learnt:
+        if isinstance(task, Fitted):
+            return applying(self.frame, task)
+        return learn(self.frame, task, self._unnamed, with_scores=output in ("score", "flag"))
 
-    def _mapped(self, job: _Job, learnt: Any, finish: Callable[..., Any]) -> Any:
-        """`finish(table, columns)` for each partition."""
-        meta = finish(self._empty, job.blank(self._empty))
-        # Dask lines a mask up with its frame only if it can see which columns the mask reads.
-        frame = (
-            narrowed(self.native, job.plan.inputs) if finish in (_first, _framed) else self.native
-        )
-        return frame.map_partitions(
-            _partition, job, finish, learnt, meta=meta, enforce_metadata=False
-        )
+    def _deferred(self, task: Task, output: Output) -> Deferred[Learnt]:
+        return Deferred(partial(self._learn_aloud, task, output))
 
-    def series(self, task: Task, output: Output, learnt: Any = None) -> Any:
-        learnt = self._learnt(task, with_scores=output == "score") if learnt is None else learnt
-        return self._mapped(_Job.of(task, output), learnt, _first)
-
-    def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
-        finish = partial(_assigned, names, output != "flag")
-        return self._mapped(
-            _Job.of(task, output), self._learnt(task, with_scores=output == "flag"), finish
-        )
-
-    def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
-        job, learnt = _Job.of(task, "mask"), self._learnt(task)
-        sides = [self._mapped(job, learnt, partial(_selected, side)) for side in flagged]
-        # Fused with its verdict, reading a partition waits for the fit instead of piling up.
-        return [side.optimize() if isinstance(task, Plan) else side for side in sides]
-
-    def tally(self, task: Task) -> Tally:
-        learnt = self._learnt(task).compute()
-        job, names = _Job.of(task, "tally"), [*task.by, *task.columns]
-        tally: Tally = job.over(self.native, learnt, partial(_tallied, names), _add)
-        return tally
-
-    def result(self, task: Task, reference: Any) -> DaskResult:
-        return DaskResult(self, task, self._learnt(task, with_scores=True))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class DaskResult:
-    """What `detect` finds on a Dask frame. Series and frames are lazy; `limits` computes."""
-
-    _backend: DaskBackend
-    _task: Task
-    _learnt: Any
-
-    @property
-    def method(self) -> str:
-        return self._task.method.name
-
-    @property
-    def columns(self) -> list[Hashable]:
-        return list(self._task.columns)
-
-    @property
-    def by(self) -> list[Hashable]:
-        return list(self._task.by)
-
-    @property
-    def mask(self) -> Any:
-        return self._backend.series(self._task, "mask", self._learnt)
-
-    @property
-    def score(self) -> Any:
-        return self._backend.series(self._task, "score", self._learnt)
-
-    @property
-    def tested(self) -> Any:
-        return self._backend.series(self._task, "tested", self._learnt)
-
-    @property
-    def p_value(self) -> Any:
-        method = self._task.method
-        known = isinstance(method, RowMethod) and method.has_p_values
-        return self._backend.series(self._task, "p_value", self._learnt) if known else None
-
-    @property
-    def cells(self) -> Any:
-        return self._backend._mapped(_Job.of(self._task, "cells"), self._learnt, _framed)
-
-    def to_frame(self) -> Any:
-        return self._backend._mapped(_Job.of(self._task, "frame"), self._learnt, _framed)
-
-    @cached_property
-    def _computed(self) -> Learnt:
-        learnt: Learnt = self._learnt.compute()
+    def _learn_aloud(self, task: Task, output: Output) -> Learnt:
+        learnt = self._learn(task, output)
+        notes.give(learnt.notes)
+        if output == "clip" and not learnt.limits_everything:
+            notes.give(self.over(task, learnt, clip_notes, notes.add))
         return learnt
 
-    @property
-    def options(self) -> dict[str, Any]:
-        return self._computed.fitted.options()
+    def mapped(self, task: Task, learnt: Deferred[Learnt], finish: Finish, *, keep: bool) -> Any:
+        """`finish` of each partition's run. It sees the other columns only with `keep`."""
+        # Dask lines a mask up with its frame only if it can see which columns the mask reads.
+        frame = self.native if keep else narrowed(self.native, task.inputs)
+        return frame.map_partitions(
+            _partition,
+            finish,
+            learnt.argument(),
+            meta=finish(self._blank(task)),
+            enforce_metadata=False,
+        )
 
-    @cached_property
-    def limits(self) -> pd.DataFrame:
-        fitted, job = self._computed.fitted, _Job.of(self._task, "tally")
-        found = job.over(self._backend.native, self._computed, partial(_per_group, fitted), _add)
-        return pd.DataFrame(limits_frame(fitted, frames.blank("pandas"), list(found)))
+    def _blank(self, task: Task) -> Run:
+        """A run on no rows, which gives Dask the types of an output."""
+        method = task.method
+        if method.label_column is not None:
+            method = replace(method, clusters=None)  # type: ignore[call-arg]
+        numbers = frames.wrap(self._empty.build(dict.fromkeys(task.columns, np.empty(0))))
+        return replace(run(numbers, Plan(method, task.columns)), table=self._empty)
 
-    def explain(self, columns: Any = None, **options: Any) -> Any:
-        from dfoutliers.accessors.outliers import Outliers
-
-        if columns is None:
-            columns, options = self.columns, {"context": ..., **options}
-        return Outliers(self._backend.native).explain(self.mask, columns, **options)
-
-    def __repr__(self) -> str:
-        return f"{self.method} on {self.columns} of a Dask frame: not yet computed"
-
-
-@dataclass(frozen=True, eq=False)
-class _Job:
-    """An output to make of each partition."""
-
-    plan: Plan
-    own: bool
-    output: Output
-
-    @classmethod
-    def of(cls, task: Task, output: Output) -> _Job:
-        if isinstance(task, Plan):
-            return cls(task, True, output)
-        return cls(Plan(task.method, task.columns, task.by), False, output)
-
-    def blank(self, empty: frames.Table) -> list[Any]:
-        """The output's columns for no rows, which gives Dask their types."""
-        numbers = {name: empty.series(np.empty(0), name) for name in self.plan.columns}
-        plain = empty if self.output in ("clip", "nullify") else frames.wrap(empty.build(numbers))
-        plan = replace(self.plan, by=())
-        if plan.labels:
-            plan = replace(plan, method=replace(plan.method, clusters=None))  # type: ignore[call-arg]
-        columns = produce(self.output, plain, plan.columns, judge(plain, plan)[1])
-        return [column.set_axis(empty.native.index) for column in columns]
-
-    def run(self, table: frames.Table, learnt: Learnt, number: int) -> list[Any]:
-        if learnt.windows is not None:
-            history = learnt.windows.before(table, self.plan, number)
-            longer = frames.wrap(pd.concat([history, table.native[history.columns]]))
-            columns = produce(self.output, longer, self.plan.columns, judge(longer, self.plan)[1])
-            return [column.iloc[len(history) :].set_axis(table.native.index) for column in columns]
-        if learnt.judged is not None:
-            verdict = learnt.judged.verdict(learnt.fitted, table)
-        else:
-            verdict = learnt.fitted.apply(table, own=self.own, levels=learnt.levels)
-        if self.own:
-            verdict.notes.clear()  # the fit has given them, for the whole frame
-        columns = produce(self.output, table, self.plan.columns, verdict)
-        _warn(verdict.notes)
-        return columns
-
-    def over(self, frame: Any, learnt: Learnt, finish: Any, merge: Any) -> Any:
-        """`finish` of every partition, merged, now."""
+    def over(self, task: Task, learnt: Learnt, finish: Finish, merge: Any) -> Any:
+        """`finish` of every partition's run, merged, now."""
         shared = delayed(learnt, traverse=False, pure=False)
         parts = [
-            delayed(partial(_numbered, self, finish, number), pure=False)(part, shared)
-            for number, part in enumerate(parts_of(narrowed(frame, self.plan.inputs)).pieces)
+            delayed(partial(_partition, partition_info={"number": at}), pure=False)(
+                part, finish, shared
+            )
+            for at, part in enumerate(parts_of(narrowed(self.native, task.inputs)).pieces)
         ]
         return delayed(merge)(parts).compute()
 
+    def series(self, task: Task, output: Output) -> Any:
+        return self.mapped(task, self._deferred(task, output), partial(_series, output), keep=False)
 
-class _Nested:
-    """A function that computes Dask graphs of its own, as a task that does not block a worker."""
+    def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
+        finish = partial(_assigned, output, task.columns, names)
+        return self.mapped(task, self._deferred(task, output), finish, keep=True)
 
-    def __init__(self, run: Callable[[], Learnt]) -> None:
-        self.run, self.__name__ = run, "fit_outliers"
+    def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
+        learnt = self._deferred(task, "mask")
+        return [self.mapped(task, learnt, partial(_selected, side), keep=True) for side in flagged]
 
-    def __call__(self) -> Learnt:
-        with sys.modules["distributed"].worker_client() if _on_worker() else nullcontext():
-            learnt = self.run()
-        _warn(learnt.notes)
-        return learnt
+    def tally(self, task: Task) -> tuple[Tally, list[Note]]:
+        learnt, finish = self._learn(task, "tally"), partial(Tally.of, columns=task.columns)
+        return self.over(task, learnt, finish, partial(reduce, operator.add)), learnt.notes
 
-
-def _on_worker() -> bool:
-    try:
-        sys.modules["distributed"].get_worker()
-    except (KeyError, ValueError):
-        return False
-    return True
+    def outcome(self, task: Task) -> Outcome:
+        return DaskOutcome(self, task, self._deferred(task, "score"))
 
 
-def _warn(notes: Sequence[str]) -> None:
-    for note in notes:
-        if _on_worker():
-            sys.modules["distributed"].warn(note, OutlierWarning)  # reaches the user's process
-        else:
-            warn(note)
+@dataclass
+class DaskOutcome(Outcome):
+    backend: DaskBackend
+    task: Task
+    fit: Deferred[Learnt]
 
+    def series(self, output: Output) -> Any:
+        return self.backend.mapped(self.task, self.fit, partial(_series, output), keep=False)
 
-def _learn(
-    frame: Any, plan: Plan, unnamed: list[Hashable], trusted: bool, with_scores: bool | None
-) -> Learnt:
-    empty = frames.wrap(frame._meta)
-    named = [name for name in plan.columns if empty.kind(name) == "category"]
-    for name in (*named, *unnamed):
-        some = frames.wrap(parts_of(frame[[name]]).reduce(_present, _first_of))
-        if name in named:
-            require_testable(some, name, plan.method)
-        else:
-            plan = replace(plan, notes=(*plan.notes, *passed_over(some, [name])))
-    return dask_fit.learn(frame, plan, trusted, with_scores)
+    def frame(self, output: Output) -> Any:
+        finish = partial(produce_frame, output, columns=self.task.columns)
+        return self.backend.mapped(self.task, self.fit, finish, keep=False)
 
+    def learnt(self) -> tuple[Fitted, list[Note]]:
+        return self.fit.value().fitted, self.fit.value().notes
 
-def _present(part: pd.DataFrame) -> pd.DataFrame:
-    return part.dropna().head(SAMPLE)
-
-
-def _first_of(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([part for part in parts if len(part)] or parts[:1]).head(SAMPLE)
+    def counts(self) -> tuple[int, Ints]:
+        found: tuple[int, Ints] = self.backend.over(
+            self.task, self.fit.value(), _counts, _add_counts
+        )
+        return found
 
 
 def _first_rows(part: Any) -> Any:
@@ -330,42 +197,26 @@ def _thin(part: pd.DataFrame, share: float) -> Any:
     return part[part["__given__"].to_numpy(bool) | (hashes / 2.0**64 <= share)]
 
 
-def _partition(
-    part: Any, job: _Job, finish: Any, learnt: Learnt, partition_info: Any = None
-) -> Any:
-    return _numbered(job, finish, partition_info["number"], part, learnt)
+def _partition(part: Any, finish: Finish, learnt: Learnt, partition_info: Any = None) -> Any:
+    return finish(learnt.run(frames.wrap(part), partition_info["number"]))
 
 
-def _numbered(job: _Job, finish: Any, number: int, part: Any, learnt: Learnt) -> Any:
-    table = frames.wrap(part)
-    return finish(table, job.run(table, learnt, number))
+def _series(output: Output, found: Run) -> Any:
+    return produce(output, found, ())[0]
 
 
-def _first(table: frames.Table, columns: list[Any]) -> Any:
-    return columns[0]
+def _assigned(output: Output, columns: Any, names: Any, found: Run) -> Any:
+    frame = found.table.assign(dict(zip(names, produce(output, found, columns), strict=True)))
+    return frame if output == "flag" else found.table.restore(frame)
 
 
-def _framed(table: frames.Table, columns: list[Any]) -> Any:
-    return table.build({column.name: column.to_numpy() for column in columns}, aligned=True)
+def _selected(side: bool, found: Run) -> Any:
+    return found.table.restore(found.table.filter(found.verdict.mask == side))
 
 
-def _assigned(names: Any, restore: bool, table: frames.Table, columns: list[Any]) -> Any:
-    frame = table.assign(dict(zip(names, columns, strict=True)))
-    return table.restore(frame) if restore else frame
+def _counts(found: Run) -> tuple[int, Ints]:
+    return int(np.count_nonzero(found.verdict.mask)), found.verdict.counts()
 
 
-def _selected(side: bool, table: frames.Table, columns: list[Any]) -> Any:
-    return table.restore(table.filter(columns[0].to_numpy() == side))
-
-
-def _tallied(names: Any, table: frames.Table, columns: list[Any]) -> Tally:
-    return Tally.of(table, names, [column.to_numpy() for column in columns], [])
-
-
-def _per_group(fitted: Fitted, table: frames.Table, columns: list[Any]) -> Any:
-    groups = fitted.locate(table)[0]
-    return np.array([groups.total(mask.to_numpy()) for mask in columns[: len(columns) // 2]])
-
-
-def _add(parts: list[Any]) -> Any:
-    return reduce(operator.add, parts)
+def _add_counts(parts: list[tuple[int, Ints]]) -> tuple[int, Ints]:
+    return sum(part[0] for part in parts), np.sum([part[1] for part in parts], axis=0)

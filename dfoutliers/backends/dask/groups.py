@@ -9,85 +9,69 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from dfoutliers import frames
 from dfoutliers.backends.dask.passes import Parts
-from dfoutliers.columns import Column, Encoding, Floats, Ints
-from dfoutliers.engine.by_row import RowFit
+from dfoutliers.columns import Encoding, Ints
+from dfoutliers.engine import notes
+from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted, Fitting
+from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
-from dfoutliers.engine.verdict import SECOND_POPULATION, Cells, Verdict
+from dfoutliers.engine.stored import StoredVerdict
+from dfoutliers.engine.verdict import Verdict
 from dfoutliers.stats.cloud import Hashes, hash_rows, mixed
 
 SMALL_GROUP = 10_000
 """Below this mean size, the groups' reference rows would add up to much of the table."""
 
 
-def fingerprints(columns: Sequence[Column]) -> Hashes:
-    """A hash of each row's values, the same in any partition."""
-    return hash_rows([column.values for column in columns], len(columns[0].values))
-
-
 @dataclass(frozen=True, eq=False)
 class Judged:
-    """Verdicts on whole rows, found by each row's group and values.
+    """Verdicts that are found by a hash of each row's group and values.
 
     Equal rows get equal verdicts, and positions would not do: Dask may read the same files in
-    other partitions the next time.
+    other partitions the next time. With no scores asked for, ordinary rows are not listed.
     """
 
     groups: Ints
     hashes: Hashes
-    verdicts: NDArray[np.bool_]
-    """Whether each row is flagged, and whether it is tested."""
-    scores: Floats
-    """Each row's score and any p-value. With none asked for, ordinary rows are not listed."""
+    stored: StoredVerdict
 
     @classmethod
-    def of(cls, fitting: Fitting, verdict: Verdict, with_scores: bool) -> Judged:
-        rows = np.flatnonzero(with_scores | verdict.mask | ~verdict.tested)
-        scores = [verdict.score, *([] if verdict.p_value is None else [verdict.p_value])]
-        return cls(
-            np.asarray(fitting.groups.codes, np.intp)[rows],
-            fingerprints([column.take(rows) for column in fitting.columns]),
-            np.array([verdict.mask[rows], verdict.tested[rows]]),
-            np.array(scores)[: len(scores) * with_scores, rows],
-        )
+    def of(cls, batch: Batch, verdict: Verdict, with_scores: bool) -> Judged:
+        tested = np.logical_and.reduce([cells.tested() for cells in verdict.cells.values()])
+        rows = np.flatnonzero(with_scores | verdict.mask | ~tested)
+        codes = np.asarray(batch.groups.codes, np.intp)
+        return cls(codes[rows], _hashes(batch)[rows], StoredVerdict.of(verdict, rows))
 
     @classmethod
     def join(cls, parts: Sequence[Judged], codes: Sequence[Ints]) -> Judged:
         """`codes` are the new numbers of each part's groups. They go into the hashes."""
-        keys = [
-            mixed(part.hashes, new[part.groups].astype(float))
-            for part, new in zip(parts, codes, strict=True)
-        ]
+        pairs = zip(parts, codes, strict=True)
+        keys = [mixed(part.hashes, new[part.groups].astype(float)) for part, new in pairs]
         hashes, first = np.unique(np.concatenate(keys), return_index=True)
-        verdicts = np.hstack([part.verdicts for part in parts])[:, first]
-        scores = np.hstack([part.scores for part in parts])[:, first]
-        return cls(np.empty(0, np.intp), hashes, verdicts, scores)
+        stored = StoredVerdict.join([part.stored for part in parts], first)
+        return cls(np.empty(0, np.intp), hashes, stored)
 
-    def verdict(self, fitted: Fitted, table: frames.Table) -> Verdict:
+    def verdict(self, batch: Batch) -> Verdict:
         """The verdict of a joined `Judged` on some of its frame's rows."""
-        groups = fitted.locate(table)[0]
-        keys = mixed(fingerprints(fitted.read(table)), np.asarray(groups.codes, np.float64))
+        keys = mixed(_hashes(batch), np.asarray(batch.groups.codes, np.float64))
         at = np.searchsorted(self.hashes, keys)
-        listed = np.flatnonzero(at < len(self.hashes))
-        listed = listed[self.hashes[at[listed]] == keys[listed]]
-        flagged, tested = np.zeros(len(table), bool), np.ones(len(table), bool)
-        flagged[listed], tested[listed] = self.verdicts[:, at[listed]]
-        scores = self.scores[:, at] if len(self.scores) else self.scores
-        cells = Cells(flagged, lambda: tested, lambda: scores[0])
-        return Verdict([cells], groups, p_value=scores[1] if len(scores) > 1 else None)
+        listed = np.append(self.hashes, np.uint64(0))[at] == keys
+        return self.stored.verdict(batch, np.where(listed, at, -1))
+
+
+def _hashes(batch: Batch) -> Hashes:
+    return hash_rows([column.values for column in batch.columns], batch.groups.n_rows)
 
 
 @dataclass(frozen=True, eq=False)
 class Shard:
-    """The fit of some groups, with the number of rows that each had."""
+    """The fit of some groups."""
 
     fitted: Fitted
-    sizes: Ints
-    notes: list[str]
+    notes: list[Note]
     judged: Judged | None = None
 
 
@@ -114,7 +98,7 @@ def learn_groups(
     frame: Any,
     rows: int,
     plan: Plan,
-    like: Sequence[Encoding],
+    like: dict[Hashable, Encoding],
     trusted: bool,
     with_scores: bool | None,
 ) -> Shard:
@@ -125,33 +109,29 @@ def learn_groups(
     """
     plain = frame.map_partitions(partial(inputs_of, plan), meta=inputs_of(plan, frame._meta))
     keys = _names(plan)[: len(plan.by)]
-    if with_scores is not None and len(plain[keys].drop_duplicates()) * SMALL_GROUP <= rows:
-        with_scores = None
-    shuffled = plain.shuffle(keys, ignore_index=True)
-    shards = Parts(shuffled.to_delayed()).map(partial(_shard, plan, like, trusted, with_scores))
+    at_once = with_scores is not None and plan.method.judges_rows
+    at_once = at_once and len(plain[keys].drop_duplicates()) * SMALL_GROUP > rows
+    fit = partial(_shard, plan, like, trusted, with_scores, at_once)
+    shards = Parts[Any](plain.shuffle(keys, ignore_index=True).to_delayed()).map(fit)
     shards = [shard for shard in shards if shard.fitted.keys.count] or shards[:1]
-    fitted, order = Fitted.join([shard.fitted for shard in shards])
+    fitted, codes = Fitted.join([shard.fitted for shard in shards])
     ends = np.cumsum([shard.fitted.keys.count for shard in shards])[:-1]
     judged = [shard.judged for shard in shards if shard.judged]
-    return Shard(
-        fitted,
-        np.concatenate([shard.sizes for shard in shards])[order],
-        [note for shard in shards for note in shard.notes][:1],
-        Judged.join(judged, np.split(np.argsort(order), ends)) if judged else None,
-    )
+    found = notes.add(shard.notes for shard in shards)
+    return Shard(fitted, found, Judged.join(judged, np.split(codes, ends)) if judged else None)
 
 
 def _shard(
-    plan: Plan, like: Sequence[Encoding], trusted: bool, with_scores: bool | None, part: Any
+    plan: Plan,
+    like: dict[Hashable, Encoding],
+    trusted: bool,
+    with_scores: bool | None,
+    at_once: bool,
+    part: Any,
 ) -> Shard:
-    fitting = Fitting(named(plan, part), plan, trusted=trusted, like=like)
-    fitted, sizes = fitting.fitted, fitting.sizes
-    if with_scores is None and not plan.method.cuts_at_gap:
-        return Shard(fitted, sizes, [])
-    verdict = fitting.verdict()
-    notes = [note for note in verdict.notes if SECOND_POPULATION in note]
-    if with_scores is None:
-        return Shard(fitted, sizes, notes)
-    assert isinstance(fitted.state, RowFit)
-    judged = Judged.of(fitting, verdict, with_scores)
-    return Shard(replace(fitted, state=fitted.state.summary()), sizes, notes, judged)
+    fitting = Fitting.of(named(plan, part), plan, trusted=trusted, like=like)
+    fitted, found = fitting.fitted, fitting.notes(judging=with_scores is not None)
+    if not at_once:
+        return Shard(fitted, found)
+    judged = Judged.of(fitting.source.whole(), fitting.verdicts.whole(), bool(with_scores))
+    return Shard(replace(fitted, state=fitted.state.summary()), found, judged)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,11 +14,15 @@ from dask.delayed import delayed
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Floats, Ints
+from dfoutliers.engine.batch import Source
+from dfoutliers.errors import OptionError
 from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.cloud import Cloud, Space, Values
+from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import Moments
 from dfoutliers.stats.sample import CONTINUOUS, ArraySample, Ladder, Sample, lower_median_gap
 
+T = TypeVar("T")
 R = TypeVar("R")
 Bits = NDArray[np.uint64]
 
@@ -29,24 +34,25 @@ _SIGN = np.uint64(2**63)
 
 
 @dataclass(frozen=True)
-class Parts:
+class Parts(Source[T]):
     """Delayed partitions, and the steps that turn each into what a pass looks at."""
 
     pieces: Sequence[Any]
     steps: tuple[Callable[[Any], Any], ...] = ()
 
-    def then(self, step: Callable[[Any], Any]) -> Parts:
-        return Parts(self.pieces, (*self.steps, step))
+    def then(self, step: Callable[[T], R], *, keep: bool = False) -> Parts[R]:
+        parts = Parts[R](self.pieces, (*self.steps, step))
+        return Parts(persist(*parts._tasks())) if keep else parts  # type: ignore[no-untyped-call]
 
     def _tasks(self) -> list[Any]:
         run = delayed(partial(_through, self.steps), name=None, pure=False)
         return [run(piece) for piece in self.pieces]
 
-    def map(self, function: Callable[[Any], R]) -> list[R]:
+    def map(self, function: Callable[[T], R]) -> list[R]:
         """One pass, with an answer for each partition."""
         return list(compute(*self.then(function)._tasks()))  # type: ignore[no-untyped-call]
 
-    def reduce(self, function: Callable[[Any], R], merge: Callable[[list[R]], R]) -> R:
+    def reduce(self, function: Callable[[T], R], merge: Callable[[list[R]], R]) -> R:
         """One pass, with the answers merged on the workers."""
         tasks = self.then(function)._tasks()
         while len(tasks) > 1:
@@ -56,9 +62,19 @@ class Parts:
         answer: R = tasks[0].compute()
         return answer
 
-    def persist(self) -> Parts:
-        """These parts, kept on the workers: for what costs more to make than to store."""
-        return Parts(persist(*self._tasks()))  # type: ignore[no-untyped-call]
+    def sample(self, values: Callable[[T], tuple[Floats, Groups]]) -> Sample:
+        return PartitionedSample(self.then(values).then(itemgetter(0)))
+
+    def cloud(self, group: int, n: int, space: Space, labelled: bool) -> Cloud:
+        parts = self.then(partial(_labelled_values, labelled))
+        return PartitionedCloud(parts, n, space, labelled=labelled)
+
+    def whole(self) -> T:
+        raise OptionError("This needs all of a group's rows on one worker. On Dask, pass by=.")
+
+
+def _labelled_values(labelled: bool, rows: Any) -> Values:
+    return [*rows.values, *(np.nan_to_num(v, nan=np.inf) for v in rows.context[:labelled])]
 
 
 def _through(steps: Sequence[Callable[[Any], Any]], value: Any) -> Any:
@@ -73,7 +89,7 @@ class PartitionedSample(Sample):
 
     count = 1
 
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: Parts[Floats]) -> None:
         self._parts = parts
 
     def _pass(self, function: Callable[[Floats], R], merge: Callable[[list[R]], R]) -> R:
@@ -195,7 +211,9 @@ def _merge_distinct(parts: list[Floats]) -> Floats:
 class PartitionedCloud(Cloud):
     """One group of complete rows. With `labelled`, each part's last column is its cluster."""
 
-    def __init__(self, parts: Parts, n: int, space: Space, *, labelled: bool = False) -> None:
+    def __init__(
+        self, parts: Parts[Values], n: int, space: Space, *, labelled: bool = False
+    ) -> None:
         self._parts, self.n, self.space, self._labelled = parts, n, space, labelled
 
     def _map(self, function: Callable[[Values], R]) -> list[R]:

@@ -11,33 +11,48 @@ import numpy as np
 import pandas as pd
 
 from dfoutliers import frames
-from dfoutliers.backends.dask.groups import fingerprints
 from dfoutliers.backends.dask.passes import Parts
-from dfoutliers.engine import by_column
+from dfoutliers.engine.fitted import Fitted, Fitting
 from dfoutliers.engine.plan import Plan
+from dfoutliers.engine.stored import StoredVerdict
+from dfoutliers.engine.verdict import Verdict
+from dfoutliers.engine.windows import latest
 from dfoutliers.errors import DfOutliersError
 from dfoutliers.frames.keys import group
+from dfoutliers.stats.cloud import hash_rows
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
+    plan: Plan
     checksums: tuple[int, ...]
     histories: list[pd.DataFrame]
     """For each partition, the earlier rows that its windows reach."""
 
     @classmethod
-    def of(cls, frame: Any, plan: Plan, size: int) -> tuple[Windows, frames.Table]:
-        """The windows of a frame, and its last `size` values in each group."""
-        parts = Parts(frame.to_delayed(optimize_graph=False)).then(frames.wrap)
+    def of(cls, frame: Any, plan: Plan) -> tuple[Windows, Fitted]:
+        """The windows of a frame, and the fit of its last ones."""
+        size = (plan.method.history or 0) + 1  # one more tells a group of one window from longer
+        parts = Parts[Any](frame.to_delayed(optimize_graph=False)).then(frames.wrap)
         checksums, tails = zip(*parts.map(partial(_summary, plan, size)), strict=True)
         histories = [tails[0].iloc[:0]]
         for tail in tails:
             histories.append(_tail(plan, size, frames.wrap(pd.concat([histories[-1], tail]))))
-        return cls(checksums, histories[:-1]), frames.wrap(histories[-1])
+        return cls(plan, checksums, histories[:-1]), Fitting.of(
+            frames.wrap(histories[-1]), plan
+        ).fitted
 
-    def before(self, table: frames.Table, plan: Plan, number: int) -> pd.DataFrame:
+    def verdict(self, fitted: Fitted, table: frames.Table, number: int) -> Verdict:
+        history = self._before(table, number)
+        longer = frames.wrap(pd.concat([history, table.native[history.columns]]))
+        like = dict(zip(fitted.columns, fitted.encodings, strict=True))
+        verdict = Fitting.of(longer, self.plan, like=like).verdicts.whole()
+        stored = StoredVerdict.of(verdict, np.arange(len(history), len(longer)))
+        return stored.verdict(fitted.read(table)[0], np.arange(len(table)))
+
+    def _before(self, table: frames.Table, number: int) -> pd.DataFrame:
         """The history of a partition, which Dask may have renumbered or merged from several."""
-        wanted = _checksum(plan, table)
+        wanted = _checksum(self.plan, table)
         sums = list(accumulate(self.checksums, lambda a, b: (a + b) % 2**64, initial=0))
         ends = {total: end for end, total in enumerate(sums)}
         runs = [
@@ -61,13 +76,15 @@ def _summary(plan: Plan, size: int, table: frames.Table) -> tuple[int, pd.DataFr
 def _checksum(plan: Plan, table: frames.Table) -> int:
     # An origin depends on the partition, so the values are read without one.
     plain = [replace(table.read(name).encoding, origin=0) for name in plan.columns]
-    values = fingerprints([table.read(*pair) for pair in zip(plan.columns, plain, strict=True)])
-    return int((values ^ pd.util.hash_pandas_object(table.native.index).to_numpy()).sum())
+    read = [table.read(*pair).values for pair in zip(plan.columns, plain, strict=True)]
+    keys = table.native[[name for name in plan.by if table.has(name)]]
+    places = pd.util.hash_pandas_object(keys if keys.shape[1] else keys.index).to_numpy()
+    return int((hash_rows(read, len(table)) ^ places).sum())
 
 
 def _tail(plan: Plan, size: int, table: frames.Table) -> pd.DataFrame:
     """The rows that hold each group's last `size` finite values."""
     groups, keep = group(table, plan.by)[0], np.zeros(len(table), bool)
     for name in plan.columns:
-        keep[by_column.latest(table.read(name).values, groups, size)] = True
+        keep |= ~np.isnan(latest(table.read(name).values, groups, size)[0])
     return pd.DataFrame(table.native.loc[keep, [name for name in plan.inputs if table.has(name)]])

@@ -1,27 +1,26 @@
-"""polars queries: a LazyFrame's verbs stay lazy, and an expression gives an expression."""
+"""A LazyFrame's verbs, which stay lazy."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from dfoutliers import errors, frames, methods
-from dfoutliers.backends.base import Backend, Call, Task
+from dfoutliers import errors, frames
+from dfoutliers.backends.base import Backend, Call, Outcome, Task
 from dfoutliers.backends.eager import EagerBackend
 from dfoutliers.backends.polars.limits import LimitExpressions, column, is_pattern
-from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import SHOWN, Tally, examples
+from dfoutliers.engine.notes import Note
 from dfoutliers.engine.outputs import MASK, SCORE, Output
 from dfoutliers.engine.plan import Plan, make_plan, passed_over, uses_fdr
-from dfoutliers.errors import ColumnError, OptionError
+from dfoutliers.errors import ColumnError
 from dfoutliers.frames.text import SAMPLE
-from dfoutliers.methods.base import RowMethod
 
 _TEMPORARY = "__dfoutliers__"
 
@@ -60,7 +59,7 @@ class LazyBackend(Backend):
     def _collected(self, names: Sequence[Hashable]) -> EagerBackend:
         return EagerBackend(frames.wrap(self.native.select(map(column, names)).collect()))
 
-    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[str], list[str]]:
+    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
         backend = self._collected([*plan.inputs, *self._unnamed])
         return backend.learn(_noting(plan, backend.table, self._unnamed), trusted=trusted)
 
@@ -71,18 +70,17 @@ class LazyBackend(Backend):
         return self.native.collect()
 
     def _pure(self, task: Task) -> LimitExpressions | None:
-        if isinstance(task, Fitted) and isinstance(task.state, ColumnFit):
+        if isinstance(task, Fitted) and task.state.plain:
             return LimitExpressions(task, self._empty) if task.suits(self._empty) else None
         return None
 
     def _packed(self, task: Task, output: Output) -> tuple[pl.Expr, int]:
         """A struct of an output's columns, made by the in-memory engine, and their number."""
-        sets = 1 if isinstance(task.method, RowMethod) else len(task.columns)
         fixed: dict[str, list[Any]] = {
             "mask": [pl.Boolean],
             "score": [pl.Float64],
             "flag": [pl.Boolean, pl.Float64],
-            "tally": [pl.Boolean] * 2 * sets,
+            "tally": [pl.Boolean] * 2 * len(task.columns),
         }
         types = fixed.get(output) or [self.schema[str(name)] for name in task.columns]
         unnamed = self._unnamed if isinstance(task, Plan) else []
@@ -120,7 +118,7 @@ class LazyBackend(Backend):
         sides = [query.filter(mask if side else ~mask) for side in flagged]
         return [side.drop(_TEMPORARY, strict=False) for side in sides]
 
-    def tally(self, task: Task) -> Tally:
+    def tally(self, task: Task) -> tuple[Tally, list[Note]]:
         query, masks = self._staged(task, "tally")
         flagged, tested = masks[: len(masks) // 2], masks[len(masks) // 2 :]
         rows = [pl.any_horizontal(flagged), ~pl.all_horizontal(tested)]
@@ -135,11 +133,11 @@ class LazyBackend(Backend):
             labels = shown[index].to_list()
             first.append(examples(frames.wrap(shown), names, np.arange(len(shown)), labels))
         per_column = np.split(np.array(found[2:]), 2)
-        return Tally(n, found[0], found[1], per_column[0], per_column[1], first[0], first[1])
+        return Tally(n, found[0], found[1], per_column[0], per_column[1], first[0], first[1]), []
 
-    def result(self, task: Task, reference: Any) -> Any:
+    def outcome(self, task: Task) -> Outcome:
         backend = EagerBackend(frames.wrap(self.native.collect()))
-        return backend.result(_noting(task, backend.table, self._unnamed), reference)
+        return backend.outcome(_noting(task, backend.table, self._unnamed))
 
 
 def _collect(query: pl.LazyFrame) -> pl.DataFrame:
@@ -164,61 +162,3 @@ def _run_packed(task: Task, output: Output, unnamed: list[str], packed: pl.Serie
     backend = EagerBackend(frames.wrap(packed.struct.unnest()))
     columns = backend.produce(_noting(task, backend.table, unnamed), output)
     return pl.DataFrame([found.alias(str(at)) for at, found in enumerate(columns)]).to_struct()
-
-
-class ExprBackend(Backend):
-    """An expression's type is unknown until it runs, so the whole call waits until then."""
-
-    library = "polars"
-    native: pl.Expr
-
-    def __init__(self, native: pl.Expr) -> None:
-        self.native = native
-
-    def _mapped(self, verb: str, job: Call | Fitted, dtype: Any) -> pl.Expr:
-        if isinstance(job, Fitted):
-            self._refuse()
-        if job.method != "auto":
-            methods.create(job.method, job.options)
-        name = self.native.meta.output_name(raise_if_undetermined=False) or "value"
-        run = partial(_run_expression, verb, replace(job, by=None), name)
-        mapped = self.native.map_batches(run, return_dtype=dtype)
-        if job.by is not None and job.reference is not None:
-            raise OptionError("On an expression, by= cannot be combined with reference=.")
-        return mapped if job.by is None else mapped.over(job.by)
-
-    def mask(self, job: Call | Fitted) -> pl.Expr:
-        return self._mapped("mask", job, pl.Boolean)
-
-    def score(self, job: Call | Fitted) -> pl.Expr:
-        return self._mapped("score", job, pl.Float64)
-
-    def clip(self, job: Call | Fitted) -> pl.Expr:
-        return self._mapped("clip", job, _own_dtype())
-
-    def nullify(self, job: Call | Fitted) -> pl.Expr:
-        return self._mapped("nullify", job, _own_dtype())
-
-    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        raise OptionError(
-            "An expression offers the detectors, score, clip and nullify. For anything else, "
-            "use a DataFrame or LazyFrame."
-        )
-
-    plan = accept = learn = column_names = in_memory = _refuse
-    series = assign = select = tally = result = _refuse
-
-
-def _own_dtype() -> Any:
-    return pl.self_dtype() if hasattr(pl, "self_dtype") else None
-
-
-def _run_expression(verb: str, call: Call, name: str, values: pl.Series) -> pl.Series:
-    native = values.struct.unnest() if isinstance(values.dtype, pl.Struct) else values
-    if isinstance(native, pl.DataFrame) and call.columns is None:
-        label = call.options.get("clusters")
-        call = replace(call, columns=[field for field in native.columns if field != label])
-    if isinstance(native, pl.Series) and not native.name:  # a group's values come unnamed
-        native = native.alias(name)
-    found = getattr(EagerBackend(frames.wrap(native)), verb)(call)
-    return found.to_struct() if isinstance(found, pl.DataFrame) else pl.Series(found)

@@ -1,0 +1,128 @@
+"""Rows as a fit reads them, and the source that a fit learns from."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Column, Floats
+from dfoutliers.engine.notes import Incomplete
+from dfoutliers.frames.keys import Keys
+from dfoutliers.stats.cloud import ArrayCloud, Cloud, Space, Values
+from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.sample import ArraySample, Sample
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    columns: Sequence[Column]
+    groups: Groups
+    """Each row's group in the fit. The code ``keys.count`` marks a group that the fit lacks."""
+    keys: Keys
+    context: Sequence[Column] = ()
+    """Columns that are read but not tested."""
+
+    @cached_property
+    def complete(self) -> Complete:
+        infinite, missing = np.zeros((2, self.groups.n_rows), bool)
+        lacking = Counter(dict.fromkeys((column.name for column in self.columns), 0))
+        for column in self.columns:
+            if not np.isfinite(column.values).all():
+                absent = np.isnan(column.values)
+                infinite |= np.isinf(column.values)
+                missing |= absent
+                lacking[column.name] = int(np.count_nonzero(absent))
+        note = Incomplete(int(np.count_nonzero(missing & ~infinite)), len(missing), lacking)
+        values = [column.values for column in self.columns]
+        context = [column.values for column in self.context]
+        if (keep := ~(missing | infinite)).all():
+            return Complete(values, context, self.groups, None, infinite, note)
+        values, context = [v[keep] for v in values], [v[keep] for v in context]
+        return Complete(values, context, self.groups.take(keep), keep, infinite, note)
+
+
+@dataclass(frozen=True, eq=False)
+class Complete:
+    """A batch's rows that have a finite value in every tested column."""
+
+    values: Values
+    context: Values
+    groups: Groups
+    keep: Bools | None
+    """Which of the batch's rows they are, or None for all."""
+    infinite: Bools
+    note: Incomplete
+
+    def expand(self, values: np.ndarray, fill: float, at_infinity: float) -> np.ndarray:
+        """A value for each complete row as a value for each of the batch's rows."""
+        if self.keep is None:
+            return values
+        whole = np.full(len(self.keep), fill, values.dtype)
+        whole[self.keep], whole[self.infinite] = values, at_infinity
+        return whole
+
+
+class Source(ABC, Generic[T]):
+    """What is fitted: one part in memory, or the partitions of a frame that has one group.
+
+    A fit that asks only these questions runs on both. Functions are sent to the workers.
+    """
+
+    @abstractmethod
+    def then(self, step: Callable[[T], R], *, keep: bool = False) -> Source[R]:
+        """`step` of each part, once it is needed. `keep` what costs more to make than to store."""
+
+    @abstractmethod
+    def reduce(self, function: Callable[[T], R], merge: Callable[[list[R]], R]) -> R:
+        """`function` of each part, merged."""
+
+    @abstractmethod
+    def sample(self, values: Callable[[T], tuple[Floats, Groups]]) -> Sample:
+        """Values that are made from each part, with their groups."""
+
+    @abstractmethod
+    def cloud(self: Source[Complete], group: int, n: int, space: Space, labelled: bool) -> Cloud:
+        """One group's `n` rows as points. If `labelled`, the context is their cluster."""
+
+    @abstractmethod
+    def whole(self) -> T:
+        """The only part. Partitions raise an error."""
+
+
+class InMemory(Source[T]):
+    def __init__(self, make: Callable[[], T]) -> None:
+        self._make, self._made = make, list[T]()
+
+    def whole(self) -> T:
+        if not self._made:
+            self._made.append(self._make())
+        return self._made[0]
+
+    def then(self, step: Callable[[T], R], *, keep: bool = False) -> Source[R]:
+        return InMemory(partial(self.reduce, step, None))
+
+    def reduce(self, function: Callable[[T], R], merge: Any) -> R:
+        return function(self.whole())
+
+    def sample(self, values: Callable[[T], tuple[Floats, Groups]]) -> Sample:
+        return ArraySample.of(*values(self.whole()))
+
+    def cloud(self: Source[Complete], group: int, n: int, space: Space, labelled: bool) -> Cloud:
+        rows = self.whole()
+        members = rows.groups.members(group)
+        labels = np.nan_to_num(rows.context[0][members], nan=np.inf) if labelled else None
+        return ArrayCloud([values[members] for values in rows.values], space, labels)
+
+
+def column_values(at: int, batch: Batch) -> tuple[Floats, Groups]:
+    """One tested column, for `Source.sample`."""
+    return batch.columns[at].values, batch.groups
