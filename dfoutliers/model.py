@@ -63,52 +63,251 @@ class Model:
         return limits_frame(self._fitted, frames.blank(self._library))
 
     def detect(self, frame: FrameT) -> Result[FrameT, Any]:
-        """The `Result` for a batch. A LazyFrame is collected; a Dask frame's result is lazy."""
+        """The `Result` for a batch. A LazyFrame is collected; a Dask frame's result is lazy.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.detect(batch).n_flagged
+        1
+        """
         return Result(backend_for(frame).detect(self._fitted))
 
     def mask(self, frame: Any) -> Any:
-        """A boolean Series, true for the outliers. For a LazyFrame, an expression."""
+        """A boolean Series, true for the outliers. For a LazyFrame, an expression.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.mask(batch).tolist()
+        [False, True]
+        """
         return backend_for(frame).mask(self._fitted)
 
     def score(self, frame: Any) -> Any:
-        """A float Series in which higher is stranger. For a LazyFrame, an expression."""
+        """A float Series in which higher is stranger. For a LazyFrame, an expression.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        Series of float
+            An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.score(batch).round(1).tolist()
+        [0.1, 68.5]
+        """
         return backend_for(frame).score(self._fitted)
 
     def flag(self, frame: FrameT, *, names: tuple[Hashable, Hashable] = (MASK, SCORE)) -> FrameT:
-        """The frame with two more columns: the mask and the score."""
+        """The frame with two more columns: the mask and the score.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+        names : pair of names
+            The names of the mask and of the score.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.flag(batch)["is_outlier"].tolist()
+        [False, True]
+        """
         flagged: FrameT = backend_for(frame).flag(self._fitted, names)
         return flagged
 
     def drop(self, frame: FrameT) -> FrameT:
-        """The rows that are not flagged, untested ones included."""
+        """The rows that are not flagged, untested ones included.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.drop(batch)["kg"].tolist()
+        [70]
+        """
         kept: FrameT = backend_for(frame).drop(self._fitted)
         return kept
 
     def split(self, frame: FrameT) -> tuple[FrameT, FrameT]:
-        """The kept rows and the flagged rows."""
+        """The kept rows and the flagged rows.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        kept, flagged : DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> [part["kg"].tolist() for part in model.split(batch)]
+        [[70], [720]]
+        """
         return backend_for(frame).split(self._fitted)
 
     def clip(self, frame: FrameT) -> FrameT:
-        """The frame with each flagged cell moved to its limit, in the column's own type."""
+        """The frame with each flagged cell moved to its limit, in the column's own type.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.clip(batch)["kg"].tolist()
+        [70, 88]
+        """
         clipped: FrameT = backend_for(frame).clip(self._fitted)
         return clipped
 
     def nullify(self, frame: FrameT) -> FrameT:
-        """The frame with each flagged cell made missing."""
+        """The frame with each flagged cell made missing.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.nullify(batch)["kg"].tolist()
+        [70, <NA>]
+        """
         nullified: FrameT = backend_for(frame).nullify(self._fitted)
         return nullified
 
     def check(self, frame: FrameT, *, max_share: float = 0.0, max_untested: float = 1.0) -> FrameT:
-        """The frame itself, or an `OutlierError`. See ``df.outliers.check``."""
+        """The frame itself, or an `OutlierError`. See ``df.outliers.check``.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+        max_share : float, default 0
+            The share of the rows that may be flagged.
+        max_untested : float, default 1
+            The share of the rows that may be untested in some column.
+
+        Returns
+        -------
+        DataFrame
+            The frame itself.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.check(batch, max_share=0.5) is batch
+        True
+        """
         backend_for(frame).check(self._fitted, max_share, max_untested)
         return frame
 
     def to_expr(self) -> pl.Expr:
-        """The mask as a pure polars expression, never null. For methods with limits."""
+        """The mask as a pure polars expression, never null. For methods with limits.
+
+        Returns
+        -------
+        polars.Expr
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import polars as pl
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> pl.from_pandas(batch).filter(model.to_expr())["kg"].to_list()
+        [720]
+        """
         return LimitExpressions(self._limited("to_expr")).produce("mask")[0].alias(MASK)
 
     def to_sql(self) -> str:
-        """The mask as a SQL condition, never NULL. For methods with limits."""
+        """The mask as a SQL condition, never NULL. For methods with limits.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import duckdb
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> duckdb.from_df(batch).filter(model.to_sql()).fetchall()
+        [(720,)]
+        """
         return condition(self._limited("to_sql"))
 
     def _limited(self, call: str) -> Fitted:
@@ -120,7 +319,23 @@ class Model:
         return self._fitted
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as data alone. The file is replaced whole or not at all."""
+        """Write the model as data alone. The file is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import dfoutliers as dfo
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.save("kg.dfo")
+        >>> dfo.load("kg.dfo").mask(batch).tolist()
+        [False, True]
+        """
         storage.write(self._fitted, self._library, path)
 
     def _repr_html_(self) -> str:
@@ -133,9 +348,30 @@ class Model:
 def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Model:
     """Open a model written by `Model.save`. No code in the file is ever run.
 
+    Parameters
+    ----------
+    path : path
+        The file.
+    max_bytes : int, default 1 GiB
+        The largest file to open, packed or unpacked.
+
+    Returns
+    -------
+    Model
+
     Raises
     ------
     ModelFileError
         If the file is truncated, damaged, no model, larger than `max_bytes`, or of a newer format.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import dfoutliers as dfo
+    >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+    >>> batch = pd.DataFrame({"kg": [70, 720]})
+    >>> model.save("kg.dfo")
+    >>> dfo.load("kg.dfo").mask(batch).tolist()
+    [False, True]
     """
     return Model(*storage.read(path, max_bytes))

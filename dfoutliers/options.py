@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from dfoutliers.errors import OptionError, unknown
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 def choice(name: str, value: object, allowed: Sequence[str | None]) -> None:
@@ -49,9 +54,14 @@ def whole(name: str, value: object, least: int, also: Sequence[str | None] = ())
     raise OptionError(f"{name} must be a whole number of at least {least}{others}, not {value!r}.")
 
 
-def refuse_unknown(function: Callable[..., object], given: Mapping[str, object]) -> None:
-    """Refuse the keywords that `function` caught in its ``**`` parameter."""
-    for name in given:
-        parameters = inspect.signature(function).parameters.values()
-        allowed = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
-        raise OptionError(unknown(f"{function.__name__} option", name, allowed))
+def known_keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Let a call name the nearest real option, where Python would only reject an unknown one."""
+    allowed = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> R:
+        for name in keywords.keys() - allowed:
+            raise OptionError(unknown(f"{function.__name__} option", name, allowed))
+        return function(*arguments, **keywords)
+
+    return checked

@@ -64,6 +64,12 @@ class OutlierDetector(OutlierMixin, _Estimator):  # type: ignore[misc]
     model_ : Model
     offset_ : float
         `score_samples` at the limit: always -1.
+
+    Examples
+    --------
+    >>> X = [[value] for value in (61, 64, 65, 68, 70, 71, 74, 77, 80)]
+    >>> OutlierDetector("auto").fit(X).predict([[70], [720]]).tolist()
+    [1, -1]
     """
 
     def __init__(self, method: str = "stroud", options: Mapping[str, Any] | None = None) -> None:
@@ -109,6 +115,12 @@ class OutlierClipper(OneToOneFeatureMixin, TransformerMixin, _Estimator):  # typ
     Attributes
     ----------
     model_ : Model
+
+    Examples
+    --------
+    >>> X = [[value] for value in range(60, 80)]
+    >>> OutlierClipper("iqr").fit(X).transform([[70], [720]]).tolist()
+    [[70.0], [88.5]]
     """
 
     def __init__(self, method: str = "clubod", options: Mapping[str, Any] | None = None) -> None:

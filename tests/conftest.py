@@ -1,6 +1,8 @@
 """Fixtures: every kind of frame, and the optional shared data."""
 
+import contextlib
 import os
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -52,3 +54,37 @@ def shared():
         return SHARED / name
 
     return locate
+
+
+THRESHOLDS = {
+    "backends.dask.passes._CHUNK": 32,
+    "backends.dask.passes._FEW": 4,
+    "engine.by_row.CELLS_PER_TASK": 64,
+    "engine.by_row.THREADED_ROWS": 16,
+    "engine.windows.VALUES_PER_STEP": 128,
+    "neighbors.index._CACHED": 16,
+    "neighbors.index._SMALL": 8,
+    "stats.gaps.LONG": 16,
+    "stats.groups._BLOCK": 64,
+    "stats.groups._RADIX": 2,
+    "stats.ordering.THREADED": 16,
+    "stats.sample.BINNED": 32,
+    "stats.sample.LONG": 16,
+}
+
+
+@pytest.fixture(scope="session")
+def as_if_long():
+    """A context in which a few dozen rows take the paths that are meant for millions."""
+
+    @contextlib.contextmanager
+    def lowered():
+        with pytest.MonkeyPatch.context() as patch:
+            for name, value in THRESHOLDS.items():
+                patch.setattr(f"dfoutliers.{name}", value)
+            for name, module in list(sys.modules.items()):
+                if name.startswith("dfoutliers.") and hasattr(module, "CHUNK"):
+                    patch.setattr(module, "CHUNK", 32)
+            yield
+
+    return lowered

@@ -44,8 +44,8 @@ def literal_clubod(values):
 
 
 def averages(scores, at):
-    [ladder] = ArraySample.of(np.asarray(scores)).ladders()
-    return gaps.Search(ladder, ladder.lengths).averages(np.zeros(len(at), int), np.asarray(at))
+    [ordered] = ArraySample.of(np.asarray(scores)).sorted_values()
+    return gaps.Search(ordered, ordered.lengths).averages(np.zeros(len(at), int), np.asarray(at))
 
 
 def test_table_2():

@@ -221,3 +221,49 @@ def test_on_two_worker_processes_one_of_which_dies(tmp_path):
         assert_as_pandas(dd.from_pandas(data, 3), data, method="stroud")
         assert_as_pandas(frame.map_partitions(die_once, meta=frame._meta), data, method="clubod")
     assert (tmp_path / "died").exists()
+
+
+def test_a_result_explains_against_its_reference():
+    batch, reference = planted()[5:].eval("x = x + 500"), planted(600)[5:]
+    frames = (dd.from_pandas(batch, 2), batch)
+    found, expected = (f.outliers.detect("x", reference=reference).explain() for f in frames)
+    assert found["property"].eq("x").all()
+    assert found["text"].tolist() == expected["text"].tolist()
+
+
+def test_a_result_counts_and_warns_as_an_eager_one_does():
+    found, expected = (
+        f.outliers.detect(XY, method="eigen", by="g") for f in (ragged(messy()), messy())
+    )
+    assert type(found) is dfo.Result
+    assert (found.n_flagged, found.warnings) == (expected.n_flagged, expected.warnings)
+    with pytest.raises(dfo.OptionError, match="plot needs its rows in memory"):
+        found.plot()
+
+
+def test_each_verb_of_a_chain_is_fitted_once():
+    def reads(verbs):
+        seen = []
+        frame = dd.from_map(lambda at: seen.append(at) or planted(), [verbs], meta=planted()[:0])
+        for _ in range(verbs):
+            frame = frame.outliers.clip("x", method="iqr")
+        frame.compute()
+        return len(seen)
+
+    assert reads(4) <= 4 * reads(1)
+
+
+def test_chained_verbs_and_a_mask_after_sorting_finish():
+    frame, data = dd.from_pandas(planted(), 4), planted()
+    found = frame.outliers.drop("x").outliers.drop("y").compute()
+    assert found.index.equals(data.outliers.drop("x").outliers.drop("y").index)
+    ordered = frame.sort_values("y").reset_index(drop=True)
+    assert ordered[ordered.outliers.clubod("x")]["x"].compute().tolist() == [-800, 900]
+
+
+def test_windows_in_partitions_that_differ_only_in_their_key():
+    values = planted(20)["x"]
+    parts = [pd.DataFrame({"x": values, "g": key}) for key in "aaba"]
+    frame = dd.from_delayed([dask.delayed(part) for part in parts], meta=parts[0][:0])
+    found = frame.outliers.score("x", by="g", window=10).partitions[2].compute()
+    assert found.equals(parts[2].outliers.score("x", by="g", window=10))

@@ -1,15 +1,18 @@
 """Every example in the manual runs. One followed by a text block prints exactly that."""
 
 import doctest
-import importlib
+import inspect
 import re
 import runpy
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 
 import dfoutliers as dfo
+from dfoutliers.sklearn import OutlierClipper, OutlierDetector
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -52,10 +55,34 @@ def test_the_api_page_names_everything_public():
     assert [name for name in sorted(names) if not re.search(rf"[`.]{name}\b", text)] == []
 
 
-@pytest.mark.parametrize("module", ["detectors", "outliers"])
-def test_docstring_examples(module):
-    found = doctest.testmod(importlib.import_module(f"dfoutliers.accessors.{module}"))
-    assert (found.failed, found.attempted > 0) == (0, True)
+def public_calls():
+    kinds = (dfo.Outliers, dfo.Result, dfo.Model, dfo.Report)
+    methods = [m for kind in kinds for m in inspect.getmembers(kind, inspect.isfunction)]
+    calls = [call for name, call in methods if name[0] != "_"]
+    return [*calls, dfo.load, dfo.outliers, OutlierClipper, OutlierDetector]
+
+
+@pytest.mark.parametrize("call", public_calls(), ids=lambda call: call.__qualname__)
+def test_a_public_call_documents_its_parameters_and_has_a_running_example(
+    call, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(call)
+    listed = text.partition("Parameters\n----------\n")[2].partition("\n\n")[0]
+    documented = re.findall(
+        r"\w+", " ".join(re.findall(r"^[*\w, ]*\w", listed.replace("\n ", "\n-"), re.M))
+    )
+    assert sorted(documented) == sorted(inspect.signature(call).parameters.keys() - {"self"})
+    names = vars(sys.modules[call.__module__]).copy()
+    example = doctest.DocTestParser().get_doctest(text, names, call.__name__, None, None)
+    outcome = doctest.DocTestRunner().run(example)
+    plt.close("all")
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+def test_the_accessor_says_what_it_offers():
+    shown = repr(pd.DataFrame().outliers)
+    assert [name for name in dir(dfo.Outliers) if name[0] != "_" and name not in shown] == []
 
 
 def test_the_demo(tmp_path, monkeypatch, capsys):

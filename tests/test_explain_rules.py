@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from dfoutliers import frames
-from dfoutliers.explain import wording
+from dfoutliers.explain import clauses
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.calls import comparison, explain
 from dfoutliers.explain.conditions import Condition
@@ -92,23 +92,23 @@ def test_any_condition_selects_its_own_rows(kind):
         ranges.append((top + 1, top + 1))
     for first, last in ranges:
         mask = (attribute.levels >= first) & (attribute.levels <= last)
-        clause = wording.clause(attribute, Condition(0, first, last), float(column.values[mask][0]))
+        clause = clauses.clause(attribute, Condition(0, first, last), float(column.values[mask][0]))
         assert by_engines(table, clause.sql) == np.flatnonzero(mask).tolist(), clause
-        assert (wording.meets(column, vars(clause)) == mask).all(), clause
+        assert (clauses.meets(column, vars(clause)) == mask).all(), clause
 
 
 def test_bounds_are_short():
     values = np.r_[np.random.default_rng(0).uniform(0, 100, 400), 133 + 1 / 3]
     attribute = Attribute(frames.wrap(pl.DataFrame({"x": values})).read("x"))
     for first in range(1, 300, 13):
-        clause = wording.clause(
+        clause = clauses.clause(
             attribute, Condition(0, first, first + 90), attribute.distinct.item(first)
         )
         assert max(len(clause.lower), len(clause.upper)) <= 7
     thirds = Attribute(
         frames.wrap(pl.DataFrame({"x": [1.0, 2, 400 / 3, 400 / 3 + 1e-13, 200]})).read("x")
     )
-    assert wording.clause(thirds, Condition(0, 0, 3), 1.0).upper == "140"
+    assert clauses.clause(thirds, Condition(0, 0, 3), 1.0).upper == "140"
 
 
 @pytest.mark.parametrize("conditions", ["auto", "natural"])

@@ -55,10 +55,10 @@ def test_repeats_and_distinct_values_are_counted(values):
 def test_merged_distances_equal_sorted_ones(values):
     values[:3] = np.nan, np.inf, -np.inf
     column = sample.ArraySample.of(values)
-    next(column.ladders(whole=True))
+    next(column.sorted_values(whole=True))
     center = np.median(values[3:])
-    [ladder] = column.deviations(np.array([center])).ladders()
-    np.testing.assert_array_equal(ladder.rungs[0, : N - 3], np.sort(np.abs(values[3:] - center)))
+    [ordered] = column.deviations(np.array([center])).sorted_values()
+    np.testing.assert_array_equal(ordered.values[0, : N - 3], np.sort(np.abs(values[3:] - center)))
 
 
 def both_ways(monkeypatch, values, **options):
@@ -86,3 +86,17 @@ def test_a_gap_at_its_threshold_is_decided_by_sorting(nudge, monkeypatch):
     assert rows(binned.mask) == rows(by_sorting.mask) == [N] * (nudge > 0)
     if nudge > 0:
         assert binned.limits["upper"][0] == by_sorting.limits["upper"][0]
+
+
+@pytest.mark.parametrize("present", [8, 50, 1500])
+def test_a_long_column_that_is_mostly_missing_equals_its_values_alone(present):
+    values = np.full(50_000, np.nan)
+    values[:present] = np.append(np.random.default_rng(0).normal(size=present - 1), 99)
+    long, short = (pd.Series(v).outliers.detect().limits for v in (values, values[:present]))
+    pd.testing.assert_frame_equal(long, short)
+
+
+def test_a_window_on_a_long_column_equals_one_on_its_end():
+    values = pd.Series(np.random.default_rng(0).normal(size=50_000))
+    long, short = (v.outliers.score(window=50) for v in (values, values[-200:]))
+    pd.testing.assert_series_equal(long[-150:], short[-150:])

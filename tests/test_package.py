@@ -59,9 +59,17 @@ def test_only_the_boundary_knows_a_frame_library():
                 imported.add(node.module.split(".")[0])
         top = path.relative_to(PACKAGE).parts[0]
         if top not in boundary:
-            assert not imported & {"pandas", "polars", "dask", "narwhals"}, path
+            assert not imported & {"pandas", "polars", "dask"}, path
         if top in ("methods", "stats", "neighbors"):
             assert not imported & {"pyarrow", "matplotlib"}, path
+
+
+def test_our_own_modules_are_imported_at_the_top_of_a_file():
+    for path in PACKAGE.rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        nested = [node for top in tree.body for node in ast.walk(top) if node is not top]
+        late = [ast.unparse(n) for n in nested if isinstance(n, ast.Import | ast.ImportFrom)]
+        assert [line for line in late if "dfoutliers" in line] == [], path
 
 
 def test_overlapping_calls_leave_the_blas_threads_as_they_were():

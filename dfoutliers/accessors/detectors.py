@@ -10,6 +10,7 @@ from dfoutliers.backends import backend_for, make_call
 from dfoutliers.errors import unknown
 from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale, Side
+from dfoutliers.options import known_keywords
 
 SeriesT = TypeVar("SeriesT")
 Names: TypeAlias = Hashable | list[Any] | None
@@ -17,11 +18,7 @@ Sample: TypeAlias = int | Literal["auto"] | None
 
 
 class Detectors(Generic[SeriesT]):
-    """In every detector, `columns` is a name, a list, or None for all numeric columns, and `by`
-    names the keys of groups that are tested separately. Missing values are never flagged;
-    infinities always are. A LazyFrame or an expression gets an expression back. `misspelt` catches
-    unknown options, so that the error can name the nearest real one.
-    """
+    """The part of `Outliers` that gives masks."""
 
     def __init__(self, native: Any) -> None:
         self._native = native
@@ -48,7 +45,7 @@ class Detectors(Generic[SeriesT]):
         window: int | None = None,
         false_alarms: float = 0.15,
         by: Names = None,
-        **misspelt: Any,
+        **options: Any,
     ) -> SeriesT:
         """Flag the values beyond the first clear gap in the sorted distances from the center.
 
@@ -57,29 +54,43 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name, list or None
-            Each column is tested, and a row is flagged if any cell is. None is all numeric ones.
-        center : "median", "mean" or a number
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        center : {"median", "mean"} or float, default "median"
             Use 0 for residuals or ready-made scores.
-        side : "both", "upper" or "lower"
+        side : {"both", "upper", "lower"}, default "both"
             Which limits apply.
         window : int, optional
             Test each value against only this many before it.
-        false_alarms : float
-            Flagged rows per clean normal sample, on average: from 0.001 to 0.5.
-        by : name or list, optional
+        false_alarms : float, default 0.15
+            Flagged rows per clean normal sample, on average.
+        by : key or list of keys, optional
             Test each group on its own.
+        **options
+            Those that every one-column method shares: see `Outliers`.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
 
         Examples
         --------
         >>> import pandas as pd
         >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
-        >>> df[df.outliers.clubod("kg")]
-            kg
-        9  720
+        >>> df["kg"][df.outliers.clubod("kg")].tolist()
+        [720]
         """
-        options = {"center": center, "side": side, "window": window, "false_alarms": false_alarms}
-        return self._mask("clubod", columns, by=by, **options, **misspelt)
+        return self._mask(
+            "clubod",
+            columns,
+            center=center,
+            side=side,
+            window=window,
+            false_alarms=false_alarms,
+            by=by,
+            **options,
+        )
 
     def chebyshev(
         self,
@@ -90,7 +101,7 @@ class Detectors(Generic[SeriesT]):
         unimodal: bool = False,
         side: Side = "both",
         by: Names = None,
-        **misspelt: Any,
+        **options: Any,
     ) -> SeriesT:
         """Flag the values beyond two-stage Chebyshev limits (Amidan, Ferryman and Cooley).
 
@@ -99,19 +110,38 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name, list or None
-            Each column is tested, and a row is flagged if any cell is. None is all numeric ones.
-        p1, p2 : float
-            The bounds on the share of good data that each stage may cut off.
-        unimodal : bool
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        p1 : float, default 0.10
+            The bound on the share of good data that stage 1 may cut off.
+        p2 : float, default 0.01
+            The same for stage 2.
+        unimodal : bool, default False
             Use the tighter bound for data with one peak, measured from the mode.
-        side : "both", "upper" or "lower"
-        by : name or list, optional
+        side : {"both", "upper", "lower"}, default "both"
+            Which limits apply.
+        by : key or list of keys, optional
             Test each group on its own.
-        """
-        options = {"p1": p1, "p2": p2, "unimodal": unimodal, "side": side}
-        return self._mask("chebyshev", columns, by=by, **options, **misspelt)
+        **options
+            Those that every one-column method shares: see `Outliers`.
 
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77] * 20 + [720]})
+        >>> df["kg"][df.outliers.chebyshev("kg")].tolist()
+        [720]
+        """
+        return self._mask(
+            "chebyshev", columns, p1=p1, p2=p2, unimodal=unimodal, side=side, by=by, **options
+        )
+
+    @known_keywords
     def stroud(
         self,
         columns: Names = None,
@@ -125,49 +155,71 @@ class Detectors(Generic[SeriesT]):
         scale: Scale = "robust",
         sample: Sample = "auto",
         by: Names = None,
-        **misspelt: Any,
     ) -> SeriesT:
         """Flag the rows that are stranger than nearly all reference rows (Barbará et al.).
 
         Strangeness is the sum of the distances to the k nearest reference rows. Without a
-        reference, p-values are ranks and about ``1 - confidence`` of any table is flagged:
-        use ``threshold="gap"`` to clean a table without that quota.
+        reference, p-values are ranks and about ``1 - confidence`` of any table is flagged: use
+        ``threshold="gap"`` to clean a table without that quota.
 
         Parameters
         ----------
-        columns : name, list or None
-            None is all numeric ones. Two categories or booleans that differ lie 1 apart.
+        columns : name or list of names, optional
+            By default all numeric ones. Two categories or booleans that differ lie 1 apart.
         reference : frame, optional
-            Rows taken to be mostly normal. Columns are matched by name.
+            Rows to learn from, taken to be mostly normal. Columns are matched by name.
         clusters : name or int, optional
             A label column of the reference, or a number of k-means clusters.
         k : int, optional
-            None is 5 with a reference, and 10% of the sampled rows without.
-        confidence : float
+            By default 5 with a reference, and 10% of the sampled rows without.
+        confidence : float, default 0.95
             The chance that a normal row is not flagged.
         fdr : float, optional
             Control the false discovery rate of the batch instead. Needs `reference`.
-        threshold : "p_value" or "gap"
+        threshold : {"p_value", "gap"}, default "p_value"
             "gap" cuts the scores with ClubOD.
-        scale : "robust", "standard" or None
+        scale : {"robust", "standard", None}, default "robust"
             Divide each column by its IQR, by its standard deviation, or by nothing.
-        sample : "auto", int or None
+        sample : "auto", int or None, default "auto"
             The most reference rows to use. None uses all.
-        by : name or list, optional
+        by : key or list of keys, optional
             Test each group on its own.
-        """
-        options = {"clusters": clusters, "k": k, "confidence": confidence, "fdr": fdr}
-        options |= {"threshold": threshold, "scale": scale, "sample": sample}
-        return self._mask("stroud", columns, by=by, reference=reference, **options, **misspelt)
 
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df["y"][df.outliers.stroud(threshold="gap")].tolist()
+        [900]
+        """
+        return self._mask(
+            "stroud",
+            columns,
+            reference=reference,
+            clusters=clusters,
+            k=k,
+            confidence=confidence,
+            fdr=fdr,
+            threshold=threshold,
+            scale=scale,
+            sample=sample,
+            by=by,
+        )
+
+    @known_keywords
     def eigen(
         self,
         columns: Names = None,
         *,
         components: int | Literal["all"] = 1,
         scale: Scale = "robust",
+        reference: Any = None,
         by: Names = None,
-        **misspelt: Any,
     ) -> SeriesT:
         """Flag the rows whose removal changes the scatter matrix's eigenvalues the most.
 
@@ -176,17 +228,33 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name, list or None
-            None is all numeric ones.
-        components : int or "all"
-            With more than 1, the score sums the relative drops of that many eigenvalues. "all"
-            also sees a row that breaks a correlation.
-        scale : "robust", "standard" or None
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        components : int or "all", default 1
+            With more than 1, the score sums the relative drops of that many eigenvalues. "all" also
+            sees a row that breaks a correlation.
+        scale : {"robust", "standard", None}, default "robust"
             Divide each column by its IQR, by its standard deviation, or by nothing.
-        by : name or list, optional
+        reference : frame, optional
+            Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        by : key or list of keys, optional
             Test each group on its own.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df["y"][df.outliers.eigen()].tolist()
+        [900]
         """
-        return self._mask("eigen", columns, by=by, components=components, scale=scale, **misspelt)
+        return self._mask(
+            "eigen", columns, components=components, scale=scale, reference=reference, by=by
+        )
 
     def zscore(
         self,
@@ -195,10 +263,36 @@ class Detectors(Generic[SeriesT]):
         threshold: float = 3.5,
         side: Side = "both",
         by: Names = None,
-        **misspelt: Any,
+        **options: Any,
     ) -> SeriesT:
-        """Flag the values over `threshold` sample standard deviations from the mean."""
-        return self._mask("zscore", columns, by=by, threshold=threshold, side=side, **misspelt)
+        """Flag the values over `threshold` sample standard deviations from the mean.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        threshold : float, default 3.5
+            The most standard deviations that a good value lies from the mean.
+        side : {"both", "upper", "lower"}, default "both"
+            Which limits apply.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            Those that every one-column method shares: see `Outliers`.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77] * 20 + [720]})
+        >>> df["kg"][df.outliers.zscore("kg")].tolist()
+        [720]
+        """
+        return self._mask("zscore", columns, threshold=threshold, side=side, by=by, **options)
 
     def chauvenet(
         self,
@@ -207,11 +301,38 @@ class Detectors(Generic[SeriesT]):
         false_alarms: float = 0.15,
         side: Side = "both",
         by: Names = None,
-        **misspelt: Any,
+        **options: Any,
     ) -> SeriesT:
-        """Flag by the z-score that `false_alarms` rows of a clean normal sample would exceed."""
-        options = {"false_alarms": false_alarms, "side": side}
-        return self._mask("chauvenet", columns, by=by, **options, **misspelt)
+        """Flag by the z-score that `false_alarms` rows of a clean normal sample would exceed.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        false_alarms : float, default 0.15
+            Flagged rows per clean normal sample, on average.
+        side : {"both", "upper", "lower"}, default "both"
+            Which limits apply.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            Those that every one-column method shares: see `Outliers`.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77] * 20 + [720]})
+        >>> df["kg"][df.outliers.chauvenet("kg")].tolist()
+        [720]
+        """
+        return self._mask(
+            "chauvenet", columns, false_alarms=false_alarms, side=side, by=by, **options
+        )
 
     def mad(
         self,
@@ -220,14 +341,39 @@ class Detectors(Generic[SeriesT]):
         threshold: float = 3.5,
         side: Side = "both",
         by: Names = None,
-        **misspelt: Any,
+        **options: Any,
     ) -> SeriesT:
         """Flag the values whose modified z-score, 0.6745 |x - median| / MAD, exceeds `threshold`.
 
-        Where the MAD is 0, 1.2533 times the mean absolute deviation stands in for MAD / 0.6745;
-        or, if over a tenth of the values differ from the median, the MAD of those values.
+        Where the MAD is 0, 1.2533 times the mean absolute deviation stands in for MAD / 0.6745; or,
+        if over a tenth of the values differ from the median, the MAD of those values.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        threshold : float, default 3.5
+            The highest good modified z-score.
+        side : {"both", "upper", "lower"}, default "both"
+            Which limits apply.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            Those that every one-column method shares: see `Outliers`.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df["kg"][df.outliers.mad("kg")].tolist()
+        [720]
         """
-        return self._mask("mad", columns, by=by, threshold=threshold, side=side, **misspelt)
+        return self._mask("mad", columns, threshold=threshold, side=side, by=by, **options)
 
     def iqr(
         self,
@@ -236,14 +382,40 @@ class Detectors(Generic[SeriesT]):
         k: float = 1.5,
         side: Side = "both",
         by: Names = None,
-        **misspelt: Any,
+        **options: Any,
     ) -> SeriesT:
         """Flag the values over `k` interquartile ranges outside the (linear) quartiles.
 
         Where the quartiles coincide, the spread falls back as it does in `mad`.
-        """
-        return self._mask("iqr", columns, by=by, k=k, side=side, **misspelt)
 
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        k : float, default 1.5
+            How many interquartile ranges the fences lie outside the quartiles.
+        side : {"both", "upper", "lower"}, default "both"
+            Which limits apply.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            Those that every one-column method shares: see `Outliers`.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df["kg"][df.outliers.iqr("kg")].tolist()
+        [720]
+        """
+        return self._mask("iqr", columns, k=k, side=side, by=by, **options)
+
+    @known_keywords
     def distance(
         self,
         columns: Names = None,
@@ -254,12 +426,47 @@ class Detectors(Generic[SeriesT]):
         scale: Scale = "robust",
         sample: Sample = "auto",
         by: Names = None,
-        **misspelt: Any,
     ) -> SeriesT:
         """Flag the rows with at least a share `p` of all rows further away than `radius`.
 
-        This is Knorr and Ng's DB(p, D). `radius` is in scaled units; None puts it at ClubOD's gap.
-        `reference`, `scale` and `sample` are as in `stroud`.
+        This is Knorr and Ng's DB(p, D).
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        p : float, default 0.95
+            The share of the rows that must be further away than `radius`.
+        radius : float, optional
+            In scaled units. By default it is put at ClubOD's gap.
+        reference : frame, optional
+            Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        scale : {"robust", "standard", None}, default "robust"
+            Divide each column by its IQR, by its standard deviation, or by nothing.
+        sample : "auto", int or None, default "auto"
+            The most reference rows to use. None uses all.
+        by : key or list of keys, optional
+            Test each group on its own.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df["y"][df.outliers.distance()].tolist()
+        [900]
         """
-        options = {"p": p, "radius": radius, "scale": scale, "sample": sample}
-        return self._mask("distance", columns, by=by, reference=reference, **options, **misspelt)
+        return self._mask(
+            "distance",
+            columns,
+            p=p,
+            radius=radius,
+            reference=reference,
+            scale=scale,
+            sample=sample,
+            by=by,
+        )

@@ -12,9 +12,10 @@ from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
 from dfoutliers.engine.outputs import MASK, SCORE
 from dfoutliers.explain.calls import explain, scan
+from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale
 from dfoutliers.model import Model
-from dfoutliers.options import refuse_unknown
+from dfoutliers.options import known_keywords
 from dfoutliers.report import Report
 from dfoutliers.report.survey import survey
 from dfoutliers.result import Result
@@ -31,10 +32,31 @@ SeriesT = TypeVar("SeriesT")
 class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     """What ``df.outliers`` is. It holds no state, and never changes the frame.
 
-    In every verb, `method` is a detector's name and that detector's options follow. "auto" is
-    ClubOD for one column, and StrOUD with ``threshold="gap"`` for several. `columns` is a name, a
-    list, or None for all numeric columns; `by` names the keys of groups to test separately.
+    A detector gives a mask. A verb takes a detector's name as `method`, and that detector's
+    options. "auto" is ClubOD for one column, and StrOUD with ``threshold="gap"`` for several.
+    Missing values are never flagged, and infinities always are.
+
+    Other Parameters
+    ----------------
+    reference : frame, optional
+        Every method takes this: fit on that frame, and test this one.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> pd.Series([61, 64, 65, 68, 70, 71, 74, 77, 80, 720]).outliers.drop().tolist()
+    [61, 64, 65, 68, 70, 71, 74, 77, 80]
     """
+
+    def __repr__(self) -> str:
+        verbs = "drop, clip, nullify, flag, split, check, score, detect, fit"
+        return (
+            f"<.outliers of a {type(self._native).__name__}>\n"
+            "Start with .report() for a first look, or .drop(column) to clean.\n"
+            f"  Masks:    {', '.join(METHODS)}\n"
+            f"  Verbs:    {verbs}\n"
+            "  Reasons:  explain, scan, plot_explanation, influence"
+        )
 
     @property
     def _backend(self) -> Backend:
@@ -45,7 +67,29 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> SeriesT:
         """A float Series in which higher is stranger. It is missing where a value is.
 
-        `method` is a detector's name, and its options follow.
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        Series of float
+            An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> int(df.outliers.score("kg").idxmax())
+        9
         """
         score: SeriesT = self._backend.score(make_call(columns, method, by, options))
         return score
@@ -55,7 +99,30 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> Result[FrameT, SeriesT]:
         """A `Result`: the mask, scores, limits and what was tested, with a plot and explanations.
 
-        `method` is a detector's name, and its options follow. A LazyFrame is collected.
+        A LazyFrame is collected.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.detect("kg").n_flagged
+        1
         """
         return Result(self._backend.detect(make_call(columns, method, by, options)))
 
@@ -70,7 +137,30 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> FrameT:
         """The frame with two more columns, the mask and the score, under `names`.
 
-        `method` is a detector's name, and its options follow.
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        names : pair of names
+            The names of the mask and of the score.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> list(df.outliers.flag("kg"))
+        ['kg', 'is_outlier', 'outlier_score']
         """
         flagged: FrameT = self._backend.flag(make_call(columns, method, by, options), names)
         return flagged
@@ -80,7 +170,28 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> FrameT:
         """The rows that are not flagged. Rows with missing values, and untested ones, stay.
 
-        `method` is a detector's name, and its options follow.
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> len(df.outliers.drop("kg"))
+        9
         """
         kept: FrameT = self._backend.drop(make_call(columns, method, by, options))
         return kept
@@ -90,7 +201,28 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> tuple[FrameT, FrameT]:
         """The kept rows and the flagged rows.
 
-        `method` is a detector's name, and its options follow.
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        kept, flagged : DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> [len(part) for part in df.outliers.split("kg")]
+        [9, 1]
         """
         return self._backend.split(make_call(columns, method, by, options))
 
@@ -99,7 +231,28 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> FrameT:
         """The frame with each flagged cell moved to its limit, rounded inwards to keep its type.
 
-        `method` is the name of a one-column detector, and its options follow.
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> int(df.outliers.clip("kg", method="iqr")["kg"].max())
+        92
         """
         clipped: FrameT = self._backend.clip(make_call(columns, method, by, options))
         return clipped
@@ -109,8 +262,31 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> FrameT:
         """The frame with each flagged cell made missing.
 
-        `method` is a detector's name, and its options follow. One that judges whole rows blanks
-        all of `columns` in a flagged row. numpy integers and booleans become nullable ones.
+        One that judges whole rows blanks all of `columns` in a flagged row. numpy integers and
+        booleans become nullable ones.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.nullify("kg")["kg"].tolist()[-2:]
+        [80, <NA>]
         """
         nullified: FrameT = self._backend.nullify(make_call(columns, method, by, options))
         return nullified
@@ -127,14 +303,41 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> FrameT:
         """A gate for a pipeline: the frame itself, or an error. It runs at once, even if lazy.
 
-        `method` is a detector's name, and its options follow. Rows that could not be tested are
-        counted in a warning.
+        Rows that could not be tested are counted in a warning.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        max_share : float, default 0
+            The share of the rows that may be flagged.
+        max_untested : float, default 1
+            The share of the rows that may be untested in some column.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        DataFrame
+            The frame itself.
 
         Raises
         ------
         OutlierError
             If over `max_share` of the rows are flagged, or over `max_untested` are untested in
             some column. It gives the counts, the columns and the first rows.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.check("kg", max_share=0.1) is df
+        True
         """
         call = make_call(columns, method, by, options)
         checked: FrameT = self._backend.check(call, max_share, max_untested)
@@ -145,7 +348,28 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> Model:
         """A `Model` to save and to apply to later batches. It is fitted at once, even if lazy.
 
-        `method` is a detector's name, and its options follow.
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.fit("kg").mask(pd.DataFrame({"kg": [70, 900]})).tolist()
+        [False, True]
         """
         backend = self._backend
         return Model(backend.fit(make_call(columns, method, by, options)), backend.library)
@@ -160,11 +384,33 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     ) -> float:
         """The `eigen` score of a set of rows that are left out together.
 
-        `rows` is a mask, or a list of index labels (pandas) or positions (polars).
+        Parameters
+        ----------
+        rows : mask or list
+            A boolean mask, or index labels (pandas) or positions (polars).
+        columns : name or list of names, optional
+            The columns to test. By default all numeric ones.
+        components : int or "all", default 1
+            With more than 1, the score sums the relative drops of that many eigenvalues. "all" also
+            sees a row that breaks a correlation.
+        scale : {"robust", "standard", None}, default "robust"
+            Divide each column by its IQR, by its standard deviation, or by nothing.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df.outliers.influence([40]) > df.outliers.influence([0, 1])
+        True
         """
         table = frames.wrap(self._backend.in_memory("influence"))
         return influence(table, rows, columns, {"components": components, "scale": scale})
 
+    @known_keywords
     def explain(
         self,
         rows: Any,
@@ -178,7 +424,6 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         measure: Literal["relative", "raw"] = "relative",
         conditions: Literal["auto", "natural"] = "auto",
         context: Names = None,
-        **misspelt: Any,
     ) -> Any:
         """Say why rows are odd: which value is unusual, and among which other rows.
 
@@ -254,7 +499,6 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> people.outliers.explain([0], "age")["text"][0]
         'age = 42 is unusual where group is child (50 rows; usually 8 to 9)'
         """
-        refuse_unknown(self.explain, misspelt)
         return explain(
             *self._backend.rows_to_explain(rows),
             columns,
@@ -268,6 +512,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             context=context,
         )
 
+    @known_keywords
     def scan(
         self,
         columns: Names = None,
@@ -278,7 +523,6 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         max_conditions: int = 3,
         measure: Literal["relative", "raw"] = "relative",
         context: Names = None,
-        **misspelt: Any,
     ) -> Any:
         """Find the values that are odd in their context, or in their whole column.
 
@@ -327,7 +571,6 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
            row property               rule
         0    0      age  "group" = 'child'
         """
-        refuse_unknown(self.scan, misspelt)
         return scan(
             self._backend.in_memory("scan"),
             columns,
@@ -342,9 +585,28 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     def plot_explanation(self, finding: Any, *, reference: Any = None, ax: Any = None) -> Axes:
         """Draw one finding: the row's value among the rows that its rule selects, and among all.
 
-        `finding` is a row of what `explain` or `scan` gave for this frame: ``found.iloc[0]`` in
-        pandas, ``found[0]`` in polars. Pass `reference` if `explain` had one. Needs the `plot`
-        extra, and returns the matplotlib axes.
+        Needs the `plot` extra.
+
+        Parameters
+        ----------
+        finding : row of a frame
+            A row of what `explain` or `scan` gave for this frame: ``found.iloc[0]`` in pandas,
+            ``found[0]`` in polars.
+        reference : frame, optional
+            The reference that `explain` had.
+        ax : matplotlib axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib axes
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.plot_explanation(df.outliers.explain([9]).iloc[0]).get_xlabel()[:2]
+        'kg'
         """
         return plot_explanation(self._backend.in_memory("plot_explanation"), finding, reference, ax)
 
@@ -353,7 +615,23 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         It gives each column's limits and counts, the values that are odd in their context, the
         strangest rows with their explanations, and what was not tested and why. It gives no
-        warnings: what they would say is in the report. With `columns`, only those are looked at.
+        warnings: what they would say is in the report.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            The columns to look at. By default all.
+
+        Returns
+        -------
+        Report
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.report().columns["n_flagged"].tolist()
+        [1]
         """
         return Report(survey(frames.wrap(self._backend.in_memory("report")), columns))
 
@@ -373,6 +651,24 @@ def outliers(data: pl.Expr) -> Outliers[pl.Expr, pl.Expr]: ...
 @overload
 def outliers(data: object) -> Outliers[Any, Any]: ...
 def outliers(data: object) -> Outliers[Any, Any]:
-    """``data.outliers``, in a form that type checkers can see."""
+    """``data.outliers``, in a form that type checkers can see.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, LazyFrame or expression
+        Of pandas, polars or Dask.
+
+    Returns
+    -------
+    Outliers
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import dfoutliers as dfo
+    >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+    >>> len(dfo.outliers(df).drop("kg"))
+    9
+    """
     backend_for(data)  # refuses anything that has no accessor
     return Outliers(data)

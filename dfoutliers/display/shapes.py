@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
-from dfoutliers.work import spans
+from dfoutliers.work import CHUNK, spans
 
 FAR = 1e150
 """Values beyond this are drawn at the edge, as infinities are: an axis could not span them."""
@@ -29,7 +29,7 @@ def thin(x: Floats, y: Floats, grid: int = GRID) -> Ints:
         return np.arange(len(x))
     (left, right), (bottom, top) = (x.min(), x.max()), (y.min(), y.max())
     chosen = np.full((grid + 1) ** 2, -1, np.intp)
-    for part in spans(len(x), 2**18):
+    for part in spans(len(x), 4 * CHUNK):
         across = ((x[part] - left) / ((right - left) or 1) * grid).astype(np.intp)
         up = ((y[part] - bottom) / ((top - bottom) or 1) * grid).astype(np.intp)
         chosen[across * (grid + 1) + up] = np.arange(part.start, part.stop)

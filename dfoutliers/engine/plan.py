@@ -75,17 +75,19 @@ def _numeric(table: Table, used: list[Any], notes: list[str]) -> list[Hashable]:
     if table.source_series is not None:
         return free  # calling on a Series names its column
     names = [name for name in free if table.kind(name) == "number"]
-    notes += (disguised := passed_over(table, free))
+    notes += (as_text := passed_over(table, free))
     if not names:
         found = " ".join(notes) or f"Name one of {listing(free)}." * bool(free)
-        error = ColumnTypeError if disguised else ColumnError
+        error = ColumnTypeError if as_text else ColumnError
         raise error(f"There is no numeric column to test. {found}".strip())
     return names
 
 
 def passed_over(table: Table, names: Sequence[Hashable]) -> list[str]:
     """One warning for those of these columns that hold numbers or dates as text."""
-    found = {name: message for name in names if (message := table.disguise(name, declared=True))}
+    found = {
+        name: message for name in names if (message := table.stored_as_text(name, declared=True))
+    }
     if not found:
         return []
     first, *others = found
@@ -100,7 +102,7 @@ def require_testable(table: Table, name: Hashable, method: Method) -> None:
         table.read(name)  # raises, naming the type
     if kind != "category":
         return
-    if message := table.disguise(name):
+    if message := table.stored_as_text(name):
         raise ColumnTypeError(message)
     if not method.takes_categories:
         if len(table) and table.is_empty(name):

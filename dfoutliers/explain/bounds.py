@@ -79,7 +79,7 @@ def _whole(span: Range, encoding: Encoding, sign: int) -> int:
         before = encoding.floor(span.before) - origin + sign * origin
     if not encoding.temporal:
         return low
-    # A float stands for a stretch of nanoseconds: its roundest one is the likeliest original.
+    # Past 2**53, several nanoseconds round to one float. The roundest is the likeliest original.
     highest = encoding.floor(span.low) - origin + sign * origin
     offset = sign * utc_offset(sign * low, encoding)
     finest = 10**3 if encoding.kind == "duration" else 1  # SQL intervals stop at microseconds

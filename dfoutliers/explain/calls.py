@@ -23,6 +23,7 @@ from dfoutliers.errors import (
 )
 from dfoutliers.explain import values, wording
 from dfoutliers.explain.attributes import FEWEST, Population
+from dfoutliers.explain.clauses import Clause, clause, meets, rule
 from dfoutliers.explain.conditions import Case, Finding, Limits
 from dfoutliers.explain.paper import natural
 from dfoutliers.explain.search import auto, scanning
@@ -30,7 +31,7 @@ from dfoutliers.frames import Table, arrow, text
 
 MOST_COLUMNS = 300
 
-_CLAUSE = pa.struct([(field.name, pa.string()) for field in dataclasses.fields(wording.Clause)])
+_CLAUSE = pa.struct([(field.name, pa.string()) for field in dataclasses.fields(Clause)])
 _TYPES = {
     "value": pa.string(),
     "outlierness": pa.float64(),
@@ -144,9 +145,9 @@ def comparison(frame: Any, finding: Mapping[str, Any], *, reference: Any = None)
     own = column if reference is None else table.read(name, column.encoding)
     peers = ~np.isnan(column.values)
     names = {str(each): each for each in source.names}
-    for clause in finding["conditions"]:
-        (other,) = source.resolve([names.get(clause["column"], clause["column"])])
-        peers &= wording.meets(source.read(other), clause)
+    for each in finding["conditions"]:
+        (other,) = source.resolve([names.get(each["column"], each["column"])])
+        peers &= meets(source.read(other), each)
     return Comparison(_relabelled(column, own), peers, float(own.values[int(finding["position"])]))
 
 
@@ -193,7 +194,7 @@ def _population(table: Table, source: Table, columns: Any, context: Any) -> Popu
             "in columns and context."
         )
 
-    read, disguised = [], []
+    read, as_text = [], []
     for name in wanted:
         try:
             column = source.read(name)
@@ -201,15 +202,15 @@ def _population(table: Table, source: Table, columns: Any, context: Any) -> Popu
             if name in named:
                 raise
             continue
-        message = text.disguise(column) if arrow.is_text(source.dtype(name)) else None
+        message = text.column_stored_as_text(column) if arrow.is_text(source.dtype(name)) else None
         if message and name in (properties or ()):
             raise ColumnTypeError(message)
         if message and name not in named:
-            disguised.append(message)
+            as_text.append(message)
         else:
             read.append(column)
-    if disguised:
-        warn(f"Left out {count(len(disguised), 'column')}. " + " ".join(disguised[:5]))
+    if as_text:
+        warn(f"Left out {count(len(as_text), 'column')}. " + " ".join(as_text[:5]))
     population = Population(read, properties or wanted, wanted if around is None else around, named)
     _report_untested(population, table, properties or (), len(source))
     return population
@@ -277,7 +278,7 @@ def _record(
     attributes = population.attributes
     attribute, value = attributes[finding.property], float(case.values[finding.property])
     clauses = [
-        wording.clause(attributes[each.attribute], each, float(case.values[each.attribute]))
+        clause(attributes[each.attribute], each, float(case.values[each.attribute]))
         for each in finding.rule
     ]
     return {
@@ -285,11 +286,11 @@ def _record(
         "value": values.spell(value, attribute.column.encoding),
         "outlierness": finding.outlierness.by(measure),
         "rarity": finding.outlierness.rarity,
-        "rule": wording.rule(clauses),
+        "rule": rule(clauses),
         "support": finding.size / population.n,
         "size": finding.size,
         "expected": wording.expected(attribute, finding.usual, value),
         "text": wording.sentence(attribute, value, clauses, finding.size, finding.usual),
         "strength": None if math.isnan(finding.strength) else finding.strength,
-        "conditions": [vars(clause) for clause in clauses],
+        "conditions": [vars(each) for each in clauses],
     }

@@ -118,3 +118,8 @@ def _from_clock(text: str) -> int:
     whole, _, fraction = seconds.partition(".")
     total = (int(hours) * 60 + int(minutes)) * 60 + int(whole)
     return total * _SECOND + int(fraction.ljust(9, "0"))
+
+
+def visible(text: str) -> str:
+    """Quote a label that would otherwise not be seen, or would break the line."""
+    return text if text and text == text.strip() and text.isprintable() else repr(text)

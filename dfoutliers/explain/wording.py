@@ -1,102 +1,16 @@
-"""A finding three ways: as SQL, as a sentence, and as plain data."""
+"""A finding as a sentence."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from dfoutliers import sql
-from dfoutliers.columns import Bools, Column, Encoding
 from dfoutliers.errors import count
 from dfoutliers.explain import values
 from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.bounds import rounded
-from dfoutliers.explain.conditions import Condition, Usual
+from dfoutliers.explain.clauses import Clause
+from dfoutliers.explain.conditions import Usual
 
 MOST_LISTED = 3
-
-
-@dataclass(frozen=True)
-class Clause:
-    """One condition, written out. The values are text, so that all clauses share one type."""
-
-    column: str
-    operator: str
-    """One of "=", "<=", ">=", "between", "is missing" and "is present"."""
-    value: str | None
-    lower: str | None
-    upper: str | None
-    sql: str
-
-    def words(self) -> str:
-        ending = {
-            "=": self.value,
-            "<=": f"at most {self.upper}",
-            ">=": f"at least {self.lower}",
-            "between": f"between {self.lower} and {self.upper}",
-            "is missing": "missing",
-            "is present": "present",
-        }[self.operator]
-        return f"{self.column} is {_visible(str(ending))}"
-
-
-def clause(attribute: Attribute, condition: Condition, value: float) -> Clause:
-    """Write a condition that holds for a row with this `value`."""
-    column, encoding = str(attribute.column.name), attribute.column.encoding
-    name = sql.identifier(column)
-    if attribute.column.decimal:  # polars 1 would cut a bound of 0.29 to the Decimal 0.28
-        name = f"CAST({name} AS DOUBLE)"
-    _, first, last = condition
-    if first == attribute.missing:
-        test = f"{name} IS NULL"
-        if encoding.kind == "number":  # polars keeps NaN apart from null
-            test = f"({test} OR {name} = {sql.literal(math.nan)})"
-        return Clause(column, "is missing", None, None, None, test)
-    if attribute.nominal:
-        label = bool(value) if encoding.kind == "boolean" else encoding.labels[int(value)]
-        test = f"{name} = {sql.literal(label)}"
-        return Clause(column, "=", values.spell(value, encoding), None, None, test)
-
-    low, high = rounded(attribute, first, last, value)
-    lower, upper = values.write(low, encoding), values.write(high, encoding)
-    start, end = _literal(low, encoding), _literal(high, encoding)
-    if low == high:
-        return Clause(column, "=", lower, None, None, f"{name} = {start}")
-    between = f"{name} BETWEEN {start} AND {end}"
-    finite = attribute.n + attribute.n_missing == len(attribute.levels)
-    bottom, top = first == 0, last == attribute.missing - 1
-    if finite and bottom and top:
-        return Clause(column, "is present", None, None, None, between)
-    if finite and bottom:
-        return Clause(column, "<=", None, None, upper, f"{name} <= {end}")
-    if finite and top:
-        # Both engines sort NaN highest, so a column with gaps needs its upper bound too.
-        safe = encoding.temporal or not attribute.n_missing
-        return Clause(column, ">=", None, lower, None, f"{name} >= {start}" if safe else between)
-    return Clause(column, "between", None, lower, upper, between)
-
-
-def meets(column: Column, written: Mapping[str, Any]) -> Bools:
-    """The rows that a clause selects, from its plain data."""
-    data, encoding, operator = column.values, column.encoding, written["operator"]
-    if operator in ("is missing", "is present"):
-        return np.asarray(np.isnan(data) == (operator == "is missing"))
-    if encoding.kind in ("category", "boolean"):
-        codes = range(2 if encoding.kind == "boolean" else len(encoding.labels))
-        return np.isin(data, [c for c in codes if values.spell(c, encoding) == written["value"]])
-    if operator == "=":
-        return np.asarray(data == values.read(written["value"], encoding))
-    low = -math.inf if operator == "<=" else values.read(written["lower"], encoding)
-    high = math.inf if operator == ">=" else values.read(written["upper"], encoding)
-    return (data >= low) & (data <= high)
-
-
-def rule(clauses: list[Clause]) -> str:
-    return " AND ".join(each.sql for each in clauses) or "TRUE"
 
 
 def expected(attribute: Attribute, usual: Usual, value: float) -> str:
@@ -104,7 +18,9 @@ def expected(attribute: Attribute, usual: Usual, value: float) -> str:
     encoding = attribute.column.encoding
     digits = _digits(value, *(end for ends in usual for end in ends))
     spelled = [
-        " to ".join(dict.fromkeys(_visible(values.spell(end, encoding, digits)) for end in ends))
+        " to ".join(
+            dict.fromkeys(values.visible(values.spell(end, encoding, digits)) for end in ends)
+        )
         for ends in usual[:MOST_LISTED]
     ]
     if len(usual) > MOST_LISTED:
@@ -120,16 +36,12 @@ def sentence(
     usual: Usual,
 ) -> str:
     digits = _digits(value, *(end for ends in usual for end in ends)) + 1
-    shown = _visible(values.spell(value, attribute.column.encoding, digits))
+    shown = values.visible(values.spell(value, attribute.column.encoding, digits))
     where = " where " + " and ".join(each.words() for each in clauses) if clauses else ""
     return (
         f"{attribute.column.name} = {shown} is unusual{where} "
         f"({count(size, 'row')}; usually {expected(attribute, usual, value)})"
     )
-
-
-def _literal(bound: values.Bound, encoding: Encoding) -> str:
-    return sql.instant(int(bound), encoding) if encoding.temporal else sql.literal(bound)
 
 
 def _digits(*numbers: float) -> int:
@@ -140,8 +52,3 @@ def _digits(*numbers: float) -> int:
     middle = len(finite) // 2
     size = max(abs(finite[middle]), abs(finite[middle - 1]))
     return min(max(4, 2 + math.ceil(math.log10(size / (finite[middle] - finite[middle - 1])))), 16)
-
-
-def _visible(text: str) -> str:
-    """Quote a label that would otherwise not be seen, or would break the line."""
-    return text if text and text == text.strip() and text.isprintable() else repr(text)

@@ -123,6 +123,9 @@ class PandasTable(Table):
     def _only_column(self, frame: pd.DataFrame) -> pd.Series[Any]:
         return frame.iloc[:, 0].rename(self.source_series.name)
 
+    def filter(self, keep: Bools) -> pd.DataFrame:
+        return self.native.take(np.flatnonzero(keep))
+
     def take(self, positions: Ints) -> pd.DataFrame:
         return self.native.take(positions)
 

@@ -31,7 +31,7 @@ class PolarsTable(Table):
     def array(self, name: Hashable) -> pa.ChunkedArray:
         column = self._column(name)
         if not _is_wide(column.dtype):
-            return super().array(name)
+            return pa.chunked_array([column.alias("").to_arrow()])  # Arrow cannot hold every name
         # Arrow has no 128-bit integer.
         narrow = column.cast(pl.Int64, strict=False)
         fits = narrow.null_count() == column.null_count()
@@ -68,6 +68,9 @@ class PolarsTable(Table):
 
     def _only_column(self, frame: pl.DataFrame) -> pl.Series:
         return frame.to_series()
+
+    def filter(self, keep: Bools) -> pl.DataFrame:
+        return self.native.filter(pl.Series(keep))
 
     def take(self, positions: Ints) -> pl.DataFrame:
         return self.native[positions]

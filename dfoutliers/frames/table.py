@@ -1,4 +1,4 @@
-"""What the library needs from an in-memory frame, on narwhals and Arrow."""
+"""What the library needs from an in-memory frame. Columns cross as Arrow data."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 import pyarrow as pa
 
@@ -18,11 +17,7 @@ from dfoutliers.frames import arrow, text
 
 
 class Table(ABC):
-    """A read-only view of the caller's frame. A Series is a table of one column.
-
-    The abstract methods are those where the libraries differ beyond what narwhals covers:
-    the index, and keeping a column's exact type.
-    """
+    """A read-only view of the caller's frame. A Series is a table of one column."""
 
     library: str
 
@@ -38,7 +33,6 @@ class Table(ABC):
                 f"The frame has more than one column named {listing(repeated)}. Rename or drop "
                 "the repeats, say with df.loc[:, ~df.columns.duplicated()]."
             )
-        self._frame: nw.DataFrame[Any] = nw.from_native(frame, eager_only=True)
 
     def __len__(self) -> int:
         return len(self.native)
@@ -99,10 +93,9 @@ class Table(ABC):
         """The index levels that can serve as group keys."""
         return []
 
+    @abstractmethod
     def array(self, name: Hashable) -> pa.ChunkedArray:
-        """A column as Arrow data. Its name stays behind: Arrow cannot hold every name."""
-        data = self._frame.get_column(name).alias("").to_arrow()  # type: ignore[arg-type]
-        return data if isinstance(data, pa.ChunkedArray) else pa.chunked_array([data])
+        """A column as Arrow data."""
 
     @abstractmethod
     def dtype(self, name: Hashable) -> pa.DataType:
@@ -118,7 +111,7 @@ class Table(ABC):
             arrow.plain(part).null_count == len(part) for part in (array.slice(0, 64), array)
         )
 
-    def disguise(self, name: Hashable, *, declared: bool = False) -> str | None:
+    def stored_as_text(self, name: Hashable, *, declared: bool = False) -> str | None:
         """A message if a text column is really numbers or dates.
 
         A categorical type says that the labels are meant as labels. With `declared`, one that has
@@ -134,7 +127,7 @@ class Table(ABC):
         sample = [present[at].as_py() for at in range(0, len(present), stride)]
         if not arrow.is_text(dtype) and len(set(sample)) <= text.LEVELS:
             return None
-        return text.disguise_of(name, sample)
+        return text.stored_as_text(name, sample)
 
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
         """A column as floats, encoded as `like` is if that is given."""
@@ -146,7 +139,7 @@ class Table(ABC):
         if like is not None:
             if self.is_empty(name):  # readers give an empty column any type
                 return Column(name, np.full(len(self), np.nan), like)
-            if like.kind != "category" and (message := self.disguise(name)):
+            if like.kind != "category" and (message := self.stored_as_text(name)):
                 raise ColumnTypeError(message)
             arrow.require_match(name, array.type, like)
         decimal = pa.types.is_decimal(array.type) and array.type.scale > 0
@@ -182,10 +175,9 @@ class Table(ABC):
     def labels(self, positions: Ints) -> list[Any]:
         """What the user calls these rows: index labels (pandas) or positions (polars)."""
 
+    @abstractmethod
     def filter(self, keep: Bools) -> Any:
         """The rows where `keep` is true."""
-        mask = nw.from_native(self.series(keep, "keep"), series_only=True)
-        return self._frame.filter(mask).to_native()
 
     def restore(self, frame: Any) -> Any:
         """A frame made from this one, as a Series again if the caller gave a Series."""

@@ -42,17 +42,17 @@ _DATE = re.compile(
 )
 
 
-def disguise(column: Column) -> str | None:
+def column_stored_as_text(column: Column) -> str | None:
     """A message if a category column is really numbers or dates stored as text."""
     labels = column.encoding.labels
     if not labels or not isinstance(labels[0], str):
         return None
     codes = np.sort(column.values[~np.isnan(column.values)])
     step = max(1, len(codes) // SAMPLE)
-    return disguise_of(column.name, [labels[int(code)] for code in codes[::step]])
+    return stored_as_text(column.name, [labels[int(code)] for code in codes[::step]])
 
 
-def disguise_of(name: Hashable, texts: Sequence[str]) -> str | None:
+def stored_as_text(name: Hashable, texts: Sequence[str]) -> str | None:
     """A message if most of `texts`, placeholders aside, are numbers or dates."""
     if not any(map(_DIGIT.search, set(texts))):
         return None
@@ -85,7 +85,7 @@ def disguise_of(name: Hashable, texts: Sequence[str]) -> str | None:
 
 
 def summary(message: str) -> str:
-    """A message from `disguise_of` without its advice."""
+    """A message from `stored_as_text` without its advice."""
     return message.rpartition(" Convert it with ")[0]
 
 

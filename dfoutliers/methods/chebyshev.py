@@ -14,7 +14,7 @@ from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.gaps import RARE
 from dfoutliers.stats.moments import Moments
 from dfoutliers.stats.sample import Sample
-from dfoutliers.work import spans
+from dfoutliers.work import CHUNK, spans
 
 MODE_POINTS = 1024
 """The mode of a larger sample is taken from this many evenly spaced order statistics."""
@@ -81,7 +81,7 @@ def half_sample_mode(sample: Sample, start: Ints, n: Ints) -> Floats:
     # Ranks are asked for a slab at a time, as one large group may sit among many small ones.
     width = int(points.max(initial=1))
     slabs: list[tuple[Ints, Floats]] = []
-    for part in spans(width, max(2**22 // max(sample.count, 1), 1)):
+    for part in spans(width, max(64 * CHUNK // max(sample.count, 1), 1)):
         index = np.minimum(np.arange(part.start, part.stop), points[:, None] - 1)
         ranks = (2 * index + 1) * n[:, None] // (2 * points[:, None])
         reaching = np.flatnonzero(points > part.start)

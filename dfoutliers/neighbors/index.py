@@ -11,7 +11,7 @@ from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
 from dfoutliers.neighbors.tiles import Tiles
 from dfoutliers.stats import ordering
-from dfoutliers.work import parallel, spans
+from dfoutliers.work import CHUNK, parallel, spans
 
 MOST_DISTANCES = 2 * 10**9
 """The largest product of reference rows and k."""
@@ -20,7 +20,7 @@ _SMALL = 256
 _CACHED = 2**15  # a tree of this many points is in the cache in any order
 
 
-class Search(Protocol):
+class NeighbourSearch(Protocol):
     def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
         """The queries in blocks that are quick to search together. `own` ones are the points."""
 
@@ -46,7 +46,7 @@ class Index:
         self._kept, self._twin = _thin_duplicates(self.points, k)
         self._thinned = self.points if self._kept is None else self.points[self._kept]
         m, width = self._thinned.shape
-        self.search: Search
+        self.search: NeighbourSearch
         if m <= _SMALL or k * (50 if width <= 48 else 4) >= m:
             self.search = Brute(self._thinned, k)
         elif width <= 7 or m >= 2 ** (width + 6):
@@ -96,7 +96,7 @@ class Brute:
         self.points, self.k = points, k
 
     def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
-        size = max(2**18 // len(self.points), 4)
+        size = max(4 * CHUNK // len(self.points), 4)
         return [np.arange(part.start, part.stop) for part in spans(len(queries), size)]
 
     def nearest(self, queries: Floats) -> Floats:
@@ -118,7 +118,7 @@ class Tree:
         order = self.order[self.tree.indices] if own else np.arange(len(queries))
         if not own and len(self.order) > _CACHED:
             order = _leaf_order(queries)
-        return [order[part] for part in spans(len(queries), 2**16 // self.k)]
+        return [order[part] for part in spans(len(queries), CHUNK // self.k)]
 
     def nearest(self, queries: Floats) -> Floats:
         return np.reshape(self.tree.query(queries, self.k)[0], (len(queries), self.k))

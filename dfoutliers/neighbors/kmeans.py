@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.work import spans
+from dfoutliers.work import CHUNK, spans
 
 
 def assign(points: Floats, centres: Floats) -> Ints:
@@ -14,7 +14,7 @@ def assign(points: Floats, centres: Floats) -> Ints:
     centres = centres - middle
     half_norms = 0.5 * np.einsum("ij,ij->i", centres, centres)
     labels = np.empty(len(points), np.intp)
-    for part in spans(len(points), 2**17 // max(centres.shape)):
+    for part in spans(len(points), 2 * CHUNK // max(centres.shape)):
         products = (points[part] - middle) @ centres.T
         products -= half_norms
         labels[part] = products.argmax(axis=1)

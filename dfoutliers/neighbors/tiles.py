@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.neighbors.kmeans import assign, lloyd
-from dfoutliers.work import parallel, spans
+from dfoutliers.work import CHUNK, parallel, spans
 
 _CELL = 512
 _BLOCK = 1024  # the most queries in a block; `_Shortlist` packs their number into 10 bits
@@ -206,7 +206,7 @@ class _Shortlist:
         """Keep each query's k nearest by float64 distance, and return those squares."""
         [(asked, points, _, _)] = self._pairs
         squares = np.empty(len(asked))
-        for part in spans(len(asked), 2**15 // self.queries.shape[1]):
+        for part in spans(len(asked), CHUNK // 2 // self.queries.shape[1]):
             difference = self._points[points[part]]
             difference -= self.queries[asked[part]]
             squares[part] = np.einsum("ij,ij->i", difference, difference)

@@ -73,11 +73,35 @@ class Report:
         return str(render(self._summary))
 
     def to_html(self) -> str:
-        """One HTML document, with no script, that loads nothing. Pictures need the `plot` extra."""
+        """One HTML document, with no script, that loads nothing. Pictures need the `plot` extra.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.report().to_html()[:15]
+        '<!DOCTYPE html>'
+        """
         return document("Outlier report", self._body)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_html` to a file, which is replaced whole or not at all."""
+        """Write `to_html` to a file, which is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.report().save("report.html")
+        """
         with replacing(path) as file:
             file.write(self.to_html().encode())
 

@@ -32,7 +32,7 @@ def obstacle(table: Table, column: Column, *, named: bool) -> str | None:
     finite = values[np.isfinite(values)]
     if np.isnan(values).all():
         return "All its values are missing." if len(values) else "The table has no rows."
-    if arrow.is_text(table.dtype(column.name)) and (message := text.disguise(column)):
+    if arrow.is_text(table.dtype(column.name)) and (message := text.column_stored_as_text(column)):
         return message
     if len(finite) < FEWEST:
         found = count(len(finite), "finite value" if np.isinf(values).any() else "value")

@@ -59,7 +59,7 @@ class Bins:
         )
         return cls(numbers[order[starts]], *pooled)
 
-    def rungs(self) -> tuple[Floats, Floats]:
+    def summary(self) -> tuple[Floats, Floats]:
         """Each bin as its smallest value, the mean of its inner ones and its largest; and ranks."""
         counts, low, high = self.counts, self.low, self.high
         inner = (self.total - (low - low[0]) - (high - low[0])) / np.maximum(counts - 2, 1)

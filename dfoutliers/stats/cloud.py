@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.stats.sample import ArraySample, Sample
-from dfoutliers.work import parallel, spans
+from dfoutliers.work import CHUNK, parallel, spans
 
 R = TypeVar("R")
 Hashes: TypeAlias = NDArray[np.uint64]
@@ -143,7 +143,7 @@ def _fold(
             total = merge([total, function(space.points(values, rows))])
         return total
 
-    chunks = spans(len(values[0]), max(2**17 // space.width, space.width))
+    chunks = spans(len(values[0]), max(2 * CHUNK // space.width, space.width))
     return parallel(run, [chunks[part] for part in spans(len(chunks), len(chunks) // 8)], "fitting")
 
 

@@ -10,8 +10,8 @@ from importlib import resources
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.stats.sample import Ladder, Sample
-from dfoutliers.work import spans
+from dfoutliers.stats.sample import Sample, SortedValues
+from dfoutliers.work import CHUNK, spans
 
 FEWEST = 8
 KAPPA2 = 2.0
@@ -27,7 +27,8 @@ TABLE_1 = {
 
 _DOUBT = 1e-3  # at worst, d_glob from `Bins` is off by under half this share
 _LEVEL = 5
-_LONG = 2**15
+LONG = 2**15
+"""From this many scores on, the sums of eqs. 4 and 6 are taken over runs of gaps."""
 _NODES = 6
 
 
@@ -86,17 +87,19 @@ def cut(scores: Sample, rounding: Rounding, false_alarms: float = FALSE_ALARMS) 
     """Find each group's border."""
     found = Cut(*np.full((3, scores.count), np.nan))
     kappa = kappa1(scores.n, false_alarms)
-    for ladder in scores.ladders():
-        enough = scores.n[ladder.groups] >= FEWEST
+    for ordered in scores.sorted_values():
+        enough = scores.n[ordered.groups] >= FEWEST
         if not enough.any():
             continue
         if not enough.all():
-            ladder = Ladder(ladder.groups[enough], ladder.rungs[enough], ladder.lengths[enough])
-        ids = ladder.groups
+            ordered = SortedValues(
+                ordered.groups[enough], ordered.values[enough], ordered.lengths[enough]
+            )
+        ids = ordered.groups
         ask = (kappa[ids], rounding.take(ids))
-        part, close = Search(ladder, scores.n[ids]).cut(*ask)
-        if close and ladder.ranks is not None:
-            part, _ = Search(next(scores.ladders(whole=True)), scores.n).cut(*ask)
+        part, close = GapSearch(ordered, scores.n[ids]).cut(*ask)
+        if close and ordered.ranks is not None:
+            part, _ = GapSearch(next(scores.sorted_values(whole=True)), scores.n).cut(*ask)
         found.good[ids], found.border[ids], found.limit[ids] = part.good, part.border, part.limit
     return found
 
@@ -113,18 +116,23 @@ def cut_scores(scores: Sample, finest: Floats, coarsest: Floats) -> Floats:
     return cut(scores, Rounding(step, np.maximum(step, coarsest), 0 * step, 1e-9)).limit
 
 
-class Search:
-    """The search on one ladder. `rows` and `at` name gaps: the one below rung `at` of each row."""
+class GapSearch:
+    """The search in sorted scores. `rows` and `at` name gaps: that below place `at` of each row."""
 
-    def __init__(self, ladder: Ladder, n: Ints) -> None:
-        self.rungs, self.lengths, self.ranks, self.n = ladder.rungs, ladder.lengths, ladder.ranks, n
+    def __init__(self, ordered: SortedValues, n: Ints) -> None:
+        self.values, self.lengths, self.ranks, self.n = (
+            ordered.values[:, : ordered.lengths.max()],
+            ordered.lengths,
+            ordered.ranks,
+            n,
+        )
 
     def rank(self, at: Ints) -> Floats:
         ranks = at if self.ranks is None else np.append(self.ranks, self.n)[at]
         return ranks.astype(np.float64)
 
-    def rung(self, rank: Ints) -> Ints:
-        """The first rung that starts at or after each rank."""
+    def place(self, rank: Ints) -> Ints:
+        """The first value that starts at or after each rank."""
         return rank if self.ranks is None else np.searchsorted(self.ranks, rank)
 
     def cut(self, kappa: Floats, rounding: Rounding) -> tuple[Cut, bool]:
@@ -133,8 +141,8 @@ class Search:
         rows, at = self.candidates(kappa, rounding.step, self.first(rounding))
         clear = self.clear_of_levels(rows, at, rounding)
         rows, at = rows[clear], at[clear]
-        above = self.rungs[rows, at]
-        gap, noise = above - self.rungs[rows, at - 1], rounding.noise(above, rows)
+        above = self.values[rows, at]
+        gap, noise = above - self.values[rows, at - 1], rounding.noise(above, rows)
         # Each group's end is tried last: it gives the limit where no gap passes.
         rows, at = np.append(rows, every), np.append(at, self.lengths)
         d_glob, d_loc = self.averages(rows, at)
@@ -144,7 +152,7 @@ class Search:
         passes = (gap > noise) & (gap + noise >= needed[: len(gap)])
         passing = np.flatnonzero(np.append(passes, np.ones(len(every), bool)))
         chosen = passing[np.unique(rows[passing], return_index=True)[1]]
-        good = self.rungs[every, at[chosen] - 1]
+        good = self.values[every, at[chosen] - 1]
         border = np.append(above, np.full(len(every), np.inf))[chosen]
         limit = np.minimum(good + needed[chosen], np.nextafter(border, -np.inf))
         close = np.abs(gap - needed[: len(gap)]) < _DOUBT * gap
@@ -158,48 +166,48 @@ class Search:
         """
         n, rank = self.n[rows], self.rank(at)
         many = (rounding.step[rows] > 0) & (n - rank > np.maximum(0.1 * n, 10))
-        below, above = self.rungs[rows, at - 1], self.rungs[rows, at]
-        ahead = self.rung((rank + np.maximum(RARE * n, 4)).astype(np.intp))
-        further = self.rungs[rows, np.minimum(ahead, self.lengths[rows] - 1)]
+        below, above = self.values[rows, at - 1], self.values[rows, at]
+        ahead = self.place((rank + np.maximum(RARE * n, 4)).astype(np.intp))
+        further = self.values[rows, np.minimum(ahead, self.lengths[rows] - 1)]
         common = further - above <= rounding.noise(above, rows)
-        wide = above - below >= np.where(common, _LEVEL, 1) * (below - self.rungs[rows, 0])
+        wide = above - below >= np.where(common, _LEVEL, 1) * (below - self.values[rows, 0])
         return np.asarray(wide | ~many)
 
     def first(self, rounding: Rounding) -> Ints:
-        """The lowest rung that may be a border.
+        """The lowest value that may be a border.
 
         Only the upper half is searched. Where the lowest score is tied, that is the upper half of
         the other scores: zero-inflated data has no outliers merely for being non-zero.
         """
-        lowest = self.rungs[:, 0] + rounding.noise(self.rungs[:, 0])
+        lowest = self.values[:, 0] + rounding.noise(self.values[:, 0])
         if len(self.n) == 1:
-            tied = self.rank(np.searchsorted(self.rungs[0], lowest, side="right"))
+            tied = self.rank(np.searchsorted(self.values[0], lowest, side="right"))
         else:
-            tied = (self.rungs <= lowest[:, None]).sum(axis=1)
+            tied = (self.values <= lowest[:, None]).sum(axis=1)
         beyond = np.maximum(np.maximum(RARE * self.n, (self.n - tied) / 2), 1)
-        return np.maximum(self.rung(self.n - beyond.astype(np.intp)), 1)
+        return np.maximum(self.place(self.n - beyond.astype(np.intp)), 1)
 
     def candidates(self, kappa: Floats, step: Floats, first: Ints) -> tuple[Ints, Ints]:
         """The few gaps that pass the global criterion against lower bounds of eq. 4.
 
-        The weights fall with distance, so the rise over any stretch of rungs, times the weight at
+        The weights fall with distance, so the rise over any stretch of values, times the weight at
         its far end, is at most what that stretch adds to the sum.
         """
-        rungs, start = self.rungs, int(first.min())
+        values, start = self.values, int(first.min())
         margin = 1e-9 if self.ranks is None else _DOUBT
         factor = (1 - margin) * kappa / _total_weight(self.n, self.n / 2)
-        beneath = rungs[np.arange(len(first)), first - 1] - rungs[:, 0]
+        beneath = values[np.arange(len(first)), first - 1] - values[:, 0]
         least = (factor * np.exp(-2) * beneath + step / 2)[:, None]
-        gaps = np.diff(rungs[:, start - 1 :])
+        gaps = np.diff(values[:, start - 1 :])
         rows, at = np.divmod(np.flatnonzero(gaps > least), max(gaps.shape[1], 1))
         at += start
         rows, at = rows[at >= first[rows]], at[at >= first[rows]]
         upper = at - 1
-        spare = (rungs[rows, at] - rungs[rows, upper]) * (1 + 1e-6) - step[rows] / 2
+        spare = (values[rows, at] - values[rows, upper]) * (1 + 1e-6) - step[rows] / 2
         for share in (0.75, 0.5, 0.25, 0):
             lower = ((at - 1) * share).astype(np.intp)
             weight = _weight(self.rank(at) - self.rank(lower + 1), self.n[rows] / 2)
-            spare -= factor[rows] * weight * (rungs[rows, upper] - rungs[rows, lower])
+            spare -= factor[rows] * weight * (values[rows, upper] - values[rows, lower])
             keep = spare >= 0
             rows, at, upper, spare = rows[keep], at[keep], lower[keep], spare[keep]
         return rows, at
@@ -208,14 +216,14 @@ class Search:
         """d_glob (eq. 4) and d_loc (eq. 6) at these gaps."""
         n, rank = self.n[rows], self.rank(at)
         sums = np.empty((2, len(rows)))
-        width = self.rungs.shape[1]
-        if width >= _LONG and self.ranks is None:
+        width = self.values.shape[1]
+        if width >= LONG and self.ranks is None:
             for row in np.unique(rows):
-                sums[:, rows == row] = _long_sums(self.rungs[row, : self.n[row]], at[rows == row])
+                sums[:, rows == row] = _long_sums(self.values[row, : self.n[row]], at[rows == row])
         else:
             positions = self.rank(np.arange(1, width))
-            for part in spans(len(rows), 2**16 // width):
-                gaps = np.diff(self.rungs[rows[part]])
+            for part in spans(len(rows), CHUNK // width):
+                gaps = np.diff(self.values[rows[part]])
                 gaps[np.arange(1, width) >= at[part, None]] = 0
                 sums[:, part] = _sums(gaps, rank[part, None] - positions, n[part, None])
         return sums[0] / _total_weight(rank, n / 2), sums[1] / _total_weight(rank, n / 12)
@@ -257,12 +265,12 @@ def _long_sums(scores: Floats, at: Ints) -> Floats:
     can be replaced by its masses on a few interpolation nodes.
     """
     n = len(scores)
-    run = min(n // 1024, 2**16)
+    run = min(max(n // 1024, 1), CHUNK)
     nodes = np.cos((np.arange(_NODES) + 0.5) * np.pi / _NODES)
     lagrange = np.vander(np.linspace(-1, 1, run), _NODES) @ np.linalg.inv(np.vander(nodes))
     runs = (n - 1) // run
     masses = np.empty((runs, _NODES))
-    for part in spans(runs, 2**16 // run):
+    for part in spans(runs, CHUNK // run):
         gaps = np.diff(scores[part.start * run : part.stop * run + 1])
         masses[part] = gaps.reshape(-1, run) @ lagrange
     places = 1 + run * np.arange(runs)[:, None] + (nodes + 1) / 2 * (run - 1)

@@ -14,6 +14,7 @@ from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.work import spans
 
 _CLASSES_PER_DOUBLING = 4  # so padding adds at most 19% to a group
+_RADIX = 2**16  # groups that a 16-bit code can tell apart
 _BLOCK = 2**17  # values in a block of several groups
 
 
@@ -40,7 +41,7 @@ class Groups:
         """The rows, group by group, each group in its original order."""
         if self.codes is None:
             return np.arange(self.n_rows)
-        if self.count <= 2**16:
+        if self.count <= _RADIX:
             order = np.argsort(self.codes.astype(np.uint16), kind="stable")  # a radix sort
         else:
             order = self.codes.astype(np.intp) * self.n_rows + np.arange(self.n_rows)

@@ -14,6 +14,9 @@ from dfoutliers.work import CHUNK, parallel, spans
 SIGMAS = 4.0
 """How far a bracket reaches, in standard errors of a rank in the sample."""
 
+THREADED = 2**20
+"""From this many values on, two threads share a sort."""
+
 _SLOT_BITS = 19
 
 
@@ -99,7 +102,7 @@ def _slots(values: Floats) -> Ints:
 
 
 def _sort_halves(values: Floats) -> None:
-    if len(values) < 2**20:
+    if len(values) < THREADED:
         values.sort()
         return
     half = len(values) // 2

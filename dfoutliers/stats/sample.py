@@ -23,24 +23,27 @@ from dfoutliers.work import CHUNK, spans
 CONTINUOUS = 2**16
 """With more distinct values than this, a column does not count as rounded."""
 
+LONG = 2 * CONTINUOUS
+"""Past this many values, a column is sorted only if it must be."""
+
 BINNED = 2**20
 """From this many values on, the gap is sought in a histogram rather than by sorting."""
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
-    """Sorted values: a row of `rungs` for each of `groups`, padded with NaN."""
+class SortedValues:
+    """Sorted values: a row of `values` for each of `groups`, padded with NaN."""
 
     groups: Ints
-    rungs: Floats
+    values: Floats
     lengths: Ints
     ranks: Floats | None = None
-    """For one group summarised by fewer rungs than values: the rank at which each rung starts."""
+    """For one group that is summarised in fewer entries: the rank at which each starts."""
 
     @classmethod
-    def of(cls, bins: Bins) -> Ladder:
-        rungs, ranks = bins.rungs()
-        return cls(np.zeros(1, np.intp), rungs[None], np.array([len(rungs)]), ranks)
+    def of(cls, bins: Bins) -> SortedValues:
+        values, ranks = bins.summary()
+        return cls(np.zeros(1, np.intp), values[None], np.array([len(values)]), ranks)
 
 
 class Sample(ABC):
@@ -65,7 +68,7 @@ class Sample(ABC):
         """The rounding step: the lower median gap between distinct values, or 0 without ties."""
 
     @abstractmethod
-    def ladders(self, *, whole: bool = False) -> Iterator[Ladder]:
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
         """The values in sorted order: `Bins` if they are many, or all of them if `whole`.
 
         Partitioned data always gives bins.
@@ -142,7 +145,7 @@ class ArraySample(Sample):
     def _sort(self) -> list[tuple[Ints, Floats]]:
         if not self._sorted:
             for _, block in self._scratch():
-                if len(block) == 1 and block.size > 2 * CONTINUOUS:
+                if len(block) == 1 and block.size > LONG:
                     ordering.sort(block[0])
                 else:
                     block.sort(axis=1)
@@ -158,7 +161,7 @@ class ArraySample(Sample):
         return found
 
     def _is_long(self) -> bool:
-        return bool(self.count == 1 and self.n[0] > 2 * CONTINUOUS)
+        return bool(self.count == 1 and self.n[0] > LONG)
 
     def _finite(self) -> Floats:
         """The values of the only group."""
@@ -183,7 +186,7 @@ class ArraySample(Sample):
         step = np.zeros(self.count)
         if self._is_long():
             values = self._blocks[0][1][0]
-            some = values[:: len(values) // (2 * CONTINUOUS)]
+            some = values[:: len(values) // LONG]
             if ordering.fewest_distinct(some) > CONTINUOUS:
                 return step
         for ids, block in self._sort():
@@ -201,13 +204,13 @@ class ArraySample(Sample):
             step[ids[rounded]] = gaps[np.arange(len(gaps)), (distinct[rounded] - 2) // 2]
         return step
 
-    def ladders(self, *, whole: bool = False) -> Iterator[Ladder]:
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
         if self._is_long() and self.n[0] >= BINNED and not (whole or self._sorted):
             values = self._finite()
-            yield Ladder.of(Bins.of(float(values.min()), values))
+            yield SortedValues.of(Bins.of(float(values.min()), values))
             return
         for ids, block in self._sort():
-            yield Ladder(ids, block, self.n[ids])
+            yield SortedValues(ids, block, self.n[ids])
 
 
 def lower_median_gap(distinct: Floats) -> float:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.work import spans
+from dfoutliers.work import CHUNK, spans
 
 _TERMS = 5
 _NEAR = 0.01
@@ -27,7 +27,7 @@ def drops(values: Floats, weights: Floats, which: Ints) -> Floats:
         found = np.full((len(weights), len(which)), np.nan)
     spectra = np.broadcast_to(values, weights.shape)
     rows, places = np.nonzero(np.isnan(found))
-    for part in spans(len(rows), 2**16 // weights.shape[1]):
+    for part in spans(len(rows), CHUNK // weights.shape[1]):
         at = rows[part]
         found[at, places[part]] = _by_iteration(spectra[at], weights[at], which[places[part]])
     return found

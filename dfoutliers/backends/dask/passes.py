@@ -20,7 +20,7 @@ from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.cloud import Cloud, Space, Values
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import Moments
-from dfoutliers.stats.sample import CONTINUOUS, ArraySample, Ladder, Sample, lower_median_gap
+from dfoutliers.stats.sample import CONTINUOUS, ArraySample, Sample, SortedValues, lower_median_gap
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -133,9 +133,9 @@ class PartitionedSample(Sample):
         rounded = 1 < len(distinct) <= min(CONTINUOUS, self.n[0] - 1)
         return np.array([lower_median_gap(distinct) if rounded else 0.0])
 
-    def ladders(self, *, whole: bool = False) -> Iterator[Ladder]:
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
         if self.n[0]:
-            yield Ladder.of(self._bins)
+            yield SortedValues.of(self._bins)
 
     @cached_property
     def _bins(self) -> Bins:
