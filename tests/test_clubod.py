@@ -45,7 +45,7 @@ def literal_clubod(values):
 
 def averages(scores, at):
     [ordered] = ArraySample.of(np.asarray(scores)).sorted_values()
-    return gaps.Search(ordered, ordered.lengths).averages(np.zeros(len(at), int), np.asarray(at))
+    return gaps.GapSearch(ordered, ordered.lengths).averages(np.zeros(len(at), int), np.asarray(at))
 
 
 def test_table_2():

@@ -13,7 +13,7 @@ from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.calls import explain
 from dfoutliers.explain.density import Density
 from dfoutliers.explain.paper.intervals import natural_cuts
-from dfoutliers.explain.search.tally import Tally
+from dfoutliers.explain.search.bitsets import BitSets
 
 
 def slow_measures(values, value, nominal):
@@ -162,17 +162,17 @@ def test_tally_equals_plain_counting(word):
     rng = np.random.default_rng(0)
     masks = rng.random((4, 320)) < np.array([[0.05], [0.5], [0.9], [1]])
     masks[:, 300:] = False
-    tally = Tally(np.packbits(masks, axis=1, bitorder="little").view(word))
-    assert tally.sizes.tolist() == masks.sum(axis=1).tolist()
+    sets = BitSets(np.packbits(masks, axis=1, bitorder="little").view(word))
+    assert sets.sizes.tolist() == masks.sum(axis=1).tolist()
     for start, end in np.sort(rng.integers(0, 301, (20, 2))):
-        counted = tally.between(np.array([[start], [end]]))
+        counted = sets.between(np.array([[start], [end]]))
         assert counted.tolist() == masks[:, start:end].sum(axis=1).tolist()
     for share in (0, 0.3, 0.5, 1):
-        ranks = ((tally.sizes - 1) * share).astype(int)
+        ranks = ((sets.sizes - 1) * share).astype(int)
         true = np.array(
             [np.flatnonzero(mask)[rank] for mask, rank in zip(masks, ranks, strict=True)]
         )
-        found = tally.locate(ranks)
-        assert (found // tally.width == true // tally.width).all()
+        found = sets.locate(ranks)
+        assert (found // sets.width == true // sets.width).all()
         assert found[-1] == true[-1]
         assert share not in (0, 1) or (found == true).all()

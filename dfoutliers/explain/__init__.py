@@ -1,7 +1,7 @@
 """Why a row is odd: properties whose value is unusual, and the rules under which it is.
 
-`attributes` prepares the columns. `natural` is the search of Angiulli, Fassetti, Manco and
-Palopoli, on `density` and `intervals`. `auto` is the default search: it weighs the rules that
-`search` finds against `prediction` and `marginal`. `scanning` runs it on the cells that
-`candidates` picks. `bounds` and `wording` write the findings out.
+- `calls` reads a frame into `attributes`, runs a search, and builds the table of findings.
+- `paper` is the search of Angiulli, Fassetti, Manco and Palopoli, and `density` their measure.
+- `search` is the default search, whose constants are in `tuning`.
+- `clauses`, `bounds`, `values` and `wording` write findings as SQL and as sentences.
 """

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.explain.density import Density
 from dfoutliers.explain.scale import Scale
+from dfoutliers.explain.tuning import GRAIN
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats.sample import ArraySample
 
@@ -99,7 +100,7 @@ class Attribute:
         scaled = self.scaled[:-2]
         steps = np.diff(scaled, prepend=-np.inf, append=np.inf)
         # Only repeated values are a sign of rounding.
-        return scaled, 0.4 * np.minimum(steps[:-1], steps[1:]) * (self.counts > 2)
+        return scaled, GRAIN * np.minimum(steps[:-1], steps[1:]) * (self.counts > 2)
 
     @cached_property
     def density(self) -> Density:

@@ -24,7 +24,7 @@ from dfoutliers.errors import (
 from dfoutliers.explain import values, wording
 from dfoutliers.explain.attributes import FEWEST, Population
 from dfoutliers.explain.clauses import Clause, clause, meets, rule
-from dfoutliers.explain.conditions import Case, Finding, Limits
+from dfoutliers.explain.conditions import Case, Finding, Requirements
 from dfoutliers.explain.paper import natural
 from dfoutliers.explain.search import auto, scanning
 from dfoutliers.frames import Table, arrow, text
@@ -62,7 +62,7 @@ def explain(
 ) -> Any:
     """``frame.outliers.explain``, for a frame in memory."""
     options.choice("conditions", conditions, ["auto", "natural"])
-    limits = _limits(min_support, min_outlierness, max_conditions, measure, conditions)
+    required = _requirements(min_support, min_outlierness, max_conditions, measure, conditions)
     options.whole("top", top, 1, [None])
     table = frames.wrap(frame)
     if rows is None:
@@ -81,7 +81,7 @@ def explain(
 
     found: list[list[Finding]] = [[] for _ in cases]
     if cases and population.properties:
-        found = search.explain(population, cases, limits, top)
+        found = search.explain(population, cases, required, top)
     entries = [
         (position, case, finding)
         for position, case, findings in zip(positions.tolist(), cases, found, strict=True)
@@ -102,11 +102,11 @@ def scan(
     context: Any = None,
 ) -> Any:
     """``frame.outliers.scan``, for a frame in memory."""
-    limits = _limits(min_support, min_outlierness, max_conditions, measure, "auto")
+    required = _requirements(min_support, min_outlierness, max_conditions, measure, "auto")
     options.whole("top", top, 1, [None])
     table = frames.wrap(frame)
     population = _population(table, table, columns, context)
-    entries = scanning.scan(population, limits, top) if population.properties else []
+    entries = scanning.scan(population, required, top) if population.properties else []
     return _frame(table, population, entries, measure)
 
 
@@ -151,9 +151,9 @@ def comparison(frame: Any, finding: Mapping[str, Any], *, reference: Any = None)
     return Comparison(_relabelled(column, own), peers, float(own.values[int(finding["position"])]))
 
 
-def _limits(
+def _requirements(
     support: float | None, outlierness: float | None, most: int, measure: str, conditions: str
-) -> Limits:
+) -> Requirements:
     paper = conditions == "natural"
     support = 0.2 * paper if support is None else support
     outlierness = 0.9 * paper if outlierness is None else outlierness
@@ -161,7 +161,7 @@ def _limits(
     options.number("min_outlierness", outlierness, 0, 1, closed=True)
     options.whole("max_conditions", most, 0)
     options.choice("measure", measure, ["relative", "raw"])
-    return Limits(float(support), float(outlierness), int(most), measure)
+    return Requirements(float(support), float(outlierness), int(most), measure)
 
 
 def _require_few(rows: int, columns: int, most: int) -> None:

@@ -28,7 +28,7 @@ Usual: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
-class Limits:
+class Requirements:
     """What a finding must meet."""
 
     min_support: float

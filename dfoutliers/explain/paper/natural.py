@@ -12,7 +12,14 @@ import numpy as np
 from dfoutliers.columns import Floats
 from dfoutliers.errors import TooLargeError, count
 from dfoutliers.explain.attributes import Attribute, Population
-from dfoutliers.explain.conditions import Case, Condition, Finding, Limits, Rule, Subpopulation
+from dfoutliers.explain.conditions import (
+    Case,
+    Condition,
+    Finding,
+    Requirements,
+    Rule,
+    Subpopulation,
+)
 from dfoutliers.explain.paper.intervals import natural_cuts
 from dfoutliers.work import progress
 
@@ -24,18 +31,18 @@ CACHED_ROWS = 10_000_000
 
 
 def explain(
-    population: Population, cases: Sequence[Case], limits: Limits, top: int | None
+    population: Population, cases: Sequence[Case], required: Requirements, top: int | None
 ) -> list[list[Finding]]:
     """For each case, up to `top` minimal pairs, the most outlying first."""
     if len(population.context) > 100:  # spare the EM runs if even one condition is too many
         _require_feasible(
-            population, [len(population.context)] * len(cases), min(limits.max_conditions, 1)
+            population, [len(population.context)] * len(cases), min(required.max_conditions, 1)
         )
     cuts = {
         at: natural_cuts(population.attributes[at]) if population.attributes[at].ordered else None
         for at in progress(population.context, "intervals")
     }
-    fewest = limits.fewest(population.n)
+    fewest = required.fewest(population.n)
     conditions = [
         [
             Condition(at, *ends)
@@ -44,7 +51,7 @@ def explain(
         ]
         for case in cases
     ]
-    _require_feasible(population, [len(each) for each in conditions], limits.max_conditions)
+    _require_feasible(population, [len(each) for each in conditions], required.max_conditions)
 
     # Rows that fall in the same intervals share their subpopulations.
     @functools.lru_cache(min(20_000, CACHED_ROWS // max(population.n, 1)))
@@ -56,9 +63,9 @@ def explain(
     for task in progress(tasks, "explain"):
         prop, at = population.properties[task // len(cases)], task % len(cases)
         if not math.isnan(cases[at].values[prop]):
-            found[at] += _minimal(peers, cases[at], prop, conditions[at], limits, fewest)
+            found[at] += _minimal(peers, cases[at], prop, conditions[at], required, fewest)
             found[at].sort(
-                key=lambda each: (-round(each.outlierness.by(limits.measure), 12), len(each.rule))
+                key=lambda each: (-round(each.outlierness.by(required.measure), 12), len(each.rule))
             )
             found[at] = found[at][:top]
     return found
@@ -87,24 +94,24 @@ def _minimal(
     case: Case,
     prop: int,
     conditions: list[Condition],
-    limits: Limits,
+    required: Requirements,
     fewest: int,
 ) -> Iterator[Finding]:
     """Apriori: a rule is tried only if each part of it has support and is no finding itself."""
     conditions = [condition for condition in conditions if condition.attribute != prop]
     rules: list[Rule] = [()]
-    for length in range(limits.max_conditions + 1):
+    for length in range(required.max_conditions + 1):
         unresolved = []
         for rule in rules:
             subpopulation = peers(prop, rule)
             if subpopulation.size < fewest:
                 continue
             outlierness = subpopulation.outlierness(case)
-            if outlierness.by(limits.measure) >= limits.min_outlierness:
+            if outlierness.by(required.measure) >= required.min_outlierness:
                 yield subpopulation.finding(case, outlierness)
             else:
                 unresolved.append(rule)
-        if length == limits.max_conditions or not unresolved:
+        if length == required.max_conditions or not unresolved:
             return
         known = set(unresolved)
         rules = [

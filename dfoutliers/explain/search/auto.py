@@ -11,25 +11,29 @@ import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.explain.attributes import FEWEST, SAMPLE, Population
-from dfoutliers.explain.conditions import Case, Condition, Finding, Limits, Rule, Subpopulation
+from dfoutliers.explain.conditions import (
+    Case,
+    Condition,
+    Finding,
+    Requirements,
+    Rule,
+    Subpopulation,
+)
 from dfoutliers.explain.search import evidence, marginal
-from dfoutliers.explain.search.beam import Search
+from dfoutliers.explain.search.beam import BeamSearch
+from dfoutliers.explain.search.neighbourhoods import Neighbourhoods
 from dfoutliers.explain.search.prediction import Prediction
-from dfoutliers.explain.search.windows import Windows
+from dfoutliers.explain.tuning import (
+    CLOSE,
+    CONDITION_COST,
+    FALSE_ALARMS,
+    ISOLATED,
+    MOST_WINDOWED,
+    PLAIN,
+    PREDICTED,
+)
 from dfoutliers.work import progress, spans
 
-FALSE_ALARMS = 0.03
-"""The share of the rows of normal noise that may be given a finding."""
-PLAIN = 4.0
-"""A value this strong with no condition is reported with none."""
-ISOLATED = 0.5
-"""The relative outlierness under which a value has too much company to be a finding."""
-PREDICTED = 1.25
-"""No rule is sought for a number within this many deviations of its prediction."""
-CLOSE = 0.6
-"""Two cells are rivals for the blame if one has this share of the other's suspicion."""
-MOST_WINDOWED = 10
-"""A property's rules draw on this many ordered attributes, and on all the others."""
 MOST_WORK = 1e10
 """Values to search rules for, times the rows that each search reads."""
 OVERHEAD = 10_000
@@ -38,7 +42,7 @@ CACHE = 200_000_000
 """Bytes of sorted columns to keep between rows."""
 
 
-class Clues(NamedTuple):
+class Screened(NamedTuple):
     """What is known of each of a row's values before any rule is sought."""
 
     alone: Floats
@@ -47,13 +51,13 @@ class Clues(NamedTuple):
 
 
 def explain(
-    population: Population, cases: Sequence[Case], limits: Limits, top: int | None
+    population: Population, cases: Sequence[Case], required: Requirements, top: int | None
 ) -> list[list[Finding]]:
     """Up to `top` findings for each case."""
-    explainer = Explainer(population, limits)
-    clues = explainer.clues(cases)
+    explainer = Explainer(population, required)
+    screened = explainer.screened(cases)
     return [
-        explainer.findings(cases[at], clues[at], population.properties, explainer.least, top)
+        explainer.findings(cases[at], screened[at], population.properties, explainer.least, top)
         or explainer.beyond_gaps(cases[at])[:top]
         for at in progress(range(len(cases)), "explain")
     ]
@@ -67,17 +71,18 @@ def most_cells(n: int) -> int:
 class Explainer:
     """Weighs a row's values alone, under rules, and against the prediction."""
 
-    def __init__(self, population: Population, limits: Limits) -> None:
-        self.population, self.limits = population, limits
+    def __init__(self, population: Population, required: Requirements) -> None:
+        self.population, self.required = population, required
         self.prediction = Prediction(population)
         self.fewest = min(max(population.n // 12, 8), 20)
         """The fewest peers that a rule may have."""
         self.least = evidence.threshold(FALSE_ALARMS / len(population.properties))
         """The strength that a finding needs when its row was given."""
         self.windows = {
-            at: Windows(at, population.attributes[at], self.fewest) for at in population.context
+            at: Neighbourhoods(at, population.attributes[at], self.fewest)
+            for at in population.context
         }
-        self._searches: dict[int, Search] = {}
+        self._searches: dict[int, BeamSearch] = {}
 
     def windowed(self, prop: int) -> list[int]:
         """The ordered attributes that a property's rules may name, most relevant first."""
@@ -86,19 +91,24 @@ class Explainer:
         ordered.sort(key=lambda at: -max(relevance[prop, at], relevance[at, prop]))
         return ordered[:MOST_WINDOWED]
 
-    def clues(self, cases: Sequence[Case]) -> list[Clues]:
-        found: list[Clues] = []
+    def screened(self, cases: Sequence[Case]) -> list[Screened]:
+        found: list[Screened] = []
         for span in spans(len(cases), 4096):
             values = np.array([case.values for case in cases[span]]).T
             alone, new = np.zeros_like(values), cases[0].position is None
             for at in self.population.properties:
                 alone[at] = marginal.strength(self.population.attributes[at], values[at], new=new)
             residual, suspicion = self.prediction.residuals(values)
-            found += map(Clues, alone.T, residual.T, suspicion.T)
+            found += map(Screened, alone.T, residual.T, suspicion.T)
         return found
 
     def findings(
-        self, case: Case, clues: Clues, properties: Iterable[int], least: float, top: int | None
+        self,
+        case: Case,
+        screened: Screened,
+        properties: Iterable[int],
+        least: float,
+        top: int | None,
     ) -> list[Finding]:
         """One finding for each odd property. No rule leans on a value already found odd."""
         values = case.values.tolist()
@@ -108,11 +118,11 @@ class Explainer:
         unjudged = [prop for prop in properties if not math.isnan(values[prop])]
         while len(found) != top:
             for prop in unjudged:
-                if finding := self._judge(case, clues, prop, conditions, least):
+                if finding := self._judge(case, screened, prop, conditions, least):
                     pending[prop] = finding
             if not pending:
                 break
-            best = pending.pop(self._culprit(case, pending, clues.suspicion))
+            best = pending.pop(self._culprit(case, pending, screened.suspicion))
             ceiling = found[-1].strength if found else math.inf
             found.append(replace(best, strength=min(best.strength, ceiling)))
             conditions = [each for each in conditions if each.attribute != best.property]
@@ -161,17 +171,17 @@ class Explainer:
         return prop
 
     def _judge(
-        self, case: Case, clues: Clues, prop: int, conditions: list[Condition], least: float
+        self, case: Case, screened: Screened, prop: int, conditions: list[Condition], least: float
     ) -> Finding | None:
         """The best finding for one property, if it is strong enough."""
         population = self.population
-        alone, plain = float(clues.alone[prop]), None
+        alone, plain = float(screened.alone[prop]), None
         if alone >= self.least:
             plain = self._checked(case, Subpopulation(population, prop, ()), alone)
         if plain is not None and alone >= max(least, PLAIN):
             return plain
-        for strength, rule in self._rules(case, prop, conditions, float(clues.residual[prop])):
-            if strength >= least and (plain is None or strength >= alone + 1):
+        for strength, rule in self._rules(case, prop, conditions, float(screened.residual[prop])):
+            if strength >= least and (plain is None or strength >= alone):
                 peers = Subpopulation(population, prop, tuple(sorted(rule)))
                 if finding := self._checked(case, peers, strength):
                     return finding
@@ -183,7 +193,7 @@ class Explainer:
         """The rules under which a value is odd, with their final strengths, best first."""
         attributes, value = self.population.attributes, float(case.values[prop])
         attribute = attributes[prop]
-        if attribute.counter or math.isinf(value) or not self.limits.max_conditions:
+        if attribute.counter or math.isinf(value) or not self.required.max_conditions:
             return []
         if attribute.ordered:
             if abs(residual) <= PREDICTED:
@@ -194,38 +204,32 @@ class Explainer:
             return []  # too rare for a group to lack it, or too common
         search = self._search(prop)
         usable = [each for each in conditions if each.attribute in search.context]
-        fewest = max(self.fewest, self.limits.fewest(search.n) - 1)
+        fewest = max(self.fewest, self.required.fewest(search.n) - 1)
         ranked = []
-        for merit, own, side, rule in search.rules(
-            case, usable, fewest, self.limits.max_conditions
-        ):
-            strength = own
-            if side:
-                exact = len(rule) == 1 and not attributes[rule[0].attribute].ordered
-                strength = float(evidence.combined(own, side * residual, exact * own))
-            strength *= 0.96 ** (len(rule) - 1)
-            ranked.append((-round(strength * math.sqrt(merit / own), 5), strength, rule))
-        ranked.sort(key=lambda each: each[0])
-        return [(strength, rule) for _, strength, rule in ranked]
+        for own, side, rule in search.rules(case, usable, fewest, self.required.max_conditions):
+            exact = len(rule) == 1 and not attributes[rule[0].attribute].ordered
+            strength = float(evidence.combined(own, side * residual, exact * own)) if side else own
+            ranked.append((round(strength, 5), rule))
+        return sorted(ranked, key=lambda each: -each[0] * CONDITION_COST ** len(each[1]))
 
     def _checked(self, case: Case, peers: Subpopulation, strength: float) -> Finding | None:
         """The finding, if it holds on the whole population by the paper's measure."""
-        limits = self.limits
-        if peers.size < limits.fewest(self.population.n):
+        required = self.required
+        if peers.size < required.fewest(self.population.n):
             return None
         outlierness = peers.outlierness(case)
         if outlierness.relative < ISOLATED:
             return None
-        if outlierness.by(limits.measure) < limits.min_outlierness:
+        if outlierness.by(required.measure) < required.min_outlierness:
             return None
         return peers.finding(case, outlierness, round(float(strength), 3))
 
-    def _search(self, prop: int) -> Search:
+    def _search(self, prop: int) -> BeamSearch:
         if prop not in self._searches:
             population = self.population
             whole = [at for at in population.context if not population.attributes[at].ordered]
             context = [at for at in whole if at != prop] + self.windowed(prop)
-            search = Search(population, prop, context)
+            search = BeamSearch(population, prop, context)
             if len(self._searches) * search.n * (24 + 4 * len(context)) > CACHE:
                 self._searches.popitem()
             self._searches[prop] = search

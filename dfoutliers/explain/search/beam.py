@@ -16,31 +16,19 @@ from dfoutliers.columns import Floats, Ints
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Condition, Rule
 from dfoutliers.explain.search import evidence
-from dfoutliers.explain.search.tally import Bits, Tally
+from dfoutliers.explain.search.bitsets import Bits, BitSets
+from dfoutliers.explain.tuning import AMPLE, BEAM, LUCK, STEP, WEAKEST
 from dfoutliers.work import spans
-
-BEAM = 4
-COST = 0.88
-"""The share of its merit that a rule keeps for each condition after the first."""
-BREADTH = 0.03
-"""Merit grows with a rule's size to this power: of two equal rules, the wider reads better."""
-WEAKEST = 2.5
-"""No rule under this strength is a finding."""
-AMPLE = 8.0
-"""A rule of this strength is not narrowed further."""
-STEP = 4.0
-"""The log likelihood ratio that a further condition must add."""
 
 
 class Candidate(NamedTuple):
-    merit: float
     strength: float
     side: float
     """1 if the value is above its peers, -1 if below, 0 for a category."""
     rule: Rule
 
 
-class Search:
+class BeamSearch:
     """The search for one property, with the work that all rows share."""
 
     def __init__(self, population: Population, prop: int, context: Sequence[int]) -> None:
@@ -61,7 +49,7 @@ class Search:
     def rules(
         self, case: Case, conditions: Sequence[Condition], fewest: int, depth: int
     ) -> list[Candidate]:
-        """The significant rules of up to `depth` conditions and `fewest` peers, best first."""
+        """The significant rules of up to `depth` conditions and `fewest` peers."""
         value = float(case.values[self.property])
         equal = self.values.searchsorted(value), self.values.searchsorted(value, "right")
         if not conditions or self.n <= fewest:
@@ -74,8 +62,6 @@ class Search:
         beam: list[Rule] = [()]
         found: list[Candidate] = []
         tried, best = 0, -1.0
-        # The commonest value by far needs some sign of being odd, to be worth a second condition.
-        hint = 1.5 if equal[1] - equal[0] > 0.6 * self.n else 0.0
         for length in range(1, depth + 1):
             parent, added = free.nonzero()
             bits = parents[parent] & singles[added]
@@ -84,34 +70,34 @@ class Search:
                 break
             parent, added, bits = parent[large], added[large], bits[large]
             tried += len(bits)
-            tally = Tally(bits)
-            strength, side, ends = self._judge(tally, value, equal)
-            merit = (strength * COST ** (length - 1) * tally.sizes**BREADTH).round(6)
+            sets = BitSets(bits)
+            strength, side, ends = self._judge(sets, value, equal)
+            merit = strength.round(6)
             order = (-merit).argsort(kind="stable")
 
             valid = strength >= WEAKEST
             if valid.any():
                 # A rule counts only if it thins out the value's side of the column more than the
                 # luckiest of those tried would, and if its last condition does some of that work.
-                near = tally.between(ends)
+                near = sets.between(ends)
                 share = np.maximum(ends[1] - ends[0] - 1, 0) / (self.n - 1)
-                valid &= evidence.thinning(near, tally.sizes, share) > math.log(tried) + 2.5
+                valid &= evidence.thinning(near, sets.sizes, share) > math.log(tried) + LUCK
                 if length > 1:
-                    above = Tally(parents)
+                    above = BitSets(parents)
                     share = above.between(ends, parent) / above.sizes[parent]
-                    valid &= evidence.thinning(near, tally.sizes, share) > STEP
+                    valid &= evidence.thinning(near, sets.sizes, share) > STEP
                 for at in order[valid[order]][:BEAM].tolist():
                     rule = (*beam[parent[at]], conditions[added[at]])
-                    found.append(Candidate(merit[at], strength[at], side[at], rule))
+                    found.append(Candidate(strength[at], side[at], rule))
             # Two conditions are tried even if one shows nothing: they may only work together.
-            stalled = merit[order[0]] <= best or strength.max() < (WEAKEST if length > 1 else hint)
+            stalled = merit[order[0]] <= best or strength.max() < WEAKEST * (length > 1)
             if length == depth or stalled or any(each.strength >= AMPLE for each in found):
                 break
             best = merit[order[0]]
 
             # The beam holds one rule for each set of attributes, with room left to narrow it.
             chosen: dict[frozenset[int], tuple[int, Rule]] = {}
-            for at in order[tally.sizes[order] >= 2 * fewest].tolist():
+            for at in order[sets.sizes[order] >= 2 * fewest].tolist():
                 rule = (*beam[parent[at]], conditions[added[at]])
                 chosen.setdefault(frozenset([each.attribute for each in rule]), (at, rule))
                 if len(chosen) == BEAM:
@@ -119,7 +105,7 @@ class Search:
             kept = np.array([at for at, _ in chosen.values()], np.intp)
             parents, beam = bits[kept], [rule for _, rule in chosen.values()]
             free = free[parent[kept]] & (owners != owners[added[kept], None])
-        return sorted(found, key=lambda candidate: -candidate.merit)
+        return found
 
     def _bits(
         self, case: Case, conditions: Sequence[Condition], equal: tuple[np.intp, np.intp]
@@ -142,16 +128,16 @@ class Search:
         return bits[:1], bits[1:]
 
     def _judge(
-        self, tally: Tally, x: float, equal: tuple[np.intp, np.intp]
+        self, sets: BitSets, x: float, equal: tuple[np.intp, np.intp]
     ) -> tuple[Floats, Floats, Ints]:
         """Each rule's strength and side, and the positions that count as near the value."""
         if not self.attribute.ordered:
             ends = np.array(equal)[:, None]
             share = float(equal[1] - equal[0]) / self.n
-            strength = evidence.scarcity(tally.between(ends), tally.sizes, share)
+            strength = evidence.scarcity(sets.between(ends), sets.sizes, share)
             return strength, np.zeros(len(strength)), ends
-        ranks = evidence.ranks(tally.sizes)
-        points = self.scaled[tally.locate(ranks)]
+        ranks = evidence.ranks(sets.sizes)
+        points = self.scaled[sets.locate(ranks)]
         strength, side = evidence.distance(x, points, ranks, self.attribute.grain(points[2]))
         # The nudge keeps a value that lies exactly halfway on the same side in every unit.
         halfway = self.scaled.searchsorted((x + points[2]) / 2 + 1.3e-5)

@@ -7,9 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-
-FLOOR = 0.08
-"""The least spread of any group, as a share of the column's."""
+from dfoutliers.explain.tuning import FLOOR, FREEDOM, ONE_CATEGORY, TAIL_ROWS
 
 
 def threshold(chance: float) -> float:
@@ -41,12 +39,11 @@ def distance(x: Floats | float, points: Floats, at: Ints, grain: Floats) -> tupl
         twice - np.log1p(1.35 * twice) + 0.15
     )
     core = (high - low) / 1.35
-    # In a small group, a few more faults are enough to pass for a long tail.
-    tail = np.minimum(tail, (1 + sizes / 300) * (core + grain + 0.05))
+    tail = np.minimum(tail, (1 + sizes / TAIL_ROWS) * (core + grain + 0.05))
     spread = np.maximum((core + tail) / 2, tail)
     z2 = (x - median) ** 2 / (spread**2 + grain**2 + FLOOR**2)
     # Student's t, as a normal deviate: a spread taken from few rows proves less.
-    freedom = 0.6 * sizes
+    freedom = FREEDOM * sizes
     return np.sqrt(freedom * np.log1p(z2 / freedom)), np.where(above, 1.0, -1.0)
 
 
@@ -71,5 +68,5 @@ def combined(rule: Floats | float, residual: Floats | float, exact: Floats | flo
     prediction has an equal say. One category, whose strength is `exact`, has neither fault, and
     a small one is where the prediction is weakest, so it may make a moderate finding alone.
     """
-    alone = np.minimum(0.95 * exact, 4.5 + 0.1 * exact) * (residual > 1)
+    alone = np.minimum(exact, ONE_CATEGORY + 0.1 * exact) * (residual > 1)
     return np.asarray(np.maximum(np.sqrt(rule * np.maximum(residual, 1)), alone))

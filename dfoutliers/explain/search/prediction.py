@@ -12,7 +12,14 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.explain.attributes import Population
-from dfoutliers.explain.search.terms import STRETCH, Pair, Ripple, Terms, best_pair, best_ripple
+from dfoutliers.explain.search.terms import (
+    STRETCH,
+    FineTable,
+    Pair,
+    Terms,
+    best_fine_table,
+    best_pair,
+)
 from dfoutliers.work import progress
 
 SAMPLE = 6000
@@ -46,7 +53,7 @@ class Prediction:
         self.centre, self.spread = np.zeros((2, width, len(self.owner)))
         self.typical, self.tail, self.blur = np.ones((3, width, 1))
         self.pairs: dict[int, Pair] = {}
-        self.ripples: dict[int, Ripple] = {}
+        self.fine_tables: dict[int, FineTable] = {}
         self._reduced: dict[tuple[int, int], tuple[Floats, float]] = {}
         self.relevance = np.zeros((width, width))
         """How much each attribute (column) has to say about each property (row)."""
@@ -75,7 +82,7 @@ class Prediction:
             groups = self._groups(values)
             for prop, pair in self.pairs.items():
                 errors[prop] -= pair.offsets(groups)
-        for prop, (at, table) in self.ripples.items():
+        for prop, (at, table) in self.fine_tables.items():
             levels = self.attributes[at].distinct.searchsorted(values[at])
             errors[prop] -= table[self.terms[at].stretches(levels, len(table) - 1)]
         errors *= present
@@ -188,12 +195,12 @@ class Prediction:
             self.pairs[prop] = pair
             offsets += pair.offsets(self.groups)
             relevance[[pair.first, pair.second]] += 1
-        fine = [at for at in others if len(self.attributes[at].distinct) > 8]
-        among, left = np.array(fine[: 2 * MOST_PAIRED], np.intp), errors - offsets[rows]
-        if ripple := best_ripple(self.stretches, among, rows, left.clip(-limit, limit)):
-            self.ripples[prop] = ripple
-            offsets += ripple.table[self.stretches[ripple.attribute]]
-            relevance[ripple.attribute] += 1
+        many = [at for at in others if len(self.attributes[at].distinct) > 8]
+        among, left = np.array(many[: 2 * MOST_PAIRED], np.intp), errors - offsets[rows]
+        if fine := best_fine_table(self.stretches, among, rows, left.clip(-limit, limit)):
+            self.fine_tables[prop] = fine
+            offsets += fine.table[self.stretches[fine.attribute]]
+            relevance[fine.attribute] += 1
         return offsets
 
 

@@ -9,27 +9,22 @@ import numpy as np
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
 from dfoutliers.explain.attributes import Population
-from dfoutliers.explain.conditions import Case, Finding, Limits
-from dfoutliers.explain.search import candidates, marginal
-from dfoutliers.explain.search.auto import CLOSE, Explainer, most_cells
+from dfoutliers.explain.conditions import Case, Finding, Requirements
+from dfoutliers.explain.search import marginal, screening
+from dfoutliers.explain.search.auto import Explainer, most_cells
 from dfoutliers.explain.search.evidence import threshold
+from dfoutliers.explain.tuning import CLOSE, FADES_OVER, FADES_TO, FALSE_DISCOVERIES, SLACK
 from dfoutliers.work import progress
-
-FALSE_DISCOVERIES = 0.2
-"""The share of findings that may be chance, if the errors are normal."""
-SLACK = 0.92
-"""A cell is searched if its quick strength is this share of the threshold."""
-FADES_TO = 4.0
 
 Entry = tuple[int, Case, Finding]
 
 
-def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]:
+def scan(population: Population, required: Requirements, top: int | None) -> list[Entry]:
     """The strongest finding of each row that has one, strongest first."""
-    explainer = Explainer(population, limits)
+    explainer = Explainer(population, required)
     cells = sum(population.attributes[at].n for at in population.properties)
-    promise = candidates.promise(explainer)
-    best = promise.max(axis=0).astype(np.float64)
+    estimates = screening.estimates(explainer)
+    best = estimates.max(axis=0).astype(np.float64)
 
     def bar(strengths: Floats, rank: int) -> float:
         """Benjamini and Hochberg's threshold, for at most `rank` findings."""
@@ -42,7 +37,7 @@ def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]
     most = population.n if top is None else top
     least = bar(best / SLACK, population.n)
     rows = population.shuffled[best[population.shuffled] >= SLACK * least]
-    kinds = _kinds(population, promise[:, rows].argmax(axis=0), rows)
+    kinds = _kinds(population, estimates[:, rows].argmax(axis=0), rows)
     rows = rows[np.argsort(-_faded(best[rows], kinds), kind="stable")]
     # A small `top` searches as much as the default does, so that it gives the same first rows.
     rows = rows[: max(most, 100) * 5 // 4]
@@ -53,12 +48,14 @@ def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]
         )
 
     cases = [Case(population.row(row), row) for row in rows.tolist()]
-    clues = explainer.clues(cases)
+    screened = explainer.screened(cases)
     found: list[Entry] = []
     for at in progress(range(len(cases)), "scan"):
         row = int(rows[at])
-        wanted = _suspects(promise[:, row].astype(np.float64), clues[at].suspicion, SLACK * least)
-        findings = explainer.findings(cases[at], clues[at], wanted, least, 1)
+        wanted = _suspects(
+            estimates[:, row].astype(np.float64), screened[at].suspicion, SLACK * least
+        )
+        findings = explainer.findings(cases[at], screened[at], wanted, least, 1)
         found += [(row, cases[at], finding) for finding in findings]
 
     strengths = np.array([finding.strength for _, _, finding in found])
@@ -70,13 +67,13 @@ def scan(population: Population, limits: Limits, top: int | None) -> list[Entry]
     return [(*found[at][:2], replace(found[at][2], strength=float(faded[at]))) for at in order]
 
 
-def _suspects(promise: Floats, suspicion: Floats, least: float) -> list[int]:
+def _suspects(estimates: Floats, suspicion: Floats, least: float) -> list[int]:
     """The cells of a row to search: the most promising, and its rivals for the blame."""
-    first = int(promise.argmax())
+    first = int(estimates.argmax())
     # A category has no suspicion, so one that looks odd is weighed against all it may have upset.
-    categories = np.flatnonzero((suspicion == 0) & (promise >= 0.8 * least)).tolist()[:2]
-    rivals = (promise >= least) & (suspicion >= (0 if categories else CLOSE * suspicion[first]))
-    order = np.lexsort([-promise, -suspicion])
+    categories = np.flatnonzero((suspicion == 0) & (estimates >= 0.8 * least)).tolist()[:2]
+    rivals = (estimates >= least) & (suspicion >= (0 if categories else CLOSE * suspicion[first]))
+    order = np.lexsort([-estimates, -suspicion])
     return list(dict.fromkeys([first, *order[rivals[order]][:3].tolist(), *categories]))
 
 
@@ -101,5 +98,7 @@ def _faded(strengths: Floats, kinds: Ints) -> Floats:
         members = np.flatnonzero((kinds == kind) & (strengths < marginal.STRONGEST))
         own = strengths[members]
         stronger = np.sort(-own).searchsorted(-own)
-        faded[members] = np.minimum(own, FADES_TO + (own - FADES_TO) / (1 + stronger / 8) ** 2)
+        faded[members] = np.minimum(
+            own, FADES_TO + (own - FADES_TO) / (1 + stronger / FADES_OVER) ** 2
+        )
     return faded.round(3)

@@ -100,19 +100,19 @@ def best_pair(groups: Ints, among: Ints, rows: Ints, errors: Floats) -> Pair | N
     return Pair(one, other, _means(cells, GROUPS**2, errors))
 
 
-class Ripple(NamedTuple):
+class FineTable(NamedTuple):
     """What one attribute says at a finer grain than a broken line, as a date does of weather."""
 
     attribute: int
     table: Floats
 
 
-def best_ripple(stretches: Ints, among: Ints, rows: Ints, errors: Floats) -> Ripple | None:
+def best_fine_table(stretches: Ints, among: Ints, rows: Ints, errors: Floats) -> FineTable | None:
     """The attribute `among` whose stretches best predict `errors`, if any does well."""
     size = stretches.shape[1] // STRETCH + 1
     if not len(among) or (best := _best(stretches[among][:, rows], size, errors)) is None:
         return None
-    return Ripple(int(among[best]), _means(stretches[among[best], rows], size, errors))
+    return FineTable(int(among[best]), _means(stretches[among[best], rows], size, errors))
 
 
 def _best(cells: Ints, size: int, errors: Floats) -> int | None:

@@ -3,22 +3,15 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 
 import numpy as np
 
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.conditions import Condition
-
-REACHES = np.array([0.3, 0.18, 0.1, 0.05, 0.02, 0.007, 0.002])
-"""How far each window reaches to either side of the value, as a share of the rows."""
-WIDEST = 0.8
-"""A window that holds more of the rows than this says too little."""
-GAP = 0.5
-"""An empty stretch this long, on the unit-free scale, parts two clusters."""
+from dfoutliers.explain.tuning import REACHES
 
 
-class Windows:
+class Neighbourhoods:
     """Windows are set by counts of rows, so that they are the same in any unit."""
 
     def __init__(self, at: int, attribute: Attribute, fewest: int) -> None:
@@ -26,8 +19,6 @@ class Windows:
         if attribute.ordered:
             reach = np.maximum(REACHES * attribute.n, fewest * 0.6)
             self.offsets = np.concatenate([-reach, reach])
-            cuts = np.flatnonzero(np.diff(attribute.scaled[:-2]) > GAP) + 1
-            self.cuts = [0, *cuts.tolist(), len(attribute.distinct)]
 
     def around(self, value: float) -> list[Condition]:
         """The conditions that hold for `value` and for at least `fewest` rows, widest first."""
@@ -43,17 +34,14 @@ class Windows:
                 middle = below.item(attribute.distinct.searchsorted(value)) - 0.5
             else:
                 middle = (below.item(level) + below.item(level + 1) - 1) / 2
-                cluster = bisect_right(self.cuts, level)
-                ranges.add((self.cuts[cluster - 1], self.cuts[cluster] - 1))
             # Whole ranks spare searchsorted a copy of `below` as floats.
             ends = below[1:-1].searchsorted((middle + self.offsets).astype(np.intp), "right")
             firsts, lasts = ends[: len(REACHES)].tolist(), ends[len(REACHES) :].tolist()
             ranges.update(zip(firsts, lasts, strict=True))
             ranges.update([(0, lasts[2]), (firsts[2], top), (0, top)])
-        most = WIDEST * len(attribute.levels)
         sized = [(below.item(last + 1) - below.item(first), first, last) for first, last in ranges]
         return [
             Condition(self.at, first, last)
             for size, first, last in sorted(sized, reverse=True)
-            if size >= self.fewest and (size < most or first == last)
+            if self.fewest <= size < len(attribute.levels)
         ]

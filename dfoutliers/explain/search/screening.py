@@ -11,16 +11,13 @@ from dfoutliers.columns import Floats
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.search import evidence, marginal
 from dfoutliers.explain.search.auto import Explainer
+from dfoutliers.explain.tuning import BIN, SLICES
 from dfoutliers.work import progress, spans
 
-SLICES = 12
-"""An ordered attribute is cut into this many slices of equal count."""
 MOST_GROUPS = 5000
-BIN = 0.1413
-"""The width of a property's bins, on its unit-free scale."""
 
 
-def promise(explainer: Explainer) -> NDArray[np.float32]:
+def estimates(explainer: Explainer) -> NDArray[np.float32]:
     """An estimate of each cell's strength, as attributes by rows, from rules of one condition."""
     population = explainer.population
     attributes = population.attributes
@@ -37,7 +34,7 @@ def promise(explainer: Explainer) -> NDArray[np.float32]:
         # Of the ordered attributes, the prediction already speaks for all but the closest.
         sliced = explainer.windowed(prop)[: 3 if attribute.ordered else None]
         whole = [at for at in groups if at != prop and not attributes[at].ordered]
-        bins = Bins(attribute, explainer.fewest)
+        bins = BinnedProperty(attribute, explainer.fewest)
         exact = bins.strongest([groups[at] for at in whole])
         strength = np.maximum(bins.strongest([groups[at] for at in sliced]), exact)
         if attribute.ordered:
@@ -62,7 +59,7 @@ def _groups(attribute: Attribute, fewest: int) -> tuple[NDArray[np.uint16], int]
     return np.concatenate([groups, [missing, 0]]).astype(np.uint16)[attribute.levels], missing + 1
 
 
-class Bins:
+class BinnedProperty:
     """A property cut into bins, to be judged within the groups of other attributes."""
 
     def __init__(self, attribute: Attribute, fewest: int) -> None:

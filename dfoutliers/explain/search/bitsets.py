@@ -13,7 +13,7 @@ Bits: TypeAlias = NDArray[Any]
 """A set in each row, as unsigned words, with at least one clear bit at the end."""
 
 
-class Tally:
+class BitSets:
     def __init__(self, bits: Bits) -> None:
         self.words = bits.ravel()
         self.width = 8 * bits.itemsize

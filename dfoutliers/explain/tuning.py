@@ -1,0 +1,66 @@
+"""The default search's constants. Those of the prediction are beside it.
+
+Each was set on the development tables of benchmarks/planted_faults.py. "Named" and "found" are that
+benchmark's shares, and a cost is what they lose, in points, when the heuristic is taken out. The
+benchmark plants only numbers, so a heuristic for other faults names the case that needs it.
+"""
+
+import numpy as np
+
+# Error rates. These are choices, not fits.
+FALSE_ALARMS = 0.03
+"""The share of the rows of normal noise that `explain` may give a finding."""
+FALSE_DISCOVERIES = 0.2
+"""The share of `scan`'s findings that may be chance, if the errors are normal."""
+
+# What counts as a finding.
+PLAIN = 4.0
+"""A value this strong with no condition is reported with none."""
+ISOLATED = 0.5
+"""The least relative outlierness. It keeps every finding odd by the paper's measure too."""
+WEAKEST = 2.5
+"""No rule under this strength is a finding."""
+LUCK = 2.5
+"""The log likelihood ratio by which a rule must beat the luckiest one tried. Costs 1.7 found."""
+STEP = 4.0
+"""The log likelihood ratio that a further condition must add. It keeps rules short."""
+CONDITION_COST = 0.9
+"""A rule's rank is its strength times this for each condition. It keeps rules short."""
+
+# A value's strength among its peers.
+GRAIN = 0.4
+"""The spread that rounding hides, in steps: about that of a uniform error. Costs 3.2 found."""
+FLOOR = 0.08
+"""The least spread of any group, as a share of the column's. Tied peers would otherwise have 0."""
+FREEDOM = 0.6
+"""Degrees of freedom for each peer: a spread from quantiles proves less than one from moments."""
+TAIL_ROWS = 300
+"""Each so many peers let a tail be wider by the core's width. Or a batch of faults hides itself."""
+ONE_CATEGORY = 4.5
+"""The strength that one category may give without the prediction, as in "pregnant at 75"."""
+
+# Blame.
+CLOSE = 0.6
+"""Two cells are rivals if one has this share of the other's suspicion. Costs 5.7 named."""
+
+# The order of `scan`.
+FADES_TO, FADES_OVER = 4.0, 8
+"""Findings that recur fade towards this strength, over this many. Costs 2.5 found."""
+
+# The breadth of the search. These trade time.
+REACHES = np.array([0.3, 0.18, 0.1, 0.05, 0.02, 0.007, 0.002])
+"""How far each window reaches to either side of the value, as a share of the rows."""
+BEAM = 4
+"""The rules that are narrowed further at each step."""
+MOST_WINDOWED = 10
+"""A property's rules draw on this many ordered attributes, and on all the others."""
+PREDICTED = 1.25
+"""No rule is sought for a number within this many deviations of its prediction."""
+AMPLE = 8.0
+"""A rule of this strength is not narrowed further."""
+SLICES = 12
+"""Screening cuts an ordered attribute into this many slices of equal count."""
+BIN = 0.1413
+"""The width of screening's bins, on the unit-free scale. No round value falls on an edge."""
+SLACK = 0.92
+"""A cell is searched if its screened strength is this share of the threshold. Costs 0.3 found."""
