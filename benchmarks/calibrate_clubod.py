@@ -1,7 +1,8 @@
 """Calibrate ClubOD's κ1 by simulation, and write dfoutliers/stats/kappa.json.
 
 For each sample size N and each rate, κ1 is the threshold at which clean sets of N standard normal
-residuals give that many flagged rows per set, on average.
+residuals give that many flagged rows per set, on average. A small set lies closer to its own
+median than to its true center, so a second table holds the thresholds for distances from that.
 
     python benchmarks/calibrate_clubod.py
 
@@ -18,6 +19,7 @@ from scipy import special
 RATES = [0.001, 0.003, 0.01, 0.03, 0.05, 0.1, 0.15, 0.25, 0.5]
 SIZES = [8, 9, 10, 11, 12, 13, 14, 15, 16, 19, 23, 32, 45, 64, 91, 128, 181, 256, 362, 512, 1024]
 SIZES += [2048, 2896, *(10**power for power in range(4, 11))]
+SMALL_SIZES = [*range(4, 24), 27, 32, 45]
 TOP = 256
 TESTED = 64
 SETS, BATCH = 1_000_000, 10_000
@@ -30,6 +32,12 @@ def top_scores(n, rng):
     sums = rng.standard_exponential((BATCH, top)).cumsum(axis=1)
     total = sums[:, -1:] + rng.gamma(n + 1 - top, size=(BATCH, 1))
     return -special.ndtri(sums / total / 2)[:, ::-1]
+
+
+def median_scores(n, rng):
+    """The distances of BATCH small sets from their own medians, ascending."""
+    values = rng.standard_normal((BATCH, n))
+    return np.sort(np.abs(values - np.median(values, axis=1, keepdims=True)))
 
 
 def weighted_mean(scores, n, width, tested):
@@ -49,12 +57,12 @@ def weighted_mean(scores, n, width, tested):
     return sums / norms
 
 
-def thresholds(n, rng):
+def thresholds(n, rng, draw):
     """κ1 at each of RATES."""
     tested = min((n - 1) // 2, TESTED)
     ratios, rows = [], []
     for _ in range(SETS // BATCH):
-        scores = top_scores(n, rng)
+        scores = draw(n, rng)
         gaps = np.diff(scores)[:, -tested:]
         local = gaps >= 2 * weighted_mean(scores, n, n / 12, tested)
         ratio = np.where(local, gaps / weighted_mean(scores, n, n / 2, tested), 0)
@@ -68,14 +76,14 @@ def thresholds(n, rng):
     return [float(f"{ratios[order][np.searchsorted(per_set, rate)]:.4g}") for rate in RATES]
 
 
-def main():
+def table(sizes, draw):
     rng = np.random.default_rng(0)
-    table = {}
-    for n in SIZES:
-        table[n] = thresholds(n, rng)
-        print(n, table[n], flush=True)
-    lines = ",\n".join(f'  "{n}": {json.dumps(row)}' for n, row in table.items())
-    TARGET.write_text(f'{{"rates": {RATES}, "kappa": {{\n{lines}\n}}}}\n')
+    return ",\n".join(f'  "{n}": {json.dumps(thresholds(n, rng, draw))}' for n in sizes)
+
+
+def main():
+    known, own = table(SIZES, top_scores), table(SMALL_SIZES, median_scores)
+    TARGET.write_text(f'{{"rates": {RATES}, "kappa": {{\n{known}\n}}, "median": {{\n{own}\n}}}}\n')
 
 
 if __name__ == "__main__":

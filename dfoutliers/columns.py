@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -36,6 +36,8 @@ class Encoding:
     zone: str | None = None
     labels: tuple[Any, ...] = ()
     """The categories that occur, sorted."""
+    single: bool = field(default=False, compare=False)
+    """Whether the numbers were stored as float32."""
 
     @property
     def temporal(self) -> bool:
@@ -45,6 +47,16 @@ class Encoding:
     def tick(self) -> int:
         """The encoded size of one step of an integer or temporal column."""
         return NANOSECONDS[self.unit] if self.unit else 1
+
+    @property
+    def of_differences(self) -> Encoding:
+        """The encoding of one value less another."""
+        return Encoding("duration", unit="ns") if self.temporal else Encoding(single=self.single)
+
+    @property
+    def blur(self) -> float:
+        """The relative difference that a few steps of floating-point arithmetic may leave."""
+        return 0.0 if self.integer or self.temporal else 2.0 ** (-21 if self.single else -48)
 
     def floor(self, value: float) -> int:
         """The largest integer, or count of nanoseconds, that encodes to at most `value`."""

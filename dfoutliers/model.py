@@ -246,6 +246,32 @@ class Model:
         nullified: FrameT = backend_for(frame).nullify(self._fitted)
         return nullified
 
+    def replace(self, frame: FrameT, *, value: Any = "median") -> FrameT:
+        """The frame with each flagged cell replaced, in the column's own type.
+
+        Parameters
+        ----------
+        frame : DataFrame, LazyFrame or Series
+            The rows to judge. Columns are matched by name.
+        value : "median", "mean", "expected" or a value, default "median"
+            The median or mean of the unflagged values that were fitted in the cell's group; the
+            cell's own expected value; or a value that the column's type can hold.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> model = pd.DataFrame({"kg": range(60, 80)}).outliers.fit("kg", method="iqr")
+        >>> batch = pd.DataFrame({"kg": [70, 720]})
+        >>> model.replace(batch, value=0)["kg"].tolist()
+        [70, 0]
+        """
+        replaced: FrameT = backend_for(frame).replace(self._fitted, value)
+        return replaced
+
     def check(self, frame: FrameT, *, max_share: float = 0.0, max_untested: float = 1.0) -> FrameT:
         """The frame itself, or an `OutlierError`. See ``df.outliers.check``.
 
@@ -313,8 +339,9 @@ class Model:
     def _limited(self, call: str) -> Fitted:
         if not self._fitted.state.plain:
             raise OptionError(
-                f"{call} needs limits on columns, and {self.method} sets none. Apply the model "
-                "with its verbs, or fit a one-column method such as method='clubod'."
+                f"{call} needs limits on columns, and this {self.method} model has none that hold "
+                "for every row. Apply it with its verbs, or fit a one-column method such as "
+                "method='clubod', without time= or given=."
             )
         return self._fitted
 

@@ -69,6 +69,12 @@ class Result(Generic[FrameT, SeriesT]):
         """A boolean frame of the flagged cells. Methods that judge rows flag all their cells."""
         return cast(FrameT, self._outcome.frame("cells"))
 
+    @cached_property
+    def expected(self) -> FrameT:
+        """What each cell should hold, shaped like `cells`: its group's center, or the value that
+        `time`, `given` or the rest of its row predicts. Missing where the method expects none."""
+        return cast(FrameT, self._outcome.frame("expected"))
+
     @property
     def method(self) -> str:
         """The method that ran, also where "auto" was asked for."""

@@ -15,6 +15,16 @@ from dfoutliers.options import known_keywords
 SeriesT = TypeVar("SeriesT")
 Names: TypeAlias = Hashable | list[Any] | None
 Sample: TypeAlias = int | Literal["auto"] | None
+_OTHER_WORDS = {
+    "remove": "drop(...)",
+    "filter": "drop(...)",
+    "trim": "drop(...)",
+    "cap": "clip(...)",
+    "winsorize": "clip(..., method='quantile', lower=0.01, upper=0.99)",
+    "winsorise": "clip(..., method='quantile', lower=0.01, upper=0.99)",
+    "impute": "replace(..., value='median')",
+    "fill": "replace(..., value='median')",
+}
 
 
 class Detectors(Generic[SeriesT]):
@@ -34,6 +44,8 @@ class Detectors(Generic[SeriesT]):
         def __getattr__(self, name):
             if name in METHODS:  # a registered method needs no code here to be a detector
                 return partial(self._mask, name)
+            if name in _OTHER_WORDS:
+                raise AttributeError(f"There is no {name}. Use df.outliers.{_OTHER_WORDS[name]}.")
             raise AttributeError(unknown("call", name, [n for n in dir(self) if n[0] != "_"]))
 
     def clubod(
@@ -41,23 +53,27 @@ class Detectors(Generic[SeriesT]):
         columns: Names = None,
         *,
         center: Literal["median", "mean"] | float = "median",
+        tails: Literal["auto", "symmetric"] = "auto",
         side: Side = "both",
         window: int | None = None,
         false_alarms: float = 0.15,
         by: Names = None,
         **options: Any,
     ) -> SeriesT:
-        """Flag the values beyond the first clear gap in the sorted distances from the center.
+        """Flag the values beyond the first clear gap on either side of the center.
 
-        ClubOD (Strutz) assumes no distribution and has no quota. A gap must be κ1 times the usual
-        gap beneath it, and twice the gaps just beneath it. It needs 8 values.
+        ClubOD (Strutz) has no quota: a gap must be wider than the gaps beneath it can explain. It
+        needs 8 values, or 4 as ``method="auto"``.
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         center : {"median", "mean"} or float, default "median"
             Use 0 for residuals or ready-made scores.
+        tails : {"auto", "symmetric"}, default "auto"
+            "auto" gives each side its own limit, on a scale that suits its tail. "symmetric" is the
+            paper's test, whatever the column's shape.
         side : {"both", "upper", "lower"}, default "both"
             Which limits apply.
         window : int, optional
@@ -65,7 +81,8 @@ class Detectors(Generic[SeriesT]):
         false_alarms : float, default 0.15
             Flagged rows per clean normal sample, on average.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             Those that every one-column method shares: see `Outliers`.
 
@@ -85,6 +102,7 @@ class Detectors(Generic[SeriesT]):
             "clubod",
             columns,
             center=center,
+            tails=tails,
             side=side,
             window=window,
             false_alarms=false_alarms,
@@ -110,7 +128,7 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         p1 : float, default 0.10
             The bound on the share of good data that stage 1 may cut off.
@@ -121,7 +139,8 @@ class Detectors(Generic[SeriesT]):
         side : {"both", "upper", "lower"}, default "both"
             Which limits apply.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             Those that every one-column method shares: see `Outliers`.
 
@@ -183,7 +202,8 @@ class Detectors(Generic[SeriesT]):
         sample : "auto", int or None, default "auto"
             The most reference rows to use. None uses all.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
 
         Returns
         -------
@@ -228,7 +248,7 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         components : int or "all", default 1
             With more than 1, the score sums the relative drops of that many eigenvalues. "all" also
@@ -238,7 +258,8 @@ class Detectors(Generic[SeriesT]):
         reference : frame, optional
             Rows to learn from, taken to be mostly normal. Columns are matched by name.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
 
         Returns
         -------
@@ -269,14 +290,15 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         threshold : float, default 3.5
             The most standard deviations that a good value lies from the mean.
         side : {"both", "upper", "lower"}, default "both"
             Which limits apply.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             Those that every one-column method shares: see `Outliers`.
 
@@ -307,14 +329,15 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         false_alarms : float, default 0.15
             Flagged rows per clean normal sample, on average.
         side : {"both", "upper", "lower"}, default "both"
             Which limits apply.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             Those that every one-column method shares: see `Outliers`.
 
@@ -350,14 +373,15 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         threshold : float, default 3.5
             The highest good modified z-score.
         side : {"both", "upper", "lower"}, default "both"
             Which limits apply.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             Those that every one-column method shares: see `Outliers`.
 
@@ -390,14 +414,15 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         k : float, default 1.5
             How many interquartile ranges the fences lie outside the quartiles.
         side : {"both", "upper", "lower"}, default "both"
             Which limits apply.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             Those that every one-column method shares: see `Outliers`.
 
@@ -414,6 +439,94 @@ class Detectors(Generic[SeriesT]):
         [720]
         """
         return self._mask("iqr", columns, k=k, side=side, by=by, **options)
+
+    def quantile(
+        self,
+        columns: Names = None,
+        *,
+        lower: float | None = 0.01,
+        upper: float | None = 0.99,
+        side: Side = "both",
+        by: Names = None,
+        **options: Any,
+    ) -> SeriesT:
+        """Flag the values outside two (linear) quantiles. With `clip`, this is winsorising.
+
+        It is a quota: clean data loses that share too.
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to test. By default all numeric ones.
+        lower : float or None, default 0.01
+            The share of the values under the lower limit. None sets no limit.
+        upper : float or None, default 0.99
+            The share of the values under the upper limit. None sets no limit.
+        side : {"both", "upper", "lower"}, default "both"
+            Which limits apply.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+        **options
+            Those that every one-column method shares: see `Outliers`.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df["kg"][df.outliers.quantile("kg", lower=0.1, upper=0.9)].tolist()
+        [61, 720]
+        """
+        return self._mask(
+            "quantile", columns, lower=lower, upper=upper, side=side, by=by, **options
+        )
+
+    def bounds(
+        self,
+        columns: Names = None,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        side: Side = "both",
+        by: Names = None,
+        **options: Any,
+    ) -> SeriesT:
+        """Flag the values outside limits that you know. A value on a limit passes.
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to test. By default all numeric ones.
+        lower : number, date or duration, optional
+            The least good value.
+        upper : number, date or duration, optional
+            The greatest good value.
+        side : {"both", "upper", "lower"}, default "both"
+            Which limits apply.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+        **options
+            Those that every one-column method shares: see `Outliers`.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df["kg"][df.outliers.bounds("kg", lower=0, upper=300)].tolist()
+        [720]
+        """
+        return self._mask("bounds", columns, lower=lower, upper=upper, side=side, by=by, **options)
 
     @known_keywords
     def distance(
@@ -433,7 +546,7 @@ class Detectors(Generic[SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         p : float, default 0.95
             The share of the rows that must be further away than `radius`.
@@ -446,7 +559,8 @@ class Detectors(Generic[SeriesT]):
         sample : "auto", int or None, default "auto"
             The most reference rows to use. None uses all.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
 
         Returns
         -------

@@ -39,7 +39,21 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     Other Parameters
     ----------------
     reference : frame, optional
-        Every method takes this: fit on that frame, and test this one.
+        Every method takes this: fit on that frame, and test this one. The options below are
+        those that every one-column method shares.
+    tolerance : float, str or timedelta, optional
+        Never flag a value this near its expected one: a distance, or a share such as "1%".
+    given : name or list of names, optional
+        Expect each value from these columns.
+    time : name or True, optional
+        Expect each value from the series around it. A column, an index level, or True for the
+        index, or the order of the rows if that holds no times.
+    season : "auto", None, duration, int or a list of them, default "auto"
+        With `time`, the periods after which the series repeats, as durations or row counts.
+    span : "auto", duration or int, default "auto"
+        With `time`, the width of the local level.
+    window : int, optional
+        Test each value against only this many before it.
 
     Examples
     --------
@@ -49,7 +63,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     """
 
     def __repr__(self) -> str:
-        verbs = "drop, clip, nullify, flag, split, check, score, detect, fit"
+        verbs = "drop, clip, nullify, replace, flag, split, check, score, detect, fit"
         return (
             f"<.outliers of a {type(self._native).__name__}>\n"
             "Start with .report() for a first look, or .drop(column) to clean.\n"
@@ -69,12 +83,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             The method's options, as its detector takes them, and `reference`: a frame to fit on
             instead of this one.
@@ -103,12 +118,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             The method's options, as its detector takes them, and `reference`: a frame to fit on
             instead of this one.
@@ -139,12 +155,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         names : pair of names
             The names of the mask and of the score.
         **options
@@ -172,12 +189,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             The method's options, as its detector takes them, and `reference`: a frame to fit on
             instead of this one.
@@ -203,12 +221,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             The method's options, as its detector takes them, and `reference`: a frame to fit on
             instead of this one.
@@ -233,12 +252,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             The method's options, as its detector takes them, and `reference`: a frame to fit on
             instead of this one.
@@ -267,12 +287,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             The method's options, as its detector takes them, and `reference`: a frame to fit on
             instead of this one.
@@ -291,6 +312,47 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         nullified: FrameT = self._backend.nullify(make_call(columns, method, by, options))
         return nullified
 
+    def replace(
+        self,
+        columns: Names = None,
+        *,
+        value: Any = "median",
+        method: str = "auto",
+        by: Names = None,
+        **options: Any,
+    ) -> FrameT:
+        """The frame with each flagged cell replaced, in the column's own type.
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to test. By default all numeric ones.
+        value : "median", "mean", "expected" or a value, default "median"
+            The median or mean of the unflagged values that were fitted in the cell's group; the
+            cell's own expected value; or a value that the column's type can hold.
+        method : str, default "auto"
+            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.replace("kg")["kg"].tolist()[-2:]
+        [80, 70]
+        """
+        replaced: FrameT = self._backend.replace(make_call(columns, method, by, options), value)
+        return replaced
+
     def check(
         self,
         columns: Names = None,
@@ -307,12 +369,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         max_share : float, default 0
             The share of the rows that may be flagged.
         max_untested : float, default 1
@@ -350,12 +413,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
         Parameters
         ----------
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         method : str, default "auto"
             A detector's name. "auto" suits the number of columns: see `Outliers`.
         by : key or list of keys, optional
-            Test each group on its own.
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
         **options
             The method's options, as its detector takes them, and `reference`: a frame to fit on
             instead of this one.
@@ -388,7 +452,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         rows : mask or list
             A boolean mask, or index labels (pandas) or positions (polars).
-        columns : name or list of names, optional
+        columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
         components : int or "all", default 1
             With more than 1, the score sums the relative drops of that many eigenvalues. "all" also

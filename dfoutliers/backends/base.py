@@ -13,9 +13,10 @@ from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Incomplete, Note
-from dfoutliers.engine.outputs import Output, require_free
+from dfoutliers.engine.outputs import Output, Replacement, require_free
 from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, uses_fdr
 from dfoutliers.errors import ColumnError, OptionError, listing, unknown
+from dfoutliers.frames import Table, scalars
 
 Task: TypeAlias = Plan | Fitted
 """A plan is fitted to the frame that it judges. A fit was made earlier, on other rows."""
@@ -60,6 +61,8 @@ class Outcome(ABC):
 class Backend(ABC):
     native: Any
     library: str
+    derived: Sequence[Hashable] = ()
+    """The names given to keys that are no columns, once a call has been planned."""
 
     @abstractmethod
     def plan(self, call: Call) -> Plan:
@@ -74,7 +77,8 @@ class Backend(ABC):
         """Fit the frame, now."""
 
     @abstractmethod
-    def column_names(self) -> Sequence[Hashable]: ...
+    def schema(self) -> Table:
+        """A table with the frame's columns and types. It may have no rows."""
 
     @abstractmethod
     def series(self, task: Task, output: Output) -> Any:
@@ -102,14 +106,17 @@ class Backend(ABC):
         """A frame in memory that holds the given rows, and how to find them in it."""
         return self.in_memory("explain"), rows
 
-    def task(self, job: Call | Fitted, *, clipping: bool = False) -> Task:
-        task = job if isinstance(job, Fitted) else self.plan(job)
+    def task(
+        self, job: Call | Fitted, *, clipping: bool = False, typical: tuple[str, ...] = ()
+    ) -> Task:
+        task = job if isinstance(job, Fitted) else replace(self.plan(job), typical=typical)
         if clipping:
             forbid_clip(task.method)
         if isinstance(job, Call) and isinstance(task, Plan):
             if job.reference is None:
                 forbid_fdr(task.method)
                 return self._labelled(task)
+            self._require_storable(task, "A reference")
             passed_over = task.notes
             task, found = _learn_reference(task, job)
             left_out = (replace(n, of_reference=True) for n in found if isinstance(n, Incomplete))
@@ -118,13 +125,26 @@ class Backend(ABC):
         self.accept(task)
         return task
 
+    def _require_storable(self, plan: Plan, what: str) -> None:
+        if self.derived:
+            raise OptionError(
+                f"{what} cannot store a by key that is a Series, a Grouper or an expression, as it "
+                "could not compute that for other rows. Add the key as a column, and name it."
+            )
+        if plan.method.timed and not plan.context:
+            raise OptionError(
+                f"{what} needs real times to place other rows by, but time=True found no index of "
+                "times. Name a column in time=."
+            )
+
     def _labelled(self, plan: Plan) -> Plan:
-        if (name := plan.method.label_column) is not None and name not in self.column_names():
-            raise ColumnError(unknown("clusters column", name, self.column_names()))
+        if (name := plan.method.label_column) is not None and name not in self.schema().names:
+            raise ColumnError(unknown("clusters column", name, self.schema().names))
         return plan
 
     def fit(self, call: Call) -> Fitted:
-        plan = self.plan(call)
+        plan = replace(self.plan(call), typical=("median", "mean"))
+        self._require_storable(plan, "A model")
         if call.reference is None:
             fitted, found = self.learn(self._labelled(plan), trusted=uses_fdr(plan.method))
         else:
@@ -145,7 +165,7 @@ class Backend(ABC):
         return outcome
 
     def flag(self, job: Call | Fitted, names: Sequence[Hashable]) -> Any:
-        require_free(self.column_names(), names)
+        require_free(self.schema().names, names)
         return self.assign(self.task(job), "flag", names)
 
     def drop(self, job: Call | Fitted) -> Any:
@@ -163,6 +183,22 @@ class Backend(ABC):
         task = self.task(job)
         return self.assign(task, "nullify", task.columns)
 
+    def replace(self, job: Call | Fitted, value: Any) -> Any:
+        output = Replacement(value)
+        word = output.word
+        task = self.task(job, typical=(word,) if word in ("median", "mean") else ())
+        if word == "expected" and not task.method.clips:
+            raise OptionError(f"{task.method.name} expects no value of a cell. Use value='median'.")
+        if isinstance(task, Fitted) and word in ("median", "mean") and word not in task.typical:
+            raise OptionError(
+                f"This model was saved in format version 1, which holds no {word}. Fit it again, or "
+                "use value='expected' or a number."
+            )
+        if word is None and value is not None:
+            for name in task.columns:
+                scalars.held(name, value, self.schema().dtype(name))
+        return self.assign(task, output, task.columns)
+
     def check(self, job: Call | Fitted, max_share: float, max_untested: float) -> Any:
         options.number("max_share", max_share, 0, 1, closed=True)
         options.number("max_untested", max_untested, 0, 1, closed=True)
@@ -175,13 +211,13 @@ class Backend(ABC):
 def _learn_reference(plan: Plan, call: Call) -> tuple[Fitted, list[Note]]:
     reference = call.reference
     assert reference is not None
-    names = reference.column_names()
-    if missing := [name for name in (*plan.columns, *plan.context) if name not in names]:
+    table = reference.schema()
+    known = [*table.names, *table.index_names()]
+    if missing := [name for name in (*plan.columns, *plan.context) if name not in known]:
         raise ColumnError(
-            f"The reference lacks the column {listing(missing)}. It has {listing(names)}."
+            f"The reference lacks the column {listing(missing)}. It has {listing(table.names)}."
         )
     if not isinstance(call.by, Hashable | list):
         raise OptionError("With reference=, by must name columns that both frames have.")
-    settings = plan.method.options()
-    checked = reference.plan(Call(list(plan.columns), plan.method.name, call.by, settings))
-    return reference.learn(replace(checked, auto_selected=plan.auto_selected), trusted=True)
+    checked = reference.plan(Call(list(plan.columns), call.method, call.by, call.options))
+    return reference.learn(replace(plan, by=checked.by, notes=checked.notes), trusted=True)

@@ -14,7 +14,7 @@ from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted, Fitting, Run, run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Note
-from dfoutliers.engine.outputs import Output, clip_notes, produce, produce_frame
+from dfoutliers.engine.outputs import Output, mending_notes, produce, produce_frame
 from dfoutliers.engine.plan import Plan, make_plan
 from dfoutliers.frames import Table
 
@@ -27,6 +27,8 @@ class EagerBackend(Backend):
 
     def plan(self, call: Call) -> Plan:
         self.table, by = self.table.keyed(call.by)
+        # A Series has no columns to name, so its model takes the key from a column of that name.
+        self.derived = [] if self.table.source_series is not None else list(self.table.extra)
         return make_plan(self.table, call.columns, call.method, by, call.options)
 
     def accept(self, fitted: Fitted) -> None:
@@ -36,8 +38,8 @@ class EagerBackend(Backend):
         fitting = Fitting.of(self.table, plan, trusted=trusted)
         return fitting.fitted, fitting.notes(judging=False)
 
-    def column_names(self) -> Sequence[Hashable]:
-        return self.table.names
+    def schema(self) -> Table:
+        return self.table
 
     def in_memory(self, call: str) -> Any:
         return self.native
@@ -45,7 +47,7 @@ class EagerBackend(Backend):
     def produce(self, task: Task, output: Output) -> list[Any]:
         found = run(self.table, task)
         columns = produce(output, found, task.columns)
-        notes.give(found.notes + (clip_notes(found) if output == "clip" else []))
+        notes.give(found.notes + mending_notes(output, found))
         return columns
 
     def series(self, task: Task, output: Output) -> Any:

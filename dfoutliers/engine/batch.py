@@ -5,8 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Floats
 from dfoutliers.engine.notes import Incomplete
 from dfoutliers.frames.keys import Keys
-from dfoutliers.stats.cloud import ArrayCloud, Cloud, Space, Values
+from dfoutliers.stats.cloud import ArrayCloud, Cloud, Space, Values, hash_rows
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import ArraySample, Sample
 
@@ -78,8 +79,12 @@ class Source(ABC, Generic[T]):
     """
 
     @abstractmethod
-    def then(self, step: Callable[[T], R], *, keep: bool = False) -> Source[R]:
-        """`step` of each part, once it is needed. `keep` what costs more to make than to store."""
+    def then(self, step: Callable[[T], R]) -> Source[R]:
+        """`step` of each part, once it is needed."""
+
+    def beside(self, step: Callable[[T], R], *, keep: bool = False) -> Source[tuple[T, R]]:
+        """Each part with `step` of it. `keep` what costs more to make than to store."""
+        return self.then(partial(_paired, step))
 
     @abstractmethod
     def reduce(self, function: Callable[[T], R], merge: Callable[[list[R]], R]) -> R:
@@ -98,6 +103,10 @@ class Source(ABC, Generic[T]):
         """The only part. Partitions raise an error."""
 
 
+def _paired(step: Callable[[T], R], part: T) -> tuple[T, R]:
+    return part, step(part)
+
+
 class InMemory(Source[T]):
     def __init__(self, make: Callable[[], T]) -> None:
         self._make, self._made = make, list[T]()
@@ -107,7 +116,7 @@ class InMemory(Source[T]):
             self._made.append(self._make())
         return self._made[0]
 
-    def then(self, step: Callable[[T], R], *, keep: bool = False) -> Source[R]:
+    def then(self, step: Callable[[T], R]) -> Source[R]:
         return InMemory(partial(self.reduce, step, None))
 
     def reduce(self, function: Callable[[T], R], merge: Any) -> R:
@@ -126,3 +135,40 @@ class InMemory(Source[T]):
 def column_values(at: int, batch: Batch) -> tuple[Floats, Groups]:
     """One tested column, for `Source.sample`."""
     return batch.columns[at].values, batch.groups
+
+
+def pick(source: Source[Batch], layout: Batch, most: int) -> Batch:
+    """The rows in memory. Of one long group, about `most`, chosen by their content alone."""
+    if layout.keys.names:
+        return source.whole()
+    hashed = source.then(_hashed)
+    sample = hashed.sample(itemgetter(1))
+    n, chosen = int(sample.n[0]), None
+    if n > most:  # evenly spaced ranks give repeated rows their fair share
+        chosen = sample.order(((2 * np.arange(most) + 1) * n // (2 * most))[None])[0]
+    rows = hashed.reduce(partial(_rows_with, chosen), np.hstack)
+    rows = rows[:, np.argsort(rows[0])]
+    if chosen is not None:
+        rows = rows[:, rows[0].searchsorted(chosen)]
+    read = [
+        replace(c, values=v)
+        for c, v in zip([*layout.columns, *layout.context], rows[1:], strict=True)
+    ]
+    width = len(layout.columns)
+    return Batch(read[:width], Groups(rows.shape[1]), layout.keys, read[width:])
+
+
+def _hashed(batch: Batch) -> tuple[list[Floats], tuple[Floats, Groups]]:
+    values = [column.values for column in (*batch.columns, *batch.context)]
+    hashes = hash_rows(values, batch.groups.n_rows) >> np.uint64(11)
+    return values, (hashes.astype(np.float64), batch.groups)
+
+
+def _rows_with(chosen: Floats | None, hashed: tuple[list[Floats], tuple[Floats, Groups]]) -> Floats:
+    """The rows with these hashes, one of each, as columns of a matrix that the hashes head."""
+    values, (hashes, _) = hashed
+    rows = np.arange(len(hashes))
+    if chosen is not None:
+        rows = rows[chosen.take(chosen.searchsorted(hashes), mode="clip") == hashes]
+        rows = rows[np.unique(hashes[rows], return_index=True)[1]]
+    return np.array([each[rows] for each in (hashes, *values)])

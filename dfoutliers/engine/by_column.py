@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
+from dfoutliers.columns import Bools, Encoding, Floats, Ints
 from dfoutliers.engine import windows
-from dfoutliers.engine.batch import Batch, Source, column_values
-from dfoutliers.engine.cut import ColumnCut, reach
+from dfoutliers.engine.batch import Batch, Source, column_values, pick
+from dfoutliers.engine.cut import ColumnCut, Scoring
 from dfoutliers.engine.fit import Fit
-from dfoutliers.engine.notes import Note, SomeGroups, TooFew, Untested
+from dfoutliers.engine.notes import Counted, Note, SomeGroups, TooFew, Untested
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.verdict import Verdict
+from dfoutliers.expected import given, time
+from dfoutliers.expected.base import Expectation, Expected
+from dfoutliers.methods import tolerance
 from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import ArraySample, Sample
@@ -29,6 +33,8 @@ class ColumnFit(Fit):
     limits: tuple[Limits, ...]
     one_window: Bools | None = None
     """The groups of exactly one window: they have limits for later rows, but none for their own."""
+    expectations: tuple[Expectation, ...] = ()
+    """With `time` or `given`, each column's. The limits are then those of the residuals."""
 
     @classmethod
     def learn(
@@ -37,15 +43,11 @@ class ColumnFit(Fit):
         method = plan.method
         assert isinstance(method, ColumnMethod)
         learner = partial(learn_limits, method, spare_indicators=plan.auto_selected)
-        if size := method.history:  # what comes next is tested against the latest values
-            batch = source.whole()
-            limits = tuple(
-                learner(ArraySample.of(*windows.latest(c.values, batch.groups, size)), c.encoding)
-                for c in batch.columns
-            )
-            short = [batch.groups.total(np.isfinite(c.values)) == size for c in batch.columns]
-            fit = cls(method, limits, np.logical_or.reduce(short))
+        if method.window:
+            fit = cls._of_last_windows(method, learner, source.whole())
             return fit, source.then(partial(fit._judge_windows, learner))
+        if method.has_residuals:
+            return cls._of_residuals(method, layout, source)
         limits = tuple(
             learner(source.sample(partial(column_values, at)), column.encoding)
             for at, column in enumerate(layout.columns)
@@ -53,53 +55,151 @@ class ColumnFit(Fit):
         fit = cls(method, limits)
         return fit, source.then(fit.judge)
 
+    @classmethod
+    def _of_last_windows(
+        cls, method: ColumnMethod, learner: windows.Learner, batch: Batch
+    ) -> ColumnFit:
+        size, limits = method.window or 0, []
+        for column in batch.columns:
+            found = learner(
+                ArraySample.of(*windows.latest(column.values, batch.groups, size)), column.encoding
+            )
+            limits.append(found.blanked(found.n < size))
+        short = [batch.groups.total(np.isfinite(c.values)) == size for c in batch.columns]
+        return cls(method, tuple(limits), np.logical_or.reduce(short))
+
+    @classmethod
+    def _of_residuals(
+        cls, method: ColumnMethod, layout: Batch, source: Source[Batch]
+    ) -> tuple[ColumnFit, Source[Verdict]]:
+        if method.time is not None:
+            # A fitted row is expected from its neighbours on both sides, unlike a new one.
+            batch = source.whole()
+            found = [
+                time.fit(c, batch.context, batch.groups, method.season, method.span)
+                for c in batch.columns
+            ]
+            models, own = zip(*found, strict=True)
+            expecting = source.beside(lambda _: own)
+        else:
+            batch = pick(source, layout, given.SAMPLE)
+            models = tuple(given.fit(c, batch.context, batch.groups) for c in batch.columns)
+            expecting = source.beside(partial(_expected, models))
+        plain = replace(method, tolerance=None)  # it applies to each row's own expected value
+        limits = tuple(
+            learn_limits(
+                plain, expecting.sample(partial(_residuals, at)), c.encoding.of_differences
+            )
+            for at, c in enumerate(layout.columns)
+        )
+        fit = cls(method, limits, None, models)
+        return fit, expecting.then(fit._judge_residuals)
+
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
+        if self.expectations:
+            return self._judge_residuals((batch, _expected(self.expectations, batch)))
         pairs = zip(batch.columns, self.limits, strict=True)
-        return Verdict({c.name: self._cut(c, batch.groups, at) for c, at in pairs}, batch.groups)
+        cells = {c.name: ColumnCut(c, batch.groups, at, self.scoring(at)) for c, at in pairs}
+        return Verdict(cells, batch)
+
+    def _judge_residuals(self, expecting: tuple[Batch, Sequence[Expected]]) -> Verdict:
+        batch, cells = expecting[0], {}
+        for column, expected, limits in zip(batch.columns, expecting[1], self.limits, strict=True):
+            moved = around(expected, limits, batch.groups)
+            moved = tolerant(self.method, moved.widened(expected.slack), column.encoding)
+            top = batch.groups.spread(np.append(self.scoring(limits).top, np.nan))
+            cells[column.name] = ColumnCut(
+                column, batch.groups, moved, Scoring(top, top, top).stretched(moved), moving=True
+            )
+        return Verdict(cells, batch)
 
     def _judge_windows(self, learner: windows.Learner, batch: Batch) -> Verdict:
-        n, size = batch.groups.n_rows, self.method.history or 0
-        each = Groups(n, n, np.arange(n))
-        cells = {
-            c.name: self._cut(c, each, windows.moving_limits(learner, c, batch.groups, size))
-            for c in batch.columns
-        }
-        for cut in cells.values():
-            cut.moving = True
-        return Verdict(cells, batch.groups)
+        cells = {}
+        for column in batch.columns:
+            limits = windows.moving_limits(learner, column, batch.groups, self.method.window or 0)
+            cells[column.name] = ColumnCut(
+                column, batch.groups, limits, self.scoring(limits), moving=True
+            )
+        return Verdict(cells, batch)
 
-    def _cut(self, column: Column, groups: Groups, limits: Limits) -> ColumnCut:
-        return ColumnCut(column, groups, limits, self.method.side, self.unit(limits))
-
-    def unit(self, limits: Limits) -> Floats:
-        """What a distance from the center is divided by to give the score."""
-        # Where columns differ in their units, each is measured against its own limit.
-        comparable = self.method.unitless or len(self.limits) == 1
-        scale = limits.scale if comparable else reach(limits, self.method.side)
-        return np.where(scale == 0, 1.0, scale)
+    def scoring(self, limits: Limits) -> Scoring:
+        moving = self.method.window is not None and self.method.lopsided
+        with np.errstate(all="ignore"):
+            return Scoring.of(limits, self.method, relative=moving or len(self.limits) > 1)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
         some = partial(SomeGroups, batch.keys, batch.groups.sizes[: batch.keys.count])
         names = [column.name for column in batch.columns]
         blank = [some(np.isnan(limits.center)) for limits in self.limits]
         sizes = [int(limits.n.sum()) for limits in self.limits]
-        notes: list[Note] = [TooFew(self.method.name, names, blank, sizes, self.method.fewest())]
+        fewest = self.method.window or self.method.fewest()
+        if self.expectations:
+            fewest = max(fewest, given.FEWEST if self.method.time is None else time.FEWEST)
+        notes: list[Note] = [TooFew(self.method.name, names, blank, sizes, fewest)]
         if own and self.one_window is not None:
-            reason = f", as no value has {self.method.history:,} before it"
+            reason = f", as no value has {self.method.window:,} before it"
             notes.append(Untested(some(self.one_window), reason))
+        if self.method.time is not None and batch.context:
+            missing = int(np.count_nonzero(~np.isfinite(batch.context[0].values)))
+            notes.append(Counted("Not tested: ", missing, "row", " with no time."))
+            far = (
+                0
+                if own
+                else int(self.expectations[0].out_of_reach(batch.context, batch.groups).sum())
+            )
+            advice = " far from the model's history, where its expected values are guesses. Fit it again on recent rows."
+            notes.append(Counted("Tested ", far, "row", advice))
         return notes
 
     def bounds(self) -> Sequence[Limits]:
         return self.limits
 
+    def check(self, columns: int, groups: int) -> bool:
+        arrays = (getattr(limits, name) for limits in self.limits for name in Limits.ARRAYS)
+        return len(self.limits) == columns and all(each.shape == (groups,) for each in arrays)
+
     @property
     def plain(self) -> bool:
-        return True
+        return not self.expectations
+
+    def used(self) -> dict[str, Any]:
+        return self.expectations[0].used() if self.expectations else {}
 
     @classmethod
     def join(cls, parts: Sequence[ColumnFit], order: Ints) -> ColumnFit:
-        columns = zip(*(part.limits for part in parts), strict=True)
-        return cls(parts[0].method, tuple(Limits.join(limits, order) for limits in columns))
+        limits = zip(*(part.limits for part in parts), strict=True)
+        models = zip(*(part.expectations for part in parts), strict=True)
+        return cls(
+            parts[0].method,
+            tuple(Limits.join(each, order) for each in limits),
+            expectations=tuple(each[0].join(each, order) for each in models),
+        )
+
+
+def _expected(models: Sequence[Expectation], batch: Batch) -> Sequence[Expected]:
+    return [model.expect(batch.context, batch.groups) for model in models]
+
+
+def _residuals(at: int, expecting: tuple[Batch, Sequence[Expected]]) -> tuple[Floats, Groups]:
+    batch, expected = expecting
+    return expected[at].residuals(batch.columns[at].values), batch.groups
+
+
+def around(expected: Expected, limits: Limits, groups: Groups) -> Limits:
+    """The limits of each group's residuals, as limits on each row's value."""
+    center, lower, upper = (
+        expected.value + expected.spread * groups.spread(np.append(each, np.nan))
+        for each in (limits.center, limits.lower, limits.upper)
+    )
+    return Limits(limits.n, center, lower, upper, expected.spread)
+
+
+def tolerant(method: ColumnMethod, limits: Limits, encoding: Encoding) -> Limits:
+    """Limits that admit the user's tolerance, and a difference of a few ulps."""
+    blur = 0 if method.exact_limits else encoding.blur * np.abs(limits.center)
+    return limits.widened(
+        np.maximum(tolerance.distance(method.tolerance, limits.center, encoding), blur)
+    )
 
 
 def learn_limits(
@@ -107,16 +207,16 @@ def learn_limits(
 ) -> Limits:
     """A method's limits on the chosen side, with those of small groups blanked."""
     with np.errstate(all="ignore"):
-        limits = method.limits(sample, encoding)
+        limits = tolerant(method, method.limits(sample, encoding), encoding)
         if spare_indicators:
             limits = _sparing_indicators(limits, sample)
-    blank = np.where(limits.n >= method.fewest(), 0.0, np.nan)
-    return replace(
-        limits,
-        center=limits.center + blank,
-        lower=(-np.inf if method.side == "upper" else limits.lower) + blank,
-        upper=(np.inf if method.side == "lower" else limits.upper) + blank,
-    )
+    if method.side != "both":
+        unlimited = np.full(sample.count, np.inf)
+        lower, upper = (
+            (-unlimited, limits.upper) if method.side == "upper" else (limits.lower, unlimited)
+        )
+        limits = replace(limits, lower=lower, upper=upper)
+    return limits.blanked(limits.n < method.fewest())
 
 
 def _sparing_indicators(limits: Limits, sample: Sample) -> Limits:

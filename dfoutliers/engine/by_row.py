@@ -51,10 +51,10 @@ class RowFit(Fit):
     ) -> tuple[RowFit, Source[Verdict]]:
         assert isinstance(plan.method, RowMethod)
         fit, steps = cls.uncut(plan.method, layout, source, trusted=trusted)
-        scored = source.then(fit._scored, keep=fit.method.cuts_at_gap)
+        scored = source.beside(fit._own_scores, keep=fit.method.cuts_at_gap)
         if fit.method.cuts_at_gap:
             fit = fit.with_gap(scored.sample(fit._distances), steps)
-        return fit, scored.then(partial(fit._decided, plan.columns))
+        return fit, scored.then(fit._decided)
 
     @classmethod
     def uncut(
@@ -84,25 +84,19 @@ class RowFit(Fit):
         limit = [np.nan if s is None or method.obstacle(s) else method.limit(s) for s in states]
         return cls(method, n, center, unit, labels, tuple(states), np.array(limit, float)), steps
 
-    def _scored(self, batch: Batch) -> tuple[Complete, Scores, Groups]:
-        rows = batch.complete
-        return replace(rows, values=(), context=()), self.score(rows, own=True), batch.groups
+    def _own_scores(self, batch: Batch) -> Scores:
+        return self.score(batch.complete, own=True)
 
-    def _distances(self, scored: tuple[Complete, Scores, Groups]) -> tuple[Floats, Groups]:
+    def _distances(self, scored: tuple[Batch, Scores]) -> tuple[Floats, Groups]:
         score, power = scored[1].score, self.method.power
-        return score if power == 1 else score ** (1 / power), scored[0].groups
+        return score if power == 1 else score ** (1 / power), scored[0].complete.groups
 
-    def _decided(
-        self,
-        names: Sequence[Any],
-        scored: tuple[Complete, Scores, Groups],
-        levels: Floats | None = None,
-    ) -> Verdict:
-        rows, scores, groups = scored
-        levels = self.levels(rows, scores.p_value) if levels is None else levels
+    def _decided(self, scored: tuple[Batch, Scores], levels: Floats | None = None) -> Verdict:
+        batch, scores = scored
+        levels = self.levels(batch.complete, scores.p_value) if levels is None else levels
         limit, shown = np.append(self.limit, np.nan), np.append(self.upper(), np.nan)
-        cut = RowCut(rows, scores, limit, levels, shown)
-        return Verdict(dict.fromkeys(names, cut), groups, cut, cut.p_value())
+        cut = RowCut(batch.complete, scores, limit, levels, shown)
+        return Verdict({column.name: cut for column in batch.columns}, batch, cut, cut.p_value())
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         rows = batch.complete
@@ -111,8 +105,7 @@ class RowFit(Fit):
             for values in (scores.score, scores.p_value):
                 if values is not None:
                     values[blind] = np.nan
-        names = [column.name for column in batch.columns]
-        return self._decided(names, (replace(rows, values=()), scores, batch.groups), levels)
+        return self._decided((batch, scores), levels)
 
     def _blind(self, rows: Complete) -> np.ndarray:
         """The rows of groups in which every fitted column was constant."""
@@ -146,6 +139,16 @@ class RowFit(Fit):
     def bounds(self) -> Sequence[Limits]:
         blank = np.full(len(self.n), np.nan)
         return [Limits(self.n, blank, blank, self.upper(), blank)]
+
+    def check(self, columns: int, groups: int) -> bool:
+        return (
+            self.n.shape == self.limit.shape == (len(self.states),) == (groups,)
+            and self.center.shape == self.unit.shape == (groups, columns)
+            and all(
+                np.isnan(self.limit[at]) if state is None else state.check(self.space(at).width)
+                for at, state in enumerate(self.states)
+            )
+        )
 
     def fitted_scores(self, group: int) -> Floats | None:
         return getattr(self.states[group], "strangeness", None)

@@ -3,71 +3,102 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.batch import Complete
 from dfoutliers.engine.verdict import Band, Cells
-from dfoutliers.methods.base import Limits, Scores, Side
+from dfoutliers.methods.base import ColumnMethod, Limits, Scores
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import LARGEST
 from dfoutliers.work import CHUNK, spans
 
 
-def reach(limits: Limits, side: Side) -> Floats:
-    """The distance from the center to the limit."""
-    below, above = limits.center - limits.lower, limits.upper - limits.center
-    return {"lower": below, "upper": above, "both": np.maximum(below, above)}[side]
+class Scoring(NamedTuple):
+    """What a distance below or above the center is divided by, and the score at the limit.
+
+    A divisor of 0 means that the limit is the center itself. The distance is then added to `top`.
+    """
+
+    below: Floats
+    above: Floats
+    top: Floats
+
+    @classmethod
+    def of(cls, limits: Limits, method: ColumnMethod, *, relative: bool) -> Scoring:
+        """With `relative`, the limit scores 1, as it must where columns differ in their units."""
+        below, above = limits.center - limits.lower, limits.upper - limits.center
+        reach = np.fmax(*(np.where(np.isinf(side), 0, side) for side in (below, above)))
+        unit = reach if relative and not method.unitless else limits.scale
+        unit = np.where(unit == 0, 1.0, unit)
+        even = cls(
+            np.where(method.side == "upper", np.inf, unit),
+            np.where(method.side == "lower", np.inf, unit),
+            reach / unit,
+        )
+        return even.stretched(limits) if method.lopsided else even
+
+    def stretched(self, limits: Limits) -> Scoring:
+        """A scoring under which each of these limits scores `top`."""
+        top = np.where(self.top > 0, self.top, 1.0)
+        sides = (limits.center - limits.lower, limits.upper - limits.center)
+        return Scoring(sides[0] / top, sides[1] / top, top)
 
 
 class ColumnCut(Cells):
-    """A column against its groups' limits. A score is a distance from the center, over `unit`."""
+    """A column against the limits of its groups, or with `moving` those of each row."""
 
     def __init__(
-        self, column: Column, groups: Groups, limits: Limits, side: Side, unit: Floats
+        self, column: Column, groups: Groups, limits: Limits, scoring: Scoring, moving: bool = False
     ) -> None:
-        self.column, self.groups, self.side = column, groups, side
-        # The entry appended stands for unseen groups.
-        self.center, self.lower, self.upper, self.unit, self.reach = (
-            np.append(array, np.nan)
-            for array in (limits.center, limits.lower, limits.upper, unit, reach(limits, side))
-        )
+        self.column, self.moving = column, moving
+        arrays = [limits.center, limits.lower, limits.upper, *scoring]
+        if not moving:  # the entry appended stands for unseen groups
+            arrays = [np.append(array, np.nan) for array in arrays]
+        self.center, self.lower, self.upper, self.below, self.above, self.top = arrays
+        self.spread = spread = _own_entries if moving else groups.spread
         # Finite stand-ins for absent limits let the same two comparisons catch the infinities.
         low, high = np.fmax(self.lower, -LARGEST), np.fmin(self.upper, LARGEST)
         values = column.values
         self.flagged = flagged = np.empty(len(values), bool)
         for part in spans(len(values), CHUNK):
-            np.less(values[part], groups.spread(low, part), out=flagged[part])
-            flagged[part] |= values[part] > groups.spread(high, part)
+            np.less(values[part], spread(low, part), out=flagged[part])
+            flagged[part] |= values[part] > spread(high, part)
 
     def tested(self) -> Bools:
-        limited = self.groups.spread(~np.isnan(self.center))
+        limited = self.spread(~np.isnan(self.center), slice(None))
         return np.asarray(~np.isnan(self.column.values) & limited | self.flagged)
 
     def score(self) -> Floats:
-        return self._distances(self.unit)
-
-    def relative_score(self) -> Floats:
-        return self._distances(self.reach)
-
-    def _distances(self, unit: Floats) -> Floats:
-        values, spread = self.column.values, self.groups.spread
-        scores = np.empty(len(values))
+        values, spread = self.column.values, self.spread
+        scores, at_center = np.empty(len(values)), not (self.below.all() and self.above.all())
         for part in spans(len(values), CHUNK):
             away = values[part] - spread(self.center, part)
-            if self.side != "both":
-                away = np.maximum(away if self.side == "upper" else -away, 0)
-            np.minimum(np.abs(away) / spread(unit, part), LARGEST, out=scores[part])
+            divisor = np.where(away < 0, spread(self.below, part), spread(self.above, part))
+            with np.errstate(all="ignore"):
+                score = np.abs(away) / divisor
+            if at_center:
+                beyond = np.abs(away) + (away != 0) * spread(self.top, part) * (1 + 1e-15)
+                score = np.where(divisor == 0, beyond, score)
+            np.minimum(score, LARGEST, out=scores[part])
             scores[part][np.isinf(values[part])] = np.inf
         return scores
 
+    def relative_score(self) -> Floats:
+        return np.asarray(self.score() / self.spread(self.top, slice(None)))
+
     def band(self, rows: Ints) -> Band:
         lower, center, upper = (
-            np.broadcast_to(self.groups.spread(each, rows), len(rows))
+            np.broadcast_to(self.spread(each, rows), len(rows))
             for each in (self.lower, self.center, self.upper)
         )
         return Band(self.column.values[rows], lower, center, upper, self.column.encoding)
+
+
+def _own_entries(per_row: np.ndarray, rows: Ints | slice) -> Any:
+    return per_row[rows]
 
 
 @dataclass(eq=False)

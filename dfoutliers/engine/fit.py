@@ -50,6 +50,10 @@ class Fit(ABC):
     def join(cls, parts: Sequence[Self], order: Ints) -> Self:
         """The fits of disjoint groups as one, with the groups in this order."""
 
+    @abstractmethod
+    def check(self, columns: int, groups: int) -> bool:
+        """Whether a loaded fit is consistent, for so many columns and groups."""
+
     @property
     def plain(self) -> bool:
         """Whether `bounds` alone give the verdicts, so that an expression or SQL can too."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
 from dfoutliers.engine import notes
-from dfoutliers.engine.batch import Batch, InMemory, Source
+from dfoutliers.engine.batch import Batch, InMemory, Source, pick
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fit import Fit
@@ -24,7 +24,13 @@ from dfoutliers.frames import Table, arrow
 from dfoutliers.frames.keys import Keys, group
 from dfoutliers.methods.base import Limits, Method
 from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.sample import Sample
 
+TYPICAL_ROWS = 10_000
+_AVERAGES: dict[str, Callable[[Sample], Floats]] = {
+    "median": lambda sample: sample.median(),
+    "mean": lambda sample: np.where(sample.n > 0, sample.moments().mean, np.nan),
+}
 FITS: dict[str, type[Fit]] = {"column": ColumnFit, "row": RowFit}
 """The fit of each `Method.family`."""
 
@@ -35,6 +41,10 @@ class Fitted:
     encodings: tuple[Encoding, ...]
     keys: Keys
     state: Fit
+    context: tuple[Hashable, ...] = ()
+    context_encodings: tuple[Encoding, ...] = ()
+    typical: Mapping[str, Floats] = field(default_factory=dict)
+    """For `replace`: the median or mean of the unflagged values, by column and group."""
 
     @property
     def method(self) -> Method:
@@ -47,7 +57,7 @@ class Fitted:
     @property
     def inputs(self) -> list[Hashable]:
         """Every column that applying the fit reads."""
-        return [*self.by, *self.columns]
+        return list(dict.fromkeys([*self.by, *self.columns, *self.context]))
 
     @cached_property
     def limited(self) -> list[tuple[Hashable, Encoding, Limits]]:
@@ -55,7 +65,10 @@ class Fitted:
         bounds = self.state.bounds()
         if self.method.judges_rows:
             return [("score", Encoding(), bounds[0])]
-        return list(zip(self.columns, self.encodings, bounds, strict=True))
+        encodings = [
+            each.of_differences if self.method.has_residuals else each for each in self.encodings
+        ]
+        return list(zip(self.columns, encodings, bounds, strict=True))
 
     @property
     def n_rows(self) -> int:
@@ -70,7 +83,7 @@ class Fitted:
         """Refuse a table that lacks a fitted column or key."""
         levels = table.index_names()
         for name in self.inputs:
-            if not table.has(name) and not (name in self.by and name in levels):
+            if not table.has(name) and name not in levels:
                 raise ColumnError(
                     f"The fit reads {listing(self.inputs)}, but the frame lacks {name!r}. "
                     + unknown("column", name, table.names)
@@ -84,9 +97,10 @@ class Fitted:
             if values.null_count < len(values)
         ]
         found = [(arrow.value_type(table.dtype(name)), like) for name, like in keys]
-        found += [
-            (table.dtype(n), like) for n, like in zip(self.columns, self.encodings, strict=True)
-        ]
+        read = zip(
+            self.columns + self.context, self.encodings + self.context_encodings, strict=True
+        )
+        found += [(table.dtype(name), like) for name, like in read]
         return all(arrow.matches(dtype, like) and dtype != pa.null() for dtype, like in found)
 
     def read(self, table: Table, *, values: bool = True) -> tuple[Batch, Note]:
@@ -101,7 +115,9 @@ class Fitted:
         if groups.codes is not None:
             place[place < 0] = self.keys.count
             groups = Groups(len(table), self.keys.count + 1, place[groups.codes])
-        return Batch(columns, groups, self.keys), unseen
+        reader = table.read_time if self.method.timed else table.read
+        context = list(map(reader, self.context, self.context_encodings))
+        return Batch(columns, groups, self.keys, context), unseen
 
     def apply(self, table: Table, *, own: bool = False, levels: Floats | None = None) -> Run:
         """Judge a table. The arguments are those of `Fit.judge`."""
@@ -114,12 +130,38 @@ class Fitted:
         batch, unseen = self.read(table, values=not self.state.plain)
         return [unseen, *self.state.notes(batch, own=own)]
 
+    def counts(self, verdict: Verdict) -> Ints:
+        """The flagged values and, under windows, the tested ones, for `many_flagged`."""
+        windowed = verdict.sets if self.method.history else []
+        tested = [verdict.groups.total(cells.tested()) for cells in windowed]
+        return np.vstack([verdict.counts(), *tested])[:, : self.keys.count]
+
+    def many_flagged(self, counts: Ints) -> Note:
+        flagged, tested = np.split(counts, [len(self.limited)])
+        sizes = tested if len(tested) else [limits.n for _, _, limits in self.limited]
+        many = [
+            SomeGroups(self.keys, n, is_second_population(f, n))
+            for f, n in zip(flagged, sizes, strict=True)
+        ]
+        names = [None] if self.method.judges_rows else self.columns
+        note = ManyFlagged(self.method.name, names, many, flagged.sum(axis=1).tolist())
+        if self.method.history:
+            return replace(
+                note, advice="The values do not stay near those before them: pass time= instead."
+            )
+        return note
+
     @classmethod
     def join(cls, parts: Sequence[Fitted]) -> tuple[Fitted, Ints]:
         """Fits with the same encodings and no group in common as one, and each group's new code."""
         keys, codes = Keys.union([part.keys for part in parts])
-        state = parts[0].state.join([part.state for part in parts], np.argsort(codes))
-        return replace(parts[0], keys=keys, state=state), codes
+        order = np.argsort(codes)
+        state = parts[0].state.join([part.state for part in parts], order)
+        typical = {
+            name: np.hstack([part.typical[name] for part in parts])[:, order]
+            for name in parts[0].typical
+        }
+        return replace(parts[0], keys=keys, state=state, typical=typical), codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +181,21 @@ class Fitting:
         self.plan, self.source = plan, source
         state, self.verdicts = FITS[plan.method.family].learn(plan, layout, source, trusted=trusted)
         encodings = tuple(column.encoding for column in layout.columns)
-        self.fitted = Fitted(plan.columns, encodings, layout.keys, state)
+        # Cluster labels serve the fit alone.
+        context = layout.context if plan.method.label_column is None else []
+        names, kinds = tuple(c.name for c in context), tuple(c.encoding for c in context)
+        typical = self._typical(state, layout) if plan.typical else {}
+        self.fitted = Fitted(plan.columns, encodings, layout.keys, state, names, kinds, typical)
+
+    def _typical(self, state: Fit, layout: Batch) -> dict[str, Floats]:
+        judged = self.verdicts
+        if state.method.judges_rows and not state.method.cuts_at_gap:  # scoring all would be slow
+            judged = InMemory(
+                lambda: state.judge(pick(self.source, layout, TYPICAL_ROWS), own=True)
+            )
+        samples = (judged.sample(partial(_unflagged, name)) for name in self.plan.columns)
+        found = [[_AVERAGES[kind](sample) for kind in self.plan.typical] for sample in samples]
+        return dict(zip(self.plan.typical, np.swapaxes(found, 0, 1), strict=True))
 
     @classmethod
     def of(
@@ -164,15 +220,15 @@ class Fitting:
         """What the fit passed over; and if its own rows are judged, what looks wrong in that."""
         fitted, found = self.fitted, list[Note](self.plan.notes)
         found += self.source.reduce(partial(fitted.state.notes, own=True), notes.add)
-        if not (judging and fitted.method.cuts_at_gap):
+        if not (judging and (fitted.method.cuts_at_gap or fitted.method.history)):
             return found
-        flagged = self.verdicts.reduce(Verdict.counts, partial(np.sum, axis=0))
-        names = [None] if fitted.method.judges_rows else fitted.columns
-        many = [
-            SomeGroups(fitted.keys, limits.n, is_second_population(each, limits.n))
-            for each, (_, _, limits) in zip(flagged, fitted.limited, strict=True)
-        ]
-        return [*found, ManyFlagged(fitted.method.name, names, many, flagged.sum(axis=1).tolist())]
+        counts = self.verdicts.reduce(fitted.counts, partial(np.sum, axis=0))
+        return [*found, fitted.many_flagged(counts)]
+
+
+def _unflagged(name: Hashable, verdict: Verdict) -> tuple[Floats, Groups]:
+    values = next(column.values for column in verdict.batch.columns if column.name == name)
+    return np.where(verdict.cells[name].flagged, np.nan, values), verdict.groups
 
 
 def read_batch(plan: Plan, like: dict[Hashable, Encoding], table: Table) -> Batch:
@@ -183,7 +239,13 @@ def read_batch(plan: Plan, like: dict[Hashable, Encoding], table: Table) -> Batc
             return table.read(name, Encoding())  # readers type an empty column as text
         return table.read(name, like.get(name))
 
-    columns, context = list(map(read, plan.columns)), list(map(read, plan.context))
+    columns, context = (
+        list(map(read, plan.columns)),
+        [
+            (table.read_time if plan.method.timed else table.read)(n, like.get(n))
+            for n in plan.context
+        ],
+    )
     return Batch(columns, *group(table, plan.by), context)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -13,14 +14,40 @@ from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.notes import Counted, Note
 from dfoutliers.engine.verdict import Band, Cells
 from dfoutliers.errors import ColumnError, OptionError
-from dfoutliers.frames import Table, arrow
+from dfoutliers.frames import Table, arrow, scalars
 from dfoutliers.stats.moments import LARGEST
 
 MASK, SCORE = "is_outlier", "outlier_score"
 
-Output: TypeAlias = Literal[
-    "mask", "score", "tested", "p_value", "flag", "frame", "cells", "tally", "clip", "nullify"
-]
+
+@dataclass(frozen=True)
+class Replacement:
+    """What `replace` puts in flagged cells."""
+
+    value: Any
+
+    @property
+    def word(self) -> str | None:
+        known = isinstance(self.value, str) and self.value in ("median", "mean", "expected")
+        return self.value if known else None
+
+
+Output: TypeAlias = (
+    Literal[
+        "mask",
+        "score",
+        "tested",
+        "p_value",
+        "flag",
+        "frame",
+        "cells",
+        "expected",
+        "tally",
+        "clip",
+        "nullify",
+    ]
+    | Replacement
+)
 
 
 def produce(output: Output, run: Run, columns: Sequence[Hashable]) -> list[Any]:
@@ -33,6 +60,8 @@ def produce(output: Output, run: Run, columns: Sequence[Hashable]) -> list[Any]:
             return [table.overwritten(n, np.flatnonzero(_flagged(run, n)), None) for n in columns]
         case "clip":
             return [_clipped(run, name) for name in columns]
+        case Replacement():
+            return [_replaced(run, name, output) for name in columns]
     return [table.series(values, name) for name, values in _arrays(output, run, columns).items()]
 
 
@@ -43,6 +72,9 @@ def produce_frame(output: Output, run: Run, columns: Sequence[Hashable]) -> Any:
 def _arrays(output: Output, run: Run, columns: Sequence[Hashable]) -> dict[Hashable, Any]:
     if output == "cells":
         return {name: _flagged(run, name).copy() for name in columns}
+    if output == "expected":
+        return {name: _expected(run, name) for name in columns}
+    assert isinstance(output, str)
     several = {"flag": ["mask", "score"], "frame": ["mask", "score", "tested", "p_value"]}
     found = {part: getattr(run.verdict, part) for part in several.get(output, [output])}
     names = {"mask": MASK, "score": SCORE}
@@ -52,6 +84,43 @@ def _arrays(output: Output, run: Run, columns: Sequence[Hashable]) -> dict[Hasha
 def _flagged(run: Run, name: Hashable) -> Bools:
     cells = run.verdict.cells.get(name)
     return np.zeros(len(run.table), bool) if cells is None else cells.flagged
+
+
+def _expected(run: Run, name: Hashable) -> pa.Array:
+    cells, n = run.verdict.cells.get(name), len(run.table)
+    if cells is None:
+        return pa.nulls(n, pa.float64())
+    band = cells.band(np.arange(n))
+    if band.encoding.kind == "category":
+        return arrow.decode(band.expected, band.encoding)
+    return _typed(band.expected, band.encoding, "nearest")
+
+
+def _replaced(run: Run, name: Hashable, replacement: Replacement) -> Any:
+    table, fitted, rows = run.table, run.fitted, np.flatnonzero(_flagged(run, name))
+    dtype, word = table.dtype(name), replacement.word
+    if replacement.value is None:
+        return table.overwritten(name, rows, None)
+    if word is None:
+        return table.overwritten(
+            name, rows, pa.repeat(scalars.held(name, replacement.value, dtype), len(rows))
+        )
+    if not len(rows):
+        return table.overwritten(name, rows, pa.nulls(0))
+    at = fitted.columns.index(name)
+    encoding = run.verdict.batch.columns[at].encoding
+    if word == "expected" or encoding.kind == "category":
+        targets = run.verdict.cells[name].band(rows).expected
+    else:
+        typical = np.append(fitted.typical[word][at], np.nan)
+        targets = np.broadcast_to(run.verdict.groups.spread(typical, rows), len(rows))
+    rows, targets = rows[~np.isnan(targets)], targets[~np.isnan(targets)]
+    values = arrow.decode(targets, encoding, "nearest", arrow.value_type(dtype))
+    if values.null_count:
+        raise ColumnError(
+            f"The {word} values of {name!r} do not fit its type, {dtype}. Widen the type."
+        )
+    return table.overwritten(name, rows, values)
 
 
 def cell_masks(run: Run, columns: Sequence[Hashable]) -> list[Bools]:
@@ -68,13 +137,16 @@ def _passed(cells: Cells) -> tuple[Ints, Band, Floats, Bools]:
     return rows, band, np.where(raised, band.lower, band.upper), raised
 
 
-def clip_notes(run: Run) -> list[Note]:
-    """For each column, the infinities that `clip` cannot move."""
-    found = []
+def mending_notes(output: Output, run: Run) -> list[Note]:
+    """For each column, the infinities that `clip` cannot move, or that `replace` has no value for."""
+    found: list[Note] = []
+    if not (output == "clip" or (isinstance(output, Replacement) and output.word)):
+        return found
     for name, cells in run.verdict.cells.items():
         _, band, targets, _ = _passed(cells)
+        targets = targets if output == "clip" else band.expected
         stuck = int(np.count_nonzero(np.isinf(band.value) & ~np.isfinite(targets)))
-        rest = f" in {name!r} with no limit on that side. nullify or drop removes them."
+        rest = f" in {name!r} with no {'limit on that side' if output == 'clip' else 'fit'}. nullify or drop removes them."
         found.append(Counted("Left as they are: ", stuck, "infinite value", rest))
     return found
 

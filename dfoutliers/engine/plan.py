@@ -9,6 +9,7 @@ from typing import Any
 from dfoutliers import methods
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
 from dfoutliers.frames import Table, text
+from dfoutliers.frames.table import is_selector
 from dfoutliers.methods.base import Method
 
 
@@ -21,6 +22,10 @@ class Plan:
     """Warnings about columns that were passed over."""
     auto_selected: bool = False
     """Whether several columns were taken for being numeric, rather than named."""
+    context: tuple[Hashable, ...] = ()
+    """The columns that are read but not tested: a time, those given, or cluster labels."""
+    typical: tuple[str, ...] = ()
+    """Which of "median" and "mean" to learn for `replace`."""
 
     def without(self, empty: Sequence[Hashable]) -> Plan:
         """This plan less its unnamed all-missing columns, which would leave no complete row."""
@@ -31,12 +36,6 @@ class Plan:
         note = f"Left out, as all values are missing: {listing(empty)}."
         kept = tuple(name for name in self.columns if name not in empty)
         return replace(self, columns=kept, notes=(*self.notes, note))
-
-    @property
-    def context(self) -> tuple[Hashable, ...]:
-        """The columns that are read but not tested."""
-        name = self.method.label_column
-        return () if name is None else (name,)
 
     @property
     def inputs(self) -> list[Hashable]:
@@ -54,20 +53,72 @@ def make_plan(
     """Check a call against a table. An empty table stands for a schema."""
     keys = [] if by is None else table.resolve(by, "by key", table.index_names())
     notes = [hint] if (hint := table.misread()) else []
+    context, label = _context(table, options), options.get("clusters")
+    used = [*keys, *context, *[label] * isinstance(label, str | tuple)]
+    chosen_by_type = columns is None or is_selector(columns)
     if columns is None:
-        label = options.get("clusters")
-        used = [*keys, label] if isinstance(label, str | tuple) else keys
         names = _numeric(table, used, notes)
     else:
-        names = table.resolve(columns)
+        names = [n for n in table.resolve(columns) if not (chosen_by_type and n in used)]
         if not names:
-            raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
-        if both := [name for name in names if name in keys]:
-            raise ColumnError(f"Column {listing(both)} cannot be both tested and a by key.")
+            empty = (
+                f"{columns} selects no column to test"
+                if chosen_by_type
+                else "columns is an empty list"
+            )
+            raise ColumnError(f"{empty}. Name a column, or pass None for all.")
+        for others, role in ((keys, "a by key"), (context, "its own time, or given")):
+            if both := [name for name in names if name in others]:
+                raise ColumnError(f"Column {listing(both)} cannot be both tested and {role}.")
+    if options.get("given") is not None:
+        options = {**options, "given": tuple(context)}
     chosen = methods.create(method, options, len(names))
     for name in names:
         require_testable(table, name, chosen)
-    return Plan(chosen, tuple(names), tuple(keys), tuple(notes), columns is None and len(names) > 1)
+    context += [] if chosen.label_column is None else [chosen.label_column]
+    auto_selected = chosen_by_type and len(names) > 1
+    return Plan(chosen, tuple(names), tuple(keys), tuple(notes), auto_selected, tuple(context))
+
+
+def _context(table: Table, options: Mapping[str, Any]) -> list[Hashable]:
+    """The columns from which the expected values come."""
+    if (given := options.get("given")) is not None:
+        names = table.resolve(
+            list(given) if isinstance(given, tuple) and not table.has(given) else given,
+            "given column",
+            table.index_names(),
+        )
+        if not names:
+            raise ColumnError("given is empty. Name the columns that predict the tested one.")
+        for name in names:
+            if table.kind(name) is None:
+                table.read(name)  # raises, naming the type
+            if message := table.stored_as_text(name):
+                raise ColumnTypeError(message)
+        return names
+    if (time := options.get("time")) is None or time is False:
+        return []
+    names = (
+        table.time_index()
+        if time is True
+        else table.resolve(time, "time column", table.index_names())
+    )
+    if len(names) > 1:
+        raise OptionError(f"time must be one column, not {listing(names)}. Combine them first.")
+    for name in names:
+        kind = table.kind(name)
+        if kind == "category":
+            kind = (
+                "number"
+                if len(table) and table.is_empty(name)
+                else table.read_time(name).encoding.kind
+            )
+        if kind in (None, "category", "boolean"):
+            raise ColumnTypeError(
+                table.stored_as_text(name, declared=True)
+                or f"time={name!r} must hold dates, times, durations or numbers. Convert it first."
+            )
+    return names
 
 
 def _numeric(table: Table, used: list[Any], notes: list[str]) -> list[Hashable]:

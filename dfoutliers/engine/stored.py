@@ -34,6 +34,12 @@ class StoredVerdict:
         )
 
     @classmethod
+    def blank(cls, batch: Batch, p_values: bool) -> Verdict:
+        """The verdict on a batch of no rows, which shows the types of each output."""
+        stored = cls(np.empty((len(batch.columns), 6, 0)), np.empty((3 + p_values, 0)))
+        return stored.verdict(batch, np.empty(0, np.intp))
+
+    @classmethod
     def join(cls, parts: Sequence[StoredVerdict], order: Ints) -> StoredVerdict:
         columns = np.concatenate([part.columns for part in parts], axis=-1)[..., order]
         return cls(columns, np.hstack([part.whole for part in parts])[:, order])
@@ -53,7 +59,7 @@ class StoredVerdict:
         ]
         cells = {c.name: own[at] if own else whole for at, c in enumerate(batch.columns)}
         p_value = whole.numbers[3] if whole and len(self.whole) > 3 else None
-        return Verdict(cells, batch.groups, whole, p_value)  # type: ignore[arg-type]
+        return Verdict(cells, batch, whole, p_value)  # type: ignore[arg-type]
 
 
 class _StoredCells(Cells):

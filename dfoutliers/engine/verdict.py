@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
+from dfoutliers.engine.batch import Batch
 from dfoutliers.stats.groups import Groups
 
 
@@ -50,10 +51,14 @@ class Cells(ABC):
 class Verdict:
     cells: Mapping[Hashable, Cells]
     """For each tested column. A method that judges whole rows flags all of a row's cells."""
-    groups: Groups
+    batch: Batch
     whole: Cells | None = None
     """The verdicts on whole rows, if they do not simply follow from the cells'."""
     p_value: Floats | None = None
+
+    @property
+    def groups(self) -> Groups:
+        return self.batch.groups
 
     @property
     def sets(self) -> list[Cells]:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.expected.given.scale import Scale
 from dfoutliers.explain.density import Density
-from dfoutliers.explain.scale import Scale
 from dfoutliers.explain.tuning import GRAIN
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats.sample import ArraySample
@@ -84,7 +84,7 @@ class Attribute:
 
     @cached_property
     def scale(self) -> Scale:
-        return Scale(self.distinct, self.below)
+        return Scale.of(self.distinct, self.below)
 
     @cached_property
     def scaled(self) -> Floats:

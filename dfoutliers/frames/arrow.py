@@ -84,7 +84,7 @@ def describe(dtype: pa.DataType) -> Encoding:
         return Encoding(kind, unit="D")
     if kind in ("datetime", "time", "duration"):
         return Encoding(kind, unit=dtype.unit, zone=getattr(dtype, "tz", None))
-    return Encoding(kind, integer=pa.types.is_integer(dtype))
+    return Encoding(kind, integer=pa.types.is_integer(dtype), single=dtype == pa.float32())
 
 
 def value_type(dtype: pa.DataType) -> pa.DataType:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import datetime as dt
 import numbers
 from collections.abc import Hashable, Mapping
 from decimal import Decimal
@@ -13,11 +15,12 @@ import pyarrow as pa
 from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
 from dfoutliers.columns import Bools, Column, Encoding, Ints
-from dfoutliers.errors import OptionError
+from dfoutliers.errors import ColumnTypeError, OptionError
 from dfoutliers.frames import arrow, text
 from dfoutliers.frames.table import Table
 
 _UNNAMED = "value"
+TIME_INDEX = "(index)"
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
@@ -36,7 +39,14 @@ class PandasTable(Table):
         self._dtypes: dict[Any, pa.DataType] = {}
 
     def index_names(self) -> list[Hashable]:
-        return [name for name in self.native.index.names if name and not self.has(name)]
+        levels = [name for name in self.native.index.names if name and not self.has(name)]
+        return [*levels, *self.extra, *(name for name in self.time_index() if name == TIME_INDEX)]
+
+    def time_index(self) -> list[Hashable]:
+        index, kinds = self.native.index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
+        levels = index.levels if isinstance(index, pd.MultiIndex) else [index]
+        timed = [level.name for level in levels if isinstance(level, kinds)]
+        return [name if name and not self.has(name) else TIME_INDEX for name in timed[:1]]
 
     def misread(self) -> str | None:
         # Where a line has more fields than the header, read_csv makes the first ones the index.
@@ -61,8 +71,15 @@ class PandasTable(Table):
         return None
 
     def _column(self, name: Hashable) -> pd.Series[Any]:
+        if name in self.extra:
+            return self.extra[name]  # type: ignore[no-any-return]
         if not self.has(name):
-            return pd.Series(self.native.index.get_level_values(str(name)))
+            index = self.native.index
+            timed = [getattr(level, "dtype", None) for level in getattr(index, "levels", [index])]
+            first = next(
+                (at for at, each in enumerate(timed) if each.kind in "MmO" and each != object), 0
+            )
+            return pd.Series(index.get_level_values(str(name) if name in index.names else first))
         if name not in self._columns:
             self._columns[name] = self.native.iloc[:, self._known[name]]
         return self._columns[name]
@@ -91,6 +108,11 @@ class PandasTable(Table):
         if column.dtype == np.float64 and like in (None, Encoding()):
             return Column(name, column.to_numpy())  # the commonest case needs no copy
         return super().read(name, like)
+
+    def read_time(self, name: Hashable, like: Encoding | None = None) -> Column:
+        if isinstance((column := self._column(name)).dtype, pd.PeriodDtype):
+            return PandasTable(column.dt.start_time.rename(name)).read(name, like)
+        return self.read(name, like)
 
     def _is_label(self, rows: tuple[Any, ...]) -> bool:
         return self.native.index.nlevels == len(rows) > 1 and not isinstance(rows[0], tuple)
@@ -159,13 +181,37 @@ class PandasTable(Table):
             column.iloc[rows] = None
         elif len(rows):
             cells = values.to_pylist()
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                column = column.cat.add_categories(sorted(set(cells) - set(column.cat.categories)))
             column.iloc[rows] = cells if column.dtype == object else pd.array(cells, column.dtype)
         return column
 
-    def _aligned(self, values: Any) -> pd.Series[Any]:
-        if isinstance(values, pd.Series) and not values.index.equals(self.native.index):
-            raise OptionError("by has another index than the Series.")
-        return pd.Series(values)
+    def _key_values(self, key: Any) -> pd.Series[Any] | None:
+        if isinstance(key, pd.Grouper):
+            return self._grouped(key)
+        if isinstance(key, pd.Series) and not key.index.equals(index := self.native.index):
+            if not (key.index.is_unique and index.isin(key.index).all()):
+                raise OptionError("by has another index than the frame.")
+            return key.reindex(index)
+        values = pd.Series | pd.Index | np.ndarray | pd.api.extensions.ExtensionArray
+        return pd.Series(key) if isinstance(key, values) else None
+
+    def _grouped(self, grouper: Any) -> pd.Series[Any]:
+        """Each row's label under a Grouper."""
+        keys = [] if grouper.key is None else self.resolve(grouper.key, "Grouper key")
+        frame = self.native[keys].assign(__row__=np.arange(len(self)))
+        try:
+            rows = frame.groupby(copy.copy(grouper), dropna=False, observed=True)["__row__"]
+            first = rows.min().dropna()
+        except (TypeError, ValueError) as error:
+            raise ColumnTypeError(f"The Grouper in by does not suit the frame: {error}") from error
+        order = np.concatenate(
+            [np.empty(0, np.intp), *(each.to_numpy() for _, each in rows if len(each))]
+        )
+        labels = pd.Series(first.index.repeat(rows.size()[first.index]), order).reindex(
+            range(len(self))
+        )
+        return labels.rename(f"{labels.name or 'index'}_{getattr(grouper.freq, 'freqstr', 'key')}")
 
 
 def _copies_on_write() -> bool:
@@ -194,7 +240,11 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
             return pa.array(column.to_numpy(f"f{min(dtype.itemsize, 8)}"))
         if not dtype.isnative:
             column = column.astype(dtype.newbyteorder("="))
-    return pa.array(column)
+    try:
+        found = pa.array(column)
+    except (pa.ArrowException, TypeError, ValueError):  # such as a GeoDataFrame's geometry
+        return pa.nulls(len(column), pa.binary())
+    return found
 
 
 def _from_objects(column: pd.Series[Any]) -> pa.Array:
@@ -202,7 +252,9 @@ def _from_objects(column: pd.Series[Any]) -> pa.Array:
     cells = column.to_numpy()
     types = set(map(type, cells[~missing]))
     numeric = all(issubclass(kind, numbers.Real | Decimal) for kind in types)
-    if len(types) <= 1 or not types & {bool, np.bool_} or types <= {bool, np.bool_}:
+    # Arrow would cut datetimes down to dates, where both occur.
+    mixed = len(types) > 1 and types & {bool, np.bool_, dt.date} and not types <= {bool, np.bool_}
+    if not mixed:
         try:
             return pa.array(cells, mask=missing)
         except (pa.ArrowException, OverflowError, TypeError):
@@ -213,6 +265,13 @@ def _from_objects(column: pd.Series[Any]) -> pa.Array:
         )
     if numeric:
         return pa.array(np.where(missing, np.nan, cells).astype(np.float64))
+    if str in types and len(types) > 1:  # 1 and "1" are two values
+        texts = {cell for cell in cells[~missing] if isinstance(cell, str)}
+        cells = [
+            c if isinstance(c, str) or str(c) not in texts else f"{c} ({type(c).__name__})"
+            for c in cells
+        ]
+        return _as_text(pd.Series(cells, dtype=object).mask(missing))
     return _as_text(column)
 
 

@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow as pa
 
 from dfoutliers.columns import Bools, Ints
-from dfoutliers.errors import OptionError
+from dfoutliers.errors import ColumnError, OptionError
 from dfoutliers.frames.arrow import wide_integers
 from dfoutliers.frames.table import Table
 
@@ -26,7 +26,7 @@ class PolarsTable(Table):
             super().__init__(native)
 
     def _column(self, name: Hashable) -> pl.Series:
-        return self.native.get_column(str(name))
+        return self.extra[name] if name in self.extra else self.native.get_column(str(name))
 
     def array(self, name: Hashable) -> pa.ChunkedArray:
         column = self._column(name)
@@ -93,7 +93,9 @@ class PolarsTable(Table):
         return pl.Series(name, values)
 
     def assign(self, columns: Mapping[Any, Any]) -> pl.DataFrame:
-        return self.native.with_columns([column.alias(name) for name, column in columns.items()])
+        # with_columns would take a name such as "^x$" for a pattern.
+        known = {column.name: column for column in self.native.get_columns()}
+        return pl.DataFrame(known | {name: column.alias(name) for name, column in columns.items()})
 
     def overwritten(self, name: Hashable, rows: Ints, values: pa.Array | None) -> pl.Series:
         column = self._column(name)
@@ -105,8 +107,14 @@ class PolarsTable(Table):
             source[rows] = len(column) + np.arange(len(rows))
         return pl.concat([column, extra]).gather(source)
 
-    def _aligned(self, values: Any) -> pl.Series:
-        return pl.Series(values)
+    def _key_values(self, key: Any) -> pl.Series | None:
+        if isinstance(key, pl.Expr) and not key.meta.is_column_selection():
+            try:
+                found = self.native.select(key)
+            except pl.exceptions.PolarsError as error:
+                raise ColumnError(f"The by key {key} cannot be computed: {error}") from error
+            return found.to_series() if found.width == 1 else found.to_struct().struct.json_encode()
+        return pl.Series(key) if isinstance(key, pl.Series | np.ndarray) else None
 
 
 def _is_wide(dtype: pl.DataType) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -9,6 +10,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 
 from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind
@@ -24,6 +26,7 @@ class Table(ABC):
     def __init__(self, frame: Any, series: Any = None) -> None:
         self.native = frame
         self.source_series = series
+        self.extra: dict[Hashable, Any] = {}
         # Only one NaN object equals itself as a key, and pandas makes a new one each time.
         self.names: list[Hashable] = [np.nan if _is_nan(name) else name for name in frame.columns]
         self._known = {name: at for at, name in enumerate(self.names)}
@@ -39,6 +42,8 @@ class Table(ABC):
 
     def resolve(self, columns: Any, what: str = "column", also: Sequence[Any] = ()) -> list[Any]:
         """One name or several as a list of distinct names that exist."""
+        if isinstance(columns, pl.Expr):
+            return self._selected(columns, what)
         if hasattr(columns, "dtype") and np.size(columns) == len(self) > len(self.names):
             raise ColumnError(f"Give the {what} by its name, not by its values.")
         if self.has(columns) or isinstance(columns, str | bytes):
@@ -47,9 +52,13 @@ class Table(ABC):
             names = sorted(columns, key=str)
         else:
             names = list(columns) if isinstance(columns, Iterable) else [columns]
-        names = [name.item() if isinstance(name, np.generic) else name for name in names]
+        names = [
+            name.item() if isinstance(name, np.generic) else name
+            for each in names
+            for name in (self._selected(each, what) if isinstance(each, pl.Expr) else [each])
+        ]
         for name in names:
-            if not self.has(name) and not (isinstance(name, str) and name in also):
+            if not self.has(name) and not (isinstance(name, Hashable) and name in also):
                 hint = self.misread()
                 message = unknown(what, name, [*self.names, *also])
                 raise ColumnError(f"{message} {hint}" if hint else message)
@@ -58,6 +67,22 @@ class Table(ABC):
             raise ColumnError(f"The {what} {listing(repeated)} is named more than once.")
         return names
 
+    def _selected(self, selection: pl.Expr, what: str) -> list[Hashable]:
+        """The names that a polars selector picks, on a frame of either library."""
+        if not selection.meta.is_column_selection():
+            raise ColumnError(
+                f"The {what} must be a name or a selector, not the expression {selection}."
+            )
+        blank = self.native
+        if self.library != "polars":
+            types = {str(name): arrow.value_type(self.dtype(name)) for name in self.names}
+            blank = pl.DataFrame(pa.schema(types).empty_table())
+        try:
+            chosen = blank.head(0).select(selection).columns
+        except pl.exceptions.ColumnNotFoundError:
+            return self.resolve(selection.meta.root_names(), what)
+        return [{str(name): name for name in self.names}[name] for name in chosen]
+
     def has(self, name: object) -> bool:
         try:
             return name in self._known
@@ -65,33 +90,45 @@ class Table(ABC):
             return False
 
     def keyed(self, by: Any) -> tuple[Table, Any]:
-        """This table and `by` as names. A Series has no columns to name, so its keys are values."""
-        if self.source_series is None or by is None:
+        """`by` as names, and this table with any keys that were given as values or as a rule."""
+        if by is None or self.has(by):
             return self, by
         names, added = [], {}
-        for at, key in enumerate(by if isinstance(by, list) else [by]):
-            if isinstance(key, (np.ndarray, type(self.source_series))):
-                if len(key) != len(self):
-                    raise OptionError(f"by has {len(key):,} values for {len(self):,} rows.")
-                name = getattr(key, "name", None)
-                name = name if name and not self.has(name) and name not in added else f"by_{at}"
-                added[name] = self._aligned(key)
-                key = name
-            names.append(key)
-        table = type(self)(self.assign(added))
-        table.source_series = self.source_series
-        return table, names
+        for at, key in enumerate(by if isinstance(by, list | tuple) else [by]):
+            if (values := self._key_values(key)) is not None:
+                if len(values) != len(self):
+                    raise OptionError(f"by has {len(values):,} values for {len(self):,} rows.")
+                key = values.name or f"by_{at}"
+                if not (self.has(key) and values.equals(self.native[key])):
+                    key = f"by_{at}" if self.has(key) or key in added else key
+                    added[key] = values
+            names += self.resolve(key, "by key") if isinstance(key, pl.Expr) else [key]
+        return self.extended(added), names
 
     @abstractmethod
-    def _aligned(self, values: Any) -> Any: ...
+    def _key_values(self, key: Any) -> Any:
+        """A key as a Series that lines up with the rows, or None if it names columns."""
+
+    def extended(self, extra: Mapping[Hashable, Any]) -> Table:
+        """This table with more Series to read by name. They are no part of the frame."""
+        table = copy.copy(self)
+        table.extra = {**self.extra, **extra}
+        return table
 
     def misread(self) -> str | None:
         """A message if the frame looks like a file that was read with the wrong options."""
         return None if self.source_series is not None else text.unsplit_header(self.names)
 
     def index_names(self) -> list[Hashable]:
-        """The index levels that can serve as group keys."""
+        """What can be read by name beside the columns: index levels, and derived keys."""
+        return list(self.extra)
+
+    def time_index(self) -> list[Hashable]:
+        """The name under which an index of times is read, if there is one."""
         return []
+
+    @abstractmethod
+    def _column(self, name: Hashable) -> Any: ...
 
     @abstractmethod
     def array(self, name: Hashable) -> pa.ChunkedArray:
@@ -133,7 +170,7 @@ class Table(ABC):
         """A column as floats, encoded as `like` is if that is given."""
         if self.kind(name) is None:
             raise ColumnTypeError(
-                f"Column {name!r} has the type {self.native[name].dtype}, which cannot be tested."
+                f"Column {name!r} has the type {self._column(name).dtype}, which cannot be tested."
             )
         array = self.array(name)
         if like is not None:
@@ -144,6 +181,10 @@ class Table(ABC):
             arrow.require_match(name, array.type, like)
         decimal = pa.types.is_decimal(array.type) and array.type.scale > 0
         return Column(name, *arrow.encode(array, like), decimal)
+
+    def read_time(self, name: Hashable, like: Encoding | None = None) -> Column:
+        """A column that serves as the time. A period is read as its start."""
+        return self.read(name, like)
 
     def positions(self, rows: Any) -> Ints:
         """The positions of `rows`: a mask, or index labels (pandas) or positions (polars)."""
@@ -210,7 +251,12 @@ class Table(ABC):
         """A table that later changes to the caller's frame do not reach."""
         table = type(self)(self.assign({}))
         table.source_series = None if self.source_series is None else self.source_series.head(0)
-        return table
+        return table.extended(self.extra)
+
+
+def is_selector(columns: object) -> bool:
+    """Whether `columns` picks columns by a rule, and not one by one."""
+    return isinstance(columns, pl.Expr) and columns.meta.has_multiple_outputs()
 
 
 def _is_nan(name: object) -> bool:

@@ -20,6 +20,8 @@ _ALL = (
     "baselines.Mad",
     "baselines.Iqr",
     "distance.Distance",
+    "stated.Quantile",
+    "stated.Bounds",
 )
 METHODS: dict[str, type[Method]] = {
     method.name: method
@@ -29,16 +31,22 @@ METHODS: dict[str, type[Method]] = {
 
 def create(name: str, options: Mapping[str, Any], n_columns: int = 1) -> Method:
     """A method with these options. "auto" chooses by the number of columns."""
-    why = ""
+    why, internal = "", {}
     if isinstance(name, str) and name == "auto":
         name = "clubod" if n_columns == 1 else "stroud"
         why = f" (method='auto' means {name} for {'one column' if n_columns == 1 else 'several'}.)"
         if n_columns > 1 and not {"confidence", "fdr"} & set(options):
             options = {"threshold": "gap", **options}
+        internal = {"small_groups": True} if n_columns == 1 else {}
     if not isinstance(name, str) or name not in METHODS:
         raise OptionError(unknown("method", name, ["auto", *METHODS]))
-    allowed = [option.name for option in fields(METHODS[name])]
+    allowed = METHODS[name].option_names()
     for option in options:
         if option not in allowed:
             raise OptionError(unknown(f"{name} option", option, [*allowed, "by"]) + why)
-    return METHODS[name](**options)
+    return METHODS[name](**options, **internal)
+
+
+def stored(key: str) -> type[Method] | None:
+    """The method that a model file names."""
+    return METHODS.get(key)

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
+import dfoutliers.methods.tolerance as tolerance
 from dfoutliers import options
-from dfoutliers.columns import Encoding, Floats, Ints
+from dfoutliers.columns import Bools, Encoding, Floats, Ints
+from dfoutliers.errors import OptionError
+from dfoutliers.expected import time as series
 from dfoutliers.stats.cloud import Cloud
 from dfoutliers.stats.sample import Sample
 
 Side: TypeAlias = Literal["both", "upper", "lower"]
 Scale: TypeAlias = Literal["robust", "standard"] | None
 State = TypeVar("State")
+INTERNAL = {"internal": True}
+"""The metadata of a field that is stored with a model, but is no option."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,20 @@ class Limits:
         """Limits `k` times `scale` either side of `center`."""
         return cls(n, center, center - k * scale, center + k * scale, scale)
 
+    def blanked(self, groups: Bools) -> Limits:
+        """These limits, with none for some groups."""
+        blank = np.where(groups, np.nan, 0.0)
+        return replace(
+            self, center=self.center + blank, lower=self.lower + blank, upper=self.upper + blank
+        )
+
+    def widened(self, distance: Floats | float) -> Limits:
+        """These limits, at least so far from the center."""
+        lower, upper = self.center - distance, self.center + distance
+        return replace(
+            self, lower=np.minimum(self.lower, lower), upper=np.maximum(self.upper, upper)
+        )
+
     @classmethod
     def join(cls, parts: Sequence[Limits], order: Ints) -> Limits:
         """The limits of disjoint groups as one, with the groups in this order."""
@@ -61,7 +80,19 @@ class Method:
     has_p_values: ClassVar[bool] = False
 
     def options(self) -> dict[str, Any]:
-        return {option.name: getattr(self, option.name) for option in fields(self)}
+        return {name: getattr(self, name) for name in self.option_names()}
+
+    def key(self) -> str:
+        """Its name in a model file."""
+        return self.name
+
+    def unsaveable(self) -> str | None:
+        """Why a model of this method cannot be saved, if so."""
+        return None
+
+    @classmethod
+    def option_names(cls) -> list[str]:
+        return [option.name for option in fields(cls) if option.metadata != INTERNAL]
 
     @property
     def cuts_at_gap(self) -> bool:
@@ -72,6 +103,16 @@ class Method:
     def history(self) -> int | None:
         """How many earlier values each value is tested against, or None for the whole column."""
         return None
+
+    @property
+    def timed(self) -> bool:
+        """Whether expected values come from time."""
+        return getattr(self, "time", None) is not None
+
+    @property
+    def has_residuals(self) -> bool:
+        """Whether the limits are on the differences from expected values."""
+        return self.timed or getattr(self, "given", None) is not None
 
     @property
     def label_column(self) -> Any:
@@ -94,12 +135,41 @@ class ColumnMethod(Method, ABC):
     family: ClassVar[str] = "column"
 
     side: Side = "both"
+    tolerance: Any = None
+    window: int | None = None
+    time: Any = None
+    season: Any = "auto"
+    span: Any = "auto"
+    given: Any = None
 
     unitless: ClassVar[bool] = True
     """Whether scores of different columns can be compared as they are."""
 
     def __post_init__(self) -> None:
         options.choice("side", self.side, ("both", "upper", "lower"))
+        if self.window is not None:
+            options.whole("window", self.window, max(self.fewest(), 1), also=[None])
+        tolerance.check(self.tolerance)
+        series.check_options(self.time, self.season, self.span)
+        chosen = [name for name in ("window", "time", "given") if getattr(self, name) is not None]
+        if len(chosen) > 1:
+            raise OptionError(
+                f"{chosen[0]} and {chosen[1]} each say what a value is compared with. Pass only one."
+            )
+
+    @property
+    def history(self) -> int | None:
+        return self.window
+
+    @property
+    def lopsided(self) -> bool:
+        """Whether the two limits may lie at different distances from the center."""
+        return False
+
+    @property
+    def exact_limits(self) -> bool:
+        """Whether the limits stand even within a few ulps of the center."""
+        return False
 
     @abstractmethod
     def fewest(self) -> int:

@@ -111,10 +111,13 @@ class Iqr(ColumnMethod):
 def _tied_sigma(deviations: Sample) -> Floats:
     """A standard deviation for data mostly equal to its median, where the MAD or IQR is 0.
 
-    It comes from the mean deviation. Where over a tenth of the values differ from the median they
-    are no outliers for that alone, and it comes from their own median deviation.
+    No value may set the scale that it is judged by. Where only a few differ from the median, it is
+    the mean deviation that a tenth at most would give, each as near as the nearest. Where many
+    differ they are no outliers for that alone, and it comes from their own median deviation.
     """
     n, tied = deviations.n, deviations.moments(upper=0.0).n
-    middle = np.clip((n + tied - 1) // 2, 0, np.maximum(n - 1, 0))
-    typical = deviations.order(middle[:, None])[:, 0] / QUARTILE
-    return np.where(10 * (n - tied) > n, typical, deviations.moments().mean * np.sqrt(np.pi / 2))
+    ranks = np.column_stack([tied, (n + tied - 1) // 2])
+    nearest, middle = deviations.order(np.clip(ranks, 0, np.maximum(n - 1, 0)[:, None])).T
+    few = n - tied <= np.maximum(n / 10, np.minimum(n / 4, 3))
+    mean = nearest * np.minimum((n - tied) / n, 0.1)
+    return np.where(few, mean * np.sqrt(np.pi / 2), middle / QUARTILE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import ClassVar, Literal
 
@@ -12,9 +12,14 @@ import numpy as np
 from dfoutliers import options
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats
 from dfoutliers.errors import OptionError, unknown
-from dfoutliers.methods.base import ColumnMethod, Limits
-from dfoutliers.stats import gaps
+from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
+from dfoutliers.stats import gaps, tails
 from dfoutliers.stats.sample import Sample
+
+GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.001
+"""The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
+SHAPELESS = 30
+"""Under this many ready-made scores or residuals, the paper's test is used as printed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +28,10 @@ class ClubOD(ColumnMethod):
     unitless: ClassVar[bool] = False
 
     center: Literal["median", "mean"] | float = "median"
-    window: int | None = None
+    tails: Literal["auto", "symmetric"] = "auto"
     false_alarms: float = gaps.FALSE_ALARMS
+    small_groups: bool = field(default=False, metadata=INTERNAL)
+    """Whether to test from 4 values on, and more strictly in small groups, as "auto" does."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,7 +41,7 @@ class ClubOD(ColumnMethod):
                 raise OptionError(f"center must be finite, not {center!r}.")
         elif not isinstance(center, str) or center not in ("median", "mean"):
             raise OptionError(unknown("center", center, ["median", "mean"]) + " Or give a number.")
-        options.whole("window", self.window, gaps.FEWEST, also=[None])
+        options.choice("tails", self.tails, ("auto", "symmetric"))
         options.number("false_alarms", self.false_alarms, 0.001, 0.5, closed=True)
 
     @property
@@ -42,22 +49,58 @@ class ClubOD(ColumnMethod):
         return self.window is None
 
     @property
-    def history(self) -> int | None:
-        return self.window
+    def lopsided(self) -> bool:
+        return self.tails == "auto"
+
+    @property
+    def exact_limits(self) -> bool:
+        return self.tails == "symmetric"
 
     def fewest(self) -> int:
-        return self.window or gaps.FEWEST
+        small = self.small_groups and self.tails == "auto" and not self.window
+        return gaps.SMALLEST if small else gaps.FEWEST
 
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
-        step = sample.step()  # first: it sorts a rounded column, whose median is then free
-        center = self._center(sample, encoding)
-        cut = gaps.cut(
-            sample.deviations(center), gaps.Rounding(step, step, center), self.false_alarms
-        )
+        found = np.full((3, sample.count), np.nan)
+        for ids, alike in sample.by_size():
+            if alike.n.max(initial=0) >= gaps.SMALLEST:
+                found[:, ids] = self._limits(alike, encoding)
         # Scores of dates and durations are in seconds.
         scale = np.full(sample.count, NANOSECONDS["s"] if encoding.temporal else 1.0)
-        marks = {"last good score": cut.good / scale}
-        return Limits(sample.n, center, -_edge(-center, cut), _edge(center, cut), scale, marks)
+        return Limits(sample.n, found[0], found[1], found[2], scale)
+
+    def _limits(self, sample: Sample, encoding: Encoding) -> tuple[Floats, Floats, Floats]:
+        n = sample.n
+        if self.tails == "symmetric":
+            step = sample.step()  # first: it sorts a rounded column, whose median is then free
+            center = self._center(sample, encoding)
+            return center, *_symmetric(sample, center, step, gaps.kappa1(n, self.false_alarms))
+        share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else np.inf
+        rate = np.minimum(self.false_alarms, share * n)
+        ends = tails.Ends.of(sample)
+        center = ends.median if self.center == "median" else self._center(sample, encoding)
+        normal, kappa = ends.looks_normal(), gaps.simulated_kappa1(n, rate, own_median=True)
+        if not isinstance(self.center, str):
+            printed = (n < SHAPELESS) & (rate == self.false_alarms)
+            normal |= printed
+            kappa = np.where(printed, gaps.kappa1(n, self.false_alarms), kappa)
+        lower, upper = tails.limits(ends, rate, normal)
+        if (paper := normal | np.isnan(lower) | np.isnan(upper)).any():
+            low, high = _symmetric(
+                sample.take(paper), center[paper], ends.step[paper], kappa[paper]
+            )
+            lower[paper], upper[paper] = np.fmax(lower[paper], low), np.fmin(upper[paper], high)
+        if self.timed:
+            reach = tails.extrapolated(sample.deviations(ends.median))
+            lower, upper = np.fmax(lower, ends.median - reach), np.fmin(upper, ends.median + reach)
+        # A few values are often equal by chance. Then only another order of magnitude is odd.
+        if (tied := (n < gaps.FEWEST) & (ends.step > 0)).any():
+            reach = np.where(ends.median == 0, np.inf, 9 * np.abs(ends.median))
+            lower = np.where(tied, np.minimum(lower, ends.median - reach), lower)
+            upper = np.where(tied, np.maximum(upper, ends.median + reach), upper)
+        # A mean, or a given center, may lie beyond a limit that was measured from the median.
+        center = np.where((lower <= center) & (center <= upper), center, ends.median)
+        return center, lower, upper
 
     def _center(self, sample: Sample, encoding: Encoding) -> Floats:
         if isinstance(self.center, str):
@@ -68,6 +111,14 @@ class ClubOD(ColumnMethod):
                 "Use center='median', or subtract your center and pass the durations with center=0."
             )
         return np.full(sample.count, float(self.center - encoding.origin))
+
+
+def _symmetric(
+    sample: Sample, center: Floats, step: Floats, kappa: Floats
+) -> tuple[Floats, Floats]:
+    """The paper's limits."""
+    cut = gaps.cut(sample.deviations(center), gaps.Rounding(step, step, center), kappa)
+    return -_edge(-center, cut), _edge(center, cut)
 
 
 def _edge(center: Floats, cut: gaps.Cut) -> Floats:

@@ -14,6 +14,9 @@ from dfoutliers.stats.sample import Sample, SortedValues
 from dfoutliers.work import CHUNK, spans
 
 FEWEST = 8
+"""Where the paper's Table 1 starts."""
+SMALLEST = 4
+"""Where our calibration starts."""
 KAPPA2 = 2.0
 FALSE_ALARMS = 0.15
 RARE = 0.02
@@ -34,7 +37,7 @@ _NODES = 6
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """Where each group's scores are cut. All NaN for a group of fewer than `FEWEST`."""
+    """Where each group's scores are cut. All NaN for a group of fewer than `SMALLEST`."""
 
     good: Floats
     """The last good score."""
@@ -45,17 +48,38 @@ class Cut:
 
 
 @functools.cache
-def _calibration() -> tuple[Floats, Floats, Floats]:
+def _calibration(own_median: bool) -> tuple[Floats, Floats, Floats]:
     table = json.loads(resources.files(__package__).joinpath("kappa.json").read_text())
-    sizes = np.array([float(size) for size in table["kappa"]])
-    return np.log(sizes), np.log(table["rates"]), np.log(list(table["kappa"].values()))
+    rows = table["kappa"] | (table["median"] if own_median else {})
+    sizes = sorted(map(int, rows))
+    # At 4 values, the highest rate is beyond reach, and its threshold is 0.
+    kappas = np.maximum([rows[str(size)] for size in sizes], 1)
+    return np.log(sizes), np.log(table["rates"]), np.log(kappas)
+
+
+def simulated_kappa1(n: Ints, false_alarms: Floats | float, *, own_median: bool = False) -> Floats:
+    """The global threshold at which clean normal samples lose so many rows, on average."""
+    sizes, rates, table = _calibration(own_median)
+    (row, down), (column, across) = (
+        _between(np.log(np.maximum(wanted, 1e-9)), known)
+        for wanted, known in ((n, sizes), (false_alarms, rates))
+    )
+    above, below = (
+        table[at, column] + (table[at, column + 1] - table[at, column]) * across
+        for at in (row, row + 1)
+    )
+    return np.asarray(np.exp(above + (below - above) * down))
+
+
+def _between(wanted: Floats, known: Floats) -> tuple[Ints, Floats]:
+    place = np.interp(wanted, known, np.arange(len(known)))
+    before = np.minimum(place.astype(np.intp), len(known) - 2)
+    return before, place - before
 
 
 def kappa1(n: Ints, false_alarms: float = FALSE_ALARMS) -> Floats:
     """The global threshold: the paper's Table 1, extended in N and in rate by simulation."""
-    sizes, rates, table = _calibration()
-    column = [np.interp(np.log(false_alarms), rates, row) for row in table]
-    simulated = np.exp(np.interp(np.log(np.maximum(n, 1)), sizes, column))
+    simulated = simulated_kappa1(n, false_alarms)
     printed = np.interp(n, list(TABLE_1), list(TABLE_1.values()))
     if false_alarms != FALSE_ALARMS:  # a higher rate must never be the stricter one
         printed = (np.minimum if false_alarms > FALSE_ALARMS else np.maximum)(printed, simulated)
@@ -83,12 +107,11 @@ class Rounding:
         return np.asarray(self.precision * (np.abs(self.offset[groups]) + np.abs(scores)))
 
 
-def cut(scores: Sample, rounding: Rounding, false_alarms: float = FALSE_ALARMS) -> Cut:
-    """Find each group's border."""
+def cut(scores: Sample, rounding: Rounding, kappa: Floats) -> Cut:
+    """Find each group's border, given its κ1."""
     found = Cut(*np.full((3, scores.count), np.nan))
-    kappa = kappa1(scores.n, false_alarms)
     for ordered in scores.sorted_values():
-        enough = scores.n[ordered.groups] >= FEWEST
+        enough = scores.n[ordered.groups] >= SMALLEST
         if not enough.any():
             continue
         if not enough.all():
@@ -113,7 +136,8 @@ def cut_scores(scores: Sample, finest: Floats, coarsest: Floats) -> Floats:
     if finest.any():  # a step that spans all the scores is the outliers' own doing
         finest = np.minimum(finest, np.ptp(scores.quantiles([0, 1]), axis=0))
     step = np.maximum(scores.step(), finest)
-    return cut(scores, Rounding(step, np.maximum(step, coarsest), 0 * step, 1e-9)).limit
+    rounding = Rounding(step, np.maximum(step, coarsest), 0 * step, 1e-9)
+    return np.where(scores.n < FEWEST, np.nan, cut(scores, rounding, kappa1(scores.n)).limit)
 
 
 class GapSearch:

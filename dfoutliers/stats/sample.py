@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.stats import ordering
 from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.groups import Groups
@@ -77,6 +77,14 @@ class Sample(ABC):
     @abstractmethod
     def _moments(self, lower: Floats, upper: Floats) -> Moments: ...
 
+    def by_size(self) -> Iterator[tuple[Ints, Sample]]:
+        """Sets of groups of similar size, each as a sample of its own."""
+        yield np.arange(self.count), self
+
+    def take(self, groups: Bools) -> Sample:
+        """Some of the groups of a sample from `by_size`, and at least one."""
+        return self
+
     def moments(self, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> Moments:
         """The moments of the values from `lower` to `upper`."""
         return self._moments(
@@ -131,6 +139,22 @@ class ArraySample(Sample):
             whole = Moments.merge(parts)
             n[ids], mean[ids], root[ids] = whole.n, whole.mean, whole.root
         return Moments(n, mean, root)
+
+    def by_size(self) -> Iterator[tuple[Ints, Sample]]:
+        if self.count == 1:
+            yield from super().by_size()
+            return
+        for ids, block in self._sort():
+            yield ids, self._of_sorted(block, self.n[ids])
+
+    def take(self, groups: Bools) -> Sample:
+        return self if groups.all() else self._of_sorted(self._sort()[0][1][groups], self.n[groups])
+
+    @classmethod
+    def _of_sorted(cls, block: Floats, n: Ints) -> ArraySample:
+        sample = cls([(np.arange(len(block)), block)], len(block), own=True)
+        sample._sorted, sample._n = True, n
+        return sample
 
     def _scratch(self) -> list[tuple[Ints, Floats]]:
         """The blocks as memory of our own, in which infinities have become NaN."""

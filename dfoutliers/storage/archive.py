@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import lzma
 import os
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +20,12 @@ from dfoutliers.files import replacing
 from dfoutliers.storage import contents
 from dfoutliers.version import __version__
 
-FORMAT, VERSION = "dfoutliers-model", 1
+FORMAT, VERSION = "dfoutliers-model", contents.VERSION
 HEADER = "model.json"
 _DTYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}
 _DAMAGE = (
     ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError,
-    ValueError, zipfile.BadZipFile, pa.ArrowException,
+    ValueError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException,
 )  # fmt: skip
 
 
@@ -86,7 +88,10 @@ def _unpack(archive: zipfile.ZipFile, path: Path, max_bytes: int) -> tuple[Fitte
             f"{path} has format version {header['version']}, newer than the version {VERSION} that "
             f"dfoutliers {__version__} reads. Upgrade dfoutliers."
         )
-    if header["version"] != VERSION or header["library"] not in ("pandas", "polars"):
+    if header["version"] not in range(1, VERSION + 1) or header["library"] not in (
+        "pandas",
+        "polars",
+    ):
         raise ValueError("its version or library is unknown")
     arrays = {}
     for name, layout in header["arrays"].items():

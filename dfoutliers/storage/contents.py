@@ -1,179 +1,144 @@
-"""A fit as JSON values and named arrays, and back."""
+"""A fit as JSON values and three arrays, and back."""
 
 from __future__ import annotations
 
-import datetime as dt
 import math
+from collections.abc import Mapping
 from dataclasses import fields
-from decimal import Decimal
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from dfoutliers import methods
-from dfoutliers.columns import NANOSECONDS, Encoding, Kind
-from dfoutliers.engine.by_column import ColumnFit
-from dfoutliers.engine.by_row import RowFit
+from dfoutliers.columns import Column
+from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.errors import ModelFileError
-from dfoutliers.frames import arrow
 from dfoutliers.frames.keys import Keys
-from dfoutliers.methods.base import ColumnMethod, Limits, RowMethod
+from dfoutliers.methods.base import Method
+from dfoutliers.stats.groups import Groups
+from dfoutliers.storage import version1
+from dfoutliers.storage.records import NAMES, RECORDS
+from dfoutliers.storage.values import (
+    describe,
+    describe_key,
+    encoding_of,
+    from_json,
+    key_values,
+    require,
+    to_json,
+)
 
-VERSION = 1
+VERSION = 2
 
 Arrays = dict[str, np.ndarray]
-
-_ROW_ARRAYS = ("n", "center", "unit", "limit")
-_READERS: dict[str, Any] = {
-    "datetime": dt.datetime.fromisoformat,
-    "date": dt.date.fromisoformat,
-    "time": dt.time.fromisoformat,
-    "microseconds": lambda count: dt.timedelta(microseconds=count),
-    "decimal": Decimal,
-    "float": float,
-    "tuple": lambda items: tuple(map(_from_json, items)),
-}
-
-
-def _to_json(value: Any) -> Any:
-    """A name, label, key or option. What JSON lacks becomes an object of one entry."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not math.isfinite(value):
-        return {"float": str(value)}
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, tuple):
-        return {"tuple": [_to_json(item) for item in value]}
-    if isinstance(value, Decimal):
-        return {"decimal": str(value)}
-    if isinstance(value, dt.timedelta):
-        return {"microseconds": value // dt.timedelta(microseconds=1)}
-    for kind in (dt.datetime, dt.date, dt.time):
-        if isinstance(value, kind):
-            return {kind.__name__: value.isoformat()}
-    raise ModelFileError(f"{value!r} cannot be saved as a name or label. Make it a string.")
-
-
-def _from_json(value: Any) -> Any:
-    if not isinstance(value, dict):
-        hash(value)  # a list has no place here
-        return value
-    [(tag, content)] = value.items()
-    return _READERS[tag](content)
-
-
-def _describe(name: Any, encoding: Encoding) -> dict[str, Any]:
-    described = {field.name: getattr(encoding, field.name) for field in fields(encoding)}
-    return {"name": _to_json(name), **described, "labels": list(map(_to_json, encoding.labels))}
-
-
-def _encoding(entry: dict[str, Any]) -> Encoding:
-    kind, unit, origin = entry["kind"], entry["unit"], entry["origin"]
-    units = [None] if kind in ("number", "boolean", "category") else NANOSECONDS
-    _require(
-        kind in get_args(Kind) and unit in units and isinstance(origin, int), "a column's type"
-    )
-    labels = tuple(map(_from_json, entry["labels"]))
-    return Encoding(kind, origin, bool(entry["integer"]), unit, entry["zone"], labels)
-
-
-def _key(name: Any, values: pa.Array) -> dict[str, Any]:
-    encoding = arrow.describe(values.type)
-    cells = (arrow.ticks(values) if encoding.temporal else values).to_pylist()
-    return {**_describe(name, encoding), "values": list(map(_to_json, cells))}
-
-
-def _key_values(entry: dict[str, Any]) -> pa.Array:
-    encoding, cells = _encoding(entry), list(map(_from_json, entry["values"]))
-    if encoding.temporal:
-        dtype = arrow.arrow_type(encoding)
-        return pa.array(cells, pa.int32() if dtype.bit_width == 32 else pa.int64()).cast(dtype)
-    unsigned = encoding.integer and any(cell is not None and cell >= 2**63 for cell in cells)
-    return arrow.plain(pa.array(cells, pa.uint64() if unsigned else None))
+_POOLS = {"f": "floats", "i": "integers", "b": "booleans"}
 
 
 def take_apart(fitted: Fitted) -> tuple[dict[str, Any], Arrays]:
-    header = {
-        "method": fitted.method.name,
-        "options": {name: _to_json(value) for name, value in fitted.method.options().items()},
-        "columns": [
-            _describe(*pair) for pair in zip(fitted.columns, fitted.encodings, strict=True)
-        ],
-        "by": [_key(*pair) for pair in zip(fitted.by, fitted.keys.values, strict=True)],
+    pools = {
+        "floats": [np.empty(0)],
+        "integers": [np.empty(0, np.int64)],
+        "booleans": [np.empty(0, bool)],
     }
-    state = fitted.state
-    if isinstance(state, ColumnFit):
-        arrays = {
-            name: np.array([getattr(limits, name) for limits in state.limits])
-            for name in Limits.ARRAYS
-        }
-        for mark in state.limits[0].marks:
-            arrays[f"marks/{mark}"] = np.array([limits.marks[mark] for limits in state.limits])
-        return header, arrays
-    assert isinstance(state, RowFit)
-    arrays = {name: getattr(state, name) for name in _ROW_ARRAYS}
-    arrays["fitted"] = np.array([each is not None for each in state.states], bool)
-    if arrays["fitted"].any():
-        for field in fields(state.method.state):
-            parts = [np.asarray(getattr(s, field.name)) for s in state.states if s is not None]
-            arrays[f"state/{field.name}"] = np.concatenate([part.ravel() for part in parts])
-            arrays[f"shape/{field.name}"] = np.array([part.shape for part in parts], np.int64)
-    return header, arrays
+    sizes = dict.fromkeys(pools, 0)
+
+    def pack(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            pool = _POOLS[value.dtype.kind]
+            pools[pool].append(value.ravel())
+            sizes[pool] += value.size
+            return {"array": [pool, sizes[pool] - value.size, *value.shape]}
+        if isinstance(value, Method):
+            return None if value is fitted.method else {"method": _describe_method(value)}
+        if type(value) in NAMES:
+            entries = {field.name: pack(getattr(value, field.name)) for field in fields(value)}
+            return {"record": [NAMES[type(value)], entries]}
+        if isinstance(value, Mapping):
+            return {"mapping": {name: pack(each) for name, each in value.items()}}
+        return {"tuple": list(map(pack, value))} if isinstance(value, tuple) else to_json(value)
+
+    header = {
+        **_describe_method(fitted.method),
+        "columns": list(map(describe, fitted.columns, fitted.encodings)),
+        "context": list(map(describe, fitted.context, fitted.context_encodings)),
+        "by": list(map(describe_key, fitted.by, fitted.keys.values)),
+        "fit": pack(fitted.state),
+        "typical": pack(fitted.typical),
+    }
+    return header, {name: np.concatenate(parts) for name, parts in pools.items()}
+
+
+def _describe_method(method: Method) -> dict[str, Any]:
+    if reason := method.unsaveable():
+        raise ModelFileError(reason)
+    options = {field.name: to_json(getattr(method, field.name)) for field in fields(method)}
+    return {"method": method.key(), "options": options}
+
+
+def _method(entry: dict[str, Any], implied: Mapping[str, Any]) -> Method:
+    if (kind := methods.stored(entry["method"])) is None:
+        raise ModelFileError(
+            f"The model uses the method {entry['method']!r}, which this release lacks. "
+            "Upgrade dfoutliers."
+        )
+    return kind(**{name: from_json(value) for name, value in entry["options"].items()}, **implied)
 
 
 def put_together(header: dict[str, Any], arrays: Arrays) -> Fitted:
-    if header["method"] not in methods.METHODS:
-        raise ModelFileError(
-            f"The model uses the method {header['method']!r}, which this release lacks. "
-            "Upgrade dfoutliers."
+    old = header["version"] == 1
+    method = _method(header, version1.options(header) if old else {})
+
+    def unpack(value: Any) -> Any:
+        match value:
+            case {"array": [pool, start, *shape]}:
+                return arrays[pool][start : start + math.prod(shape)].reshape(shape)
+            case {"method": entry}:
+                return _method(entry, {})
+            case {"record": [name, entries]}:
+                found = {field: unpack(each) for field, each in entries.items()}
+                return RECORDS[name](
+                    **found | ({"method": method} if found.get("method", 0) is None else {})
+                )
+            case {"mapping": entries}:
+                return {name: unpack(each) for name, each in entries.items()}
+            case {"tuple": items}:
+                return tuple(map(unpack, items))
+        return from_json(value)
+
+    def names(entries: list[dict[str, Any]]) -> tuple[Any, ...]:
+        return tuple(from_json(entry["name"]) for entry in entries)
+
+    columns, context = header["columns"], header.get("context", [])
+    encodings = tuple(map(encoding_of, columns))
+    keys = Keys(names(header["by"]), tuple(map(key_values, header["by"])))
+    require(len(columns) > 0 and all(len(v) == keys.count for v in keys.values), "the groups")
+    state = version1.state(method, encodings, keys.count, arrays) if old else unpack(header["fit"])
+    typical = version1.typical(state) if old else unpack(header["typical"])
+    fitted = Fitted(
+        names(columns),
+        encodings,
+        keys,
+        state,
+        names(context),
+        tuple(map(encoding_of, context)),
+        typical,
+    )
+    _try_out(fitted)
+    return fitted
+
+
+def _try_out(fitted: Fitted) -> None:
+    """Raise now, and not in a pipeline, if the parts of a fit do not belong together."""
+    shape = (len(fitted.columns), count := fitted.keys.count)
+    require(fitted.state.check(*shape), "the fit")
+    require(all(each.shape == shape for each in fitted.typical.values()), "the typical values")
+    codes = np.array([0, count - 1][:count], np.intp)
+    columns, context = (
+        [Column(name, np.zeros(len(codes)), encoding) for name, encoding in zip(*pair, strict=True)]
+        for pair in ((fitted.columns, fitted.encodings), (fitted.context, fitted.context_encodings))
+    )
+    if not fitted.method.judges_rows:
+        fitted.state.judge(
+            Batch(columns, Groups(len(codes), count + 1, codes), fitted.keys, context)
         )
-    options = {name: _from_json(value) for name, value in header["options"].items()}
-    method = methods.create(header["method"], options)
-    names = tuple(_from_json(entry["name"]) for entry in header["columns"])
-    encodings = tuple(map(_encoding, header["columns"]))
-    by = tuple(_from_json(entry["name"]) for entry in header["by"])
-    keys = Keys(by, tuple(map(_key_values, header["by"])))
-    _require(len(names) > 0 and all(len(v) == keys.count for v in keys.values), "the groups")
-    if isinstance(method, ColumnMethod):
-        _require(all(a.shape == (len(names), keys.count) for a in arrays.values()), "the limits")
-        marks = {name[6:]: values for name, values in arrays.items() if name.startswith("marks/")}
-        limits = [
-            Limits(
-                **{name: arrays[name][at] for name in Limits.ARRAYS},
-                marks={name: values[at] for name, values in marks.items()},
-            )
-            for at in range(len(names))
-        ]
-        return Fitted(names, encodings, keys, ColumnFit(method, tuple(limits)))
-    assert isinstance(method, RowMethod)
-    return Fitted(names, encodings, keys, _row_fit(method, encodings, keys.count, arrays))
-
-
-def _row_fit(
-    method: RowMethod[Any], encodings: tuple[Encoding, ...], groups: int, arrays: Arrays
-) -> RowFit:
-    n, center, unit, limit = (arrays[name] for name in _ROW_ARRAYS)
-    _require(n.shape == limit.shape == arrays["fitted"].shape == (groups,), "the groups")
-    _require(center.shape == unit.shape == (groups, len(encodings)), "the scaling")
-    _require(bool(np.isnan(limit[~arrays["fitted"]]).all()), "the limits")
-    present = np.flatnonzero(arrays["fitted"]).tolist()
-    found: list[dict[str, Any]] = [{} for _ in present]
-    for field in fields(method.state) if len(present) else ():
-        shapes = arrays[f"shape/{field.name}"]
-        parts = np.split(arrays[f"state/{field.name}"], np.cumsum(shapes.prod(axis=1))[:-1])
-        for values, part, shape in zip(found, parts, shapes, strict=True):
-            values[field.name] = part.reshape(shape) if len(shape) else part.item()
-    states: list[Any] = [None] * groups
-    for group, values in zip(present, found, strict=True):
-        states[group] = method.state(**values)
-    labels = np.array([len(encoding.labels) for encoding in encodings])
-    fit = RowFit(method, n, center, unit, labels, tuple(states), limit)
-    _require(all(states[group].check(fit.space(group).width) for group in present), "the state")
-    return fit
-
-
-def _require(holds: bool, what: str) -> None:
-    if not holds:
-        raise ValueError(f"the entries for {what} do not agree")

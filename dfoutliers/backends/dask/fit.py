@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from dask.base import compute
+from dask.delayed import delayed
 
 from dfoutliers import frames
 from dfoutliers.backends.dask.groups import Judged, inputs_of, learn_groups, named
@@ -20,6 +22,7 @@ from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted, Fitting, Run, read_batch
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan, passed_over, require_testable
+from dfoutliers.errors import OptionError
 from dfoutliers.frames import arrow
 from dfoutliers.frames.keys import Keys
 from dfoutliers.frames.text import SAMPLE
@@ -109,7 +112,19 @@ def learn(
     if plan.method.history:
         windows, fitted = Windows.of(frame, plan)
         found = parts_of(frame).then(frames.wrap).reduce(partial(fitted.notes, own=True), notes.add)
-        return Learnt(fitted, [*plan.notes, *found], windows=windows)
+        learnt = Learnt(fitted, [*plan.notes, *found], windows=windows)
+        if with_scores is not None:
+            pieces = frame.to_delayed(optimize_graph=False)
+            counts = compute(
+                *(delayed(_counts)(learnt, part, at) for at, part in enumerate(pieces))
+            )  # type: ignore[no-untyped-call]
+            learnt.notes.append(fitted.many_flagged(np.sum(counts, axis=0)))
+        return learnt
+    if plan.method.timed and not plan.by:
+        raise OptionError(
+            "On Dask, time= needs by=, as each series must fit one worker. For one series, compute "
+            "it, or fit a model on its history and apply that to the Dask frame."
+        )
     parts = parts_of(frame).then(partial(inputs_of, plan)).then(partial(named, plan))
     survey = parts.reduce(partial(_Survey.of, plan), _Survey.merge)
     plan = plan.without([name for name in plan.columns if name not in survey.encodings])
@@ -122,6 +137,10 @@ def learn(
     layout = Batch([blank[name] for name in plan.columns], Groups(0), Keys(), context)
     fitting = Fitting(plan, layout, parts.then(partial(read_batch, plan, like)), trusted)
     return Learnt(fitting.fitted, fitting.notes(judging=with_scores is not None))
+
+
+def _counts(learnt: Learnt, part: Any, number: int) -> Any:
+    return learnt.fitted.counts(learnt.run(frames.wrap(part), number).verdict)
 
 
 def _present(part: pd.DataFrame) -> list[Any]:
@@ -144,7 +163,9 @@ class _Survey:
 
     @classmethod
     def of(cls, plan: Plan, table: frames.Table) -> _Survey:
-        columns = [table.read(n) for n in (*plan.columns, *plan.context) if not table.is_empty(n)]
+        columns = [table.read(n) for n in plan.columns if not table.is_empty(n)]
+        read = table.read_time if plan.method.timed else table.read
+        columns += [read(n) for n in plan.context if not table.is_empty(n)]
         sizes = {c.name: np.nanmax(np.abs(c.values + c.encoding.origin)) for c in columns}
         return cls(len(table), {c.name: c.encoding for c in columns}, sizes)
 

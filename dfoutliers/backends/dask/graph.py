@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
@@ -16,15 +16,20 @@ from dfoutliers import frames
 from dfoutliers.backends.base import Backend, Call, Outcome, Task
 from dfoutliers.backends.dask.deferred import Deferred
 from dfoutliers.backends.dask.fit import Learnt, applying, learn, narrowed, parts_of
-from dfoutliers.columns import Ints
+from dfoutliers.columns import Column, Encoding, Ints
 from dfoutliers.engine import notes
-from dfoutliers.engine.fitted import Fitted, Run, run
+from dfoutliers.engine.batch import Batch
+from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Note
-from dfoutliers.engine.outputs import Output, clip_notes, produce, produce_frame
+from dfoutliers.engine.outputs import Output, mending_notes, produce, produce_frame
 from dfoutliers.engine.plan import Plan, make_plan
+from dfoutliers.engine.stored import StoredVerdict
 from dfoutliers.errors import ColumnError, OptionError, warn
+from dfoutliers.frames import arrow
+from dfoutliers.frames.keys import Keys
 from dfoutliers.frames.text import SAMPLE
+from dfoutliers.stats.groups import Groups
 
 EXPLAIN_SAMPLE = 100_000
 
@@ -38,6 +43,7 @@ class DaskBackend(Backend):
         self.native = native
         self._empty = frames.wrap(native._meta)
         self.frame = native if native.ndim == 2 else native.to_frame(self._empty.names[0])
+        self._series = native if native.ndim == 1 else None
         self._unnamed: list[Hashable] = []
 
     def _head(self) -> frames.Table:
@@ -45,9 +51,13 @@ class DaskBackend(Backend):
         return frames.wrap(first if len(first) else self.native.head(SAMPLE, npartitions=-1))
 
     def plan(self, call: Call) -> Plan:
-        if any(map(frames.is_dask, call.by if isinstance(call.by, list) else [call.by])):
-            raise OptionError("On Dask, by names columns: call the method on the DataFrame.")
-        arguments = (call.columns, call.method, call.by, call.options)
+        by = call.by
+        if by is not None and not self._empty.has(by):
+            by = list(map(self._named_key, by if isinstance(by, list | tuple) else [by]))
+        columns = call.columns
+        if columns is None and self.derived and self._series is not None:
+            columns = self._empty.names[:1]
+        arguments = (columns, call.method, by, call.options)
         # Only its values tell what an object column holds.
         opaque = any(dtype == np.dtype(object) for dtype in self.frame.dtypes)
         try:
@@ -60,6 +70,38 @@ class DaskBackend(Backend):
             self._unnamed = [name for name in names if self._empty.kind(name) == "category"]
         return plan
 
+    def _named_key(self, key: Any) -> Any:
+        """A key as a name. One that must be computed joins the frame until the verb is done."""
+        if isinstance(key, pd.Grouper):
+            if getattr(key.freq, "n", 1) != 1:
+                raise OptionError(
+                    "On Dask, a Grouper's freq must be one unit, as wider bins start at the first "
+                    "row. Give a Series such as ddf['t'].dt.floor('7D') instead."
+                )
+            key = self.frame.map_partitions(
+                _group_labels, key, meta=_group_labels(self.frame._meta, key)
+            )
+        if isinstance(key, pd.Series | np.ndarray):
+            raise OptionError("On Dask, a by key is a name, a Dask Series or a Grouper.")
+        if not frames.is_dask(key):
+            return key
+        name = (
+            key.name
+            if isinstance(key.name, str) and not self._empty.has(key.name)
+            else f"by_{len(self.derived)}"
+        )
+        self.derived = [*self.derived, name]
+        self.native = self.frame = self.frame.assign(**{name: key})
+        self._empty = frames.wrap(self.frame._meta)
+        return name
+
+    def _restored(self, frame: Any, one_column: bool = True) -> Any:
+        """A verb's frame without the computed keys."""
+        if not self.derived:
+            return frame
+        frame = frame.drop(columns=list(self.derived))
+        return frame[frame.columns[0]] if one_column and self._series is not None else frame
+
     def accept(self, fitted: Fitted) -> None:
         fitted.require(self._empty)
         if not fitted.suits(self._empty):
@@ -69,8 +111,8 @@ class DaskBackend(Backend):
         learnt = learn(self.frame, plan, self._unnamed, trusted=trusted)
         return learnt.fitted, learnt.notes
 
-    def column_names(self) -> Sequence[Hashable]:
-        return self._empty.names
+    def schema(self) -> frames.Table:
+        return self._empty
 
     def in_memory(self, call: str) -> Any:
         raise OptionError(
@@ -111,8 +153,8 @@ class DaskBackend(Backend):
     def _learn_aloud(self, task: Task, output: Output) -> Learnt:
         learnt = self._learn(task, output)
         notes.give(learnt.notes)
-        if output == "clip" and not learnt.limits_everything:
-            notes.give(self.over(task, learnt, clip_notes, notes.add))
+        if mending_notes(output, self._blank(task)) and not learnt.limits_everything:
+            notes.give(self.over(task, learnt, partial(mending_notes, output), notes.add))
         return learnt
 
     def mapped(self, task: Task, learnt: Deferred[Learnt], finish: Finish, *, keep: bool) -> Any:
@@ -129,11 +171,15 @@ class DaskBackend(Backend):
 
     def _blank(self, task: Task) -> Run:
         """A run on no rows, which gives Dask the types of an output."""
-        method = task.method
-        if method.label_column is not None:
-            method = replace(method, clusters=None)  # type: ignore[call-arg]
-        numbers = frames.wrap(self._empty.build(dict.fromkeys(task.columns, np.empty(0))))
-        return replace(run(numbers, Plan(method, task.columns)), table=self._empty)
+        batch = Batch(
+            [Column(name, np.empty(0), self._encoding(name)) for name in task.columns],
+            Groups(0),
+            Keys(),
+        )
+        return Run(self._empty, task, StoredVerdict.blank(batch, task.method.has_p_values), [])  # type: ignore[arg-type]
+
+    def _encoding(self, name: Hashable) -> Encoding:
+        return arrow.describe(self._empty.dtype(name))
 
     def over(self, task: Task, learnt: Learnt, finish: Finish, merge: Any) -> Any:
         """`finish` of every partition's run, merged, now."""
@@ -151,11 +197,15 @@ class DaskBackend(Backend):
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
         finish = partial(_assigned, output, task.columns, names)
-        return self.mapped(task, self._deferred(task, output), finish, keep=True)
+        mapped = self.mapped(task, self._deferred(task, output), finish, keep=True)
+        return self._restored(mapped, output != "flag")
 
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
         learnt = self._deferred(task, "mask")
-        return [self.mapped(task, learnt, partial(_selected, side), keep=True) for side in flagged]
+        return [
+            self._restored(self.mapped(task, learnt, partial(_selected, side), keep=True))
+            for side in flagged
+        ]
 
     def tally(self, task: Task) -> tuple[Tally, list[Note]]:
         learnt, finish = self._learn(task, "tally"), partial(Tally.of, columns=task.columns)
@@ -186,6 +236,11 @@ class DaskOutcome(Outcome):
             self.task, self.fit.value(), _counts, _add_counts
         )
         return found
+
+
+def _group_labels(part: pd.DataFrame, grouper: Any) -> Any:
+    table = frames.wrap(part).keyed(grouper)[0]
+    return next(iter(table.extra.values())).set_axis(part.index)
 
 
 def _first_rows(part: Any) -> Any:

@@ -63,7 +63,9 @@ class Judged:
 
 
 def _hashes(batch: Batch) -> Hashes:
-    return hash_rows([column.values for column in batch.columns], batch.groups.n_rows)
+    return hash_rows(
+        [column.values for column in (*batch.columns, *batch.context)], batch.groups.n_rows
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,11 @@ def learn_groups(
     keys = _names(plan)[: len(plan.by)]
     at_once = with_scores is not None and plan.method.judges_rows
     at_once = at_once and len(plain[keys].drop_duplicates()) * SMALL_GROUP > rows
+    # A fitted row of a series is expected from its neighbours, which other partitions may hold.
+    at_once |= with_scores is not None and plan.method.timed
+    for name in keys:  # older pandas hashes 0.0 and -0.0 apart
+        if plain[name].dtype.kind == "f":
+            plain[name] += 0.0
     fit = partial(_shard, plan, like, trusted, with_scores, at_once)
     shards = Parts[Any](plain.shuffle(keys, ignore_index=True).to_delayed()).map(fit)
     shards = [shard for shard in shards if shard.fitted.keys.count] or shards[:1]
@@ -133,5 +140,7 @@ def _shard(
     fitted, found = fitting.fitted, fitting.notes(judging=with_scores is not None)
     if not at_once:
         return Shard(fitted, found)
-    judged = Judged.of(fitting.source.whole(), fitting.verdicts.whole(), bool(with_scores))
+    batch = fitting.source.whole()
+    batch = batch if fitted.context else replace(batch, context=())
+    judged = Judged.of(batch, fitting.verdicts.whole(), bool(with_scores))
     return Shard(replace(fitted, state=fitted.state.summary()), found, judged)

@@ -40,9 +40,14 @@ class Parts(Source[T]):
     pieces: Sequence[Any]
     steps: tuple[Callable[[Any], Any], ...] = ()
 
-    def then(self, step: Callable[[T], R], *, keep: bool = False) -> Parts[R]:
-        parts = Parts[R](self.pieces, (*self.steps, step))
-        return Parts(persist(*parts._tasks())) if keep else parts  # type: ignore[no-untyped-call]
+    def then(self, step: Callable[[T], R]) -> Parts[R]:
+        return Parts(self.pieces, (*self.steps, step))
+
+    def beside(self, step: Callable[[T], R], *, keep: bool = False) -> Source[tuple[T, R]]:
+        if not keep:
+            return super().beside(step)
+        kept = persist(*self.then(step)._tasks())  # type: ignore[no-untyped-call]
+        return Parts([delayed(tuple)(pair) for pair in zip(self._tasks(), kept, strict=True)])
 
     def _tasks(self) -> list[Any]:
         run = delayed(partial(_through, self.steps), name=None, pure=False)

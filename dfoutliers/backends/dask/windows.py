@@ -38,7 +38,7 @@ class Windows:
         histories = [tails[0].iloc[:0]]
         for tail in tails:
             histories.append(_tail(plan, size, frames.wrap(pd.concat([histories[-1], tail]))))
-        return cls(plan, checksums, histories[:-1]), Fitting.of(
+        return cls(replace(plan, typical=()), checksums, histories[:-1]), Fitting.of(
             frames.wrap(histories[-1]), plan
         ).fitted
 

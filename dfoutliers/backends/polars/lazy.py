@@ -31,25 +31,50 @@ class LazyBackend(Backend):
 
     def __init__(self, native: pl.LazyFrame) -> None:
         self.native = native
-        self.schema = native.collect_schema()
-        self._empty = frames.wrap(pl.DataFrame(schema=self.schema))
+        self._types = native.collect_schema()
+        self._empty = frames.wrap(pl.DataFrame(schema=self._types))
         self._unnamed: list[str] = []
+        self._keys: dict[Hashable, pl.Expr] = {}
 
     def _head(self) -> frames.Table:
         return frames.wrap(self.native.head(SAMPLE).collect())
 
     def plan(self, call: Call) -> Plan:
-        arguments = (call.columns, call.method, call.by, call.options)
+        by = call.by
+        if by is not None and not self._empty.has(by):
+            by = list(map(self._named_key, by if isinstance(by, list | tuple) else [by]))
+        arguments = (call.columns, call.method, by, call.options)
         try:
-            plan = make_plan(self._empty, *arguments)
-        except ColumnError:
-            plan = make_plan(self._head(), *arguments)  # words the error with a sample value
+            plan = make_plan(self._extended(self._empty, 0), *arguments)
+        except ColumnError:  # word the error with a sample value
+            plan = make_plan(self._extended(self._head(), SAMPLE), *arguments)
         if call.columns is None:  # text is looked at when the query runs
             texts = [
-                name for name, dtype in self.schema.items() if dtype in (pl.String, pl.Categorical)
+                name for name, dtype in self._types.items() if dtype in (pl.String, pl.Categorical)
             ]
             self._unnamed = [name for name in texts if name not in plan.inputs]
         return plan
+
+    def _named_key(self, key: Any) -> Any:
+        """A key as a name. One that must be computed is noted in `_keys`."""
+        if isinstance(key, pl.Series | np.ndarray):
+            key = pl.lit(pl.Series(key))
+        if not isinstance(key, pl.Expr) or key.meta.is_column_selection():
+            return key
+        name = key.meta.output_name(raise_if_undetermined=False)
+        if not name or self._empty.has(name) or name in self._keys:
+            name = f"by_{len(self._keys)}"
+        self._keys[name] = key.alias(name)
+        self.derived = list(self._keys)
+        return name
+
+    def _extended(self, table: frames.Table, most: int | None = None) -> frames.Table:
+        return table.extended(
+            {name: table.native.select(key).to_series()[:most] for name, key in self._keys.items()}
+        )
+
+    def _column(self, name: Hashable) -> pl.Expr:
+        return self._keys[name] if name in self._keys else column(name)
 
     def accept(self, fitted: Fitted) -> None:
         fitted.require(self._empty)
@@ -57,21 +82,22 @@ class LazyBackend(Backend):
             fitted.apply(self._head())  # raises, unless the column is merely empty
 
     def _collected(self, names: Sequence[Hashable]) -> EagerBackend:
-        return EagerBackend(frames.wrap(self.native.select(map(column, names)).collect()))
+        return EagerBackend(frames.wrap(self.native.select(map(self._column, names)).collect()))
 
     def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
         backend = self._collected([*plan.inputs, *self._unnamed])
         return backend.learn(_noting(plan, backend.table, self._unnamed), trusted=trusted)
 
-    def column_names(self) -> Sequence[Hashable]:
-        return self.schema.names()
+    def schema(self) -> frames.Table:
+        return self._empty
 
     def in_memory(self, call: str) -> pl.DataFrame:
         return self.native.collect()
 
-    def _pure(self, task: Task) -> LimitExpressions | None:
-        if isinstance(task, Fitted) and task.state.plain:
-            return LimitExpressions(task, self._empty) if task.suits(self._empty) else None
+    def _pure(self, task: Task, output: Output) -> LimitExpressions | None:
+        if isinstance(task, Fitted) and task.state.plain and task.suits(self._empty):
+            pure = LimitExpressions(task, self._empty)
+            return pure if pure.can_produce(output) else None
         return None
 
     def _packed(self, task: Task, output: Output) -> tuple[pl.Expr, int]:
@@ -82,12 +108,12 @@ class LazyBackend(Backend):
             "flag": [pl.Boolean, pl.Float64],
             "tally": [pl.Boolean] * 2 * len(task.columns),
         }
-        types = fixed.get(output) or [self.schema[str(name)] for name in task.columns]
+        types = fixed.get(str(output)) or [self._types[str(name)] for name in task.columns]
         unnamed = self._unnamed if isinstance(task, Plan) else []
         inputs = [str(name) for name in (*task.inputs, *unnamed)]
         if pl.__version__.startswith("1.") and (patterns := list(filter(is_pattern, inputs))):
             raise ColumnError(f"polars 1 takes the name {patterns[0]!r} for a pattern. Rename it.")
-        packed = pl.struct(map(column, inputs)).map_batches(
+        packed = pl.struct(map(self._column, inputs)).map_batches(
             partial(_run_packed, task, output, unnamed),
             return_dtype=pl.Struct({str(at): dtype for at, dtype in enumerate(types)}),
             is_elementwise=isinstance(task, Fitted) and not uses_fdr(task.method),
@@ -96,7 +122,7 @@ class LazyBackend(Backend):
 
     def _staged(self, task: Task, output: Output) -> tuple[pl.LazyFrame, list[pl.Expr]]:
         """A query, and the expressions that read an output's columns from it."""
-        if pure := self._pure(task):
+        if pure := self._pure(task, output):
             return self.native, pure.produce(output)
         # Reading two fields of one struct expression would run it twice.
         packed, width = self._packed(task, output)
@@ -104,7 +130,7 @@ class LazyBackend(Backend):
         return self.native.with_columns(packed.alias(_TEMPORARY)), fields
 
     def series(self, task: Task, output: Output) -> pl.Expr:
-        pure = self._pure(task)
+        pure = self._pure(task, output)
         found = pure.produce(output)[0] if pure else self._packed(task, output)[0].struct.field("0")
         return found.alias(MASK if output == "mask" else SCORE)
 
@@ -125,7 +151,7 @@ class LazyBackend(Backend):
         sums = [mask.cast(pl.Int64).sum() for mask in (*rows, *flagged, *(~t for t in tested))]
         counts = query.select(pl.len(), *(s.alias(str(at)) for at, s in enumerate(sums)))
         n, *found = _collect(counts).row(0)
-        names, first = [*task.by, *task.columns], []
+        names, first = [n for n in (*task.by, *task.columns) if n not in self._keys], []
         for mask, any_found in zip(rows, found, strict=False):
             index = f"{_TEMPORARY}row"
             head = query.with_row_index(index).filter(mask).select(index, *map(column, names))
@@ -136,7 +162,7 @@ class LazyBackend(Backend):
         return Tally(n, found[0], found[1], per_column[0], per_column[1], first[0], first[1]), []
 
     def outcome(self, task: Task) -> Outcome:
-        backend = EagerBackend(frames.wrap(self.native.collect()))
+        backend = EagerBackend(self._extended(frames.wrap(self.native.collect())))
         return backend.outcome(_noting(task, backend.table, self._unnamed))
 
 

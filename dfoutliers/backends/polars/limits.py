@@ -84,12 +84,29 @@ class LimitExpressions:
         return ((values > upper) & values.is_not_nan()).fill_null(False)  # NaN sorts highest
 
     def _score(self, at: int) -> pl.Expr:
-        limits, side = self._state.limits[at], self._state.method.side
+        limits = self._state.limits[at]
+        below, above, top = map(self._lookup, self._state.scoring(limits))
         values = self._values(at).fill_nan(None)
         away = values - self._lookup(limits.center)
-        away = away.abs() if side == "both" else (away if side == "upper" else -away).clip(0)
-        score = (away / self._lookup(self._state.unit(limits))).clip(None, LARGEST)
-        return pl.when(values.is_infinite()).then(np.inf).otherwise(score)
+        divisor = pl.when(away < 0).then(below).otherwise(above)
+        beyond = away.abs() + (away != 0).cast(pl.Float64) * top * (1 + 1e-15)
+        score = pl.when(divisor == 0).then(beyond).otherwise(away.abs() / divisor)
+        return pl.when(values.is_infinite()).then(np.inf).otherwise(score.clip(None, LARGEST))
+
+    def can_produce(self, output: Output) -> bool:
+        """Whether an expression does just what the engine would, which may be to refuse."""
+        if output != "clip":
+            return isinstance(output, str)
+        assert self._schema is not None
+        for name, encoding, limits in self._fitted.limited:
+            dtype = self._schema.dtype(name)
+            if "Int128" in str(self._schema.native.schema[name]):
+                return False
+            if pa.types.is_integer(dtype):
+                least, most = (float(end - encoding.origin) for end in arrow.tick_range(dtype))
+                if (limits.lower > most).any() or (limits.upper < least).any():
+                    return False
+        return True
 
     def _clipped(self, at: int) -> pl.Expr:
         assert self._schema is not None
@@ -163,5 +180,22 @@ def _comparable(key: pl.Expr, values: pa.Array) -> tuple[pl.Expr, pl.Series]:
         whole = pl.Decimal(38, 0)
         return key.cast(whole, strict=False).cast(pl.String), series.cast(whole).cast(pl.String)
     if encoding.temporal:
-        return key.cast(series.dtype), series
+        # A cast to a coarser unit would merge keys that differ.
+        return _nanoseconds(key, encoding), pl.select(
+            _nanoseconds(pl.lit(series), encoding)
+        ).to_series()
     return key.cast(pl.Float64).fill_nan(None), series.cast(pl.Float64)
+
+
+def _nanoseconds(key: pl.Expr, encoding: Encoding) -> pl.Expr:
+    """A temporal key as text that is the same in any unit."""
+    if encoding.kind in ("date", "time"):
+        return key.cast(pl.Int64)
+    duration = encoding.kind == "duration"
+    micro = key.dt.total_microseconds() if duration else key.dt.epoch("us")
+    rest = (
+        (key - micro.cast(pl.Duration("us"))).dt.total_nanoseconds()
+        if duration
+        else key.dt.nanosecond() % 1000
+    )
+    return pl.concat_str(micro, rest, separator=" ")

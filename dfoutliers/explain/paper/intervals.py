@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from dfoutliers.columns import Floats
+from dfoutliers.expected.given.scale import quantiles
 from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.scale import quantiles
 
 POINTS = 1000
 """EM runs on this many evenly spaced order statistics."""

@@ -22,7 +22,7 @@ from dfoutliers.explain.conditions import (
 from dfoutliers.explain.search import evidence, marginal
 from dfoutliers.explain.search.beam import BeamSearch
 from dfoutliers.explain.search.neighbourhoods import Neighbourhoods
-from dfoutliers.explain.search.prediction import Prediction
+from dfoutliers.explain.search.residuals import Residuals
 from dfoutliers.explain.tuning import (
     CLOSE,
     CONDITION_COST,
@@ -73,7 +73,7 @@ class Explainer:
 
     def __init__(self, population: Population, required: Requirements) -> None:
         self.population, self.required = population, required
-        self.prediction = Prediction(population)
+        self.prediction = Residuals(population)
         self.fewest = min(max(population.n // 12, 8), 20)
         """The fewest peers that a rule may have."""
         self.least = evidence.threshold(FALSE_ALARMS / len(population.properties))

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from dfoutliers.columns import Floats
+from dfoutliers.expected.given.scale import quantiles
 from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.scale import quantiles
 from dfoutliers.explain.search.evidence import deviations
 
 STRONGEST = 99.0

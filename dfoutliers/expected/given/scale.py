@@ -6,12 +6,12 @@ between two clusters. A shifted logarithm, chosen from the quantiles, does neith
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-
-KNEE = 2.5
-"""Beyond this the scale is compressed, so that one wild value cannot steer a fit."""
+from dfoutliers.expected.given.tuning import KNEE
 
 
 def quantiles(distinct: Floats, below: Ints, shares: Floats | list[float]) -> Floats:
@@ -20,35 +20,60 @@ def quantiles(distinct: Floats, below: Ints, shares: Floats | list[float]) -> Fl
     return np.asarray(distinct[below.searchsorted(ranks, "right") - 1])
 
 
+@dataclass(frozen=True)
 class Scale:
     """An increasing map that is the same for a column in any unit."""
 
-    def __init__(self, distinct: Floats, below: Ints) -> None:
+    center: float
+    span: float
+    sign: float = 1.0
+    edge: float = 0.0
+    pole: float | None = None
+    middle: float = 0.0
+    spread: float = 1.0
+    knee: float = KNEE
+
+    @classmethod
+    def of(cls, distinct: Floats, below: Ints, *, linear: bool = False) -> Scale:
         shares = [0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99]
         points = quantiles(distinct, below, shares)
         if points[1] == points[5]:  # nearly constant: the other values set the scale
             points = quantiles(distinct, np.arange(len(distinct) + 1), shares)
-        self.centre = float(points[3])
-        self.span = float(points[5] / 2 - points[1] / 2) or 1.0
-        points = self._reduced(points)
-        low, high = points[1], points[5]
-        self.sign = 1.0 if high + low > -1e-6 else -1.0
-        mirrored = (points if self.sign > 0 else -points[::-1]).tolist()
-        self.edge: float = mirrored[0]
-        self.pole = _pole(*mirrored[:-1])
-        start, end = self._bent(np.array([low, high]))
-        self.middle, self.spread = (start + end) / 2, (end - start) / 3.29 or 1.0
+        scale = cls(float(points[3]), float(points[5] / 2 - points[1] / 2) or 1.0)
+        if linear:
+            return replace(scale, spread=1 / 3.29, knee=1e6)
+        points = scale._reduced(points)
+        sign = 1.0 if points[5] + points[1] > -1e-6 else -1.0
+        mirrored = (points if sign > 0 else -points[::-1]).tolist()
+        scale = replace(scale, sign=sign, edge=mirrored[0], pole=_pole(*mirrored[:-1]))
+        start, end = scale._bent(points[[1, 5]]).tolist()
+        return replace(scale, middle=(start + end) / 2, spread=(end - start) / 3.29 or 1.0)
 
     def __call__(self, values: Floats) -> Floats:
         """The values on this scale. NaN stays NaN."""
         z = (self._bent(self._reduced(values)) - self.middle) / self.spread
-        inner = np.clip(z, -KNEE, KNEE)
+        inner = np.clip(z, -self.knee, self.knee)
+        outer = np.flatnonzero(z != inner)
+        inner[outer] += 2 * np.tanh((z[outer] - inner[outer]) / 2)
         # Rounding removes the last bits, which are all that a change of unit alters.
-        return np.asarray(np.round(inner + 2 * np.tanh((z - inner) / 2), 7))
+        return np.asarray(np.round(inner, 7))
+
+    def inverse(self, scaled: Floats) -> Floats:
+        """The values again. Past the end of the scale, the map goes on as a steep line."""
+        inner = np.clip(scaled, -self.knee, self.knee)
+        bent = np.clip((scaled - inner) / 2, -0.95, 0.95)
+        z = inner + 2 * np.arctanh(bent) + (scaled - inner - 2 * bent) / (1 - 0.95**2)
+        x = z * self.spread + self.middle
+        if self.pole is not None:
+            x, width = self.sign * x, self.edge - self.pole
+            inside = np.clip(x, np.log(width), 200)
+            x = self.sign * (np.exp(inside) + self.pole + (x - inside) * width)
+        with np.errstate(over="ignore"):
+            return np.asarray(2 * (x * self.span + self.center / 2))
 
     def _reduced(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.asarray(np.clip((values / 2 - self.centre / 2) / self.span, -1e100, 1e100))
+            return np.asarray(np.clip((values / 2 - self.center / 2) / self.span, -1e100, 1e100))
 
     def _bent(self, x: Floats) -> Floats:
         if self.pole is None:

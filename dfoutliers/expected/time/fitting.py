@@ -1,0 +1,168 @@
+"""Fit every series of a column."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.columns import Column, Encoding, Floats, Ints
+from dfoutliers.errors import OptionError
+from dfoutliers.expected.base import Expected
+from dfoutliers.expected.time import local, periods, seasons
+from dfoutliers.expected.time.forecast import HORIZONS, KNOTS, Forecast, Trend
+from dfoutliers.expected.time.periods import Period
+from dfoutliers.expected.time.scale import Scale
+from dfoutliers.expected.time.seasons import Season
+from dfoutliers.expected.time.series import Series, arrange
+from dfoutliers.stats.groups import Groups
+
+FEWEST = 8
+DOUBT = 2.0
+"""The weight, in squared logarithms of the level, of the guess at how noise grows with it."""
+LOG_GAIN = 0.1
+"""The share of the error that logarithms must remove. Without need, they hide a burst."""
+RECENT = 10_000
+"""Whether a series multiplies is judged on this many of its last points."""
+WIDE = 1.3
+"""It is asked only of a positive series whose top tenth is this many times its bottom tenth."""
+
+
+def fit(
+    column: Column, context: Sequence[Column], groups: Groups, season: Any, span: Any
+) -> tuple[Forecast, Expected]:
+    """The model for later rows, and each fitted row's expected value. No context means row order."""
+    times = context[0] if context else _row_order(groups)
+    asked = _periods(season, times.encoding)
+    kept_groups, at, values, kept, points = arrange(column.values, times.values, groups, FEWEST)
+    places = np.full(groups.count, -1)
+    places[kept] = np.arange(len(kept))
+    if not len(kept):
+        blank = np.full(groups.n_rows, np.nan)
+        return _nothing(places, asked, times.encoding), Expected(blank, blank)
+
+    series = Series(kept_groups, at, periods.wall_clock(at, times.encoding))
+    forced = not periods.is_auto(season)
+    with np.errstate(all="ignore"):
+        scale = _scale(series, values, asked, times.encoding, forced)
+        scaled = scale.forward(series, values)
+        repeating = seasons.find(series, scaled, asked, times.encoding, forced)
+        near = local.expect(
+            series,
+            scaled - repeating.sharp,
+            repeating.cycle,
+            _half_width(span, series, times.encoding),
+        )
+        expected, unit = scale.back(near.expected + repeating.sharp, series.codes)
+        spread = near.spread * _with_level(series, np.abs(values - expected) / near.spread, expected, scale)
+        spread /= series.each(series.quantiles(spread, [0.5])[0])
+        size = np.abs(values - expected) / spread
+        noise = series.mean(np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0])))
+        slack = np.maximum(3 * series.sample(values).step(), 1e-6 * scale.unit)
+        trend = Trend.of(series, near.mended + repeating.sharp - repeating.whole)
+    model = Forecast(places, scale, trend, repeating.seasons, noise, slack)
+    own = (
+        np.append(each, np.nan)[points]
+        for each in (expected, spread, np.maximum(series.each(slack), near.slack * unit))
+    )
+    return model, _with_gaps(Expected(*own), points, series, expected, kept, times.values, groups)
+
+
+def _with_gaps(
+    found: Expected,
+    points: Ints,
+    series: Series,
+    expected: Floats,
+    kept: Ints,
+    times: Floats,
+    groups: Groups,
+) -> Expected:
+    """Give the rows with no finite value an expected one, between the points beside them."""
+    codes = np.broadcast_to(groups.spread(np.arange(groups.count)), len(points))
+    rows = np.flatnonzero((points < 0) & np.isfinite(times))
+    rows = rows[np.isin(codes[rows], kept)]
+    if len(rows):
+        start, length = (
+            series.times[series.first],
+            series.times[series.last] - series.times[series.first],
+        )
+        which, every = kept.searchsorted(codes[rows]), series.each(np.arange(len(kept)))
+        known = 2 * every + (series.times - start[every]) / length[every]
+        wanted = 2 * which + np.clip((times[rows] - start[which]) / length[which], 0, 1)
+        found.value[rows], found.spread[rows] = np.interp(wanted, known, expected), 1.0
+    return replace(found, slack=np.nan_to_num(found.slack))
+
+
+def _row_order(groups: Groups) -> Column:
+    order = np.empty(groups.n_rows)
+    order[groups.order] = np.arange(groups.n_rows) - groups.starts.repeat(groups.sizes)
+    return Column("", order)
+
+
+def _periods(season: Any, encoding: Encoding) -> list[Period]:
+    if periods.is_auto(season):
+        return seasons.CALENDAR if encoding.temporal else seasons.COUNTED
+    return [_suited("season", period, encoding) for period in periods.seasons_asked(season)]
+
+
+def _suited(option: str, period: Period, encoding: Encoding) -> Period:
+    if not (period.rows or encoding.temporal):
+        raise OptionError(
+            f"{option} is the duration {period}, but the time holds no dates. Give it in rows."
+        )
+    return period
+
+
+def _half_width(span: Any, series: Series, encoding: Encoding) -> Ints | None:
+    if periods.is_auto(span):
+        return None
+    period = _suited("span", periods.parse("span", span), encoding)
+    rows = np.full(len(series.step), period.length) / (1 if period.rows else series.step)
+    return np.asarray(np.clip(rows // 2, 1, series.groups.sizes).astype(np.intp))
+
+
+def _scale(
+    series: Series, values: Floats, asked: list[Period], encoding: Encoding, forced: bool
+) -> Scale:
+    """Logarithms, for the series whose seasons multiply the level."""
+    least, low, center, high, most = series.quantiles(values, [0.02, 0.1, 0.5, 0.9, 1])
+    unit = np.where(high > low, high - low, np.where(most > least, most - least, 1.0))
+    plain = Scale(center, unit, np.zeros(len(unit), bool))
+    if not (possible := (least > 0) & (high > WIDE * low)).any():
+        return plain
+    recent = np.arange(len(series)) > series.each(series.last - RECENT)
+    series, values, losses = series.take(recent), values[recent], []
+    for scale in (plain, replace(plain, log=possible)):
+        scaled = scale.forward(series, values)
+        offsets = seasons.find(series, scaled, asked, encoding, forced).whole
+        rest = scaled - offsets
+        line = (series.shifted(rest, -1) + series.shifted(rest, 1)) / 2
+        expected = scale.back(line + offsets, series.codes)[0]
+        size = np.abs(values - expected) / np.sqrt(np.maximum(values, series.each(least)))
+        losses.append(series.mean(np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0]))))
+    return replace(plain, log=possible & (losses[1] < (1 - LOG_GAIN) * losses[0]))
+
+
+def _with_level(series: Series, size: Floats, expected: Floats, scale: Scale) -> Floats:
+    """How the noise grows with a positive series' level: as a power of it, from 0 to 1."""
+    low, middle = series.quantiles(expected, [0.05, 0.5])
+    level = np.nan_to_num(np.log(np.maximum(expected, series.each(low)) / series.each(middle)), posinf=0, neginf=0)
+    level *= series.each(low > 0)
+    centred = level - series.each(series.mean(level))
+    size = np.log(size + series.each(series.quantiles(size, [0.5])[0] / 10) + 1e-300)
+    # A short series says little, so the power is drawn towards a guess.
+    power = (1.15 * series.total(centred * size) + DOUBT * (1 + scale.log) / 2) / (series.total(centred**2) + DOUBT)
+    return np.asarray(np.exp(level * series.each(np.clip(power, 0, 1))))
+
+
+def _nothing(places: Ints, asked: list[Period], encoding: Encoding) -> Forecast:
+    none, bins = np.empty(0), np.empty(0, np.intp)
+    trend = Trend(
+        none, none, none, none, none, np.empty((0, len(HORIZONS))), np.empty((0, KNOTS)), none
+    )
+    unused = (
+        Season(p.length, p.rows, periods.follows_calendar(p, encoding), bins, none) for p in asked
+    )
+    return Forecast(places, Scale(none, none, np.empty(0, bool)), trend, tuple(unused), none, none)

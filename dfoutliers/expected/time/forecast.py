@@ -1,0 +1,190 @@
+"""What a model keeps of each series: its level, slope and seasons, and how far they can be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.expected.base import Expectation, Expected
+from dfoutliers.expected.time.periods import Period, wall_clock
+from dfoutliers.expected.time.scale import Scale
+from dfoutliers.expected.time.seasons import Season
+from dfoutliers.expected.time.series import Series
+from dfoutliers.stats.groups import Groups
+
+MEMORIES = (1, 4, 16, 64)
+"""The level is the mean of so many last points: whichever would have done best in the past."""
+HORIZONS = 4.0 ** np.arange(7)
+"""Errors are measured at these numbers of steps ahead."""
+TRIALS = 96
+"""The past forecasts that each error is measured on."""
+KNOTS = 32
+"""The history's level is kept at this many times."""
+REACH = 0.5
+"""A row is far from the history once it is this share of its length outside."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """Each series without its seasons, on its `Scale`. Errors are mean absolute ones."""
+
+    start: Floats
+    end: Floats
+    step: Floats
+    level: Floats
+    slope: Floats
+    """For each step."""
+    errors: Floats
+    """At each of `HORIZONS`."""
+    past: Floats
+    past_error: Floats
+
+    @classmethod
+    def of(cls, series: Series, values: Floats) -> Trend:
+        n, first = series.groups.sizes[:, None], series.first[:, None]
+        total = np.concatenate([[0], np.cumsum(values)])
+
+        def mean(end: Ints, width: Ints) -> Floats:
+            return np.asarray((total[first + end] - total[first + end - width]) / width)
+
+        def state(end: Ints, memory: int, sloped: bool) -> tuple[Floats, Floats]:
+            width, third = np.minimum(memory, end), np.maximum(end // 4, 1)
+            slope = sloped * (mean(end, third) - mean(end - third, third)) / third
+            return mean(end, width) + slope * (width - 1) / 2, slope
+
+        # Golden-ratio steps spread the trials over every phase of any season.
+        shares = np.arange(min(TRIALS, n.max())) * 0.6180339887498949 % 1
+        ahead = np.minimum(HORIZONS.astype(np.intp), np.maximum(n // 4, 1))
+        best = np.full((len(n), 3 + len(HORIZONS)), np.inf)
+        for memory in MEMORIES:
+            for sloped in (False, True):
+                errors = np.empty(ahead.shape)
+                for at, steps in enumerate(ahead.T[..., None]):
+                    if at and (ahead[:, at] == ahead[:, at - 1]).all():
+                        errors[:, at] = errors[:, at - 1]
+                        continue
+                    end = n // 3 + ((n - steps - n // 3 + 1) * shares).astype(np.intp)
+                    level, slope = state(end, memory, sloped)
+                    errors[:, at] = _typical(
+                        values[first + end + steps - 1] - level - slope * steps
+                    )
+                loss = np.log(errors[:, :3] + 1e-300).mean(axis=1) + 0.05 * sloped
+                found = np.column_stack([loss, *state(n, memory, sloped), errors])
+                best = np.where((loss < best[:, 0])[:, None], found, best)
+        # Past what could be tried, errors grow as those of a random walk do.
+        errors = np.maximum.accumulate(best[:, 3:], axis=1) * np.sqrt(HORIZONS / ahead) ** 0.5
+
+        start, end = series.times[series.first], series.times[series.last]
+        place = (series.times - series.each(start)) / series.each(end - start) * (KNOTS - 1)
+        knot = series.each(np.arange(len(n)) * KNOTS) + np.round(place).astype(np.intp)
+        counts = np.bincount(knot, minlength=len(n) * KNOTS)
+        filled = np.flatnonzero(counts)
+        means = np.bincount(knot, values)[filled] / counts[filled]
+        past = np.interp(np.arange(len(counts)), filled, means)
+        missed = np.abs(
+            values - np.interp(knot + place - np.round(place), np.arange(len(past)), past)
+        )
+        past_error = np.maximum(series.mean(missed), errors[:, 0])
+        return cls(
+            start,
+            end,
+            series.step,
+            best[:, 1],
+            best[:, 2],
+            errors,
+            past.reshape(-1, KNOTS),
+            past_error,
+        )
+
+    def at(self, times: Floats, series: Ints) -> tuple[Floats, Floats]:
+        """The value and its error."""
+        start, end = self.start[series], self.end[series]
+        steps = (times - end) / self.step[series]
+        horizon = np.log(np.maximum(steps, 1)) / np.log(4)
+        error = _between(self.errors, series, horizon) * np.maximum(steps / HORIZONS[-1], 1) ** 0.5
+        past = _between(self.past, series, (times - start) / (end - start) * (KNOTS - 1))
+        later = self.level[series] + self.slope[series] * steps
+        return np.where(steps > 0, later, past), np.where(steps > 0, error, self.past_error[series])
+
+
+def _typical(errors: Floats) -> Floats:
+    """Each row's mean absolute value, with the far ones drawn in."""
+    size = np.abs(errors)
+    return np.asarray(np.minimum(size, 4 * size.mean(axis=1, keepdims=True)).mean(axis=1))
+
+
+def _between(table: Floats, rows: Ints, place: Floats) -> Floats:
+    place = np.clip(place, 0, table.shape[1] - 1)
+    before = np.minimum(place.astype(np.intp), table.shape[1] - 2)
+    return np.asarray(
+        table[rows, before] + (place - before) * (table[rows, before + 1] - table[rows, before])
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast(Expectation):
+    series: Ints
+    """Each group's place in the other fields, or -1 if it was too short."""
+    scale: Scale
+    trend: Trend
+    seasons: tuple[Season, ...]
+    noise: Floats
+    """The mean absolute residual of the fitted rows, in the column's units."""
+    slack: Floats
+
+    def _known(self, context: Sequence[Column], groups: Groups) -> tuple[Bools, Ints, Floats]:
+        series = np.broadcast_to(groups.spread(np.append(self.series, -1)), groups.n_rows)
+        known = (series >= 0) & np.isfinite(context[0].values)
+        return known, series[known], context[0].values[known]
+
+    def expect(self, context: Sequence[Column], groups: Groups) -> Expected:
+        known, series, times = self._known(context, groups)
+        value, spread, slack = np.full((3, groups.n_rows), np.nan)
+        with np.errstate(all="ignore"):
+            scaled, error = self.trend.at(times, series)
+            clock = wall_clock(times, context[0].encoding)
+            scaled += sum(season.at(clock, series, self.trend.step) for season in self.seasons)
+            value[known], unit = self.scale.back(scaled, series)
+            # The limits were set on residuals of this size. Where there were none, the error rules.
+            spread[known] = np.clip(
+                np.nan_to_num(error * unit / self.noise[series], nan=1), 0.1, 1e12
+            )
+            slack[known] = np.maximum(self.slack[series], 4 * error * unit)
+        return Expected(value, spread, slack)
+
+    def out_of_reach(self, context: Sequence[Column], groups: Groups) -> Bools:
+        known, series, times = self._known(context, groups)
+        start, end = self.trend.start[series], self.trend.end[series]
+        known[known] = np.maximum(times - end, start - times) > REACH * (end - start)
+        return known
+
+    def used(self) -> dict[str, Any]:
+        found = [str(Period(each.length, each.rows)) for each in self.seasons if each.bins.any()]
+        return {"season": found or None}
+
+    @classmethod
+    def join(cls, parts: Sequence[Forecast], order: Ints) -> Forecast:
+        sizes = np.cumsum([0, *(len(part.noise) for part in parts)])
+        series = [
+            np.where(p.series < 0, -1, p.series + n) for p, n in zip(parts, sizes, strict=False)
+        ]
+
+        def joined(things: Sequence[Any]) -> Any:
+            return type(things[0])(
+                *(np.concatenate([getattr(t, f.name) for t in things]) for f in fields(things[0]))
+            )
+
+        return cls(
+            np.concatenate(series)[order],
+            joined([part.scale for part in parts]),
+            joined([part.trend for part in parts]),
+            tuple(
+                Season.join(each) for each in zip(*(part.seasons for part in parts), strict=True)
+            ),
+            np.concatenate([part.noise for part in parts]),
+            np.concatenate([part.slack for part in parts]),
+        )

@@ -1,0 +1,154 @@
+"""Each point from its neighbours on both sides, with the bad ones among them mended first."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.expected.time.series import Series
+from dfoutliers.stats.tails import extrapolated
+
+HALF = 6
+"""The level is taken from this many points on each side, so runs this long are seen as bad."""
+VOLATILE = 25
+"""The local noise is taken from this many points on each side."""
+RUN = 8.0
+MEND = 3.0
+"""A point is mended, for its neighbours' sake, from this share of the final limit on."""
+PRIOR = 25
+CALMEST = 0.5
+"""No point's noise is taken to be under this share of the usual."""
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    expected: Floats
+    spread: Floats
+    slack: Floats
+    mended: Floats
+    """The values, with the bad ones replaced."""
+
+
+def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Local:
+    """`span` is each series' half-width, if the level is to be a plain one of that width."""
+    half = np.full(len(cycle), HALF) if span is None else span
+    level = np.empty(len(series))
+    for width in np.unique(half).tolist():
+        np.copyto(level, series.running_median(values, width), where=series.each(half == width))
+    away = np.abs(values - level)
+    # On a steady rise the median is the point itself, so the steps count as noise too.
+    steps = np.maximum(*(series.quantiles(each, [share])[0] for each, share in ((np.abs(values - series.shifted(values, -1)), 0.75), (away, 0.9))))
+    bad = away > series.each(RUN * steps)
+    mended = np.where(bad, level, values)
+
+    around = _Neighbours(series, half, cycle, plain=span is not None)
+    expected = around.predict(mended, bad)
+    spread = around.spread(values - expected)
+    slack = around.slack(mended)
+    for _ in range(2):
+        errors = np.abs(values - expected)
+        far = errors > np.maximum(slack, spread * series.each(MEND * series.quantiles(errors / spread, [0.9])[0]))
+        # A bad point upsets its neighbours too, but less than itself.
+        size = np.where(bad, 0, errors)
+        size[series.first] *= 0.9
+        size[series.last] *= 0.9
+        peak = size >= np.maximum.reduce([series.shifted(size, k) for k in (-2, -1, 1, 2)])
+        now = far & (bad | peak)
+        if (now == bad).all():
+            break
+        mended = np.where(now, np.where(bad, mended, expected), values)
+        bad = now
+        expected = around.predict(mended, bad)
+    return Local(expected, spread, slack, mended)
+
+
+class _Neighbours:
+    """A regression of each series on what lies around each point."""
+
+    def __init__(self, series: Series, half: Ints, cycle: Ints, *, plain: bool) -> None:
+        self.series, self.plain = series, plain
+        here = np.arange(len(series))
+        self.back, self.ahead = (series.reach(series.each(k * half)) for k in (-1, 1))
+        self.before, self.after = here - self.back, self.ahead - here
+        self.shares = [self._share(k) for k in (1, 2)]
+        self.uneven = np.maximum(*(np.abs(2 * share - 1) for share in self.shares)) ** 2
+        self.cycles = [series.reach(series.each(k * cycle)) for k in (-1, 1)] if cycle.any() else []
+        self.in_cycle = [
+            np.abs(at - here) == series.each(np.where(cycle, cycle, -1)) for at in self.cycles
+        ]
+
+    def _share(self, k: int) -> Floats:
+        """The weight of the k-th point ahead, in a line through it and the k-th behind."""
+        times = self.series.times
+        behind, ahead = (
+            times - self.series.shifted(times, -k),
+            self.series.shifted(times, k) - times,
+        )
+        return np.where(behind == 0, 1, np.where(ahead == 0, 0, behind / (behind + ahead)))
+
+    def predict(self, values: Floats, bad: Bools) -> Floats:
+        series = self.series
+        sides = series.running_sums(values, self.back, self.ahead)
+        lines = []
+        for k, share in zip((1, 2), self.shares, strict=True):
+            behind = series.shifted(values, -k)
+            lines.append(behind + share * (series.shifted(values, k) - behind))
+        # Near an end, a lopsided window would lag behind a trend.
+        level = (sides[0] + sides[1]) / (self.before + self.after)
+        level = level if self.plain else np.where(self.before == self.after, level, lines[1])
+        expected = level
+        if not self.plain:
+            surprise = values - lines[0]
+            terms = [lines[1] - lines[0], level - lines[0]]
+            if self.cycles:  # what surprised a cycle before and after
+                seen = sum(
+                    surprise[at] * known
+                    for at, known in zip(self.cycles, self.in_cycle, strict=True)
+                )
+                terms.append(seen / 2)
+            expected = lines[0] + self._fitted(terms, surprise, bad)
+        return self._at_jumps(values, expected, sides, bad)
+
+    def _fitted(self, terms: list[Floats], target: Floats, bad: Bools) -> Floats:
+        """Least squares in each series, without the points where anything is far out."""
+        series = self.series
+        size = np.maximum.reduce([np.abs(each) for each in (target, *terms)])
+        usual = (size <= series.each(3 * series.quantiles(size, [0.8])[0])) & ~bad
+        kept = [term * usual for term in terms]
+        gram = np.array([[series.total(a * b) for b in terms] for a in kept]).T
+        moment = np.array([series.total(a * target) for a in kept]).T
+        # In a short series, this draws the weights towards the plain line.
+        ridge = np.einsum("gii->gi", gram) / series.groups.sizes[:, None] + 1e-30
+        weights = np.linalg.solve(gram + ridge[..., None] * np.eye(len(terms)), moment[..., None])
+        return np.asarray(
+            sum(t * series.each(w) for t, w in zip(terms, weights[..., 0].T, strict=True))
+        )
+
+    def _at_jumps(
+        self, values: Floats, expected: Floats, sides: tuple[Floats, Floats], bad: Bools
+    ) -> Floats:
+        """Beside a lasting change of level, a point need only agree with its own side."""
+        series = self.series
+        left, right = sides[0] / self.before, sides[1] / self.after
+        jump = np.abs(left - right)
+        at = np.flatnonzero((jump > series.each(3 * series.quantiles(jump, [0.75])[0])) & ~bad)
+        options = np.array([expected[at], left[at], right[at]])
+        expected[at] = options[np.abs(options - values[at]).argmin(axis=0), np.arange(len(at))]
+        return expected
+
+    def slack(self, values: Floats) -> Floats:
+        """With neighbours on one side only, a point is known no better than a step."""
+        steps = self.series.quantiles(np.abs(values - self.series.shifted(values, -1)), [0.9])[0]
+        return np.asarray(self.uneven * self.series.each(2.5 * steps))
+
+    def spread(self, errors: Floats) -> Floats:
+        """The noise at each point over the usual: by how busy the series is there, and at edges."""
+        series, size = self.series, np.abs(errors)
+        size = np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0]))
+        usual = series.mean(size) + 1e-300
+        back, ahead = series.reach(-VOLATILE), series.reach(VOLATILE)
+        near = np.add(*series.running_sums(size / series.each(usual), back, ahead))
+        spread = np.maximum((near + PRIOR) / (ahead - back + PRIOR), CALMEST)
+        return np.asarray(spread * (1 + self.uneven / 2))

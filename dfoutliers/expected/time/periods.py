@@ -1,0 +1,119 @@
+"""Durations as the user writes them, and a time's place within a period."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
+from dfoutliers.errors import OptionError
+
+DAY = float(NANOSECONDS["D"])
+WEEK, YEAR = 7 * DAY, 365.2425 * DAY
+_UNITS = {
+    "ms millisecond": DAY / 864e5,
+    "s sec second": DAY / 86_400,
+    "m min minute": DAY / 1440,
+    "h hr hour": DAY / 24,
+    "d day": DAY,
+    "w week": WEEK,
+    "mo month": YEAR / 12,
+    "q quarter": YEAR / 4,
+    "y yr year": YEAR,
+}
+_LENGTHS = {name: length for names, length in _UNITS.items() for name in names.split()}
+_WRITTEN = re.compile(r"(\d+(?:\.\d+)?)?\s*([A-Za-z]+)\s*")
+
+
+class Period(NamedTuple):
+    length: float
+    """In nanoseconds, or in rows."""
+    rows: bool = False
+
+    def __str__(self) -> str:
+        if self.rows:
+            return f"{self.length:g} rows"
+        for unit in ("y", "mo", "w", "d", "h", "m"):
+            if (times := self.length / _LENGTHS[unit]) >= 1 and abs(times - round(times)) < 1e-9:
+                return f"{round(times)}{unit.replace('m', 'min') if unit == 'm' else unit}"
+        return f"{self.length / _LENGTHS['s']:g}s"
+
+
+def parse(option: str, value: Any) -> Period:
+    """A row count, a timedelta, or text such as "7d" or "1h30m"."""
+    length, rows = 0.0, isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
+    if rows:
+        length = float(value) * (value > 1)
+    elif isinstance(value, dt.timedelta | np.timedelta64):
+        length = float(np.timedelta64(value) / np.timedelta64(1, "us")) * 1000
+    elif isinstance(value, str) and not _WRITTEN.sub("", value).strip():
+        # To pandas "M" is a month, and to polars "m" is a minute.
+        parts = [
+            (n, "mo" if u in ("M", "ME", "MS") else u.lower()) for n, u in _WRITTEN.findall(value)
+        ]
+        units = [
+            _LENGTHS.get(unit, _LENGTHS.get(unit.removesuffix("s"), np.nan)) for _, unit in parts
+        ]
+        length = sum(float(n or 1) * unit for (n, _), unit in zip(parts, units, strict=True))
+    if not length > 0:
+        raise OptionError(
+            f"{option} must be 'auto', a duration such as '7d' or '1y', or a number of rows from 2 "
+            f"on, not {value!r}."
+        )
+    return Period(length, rows)
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def seasons_asked(season: Any) -> list[Period]:
+    listed = [] if season is None else season if isinstance(season, list | tuple) else [season]
+    return sorted({parse("season", each) for each in listed})
+
+
+def check_options(time: Any, season: Any, span: Any) -> None:
+    if time is None and not (is_auto(season) and is_auto(span)):
+        raise OptionError(
+            "season and span describe a series. Name its time in time=, or pass time=True."
+        )
+    if not is_auto(season):
+        seasons_asked(season)
+    if not is_auto(span):
+        parse("span", span)
+
+
+def wall_clock(times: Floats, encoding: Encoding) -> Floats:
+    """Finite times as local nanoseconds since 1970. People keep their habits over a clock change."""
+    clock = times + float(encoding.origin)
+    if encoding.zone in (None, "UTC"):
+        return clock
+    seconds = (clock // 1e9).astype(np.int64)
+    local = pc.local_timestamp(pa.array(seconds, pa.timestamp("s", encoding.zone)))
+    return np.asarray(clock + (local.cast(pa.int64()).to_numpy() - seconds) * 1e9)
+
+
+def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: bool) -> Ints:
+    """Each time's bin within a period. Whole months and years follow the `calendar`."""
+    if calendar:
+        moments = (clock // 1e9).astype(np.int64).astype("M8[s]")
+        months = moments.astype("M8[M]")
+        into = (moments - months) / ((months + 1).astype("M8[s]") - months)
+        count = np.round(length / (YEAR / 12))
+        # Where a bin is a month or more, the day on which the month is stamped does not matter.
+        cycles = (months.astype(np.int64) + np.where(bins <= count, 0.5, into)) / count
+    else:
+        cycles = clock / length + 0.25 / bins  # so that a time on the hour is well inside its bin
+    return np.asarray(np.minimum(((cycles - np.floor(cycles)) * bins).astype(np.intp), bins - 1))
+
+
+def follows_calendar(period: Period, encoding: Encoding) -> bool:
+    months = period.length / (YEAR / 12)
+    dated = encoding.kind in ("date", "datetime") and not period.rows
+    return dated and months >= 1 and abs(months - round(months)) < 0.01

@@ -1,0 +1,134 @@
+"""What repeats: each series' usual offset at each phase of a day, a week or a year."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfoutliers.columns import Encoding, Floats, Ints
+from dfoutliers.expected.time.periods import DAY, WEEK, YEAR, Period, follows_calendar, phase
+from dfoutliers.expected.time.series import Series
+from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.sample import ArraySample
+
+CALENDAR = [Period(DAY), Period(WEEK), Period(YEAR)]
+COUNTED = [Period(rows, rows=True) for rows in (4, 7, 12, 24)]
+"""The seasons to try where times are plain numbers."""
+MOST_BINS = 2016
+"""A week in steps of five minutes."""
+FEWEST_CYCLES = 3
+GAIN = 0.02
+"""The share of the error that a season must remove, beyond what chance would."""
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """One period's offsets in every series. A series without that season has no bins."""
+
+    length: float
+    rows: bool
+    calendar: bool
+    bins: Ints
+    offsets: Floats
+    """The bins of all series, end to end."""
+
+    def at(self, clock: Floats, series: Ints, step: Floats) -> Floats:
+        bins = self.bins[series]
+        length = self.length * step[series] if self.rows else self.length
+        place = (np.cumsum(self.bins) - self.bins)[series] + phase(
+            clock, length, np.maximum(bins, 1), self.calendar
+        )
+        return np.where(
+            bins > 0, np.append(self.offsets, 0)[np.minimum(place, len(self.offsets))], 0
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence[Season]) -> Season:
+        bins, offsets = (
+            np.concatenate([getattr(p, name) for p in parts]) for name in ("bins", "offsets")
+        )
+        return cls(parts[0].length, parts[0].rows, parts[0].calendar, bins, offsets)
+
+
+@dataclass(frozen=True, eq=False)
+class Repeating:
+    seasons: tuple[Season, ...]
+    whole: Floats
+    """Each point's offset by all the seasons, learnt without the point itself."""
+    sharp: Floats
+    """The same, by those seasons that its neighbours could not have told."""
+    cycle: Ints
+    """The points in each series' shortest season, or 0."""
+
+
+def find(
+    series: Series, values: Floats, periods: Sequence[Period], encoding: Encoding, forced: bool
+) -> Repeating:
+    """Take each period in turn, for the series in which it predicts the points left out."""
+    whole, sharp = np.zeros((2, len(series)))
+    cycle, seasons = np.zeros(series.groups.count, np.intp), []
+    for period in periods:
+        length = period.length * series.step if period.rows else np.full(len(cycle), period.length)
+        points, calendar = np.round(length / series.step), follows_calendar(period, encoding)
+        covered = (series.times[series.last] - series.times[series.first] + series.step) / length
+        possible = (points >= 2) & (covered >= (2 if forced else FEWEST_CYCLES) - 0.01)
+        bins = np.where(possible, np.minimum(points, MOST_BINS), 1).astype(np.intp)
+        offsets, used = np.empty(0), possible
+        if possible.any():
+            place = series.each(np.cumsum(bins) - bins)
+            place = place + phase(series.clock, series.each(length), series.each(bins), calendar)
+            # The rows in a cycle are fewer than its steps where, say, weekends are absent.
+            width = np.minimum(np.round(series.groups.sizes / covered), points) * possible
+            rest = _less_trend(series, values - whole, width.astype(np.intp))
+            offsets, apart = _profile(series, rest, Groups(len(series), int(bins.sum()), place))
+            # It may show in the level, or only in the steps, as a nightly job's spike does.
+            rough = values - sharp
+            level = series.total(np.abs(rest - apart)) / series.total(np.abs(rest))
+            steps = _roughness(series, rough - apart) / _roughness(series, rough)
+            needed = 1 - GAIN - 1 / np.sqrt(series.groups.sizes)
+            used = possible & (forced | (np.fmin(level, steps) < needed))
+            whole += apart * series.each(used)
+            sharp += apart * series.each(used & ((steps < 1) | forced))
+            cycle = np.where(used & (cycle == 0), width, cycle).astype(np.intp)
+            offsets = offsets[used.repeat(bins)]
+        seasons.append(Season(period.length, period.rows, calendar, bins * used, offsets))
+    return Repeating(tuple(seasons), whole, sharp, cycle)
+
+
+def _less_trend(series: Series, values: Floats, width: Ints) -> Floats:
+    """The values less their mean over one cycle, which near an end is the first or last cycle."""
+    low, high = series.quantiles(values, [0.02, 0.98])
+    tamed = np.clip(values, series.each(2 * low - high), series.each(2 * high - low))
+    width = np.clip(width, 1, series.groups.sizes)
+    start = np.arange(len(series)) - series.each(width // 2)
+    start = np.clip(start, series.each(series.first), series.each(series.last + 1 - width))
+    total = np.concatenate([[0], np.cumsum(tamed)])
+    # The slope takes each point to the middle of its cycle, which matters near the ends.
+    first, last = (total[at + width] - total[at] for at in (series.first, series.last + 1 - width))
+    slope = (last - first) / width / np.maximum(series.groups.sizes - width, 1)
+    width_at = series.each(width)
+    off_center = np.arange(len(series)) - start - (width_at - 1) / 2
+    return np.asarray(
+        values
+        - (total[start + width_at] - total[start]) / width_at
+        - off_center * series.each(slope)
+    )
+
+
+def _profile(series: Series, values: Floats, bins: Groups) -> tuple[Floats, Floats]:
+    """Each bin's winsorised mean, and each point's bin's without that point."""
+    place = np.asarray(bins.codes)
+    median = np.nan_to_num(ArraySample.of(values, bins).median())
+    away = values - median[place]
+    limit = series.each(2 * series.quantiles(np.abs(away), [0.8])[0])
+    away = np.clip(away, -limit, limit)
+    total, count = np.bincount(place, away, bins.count), bins.sizes
+    others = count[place] - 1
+    apart = np.where(others > 0, median[place] + (total[place] - away) / np.maximum(others, 1), 0)
+    return median + total / np.maximum(count, 1), apart
+
+
+def _roughness(series: Series, values: Floats) -> Floats:
+    return series.total(np.abs(2 * values - series.shifted(values, -1) - series.shifted(values, 1)))

@@ -1,0 +1,34 @@
+"""How far each number is from what the other columns predict.
+
+The prediction gives no rule, but it sees all columns at once. So it can tell which of two columns
+that disagree is the odd one, and which cells deserve a search for a rule.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfoutliers.columns import Floats
+from dfoutliers.expected.given.regression import Regression, matrix
+from dfoutliers.expected.given.tuning import NOISE, SAMPLE
+from dfoutliers.explain.attributes import Population
+
+
+class Residuals(Regression):
+    def __init__(self, population: Population) -> None:
+        attributes = population.attributes
+        values = matrix([each.column for each in attributes], population.shuffled[:SAMPLE])
+        nominal = [not each.ordered for each in attributes]
+        super().__init__(values, nominal, population.properties, set(population.context))
+
+    def residuals(self, values: Floats) -> tuple[Floats, Floats]:
+        """Two measures of each cell's error, for values as attributes by rows; 0 if it has none.
+
+        The first is signed, and allows for the local spread and the column's heavy tails. The
+        second does neither, which makes it the better guide to which cell of a row is wrong.
+        """
+        actual, center, spread, _ = self.prediction.predict(values)
+        errors, found = np.nan_to_num(actual - center), np.zeros((2, *values.shape))
+        plain = np.sqrt(self.typical**2 + self.blur**2 + NOISE**2)
+        found[:, self.prediction.targets] = np.round([errors / spread, np.abs(errors) / plain], 5)
+        return found[0], found[1]

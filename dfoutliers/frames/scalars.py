@@ -1,0 +1,85 @@
+"""A value that the user gives, such as a bound or a replacement, in a column's terms."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Hashable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from dfoutliers.columns import Encoding
+from dfoutliers.errors import OptionError
+from dfoutliers.frames import arrow
+
+_TYPES: dict[str, Any] = {
+    "number": Real | Decimal,
+    "boolean": bool | np.bool_,
+    "date": dt.date | np.datetime64 | str,
+    "datetime": dt.date | np.datetime64 | str,
+    "time": dt.time,
+    "duration": dt.timedelta | np.timedelta64 | str,
+}
+
+
+def _typed(value: Any, encoding: Encoding) -> Any:
+    """The value as a number, time, Timestamp or Timedelta. A ValueError if it is of another kind."""
+    kind = encoding.kind
+    other = kind == "number" and isinstance(value, bool | np.timedelta64)
+    if other or not isinstance(value, _TYPES[kind]):
+        raise ValueError(value)
+    if kind == "duration":
+        return pd.Timedelta(value)
+    if kind not in ("date", "datetime"):
+        return value.item() if isinstance(value, np.generic) else value
+    moment = pd.Timestamp(value)
+    if moment.tz is not None and not encoding.zone:
+        raise ValueError(value)
+    return moment.tz_localize(encoding.zone) if moment.tz is None else moment
+
+
+def encoded(option: str, value: Any, encoding: Encoding) -> float:
+    """An option's value on a column's scale. A time without a zone is read in the column's."""
+    try:
+        typed = _typed(value, Encoding() if encoding.kind == "boolean" else encoding)
+        if encoding.temporal:
+            return float(arrow.encode(pa.chunked_array([pd.Series([typed])]), encoding)[0][0])
+    except (ValueError, pa.ArrowException):
+        raise OptionError(
+            f"{option}={value!r} cannot be compared with a column of {arrow.spell(encoding)}."
+        ) from None
+    # The float32 that 0.1 became must not lie beyond a bound of 0.1.
+    return float(np.float32(typed)) if encoding.single else float(typed - encoding.origin)
+
+
+def held(name: Hashable, value: Any, dtype: pa.DataType) -> pa.Scalar:
+    """A replacement in a column's type, which must hold it as it is."""
+    dtype = arrow.value_type(dtype)
+    encoding = arrow.describe(dtype)
+    try:
+        if encoding.kind == "category":
+            return pa.scalar(value, pa.string())
+        typed = _typed(value, encoding)
+        if pa.types.is_floating(dtype):
+            scalar = pa.scalar(float(typed)).cast(dtype)
+            exact = math.isinf(scalar.as_py()) == math.isinf(typed)
+        elif pa.types.is_decimal(dtype):
+            scalar, exact = pa.scalar(Decimal(str(typed)), dtype), True
+        elif encoding.integer:
+            scalar, exact = pa.scalar(int(typed), dtype), int(typed) == typed
+        else:
+            scalar = pa.array(pd.Series([typed])).cast(dtype)[0]
+            exact = encoding.kind != "date" or typed == typed.normalize()
+        if exact:
+            return scalar
+    except (ValueError, TypeError, ArithmeticError, pa.ArrowException):
+        pass
+    words = " It may also be 'median', 'mean' or 'expected'." * isinstance(value, str)
+    raise OptionError(
+        f"value={value!r} does not fit column {name!r}, whose type is {dtype}.{words}"
+    )

@@ -1,0 +1,212 @@
+"""A limit for each side of a column, at the first gap that the side's own tail cannot explain.
+
+In an exponential tail of scale θ, the gap below the i-th largest value is exponential with mean
+θ / i (Rényi). So the gaps beneath a value, each times its rank, estimate θ, and a gap exceeds c·θ
+with a known chance at any sample size. Distances from the median go through asinh, which turns
+even a Pareto tail into an exponential one. On lighter tails the test errs towards silence.
+
+Only values at some depths from each end are read: every one at first, then a seventh more each
+step.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.stats.gaps import RARE
+from dfoutliers.stats.sample import Sample
+
+DEPTHS = np.unique(np.append(0, 1.15 ** np.arange(200)).astype(np.intp))
+
+# These were set on the development third of benchmarks/slips.py, under the false-alarm targets.
+BENEATH, BENEATH_EACH = 25, 3
+"""θ comes from this many gaps, and this many more for each row that would be cut off."""
+KNEE, KNEE_POWER = 0.55, 0.2
+"""The scale turns logarithmic at this multiple of the side's median distance, times a power of n:
+a longer sample measures θ further out, so more of its scale can stay linear."""
+THIN, THIN_ROWS = 3.5, 20
+"""Half of the rows beyond a value should lie within 0.7 θ of it. If so many rows or more need this
+many θ, they are junk, though they leave no one gap."""
+CROWD = 12.0
+"""What a gap must add, on the asinh scale, for each share of the rows that it cuts off."""
+SKEWED = 1.2
+"""A column is skewed if its top tenth starts this much further out than its bottom tenth."""
+SHARES = {"upper": 1.3, "lower": 0.15, "ratio": 0.3, "normal": 0.03}
+"""Each test's chance of a false gap, as a multiple of `false_alarms`. The upper side has most, as
+a long tail hides more slips, and the lower side of a positive quantity has two tests."""
+SHAPE_FEWEST = 20
+"""Fewer values show neither the weight of a tail, nor that a quantity must be positive."""
+CLEAR_OF_ZERO = 0.15
+"""Small values are judged by ratio if they lie this share of their own spread above 0."""
+HEAVIER, HEAVIER_SMALL = 0.05, 1.5
+"""A normal-looking tail is at most this much too long, in logarithms, plus this over √n."""
+OUTER, OUTER_ROWS, INNER, POWER, MARGIN = 0.01, 6, 5, 2.0, 0.1
+CHANCE, STEEPEST = 0.002, 5.0
+NEAR_ZERO = 2.5
+"""A column without negatives is not normal if its median is under this many deviations."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """Each group's values at `depths` from its lowest and from its highest."""
+
+    n: Ints
+    depths: Ints
+    low: Floats
+    high: Floats
+    median: Floats
+    step: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> Ends:
+        n, step = sample.n, sample.step()
+        depths = DEPTHS[: DEPTHS.searchsorted(max(n.max() // 2, 6)) + 1]
+        last = np.maximum(n - 1, 0)[:, None]
+        ranks = np.minimum(depths, last)
+        found = sample.order(np.hstack([ranks, last - ranks, last // 2, (last + 1) // 2]))
+        below, above, width = found[:, -2], found[:, -1], len(depths)
+        median = above - (above - below) * 0.5
+        return cls(n, depths, found[:, :width], found[:, width:-2], median, step)
+
+    def place(self, depth: Floats | Ints) -> Ints:
+        """The place in `depths` of the first at or past each depth."""
+        return np.minimum(self.depths.searchsorted(depth), len(self.depths) - 1)
+
+    def reach(self, depth: Floats) -> tuple[Floats, Floats, Floats]:
+        """The distance of each side at a depth, and that of a standard normal sample."""
+        from scipy.special import ndtri
+
+        at = self.place(depth)
+        normal = -ndtri((self.depths[at] + 0.625) / (self.n + 0.25))
+        return self.median - _at(self.low, at), _at(self.high, at) - self.median, normal
+
+    def looks_normal(self) -> Bools:
+        """Whether neither tail is longer than a normal's, leaving aside a few outer values."""
+        below, above, normal = self.reach(np.where(self.n < 8, 1, self.n / 5))
+        sigma = (below + above) / 2 / normal
+        below, above, normal = self.reach(np.where(self.n < 8, 1, np.maximum(self.n / 100, 2)))
+        excess = np.log(np.maximum(below, above) / normal / sigma)
+        bounded = (self.low[:, 0] >= 0) & (self.median < NEAR_ZERO * sigma)
+        light = (excess < HEAVIER + HEAVIER_SMALL / np.sqrt(self.n)) | (self.n < SHAPE_FEWEST) & (
+            sigma > 0
+        )
+        return np.asarray(light & ~bounded)
+
+
+def limits(ends: Ends, false_alarms: Floats, normal: Bools) -> tuple[Floats, Floats]:
+    """Each group's lower and upper limit, or NaN if nearly all its values are the same.
+
+    `normal` groups get far limits, as a backstop for the paper's test.
+    """
+    below, above, _ = ends.reach(ends.n / 10)
+    right = above > SKEWED * below
+    reaches = []
+    for sign, values, share in ((-1, ends.low, SHARES["lower"]), (1, ends.high, SHARES["upper"])):
+        chance = false_alarms * np.where(normal, SHARES["normal"], share)
+        reaches.append(_side(ends, sign * (values - ends.median[:, None]), chance))
+    # A side that is all ties has no tail to measure, and borrows the other's.
+    down, up = (np.where(np.isnan(a), b, a) for a, b in (reaches, reaches[::-1]))
+    lower = ends.median - down
+    if (positive := (ends.median >= 0) & (ends.n >= SHAPE_FEWEST) & (right | ~normal)).any():
+        by_ratio = _towards_zero(ends, false_alarms * SHARES["ratio"], right)
+        lower = np.where(positive, np.maximum(lower, by_ratio), lower)
+    return lower, ends.median + up
+
+
+def _side(ends: Ends, distances: Floats, chance: Floats) -> Floats:
+    """The limit on one side's distances from the median."""
+    n = ends.n
+    untied = ends.depths[np.maximum((distances > 0).sum(axis=1) - 1, 0)]
+    tied = (ends.step > 0) & (4 * (untied + 1) <= n)
+    middle = np.maximum(ends.depths.searchsorted(untied / 2, "right") - 1, 1)
+    knee = KNEE * (2 * untied + 2) ** KNEE_POWER * _at(distances, middle)
+    knee = np.where(tied & (untied < np.maximum(RARE * n, 7)) | (knee <= 0), np.nan, knee)
+    scaled = np.arcsinh(distances / knee[:, None])
+    rounded = np.arcsinh((distances + ends.step[:, None]) / knee[:, None])
+    deepest = np.where(tied, untied, _half(n))
+    return np.asarray(knee * np.sinh(_first_gap(ends, scaled, rounded, chance, deepest, 0.5)[0]))
+
+
+def _towards_zero(ends: Ends, chance: Floats, skewed: Bools) -> Floats:
+    """The lower limit of a positive quantity, whose small values differ by ratios."""
+    low, step = ends.low, ends.step[:, None]
+    scaled, rounded = -np.log(np.maximum(low, 0)), -np.log(np.maximum(low - step, 0))
+    limit, at = _first_gap(ends, scaled, rounded, chance, _half(ends.n), RARE)
+    least, depth = _at(low, at), ends.depths[at]
+    clear = least > CLEAR_OF_ZERO * (_at(low, ends.place(2 * depth + 10)) - least)
+    few_negatives = _at(low, ends.depths.searchsorted(_few(ends.n, RARE), "right") - 1) >= 0
+    return np.where((skewed | clear) & few_negatives, np.fmax(np.exp(-limit), 0), -np.inf)
+
+
+def _first_gap(
+    ends: Ends, scaled: Floats, rounded: Floats, chance: Floats, deepest: Ints, most: float
+) -> tuple[Floats, Ints]:
+    """The limit at the innermost gap that passes, and the place of the last good value.
+
+    `scaled` falls with depth, and `rounded` is one rounding step further out. Gaps down to
+    `deepest` estimate θ. At most a share `most` of the rows is cut off.
+    """
+    n, depths = ends.n[:, None], ends.depths
+    gaps = scaled[:, :-1] - scaled[:, 1:]
+    ranks = (depths[:-1] + depths[1:] + 1) / 2
+    usable = (depths[1:] <= deepest[:, None]) & np.isfinite(gaps)
+    # Ranks count from both ends, as a logistic's do, so that a small sample's core serves too.
+    sums = np.zeros((2, *scaled.shape))
+    sums[0, :, :-1] = np.where(usable, gaps * (ranks * (1 - ranks / n)), 0)
+    sums[1, :, :-1] = usable * np.diff(depths)
+    sums = sums[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    total, count = sums - sums[..., ends.place(BENEATH + BENEATH_EACH * depths)]
+    # A gap exceeds t times the sum of k others of the same mean with the chance (1 + t) ** -k.
+    needed = total * np.expm1(-np.log(np.minimum(chance, 0.5))[:, None] / count)
+    crowd = CROWD * depths * (depths > 1) / n
+    limit = rounded + needed + crowd
+    allowed = (depths[1:] <= _few(n, most)) & (count[:, 1:] > 1)
+    passes = allowed & ((scaled[:, :-1] > limit[:, 1:]) | (np.isinf(gaps) & (gaps > 0)))
+    thin = rounded + THIN * total / count + crowd
+    halfway = scaled[:, ends.place(depths / 2)]
+    junk = (halfway > thin) & (depths >= THIN_ROWS) & (depths <= most * n / 5)
+    limit = np.where(junk, np.minimum(limit, thin), limit)
+    passes |= junk[:, 1:]
+    at = (passes * np.arange(1, len(depths))).max(axis=1)
+    return _at(limit, at), at
+
+
+def _few(n: Ints, share: float) -> Floats:
+    return np.maximum(share * (n - 1), 1)
+
+
+def _half(n: Ints) -> Ints:
+    """The depth down to which gaps belong to a side. A tiny sample needs all of its own."""
+    return np.minimum(np.maximum(n // 2, 6), n - 1)
+
+
+def _at(values: Floats, places: Ints) -> Floats:
+    return np.asarray(values[np.arange(len(values)), places])
+
+
+def extrapolated(sizes: Sample) -> Floats:
+    """A limit on a series' absolute residuals, from how their tail grows before its last 1%.
+
+    Spikes of many sizes leave no gap. The tail's growth is carried on as a power law, so that the
+    limit is near for light-tailed noise, and out of the way for a series that is spiky by nature.
+    """
+    n = sizes.n
+    outer = np.minimum(np.maximum(n * OUTER, OUTER_ROWS), n / 5)
+    inner = np.minimum(outer * INNER, n * 0.6)
+    ranks = np.maximum(n - 1, 0)[:, None] - np.column_stack([outer, inner]).astype(np.intp)
+    far, near = sizes.order(np.maximum(ranks, 0)).T
+    with np.errstate(all="ignore"):
+        growth = np.clip(far / near * _normal(inner / n) / _normal(outer / n), 1, None)
+        # A short series must also be allowed the noise in `far` itself.
+        normal = _normal(CHANCE / n) / _normal(outer / n) * (1 + MARGIN / np.sqrt(outer))
+        return np.where(near > 0, far * normal * np.minimum(growth**POWER, STEEPEST), np.inf)
+
+
+def _normal(share: Floats) -> Floats:
+    """The absolute value that this share of a standard normal exceeds."""
+    from scipy.special import ndtri
+
+    return np.asarray(-ndtri(share / 2))

@@ -1,0 +1,90 @@
+"""Names, labels, keys and options as JSON, and back."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from dataclasses import fields
+from decimal import Decimal
+from typing import Any, get_args
+
+import numpy as np
+import pyarrow as pa
+
+from dfoutliers.columns import NANOSECONDS, Encoding, Kind
+from dfoutliers.errors import ModelFileError
+from dfoutliers.frames import arrow
+
+_READERS: dict[str, Any] = {
+    "datetime": dt.datetime.fromisoformat,
+    "date": dt.date.fromisoformat,
+    "time": dt.time.fromisoformat,
+    "microseconds": lambda count: dt.timedelta(microseconds=count),
+    "decimal": Decimal,
+    "float": float,
+    "tuple": lambda items: tuple(map(from_json, items)),
+}
+
+
+def to_json(value: Any) -> Any:
+    """A name, label, key or option. What JSON lacks becomes an object of one entry."""
+    value = value.astype("M8[us]") if isinstance(value, np.datetime64) else value
+    value = value.astype("m8[us]") if isinstance(value, np.timedelta64) else value
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, tuple | list):
+        return {"tuple": [to_json(item) for item in value]}
+    if isinstance(value, Decimal):
+        return {"decimal": str(value)}
+    if isinstance(value, dt.timedelta):
+        return {"microseconds": value // dt.timedelta(microseconds=1)}
+    for kind in (dt.datetime, dt.date, dt.time):
+        if isinstance(value, kind):
+            return {kind.__name__: value.isoformat()}
+    raise ModelFileError(f"{value!r} cannot be saved as a name or label. Make it a string.")
+
+
+def from_json(value: Any) -> Any:
+    if not isinstance(value, dict):
+        hash(value)  # a list has no place here
+        return value
+    [(tag, content)] = value.items()
+    return _READERS[tag](content)
+
+
+def describe(name: Any, encoding: Encoding) -> dict[str, Any]:
+    described = {field.name: getattr(encoding, field.name) for field in fields(encoding)}
+    return {"name": to_json(name), **described, "labels": list(map(to_json, encoding.labels))}
+
+
+def encoding_of(entry: dict[str, Any]) -> Encoding:
+    kind, unit, origin = entry["kind"], entry["unit"], entry["origin"]
+    units = [None] if kind in ("number", "boolean", "category") else NANOSECONDS
+    require(kind in get_args(Kind) and unit in units and isinstance(origin, int), "a column's type")
+    labels = tuple(map(from_json, entry["labels"]))
+    return Encoding(
+        kind, origin, bool(entry["integer"]), unit, entry["zone"], labels, bool(entry.get("single"))
+    )
+
+
+def describe_key(name: Any, values: pa.Array) -> dict[str, Any]:
+    encoding = arrow.describe(values.type)
+    cells = (arrow.ticks(values) if encoding.temporal else values).to_pylist()
+    return {**describe(name, encoding), "values": list(map(to_json, cells))}
+
+
+def key_values(entry: dict[str, Any]) -> pa.Array:
+    encoding, cells = encoding_of(entry), list(map(from_json, entry["values"]))
+    if encoding.temporal:
+        dtype = arrow.arrow_type(encoding)
+        return pa.array(cells, pa.int32() if dtype.bit_width == 32 else pa.int64()).cast(dtype)
+    unsigned = encoding.integer and any(cell is not None and cell >= 2**63 for cell in cells)
+    return arrow.plain(pa.array(cells, pa.uint64() if unsigned else None))
+
+
+def require(holds: bool, what: str) -> None:
+    if not holds:
+        raise ValueError(f"the entries for {what} do not agree")
