@@ -66,7 +66,7 @@ class Result(Generic[FrameT, SeriesT]):
 
     @cached_property
     def cells(self) -> FrameT:
-        """A boolean frame of the flagged cells. Methods that judge rows flag all their cells."""
+        """A boolean frame of the flagged cells. A row with none to blame has all flagged."""
         return cast(FrameT, self._outcome.frame("cells"))
 
     @cached_property
@@ -74,6 +74,15 @@ class Result(Generic[FrameT, SeriesT]):
         """What each cell should hold, shaped like `cells`: its group's center, or the value that
         `time`, `given` or the rest of its row predicts. Missing where the method expects none."""
         return cast(FrameT, self._outcome.frame("expected"))
+
+    @cached_property
+    def cellwise(self) -> Result[FrameT, SeriesT] | None:
+        """The Result of the first step of "auto" on several columns, and otherwise None."""
+        if self._outcome.task.method.family != "auto":
+            return None
+        first = self._outcome.first_step()
+        first.reference, first.earlier = self._outcome.reference, self._outcome.earlier
+        return Result(first)
 
     @property
     def method(self) -> str:

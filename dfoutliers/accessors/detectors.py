@@ -277,6 +277,57 @@ class Detectors(Generic[SeriesT]):
             "eigen", columns, components=components, scale=scale, reference=reference, by=by
         )
 
+    @known_keywords
+    def cellwise(
+        self,
+        columns: Names = None,
+        *,
+        false_alarms: float = 0.15,
+        tolerance: Any = None,
+        reference: Any = None,
+        by: Names = None,
+    ) -> SeriesT:
+        """Flag the rows with a cell that is odd in its column, or given the rest of its row.
+
+        One fault flags one cell, and gaps are allowed. With no `columns`, identifiers are left out
+        and categories serve as context. A text column that is named is tested for misspelt labels,
+        odd shapes and broken dependencies. ``detect(method="cellwise").cells`` shows the cells.
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to test. By default all numeric ones.
+        false_alarms : float, default 0.15
+            Flagged rows per clean normal table, on average, by each of the two tests.
+        tolerance : float, str or timedelta, optional
+            Never flag a value this near its expected one: a distance, or a share such as "1%".
+        reference : frame, optional
+            Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df["y"][df.outliers.cellwise()].tolist()
+        [900]
+        """
+        return self._mask(
+            "cellwise",
+            columns,
+            false_alarms=false_alarms,
+            tolerance=tolerance,
+            reference=reference,
+            by=by,
+        )
+
     def zscore(
         self,
         columns: Names = None,

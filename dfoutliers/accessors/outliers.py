@@ -33,7 +33,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     """What ``df.outliers`` is. It holds no state, and never changes the frame.
 
     A detector gives a mask. A verb takes a detector's name as `method`, and that detector's
-    options. "auto" is ClubOD for one column, and StrOUD with ``threshold="gap"`` for several.
+    options. "auto" is `clubod` for one column. For several it is `cellwise`, and then `stroud`
+    for rows that are odd with no one cell to blame.
     Missing values are never flagged, and infinities always are.
 
     Other Parameters

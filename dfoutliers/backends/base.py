@@ -41,6 +41,8 @@ class Outcome(ABC):
     run: Run | None = None
     """Every verdict, if the frame is in memory."""
     reference: Backend | None = None
+    earlier = False
+    """Whether the fit is a model's, made on rows that are not at hand."""
 
     @abstractmethod
     def series(self, output: Output) -> Any:
@@ -52,6 +54,10 @@ class Outcome(ABC):
 
     @abstractmethod
     def learnt(self) -> tuple[Fitted, list[Note]]: ...
+
+    @abstractmethod
+    def first_step(self) -> Outcome:
+        """The outcome of `Fit.first_step`, for a method that has one."""
 
     @abstractmethod
     def counts(self) -> tuple[int, Ints]:
@@ -162,6 +168,7 @@ class Backend(ABC):
     def detect(self, job: Call | Fitted) -> Outcome:
         outcome = self.outcome(self.task(job))
         outcome.reference = getattr(job, "reference", None)
+        outcome.earlier = isinstance(job, Fitted)
         return outcome
 
     def flag(self, job: Call | Fitted, names: Sequence[Hashable]) -> Any:
@@ -213,6 +220,8 @@ def _learn_reference(plan: Plan, call: Call) -> tuple[Fitted, list[Note]]:
     assert reference is not None
     table = reference.schema()
     known = [*table.names, *table.index_names()]
+    if plan.method.reads_table:
+        plan = plan.less([name for name in plan.context if name not in known])
     if missing := [name for name in (*plan.columns, *plan.context) if name not in known]:
         raise ColumnError(
             f"The reference lacks the column {listing(missing)}. It has {listing(table.names)}."

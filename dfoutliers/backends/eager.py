@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -87,6 +87,11 @@ class EagerOutcome(Outcome):
 
     def learnt(self) -> tuple[Fitted, list[Note]]:
         return self.run.fitted, self.run.notes
+
+    def first_step(self) -> Outcome:
+        fitted, verdict = self.run.fitted.first_step(), self.run.verdict.first_step
+        assert fitted is not None and verdict is not None  # noqa: PT018
+        return EagerOutcome(replace(self.run, fitted=fitted, verdict=verdict))
 
     def counts(self) -> tuple[int, Ints]:
         return int(np.count_nonzero(self.run.verdict.mask)), self.run.verdict.counts()

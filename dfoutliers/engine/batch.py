@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Column, Floats
+from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.notes import Incomplete
 from dfoutliers.frames.keys import Keys
 from dfoutliers.stats.cloud import ArrayCloud, Cloud, Space, Values, hash_rows
@@ -32,6 +32,12 @@ class Batch:
     context: Sequence[Column] = ()
     """Columns that are read but not tested."""
 
+    def take(self, rows: Ints) -> Batch:
+        codes = self.groups.codes
+        groups = Groups(len(rows), self.groups.count, None if codes is None else codes[rows])
+        columns, context = ([c.take(rows) for c in each] for each in (self.columns, self.context))
+        return Batch(columns, groups, self.keys, context)
+
     @cached_property
     def complete(self) -> Complete:
         infinite, missing = np.zeros((2, self.groups.n_rows), bool)
@@ -47,7 +53,7 @@ class Batch:
         context = [column.values for column in self.context]
         if (keep := ~(missing | infinite)).all():
             return Complete(values, context, self.groups, None, infinite, note)
-        values, context = [v[keep] for v in values], [v[keep] for v in context]
+        values, context = [v[keep] for v in values], [v[keep] for v in context[:1]]
         return Complete(values, context, self.groups.take(keep), keep, infinite, note)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.batch import Batch, Complete, Source
 from dfoutliers.engine.cut import RowCut
 from dfoutliers.engine.fit import Fit
@@ -96,7 +96,7 @@ class RowFit(Fit):
         levels = self.levels(batch.complete, scores.p_value) if levels is None else levels
         limit, shown = np.append(self.limit, np.nan), np.append(self.upper(), np.nan)
         cut = RowCut(batch.complete, scores, limit, levels, shown)
-        return Verdict({column.name: cut for column in batch.columns}, batch, cut, cut.p_value())
+        return Verdict({column.name: cut for column in batch.columns}, batch, cut)
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         rows = batch.complete
@@ -202,6 +202,35 @@ class RowFit(Fit):
                 room -= cells
             parallel(run, batches, "scoring")
         return Scores(score, p_value if self.method.has_p_values else None)
+
+    def may_exceed(self, rows: Complete) -> Bools:
+        """The rows that a quick bound cannot keep under the limit."""
+        doubtful = np.zeros(rows.groups.n_rows, bool)
+        for group in np.flatnonzero(
+            ~np.isnan(self.limit) & (rows.groups.sizes[: len(self.n)] > 0)
+        ).tolist():
+            members, space = rows.groups.members(group), self.space(group)
+            for part in spans(int(rows.groups.sizes[group]), 8 * CELLS_PER_TASK // space.width):
+                at = part if isinstance(members, slice) else members[part]
+                ceiling = self.method.ceiling(self.states[group], space.points(rows.values, at))
+                doubtful[at] = ceiling * (1 + 1e-9) > self.limit[group]
+        return doubtful
+
+    def farthest(self, batch: Batch, rows: Ints) -> tuple[Ints, Floats] | None:
+        values = np.column_stack([column.values[rows] for column in batch.columns])
+        center, unit = (
+            batch.groups.spread(np.vstack([each, np.zeros(len(self.labels))]), rows)
+            for each in (self.center, self.unit)
+        )
+        with np.errstate(all="ignore"):
+            away = np.where(
+                self.labels > 0,
+                values >= self.labels,
+                np.abs(values - center) / np.where(unit > 0, unit, np.inf),
+            )
+        at = np.where(np.isinf(values), np.inf, np.nan_to_num(away)).argmax(axis=1)
+        usual = np.broadcast_to(np.where(self.labels > 0, np.nan, center), values.shape)
+        return at, usual[np.arange(len(rows)), at]
 
     def with_gap(self, scores: Sample, steps: Floats) -> RowFit:
         """This fit, limited at the gap in the fitted rows' scores, taken as distances.

@@ -67,6 +67,14 @@ class Fit(ABC):
         """This fit without what only `judge` needs."""
         return self
 
+    def first_step(self) -> Fit | None:
+        """The fit of single cells that comes before this one, if any."""
+        return None
+
+    def farthest(self, batch: Batch, rows: Ints) -> tuple[Ints, Floats] | None:
+        """For rows judged whole: the column in which each lies farthest out, and its center."""
+        return None
+
     def fitted_scores(self, group: int) -> Floats | None:
         """The scores of the fitted rows, if they are kept."""
         return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
 from dfoutliers.engine import notes
+from dfoutliers.engine.auto import AutoFit
 from dfoutliers.engine.batch import Batch, InMemory, Source, pick
+from dfoutliers.engine.by_cell import CellFit
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fit import Fit
@@ -31,7 +34,7 @@ _AVERAGES: dict[str, Callable[[Sample], Floats]] = {
     "median": lambda sample: sample.median(),
     "mean": lambda sample: np.where(sample.n > 0, sample.moments().mean, np.nan),
 }
-FITS: dict[str, type[Fit]] = {"column": ColumnFit, "row": RowFit}
+FITS: dict[str, type[Fit]] = {"column": ColumnFit, "row": RowFit, "cell": CellFit, "auto": AutoFit}
 """The fit of each `Method.family`."""
 
 
@@ -75,6 +78,10 @@ class Fitted:
         """How many values the fullest column gave the fit."""
         return max(int(limits.n.sum()) for _, _, limits in self.limited)
 
+    def first_step(self) -> Fitted | None:
+        first = self.state.first_step()
+        return first and replace(self, state=first)
+
     def options(self) -> dict[str, Any]:
         """The options really used."""
         return self.method.options() | self.state.used()
@@ -82,10 +89,11 @@ class Fitted:
     def require(self, table: Table) -> None:
         """Refuse a table that lacks a fitted column or key."""
         levels = table.index_names()
-        for name in self.inputs:
+        needed = [*self.by, *self.columns] if self.method.reads_table else self.inputs
+        for name in needed:
             if not table.has(name) and name not in levels:
                 raise ColumnError(
-                    f"The fit reads {listing(self.inputs)}, but the frame lacks {name!r}. "
+                    f"The fit reads {listing(needed)}, but the frame lacks {name!r}. "
                     + unknown("column", name, table.names)
                 )
 
@@ -100,7 +108,11 @@ class Fitted:
         read = zip(
             self.columns + self.context, self.encodings + self.context_encodings, strict=True
         )
-        found += [(table.dtype(name), like) for name, like in read]
+        found += [
+            (table.dtype(name), like)
+            for name, like in read
+            if name in self.columns or not self.method.reads_table
+        ]
         return all(arrow.matches(dtype, like) and dtype != pa.null() for dtype, like in found)
 
     def read(self, table: Table, *, values: bool = True) -> tuple[Batch, Note]:
@@ -116,6 +128,7 @@ class Fitted:
             place[place < 0] = self.keys.count
             groups = Groups(len(table), self.keys.count + 1, place[groups.codes])
         reader = table.read_time if self.method.timed else table.read
+        reader = partial(_read_optional, table) if self.method.reads_table else reader
         context = list(map(reader, self.context, self.context_encodings))
         return Batch(columns, groups, self.keys, context), unseen
 
@@ -211,6 +224,7 @@ class Fitting:
             plan.method.require_size(len(table), len(plan.columns))
         if like is None:  # a lazy frame's plan was made from its schema alone
             plan = plan.without([name for name in plan.columns if table.is_empty(name)])
+            plan = plan.for_table(table)
             for name in plan.columns:
                 require_testable(table, name, plan.method)
         batch = read_batch(plan, like or {}, table)
@@ -222,8 +236,18 @@ class Fitting:
         found += self.source.reduce(partial(fitted.state.notes, own=True), notes.add)
         if not (judging and (fitted.method.cuts_at_gap or fitted.method.history)):
             return found
-        counts = self.verdicts.reduce(fitted.counts, partial(np.sum, axis=0))
+        verdicts = self.verdicts
+        if first := fitted.first_step():  # its warning names the columns
+            fitted, verdicts = first, verdicts.then(attrgetter("first_step"))
+        counts = verdicts.reduce(fitted.counts, partial(np.sum, axis=0))
         return [*found, fitted.many_flagged(counts)]
+
+
+def _read_optional(table: Table, name: Hashable, like: Encoding) -> Column:
+    """Context that the user did not name is missing where a frame lacks it."""
+    if table.has(name) and arrow.matches(table.dtype(name), like):
+        return table.read(name, like)
+    return Column(name, np.full(len(table), np.nan), like)
 
 
 def _unflagged(name: Hashable, verdict: Verdict) -> tuple[Floats, Groups]:

@@ -6,11 +6,16 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from dfoutliers import methods
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
-from dfoutliers.frames import Table, text
+from dfoutliers.frames import Table, arrow, identifiers, text
 from dfoutliers.frames.table import is_selector
 from dfoutliers.methods.base import Method
+
+MOST_LABELS = 200
+"""A column with more categories is no context unless it is named."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,22 @@ class Plan:
         note = f"Left out, as all values are missing: {listing(empty)}."
         kept = tuple(name for name in self.columns if name not in empty)
         return replace(self, columns=kept, notes=(*self.notes, note))
+
+    def for_table(self, table: Table) -> Plan:
+        """This plan less the counters, and the context with too many labels, that values reveal."""
+        if not self.method.reads_table:
+            return self
+        suspects = [n for n in self.columns if self.auto_selected and identifiers.may_count_rows(n)]
+        counters = [
+            name for name in suspects if identifiers.evenly_spaced(np.sort(table.read(name).values))
+        ]
+        return self.less([*counters, *(name for name in self.context if many_labels(table, name))])
+
+    def less(self, names: Sequence[Hashable]) -> Plan:
+        columns = tuple(name for name in self.columns if name not in names) or self.columns
+        return replace(
+            self, columns=columns, context=tuple(n for n in self.context if n not in names)
+        )
 
     @property
     def inputs(self) -> list[Hashable]:
@@ -73,11 +94,25 @@ def make_plan(
     if options.get("given") is not None:
         options = {**options, "given": tuple(context)}
     chosen = methods.create(method, options, len(names))
+    if chosen.reads_table and chosen_by_type:
+        names = [name for name in names if not identifiers.is_key(name)] or names
+        labelled = (
+            n for n in table.names if table.kind(n) in ("category", "boolean") and n not in names
+        )
+        context = [name for name in labelled if name not in keys and columns is None]
     for name in names:
         require_testable(table, name, chosen)
     context += [] if chosen.label_column is None else [chosen.label_column]
-    auto_selected = chosen_by_type and len(names) > 1
+    auto_selected = chosen_by_type and (len(names) > 1 or chosen.reads_table)
     return Plan(chosen, tuple(names), tuple(keys), tuple(notes), auto_selected, tuple(context))
+
+
+def many_labels(table: Table, name: Hashable) -> bool:
+    array = table.array(name)
+    return any(
+        len(arrow.plain(part).drop_null().unique()) > MOST_LABELS
+        for part in (array.slice(0, 2000), array)
+    )
 
 
 def _context(table: Table, options: Mapping[str, Any]) -> list[Hashable]:
@@ -151,7 +186,7 @@ def require_testable(table: Table, name: Hashable, method: Method) -> None:
     kind = table.kind(name)
     if kind is None:
         table.read(name)  # raises, naming the type
-    if kind != "category":
+    if kind != "category" or method.family == "cell":
         return
     if message := table.stored_as_text(name):
         raise ColumnTypeError(message)
@@ -168,7 +203,7 @@ def forbid_clip(method: Method) -> None:
     if not method.clips:
         raise OptionError(
             f"clip has no meaning for {method.name}: it judges whole rows and sets no limits on a "
-            "column. Use drop, split or nullify, or clip each column with method='clubod'."
+            "column. Use drop, split or nullify, or clip the cells with method='cellwise'."
         )
 
 

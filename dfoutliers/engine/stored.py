@@ -18,6 +18,7 @@ class StoredVerdict:
     """For each column: flagged, tested, score and the band. Empty if it is the rows' verdict."""
     whole: Floats
     """For whole rows: flagged, tested, score and any p-value. Empty if there is no such verdict."""
+    first_step: StoredVerdict | None = None
 
     @classmethod
     def of(cls, verdict: Verdict, rows: Ints) -> StoredVerdict:
@@ -31,6 +32,7 @@ class StoredVerdict:
         return cls(
             np.reshape(columns, (len(columns), 6, len(rows))),
             np.reshape(whole, (len(whole), len(rows))),
+            verdict.first_step and cls.of(verdict.first_step, rows),
         )
 
     @classmethod
@@ -42,7 +44,9 @@ class StoredVerdict:
     @classmethod
     def join(cls, parts: Sequence[StoredVerdict], order: Ints) -> StoredVerdict:
         columns = np.concatenate([part.columns for part in parts], axis=-1)[..., order]
-        return cls(columns, np.hstack([part.whole for part in parts])[:, order])
+        steps = [part.first_step for part in parts if part.first_step]
+        whole = np.hstack([part.whole for part in parts])[:, order]
+        return cls(columns, whole, cls.join(steps, order) if steps else None)
 
     def verdict(self, batch: Batch, places: Ints) -> Verdict:
         """The verdict on a batch whose rows are stored at `places`. -1 is a row that passed."""
@@ -58,8 +62,8 @@ class StoredVerdict:
             _StoredCells(look_up(n), c) for n, c in zip(self.columns, batch.columns, strict=False)
         ]
         cells = {c.name: own[at] if own else whole for at, c in enumerate(batch.columns)}
-        p_value = whole.numbers[3] if whole and len(self.whole) > 3 else None
-        return Verdict(cells, batch, whole, p_value)  # type: ignore[arg-type]
+        first = None if self.first_step is None else self.first_step.verdict(batch, places)
+        return Verdict(cells, batch, whole, first)  # type: ignore[arg-type]
 
 
 class _StoredCells(Cells):
@@ -71,6 +75,9 @@ class _StoredCells(Cells):
 
     def score(self) -> Floats:
         return np.asarray(self.numbers[2])
+
+    def p_value(self) -> Floats | None:
+        return self.numbers[3] if len(self.numbers) == 4 else None
 
     def band(self, rows: Ints) -> Band:
         lower, expected, upper = self.numbers[3:, rows]

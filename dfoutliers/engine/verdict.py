@@ -42,6 +42,9 @@ class Cells(ABC):
         """The score over the highest good one."""
         return self.score()
 
+    def p_value(self) -> Floats | None:
+        return None
+
     def band(self, rows: Ints) -> Band:
         blank = np.full(len(rows), np.nan)
         return Band(blank, blank, blank, blank, Encoding())
@@ -54,7 +57,12 @@ class Verdict:
     batch: Batch
     whole: Cells | None = None
     """The verdicts on whole rows, if they do not simply follow from the cells'."""
-    p_value: Floats | None = None
+    first_step: Verdict | None = None
+    """The verdict of `Fit.first_step`."""
+
+    @property
+    def p_value(self) -> Floats | None:
+        return None if self.whole is None else self.whole.p_value()
 
     @property
     def groups(self) -> Groups:

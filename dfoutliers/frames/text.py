@@ -84,6 +84,11 @@ def stored_as_text(name: Hashable, texts: Sequence[str]) -> str | None:
     )
 
 
+def is_date(text: str) -> bool:
+    """Whether a text is a date or a time of day, in some usual format."""
+    return bool(_DATE.fullmatch(text.strip()))
+
+
 def summary(message: str) -> str:
     """A message from `stored_as_text` without its advice."""
     return message.rpartition(" Convert it with ")[0]

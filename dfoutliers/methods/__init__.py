@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
 from pkgutil import resolve_name
 from typing import Any
 
 from dfoutliers.errors import OptionError, unknown
-from dfoutliers.methods.base import Method
+from dfoutliers.methods.base import ColumnMethod, Method
+from dfoutliers.methods.cellwise import CellsThenRows
 
 _ALL = (
     "clubod.ClubOD",
@@ -20,6 +20,7 @@ _ALL = (
     "baselines.Mad",
     "baselines.Iqr",
     "distance.Distance",
+    "cellwise.Cellwise",
     "stated.Quantile",
     "stated.Bounds",
 )
@@ -33,11 +34,15 @@ def create(name: str, options: Mapping[str, Any], n_columns: int = 1) -> Method:
     """A method with these options. "auto" chooses by the number of columns."""
     why, internal = "", {}
     if isinstance(name, str) and name == "auto":
-        name = "clubod" if n_columns == 1 else "stroud"
+        # An option that only one-column methods have, such as time=, asks for each column's test.
+        by_column = n_columns == 1 or bool(options.keys() & ColumnMethod.option_names())
+        name = "clubod" if by_column else "stroud"
         why = f" (method='auto' means {name} for {'one column' if n_columns == 1 else 'several'}.)"
-        if n_columns > 1 and not {"confidence", "fdr"} & set(options):
+        if n_columns > 1 and not options:
+            return CellsThenRows(threshold="gap")
+        if not by_column and not {"confidence", "fdr"} & set(options):
             options = {"threshold": "gap", **options}
-        internal = {"small_groups": True} if n_columns == 1 else {}
+        internal = {"small_groups": True} if by_column else {}
     if not isinstance(name, str) or name not in METHODS:
         raise OptionError(unknown("method", name, ["auto", *METHODS]))
     allowed = METHODS[name].option_names()
@@ -49,4 +54,4 @@ def create(name: str, options: Mapping[str, Any], n_columns: int = 1) -> Method:
 
 def stored(key: str) -> type[Method] | None:
     """The method that a model file names."""
-    return METHODS.get(key)
+    return CellsThenRows if key == "auto" else METHODS.get(key)

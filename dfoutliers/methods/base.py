@@ -78,6 +78,8 @@ class Method:
     clips: ClassVar[bool] = True
     takes_categories: ClassVar[bool] = False
     has_p_values: ClassVar[bool] = False
+    reads_table: ClassVar[bool] = False
+    """Whether it leaves out identifiers, and takes the frame's categories as optional context."""
 
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.option_names()}
@@ -228,6 +230,10 @@ class RowMethod(Method, ABC, Generic[State]):
     def recall(self, state: State, n: int) -> Scores | None:
         """The scores of the `n` fitted rows, in their order, if fitting has produced them."""
         return None
+
+    def ceiling(self, state: State, points: Floats) -> Floats:
+        """A quick upper bound on the points' scores."""
+        return np.full(len(points), np.inf)
 
     def sensitivity(self, state: State) -> float:
         """The most that a score, as a distance, changes when a point moves by 1."""

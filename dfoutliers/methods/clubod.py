@@ -16,8 +16,12 @@ from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, tails
 from dfoutliers.stats.sample import Sample
 
+SHARING = 0.0
 GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.001
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
+SPIKE_SHARE, SPIKE_GROWTH = 0.01, (1.7, 5.0)
+"""For the residuals of a series, the arguments of `tails.extrapolated`: its share of the false
+alarms, and its power and ceiling. They were set on benchmarks/series.py."""
 SHAPELESS = 30
 """Under this many ready-made scores or residuals, the paper's test is used as printed."""
 
@@ -32,6 +36,8 @@ class ClubOD(ColumnMethod):
     false_alarms: float = gaps.FALSE_ALARMS
     small_groups: bool = field(default=False, metadata=INTERNAL)
     """Whether to test from 4 values on, and more strictly in small groups, as "auto" does."""
+    shared_by: int = field(default=1, metadata=INTERNAL)
+    """The number of columns that share `false_alarms`."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,19 +85,26 @@ class ClubOD(ColumnMethod):
         rate = np.minimum(self.false_alarms, share * n)
         ends = tails.Ends.of(sample)
         center = ends.median if self.center == "median" else self._center(sample, encoding)
-        normal, kappa = ends.looks_normal(), gaps.simulated_kappa1(n, rate, own_median=True)
+        normal, kappa = (
+            ends.looks_normal(),
+            gaps.simulated_kappa1(
+                n, np.minimum(rate, self.false_alarms / self.shared_by), own_median=True
+            ),
+        )
         if not isinstance(self.center, str):
             printed = (n < SHAPELESS) & (rate == self.false_alarms)
             normal |= printed
             kappa = np.where(printed, gaps.kappa1(n, self.false_alarms), kappa)
-        lower, upper = tails.limits(ends, rate, normal)
+        lower, upper = tails.limits(ends, rate / self.shared_by**SHARING, normal)
         if (paper := normal | np.isnan(lower) | np.isnan(upper)).any():
             low, high = _symmetric(
                 sample.take(paper), center[paper], ends.step[paper], kappa[paper]
             )
             lower[paper], upper[paper] = np.fmax(lower[paper], low), np.fmin(upper[paper], high)
         if self.timed:
-            reach = tails.extrapolated(sample.deviations(ends.median))
+            reach = tails.extrapolated(
+                sample.deviations(ends.median), self.false_alarms * SPIKE_SHARE, *SPIKE_GROWTH
+            )
             lower, upper = np.fmax(lower, ends.median - reach), np.fmin(upper, ends.median + reach)
         # A few values are often equal by chance. Then only another order of magnitude is odd.
         if (tied := (n < gaps.FEWEST) & (ends.step > 0)).any():

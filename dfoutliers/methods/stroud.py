@@ -154,6 +154,13 @@ class StrOUD(RowMethod[Reference]):
         p_value[order] = _p_value(alphas, alphas, 1)
         return Scores(state.strangeness, p_value)
 
+    def ceiling(self, state: Reference, points: Floats) -> Floats:
+        """By the triangle inequality, through the origin and its k + 1 nearest reference rows."""
+        if len(state.sizes) > 1:
+            return super().ceiling(state, points)
+        nearest = np.sort(np.linalg.norm(state.points, axis=1))[1 : state.k + 1]
+        return np.asarray(state.k * np.sqrt(np.einsum("ij,ij->i", points, points)) + nearest.sum())
+
     def sensitivity(self, state: Reference) -> float:
         return state.k
 

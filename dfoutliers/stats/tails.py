@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.stats.gaps import RARE
+from dfoutliers.stats.gaps import FEWEST, RARE
 from dfoutliers.stats.sample import Sample
 
 DEPTHS = np.unique(np.append(0, 1.15 ** np.arange(200)).astype(np.intp))
@@ -43,8 +43,9 @@ CLEAR_OF_ZERO = 0.15
 """Small values are judged by ratio if they lie this share of their own spread above 0."""
 HEAVIER, HEAVIER_SMALL = 0.05, 1.5
 """A normal-looking tail is at most this much too long, in logarithms, plus this over √n."""
-OUTER, OUTER_ROWS, INNER, POWER, MARGIN = 0.01, 6, 5, 2.0, 0.1
-CHANCE, STEEPEST = 0.002, 5.0
+OUTER, OUTER_ROWS, INNER = 0.01, 6, 5
+"""A tail's growth is measured up to this share of the rows, or this many, from this many times as
+deep. So as many faults as that cannot pass for a tail."""
 NEAR_ZERO = 2.5
 """A column without negatives is not normal if its median is under this many deviations."""
 
@@ -106,7 +107,7 @@ def limits(ends: Ends, false_alarms: Floats, normal: Bools) -> tuple[Floats, Flo
     reaches = []
     for sign, values, share in ((-1, ends.low, SHARES["lower"]), (1, ends.high, SHARES["upper"])):
         chance = false_alarms * np.where(normal, SHARES["normal"], share)
-        reaches.append(_side(ends, sign * (values - ends.median[:, None]), chance))
+        reaches.append(_side(ends, sign * (values - ends.median[:, None]), chance, CROWD))
     # A side that is all ties has no tail to measure, and borrows the other's.
     down, up = (np.where(np.isnan(a), b, a) for a, b in (reaches, reaches[::-1]))
     lower = ends.median - down
@@ -116,7 +117,7 @@ def limits(ends: Ends, false_alarms: Floats, normal: Bools) -> tuple[Floats, Flo
     return lower, ends.median + up
 
 
-def _side(ends: Ends, distances: Floats, chance: Floats) -> Floats:
+def _side(ends: Ends, distances: Floats, chance: Floats, crowd: float) -> Floats:
     """The limit on one side's distances from the median."""
     n = ends.n
     untied = ends.depths[np.maximum((distances > 0).sum(axis=1) - 1, 0)]
@@ -127,14 +128,16 @@ def _side(ends: Ends, distances: Floats, chance: Floats) -> Floats:
     scaled = np.arcsinh(distances / knee[:, None])
     rounded = np.arcsinh((distances + ends.step[:, None]) / knee[:, None])
     deepest = np.where(tied, untied, _half(n))
-    return np.asarray(knee * np.sinh(_first_gap(ends, scaled, rounded, chance, deepest, 0.5)[0]))
+    return np.asarray(
+        knee * np.sinh(_first_gap(ends, scaled, rounded, chance, deepest, 0.5, crowd)[0])
+    )
 
 
 def _towards_zero(ends: Ends, chance: Floats, skewed: Bools) -> Floats:
     """The lower limit of a positive quantity, whose small values differ by ratios."""
     low, step = ends.low, ends.step[:, None]
     scaled, rounded = -np.log(np.maximum(low, 0)), -np.log(np.maximum(low - step, 0))
-    limit, at = _first_gap(ends, scaled, rounded, chance, _half(ends.n), RARE)
+    limit, at = _first_gap(ends, scaled, rounded, chance, _half(ends.n), RARE, CROWD)
     least, depth = _at(low, at), ends.depths[at]
     clear = least > CLEAR_OF_ZERO * (_at(low, ends.place(2 * depth + 10)) - least)
     few_negatives = _at(low, ends.depths.searchsorted(_few(ends.n, RARE), "right") - 1) >= 0
@@ -142,7 +145,13 @@ def _towards_zero(ends: Ends, chance: Floats, skewed: Bools) -> Floats:
 
 
 def _first_gap(
-    ends: Ends, scaled: Floats, rounded: Floats, chance: Floats, deepest: Ints, most: float
+    ends: Ends,
+    scaled: Floats,
+    rounded: Floats,
+    chance: Floats,
+    deepest: Ints,
+    most: float,
+    crowd: float,
 ) -> tuple[Floats, Ints]:
     """The limit at the innermost gap that passes, and the place of the last good value.
 
@@ -161,11 +170,11 @@ def _first_gap(
     total, count = sums - sums[..., ends.place(BENEATH + BENEATH_EACH * depths)]
     # A gap exceeds t times the sum of k others of the same mean with the chance (1 + t) ** -k.
     needed = total * np.expm1(-np.log(np.minimum(chance, 0.5))[:, None] / count)
-    crowd = CROWD * depths * (depths > 1) / n
-    limit = rounded + needed + crowd
+    crowded = crowd * depths * (depths > 1) / n
+    limit = rounded + needed + crowded
     allowed = (depths[1:] <= _few(n, most)) & (count[:, 1:] > 1)
     passes = allowed & ((scaled[:, :-1] > limit[:, 1:]) | (np.isinf(gaps) & (gaps > 0)))
-    thin = rounded + THIN * total / count + crowd
+    thin = rounded + THIN * total / count + crowded
     halfway = scaled[:, ends.place(depths / 2)]
     junk = (halfway > thin) & (depths >= THIN_ROWS) & (depths <= most * n / 5)
     limit = np.where(junk, np.minimum(limit, thin), limit)
@@ -187,26 +196,37 @@ def _at(values: Floats, places: Ints) -> Floats:
     return np.asarray(values[np.arange(len(values)), places])
 
 
-def extrapolated(sizes: Sample) -> Floats:
-    """A limit on a series' absolute residuals, from how their tail grows before its last 1%.
+def upper_limit(scores: Sample, chance: Floats) -> Floats:
+    """The upper limit alone, for scores. Infinite where their tail cannot be measured."""
+    found = np.full(scores.count, np.nan)
+    for ids, alike in scores.by_size():
+        if alike.n.max(initial=0) >= FEWEST:
+            ends = Ends.of(alike)
+            reach = _side(ends, ends.high - ends.median[:, None], chance[ids], CROWD / 4)
+            found[ids] = ends.median + np.nan_to_num(reach, nan=0, posinf=np.inf)
+    return found
 
-    Spikes of many sizes leave no gap. The tail's growth is carried on as a power law, so that the
-    limit is near for light-tailed noise, and out of the way for a series that is spiky by nature.
+
+def extrapolated(sizes: Sample, false_alarms: float, power: float, steepest: float) -> Floats:
+    """A limit on absolute residuals, from how their tail grows before its last rows.
+
+    Faults of many sizes leave no gap. This is the limit of a normal tail through the same outer
+    value, times a `power` of how much faster the tail grows, up to `steepest`. So it is near for
+    light-tailed noise, and out of the way for noise that is spiky by nature.
     """
-    n = sizes.n
+    n = np.maximum(sizes.n, 1)
     outer = np.minimum(np.maximum(n * OUTER, OUTER_ROWS), n / 5)
     inner = np.minimum(outer * INNER, n * 0.6)
-    ranks = np.maximum(n - 1, 0)[:, None] - np.column_stack([outer, inner]).astype(np.intp)
-    far, near = sizes.order(np.maximum(ranks, 0)).T
+    far, near = sizes.order(n[:, None] - 1 - np.column_stack([outer, inner]).astype(np.intp)).T
     with np.errstate(all="ignore"):
-        growth = np.clip(far / near * _normal(inner / n) / _normal(outer / n), 1, None)
-        # A short series must also be allowed the noise in `far` itself.
-        normal = _normal(CHANCE / n) / _normal(outer / n) * (1 + MARGIN / np.sqrt(outer))
-        return np.where(near > 0, far * normal * np.minimum(growth**POWER, STEEPEST), np.inf)
+        sigma = far / normal_limit(outer / n)
+        growth = np.maximum(sigma / (near / normal_limit(inner / n)), 1)
+        limit = sigma * normal_limit(false_alarms / n) * np.minimum(growth**power, steepest)
+    return np.where(near > 0, limit, np.inf)
 
 
-def _normal(share: Floats) -> Floats:
+def normal_limit(share: Floats | float) -> Floats:
     """The absolute value that this share of a standard normal exceeds."""
     from scipy.special import ndtri
 
-    return np.asarray(-ndtri(share / 2))
+    return np.asarray(-ndtri(np.divide(share, 2)))

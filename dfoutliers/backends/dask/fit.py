@@ -21,9 +21,9 @@ from dfoutliers.engine import notes
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted, Fitting, Run, read_batch
 from dfoutliers.engine.notes import Note
-from dfoutliers.engine.plan import Plan, passed_over, require_testable
+from dfoutliers.engine.plan import MOST_LABELS, Plan, many_labels, passed_over, require_testable
 from dfoutliers.errors import OptionError
-from dfoutliers.frames import arrow
+from dfoutliers.frames import arrow, identifiers
 from dfoutliers.frames.keys import Keys
 from dfoutliers.frames.text import SAMPLE
 from dfoutliers.stats.fdr import benjamini_hochberg
@@ -128,6 +128,23 @@ def learn(
     parts = parts_of(frame).then(partial(inputs_of, plan)).then(partial(named, plan))
     survey = parts.reduce(partial(_Survey.of, plan), _Survey.merge)
     plan = plan.without([name for name in plan.columns if name not in survey.encodings])
+    labels = [
+        name
+        for name in plan.context
+        if len(survey.encodings.get(name, Encoding()).labels) > MOST_LABELS
+    ]
+    plan = plan.less(
+        [
+            *survey.many,
+            *(labels if plan.method.reads_table else ()),
+            *(name for name in plan.columns if _counts_rows(plan, name, parts)),
+        ]
+    )
+    parts = (
+        parts_of(narrowed(frame, plan.inputs))
+        .then(partial(inputs_of, plan))
+        .then(partial(named, plan))
+    )
     like = {name: survey.encoding(name, parts) for name in (*plan.columns, *plan.context)}
     if plan.by:
         shard = learn_groups(frame, survey.rows, plan, like, trusted, with_scores)
@@ -137,6 +154,17 @@ def learn(
     layout = Batch([blank[name] for name in plan.columns], Groups(0), Keys(), context)
     fitting = Fitting(plan, layout, parts.then(partial(read_batch, plan, like)), trusted)
     return Learnt(fitting.fitted, fitting.notes(judging=with_scores is not None))
+
+
+def _counts_rows(plan: Plan, name: Hashable, parts: Parts[frames.Table]) -> bool:
+    """Whether a column with a counter's name is evenly spaced, going by a thousand of its ranks."""
+    if not (plan.method.reads_table and plan.auto_selected and identifiers.may_count_rows(name)):
+        return False
+    sample = PartitionedSample(parts.then(partial(_values, name, Encoding())))
+    n = int(sample.n[0])
+    return n > 2 and identifiers.evenly_spaced(
+        sample.order(np.arange(0, n, n // 1000 + 1)[None])[0]
+    )
 
 
 def _counts(learnt: Learnt, part: Any, number: int) -> Any:
@@ -160,14 +188,17 @@ class _Survey:
     rows: int
     encodings: dict[Hashable, Encoding]
     sizes: dict[Hashable, float]
+    many: set[Hashable]
+    """The optional context that has too many labels to use."""
 
     @classmethod
     def of(cls, plan: Plan, table: frames.Table) -> _Survey:
         columns = [table.read(n) for n in plan.columns if not table.is_empty(n)]
         read = table.read_time if plan.method.timed else table.read
-        columns += [read(n) for n in plan.context if not table.is_empty(n)]
+        many = {n for n in plan.context if plan.method.reads_table and many_labels(table, n)}
+        columns += [read(n) for n in plan.context if n not in many and not table.is_empty(n)]
         sizes = {c.name: np.nanmax(np.abs(c.values + c.encoding.origin)) for c in columns}
-        return cls(len(table), {c.name: c.encoding for c in columns}, sizes)
+        return cls(len(table), {c.name: c.encoding for c in columns}, sizes, many)
 
     @staticmethod
     def merge(parts: list[_Survey]) -> _Survey:
@@ -177,7 +208,12 @@ class _Survey:
             labels = tuple(sorted({label for encoding in known for label in encoding.labels}))
             encodings[name] = replace(known[0], labels=labels)
             sizes[name] = max(part.sizes.get(name, 0.0) for part in parts)
-        return _Survey(sum(part.rows for part in parts), encodings, sizes)
+        return _Survey(
+            sum(part.rows for part in parts),
+            encodings,
+            sizes,
+            {name for part in parts for name in part.many},
+        )
 
     def encoding(self, name: Hashable, parts: Parts[frames.Table]) -> Encoding:
         """The encoding that the whole column would get in memory."""

@@ -29,6 +29,7 @@ from dfoutliers.errors import ColumnError, OptionError, warn
 from dfoutliers.frames import arrow
 from dfoutliers.frames.keys import Keys
 from dfoutliers.frames.text import SAMPLE
+from dfoutliers.methods.cellwise import Cellwise
 from dfoutliers.stats.groups import Groups
 
 EXPLAIN_SAMPLE = 100_000
@@ -66,7 +67,11 @@ class DaskBackend(Backend):
             make_plan(self._head(), *arguments)  # the same error, worded with a sample value
             raise
         if call.columns is None and not opaque:
-            names = [name for name in self._empty.names if name not in plan.inputs]
+            names = [
+                name
+                for name in self._empty.names
+                if name not in plan.inputs or (plan.method.reads_table and name in plan.context)
+            ]
             self._unnamed = [name for name in names if self._empty.kind(name) == "category"]
         return plan
 
@@ -230,6 +235,12 @@ class DaskOutcome(Outcome):
 
     def learnt(self) -> tuple[Fitted, list[Note]]:
         return self.fit.value().fitted, self.fit.value().notes
+
+    def first_step(self) -> Outcome:
+        task = self.task
+        first = task.first_step() if isinstance(task, Fitted) else replace(task, method=Cellwise())
+        assert first is not None
+        return self.backend.outcome(first)
 
     def counts(self) -> tuple[int, Ints]:
         found: tuple[int, Ints] = self.backend.over(

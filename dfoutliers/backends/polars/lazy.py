@@ -52,7 +52,12 @@ class LazyBackend(Backend):
             texts = [
                 name for name, dtype in self._types.items() if dtype in (pl.String, pl.Categorical)
             ]
-            self._unnamed = [name for name in texts if name not in plan.inputs]
+            self._unnamed = [
+                name
+                for name in texts
+                if name not in (*plan.by, *plan.columns)
+                and (plan.method.reads_table or name not in plan.context)
+            ]
         return plan
 
     def _named_key(self, key: Any) -> Any:
@@ -85,7 +90,7 @@ class LazyBackend(Backend):
         return EagerBackend(frames.wrap(self.native.select(map(self._column, names)).collect()))
 
     def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
-        backend = self._collected([*plan.inputs, *self._unnamed])
+        backend = self._collected(list(dict.fromkeys([*plan.inputs, *self._unnamed])))
         return backend.learn(_noting(plan, backend.table, self._unnamed), trusted=trusted)
 
     def schema(self) -> frames.Table:
@@ -110,7 +115,8 @@ class LazyBackend(Backend):
         }
         types = fixed.get(str(output)) or [self._types[str(name)] for name in task.columns]
         unnamed = self._unnamed if isinstance(task, Plan) else []
-        inputs = [str(name) for name in (*task.inputs, *unnamed)]
+        read = [name for name in task.inputs if name in self._types or name in self._keys]
+        inputs = [str(name) for name in dict.fromkeys([*read, *unnamed])]
         if pl.__version__.startswith("1.") and (patterns := list(filter(is_pattern, inputs))):
             raise ColumnError(f"polars 1 takes the name {patterns[0]!r} for a pattern. Rename it.")
         packed = pl.struct(map(self._column, inputs)).map_batches(

@@ -56,7 +56,9 @@ def fit(
             _half_width(span, series, times.encoding),
         )
         expected, unit = scale.back(near.expected + repeating.sharp, series.codes)
-        spread = near.spread * _with_level(series, np.abs(values - expected) / near.spread, expected, scale)
+        spread = near.spread * _with_level(
+            series, np.abs(values - expected) / near.spread, expected, scale
+        )
         spread /= series.each(series.quantiles(spread, [0.5])[0])
         size = np.abs(values - expected) / spread
         noise = series.mean(np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0])))
@@ -141,19 +143,25 @@ def _scale(
         line = (series.shifted(rest, -1) + series.shifted(rest, 1)) / 2
         expected = scale.back(line + offsets, series.codes)[0]
         size = np.abs(values - expected) / np.sqrt(np.maximum(values, series.each(least)))
-        losses.append(series.mean(np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0]))))
+        losses.append(
+            series.mean(np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0])))
+        )
     return replace(plain, log=possible & (losses[1] < (1 - LOG_GAIN) * losses[0]))
 
 
 def _with_level(series: Series, size: Floats, expected: Floats, scale: Scale) -> Floats:
     """How the noise grows with a positive series' level: as a power of it, from 0 to 1."""
     low, middle = series.quantiles(expected, [0.05, 0.5])
-    level = np.nan_to_num(np.log(np.maximum(expected, series.each(low)) / series.each(middle)), posinf=0, neginf=0)
+    level = np.nan_to_num(
+        np.log(np.maximum(expected, series.each(low)) / series.each(middle)), posinf=0, neginf=0
+    )
     level *= series.each(low > 0)
     centred = level - series.each(series.mean(level))
     size = np.log(size + series.each(series.quantiles(size, [0.5])[0] / 10) + 1e-300)
     # A short series says little, so the power is drawn towards a guess.
-    power = (1.15 * series.total(centred * size) + DOUBT * (1 + scale.log) / 2) / (series.total(centred**2) + DOUBT)
+    power = (1.15 * series.total(centred * size) + DOUBT * (1 + scale.log) / 2) / (
+        series.total(centred**2) + DOUBT
+    )
     return np.asarray(np.exp(level * series.each(np.clip(power, 0, 1))))
 
 

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time.series import Series
-from dfoutliers.stats.tails import extrapolated
 
-HALF = 6
+# These were set on benchmarks/series.py.
+HALF = 7
 """The level is taken from this many points on each side, so runs this long are seen as bad."""
-VOLATILE = 25
-"""The local noise is taken from this many points on each side."""
 RUN = 8.0
+"""A point this many usual steps from the running median is mended before anything is fitted."""
 MEND = 3.0
-"""A point is mended, for its neighbours' sake, from this share of the final limit on."""
-PRIOR = 25
+"""After that, a point is mended if its error is this many times the 90% quantile."""
+VOLATILE = 25
+"""The local noise is taken from this many points on each side, and drawn towards the usual."""
 CALMEST = 0.5
 """No point's noise is taken to be under this share of the usual."""
 
@@ -39,7 +40,12 @@ def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Lo
         np.copyto(level, series.running_median(values, width), where=series.each(half == width))
     away = np.abs(values - level)
     # On a steady rise the median is the point itself, so the steps count as noise too.
-    steps = np.maximum(*(series.quantiles(each, [share])[0] for each, share in ((np.abs(values - series.shifted(values, -1)), 0.75), (away, 0.9))))
+    steps = np.maximum(
+        *(
+            series.quantiles(each, [share])[0]
+            for each, share in ((np.abs(values - series.shifted(values, -1)), 0.75), (away, 0.9))
+        )
+    )
     bad = away > series.each(RUN * steps)
     mended = np.where(bad, level, values)
 
@@ -49,7 +55,9 @@ def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Lo
     slack = around.slack(mended)
     for _ in range(2):
         errors = np.abs(values - expected)
-        far = errors > np.maximum(slack, spread * series.each(MEND * series.quantiles(errors / spread, [0.9])[0]))
+        far = errors > np.maximum(
+            slack, spread * series.each(MEND * series.quantiles(errors / spread, [0.9])[0])
+        )
         # A bad point upsets its neighbours too, but less than itself.
         size = np.where(bad, 0, errors)
         size[series.first] *= 0.9
@@ -103,7 +111,7 @@ class _Neighbours:
             surprise = values - lines[0]
             terms = [lines[1] - lines[0], level - lines[0]]
             if self.cycles:  # what surprised a cycle before and after
-                seen = sum(
+                seen: Any = sum(
                     surprise[at] * known
                     for at, known in zip(self.cycles, self.in_cycle, strict=True)
                 )
@@ -150,5 +158,5 @@ class _Neighbours:
         usual = series.mean(size) + 1e-300
         back, ahead = series.reach(-VOLATILE), series.reach(VOLATILE)
         near = np.add(*series.running_sums(size / series.each(usual), back, ahead))
-        spread = np.maximum((near + PRIOR) / (ahead - back + PRIOR), CALMEST)
+        spread = np.maximum((near + VOLATILE) / (ahead - back + VOLATILE), CALMEST)
         return np.asarray(spread * (1 + self.uneven / 2))

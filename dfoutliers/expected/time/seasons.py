@@ -18,9 +18,9 @@ COUNTED = [Period(rows, rows=True) for rows in (4, 7, 12, 24)]
 """The seasons to try where times are plain numbers."""
 MOST_BINS = 2016
 """A week in steps of five minutes."""
-FEWEST_CYCLES = 3
 GAIN = 0.02
-"""The share of the error that a season must remove, beyond what chance would."""
+"""The share of the error that a season must remove, beyond what chance would. With under three
+cycles to learn from, it must remove most."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ def find(
         length = period.length * series.step if period.rows else np.full(len(cycle), period.length)
         points, calendar = np.round(length / series.step), follows_calendar(period, encoding)
         covered = (series.times[series.last] - series.times[series.first] + series.step) / length
-        possible = (points >= 2) & (covered >= (2 if forced else FEWEST_CYCLES) - 0.01)
+        possible = (points >= 2) & (covered >= 1.99)
         bins = np.where(possible, np.minimum(points, MOST_BINS), 1).astype(np.intp)
         offsets, used = np.empty(0), possible
         if possible.any():
@@ -87,7 +87,7 @@ def find(
             rough = values - sharp
             level = series.total(np.abs(rest - apart)) / series.total(np.abs(rest))
             steps = _roughness(series, rough - apart) / _roughness(series, rough)
-            needed = 1 - GAIN - 1 / np.sqrt(series.groups.sizes)
+            needed = np.where(covered < 2.99, 0.4, 1 - GAIN - 1 / np.sqrt(series.groups.sizes))
             used = possible & (forced | (np.fmin(level, steps) < needed))
             whole += apart * series.each(used)
             sharp += apart * series.each(used & ((steps < 1) | forced))

@@ -129,7 +129,8 @@ def arrange(
     new[1:] = (at[1:] != at[:-1]) | (code[1:] != code[:-1])
     enough = np.bincount(code[new], minlength=groups.count) >= fewest
     if not enough.all():
-        rows, at, new, code = (each[enough[code]] for each in (rows, at, new, code))
+        keep = enough[code]
+        rows, at, new, code = rows[keep], at[keep], new[keep], code[keep]
     points = np.full(len(values), -1, np.intp)
     points[rows] = number = np.cumsum(new) - 1
     found = values[rows]

@@ -1,0 +1,177 @@
+"""One group's cells against what the rest of their rows predict, with one culprit for each fault."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.columns import Floats
+from dfoutliers.expected.given.prediction import Prediction
+from dfoutliers.expected.given.regression import Regression, fit_exact, sampled
+from dfoutliers.methods import tolerance
+from dfoutliers.stats import tails
+from dfoutliers.stats.sample import ArraySample
+from dfoutliers.work import CHUNK, spans
+
+FEWEST = 40
+"""A smaller group's cells are tested against their columns alone."""
+FEWEST_LEVELS = 5
+"""A column with fewer distinct values is context, and is not predicted."""
+EXPLAINED = 0.85
+"""A cell is tested against its row only if that leaves under this share of the column's spread."""
+MOST_FAULTS = 3
+"""In one row."""
+CHANCE, POWER, STEEPEST = 0.5, 1.0, 2.0
+LEAST = 4.0
+OWN = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class InContext:
+    predictions: tuple[Prediction, ...]
+    """A flexible one, and an exact one for the columns that follow a formula."""
+    limits: Floats
+    """On each prediction's absolute residuals, for each tested column. Infinite where unused."""
+
+    @classmethod
+    def of(
+        cls, values: Floats, labels: Sequence[bool], tested: int, false_alarms: float
+    ) -> InContext | None:
+        """Fit values as columns by rows, of which the first `tested` columns are to be judged."""
+        some = sampled(values)
+        levels = [len(np.unique(each[~np.isnan(each)])) for each in some]
+        nominal = [label or n <= 2 for label, n in zip(labels, levels, strict=True)]
+        enough = np.count_nonzero(~np.isnan(some), axis=1) >= FEWEST
+        targets = [
+            at
+            for at in range(tested)
+            if not nominal[at] and levels[at] >= FEWEST_LEVELS and enough[at]
+        ]
+        if not targets or len(values) < 2:
+            return None
+        flexible = Regression(some, nominal, targets, range(len(values))).prediction
+        predictions = (flexible, fit_exact(some, nominal, flexible, range(len(values))))
+        limits = np.full((2, tested), np.inf)
+        for at, prediction in enumerate(predictions):
+            if not len(prediction.targets):
+                continue
+            parts = [
+                _residuals(prediction, values[:, part])
+                for part in spans(values.shape[1], CHUNK // 16)
+            ]
+            sizes = np.abs(np.hstack(parts))
+            blocks = [(np.arange(len(sizes)), sizes)]
+            found = tails.extrapolated(
+                ArraySample(blocks, len(sizes), own=True),
+                CHANCE * false_alarms / tested,
+                POWER,
+                STEEPEST,
+            )
+            useful = prediction.typical[:, 0] < EXPLAINED
+            least = tails.normal_limit(CHANCE * false_alarms / tested / values.shape[1])
+            limits[at, prediction.targets] = np.where(
+                useful, np.maximum(np.nan_to_num(found, posinf=0 if at else np.inf), least), np.inf
+            )
+        return cls(predictions, limits) if np.isfinite(limits).any() else None
+
+    def judge(self, values: Floats, tolerated: Any) -> tuple[Floats, Floats]:
+        """Each tested cell's residual over its limit, and the values without the cells to blame.
+
+        A wrong cell makes its neighbours look wrong too. So only the worst in a row is blamed, and
+        the others are then judged without it.
+        """
+        values = values.copy()
+        relative, blame = self._relative(values, tolerated)
+        found, rows = relative.copy(), np.arange(values.shape[1])
+        for _ in range(MOST_FAULTS):
+            odd = np.flatnonzero(relative.max(axis=0) > 1)
+            if not len(odd):
+                break
+            rows, culprit = rows[odd], blame[:, odd].argmax(axis=0)
+            worst = relative[:, odd].max(axis=0)
+            values[culprit, rows] = np.nan
+            relative, blame = self._relative(values[:, rows], tolerated)
+            blamed = np.isnan(values[: len(found), rows])
+            found[:, rows] = np.where(blamed, found[:, rows], np.minimum(relative, 1))
+            found[culprit, rows] = np.maximum(worst, 1 + 1e-6)
+        return found, values
+
+    def _relative(self, values: Floats, tolerated: Any) -> tuple[Floats, Floats]:
+        """Each cell's residual over its limit, and its share of the blame if its row is odd."""
+        relative, size, extreme = np.zeros((3, self.limits.shape[1], values.shape[1]))
+        for prediction, limits in zip(self.predictions, self.limits, strict=True):
+            if not np.isfinite(limits).any():
+                continue
+            at, predicted = prediction.targets, prediction.predict(values)
+            error = np.abs(np.nan_to_num(predicted.actual - predicted.center))
+            z = error / np.hypot(predicted.spread, predicted.doubt)
+            over = np.round(z / limits[at, None], 6)
+            for place in np.flatnonzero((over > 1).any(axis=1)).tolist():
+                rows = np.flatnonzero(over[place] > 1)
+                expected = prediction.unscaled(place, predicted.center[place, rows])
+                near = np.abs(values[at[place], rows] - expected) <= _slack(
+                    prediction, place, expected, tolerated
+                )
+                over[place, rows[near]] = 1
+            relative[at] = np.maximum(relative[at], over)
+            if prediction is self.predictions[0]:
+                size[at] = error / np.hypot(
+                    np.hypot(prediction.typical, prediction.blur), np.hypot(predicted.doubt, 0.08)
+                )
+                extreme[at] = np.abs(np.nan_to_num(predicted.actual))
+        # Of two cells that disagree equally, the one further out in its own column is likelier wrong.
+        blame = size / np.maximum(size.max(axis=0), 1e-9) + OWN * extreme
+        return relative, np.round(np.where(relative > RIVAL * relative.max(axis=0), blame, -1), 6)
+
+    def band(self, values: Floats, column: int, tolerated: Any) -> Floats | None:
+        """One column's lower limits, expected values and upper limits, if it is predicted."""
+        blamed = np.isnan(values[column]) | np.isnan(
+            (sound := self.judge(values, tolerated)[1])[column]
+        )
+        sound[column] = values[column]
+        found = None
+        for prediction, limits in zip(self.predictions, self.limits, strict=True):
+            if np.isfinite(limits[column]):
+                place = int(prediction.targets.searchsorted(column))
+                _, center, spread, doubt = (each[place] for each in prediction.predict(sound))
+                reach = limits[column] * np.hypot(spread, doubt)
+                band = np.array(
+                    [prediction.unscaled(place, center + k * reach) for k in (-1, 0, 1)]
+                )
+                slack = _slack(prediction, place, band[1], tolerated)
+                band[0], band[2] = (
+                    np.minimum(band[0], band[1] - slack),
+                    np.maximum(band[2], band[1] + slack),
+                )
+                found = (
+                    band
+                    if found is None
+                    else np.where(band[2] - band[0] < found[2] - found[0], band, found)
+                )
+        if found is not None:  # a cell that took the blame for a rival's residual is moved too
+            value = values[column]
+            inside = blamed & (found[0] <= value) & (value <= found[2])
+            found[:, inside] = found[1, inside]
+        return found
+
+
+RIVAL = 0.5
+
+
+def _residuals(prediction: Prediction, values: Floats) -> Floats:
+    actual, center, spread, doubt = prediction.predict(values)
+    return np.asarray((actual - center) / np.hypot(spread, doubt))
+
+
+def _slack(prediction: Prediction, place: int, expected: Floats, tolerated: Any) -> Floats | float:
+    """The difference that rounding, or the user's tolerance, allows."""
+    at = prediction.targets[place]
+    rounding = 1.5 * prediction.terms[at].step
+    if tolerated is None:
+        return rounding
+    return np.asarray(
+        np.maximum(rounding, tolerance.distance(tolerated[0], expected, tolerated[1][at]))
+    )

@@ -1,0 +1,124 @@
+"""What was learnt of some text columns, and the verdict on each of their cells."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfoutliers.columns import Column, Encoding, Floats, Ints
+from dfoutliers.expected.text import dependencies
+from dfoutliers.expected.text.dependencies import Dependency, Key
+from dfoutliers.expected.text.faults import Fault
+from dfoutliers.expected.text.shape import Shape
+from dfoutliers.expected.text.spelling import Spelling
+
+
+@dataclass(frozen=True, eq=False)
+class TextCells:
+    """An entry for each row of one column."""
+
+    faults: Ints
+    expected: Floats
+    """The likely right label, as a code of `encoding`, or NaN."""
+    encoding: Encoding
+    keys: Ints
+    """For a broken dependency, the column that decides this one."""
+
+
+@dataclass(frozen=True, eq=False)
+class TextModel:
+    judged: tuple[int, ...]
+    spellings: tuple[Spelling, ...]
+    shapes: tuple[Shape, ...]
+    dependencies: tuple[Dependency, ...]
+
+    @classmethod
+    def of(cls, columns: Sequence[Column], judged: Sequence[int]) -> TextModel:
+        """Learn the `judged` text columns. Any column of labels or whole numbers may be a key."""
+        spellings, shapes = [], []
+        for at in judged:
+            values, labels = columns[at].values, _labels(columns[at])
+            counts = np.bincount(values[~np.isnan(values)].astype(np.intp), minlength=len(labels))
+            spellings.append(Spelling.of(labels, counts))
+            shapes.append(Shape.of(labels, counts))
+        model = cls(tuple(judged), tuple(spellings), tuple(shapes), ())
+        # A cell that is wrong by itself has no say in a dependency.
+        sound = model._sound(columns, model._by_label(columns))
+        found = []
+        for key_at, values in enumerate(sound if judged else ()):
+            whole = np.array_equal(values, np.round(values), equal_nan=True)
+            if whole and (key := Key.of(values)):
+                found += [
+                    dependencies.find(key_at, key, at, sound[at]) for at in judged if at != key_at
+                ]
+        return replace(model, dependencies=tuple(filter(None, found)))
+
+    def _by_label(self, columns: Sequence[Column]) -> list[TextCells]:
+        found = []
+        for at, spelling, shape in zip(self.judged, self.spellings, self.shapes, strict=True):
+            column, labels = columns[at], _labels(columns[at])
+            faults, meant = spelling.judge(labels)
+            if shape.forms:  # a code of the usual form is no typo of another, and may well be new
+                misshapen = shape.judge(labels)
+                faults = np.where(
+                    faults == Fault.VARIANT, faults, np.maximum(faults, misshapen) * (misshapen > 0)
+                )
+            codes = {label: code for code, label in enumerate(labels)}
+            expected = [
+                np.nan if m is None or not f else codes.setdefault(m, len(codes))
+                for m, f in zip(meant, faults, strict=True)
+            ]
+            rows = np.nan_to_num(column.values, nan=-1).astype(np.intp)
+            encoding = replace(column.encoding, labels=tuple(codes))
+            found.append(
+                TextCells(
+                    np.append(faults, 0)[rows],
+                    np.append(expected, np.nan)[rows],
+                    encoding,
+                    np.full(len(rows), -1),
+                )
+            )
+        return found
+
+    def _sound(self, columns: Sequence[Column], cells: list[TextCells]) -> list[Floats]:
+        sound = [column.values for column in columns]
+        for at, each in zip(self.judged, cells, strict=True):
+            sound[at] = np.where(each.faults > Fault.LONE, np.nan, sound[at])
+        return sound
+
+    def judge(self, columns: Sequence[Column]) -> list[TextCells]:
+        """The cells of each judged column. Labels are coded as fitted, with new ones after."""
+        cells = self._by_label(columns)
+        sound, n = self._sound(columns, cells), len(columns[0].values)
+        support, votes = np.zeros((2, len(cells), n), np.int32)
+        implied = np.full((len(cells), n), np.nan)
+        for each in self.dependencies:
+            place = self.judged.index(each.column)
+            value, size = each.at(sound[each.key])
+            broken = (
+                (size > 0)
+                & (value != columns[each.column].values)
+                & ~np.isnan(columns[each.column].values)
+            )
+            votes[place] += 2 * broken - (size > 0)
+            better = broken & (size > support[place])
+            support[place, better], implied[place, better] = size[better], value[better]
+            cells[place].keys[better] = each.key
+        # Where other keys bear a cell out, it is the one key that is wrong.
+        support *= votes > 0
+        for place, each in enumerate(cells):
+            broken = support[place] > 0
+            for other, at in enumerate(self.judged):
+                # Of two cells that contradict each other, the one with more rows against it loses.
+                mutual = (each.keys == at) & (cells[other].keys == self.judged[place])
+                broken &= ~(mutual & (2 * support[other] + (other > place) > 2 * support[place]))
+            unexplained = broken & np.isnan(each.expected)
+            each.expected[unexplained] = implied[place, unexplained]
+            each.faults[broken & (each.faults < Fault.DEPENDENCY)] = Fault.DEPENDENCY
+        return cells
+
+
+def _labels(column: Column) -> list[str]:
+    return list(map(str, column.encoding.labels))

@@ -1,0 +1,100 @@
+"""Labels that lack the form of the others: of numbers, of dates, or of a code."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfoutliers.columns import Ints
+from dfoutliers.expected.text.faults import Fault
+from dfoutliers.frames import text
+
+DOMINANT, EXACT = 0.8, 0.95
+"""The share of the rows that the usual forms must hold; and the usual length of a code."""
+USUAL = 0.15
+"""A form that holds this share of the rows is a usual one."""
+FEWEST_LABELS = 10
+"""Fewer labels are a set of categories, whose forms differ as they please."""
+FEWEST_ROWS = 20
+NUMBER = "number"
+
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_LETTER, _DIGIT = re.compile(r"[^\W\d_]"), re.compile(r"\d")
+_LETTERS, _DIGITS = re.compile(r"a+"), re.compile(r"9+")
+
+
+def exact(label: str) -> str:
+    """The label with each letter as "a" and each digit as "9"."""
+    return _DIGIT.sub("9", _LETTER.sub("a", label))
+
+
+def form(label: str) -> str:
+    """The same with runs as one. Every plain number has one form."""
+    return NUMBER if _PLAIN.fullmatch(label) else _DIGITS.sub("9", _LETTERS.sub("a", exact(label)))
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    forms: tuple[str, ...] = ()
+    """The usual forms, or none if the column has no such thing."""
+    pattern: str | None = None
+    """The one exact form, for codes of a fixed length."""
+    fault: int = Fault.SHAPE.value
+    example: str = ""
+
+    @classmethod
+    def of(cls, labels: Sequence[str], counts: Ints) -> Shape:
+        n, forms = int(counts.sum()), list(map(form, labels))
+        rows: Counter[str] = Counter()
+        for each, count in zip(forms, counts.tolist(), strict=True):
+            rows[each] += count
+        usual = tuple(each for each, count in rows.most_common() if count >= USUAL * n)
+        members = [at for at, each in enumerate(forms) if each in usual and counts[at]]
+        # Words have no form, and the forms of addresses and titles thin out with no gap.
+        coded = all(each == NUMBER or ("9" in each and each.count("a") <= 3) for each in usual)
+        held = sum(rows[each] for each in usual)
+        varied = len(members) >= (2 if usual == (NUMBER,) else FEWEST_LABELS)
+        if not (coded and varied and n >= FEWEST_ROWS and held >= DOMINANT * n):
+            return cls()
+        example = labels[max(members, key=lambda at: counts[at])]
+        if usual == (NUMBER,):
+            few = len(members) < FEWEST_LABELS
+            # Beside a few numbers, "5+" or "other" is one more category if it has some rows.
+            return (
+                cls()
+                if few and n - held > 0.01 * n
+                else cls(usual, None, Fault.NOT_A_NUMBER.value, example)
+            )
+        if text.is_date(example):
+            return cls(usual, None, Fault.NOT_A_DATE.value, example)
+        # An amount may or may not have decimals and thousands.
+        also = tuple(
+            each for each in rows if each not in usual and _amount(each) in map(_amount, usual)
+        )
+        same = sum(counts[at] for at in members if exact(labels[at]) == exact(example))
+        return cls(usual + also, exact(example) if same >= EXACT * held else None, example=example)
+
+    def judge(self, labels: Sequence[str]) -> Ints:
+        if not self.forms:
+            return np.zeros(len(labels), np.intp)
+        if self.pattern is not None:
+            return (
+                np.array([exact(label) != self.pattern for label in labels], np.intp) * self.fault
+            )
+        odd = np.array([form(label) not in self.forms for label in labels], np.intp)
+        faults = odd * self.fault
+        if self.fault == Fault.NOT_A_DATE:  # a date in another format is still a date
+            faults[[at for at in np.flatnonzero(odd) if text.is_date(labels[at])]] = Fault.SHAPE
+        return faults
+
+
+def _amount(form: str) -> str:
+    return (
+        re.sub(r"-?9(,9)*(\.9)?", "9", form)
+        if form.count("9") <= 4 and form.count("a") <= 1
+        else form
+    )

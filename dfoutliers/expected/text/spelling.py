@@ -1,0 +1,144 @@
+"""Labels that are a commoner one in another case, with stray spaces, or mistyped."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfoutliers.columns import Ints
+from dfoutliers.expected.text.faults import Fault
+from dfoutliers.work import CHUNK, spans
+
+COMMON, RATIO = 5, 5
+"""A label needs this many rows to be the right spelling, and this many times the wrong one's."""
+MOST_COMMON = 1000
+"""Rare labels are compared with this many of the commonest, which keeps the time linear."""
+LETTERS_PER_EDIT = 4
+MOSTLY = 0.4
+"""Typos are believed if they make up this share of the rare labels. Among names, few rare ones
+are near a common one, and those by chance."""
+DISTINCTIVE = 10
+"""In a label this long, one wrong letter is no chance whatever the column."""
+LONE_AMONG = 30
+"""A label is lone if it has one row, and all but a few others have at least this many."""
+UNTIDY = 0.2
+"""Spaces around a label are stray if under this share of the rows have them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spelling:
+    counts: Ints
+    """The rows of each fitted label."""
+    mistyped: bool
+    """Whether the column's rare labels are mostly typos."""
+    closed: bool
+    """Whether its labels are a fixed set, so that a new one is a surprise."""
+    tidy: bool
+
+    @classmethod
+    def of(cls, labels: Sequence[str], counts: Ints) -> Spelling:
+        padded = counts[[label != label.strip() for label in labels]].sum()
+        tidy = bool(padded < UNTIDY * counts.sum())
+        faults = cls(counts, True, False, tidy).judge(labels)[0]
+        sound = counts[(faults == Fault.NONE) & (counts > 0)]
+        typos, rare = np.count_nonzero(faults == Fault.TYPO), np.count_nonzero(sound < COMMON)
+        lone = np.count_nonzero(sound == 1)
+        closed = (
+            lone <= max(2, len(sound) // 10) and sound[sound > 1].min(initial=10**9) >= LONE_AMONG
+        )
+        return cls(
+            counts,
+            bool(typos >= MOSTLY * (typos + rare)),
+            bool(closed and sound.sum() >= 5 * LONE_AMONG),
+            tidy,
+        )
+
+    def judge(self, labels: Sequence[str]) -> tuple[Ints, list[str | None]]:
+        """Each label's fault, and what it should be. Those past the fitted ones are new."""
+        counts = np.append(self.counts, np.zeros(len(labels) - len(self.counts), np.intp))
+        faults = np.zeros(len(labels), np.intp)
+        meant: list[str | None] = [None] * len(labels)
+        folded = [" ".join(label.casefold().split()) for label in labels]
+        order = np.argsort(-counts, kind="stable")
+        usual: dict[str, int] = {}
+        for at in order.tolist():
+            label = labels[at]
+            twin = usual.setdefault(folded[at], at) if counts[at] else usual.get(folded[at], at)
+            # Where single letters are the codes, "a" and "A" may well be two.
+            coded = len(label.strip()) < 2 and counts[at] >= COMMON and label == label.strip()
+            if twin != at and counts[twin] >= 2 * max(counts[at], 1) and not coded:
+                faults[at], meant[at] = Fault.VARIANT, labels[twin]
+            elif self.tidy and label.strip() not in ("", label):
+                faults[at], meant[at] = Fault.VARIANT, label.strip()
+        common = order[(counts[order] >= COMMON) & (faults[order] == 0)][:MOST_COMMON]
+        if len(common):
+            rare = np.flatnonzero((faults == 0) & (counts * RATIO <= counts[common[0]]))
+            for at, twin, edits in _near(folded, counts, rare, common):
+                if self.mistyped or (edits == 1 and len(folded[twin]) >= DISTINCTIVE):
+                    faults[at], meant[at] = Fault.TYPO, labels[twin]
+        if self.closed:
+            faults[(faults == 0) & (counts <= 1)] = Fault.LONE
+        return faults, meant
+
+
+def _near(
+    labels: Sequence[str], counts: Ints, rare: Ints, common: Ints
+) -> list[tuple[int, int, int]]:
+    """The rare labels that lie nearer to a far commoner one than the common ones do to it."""
+    from rapidfuzz import process
+    from rapidfuzz.distance import OSA
+
+    def distances(some: Ints) -> Ints:
+        found = process.cdist(
+            [labels[at] for at in some],
+            right,
+            scorer=OSA.distance,
+            score_cutoff=most,
+            dtype=np.int32,
+        )
+        return np.asarray(found)
+
+    right = [labels[at] for at in common]
+    allowed = np.clip([len(label) // LETTERS_PER_EDIT for label in right], 1, 8)
+    most = int(allowed.max())
+    # A label's peers are those too frequent to be its typos.
+    peers = counts[common] * RATIO > counts[common, None]
+    np.fill_diagonal(peers, False)
+    spacing = np.where(peers, distances(common), most + 1).min(axis=1)
+    found = []
+    for part in spans(len(rare), 16 * CHUNK // len(common)):
+        some = rare[part]
+        edits = distances(some)
+        # The further a label is from the right one, the rarer it must be.
+        rarer = (
+            np.maximum(counts[some, None], 1)
+            * RATIO
+            * np.where(counts[some, None] > 1, edits, 1) ** 2
+        )
+        edits = np.where((edits <= allowed) & (edits > 0) & (rarer <= counts[common]), edits, 99)
+        for row in np.flatnonzero(edits.min(axis=1) < 99).tolist():
+            best = int(edits[row].argmin())
+            at, twin, apart = int(some[row]), int(common[best]), int(edits[row, best])
+            if not _sibling(labels[at], labels[twin], crowded=apart >= spacing[best]):
+                found.append((at, twin, apart))
+    return found
+
+
+def _sibling(label: str, common: str, *, crowded: bool) -> bool:
+    """Whether two labels differ as members of one family do: by a number, a letter or an affix.
+
+    `crowded` means that the common label has other common ones just as near.
+    """
+    if re.sub(r"\d+", "", label) == re.sub(r"\d+", "", common):
+        return True
+    if abs(len(label) - len(common)) > 1 and (label in common or common in label):
+        return True
+    words, right = re.findall(r"[^\W_]+", label), re.findall(r"[^\W_]+", common)
+    changed = set(right) - set(words)
+    short = all(len(word) < 3 for word in changed | (set(words) - set(right)))
+    return (short and (crowded or len(right) > 1 or len(common) < 2) and words != right) or (
+        crowded and len(common) < 6
+    )

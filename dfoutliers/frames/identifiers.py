@@ -1,0 +1,32 @@
+"""Columns that name or count rows, and so measure nothing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+
+import numpy as np
+
+from dfoutliers.columns import Floats
+
+_KEY = re.compile(
+    r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|(row|record|serial)[\W_]?(names?|n[or]|num(ber)?)"
+    r"|(.*[\W_])?(zip|post(al)?)[\W_]?code|zip|unnamed: \d+)|.*[a-z](Id|ID)"
+)
+_COUNTER = re.compile(r"(?i)|index|idx|row|key|obs|no\.?|number|serial|case|record|.*[\W_](no|key)")
+
+
+def is_key(name: Hashable) -> bool:
+    """Whether a column is a code, going by its name."""
+    return bool(_KEY.fullmatch(str(name)))
+
+
+def may_count_rows(name: Hashable) -> bool:
+    """Whether a column is an identifier if its values are `evenly_spaced`."""
+    return bool(_COUNTER.fullmatch(str(name)))
+
+
+def evenly_spaced(ordered: Floats) -> bool:
+    """Whether sorted values rise in equal steps, with no repeats."""
+    steps = np.diff(ordered / 2)
+    return len(steps) > 1 and steps.min() > 0 and bool(np.ptp(steps) <= 1e-6 * steps.max())

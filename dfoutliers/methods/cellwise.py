@@ -1,0 +1,55 @@
+"""Each cell against its column, and against what the rest of its row predicts.
+
+After Rousseeuw and Van den Bossche, "Detecting deviating data cells". The engine runs it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from dfoutliers import options
+from dfoutliers.methods.base import Method
+from dfoutliers.methods.clubod import ClubOD
+from dfoutliers.methods.stroud import StrOUD
+from dfoutliers.stats import gaps
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cellwise(Method):
+    name: ClassVar[str] = "cellwise"
+    family: ClassVar[str] = "cell"
+    takes_categories: ClassVar[bool] = True
+    reads_table: ClassVar[bool] = True
+
+    false_alarms: float = gaps.FALSE_ALARMS
+    tolerance: Any = None
+
+    def __post_init__(self) -> None:
+        options.number("false_alarms", self.false_alarms, 0.001, 0.5, closed=True)
+        self.by_column(1)  # checks the tolerance
+
+    @property
+    def cuts_at_gap(self) -> bool:
+        return True
+
+    def by_column(self, columns: int) -> ClubOD:
+        """The test of each of so many columns by itself."""
+        return ClubOD(
+            false_alarms=self.false_alarms,
+            tolerance=self.tolerance,
+            small_groups=True,
+            shared_by=columns,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellsThenRows(StrOUD):
+    """What "auto" means for several columns. It goes by the name of its second step."""
+
+    family: ClassVar[str] = "auto"
+    clips: ClassVar[bool] = True
+    reads_table: ClassVar[bool] = True
+
+    def key(self) -> str:
+        return "auto"
