@@ -1,30 +1,83 @@
-"""Write a file whole or not at all."""
+"""Read and write a path, an fsspec URL or a file object. A file is written whole or not at all."""
 
 from __future__ import annotations
 
+import io
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any, TypeAlias
+
+from dfoutliers.errors import MissingExtraError, OptionError
+
+Target: TypeAlias = str | os.PathLike[str] | IO[bytes]
+
+_URL = re.compile(r"[a-z][a-z0-9+.-]+(://|::)", re.IGNORECASE)
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` once the block has ended without an error."""
-    target = Path(path).expanduser().resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {target}: the folder does not exist.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+def opened(target: Target, mode: str) -> Iterator[IO[bytes]]:
+    """A binary file. One that the caller opened is left open."""
+    if isinstance(target, str) and _URL.match(target):
+        try:
+            import fsspec
+        except ImportError as error:
+            raise MissingExtraError(
+                f"A URL such as {target!r} needs fsspec: pip install fsspec."
+            ) from error
+        with fsspec.open(target, mode) as file:
+            yield file
+    elif isinstance(target, str | os.PathLike):
+        with Path(target).expanduser().open(mode) as file:
+            yield file
+    elif isinstance(target, io.TextIOBase) or not hasattr(
+        target, "read" if mode == "rb" else "write"
+    ):
+        raise OptionError(
+            f"Give a path, a URL or a file opened as {mode!r}, not a {type(target).__name__}."
+        )
+    else:
+        yield target
+
+
+def local_path(target: Target) -> Path | None:
+    if not isinstance(target, str | os.PathLike) or _URL.match(str(target)):
+        return None
+    return Path(target).expanduser()
+
+
+@contextmanager
+def replacing(target: Target) -> Iterator[IO[bytes]]:
+    """A new file that takes the place of `target` once the block has ended without an error."""
+    path = local_path(target)
+    if path is None or (path.exists() and not path.is_file()):  # a pipe or a device stays one
+        yield (content := io.BytesIO())
+        with opened(target, "wb") as file:
+            file.write(content.getvalue())
+        return
+    path = path.resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: the folder does not exist.")
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
+            if path.is_file():  # before it holds anything that others may not read
+                _copy_access(path, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    status: Any = old.stat()
+    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
+        with suppress(PermissionError):  # only root may give a file away
+            os.chown(new, owner, group)
+    shutil.copymode(old, new)

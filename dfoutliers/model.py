@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -15,6 +14,7 @@ from dfoutliers.display.text import describe_model
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
 from dfoutliers.errors import OptionError
+from dfoutliers.files import Target
 from dfoutliers.result import Result
 from dfoutliers.sql.limits import condition
 
@@ -318,8 +318,14 @@ class Model:
         """
         return LimitExpressions(self._limited("to_expr")).produce("mask")[0].alias(MASK)
 
-    def to_sql(self) -> str:
+    def to_sql(self, dialect: str | None = None) -> str:
         """The mask as a SQL condition, never NULL. For methods with limits.
+
+        Parameters
+        ----------
+        dialect : str, optional
+            "duckdb", "polars", "sqlite", "postgres", "mysql", "spark", "bigquery" or "snowflake".
+            By default the text suits the first four. What an engine cannot say exactly is refused.
 
         Returns
         -------
@@ -334,7 +340,7 @@ class Model:
         >>> duckdb.from_df(batch).filter(model.to_sql()).fetchall()
         [(720,)]
         """
-        return condition(self._limited("to_sql"))
+        return condition(self._limited("to_sql"), dialect)
 
     def _limited(self, call: str) -> Fitted:
         if not self._fitted.state.plain:
@@ -345,13 +351,13 @@ class Model:
             )
         return self._fitted
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: Target) -> None:
         """Write the model as data alone. The file is replaced whole or not at all.
 
         Parameters
         ----------
-        path : path
-            The file.
+        path : path, URL or binary file object
+            A URL such as "s3://..." needs fsspec.
 
         Examples
         --------
@@ -372,13 +378,13 @@ class Model:
         return describe_model(self._fitted)
 
 
-def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Model:
+def load(path: Target, *, max_bytes: int = MAX_BYTES) -> Model:
     """Open a model written by `Model.save`. No code in the file is ever run.
 
     Parameters
     ----------
-    path : path
-        The file.
+    path : path, URL or binary file object
+        A URL such as "s3://..." needs fsspec.
     max_bytes : int, default 1 GiB
         The largest file to open, packed or unpacked.
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, Literal, TypeVar, cast
+
+import numpy as np
 
 from dfoutliers import frames
 from dfoutliers.backends import Outcome
@@ -18,11 +20,13 @@ from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.notes import worded
 from dfoutliers.engine.outputs import limits_frame
 from dfoutliers.errors import OptionError, unknown
-from dfoutliers.explain.calls import explain
+from dfoutliers.explain import bands
+from dfoutliers.explain.calls import explain, explain_run
+from dfoutliers.sql import Writer
 
 FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
-EXPLAIN_OPTIONS = list(explain.__kwdefaults__ or ())
+EXPLAIN_OPTIONS = [name for name in explain.__kwdefaults__ or () if name != "fallback"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,6 +151,9 @@ class Result(Generic[FrameT, SeriesT]):
     def explain(self, columns: Any = None, **options: Any) -> FrameT:
         """Say why each flagged row is odd.
 
+        A model's result, and one with `time` or `given`, says it from the fit alone, unless you
+        pass a `reference` to search.
+
         Parameters
         ----------
         columns : name or list of names, optional
@@ -169,12 +176,26 @@ class Result(Generic[FrameT, SeriesT]):
         outcome = self._outcome
         for name in options.keys() - EXPLAIN_OPTIONS:
             raise OptionError(unknown("explain option", name, EXPLAIN_OPTIONS))
+        if "reference" not in options and outcome.reference is not None:
+            options["reference"] = outcome.reference.rows_to_explain([]).frame
+        if "reference" not in options and (outcome.earlier or outcome.task.method.has_residuals):
+            return cast(FrameT, outcome.from_fit(partial(explain_run, columns=columns, **options)))
         if columns is None:
             columns, options = self.columns, {"context": ..., **options}
-        if outcome.reference is not None and "reference" not in options:
-            options["reference"] = outcome.reference.rows_to_explain([])[0]
-        rows = outcome.backend.rows_to_explain(outcome.series("mask"))
-        return cast(FrameT, explain(*rows, columns, **options))
+        if (run := outcome.run) is not None and options.get("conditions", "auto") == "auto":
+            # Every flagged row has its reason, even if the search finds no better one.
+            names, write = (
+                run.table.resolve(columns),
+                Writer(options.get("dialect"), run.table.names),
+            )
+            limited = not {"min_support", "min_outlierness"} & options.keys()
+            options["fallback"] = bands.statements(
+                run, np.flatnonzero(run.verdict.mask & limited), names, write
+            )
+        return cast(
+            FrameT,
+            outcome.backend.rows_to_explain(outcome.series("mask")).explained(columns, options),
+        )
 
     def _run(self, call: str) -> Run:
         if self._outcome.run is None:

@@ -40,7 +40,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
     def _fit(self, X: Any) -> None:
         frame = self._frame(X, reset=True)
         options = dict(self.options or {})
-        self.model_ = Outliers(frame).fit(list(frame.columns), method=self.method, **options)
+        self.model_ = Outliers(frame).fit(method=self.method, **options)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

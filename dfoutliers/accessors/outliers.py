@@ -11,7 +11,7 @@ from dfoutliers.backends import Backend, backend_for, make_call
 from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
 from dfoutliers.engine.outputs import MASK, SCORE
-from dfoutliers.explain.calls import explain, scan
+from dfoutliers.explain.calls import scan
 from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale
 from dfoutliers.model import Model
@@ -489,6 +489,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         measure: Literal["relative", "raw"] = "relative",
         conditions: Literal["auto", "natural"] = "auto",
         context: Names = None,
+        dialect: str | None = None,
     ) -> Any:
         """Say why rows are odd: which value is unusual, and among which other rows.
 
@@ -523,6 +524,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         context : name or list of names, optional
             The columns that rules may name. By default those in `columns` if it names several, and
             otherwise all. ``...`` means all.
+        dialect : str, optional
+            The engine that `rule` is written for, as in `Model.to_sql`.
 
         Returns
         -------
@@ -535,7 +538,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             - `property`, `value`: the odd column, and the row's value in it as text.
             - `outlierness`: see `measure`.
             - `rarity`: the share of the selected rows whose density is at most the value's.
-            - `rule`: a SQL condition for polars and DuckDB; "TRUE" if there is no condition.
+            - `rule`: a SQL condition; "TRUE" if there is no condition.
             - `size`, `support`: how many rows meet the rule and have the property, and their share.
             - `expected`: what those rows usually hold.
             - `text`: the finding as a sentence.
@@ -564,18 +567,14 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> people.outliers.explain([0], "age")["text"][0]
         'age = 42 is unusual where group is child (50 rows; usually 8 to 9)'
         """
-        return explain(
-            *self._backend.rows_to_explain(rows),
-            columns,
-            reference=reference,
-            top=top,
-            min_support=min_support,
-            min_outlierness=min_outlierness,
-            max_conditions=max_conditions,
-            measure=measure,
-            conditions=conditions,
-            context=context,
-        )
+        options = {"reference": reference, "top": top, "min_support": min_support}
+        options |= {
+            "min_outlierness": min_outlierness,
+            "max_conditions": max_conditions,
+            "measure": measure,
+        }
+        options |= {"conditions": conditions, "context": context, "dialect": dialect}
+        return self._backend.rows_to_explain(rows).explained(columns, options)
 
     @known_keywords
     def scan(
@@ -588,8 +587,9 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         max_conditions: int = 3,
         measure: Literal["relative", "raw"] = "relative",
         context: Names = None,
+        dialect: str | None = None,
     ) -> Any:
-        """Find the values that are odd in their context, or in their whole column.
+        """Find the values that are odd in their column, in their context, in time, or as text.
 
         There is no quota: a table of independent normal noise usually gives no finding.
 
@@ -612,11 +612,14 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         context : name or list of names, optional
             The columns that rules may name. By default those in `columns` if it names several, and
             otherwise all. ``...`` means all.
+        dialect : str, optional
+            The engine that `rule` is written for, as in `Model.to_sql`.
 
         Returns
         -------
         DataFrame
-            The columns of `explain`, strongest first, with at most one finding for each row.
+            The columns of `explain`, strongest first, with one finding for each row, but one for
+            each wrong text cell.
 
         Raises
         ------
@@ -645,6 +648,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             max_conditions=max_conditions,
             measure=measure,
             context=context,
+            dialect=dialect,
         )
 
     def plot_explanation(self, finding: Any, *, reference: Any = None, ax: Any = None) -> Axes:

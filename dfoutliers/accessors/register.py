@@ -18,13 +18,18 @@ NAME = "outliers"
 _DASK = "dask.dataframe"
 
 
+class _Accessor:
+    """polars' own namespaces are cached on the frame, in a cycle that would keep it in memory."""
+
+    def __get__(self, native: Any, owner: type) -> Any:
+        return Outliers if native is None else Outliers(native)
+
+
 def register() -> None:
     pd.api.extensions.register_dataframe_accessor(NAME)(Outliers)
     pd.api.extensions.register_series_accessor(NAME)(Outliers)
-    pl.api.register_dataframe_namespace(NAME)(Outliers)
-    pl.api.register_series_namespace(NAME)(Outliers)
-    pl.api.register_lazyframe_namespace(NAME)(Outliers)
-    pl.api.register_expr_namespace(NAME)(Outliers)
+    for kind in (pl.DataFrame, pl.Series, pl.LazyFrame, pl.Expr):
+        setattr(kind, NAME, _Accessor())
     if _DASK in sys.modules:
         _register_dask()
     else:

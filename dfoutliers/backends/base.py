@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -16,6 +16,7 @@ from dfoutliers.engine.notes import Incomplete, Note
 from dfoutliers.engine.outputs import Output, Replacement, require_free
 from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, uses_fdr
 from dfoutliers.errors import ColumnError, OptionError, listing, unknown
+from dfoutliers.explain.calls import explain
 from dfoutliers.frames import Table, scalars
 
 Task: TypeAlias = Plan | Fitted
@@ -31,6 +32,24 @@ class Call:
     by: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
     reference: Backend | None = None
+
+
+@dataclass(frozen=True)
+class ToExplain:
+    """A frame in memory that holds some rows to explain, and how to find them in it."""
+
+    frame: Any
+    rows: Any
+    positions: Ints | None = None
+    """If it is a sample: where its rows are in the whole frame."""
+
+    def explained(self, columns: Any, options: Mapping[str, Any]) -> Any:
+        found = explain(self.frame, self.rows, columns, **options)
+        return (
+            found
+            if self.positions is None
+            else found.assign(position=self.positions[found["position"]])
+        )
 
 
 class Outcome(ABC):
@@ -58,6 +77,10 @@ class Outcome(ABC):
     @abstractmethod
     def first_step(self) -> Outcome:
         """The outcome of `Fit.first_step`, for a method that has one."""
+
+    @abstractmethod
+    def from_fit(self, findings: Callable[[Run], Any]) -> Any:
+        """The findings of the runs on the frame's parts, as one frame in memory."""
 
     @abstractmethod
     def counts(self) -> tuple[int, Ints]:
@@ -108,9 +131,8 @@ class Backend(ABC):
     def in_memory(self, call: str) -> Any:
         """The frame as a pandas or polars one, for a call that needs all its rows."""
 
-    def rows_to_explain(self, rows: Any) -> tuple[Any, Any]:
-        """A frame in memory that holds the given rows, and how to find them in it."""
-        return self.in_memory("explain"), rows
+    def rows_to_explain(self, rows: Any) -> ToExplain:
+        return ToExplain(self.in_memory("explain"), rows)
 
     def task(
         self, job: Call | Fitted, *, clipping: bool = False, typical: tuple[str, ...] = ()
@@ -198,8 +220,8 @@ class Backend(ABC):
             raise OptionError(f"{task.method.name} expects no value of a cell. Use value='median'.")
         if isinstance(task, Fitted) and word in ("median", "mean") and word not in task.typical:
             raise OptionError(
-                f"This model was saved in format version 1, which holds no {word}. Fit it again, or "
-                "use value='expected' or a number."
+                f"This model was saved in format version 1, which holds no {word}. Fit it again, "
+                "or use value='expected' or a number."
             )
         if word is None and value is not None:
             for name in task.columns:

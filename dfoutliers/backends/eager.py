@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -92,6 +92,9 @@ class EagerOutcome(Outcome):
         fitted, verdict = self.run.fitted.first_step(), self.run.verdict.first_step
         assert fitted is not None and verdict is not None  # noqa: PT018
         return EagerOutcome(replace(self.run, fitted=fitted, verdict=verdict))
+
+    def from_fit(self, findings: Callable[[Run], Any]) -> Any:
+        return findings(self.run)
 
     def counts(self) -> tuple[int, Ints]:
         return int(np.count_nonzero(self.run.verdict.mask)), self.run.verdict.counts()

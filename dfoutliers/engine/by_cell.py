@@ -97,7 +97,7 @@ class CellFit(Fit):
             column.name: _NumberCells(self, batch, at, alone[at], gross, relative[at])
             for at, column in enumerate(batch.columns)
         }
-        for at, column in enumerate(batch.columns):
+        for column in batch.columns:
             if column.encoding.kind == "category":
                 cells[column.name] = _LabelCells(column)
         for group, model in enumerate(self.texts):
@@ -175,6 +175,9 @@ class _NumberCells(Cells):
 
     def score(self) -> Floats:
         return np.asarray(np.maximum(self.alone.relative_score(), self.in_row))
+
+    def by_context(self, row: int) -> bool:
+        return bool(self.in_row[row] > 1)
 
     def band(self, rows: Ints) -> Band:
         """What the row predicts. The limits are the row's only where it alone condemns the cell."""

@@ -80,7 +80,7 @@ class ColumnFit(Fit):
                 for c in batch.columns
             ]
             models, own = zip(*found, strict=True)
-            expecting = source.beside(lambda _: own)
+            expecting: Source[tuple[Batch, Sequence[Expected]]] = source.beside(lambda _: own)
         else:
             batch = pick(source, layout, given.SAMPLE)
             models = tuple(given.fit(c, batch.context, batch.groups) for c in batch.columns)
@@ -108,6 +108,7 @@ class ColumnFit(Fit):
             moved = around(expected, limits, batch.groups)
             moved = tolerant(self.method, moved.widened(expected.slack), column.encoding)
             top = batch.groups.spread(np.append(self.scoring(limits).top, np.nan))
+            top = np.broadcast_to(top, batch.groups.n_rows)
             cells[column.name] = ColumnCut(
                 column, batch.groups, moved, Scoring(top, top, top).stretched(moved), moving=True
             )
@@ -147,7 +148,7 @@ class ColumnFit(Fit):
                 if own
                 else int(self.expectations[0].out_of_reach(batch.context, batch.groups).sum())
             )
-            advice = " far from the model's history, where its expected values are guesses. Fit it again on recent rows."
+            advice = " far from the model's history, on guesses. Fit it again on recent rows."
             notes.append(Counted("Tested ", far, "row", advice))
         return notes
 

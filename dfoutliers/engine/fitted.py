@@ -80,7 +80,7 @@ class Fitted:
 
     def first_step(self) -> Fitted | None:
         first = self.state.first_step()
-        return first and replace(self, state=first)
+        return replace(self, state=first) if first else None
 
     def options(self) -> dict[str, Any]:
         """The options really used."""

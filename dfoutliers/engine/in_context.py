@@ -1,4 +1,4 @@
-"""One group's cells against what the rest of their rows predict, with one culprit for each fault."""
+"""One group's cells against what their rows predict, with one culprit for each fault."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 from dfoutliers.columns import Floats
 from dfoutliers.expected.given.prediction import Prediction
 from dfoutliers.expected.given.regression import Regression, fit_exact, sampled
+from dfoutliers.expected.given.tuning import NOISE
 from dfoutliers.methods import tolerance
 from dfoutliers.stats import tails
 from dfoutliers.stats.sample import ArraySample
@@ -20,13 +21,15 @@ FEWEST = 40
 """A smaller group's cells are tested against their columns alone."""
 FEWEST_LEVELS = 5
 """A column with fewer distinct values is context, and is not predicted."""
-EXPLAINED = 0.85
-"""A cell is tested against its row only if that leaves under this share of the column's spread."""
 MOST_FAULTS = 3
 """In one row."""
-CHANCE, POWER, STEEPEST = 0.5, 1.0, 2.0
-LEAST = 4.0
+# These were set on benchmarks/slips.py and benchmarks/planted_faults.py.
+SHARE, GROWTH = 0.2, (1.0, 2.0)
+"""The arguments of `tails.extrapolated`: its share of the false alarms, power and ceiling."""
+RIVAL = 0.5
+"""A cell may be blamed if it has this share of the worst residual in its row."""
 OWN = 0.1
+"""The blame that a cell gains for each deviation that it lies out in its own column."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +69,13 @@ class InContext:
             blocks = [(np.arange(len(sizes)), sizes)]
             found = tails.extrapolated(
                 ArraySample(blocks, len(sizes), own=True),
-                CHANCE * false_alarms / tested,
-                POWER,
-                STEEPEST,
+                SHARE * false_alarms / tested,
+                *GROWTH,
             )
-            useful = prediction.typical[:, 0] < EXPLAINED
-            least = tails.normal_limit(CHANCE * false_alarms / tested / values.shape[1])
-            limits[at, prediction.targets] = np.where(
-                useful, np.maximum(np.nan_to_num(found, posinf=0 if at else np.inf), least), np.inf
-            )
+            least = tails.normal_limit(SHARE * false_alarms / tested / values.shape[1])
+            # Residuals with no spread are a formula's, or those of a column that is mostly one value.
+            found = np.where(np.isinf(found), 0, found) if at else found
+            limits[at, prediction.targets] = np.maximum(found, least)
         return cls(predictions, limits) if np.isfinite(limits).any() else None
 
     def judge(self, values: Floats, tolerated: Any) -> tuple[Floats, Floats]:
@@ -119,12 +120,12 @@ class InContext:
             relative[at] = np.maximum(relative[at], over)
             if prediction is self.predictions[0]:
                 size[at] = error / np.hypot(
-                    np.hypot(prediction.typical, prediction.blur), np.hypot(predicted.doubt, 0.08)
+                    np.hypot(prediction.typical, prediction.blur), np.hypot(predicted.doubt, NOISE)
                 )
                 extreme[at] = np.abs(np.nan_to_num(predicted.actual))
-        # Of two cells that disagree equally, the one further out in its own column is likelier wrong.
+        # Of two cells that disagree equally, the one further out in its column is likelier wrong.
         blame = size / np.maximum(size.max(axis=0), 1e-9) + OWN * extreme
-        return relative, np.round(np.where(relative > RIVAL * relative.max(axis=0), blame, -1), 6)
+        return relative, np.where(relative > RIVAL * relative.max(axis=0), blame.round(6), -1)
 
     def band(self, values: Floats, column: int, tolerated: Any) -> Floats | None:
         """One column's lower limits, expected values and upper limits, if it is predicted."""
@@ -158,9 +159,6 @@ class InContext:
         return found
 
 
-RIVAL = 0.5
-
-
 def _residuals(prediction: Prediction, values: Floats) -> Floats:
     actual, center, spread, doubt = prediction.predict(values)
     return np.asarray((actual - center) / np.hypot(spread, doubt))
@@ -169,7 +167,7 @@ def _residuals(prediction: Prediction, values: Floats) -> Floats:
 def _slack(prediction: Prediction, place: int, expected: Floats, tolerated: Any) -> Floats | float:
     """The difference that rounding, or the user's tolerance, allows."""
     at = prediction.targets[place]
-    rounding = 1.5 * prediction.terms[at].step
+    rounding: float = 1.5 * prediction.terms[at].step
     if tolerated is None:
         return rounding
     return np.asarray(

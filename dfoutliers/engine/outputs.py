@@ -138,7 +138,7 @@ def _passed(cells: Cells) -> tuple[Ints, Band, Floats, Bools]:
 
 
 def mending_notes(output: Output, run: Run) -> list[Note]:
-    """For each column, the infinities that `clip` cannot move, or that `replace` has no value for."""
+    """For each column, the infinities that `clip` or `replace` has no value for."""
     found: list[Note] = []
     if not (output == "clip" or (isinstance(output, Replacement) and output.word)):
         return found
@@ -146,7 +146,8 @@ def mending_notes(output: Output, run: Run) -> list[Note]:
         _, band, targets, _ = _passed(cells)
         targets = targets if output == "clip" else band.expected
         stuck = int(np.count_nonzero(np.isinf(band.value) & ~np.isfinite(targets)))
-        rest = f" in {name!r} with no {'limit on that side' if output == 'clip' else 'fit'}. nullify or drop removes them."
+        lacking = "limit on that side" if output == "clip" else "fit"
+        rest = f" in {name!r} with no {lacking}. nullify or drop removes them."
         found.append(Counted("Left as they are: ", stuck, "infinite value", rest))
     return found
 

@@ -32,7 +32,7 @@ class StoredVerdict:
         return cls(
             np.reshape(columns, (len(columns), 6, len(rows))),
             np.reshape(whole, (len(whole), len(rows))),
-            verdict.first_step and cls.of(verdict.first_step, rows),
+            cls.of(verdict.first_step, rows) if verdict.first_step else None,
         )
 
     @classmethod

@@ -42,6 +42,10 @@ class Cells(ABC):
         """The score over the highest good one."""
         return self.score()
 
+    def by_context(self, row: int) -> bool:
+        """Whether a cell was flagged by the rest of its row, and not by its column."""
+        return False
+
     def p_value(self) -> Floats | None:
         return None
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Collection, Hashable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,24 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.engine.by_column import learn_limits
+from dfoutliers.engine.notes import is_second_population
 from dfoutliers.expected.given.scale import Scale
 from dfoutliers.explain.density import Density
 from dfoutliers.explain.tuning import GRAIN
+from dfoutliers.frames import identifiers
+from dfoutliers.methods.base import Limits
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats.sample import ArraySample
 
 FEWEST = 8
 """A column with fewer values than this is not judged."""
-FEW = 0.1
-"""More than this share of the rows beyond a gap is a second population."""
 SAMPLE = 200_000
 """Rules are sought among this many rows, and then measured on all."""
-
-_KEY = re.compile(
-    r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|(row|record|serial)[\W_]?(names?|n[or]|num(ber)?)"
-    r"|(.*[\W_])?(zip|post(al)?)[\W_]?code|zip|unnamed: \d+)|.*[a-z](Id|ID)"
-)
-_COUNTER = re.compile(r"(?i)|index|idx|row|key|obs|no\.?|number|serial|case|record|.*[\W_](no|key)")
 
 
 class Attribute:
@@ -57,13 +52,14 @@ class Attribute:
         self.n_missing = int(np.count_nonzero(self.levels == self.missing))
 
         self.nominal = column.encoding.kind in ("category", "boolean")
-        key = not named and bool(_KEY.fullmatch(str(column.name)))
+        key = not named and identifiers.is_key(column.name)
         self.ordered = not (self.nominal or key) and len(distinct) > 2
         """Whether distances between values mean anything."""
-        counter = self._counts_rows()
+        counter = self.ordered and len(distinct) == self.n and identifiers.evenly_spaced(distinct)
+        self._limits: dict[int, Limits] = {}
         self.identifier = len(distinct) >= FEWEST and (
             ((key or self.nominal) and 2 * len(distinct) > self.n)
-            or (counter and not named and bool(_COUNTER.fullmatch(str(column.name))))
+            or (counter and not named and identifiers.may_count_rows(column.name))
         )
         """Whether it is an identifier or free text, which plays no part."""
         self.judged = self.n >= FEWEST and not (self.identifier or key)
@@ -75,12 +71,6 @@ class Attribute:
         if encoding.unit == "ns" and (encoding.kind != "datetime" or encoding.zone):
             # DuckDB cuts these types to microseconds, so no rule could part closer values.
             self.context &= bool(np.diff(self.distinct).min(initial=np.inf) > 900)
-
-    def _counts_rows(self) -> bool:
-        if not self.ordered or len(self.distinct) < self.n:
-            return False
-        steps = np.diff(self.distinct / 2)
-        return bool(steps.max() - steps.min() <= 1e-6 * steps.max())
 
     @cached_property
     def scale(self) -> Scale:
@@ -106,22 +96,36 @@ class Attribute:
     def density(self) -> Density:
         return Density(self.distinct, self.counts, nominal=self.nominal)
 
-    def beyond_gap(self, value: float) -> float:
-        """For a value that ClubOD flags, with a few others at most: its distance, in limits."""
-        up_to = self.below[self.distinct.searchsorted(value, "right")]
-        from_on = self.n - self.below[self.distinct.searchsorted(value)]
-        if not self.ordered or math.isnan(value) or min(up_to, from_on) > max(FEW * self.n, 1):
-            return 0.0
-        center, lower, upper = self._limits
-        if lower <= value <= upper:
-            return 0.0
-        return abs(value - center) / max(upper - center, math.ulp(0.0))
+    def limits(self, shared_by: int) -> Limits:
+        """ClubOD's, at a share of its false alarms. A side with a second population has none."""
+        if shared_by not in self._limits:
+            sample = ArraySample.of(self.column.values)
+            found = learn_limits(ClubOD(shared_by=shared_by), sample, self.column.encoding)
+            under = self.below[self.distinct.searchsorted(found.lower)]
+            over = self.n - self.below[self.distinct.searchsorted(found.upper, "right")]
+            lower = np.where(is_second_population(under, found.n), -np.inf, found.lower)
+            upper = np.where(is_second_population(over, found.n), np.inf, found.upper)
+            self._limits[shared_by] = replace(found, lower=lower, upper=upper)
+        return self._limits[shared_by]
 
-    @cached_property
-    def _limits(self) -> tuple[float, float, float]:
+    def beyond_limits(self, values: Floats, shared_by: int) -> Floats:
+        """For each finite value that ClubOD flags, its distance in limits. For the others, 0."""
+        if not self.ordered or self.n < FEWEST:
+            return np.zeros(len(values))
+        limits = self.limits(shared_by)
+        limit = np.where(values < limits.center, limits.lower, limits.upper)
+        # A limit at the center, or at zero, says little of the column's spread.
+        width = np.fmax(np.abs(limit / 2 - limits.center / 2), self.scale.span / 2)
         with np.errstate(all="ignore"):
-            found = ClubOD().limits(ArraySample.of(self.column.values), self.column.encoding)
-        return float(found.center[0]), float(found.lower[0]), float(found.upper[0])
+            times = 1 + np.abs(values / 2 - limit / 2) / width
+            # Small positive values differ by ratios.
+            by_ratio = 1 + np.log(limit / np.maximum(values, limit / 100)) / 4
+        times = np.where(
+            (limit >= 0) & (values < limit), np.fmax(times, np.nan_to_num(by_ratio, nan=2)), times
+        )
+        return np.where(
+            ((values < limits.lower) | (values > limits.upper)) & np.isfinite(values), times, 0
+        )
 
     def level(self, value: float) -> int | None:
         """The level of a finite value, or None if no row has it."""

@@ -4,46 +4,32 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
-import pyarrow as pa
 
 from dfoutliers import frames, options
 from dfoutliers.columns import Bools, Column, Ints
+from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import (
-    ColumnError,
-    ColumnTypeError,
     OptionError,
     TooLargeError,
     count,
-    listing,
-    warn,
 )
-from dfoutliers.explain import values, wording
-from dfoutliers.explain.attributes import FEWEST, Population
-from dfoutliers.explain.clauses import Clause, clause, meets, rule
+from dfoutliers.explain import bands, series, wording
+from dfoutliers.explain.attributes import Population
+from dfoutliers.explain.choice import choose
+from dfoutliers.explain.clauses import meets
 from dfoutliers.explain.conditions import Case, Finding, Requirements
 from dfoutliers.explain.paper import natural
+from dfoutliers.explain.ranking import ranked
 from dfoutliers.explain.search import auto, scanning
-from dfoutliers.frames import Table, arrow, text
-
-MOST_COLUMNS = 300
-
-_CLAUSE = pa.struct([(field.name, pa.string()) for field in dataclasses.fields(Clause)])
-_TYPES = {
-    "value": pa.string(),
-    "outlierness": pa.float64(),
-    "rarity": pa.float64(),
-    "rule": pa.string(),
-    "support": pa.float64(),
-    "size": pa.int64(),
-    "expected": pa.string(),
-    "text": pa.string(),
-    "strength": pa.float64(),
-    "conditions": pa.list_(_CLAUSE),
-}
+from dfoutliers.explain.statements import Statement
+from dfoutliers.explain.statements import frame as frame_of
+from dfoutliers.frames import Table
+from dfoutliers.sql import Writer
+from dfoutliers.stats.gaps import FALSE_ALARMS
 
 
 def explain(
@@ -59,8 +45,10 @@ def explain(
     measure: Literal["relative", "raw"] = "relative",
     conditions: Literal["auto", "natural"] = "auto",
     context: Any = None,
+    dialect: str | None = None,
+    fallback: Sequence[Statement] = (),
 ) -> Any:
-    """``frame.outliers.explain``, for a frame in memory."""
+    """``frame.outliers.explain``, for a frame in memory. `fallback` serves rows with no finding."""
     options.choice("conditions", conditions, ["auto", "natural"])
     required = _requirements(min_support, min_outlierness, max_conditions, measure, conditions)
     options.whole("top", top, 1, [None])
@@ -72,7 +60,8 @@ def explain(
     search = natural if conditions == "natural" else auto
     most = search.most_cells(len(source))
     _require_few(len(positions), 1, most)  # before any column is read
-    population = _population(table, source, columns, context)
+    write, chosen = Writer(dialect, source.names), choose(table, source, columns, context)
+    population = chosen.population
     _require_few(len(positions), len(population.properties), most)
     if reference is None:
         cases = [Case(population.row(position), position) for position in positions.tolist()]
@@ -82,12 +71,70 @@ def explain(
     found: list[list[Finding]] = [[] for _ in cases]
     if cases and population.properties:
         found = search.explain(population, cases, required, top)
-    entries = [
-        (position, case, finding)
+    said = {
+        position: [wording.statement(population, position, case, each, write) for each in findings]
         for position, case, findings in zip(positions.tolist(), cases, found, strict=True)
-        for finding in findings or (None,)
+    }
+    if conditions == "auto" and cases:
+        others = chosen.text_search(table, write).statements(positions, None)
+        if reference is None and max_conditions:
+            others += series.statements(table, population, positions, FALSE_ALARMS, write)
+        for each in _meeting(others, required, len(source)):
+            said[each.position] = _with(said[each.position], each)[:top]
+    for each in fallback:
+        said[each.position] = said[each.position] or [each]
+    statements = []
+    for position, case in zip(positions.tolist(), cases, strict=True):
+        tested = any(not math.isnan(case.values[at]) for at in population.properties)
+        nothing = "no unusual value was found" if tested else "no value could be tested"
+        statements += said[position] or [Statement(position, nothing)]
+    return frame_of(table, statements, len(source), measure)
+
+
+def _with(found: list[Statement], other: Statement) -> list[Statement]:
+    """A row's findings with one from text or time, which replaces those that lean on its cell."""
+    if any(each.property == other.property and each.certain for each in found):
+        return found
+    kept = [each for each in found if each.property != other.property]
+    kept = [each for each in kept if all(c.column != str(other.property) for c in each.clauses)]
+    return sorted([*kept, other], key=lambda each: -each.strength)
+
+
+def _meeting(found: list[Statement], required: Requirements, n: int) -> list[Statement]:
+    """The findings that meet the user's options."""
+    return [
+        each
+        for each in found
+        if (each.size or 0) >= required.fewest(n)
+        and len(each.clauses) <= required.max_conditions
+        and each.outlierness is not None
+        and each.outlierness.by(required.measure) >= required.min_outlierness
     ]
-    return _frame(table, population, entries, measure)
+
+
+def explain_run(
+    run: Run,
+    columns: Any = None,
+    *,
+    top: int | None = 3,
+    measure: str = "relative",
+    dialect: str | None = None,
+    **unused: Any,
+) -> Any:
+    """The findings of a run's flagged rows, from its fit alone."""
+    options.whole("top", top, 1, [None])
+    options.choice("measure", measure, ["relative", "raw"])
+    rows = np.flatnonzero(run.verdict.mask)
+    names = run.fitted.columns if columns is None else run.table.resolve(columns)
+    said: dict[int, list[Statement]] = {row: [] for row in rows.tolist()}
+    for each in bands.statements(run, rows, names, Writer(dialect, run.table.names)):
+        said[each.position].append(each)
+    listed = [
+        found[:top] or [Statement(row, "no unusual value was found")] for row, found in said.items()
+    ]
+    return frame_of(
+        run.table, [each for found in listed for each in found], run.fitted.n_rows, measure
+    )
 
 
 def scan(
@@ -100,14 +147,34 @@ def scan(
     max_conditions: int = 3,
     measure: Literal["relative", "raw"] = "relative",
     context: Any = None,
+    dialect: str | None = None,
 ) -> Any:
     """``frame.outliers.scan``, for a frame in memory."""
     required = _requirements(min_support, min_outlierness, max_conditions, measure, "auto")
     options.whole("top", top, 1, [None])
     table = frames.wrap(frame)
-    population = _population(table, table, columns, context)
+    write, chosen = Writer(dialect, table.names), choose(table, table, columns, context)
+    population = chosen.population
     entries = scanning.scan(population, required, top) if population.properties else []
-    return _frame(table, population, entries, measure)
+    found = [wording.statement(population, *entry, write) for entry in entries]
+    others = chosen.text_search(table, write).statements(None, top and max(top, 100))
+    spikes = (
+        series.statements(table, population, None, FALSE_ALARMS, write) if max_conditions else []
+    )
+    spikes = _meeting(spikes, required, len(table))
+    # Where time and a rule agree on the cell, time says it better.
+    timed = {(each.position, each.property) for each in spikes}
+    strengths = {(each.position, each.property): each.strength for each in found}
+    found = [each for each in found if each.certain or (each.position, each.property) not in timed]
+    found += [
+        dataclasses.replace(
+            each, strength=max(each.strength, strengths.get((each.position, each.property), 0))
+        )
+        for each in spikes
+    ]
+    return frame_of(
+        table, ranked(found + _meeting(others, required, len(table)), top), len(table), measure
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -172,66 +239,6 @@ def _require_few(rows: int, columns: int, most: int) -> None:
         )
 
 
-def _population(table: Table, source: Table, columns: Any, context: Any) -> Population:
-    """Read the columns of `source` that take part, and say which ones cannot."""
-    properties = None if columns is None else table.resolve(columns)
-    if properties == []:
-        raise ColumnError("columns is empty. Name at least one column, or pass None for all.")
-    around = None if context is None or context is ... else table.resolve(context, "context column")
-    if context is None and properties is not None and len(properties) > 1:
-        around = properties
-    named = {*(properties or ()), *(around or ())}
-    source.resolve([name for name in table.names if name in named], "reference column")
-    wanted = [name for name in table.names if name in named or properties is None or around is None]
-    if absent := [name for name in wanted if not source.has(name)]:
-        if len(absent) == len(wanted):
-            raise ColumnError(f"The reference has none of the columns {listing(absent)}.")
-        warn(f"The reference has no column {listing(absent)}, so it is left out.")
-    wanted = list(filter(set(wanted).__contains__, source.names))
-    if len(wanted) > MOST_COLUMNS:
-        raise TooLargeError(
-            f"A search over {len(wanted):,} columns is too large. Name at most {MOST_COLUMNS} "
-            "in columns and context."
-        )
-
-    read, as_text = [], []
-    for name in wanted:
-        try:
-            column = source.read(name)
-        except ColumnTypeError:  # lists and the like
-            if name in named:
-                raise
-            continue
-        message = text.column_stored_as_text(column) if arrow.is_text(source.dtype(name)) else None
-        if message and name in (properties or ()):
-            raise ColumnTypeError(message)
-        if message and name not in named:
-            as_text.append(message)
-        else:
-            read.append(column)
-    if as_text:
-        warn(f"Left out {count(len(as_text), 'column')}. " + " ".join(as_text[:5]))
-    population = Population(read, properties or wanted, wanted if around is None else around, named)
-    _report_untested(population, table, properties or (), len(source))
-    return population
-
-
-def _report_untested(
-    population: Population, table: Table, named: Sequence[Hashable], rows: int
-) -> None:
-    if skipped := [name for name in population.identifiers if name in named]:
-        warn(f"Left out {listing(skipped)}: most values differ, as in an identifier or free text.")
-    if not len(table):
-        return
-    if population.too_few:
-        warn(f"Not tested, with fewer than {FEWEST} values: {listing(population.too_few)}.")
-    elif not population.properties and not skipped:
-        warn(
-            f"Nothing was tested: the {count(rows, 'row')} hold only identifiers, free text or "
-            f"unsupported types. {table.misread() or ''}".strip()
-        )
-
-
 def _new_cases(table: Table, positions: Ints, population: Population) -> list[Case]:
     """The rows of another frame, encoded as the population is."""
     chosen = frames.wrap(table.take(positions))
@@ -247,50 +254,3 @@ def _relabelled(column: Column, new: Column) -> Column:
     """`column`, knowing the categories that only `new` has."""
     encoding = dataclasses.replace(column.encoding, labels=new.encoding.labels)
     return dataclasses.replace(column, encoding=encoding)
-
-
-def _frame(
-    table: Table,
-    population: Population,
-    entries: Sequence[tuple[int, Case, Finding | None]],
-    measure: str,
-) -> Any:
-    records = [_record(population, case, finding, measure) for _, case, finding in entries]
-    positions = np.array([position for position, _, _ in entries], np.intp)
-    names: Any = [record.get("property") for record in records]
-    if all(isinstance(name, str) for name in table.names):
-        names = pa.array(names, pa.string())
-    else:
-        names = np.fromiter(names, object, len(names))
-    data = {"row": table.labels(positions) if entries else positions, "property": names}
-    for name, dtype in _TYPES.items():
-        data[name] = pa.array([record.get(name) for record in records], dtype)
-    return table.build({**data, "position": positions})
-
-
-def _record(
-    population: Population, case: Case, finding: Finding | None, measure: str
-) -> dict[str, Any]:
-    if finding is None:
-        tested = any(not math.isnan(case.values[at]) for at in population.properties)
-        said = "no unusual value was found" if tested else "no value could be tested"
-        return {"text": said, "conditions": []}
-    attributes = population.attributes
-    attribute, value = attributes[finding.property], float(case.values[finding.property])
-    clauses = [
-        clause(attributes[each.attribute], each, float(case.values[each.attribute]))
-        for each in finding.rule
-    ]
-    return {
-        "property": attribute.column.name,
-        "value": values.spell(value, attribute.column.encoding),
-        "outlierness": finding.outlierness.by(measure),
-        "rarity": finding.outlierness.rarity,
-        "rule": rule(clauses),
-        "support": finding.size / population.n,
-        "size": finding.size,
-        "expected": wording.expected(attribute, finding.usual, value),
-        "text": wording.sentence(attribute, value, clauses, finding.size, finding.usual),
-        "strength": None if math.isnan(finding.strength) else finding.strength,
-        "conditions": [vars(each) for each in clauses],
-    }

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dfoutliers import sql
-from dfoutliers.columns import Bools, Column, Encoding
+from dfoutliers.columns import Bools, Column
 from dfoutliers.explain import values
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.bounds import rounded
 from dfoutliers.explain.conditions import Condition
+from dfoutliers.sql import Writer
 
 
 @dataclass(frozen=True)
@@ -41,39 +41,54 @@ class Clause:
         return f"{self.column} is {values.visible(str(ending))}"
 
 
-def clause(attribute: Attribute, condition: Condition, value: float) -> Clause:
+def equality(write: Writer, column: Column, value: float) -> Clause:
+    """The condition that a column holds this encoded value, or is missing."""
+    name, encoding = str(column.name), column.encoding
+    if math.isnan(value):
+        test = write.missing(name, may_be_nan=encoding.kind == "number" and not encoding.integer)
+        return Clause(name, "is missing", None, None, None, test)
+    if encoding.kind in ("category", "boolean"):
+        label = bool(value) if encoding.kind == "boolean" else encoding.labels[int(value)]
+        test = write.equals(name, label)
+    elif encoding.temporal:
+        test = write.moment(name, "=", int(values.decoded(value, encoding)), encoding)
+    else:
+        test = write.equals(name, values.decoded(value, encoding))
+    return Clause(name, "=", values.spell(value, encoding), None, None, test)
+
+
+def clause(write: Writer, attribute: Attribute, condition: Condition, value: float) -> Clause:
     """Write a condition that holds for a row with this `value`."""
     column, encoding = str(attribute.column.name), attribute.column.encoding
-    name = sql.identifier(column)
-    if attribute.column.decimal:  # polars 1 would cut a bound of 0.29 to the Decimal 0.28
-        name = f"CAST({name} AS DOUBLE)"
     _, first, last = condition
-    if first == attribute.missing:
-        test = f"{name} IS NULL"
-        if encoding.kind == "number":  # polars keeps NaN apart from null
-            test = f"({test} OR {name} = {sql.literal(math.nan)})"
-        return Clause(column, "is missing", None, None, None, test)
-    if attribute.nominal:
-        label = bool(value) if encoding.kind == "boolean" else encoding.labels[int(value)]
-        test = f"{name} = {sql.literal(label)}"
-        return Clause(column, "=", values.spell(value, encoding), None, None, test)
+    if first == attribute.missing or attribute.nominal:
+        return equality(write, attribute.column, value)
+    # polars 1 would cut a bound of 0.29 to the Decimal 0.28.
+    name = write.double(column) if attribute.column.decimal else write.column(column)
+
+    def test(operator: str, bound: values.Bound) -> str:
+        if encoding.temporal:
+            return write.moment(column, operator, int(bound), encoding)
+        return f"{name} {operator} {write.number(bound)}"
 
     low, high = rounded(attribute, first, last, value)
     lower, upper = values.write(low, encoding), values.write(high, encoding)
-    start, end = _literal(low, encoding), _literal(high, encoding)
     if low == high:
-        return Clause(column, "=", lower, None, None, f"{name} = {start}")
-    between = f"{name} BETWEEN {start} AND {end}"
+        return Clause(column, "=", lower, None, None, test("=", low))
+    if encoding.temporal:
+        between = f"{test('>=', low)} AND {test('<=', high)}"
+    else:
+        between = f"{name} BETWEEN {write.number(low)} AND {write.number(high)}"
     finite = attribute.n + attribute.n_missing == len(attribute.levels)
     bottom, top = first == 0, last == attribute.missing - 1
     if finite and bottom and top:
         return Clause(column, "is present", None, None, None, between)
     if finite and bottom:
-        return Clause(column, "<=", None, None, upper, f"{name} <= {end}")
+        return Clause(column, "<=", None, None, upper, test("<=", high))
     if finite and top:
-        # Both engines sort NaN highest, so a column with gaps needs its upper bound too.
+        # Most engines sort NaN highest, so a column with gaps needs its upper bound too.
         safe = encoding.temporal or not attribute.n_missing
-        return Clause(column, ">=", None, lower, None, f"{name} >= {start}" if safe else between)
+        return Clause(column, ">=", None, lower, None, test(">=", low) if safe else between)
     return Clause(column, "between", None, lower, upper, between)
 
 
@@ -92,9 +107,5 @@ def meets(column: Column, written: Mapping[str, Any]) -> Bools:
     return (data >= low) & (data <= high)
 
 
-def rule(clauses: list[Clause]) -> str:
+def rule(clauses: Sequence[Clause]) -> str:
     return " AND ".join(each.sql for each in clauses) or "TRUE"
-
-
-def _literal(bound: values.Bound, encoding: Encoding) -> str:
-    return sql.instant(int(bound), encoding) if encoding.temporal else sql.literal(bound)

@@ -12,6 +12,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.density import Density, Outlierness
+from dfoutliers.methods.base import Limits
 
 
 class Condition(NamedTuple):
@@ -49,6 +50,8 @@ class Case:
     """Its value in each attribute of the population."""
     position: int | None = None
     """Where it is in the population, or None for a new row."""
+    absent: frozenset[int] = frozenset()
+    """The attributes whose values were set aside, and so are not missing either."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,8 @@ class Finding:
     size: int
     usual: Usual
     strength: float = math.nan
+    gross: bool = False
+    """Whether the value lies beyond its column's own limits."""
 
     @cached_property
     def named(self) -> set[int]:
@@ -90,6 +95,13 @@ class Subpopulation:
         self.size = int(np.count_nonzero(levels != attribute.missing))
         levels, counts = np.unique(levels[levels < attribute.missing], return_counts=True)
         self.density = Density(attribute.distinct[levels], counts, nominal=self.nominal)
+
+    def without_gross(self, value: float, limits: Limits) -> Subpopulation:
+        """Other gross values would widen the density's window until this one had company."""
+        distinct, counts = self.density.distinct, self.density.counts
+        keep = ((distinct >= limits.lower[0]) & (distinct <= limits.upper[0])) | (distinct == value)
+        self.density = Density(distinct[keep], counts[keep], nominal=False)
+        return self
 
     def outlierness(self, case: Case) -> Outlierness:
         value = float(case.values[self.property])

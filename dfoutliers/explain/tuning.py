@@ -47,6 +47,34 @@ CLOSE = 0.6
 FADES_TO, FADES_OVER = 4.0, 8
 """Findings that recur fade towards this strength, over this many. Costs 2.5 found."""
 
+FIRST_PLACES, PLACES_EACH = 20, 3
+"""One pattern, which is one side of one column, takes at most so many of the first places."""
+RECURS = 10
+"""Patterns with this many findings each are one, if a rule ties their columns together."""
+GROSS, GROSS_SHARE = 40.0, 3
+"""The strength that a value gains for each e-fold past its column's limit, which puts gross values
+first. That limit is ClubOD's, with the false alarms of a whole table over this share."""
+TEXT_STRENGTHS = {
+    "LONE": 5.0,
+    "SHAPE": 7.0,
+    "DEPENDENCY": 7.5,
+    "TYPO": 8.5,
+    "VARIANT": 9.0,
+    "NOT_A_NUMBER": 10.0,
+    "NOT_A_DATE": 10.0,
+}
+"""In the order of how often each kind is a true fault. They rank, and test nothing."""
+AT_LIMIT = 5.5
+"""The strength at a fitted limit, which lies about so many deviations out for normal noise."""
+
+# A table's own time.
+SERIES_ROWS = 24
+"""The fewest rows of a series."""
+SERIES_REPEATS = 0.05
+"""The share of its rows that may repeat a time."""
+SERIES_GAIN = 0.6
+"""Time is used for a column whose values differ from earlier ones by under this share of chance."""
+
 # The breadth of the search. These trade time.
 REACHES = np.array([0.3, 0.18, 0.1, 0.05, 0.02, 0.007, 0.002])
 """How far each window reaches to either side of the value, as a share of the rows."""

@@ -36,7 +36,9 @@ def decoded(value: float, encoding: Encoding) -> Bound:
     return value
 
 
-def spell(value: float, encoding: Encoding, digits: int | None = None) -> str:
+def spell(
+    value: float, encoding: Encoding, digits: int | None = None, *, commas: bool = False
+) -> str:
     """An encoded value as text: in full, or a number cut to so many significant digits."""
     if encoding.kind == "boolean":
         return "true" if value else "false"
@@ -50,7 +52,7 @@ def spell(value: float, encoding: Encoding, digits: int | None = None) -> str:
         elif 1e-37 < abs(bound) < 1e38 and float(single := np.float32(bound)) == bound:
             # A float32 that was widened has digits that nobody wrote.
             bound = float(str(single)) if len(repr(bound)) > 12 else bound
-    return write(bound, encoding)
+    return f"{bound:,}" if commas and not encoding.temporal else write(bound, encoding)
 
 
 def write(bound: Bound, encoding: Encoding) -> str:
@@ -123,3 +125,13 @@ def _from_clock(text: str) -> int:
 def visible(text: str) -> str:
     """Quote a label that would otherwise not be seen, or would break the line."""
     return text if text and text == text.strip() and text.isprintable() else repr(text)
+
+
+def digits_for(*numbers: float) -> int:
+    """Enough significant digits to show the spread of these numbers, and at least four."""
+    finite = sorted({number / 2 for number in numbers if math.isfinite(number)})
+    if len(finite) < 2:
+        return 4
+    middle = len(finite) // 2
+    size = max(abs(finite[middle]), abs(finite[middle - 1]))
+    return min(max(4, 2 + math.ceil(math.log10(size / (finite[middle] - finite[middle - 1])))), 16)

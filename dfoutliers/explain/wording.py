@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
-
 from dfoutliers.errors import count
 from dfoutliers.explain import values
-from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.clauses import Clause
-from dfoutliers.explain.conditions import Usual
+from dfoutliers.explain.attributes import Attribute, Population
+from dfoutliers.explain.clauses import Clause, clause
+from dfoutliers.explain.conditions import Case, Finding, Usual
+from dfoutliers.explain.statements import Statement
+from dfoutliers.sql import Writer
 
 MOST_LISTED = 3
 
@@ -16,7 +16,7 @@ MOST_LISTED = 3
 def expected(attribute: Attribute, usual: Usual, value: float) -> str:
     """What the other rows hold: "21 to 42", or "red or green"."""
     encoding = attribute.column.encoding
-    digits = _digits(value, *(end for ends in usual for end in ends))
+    digits = values.digits_for(value, *(end for ends in usual for end in ends))
     spelled = [
         " to ".join(
             dict.fromkeys(values.visible(values.spell(end, encoding, digits)) for end in ends)
@@ -35,7 +35,7 @@ def sentence(
     size: int,
     usual: Usual,
 ) -> str:
-    digits = _digits(value, *(end for ends in usual for end in ends)) + 1
+    digits = values.digits_for(value, *(end for ends in usual for end in ends)) + 1
     shown = values.visible(values.spell(value, attribute.column.encoding, digits))
     where = " where " + " and ".join(each.words() for each in clauses) if clauses else ""
     return (
@@ -44,11 +44,29 @@ def sentence(
     )
 
 
-def _digits(*numbers: float) -> int:
-    """Enough significant digits to show the spread of these numbers, and at least four."""
-    finite = sorted({number / 2 for number in numbers if math.isfinite(number)})
-    if len(finite) < 2:
-        return 4
-    middle = len(finite) // 2
-    size = max(abs(finite[middle]), abs(finite[middle - 1]))
-    return min(max(4, 2 + math.ceil(math.log10(size / (finite[middle] - finite[middle - 1])))), 16)
+def statement(
+    population: Population, position: int, case: Case, finding: Finding, write: Writer
+) -> Statement:
+    attributes = population.attributes
+    attribute, value = attributes[finding.property], float(case.values[finding.property])
+    clauses = [
+        clause(write, attributes[each.attribute], each, float(case.values[each.attribute]))
+        for each in finding.rule
+    ]
+    low = (
+        attribute.ordered
+        and 2 * attribute.below[attribute.distinct.searchsorted(value)] < attribute.n
+    )
+    return Statement(
+        position,
+        sentence(attribute, value, clauses, finding.size, finding.usual),
+        attribute.column.name,
+        values.spell(value, attribute.column.encoding),
+        expected(attribute, finding.usual, value),
+        finding.size,
+        finding.outlierness,
+        finding.strength,
+        clauses,
+        pattern=(attribute.column.name, bool(low), finding.gross),
+        certain=finding.gross,
+    )

@@ -21,6 +21,7 @@ from dfoutliers.frames.table import Table
 
 _UNNAMED = "value"
 TIME_INDEX = "(index)"
+_TIMES = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
@@ -43,9 +44,9 @@ class PandasTable(Table):
         return [*levels, *self.extra, *(name for name in self.time_index() if name == TIME_INDEX)]
 
     def time_index(self) -> list[Hashable]:
-        index, kinds = self.native.index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
+        index = self.native.index
         levels = index.levels if isinstance(index, pd.MultiIndex) else [index]
-        timed = [level.name for level in levels if isinstance(level, kinds)]
+        timed = [level.name for level in levels if isinstance(level, _TIMES)]
         return [name if name and not self.has(name) else TIME_INDEX for name in timed[:1]]
 
     def misread(self) -> str | None:
@@ -75,10 +76,8 @@ class PandasTable(Table):
             return self.extra[name]  # type: ignore[no-any-return]
         if not self.has(name):
             index = self.native.index
-            timed = [getattr(level, "dtype", None) for level in getattr(index, "levels", [index])]
-            first = next(
-                (at for at, each in enumerate(timed) if each.kind in "MmO" and each != object), 0
-            )
+            levels = getattr(index, "levels", [index])
+            first = next((at for at, each in enumerate(levels) if isinstance(each, _TIMES)), 0)
             return pd.Series(index.get_level_values(str(name) if name in index.names else first))
         if name not in self._columns:
             self._columns[name] = self.native.iloc[:, self._known[name]]
@@ -267,11 +266,11 @@ def _from_objects(column: pd.Series[Any]) -> pa.Array:
         return pa.array(np.where(missing, np.nan, cells).astype(np.float64))
     if str in types and len(types) > 1:  # 1 and "1" are two values
         texts = {cell for cell in cells[~missing] if isinstance(cell, str)}
-        cells = [
+        told = [
             c if isinstance(c, str) or str(c) not in texts else f"{c} ({type(c).__name__})"
             for c in cells
         ]
-        return _as_text(pd.Series(cells, dtype=object).mask(missing))
+        return _as_text(pd.Series(told, dtype=object).mask(missing))
     return _as_text(column)
 
 

@@ -101,11 +101,11 @@ class PolarsTable(Table):
         column = self._column(name)
         source = np.arange(len(column))
         if values is None:
-            extra, source[rows] = column.clear(1), len(column)
+            extra, source[rows] = column.alias("").clear(1), len(column)
         else:
             extra = pl.Series(values).cast(column.dtype)
             source[rows] = len(column) + np.arange(len(rows))
-        return pl.concat([column, extra]).gather(source)
+        return pl.concat([column.alias(""), extra.alias("")]).gather(source).alias(column.name)
 
     def _key_values(self, key: Any) -> pl.Series | None:
         if isinstance(key, pl.Expr) and not key.meta.is_column_selection():

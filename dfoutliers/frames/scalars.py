@@ -28,7 +28,7 @@ _TYPES: dict[str, Any] = {
 
 
 def _typed(value: Any, encoding: Encoding) -> Any:
-    """The value as a number, time, Timestamp or Timedelta. A ValueError if it is of another kind."""
+    """The value as a number, time, Timestamp or Timedelta. Another kind is a ValueError."""
     kind = encoding.kind
     other = kind == "number" and isinstance(value, bool | np.timedelta64)
     if other or not isinstance(value, _TYPES[kind]):

@@ -109,7 +109,7 @@ class Table(ABC):
     def _key_values(self, key: Any) -> Any:
         """A key as a Series that lines up with the rows, or None if it names columns."""
 
-    def extended(self, extra: Mapping[Hashable, Any]) -> Table:
+    def extended(self, extra: Mapping[Any, Any]) -> Table:
         """This table with more Series to read by name. They are no part of the frame."""
         table = copy.copy(self)
         table.extra = {**self.extra, **extra}

@@ -156,7 +156,7 @@ class ColumnMethod(Method, ABC):
         chosen = [name for name in ("window", "time", "given") if getattr(self, name) is not None]
         if len(chosen) > 1:
             raise OptionError(
-                f"{chosen[0]} and {chosen[1]} each say what a value is compared with. Pass only one."
+                f"{chosen[0]} and {chosen[1]} each say what a value is compared with. Pass one."
             )
 
     @property

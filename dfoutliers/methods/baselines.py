@@ -120,4 +120,5 @@ def _tied_sigma(deviations: Sample) -> Floats:
     nearest, middle = deviations.order(np.clip(ranks, 0, np.maximum(n - 1, 0)[:, None])).T
     few = n - tied <= np.maximum(n / 10, np.minimum(n / 4, 3))
     mean = nearest * np.minimum((n - tied) / n, 0.1)
-    return np.where(few, mean * np.sqrt(np.pi / 2), middle / QUARTILE)
+    sigma: Floats = np.where(few, mean * np.sqrt(np.pi / 2), middle / QUARTILE)
+    return sigma

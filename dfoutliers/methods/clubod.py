@@ -16,7 +16,6 @@ from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, tails
 from dfoutliers.stats.sample import Sample
 
-SHARING = 0.0
 GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.001
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
 SPIKE_SHARE, SPIKE_GROWTH = 0.01, (1.7, 5.0)
@@ -37,7 +36,8 @@ class ClubOD(ColumnMethod):
     small_groups: bool = field(default=False, metadata=INTERNAL)
     """Whether to test from 4 values on, and more strictly in small groups, as "auto" does."""
     shared_by: int = field(default=1, metadata=INTERNAL)
-    """The number of columns that share `false_alarms`."""
+    """The number of columns that share `false_alarms`. Long-tailed ones share less, as a table
+    has few of them, and slips hide there."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -95,7 +95,7 @@ class ClubOD(ColumnMethod):
             printed = (n < SHAPELESS) & (rate == self.false_alarms)
             normal |= printed
             kappa = np.where(printed, gaps.kappa1(n, self.false_alarms), kappa)
-        lower, upper = tails.limits(ends, rate / self.shared_by**SHARING, normal)
+        lower, upper = tails.limits(ends, rate / self.shared_by**0.4, normal)
         if (paper := normal | np.isnan(lower) | np.isnan(upper)).any():
             low, high = _symmetric(
                 sample.take(paper), center[paper], ends.step[paper], kappa[paper]
@@ -103,7 +103,9 @@ class ClubOD(ColumnMethod):
             lower[paper], upper[paper] = np.fmax(lower[paper], low), np.fmin(upper[paper], high)
         if self.timed:
             reach = tails.extrapolated(
-                sample.deviations(ends.median), self.false_alarms * SPIKE_SHARE, *SPIKE_GROWTH
+                sample.deviations(ends.median),
+                self.false_alarms * SPIKE_SHARE / self.shared_by,
+                *SPIKE_GROWTH,
             )
             lower, upper = np.fmax(lower, ends.median - reach), np.fmin(upper, ends.median + reach)
         # A few values are often equal by chance. Then only another order of magnitude is odd.

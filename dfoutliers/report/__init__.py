@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ import pyarrow as pa
 
 from dfoutliers import frames
 from dfoutliers.display.markup import page as document
-from dfoutliers.files import replacing
+from dfoutliers.files import Target, replacing
 from dfoutliers.report.page import render
 from dfoutliers.report.summary import Summary
 from dfoutliers.report.text import describe
@@ -88,13 +87,13 @@ class Report:
         """
         return document("Outlier report", self._body)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: Target) -> None:
         """Write `to_html` to a file, which is replaced whole or not at all.
 
         Parameters
         ----------
-        path : path
-            The file.
+        path : path, URL or binary file object
+            A URL such as "s3://..." needs fsspec.
 
         Examples
         --------

@@ -27,9 +27,9 @@ BENEATH, BENEATH_EACH = 25, 3
 KNEE, KNEE_POWER = 0.55, 0.2
 """The scale turns logarithmic at this multiple of the side's median distance, times a power of n:
 a longer sample measures θ further out, so more of its scale can stay linear."""
-THIN, THIN_ROWS = 3.5, 20
+THIN, THIN_ROWS, JUNK = 3.5, 20, 0.1
 """Half of the rows beyond a value should lie within 0.7 θ of it. If so many rows or more need this
-many θ, they are junk, though they leave no one gap."""
+many θ, they are junk, though they leave no one gap. It may hold this share of the rows."""
 CROWD = 12.0
 """What a gap must add, on the asinh scale, for each share of the rows that it cuts off."""
 SKEWED = 1.2
@@ -46,6 +46,8 @@ HEAVIER, HEAVIER_SMALL = 0.05, 1.5
 OUTER, OUTER_ROWS, INNER = 0.01, 6, 5
 """A tail's growth is measured up to this share of the rows, or this many, from this many times as
 deep. So as many faults as that cannot pass for a tail."""
+SUDDEN = 1.5
+"""The logarithm of the most that a tail outgrows a normal one between its last 3% and 1%."""
 NEAR_ZERO = 2.5
 """A column without negatives is not normal if its median is under this many deviations."""
 
@@ -88,13 +90,17 @@ class Ends:
         """Whether neither tail is longer than a normal's, leaving aside a few outer values."""
         below, above, normal = self.reach(np.where(self.n < 8, 1, self.n / 5))
         sigma = (below + above) / 2 / normal
-        below, above, normal = self.reach(np.where(self.n < 8, 1, np.maximum(self.n / 100, 2)))
-        excess = np.log(np.maximum(below, above) / normal / sigma)
+        depth, excess = np.where(self.n < 8, 1, np.maximum(self.n / 100, 2)), []
+        for times in (1, 3):
+            below, above, normal = self.reach(
+                np.minimum(times * depth, np.maximum(self.n / 5, depth))
+            )
+            excess.append(np.log(np.maximum(below, above) / normal / sigma))
+        # No tail grows so suddenly. Those are outliers, and the shape is what lies beneath.
+        heavier = np.where(excess[0] - excess[1] > SUDDEN, excess[1], excess[0])
+        light = (heavier < HEAVIER + HEAVIER_SMALL / np.sqrt(self.n)) | (self.n < SHAPE_FEWEST)
         bounded = (self.low[:, 0] >= 0) & (self.median < NEAR_ZERO * sigma)
-        light = (excess < HEAVIER + HEAVIER_SMALL / np.sqrt(self.n)) | (self.n < SHAPE_FEWEST) & (
-            sigma > 0
-        )
-        return np.asarray(light & ~bounded)
+        return np.asarray(light & ~bounded & (sigma > 0))
 
 
 def limits(ends: Ends, false_alarms: Floats, normal: Bools) -> tuple[Floats, Floats]:
@@ -176,7 +182,7 @@ def _first_gap(
     passes = allowed & ((scaled[:, :-1] > limit[:, 1:]) | (np.isinf(gaps) & (gaps > 0)))
     thin = rounded + THIN * total / count + crowded
     halfway = scaled[:, ends.place(depths / 2)]
-    junk = (halfway > thin) & (depths >= THIN_ROWS) & (depths <= most * n / 5)
+    junk = (halfway > thin) & (depths >= THIN_ROWS) & (depths <= JUNK * n) & (most > RARE)
     limit = np.where(junk, np.minimum(limit, thin), limit)
     passes |= junk[:, 1:]
     at = (passes * np.arange(1, len(depths))).max(axis=1)
@@ -184,7 +190,7 @@ def _first_gap(
 
 
 def _few(n: Ints, share: float) -> Floats:
-    return np.maximum(share * (n - 1), 1)
+    return np.asarray(np.maximum(share * (n - 1), 1))
 
 
 def _half(n: Ints) -> Ints:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import json
 import lzma
-import os
 import zipfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ import pyarrow as pa
 from dfoutliers import options
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.errors import ModelFileError
-from dfoutliers.files import replacing
+from dfoutliers.files import Target, local_path, opened, replacing
 from dfoutliers.storage import contents
 from dfoutliers.version import __version__
 
@@ -29,7 +28,7 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-def write(fitted: Fitted, library: str, path: str | os.PathLike[str]) -> None:
+def write(fitted: Fitted, library: str, path: Target) -> None:
     described, found = contents.take_apart(fitted)
     arrays = {name: np.asarray(a, _DTYPES[a.dtype.kind], order="C") for name, a in found.items()}
     header = {
@@ -47,36 +46,43 @@ def write(fitted: Fitted, library: str, path: str | os.PathLike[str]) -> None:
             archive.writestr(zipfile.ZipInfo(name), array.tobytes())
 
 
-def read(path: str | os.PathLike[str], max_bytes: int) -> tuple[Fitted, str]:
+def read(target: Target, max_bytes: int) -> tuple[Fitted, str]:
     options.whole("max_bytes", max_bytes, 1)
-    path = Path(path).expanduser()
-    size = path.stat().st_size
-    if not path.is_file():
-        raise ModelFileError(f"{path} is not a dfoutliers model: it is not a regular file.")
-    with path.open("rb") as file:
-        if size > max_bytes:
-            raise ModelFileError(_too_large(path, size, max_bytes))
-        if not b"PK\x03\x04".startswith(file.read(4)):
-            raise ModelFileError(f"{path} is not a dfoutliers model: it is no ZIP archive.")
-        if not zipfile.is_zipfile(file):
+    local = local_path(target)
+    named: Any = target if isinstance(target, str) else getattr(target, "name", "The file")
+    path = str(local or named)
+    if local is not None and local.is_dir():
+        raise ModelFileError(f"{path} is not a dfoutliers model: it is a folder.")
+    if local is not None and (size := local.stat().st_size) > max_bytes:
+        raise ModelFileError(_too_large(path, size, max_bytes))
+    content = io.BytesIO()
+    with opened(target, "rb") as file:
+        while part := file.read(2**20):
+            content.write(part)
+            if content.tell() > max_bytes:
+                raise ModelFileError(_too_large(path, content.tell(), max_bytes))
+    size = content.tell()
+    if not b"PK\x03\x04".startswith(content.getbuffer()[:4]):
+        raise ModelFileError(f"{path} is not a dfoutliers model: it is no ZIP archive.")
+    try:
+        if not zipfile.is_zipfile(content):
             raise ModelFileError(f"{path} is truncated: it ends after {size:,} bytes, unfinished.")
-        try:
-            with zipfile.ZipFile(file) as archive:
-                return _unpack(archive, path, max_bytes)
-        except ModelFileError:
-            raise
-        except _DAMAGE as error:
-            raise ModelFileError(f"{path} is damaged: {type(error).__name__}: {error}") from error
+        with zipfile.ZipFile(content) as archive:
+            return _unpack(archive, path, max_bytes)
+    except ModelFileError:
+        raise
+    except _DAMAGE as error:
+        raise ModelFileError(f"{path} is damaged: {type(error).__name__}: {error}") from error
 
 
-def _too_large(path: Path, size: int, max_bytes: int) -> str:
+def _too_large(path: str, size: int, max_bytes: int) -> str:
     return (
         f"{path} is too large: {size:,} bytes, past the limit of {max_bytes:,}. "
         "If it is a model of yours, raise max_bytes."
     )
 
 
-def _unpack(archive: zipfile.ZipFile, path: Path, max_bytes: int) -> tuple[Fitted, str]:
+def _unpack(archive: zipfile.ZipFile, path: str, max_bytes: int) -> tuple[Fitted, str]:
     members = archive.infolist()
     if (unpacked := sum(member.file_size for member in members)) > max_bytes:
         raise ModelFileError(_too_large(path, unpacked, max_bytes))

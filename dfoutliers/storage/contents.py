@@ -36,7 +36,7 @@ _POOLS = {"f": "floats", "i": "integers", "b": "booleans"}
 
 
 def take_apart(fitted: Fitted) -> tuple[dict[str, Any], Arrays]:
-    pools = {
+    pools: dict[str, list[np.ndarray]] = {
         "floats": [np.empty(0)],
         "integers": [np.empty(0, np.int64)],
         "booleans": [np.empty(0, bool)],

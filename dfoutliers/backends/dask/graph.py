@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 from dask.delayed import delayed
 
 from dfoutliers import frames
-from dfoutliers.backends.base import Backend, Call, Outcome, Task
+from dfoutliers.backends.base import Backend, Call, Outcome, Task, ToExplain
 from dfoutliers.backends.dask.deferred import Deferred
 from dfoutliers.backends.dask.fit import Learnt, applying, learn, narrowed, parts_of
 from dfoutliers.columns import Column, Encoding, Ints
@@ -125,8 +125,8 @@ class DaskBackend(Backend):
             f"ddf.sample(frac=0.01).compute().outliers.{call}(...)."
         )
 
-    def rows_to_explain(self, rows: Any) -> tuple[Any, Any]:
-        """The given rows among a sample of the others, and a mask of the given ones."""
+    def rows_to_explain(self, rows: Any) -> ToExplain:
+        """The given rows among a sample of the others."""
         if not frames.is_dask(rows):
             labels = (
                 list(rows) if isinstance(rows, list | tuple | np.ndarray | pd.Index) else [rows]
@@ -138,14 +138,15 @@ class DaskBackend(Backend):
             labels = []
         n = len(self.frame)
         marked = self.frame.assign(__given__=rows)
-        found = marked.map_partitions(
-            _thin, EXPLAIN_SAMPLE / max(n, 1), meta=marked._meta
-        ).compute()
+        found = _stacked(
+            parts_of(marked).map(partial(_thin, EXPLAIN_SAMPLE / max(n, 1))), "position__"
+        )
+        positions = found.pop("position__").to_numpy()
         mask = found.pop("__given__").to_numpy(bool)
         frames.wrap(found).positions(labels)  # raises for an unknown label
         if len(found) < n:
             warn(f"Explained against a sample of {len(found):,} of the {n:,} rows.")
-        return found, mask
+        return ToExplain(self._restored(found, False), mask, positions)
 
     def _learn(self, task: Task, output: Output) -> Learnt:
         if isinstance(task, Fitted):
@@ -242,6 +243,11 @@ class DaskOutcome(Outcome):
         assert first is not None
         return self.backend.outcome(first)
 
+    def from_fit(self, findings: Callable[[Run], Any]) -> Any:
+        return self.backend.over(
+            self.task, self.fit.value(), partial(_sized, findings), _stacked
+        ).reset_index(drop=True)
+
     def counts(self) -> tuple[int, Ints]:
         found: tuple[int, Ints] = self.backend.over(
             self.task, self.fit.value(), _counts, _add_counts
@@ -258,9 +264,10 @@ def _first_rows(part: Any) -> Any:
     return part.head(SAMPLE)
 
 
-def _thin(part: pd.DataFrame, share: float) -> Any:
+def _thin(share: float, part: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     hashes = pd.util.hash_pandas_object(part.drop(columns="__given__")).to_numpy()
-    return part[part["__given__"].to_numpy(bool) | (hashes / 2.0**64 <= share)]
+    keep = part["__given__"].to_numpy(bool) | (hashes / 2.0**64 <= share)
+    return part[keep].assign(position__=np.flatnonzero(keep)), len(part)
 
 
 def _partition(part: Any, finish: Finish, learnt: Learnt, partition_info: Any = None) -> Any:
@@ -278,6 +285,20 @@ def _assigned(output: Output, columns: Any, names: Any, found: Run) -> Any:
 
 def _selected(side: bool, found: Run) -> Any:
     return found.table.restore(found.table.filter(found.verdict.mask == side))
+
+
+def _sized(findings: Finish, found: Run) -> tuple[pd.DataFrame, int]:
+    return findings(found), len(found.table)
+
+
+def _stacked(parts: list[tuple[pd.DataFrame, int]], name: str = "position") -> pd.DataFrame:
+    """Some rows of each partition, with their positions in the whole frame."""
+    starts = np.cumsum([0, *(size for _, size in parts)])
+    moved = [
+        found.assign(**{name: found[name] + start})
+        for (found, _), start in zip(parts, starts, strict=False)
+    ]
+    return pd.concat([found for found in moved if len(found)] or moved[:1])
 
 
 def _counts(found: Run) -> tuple[int, Ints]:

@@ -73,8 +73,8 @@ class ExprBackend(Backend):
 
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise OptionError(
-            "An expression offers the detectors, score, clip, nullify and replace. For anything else, "
-            "use a DataFrame or LazyFrame."
+            "An expression offers the detectors, score, clip, nullify and replace. For anything "
+            "else, use a DataFrame or LazyFrame."
         )
 
     plan = accept = learn = schema = in_memory = _refuse

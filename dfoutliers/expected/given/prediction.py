@@ -60,7 +60,7 @@ class Prediction:
     def unscaled(self, target: int, scaled: Floats) -> Floats:
         scale = self.terms[self.targets[target]].scale
         assert scale is not None
-        return scale.inverse(scaled)
+        return np.asarray(scale.inverse(scaled))
 
 
 def scaled_values(terms: tuple[Terms, ...], values: Floats) -> Floats:

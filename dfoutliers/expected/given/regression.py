@@ -1,4 +1,4 @@
-"""Fit a `Prediction`: a robust additive regression of each number, and of its error, on the rest."""
+"""Fit a `Prediction`: a robust regression of each number, and of its error, on the rest."""
 
 from __future__ import annotations
 

@@ -77,7 +77,7 @@ class Terms:
         return products
 
     def groups(self, values: Floats) -> Ints:
-        """Each value's place along the side of a pair's table. The last two are rare and missing."""
+        """Each value's place along a side of a pair's table. The last two are rare and missing."""
         at = self.cuts.searchsorted(values)
         if self.scale is None:
             at[self.cuts.take(at, mode="clip") != values] = GROUPS - 2

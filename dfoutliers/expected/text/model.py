@@ -94,18 +94,18 @@ class TextModel:
         sound, n = self._sound(columns, cells), len(columns[0].values)
         support, votes = np.zeros((2, len(cells), n), np.int32)
         implied = np.full((len(cells), n), np.nan)
-        for each in self.dependencies:
-            place = self.judged.index(each.column)
-            value, size = each.at(sound[each.key])
+        for rule in self.dependencies:
+            place = self.judged.index(rule.column)
+            value, size = rule.at(sound[rule.key])
             broken = (
                 (size > 0)
-                & (value != columns[each.column].values)
-                & ~np.isnan(columns[each.column].values)
+                & (value != columns[rule.column].values)
+                & ~np.isnan(columns[rule.column].values)
             )
             votes[place] += 2 * broken - (size > 0)
             better = broken & (size > support[place])
             support[place, better], implied[place, better] = size[better], value[better]
-            cells[place].keys[better] = each.key
+            cells[place].keys[better] = rule.key
         # Where other keys bear a cell out, it is the one key that is wrong.
         support *= votes > 0
         for place, each in enumerate(cells):

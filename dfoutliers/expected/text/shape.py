@@ -88,7 +88,7 @@ class Shape:
         odd = np.array([form(label) not in self.forms for label in labels], np.intp)
         faults = odd * self.fault
         if self.fault == Fault.NOT_A_DATE:  # a date in another format is still a date
-            faults[[at for at in np.flatnonzero(odd) if text.is_date(labels[at])]] = Fault.SHAPE
+            faults[[at for at in np.flatnonzero(odd).tolist() if text.is_date(labels[at])]] = Fault.SHAPE
         return faults
 
 

@@ -14,6 +14,8 @@ from dfoutliers.work import CHUNK, spans
 
 COMMON, RATIO = 5, 5
 """A label needs this many rows to be the right spelling, and this many times the wrong one's."""
+RECURRING = 20
+"""The same ratio, for a wrong label with over two rows, times its edits squared."""
 MOST_COMMON = 1000
 """Rare labels are compared with this many of the commonest, which keeps the time linear."""
 LETTERS_PER_EDIT = 4
@@ -108,16 +110,15 @@ def _near(
     peers = counts[common] * RATIO > counts[common, None]
     np.fill_diagonal(peers, False)
     spacing = np.where(peers, distances(common), most + 1).min(axis=1)
+    # Among many short codes, nearly any code is one letter from a common one.
+    lengths = np.minimum([len(label) for label in right], 9)
+    spacing[np.bincount(lengths)[lengths] * lengths / 26.0 ** (lengths - 1) > 0.2] = 1
     found = []
     for part in spans(len(rare), 16 * CHUNK // len(common)):
         some = rare[part]
         edits = distances(some)
-        # The further a label is from the right one, the rarer it must be.
-        rarer = (
-            np.maximum(counts[some, None], 1)
-            * RATIO
-            * np.where(counts[some, None] > 1, edits, 1) ** 2
-        )
+        # A slip that recurs must be all the rarer beside the right spelling.
+        rarer = np.maximum(counts[some, None], 1) * np.where(counts[some, None] > 2, RECURRING * edits**2, RATIO)
         edits = np.where((edits <= allowed) & (edits > 0) & (rarer <= counts[common]), edits, 99)
         for row in np.flatnonzero(edits.min(axis=1) < 99).tolist():
             best = int(edits[row].argmin())

@@ -33,7 +33,7 @@ WIDE = 1.3
 def fit(
     column: Column, context: Sequence[Column], groups: Groups, season: Any, span: Any
 ) -> tuple[Forecast, Expected]:
-    """The model for later rows, and each fitted row's expected value. No context means row order."""
+    """The model for later rows, and the fitted rows' expected values. No context is row order."""
     times = context[0] if context else _row_order(groups)
     asked = _periods(season, times.encoding)
     kept_groups, at, values, kept, points = arrange(column.values, times.values, groups, FEWEST)

@@ -1,4 +1,4 @@
-"""What a model keeps of each series: its level, slope and seasons, and how far they can be trusted."""
+"""What a model keeps of each series: its level, slope and seasons, and their errors."""
 
 from __future__ import annotations
 

@@ -90,7 +90,7 @@ def check_options(time: Any, season: Any, span: Any) -> None:
 
 
 def wall_clock(times: Floats, encoding: Encoding) -> Floats:
-    """Finite times as local nanoseconds since 1970. People keep their habits over a clock change."""
+    """Finite times as local nanoseconds since 1970, as habits follow a change of the clocks."""
     clock = times + float(encoding.origin)
     if encoding.zone in (None, "UTC"):
         return clock

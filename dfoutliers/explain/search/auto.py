@@ -27,6 +27,9 @@ from dfoutliers.explain.tuning import (
     CLOSE,
     CONDITION_COST,
     FALSE_ALARMS,
+    AT_LIMIT,
+    GROSS,
+    GROSS_SHARE,
     ISOLATED,
     MOST_WINDOWED,
     PLAIN,
@@ -55,12 +58,20 @@ def explain(
 ) -> list[list[Finding]]:
     """Up to `top` findings for each case."""
     explainer = Explainer(population, required)
-    screened = explainer.screened(cases)
-    return [
-        explainer.findings(cases[at], screened[at], population.properties, explainer.least, top)
-        or explainer.beyond_gaps(cases[at])[:top]
-        for at in progress(range(len(cases)), "explain")
-    ]
+    screened = explainer.screened([explainer.sound(case) for case in cases])
+
+    def findings(case: Case, known: Screened) -> list[Finding]:
+        # A gross value is no context for others, and needs no search itself.
+        found = explainer.gross(case, explainer.shared_by)[:top]
+        room = None if top is None else top - len(found)
+        others = explainer.findings(
+            explainer.sound(case), known, population.properties, explainer.least, room
+        )
+        ceiling = found[-1].strength if found else math.inf
+        found += [replace(each, strength=min(each.strength, ceiling)) for each in others]
+        return found or explainer.gross(case, 1)[:top]
+
+    return [findings(cases[at], screened[at]) for at in progress(range(len(cases)), "explain")]
 
 
 def most_cells(n: int) -> int:
@@ -82,6 +93,8 @@ class Explainer:
             at: Neighbourhoods(at, population.attributes[at], self.fewest)
             for at in population.context
         }
+        self.shared_by = GROSS_SHARE * len(population.properties)
+        """A value is gross if ClubOD flags it at this fraction of its false alarms."""
         self._searches: dict[int, BeamSearch] = {}
 
     def windowed(self, prop: int) -> list[int]:
@@ -112,7 +125,12 @@ class Explainer:
     ) -> list[Finding]:
         """One finding for each odd property. No rule leans on a value already found odd."""
         values = case.values.tolist()
-        conditions = [each for at, w in self.windows.items() for each in w.around(values[at])]
+        conditions = [
+            each
+            for at, w in self.windows.items()
+            if at not in case.absent
+            for each in w.around(values[at])
+        ]
         pending: dict[int, Finding] = {}
         found: list[Finding] = []
         unjudged = [prop for prop in properties if not math.isnan(values[prop])]
@@ -131,19 +149,45 @@ class Explainer:
                 del pending[prop]
         return found
 
-    def beyond_gaps(self, case: Case) -> list[Finding]:
-        """The values that ClubOD flags, though their columns' long tails could account for them."""
-        population = self.population
-        reach = {
-            prop: round(population.attributes[prop].beyond_gap(float(case.values[prop])), 6)
-            for prop in population.properties
-        }
-        found = (
-            self._checked(case, Subpopulation(population, prop, ()), self.least)
-            for prop in sorted(reach, key=lambda prop: -reach[prop])
-            if reach[prop]
-        )
-        return [finding for finding in found if finding]
+    def _beyond(self, case: Case, shared_by: int) -> dict[int, float]:
+        attributes, found = self.population.attributes, {}
+        for prop in self.population.properties:
+            if attributes[prop].ordered:
+                limits, value = attributes[prop].limits(shared_by), case.values[prop : prop + 1]
+                if value < limits.lower or value > limits.upper:
+                    found[prop] = float(attributes[prop].beyond_limits(value, shared_by)[0])
+        return {prop: times for prop, times in found.items() if times}
+
+    def sound(self, case: Case) -> Case:
+        """The row without its gross values, which would make all the others look odd."""
+        values, gross = case.values.copy(), list(self._beyond(case, self.shared_by))
+        values[gross] = np.nan
+        return replace(case, values=values, absent=frozenset(gross))
+
+    def gross(self, case: Case, shared_by: int) -> list[Finding]:
+        """The values that ClubOD flags, farthest first."""
+        found, required = [], self.required
+        for prop, times in self._beyond(case, shared_by).items():
+            limits = self.population.attributes[prop].limits(shared_by)
+            peers = Subpopulation(self.population, prop, ()).without_gross(
+                case.values[prop], limits
+            )
+            outlierness = peers.outlierness(case)
+            if outlierness.by(
+                required.measure
+            ) >= required.min_outlierness and peers.size >= required.fewest(self.population.n):
+                strength = (
+                    98 * math.tanh((AT_LIMIT + GROSS * math.log(times)) / 98)
+                    if shared_by > 1
+                    else self.least
+                )
+                found.append(
+                    (
+                        round(times, 6),
+                        replace(peers.finding(case, outlierness, round(strength, 3)), gross=True),
+                    )
+                )
+        return [finding for _, finding in sorted(found, key=lambda each: -each[0])]
 
     def _culprit(self, case: Case, pending: Mapping[int, Finding], suspicion: Floats) -> int:
         """The strongest finding's property, unless its rule names a likelier culprit.

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.explain.tuning import FLOOR, FREEDOM, ONE_CATEGORY, TAIL_ROWS
+from dfoutliers.explain.tuning import FADES_OVER, FADES_TO, FLOOR, FREEDOM, ONE_CATEGORY, TAIL_ROWS
 
 
 def threshold(chance: float) -> float:
@@ -70,3 +71,8 @@ def combined(rule: Floats | float, residual: Floats | float, exact: Floats | flo
     """
     alone = np.minimum(exact, ONE_CATEGORY + 0.1 * exact) * (residual > 1)
     return np.asarray(np.maximum(np.sqrt(rule * np.maximum(residual, 1)), alone))
+
+
+def fade(strength: Any, stronger: Any) -> Any:
+    """What recurs is a pattern more than a surprise."""
+    return np.minimum(strength, FADES_TO + (strength - FADES_TO) / (1 + stronger / FADES_OVER) ** 2)

@@ -2,28 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Finding, Requirements
+from dfoutliers.explain.search.evidence import fade
 from dfoutliers.explain.search import marginal, screening
 from dfoutliers.explain.search.auto import Explainer, most_cells
 from dfoutliers.explain.search.evidence import threshold
-from dfoutliers.explain.tuning import CLOSE, FADES_OVER, FADES_TO, FALSE_DISCOVERIES, SLACK
+from dfoutliers.explain.tuning import CLOSE, FALSE_DISCOVERIES, SLACK
 from dfoutliers.work import progress
 
 Entry = tuple[int, Case, Finding]
 
 
 def scan(population: Population, required: Requirements, top: int | None) -> list[Entry]:
-    """The strongest finding of each row that has one, strongest first."""
+    """The strongest finding of each row that has one, and enough of them for the `top`."""
     explainer = Explainer(population, required)
     cells = sum(population.attributes[at].n for at in population.properties)
     estimates = screening.estimates(explainer)
+    gross = np.zeros(population.n)
+    for at in population.properties:
+        attribute = population.attributes[at]
+        times = attribute.beyond_limits(attribute.column.values, explainer.shared_by)
+        rows = population.shuffled[times[population.shuffled] > 0]
+        estimates[:, rows] = 0
+        rows = rows[np.argsort(-times[rows], kind="stable")]
+        # Enough are kept from each side that the list fills, however it is ordered.
+        for side in (
+            rows[
+                attribute.column.values[rows] * sign
+                > sign * attribute.limits(explainer.shared_by).center
+            ]
+            for sign in (-1, 1)
+        ):
+            gross[side[: None if top is None else max(top, 100)]] = 1
     best = estimates.max(axis=0).astype(np.float64)
 
     def bar(strengths: Floats, rank: int) -> float:
@@ -59,12 +74,12 @@ def scan(population: Population, required: Requirements, top: int | None) -> lis
         found += [(row, cases[at], finding) for finding in findings]
 
     strengths = np.array([finding.strength for _, _, finding in found])
-    properties = np.array([finding.property for _, _, finding in found], np.intp)
-    rows = np.array([row for row, _, _ in found], np.intp)
-    faded = _faded(strengths, _kinds(population, properties, rows))
-    order = np.argsort(-faded, kind="stable")
-    order = order[strengths[order] >= bar(strengths, len(found))][:top]
-    return [(*found[at][:2], replace(found[at][2], strength=float(faded[at]))) for at in order]
+    least = bar(strengths, len(found))
+    found = [entry for entry in found if entry[2].strength >= least]
+    for row in population.shuffled[gross[population.shuffled] > 0].tolist():
+        case = Case(population.row(row), row)
+        found += [(row, case, each) for each in explainer.gross(case, explainer.shared_by)[:1]]
+    return found
 
 
 def _suspects(estimates: Floats, suspicion: Floats, least: float) -> list[int]:
@@ -89,16 +104,11 @@ def _kinds(population: Population, properties: Ints, rows: Ints) -> Ints:
 
 
 def _faded(strengths: Floats, kinds: Ints) -> Floats:
-    """Strengths, lowered by the number of stronger findings of the same kind.
-
-    What recurs is a pattern more than a surprise, and should not crowd out the other columns.
-    """
+    """Strengths, lowered by the number of stronger findings of the same kind."""
     faded = strengths.copy()
     for kind in set(kinds.tolist()):
         members = np.flatnonzero((kinds == kind) & (strengths < marginal.STRONGEST))
-        own = strengths[members]
-        stronger = np.sort(-own).searchsorted(-own)
-        faded[members] = np.minimum(
-            own, FADES_TO + (own - FADES_TO) / (1 + stronger / FADES_OVER) ** 2
+        faded[members] = fade(
+            strengths[members], np.sort(-strengths[members]).searchsorted(-strengths[members])
         )
     return faded.round(3)
