@@ -38,15 +38,19 @@ def kind_of(table, name):
     """The kind of fault that suits a column, and the rows that may get one."""
     column = table[name]
     counts = column.map(column.value_counts())
-    forms = column.dropna().str.replace(r"\d", "9", regex=True).str.replace(r"[A-Za-z]", "a", regex=True)
+    forms = (
+        column.dropna()
+        .str.replace(r"\d", "9", regex=True)
+        .str.replace(r"[A-Za-z]", "a", regex=True)
+    )
     if column.nunique() >= 20 and forms.nunique() == 1 and "9" in forms.iloc[0]:
         return "shape", column.notna()
     for key in table.columns.drop(name):
         groups = column.groupby(table[key])
         varied = column.value_counts(normalize=True).max() < 0.7
-        if varied and groups.ngroups > column.nunique() > 2 and groups.nunique().max() == 1:
-            if (large := groups.transform("count") >= 6).mean() > 0.5:
-                return "dependency", large & column.notna()
+        exact = groups.ngroups > column.nunique() > 2 and groups.nunique().max() == 1
+        if varied and exact and (large := groups.transform("count") >= 6).mean() > 0.5:
+            return "dependency", large & column.notna()
     common = (counts >= 20) & column.str.contains(r"[A-Za-z]{4}", na=False)
     return ("typo", common) if common.mean() > 0.8 else (None, None)
 
@@ -91,7 +95,9 @@ def main(part="held-out", flagged=flagged):
         if len(scores) == MOST_TABLES:
             break
     right, said, planted = np.sum(scores, axis=0)
-    print(pd.DataFrame(hits, columns=["kind", "found"]).groupby("kind")["found"].agg(["size", "mean"]))
+    print(
+        pd.DataFrame(hits, columns=["kind", "found"]).groupby("kind")["found"].agg(["size", "mean"])
+    )
     print(f"{len(scores)} tables: precision {right / said:.3f}, recall {right / planted:.3f}")
     print(f"cell F1 {2 * right / (said + planted):.3f}")
     print(f"flagged in untouched tables: {np.mean(list(shares.values())):.3%} of the text cells")

@@ -6,11 +6,14 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_silent = ContextVar("silent", default=False)
 
 
 class DfOutliersError(Exception):
@@ -76,8 +79,20 @@ class OutlierWarning(UserWarning):
     """Something was skipped, could not be tested, or looks wrong."""
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Give none of our warnings in this thread. `warnings.catch_warnings` would affect all."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue an `OutlierWarning` that points at the first line outside this package."""
+    if _silent.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -82,7 +82,7 @@ class Result(Generic[FrameT, SeriesT]):
     @cached_property
     def cellwise(self) -> Result[FrameT, SeriesT] | None:
         """The Result of the first step of "auto" on several columns, and otherwise None."""
-        if self._outcome.task.method.family != "auto":
+        if self._outcome.task.method.first_step() is None:
             return None
         first = self._outcome.first_step()
         first.reference, first.earlier = self._outcome.reference, self._outcome.earlier

@@ -73,7 +73,7 @@ def test_equals_the_literal_loop_alone_and_in_groups():
     columns = [random_column(rng, size) for size in [*rng.integers(8, 130, 300), 800, 1600]]
     frame = pd.concat([pd.DataFrame({"x": x, "g": g}) for g, x in enumerate(columns)])
     with pytest.warns(dfo.OutlierWarning, match="second population"):
-        grouped = frame.outliers.detect("x", by="g")
+        grouped = frame.outliers.detect("x", by="g", tails="symmetric")
     expected = [literal_clubod(values) for values in columns]
     np.testing.assert_array_equal(grouped.mask, np.concatenate([mask for mask, _ in expected]))
     reach = grouped.limits["upper"] - grouped.limits["center"]
@@ -81,7 +81,9 @@ def test_equals_the_literal_loop_alone_and_in_groups():
     assert sum(mask.any() for mask, _ in expected) > 100
     for values, (mask, _) in zip(columns, expected, strict=True):
         if len(values) < 100:
-            np.testing.assert_array_equal(pd.Series(values).outliers.clubod(), mask)
+            np.testing.assert_array_equal(
+                pd.Series(values).outliers.clubod(tails="symmetric"), mask
+            )
 
 
 @pytest.mark.parametrize("size", [767, 769, 2**15 + 1, 300_001])
@@ -197,7 +199,8 @@ def test_below_eight_values_points_to_mad():
 
 def test_centers():
     values = pd.Series(SCORES)
-    np.testing.assert_allclose(values.outliers.score(center="mean"), (values - values.mean()).abs())
+    from_mean = values.outliers.score(center="mean", tails="symmetric")
+    np.testing.assert_allclose(from_mean, (values - values.mean()).abs())
     np.testing.assert_allclose(values.outliers.score(center=-3), values + 3)
     np.testing.assert_allclose(values.outliers.score(center=4, side="upper"), (values - 4).clip(0))
     with pytest.raises(dfo.OptionError, match="Did you mean 'median'"):
@@ -220,7 +223,7 @@ def test_a_window_is_the_limit_of_the_values_before(make):
     data = pd.DataFrame({"x": np.arange(300) + rng.normal(size=300), "g": rng.integers(0, 2, 300)})
     data.loc[[100, 200], "x"] += 150
     data.loc[[50, 51], "x"] = np.nan, np.inf
-    result = make(data).outliers.detect("x", window=20, by="g")
+    result = make(data).outliers.detect("x", window=20, by="g", tails="symmetric")
     expected, tested = np.isinf(data["x"]).to_numpy().copy(), np.isinf(data["x"]).to_numpy().copy()
     for _, part in data[np.isfinite(data["x"])].groupby("g"):
         values = part["x"].to_numpy()
@@ -233,12 +236,12 @@ def test_a_window_is_the_limit_of_the_values_before(make):
     np.testing.assert_array_equal(array(result.mask), expected)
     np.testing.assert_array_equal(array(result.tested), tested)
     assert {100, 200} <= set(rows(result.mask))
-    assert rows(data.outliers.clubod("x", by="g")) == [51]
+    assert rows(data.outliers.clubod("x", by="g", tails="symmetric")) == [51]
 
 
 def test_a_window_model_holds_the_limits_of_the_latest_values():
     values = pd.Series(np.arange(100.0) ** 1.1, name="x")
-    latest = values[-30:].outliers.fit().limits
+    latest = values[-30:].outliers.fit(window=30).limits
     pd.testing.assert_frame_equal(values.outliers.fit(window=30).limits, latest)
 
 

@@ -15,10 +15,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from helpers import COLUMN_METHODS, ROW_METHODS, array, as_pandas, planted, rows
+from helpers import COLUMN_METHODS, METHODS, ROW_METHODS, array, as_pandas, planted, rows
 
 import dfoutliers as dfo
-from dfoutliers.methods import METHODS
+from dfoutliers.methods.base import ColumnMethod
 
 XY = ["x", "y"]
 pytestmark = pytest.mark.parametrize("method", METHODS)
@@ -43,7 +43,7 @@ def test_finds_the_planted_rows_and_ranks_them_first(make, method):
     frame = make(planted())
     result = detect(frame, method)
     assert {3, 4} <= set(rows(result.mask))
-    assert result.n_flagged <= (6 if method in ROW_METHODS else 2)
+    assert result.n_flagged <= (6 if method in [*ROW_METHODS, "quantile"] else 2)
     assert set(np.argsort(array(result.score))[-2:]) == {3, 4}
     assert array(result.tested).all()
     assert_same(result, detect(planted(), method))
@@ -63,7 +63,10 @@ def test_a_detectors_signature_lists_the_methods_options(method):
     if detector is None:
         pytest.skip("reached through the registry alone")
     parameters = inspect.signature(detector).parameters
+    shared = ColumnMethod.option_names() if "options" in parameters else []
     for option in dataclasses.fields(METHODS[method]):
+        if option.metadata or (option.name in shared and option.name not in parameters):
+            continue
         assert parameters[option.name].default == option.default
         assert parameters[option.name].kind is inspect.Parameter.KEYWORD_ONLY
     assert detector.__doc__
@@ -223,7 +226,10 @@ def test_a_constant_column_flags_nothing(make, method, value):
     assert array(result.tested).all()
     assert (array(result.score) == 0).all()
     beside = detect(make(planted().assign(c=value)), method, [*XY, "c"])
-    assert_same(beside, detect(planted(), method))
+    if method == "cellwise":  # it shares its false alarms among all columns, which moves its scores
+        assert rows(beside.mask) == rows(detect(planted(), method).mask)
+    else:
+        assert_same(beside, detect(planted(), method))
 
 
 @pytest.mark.parametrize("by", [None, "g"])
@@ -324,9 +330,9 @@ def test_every_numeric_type_gives_the_plain_answer(method, variant):
 
 def test_one_hot_columns_are_not_outliers_unless_named(method):
     frame = pd.get_dummies(np.arange(600) % 60, dtype=int)
-    if method in COLUMN_METHODS:
+    if method not in ROW_METHODS:
         assert detect(frame, method, None).n_flagged == 0
-        assert detect(frame, method, 0).n_flagged == 10
+        assert detect(frame, method, 0).n_flagged == (0 if method == "quantile" else 10)
     else:
         assert detect(frame, method, None).mask.mean() <= 0.05
 
@@ -384,8 +390,8 @@ def test_dates_and_durations(make, method, kind):
 )
 def test_numbers_and_dates_stored_as_text_are_named(make, method, texts, sample):
     frame = make(planted().assign(amount=texts * 40))
-    with pytest.raises(dfo.ColumnTypeError) as error:
-        detect(frame, method, ["x", "amount"])
+    with pytest.raises(dfo.ColumnTypeError) as error:  # cellwise tests a named column as text
+        detect(frame, "auto" if method == "cellwise" else method, ["x", "amount"])
     with pytest.warns(dfo.OutlierWarning) as caught:
         assert detect(frame, method, None).columns == XY
     for message in (str(error.value), str(caught[0].message)):
@@ -404,11 +410,11 @@ def test_wrong_names_and_options_are_named_with_the_nearest_match(make, method):
         detect(frame, method, "y", by="y")
     with pytest.raises(dfo.OptionError, match=f"Did you mean '{method}'"):
         detect(frame, method + "e", "y")
-    for option in dataclasses.fields(METHODS[method]):
-        with pytest.raises(dfo.OptionError, match=f"Did you mean '{option.name}'"):
-            getattr(frame.outliers, method)("y", **{option.name + "x": 1})
-        with pytest.raises(dfo.OptionError, match=option.name):
-            detect(frame, method, "y", **{option.name: -np.inf})
+    for option in METHODS[method].option_names():
+        with pytest.raises(dfo.OptionError, match=f"Did you mean '{option}'"):
+            getattr(frame.outliers, method)("y", **{option + "x": 1})
+        with pytest.raises(dfo.OptionError, match=option):
+            detect(frame, method, "y", **{option: -np.inf})
 
 
 def test_a_repeated_column_name_is_an_error(method):

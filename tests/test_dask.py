@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from helpers import COLUMN_METHODS, planted
+from helpers import COLUMN_METHODS, METHODS, planted
 
 import dfoutliers as dfo
 from dfoutliers.backends.dask.passes import PartitionedSample, Parts
-from dfoutliers.methods import METHODS
 
 XY = ["x", "y"]
 pytestmark = pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")

@@ -67,11 +67,11 @@ def test_pregnant_at_75(shared):
 
 def test_a_value_flagged_in_a_long_tail_is_explained(make):
     table = make(dataset("lme4", "grouseticks_agg")[["meanTICKS", "HEIGHT"]])
-    result = table.outliers.detect("meanTICKS")
+    result = table.outliers.detect("meanTICKS", tails="symmetric")
     found = records(result.explain())
     assert sorted(float(each["value"]) for each in found) == [50, 66.4, 69.2]
     assert {each["property"] for each in found} == {"meanTICKS"}
-    new = make({"meanTICKS": [60.0, 20.0, np.nan]})
+    new = make({"meanTICKS": [600.0, 20.0, np.nan]})
     found = records(explain(new, [0, 1, 2], reference=table))
     assert [each["rule"] for each in found] == ["TRUE", None, None]
 

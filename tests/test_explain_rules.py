@@ -14,6 +14,7 @@ from dfoutliers.explain import clauses
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.calls import comparison, explain
 from dfoutliers.explain.conditions import Condition
+from dfoutliers.sql import Writer
 
 N = 120
 RNG = np.random.default_rng(0)
@@ -92,7 +93,9 @@ def test_any_condition_selects_its_own_rows(kind):
         ranges.append((top + 1, top + 1))
     for first, last in ranges:
         mask = (attribute.levels >= first) & (attribute.levels <= last)
-        clause = clauses.clause(attribute, Condition(0, first, last), float(column.values[mask][0]))
+        clause = clauses.clause(
+            Writer(None), attribute, Condition(0, first, last), float(column.values[mask][0])
+        )
         assert by_engines(table, clause.sql) == np.flatnonzero(mask).tolist(), clause
         assert (clauses.meets(column, vars(clause)) == mask).all(), clause
 
@@ -102,13 +105,13 @@ def test_bounds_are_short():
     attribute = Attribute(frames.wrap(pl.DataFrame({"x": values})).read("x"))
     for first in range(1, 300, 13):
         clause = clauses.clause(
-            attribute, Condition(0, first, first + 90), attribute.distinct.item(first)
+            Writer(None), attribute, Condition(0, first, first + 90), attribute.distinct.item(first)
         )
         assert max(len(clause.lower), len(clause.upper)) <= 7
     thirds = Attribute(
         frames.wrap(pl.DataFrame({"x": [1.0, 2, 400 / 3, 400 / 3 + 1e-13, 200]})).read("x")
     )
-    assert clauses.clause(thirds, Condition(0, 0, 3), 1.0).upper == "140"
+    assert clauses.clause(Writer(None), thirds, Condition(0, 0, 3), 1.0).upper == "140"
 
 
 @pytest.mark.parametrize("conditions", ["auto", "natural"])

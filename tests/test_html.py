@@ -52,7 +52,7 @@ def test_a_model_shows_its_groups_and_no_counts(make):
 
 def test_a_row_method_shows_its_limit_options_and_warnings():
     with pytest.warns(dfo.OutlierWarning):
-        markup = data().outliers.detect(["x", "y"])._repr_html_()
+        markup = data().outliers.detect(["x", "y"], threshold="gap")._repr_html_()
     assert cells(markup)[0] == ["limit on the score", "rows fitted", "flagged"]
     assert "k=10" in markup
     assert "Not tested: 1 of 100 rows" in markup
@@ -60,7 +60,7 @@ def test_a_row_method_shows_its_limit_options_and_warnings():
 
 def test_an_untested_group_does_not_look_clean():
     with pytest.warns(dfo.OutlierWarning):
-        result = data()[:15].outliers.detect("x", by="g")
+        result = data()[:15].outliers.detect("x", by="g", method="clubod")
     assert cells(result._repr_html_())[2][:3] == ["b", "x", "not tested"]
 
 

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import COLUMN_METHODS, array, dataset, planted, rows
+from helpers import COLUMN_METHODS, METHODS, array, dataset, planted, rows
 
 import dfoutliers as dfo
-from dfoutliers.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
 

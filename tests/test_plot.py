@@ -10,11 +10,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import METHODS
 from matplotlib.axes import Axes
 
 import dfoutliers as dfo
+from dfoutliers import methods
 from dfoutliers.display.shapes import thin
-from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import ColumnMethod, Limits
 
 
@@ -53,7 +54,7 @@ def rendered(axes):
 
 def test_clubod_shows_sorted_scores_and_the_gap(make):
     frame = data()
-    result = make(frame).outliers.detect("x")
+    result = make(frame).outliers.detect("x", tails="symmetric")
     ax = rendered(result.plot())
     scores = np.sort(np.abs(frame.x - frame.x.median()))[::-1]
     assert points(ax, "flagged") == pytest.approx(np.column_stack([[1, 2], scores[:2]]))
@@ -122,7 +123,7 @@ def test_a_new_method_is_drawn_from_its_limits_and_marks(monkeypatch):
             one = np.ones(sample.count)
             return Limits(sample.n, 0 * one, -5 * one, 7 * one, one, {"_watch": 2 * one})
 
-    monkeypatch.setitem(METHODS, "fence", Fence)
+    monkeypatch.setitem(methods.METHODS, "fence", Fence)
     ax = data().outliers.detect("x", method="fence").plot()
     assert set(points(ax, "limit")[:, 0]) == {-5, 7}
     assert set(points(ax, "watch")[:, 0]) == {2}
@@ -181,7 +182,7 @@ def test_a_window_has_moving_limits_and_its_model_fixed_ones():
     frame["x"] += np.arange(200) / 10
     ax = frame.outliers.detect("x", window=30).plot()
     lower, upper = (dict(line.get_xydata()) for line in artists(ax, "limit"))
-    before = frame[20:50].outliers.fit("x").limits
+    before = frame[20:50].outliers.fit("x", window=30).limits
     assert [lower[50], upper[50]] == pytest.approx([before["lower"][0], before["upper"][0]])
     assert points(ax, "not tested")[:, 0].tolist() == list(range(30))
 

@@ -1,9 +1,8 @@
 import polars as pl
 import pytest
-from helpers import COLUMN_METHODS, planted, rows
+from helpers import COLUMN_METHODS, METHODS, planted, rows
 
 import dfoutliers as dfo
-from dfoutliers.methods import METHODS
 
 
 @pytest.fixture

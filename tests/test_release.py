@@ -6,10 +6,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-from helpers import planted
+from helpers import METHODS, planted
 from interface import interface
-
-from dfoutliers.methods import METHODS
 
 RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
 POSITIONAL = "POSITIONAL_OR_KEYWORD"

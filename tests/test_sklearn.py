@@ -1,14 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import planted
+from helpers import METHODS, planted
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import dfoutliers as dfo
-from dfoutliers.methods import METHODS
 from dfoutliers.sklearn import OutlierClipper, OutlierDetector
 
 

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import planted
+from helpers import METHODS, planted
 
 import dfoutliers as dfo
-from dfoutliers.methods import METHODS
 
 VERSION_1 = Path(__file__).parent / "models" / "v1"
 
@@ -124,10 +123,10 @@ def test_oversized_files(saved):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda header: header.update(version=2), "version 2, newer.*Upgrade"),
+        (lambda header: header.update(version=3), "version 3, newer.*Upgrade"),
         (lambda header: header.update(method="future"), "'future', which this release lacks"),
-        (lambda header: header["arrays"]["unit"].update(shape=[10**12]), "damaged"),
-        (lambda header: header["arrays"]["unit"].update(dtype="|O"), "damaged"),
+        (lambda header: header["arrays"]["floats"].update(shape=[10**12]), "damaged"),
+        (lambda header: header["arrays"]["floats"].update(dtype="|O"), "damaged"),
         (lambda header: header["by"][0]["values"].pop(), "damaged"),
         (lambda header: header["columns"].pop(), "damaged"),
         (lambda header: header["options"].update(k=-1), "damaged"),

@@ -120,7 +120,7 @@ def test_columns_that_cannot_be_tested(make):
     with pytest.raises(dfo.ColumnError, match="no numeric column"):
         frame[["g"]].outliers.clubod()
     with pytest.raises(dfo.ColumnError, match="by its name"):
-        frame.outliers.clubod("x", by=frame["g"])
+        frame.outliers.clubod(frame["x"])
     if make.kind != "nullable":
         with pytest.raises(dfo.ColumnTypeError, match="'items' has the type"):
             frame.outliers.clubod("items")

@@ -57,6 +57,11 @@ class Detectors(Generic[SeriesT]):
         side: Side = "both",
         window: int | None = None,
         false_alarms: float = 0.15,
+        tolerance: Any = None,
+        given: Names = None,
+        time: Hashable | None = None,
+        season: Any = "auto",
+        span: Any = "auto",
         by: Names = None,
         **options: Any,
     ) -> SeriesT:
@@ -80,11 +85,22 @@ class Detectors(Generic[SeriesT]):
             Test each value against only this many before it.
         false_alarms : float, default 0.15
             Flagged rows per clean normal sample, on average.
+        tolerance : float, str or timedelta, optional
+            Never flag a value this near its expected one: a distance, or a share such as "1%".
+        given : name or list of names, optional
+            Expect each value from these columns.
+        time : name or True, optional
+            Expect each value from the series around it. A column, an index level, or True for the
+            index, or the order of the rows if that holds no times.
+        season : "auto", None, duration, int or a list of them, default "auto"
+            With `time`, the periods after which the series repeats, as durations or row counts.
+        span : "auto", duration or int, default "auto"
+            With `time`, the width of the local level.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            Those that every one-column method shares: see `Outliers`.
+            `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -105,6 +121,11 @@ class Detectors(Generic[SeriesT]):
             tails=tails,
             side=side,
             window=window,
+            tolerance=tolerance,
+            given=given,
+            time=time,
+            season=season,
+            span=span,
             false_alarms=false_alarms,
             by=by,
             **options,

@@ -31,16 +31,20 @@ def gap(ax: Axes, panel: Panel) -> None:
         return
     scores, limit, label = panel.values, panel.upper, literal(panel.label)
     if not panel.is_score:
-        with np.errstate(over="ignore"):
-            away = (scores - panel.center) * (-1 if panel.side == "lower" else 1)
-        scores = np.abs(away) if panel.side == "both" else np.maximum(away, 0)
-        scores[np.isinf(away)] = np.inf
         below, above = panel.center - panel.lower, panel.upper - panel.center
-        limit = {"both": max(below, above), "upper": above, "lower": below}[panel.side]
+        limit = max((each for each in (below, above) if np.isfinite(each)), default=np.inf)
+        with np.errstate(all="ignore"):
+            away = scores - panel.center
+            # The shorter side is stretched, so that one line stands for both limits.
+            reach = np.maximum(np.where(away < 0, below, above), 1e-3 * limit)
+            scores = np.abs(away) * np.where(np.isclose(reach, limit, 1e-6, 0), 1, limit / reach)
+        scores[np.isinf(away)] = np.inf
         words = {"both": "distance from", "upper": "height above", "lower": "depth below"}
         digits = 3 - int(np.floor(np.log10(limit))) if 0 < limit < FAR else 12
         center = spell_value(round(float(panel.center), digits) + 0.0, panel.encoding, limit)
         label = f"{words[panel.side]} {'the center' if len(center) > 10 else center}"
+        if panel.side == "both" and not np.isclose(below, above, 1e-6, 0):
+            label += f" ({'low' if below < above else 'high'} side stretched)"
     encoding = Encoding("duration", unit="ns") if panel.encoding.temporal else Encoding()
     keep = drawable(scores)
     beyond = int(np.count_nonzero(panel.flagged & ~keep))

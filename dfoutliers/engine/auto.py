@@ -18,7 +18,7 @@ from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.verdict import Band, Cells, Verdict
 from dfoutliers.methods.base import Limits
-from dfoutliers.methods.cellwise import CellsThenRows, Cellwise
+from dfoutliers.methods.cellwise import CellsThenRows
 from dfoutliers.stats import tails
 from dfoutliers.stats.sample import ArraySample
 
@@ -40,7 +40,9 @@ class AutoFit(Fit):
     ) -> tuple[AutoFit, Source[Verdict]]:
         method = plan.method
         assert isinstance(method, CellsThenRows)
-        cells = CellFit.learn(replace(plan, method=Cellwise()), layout, source, trusted=trusted)[0]
+        cells = CellFit.learn(
+            replace(plan, method=method.first_step()), layout, source, trusted=trusted
+        )[0]
         rows, steps = RowFit.uncut(method, layout, source, trusted=trusted)
         some = pick(source, layout, SAMPLE).complete
         scores = ArraySample.of(rows.score(some, own=True).score, some.groups)

@@ -48,7 +48,7 @@ class CellFit(Fit):
         limits = []
         for at, column in enumerate(layout.columns):
             sample = source.sample(partial(column_values, at))
-            if _is_label(column):
+            if column.encoding.kind == "category":
                 blank = np.zeros(sample.count)
                 limits.append(Limits(sample.n, blank, blank - np.inf, blank + np.inf, blank + 1))
             else:
@@ -71,7 +71,11 @@ class CellFit(Fit):
             if batch.groups.sizes[group] >= in_context.FEWEST:
                 values = matrix(columns, members)
                 values[: len(gross)][gross[:, members]] = np.nan
-                rate = method.false_alarms * min(values.shape[1] / max(total[group], 1), 1)
+                values = values[:, ~np.isnan(values[: len(gross)]).all(axis=0)]
+                # Limits from a sample must hold for all the rows.
+                rate = method.false_alarms * min(
+                    batch.groups.sizes[group] / max(total[group], 1), 1
+                )
                 contexts[group] = InContext.of(
                     values, list(map(_is_label, columns)), len(gross), rate
                 )

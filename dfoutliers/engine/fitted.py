@@ -233,7 +233,9 @@ class Fitting:
     def notes(self, *, judging: bool) -> list[Note]:
         """What the fit passed over; and if its own rows are judged, what looks wrong in that."""
         fitted, found = self.fitted, list[Note](self.plan.notes)
-        found += self.source.reduce(partial(fitted.state.notes, own=True), notes.add)
+        found += self.source.reduce(
+            partial(fitted.state.notes, own=judging or fitted.method.judges_rows), notes.add
+        )
         if not (judging and (fitted.method.cuts_at_gap or fitted.method.history)):
             return found
         verdicts = self.verdicts

@@ -44,6 +44,8 @@ class InContext:
         cls, values: Floats, labels: Sequence[bool], tested: int, false_alarms: float
     ) -> InContext | None:
         """Fit values as columns by rows, of which the first `tested` columns are to be judged."""
+        if values.shape[1] < FEWEST:
+            return None
         some = sampled(values)
         levels = [len(np.unique(each[~np.isnan(each)])) for each in some]
         nominal = [label or n <= 2 for label, n in zip(labels, levels, strict=True)]
@@ -73,7 +75,7 @@ class InContext:
                 *GROWTH,
             )
             least = tails.normal_limit(SHARE * false_alarms / tested / values.shape[1])
-            # Residuals with no spread are a formula's, or those of a column that is mostly one value.
+            # Residuals with no spread are a formula's, or else those of a mostly constant column.
             found = np.where(np.isinf(found), 0, found) if at else found
             limits[at, prediction.targets] = np.maximum(found, least)
         return cls(predictions, limits) if np.isfinite(limits).any() else None

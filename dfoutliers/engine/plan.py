@@ -76,7 +76,7 @@ def make_plan(
     notes = [hint] if (hint := table.misread()) else []
     context, label = _context(table, options), options.get("clusters")
     used = [*keys, *context, *[label] * isinstance(label, str | tuple)]
-    chosen_by_type = columns is None or is_selector(columns)
+    chosen_by_type = (columns is None and table.source_series is None) or is_selector(columns)
     if columns is None:
         names = _numeric(table, used, notes)
     else:
@@ -118,6 +118,8 @@ def many_labels(table: Table, name: Hashable) -> bool:
 def _context(table: Table, options: Mapping[str, Any]) -> list[Hashable]:
     """The columns from which the expected values come."""
     if (given := options.get("given")) is not None:
+        if isinstance(given, float):
+            raise OptionError(f"given must be a name or a list of names, not {given!r}.")
         names = table.resolve(
             list(given) if isinstance(given, tuple) and not table.has(given) else given,
             "given column",
@@ -131,8 +133,10 @@ def _context(table: Table, options: Mapping[str, Any]) -> list[Hashable]:
             if message := table.stored_as_text(name):
                 raise ColumnTypeError(message)
         return names
-    if (time := options.get("time")) is None or time is False:
+    if (time := options.get("time")) is None:
         return []
+    if time is False or not isinstance(time, str | int | tuple):
+        raise OptionError(f"time must be a name or True, not {type(time).__name__}.")
     names = (
         table.time_index()
         if time is True

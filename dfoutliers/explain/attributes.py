@@ -109,7 +109,7 @@ class Attribute:
         return self._limits[shared_by]
 
     def beyond_limits(self, values: Floats, shared_by: int) -> Floats:
-        """For each finite value that ClubOD flags, its distance in limits. For the others, 0."""
+        """For each value that ClubOD flags, its distance in limits. For the others, 0."""
         if not self.ordered or self.n < FEWEST:
             return np.zeros(len(values))
         limits = self.limits(shared_by)
@@ -119,13 +119,14 @@ class Attribute:
         with np.errstate(all="ignore"):
             times = 1 + np.abs(values / 2 - limit / 2) / width
             # Small positive values differ by ratios.
-            by_ratio = 1 + np.log(limit / np.maximum(values, limit / 100)) / 4
+            by_ratio = 1 + np.log(limit / np.maximum(values, limit / 100)) / 8
         times = np.where(
-            (limit >= 0) & (values < limit), np.fmax(times, np.nan_to_num(by_ratio, nan=2)), times
+            (limit >= 0) & (values < limit), np.fmax(times, np.nan_to_num(by_ratio, nan=1.5)), times
         )
-        return np.where(
-            ((values < limits.lower) | (values > limits.upper)) & np.isfinite(values), times, 0
+        times = np.where(
+            (values < limits.lower) | (values > limits.upper), np.minimum(times, 1e9), 0
         )
+        return np.where(np.isinf(values), np.inf, times)
 
     def level(self, value: float) -> int | None:
         """The level of a finite value, or None if no row has it."""

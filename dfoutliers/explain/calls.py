@@ -93,7 +93,8 @@ def explain(
 
 def _with(found: list[Statement], other: Statement) -> list[Statement]:
     """A row's findings with one from text or time, which replaces those that lean on its cell."""
-    if any(each.property == other.property and each.certain for each in found):
+    lone = other.is_text and not other.certain
+    if any(each.property == other.property and (each.certain or lone) for each in found):
         return found
     kept = [each for each in found if each.property != other.property]
     kept = [each for each in kept if all(c.column != str(other.property) for c in each.clauses)]

@@ -26,11 +26,7 @@ class Choice:
     properties: Sequence[Hashable]
 
     def text_search(self, table: Table, write: Writer) -> TextSearch:
-        known = [
-            each
-            for each in self.columns
-            if each.encoding.kind == "category" or each.encoding.integer
-        ]
+        known = [each for each in self.columns if each.encoding.kind in ("category", "number")]
         tested = known if table is self.source else [table.read(c.name, c.encoding) for c in known]
         return TextSearch(known, tested, self.properties, write)
 
@@ -67,7 +63,7 @@ def choose(table: Table, source: Table, columns: Any, context: Any) -> Choice:
             continue
         every.append(column)
         message = text.column_stored_as_text(column) if arrow.is_text(source.dtype(name)) else None
-        if message and name in (properties or ()) and not _has_odd_cells(column):
+        if message and name in (properties or ()) and not has_odd_cells(column):
             raise ColumnTypeError(message)
         if message and (name not in named or name in (properties or ())):
             as_text.append(message)
@@ -96,6 +92,6 @@ def _report_untested(
         )
 
 
-def _has_odd_cells(column: Column) -> bool:
+def has_odd_cells(column: Column) -> bool:
     """Whether a few cells keep a column from being numbers or dates. Naming it asks for those."""
     return bool(TextModel.of([column], [0]).judge([column])[0].faults.any())

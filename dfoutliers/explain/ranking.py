@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from dfoutliers.explain.search.evidence import fade
 from dfoutliers.explain.search.marginal import STRONGEST
 from dfoutliers.explain.statements import Statement
-from dfoutliers.explain.tuning import FADES_OVER, FADES_TO, FIRST_PLACES, PLACES_EACH, RECURS
+from dfoutliers.explain.tuning import FIRST_PLACES, PLACES_EACH, RECURS
 
 
 def ranked(statements: Sequence[Statement], top: int | None) -> list[Statement]:
@@ -64,5 +61,3 @@ def _families(
                 sets.add(link := ("by", name, each.pattern[1]))
                 sets.merge(each.pattern, link)
     return {pattern: sets[pattern] for pattern in sizes}
-
-

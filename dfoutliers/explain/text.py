@@ -100,7 +100,7 @@ class TextSearch:
             strength=round(float(TEXT_STRENGTHS[fault.name] - min(np.log10(own), 1)), 3),
             clauses=clauses,
             pattern=(column.name, fault),
-            certain=True,
+            certain=fault != Fault.LONE,
             is_text=True,
         )
 

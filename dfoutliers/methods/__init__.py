@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from dfoutliers.errors import OptionError, unknown
-from dfoutliers.methods.base import ColumnMethod, Method
+from dfoutliers.methods.base import Method
 from dfoutliers.methods.cellwise import CellsThenRows
 
 _ALL = (
@@ -34,12 +34,12 @@ def create(name: str, options: Mapping[str, Any], n_columns: int = 1) -> Method:
     """A method with these options. "auto" chooses by the number of columns."""
     why, internal = "", {}
     if isinstance(name, str) and name == "auto":
-        # An option that only one-column methods have, such as time=, asks for each column's test.
-        by_column = n_columns == 1 or bool(options.keys() & ColumnMethod.option_names())
+        # Each column has its own series, or its own prediction.
+        by_column = n_columns == 1 or bool(options.keys() & {"time", "given"})
         name = "clubod" if by_column else "stroud"
         why = f" (method='auto' means {name} for {'one column' if n_columns == 1 else 'several'}.)"
-        if n_columns > 1 and not options:
-            return CellsThenRows(threshold="gap")
+        if n_columns > 1 and not options.keys() - {"tolerance"}:
+            return CellsThenRows(threshold="gap", **options)
         if not by_column and not {"confidence", "fdr"} & set(options):
             options = {"threshold": "gap", **options}
         internal = {"small_groups": True} if by_column else {}

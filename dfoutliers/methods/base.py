@@ -84,6 +84,10 @@ class Method:
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.option_names()}
 
+    def first_step(self) -> Method | None:
+        """The test of single cells that comes before this one, if any."""
+        return None
+
     def key(self) -> str:
         """Its name in a model file."""
         return self.name

@@ -5,11 +5,11 @@ After Rousseeuw and Van den Bossche, "Detecting deviating data cells". The engin
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from dfoutliers import options
-from dfoutliers.methods.base import Method
+from dfoutliers.methods.base import INTERNAL, Method
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.methods.stroud import StrOUD
 from dfoutliers.stats import gaps
@@ -50,6 +50,15 @@ class CellsThenRows(StrOUD):
     family: ClassVar[str] = "auto"
     clips: ClassVar[bool] = True
     reads_table: ClassVar[bool] = True
+
+    tolerance: Any = field(default=None, metadata=INTERNAL)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.first_step()  # checks the tolerance
+
+    def first_step(self) -> Cellwise:
+        return Cellwise(tolerance=self.tolerance)
 
     def key(self) -> str:
         return "auto"

@@ -16,11 +16,13 @@ from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, tails
 from dfoutliers.stats.sample import Sample
 
-GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.001
+GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.0012
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
 SPIKE_SHARE, SPIKE_GROWTH = 0.01, (1.7, 5.0)
 """For the residuals of a series, the arguments of `tails.extrapolated`: its share of the false
 alarms, and its power and ceiling. They were set on benchmarks/series.py."""
+SHARING = 0.4
+"""Long-tailed columns divide their false alarms by this power of their number."""
 SHAPELESS = 30
 """Under this many ready-made scores or residuals, the paper's test is used as printed."""
 
@@ -36,8 +38,7 @@ class ClubOD(ColumnMethod):
     small_groups: bool = field(default=False, metadata=INTERNAL)
     """Whether to test from 4 values on, and more strictly in small groups, as "auto" does."""
     shared_by: int = field(default=1, metadata=INTERNAL)
-    """The number of columns that share `false_alarms`. Long-tailed ones share less, as a table
-    has few of them, and slips hide there."""
+    """The number of columns that share `false_alarms`."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,11 +92,14 @@ class ClubOD(ColumnMethod):
                 n, np.minimum(rate, self.false_alarms / self.shared_by), own_median=True
             ),
         )
+        lower, upper = tails.limits(ends, rate / self.shared_by**SHARING, normal)
         if not isinstance(self.center, str):
-            printed = (n < SHAPELESS) & (rate == self.false_alarms)
-            normal |= printed
-            kappa = np.where(printed, gaps.kappa1(n, self.false_alarms), kappa)
-        lower, upper = tails.limits(ends, rate / self.shared_by**0.4, normal)
+            printed = (n >= gaps.FEWEST) & (n < SHAPELESS) & (not self.window)
+            lower[printed], kappa = (
+                np.nan,
+                np.where(printed, gaps.kappa1(n, self.false_alarms), kappa),
+            )
+            upper[printed] = np.nan
         if (paper := normal | np.isnan(lower) | np.isnan(upper)).any():
             low, high = _symmetric(
                 sample.take(paper), center[paper], ends.step[paper], kappa[paper]
@@ -113,9 +117,9 @@ class ClubOD(ColumnMethod):
             reach = np.where(ends.median == 0, np.inf, 9 * np.abs(ends.median))
             lower = np.where(tied, np.minimum(lower, ends.median - reach), lower)
             upper = np.where(tied, np.maximum(upper, ends.median + reach), upper)
-        # A mean, or a given center, may lie beyond a limit that was measured from the median.
-        center = np.where((lower <= center) & (center <= upper), center, ends.median)
-        return center, lower, upper
+        if self.center == "mean":  # outliers may have dragged it past the limit
+            center = np.where((lower <= center) & (center <= upper), center, ends.median)
+        return center, np.minimum(lower, center), np.maximum(upper, center)
 
     def _center(self, sample: Sample, encoding: Encoding) -> Floats:
         if isinstance(self.center, str):

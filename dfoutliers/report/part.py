@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dfoutliers import frames
 from dfoutliers.columns import Bools, Ints
 from dfoutliers.frames import Table, arrow
-from dfoutliers.report.profiles import CONTEXT_ONLY, obstacle
+from dfoutliers.report.profiles import CONTEXT_ONLY, is_searched_as_text, obstacle
 from dfoutliers.report.summary import Omission
 
 MOST_ROWS, MOST_COLUMNS, MOST_PAIRS = 500_000, 100, 2 * 10**8
@@ -60,9 +60,9 @@ def take_part(
     data, judged = {}, False
     for name in names:
         # A column that passed as a whole may fail in a sample, or when looked at in full.
-        reason = obstacle(source, source.read(name), named=named)
-        if reason in (None, CONTEXT_ONLY):
-            data[name], judged = arrow.plain(source.array(name)), judged or reason is None
+        reason = obstacle(source, column := source.read(name), named=named)
+        if reason in (None, CONTEXT_ONLY) or is_searched_as_text(column):
+            data[name], judged = arrow.plain(source.array(name)), judged or reason != CONTEXT_ONLY
         else:
             omit(name, f"Among the rows searched: {reason}")
     return Part(table, frames.wrap(table.build(data)), rows, list(data) if named else None, judged)

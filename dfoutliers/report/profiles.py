@@ -16,6 +16,7 @@ from dfoutliers.engine.notes import is_second_population
 from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import count
 from dfoutliers.explain.attributes import FEWEST, Attribute
+from dfoutliers.explain.choice import has_odd_cells
 from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table, arrow, text
 from dfoutliers.methods.clubod import ClubOD
@@ -46,6 +47,11 @@ def obstacle(table: Table, column: Column, *, named: bool) -> str | None:
     return None if attribute.judged else CONTEXT_ONLY
 
 
+def is_searched_as_text(column: Column) -> bool:
+    """Whether a column that has no other test has odd spellings or shapes to show."""
+    return column.encoding.kind == "category" and has_odd_cells(column)
+
+
 def profile(table: Table, column: Column, reason: str | None) -> tuple[Profile, Bools | None]:
     """A column's profile and, if it has limits, its flagged rows."""
     values, encoding = column.values, column.encoding
@@ -65,8 +71,13 @@ def profile(table: Table, column: Column, reason: str | None) -> tuple[Profile, 
     judged = run(table, Plan(ClubOD(), (column.name,)))
     flagged, limits = judged.verdict.mask, judged.fitted.state.bounds()[0]
     n_flagged = int(np.count_nonzero(flagged))
-    many = is_second_population(np.array([n_flagged]), limits.n)[0]
-    share = f"{min(n_flagged / limits.n[0], 1):.0%} of {count(int(limits.n[0]), 'row')}"
+    # The paper's test sees a second population that is too large for the default to flag.
+    apart = max(
+        n_flagged,
+        np.count_nonzero(run(table, Plan(ClubOD(tails="symmetric"), (column.name,))).verdict.mask),
+    )
+    many = is_second_population(np.array([apart]), limits.n)[0]
+    share = f"{min(apart / limits.n[0], 1):.0%} of {count(int(limits.n[0]), 'row')}"
     note = f"{share} lie beyond a gap: a second population. Test by group."
     beyond = np.unique(values[flagged])
     with np.errstate(over="ignore"):

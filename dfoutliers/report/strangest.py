@@ -10,16 +10,15 @@ import numpy as np
 from dfoutliers.columns import Ints
 from dfoutliers.display.explanation import records
 from dfoutliers.display.grid import Grid, highest
-from dfoutliers.engine.fitted import Fitted, run
+from dfoutliers.engine.fitted import Run, run
 from dfoutliers.engine.notes import worded
 from dfoutliers.engine.plan import make_plan
-from dfoutliers.errors import TooLargeError, count
+from dfoutliers.errors import TooLargeError, count, silenced
 from dfoutliers.explain.calls import explain
 from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table
 from dfoutliers.report.part import Part
 from dfoutliers.report.summary import Omission, Profile, StrangeRow, Strangest
-from dfoutliers.stats.cloud import scaling
 from dfoutliers.stats.sample import ArraySample
 
 ROWS, SHOWN_COLUMNS = 10, 30
@@ -44,7 +43,7 @@ def strangest_rows(part: Part, profiles: Sequence[Profile], omissions: list[Omis
     if not len(top):
         return Strangest()
 
-    farthest = _farthest(table, fitted, top)
+    farthest = _farthest(judged, top)
     findings = _explained(part, top, [name for name, _ in farthest], omissions)
     positions = part.rows[top]
     labels = part.whole.labels(positions)
@@ -93,25 +92,19 @@ def _complete_enough(table: Table, names: list[Hashable], omissions: list[Omissi
     return [name for name in names if name in kept]
 
 
-def _farthest(table: Table, fitted: Fitted, rows: Ints) -> list[tuple[Hashable, str]]:
-    """For each row, the column in which it lies farthest out, and that in words."""
-    columns = fitted.read(table)[0].columns
-    values = np.column_stack([column.values[rows] for column in columns])
-    samples = [(ArraySample.of(column.values), column.encoding) for column in columns]
-    center, unit = np.hstack(
-        [scaling(*pair, "robust", booleans_as_labels=False) for pair in samples]
-    )
-    with np.errstate(all="ignore"):
-        away = np.abs(values - center) / np.where(unit > 0, unit, np.inf)
+def _farthest(judged: Run, rows: Ints) -> list[tuple[Hashable, str]]:
+    """For each row, its cell to blame or else the one that lies farthest out, and that in words."""
+    verdict = judged.verdict.first_step or judged.verdict
+    columns = verdict.batch.columns
+    scores = np.nan_to_num([cells.relative_score()[rows] for cells in verdict.sets], nan=-1)
+    places = scores.argmax(axis=0)
+    if farthest := judged.fitted.state.farthest(verdict.batch, rows):
+        places = np.where(verdict.mask[rows], places, farthest[0])
     found = []
-    for row, at in enumerate(
-        np.where(np.isinf(values), np.inf, np.nan_to_num(away)).argmax(axis=1)
-    ):
-        name, encoding = columns[at].name, columns[at].encoding
-        words = f"{name} = {spell(float(values[row, at]), encoding, 5)}"
-        if np.isfinite(center[at]):
-            words += f" (median {spell(float(center[at]), encoding, 4)})"
-        found.append((name, words))
+    for row, at in zip(rows.tolist(), places.tolist(), strict=True):
+        name, values, encoding = columns[at].name, columns[at].values, columns[at].encoding
+        median = spell(float(ArraySample.of(values).median()[0]), encoding, 4)
+        found.append((name, f"{name} = {spell(float(values[row]), encoding, 5)} (median {median})"))
     return found
 
 
@@ -120,7 +113,8 @@ def _explained(
 ) -> list[dict[str, Any]]:
     """Each row's finding in its farthest column, or else its strongest, or else nothing."""
     try:
-        found = records(explain(part.table.native, rows.tolist(), part.asked))
+        with silenced():
+            found = records(explain(part.table.native, rows.tolist(), part.asked))
     except TooLargeError as error:
         omissions.append(Omission(None, "rows", f"They were not explained. {error}"))
         found = []

@@ -11,11 +11,11 @@ import pyarrow as pa
 
 from dfoutliers import frames
 from dfoutliers.display.explanation import contrast, records
-from dfoutliers.errors import ColumnError, TooLargeError
+from dfoutliers.errors import ColumnError, TooLargeError, silenced
 from dfoutliers.explain.calls import scan
 from dfoutliers.frames import Table
 from dfoutliers.report.part import Part, take_part
-from dfoutliers.report.profiles import CONTEXT_ONLY, obstacle, profile
+from dfoutliers.report.profiles import CONTEXT_ONLY, is_searched_as_text, obstacle, profile
 from dfoutliers.report.strangest import strangest_rows
 from dfoutliers.report.summary import Oddity, Omission, Profile, Summary
 from dfoutliers.stats.cloud import mixed
@@ -48,7 +48,7 @@ def survey(table: Table, columns: Any) -> Summary:
             reason = obstacle(table, column, named=named)
             found, flagged = profile(table, column, reason)
             profiles.append(found)
-            if reason in (None, CONTEXT_ONLY):
+            if reason in (None, CONTEXT_ONLY) or is_searched_as_text(column):
                 usable.append(name)
                 hashes = mixed(hashes, column.values)
             if flagged is not None and not found.second_population:
@@ -78,7 +78,8 @@ def _scan(part: Part, omissions: list[Omission]) -> tuple[Any, bool]:
     reason = "No column can be tested."
     if part.judged:
         try:
-            return scan(part.table.native, part.asked, top=FINDINGS), True
+            with silenced():
+                return scan(part.table.native, part.asked, top=FINDINGS), True
         except TooLargeError as error:
             reason = str(error)
     omissions.append(Omission(None, "context", reason))

@@ -12,7 +12,8 @@ from dfoutliers.columns import Encoding
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.frames import arrow
 from dfoutliers.sql import writer
-from dfoutliers.sql.writer import LARGEST, Writer, any_of
+from dfoutliers.sql.writer import Writer, any_of
+from dfoutliers.stats.moments import LARGEST
 
 
 def condition(fitted: Fitted, dialect: str | None = None) -> str:

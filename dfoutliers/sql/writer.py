@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from dfoutliers.columns import NANOSECONDS, Encoding
 from dfoutliers.errors import OptionError
 from dfoutliers.sql import dialects
+from dfoutliers.stats.moments import LARGEST
 
 MOST_TERMS = 50
 """Longer lists are nested, as engines limit the depth of an expression and a call's arguments."""
@@ -133,15 +134,17 @@ class Writer:
         if kind == "zoned time":  # the typed literal makes SQLite fail, where it would compare text
             guard = "DATE '1970-01-01' IS NOT NULL"
             return f"({column} {operator} {self._typed(nanoseconds, encoding)} AND {guard})"
-        # SQLite stores times as text, with or without trailing zeros. Only < and >= see past those.
-        if kind == "datetime":
-            column = self.cast(column, "TEXT")
-            column = f"REPLACE({column}, 'T', ' ')" if self.name == "sqlite" else column
-        start, end = (self.string(_spelt(nanoseconds + later, encoding)) for later in (0, step))
-        forms = {"<": f"< {start}", ">=": f">= {start}", "<=": f"< {end}", ">": f">= {end}"}
         if operator == "=":
-            return f"({column} {forms['>=']} AND {column} {forms['<=']})"
-        return f"{column} {forms[operator]}"
+            sides = (self.moment(name, side, nanoseconds, encoding) for side in (">=", "<="))
+            return f"({' AND '.join(sides)})"
+        # SQLite compares text, which may or may not have trailing zeros: so write all or none.
+        digits = (9 if encoding.unit == "ns" else 6) * (operator in ("<=", ">"))
+        text = self.string(_spelt(nanoseconds, encoding, digits))
+        if kind == "datetime" and self.name == "sqlite":
+            column = f"REPLACE({column}, 'T', ' ')"
+        elif kind == "datetime" and encoding.unit != "ns":
+            text = f"COALESCE({self.cast('NULL', 'TIMESTAMP')}, {text})"  # typed, but not on SQLite
+        return f"{column} {operator} {text}"
 
     def _typed(self, nanoseconds: int, encoding: Encoding) -> str:
         if encoding.kind == "duration":
@@ -167,17 +170,15 @@ class Writer:
         )
 
 
-LARGEST = 1.797693134862315e308
-"""Just under the largest double, which some parsers would round to infinity."""
-
-
-def _spelt(nanoseconds: int, encoding: Encoding) -> str:
-    """In ISO form and in UTC, with no trailing zeros."""
+def _spelt(nanoseconds: int, encoding: Encoding, digits: int = 0) -> str:
+    """In ISO form and in UTC, with at least so many decimals."""
     seconds, fraction = divmod(nanoseconds, NANOSECONDS["s"])
     moment = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=seconds)
     if encoding.kind == "date":
         return moment.date().isoformat()
-    text = moment.isoformat(" ") + f".{fraction:09}".rstrip("0").removesuffix(".")
+    text = moment.isoformat(" ") + f".{fraction:09}".rstrip("0").ljust(
+        digits + 1, "0"
+    ).removesuffix(".")
     if encoding.kind == "time":
         return "24:00:00" if seconds >= 86_400 else text.partition(" ")[2]
     return text + "+00:00" * bool(encoding.zone)

@@ -30,10 +30,12 @@ a longer sample measures θ further out, so more of its scale can stay linear.""
 THIN, THIN_ROWS, JUNK = 3.5, 20, 0.1
 """Half of the rows beyond a value should lie within 0.7 θ of it. If so many rows or more need this
 many θ, they are junk, though they leave no one gap. It may hold this share of the rows."""
-CROWD = 12.0
-"""What a gap must add, on the asinh scale, for each share of the rows that it cuts off."""
-SKEWED = 1.2
-"""A column is skewed if its top tenth starts this much further out than its bottom tenth."""
+CROWD, CROWDED = 12.0, 0.17
+"""What a gap must add, on the asinh scale, for each share of the rows that it cuts off, up to
+this share. Real columns are lumpy, and a wrong cut costs more the more rows it takes."""
+SKEWED, SHORT = 1.2, 4.0
+"""A column is skewed, and then its low side short, if its top tenth starts so many times further
+out than its bottom tenth."""
 SHARES = {"upper": 1.3, "lower": 0.15, "ratio": 0.3, "normal": 0.03}
 """Each test's chance of a false gap, as a multiple of `false_alarms`. The upper side has most, as
 a long tail hides more slips, and the lower side of a positive quantity has two tests."""
@@ -110,17 +112,19 @@ def limits(ends: Ends, false_alarms: Floats, normal: Bools) -> tuple[Floats, Flo
     """
     below, above, _ = ends.reach(ends.n / 10)
     right = above > SKEWED * below
+    positive = (ends.median >= 0) & (ends.n >= SHAPE_FEWEST) & (right | ~normal)
+    by_ratio = np.full(len(right), -np.inf)
+    if positive.any():
+        by_ratio[positive] = _towards_zero(ends, false_alarms * SHARES["ratio"], right)[positive]
+    # A side so much the shorter has a light tail, which uses little of any share.
+    low_share = np.where(above > SHORT * below, SHARES["upper"], SHARES["lower"])
     reaches = []
-    for sign, values, share in ((-1, ends.low, SHARES["lower"]), (1, ends.high, SHARES["upper"])):
+    for sign, values, share in ((-1, ends.low, low_share), (1, ends.high, SHARES["upper"])):
         chance = false_alarms * np.where(normal, SHARES["normal"], share)
         reaches.append(_side(ends, sign * (values - ends.median[:, None]), chance, CROWD))
     # A side that is all ties has no tail to measure, and borrows the other's.
     down, up = (np.where(np.isnan(a), b, a) for a, b in (reaches, reaches[::-1]))
-    lower = ends.median - down
-    if (positive := (ends.median >= 0) & (ends.n >= SHAPE_FEWEST) & (right | ~normal)).any():
-        by_ratio = _towards_zero(ends, false_alarms * SHARES["ratio"], right)
-        lower = np.where(positive, np.maximum(lower, by_ratio), lower)
-    return lower, ends.median + up
+    return np.maximum(ends.median - down, by_ratio), ends.median + up
 
 
 def _side(ends: Ends, distances: Floats, chance: Floats, crowd: float) -> Floats:
@@ -176,7 +180,7 @@ def _first_gap(
     total, count = sums - sums[..., ends.place(BENEATH + BENEATH_EACH * depths)]
     # A gap exceeds t times the sum of k others of the same mean with the chance (1 + t) ** -k.
     needed = total * np.expm1(-np.log(np.minimum(chance, 0.5))[:, None] / count)
-    crowded = crowd * depths * (depths > 1) / n
+    crowded = crowd * np.minimum(depths * (depths > 1) / n, CROWDED)
     limit = rounded + needed + crowded
     allowed = (depths[1:] <= _few(n, most)) & (count[:, 1:] > 1)
     passes = allowed & ((scaled[:, :-1] > limit[:, 1:]) | (np.isinf(gaps) & (gaps > 0)))

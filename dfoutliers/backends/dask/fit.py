@@ -111,7 +111,11 @@ def learn(
     frame = narrowed(frame, plan.inputs)
     if plan.method.history:
         windows, fitted = Windows.of(frame, plan)
-        found = parts_of(frame).then(frames.wrap).reduce(partial(fitted.notes, own=True), notes.add)
+        found = (
+            parts_of(frame)
+            .then(frames.wrap)
+            .reduce(partial(fitted.notes, own=with_scores is not None), notes.add)
+        )
         learnt = Learnt(fitted, [*plan.notes, *found], windows=windows)
         if with_scores is not None:
             pieces = frame.to_delayed(optimize_graph=False)

@@ -29,7 +29,6 @@ from dfoutliers.errors import ColumnError, OptionError, warn
 from dfoutliers.frames import arrow
 from dfoutliers.frames.keys import Keys
 from dfoutliers.frames.text import SAMPLE
-from dfoutliers.methods.cellwise import Cellwise
 from dfoutliers.stats.groups import Groups
 
 EXPLAIN_SAMPLE = 100_000
@@ -239,7 +238,11 @@ class DaskOutcome(Outcome):
 
     def first_step(self) -> Outcome:
         task = self.task
-        first = task.first_step() if isinstance(task, Fitted) else replace(task, method=Cellwise())
+        first = (
+            task.first_step()
+            if isinstance(task, Fitted)
+            else replace(task, method=task.method.first_step() or task.method)
+        )
         assert first is not None
         return self.backend.outcome(first)
 

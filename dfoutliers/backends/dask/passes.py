@@ -39,15 +39,19 @@ class Parts(Source[T]):
 
     pieces: Sequence[Any]
     steps: tuple[Callable[[Any], Any], ...] = ()
+    kept: Sequence[Any] = ()
+    """Results on the workers, which stay there only while something refers to them."""
 
     def then(self, step: Callable[[T], R]) -> Parts[R]:
-        return Parts(self.pieces, (*self.steps, step))
+        return Parts(self.pieces, (*self.steps, step), self.kept)
 
     def beside(self, step: Callable[[T], R], *, keep: bool = False) -> Source[tuple[T, R]]:
         if not keep:
             return super().beside(step)
         kept = persist(*self.then(step)._tasks())  # type: ignore[no-untyped-call]
-        return Parts([delayed(tuple)(pair) for pair in zip(self._tasks(), kept, strict=True)])
+        return Parts(
+            [delayed(tuple)(pair) for pair in zip(self._tasks(), kept, strict=True)], (), kept
+        )
 
     def _tasks(self) -> list[Any]:
         run = delayed(partial(_through, self.steps), name=None, pure=False)

@@ -10,6 +10,8 @@ from dfoutliers.columns import Bools, Floats, Ints
 
 MOST_ERRORS = 0.1
 """The share of the rows that may disagree with their key's usual value."""
+MANY_KEYS, FEW_ERRORS = 10, 0.005
+"""Under fewer keys, two columns may well just tend to agree, and this is the share."""
 GAIN = 0.2
 """They must also be at most this share of those that differ from the column's commonest value."""
 SCATTERED = 0.75
@@ -74,7 +76,8 @@ def find(key_at: int, key: Key, column_at: int, values: Floats) -> Dependency | 
         starts = np.flatnonzero(np.diff(pairs // width, prepend=-1))
         sizes, agree = np.add.reduceat(counts, starts), np.maximum.reduceat(counts, starts)
         errors = (sizes - agree).sum() / max((sizes - 1).sum(), 1)
-        if errors > slack * min(MOST_ERRORS, GAIN * (1 - np.bincount(codes).max() / len(codes))):
+        allowed = MOST_ERRORS if len(starts) >= MANY_KEYS else FEW_ERRORS
+        if errors > slack * min(allowed, GAIN * (1 - np.bincount(codes).max() / len(codes))):
             return None
     owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(pairs)))
     minor = counts < agree[owner]

@@ -13,6 +13,7 @@ from dfoutliers.expected.text.dependencies import Dependency, Key
 from dfoutliers.expected.text.faults import Fault
 from dfoutliers.expected.text.shape import Shape
 from dfoutliers.expected.text.spelling import Spelling
+from dfoutliers.frames.identifiers import is_key
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class TextModel:
 
     @classmethod
     def of(cls, columns: Sequence[Column], judged: Sequence[int]) -> TextModel:
-        """Learn the `judged` text columns. Any column of labels or whole numbers may be a key."""
+        """Learn the `judged` text columns. Any column of labels or codes may be a key."""
         spellings, shapes = [], []
         for at in judged:
             values, labels = columns[at].values, _labels(columns[at])
@@ -48,8 +49,7 @@ class TextModel:
         sound = model._sound(columns, model._by_label(columns))
         found = []
         for key_at, values in enumerate(sound if judged else ()):
-            whole = np.array_equal(values, np.round(values), equal_nan=True)
-            if whole and (key := Key.of(values)):
+            if _is_code(columns[key_at]) and (key := Key.of(values)):
                 found += [
                     dependencies.find(key_at, key, at, sound[at]) for at in judged if at != key_at
                 ]
@@ -118,6 +118,15 @@ class TextModel:
             each.expected[unexplained] = implied[place, unexplained]
             each.faults[broken & (each.faults < Fault.DEPENDENCY)] = Fault.DEPENDENCY
         return cells
+
+
+def _is_code(column: Column) -> bool:
+    """Labels, or whole numbers that name things. Small ones are counts, and agree by chance."""
+    if column.encoding.kind != "number":
+        return column.encoding.kind == "category"
+    values = column.values[~np.isnan(column.values)]
+    long = bool(column.encoding.origin) or values.min(initial=np.inf) >= 1000
+    return (long or is_key(column.name)) and bool((values == np.round(values)).all())
 
 
 def _labels(column: Column) -> list[str]:

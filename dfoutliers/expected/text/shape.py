@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -45,6 +46,8 @@ class Shape:
     """The one exact form, for codes of a fixed length."""
     fault: int = Fault.SHAPE.value
     example: str = ""
+    known: tuple[str, ...] = ()
+    """Labels that pass whatever their form."""
 
     @classmethod
     def of(cls, labels: Sequence[str], counts: Ints) -> Shape:
@@ -76,19 +79,23 @@ class Shape:
             each for each in rows if each not in usual and _amount(each) in map(_amount, usual)
         )
         same = sum(counts[at] for at in members if exact(labels[at]) == exact(example))
-        return cls(usual + also, exact(example) if same >= EXACT * held else None, example=example)
+        # Where labels recur as categories do, one as frequent as the others is a category too.
+        typical = np.median(counts[members])
+        known = tuple(compress(labels, (2 * counts >= typical) & (typical >= 5)))
+        pattern = exact(example) if same >= EXACT * held else None
+        return cls(usual + also, pattern, example=example, known=known)
 
     def judge(self, labels: Sequence[str]) -> Ints:
         if not self.forms:
             return np.zeros(len(labels), np.intp)
-        if self.pattern is not None:
-            return (
-                np.array([exact(label) != self.pattern for label in labels], np.intp) * self.fault
-            )
-        odd = np.array([form(label) not in self.forms for label in labels], np.intp)
+        known = set(self.known)
+        shape, usual = (form, self.forms) if self.pattern is None else (exact, (self.pattern,))
+        odd = np.array([shape(each) not in usual and each not in known for each in labels], np.intp)
         faults = odd * self.fault
         if self.fault == Fault.NOT_A_DATE:  # a date in another format is still a date
-            faults[[at for at in np.flatnonzero(odd).tolist() if text.is_date(labels[at])]] = Fault.SHAPE
+            faults[[at for at in np.flatnonzero(odd).tolist() if text.is_date(labels[at])]] = (
+                Fault.SHAPE
+            )
         return faults
 
 

@@ -70,7 +70,7 @@ class Spelling:
             label = labels[at]
             twin = usual.setdefault(folded[at], at) if counts[at] else usual.get(folded[at], at)
             # Where single letters are the codes, "a" and "A" may well be two.
-            coded = len(label.strip()) < 2 and counts[at] >= COMMON and label == label.strip()
+            coded = len(label) == 1 and counts[at] * RECURRING > counts[twin]
             if twin != at and counts[twin] >= 2 * max(counts[at], 1) and not coded:
                 faults[at], meant[at] = Fault.VARIANT, labels[twin]
             elif self.tidy and label.strip() not in ("", label):
@@ -118,7 +118,9 @@ def _near(
         some = rare[part]
         edits = distances(some)
         # A slip that recurs must be all the rarer beside the right spelling.
-        rarer = np.maximum(counts[some, None], 1) * np.where(counts[some, None] > 2, RECURRING * edits**2, RATIO)
+        rarer = np.maximum(counts[some, None], 1) * np.where(
+            counts[some, None] > 2, RECURRING * edits**2, RATIO
+        )
         edits = np.where((edits <= allowed) & (edits > 0) & (rarer <= counts[common]), edits, 99)
         for row in np.flatnonzero(edits.min(axis=1) < 99).tolist():
             best = int(edits[row].argmin())

@@ -24,10 +24,10 @@ from dfoutliers.explain.search.beam import BeamSearch
 from dfoutliers.explain.search.neighbourhoods import Neighbourhoods
 from dfoutliers.explain.search.residuals import Residuals
 from dfoutliers.explain.tuning import (
+    AT_LIMIT,
     CLOSE,
     CONDITION_COST,
     FALSE_ALARMS,
-    AT_LIMIT,
     GROSS,
     GROSS_SHARE,
     ISOLATED,
@@ -154,7 +154,7 @@ class Explainer:
         for prop in self.population.properties:
             if attributes[prop].ordered:
                 limits, value = attributes[prop].limits(shared_by), case.values[prop : prop + 1]
-                if value < limits.lower or value > limits.upper:
+                if value < limits.lower or value > limits.upper or np.isinf(value):
                     found[prop] = float(attributes[prop].beyond_limits(value, shared_by)[0])
         return {prop: times for prop, times in found.items() if times}
 
@@ -165,29 +165,28 @@ class Explainer:
         return replace(case, values=values, absent=frozenset(gross))
 
     def gross(self, case: Case, shared_by: int) -> list[Finding]:
-        """The values that ClubOD flags, farthest first."""
-        found, required = [], self.required
+        """The values that ClubOD flags, the least likely in its column first."""
+        population, required, found = self.population, self.required, []
         for prop, times in self._beyond(case, shared_by).items():
-            limits = self.population.attributes[prop].limits(shared_by)
-            peers = Subpopulation(self.population, prop, ()).without_gross(
-                case.values[prop], limits
-            )
+            limits, value = population.attributes[prop].limits(shared_by), case.values[prop]
+            peers = Subpopulation(population, prop, ()).without_gross(value, limits)
             outlierness = peers.outlierness(case)
-            if outlierness.by(
-                required.measure
-            ) >= required.min_outlierness and peers.size >= required.fewest(self.population.n):
-                strength = (
-                    98 * math.tanh((AT_LIMIT + GROSS * math.log(times)) / 98)
-                    if shared_by > 1
-                    else self.least
-                )
-                found.append(
-                    (
-                        round(times, 6),
-                        replace(peers.finding(case, outlierness, round(strength, 3)), gross=True),
-                    )
-                )
-        return [finding for _, finding in sorted(found, key=lambda each: -each[0])]
+            if outlierness.by(required.measure) < required.min_outlierness:
+                continue
+            if peers.size >= required.fewest(population.n):
+                strength = 98 * math.tanh((AT_LIMIT + GROSS * math.log(times)) / 98)
+                strength = marginal.STRONGEST if math.isinf(times) else round(strength, 3)
+                found.append(replace(peers.finding(case, outlierness, strength), gross=True))
+
+        def alone(finding: Finding) -> float:
+            value = case.values[[finding.property]]
+            return float(
+                marginal.strength(population.attributes[finding.property], value).round(6)[0]
+            )
+
+        strengths = sorted((each.strength for each in found), reverse=True)
+        found = sorted(found, key=alone, reverse=True) if found[1:] else found
+        return [replace(each, strength=s) for each, s in zip(found, strengths, strict=True)]
 
     def _culprit(self, case: Case, pending: Mapping[int, Finding], suspicion: Floats) -> int:
         """The strongest finding's property, unless its rule names a likelier culprit.

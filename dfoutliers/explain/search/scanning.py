@@ -8,10 +8,9 @@ from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Finding, Requirements
-from dfoutliers.explain.search.evidence import fade
 from dfoutliers.explain.search import marginal, screening
 from dfoutliers.explain.search.auto import Explainer, most_cells
-from dfoutliers.explain.search.evidence import threshold
+from dfoutliers.explain.search.evidence import fade, threshold
 from dfoutliers.explain.tuning import CLOSE, FALSE_DISCOVERIES, SLACK
 from dfoutliers.work import progress
 
