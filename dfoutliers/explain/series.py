@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dfoutliers.columns import Column, Ints
 from dfoutliers.engine.fitted import run
@@ -17,7 +19,7 @@ from dfoutliers.explain.clauses import clause
 from dfoutliers.explain.conditions import Condition
 from dfoutliers.explain.statements import Statement
 from dfoutliers.explain.tuning import SERIES_GAIN, SERIES_REPEATS, SERIES_ROWS
-from dfoutliers.frames import Table
+from dfoutliers.frames import Table, arrow
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.sql import Writer
 from dfoutliers.stats.cloud import hash_rows
@@ -38,6 +40,7 @@ def statements(
         for each in map(population.attributes.__getitem__, population.properties)
         if each.ordered and not each.counter and each.column.encoding.kind in ("number", "duration")
     ]
+    numbers = [column for column in numbers if not _tells_the_time(column, time)]
     order = np.lexsort([time.values, *(key.values for key in keys)])[:SCREENED]
     if not (names := tuple(column.name for column in numbers if _follows_on(column.values[order]))):
         return []
@@ -68,6 +71,20 @@ def _time_and_key(table: Table, population: Population) -> tuple[Column, list[Co
             if len(np.unique(hashes)) >= (1 - SERIES_REPEATS) * population.n:
                 return time, by
     return None
+
+
+def _tells_the_time(column: Column, time: Column) -> bool:
+    """Whether a column is a part of the time, such as its hour, perhaps in another zone."""
+    if time.encoding.kind not in ("date", "datetime") or not column.encoding.integer:
+        return False
+    rows = np.flatnonzero(np.isfinite(time.values) & np.isfinite(column.values))[:SCREENED]
+    moments = arrow.decode(time.values[rows], time.encoding).cast(pa.timestamp("us"), safe=False)
+    for part, cycle in ((pc.hour, 24), (pc.day, 99), (pc.month, 12), (pc.day_of_week, 7)):
+        shifts = (column.values[rows] - part(moments).to_numpy()) % cycle
+        commonest = np.sort(np.unique(shifts, return_counts=True)[1])[-2:].sum()
+        if len(pc.unique(part(moments))) > 4 and commonest > 0.9 * len(rows):
+            return True
+    return False
 
 
 def _follows_on(values: np.ndarray) -> bool:
@@ -111,4 +128,10 @@ def _with_rule(
             clause(write, attribute, Condition(at, first, last), float(time.values[row]))
         )
         peers &= (attribute.levels >= first) & (attribute.levels <= last)
-    return replace(found, clauses=clauses, size=int(peers.sum()), pattern=(found.property, "time"))
+    return replace(
+        found,
+        clauses=clauses,
+        size=int(peers.sum()),
+        pattern=(found.property, "time"),
+        past_a_limit=True,
+    )

@@ -34,6 +34,8 @@ class Statement:
     certain: bool = False
     """Whether the cell is wrong by itself, whatever else its row holds."""
     is_text: bool = False
+    past_a_limit: bool = False
+    """Whether a detector flagged it, in its column or in its series."""
 
 
 _CLAUSE = pa.struct([(field.name, pa.string()) for field in dataclasses.fields(Clause)])

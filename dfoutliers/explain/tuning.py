@@ -49,6 +49,9 @@ FADES_TO, FADES_OVER = 4.0, 8
 
 FIRST_PLACES, PLACES_EACH = 20, 3
 """One pattern, which is one side of one column, takes at most so many of the first places."""
+CROWD = 2
+"""A value past a limit fades as if this many came before it for each that is about as far out.
+Costs 1.7 found."""
 RECURS = 10
 """Patterns with this many findings each are one, if a rule ties their columns together."""
 GROSS, GROSS_SHARE = 40.0, 3

@@ -69,4 +69,5 @@ def statement(
         clauses,
         pattern=(attribute.column.name, bool(low), finding.gross),
         certain=finding.gross,
+        past_a_limit=finding.gross,
     )

@@ -82,7 +82,7 @@ class ClubOD(ColumnMethod):
             step = sample.step()  # first: it sorts a rounded column, whose median is then free
             center = self._center(sample, encoding)
             return center, *_symmetric(sample, center, step, gaps.kappa1(n, self.false_alarms))
-        share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else np.inf
+        share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else 1.0
         rate = np.minimum(self.false_alarms, share * n)
         ends = tails.Ends.of(sample)
         center = ends.median if self.center == "median" else self._center(sample, encoding)

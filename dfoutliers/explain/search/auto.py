@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,6 @@ from dfoutliers.explain.search.beam import BeamSearch
 from dfoutliers.explain.search.neighbourhoods import Neighbourhoods
 from dfoutliers.explain.search.residuals import Residuals
 from dfoutliers.explain.tuning import (
-    AT_LIMIT,
     CLOSE,
     CONDITION_COST,
     FALSE_ALARMS,
@@ -62,14 +62,16 @@ def explain(
 
     def findings(case: Case, known: Screened) -> list[Finding]:
         # A gross value is no context for others, and needs no search itself.
-        found = explainer.gross(case, explainer.shared_by)[:top]
-        room = None if top is None else top - len(found)
+        gross = explainer.gross(case, explainer.shared_by)
         others = explainer.findings(
-            explainer.sound(case), known, population.properties, explainer.least, room
+            explainer.sound(case), known, population.properties, explainer.least, top
         )
-        ceiling = found[-1].strength if found else math.inf
-        found += [replace(each, strength=min(each.strength, ceiling)) for each in others]
-        return found or explainer.gross(case, 1)[:top]
+        plain = [each for each in others if gross and not each.rule]
+        first = sorted(gross + plain, key=partial(explainer.alone, case), reverse=True)
+        found = first + [each for each in others if each not in plain]
+        strengths = sorted((each.strength for each in found), reverse=True)
+        found = [replace(each, strength=s) for each, s in zip(found, strengths, strict=True)]
+        return (found or explainer.gross(case, 1))[:top]
 
     return [findings(cases[at], screened[at]) for at in progress(range(len(cases)), "explain")]
 
@@ -165,7 +167,7 @@ class Explainer:
         return replace(case, values=values, absent=frozenset(gross))
 
     def gross(self, case: Case, shared_by: int) -> list[Finding]:
-        """The values that ClubOD flags, the least likely in its column first."""
+        """The values that ClubOD flags, farthest first."""
         population, required, found = self.population, self.required, []
         for prop, times in self._beyond(case, shared_by).items():
             limits, value = population.attributes[prop].limits(shared_by), case.values[prop]
@@ -174,19 +176,15 @@ class Explainer:
             if outlierness.by(required.measure) < required.min_outlierness:
                 continue
             if peers.size >= required.fewest(population.n):
-                strength = 98 * math.tanh((AT_LIMIT + GROSS * math.log(times)) / 98)
+                strength = 98 * math.tanh((PLAIN + GROSS * math.log(times)) / 98)
                 strength = marginal.STRONGEST if math.isinf(times) else round(strength, 3)
                 found.append(replace(peers.finding(case, outlierness, strength), gross=True))
+        return sorted(found, key=lambda each: -each.strength)
 
-        def alone(finding: Finding) -> float:
-            value = case.values[[finding.property]]
-            return float(
-                marginal.strength(population.attributes[finding.property], value).round(6)[0]
-            )
-
-        strengths = sorted((each.strength for each in found), reverse=True)
-        found = sorted(found, key=alone, reverse=True) if found[1:] else found
-        return [replace(each, strength=s) for each, s in zip(found, strengths, strict=True)]
+    def alone(self, case: Case, finding: Finding) -> float:
+        """The strength of a finding's value by its column's own tail."""
+        attribute = self.population.attributes[finding.property]
+        return float(marginal.strength(attribute, case.values[[finding.property]]).round(6)[0])
 
     def _culprit(self, case: Case, pending: Mapping[int, Finding], suspicion: Floats) -> int:
         """The strongest finding's property, unless its rule names a likelier culprit.
