@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint docs bench
+.PHONY: demo test test-engines test-oldest lint docs bench
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
+
+test-engines: $(VENV)/.engines
+	.ci/install postgresql mariadb-server default-jre-headless
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q --servers tests/test_sql.py tests/engines/*.py
 
 test-oldest:
 	$(MAKE) test VENV=.venv-oldest PINS="--constraint .ci/oldest.txt"

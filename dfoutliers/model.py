@@ -29,9 +29,9 @@ MAX_BYTES = 2**30
 class Model:
     """A fitted method, from ``df.outliers.fit(...)`` or `load`.
 
-    Its verbs take a pandas, polars or Dask frame, or a LazyFrame, and answer in kind. Columns are
-    matched by name. A row's score is the same alone as in any batch. Rows of a group that the fit
-    did not see are not tested.
+    Its verbs take a pandas, polars, Dask or Spark frame, lazy or not, and answer in kind. Columns
+    are matched by name. A row's score is the same alone as in any batch. Rows of a group that the
+    fit did not see are not tested.
     """
 
     _fitted: Fitted

@@ -209,7 +209,7 @@ class Result(Generic[FrameT, SeriesT]):
         self,
         ax: Any = None,
         *,
-        kind: Literal["auto", "gap", "histogram", "index"] = "auto",
+        kind: Literal["auto", "gap", "histogram", "index", "cells"] = "auto",
         columns: Any = None,
         max_panels: int = 12,
     ) -> Any:

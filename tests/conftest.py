@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import polars as pl
 import pytest
+import sql_engines
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -54,6 +55,41 @@ def shared():
         return SHARED / name
 
     return locate
+
+
+def pytest_addoption(parser):
+    parser.addoption("--servers", action="store_true", help="test SQL on servers and on Spark")
+
+
+def pytest_generate_tests(metafunc):
+    if "engine" in metafunc.fixturenames:
+        servers = ["postgres", "mariadb", "spark", "spark without ANSI"]
+        names = servers if metafunc.config.getoption("servers") else ["duckdb", "polars", "sqlite"]
+        metafunc.parametrize("engine", names, indirect=True, scope="session")
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    with sql_engines.spark_session(tmp_path_factory.mktemp("spark")) as session:
+        yield session
+
+
+@pytest.fixture(scope="session")
+def engine(request):
+    """Each SQL engine in turn: those in this process, or with --servers the others."""
+    if request.param == "postgres":
+        with sql_engines.postgres() as connection:
+            yield sql_engines.PostgreSQL(connection)
+    elif request.param == "mariadb":
+        with sql_engines.mariadb() as connection:
+            yield sql_engines.MariaDB(connection)
+    elif request.param == "sqlite":
+        with contextlib.closing((found := sql_engines.SQLite()).connection):
+            yield found
+    elif request.param.startswith("spark"):
+        yield sql_engines.Spark(request.getfixturevalue("spark"), request.param == "spark")
+    else:
+        yield sql_engines.DuckDB() if request.param == "duckdb" else sql_engines.Polars()
 
 
 THRESHOLDS = {

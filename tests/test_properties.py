@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import dfoutliers as dfo
 
 seeded = settings(
-    max_examples=60,
+    max_examples=90,
     derandomize=True,
     database=None,
     deadline=None,
@@ -45,6 +45,12 @@ CALLS = [
     {"method": "stroud", "k": 3},
     {"method": "eigen"},
     {"method": "distance", "p": 0.8},
+    {"method": "clubod", "tails": "symmetric"},
+    {"method": "clubod", "columns": "x", "given": "y"},
+    {"method": "mad", "window": 12, "tolerance": "5%"},
+    {"method": "cellwise"},
+    {"method": "quantile", "lower": None, "upper": 0.9},
+    {"method": "bounds", "lower": 0, "upper": 55},
     {"method": "iqr", "columns": "z"},
     {"method": "iqr", "columns": "g"},
     {"method": "mad", "treshold": 3},

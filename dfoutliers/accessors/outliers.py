@@ -78,7 +78,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return backend_for(self._native)
 
     def score(
-        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+        self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
     ) -> SeriesT:
         """A float Series in which higher is stranger. It is missing where a value is.
 
@@ -86,8 +86,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -111,7 +111,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return score
 
     def detect(
-        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+        self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
     ) -> Result[FrameT, SeriesT]:
         """A `Result`: the mask, scores, limits and what was tested, with a plot and explanations.
 
@@ -121,8 +121,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -147,7 +147,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         self,
         columns: Names = None,
         *,
-        method: str = "auto",
+        method: Any = "auto",
         by: Names = None,
         names: tuple[Hashable, Hashable] = (MASK, SCORE),
         **options: Any,
@@ -158,8 +158,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -184,7 +184,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return flagged
 
     def drop(
-        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+        self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
     ) -> FrameT:
         """The rows that are not flagged. Rows with missing values, and untested ones, stay.
 
@@ -192,8 +192,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -216,7 +216,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return kept
 
     def split(
-        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+        self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
     ) -> tuple[FrameT, FrameT]:
         """The kept rows and the flagged rows.
 
@@ -224,8 +224,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -247,7 +247,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return self._backend.split(make_call(columns, method, by, options))
 
     def clip(
-        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+        self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
     ) -> FrameT:
         """The frame with each flagged cell moved to its limit, rounded inwards to keep its type.
 
@@ -255,8 +255,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -279,7 +279,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return clipped
 
     def nullify(
-        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+        self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
     ) -> FrameT:
         """The frame with each flagged cell made missing.
 
@@ -290,8 +290,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -318,7 +318,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         columns: Names = None,
         *,
         value: Any = "median",
-        method: str = "auto",
+        method: Any = "auto",
         by: Names = None,
         **options: Any,
     ) -> FrameT:
@@ -331,8 +331,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         value : "median", "mean", "expected" or a value, default "median"
             The median or mean of the unflagged values that were fitted in the cell's group; the
             cell's own expected value; or a value that the column's type can hold.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -358,7 +358,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         self,
         columns: Names = None,
         *,
-        method: str = "auto",
+        method: Any = "auto",
         by: Names = None,
         max_share: float = 0.0,
         max_untested: float = 1.0,
@@ -372,8 +372,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -408,7 +408,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return checked
 
     def fit(
-        self, columns: Names = None, *, method: str = "auto", by: Names = None, **options: Any
+        self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
     ) -> Model:
         """A `Model` to save and to apply to later batches. It is fitted at once, even if lazy.
 
@@ -416,8 +416,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         ----------
         columns : name, list of names or polars selector, optional
             The columns to test. By default all numeric ones.
-        method : str, default "auto"
-            A detector's name. "auto" suits the number of columns: see `Outliers`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.

@@ -1,10 +1,10 @@
-"""Put `.outliers` on pandas and polars objects, and on Dask's whenever Dask is imported."""
+"""Put `.outliers` on pandas and polars objects, and on Dask's and Spark's once imported."""
 
 from __future__ import annotations
 
 import importlib.util
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -15,7 +15,6 @@ import polars as pl
 from dfoutliers.accessors.outliers import Outliers
 
 NAME = "outliers"
-_DASK = "dask.dataframe"
 
 
 class _Accessor:
@@ -30,28 +29,33 @@ def register() -> None:
     pd.api.extensions.register_series_accessor(NAME)(Outliers)
     for kind in (pl.DataFrame, pl.Series, pl.LazyFrame, pl.Expr):
         setattr(kind, NAME, _Accessor())
-    if _DASK in sys.modules:
-        _register_dask()
-    else:
-        sys.meta_path.insert(0, _AfterDaskImport())
+    for name, add in (("dask.dataframe", _register_dask), ("pyspark.sql", _register_spark)):
+        if name in sys.modules:
+            add(sys.modules[name])
+        else:
+            sys.meta_path.insert(0, _AfterImport(name, add))
 
 
-def _register_dask() -> None:
-    extensions = importlib.import_module(f"{_DASK}.extensions")
+def _register_spark(module: ModuleType) -> None:
+    setattr(module.DataFrame, NAME, _Accessor())
+
+
+def _register_dask(module: ModuleType) -> None:
+    extensions = importlib.import_module(f"{module.__name__}.extensions")
     extensions.register_dataframe_accessor(NAME)(Outliers)
     extensions.register_series_accessor(NAME)(Outliers)
 
 
-class _AfterDaskImport:
+class _AfterImport:
     """An import hook that finds nothing itself: importing Dask up front would take a second."""
 
-    def __init__(self) -> None:
-        self._searching = False
+    def __init__(self, name: str, then: Callable[[ModuleType], None]) -> None:
+        self._name, self._then, self._searching = name, then, False
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name != _DASK or self._searching:
+        if name != self._name or self._searching:
             return None
         self._searching = True
         try:
@@ -64,8 +68,8 @@ class _AfterDaskImport:
 
             def exec_module(module: ModuleType) -> None:
                 execute(module)
-                if module.__name__ == _DASK:
-                    _register_dask()
+                if module.__name__ == self._name:
+                    self._then(module)
 
             loader.exec_module = exec_module
         return spec

@@ -1,4 +1,4 @@
-"""How each kind of frame runs the verbs: at once, as a polars query, or as a Dask graph."""
+"""How each kind of frame runs the verbs: at once, or lazily on polars, Dask or Spark."""
 
 from __future__ import annotations
 
@@ -15,6 +15,11 @@ from dfoutliers.backends.polars.expression import ExprBackend
 from dfoutliers.backends.polars.lazy import LazyBackend
 
 __all__ = ["Backend", "Call", "Outcome", "backend_for", "make_call"]
+_OPTIONAL = (
+    (frames.is_dask, "dask.graph:DaskBackend"),
+    (frames.is_spark, "spark.verbs:SparkBackend"),
+)
+"""These are loaded by name, as their libraries may be absent."""
 
 
 def backend_for(native: Any, what: str = "The data") -> Backend:
@@ -22,9 +27,10 @@ def backend_for(native: Any, what: str = "The data") -> Backend:
         return LazyBackend(native)
     if isinstance(native, pl.Expr):
         return ExprBackend(native)
-    if frames.is_dask(native):  # loaded by name, as Dask is optional
-        backend: Backend = resolve_name(f"{__name__}.dask.graph:DaskBackend")(native)
-        return backend
+    for suits, name in _OPTIONAL:
+        if suits(native):
+            backend: Backend = resolve_name(f"{__name__}.{name}")(native)
+            return backend
     return EagerBackend(frames.wrap(native, what))
 
 

@@ -28,7 +28,7 @@ class Call:
     """A verb's arguments as the user gave them."""
 
     columns: Any
-    method: str
+    method: Any
     by: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
     reference: Backend | None = None

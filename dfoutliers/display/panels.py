@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Encoding, Floats, Ints
+from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
 from dfoutliers.display.text import most_flagged, shorten
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.verdict import Cells
 
 SCORE_NAMES = {"stroud": "strangeness", "eigen": "influence on the eigenvalues"}
-MOVING_POINTS = 600
+MOVING_POINTS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,9 @@ class Panel:
     """The scores of the fitted rows, if the method keeps them."""
     moving: tuple[Ints, Floats, Floats] | None = None
     """Limits that differ from row to row: some places in `values`, and their two limits."""
+    along: Column | None = None
+    """Each value's time, or the one column that it is given, in rising order."""
+    timed: bool = False
 
     @property
     def first_tested(self) -> int:
@@ -66,18 +69,22 @@ def panels(run: Run, chosen: Sequence[tuple[int, int]]) -> Iterator[Panel]:
     """The panels one at a time, as each may be as long as the frame."""
     fitted, groups, keys = run.fitted, run.verdict.groups, run.fitted.keys
     for at, group in chosen:
-        (name, encoding, limits), cells = fitted.limited[at], run.verdict.sets[at]
+        (name, _, limits), cells = fitted.limited[at], run.verdict.sets[at]
         rows = slice(None) if groups.codes is None else np.flatnonzero(groups.codes == group)
+        along = _along(run)
+        if along is not None:
+            rows = np.arange(len(along.values))[rows]
+            rows = rows[np.isfinite(along.values[rows])]
+            rows = rows[np.argsort(along.values[rows], kind="stable")]
         if fitted.method.judges_rows:
             label = SCORE_NAMES.get(fitted.method.name, "score")
             scores = run.verdict.score[rows]
             panel = Panel(label, scores, cells.flagged[rows], rows, is_score=True, side="upper")
         else:
-            values, side = (
-                run.table.read(name, encoding).values[rows],
-                getattr(fitted.method, "side", "both"),
-            )
-            panel = Panel(str(name), values, cells.flagged[rows], rows, encoding, side=side)
+            column, side = run.verdict.batch.columns[at], getattr(fitted.method, "side", "both")
+            values, flagged = column.values[rows], cells.flagged[rows]
+            panel = Panel(str(name), values, flagged, rows, column.encoding, side=side)
+            panel = replace(panel, along=along and along.take(rows), timed=fitted.method.timed)
         if group == keys.count:
             yield replace(panel, where="groups unseen in the fit")
             continue
@@ -99,6 +106,14 @@ def panels(run: Run, chosen: Sequence[tuple[int, int]]) -> Iterator[Panel]:
                 upper=np.nan if panel.is_score and np.isinf(upper) else upper,
                 marks={name: values[group] for name, values in limits.marks.items()},
             )
+
+
+def _along(run: Run) -> Column | None:
+    context = run.verdict.batch.context
+    single = run.fitted.method.has_residuals and len(context) == 1
+    return (
+        context[0] if single and context[0].encoding.kind not in ("category", "boolean") else None
+    )
 
 
 def spell_key(key: object) -> str:

@@ -143,11 +143,14 @@ def draw_bars(
 
 
 def index(ax: Axes, panel: Panel) -> None:
-    """Each value or score at its row's position in the frame."""
+    """Each value or score at its time, or else at its row's position in the frame."""
     from matplotlib import ticker
 
     values, keep = panel.values, drawable(panel.values)
-    rows = np.arange(len(values)) if isinstance(panel.rows, slice) else panel.rows
+    rows: Any = np.arange(len(values)) if isinstance(panel.rows, slice) else panel.rows
+    if (along := panel.along) is not None:
+        times = Ruler.of(along.encoding, Squeeze(), float(np.ptp(along.values)))
+        rows = times(along.values)
     shown = values[keep]
     squeeze = Squeeze.suiting(shown, panel.encoding)
     ends = [shown.min(), shown.max()] if len(shown) else []
@@ -169,17 +172,26 @@ def index(ax: Axes, panel: Panel) -> None:
     for limit in (panel.lower, panel.upper):
         if abs(limit) < FAR:
             ax.axhline(float(ruler(limit)), **LIMIT)
-    if panel.moving is not None:
+    if panel.moving is not None and (panel.timed or along is not None):
+        places, *limits = panel.moving
+        band = (ruler(np.clip(each, 2 * low - high, 2 * high - low)) for each in limits)
+        ax.fill_between(rows[places], *band, color=USUAL, alpha=0.2, linewidth=0, label="expected")
+    elif panel.moving is not None:
         places, *limits = panel.moving
         for moving in limits:
             if (known := drawable(moving)).any():
                 style: dict[str, Any] = LIMIT | {"linestyle": "-", "linewidth": 0.8}
                 ax.plot(rows[places[known]], ruler(moving[known]), **style)
-    room = max(0.03 * (rows[-1] - rows[0]), 0.5)
-    ax.set_xlim(rows[0] - room, rows[-1] + room)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(whole_number)
-    ax.set_xlabel("row position")
+    if along is None:
+        room = max(0.03 * (rows[-1] - rows[0]), 0.5)
+        ax.set_xlim(rows[0] - room, rows[-1] + room)
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_formatter(whole_number)
+        ax.set_xlabel("row position")
+    else:
+        times.apply(
+            ax, "x", along.values[0], along.values[-1], literal(along.name or "time", 30), 5
+        )
     ruler.apply(ax, "y", low, high, literal(panel.label, 30))
 
 

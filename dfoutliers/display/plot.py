@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from dfoutliers import options
 from dfoutliers.display import canvas, pictures
 from dfoutliers.display.canvas import literal
+from dfoutliers.display.cellmap import cell_map
 from dfoutliers.display.panels import Panel, choose, panels
 from dfoutliers.display.text import headline
 from dfoutliers.engine.fitted import Run
@@ -24,8 +26,10 @@ PREFERRED = {"clubod": "gap", "stroud": "histogram"}
 
 
 def plot(run: Run, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
-    options.choice("kind", kind, ["auto", *KINDS])
+    options.choice("kind", kind, ["auto", "cells", *KINDS])
     options.whole("max_panels", max_panels, 1)
+    if kind == "cells" or (kind == "auto" and run.fitted.method.family == "cell"):
+        return _cells(run, ax, columns)
     chosen, total = choose(run, _columns(run, columns), max_panels)
     canvas.require()
     n = max(len(chosen), 1)
@@ -57,6 +61,22 @@ def plot(run: Run, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
     return axes[0] if n == 1 else np.array(axes, object)
 
 
+def _cells(run: Run, ax: Any, columns: Any) -> Axes:
+    first = run.fitted.first_step() or run.fitted
+    if first.method.judges_rows:
+        raise OptionError(f"{first.method.name} judges whole rows, so it has no cell map.")
+    names = _columns(replace(run, fitted=first), columns)
+    canvas.require()
+    (axes,) = canvas.new_axes(1, 5.0) if ax is None else canvas.given_axes(ax, 1)
+    left_out = cell_map(axes, run, names)
+    axes.set_title(literal(headline(run), 90) + left_out, loc="left", fontsize="medium")
+    if entries := _legend([axes]):
+        axes.legend(
+            entries.values(), entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )
+    return axes
+
+
 def _columns(run: Run, columns: Any) -> Sequence[Any]:
     tested = run.fitted.columns
     if columns is None:
@@ -77,7 +97,7 @@ def _columns(run: Run, columns: Any) -> Sequence[Any]:
 def _suited(run: Run) -> str:
     method = run.fitted.method
     usual = "index" if method.judges_rows else "histogram"
-    return "index" if method.history else PREFERRED.get(method.name, usual)
+    return "index" if method.history or method.has_residuals else PREFERRED.get(method.name, usual)
 
 
 def _title(panel: Panel, method: str | None) -> str:
@@ -85,7 +105,7 @@ def _title(panel: Panel, method: str | None) -> str:
     found = f"{flagged:,} of {present:,} flagged"
     if panel.moving is not None:
         early = np.count_nonzero(np.isfinite(panel.values[: panel.first_tested]))
-        found += f", {early:,} not tested"
+        found += f", {early:,} not tested" * bool(early)
     if not panel.tested:
         found = f"not tested, {flagged:,} infinite" if flagged else "not tested"
     subject = [] if panel.is_score else [literal(panel.label, 30)]

@@ -189,7 +189,7 @@ def _residuals(at: int, expecting: tuple[Batch, Sequence[Expected]]) -> tuple[Fl
 def around(expected: Expected, limits: Limits, groups: Groups) -> Limits:
     """The limits of each group's residuals, as limits on each row's value."""
     center, lower, upper = (
-        expected.value + expected.spread * groups.spread(np.append(each, np.nan))
+        expected.at(groups.spread(np.append(each, np.nan)))
         for each in (limits.center, limits.lower, limits.upper)
     )
     return Limits(limits.n, center, lower, upper, expected.spread)
@@ -229,8 +229,7 @@ def _sparing_indicators(limits: Limits, sample: Sample) -> Limits:
     narrow = (np.abs(limits.center - 0.5) <= 0.5) & ((limits.lower > 0) | (limits.upper < 1))
     if not narrow.any():
         return limits
-    zeros, ones = sample.moments(0.0, 0.0).n, sample.moments(1.0, 1.0).n
-    spared = narrow & (zeros + ones == limits.n)
+    spared = narrow & sample.is_indicator()
     lower = np.where(spared, np.minimum(limits.lower, 0), limits.lower)
     upper = np.where(spared, np.maximum(limits.upper, 1), limits.upper)
     return replace(limits, lower=lower, upper=upper)

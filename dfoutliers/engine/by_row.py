@@ -69,8 +69,11 @@ class RowFit(Fit):
             with np.errstate(all="ignore"):
                 step = sample.step() if method.cuts_at_gap else np.zeros(sample.count)
                 as_labels = method.takes_categories
-                found = scaling(sample, encoding, method.scale, booleans_as_labels=as_labels)
-            return np.array([*found, step])
+                center, unit = scaling(sample, encoding, method.scale, booleans_as_labels=as_labels)
+                # By its own tiny spread, a rare 1 among zeros would be far from every other row.
+                if method.reads_table and np.isin(center, (0, 1)).any():
+                    unit = np.where(sample.is_indicator() & (unit > 0), 1, unit)
+            return np.array([center, unit, step])
 
         every, threaded = range(len(labels)), layout.groups.n_rows > THREADED_ROWS
         scales = parallel(scale, every, "scaling") if threaded else list(map(scale, every))

@@ -207,7 +207,8 @@ class Fitting:
                 lambda: state.judge(pick(self.source, layout, TYPICAL_ROWS), own=True)
             )
         samples = (judged.sample(partial(_unflagged, name)) for name in self.plan.columns)
-        found = [[_AVERAGES[kind](sample) for kind in self.plan.typical] for sample in samples]
+        with np.errstate(all="ignore"):
+            found = [[_AVERAGES[kind](sample) for kind in self.plan.typical] for sample in samples]
         return dict(zip(self.plan.typical, np.swapaxes(found, 0, 1), strict=True))
 
     @classmethod

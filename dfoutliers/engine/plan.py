@@ -67,7 +67,7 @@ class Plan:
 def make_plan(
     table: Table,
     columns: Any,
-    method: str,
+    method: Any,
     by: Any,
     options: Mapping[str, Any],
 ) -> Plan:

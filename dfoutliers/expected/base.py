@@ -12,6 +12,9 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.stats.groups import Groups
 
+LEAST_RATIO = 0.02
+"""Below this, the logarithm of a ratio goes on as a line."""
+
 
 @dataclass(frozen=True, eq=False)
 class Expected:
@@ -23,10 +26,31 @@ class Expected:
     """The noise at each row over that of a typical row. Above 0, and about 1 in the median."""
     slack: Floats | float = 0.0
     """A difference that rounding, or the fit's own imprecision, can explain."""
+    bend: Floats | None = None
+    """For a skewed quantity, whose errors are ratios: how far `value` lies above the logarithm's
+    zero. NaN where errors are plain differences."""
 
     def residuals(self, values: Floats) -> Floats:
         """In the column's own units, as they would be at a typical row."""
-        return (values - self.value) / self.spread
+        away = values - self.value
+        if self.bend is not None:
+            with np.errstate(all="ignore"):
+                ratio = 1 + away / self.bend
+                bent = np.log(np.maximum(ratio, LEAST_RATIO)) + np.minimum(
+                    ratio / LEAST_RATIO - 1, 0
+                )
+                away = np.where(np.isnan(self.bend), away, bent * self.bend)
+        return away / self.spread
+
+    def at(self, residuals: Floats) -> Floats:
+        """The values that have these residuals."""
+        away = residuals * self.spread
+        if self.bend is not None:
+            with np.errstate(all="ignore"):
+                inside = np.maximum(bent := away / self.bend, np.log(LEAST_RATIO))
+                change = np.expm1(inside) + np.minimum(bent - np.log(LEAST_RATIO), 0) * LEAST_RATIO
+                away = np.where(np.isnan(self.bend), away, change * self.bend)
+        return self.value + away
 
 
 class Expectation(ABC):

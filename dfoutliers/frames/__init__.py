@@ -12,7 +12,7 @@ from dfoutliers.frames.pandas_table import PandasTable
 from dfoutliers.frames.polars_table import PolarsTable
 from dfoutliers.frames.table import Table
 
-__all__ = ["Table", "blank", "is_dask", "is_lazy", "wrap"]
+__all__ = ["Table", "blank", "is_dask", "is_lazy", "is_spark", "wrap"]
 
 
 def wrap(native: Any, what: str = "The data") -> Table:
@@ -24,6 +24,8 @@ def wrap(native: Any, what: str = "The data") -> Table:
     hint = ""
     if is_lazy(native) or is_dask(native):
         hint = f" Call .{'collect' if is_lazy(native) else 'compute'}() on it first."
+    elif is_spark(native):
+        hint = " Call .sample(...).toPandas() on it first."
     raise OptionError(
         f"{what} must be a pandas or polars DataFrame or Series, not {type(native).__name__}.{hint}"
     )
@@ -36,6 +38,10 @@ def blank(library: str) -> Table:
 
 def is_lazy(native: object) -> bool:
     return isinstance(native, pl.LazyFrame)
+
+
+def is_spark(native: object) -> bool:
+    return type(native).__module__.startswith("pyspark.sql") and hasattr(native, "mapInArrow")
 
 
 def is_dask(native: object) -> bool:

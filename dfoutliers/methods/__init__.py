@@ -9,6 +9,7 @@ from typing import Any
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import Method
 from dfoutliers.methods.cellwise import CellsThenRows
+from dfoutliers.methods.scorer import Scorer
 
 _ALL = (
     "clubod.ClubOD",
@@ -30,9 +31,14 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def create(name: str, options: Mapping[str, Any], n_columns: int = 1) -> Method:
+def create(name: Any, options: Mapping[str, Any], n_columns: int = 1) -> Method:
     """A method with these options. "auto" chooses by the number of columns."""
     why, internal = "", {}
+    if hasattr(name, "fit"):
+        allowed = [option for option in Scorer.option_names() if option != "estimator"]
+        for option in options.keys() - allowed:
+            raise OptionError(unknown("option for an estimator:", option, [*allowed, "by"]))
+        return Scorer(estimator=name, **options)
     if isinstance(name, str) and name == "auto":
         # Each column has its own series, or its own prediction.
         by_column = n_columns == 1 or bool(options.keys() & {"time", "given"})

@@ -16,10 +16,10 @@ from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, tails
 from dfoutliers.stats.sample import Sample
 
-GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.0012
+GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.001
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
 SPIKE_SHARE, SPIKE_GROWTH = 0.01, (1.7, 5.0)
-"""For the residuals of a series, the arguments of `tails.extrapolated`: its share of the false
+"""For residuals, the arguments of `tails.extrapolated`: its share of the false
 alarms, and its power and ceiling. They were set on benchmarks/series.py."""
 SHARING = 0.4
 """Long-tailed columns divide their false alarms by this power of their number."""
@@ -105,7 +105,7 @@ class ClubOD(ColumnMethod):
                 sample.take(paper), center[paper], ends.step[paper], kappa[paper]
             )
             lower[paper], upper[paper] = np.fmax(lower[paper], low), np.fmin(upper[paper], high)
-        if self.timed:
+        if self.has_residuals:
             reach = tails.extrapolated(
                 sample.deviations(ends.median),
                 self.false_alarms * SPIKE_SHARE / self.shared_by,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -16,8 +16,8 @@ from dfoutliers.sql.writer import Writer, any_of
 from dfoutliers.stats.moments import LARGEST
 
 
-def condition(fitted: Fitted, dialect: str | None = None) -> str:
-    """True for the rows that the fit flags, false for all others, and never NULL."""
+def condition(fitted: Fitted, dialect: str | None = None, columns: Sequence[Hashable] = ()) -> str:
+    """True for the rows that the fit flags (in `columns`), false for all others, and never NULL."""
     write = Writer(dialect, fitted.inputs)
 
     def outside(group: int | None) -> str:
@@ -27,15 +27,14 @@ def condition(fitted: Fitted, dialect: str | None = None) -> str:
                 math.nan if group is None else float(end[group])
                 for end in (limits.lower, limits.upper)
             ]
-            tests += _outside(write, name, encoding, *ends)
+            if name in (columns or fitted.columns):
+                tests += _outside(write, name, encoding, *ends)
         return any_of(tests)
 
     if not fitted.by or not fitted.keys.count:
         return f"COALESCE({outside(0 if fitted.keys.count else None)}, FALSE)"
-    matches = [_matches(write, *pair) for pair in zip(fitted.by, fitted.keys.values, strict=True)]
     cases = [
-        f"\n  WHEN {' AND '.join(keys)} THEN {outside(group)}"
-        for group, keys in enumerate(zip(*matches, strict=True))
+        f"\n  WHEN {key} THEN {outside(group)}" for group, key in enumerate(_keys(write, fitted))
     ]
     # A CASE with no match is NULL, and so hands over to the next. Past them all, the group is new:
     # only an infinity is flagged there, as it is in every group.
@@ -47,6 +46,18 @@ def condition(fitted: Fitted, dialect: str | None = None) -> str:
             for at in range(0, len(parts), most)
         ]
     return f"COALESCE({', '.join(parts)}, {outside(None)}, FALSE)"
+
+
+def group_number(fitted: Fitted, dialect: str) -> str:
+    """The number of each row's group, or NULL if the fit did not see it."""
+    keys = _keys(Writer(dialect, fitted.inputs), fitted)
+    cases = "".join(f" WHEN {key} THEN {group}" for group, key in enumerate(keys))
+    return f"CASE{cases} END" if keys else "0"
+
+
+def _keys(write: Writer, fitted: Fitted) -> list[str]:
+    matches = [_matches(write, *pair) for pair in zip(fitted.by, fitted.keys.values, strict=True)]
+    return [" AND ".join(keys) for keys in zip(*matches, strict=True)]
 
 
 def _outside(
@@ -85,6 +96,8 @@ def _matches(write: Writer, name: Hashable, values: pa.Array) -> list[str]:
             return write.missing(
                 name, may_be_nan=encoding.kind == "number" and values.null_count < len(values)
             )
+        if encoding.kind == "duration" and key * encoding.tick % 1000:
+            write.refuse(f"a key in {name!r} is finer than a microsecond")
         if encoding.temporal:
             return write.moment(name, "=", key * encoding.tick, encoding)
         return write.equals(name, key, as_text=True)

@@ -26,6 +26,7 @@ class Writer:
     def __init__(self, dialect: str | None, names: Iterable[Hashable] = ()) -> None:
         self.name, self.dialect = dialect, dialects.named(dialect)
         self._spellings = Counter(str(name).lower() for name in set(names))
+        self._written: dict[Hashable, str] = {}
 
     @cached_property
     def _sqlglot(self) -> tuple[Any, Any]:
@@ -33,33 +34,39 @@ class Writer:
 
         return exp, Dialect.get_or_raise(self.dialect.grammar).generator()
 
-    def _refuse(self, what: str) -> NoReturn:
+    def refuse(self, what: str) -> NoReturn:
         raise OptionError(f"{self.name or 'SQL'} cannot say this exactly: {what}.")
 
     def column(self, name: Hashable) -> str:
         text = str(name)
         if self.dialect.ignores_case and self._spellings[text.lower()] > 1:
-            self._refuse(f"it takes {text!r} for another column whose name differs only in case")
+            self.refuse(f"it takes {text!r} for another column whose name differs only in case")
         # Spark fills in ${...} before it parses, and BigQuery reads escapes in names.
         marks = {"spark": ["${"], "bigquery": ["\\", "`", "\n"]}.get(self.name or "", [])
         if self.name not in (None, "polars") and (
             not text or any(m in text for m in ["\0", *marks])
         ):
-            self._refuse(f"it cannot quote the column name {text!r}")
-        exp, generator = self._sqlglot
-        return str(generator.generate(exp.to_identifier(text, quoted=True), copy=False))
+            self.refuse(f"it cannot quote the column name {text!r}")
+        if text not in self._written:
+            exp, generator = self._sqlglot
+            self._written[text] = generator.generate(exp.to_identifier(text, quoted=True))
+        return self._written[text]
 
     def string(self, text: str) -> str:
         if "\0" in text and self.name not in (None, "polars"):
-            self._refuse(f"the text {text!r} holds a null character")
+            self.refuse(f"the text {text!r} holds a null character")
         exp, generator = self._sqlglot
         written = str(generator.generate(exp.Literal.string(text), copy=False))
         return written.replace("${", "\\u0024{") if self.name == "spark" else written
 
     def cast(self, operand: str, kind: str) -> str:
-        exp, generator = self._sqlglot
-        to = exp.DataType(this=exp.DataType.Type[kind])
-        return str(generator.generate(exp.Cast(this=exp.var(operand), to=to), copy=False))
+        if (operand, kind) not in self._written:
+            exp, generator = self._sqlglot
+            to = exp.DataType(this=exp.DataType.Type[kind])
+            self._written[operand, kind] = generator.generate(
+                exp.Cast(this=exp.var(operand), to=to)
+            )
+        return self._written[operand, kind]
 
     def double(self, name: Hashable) -> str:
         return self.cast(self.column(name), "DOUBLE")
@@ -68,7 +75,7 @@ class Writer:
         """A finite number. Floats keep every digit, and are read as doubles."""
         if not isinstance(value, float):
             if abs(value) >= 2**63 and not self.dialect.wide_integers:
-                self._refuse(f"its integers do not reach {value}")
+                self.refuse(f"its integers do not reach {value}")
             return format(Decimal(value), "f")
         digits = repr(float(value))
         if "e" in digits:
@@ -121,11 +128,11 @@ class Writer:
         """A date, time or duration by "<", "<=", ">", ">=" or "=" against one."""
         kind = "zoned time" if encoding.zone else encoding.kind
         if kind in self.dialect.lacks:
-            self._refuse(f"column {name!r} holds {kind}s")
+            self.refuse(f"column {name!r} holds {kind}s")
         fine = self.dialect.nanoseconds and encoding.unit == "ns" and kind != "duration"
         step = encoding.tick if kind == "date" else 1 if fine else _MICRO
         if operator == "=" and nanoseconds % step and self.name is not None:
-            self._refuse(f"a value of {name!r} is finer than a microsecond")
+            self.refuse(f"a value of {name!r} is finer than a microsecond")
         # Rounded like this, the bound parts the values that the engine can hold in the same way.
         nanoseconds = (nanoseconds + (step - 1) * (operator in ("<", ">="))) // step * step
         column = self.column(name)

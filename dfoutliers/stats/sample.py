@@ -101,6 +101,10 @@ class Sample(ABC):
         between = np.where(part < 0.5, low + (high - low) * part, high - (high - low) * (1 - part))
         return np.asarray(between.T)
 
+    def is_indicator(self) -> Bools:
+        """Whether the values are all 0 or 1."""
+        return np.asarray(self.moments(0.0, 0.0).n + self.moments(1.0, 1.0).n == self.n)
+
     def median(self) -> Floats:
         return np.asarray(self.quantiles([0.5])[0])
 

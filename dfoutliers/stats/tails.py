@@ -92,6 +92,8 @@ class Ends:
         """Whether neither tail is longer than a normal's, leaving aside a few outer values."""
         below, above, normal = self.reach(np.where(self.n < 8, 1, self.n / 5))
         sigma = (below + above) / 2 / normal
+        # With the median in one of two humps, the paper's test would cut off the other.
+        even = np.maximum(below, above) <= SHORT * np.minimum(below, above)
         depth, excess = np.where(self.n < 8, 1, np.maximum(self.n / 100, 2)), []
         for times in (1, 3):
             below, above, normal = self.reach(
@@ -100,7 +102,8 @@ class Ends:
             excess.append(np.log(np.maximum(below, above) / normal / sigma))
         # No tail grows so suddenly. Those are outliers, and the shape is what lies beneath.
         heavier = np.where(excess[0] - excess[1] > SUDDEN, excess[1], excess[0])
-        light = (heavier < HEAVIER + HEAVIER_SMALL / np.sqrt(self.n)) | (self.n < SHAPE_FEWEST)
+        light = even & (heavier < HEAVIER + HEAVIER_SMALL / np.sqrt(self.n))
+        light |= self.n < SHAPE_FEWEST
         bounded = (self.low[:, 0] >= 0) & (self.median < NEAR_ZERO * sigma)
         return np.asarray(light & ~bounded & (sigma > 0))
 

@@ -85,6 +85,8 @@ def _checksum(plan: Plan, table: frames.Table) -> int:
 def _tail(plan: Plan, size: int, table: frames.Table) -> pd.DataFrame:
     """The rows that hold each group's last `size` finite values."""
     groups, keep = group(table, plan.by)[0], np.zeros(len(table), bool)
+    if len(table):  # a group with no finite value must still be known
+        keep[groups.order[groups.starts[groups.sizes > 0]]] = True
     for name in plan.columns:
         keep |= ~np.isnan(latest(table.read(name).values, groups, size)[0])
     return pd.DataFrame(table.native.loc[keep, [name for name in plan.inputs if table.has(name)]])

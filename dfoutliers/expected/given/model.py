@@ -29,7 +29,7 @@ class Given(Expectation):
     """Each group's median noise, in the column's units."""
 
     def expect(self, context: Sequence[Column], groups: Groups) -> Expected:
-        found = np.full((3, groups.n_rows), np.nan)
+        found = np.full((4, groups.n_rows), np.nan)
         for group in np.flatnonzero(groups.sizes[: len(self.usual)]).tolist():
             if (prediction := self.predictions[group]) is not None:
                 members = (
@@ -51,16 +51,18 @@ class Given(Expectation):
         return cls(tuple(predictions[at] for at in order.tolist()), usual)
 
 
-def _in_units(prediction: Prediction, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The expected values, their noise and their slack."""
+def _in_units(prediction: Prediction, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The expected values, their noise, their slack and their bend."""
     _, [center], [spread], [doubt] = prediction.predict(values)
-    spread = np.hypot(spread, doubt)
+    spread, scale = np.hypot(spread, doubt), prediction.terms[0].scale
+    assert scale is not None
     low, value, high = (prediction.unscaled(0, center + k * spread) for k in (-1, 0, 1))
     unit = np.maximum(high - low, 1e-300) / (2 * spread)
     return (
         value,
         spread * unit,
         np.maximum(SLACK * prediction.blur[0, 0] * unit, prediction.terms[0].step),
+        scale.above_pole(value),
     )
 
 

@@ -71,6 +71,13 @@ class Scale:
         with np.errstate(over="ignore"):
             return np.asarray(2 * (x * self.span + self.center / 2))
 
+    def above_pole(self, values: Floats) -> Floats:
+        """How far values lie above the logarithm's zero, in their own units. NaN if it has none."""
+        if self.pole is None:
+            return np.full(len(values), np.nan)
+        inside = np.maximum(self.sign * self._reduced(values), self.edge)
+        return np.asarray(self.sign * (inside - self.pole) * 2 * self.span)
+
     def _reduced(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.asarray(np.clip((values / 2 - self.center / 2) / self.span, -1e100, 1e100))

@@ -9,12 +9,15 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time.series import Series
+from dfoutliers.stats import tails
 
 # These were set on benchmarks/series.py.
 HALF = 7
 """The level is taken from this many points on each side, so runs this long are seen as bad."""
 RUN = 8.0
 """A point this many usual steps from the running median is mended before anything is fitted."""
+RUN_TAIL = (0.15, 1.7, 5.0)
+"""The arguments of `tails.extrapolated`, by which runs in calm series are mended sooner."""
 MEND = 3.0
 """After that, a point is mended if its error is this many times the 90% quantile."""
 VOLATILE = 25
@@ -46,7 +49,9 @@ def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Lo
             for each, share in ((np.abs(values - series.shifted(values, -1)), 0.75), (away, 0.9))
         )
     )
-    bad = away > series.each(RUN * steps)
+    # Where the tail is light, less is needed.
+    reach = tails.extrapolated(series.sample(away), *RUN_TAIL)
+    bad = away > series.each(np.clip(reach, MEND * steps, RUN * steps))
     mended = np.where(bad, level, values)
 
     around = _Neighbours(series, half, cycle, plain=span is not None)

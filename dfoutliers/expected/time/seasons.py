@@ -69,20 +69,31 @@ def find(
     """Take each period in turn, for the series in which it predicts the points left out."""
     whole, sharp = np.zeros((2, len(series)))
     cycle, seasons = np.zeros(series.groups.count, np.intp), []
+    # Where many times are absent, the usual interval is coarser than the clock that made them.
+    fine, coarse = series.quantiles(series.intervals, [0.1, 0.85])
+    thinned = fine < series.step / 1.4
+    irregular = (thinned | (coarse > 1.4 * series.step)) & (series.groups.sizes > 20)
     for period in periods:
         length = period.length * series.step if period.rows else np.full(len(cycle), period.length)
         points, calendar = np.round(length / series.step), follows_calendar(period, encoding)
         covered = (series.times[series.last] - series.times[series.first] + series.step) / length
         possible = (points >= 2) & (covered >= 1.99)
-        bins = np.where(possible, np.minimum(points, MOST_BINS), 1).astype(np.intp)
+        finer = np.minimum(np.round(length / fine), series.groups.sizes // 6) * thinned
+        bins = np.where(possible, np.minimum(np.maximum(points, finer), MOST_BINS), 1).astype(
+            np.intp
+        )
         offsets, used = np.empty(0), possible
         if possible.any():
             place = series.each(np.cumsum(bins) - bins)
             place = place + phase(series.clock, series.each(length), series.each(bins), calendar)
             # The rows in a cycle are fewer than its steps where, say, weekends are absent.
             width = np.minimum(np.round(series.groups.sizes / covered), points) * possible
-            rest = _less_trend(series, values - whole, width.astype(np.intp))
-            offsets, apart = _profile(series, rest, Groups(len(series), int(bins.sum()), place))
+            phases, apart = Groups(len(series), int(bins.sum()), place), np.zeros(len(series))
+            # A mean of irregular points keeps some of the season, until that is taken out first.
+            for _ in range(3 if irregular.any() else 1):
+                known = apart * series.each(irregular)
+                rest = known + _less_trend(series, values - whole - known, width.astype(np.intp))
+                offsets, apart = _profile(series, rest, phases)
             # It may show in the level, or only in the steps, as a nightly job's spike does.
             rough = values - sharp
             level = series.total(np.abs(rest - apart)) / series.total(np.abs(rest))

@@ -1,0 +1,1 @@
+"""PySpark DataFrames. This package is imported only when one is met."""

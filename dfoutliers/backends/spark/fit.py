@@ -1,0 +1,94 @@
+"""Fit a plan to a Spark frame: each group on a worker, or the only one on the driver."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import functions as f
+
+from dfoutliers.backends.spark import batches
+from dfoutliers.backends.spark.batches import column
+from dfoutliers.columns import Encoding
+from dfoutliers.engine import notes
+from dfoutliers.engine.fitted import Fitted, Fitting, read_batch
+from dfoutliers.engine.notes import Note
+from dfoutliers.engine.plan import Plan, require_testable
+from dfoutliers.errors import OptionError, TooLargeError, count
+from dfoutliers.frames import Table
+
+MOST_CELLS = 10_000_000
+"""What the driver or one worker is given to fit at a time."""
+SURVEYED = 100_000
+"""The rows from which the encodings of a grouped fit are learnt."""
+_SIZE, _SHARE = "__dfoutliers_size__", "__dfoutliers_share__"
+
+
+def learn(frame: Any, plan: Plan, trusted: bool) -> tuple[Fitted, list[Note]]:
+    if plan.method.history:
+        raise OptionError("window= needs rows in order, and Spark's have none. Use time= instead.")
+    frame, most = batches.narrowed(frame, plan.inputs), MOST_CELLS // len(plan.inputs)
+    keys = list(map(column, plan.by))
+    sizes = frame.groupBy(keys).agg(f.count("*").alias(_SIZE))
+    totals = sizes.agg(f.sum(_SIZE), f.max(_SIZE), f.count_if(f.col(_SIZE) > most)).first()
+    rows, largest, large = (each or 0 for each in totals)
+    if large and plan.method.timed:
+        raise TooLargeError(
+            f"A series has {largest:,} rows, and on Spark one may have {most:,}. Fit recent rows."
+        )
+    if not (plan.by and rows):
+        table = _sample(frame, most, rows)
+        fitting = Fitting.of(table, plan, trusted=trusted)
+        said = f"Fitted on a random sample: {len(table):,} of {rows:,} rows." * bool(large)
+        return fitting.fitted, [said, *fitting.notes(judging=False)]
+
+    plan, like = _surveyed(frame, plan, rows)
+    said = f"Fitted on a random sample of about {most:,} rows: {count(large, 'group')}."
+    if large:
+        shares = sizes.where(f.col(_SIZE) > most).select(
+            f.struct(keys).alias(_SIZE), (most / f.col(_SIZE)).alias(_SHARE)
+        )
+        joined = frame.join(f.broadcast(shares), f.struct(keys).eqNullSafe(f.col(_SIZE)), "left")
+        frame = joined.where(f.rand(0) < f.coalesce(_SHARE, f.lit(1.0))).drop(_SIZE, _SHARE)
+    # A task fits many small groups in one call.
+    buckets = max(10 * rows // most, 8)
+    work, names = partial(_shard, plan, like, trusted), frame.columns
+
+    def fit(part: pa.Table) -> pa.Table:
+        return pa.Table.from_batches([batches.pickled(work, names, part)])
+
+    hashed = f.hash(*(str(names.index(name)) for name in plan.by))
+    grouped = batches.numbered(frame).groupBy(f.pmod(hashed, f.lit(buckets)))
+    fits, found = zip(*batches.unpickled(grouped.applyInArrow(fit, batches.PICKLED)), strict=True)
+    return Fitted.join(fits)[0], [said * bool(large), *notes.add(found)]
+
+
+def _sample(frame: Any, most: int, rows: int) -> Table:
+    return batches.table((frame.sample(most / rows, 0) if rows > most else frame).toArrow())
+
+
+def _surveyed(frame: Any, plan: Plan, rows: int) -> tuple[Plan, dict[Hashable, Encoding]]:
+    """The plan less the columns to leave out, and the encodings that all workers must share."""
+    some = _sample(frame, SURVEYED, rows)
+    empty = [name for name in plan.columns if some.is_empty(name)]
+    plan = plan.without([n for n in empty if not frame.select(column(n)).dropna().head(1)])
+    plan = plan.for_table(some)
+    for name in plan.columns:
+        require_testable(some, name, plan.method)
+    batch = read_batch(plan, {}, some)
+    like = {each.name: each.encoding for each in (*batch.columns, *batch.context)}
+    for name, encoding in like.items():
+        if encoding.kind == "category" and rows > SURVEYED:
+            like[name] = (
+                batches.table(frame.select(column(name)).distinct().toArrow()).read(name).encoding
+            )
+    return plan, like
+
+
+def _shard(
+    plan: Plan, like: dict[Hashable, Encoding], trusted: bool, table: Table
+) -> tuple[Fitted, list[Note]]:
+    fitting = Fitting.of(table, plan, trusted=trusted, like=like)
+    return fitting.fitted, fitting.notes(judging=False)

@@ -1,0 +1,165 @@
+"""SQL selects the rows that pandas does, on real engines. `make test-engines` adds the servers."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import sqlglot
+from helpers import rows
+from sqlglot import exp
+from typed_columns import COLUMNS, N
+
+import dfoutliers as dfo
+from dfoutliers import frames
+from dfoutliers.explain import clauses
+from dfoutliers.explain.attributes import Attribute
+from dfoutliers.explain.conditions import Condition
+from dfoutliers.sql import Writer
+
+NAME = 'a "quoted" `name\'s\\ -- /* ;'
+ORDERED = [kind for kind, c in COLUMNS.items() if c.dtype not in (pl.String, pl.Categorical)]
+
+
+def loaded(engine, data):
+    """The frame that the engine now holds."""
+    table = engine.storable(pl.DataFrame(data).with_row_index("at"))
+    if table is None:
+        pytest.skip("the engine has no such type")
+    engine.load(table)
+    return table
+
+
+def in_pandas(table):
+    return table.to_pandas(use_pyarrow_extension_array=True)
+
+
+@pytest.mark.parametrize("kind", COLUMNS)
+def test_every_operator_selects_its_own_rows(engine, kind):
+    column = frames.wrap(loaded(engine, {NAME: COLUMNS[kind]})).read(NAME)
+    attribute, rng = Attribute(column), np.random.default_rng(1)
+    top = attribute.missing - 1
+    levels = {0, 1, top // 2, top} if attribute.ordered else range(top + 1)
+    ranges = [(level, level) for level in levels] + [(top + 1, top + 1)] * bool(attribute.n_missing)
+    if attribute.ordered:
+        ranges += [
+            (0, 9),
+            (top - 9, top),
+            (0, top),
+            *np.sort(rng.integers(0, top, (7, 2))).tolist(),
+        ]
+    for first, last in ranges:
+        mask = (attribute.levels >= first) & (attribute.levels <= last)
+        for dialect in engine.dialects:
+            value = float(column.values[mask][0])
+            clause = clauses.clause(Writer(dialect), attribute, Condition(0, first, last), value)
+            assert engine.select(clause.sql) == np.flatnonzero(mask).tolist(), clause
+            assert (clauses.meets(column, vars(clause)) == mask).all(), clause
+
+
+def assert_same_rows(engine, model, table):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dfo.OutlierWarning)
+        expected = rows(model.mask(in_pandas(table)))
+    assert 0 < len(expected) < len(table)
+    for dialect in engine.dialects:
+        condition = model.to_sql(dialect)
+        assert engine.select(condition) == expected, condition[:500]
+    kept = engine.select(f"NOT ({condition})")  # so it is never NULL
+    assert kept == sorted({*range(len(table))} - {*expected})
+
+
+@pytest.mark.parametrize("kind", [kind for kind in ORDERED if kind != "boolean"])
+def test_limits_on_every_type(engine, kind):
+    table = loaded(engine, {NAME: COLUMNS[kind]})
+    model = table.outliers.fit(NAME, method="quantile", lower=0.2, upper=0.7)
+    assert_same_rows(engine, model, table)
+
+
+@pytest.mark.parametrize("side", ["upper", "lower"])
+def test_one_side_still_flags_both_infinities(engine, side):
+    table = loaded(engine, {"x": [*np.arange(20.0), 500.0, -500.0, np.inf, -np.inf, np.nan, None]})
+    assert_same_rows(engine, table.outliers.fit("x", side=side), table)
+
+
+def test_a_rare_boolean(engine):
+    table = loaded(engine, {"x": [True, None, *[False] * 200]})
+    assert_same_rows(engine, table.outliers.fit("x", method="iqr"), table)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in COLUMNS if kind != "fine duration"])
+def test_keys_of_every_type(engine, kind):
+    key = COLUMNS[kind].head(8).gather(np.arange(N) % 8)
+    x = np.arange(N) % 8 * 1000.0 + np.arange(N)
+    table = loaded(engine, {NAME: key, "half": np.arange(N) < N // 2, "x": x})
+    history = table.filter(pl.col("at") % 8 > 0)
+    model = history.outliers.fit("x", by=[NAME, "half"], method="quantile", lower=0.3, upper=0.8)
+    assert_same_rows(engine, model, table)
+
+
+def test_ten_thousand_groups(engine):
+    history = pl.DataFrame({"g": np.arange(50_000) // 5, "x": np.arange(50_000.0)})
+    model = history.outliers.fit("x", by="g", method="quantile", lower=0.2, upper=0.9)
+    table = loaded(engine, pl.concat([history[::499], pl.DataFrame({"g": [-1], "x": [9e9]})]))
+    assert engine.select(model.to_sql(engine.dialects[-1])) == rows(
+        table.select(model.to_expr()).to_series()
+    )
+
+
+def test_a_scans_rule(engine):
+    rng = np.random.default_rng(0)
+    side, x = rng.integers(0, 2, 400), rng.normal(size=400)
+    y = 8 * side + rng.normal(0, 0.3, 400)
+    y[0] = 8 - y[0]
+    table = loaded(engine, {"o'side": np.array(["l'eft\\", 'ri"ght'])[side], "x": x, "y": y})
+    for dialect in engine.dialects:
+        for call in (table.outliers.scan, lambda *a, **k: table.outliers.explain([0], *a, **k)):
+            found = call("y", context=["o'side", "x"], dialect=dialect).row(0, named=True)
+            assert engine.select(found["rule"]) == np.flatnonzero(side == side[0]).tolist()
+
+
+@pytest.mark.parametrize("dialect", ["bigquery", "snowflake"])
+@pytest.mark.parametrize("kind", [kind for kind in COLUMNS if "duration" not in kind])
+def test_cloud_dialects_parse_with_names_and_keys_intact(dialect, kind):
+    name = 'it\'s "a" -- name' + "`\\" * (dialect == "snowflake")
+    key = COLUMNS[kind].head(8).gather(np.arange(N) % 8)
+    table = pl.DataFrame({name: key, "x": np.arange(N)})
+    model = table.outliers.fit("x", by=name, method="iqr")
+    if dialect == "bigquery" and kind.startswith("nanosecond"):
+        with pytest.raises(dfo.OptionError, match="finer than a microsecond"):
+            model.to_sql(dialect)
+        return
+    tree = sqlglot.parse_one(model.to_sql(dialect), dialect)
+    assert {column.name for column in tree.find_all(exp.Column)} == {name, "x"}
+    if key.dtype == pl.String:
+        texts = {each.this for each in tree.find_all(exp.Literal) if each.is_string}
+        assert texts == set(key.drop_nulls())
+
+
+@pytest.mark.parametrize(
+    ("dialect", "kind", "message"),
+    [
+        ("sqlite", "zoned", "zoned times"),
+        ("mysql", "duration", "durations"),
+        ("spark", "time", "times"),
+        ("oracle", "float", "Unknown dialect 'oracle'"),
+    ],
+)
+def test_what_cannot_be_said_is_refused(dialect, kind, message):
+    model = pl.DataFrame({"x": COLUMNS[kind]}).outliers.fit("x", method="quantile")
+    with pytest.raises(dfo.OptionError, match=message):
+        model.to_sql(dialect)
+
+
+def test_a_key_finer_than_any_interval_is_refused():
+    table = pl.DataFrame({"g": COLUMNS["fine duration"].gather([0] * 20), "x": range(20)})
+    with pytest.raises(dfo.OptionError, match="finer than a microsecond"):
+        table.outliers.fit("x", by="g").to_sql()
+
+
+def test_names_that_differ_only_in_case():
+    model = pd.DataFrame({"x": range(20), "X": range(20)}).outliers.fit(method="iqr")
+    with pytest.raises(dfo.OptionError, match="differs only in case"):
+        model.to_sql("duckdb")
+    assert '"X"' in model.to_sql("postgres")
