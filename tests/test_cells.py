@@ -15,9 +15,9 @@ import dfoutliers as dfo
 def people(n=600, seed=0):
     rng = np.random.default_rng(seed)
     tall = rng.integers(0, 2, n)
-    cm = rng.normal(160 + 20 * tall, 6)
+    cm = 160 + 20 * tall + rng.triangular(-15, 0, 15, n)
     columns = {"id": np.r_[np.arange(n - 5), 10**6 + np.arange(5)], "cm": cm}
-    columns |= {"kg": 0.9 * cm - 85 + rng.normal(0, 1.5, n), "age": rng.integers(18, 80, n)}
+    columns |= {"kg": 0.9 * cm - 85 + rng.triangular(-4, 0, 4, n), "age": rng.integers(18, 80, n)}
     columns |= {"pay": rng.lognormal(10, 0.8, n), "shoe": rng.normal(37 + 8 * tall, 0.5)}
     return pd.DataFrame(columns | {"team": np.array(["cox", "rower"])[tall]})
 

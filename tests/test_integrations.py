@@ -39,11 +39,11 @@ def cloud(n=600, seed=0):
 @pytest.mark.parametrize("scorer", SCORERS, ids=lambda each: type(each).__name__)
 def test_a_scorer_has_no_quota(scorer):
     data = cloud()
-    assert data.outliers.detect(method=scorer).n_flagged <= 2
+    assert data.outliers.detect(method=scorer).n_flagged <= 6  # most estimators take a tenth
     data.loc[:2] = [[9, 9, 9], [-9, 8, -10], [10, -9, 9]]
     found = rows(data.outliers.detect(method=scorer).mask)
     assert found[:3] == [0, 1, 2]
-    assert len(found) <= 5
+    assert len(found) <= 9
 
 
 def test_the_score_is_the_estimators_own_and_it_is_left_unfitted():

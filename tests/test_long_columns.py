@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import rows
 
-from dfoutliers.stats import ordering, sample
+from dfoutliers.stats import long, ordering, sample
 
 N = 140_001
 SHAPES = {
@@ -61,6 +61,21 @@ def test_merged_distances_equal_sorted_ones(values):
     np.testing.assert_array_equal(ordered.values[0, : N - 3], np.sort(np.abs(values[3:] - center)))
 
 
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_long_sample_answers_as_sorting_does(values, gaps, monkeypatch):
+    monkeypatch.setattr(sample, "BINNED", 0)
+    if gaps:
+        values[::7], values[1:3] = np.nan, (np.inf, -np.inf)
+    column, ordered = long.sample_of(values), np.sort(values[np.isfinite(values)])
+    assert isinstance(column, long.Tally | long.Histogram) or np.abs(ordered).min() < 1e-290
+    assert column.n.tolist() == [len(ordered)]
+    ranks = np.r_[0, np.random.default_rng(0).integers(len(ordered), size=300), len(ordered) - 1]
+    np.testing.assert_array_equal(column.order(ranks[None])[0], ordered[ranks])
+    distances = column.deviations(ordered[[5000]]).order(ranks[None])[0]
+    np.testing.assert_array_equal(distances, np.sort(np.abs(ordered - ordered[5000]))[ranks])
+    assert column.step() == sample.ArraySample.of(values).step()
+
+
 def both_ways(monkeypatch, values, **options):
     by_sorting = pd.Series(values).outliers.detect(**options)
     with monkeypatch.context() as patch:
@@ -69,10 +84,11 @@ def both_ways(monkeypatch, values, **options):
 
 
 @pytest.mark.filterwarnings("ignore:.*second population")
+@pytest.mark.parametrize("tails", ["auto", "symmetric"])
 @pytest.mark.parametrize("center", ["median", -5])
-def test_bins_give_the_verdicts_of_sorting(values, center, monkeypatch):
+def test_bins_give_the_verdicts_of_sorting(values, center, tails, monkeypatch):
     values[:3] = np.nan, np.inf, 1e12
-    binned, by_sorting = both_ways(monkeypatch, values, center=center)
+    binned, by_sorting = both_ways(monkeypatch, values, center=center, tails=tails)
     assert rows(binned.mask) == rows(by_sorting.mask)
     np.testing.assert_allclose(binned.limits["upper"], by_sorting.limits["upper"], rtol=1e-6)
 

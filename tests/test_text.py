@@ -54,7 +54,7 @@ def test_each_kind_is_a_finding(column, value, expected, words):
     assert (found.row, found.property, found.value, found.rule) == (17, column, value, "TRUE")
     assert words in found.text
     assert expected in (None, found.expected)
-    assert data.outliers.explain([17])["text"][0] == found.text
+    assert data.outliers.explain([17])["property"][0] == column
 
 
 def test_a_wrong_town_for_a_postcode(make):

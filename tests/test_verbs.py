@@ -20,15 +20,15 @@ ENGINES = {
 
 
 @pytest.fixture(params=ENGINES)
-def engine(request):
+def backend(request):
     return ENGINES[request.param]
 
 
 @pytest.mark.parametrize("fitted", [False, True])
-def test_check_raises_with_counts_columns_and_first_rows(engine, fitted):
+def test_check_raises_with_counts_columns_and_first_rows(backend, fitted):
     data = planted()
     data.loc[100, "y"], data.loc[7, "x"] = 500.0, np.nan
-    frame = engine(data)
+    frame = backend(data)
 
     def check(**limits):
         if fitted:
@@ -49,10 +49,10 @@ def test_check_raises_with_counts_columns_and_first_rows(engine, fitted):
 
 
 @pytest.mark.filterwarnings("ignore:Not tested")
-def test_check_counts_an_unseen_group(engine):
+def test_check_counts_an_unseen_group(backend):
     model = planted().outliers.fit("x", by="g")
     with pytest.warns(dfo.OutlierWarning, match=r"120 of 120 rows .* could not be tested"):
-        model.check(engine(planted().assign(g="new")))
+        model.check(backend(planted().assign(g="new")))
 
 
 def test_check_wants_shares():
@@ -60,8 +60,8 @@ def test_check_wants_shares():
         planted().outliers.check(max_share=5)
 
 
-def test_flag_overwrites_nothing(engine):
-    flagged = engine(planted()).outliers.flag("x")
+def test_flag_overwrites_nothing(backend):
+    flagged = backend(planted()).outliers.flag("x")
     with pytest.raises(dfo.ColumnError, match=r"already has a column 'is_outlier'.*names="):
         flagged.outliers.flag("y")
     again = flagged.outliers.flag("y", names=("odd_y", "score_y"))
@@ -146,27 +146,27 @@ def collected(frame):
     return frame.collect() if isinstance(frame, pl.LazyFrame) else frame
 
 
-def test_every_engine_refuses_a_named_column_of_numbers_as_text(engine):
+def test_every_engine_refuses_a_named_column_of_numbers_as_text(backend):
     with pytest.raises(dfo.ColumnTypeError, match="'x' holds numbers stored as text"):
-        engine(planted().astype({"x": str})).outliers.check(["x", "y"])
+        backend(planted().astype({"x": str})).outliers.check(["x", "y"])
 
 
 @pytest.mark.parametrize("dtype", ["string", "category"])
-def test_every_engine_mentions_numbers_as_text_that_start_late(engine, dtype):
+def test_every_engine_mentions_numbers_as_text_that_start_late(backend, dtype):
     late = pd.Series([None] * 60 + [f"{n},5" for n in range(60)], dtype="string").astype(dtype)
     with pytest.warns(dfo.OutlierWarning, match="'z' holds numbers stored as text"):
-        collected(engine(planted().assign(z=late)).outliers.drop(method="iqr"))
+        collected(backend(planted().assign(z=late)).outliers.drop(method="iqr"))
 
 
-def test_every_engine_leaves_out_an_empty_column(engine):
+def test_every_engine_leaves_out_an_empty_column(backend):
     with pytest.warns(dfo.OutlierWarning, match="all values are missing: 'z'"):
-        kept = collected(engine(planted().assign(z=np.nan)).outliers.drop())
+        kept = collected(backend(planted().assign(z=np.nan)).outliers.drop())
     assert len(kept) == len(planted().outliers.drop()) < 120
 
 
-def test_every_engine_names_an_unknown_clusters_column(engine):
+def test_every_engine_names_an_unknown_clusters_column(backend):
     with pytest.raises(dfo.ColumnError, match=r"clusters column 'gg'. Did you mean 'g'"):
-        engine(planted()).outliers.stroud(clusters="gg")
+        backend(planted()).outliers.stroud(clusters="gg")
 
 
 @pytest.mark.parametrize("method", ["stroud", "eigen", "distance"])

@@ -17,7 +17,8 @@ from dfoutliers.engine.notes import Incomplete
 from dfoutliers.frames.keys import Keys
 from dfoutliers.stats.cloud import ArrayCloud, Cloud, Space, Values, hash_rows
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.sample import ArraySample, Sample
+from dfoutliers.stats.long import sample_of
+from dfoutliers.stats.sample import Sample
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -129,7 +130,7 @@ class InMemory(Source[T]):
         return function(self.whole())
 
     def sample(self, values: Callable[[T], tuple[Floats, Groups]]) -> Sample:
-        return ArraySample.of(*values(self.whole()))
+        return sample_of(*values(self.whole()))
 
     def cloud(self: Source[Complete], group: int, n: int, space: Space, labelled: bool) -> Cloud:
         rows = self.whole()

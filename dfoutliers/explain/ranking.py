@@ -67,7 +67,7 @@ def _families(
 
     sets = DisjointSet(sizes)
     for each in statements:
-        if sizes[each.pattern] >= RECURS and not each.certain and isinstance(each.pattern, tuple):
+        if sizes[each.pattern] >= RECURS and not each.is_text and isinstance(each.pattern, tuple):
             for name in (str(each.property), *(clause.column for clause in each.clauses)):
                 sets.add(link := ("by", name, each.pattern[1]))
                 sets.merge(each.pattern, link)

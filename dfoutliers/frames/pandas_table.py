@@ -61,6 +61,8 @@ class PandasTable(Table):
                 f"The only column is {self.names[0]!r}: if that is a title above the file's "
                 "header, skip it with skiprows=."
             )
+        if isinstance(index, pd.RangeIndex):
+            return None
         if is_integer_dtype(index) and text.split_at_decimals(
             index, self.native.iloc[: text.SAMPLE, 0]
         ):
@@ -80,7 +82,14 @@ class PandasTable(Table):
             first = next((at for at, each in enumerate(levels) if isinstance(each, _TIMES)), 0)
             return pd.Series(index.get_level_values(str(name) if name in index.names else first))
         if name not in self._columns:
-            self._columns[name] = self.native.iloc[:, self._known[name]]
+            plain = (
+                isinstance(name, str)
+                and self.native.columns.nlevels == 1
+                and self.native.columns.is_unique
+            )
+            self._columns[name] = (
+                self.native[name] if plain else self.native.iloc[:, self._known[name]]
+            )
         return self._columns[name]
 
     def array(self, name: Hashable) -> pa.ChunkedArray:
@@ -97,10 +106,22 @@ class PandasTable(Table):
         column = self._column(name)
         if column.dtype == object:
             return self.array(name).type
+        if (
+            isinstance(column.dtype, np.dtype)
+            and column.dtype.kind in "iuf"
+            and column.dtype.itemsize <= 8
+        ):
+            return pa.from_numpy_dtype(column.dtype.newbyteorder("="))
         key = (name,) if isinstance(column.dtype, pd.CategoricalDtype) else column.dtype
         if key not in self._dtypes:
             self._dtypes[key] = _to_arrow(column.iloc[:0]).type
         return self._dtypes[key]
+
+    def is_empty(self, name: Hashable) -> bool:
+        column = self._column(name)
+        if len(column) and column.dtype == np.float64 and not np.isnan(column.to_numpy()[0]):
+            return False
+        return super().is_empty(name)
 
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
         column = self._column(name)

@@ -144,6 +144,8 @@ def _edge(center: Floats, cut: gaps.Cut) -> Floats:
     """``center + limit``, moved by the last bits so that it splits values as the gap does."""
     edge = center + cut.limit
     for _ in range(4):
+        if ((edge - center < cut.border) & (edge - center > cut.good)).all():
+            break
         nudge = np.spacing(np.maximum(np.abs(edge), cut.limit))
         edge = np.where(edge - center >= cut.border, edge - nudge, edge)
         edge = np.where((edge - center <= cut.good) & (cut.good > 0), edge + nudge, edge)

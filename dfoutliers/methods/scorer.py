@@ -160,7 +160,7 @@ def _ceiling(estimator: Any, scores: Floats, width: int) -> float:
     corners = np.random.default_rng(0).choice([-1.0, 1.0], (64, width))
     corners[:2] = [[-1], [1]]
     near, far = np.split(_scores(estimator, np.vstack([1e3 * corners, 1e5 * corners])), 2)
-    bounded = far.max() <= near.max() + 1e-6 * abs(near.max())
+    bounded = far.max() <= near.max() + 1e-6 * abs(near.max() - scores[0])
     return float(max(near.max(), scores[-1])) if bounded else math.inf
 
 

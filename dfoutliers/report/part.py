@@ -65,4 +65,5 @@ def take_part(
             data[name], judged = arrow.plain(source.array(name)), judged or reason != CONTEXT_ONLY
         else:
             omit(name, f"Among the rows searched: {reason}")
-    return Part(table, frames.wrap(table.build(data)), rows, list(data) if named else None, judged)
+    searched = source.build(data, aligned=bool(data and source.time_index()))
+    return Part(table, frames.wrap(searched), rows, list(data) if named else None, judged)

@@ -18,6 +18,7 @@ THREADED = 2**20
 """From this many values on, two threads share a sort."""
 
 _SLOT_BITS = 19
+SLOTS = 2**_SLOT_BITS
 
 
 def select(values: Floats, ranks: Ints) -> Floats:
@@ -62,13 +63,13 @@ def sort(values: Floats) -> None:
     if tied.mean() < 0.3:
         _sort_halves(values)
         return
-    table = np.full(2**_SLOT_BITS, np.nan)  # of two values with one slot, the other is sorted
-    table[_slots(some)] = some
+    table = np.full(SLOTS, np.nan)  # of two values with one slot, the other is sorted
+    table[slots(some)] = some
     counts, left = np.zeros(len(table), np.intp), 0
     for span in spans(len(values), CHUNK):
-        slots = _slots(values[span])
-        known = table.take(slots) == values[span]
-        np.add.at(counts, slots, known.astype(np.intp))
+        places = slots(values[span])
+        known = table.take(places) == values[span]
+        np.add.at(counts, places, known.astype(np.intp))
         others = np.compress(~known, values[span])
         values[left : left + len(others)] = others
         left += len(others)
@@ -82,20 +83,21 @@ def sort(values: Floats) -> None:
 def repeats(values: Floats, times: int) -> bool:
     """Whether some value occurs more than `times` times."""
     if len(values) > CHUNK:
-        slots = _slots(values + 0.0)
-        values = values[np.bincount(slots)[slots] > times]
+        places = slots(values + 0.0)
+        values = values[np.bincount(places)[places] > times]
     ordered = np.sort(values)
     return bool((ordered[times:] == ordered[:-times]).any())
 
 
 def fewest_distinct(values: Floats) -> int:
     """A lower bound on the number of distinct finite values, close up to about 100,000."""
-    seen = np.zeros(2**_SLOT_BITS, bool)
-    seen[_slots(values[np.isfinite(values)] + 0.0)] = True
+    seen = np.zeros(SLOTS, bool)
+    seen[slots(values[np.isfinite(values)] + 0.0)] = True
     return int(np.count_nonzero(seen))
 
 
-def _slots(values: Floats) -> Ints:
+def slots(values: Floats) -> Ints:
+    """A hash of each value, under `SLOTS`."""
     mixed = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed >>= np.uint64(64 - _SLOT_BITS)
     return mixed.view(np.int64)

@@ -26,8 +26,8 @@ CONTINUOUS = 2**16
 LONG = 2 * CONTINUOUS
 """Past this many values, a column is sorted only if it must be."""
 
-BINNED = 2**20
-"""From this many values on, the gap is sought in a histogram rather than by sorting."""
+BINNED = 2**19
+"""From this many values on, a column is read through a histogram rather than by sorting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,12 @@ class SortedValues:
 
     @classmethod
     def of(cls, bins: Bins) -> SortedValues:
-        values, ranks = bins.summary()
-        return cls(np.zeros(1, np.intp), values[None], np.array([len(values)]), ranks)
+        return cls.summary(*bins.summary())
+
+    @classmethod
+    def summary(cls, values: Floats, ranks: Floats | Ints) -> SortedValues:
+        size = np.array([len(values)])
+        return cls(np.zeros(1, np.intp), values[None], size, ranks.astype(np.float64))
 
 
 class Sample(ABC):

@@ -11,7 +11,7 @@ step.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -121,12 +121,13 @@ def limits(ends: Ends, false_alarms: Floats, normal: Bools) -> tuple[Floats, Flo
         by_ratio[positive] = _towards_zero(ends, false_alarms * SHARES["ratio"], right)[positive]
     # A side so much the shorter has a light tail, which uses little of any share.
     low_share = np.where(above > SHORT * below, SHARES["upper"], SHARES["lower"])
-    reaches = []
-    for sign, values, share in ((-1, ends.low, low_share), (1, ends.high, SHARES["upper"])):
-        chance = false_alarms * np.where(normal, SHARES["normal"], share)
-        reaches.append(_side(ends, sign * (values - ends.median[:, None]), chance, CROWD))
+    shares = np.where(normal, SHARES["normal"], [low_share, np.full(len(right), SHARES["upper"])])
+    # Both sides go through one search, as if they were twice as many groups.
+    away = np.vstack([ends.median[:, None] - ends.low, ends.high - ends.median[:, None]])
+    twice = replace(ends, n=np.tile(ends.n, 2), step=np.tile(ends.step, 2))
+    reaches = _side(twice, away, (false_alarms * shares).ravel(), CROWD).reshape(2, -1)
     # A side that is all ties has no tail to measure, and borrows the other's.
-    down, up = (np.where(np.isnan(a), b, a) for a, b in (reaches, reaches[::-1]))
+    down, up = np.where(np.isnan(reaches), reaches[::-1], reaches)
     return np.maximum(ends.median - down, by_ratio), ends.median + up
 
 

@@ -66,12 +66,14 @@ class Spelling:
         folded = [" ".join(label.casefold().split()) for label in labels]
         order = np.argsort(-counts, kind="stable")
         usual: dict[str, int] = {}
+        # Among names, two rows with one spelling do not make it the right one.
+        fewest = COMMON if 2 * np.count_nonzero(counts == 1) > counts.sum() else 2
         for at in order.tolist():
             label = labels[at]
             twin = usual.setdefault(folded[at], at) if counts[at] else usual.get(folded[at], at)
             # Where single letters are the codes, "a" and "A" may well be two.
             coded = len(label) == 1 and counts[at] * RECURRING > counts[twin]
-            if twin != at and counts[twin] >= 2 * max(counts[at], 1) and not coded:
+            if twin != at and counts[twin] >= max(2 * counts[at], fewest) and not coded:
                 faults[at], meant[at] = Fault.VARIANT, labels[twin]
             elif self.tidy and label.strip() not in ("", label):
                 faults[at], meant[at] = Fault.VARIANT, label.strip()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -64,11 +66,13 @@ def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Lo
             slack, spread * series.each(MEND * series.quantiles(errors / spread, [0.9])[0])
         )
         # A bad point upsets its neighbours too, but less than itself.
-        size = np.where(bad, 0, errors)
-        size[series.first] *= 0.9
-        size[series.last] *= 0.9
-        peak = size >= np.maximum.reduce([series.shifted(size, k) for k in (-2, -1, 1, 2)])
-        now = far & (bad | peak)
+        errors[bad] = 0
+        errors[series.first] *= 0.9
+        errors[series.last] *= 0.9
+        at, now = np.flatnonzero(far), far
+        ends = (np.broadcast_to(series.each(end), len(far))[at] for end in (series.first, series.last))
+        beside = errors[np.clip(at + np.arange(-2, 3)[:, None], *ends)].max(axis=0)
+        now[at] = bad[at] | (errors[at] >= beside)
         if (now == bad).all():
             break
         mended = np.where(now, np.where(bad, mended, expected), values)
@@ -84,7 +88,9 @@ class _Neighbours:
         self.series, self.plain = series, plain
         here = np.arange(len(series))
         self.back, self.ahead = (series.reach(series.each(k * half)) for k in (-1, 1))
-        self.before, self.after = here - self.back, self.ahead - here
+        self.before, self.after = (here - self.back) * 1.0, (self.ahead - here) * 1.0
+        self.width = self.before + self.after
+        self.lopsided = np.flatnonzero(self.before != self.after)
         self.shares = [self._share(k) for k in (1, 2)]
         self.uneven = np.maximum(*(np.abs(2 * share - 1) for share in self.shares)) ** 2
         self.cycles = [series.reach(series.each(k * cycle)) for k in (-1, 1)] if cycle.any() else []
@@ -99,20 +105,23 @@ class _Neighbours:
             times - self.series.shifted(times, -k),
             self.series.shifted(times, k) - times,
         )
-        return np.where(behind == 0, 1, np.where(ahead == 0, 0, behind / (behind + ahead)))
+        share = behind / (behind + ahead)
+        share[self.series.first] = 1
+        return np.asarray(share)
 
     def predict(self, values: Floats, bad: Bools) -> Floats:
         series = self.series
         sides = series.running_sums(values, self.back, self.ahead)
         lines = []
         for k, share in zip((1, 2), self.shares, strict=True):
-            behind = series.shifted(values, -k)
-            lines.append(behind + share * (series.shifted(values, k) - behind))
+            behind, line = series.shifted(values, -k), series.shifted(values, k)
+            line -= behind
+            line *= share
+            lines.append(np.add(line, behind, out=line))
         # Near an end, a lopsided window would lag behind a trend.
-        level = (sides[0] + sides[1]) / (self.before + self.after)
-        level = level if self.plain else np.where(self.before == self.after, level, lines[1])
-        expected = level
+        expected = level = (sides[0] + sides[1]) / self.width
         if not self.plain:
+            level[self.lopsided] = lines[1][self.lopsided]
             surprise = values - lines[0]
             terms = [lines[1] - lines[0], level - lines[0]]
             if self.cycles:  # what surprised a cycle before and after
@@ -126,18 +135,19 @@ class _Neighbours:
 
     def _fitted(self, terms: list[Floats], target: Floats, bad: Bools) -> Floats:
         """Least squares in each series, without the points where anything is far out."""
-        series = self.series
-        size = np.maximum.reduce([np.abs(each) for each in (target, *terms)])
-        usual = (size <= series.each(3 * series.quantiles(size, [0.8])[0])) & ~bad
-        kept = [term * usual for term in terms]
-        gram = np.array([[series.total(a * b) for b in terms] for a in kept]).T
+        series, rows = self.series.summary, self.series.summarised[0]
+        target, *some = (each[rows] for each in (target, *terms))
+        size = np.maximum.reduce([np.abs(each) for each in (target, *some)])
+        usual = (size <= series.each(3 * series.quantiles(size, [0.8])[0])) & ~bad[rows]
+        kept = [term * usual for term in some]
+        gram = np.array([[series.total(a * b) for b in some] for a in kept]).T
         moment = np.array([series.total(a * target) for a in kept]).T
         # In a short series, this draws the weights towards the plain line.
         ridge = np.einsum("gii->gi", gram) / series.groups.sizes[:, None] + 1e-30
         weights = np.linalg.solve(gram + ridge[..., None] * np.eye(len(terms)), moment[..., None])
-        return np.asarray(
-            sum(t * series.each(w) for t, w in zip(terms, weights[..., 0].T, strict=True))
-        )
+        for term, weight in zip(terms, weights[..., 0].T, strict=True):
+            term *= self.series.each(weight)
+        return reduce(operator.iadd, terms)
 
     def _at_jumps(
         self, values: Floats, expected: Floats, sides: tuple[Floats, Floats], bad: Bools

@@ -70,9 +70,10 @@ def find(
     whole, sharp = np.zeros((2, len(series)))
     cycle, seasons = np.zeros(series.groups.count, np.intp), []
     # Where many times are absent, the usual interval is coarser than the clock that made them.
-    fine, coarse = series.quantiles(series.intervals, [0.1, 0.85])
+    (fine,) = series.quantiles(series.intervals, [0.1])
+    longest = np.maximum.reduceat(np.nan_to_num(series.intervals, posinf=0), series.first)
     thinned = fine < series.step / 1.4
-    irregular = (thinned | (coarse > 1.4 * series.step)) & (series.groups.sizes > 20)
+    irregular = (longest > 1.4 * series.step) & (series.groups.sizes > 20)
     for period in periods:
         length = period.length * series.step if period.rows else np.full(len(cycle), period.length)
         points, calendar = np.round(length / series.step), follows_calendar(period, encoding)

@@ -78,7 +78,8 @@ class Series:
         return self.total(values) / self.groups.sizes
 
     @cached_property
-    def _summarised(self) -> tuple[Ints | slice, Groups]:
+    def summarised(self) -> tuple[Ints | slice, Groups]:
+        """The points from which quantiles and weights are learnt, and their series."""
         if self.groups.sizes.max() <= 2 * SUMMARISED:
             return slice(None), self.groups
         # Golden-ratio steps fall evenly on every phase of any season.
@@ -89,8 +90,13 @@ class Series:
         )
         return np.flatnonzero(keep), self.groups.take(keep)
 
+    @cached_property
+    def summary(self) -> Series:
+        rows, groups = self.summarised
+        return Series(groups, self.times[rows], self.clock[rows])
+
     def sample(self, values: Floats) -> ArraySample:
-        rows, groups = self._summarised
+        rows, groups = self.summarised
         return ArraySample.of(values[rows], groups)
 
     def quantiles(self, values: Floats, shares: list[float]) -> Floats:

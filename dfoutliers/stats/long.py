@@ -1,0 +1,249 @@
+"""One long column, read in a few passes instead of being sorted.
+
+A rounded column is counted value by value. Any other gets a histogram, which tells in which bin
+each rank lies, so that a second pass need keep only those bins.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from typing import TypeVar
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.stats import ordering, sample
+from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.moments import Moments
+from dfoutliers.stats.sample import CONTINUOUS, ArraySample, Sample, SortedValues, lower_median_gap
+from dfoutliers.work import CHUNK, cores, parallel, spans
+
+T = TypeVar("T")
+OUTER = 4096
+"""So many values at each end are always kept exactly."""
+_SHIFT = 44  # leaves the sign, the exponent and 8 bits: 256 bins to each doubling
+_HALF = 2 ** (63 - _SHIFT)
+_FINITE = _HALF - 2 ** (52 - _SHIFT)
+
+
+def sample_of(values: Floats, groups: Groups | None = None) -> Sample:
+    """The sample that suits values in memory."""
+    whole = ArraySample.of(values, groups)
+    if whole.count != 1 or len(values) < sample.BINNED:
+        return whole
+    some = values[:: max(len(values) // sample.LONG, 1)]
+    distinct = ordering.fewest_distinct(some)
+    if CONTINUOUS >= distinct > 1.7 * ordering.fewest_distinct(some[::2]):  # it is still growing
+        distinct = ordering.fewest_distinct(values[:: max(len(values) // sample.LONG // 8, 1)])
+    some = some[np.isfinite(some)]
+    if not len(some) or not (sizes := np.abs(some[some != 0])).min(initial=1) > 1e-290:
+        return whole
+    if distinct <= CONTINUOUS:
+        return Tally(whole, *_counted(values, some))
+    pivot = np.sort(some[:: len(some) // 4000 + 1])
+    return Histogram(whole, values, float(pivot[len(pivot) // 2])) if sizes.max() < 1e290 else whole
+
+
+def _on_each_core(work: Callable[[list[Floats]], T], values: Floats) -> list[T]:
+    """`work` is given the chunks of one share of the values."""
+    shares = (values[share] for share in spans(len(values), -(-len(values) // cores())))
+    return parallel(
+        work, [[v[part] for part in spans(len(v), 2 * CHUNK)] for v in shares], "reading"
+    )
+
+
+def _counted(values: Floats, some: Floats) -> tuple[Floats, Ints]:
+    """The distinct finite values and their counts. A hash table holds all but a rare few."""
+
+    def count(parts: list[Floats]) -> tuple[Floats, Ints]:
+        table, counts, others = np.full(ordering.SLOTS, np.nan), np.zeros(ordering.SLOTS, int), []
+        distinct, times = np.unique(some[::4], return_counts=True)
+        distinct = distinct[np.argsort(times)]  # of two values with one slot, the commoner stays
+        table[ordering.slots(distinct)] = distinct
+        for part in parts:
+            slots = ordering.slots(part)
+            np.add.at(counts, slots, 1)
+            new = np.flatnonzero(table.take(slots) != part)
+            part, slots = part[new], slots[new]
+            table[slots] = np.where(np.isnan(table[slots]), part, table[slots])
+            left = table[slots] != part
+            np.subtract.at(counts, slots[left], 1)
+            others.append(part[left & np.isfinite(part)])
+        distinct, times = np.unique(np.concatenate(others), return_counts=True)
+        used = np.flatnonzero(counts)
+        return np.append(table[used], distinct), np.append(counts[used], times)
+
+    return _merged(*map(np.concatenate, zip(*_on_each_core(count, values), strict=True)))
+
+
+def _merged(values: Floats, counts: Ints) -> tuple[Floats, Ints]:
+    finite = np.isfinite(values)
+    distinct, place = np.unique(values[finite], return_inverse=True)
+    return distinct, np.bincount(place, counts[finite], len(distinct)).astype(np.intp)
+
+
+class _Shortcut(Sample):
+    """Leaves to `whole` the questions for which it has no shortcut."""
+
+    count = 1
+
+    def __init__(self, whole: Sample | Callable[[], Sample]) -> None:
+        self._whole = whole
+
+    @cached_property
+    def whole(self) -> Sample:
+        return self._whole if isinstance(self._whole, Sample) else self._whole()
+
+    @property
+    def n(self) -> Ints:
+        return self.whole.n
+
+    def order(self, ranks: Ints) -> Floats:
+        return self.whole.order(ranks)
+
+    def deviations(self, center: Floats) -> Sample:
+        return self.whole.deviations(center)
+
+    def step(self) -> Floats:
+        return self.whole.step()
+
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
+        return self.whole.sorted_values(whole=whole)
+
+    def _moments(self, lower: Floats, upper: Floats) -> Moments:
+        return self.whole.moments(lower, upper)
+
+
+class Tally(_Shortcut):
+    def __init__(
+        self, whole: Sample | Callable[[], Sample], distinct: Floats, counts: Ints
+    ) -> None:
+        super().__init__(whole)
+        self.distinct, self.counts, self.ends = distinct, counts, np.cumsum(counts)
+
+    @property
+    def n(self) -> Ints:
+        return np.array([self.counts.sum()])
+
+    def order(self, ranks: Ints) -> Floats:
+        return np.append(self.distinct, np.nan)[self.ends.searchsorted(ranks, "right")]
+
+    def deviations(self, center: Floats) -> Sample:
+        distances = _merged(np.abs(self.distinct - center[0]), self.counts)
+        return Tally(partial(self.whole.deviations, center), *distances)
+
+    def step(self) -> Floats:
+        rounded = 1 < len(self.distinct) <= min(CONTINUOUS, self.n[0] - 1)
+        return np.array([lower_median_gap(self.distinct) if rounded else 0.0])
+
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
+        if whole or not len(self.counts):
+            return super().sorted_values(whole=whole)
+        return iter([SortedValues.summary(self.distinct, self.ends - self.counts)])
+
+
+class Histogram(_Shortcut):
+    """Bins by the leading bits of each value's distance from `pivot`, which is near the median."""
+
+    def __init__(self, whole: Sample, values: Floats, pivot: float) -> None:
+        super().__init__(whole)
+        self.values, self.pivot = values, pivot
+        table = reduce(np.add, _on_each_core(self._count, values))
+        falling, rising = (np.flatnonzero(table[at : at + _FINITE]) for at in (_HALF, 0))
+        self.slots = np.concatenate([falling[::-1] + _HALF, rising])
+        self.counts = table[self.slots]
+        self.ends = np.cumsum(self.counts)
+        self.outer: Floats | None = None
+
+    def _slots(self, part: Floats) -> Ints:
+        bits = (part - self.pivot).view(np.uint64)
+        bits >>= np.uint64(_SHIFT)
+        return bits.view(np.int64)
+
+    def _count(self, parts: list[Floats]) -> Ints:
+        table = np.zeros(2 * _HALF, np.intp)
+        for part in parts:
+            np.add.at(table, self._slots(part), 1)
+        return table
+
+    @property
+    def n(self) -> Ints:
+        return self.ends[-1:]
+
+    def step(self) -> Floats:
+        return np.zeros(1)
+
+    def order(self, ranks: Ints) -> Floats:
+        n, inside = int(self.n[0]), ranks < self.n[0]
+        place = self.ends.searchsorted(np.where(inside, ranks, 0), "right")
+        ends = (self.ends - self.counts < OUTER) | (self.ends > n - OUTER)
+        wanted = ends.copy()
+        wanted[place] = True
+        at_pivot = self.slots % _HALF == 0  # it may hold most rows, and their value is known
+        found = self._sorted(wanted & ~at_pivot)
+        skipped = np.cumsum(self.counts * (at_pivot | ~wanted))
+        if n > 2 * OUTER and not (at_pivot & ends).any():
+            self.outer = np.concatenate([found[:OUTER], found[-OUTER:]])
+        values = np.append(found, np.nan).take(ranks - skipped[place], mode="clip")
+        return np.where(inside, np.where(at_pivot[place], self.pivot, values), np.nan)
+
+    def _sorted(self, bins: Bools) -> Floats:
+        table = np.zeros(2 * _HALF, bool)
+        table[self.slots[bins]] = True
+
+        def kept(parts: list[Floats]) -> Floats:
+            return np.concatenate([part[table.take(self._slots(part))] for part in parts])
+
+        ordering.sort(found := np.concatenate(_on_each_core(kept, self.values)))
+        return found
+
+    def deviations(self, center: Floats) -> Sample:
+        return _Distances(self, float(center[0]))
+
+
+@dataclass(eq=False)
+class _Distances(_Shortcut):
+    source: Histogram
+    center: float
+
+    def __post_init__(self) -> None:
+        super().__init__(partial(self.source.whole.deviations, np.array([self.center])))
+
+    @property
+    def n(self) -> Ints:
+        return self.source.n
+
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
+        found = None if whole else self._summary()
+        return super().sorted_values(whole=whole) if found is None else iter([found])
+
+    def _summary(self) -> SortedValues | None:
+        """The outer distances as they are, and the inner ones by their counts, if those are smooth.
+
+        ClubOD then finds no gap among the inner ones, and only averages over them.
+        """
+        source, n = self.source, int(self.source.n[0])
+        if source.outer is None or source.counts.max() > n / 100:
+            return None
+        outer = np.abs(source.outer - self.center)
+        if not source.outer[OUTER - 1] < self.center < source.outer[OUTER]:
+            return None
+        reach = max(outer[OUTER - 1], outer[OUTER])
+        bits = np.column_stack([source.slots, source.slots + 1]).astype(np.uint64) << np.uint64(
+            _SHIFT
+        )
+        edges = np.sort(bits.view(np.float64), axis=1).ravel() + (source.pivot - self.center)
+        below = np.column_stack([source.ends - source.counts, source.ends]).ravel()
+        grid = np.unique(np.concatenate([[0, reach], np.abs(edges[np.abs(edges) < reach])]))
+        if np.diff(grid).max() > reach / 100:
+            return None
+        outer = np.sort(outer[outer >= reach])
+        ranks = np.interp(grid[:-1], edges, below) - np.interp(-grid[:-1], edges, below)
+        return SortedValues.summary(
+            np.concatenate([[0], (grid[:-1] + grid[1:]) / 2, outer]),
+            np.concatenate(
+                [[0], np.clip(ranks, 1, n - len(outer) - 1), np.arange(n - len(outer), n)]
+            ),
+        )
