@@ -1,8 +1,10 @@
 """Time and peak memory of every method and verb at ten times the rows, columns and groups.
 
-Each cell is the larger run, then its ratio to the usual run: 10 is linear.
+Each cell is the larger run, then its ratio to the usual run: 10 is linear. Words on the command
+line choose the rows whose titles hold them.
 """
 
+import sys
 import warnings
 
 import numpy as np
@@ -34,13 +36,15 @@ def measured(call, shape):
     def run():
         call(frame, by)
 
-    return race(run, rounds=1 if shape[:2] != USUAL[:2] else 2)[0], peak_bytes(run)
+    return race(run, rounds=2 if shape == USUAL else 1)[0], peak_bytes(run)
 
 
-def line(title, call, *, grouped=True):
+def line(title, call, *, grouped=True, wide=True):
+    if not all(word in title for word in sys.argv[1:]):
+        return
     cells, known = [], {}
     for shapes in GROWN.values():
-        if shapes[0][2] and not grouped:
+        if (shapes[0][2] and not grouped) or (shapes[1][1] > USUAL[1] and not wide):
             cells.append("")
             continue
         for shape in shapes:
@@ -60,14 +64,40 @@ def verb(name, method, **options):
     line(f"{name}, {method}", call)
 
 
+def one_column(title, **options):
+    def call(frame, by):
+        frame.outliers.clubod("0", by=by, **options)
+
+    line(f"one column, {title}", call, wide=False)
+
+
+def given_all(frame, by):
+    frame.outliers.clubod("0", by=by, given=[name for name in frame if name not in ("0", by)])
+
+
+def text(frame, by):
+    """A column of labels with typos, and one of codes that nearly all differ."""
+    codes = (frame["0"].abs() * 10**6).astype(int)
+    labels = np.array(["delivered", "returned", "pending", "retruned"])[
+        codes % 3 + (codes % 999 == 2)
+    ]
+    texts = frame.assign(label=labels, code="AB-" + codes.astype(str))
+    texts.outliers.cellwise(["label", "code"], by=by)
+
+
 def main():
     warnings.simplefilter("ignore", dfo.OutlierWarning)
     header("From 100,000 × 10", *GROWN)
     for method in METHODS:
-        verb("detect", method)
-    for name in ("score", "flag", "drop", "split", "clip", "nullify", "fit"):
+        verb("detect", method, **({"lower": 0} if method == "bounds" else {}))
+    verb("drop", "auto")
+    for name in ("flag", "clip", "replace", "fit"):
         verb(name, "clubod")
     verb("check", "clubod", max_share=1)
+    one_column("time=", time=True)
+    one_column("window=50", window=50)
+    line("one column, given= all others", given_all)
+    line("cellwise, two text columns", text, wide=False)
     line("explain", lambda frame, _: frame.outliers.explain([0]), grouped=False)
     line("scan", lambda frame, _: frame.outliers.scan(), grouped=False)
     line("report", lambda frame, _: frame.outliers.report(), grouped=False)

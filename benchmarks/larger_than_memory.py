@@ -1,4 +1,4 @@
-"""Clean a Parquet data set larger than a memory cap, through polars streaming and through Dask.
+"""Clean a Parquet data set larger than a memory cap, through polars streaming, Dask and Spark.
 
     python benchmarks/larger_than_memory.py FOLDER [--rows 200000000] [--cap 1.5]
 
@@ -27,6 +27,7 @@ import dfoutliers as dfo
 FILE_ROWS = 1_000_000
 RUNS = {
     "polars": "polars streaming, model by store",
+    "spark": "Spark with a 512 MB heap, model by store",
     "dask": "Dask, model by store",
     "dask-fit": "Dask, ClubOD fitted on all the rows",
     "dask-kill": "the same, with a worker killed",
@@ -49,6 +50,15 @@ def clean(run, folder, files):
     model = dfo.load(folder / "model.dfo")
     if run == "polars":
         model.drop(pl.scan_parquet(paths)).sink_parquet(folder / "out" / "clean.parquet")
+        return
+    if run == "spark":
+        os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+        from pyspark.sql import SparkSession
+
+        settings = {"spark.master": "local[2]", "spark.driver.memory": "512m"}
+        settings |= {"spark.ui.enabled": "false", "spark.hadoop.parquet.block.size": str(2**24)}
+        with SparkSession.builder.config(map=settings).getOrCreate() as spark:
+            model.drop(spark.read.parquet(*paths)).write.parquet(str(folder / "out"), "overwrite")
         return
     import dask.dataframe as dd
     from distributed import Client
@@ -112,7 +122,7 @@ def main():
             shutil.rmtree(folder / "out")
             cells = (f"{elapsed:.1f} s", f"{peak / 1e9:.2f} GB", f"{rows - kept[run][0]:,}")
             row(title, f"{rows:,}", *cells)
-        assert kept["polars"] == kept["dask"], "polars and Dask kept different rows"
+        assert kept["polars"] == kept["dask"] == kept["spark"], "the engines kept different rows"
         assert kept["dask-fit"] == kept["dask-kill"], "killing a worker changed a verdict"
 
 

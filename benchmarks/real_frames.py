@@ -1,6 +1,6 @@
 """Run every method, scan and report with defaults over real tables, on pandas and polars.
 
-    python benchmarks/real_frames.py [--tables 220] [--seed 0] [--skip scan,report]
+    python benchmarks/real_frames.py [--tables 1000] [--start 0] [--seed 0] [--skip scan,report]
 
 Prints each crash, stray warning and disagreement between the libraries, and the runs that flag over
 10% of a table. Exits with 1 if there is any of the first three.
@@ -10,6 +10,7 @@ import argparse
 import collections
 import contextlib
 import io
+import itertools
 import sys
 import warnings
 
@@ -43,18 +44,17 @@ def run(frame, call):
         found = frame.outliers.scan()
         return [found[name].to_list() for name in ("position", "text")], np.empty(0)
     if call == "report":
-        return [
-            len(frame.outliers.report().to_html()) > 0,
-            repr(frame.outliers.report()),
-        ], np.empty(0)
-    result = frame.outliers.detect(method=call)
+        report = frame.outliers.report()
+        return [len(report.to_html()) > 0, repr(report)], np.empty(0)
+    result = frame.outliers.detect(method=call, **({"lower": 0} if call == "bounds" else {}))
     repr(result), result.limits
     return [result.mask.to_list(), result.tested.to_list()], result.score.to_numpy()
 
 
 def main():
     parser = argparse.ArgumentParser()
-    parser.add_argument("--tables", type=int, default=220)
+    parser.add_argument("--tables", type=int, default=1000)
+    parser.add_argument("--start", type=int, default=0, help="tables to pass over first")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--skip", default="")
     arguments = parser.parse_args()
@@ -62,7 +62,9 @@ def main():
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", dfo.OutlierWarning)
     faults, heavy = 0, collections.defaultdict(list)
-    for name, frame in tables(arguments.tables, arguments.seed):
+    for name, frame in itertools.islice(
+        tables(arguments.tables, arguments.seed), arguments.start, None
+    ):
         other = pl.from_pandas(frame)
         for call in calls:
             try:
@@ -78,9 +80,11 @@ def main():
                 continue
             if len(scores) and np.mean(ours[0]) > 0.1:
                 heavy[call].append(f"{name} {np.mean(ours[0]):.0%} of {len(frame)}")
+        print(".", end="", flush=True, file=sys.stderr)
     for call, found in heavy.items():
         print(f"\n{call} flags over 10% of {len(found)} tables: {', '.join(found)}")
-    print(f"\n{arguments.tables} tables, {len(calls)} calls, two libraries: {faults} faults")
+    count = arguments.tables - arguments.start
+    print(f"\n{count} tables, {len(calls)} calls, two libraries: {faults} faults")
     sys.exit(faults > 0)
 
 

@@ -1,12 +1,13 @@
 """Our time beside each peer's, in one run.
 
-python benchmarks/speed.py [column] [groups] [neighbours] [eigen] [scan] [imports]
+python benchmarks/speed.py [column] [groups] [table] [series] [neighbours] [eigen] [scan] [imports]
 """
 
 import os
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -38,10 +39,12 @@ def outside(values, q1, q3):
     return (values < q1 - 1.5 * (q3 - q1)) | (values > q3 + 1.5 * (q3 - q1))
 
 
+POLARS_IQR = outside(pl.col("x"), pl.col("x").quantile(0.25), pl.col("x").quantile(0.75))
+
+
 def column():
     rng = np.random.default_rng(0)
     normal = pd.DataFrame({"x": rng.normal(size=10**7)})
-    heavy = pd.DataFrame({"x": rng.standard_t(2, size=10**7)})
     other = pl.from_pandas(normal)
     peers = {
         "pandas z-score": lambda: zscore(normal["x"]),
@@ -49,10 +52,24 @@ def column():
     }
     ours = normal.outliers.chebyshev
     compare("chebyshev, 10M rows", ours, peers, 1, note=memory(ours, normal["x"]))
-    for name, frame in (("normal", normal), ("heavy-tailed", heavy)):
-        x, ours = frame["x"], frame.outliers.clubod
+    shapes = {
+        "normal": lambda n: rng.normal(size=n),
+        "heavy-tailed": lambda n: rng.standard_t(2, n),
+        "prices in cents": lambda n: rng.lognormal(3, 1, n).round(2),
+        "counts": lambda n: rng.poisson(20, n),
+        "70% zeros": lambda n: rng.lognormal(3, 1, n) * (rng.random(n) < 0.3),
+        "5% missing": lambda n: np.where(rng.random(n) < 0.05, np.nan, rng.normal(size=n)),
+    }
+    for name, shape in shapes.items():
+        frame = pd.DataFrame({"x": shape(10**7)})
+        x, ours, other = frame["x"], frame.outliers.clubod, pl.from_pandas(frame)
         peers = {"pandas IQR": lambda x=x: outside(x, *x.quantile([0.25, 0.75]))}
-        compare(f"clubod, 10M rows, {name}", ours, peers, 2, note=memory(ours, x))
+        compare(f"clubod, 10M rows, {name}", ours, peers, 1, note=memory(ours, x))
+        peers = {"polars IQR": lambda other=other: other.select(POLARS_IQR)}
+        compare("the same on polars", other.outliers.clubod, peers, 1.5)
+    short = pd.DataFrame({"x": rng.normal(size=1000)})
+    peers = {"pandas IQR": lambda: outside(short["x"], *short["x"].quantile([0.25, 0.75]))}
+    compare("clubod, 1,000 rows", lambda: short.outliers.clubod("x"), peers, 0.7, rounds=30)
 
 
 def groups():
@@ -79,6 +96,32 @@ def groups():
             f"{method}, 1M rows in 10,000 groups", ours, peer, target, note=memory(ours, frame["x"])
         )
 
+    whole, x = pl.from_pandas(frame), pl.col("x").outliers
+    for work, data, ours, target in (
+        ("expression with by=, 1M rows in groups of 100", whole, x.clubod(by="g"), 3),
+        ("with .over(), 100,000 rows", whole.filter(pl.col("g") < 1000), x.clubod().over("g"), 40),
+    ):
+        peers = {"polars IQR": partial(data.select, POLARS_IQR.over("g"))}
+        compare(work, partial(data.select, ours), peers, target, rounds=3)
+
+
+def table():
+    from sklearn.ensemble import IsolationForest
+
+    rng = np.random.default_rng(0)
+    for n in (300_000, 10**6):
+        frame = pd.DataFrame(rng.normal(size=(n, 10)) + rng.normal(size=(n, 1)))
+        peers = {"Isolation Forest": partial(IsolationForest().fit_predict, frame)}
+        compare(f"drop(), {n:,} × 10", frame.outliers.drop, peers, 0.75, rounds=3)
+
+
+def series():
+    minutes = np.arange(10**6)
+    values = np.random.default_rng(0).normal(100 + 30 * np.sin(minutes / 1440 * 2 * np.pi))
+    frame = pd.DataFrame({"t": pd.date_range("2020", periods=10**6, freq="min"), "x": values})
+    peers = {"rolling median": frame["x"].rolling(51, center=True).median}
+    compare("clubod with time=, 1M rows", partial(frame.outliers.clubod, time="t"), peers, 2)
+
 
 def neighbours():
     from sklearn.datasets import make_blobs
@@ -86,7 +129,7 @@ def neighbours():
     for n, width in ((400_000, 4), (50_000, 40)):
         points = make_blobs(n, width, centers=10, random_state=0)[0]
         _neighbours(f"ten clusters, {n:,} × {width}", points, 1 / 8)
-    _neighbours("normal, 40,000 × 40", np.random.default_rng(0).normal(size=(40_000, 40)), 1 / 3)
+    _neighbours("normal, 40,000 × 40", np.random.default_rng(0).normal(size=(40_000, 40)), 0.3)
 
 
 def _neighbours(name, points, target):
@@ -128,7 +171,7 @@ def eigen():
         frame = pd.DataFrame(rng.normal(size=(10**6, 20)) @ mixing)
         points = np.ascontiguousarray(frame)
         peers = {"PCA": lambda points=points: PCA().fit_transform(points)}
-        compare(f"eigen, 1M × 20, {name}", frame.outliers.eigen, peers, 5)
+        compare(f"eigen, 1M × 20, {name}", frame.outliers.eigen, peers, 2.5)
 
 
 def scan():
@@ -154,7 +197,10 @@ def imports():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dfo.OutlierWarning)
-    parts = {part.__name__: part for part in (column, groups, neighbours, eigen, scan, imports)}
+    parts = {
+        part.__name__: part
+        for part in (column, groups, table, series, neighbours, eigen, scan, imports)
+    }
     header("Work", "dfoutliers", "Peer", "Ratio", "Target", "Also")
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

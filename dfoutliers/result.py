@@ -219,10 +219,11 @@ class Result(Generic[FrameT, SeriesT]):
         ----------
         ax : matplotlib axes, or an array of them, optional
             Where to draw: one for each panel. By default a new figure.
-        kind : {"auto", "gap", "histogram", "index"}, default "auto"
+        kind : {"auto", "gap", "histogram", "index", "cells"}, default "auto"
             "gap" is the sorted scores, ClubOD's picture. "histogram" shows the limits on the values
             or, for StrOUD, the strangeness against that of the reference. "index" keeps the order
-            of the rows, for eigen and for `window`, whose limits move. "auto" suits the method.
+            of the rows or of their times, with limits that move. "cells" is the map of `cellwise`.
+            "auto" suits the method.
         columns : name or list of names, optional
             The tested columns to draw. By default all.
         max_panels : int, default 12

@@ -2,6 +2,7 @@ import datetime as dt
 import json
 import os
 import pickle
+import re
 import zipfile
 from pathlib import Path
 
@@ -11,8 +12,10 @@ import pytest
 from helpers import METHODS, planted
 
 import dfoutliers as dfo
+from dfoutliers.storage.records import RECORDS
 
-VERSION_1 = Path(__file__).parent / "models" / "v1"
+MODELS = Path(__file__).parent / "models"
+VERSION_1 = MODELS / "v1"
 
 
 @pytest.fixture
@@ -55,11 +58,13 @@ def test_names_keep_their_type(tmp_path, name):
 
 
 @pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
-@pytest.mark.parametrize("path", sorted(VERSION_1.glob("*.dfo")), ids=lambda path: path.stem)
-def test_version_1_files_open_and_judge_as_they_did(path):
+@pytest.mark.parametrize(
+    "path", sorted(MODELS.glob("*/*.dfo")), ids=lambda p: p.parent.name + p.stem
+)
+def test_released_files_open_and_judge_as_they_did(path):
     """These files and verdicts are the format's record: they are never written again."""
-    batch = pd.read_csv(VERSION_1 / "batch.csv", parse_dates=["when"])
-    expected = pd.read_csv(VERSION_1 / "verdicts.csv")
+    batch = pd.read_csv(path.parent / "batch.csv", parse_dates=["when"])
+    expected = pd.read_csv(path.parent / "verdicts.csv")
     result = dfo.load(path).detect(batch)
     np.testing.assert_array_equal(result.mask, expected[f"{path.stem} mask"])
     np.testing.assert_allclose(result.score, expected[f"{path.stem} score"], rtol=1e-7)
@@ -70,6 +75,14 @@ def test_version_1_has_a_file_for_each_of_its_methods():
     assert {dfo.load(path).method for path in VERSION_1.glob("*.dfo")} == {
         "clubod", "chebyshev", "stroud", "eigen", "zscore", "chauvenet", "mad", "iqr", "distance"
     }  # fmt: skip
+
+
+def test_version_2_has_a_file_for_each_kind_of_record():
+    headers = ""
+    for path in (MODELS / "v2").glob("*.dfo"):
+        with zipfile.ZipFile(path) as archive:
+            headers += json.dumps(json.loads(archive.read("model.json")))
+    assert set(re.findall(r'"record": \["([^"]+)', headers)) == set(RECORDS)
 
 
 def test_a_file_cut_anywhere_is_truncated(saved):

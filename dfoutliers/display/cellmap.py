@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -33,16 +33,20 @@ def cell_map(ax: Axes, run: Run, columns: Sequence[Hashable]) -> str:
             kind = "too low" if value < np.fmax(band.lower[y], -1e308) else "too high"
             kind = "odd label" if band.encoding.kind == "category" else kind
             colour, marker = _KINDS[kind] if odd[y] else (GREY, "")
-            shade = {"color": colour, "alpha": 0.3 if odd[y] else 0.08, "linewidth": 0}
+            shade: dict[str, Any] = {
+                "color": colour,
+                "alpha": 0.3 if odd[y] else 0.08,
+                "linewidth": 0,
+            }
             if np.isnan(value):
                 continue
-            ax.add_patch(Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, **shade))  # type: ignore[arg-type]
+            ax.add_patch(Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, **shade))
             if odd[y]:
                 ax.plot([x - 0.38], [y], marker, color=colour, markersize=5, label=kind)
             if len(names) <= SPELT_COLUMNS:
                 text = literal(spell(value, band.encoding, 4), 72 // len(names))
                 ax.text(x + 0.44, y, text, ha="right", va="center", fontsize="x-small")
-    slanted = {"rotation": 35, "ha": "right"} if len(names) > 5 else {}
+    slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(names) > 5 else {}
     ax.set_xticks(range(len(names)), [literal(name, 18) for name in names], **slanted)
     ax.set_yticks(range(len(rows)), [literal(row, 20) for row in run.table.labels(rows)])
     ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(max(len(rows), 1) - 0.5, -0.5), ylabel="row")

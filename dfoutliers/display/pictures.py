@@ -174,8 +174,10 @@ def index(ax: Axes, panel: Panel) -> None:
             ax.axhline(float(ruler(limit)), **LIMIT)
     if panel.moving is not None and (panel.timed or along is not None):
         places, *limits = panel.moving
-        band = (ruler(np.clip(each, 2 * low - high, 2 * high - low)) for each in limits)
-        ax.fill_between(rows[places], *band, color=USUAL, alpha=0.2, linewidth=0, label="expected")
+        under, over = (ruler(np.clip(each, 2 * low - high, 2 * high - low)) for each in limits)
+        ax.fill_between(
+            rows[places], under, over, color=USUAL, alpha=0.2, linewidth=0, label="expected"
+        )
     elif panel.moving is not None:
         places, *limits = panel.moving
         for moving in limits:

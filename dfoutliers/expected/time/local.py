@@ -70,7 +70,9 @@ def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Lo
         errors[series.first] *= 0.9
         errors[series.last] *= 0.9
         at, now = np.flatnonzero(far), far
-        ends = (np.broadcast_to(series.each(end), len(far))[at] for end in (series.first, series.last))
+        ends = (
+            np.broadcast_to(series.each(end), len(far))[at] for end in (series.first, series.last)
+        )
         beside = errors[np.clip(at + np.arange(-2, 3)[:, None], *ends)].max(axis=0)
         now[at] = bad[at] | (errors[at] >= beside)
         if (now == bad).all():
