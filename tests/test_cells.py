@@ -92,7 +92,7 @@ def test_verbs_touch_only_the_cells_to_blame(verb):
 
 def test_the_expected_value_comes_from_the_row():
     mended = dirty().outliers.replace(value="expected")
-    assert mended.loc[2, "cm"] == pytest.approx(people().loc[2, "cm"], abs=4)
+    assert mended.loc[2, "cm"] == pytest.approx((mended.loc[2, "kg"] + 85) / 0.9, abs=2)
     assert mended.loc[4, "shoe"] == pytest.approx(45, abs=1)
 
 
@@ -100,6 +100,7 @@ def test_auto_keeps_strouds_face():
     result = dirty().outliers.detect()
     assert (result.method, result.cellwise.method) == ("stroud", "cellwise")
     assert result.p_value is not None
+    assert "cells to blame: cm (1), age (1), pay (1), shoe (1)" in repr(result)
     assert dirty().dropna().outliers.detect(k=5).cellwise is None
 
 
@@ -111,6 +112,23 @@ def test_a_row_with_no_cell_to_blame():
     assert (rows(result.mask), result.cellwise.n_flagged) == ([5], 0)
     assert result.cells.loc[5].all()
     assert data.outliers.clip().equals(data)
+
+
+def test_past_the_most_columns_each_keeps_its_own_limits(monkeypatch):
+    monkeypatch.setattr("dfoutliers.engine.in_context.MOST_COLUMNS", 3)
+    assert cells(dirty().outliers.detect().cells) == FAULTS[:3]
+
+
+def test_rare_events_are_not_faults_in_their_rows():
+    rng = np.random.default_rng(0)
+    claims = rng.geometric(0.4, 3000) * (rng.random(3000) < 0.04)
+    assert not people(3000).assign(claims=claims).outliers.detect().cells["claims"].any()
+
+
+def test_a_rare_category_of_a_formula_is_not_flagged_whole():
+    loans = dataset("openintro", "loans_full_schema")
+    flagged = loans.outliers.detect().cells["interest_rate"]
+    assert loans["interest_rate"][flagged].tolist() == [6, 6]  # both of grade D, which pays 18
 
 
 def test_a_perfect_line_and_a_point_off_it():

@@ -101,6 +101,14 @@ def test_a_second_hump_is_kept(share, n):
     assert rows(pd.Series(values).outliers.clubod()) == [n - 1]
 
 
+def test_zeros_and_rare_events_are_natural_where_they_recur():
+    rng = np.random.default_rng(0)
+    debts = rng.gamma(1.5, 9000, 10_000).round() * (rng.random(10_000) > 0.015)
+    fees = rng.lognormal(3, 0.5, 10_000).round(2) * (rng.random(10_000) < 0.005)
+    debts[0], fees[0] = -5000, 90_000
+    assert [rows(pd.Series(each).outliers.clubod()) for each in (debts, fees)] == [[0], [0]]
+
+
 def test_scattered_junk_is_found():
     rng = np.random.default_rng(0)
     values = np.r_[rng.uniform(0, 3000, 1000), rng.normal(100, 5, 49_000)]

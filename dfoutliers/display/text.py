@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,16 @@ def shorten(text: str, most: int) -> str:
 
 def describe_result(run: Run) -> str:
     found = run.verdict.counts()
-    return "\n".join([headline(run), *_limit_lines(run.fitted, found)])
+    return "\n".join([headline(run), *_blamed(run), *_limit_lines(run.fitted, found)])
+
+
+def _blamed(run: Run) -> list[str]:
+    """The columns in which a first step flagged cells, most first."""
+    first = run.verdict.first_step
+    counts = Counter({n: int(c.flagged.sum()) for n, c in first.cells.items()} if first else {})
+    shown = [f"{name} ({n:,})" for name, n in (+counts).most_common()]
+    more = f" and {len(shown) - LINES:,} more columns" * (len(shown) > LINES)
+    return [f"  cells to blame: {', '.join(shown[:LINES])}{more}; see .cellwise"] * bool(shown)
 
 
 def describe_model(fitted: Fitted) -> str:

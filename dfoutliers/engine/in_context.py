@@ -21,6 +21,10 @@ FEWEST = 40
 """A smaller group's cells are tested against their columns alone."""
 FEWEST_LEVELS = 5
 """A column with fewer distinct values is context, and is not predicted."""
+MOSTLY = 0.8
+"""Nor is one with a single value in over this share of its rows: any other would be a surprise."""
+MOST_COLUMNS = 100
+"""Of a wider table, only the fullest and most varied columns predict, or are predicted."""
 MOST_FAULTS = 3
 """In one row."""
 # These were set on benchmarks/slips.py and benchmarks/planted_faults.py.
@@ -47,18 +51,25 @@ class InContext:
         if values.shape[1] < FEWEST:
             return None
         some = sampled(values)
-        levels = [len(np.unique(each[~np.isnan(each)])) for each in some]
+        counts = [np.unique(each[~np.isnan(each)], return_counts=True)[1] for each in some]
+        levels = list(map(len, counts))
         nominal = [label or n <= 2 for label, n in zip(labels, levels, strict=True)]
-        enough = np.count_nonzero(~np.isnan(some), axis=1) >= FEWEST
+        present = np.count_nonzero(~np.isnan(some), axis=1)
+        telling = np.argsort(-present * np.log1p(levels), kind="stable")[:MOST_COLUMNS]
+        context = sorted(telling.tolist())
         targets = [
             at
-            for at in range(tested)
-            if not nominal[at] and levels[at] >= FEWEST_LEVELS and enough[at]
+            for at in context
+            if at < tested
+            and not nominal[at]
+            and levels[at] >= FEWEST_LEVELS
+            and present[at] >= FEWEST
+            and counts[at].max() <= MOSTLY * present[at]
         ]
         if not targets or len(values) < 2:
             return None
-        flexible = Regression(some, nominal, targets, range(len(values))).prediction
-        predictions = (flexible, fit_exact(some, nominal, flexible, range(len(values))))
+        flexible = Regression(some, nominal, targets, context).prediction
+        predictions = (flexible, fit_exact(some, nominal, flexible, context))
         limits = np.full((2, tested), np.inf)
         for at, prediction in enumerate(predictions):
             if not len(prediction.targets):

@@ -43,6 +43,8 @@ SHAPE_FEWEST = 20
 """Fewer values show neither the weight of a tail, nor that a quantity must be positive."""
 CLEAR_OF_ZERO = 0.15
 """Small values are judged by ratio if they lie this share of their own spread above 0."""
+NEARLY_ZERO = 0.05
+"""A value is close to 0 under this share of the median."""
 HEAVIER, HEAVIER_SMALL = 0.05, 1.5
 """A normal-looking tail is at most this much too long, in logarithms, plus this over √n."""
 OUTER, OUTER_ROWS, INNER = 0.01, 6, 5
@@ -124,7 +126,7 @@ def limits(ends: Ends, false_alarms: Floats, normal: Bools) -> tuple[Floats, Flo
     shares = np.where(normal, SHARES["normal"], [low_share, np.full(len(right), SHARES["upper"])])
     # Both sides go through one search, as if they were twice as many groups.
     away = np.vstack([ends.median[:, None] - ends.low, ends.high - ends.median[:, None]])
-    twice = replace(ends, n=np.tile(ends.n, 2), step=np.tile(ends.step, 2))
+    twice = replace(ends, **{at: np.tile(getattr(ends, at), 2) for at in ("n", "median", "step")})
     reaches = _side(twice, away, (false_alarms * shares).ravel(), CROWD).reshape(2, -1)
     # A side that is all ties has no tail to measure, and borrows the other's.
     down, up = np.where(np.isnan(reaches), reaches[::-1], reaches)
@@ -138,7 +140,9 @@ def _side(ends: Ends, distances: Floats, chance: Floats, crowd: float) -> Floats
     tied = (ends.step > 0) & (4 * (untied + 1) <= n)
     middle = np.maximum(ends.depths.searchsorted(untied / 2, "right") - 1, 1)
     knee = KNEE * (2 * untied + 2) ** KNEE_POWER * _at(distances, middle)
-    knee = np.where(tied & (untied < np.maximum(RARE * n, 7)) | (knee <= 0), np.nan, knee)
+    # A few values beside a constant are suspect. Beside zeros, they are rare events with a tail.
+    fewest = np.maximum(RARE * n * (ends.median != 0), 7)
+    knee = np.where(tied & (untied < fewest) | (knee <= 0), np.nan, knee)
     scaled = np.arcsinh(distances / knee[:, None])
     rounded = np.arcsinh((distances + ends.step[:, None]) / knee[:, None])
     deepest = np.where(tied, untied, _half(n))
@@ -155,7 +159,10 @@ def _towards_zero(ends: Ends, chance: Floats, skewed: Bools) -> Floats:
     least, depth = _at(low, at), ends.depths[at]
     clear = least > CLEAR_OF_ZERO * (_at(low, ends.place(2 * depth + 10)) - least)
     few_negatives = _at(low, ends.depths.searchsorted(_few(ends.n, RARE), "right") - 1) >= 0
-    return np.where((skewed | clear) & few_negatives, np.fmax(np.exp(-limit), 0), -np.inf)
+    # Many zeros belong to a quantity whose other values come close to zero too.
+    natural = (depth > np.maximum(ends.n / 1000, 5)) & (least < NEARLY_ZERO * ends.median)
+    limit = np.where(natural, 0, np.fmax(np.exp(-limit), 0))
+    return np.where((skewed | clear) & few_negatives, limit, -np.inf)
 
 
 def _first_gap(

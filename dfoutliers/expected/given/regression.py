@@ -171,6 +171,8 @@ class Regression:
             if self.exact and done > 1 and self._far(errors[rows]) > 10 * NOISE:
                 break  # it is no formula
             kept = (moment - design[:, far] @ y[far])[used]
+            # A rare category whose rows are all left out must keep its effect, to win them back.
+            kept += self.exact * ridge @ center[used]
             center[used] = np.linalg.solve(_without(gram, design, far)[block] + ridge, kept)
             errors = (y - center @ design) * present
         limit = self._far(errors[rows])
