@@ -19,13 +19,14 @@ from sklearn.metrics import roc_auc_score
 
 import dfoutliers as dfo
 
-NAMES = ["stroud", "Isolation Forest", "ECOD", "KNN"]
+NAMES = ["stroud", "auto", "Isolation Forest", "ECOD", "KNN"]
 
 
 def scores(points, reference=None):
     fitted = points if reference is None else reference
     known = None if reference is None else pd.DataFrame(reference)
-    yield dfo.outliers(pd.DataFrame(points)).score(method="stroud", reference=known)
+    for method in ("stroud", "auto"):
+        yield dfo.outliers(pd.DataFrame(points)).score(method=method, reference=known)
     yield -IsolationForest(random_state=0).fit(fitted).score_samples(points)
     for peer in (ECOD().fit(fitted), KNN().fit(fitted)):
         yield peer.decision_scores_ if reference is None else peer.decision_function(points)

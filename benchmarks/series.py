@@ -22,7 +22,7 @@ import dfoutliers  # noqa: F401
 
 DEVELOPMENT = [("fpp2/elecdemand", "Demand", "30min"), ("datasets/AirPassengers", "value", "MS")]
 HELD_OUT = [
-    ("datasets/co2", "value", "MS"),
+    ("fpp2/debitcards", "value", "MS"),
     ("datasets/nottem", "value", "MS"),
     ("datasets/UKDriverDeaths", "value", "MS"),
     ("fpp2/goog", "value", "B"),
@@ -69,7 +69,7 @@ def spikes(flag, series):
     count = np.clip(len(series) // 100, 2, 20)
     for _ in range(40 // count):
         at = 6 * rng.choice(np.arange(1, len(series) // 6), count, replace=False)
-        dirty, sizes = series.copy(), rng.uniform(0.5, 1.5, count) * series.std()
+        dirty, sizes = series.astype(float), rng.uniform(0.5, 1.5, count) * series.std()
         dirty.iloc[at] += sizes * np.where(series.iloc[at] > series.median(), -1, 1)
         mask = np.asarray(flag(dirty))
         found.append((mask[at].mean(), np.delete(mask, at).mean() * 1000))

@@ -96,6 +96,11 @@ def test_noise_that_grows_with_the_level():
     assert rows(pd.Series(v).outliers.clubod(time=True)) == [60, 1400]
 
 
+def test_many_spikes_do_not_hide_each_other():
+    at = list(range(30, 1000, 50))
+    assert rows(load(spikes=at).outliers.clubod("v", time="t")) == at
+
+
 def test_a_new_level_flags_at_most_its_edge():
     data = load(spikes=[])
     data.loc[500:, "v"] += 80

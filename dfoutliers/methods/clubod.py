@@ -18,7 +18,7 @@ from dfoutliers.stats.sample import Sample
 
 GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.001
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
-SPIKE_SHARE, SPIKE_GROWTH = 0.01, (1.7, 5.0)
+SPIKE_SHARE, SPIKE_GROWTH = 0.2, (2.0, 5.0)
 """For residuals, the arguments of `tails.extrapolated`: its share of the false
 alarms, and its power and ceiling. They were set on benchmarks/series.py."""
 SHARING = 0.4

@@ -114,7 +114,8 @@ def _explained(
     """Each row's finding in its farthest column, or else its strongest, or else nothing."""
     try:
         with silenced():
-            found = records(explain(part.table.native, rows.tolist(), part.asked))
+            mask = np.isin(np.arange(len(part.table)), rows)
+            found = records(explain(part.table.native, mask, part.asked))
     except TooLargeError as error:
         omissions.append(Omission(None, "rows", f"They were not explained. {error}"))
         found = []

@@ -47,9 +47,9 @@ NEARLY_ZERO = 0.05
 """A value is close to 0 under this share of the median."""
 HEAVIER, HEAVIER_SMALL = 0.05, 1.5
 """A normal-looking tail is at most this much too long, in logarithms, plus this over √n."""
-OUTER, OUTER_ROWS, INNER = 0.01, 6, 5
-"""A tail's growth is measured up to this share of the rows, or this many, from this many times as
-deep. So as many faults as that cannot pass for a tail."""
+OUTER, OUTER_ROWS, INNER = 0.01, (6, 30), 5
+"""A tail's growth is measured up to this share of the rows, or thrice that within these counts,
+from this many times as deep. So as many faults as that cannot pass for a tail."""
 SUDDEN = 1.5
 """The logarithm of the most that a tail outgrows a normal one between its last 3% and 1%."""
 NEAR_ZERO = 2.5
@@ -236,7 +236,7 @@ def extrapolated(sizes: Sample, false_alarms: float, power: float, steepest: flo
     light-tailed noise, and out of the way for noise that is spiky by nature.
     """
     n = np.maximum(sizes.n, 1)
-    outer = np.minimum(np.maximum(n * OUTER, OUTER_ROWS), n / 5)
+    outer = np.minimum(np.maximum(n * OUTER, np.clip(3 * n * OUTER, *OUTER_ROWS)), n / 5)
     inner = np.minimum(outer * INNER, n * 0.6)
     far, near = sizes.order(n[:, None] - 1 - np.column_stack([outer, inner]).astype(np.intp)).T
     with np.errstate(all="ignore"):

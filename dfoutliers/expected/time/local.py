@@ -108,7 +108,7 @@ class _Neighbours:
             self.series.shifted(times, k) - times,
         )
         share = behind / (behind + ahead)
-        share[self.series.first] = 1
+        share[self.series.first], share[self.series.last] = 1, 0
         return np.asarray(share)
 
     def predict(self, values: Floats, bad: Bools) -> Floats:
