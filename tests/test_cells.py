@@ -87,7 +87,7 @@ def test_one_fault_flags_one_cell(make, method):
 def test_verbs_touch_only_the_cells_to_blame(verb):
     data = dirty()
     found = getattr(data.outliers, verb)()
-    assert cells(found.astype(object).fillna(0) != data.astype(object).fillna(0)) == FAULTS
+    assert cells((found != data).fillna(True) & data.notna()) == FAULTS
 
 
 def test_the_expected_value_comes_from_the_row():

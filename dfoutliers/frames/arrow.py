@@ -245,7 +245,7 @@ def decode(
         cells = [_decimal(value, encoding, rounding, dtype) for value in distinct.tolist()]
         return pa.array(cells, dtype).take(inverse)
     low, high = tick_range(dtype)
-    whole = [tick_at(value, encoding, rounding) for value in distinct.tolist()]
+    whole = [_round_tick(value, encoding, rounding) for value in distinct.tolist()]
     held = [tick if tick is not None and low <= tick <= high else None for tick in whole]
     if pa.types.is_integer(dtype):
         return pa.array(held, dtype).take(inverse)
@@ -253,6 +253,18 @@ def decode(
         return pa.array(held, pa.date32()).cast(dtype).take(inverse)
     storage = pa.int32() if dtype.bit_width == 32 else pa.int64()
     return pa.array(held, storage).cast(dtype).take(inverse)
+
+
+def _round_tick(value: float, encoding: Encoding, rounding: Rounding) -> int | None:
+    """Years from the origin, many nanoseconds share one float. This prefers a whole microsecond."""
+    tick = tick_at(value, encoding, rounding)
+    if (
+        tick is not None
+        and encoding.unit == "ns"
+        and float(round(tick, -3) - encoding.origin) == value
+    ):
+        return round(tick, -3)
+    return tick
 
 
 def tick_at(value: float, encoding: Encoding, rounding: Rounding) -> int | None:

@@ -16,7 +16,7 @@ from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, tails
 from dfoutliers.stats.sample import Sample
 
-GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.001
+GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.0011
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
 SPIKE_SHARE, SPIKE_GROWTH = 0.2, (2.0, 5.0)
 """For residuals, the arguments of `tails.extrapolated`: its share of the false

@@ -72,6 +72,10 @@ class Scorer(RowMethod[Trained]):
         )
 
     @property
+    def cuts_at_gap(self) -> bool:
+        return False  # the engine's gap knows no ceiling, so `fit` sets the limit
+
+    @property
     def false_discovery_rate(self) -> float | None:
         return self.fdr
 

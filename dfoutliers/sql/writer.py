@@ -7,7 +7,8 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property
+from importlib.metadata import version
 from typing import Any, NoReturn
 
 from dfoutliers.columns import NANOSECONDS, Encoding
@@ -105,6 +106,10 @@ class Writer:
         column = self.column(name)
         if isinstance(value, bool):
             return f"{column} = {str(value).upper()}"
+        if isinstance(value, Decimal) and self.name in (None, "polars") and _early_polars():
+            # It would cut 0.29 to the Decimal 0.28.
+            exact = value % 1 and Decimal(repr(float(value))) == value
+            value = float(value) if exact else value
         if isinstance(value, float):
             if math.isinf(value):
                 return (
@@ -150,7 +155,10 @@ class Writer:
         if kind == "datetime" and self.name == "sqlite":
             column = f"REPLACE({column}, 'T', ' ')"
         elif kind == "datetime" and encoding.unit != "ns":
-            text = f"COALESCE({self.cast('NULL', 'TIMESTAMP')}, {text})"  # typed, but not on SQLite
+            typed = f"COALESCE({self.cast('NULL', 'TIMESTAMP')}, {text})"  # but not on SQLite
+            if _early_polars():  # it makes text of that, and so must of the column too
+                return f"({column} IS NOT NULL AND COALESCE({column}, {text}) {operator} {typed})"
+            text = typed
         return f"{column} {operator} {text}"
 
     def _typed(self, nanoseconds: int, encoding: Encoding) -> str:
@@ -175,6 +183,11 @@ class Writer:
         return self.cast(
             text, "TIME" if encoding.kind == "time" else "TIMESTAMPTZ" if encoding.zone else naive
         )
+
+
+@cache
+def _early_polars() -> bool:
+    return version("polars").startswith("1.")
 
 
 def _spelt(nanoseconds: int, encoding: Encoding, digits: int = 0) -> str:

@@ -140,8 +140,9 @@ def _side(ends: Ends, distances: Floats, chance: Floats, crowd: float) -> Floats
     tied = (ends.step > 0) & (4 * (untied + 1) <= n)
     middle = np.maximum(ends.depths.searchsorted(untied / 2, "right") - 1, 1)
     knee = KNEE * (2 * untied + 2) ** KNEE_POWER * _at(distances, middle)
-    # A few values beside a constant are suspect. Beside zeros, they are rare events with a tail.
-    fewest = np.maximum(RARE * n * (ends.median != 0), 7)
+    # A few values beside a constant are suspect. Beside zeros, varied ones are rare events.
+    events = (ends.median == 0) & (distances[:, 0] > _at(distances, ends.place(untied)))
+    fewest = np.maximum(RARE * n * ~events, 7)
     knee = np.where(tied & (untied < fewest) | (knee <= 0), np.nan, knee)
     scaled = np.arcsinh(distances / knee[:, None])
     rounded = np.arcsinh((distances + ends.step[:, None]) / knee[:, None])

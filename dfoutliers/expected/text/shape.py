@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from calendar import monthrange
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ FEWEST_ROWS = 20
 NUMBER = "number"
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_DAY = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?!\d)")
 _LETTER, _DIGIT = re.compile(r"[^\W\d_]"), re.compile(r"\d")
 _LETTERS, _DIGITS = re.compile(r"a+"), re.compile(r"9+")
 
@@ -96,7 +98,17 @@ class Shape:
             faults[[at for at in np.flatnonzero(odd).tolist() if text.is_date(labels[at])]] = (
                 Fault.SHAPE
             )
+            faults[list(map(_is_no_day, labels))] = Fault.NOT_A_DATE
         return faults
+
+
+def _is_no_day(label: str) -> bool:
+    """Whether a label starts as a date does, but is on no calendar in any order of its parts."""
+    if not (match := _DAY.match(label)):
+        return False
+    a, b, c = map(int, match.groups())
+    orders = [(a, b, c)] if a > 31 else [(a, b, c), (c, b, a), (c, a, b)]
+    return not any(1 <= m <= 12 and 1 <= d <= monthrange(y or 2000, m)[1] for y, m, d in orders)
 
 
 def _amount(form: str) -> str:
