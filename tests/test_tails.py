@@ -109,6 +109,10 @@ def test_zeros_and_rare_events_are_natural_where_they_recur():
     assert [rows(pd.Series(each).outliers.clubod()) for each in (debts, fees)] == [[0], [0]]
 
 
+def test_uneven_price_levels_are_kept():
+    assert not dataset("Ecdat", "Tuna").outliers.clubod("price.skw").any()
+
+
 def test_scattered_junk_is_found():
     rng = np.random.default_rng(0)
     values = np.r_[rng.uniform(0, 3000, 1000), rng.normal(100, 5, 49_000)]

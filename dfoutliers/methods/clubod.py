@@ -104,6 +104,8 @@ class ClubOD(ColumnMethod):
             low, high = _symmetric(
                 sample.take(paper), center[paper], ends.step[paper], kappa[paper]
             )
+            lumpy = (normal & ~np.isnan(lower + upper))[paper] & ends.many_outside(paper, low, high)
+            low[lumpy], high[lumpy] = -np.inf, np.inf
             lower[paper], upper[paper] = np.fmax(lower[paper], low), np.fmin(upper[paper], high)
         if self.has_residuals:
             reach = tails.extrapolated(

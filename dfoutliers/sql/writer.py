@@ -170,7 +170,8 @@ class Writer:
             }
             span = "INTERVAL " + spans.get(self.name or "", f"'{micro} microseconds'")
             return span if nanoseconds >= 0 else f"(-1 * {span})"  # polars reads no sign inside
-        text = self.string(_spelt(nanoseconds, encoding))
+        digits = 9 if nanoseconds % _MICRO else 6 * bool(nanoseconds % NANOSECONDS["s"])
+        text = self.string(_spelt(nanoseconds, encoding, digits))  # polars 1 reads no other count
         if encoding.kind == "date":
             return f"DATE({text})" if self.name in (None, "sqlite") else f"DATE {text}"
         if self.name in (None, "polars", "duckdb"):

@@ -90,6 +90,15 @@ class Ends:
         normal = -ndtri((self.depths[at] + 0.625) / (self.n + 0.25))
         return self.median - _at(self.low, at), _at(self.high, at) - self.median, normal
 
+    def many_outside(self, groups: Bools, lower: Floats, upper: Floats) -> Bools:
+        """Whether these groups' limits cut deeper than `looks_normal` looked for outliers.
+
+        The gap then lies within a normal's reach, and is a lump's edge.
+        """
+        at = self.place(np.maximum(0.03 * self.n[groups], 10))
+        outside = (_at(self.low[groups], at) < lower) | (_at(self.high[groups], at) > upper)
+        return np.asarray(outside & (self.n[groups] >= 2 * SHAPE_FEWEST))
+
     def looks_normal(self) -> Bools:
         """Whether neither tail is longer than a normal's, leaving aside a few outer values."""
         below, above, normal = self.reach(np.where(self.n < 8, 1, self.n / 5))
