@@ -65,6 +65,18 @@ def test_a_models_verbs(frame, data, name):
     assert_same(frame.where(model.mask(frame)), model.split(data)[1])
 
 
+@pytest.mark.parametrize("key", [pl.col("at") % 3, pl.col("g").fill_null("c")], ids=["int", "text"])
+def test_plain_keys_with_new_and_null_ones(spark, data, key):
+    data = data.with_columns(k=pl.when(pl.col("at") != 8).then(key))
+    model = (
+        data.filter(pl.col("at") % 3 > 0)
+        .drop_nulls("k")
+        .outliers.fit(["x", "n"], by="k", method="iqr")
+    )
+    for verb in (model.flag, model.clip):
+        assert_same(verb(to_spark(spark, data)), verb(data))
+
+
 @pytest.mark.parametrize("verb", ["flag", "drop", "clip", "nullify"])
 def test_limits_need_no_python(frame, data, capsys, verb):
     for name, in_python in (("grouped limits", False), ("cells", True)):

@@ -28,9 +28,16 @@ def expressions(fitted: Fitted, output: Output, frame: Any, schema: Table) -> li
     """An output's columns, if expressions can give just what the engine would."""
     if not (fitted.state.plain and 0 < fitted.keys.count <= MOST_GROUPS and fitted.suits(schema)):
         return None
+    numbers = all(each.kind == "number" and not each.origin for each in fitted.encodings)
+    every = range(len(fitted.columns))
     try:
-        cells = [f.expr(sql.condition(fitted, "spark", [name])) for name in fitted.columns]
-        group = f.expr(sql.group_number(fitted, "spark"))
+        group = _group(fitted, schema)
+        cells = [
+            _outside(fitted, at, group)
+            if numbers
+            else f.expr(sql.condition(fitted, "spark", [name]))
+            for at, name in enumerate(fitted.columns)
+        ]
     except OptionError:  # Spark's SQL cannot say it
         return None
     mask = reduce(lambda a, b: a | b, cells)
@@ -38,9 +45,8 @@ def expressions(fitted: Fitted, output: Output, frame: Any, schema: Table) -> li
         return [mask]
     if output == "nullify":
         return [f.when(~odd, column(name)) for odd, name in zip(cells, fitted.columns, strict=True)]
-    if any(each.kind != "number" or each.origin for each in fitted.encodings):
+    if not numbers:
         return None
-    every = range(len(cells))
     if output in ("score", "flag"):
         scores = [_score(fitted, at, group) for at in every]
         return [mask] * (output == "flag") + [f.greatest(*scores) if scores[1:] else scores[0]]
@@ -48,6 +54,24 @@ def expressions(fitted: Fitted, output: Output, frame: Any, schema: Table) -> li
         clipped = [_clipped(fitted, at, group, frame, schema) for at in every]
         return None if any(each is None for each in clipped) else clipped
     return None
+
+
+def _group(fitted: Fitted, schema: Table) -> Any:
+    """The number of each row's group, else null or -1. An array is searched far faster than a CASE."""
+    if len(fitted.by) == 1 and not (keys := fitted.keys.values[0]).null_count:
+        kind = schema.dtype(fitted.by[0])
+        if pa.types.is_signed_integer(kind) and pa.types.is_signed_integer(keys.type):
+            known, key = f.lit(keys.to_pylist()).cast("array<bigint>"), column(fitted.by[0])
+            return (f.array_position(known, key.cast("bigint")) - 1).cast("int")
+        if arrow.is_text(kind) and arrow.is_text(keys.type):
+            return (f.array_position(f.lit(keys.to_pylist()), column(fitted.by[0])) - 1).cast("int")
+    return f.expr(sql.group_number(fitted, "spark"))
+
+
+def _outside(fitted: Fitted, at: int, group: Any) -> Any:
+    limits, values = fitted.limited[at][2], _values(fitted, at)
+    tests = (values < _lookup(limits.lower, group), values > _lookup(limits.upper, group))
+    return f.coalesce(tests[0] | tests[1] | (f.abs(values) == math.inf), f.lit(False))
 
 
 def _lookup(values: Floats | list[Any], group: Any) -> Any:
