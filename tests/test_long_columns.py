@@ -67,7 +67,7 @@ def test_a_long_sample_answers_as_sorting_does(values, gaps, monkeypatch):
     if gaps:
         values[::7], values[1:3] = np.nan, (np.inf, -np.inf)
     column, ordered = long.sample_of(values), np.sort(values[np.isfinite(values)])
-    assert isinstance(column, long.Tally | long.Histogram) or np.abs(ordered).min() < 1e-290
+    assert isinstance(column.whole, long.Tally | long.Histogram) or np.abs(ordered).min() < 1e-290
     assert column.n.tolist() == [len(ordered)]
     ranks = np.r_[0, np.random.default_rng(0).integers(len(ordered), size=300), len(ordered) - 1]
     np.testing.assert_array_equal(column.order(ranks[None])[0], ordered[ranks])

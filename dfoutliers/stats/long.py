@@ -33,6 +33,10 @@ def sample_of(values: Floats, groups: Groups | None = None) -> Sample:
     whole = ArraySample.of(values, groups)
     if whole.count != 1 or len(values) < sample.BINNED:
         return whole
+    return _OnDemand(whole, values)
+
+
+def _shortcut(whole: Sample, values: Floats) -> Sample:
     some = values[:: max(len(values) // sample.LONG, 1)]
     distinct = ordering.fewest_distinct(some)
     if CONTINUOUS >= distinct > 1.7 * ordering.fewest_distinct(some[::2]):  # it is still growing
@@ -114,6 +118,17 @@ class _Shortcut(Sample):
 
     def _moments(self, lower: Floats, upper: Floats) -> Moments:
         return self.whole.moments(lower, upper)
+
+
+class _OnDemand(_Shortcut):
+    """Counts nothing for a method that asks only for moments."""
+
+    def __init__(self, plain: Sample, values: Floats) -> None:
+        super().__init__(partial(_shortcut, plain, values))
+        self.plain = plain
+
+    def _moments(self, lower: Floats, upper: Floats) -> Moments:
+        return self.plain.moments(lower, upper)
 
 
 class Tally(_Shortcut):
