@@ -57,7 +57,7 @@ def expressions(fitted: Fitted, output: Output, frame: Any, schema: Table) -> li
 
 
 def _group(fitted: Fitted, schema: Table) -> Any:
-    """The number of each row's group, else null or -1. An array is searched far faster than a CASE."""
+    """The number of each row's group, else null or -1. An array is faster than a CASE."""
     if len(fitted.by) == 1 and not (keys := fitted.keys.values[0]).null_count:
         kind = schema.dtype(fitted.by[0])
         if pa.types.is_signed_integer(kind) and pa.types.is_signed_integer(keys.type):
