@@ -25,7 +25,9 @@ def orders():
             "town": towns[code % 7],
             "sku": [f"AB-{each}" for each in rng.integers(1000, 9999, N)],
             "count": rng.integers(1, 900, N).astype(str),
-            "day": (np.datetime64("2024-01-01") + rng.integers(0, 500, N)).astype(str),
+            "day": (np.datetime64("2024-01-01") + rng.integers(0, 500, N).astype("m8[D]")).astype(
+                str
+            ),
             "remark": [" ".join(rng.choice(words, rng.integers(1, 9))) for _ in range(N)],
         }
     )

@@ -89,7 +89,7 @@ def draw_numbers(ax: Axes, shape: Contrast, label: str, size: float = 9) -> None
     left = here - low > 0.45 * (high - low)  # the names keep clear of the row's line
     for base, (counts, name, color) in enumerate(lanes):
         # A bin with any row in it stays visible.
-        heights = np.maximum(0.72 * counts / max(counts.max(), 1), 0.03 * (counts > 0))
+        heights = np.maximum(0.72 * counts / max(int(counts.max()), 1), 0.03 * (counts > 0))
         ax.stairs(
             base + heights, ruler(shape.edges), baseline=base, fill=True, color=color, alpha=0.8
         )

@@ -107,7 +107,7 @@ def histogram(ax: Axes, panel: Panel) -> None:
         counts = np.histogram(reference, bars.edges)[0]
         label = f"reference ({len(reference):,} rows)" if not panel.where else "reference"
         ax.stairs(counts, ruler(bars.edges), color=_ink(), linewidth=1, label=label)
-        ax.set_ylim(top=max(ax.get_ylim()[1], 2 * counts.max()))
+        ax.set_ylim(top=max(ax.get_ylim()[1], 2 * int(counts.max())))
     if abs(panel.center) < FAR:
         ax.axvline(float(ruler(panel.center)), color=_ink(), linewidth=0.8, label="center")
     for name, place in marks.items():
@@ -127,7 +127,7 @@ def draw_bars(
 
     low, high = _span(bars.edges[[0, -1]], reach)
     ruler = Ruler.of(bars.encoding, bars.squeeze, high - low)
-    ax.set_ylim(0.4, max(2 * bars.counts.max(), 10))
+    ax.set_ylim(0.4, max(2 * int(bars.counts.max()), 10))
     ax.set_yscale("log")
     ax.yaxis.set_minor_locator(ticker.NullLocator())
     ruler.apply(ax, "x", low, high, label, ticks)

@@ -29,4 +29,4 @@ def may_count_rows(name: Hashable) -> bool:
 def evenly_spaced(ordered: Floats) -> bool:
     """Whether sorted values rise in equal steps, with no repeats."""
     steps = np.diff(ordered / 2)
-    return len(steps) > 1 and steps.min() > 0 and bool(np.ptp(steps) <= 1e-6 * steps.max())
+    return len(steps) > 1 and bool(steps.min() > 0 and np.ptp(steps) <= 1e-6 * steps.max())

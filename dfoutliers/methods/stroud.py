@@ -51,7 +51,7 @@ class Reference:
     def check(self, width: int) -> bool:
         m = int(self.sizes.sum())
         shapes = (self.points.shape, self.strangeness.shape) == ((m, width), (m,))
-        return shapes and 0 < self.k < self.sizes.min()
+        return shapes and 0 < self.k < int(self.sizes.min())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,7 +31,7 @@ def lloyd(points: Floats, centres: Floats, rounds: int, fewest: int = 1) -> Floa
         members = csc_array(
             (np.ones(len(points)), labels, np.arange(len(points) + 1)), (len(centres), len(points))
         )
-        keep = sizes >= min(fewest, sizes.max())
+        keep = sizes >= min(fewest, int(sizes.max()))
         before, centres = centres, np.asarray(members @ points)[keep] / sizes[keep, None]
         if np.array_equal(before, centres):
             break

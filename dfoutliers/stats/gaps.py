@@ -207,7 +207,7 @@ class GapSearch:
         if len(self.n) == 1:
             tied = self.rank(np.searchsorted(self.values[0], lowest, side="right"))
         else:
-            tied = (self.values <= lowest[:, None]).sum(axis=1)
+            tied = (self.values <= lowest[:, None]).sum(axis=1).astype(np.float64)
         beyond = np.maximum(np.maximum(RARE * self.n, (self.n - tied) / 2), 1)
         return np.maximum(self.place(self.n - beyond.astype(np.intp)), 1)
 

@@ -70,7 +70,7 @@ class Ends:
     @classmethod
     def of(cls, sample: Sample) -> Ends:
         n, step = sample.n, sample.step()
-        depths = DEPTHS[: DEPTHS.searchsorted(max(n.max() // 2, 6)) + 1]
+        depths = DEPTHS[: DEPTHS.searchsorted(max(int(n.max()) // 2, 6)) + 1]
         last = np.maximum(n - 1, 0)[:, None]
         ranks = np.minimum(depths, last)
         found = sample.order(np.hstack([ranks, last - ranks, last // 2, (last + 1) // 2]))
@@ -87,7 +87,7 @@ class Ends:
         from scipy.special import ndtri
 
         at = self.place(depth)
-        normal = -ndtri((self.depths[at] + 0.625) / (self.n + 0.25))
+        normal = -np.asarray(ndtri((self.depths[at] + 0.625) / (self.n + 0.25)), np.float64)
         return self.median - _at(self.low, at), _at(self.high, at) - self.median, normal
 
     def many_outside(self, groups: Bools, lower: Floats, upper: Floats) -> Bools:

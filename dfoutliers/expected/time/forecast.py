@@ -57,7 +57,7 @@ class Trend:
             return mean(end, width) + slope * (width - 1) / 2, slope
 
         # Golden-ratio steps spread the trials over every phase of any season.
-        shares = np.arange(min(TRIALS, n.max())) * 0.6180339887498949 % 1
+        shares = np.arange(min(TRIALS, int(n.max()))) * 0.6180339887498949 % 1
         ahead = np.minimum(HORIZONS.astype(np.intp), np.maximum(n // 4, 1))
         best = np.full((len(n), 3 + len(HORIZONS)), np.inf)
         for memory in MEMORIES:

@@ -104,7 +104,7 @@ def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: boo
     if calendar:
         moments = (clock // 1e9).astype(np.int64).astype("M8[s]")
         months = moments.astype("M8[M]")
-        into = (moments - months) / ((months + 1).astype("M8[s]") - months)
+        into = (moments - months) / ((months + np.timedelta64(1, "M")).astype("M8[s]") - months)
         count = np.round(length / (YEAR / 12))
         # Where a bin is a month or more, the day on which the month is stamped does not matter.
         cycles = (months.astype(np.int64) + np.where(bins <= count, 0.5, into)) / count

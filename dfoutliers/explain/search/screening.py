@@ -86,8 +86,8 @@ class BinnedProperty:
             groups, sizes = zip(*groupings[span], strict=True)
             starts = np.cumsum([0, *sizes])
             cells = (np.array(groups) + starts[:-1, None]) * self.size + self.rows
-            table = np.bincount(cells.ravel(), minlength=starts[-1] * self.size)
-            table = table.reshape(-1, self.size)
+            counts = np.bincount(cells.ravel(), minlength=starts[-1] * self.size)
+            table = counts.reshape(-1, self.size)
             table[starts[:-1]] = table[:, -1] = 0
             large = np.flatnonzero(table.sum(axis=1) > self.fewest)
             lookup = np.zeros(table.shape)
