@@ -33,7 +33,7 @@ def number(
     name: str, value: object, low: float = 0, high: float = math.inf, *, closed: bool = False
 ) -> None:
     """Require a number between two bounds, which count as allowed if `closed`."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, float | Real) and not isinstance(value, bool):
         given = float(value)
         if math.isfinite(given) and (low <= given <= high if closed else low < given < high):
             return

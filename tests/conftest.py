@@ -97,15 +97,15 @@ THRESHOLDS = {
     "backends.dask.passes._FEW": 4,
     "engine.by_row.CELLS_PER_TASK": 64,
     "engine.by_row.THREADED_ROWS": 16,
+    "engine.short.MOST_ROWS": 0,
     "engine.windows.VALUES_PER_STEP": 128,
     "neighbors.index._CACHED": 16,
     "neighbors.index._SMALL": 8,
+    "stats.arrays.BINNED": 32,
+    "stats.arrays.SELECTED": 16,
     "stats.gaps.LONG": 16,
     "stats.groups._BLOCK": 64,
     "stats.groups._RADIX": 2,
-    "stats.ordering.THREADED": 16,
-    "stats.sample.BINNED": 32,
-    "stats.sample.LONG": 16,
 }
 
 

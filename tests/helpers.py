@@ -47,3 +47,12 @@ def planted(n=120, seed=0):
     frame.loc[3, ["x", "y"]] = 900.0, 905.0
     frame.loc[4, ["x", "y"]] = -800.0, -790.0
     return frame
+
+
+def random_column(rng, size):
+    draw = rng.choice([rng.normal, rng.laplace, rng.lognormal, rng.uniform, rng.standard_cauchy])
+    values = draw(size=size)
+    some = rng.random(size) < rng.choice([0, 0.02, 0.3])
+    values[some] += rng.choice([-1, 1]) * rng.choice([4, 8, 50])
+    values[rng.random(size) < rng.choice([0, 0, 0.6, 0.98])] = 0
+    return np.round(values * rng.choice([1, 5, 40])) if rng.random() < 0.4 else values

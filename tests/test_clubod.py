@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import array, dataset, rows
+from helpers import array, dataset, random_column, rows
 
 import dfoutliers as dfo
 from dfoutliers.stats import gaps
-from dfoutliers.stats.sample import ArraySample
+from dfoutliers.stats.arrays import sample_of
 
 # Strutz, Table 2: the scores, then d_glob and d_loc from n = 2 on.
 SCORES = [1.7, 2.0, 2.5, 3.1, 3.2, 3.7, 4.6, 5.1, 10.5, 10.7, 18.3, 18.4]
@@ -44,8 +44,11 @@ def literal_clubod(values):
 
 
 def averages(scores, at):
-    [ordered] = ArraySample.of(np.asarray(scores)).sorted_values()
-    return gaps.GapSearch(ordered, ordered.lengths).averages(np.zeros(len(at), int), np.asarray(at))
+    [ordered] = sample_of(np.asarray(scores)).sorted_values()
+    search = gaps.GapSearch(ordered, ordered.lengths)
+    together = search.averages(np.zeros(len(at), int), np.asarray(at))
+    np.testing.assert_allclose(np.transpose([search.averages(0, one) for one in at]), together)
+    return together
 
 
 def test_table_2():
@@ -57,15 +60,6 @@ def test_table_2():
     assert rows(result.mask) == [8, 9, 10, 11]
     assert result.score.tolist() == SCORES
     assert result.limits["upper"][0] == pytest.approx(5.1 + 8.18 * 0.505, abs=0.005)
-
-
-def random_column(rng, size):
-    draw = rng.choice([rng.normal, rng.laplace, rng.lognormal, rng.uniform, rng.standard_cauchy])
-    values = draw(size=size)
-    some = rng.random(size) < rng.choice([0, 0.02, 0.3])
-    values[some] += rng.choice([-1, 1]) * rng.choice([4, 8, 50])
-    values[rng.random(size) < rng.choice([0, 0, 0.6, 0.98])] = 0
-    return np.round(values * rng.choice([1, 5, 40])) if rng.random() < 0.4 else values
 
 
 def test_equals_the_literal_loop_alone_and_in_groups():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import rows
 
-from dfoutliers.stats import long, ordering, sample
+from dfoutliers.stats import arrays, long, ordering
 
 N = 140_001
 SHAPES = {
@@ -19,6 +19,7 @@ SHAPES = {
     "tight clusters": lambda rng: rng.normal(rng.choice([0, 1e6, 3e6], N, p=[0.6, 0.3, 0.1])),
     "offset": lambda rng: 1e9 + rng.standard_t(2, N),
     "any magnitude": lambda rng: 10 ** rng.uniform(-300, 300, N),
+    "few, and far apart": lambda rng: rng.choice([0, 1, 2**19, 2**20, 1e17, -1e300], N),
     "constant": lambda rng: np.full(N, 0.1),
 }
 
@@ -36,15 +37,6 @@ def test_select_equals_sorting(values, sigmas, monkeypatch):
     assert np.isnan(ordering.select(values, np.array([N]))).all()
 
 
-@pytest.mark.parametrize("copies", [1, 8])
-def test_sort_equals_numpy(values, copies):
-    values = np.tile(values, copies)
-    values[::97] = np.nan
-    expected = np.sort(values)
-    ordering.sort(values)
-    np.testing.assert_array_equal(values, expected)
-
-
 def test_repeats_and_distinct_values_are_counted(values):
     counts = np.unique(values, return_counts=True)[1]
     assert not ordering.repeats(values, counts.max())
@@ -54,7 +46,7 @@ def test_repeats_and_distinct_values_are_counted(values):
 
 def test_merged_distances_equal_sorted_ones(values):
     values[:3] = np.nan, np.inf, -np.inf
-    column = sample.ArraySample.of(values)
+    column = arrays.OneGroup(values)
     next(column.sorted_values(whole=True))
     center = np.median(values[3:])
     [ordered] = column.deviations(np.array([center])).sorted_values()
@@ -63,23 +55,23 @@ def test_merged_distances_equal_sorted_ones(values):
 
 @pytest.mark.parametrize("gaps", [False, True])
 def test_a_long_sample_answers_as_sorting_does(values, gaps, monkeypatch):
-    monkeypatch.setattr(sample, "BINNED", 0)
+    monkeypatch.setattr(arrays, "BINNED", 0)
     if gaps:
         values[::7], values[1:3] = np.nan, (np.inf, -np.inf)
-    column, ordered = long.sample_of(values), np.sort(values[np.isfinite(values)])
+    column, ordered = arrays.sample_of(values), np.sort(values[np.isfinite(values)])
     assert isinstance(column.whole, long.Tally | long.Histogram) or np.abs(ordered).min() < 1e-290
     assert column.n.tolist() == [len(ordered)]
     ranks = np.r_[0, np.random.default_rng(0).integers(len(ordered), size=300), len(ordered) - 1]
     np.testing.assert_array_equal(column.order(ranks[None])[0], ordered[ranks])
     distances = column.deviations(ordered[[5000]]).order(ranks[None])[0]
     np.testing.assert_array_equal(distances, np.sort(np.abs(ordered - ordered[5000]))[ranks])
-    assert column.step() == sample.ArraySample.of(values).step()
+    assert column.step() == arrays.OneGroup(values).step()
 
 
 def both_ways(monkeypatch, values, **options):
     by_sorting = pd.Series(values).outliers.detect(**options)
     with monkeypatch.context() as patch:
-        patch.setattr(sample, "BINNED", 0)
+        patch.setattr(arrays, "BINNED", 0)
         return pd.Series(values).outliers.detect(**options), by_sorting
 
 

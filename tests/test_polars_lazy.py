@@ -1,6 +1,8 @@
+import numpy as np
 import polars as pl
 import pytest
 from helpers import COLUMN_METHODS, METHODS, planted, rows
+from polars.testing import assert_frame_equal
 
 import dfoutliers as dfo
 
@@ -30,6 +32,50 @@ def test_expressions_score_clean_and_expand(frame):
     assert frame.select(pl.col("x", "y").outliers.iqr()).sum().row(0) == (2, 2)
     counts = frame.group_by("g").agg(x.clubod().sum()).sort("g")
     assert counts["x"].to_list() == [1, 1]
+
+
+VERBS = {
+    "mask": lambda x: x.clubod(),
+    "score": lambda x: x.score(method="mad"),
+    "clip": lambda x: x.clip(method="iqr"),
+    "nullify": lambda x: x.nullify(),
+    "replace": lambda x: x.replace(value="median"),
+    "window": lambda x: x.zscore(window=30),
+    "time": lambda x: x.clubod(time="t"),
+    "time, clipped": lambda x: x.clip(time="t"),
+    "keys of its own": lambda x: x.iqr(by="half"),
+}
+
+
+@pytest.mark.parametrize("engine_name", ["in-memory", "streaming"])
+@pytest.mark.parametrize("dtype", [pl.Float64, pl.Int32])
+@pytest.mark.parametrize("verb", VERBS)
+def test_over_equals_a_loop_over_the_groups(verb, dtype, engine_name):
+    rng = np.random.default_rng(0)
+    values = rng.normal(1000, 50, 900) * np.where(np.arange(900) % 97 == 96, 40, 1)
+    data = pl.DataFrame({"x": values, "g": rng.choice(["a", "b", "c", "d"], 900), "t": range(900)})
+    data = data.with_columns(pl.col("x").cast(dtype).shift(), half=pl.col("t") % 2)
+    expression = VERBS[verb](pl.col("x").outliers)
+    parts = [part.select("t", expression) for part in data.partition_by("g")]
+    found = data.lazy().select("t", expression.over("g")).collect(engine=engine_name)
+    assert found["x"].n_unique() > 1
+    assert_frame_equal(found, pl.concat(parts).sort("t"))
+
+
+@pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
+def test_an_expression_in_groups_that_are_empty_or_absent(frame):
+    odd = pl.col("x").filter(pl.col("g") == "b").outliers.clubod()
+    found = frame.group_by("g").agg(n=odd.len(), odd=odd.sum()).sort("g")
+    assert found.rows() == [("a", 0, 0), ("b", (frame["g"] == "b").sum(), 1)]
+    for query in (pl.col("x").outliers.clip(), pl.col("x").outliers.clip().over("g")):
+        assert frame.head(0).select(query).equals(frame.head(0).select("x"))
+
+
+@pytest.mark.skipif(pl.__version__.startswith("1."), reason="polars 1 gives a group at a time")
+def test_over_warns_once_for_all_its_groups(frame):
+    with pytest.warns(dfo.OutlierWarning, match=r"fewer in 60 of 60 groups \(300 rows\)") as caught:
+        frame.select(pl.col("x").outliers.clubod().over(pl.int_range(pl.len()) // 5))
+    assert len(caught) == 1
 
 
 def test_an_expression_is_checked_when_it_is_written():

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import array, dataset, rows
+from helpers import array, dataset, random_column, rows
 
 import dfoutliers as dfo
 from dfoutliers.stats import tails
-from dfoutliers.stats.sample import ArraySample
+from dfoutliers.stats.arrays import sample_of
 
 SHAPES = {
     "normal": lambda rng, n: rng.normal(100, 10, n),
@@ -72,9 +72,9 @@ def literal_upper_limit(values, chance):
 @pytest.mark.parametrize("n", [90, 700, 5001])
 def test_the_upper_limit_against_a_loop(n):
     values = np.random.default_rng(n).lognormal(size=n)
-    ends = tails.Ends.of(ArraySample.of(values))
+    ends = tails.Ends.of(sample_of(values))
     with np.errstate(all="ignore"):
-        upper = tails.limits(ends, np.array([0.001]), np.array([False]))[1][0]
+        upper = tails.limits(ends, 0.001, np.False_)[1]
     assert upper == pytest.approx(literal_upper_limit(values, 0.001 * tails.SHARES["upper"]))
 
 
@@ -136,6 +136,24 @@ def test_a_group_is_judged_as_it_would_be_alone():
     together = pd.concat(parts).outliers.fit("x", by="g").limits
     alone = pd.concat([part.outliers.fit("x").limits for part in parts])
     np.testing.assert_allclose(together[["lower", "upper"]], alone[["lower", "upper"]])
+
+
+@pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "clubod", "center": 0}, {"method": "clubod", "center": "mean"}]
+)
+def test_scalars_for_one_group_equal_arrays_for_many(options):
+    rng = np.random.default_rng(0)
+    columns = [
+        random_column(rng, n) + 50 * (n % 2) for n in [*rng.integers(4, 400, 150), *[600] * 9]
+    ]
+    frame = pd.concat([pd.DataFrame({"x": x, "g": g}) for g, x in enumerate(columns)])
+    together = frame.outliers.detect("x", by="g", **options)
+    alone = pd.concat([pd.Series(x).outliers.fit(**options).limits for x in columns])
+    names = ["center", "lower", "upper"]
+    np.testing.assert_allclose(together.limits[names], alone[names], atol=1e-12)
+    kept = pd.concat([pd.Series(x).outliers.drop(**options) for x in columns])
+    assert kept.tolist() == frame["x"][~together.mask].tolist() != frame["x"].tolist()
 
 
 @pytest.mark.parametrize("method", ["clubod", "mad", "iqr"])

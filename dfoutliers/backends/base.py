@@ -137,7 +137,9 @@ class Backend(ABC):
     def task(
         self, job: Call | Fitted, *, clipping: bool = False, typical: tuple[str, ...] = ()
     ) -> Task:
-        task = job if isinstance(job, Fitted) else replace(self.plan(job), typical=typical)
+        task = job if isinstance(job, Fitted) else self.plan(job)
+        if typical and isinstance(task, Plan):
+            task = replace(task, typical=typical)
         if clipping:
             forbid_clip(task.method)
         if isinstance(job, Call) and isinstance(task, Plan):

@@ -14,8 +14,9 @@ from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted, Fitting, Run, run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Note
-from dfoutliers.engine.outputs import Output, mending_notes, produce, produce_frame
+from dfoutliers.engine.outputs import MASK, Output, mending_notes, produce, produce_frame
 from dfoutliers.engine.plan import Plan, make_plan
+from dfoutliers.engine.short import short_mask
 from dfoutliers.frames import Table
 
 
@@ -51,6 +52,8 @@ class EagerBackend(Backend):
         return columns
 
     def series(self, task: Task, output: Output) -> Any:
+        if output == "mask" and (mask := short_mask(self.table, task)) is not None:
+            return self.table.series(mask, MASK)
         return self.produce(task, output)[0]
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
@@ -58,9 +61,12 @@ class EagerBackend(Backend):
         return frame if output == "flag" else self.table.restore(frame)
 
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
-        table, found = self.table, run(self.table, task)
-        notes.give(found.notes)
-        return [table.restore(table.filter(found.verdict.mask == side)) for side in flagged]
+        table = self.table
+        if (mask := short_mask(table, task)) is None:
+            found = run(table, task)
+            notes.give(found.notes)
+            mask = found.verdict.mask
+        return [table.restore(table.filter(mask == side)) for side in flagged]
 
     def tally(self, task: Task) -> tuple[Tally, list[Note]]:
         found = run(self.table, task)

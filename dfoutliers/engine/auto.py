@@ -20,7 +20,7 @@ from dfoutliers.engine.verdict import Band, Cells, Verdict
 from dfoutliers.methods.base import Limits
 from dfoutliers.methods.cellwise import CellsThenRows
 from dfoutliers.stats import tails
-from dfoutliers.stats.sample import ArraySample
+from dfoutliers.stats.arrays import sample_of
 
 SAMPLE = 20_000
 """The rows of a long table whose scores set the limit."""
@@ -45,7 +45,7 @@ class AutoFit(Fit):
         )[0]
         rows, steps = RowFit.uncut(method, layout, source, trusted=trusted)
         some = pick(source, layout, SAMPLE).complete
-        scores = ArraySample.of(rows.score(some, own=True).score, some.groups)
+        scores = sample_of(rows.score(some, own=True).score, some.groups)
         rows = rows.with_gap(scores, steps)
         with np.errstate(all="ignore"):
             limit = np.maximum(

@@ -15,9 +15,9 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.notes import Incomplete
 from dfoutliers.frames.keys import Keys
+from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.cloud import ArrayCloud, Cloud, Space, Values, hash_rows
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.long import sample_of
 from dfoutliers.stats.sample import Sample
 
 T = TypeVar("T")

@@ -21,8 +21,9 @@ from dfoutliers.expected import given, time
 from dfoutliers.expected.base import Expectation, Expected
 from dfoutliers.methods import tolerance
 from dfoutliers.methods.base import ColumnMethod, Limits
+from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.sample import ArraySample, Sample
+from dfoutliers.stats.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class ColumnFit(Fit):
         size, limits = method.window or 0, []
         for column in batch.columns:
             found = learner(
-                ArraySample.of(*windows.latest(column.values, batch.groups, size)), column.encoding
+                sample_of(*windows.latest(column.values, batch.groups, size)), column.encoding
             )
             limits.append(found.blanked(found.n < size))
         short = [batch.groups.total(np.isfinite(c.values)) == size for c in batch.columns]
@@ -99,7 +100,7 @@ class ColumnFit(Fit):
         if self.expectations:
             return self._judge_residuals((batch, _expected(self.expectations, batch)))
         pairs = zip(batch.columns, self.limits, strict=True)
-        cells = {c.name: ColumnCut(c, batch.groups, at, self.scoring(at)) for c, at in pairs}
+        cells = {c.name: ColumnCut(c, batch.groups, at, self.scoring) for c, at in pairs}
         return Verdict(cells, batch)
 
     def _judge_residuals(self, expecting: tuple[Batch, Sequence[Expected]]) -> Verdict:
@@ -107,20 +108,21 @@ class ColumnFit(Fit):
         for column, expected, limits in zip(batch.columns, expecting[1], self.limits, strict=True):
             moved = around(expected, limits, batch.groups)
             moved = tolerant(self.method, moved.widened(expected.slack), column.encoding)
-            top = batch.groups.spread(np.append(self.scoring(limits).top, np.nan))
-            top = np.broadcast_to(top, batch.groups.n_rows)
-            cells[column.name] = ColumnCut(
-                column, batch.groups, moved, Scoring(top, top, top).stretched(moved), moving=True
-            )
+            scoring = partial(self._moved_scoring, limits, batch.groups)
+            cells[column.name] = ColumnCut(column, batch.groups, moved, scoring, moving=True)
         return Verdict(cells, batch)
+
+    def _moved_scoring(self, limits: Limits, groups: Groups, moved: Limits) -> Scoring:
+        """Each row's own limits score what its group's limits on the residuals do."""
+        top = groups.spread(np.append(self.scoring(limits).top, np.nan))
+        top = np.broadcast_to(top, groups.n_rows)
+        return Scoring(top, top, top).stretched(moved)
 
     def _judge_windows(self, learner: windows.Learner, batch: Batch) -> Verdict:
         cells = {}
         for column in batch.columns:
             limits = windows.moving_limits(learner, column, batch.groups, self.method.window or 0)
-            cells[column.name] = ColumnCut(
-                column, batch.groups, limits, self.scoring(limits), moving=True
-            )
+            cells[column.name] = ColumnCut(column, batch.groups, limits, self.scoring, moving=True)
         return Verdict(cells, batch)
 
     def scoring(self, limits: Limits) -> Scoring:
@@ -198,6 +200,8 @@ def around(expected: Expected, limits: Limits, groups: Groups) -> Limits:
 def tolerant(method: ColumnMethod, limits: Limits, encoding: Encoding) -> Limits:
     """Limits that admit the user's tolerance, and a difference of a few ulps."""
     blur = 0 if method.exact_limits else encoding.blur * np.abs(limits.center)
+    if method.tolerance is None:
+        return limits.widened(blur)
     return limits.widened(
         np.maximum(tolerance.distance(method.tolerance, limits.center, encoding), blur)
     )

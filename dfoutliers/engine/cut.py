@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,9 @@ from dfoutliers.methods.base import ColumnMethod, Limits, Scores
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import LARGEST
 from dfoutliers.work import CHUNK, spans
+
+PAST = 1 + 1e-15
+"""Puts a score past a limit, however small the distance that is added to it."""
 
 
 class Scoring(NamedTuple):
@@ -51,54 +56,68 @@ class ColumnCut(Cells):
     """A column against the limits of its groups, or with `moving` those of each row."""
 
     def __init__(
-        self, column: Column, groups: Groups, limits: Limits, scoring: Scoring, moving: bool = False
+        self,
+        column: Column,
+        groups: Groups,
+        limits: Limits,
+        scoring: Callable[[Limits], Scoring],
+        moving: bool = False,
     ) -> None:
-        self.column, self.moving = column, moving
-        arrays = [limits.center, limits.lower, limits.upper, *scoring]
-        if not moving:  # the entry appended stands for unseen groups
-            arrays = [np.append(array, np.nan) for array in arrays]
-        self.center, self.lower, self.upper, self.below, self.above, self.top = arrays
-        self.spread = spread = _own_entries if moving else groups.spread
+        self.column, self.groups, self.limits, self.moving = column, groups, limits, moving
+        self._scoring = scoring
         # Finite stand-ins for absent limits let the same two comparisons catch the infinities.
-        low, high = np.fmax(self.lower, -LARGEST), np.fmin(self.upper, LARGEST)
+        low = np.fmax(self._entries(limits.lower), -LARGEST)
+        high = np.fmin(self._entries(limits.upper), LARGEST)
         values = column.values
-        self.flagged = flagged = np.empty(len(values), bool)
+        self.flagged = np.empty(len(values), bool)
         for part in spans(len(values), CHUNK):
-            np.less(values[part], spread(low, part), out=flagged[part])
-            flagged[part] |= values[part] > spread(high, part)
+            some, flagged = values[part], self.flagged[part]
+            np.less(some, self.spread(low, part), out=flagged)
+            flagged |= some > self.spread(high, part)
+
+    def _entries(self, array: Floats) -> Floats:
+        """With one more for unseen groups, where there can be any."""
+        return array if self.moving or self.groups.codes is None else np.append(array, np.nan)
+
+    def spread(self, entries: np.ndarray, rows: Ints | slice) -> Any:
+        return entries[rows] if self.moving else self.groups.spread(entries, rows)
+
+    @cached_property
+    def center(self) -> Floats:
+        return self._entries(self.limits.center)
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        return Scoring(*map(self._entries, self._scoring(self.limits)))
 
     def tested(self) -> Bools:
         limited = self.spread(~np.isnan(self.center), slice(None))
         return np.asarray(~np.isnan(self.column.values) & limited | self.flagged)
 
     def score(self) -> Floats:
-        values, spread = self.column.values, self.spread
-        scores, at_center = np.empty(len(values)), not (self.below.all() and self.above.all())
+        values, spread, (below, above, top) = self.column.values, self.spread, self.scoring
+        scores, at_center = np.empty(len(values)), not (below.all() and above.all())
         for part in spans(len(values), CHUNK):
             away = values[part] - spread(self.center, part)
-            divisor = np.where(away < 0, spread(self.below, part), spread(self.above, part))
+            divisor = np.where(away < 0, spread(below, part), spread(above, part))
             with np.errstate(all="ignore"):
                 score = np.abs(away) / divisor
             if at_center:
-                beyond = np.abs(away) + (away != 0) * spread(self.top, part) * (1 + 1e-15)
+                beyond = np.abs(away) + (away != 0) * spread(top, part) * PAST
                 score = np.where(divisor == 0, beyond, score)
             np.minimum(score, LARGEST, out=scores[part])
             scores[part][np.isinf(values[part])] = np.inf
         return scores
 
     def relative_score(self) -> Floats:
-        return np.asarray(self.score() / self.spread(self.top, slice(None)))
+        return np.asarray(self.score() / self.spread(self.scoring.top, slice(None)))
 
     def band(self, rows: Ints) -> Band:
         lower, center, upper = (
-            np.broadcast_to(self.spread(each, rows), len(rows))
-            for each in (self.lower, self.center, self.upper)
+            np.broadcast_to(self.spread(self._entries(each), rows), len(rows))
+            for each in (self.limits.lower, self.limits.center, self.limits.upper)
         )
         return Band(self.column.values[rows], lower, center, upper, self.column.encoding)
-
-
-def _own_entries(per_row: np.ndarray, rows: Ints | slice) -> Any:
-    return per_row[rows]
 
 
 @dataclass(eq=False)

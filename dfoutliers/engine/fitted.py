@@ -147,10 +147,10 @@ class Fitted:
         """The flagged values and, under windows, the tested ones, for `many_flagged`."""
         windowed = verdict.sets if self.method.history else []
         tested = [verdict.groups.total(cells.tested()) for cells in windowed]
-        return np.vstack([verdict.counts(), *tested])[:, : self.keys.count]
+        return np.array([*verdict.counts(), *tested])[:, : self.keys.count]
 
     def many_flagged(self, counts: Ints) -> Note:
-        flagged, tested = np.split(counts, [len(self.limited)])
+        flagged, tested = counts[: len(self.limited)], counts[len(self.limited) :]
         sizes = tested if len(tested) else [limits.n for _, _, limits in self.limited]
         many = [
             SomeGroups(self.keys, n, is_second_population(f, n))
@@ -224,7 +224,7 @@ class Fitting:
         if not plan.by:
             plan.method.require_size(len(table), len(plan.columns))
         if like is None:  # a lazy frame's plan was made from its schema alone
-            plan = plan.without([name for name in plan.columns if table.is_empty(name)])
+            plan = plan.without(name for name in plan.columns if table.is_empty(name))
             plan = plan.for_table(table)
             for name in plan.columns:
                 require_testable(table, name, plan.method)

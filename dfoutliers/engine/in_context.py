@@ -14,7 +14,7 @@ from dfoutliers.expected.given.regression import Regression, fit_exact, sampled
 from dfoutliers.expected.given.tuning import NOISE
 from dfoutliers.methods import tolerance
 from dfoutliers.stats import tails
-from dfoutliers.stats.sample import ArraySample
+from dfoutliers.stats.arrays import sample_of_rows
 from dfoutliers.work import CHUNK, spans
 
 FEWEST = 40
@@ -79,11 +79,8 @@ class InContext:
                 for part in spans(values.shape[1], CHUNK // 16)
             ]
             sizes = np.abs(np.hstack(parts))
-            blocks = [(np.arange(len(sizes)), sizes)]
             found = tails.extrapolated(
-                ArraySample(blocks, len(sizes), own=True),
-                SHARE * false_alarms / tested,
-                *GROWTH,
+                sample_of_rows(sizes), SHARE * false_alarms / tested, *GROWTH
             )
             least = tails.normal_limit(SHARE * false_alarms / tested / values.shape[1])
             # Residuals with no spread are a formula's, or else those of a mostly constant column.

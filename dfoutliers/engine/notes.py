@@ -11,7 +11,8 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Ints
 from dfoutliers.errors import count, warn
-from dfoutliers.frames.keys import Keys
+from dfoutliers.frames.keys import UNNAMED, Keys
+from dfoutliers.stats.pergroup import PerGroup
 
 Note: TypeAlias = Any
 """A finished sentence, or an object that has ``+`` and whose ``str`` is empty if all is well.
@@ -46,7 +47,7 @@ class SomeGroups:
     chosen: Bools
 
     def __bool__(self) -> bool:
-        return bool(self.rows[self.chosen].any())
+        return bool(np.count_nonzero(self.rows[self.chosen]))
 
     def __add__(self, other: SomeGroups) -> SomeGroups:
         keys, codes = Keys.union([self.keys, other.keys])
@@ -65,7 +66,8 @@ class SomeGroups:
         if not self.keys.names:
             return rows
         share = f"{np.count_nonzero(self.rows[self.chosen]):,} of {count(self.keys.count, 'group')}"
-        return f"{share} ({rows}; the first is {self.first})"
+        first = "" if UNNAMED in self.keys.names else f"; the first is {self.first}"
+        return f"{share} ({rows}{first})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,9 +163,9 @@ class TooFew(_ByColumn):
         )
 
 
-def is_second_population(flagged: Ints, n: Ints) -> Bools:
+def is_second_population(flagged: PerGroup, n: PerGroup) -> PerGroup:
     """Where a gap has cut off too much of a large sample to be a few outliers."""
-    return np.asarray((n >= 100) & (10 * flagged > n))
+    return (n >= 100) & (10 * flagged > n)
 
 
 @dataclass(frozen=True, eq=False)

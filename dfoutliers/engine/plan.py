@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,11 +32,11 @@ class Plan:
     typical: tuple[str, ...] = ()
     """Which of "median" and "mean" to learn for `replace`."""
 
-    def without(self, empty: Sequence[Hashable]) -> Plan:
+    def without(self, names: Iterable[Hashable]) -> Plan:
         """This plan less its unnamed all-missing columns, which would leave no complete row."""
         if not (self.auto_selected and self.method.judges_rows):
             return self
-        if not 0 < len(empty) < len(self.columns):
+        if not 0 < len(empty := list(names)) < len(self.columns):
             return self
         note = f"Left out, as all values are missing: {listing(empty)}."
         kept = tuple(name for name in self.columns if name not in empty)

@@ -11,8 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dfoutliers.columns import Column, Encoding, Floats, Ints
 from dfoutliers.errors import TooLargeError
 from dfoutliers.methods.base import Limits
+from dfoutliers.stats.arrays import sample_of_rows
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.sample import ArraySample, Sample
+from dfoutliers.stats.sample import Sample
 from dfoutliers.work import parallel, spans
 
 Learner: TypeAlias = Callable[[Sample, Encoding], Limits]
@@ -55,8 +56,7 @@ def moving_limits(learner: Learner, column: Column, groups: Groups, size: int) -
 
     def run(part: slice) -> None:
         windows = sliding_window_view(series, size)[starts[part]]
-        sample = ArraySample([(np.arange(len(windows)), windows)], len(windows), own=True)
-        found = learner(sample, column.encoding)
+        found = learner(sample_of_rows(windows), column.encoding)
         arrays[:, rows[part]] = found.center, found.lower, found.upper, found.scale
 
     parallel(run, spans(len(rows), VALUES_PER_STEP // size), "windows")

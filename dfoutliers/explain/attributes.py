@@ -19,7 +19,7 @@ from dfoutliers.explain.tuning import GRAIN
 from dfoutliers.frames import identifiers
 from dfoutliers.methods.base import Limits
 from dfoutliers.methods.clubod import ClubOD
-from dfoutliers.stats.sample import ArraySample
+from dfoutliers.stats.arrays import sample_of
 
 FEWEST = 8
 """A column with fewer values than this is not judged."""
@@ -99,7 +99,7 @@ class Attribute:
     def limits(self, shared_by: int) -> Limits:
         """ClubOD's, at a share of its false alarms. A side with a second population has none."""
         if shared_by not in self._limits:
-            sample = ArraySample.of(self.column.values)
+            sample = sample_of(self.column.values)
             found = learn_limits(ClubOD(shared_by=shared_by), sample, self.column.encoding)
             under = self.below[self.distinct.searchsorted(found.lower)]
             over = self.n - self.below[self.distinct.searchsorted(found.upper, "right")]

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Kind
+from dfoutliers.columns import NANOSECONDS, Bools, Encoding, Floats, Kind
 from dfoutliers.errors import ColumnTypeError
 
 Rounding = Literal["down", "up", "nearest"]
@@ -130,6 +130,13 @@ def encode(array: pa.ChunkedArray, like: Encoding | None = None) -> tuple[Floats
     whole = ticks(array)
     missing = whole.is_null().to_numpy() if whole.null_count else None
     integers = (whole.fill_null(0) if whole.null_count else whole).to_numpy()
+    return encode_integers(integers, missing, encoding, like)
+
+
+def encode_integers(
+    integers: np.ndarray, missing: Bools | None, encoding: Encoding, like: Encoding | None
+) -> tuple[Floats, Encoding]:
+    """Encode the ticks of an integer or temporal column, of which some are present."""
     if like is None:
         origin = _origin(integers if missing is None else integers[~missing], encoding)
     else:
@@ -139,7 +146,7 @@ def encode(array: pa.ChunkedArray, like: Encoding | None = None) -> tuple[Floats
         values *= encoding.tick
     if missing is not None:
         values[missing] = np.nan
-    return values, replace(encoding, origin=origin)
+    return values, replace(encoding, origin=origin) if origin else encoding
 
 
 def ticks(array: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -165,7 +172,9 @@ def _origin(integers: np.ndarray, encoding: Encoding) -> int:
     if not needs_origin(encoding, float(integers.min()), float(integers.max())):
         return 0
     middle = (len(integers) - 1) // 2
-    return origin_near(float(np.partition(integers, middle)[middle]) * encoding.tick, encoding)
+    if (integers[1:] < integers[:-1]).any():  # times mostly come in order
+        integers = np.partition(integers, middle)
+    return origin_near(float(integers[middle]) * encoding.tick, encoding)
 
 
 def needs_origin(encoding: Encoding, low: float, high: float) -> bool:

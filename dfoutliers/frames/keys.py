@@ -16,6 +16,9 @@ from dfoutliers.frames import arrow
 from dfoutliers.frames.table import Table
 from dfoutliers.stats.groups import Groups
 
+UNNAMED = "(group)"
+"""The key of groups that polars has made, and whose own keys it does not tell."""
+
 
 @dataclass(frozen=True, eq=False)
 class Keys:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import datetime as dt
+import functools
 import numbers
 from collections.abc import Hashable, Mapping
 from decimal import Decimal
@@ -22,6 +23,7 @@ from dfoutliers.frames.table import Table
 _UNNAMED = "value"
 TIME_INDEX = "(index)"
 _TIMES = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
+_WHOLE = Encoding(integer=True)
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
@@ -51,9 +53,11 @@ class PandasTable(Table):
 
     def misread(self) -> str | None:
         # Where a line has more fields than the header, read_csv makes the first ones the index.
-        index = self.native.index[: text.SAMPLE]
         if (hint := super().misread()) or self.source_series is not None or len(self.names) != 1:
             return hint
+        if isinstance(self.native.index, pd.RangeIndex):
+            return None
+        index = self.native.index[: text.SAMPLE]
         if any(index.names) or len(index) < 8:
             return None
         if self.kind(self.names[0]) == "category" and not is_numeric_dtype(index):
@@ -61,8 +65,6 @@ class PandasTable(Table):
                 f"The only column is {self.names[0]!r}: if that is a title above the file's "
                 "header, skip it with skiprows=."
             )
-        if isinstance(index, pd.RangeIndex):
-            return None
         if is_integer_dtype(index) and text.split_at_decimals(
             index, self.native.iloc[: text.SAMPLE, 0]
         ):
@@ -103,16 +105,13 @@ class PandasTable(Table):
         return data
 
     def dtype(self, name: Hashable) -> pa.DataType:
-        column = self._column(name)
-        if column.dtype == object:
-            return self.array(name).type
-        if (
-            isinstance(column.dtype, np.dtype)
-            and column.dtype.kind in "iuf"
-            and column.dtype.itemsize <= 8
-        ):
-            return pa.from_numpy_dtype(column.dtype.newbyteorder("="))
-        key = (name,) if isinstance(column.dtype, pd.CategoricalDtype) else column.dtype
+        dtype = (column := self._column(name)).dtype
+        if isinstance(dtype, np.dtype):
+            if dtype.kind == "O":
+                return self.array(name).type
+            if dtype.kind in "iuf" and dtype.itemsize <= 8:
+                return _number_type(dtype)
+        key = (name,) if isinstance(dtype, pd.CategoricalDtype) else dtype
         if key not in self._dtypes:
             self._dtypes[key] = _to_arrow(column.iloc[:0]).type
         return self._dtypes[key]
@@ -125,8 +124,10 @@ class PandasTable(Table):
 
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
         column = self._column(name)
-        if column.dtype == np.float64 and like in (None, Encoding()):
+        if column.dtype == np.float64 and (like is None or like == Encoding()):
             return Column(name, column.to_numpy())  # the commonest case needs no copy
+        if column.dtype == np.int64 and like is None and len(column):
+            return Column(name, *arrow.encode_integers(column.to_numpy(), None, _WHOLE, None))
         return super().read(name, like)
 
     def read_time(self, name: Hashable, like: Encoding | None = None) -> Column:
@@ -232,6 +233,11 @@ class PandasTable(Table):
             range(len(self))
         )
         return labels.rename(f"{labels.name or 'index'}_{getattr(grouper.freq, 'freqstr', 'key')}")
+
+
+@functools.cache
+def _number_type(dtype: np.dtype[Any]) -> pa.DataType:
+    return pa.from_numpy_dtype(dtype.newbyteorder("="))
 
 
 def _copies_on_write() -> bool:

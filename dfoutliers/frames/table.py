@@ -42,6 +42,8 @@ class Table(ABC):
 
     def resolve(self, columns: Any, what: str = "column", also: Sequence[Any] = ()) -> list[Any]:
         """One name or several as a list of distinct names that exist."""
+        if isinstance(columns, str) and columns in self._known:
+            return [columns]
         if isinstance(columns, pl.Expr):
             return self._selected(columns, what)
         if hasattr(columns, "dtype") and np.size(columns) == len(self) > len(self.names):
@@ -117,7 +119,7 @@ class Table(ABC):
 
     def misread(self) -> str | None:
         """A message if the frame looks like a file that was read with the wrong options."""
-        return None if self.source_series is not None else text.unsplit_header(self.names)
+        return None if self.source_series is not None else text.unsplit_header(tuple(self.names))
 
     def index_names(self) -> list[Hashable]:
         """What can be read by name beside the columns: index levels, and derived keys."""

@@ -5,6 +5,7 @@ Nothing here converts a value: "1,234" has two readings, and only the user knows
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Hashable, Sequence
 
@@ -102,7 +103,8 @@ def _parses(text: str) -> bool:
     return True
 
 
-def unsplit_header(names: Sequence[Hashable]) -> str | None:
+@functools.lru_cache(16)
+def unsplit_header(names: tuple[Hashable, ...]) -> str | None:
     """A message if the column names suggest that a file was read with the wrong options."""
     texts = [name for name in names if isinstance(name, str)]
     blank = [name for name in texts if re.fullmatch(r"Unnamed: \d+|_duplicated_\d+|", name)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -48,6 +49,8 @@ class Limits:
 
     def blanked(self, groups: Bools) -> Limits:
         """These limits, with none for some groups."""
+        if not np.count_nonzero(groups):
+            return self
         blank = np.where(groups, np.nan, 0.0)
         return replace(
             self, center=self.center + blank, lower=self.lower + blank, upper=self.upper + blank
@@ -55,10 +58,9 @@ class Limits:
 
     def widened(self, distance: Floats | float) -> Limits:
         """These limits, at least so far from the center."""
-        lower, upper = self.center - distance, self.center + distance
-        return replace(
-            self, lower=np.minimum(self.lower, lower), upper=np.maximum(self.upper, upper)
-        )
+        lower = np.minimum(self.lower, self.center - distance)
+        upper = np.maximum(self.upper, self.center + distance)
+        return Limits(self.n, self.center, lower, upper, self.scale, self.marks)
 
     @classmethod
     def join(cls, parts: Sequence[Limits], order: Ints) -> Limits:
@@ -97,8 +99,9 @@ class Method:
         return None
 
     @classmethod
-    def option_names(cls) -> list[str]:
-        return [option.name for option in fields(cls) if option.metadata != INTERNAL]
+    @cache
+    def option_names(cls) -> tuple[str, ...]:
+        return tuple(option.name for option in fields(cls) if option.metadata != INTERNAL)
 
     @property
     def cuts_at_gap(self) -> bool:

@@ -5,16 +5,30 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
 from dfoutliers import options
-from dfoutliers.columns import NANOSECONDS, Encoding, Floats
+from dfoutliers.columns import NANOSECONDS, Encoding
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, tails
+from dfoutliers.stats.pergroup import (
+    PerGroup,
+    lone,
+    maximum,
+    minimum,
+    put,
+    shared,
+    some,
+    take,
+    where,
+)
 from dfoutliers.stats.sample import Sample
+
+Around: TypeAlias = tuple[PerGroup, PerGroup, PerGroup]
+"""A center, a lower limit and an upper one."""
 
 GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.0011
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
@@ -43,11 +57,13 @@ class ClubOD(ColumnMethod):
     def __post_init__(self) -> None:
         super().__post_init__()
         center: object = self.center
-        if isinstance(center, Real) and not isinstance(center, bool):
+        if not (isinstance(center, str) and center in ("median", "mean")):
+            if isinstance(center, bool) or not isinstance(center, Real):
+                raise OptionError(
+                    unknown("center", center, ["median", "mean"]) + " Or give a number."
+                )
             if not math.isfinite(center):
                 raise OptionError(f"center must be finite, not {center!r}.")
-        elif not isinstance(center, str) or center not in ("median", "mean"):
-            raise OptionError(unknown("center", center, ["median", "mean"]) + " Or give a number.")
         options.choice("tails", self.tails, ("auto", "symmetric"))
         options.number("false_alarms", self.false_alarms, 0.001, 0.5, closed=True)
 
@@ -68,87 +84,96 @@ class ClubOD(ColumnMethod):
         return gaps.SMALLEST if small else gaps.FEWEST
 
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
-        found = np.full((3, sample.count), np.nan)
-        for ids, alike in sample.by_size():
-            if alike.n.max(initial=0) >= gaps.SMALLEST:
-                found[:, ids] = self._limits(alike, encoding)
+        found = np.empty((4, sample.count))
         # Scores of dates and durations are in seconds.
-        scale = np.full(sample.count, NANOSECONDS["s"] if encoding.temporal else 1.0)
-        return Limits(sample.n, found[0], found[1], found[2], scale)
+        found[:3], found[3] = np.nan, NANOSECONDS["s"] if encoding.temporal else 1.0
+        learn = self._by_side if self.tails == "auto" else self._as_printed
+        for ids, alike in sample.by_size():
+            if some(lone(alike.n) >= gaps.SMALLEST):
+                at = lone(ids)
+                found[0, at], found[1, at], found[2, at] = learn(alike, encoding)
+        return Limits(sample.n, found[0], found[1], found[2], found[3])
 
-    def _limits(self, sample: Sample, encoding: Encoding) -> tuple[Floats, Floats, Floats]:
-        n = sample.n
-        if self.tails == "symmetric":
-            step = sample.step()  # first: it sorts a rounded column, whose median is then free
-            center = self._center(sample, encoding)
-            return center, *_symmetric(sample, center, step, gaps.kappa1(n, self.false_alarms))
-        share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else 1.0
-        rate = np.minimum(self.false_alarms, share * n)
-        ends = tails.Ends.of(sample)
-        center = ends.median if self.center == "median" else self._center(sample, encoding)
-        normal, kappa = (
-            ends.looks_normal(),
-            gaps.simulated_kappa1(
-                n, np.minimum(rate, self.false_alarms / self.shared_by), own_median=True
-            ),
+    def _as_printed(self, sample: Sample, encoding: Encoding) -> Around:
+        step = lone(sample.step())  # first: it sorts a rounded column, whose median is then free
+        center, kappa = (
+            self._center(sample, encoding),
+            gaps.kappa1(shared(sample.n), self.false_alarms),
         )
-        lower, upper = tails.limits(ends, rate / self.shared_by**SHARING, normal)
-        if not isinstance(self.center, str):
-            printed = (n >= gaps.FEWEST) & (n < SHAPELESS) & (not self.window)
-            lower[printed], kappa = (
-                np.nan,
-                np.where(printed, gaps.kappa1(n, self.false_alarms), kappa),
-            )
-            upper[printed] = np.nan
-        if (paper := normal | np.isnan(lower) | np.isnan(upper)).any():
-            low, high = _symmetric(
-                sample.take(paper), center[paper], ends.step[paper], kappa[paper]
-            )
-            lumpy = (normal & ~np.isnan(lower + upper))[paper] & ends.many_outside(paper, low, high)
-            low[lumpy], high[lumpy] = -np.inf, np.inf
-            lower[paper], upper[paper] = np.fmax(lower[paper], low), np.fmin(upper[paper], high)
-        if self.has_residuals:
-            reach = tails.extrapolated(
-                sample.deviations(ends.median),
-                self.false_alarms * SPIKE_SHARE / self.shared_by,
-                *SPIKE_GROWTH,
-            )
-            lower, upper = np.fmax(lower, ends.median - reach), np.fmin(upper, ends.median + reach)
-        # A few values are often equal by chance. Then only another order of magnitude is odd.
-        if (tied := (n < gaps.FEWEST) & (ends.step > 0)).any():
-            reach = np.where(ends.median == 0, np.inf, 9 * np.abs(ends.median))
-            lower = np.where(tied, np.minimum(lower, ends.median - reach), lower)
-            upper = np.where(tied, np.maximum(upper, ends.median + reach), upper)
-        if self.center == "mean":  # outliers may have dragged it past the limit
-            center = np.where((lower <= center) & (center <= upper), center, ends.median)
-        return center, np.minimum(lower, center), np.maximum(upper, center)
+        return center, *_symmetric(sample, center, step, kappa)
 
-    def _center(self, sample: Sample, encoding: Encoding) -> Floats:
+    def _by_side(self, sample: Sample, encoding: Encoding) -> Around:
+        ends = tails.Ends.of(sample)
+        median = ends.median
+        center = median if self.center == "median" else self._center(sample, encoding)
+        lower, upper = self._at_gaps(sample, ends, center)
+        if self.has_residuals:
+            chance = self.false_alarms * SPIKE_SHARE / self.shared_by
+            reach = lone(tails.extrapolated(sample.deviations(median), chance, *SPIKE_GROWTH))
+            lower, upper = np.fmax(lower, median - reach), np.fmin(upper, median + reach)
+        # A few values are often equal by chance. Then only another order of magnitude is odd.
+        if some(tied := (ends.n < gaps.FEWEST) & (ends.step > 0)):
+            reach = where(median == 0, np.inf, 9 * abs(median))
+            lower = where(tied, minimum(lower, median - reach), lower)
+            upper = where(tied, maximum(upper, median + reach), upper)
+        if self.center == "mean":  # outliers may have dragged it past the limit
+            center = where((lower <= center) & (center <= upper), center, median)
+        return center, minimum(lower, center), maximum(upper, center)
+
+    def _at_gaps(
+        self, sample: Sample, ends: tails.Ends, center: PerGroup
+    ) -> tuple[PerGroup, PerGroup]:
+        """Each side's limit, tightened by the paper's test where the column looks normal."""
+        share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else 1.0
+        n, normal = ends.n, ends.looks_normal()
+        rate = minimum(self.false_alarms, share * n)
+        lower, upper = tails.limits(ends, rate / self.shared_by**SHARING, normal)
+        printed = np.False_
+        if not (isinstance(self.center, str) or self.window):
+            printed = (n >= gaps.FEWEST) & (n < SHAPELESS)
+        unlimited = printed | (lower != lower) | (upper != upper)
+        if not some(paper := normal | unlimited):
+            return lower, upper
+
+        kappa = gaps.simulated_kappa1(n, minimum(rate, self.false_alarms / self.shared_by), True)
+        if some(printed):
+            kappa = where(printed, gaps.kappa1(n, self.false_alarms), kappa)
+        found = _symmetric(
+            sample.take(paper), take(center, paper), take(ends.step, paper), take(kappa, paper)
+        )
+        low, high = put(lower, paper, found[0]), put(upper, paper, found[1])
+        lumpy = ends.many_outside(low, high)
+        return (
+            where(unlimited, low, where(lumpy | ~(low > lower), lower, low)),
+            where(unlimited, high, where(lumpy | ~(high < upper), upper, high)),
+        )
+
+    def _center(self, sample: Sample, encoding: Encoding) -> PerGroup:
         if isinstance(self.center, str):
-            return sample.median() if self.center == "median" else sample.moments().mean
+            return lone(sample.median() if self.center == "median" else sample.moments().mean)
         if encoding.temporal and (encoding.kind != "duration" or self.center != 0):
             raise OptionError(
                 f"center={self.center!r} is a number, but the column holds {encoding.kind}s. "
                 "Use center='median', or subtract your center and pass the durations with center=0."
             )
-        return np.full(sample.count, float(self.center - encoding.origin))
+        return np.float64(self.center - encoding.origin)
 
 
 def _symmetric(
-    sample: Sample, center: Floats, step: Floats, kappa: Floats
-) -> tuple[Floats, Floats]:
+    sample: Sample, center: PerGroup, step: PerGroup, kappa: PerGroup
+) -> tuple[PerGroup, PerGroup]:
     """The paper's limits."""
     cut = gaps.cut(sample.deviations(center), gaps.Rounding(step, step, center), kappa)
     return -_edge(-center, cut), _edge(center, cut)
 
 
-def _edge(center: Floats, cut: gaps.Cut) -> Floats:
+def _edge(center: PerGroup, cut: gaps.Cut) -> PerGroup:
     """``center + limit``, moved by the last bits so that it splits values as the gap does."""
     edge = center + cut.limit
     for _ in range(4):
-        if ((edge - center < cut.border) & (edge - center > cut.good)).all():
+        if not some((edge - center >= cut.border) | (edge - center <= cut.good)):
             break
-        nudge = np.spacing(np.maximum(np.abs(edge), cut.limit))
-        edge = np.where(edge - center >= cut.border, edge - nudge, edge)
-        edge = np.where((edge - center <= cut.good) & (cut.good > 0), edge + nudge, edge)
+        nudge = np.spacing(maximum(abs(edge), cut.limit))
+        edge = where(edge - center >= cut.border, edge - nudge, edge)
+        edge = where((edge - center <= cut.good) & (cut.good > 0), edge + nudge, edge)
     return edge

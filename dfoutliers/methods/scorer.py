@@ -16,8 +16,8 @@ from dfoutliers.errors import OptionError
 from dfoutliers.methods.base import RowMethod, Scores
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats import gaps
+from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.cloud import Cloud
-from dfoutliers.stats.sample import ArraySample
 
 SAMPLE = 10_000
 SMALL = 50
@@ -173,7 +173,7 @@ def _cut(scores: Floats, top: float) -> float:
     room = top - float(np.median(scores))
     if bounded := 0 < room < math.inf:
         scores = -np.log((top - scores) / room + 1e-3)
-    found = ClubOD(tails="symmetric").limits(ArraySample.of(scores), Encoding())
+    found = ClubOD(tails="symmetric").limits(sample_of(scores), Encoding())
     limit = float(found.upper[0])
     if not bounded:
         return limit

@@ -19,7 +19,7 @@ from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table
 from dfoutliers.report.part import Part
 from dfoutliers.report.summary import Omission, Profile, StrangeRow, Strangest
-from dfoutliers.stats.sample import ArraySample
+from dfoutliers.stats.arrays import sample_of
 
 ROWS, SHOWN_COLUMNS = 10, 30
 LEAST_COMPLETE = 2 / 3
@@ -103,7 +103,7 @@ def _farthest(judged: Run, rows: Ints) -> list[tuple[Hashable, str]]:
     found = []
     for row, at in zip(rows.tolist(), places.tolist(), strict=True):
         name, values, encoding = columns[at].name, columns[at].values, columns[at].encoding
-        median = spell(float(ArraySample.of(values).median()[0]), encoding, 4)
+        median = spell(float(sample_of(values).median()[0]), encoding, 4)
         found.append((name, f"{name} = {spell(float(values[row]), encoding, 5)} (median {median})"))
     return found
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
-from dfoutliers.stats.sample import ArraySample, Sample
+from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.sample import Sample
 from dfoutliers.work import CHUNK, parallel, spans
 
 R = TypeVar("R")
@@ -162,7 +163,7 @@ class ArrayCloud(Cloud):
         return [function(self._values)]
 
     def _sample(self, function: Callable[[Values], Floats]) -> Sample:
-        return ArraySample.of(function(self._values))
+        return sample_of(function(self._values))
 
     def clusters(self) -> list[Cloud]:
         if self._labels is None:

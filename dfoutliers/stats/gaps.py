@@ -4,12 +4,23 @@ from __future__ import annotations
 
 import functools
 import json
-from dataclasses import dataclass
+import math
 from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.stats.pergroup import (
+    PerGroup,
+    lone,
+    maximum,
+    minimum,
+    pick,
+    remembered,
+    take,
+    where,
+)
 from dfoutliers.stats.sample import Sample, SortedValues
 from dfoutliers.work import CHUNK, spans
 
@@ -33,17 +44,18 @@ _LEVEL = 5
 LONG = 2**15
 """From this many scores on, the sums of eqs. 4 and 6 are taken over runs of gaps."""
 _NODES = 6
+_MOST_WEIGHT = math.sqrt(math.pi / 8) * math.erf(math.sqrt(2))
+"""C of eq. 4 is under this share of N."""
 
 
-@dataclass(frozen=True, eq=False)
-class Cut:
+class Cut(NamedTuple):
     """Where each group's scores are cut. All NaN for a group of fewer than `SMALLEST`."""
 
-    good: Floats
+    good: PerGroup
     """The last good score."""
-    border: Floats
+    border: PerGroup
     """The first score beyond the gap, or infinity if there is no gap."""
-    limit: Floats
+    limit: PerGroup
     """`good` plus the smallest gap that would pass there. Always below `border`."""
 
 
@@ -57,7 +69,8 @@ def _calibration(own_median: bool) -> tuple[Floats, Floats, Floats]:
     return np.log(sizes), np.log(table["rates"]), np.log(kappas)
 
 
-def simulated_kappa1(n: Ints, false_alarms: Floats | float, *, own_median: bool = False) -> Floats:
+@remembered
+def simulated_kappa1(n: PerGroup, false_alarms: PerGroup, own_median: bool) -> PerGroup:
     """The global threshold at which clean normal samples lose so many rows, on average."""
     sizes, rates, table = _calibration(own_median)
     (row, down), (column, across) = (
@@ -68,63 +81,62 @@ def simulated_kappa1(n: Ints, false_alarms: Floats | float, *, own_median: bool 
         table[at, column] + (table[at, column + 1] - table[at, column]) * across
         for at in (row, row + 1)
     )
-    return np.asarray(np.exp(above + (below - above) * down))
+    return np.exp(above + (below - above) * down)
 
 
-def _between(wanted: Floats, known: Floats) -> tuple[Ints, Floats]:
+def _between(wanted: PerGroup, known: Floats) -> tuple[PerGroup, PerGroup]:
     place = np.interp(wanted, known, np.arange(len(known)))
     before = np.minimum(place.astype(np.intp), len(known) - 2)
     return before, place - before
 
 
-def kappa1(n: Ints, false_alarms: float = FALSE_ALARMS) -> Floats:
+@remembered
+def kappa1(n: PerGroup, false_alarms: float = FALSE_ALARMS) -> PerGroup:
     """The global threshold: the paper's Table 1, extended in N and in rate by simulation."""
-    simulated = simulated_kappa1(n, false_alarms)
+    simulated = simulated_kappa1(n, false_alarms, False)
     printed = np.interp(n, list(TABLE_1), list(TABLE_1.values()))
     if false_alarms != FALSE_ALARMS:  # a higher rate must never be the stricter one
         printed = (np.minimum if false_alarms > FALSE_ALARMS else np.maximum)(printed, simulated)
-    return np.where(n <= max(TABLE_1), printed, simulated)
+    return where(n <= max(TABLE_1), printed, simulated)
 
 
-@dataclass(frozen=True, eq=False)
-class Rounding:
+class Rounding(NamedTuple):
     """What rounding alone can do to each group's scores."""
 
-    step: Floats
+    step: PerGroup
     """A gap that rounding explains. It comes off every gap that is tested."""
-    common_step: Floats
+    common_step: PerGroup
     """The same, for a gap with more than a rare share of the rows beyond it."""
-    offset: Floats
+    offset: PerGroup
     """What was subtracted from the values to make the scores."""
     precision: float = 1e-15
     """The scores' floating-point error, relative to their size plus `offset`."""
 
-    def take(self, groups: Ints) -> Rounding:
-        arrays = (self.step[groups], self.common_step[groups], self.offset[groups])
-        return Rounding(*arrays, self.precision)
+    def take(self, groups: PerGroup) -> Rounding:
+        step, common_step, offset = (take(each, groups) for each in self[:3])
+        return Rounding(step, common_step, offset, self.precision)
 
-    def noise(self, scores: Floats, groups: Ints | slice = slice(None)) -> Floats:
-        return np.asarray(self.precision * (np.abs(self.offset[groups]) + np.abs(scores)))
+    def noise(self, scores: PerGroup) -> PerGroup:
+        return self.precision * (abs(self.offset) + abs(scores))
 
 
-def cut(scores: Sample, rounding: Rounding, kappa: Floats) -> Cut:
+def cut(scores: Sample, rounding: Rounding, kappa: PerGroup) -> Cut:
     """Find each group's border, given its κ1."""
-    found = Cut(*np.full((3, scores.count), np.nan))
-    for ordered in scores.sorted_values():
-        enough = scores.n[ordered.groups] >= SMALLEST
-        if not enough.any():
-            continue
-        if not enough.all():
-            ordered = SortedValues(
-                ordered.groups[enough], ordered.values[enough], ordered.lengths[enough]
-            )
-        ids = ordered.groups
-        ask = (kappa[ids], rounding.take(ids))
-        part, close = GapSearch(ordered, scores.n[ids]).cut(*ask)
+    if scores.count == 1 and (n := scores.n)[0] >= SMALLEST:
+        ordered, asked = next(scores.sorted_values()), (take(kappa, 0), rounding.take(0))
+        only, close = GapSearch(ordered, n).in_one(*asked)
         if close and ordered.ranks is not None:
-            part, _ = GapSearch(next(scores.sorted_values(whole=True)), scores.n).cut(*ask)
-        found.good[ids], found.border[ids], found.limit[ids] = part.good, part.border, part.limit
-    return found
+            only, _ = GapSearch(next(scores.sorted_values(whole=True)), n).in_one(*asked)
+        return only
+    found = np.full((3, scores.count), np.nan)
+    for ordered in scores.sorted_values():
+        if not (enough := scores.n[ordered.groups] >= SMALLEST).all():
+            ordered = SortedValues(*(each[enough] for each in ordered[:3]))
+        if len(ordered.groups):
+            search, ids = GapSearch(ordered, scores.n[ordered.groups]), lone(ordered.groups)
+            asked = (take(kappa, ids), rounding.take(ids))
+            found[:, ids] = search.in_all(*asked) if np.ndim(ids) else search.in_one(*asked)[0]
+    return Cut(*found)
 
 
 def cut_scores(scores: Sample, finest: Floats, coarsest: Floats) -> Floats:
@@ -144,113 +156,142 @@ class GapSearch:
     """The search in sorted scores. `rows` and `at` name gaps: that below place `at` of each row."""
 
     def __init__(self, ordered: SortedValues, n: Ints) -> None:
-        self.values, self.lengths, self.ranks, self.n = (
-            ordered.values[:, : ordered.lengths.max()],
-            ordered.lengths,
-            ordered.ranks,
-            n,
-        )
+        self.values, self.lengths, self.n = ordered.values, ordered.lengths, n
+        self.ranks = None if ordered.ranks is None else np.append(ordered.ranks, n)
+        self._summed: dict[int, _Runs] = {}
 
-    def rank(self, at: Ints) -> Floats:
-        ranks = at if self.ranks is None else np.append(self.ranks, self.n)[at]
-        return ranks.astype(np.float64)
+    def rank(self, at: PerGroup) -> PerGroup:
+        return at if self.ranks is None else self.ranks[at]
 
-    def place(self, rank: Ints) -> Ints:
+    def place(self, rank: PerGroup) -> PerGroup:
         """The first value that starts at or after each rank."""
-        return rank if self.ranks is None else np.searchsorted(self.ranks, rank)
+        return rank if self.ranks is None else self.ranks.searchsorted(rank)
 
-    def cut(self, kappa: Floats, rounding: Rounding) -> tuple[Cut, bool]:
-        """The cut, and whether some gap is too close to its threshold for bins to decide."""
+    def in_one(self, kappa: PerGroup, rounding: Rounding) -> tuple[Cut, bool]:
+        """The only group's cut, and whether a gap is too near its threshold for bins to decide."""
+        values, doubt = self.values[0], False
+        for at in self.candidates(kappa, rounding)[1]:
+            if self.is_gap(0, at, rounding):
+                good, border = values[at - 1], values[at]
+                needed = self.needed(0, at, kappa, rounding)
+                doubt = doubt or abs(border - good - needed) < _DOUBT * (border - good)
+                if border - good + rounding.noise(border) >= needed:
+                    return _cut_at(good, border, needed), doubt
+        end = self.lengths[0]
+        return _cut_at(values[end - 1], np.inf, self.needed(0, end, kappa, rounding)), doubt
+
+    def in_all(self, kappa: PerGroup, rounding: Rounding) -> Cut:
+        """The same cut, for all the groups at once."""
         every = np.arange(len(self.n))
-        rows, at = self.candidates(kappa, rounding.step, self.first(rounding))
-        clear = self.clear_of_levels(rows, at, rounding)
-        rows, at = rows[clear], at[clear]
-        above = self.values[rows, at]
-        gap, noise = above - self.values[rows, at - 1], rounding.noise(above, rows)
+        rows, at = self.candidates(kappa, rounding)
+        clear = self.is_gap(rows, at, rounding.take(rows))
+        border = np.append(self.values[rows, at][clear], np.full(len(every), np.inf))
         # Each group's end is tried last: it gives the limit where no gap passes.
-        rows, at = np.append(rows, every), np.append(at, self.lengths)
-        d_glob, d_loc = self.averages(rows, at)
-        rare = self.n[rows] - self.rank(at) <= np.maximum(RARE * self.n[rows], 1)
-        step = np.where(rare, rounding.step[rows], rounding.common_step[rows])
-        needed = np.maximum(kappa[rows] * d_glob, KAPPA2 * d_loc) + step  # eq. 7
-        passes = (gap > noise) & (gap + noise >= needed[: len(gap)])
-        passing = np.flatnonzero(np.append(passes, np.ones(len(every), bool)))
-        chosen = passing[np.unique(rows[passing], return_index=True)[1]]
-        good = self.values[every, at[chosen] - 1]
-        border = np.append(above, np.full(len(every), np.inf))[chosen]
-        limit = np.minimum(good + needed[chosen], np.nextafter(border, -np.inf))
-        close = np.abs(gap - needed[: len(gap)]) < _DOUBT * gap
-        return Cut(good, border, limit), bool(close[: chosen.max() + 1].any())
+        rows, at = np.append(rows[clear], every), np.append(at[clear], self.lengths)
+        good, rounding = self.values[rows, at - 1], rounding.take(rows)
+        needed = self.needed(rows, at, take(kappa, rows), rounding)
+        passes = (border - good + rounding.noise(border) >= needed) | (border == np.inf)
+        chosen = np.flatnonzero(passes)[np.unique(rows[passes], return_index=True)[1]]
+        return _cut_at(good[chosen], border[chosen], needed[chosen])
 
-    def clear_of_levels(self, rows: Ints, at: Ints, rounding: Rounding) -> Bools:
-        """Whether each gap is more than the uneven spacing of a rounded column's levels.
+    def needed(self, rows: PerGroup, at: PerGroup, kappa: PerGroup, rounding: Rounding) -> PerGroup:
+        """The smallest gap that passes there (eq. 7)."""
+        n, (d_glob, d_loc) = self.n[rows], self.averages(rows, at)
+        rare = n - self.rank(at) <= maximum(RARE * n, 1)
+        step = where(rare, rounding.step, rounding.common_step)
+        return maximum(kappa * d_glob, KAPPA2 * d_loc) + step
+
+    def is_gap(self, rows: PerGroup, at: PerGroup, rounding: Rounding) -> PerGroup:
+        """Whether each gap is more than noise, or the uneven spacing of a rounded column's levels.
 
         To cut off many rows of such a column, a gap must be as wide as all the scores beneath it;
         and `_LEVEL` times as wide if the value beyond is itself common, as a dose or a grade is.
         """
         n, rank = self.n[rows], self.rank(at)
-        many = (rounding.step[rows] > 0) & (n - rank > np.maximum(0.1 * n, 10))
         below, above = self.values[rows, at - 1], self.values[rows, at]
-        ahead = self.place((rank + np.maximum(RARE * n, 4)).astype(np.intp))
-        further = self.values[rows, np.minimum(ahead, self.lengths[rows] - 1)]
-        common = further - above <= rounding.noise(above, rows)
-        wide = above - below >= np.where(common, _LEVEL, 1) * (below - self.values[rows, 0])
-        return np.asarray(wide | ~many)
+        few = (rounding.step == 0) | (n - rank <= maximum(0.1 * n, 10))
+        ahead = self.place(np.intp(rank + maximum(RARE * n, 4)))
+        further, noise = (
+            self.values[rows, minimum(ahead, self.lengths[rows] - 1)],
+            rounding.noise(above),
+        )
+        times = where(further - above <= noise, _LEVEL, 1)
+        wide = above - below >= times * (below - self.values[rows, 0])
+        return (above - below > noise) & (wide | few)
 
-    def first(self, rounding: Rounding) -> Ints:
+    def first(self, rounding: Rounding) -> PerGroup:
         """The lowest value that may be a border.
 
         Only the upper half is searched. Where the lowest score is tied, that is the upper half of
         the other scores: zero-inflated data has no outliers merely for being non-zero.
         """
-        lowest = self.values[:, 0] + rounding.noise(self.values[:, 0])
+        n, lowest = lone(self.n), lone(self.values[:, 0])
+        lowest = lowest + rounding.noise(lowest)
         if len(self.n) == 1:
-            tied = self.rank(np.searchsorted(self.values[0], lowest, side="right"))
+            tied = self.rank(self.values[0].searchsorted(lowest, "right"))
         else:
-            tied = (self.values <= lowest[:, None]).sum(axis=1).astype(np.float64)
-        beyond = np.maximum(np.maximum(RARE * self.n, (self.n - tied) / 2), 1)
-        return np.maximum(self.place(self.n - beyond.astype(np.intp)), 1)
+            tied = np.count_nonzero(lowest >= self.values.T, axis=0)
+        beyond = maximum(maximum(RARE * n, (n - tied) / 2), 1)
+        return maximum(self.place(n - np.intp(beyond)), 1)
 
-    def candidates(self, kappa: Floats, step: Floats, first: Ints) -> tuple[Ints, Ints]:
-        """The few gaps that pass the global criterion against lower bounds of eq. 4.
+    def candidates(self, kappa: PerGroup, rounding: Rounding) -> tuple[Ints, Ints]:
+        """The few gaps that pass the global criterion against a lower bound of eq. 4.
 
-        The weights fall with distance, so the rise over any stretch of values, times the weight at
-        its far end, is at most what that stretch adds to the sum.
+        Lags within the searched half are at most N/2, and weigh at least e^(-1/2). Those of the
+        values beneath it are at most N, and weigh at least e^(-2).
         """
-        values, start = self.values, int(first.min())
-        margin = 1e-9 if self.ranks is None else _DOUBT
-        factor = (1 - margin) * kappa / _total_weight(self.n, self.n / 2)
-        beneath = values[np.arange(len(first)), first - 1] - values[:, 0]
-        least = (factor * np.exp(-2) * beneath + step / 2)[:, None]
-        gaps = np.diff(values[:, start - 1 :])
-        rows, at = np.divmod(np.flatnonzero(gaps > least), max(gaps.shape[1], 1))
-        at += start
-        rows, at = rows[at >= first[rows]], at[at >= first[rows]]
-        upper = at - 1
-        spare = (values[rows, at] - values[rows, upper]) * (1 + 1e-6) - step[rows] / 2
-        for share in (0.75, 0.5, 0.25, 0):
-            lower = ((at - 1) * share).astype(np.intp)
-            weight = _weight(self.rank(at) - self.rank(lower + 1), self.n[rows] / 2)
-            spare -= factor[rows] * weight * (values[rows, upper] - values[rows, lower])
-            keep = spare >= 0
-            rows, at, upper, spare = rows[keep], at[keep], lower[keep], spare[keep]
-        return rows, at
+        first, only = self.first(rounding), len(self.n) == 1
+        values = self.values[0] if only else self.values.T
+        start = first if only else first.min()
+        base = pick(values, first - 1)
+        factor = (1 - _DOUBT) * kappa / (_MOST_WEIGHT * lone(self.n))
+        least = factor * math.exp(-2) * (base - values[0]) + rounding.step / 2
+        rise = values[start - 1 :] - base
+        wide = rise[1:] > rise[:-1] * (1 + factor * math.exp(-0.5)) + least
+        if only:
+            at = wide.nonzero()[0] + start
+            return 0 * at, at
+        rows, at = np.divmod(np.flatnonzero(wide.T), len(wide))
+        searched = at + start >= first[rows]
+        return rows[searched], at[searched] + start
 
-    def averages(self, rows: Ints, at: Ints) -> tuple[Floats, Floats]:
+    def averages(self, rows: PerGroup, at: PerGroup) -> tuple[PerGroup, PerGroup]:
         """d_glob (eq. 4) and d_loc (eq. 6) at these gaps."""
-        n, rank = self.n[rows], self.rank(at)
+        n, rank, width = self.n[rows], self.rank(at), self.values.shape[1]
+        if type(at) is not np.ndarray:
+            if self.ranks is None and n < LONG:
+                (weights, totals), values = _weights(n), self.values[0]
+                sums = weights[:, n - at :].dot(values[1:at] - values[: at - 1])
+                return sums[0] / totals[0, at - 2], sums[1] / totals[1, at - 2]
+            d_glob, d_loc = self.averages(np.array([rows]), np.array([at]))
+            return d_glob[0], d_loc[0]
         sums = np.empty((2, len(rows)))
-        width = self.values.shape[1]
         if width >= LONG and self.ranks is None:
-            for row in np.unique(rows):
-                sums[:, rows == row] = _long_sums(self.values[row, : self.n[row]], at[rows == row])
+            for index, (row, gap) in enumerate(zip(rows.tolist(), at.tolist(), strict=True)):
+                sums[:, index] = self._runs(row).sums(gap)
         else:
-            positions = self.rank(np.arange(1, width))
+            positions = self.rank(np.arange(1.0, width) if self.ranks is None else slice(1, width))
             for part in spans(len(rows), CHUNK // width):
                 gaps = np.diff(self.values[rows[part]])
                 gaps[np.arange(1, width) >= at[part, None]] = 0
                 sums[:, part] = _sums(gaps, rank[part, None] - positions, n[part, None])
         return sums[0] / _total_weight(rank, n / 2), sums[1] / _total_weight(rank, n / 12)
+
+    def _runs(self, row: int) -> _Runs:
+        if row not in self._summed:
+            self._summed[row] = _Runs(self.values[row, : self.n[row]])
+        return self._summed[row]
+
+
+def _cut_at(good: PerGroup, border: PerGroup, needed: PerGroup) -> Cut:
+    return Cut(good, border, minimum(good + needed, np.nextafter(border, -np.inf)))
+
+
+@remembered
+def _weights(n: int) -> tuple[Floats, Floats]:
+    """The weights of eqs. 4 and 6 from lag n - 1 down to 1, and their totals from lag 1 up."""
+    weights = _weight(np.arange(1.0, n), n / np.array([[2], [12]]))
+    return weights[:, ::-1].copy(), weights.cumsum(axis=1)
 
 
 def _weight(lag: Floats, width: Floats) -> Floats:
@@ -282,26 +323,27 @@ def _total_weight(rank: Floats | Ints, width: Floats) -> Floats:
     return np.asarray(total)
 
 
-def _long_sums(scores: Floats, at: Ints) -> Floats:
+class _Runs:
     """The sums of eqs. 4 and 6 for one long group, each in O(N / 1000) after one pass.
 
     Across a short run of gaps the weights equal a low-order polynomial to rounding, so the run
     can be replaced by its masses on a few interpolation nodes.
     """
-    n = len(scores)
-    run = min(max(n // 1024, 1), CHUNK)
-    nodes = np.cos((np.arange(_NODES) + 0.5) * np.pi / _NODES)
-    lagrange = np.vander(np.linspace(-1, 1, run), _NODES) @ np.linalg.inv(np.vander(nodes))
-    runs = (n - 1) // run
-    masses = np.empty((runs, _NODES))
-    for part in spans(runs, CHUNK // run):
-        gaps = np.diff(scores[part.start * run : part.stop * run + 1])
-        masses[part] = gaps.reshape(-1, run) @ lagrange
-    places = 1 + run * np.arange(runs)[:, None] + (nodes + 1) / 2 * (run - 1)
-    sums = np.empty((2, len(at)))
-    for index, gap in enumerate(at):
-        whole = (gap - 1) // run
-        gaps = np.append(masses[:whole], np.diff(scores[whole * run : gap]))
-        lags = gap - np.append(places[:whole], np.arange(whole * run + 1, gap))
-        sums[:, index] = _sums(gaps, lags, np.array([n]))
-    return sums
+
+    def __init__(self, scores: Floats) -> None:
+        self.scores = scores
+        self.run = run = min(max(len(scores) // 1024, 1), CHUNK)
+        nodes = np.cos((np.arange(_NODES) + 0.5) * np.pi / _NODES)
+        lagrange = np.vander(np.linspace(-1, 1, run), _NODES) @ np.linalg.inv(np.vander(nodes))
+        runs = (len(scores) - 1) // run
+        self.masses = np.empty((runs, _NODES))
+        for part in spans(runs, CHUNK // run):
+            gaps = np.diff(scores[part.start * run : part.stop * run + 1])
+            self.masses[part] = gaps.reshape(-1, run) @ lagrange
+        self.places = 1 + run * np.arange(runs)[:, None] + (nodes + 1) / 2 * (run - 1)
+
+    def sums(self, gap: int) -> tuple[Floats, Floats]:
+        whole = (gap - 1) // self.run
+        gaps = np.append(self.masses[:whole], np.diff(self.scores[whole * self.run : gap]))
+        lags = gap - np.append(self.places[:whole], np.arange(whole * self.run + 1, gap))
+        return _sums(gaps, lags, np.array([len(self.scores)]))

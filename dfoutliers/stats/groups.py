@@ -29,7 +29,7 @@ class Groups:
     @cached_property
     def sizes(self) -> Ints:
         if self.codes is None:
-            return np.full(self.count, self.n_rows)
+            return np.array([self.n_rows] * self.count, np.intp)
         return np.bincount(self.codes, minlength=self.count)
 
     @cached_property
@@ -66,7 +66,7 @@ class Groups:
     def total(self, mask: Bools) -> Ints:
         """How many rows of each group are in `mask`."""
         if self.codes is None:
-            return np.full(self.count, np.count_nonzero(mask))
+            return np.array([np.count_nonzero(mask)] * self.count, np.intp)
         return np.bincount(self.codes[mask], minlength=self.count)
 
     def blocks(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:

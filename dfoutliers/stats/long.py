@@ -14,10 +14,10 @@ from typing import TypeVar
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.stats import ordering, sample
-from dfoutliers.stats.groups import Groups
+from dfoutliers.stats import ordering
 from dfoutliers.stats.moments import Moments
-from dfoutliers.stats.sample import CONTINUOUS, ArraySample, Sample, SortedValues, lower_median_gap
+from dfoutliers.stats.pergroup import PerGroup, take
+from dfoutliers.stats.sample import CONTINUOUS, Sample, SortedValues, lower_median_gap
 from dfoutliers.work import CHUNK, cores, parallel, spans
 
 T = TypeVar("T")
@@ -26,28 +26,6 @@ OUTER = 4096
 _SHIFT = 44  # leaves the sign, the exponent and 8 bits: 256 bins to each doubling
 _HALF = 2 ** (63 - _SHIFT)
 _FINITE = _HALF - 2 ** (52 - _SHIFT)
-
-
-def sample_of(values: Floats, groups: Groups | None = None) -> Sample:
-    """The sample that suits values in memory."""
-    whole = ArraySample.of(values, groups)
-    if whole.count != 1 or len(values) < sample.BINNED:
-        return whole
-    return _OnDemand(whole, values)
-
-
-def _shortcut(whole: Sample, values: Floats) -> Sample:
-    some = values[:: max(len(values) // sample.LONG, 1)]
-    distinct = ordering.fewest_distinct(some)
-    if CONTINUOUS >= distinct > 1.7 * ordering.fewest_distinct(some[::2]):  # it is still growing
-        distinct = ordering.fewest_distinct(values[:: max(len(values) // sample.LONG // 8, 1)])
-    some = some[np.isfinite(some)]
-    if not len(some) or not (sizes := np.abs(some[some != 0])).min(initial=1) > 1e-290:
-        return whole
-    if distinct <= CONTINUOUS:
-        return Tally(whole, *_counted(values, some))
-    pivot = np.sort(some[:: len(some) // 4000 + 1])
-    return Histogram(whole, values, float(pivot[len(pivot) // 2])) if sizes.max() < 1e290 else whole
 
 
 def _on_each_core(work: Callable[[list[Floats]], T], values: Floats) -> list[T]:
@@ -59,33 +37,49 @@ def _on_each_core(work: Callable[[list[Floats]], T], values: Floats) -> list[T]:
 
 
 def _counted(values: Floats, some: Floats) -> tuple[Floats, Ints]:
-    """The distinct finite values and their counts. A hash table holds all but a rare few."""
+    """The distinct finite values and their counts. A table holds all but a rare few.
+
+    A value's slot is its multiple of the smallest step between `some` of them. So the common
+    values of a rounded column lie side by side, and stay in the cache.
+    """
+    common, times = np.unique(some, return_counts=True)
+    scale = 1 / np.diff(common).min(initial=np.inf)
+    common = common[np.argsort(times)]  # of two values with one slot, the commoner stays
+
+    def slots_of(part: Floats) -> Ints:
+        multiples = part * scale
+        multiples += 1.5 * 2.0**52  # this leaves the nearest whole number in the last bits
+        slots = multiples.view(np.int64)
+        slots &= ordering.SLOTS - 1
+        return slots
 
     def count(parts: list[Floats]) -> tuple[Floats, Ints]:
         table, counts, others = np.full(ordering.SLOTS, np.nan), np.zeros(ordering.SLOTS, int), []
-        distinct, times = np.unique(some[::4], return_counts=True)
-        distinct = distinct[np.argsort(times)]  # of two values with one slot, the commoner stays
-        table[ordering.slots(distinct)] = distinct
+        table[slots_of(common)] = common
         for part in parts:
-            slots = ordering.slots(part)
+            slots = slots_of(part)
             np.add.at(counts, slots, 1)
-            new = np.flatnonzero(table.take(slots) != part)
+            new = np.flatnonzero(table.take(slots, mode="wrap") != part)
             part, slots = part[new], slots[new]
             table[slots] = np.where(np.isnan(table[slots]), part, table[slots])
             left = table[slots] != part
             np.subtract.at(counts, slots[left], 1)
             others.append(part[left & np.isfinite(part)])
         distinct, times = np.unique(np.concatenate(others), return_counts=True)
-        used = np.flatnonzero(counts)
+        used = np.flatnonzero(counts != 0)
         return np.append(table[used], distinct), np.append(counts[used], times)
 
-    return _merged(*map(np.concatenate, zip(*_on_each_core(count, values), strict=True)))
+    with np.errstate(all="ignore"):
+        found = _on_each_core(count, values)
+    return _merged(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _merged(values: Floats, counts: Ints) -> tuple[Floats, Ints]:
-    finite = np.isfinite(values)
-    distinct, place = np.unique(values[finite], return_inverse=True)
-    return distinct, np.bincount(place, counts[finite], len(distinct)).astype(np.intp)
+    """One tally from a few sorted runs."""
+    order = np.argsort(values, kind="stable")
+    order = order[np.isfinite(values[order])]
+    starts = np.flatnonzero(np.diff(values[order], prepend=-np.inf) > 0)
+    return values[order[starts]], np.add.reduceat(counts[order], starts)
 
 
 class _Shortcut(Sample):
@@ -107,7 +101,7 @@ class _Shortcut(Sample):
     def order(self, ranks: Ints) -> Floats:
         return self.whole.order(ranks)
 
-    def deviations(self, center: Floats) -> Sample:
+    def deviations(self, center: PerGroup) -> Sample:
         return self.whole.deviations(center)
 
     def step(self) -> Floats:
@@ -120,12 +114,41 @@ class _Shortcut(Sample):
         return self.whole.moments(lower, upper)
 
 
-class _OnDemand(_Shortcut):
-    """Counts nothing for a method that asks only for moments."""
+class LongColumn(_Shortcut):
+    """Counts nothing for a method that asks only for moments or a few quantiles."""
 
     def __init__(self, plain: Sample, values: Floats) -> None:
-        super().__init__(partial(_shortcut, plain, values))
-        self.plain = plain
+        super().__init__(self._read)
+        self.plain, self.values = plain, values
+
+    @cached_property
+    def continuous(self) -> bool:
+        return ordering.is_continuous(self.values)
+
+    def _read(self) -> Sample:
+        some = self.values[:: len(self.values) // (ordering.SOME // 8) + 1]
+        some = some[np.isfinite(some)]
+        if not len(some) or not (sizes := np.abs(some[some != 0])).min(initial=1) > 1e-290:
+            return self.plain
+        if not self.continuous:
+            return Tally(self.plain, *_counted(self.values, some))
+        if sizes.max() >= 1e290:
+            return self.plain
+        pivot = np.sort(some[::4])[len(some) // 8]
+        return Histogram(self.plain, self.values, float(pivot))
+
+    @property
+    def n(self) -> Ints:
+        return self.plain.n
+
+    def order(self, ranks: Ints) -> Floats:
+        counted = isinstance(vars(self).get("whole"), Tally)
+        return (self.whole if counted or ranks.size > ordering.FEW_RANKS else self.plain).order(
+            ranks
+        )
+
+    def step(self) -> Floats:
+        return np.zeros(1) if self.continuous else self.whole.step()
 
     def _moments(self, lower: Floats, upper: Floats) -> Moments:
         return self.plain.moments(lower, upper)
@@ -145,8 +168,8 @@ class Tally(_Shortcut):
     def order(self, ranks: Ints) -> Floats:
         return np.append(self.distinct, np.nan)[self.ends.searchsorted(ranks, "right")]
 
-    def deviations(self, center: Floats) -> Sample:
-        distances = _merged(np.abs(self.distinct - center[0]), self.counts)
+    def deviations(self, center: PerGroup) -> Sample:
+        distances = _merged(np.abs(self.distinct - take(center, 0)), self.counts)
         return Tally(partial(self.whole.deviations, center), *distances)
 
     def step(self) -> Floats:
@@ -211,11 +234,10 @@ class Histogram(_Shortcut):
         def kept(parts: list[Floats]) -> Floats:
             return np.concatenate([part[table.take(self._slots(part))] for part in parts])
 
-        ordering.sort(found := np.concatenate(_on_each_core(kept, self.values)))
-        return found
+        return np.sort(np.concatenate(_on_each_core(kept, self.values)))
 
-    def deviations(self, center: Floats) -> Sample:
-        return _Distances(self, float(center[0]))
+    def deviations(self, center: PerGroup) -> Sample:
+        return _Distances(self, float(take(center, 0)))
 
 
 @dataclass(eq=False)
@@ -224,7 +246,7 @@ class _Distances(_Shortcut):
     center: float
 
     def __post_init__(self) -> None:
-        super().__init__(partial(self.source.whole.deviations, np.array([self.center])))
+        super().__init__(partial(self.source.whole.deviations, self.center))
 
     @property
     def n(self) -> Ints:

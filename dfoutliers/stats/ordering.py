@@ -1,7 +1,7 @@
-"""Exact ranks and sorting for one long column.
+"""Exact ranks and repeats in one long column, without sorting it.
 
-numpy's own `partition` and `sort` slow down on much repeated values, and on any values where its
-AVX-512 code meets an AMD Zen 4. Here they see only a sample, and what it leaves undecided.
+numpy's own `partition` slows down on much repeated values, and on any values where its AVX-512
+code meets an AMD Zen 4. Here it sees only what a sample leaves undecided.
 """
 
 from __future__ import annotations
@@ -9,13 +9,17 @@ from __future__ import annotations
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.work import CHUNK, parallel, spans
+from dfoutliers.stats.sample import CONTINUOUS
+from dfoutliers.work import CHUNK, spans
 
-SIGMAS = 4.0
+FEW_RANKS = 8
+"""`select` makes a pass for each rank that is far from the others."""
+
+SIGMAS = 3.0
 """How far a bracket reaches, in standard errors of a rank in the sample."""
 
-THREADED = 2**20
-"""From this many values on, two threads share a sort."""
+SOME = 2 * CONTINUOUS
+"""A sample of at least this many values tells whether a column is rounded."""
 
 _SLOT_BITS = 19
 SLOTS = 2**_SLOT_BITS
@@ -56,30 +60,6 @@ def _bracket(values: Floats, low: float, high: float) -> tuple[Ints, Floats]:
     return starts, np.concatenate([[low], *parts, [high]])
 
 
-def sort(values: Floats) -> None:
-    """Sort in place, NaN last. The values that a sample shows to be common are only counted."""
-    some = _sorted_sample(values)
-    tied = some[1:] == some[:-1]
-    if tied.mean() < 0.3:
-        _sort_halves(values)
-        return
-    table = np.full(SLOTS, np.nan)  # of two values with one slot, the other is sorted
-    table[slots(some)] = some
-    counts, left = np.zeros(len(table), np.intp), 0
-    for span in spans(len(values), CHUNK):
-        places = slots(values[span])
-        known = table.take(places) == values[span]
-        np.add.at(counts, places, known.astype(np.intp))
-        others = np.compress(~known, values[span])
-        values[left : left + len(others)] = others
-        left += len(others)
-    _sort_halves(values[:left])
-    used = np.flatnonzero(counts)
-    used = used[np.argsort(table[used])]
-    values[left:] = np.repeat(table[used], counts[used])
-    values.sort(kind="stable")  # a merge of the two runs
-
-
 def repeats(values: Floats, times: int) -> bool:
     """Whether some value occurs more than `times` times."""
     if len(values) > CHUNK:
@@ -87,6 +67,19 @@ def repeats(values: Floats, times: int) -> bool:
         values = values[np.bincount(places)[places] > times]
     ordered = np.sort(values)
     return bool((ordered[times:] == ordered[:-times]).any())
+
+
+def is_continuous(values: Floats) -> bool:
+    """Whether a sample shows more than `CONTINUOUS` distinct values. If not, it may still be so."""
+    if len(values) < SOME:
+        return False
+    some = values[:: len(values) // SOME]
+    distinct = fewest_distinct(some)
+    growing = CONTINUOUS >= distinct > 1.7 * fewest_distinct(some[::2])
+    return bool(
+        (fewest_distinct(values[:: len(values) // SOME // 8 + 1]) if growing else distinct)
+        > CONTINUOUS
+    )
 
 
 def fewest_distinct(values: Floats) -> int:
@@ -101,12 +94,3 @@ def slots(values: Floats) -> Ints:
     mixed = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed >>= np.uint64(64 - _SLOT_BITS)
     return mixed.view(np.int64)
-
-
-def _sort_halves(values: Floats) -> None:
-    if len(values) < THREADED:
-        values.sort()
-        return
-    half = len(values) // 2
-    values.partition(half)
-    parallel(np.ndarray.sort, [values[:half], values[half:]], "sorting")

@@ -6,17 +6,27 @@ with a known chance at any sample size. Distances from the median go through asi
 even a Pareto tail into an exponential one. On lighter tails the test errs towards silence.
 
 Only values at some depths from each end are read: every one at first, then a seventh more each
-step.
+step. Arrays have a row for each depth and, if there are several groups, a column for each.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Floats
 from dfoutliers.stats.gaps import FEWEST, RARE
+from dfoutliers.stats.pergroup import (
+    PerGroup,
+    maximum,
+    minimum,
+    pick,
+    remembered,
+    shared,
+    some,
+    where,
+)
 from dfoutliers.stats.sample import Sample
 
 DEPTHS = np.unique(np.append(0, 1.15 ** np.arange(200)).astype(np.intp))
@@ -56,175 +66,209 @@ NEAR_ZERO = 2.5
 """A column without negatives is not normal if its median is under this many deviations."""
 
 
-@dataclass(frozen=True, eq=False)
-class Ends:
-    """Each group's values at `depths` from its lowest and from its highest."""
+class Depths:
+    """The depths at which samples of `n` values are read, and what follows from `n` alone."""
 
-    n: Ints
-    depths: Ints
+    def __init__(self, n: PerGroup, grouped: bool) -> None:
+        self.n = n
+        self.each = each = DEPTHS[: DEPTHS.searchsorted(max(int(np.max(n)) // 2, 6)) + 1]
+        self._steps = each[:-1].astype(np.float64)
+        depths = each[:, None] if grouped else each
+        last = maximum(n - 1, 0)
+        outer, middle = np.minimum(depths, last), (last + depths[:2]) // 2
+        self.ranks = np.concatenate([outer, last - outer, middle])
+        """Of the values from the lowest on, from the highest on, and around the median."""
+        self.half = minimum(maximum(n // 2, 6), n - 1)
+        """The depth down to which gaps belong to a side. A tiny sample needs all of its own."""
+
+        # These have a row for each gap, and speak of the value beneath it.
+        self.inner = inner = depths[1:]
+        self.places = np.arange(1, len(each)).reshape(inner.shape)
+        ranks = (depths[:-1] + inner + 1) / 2
+        # Ranks count from both ends, as a logistic's do, so that a small sample's core serves too.
+        self.weights = ranks * (1 - ranks / n)
+        self.within_half, self.within_rare = (inner <= _few(n, share) for share in (0.5, RARE))
+        self.may_be_junk = (inner >= THIN_ROWS) & (inner <= JUNK * n)
+        self.halfway = self.place(each[1:] / 2)
+
+        # These have a row for each depth.
+        self.crowding = np.minimum(depths * (depths > 1) / n, CROWDED)
+        gaps, ends = np.arange(len(inner)), self.place(BENEATH + BENEATH_EACH * each)
+        self.beneath = 1.0 * ((np.arange(len(each))[:, None] <= gaps) & (gaps < ends[:, None]))
+        """The gaps that estimate θ there."""
+        self.rows_beneath = self.beneath * np.diff(each)
+
+        # These are places, beside the distance of a standard normal sample there.
+        outer = where(n < 8, 1, maximum(n / 100, 2))
+        self.outer, self.deeper, self.core = map(
+            self._with_normal,
+            (outer, minimum(3 * outer, maximum(n / 5, outer)), where(n < 8, 1, n / 5)),
+        )
+        self.tenth, self.lump = self.place(n / 10), self.place(maximum(0.03 * n, 10))
+
+    def place(self, depth: PerGroup) -> PerGroup:
+        """The place of the first depth at or past each of these."""
+        return self._steps.searchsorted(depth)
+
+    def place_within(self, depth: PerGroup) -> PerGroup:
+        """The place of the last depth up to each of these."""
+        return self.each.searchsorted(depth, "right") - 1
+
+    def _with_normal(self, depth: PerGroup) -> tuple[PerGroup, PerGroup]:
+        at = self.place(depth)
+        return at, normal_limit(2 * (self.each[at] + 0.625) / (self.n + 0.25))
+
+
+_depths = remembered(Depths)
+
+
+@dataclass(eq=False)
+class Ends:
+    """Each group's values at `depths` from its lowest, and its distances on both sides."""
+
+    n: PerGroup
+    depths: Depths
+    median: PerGroup
+    step: PerGroup
     low: Floats
     high: Floats
-    median: Floats
-    step: Floats
+    below: Floats
+    above: Floats
 
     @classmethod
     def of(cls, sample: Sample) -> Ends:
-        n, step = sample.n, sample.step()
-        depths = DEPTHS[: DEPTHS.searchsorted(max(int(n.max()) // 2, 6)) + 1]
-        last = np.maximum(n - 1, 0)[:, None]
-        ranks = np.minimum(depths, last)
-        found = sample.order(np.hstack([ranks, last - ranks, last // 2, (last + 1) // 2]))
-        below, above, width = found[:, -2], found[:, -1], len(depths)
-        median = above - (above - below) * 0.5
-        return cls(n, depths, found[:, :width], found[:, width:-2], median, step)
+        step, n, grouped = shared(sample.step()), shared(sample.n), sample.count > 1
+        depths = _depths(n, grouped)
+        if grouped:
+            ranks = np.broadcast_to(depths.ranks.T, (sample.count, len(depths.ranks)))
+            found = np.ascontiguousarray(sample.order(ranks).T)
+        else:
+            found = sample.order(depths.ranks[None])[0]
+        low, high = found[: len(depths.each)], found[len(depths.each) : -2]
+        median = found[-1] - (found[-1] - found[-2]) * 0.5
+        return cls(n, depths, median, step, low, high, median - low, high - median)
 
-    def place(self, depth: Floats | Ints) -> Ints:
-        """The place in `depths` of the first at or past each depth."""
-        return np.minimum(self.depths.searchsorted(depth), len(self.depths) - 1)
+    def reach(self, at: PerGroup) -> tuple[PerGroup, PerGroup]:
+        """The distance of each side at a place."""
+        return pick(self.below, at), pick(self.above, at)
 
-    def reach(self, depth: Floats) -> tuple[Floats, Floats, Floats]:
-        """The distance of each side at a depth, and that of a standard normal sample."""
-        from scipy.special import ndtri
-
-        at = self.place(depth)
-        normal = -np.asarray(ndtri((self.depths[at] + 0.625) / (self.n + 0.25)), np.float64)
-        return self.median - _at(self.low, at), _at(self.high, at) - self.median, normal
-
-    def many_outside(self, groups: Bools, lower: Floats, upper: Floats) -> Bools:
-        """Whether these groups' limits cut deeper than `looks_normal` looked for outliers.
+    def many_outside(self, lower: PerGroup, upper: PerGroup) -> PerGroup:
+        """Whether limits cut deeper than `looks_normal` looked for outliers.
 
         The gap then lies within a normal's reach, and is a lump's edge.
         """
-        at = self.place(np.maximum(0.03 * self.n[groups], 10))
-        outside = (_at(self.low[groups], at) < lower) | (_at(self.high[groups], at) > upper)
-        return np.asarray(outside & (self.n[groups] >= 2 * SHAPE_FEWEST))
+        at = self.depths.lump
+        outside = (pick(self.low, at) < lower) | (pick(self.high, at) > upper)
+        return outside & (self.n >= 2 * SHAPE_FEWEST)
 
-    def looks_normal(self) -> Bools:
+    def looks_normal(self) -> PerGroup:
         """Whether neither tail is longer than a normal's, leaving aside a few outer values."""
-        below, above, normal = self.reach(np.where(self.n < 8, 1, self.n / 5))
+        at, normal = self.depths.core
+        below, above = self.reach(at)
         sigma = (below + above) / 2 / normal
         # With the median in one of two humps, the paper's test would cut off the other.
-        even = np.maximum(below, above) <= SHORT * np.minimum(below, above)
-        depth, excess = np.where(self.n < 8, 1, np.maximum(self.n / 100, 2)), []
-        for times in (1, 3):
-            below, above, normal = self.reach(
-                np.minimum(times * depth, np.maximum(self.n / 5, depth))
-            )
-            excess.append(np.log(np.maximum(below, above) / normal / sigma))
+        even = maximum(below, above) <= SHORT * minimum(below, above)
+        outer, deeper = (
+            np.log(maximum(*self.reach(at)) / normal / sigma)
+            for at, normal in (self.depths.outer, self.depths.deeper)
+        )
         # No tail grows so suddenly. Those are outliers, and the shape is what lies beneath.
-        heavier = np.where(excess[0] - excess[1] > SUDDEN, excess[1], excess[0])
+        heavier = where(outer - deeper > SUDDEN, deeper, outer)
         light = even & (heavier < HEAVIER + HEAVIER_SMALL / np.sqrt(self.n))
-        light |= self.n < SHAPE_FEWEST
-        bounded = (self.low[:, 0] >= 0) & (self.median < NEAR_ZERO * sigma)
-        return np.asarray(light & ~bounded & (sigma > 0))
+        bounded = (self.low[0] >= 0) & (self.median < NEAR_ZERO * sigma)
+        return (light | (self.n < SHAPE_FEWEST)) & ~bounded & (sigma > 0)
 
 
-def limits(ends: Ends, false_alarms: Floats, normal: Bools) -> tuple[Floats, Floats]:
+def limits(ends: Ends, false_alarms: PerGroup, normal: PerGroup) -> tuple[PerGroup, PerGroup]:
     """Each group's lower and upper limit, or NaN if nearly all its values are the same.
 
     `normal` groups get far limits, as a backstop for the paper's test.
     """
-    below, above, _ = ends.reach(ends.n / 10)
-    right = above > SKEWED * below
-    positive = (ends.median >= 0) & (ends.n >= SHAPE_FEWEST) & (right | ~normal)
-    by_ratio = np.full(len(right), -np.inf)
-    if positive.any():
-        by_ratio[positive] = _towards_zero(ends, false_alarms * SHARES["ratio"], right)[positive]
+    below, above = ends.reach(ends.depths.tenth)
     # A side so much the shorter has a light tail, which uses little of any share.
-    low_share = np.where(above > SHORT * below, SHARES["upper"], SHARES["lower"])
-    shares = np.where(normal, SHARES["normal"], [low_share, np.full(len(right), SHARES["upper"])])
-    # Both sides go through one search, as if they were twice as many groups.
-    away = np.vstack([ends.median[:, None] - ends.low, ends.high - ends.median[:, None]])
-    twice = replace(ends, **{at: np.tile(getattr(ends, at), 2) for at in ("n", "median", "step")})
-    reaches = _side(twice, away, (false_alarms * shares).ravel(), CROWD).reshape(2, -1)
-    # A side that is all ties has no tail to measure, and borrows the other's.
-    down, up = np.where(np.isnan(reaches), reaches[::-1], reaches)
-    return np.maximum(ends.median - down, by_ratio), ends.median + up
-
-
-def _side(ends: Ends, distances: Floats, chance: Floats, crowd: float) -> Floats:
-    """The limit on one side's distances from the median."""
-    n = ends.n
-    untied = ends.depths[np.maximum((distances > 0).sum(axis=1) - 1, 0)]
-    tied = (ends.step > 0) & (4 * (untied + 1) <= n)
-    middle = np.maximum(ends.depths.searchsorted(untied / 2, "right") - 1, 1)
-    knee = KNEE * (2 * untied + 2) ** KNEE_POWER * _at(distances, middle)
-    # A few values beside a constant are suspect. Beside zeros, varied ones are rare events.
-    events = (ends.median == 0) & (distances[:, 0] > _at(distances, ends.place(untied)))
-    fewest = np.maximum(RARE * n * ~events, 7)
-    knee = np.where(tied & (untied < fewest) | (knee <= 0), np.nan, knee)
-    scaled = np.arcsinh(distances / knee[:, None])
-    rounded = np.arcsinh((distances + ends.step[:, None]) / knee[:, None])
-    deepest = np.where(tied, untied, _half(n))
-    return np.asarray(
-        knee * np.sinh(_first_gap(ends, scaled, rounded, chance, deepest, 0.5, crowd)[0])
+    low_share = where(above > SHORT * below, SHARES["upper"], SHARES["lower"])
+    down, up = (
+        _side(ends, distances, false_alarms * where(normal, SHARES["normal"], share), CROWD)
+        for distances, share in ((ends.below, low_share), (ends.above, SHARES["upper"]))
     )
+    # A side that is all ties has no tail to measure, and borrows the other's.
+    lower = ends.median - where(down != down, up, down)
+    right = above > SKEWED * below
+    if some(positive := (ends.median >= 0) & (ends.n >= SHAPE_FEWEST) & (right | ~normal)):
+        by_ratio = _towards_zero(ends, false_alarms * SHARES["ratio"], right)
+        lower = where(positive, maximum(lower, by_ratio), lower)
+    return lower, ends.median + where(up != up, down, up)
 
 
-def _towards_zero(ends: Ends, chance: Floats, skewed: Bools) -> Floats:
+def _side(ends: Ends, distances: Floats, chance: PerGroup, crowd: float) -> PerGroup:
+    """The limit on one side's distances from the median."""
+    n, depths, rounded = ends.n, ends.depths, some(ends.step)
+    last = maximum(np.add.reduce(distances > 0) - 1, 0)
+    untied, deepest = depths.each[last], depths.half
+    middle = maximum(depths.place_within(untied // 2), 1)
+    knee = KNEE * (2.0 * untied + 2) ** KNEE_POWER * pick(distances, middle)
+    if rounded:
+        tied = (ends.step > 0) & (4 * (untied + 1) <= n)
+        # A few values beside a constant are suspect. Beside zeros, varied ones are rare events.
+        events = (ends.median == 0) & (distances[0] > pick(distances, last))
+        knee = where(tied & (untied < maximum(RARE * n * ~events, 7)), np.nan, knee)
+        deepest = where(tied, untied, deepest)
+    knee = where(knee > 0, knee, np.nan)
+    scaled = np.arcsinh(distances / knee)
+    further = np.arcsinh((distances + ends.step) / knee) if rounded else scaled
+    return knee * np.sinh(_first_gap(depths, scaled, further, chance, deepest, crowd, few=False)[0])
+
+
+def _towards_zero(ends: Ends, chance: PerGroup, skewed: PerGroup) -> PerGroup:
     """The lower limit of a positive quantity, whose small values differ by ratios."""
-    low, step = ends.low, ends.step[:, None]
-    scaled, rounded = -np.log(np.maximum(low, 0)), -np.log(np.maximum(low - step, 0))
-    limit, at = _first_gap(ends, scaled, rounded, chance, _half(ends.n), RARE, CROWD)
-    least, depth = _at(low, at), ends.depths[at]
-    clear = least > CLEAR_OF_ZERO * (_at(low, ends.place(2 * depth + 10)) - least)
-    few_negatives = _at(low, ends.depths.searchsorted(_few(ends.n, RARE), "right") - 1) >= 0
+    low, depths = ends.low, ends.depths
+    scaled, further = -np.log(np.maximum(low, 0)), -np.log(np.maximum(low - ends.step, 0))
+    limit, at = _first_gap(depths, scaled, further, chance, depths.half, CROWD, few=True)
+    least, depth, limit = pick(low, at), depths.each[at], np.exp(-limit)
+    clear = least > CLEAR_OF_ZERO * (pick(low, depths.place(2.0 * depth + 10)) - least)
+    few_negatives = pick(low, depths.place_within(_few(ends.n, RARE))) >= 0
     # Many zeros belong to a quantity whose other values come close to zero too.
-    natural = (depth > np.maximum(ends.n / 1000, 5)) & (least < NEARLY_ZERO * ends.median)
-    limit = np.where(natural, 0, np.fmax(np.exp(-limit), 0))
-    return np.where((skewed | clear) & few_negatives, limit, -np.inf)
+    natural = (depth > maximum(ends.n / 1000, 5)) & (least < NEARLY_ZERO * ends.median)
+    limit = where(natural | (limit != limit), 0.0, limit)
+    return where((skewed | clear) & few_negatives, limit, -np.inf)
 
 
 def _first_gap(
-    ends: Ends,
+    depths: Depths,
     scaled: Floats,
-    rounded: Floats,
-    chance: Floats,
-    deepest: Ints,
-    most: float,
+    further: Floats,
+    chance: PerGroup,
+    deepest: PerGroup,
     crowd: float,
-) -> tuple[Floats, Ints]:
+    *,
+    few: bool,
+) -> tuple[PerGroup, PerGroup]:
     """The limit at the innermost gap that passes, and the place of the last good value.
 
-    `scaled` falls with depth, and `rounded` is one rounding step further out. Gaps down to
-    `deepest` estimate θ. At most a share `most` of the rows is cut off.
+    `scaled` falls with depth, and `further` is one rounding step further out. Gaps down to
+    `deepest` estimate θ. Up to half of the rows are cut off, or only a rare `few`.
     """
-    n, depths = ends.n[:, None], ends.depths
-    gaps = scaled[:, :-1] - scaled[:, 1:]
-    ranks = (depths[:-1] + depths[1:] + 1) / 2
-    usable = (depths[1:] <= deepest[:, None]) & np.isfinite(gaps)
-    # Ranks count from both ends, as a logistic's do, so that a small sample's core serves too.
-    sums = np.zeros((2, *scaled.shape))
-    sums[0, :, :-1] = np.where(usable, gaps * (ranks * (1 - ranks / n)), 0)
-    sums[1, :, :-1] = usable * np.diff(depths)
-    sums = sums[..., ::-1].cumsum(axis=-1)[..., ::-1]
-    total, count = sums - sums[..., ends.place(BENEATH + BENEATH_EACH * depths)]
+    gaps = scaled[:-1] - scaled[1:]
+    usable = np.isfinite(gaps) & (depths.inner <= deepest)
+    total = depths.beneath.dot(np.where(usable, gaps * depths.weights, 0.0))
+    count = depths.rows_beneath.dot(usable)
+    start = further + crowd * depths.crowding
     # A gap exceeds t times the sum of k others of the same mean with the chance (1 + t) ** -k.
-    needed = total * np.expm1(-np.log(np.minimum(chance, 0.5))[:, None] / count)
-    crowded = crowd * np.minimum(depths * (depths > 1) / n, CROWDED)
-    limit = rounded + needed + crowded
-    allowed = (depths[1:] <= _few(n, most)) & (count[:, 1:] > 1)
-    passes = allowed & ((scaled[:, :-1] > limit[:, 1:]) | (np.isinf(gaps) & (gaps > 0)))
-    thin = rounded + THIN * total / count + crowded
-    halfway = scaled[:, ends.place(depths / 2)]
-    junk = (halfway > thin) & (depths >= THIN_ROWS) & (depths <= JUNK * n) & (most > RARE)
-    limit = np.where(junk, np.minimum(limit, thin), limit)
-    passes |= junk[:, 1:]
-    at = (passes * np.arange(1, len(depths))).max(axis=1)
-    return _at(limit, at), at
+    limit = start + total * np.expm1(-np.log(minimum(chance, 0.5)) / count)
+    passes = (scaled[:-1] > limit[1:]) | (gaps == np.inf)
+    if some(passes):
+        passes &= (depths.within_rare if few else depths.within_half) & (count[1:] > 1)
+    if not few:
+        thin = (start + THIN * total / count)[1:]
+        if some(junk := (scaled[depths.halfway] > thin) & depths.may_be_junk):
+            np.minimum(limit[1:], thin, out=limit[1:], where=junk)
+            passes |= junk
+    at = np.maximum.reduce(passes * depths.places) if some(passes) else 0
+    return pick(limit, at), at
 
 
-def _few(n: Ints, share: float) -> Floats:
-    return np.asarray(np.maximum(share * (n - 1), 1))
-
-
-def _half(n: Ints) -> Ints:
-    """The depth down to which gaps belong to a side. A tiny sample needs all of its own."""
-    return np.minimum(np.maximum(n // 2, 6), n - 1)
-
-
-def _at(values: Floats, places: Ints) -> Floats:
-    return np.asarray(values[np.arange(len(values)), places])
+def _few(n: PerGroup, share: float) -> PerGroup:
+    return maximum(share * (n - 1), 1)
 
 
 def upper_limit(scores: Sample, chance: Floats) -> Floats:
@@ -233,8 +277,8 @@ def upper_limit(scores: Sample, chance: Floats) -> Floats:
     for ids, alike in scores.by_size():
         if alike.n.max(initial=0) >= FEWEST:
             ends = Ends.of(alike)
-            reach = _side(ends, ends.high - ends.median[:, None], chance[ids], CROWD / 4)
-            found[ids] = ends.median + np.nan_to_num(reach, nan=0, posinf=np.inf)
+            reach = _side(ends, ends.above, shared(chance[ids]), CROWD / 4)
+            found[ids] = ends.median + where(reach != reach, 0, reach)
     return found
 
 
@@ -256,8 +300,8 @@ def extrapolated(sizes: Sample, false_alarms: float, power: float, steepest: flo
     return np.where(near > 0, limit, np.inf)
 
 
-def normal_limit(share: Floats | float) -> Floats:
+def normal_limit(share: PerGroup) -> PerGroup:
     """The absolute value that this share of a standard normal exceeds."""
     from scipy.special import ndtri
 
-    return np.asarray(-ndtri(np.divide(share, 2)))
+    return -ndtri(share / 2)

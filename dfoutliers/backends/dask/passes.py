@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.engine.batch import Source
 from dfoutliers.errors import OptionError
+from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.cloud import Cloud, Space, Values
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import Moments
-from dfoutliers.stats.sample import CONTINUOUS, ArraySample, Sample, SortedValues, lower_median_gap
+from dfoutliers.stats.pergroup import PerGroup, take
+from dfoutliers.stats.sample import CONTINUOUS, Sample, SortedValues, lower_median_gap
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -134,8 +136,8 @@ class PartitionedSample(Sample):
             count = partial(_count_bins, bins[wanted], shift, finer)
             (bins, counts), shift = self._pass(count, _merge_counts), finer
 
-    def deviations(self, center: Floats) -> Sample:
-        return PartitionedSample(self._parts.then(partial(_distance, float(center[0]))))
+    def deviations(self, center: PerGroup) -> Sample:
+        return PartitionedSample(self._parts.then(partial(_distance, float(take(center, 0)))))
 
     def step(self) -> Floats:
         distinct = self._pass(_distinct, _merge_distinct)
@@ -175,7 +177,7 @@ def _lowest(values: Floats) -> float:
 
 
 def _moments(lower: Floats, upper: Floats, values: Floats) -> Moments:
-    return ArraySample.of(values).moments(lower, upper)
+    return sample_of(values).moments(lower, upper)
 
 
 def _to_bits(values: Floats) -> Bits:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
+import numpy as np
 import polars as pl
 
 from dfoutliers import frames, methods
@@ -14,9 +15,14 @@ from dfoutliers.backends.base import Backend, Call
 from dfoutliers.backends.eager import EagerBackend
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.errors import OptionError
+from dfoutliers.frames.keys import UNNAMED
 
 Verb: TypeAlias = Callable[[Backend, Call], Any]
+Runner: TypeAlias = Callable[[pl.Series | None, pl.Series], pl.Series]
+"""Judges values, within the groups that come before them if there are any."""
 _VALUES, _KEYS = "__values__", "__keys__"
+_LISTS = not pl.__version__.startswith("1.")
+"""Whether polars can gather a window's group into a list, and spread it again."""
 
 
 class ExprBackend(Backend):
@@ -44,17 +50,16 @@ class ExprBackend(Backend):
             for n in (each if isinstance(each, list | tuple) else [each])
             if isinstance(n, str)
         ]
+        whole = job.reference is not None  # it has no groups to match those of a window
         if not (keys or names) or (self.native.meta.has_multiple_outputs() and not names):
             run = partial(_run_expression, verb, replace(job, by=None), name)
-            mapped = self.native.map_batches(run, return_dtype=dtype or _dtype("self_dtype"))
+            mapped = _map(
+                self.native, run, dtype or _dtype("self_dtype"), whole=whole, same=not dtype
+            )
             return mapped.over(keys) if keys else mapped
-        # One call with the keys beside the values is far faster than one call for each group.
         parts = [self.native.alias(_VALUES), *([pl.struct(keys).alias(_KEYS)] if keys else [])]
-        packed = pl.struct(*parts, *map(pl.col, names))
-        run = partial(_run_packed, verb, job, name)
-        return packed.map_batches(run, return_dtype=dtype or _dtype("dtype_of", self.native)).alias(
-            name
-        )
+        packed, run = pl.struct(*parts, *map(pl.col, names)), partial(_run_packed, verb, job, name)
+        return _map(packed, run, dtype or _dtype("dtype_of", self.native), whole=whole).alias(name)
 
     def mask(self, job: Call | Fitted) -> pl.Expr:
         return self._mapped(Backend.mask, job, pl.Boolean)
@@ -86,23 +91,60 @@ def _dtype(function: str, *arguments: Any) -> Any:
     return getattr(pl, function)(*arguments) if hasattr(pl, function) else None
 
 
-def _run_expression(verb: Verb, call: Call, name: str, values: pl.Series) -> pl.Series:
-    native = values.struct.unnest() if isinstance(values.dtype, pl.Struct) else values
-    if isinstance(native, pl.DataFrame) and call.columns is None:
+def _map(values: pl.Expr, run: Runner, dtype: Any, *, whole: bool, same: bool = False) -> pl.Expr:
+    """`run` on the values, which in `.over()` or `agg` are those of each group.
+
+    polars would call it once for each group. As lists, the groups come many at a time.
+    """
+    if whole or not _LISTS:
+        return values.map_batches(partial(run, None), return_dtype=dtype)
+    if not same:
+        dtype = dtype.wrap_in_list() if isinstance(dtype, pl.DataTypeExpr) else pl.List(dtype)
+    lists = values.implode().map_batches(partial(_run_lists, run), dtype, is_elementwise=True)
+    return lists.explode(empty_as_null=False, keep_nulls=False)
+
+
+def _run_lists(run: Runner, lists: pl.Series) -> pl.Series:
+    values = lists.explode(empty_as_null=False, keep_nulls=False)
+    if len(lists) < 2:
+        return run(None, values).implode().head(len(lists))
+    tested = values.struct[_VALUES] if _VALUES in _fields(values) else values
+    if _fields(tested):  # rows are fitted group by group anyway, and with their own categories
+        return pl.concat([run(None, each.alias(lists.name)).implode() for each in lists])
+    sizes = lists.list.len().fill_null(0).to_numpy()
+    groups = pl.Series(UNNAMED, np.arange(len(lists)).repeat(sizes))
+    found = pl.DataFrame([groups, run(groups, values).alias(_VALUES)])
+    filled = found.group_by(UNNAMED, maintain_order=True).agg(_VALUES)[_VALUES]
+    return filled.gather(pl.Series(np.cumsum(sizes > 0) - 1).set(pl.Series(sizes == 0), None))
+
+
+def _fields(values: pl.Series) -> list[str]:
+    return values.struct.fields if isinstance(values.dtype, pl.Struct) else []
+
+
+def _run_expression(
+    verb: Verb, call: Call, name: str, groups: pl.Series | None, values: pl.Series
+) -> pl.Series:
+    if _fields(values) and call.columns is None:
         label = call.options.get("clusters")
-        call = replace(call, columns=[field for field in native.columns if field != label])
-    if isinstance(native, pl.Series) and not native.name:  # a group's values come unnamed
-        native = native.alias(name)
-    found = verb(EagerBackend(frames.wrap(native)), call)
-    return found.to_struct() if isinstance(found, pl.DataFrame) else pl.Series(found)
+        call = replace(call, columns=[field for field in _fields(values) if field != label])
+    # A group's values may come unnamed.
+    native = values.struct.unnest() if _fields(values) else values.alias(values.name or name)
+    return _judged(verb, frames.wrap(native), call, [] if groups is None else [groups])
 
 
-def _run_packed(verb: Verb, call: Call, name: str, packed: pl.Series) -> pl.Series:
+def _run_packed(
+    verb: Verb, call: Call, name: str, groups: pl.Series | None, packed: pl.Series
+) -> pl.Series:
     extra = {each.name: each for each in packed.struct.unnest().get_columns()}
     values = extra.pop(_VALUES).alias(name)
     keys = extra.pop(_KEYS).struct.unnest().get_columns() if _KEYS in extra else []
-    several = isinstance(values.dtype, pl.Struct)
-    table = frames.wrap(values.struct.unnest() if several else values).extended(extra)
-    columns = table.names if several and call.columns is None else call.columns
-    found = verb(EagerBackend(table), replace(call, columns=columns, by=keys or None))
+    table = frames.wrap(values.struct.unnest() if _fields(values) else values).extended(extra)
+    if _fields(values) and call.columns is None:
+        call = replace(call, columns=table.names)
+    return _judged(verb, table, call, keys if groups is None else [groups, *keys])
+
+
+def _judged(verb: Verb, table: frames.Table, call: Call, keys: list[pl.Series]) -> pl.Series:
+    found = verb(EagerBackend(table), replace(call, by=keys or None))
     return found.to_struct() if isinstance(found, pl.DataFrame) else pl.Series(found)

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from dfoutliers.columns import Encoding, Floats
 from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.cut import PAST
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import Output
 from dfoutliers.frames import Table, arrow
@@ -89,7 +90,7 @@ class LimitExpressions:
         values = self._values(at).fill_nan(None)
         away = values - self._lookup(limits.center)
         divisor = pl.when(away < 0).then(below).otherwise(above)
-        beyond = away.abs() + (away != 0).cast(pl.Float64) * top * (1 + 1e-15)
+        beyond = away.abs() + (away != 0).cast(pl.Float64) * top * PAST
         score = pl.when(divisor == 0).then(beyond).otherwise(away.abs() / divisor)
         return pl.when(values.is_infinite()).then(np.inf).otherwise(score.clip(None, LARGEST))
 

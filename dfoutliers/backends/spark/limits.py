@@ -13,6 +13,7 @@ from pyspark.sql import functions as f
 from dfoutliers.backends.spark.batches import column
 from dfoutliers.columns import Floats
 from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.cut import PAST
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import Output
 from dfoutliers.errors import OptionError
@@ -90,7 +91,7 @@ def _score(fitted: Fitted, at: int, group: Any) -> Any:
     below, above, top = (_lookup(each, group) for each in fitted.state.scoring(limits))
     away = values - _lookup(limits.center, group)
     divisor = f.when(away < 0, below).otherwise(above)
-    beyond = f.abs(away) + (away != 0).cast("double") * top * (1 + 1e-15)
+    beyond = f.abs(away) + (away != 0).cast("double") * top * PAST
     score = f.when(divisor == 0, beyond).otherwise(f.abs(away) / divisor)
     finite = f.when(score > LARGEST, LARGEST).otherwise(score)
     return f.when(f.abs(values) == math.inf, math.inf).otherwise(finite)

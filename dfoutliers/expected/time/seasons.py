@@ -10,8 +10,8 @@ import numpy as np
 from dfoutliers.columns import Encoding, Floats, Ints
 from dfoutliers.expected.time.periods import DAY, WEEK, YEAR, Period, follows_calendar, phase
 from dfoutliers.expected.time.series import Series
+from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.sample import ArraySample
 
 CALENDAR = [Period(DAY), Period(WEEK), Period(YEAR)]
 COUNTED = [Period(rows, rows=True) for rows in (4, 7, 12, 24)]
@@ -132,7 +132,7 @@ def _less_trend(series: Series, values: Floats, width: Ints) -> Floats:
 def _profile(series: Series, values: Floats, bins: Groups) -> tuple[Floats, Floats]:
     """Each bin's winsorised mean, and each point's bin's without that point."""
     place = np.asarray(bins.codes)
-    median = np.nan_to_num(ArraySample.of(values, bins).median())
+    median = np.nan_to_num(sample_of(values, bins).median())
     away = values - median[place]
     limit = series.each(2 * series.quantiles(np.abs(away), [0.8])[0])
     away = np.clip(away, -limit, limit)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.sample import ArraySample
+from dfoutliers.stats.sample import Sample
 
 SUMMARISED = 20_000
 """The quantiles of a longer series come from about this many of its values."""
@@ -95,9 +96,9 @@ class Series:
         rows, groups = self.summarised
         return Series(groups, self.times[rows], self.clock[rows])
 
-    def sample(self, values: Floats) -> ArraySample:
+    def sample(self, values: Floats) -> Sample:
         rows, groups = self.summarised
-        return ArraySample.of(values[rows], groups)
+        return sample_of(values[rows], groups)
 
     def quantiles(self, values: Floats, shares: list[float]) -> Floats:
         return self.sample(values).quantiles(shares)
@@ -141,7 +142,7 @@ def arrange(
     points[rows] = number = np.cumsum(new) - 1
     found = values[rows]
     if not new.all():
-        found = ArraySample.of(found, Groups(len(rows), int(new.sum()), number)).median()
+        found = sample_of(found, Groups(len(rows), int(new.sum()), number)).median()
         at, code = at[new], code[new]
     kept = np.flatnonzero(enough)
     renumbered = (np.cumsum(enough) - 1)[code] if len(kept) > 1 else None

@@ -1,0 +1,192 @@
+"""A `Sample` of values in memory: one column, or many groups as the rows of matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.stats import long, ordering
+from dfoutliers.stats.bins import Bins
+from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.moments import Moments
+from dfoutliers.stats.pergroup import PerGroup, take
+from dfoutliers.stats.sample import CONTINUOUS, Sample, SortedValues, lower_median_gap
+from dfoutliers.work import CHUNK, spans
+
+SELECTED = 2**14
+"""Past this many values, a few ranks are found without sorting."""
+
+BINNED = 2**19
+"""From this many values on, a column is counted or binned rather than sorted."""
+
+_ONLY = np.zeros(1, np.intp)
+
+
+def sample_of(values: Floats, groups: Groups | None = None) -> Sample:
+    if groups is not None and groups.count != 1:
+        return ManyGroups(list(groups.blocks(values)), groups.count)
+    column = OneGroup(values)
+    return column if len(values) < BINNED else long.LongColumn(column, values)
+
+
+def sample_of_rows(matrix: Floats) -> Sample:
+    """Each row as a group. The sample may reorder them in place."""
+    if len(matrix) == 1:
+        return OneGroup(matrix[0])
+    return ManyGroups([(np.arange(len(matrix)), matrix)], len(matrix))
+
+
+def _moments(block: Floats, lower: Floats, upper: Floats) -> Moments:
+    parts = spans(block.shape[1], CHUNK)
+    return Moments.merge([Moments.of(block[:, part], lower, upper) for part in parts])
+
+
+class OneGroup(Sample):
+    count = 1
+
+    def __init__(self, values: Floats, *, ordered: bool = False) -> None:
+        """`ordered` values are finite, and sorted."""
+        self._values, self._ordered = values, ordered
+        self._n = np.array([len(values)]) if ordered else None
+
+    @property
+    def n(self) -> Ints:
+        if self._n is None:
+            self._n = np.array([np.count_nonzero(np.isfinite(self._values))])
+        return self._n
+
+    def _finite(self) -> Floats:
+        values = self._values
+        return values if len(values) == self.n[0] else values[np.isfinite(values)]
+
+    def _sorted(self) -> Floats:
+        if not self._ordered:
+            self._values, self._ordered = self._finite().copy(), True
+            self._values.sort()
+        return self._values
+
+    def _moments(self, lower: Floats, upper: Floats) -> Moments:
+        if not len(self._values):
+            return Moments(np.zeros(1, np.intp), np.zeros(1), np.zeros(1))
+        return _moments(self._values[None], lower, upper)
+
+    def order(self, ranks: Ints) -> Floats:
+        if not self._ordered and self.n[0] > SELECTED and ranks.size <= ordering.FEW_RANKS:
+            return ordering.select(self._finite(), ranks[0])[None]
+        values = self._sorted()
+        return values.take(ranks) if len(values) else np.full(ranks.shape, np.nan)
+
+    def deviations(self, center: PerGroup) -> Sample:
+        center, values = take(center, 0), self._values
+        distances = values - center
+        np.abs(distances, out=distances)
+        if not (self._ordered and len(values) and distances[0] + distances[-1] < np.inf):
+            return OneGroup(distances)
+        falling = distances[: values.searchsorted(center)]
+        falling[:] = falling[::-1]
+        distances.sort(kind="stable")  # a merge of the two runs, in one pass
+        return OneGroup(distances, ordered=True)
+
+    def step(self) -> Floats:
+        if not self._ordered and ordering.is_continuous(self._values):
+            return np.zeros(1)
+        values = self._sorted()
+        rises = values[1:] > values[:-1]
+        if not 0 < np.count_nonzero(rises) < min(len(rises), CONTINUOUS):
+            return np.zeros(1)
+        return np.array([lower_median_gap(np.concatenate([values[:1], values[1:][rises]]))])
+
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
+        if self.n[0] >= BINNED and not (whole or self._ordered):
+            values = self._finite()
+            yield SortedValues.of(Bins.of(float(values.min()), values))
+        elif self.n[0]:
+            yield SortedValues(_ONLY, self._sorted()[None], self.n)
+
+
+class ManyGroups(Sample):
+    """Blocks of groups of similar size, which are this sample's to reorder."""
+
+    def __init__(self, blocks: list[tuple[Ints, Floats]], count: int) -> None:
+        self.count, self._blocks = count, blocks
+        self._n: Ints | None = None
+        self._ordered = False
+
+    @property
+    def n(self) -> Ints:
+        if self._n is None:
+            self._n = np.zeros(self.count, np.intp)
+            for ids, block in self._blocks:
+                finite = np.isfinite(block)
+                self._n[ids] = np.count_nonzero(finite, axis=1 if len(ids) > 1 else None)
+        return self._n
+
+    def _moments(self, lower: Floats, upper: Floats) -> Moments:
+        n, mean, root = np.zeros(self.count, np.intp), np.zeros(self.count), np.zeros(self.count)
+        for ids, block in self._blocks:
+            found = _moments(block, lower[ids], upper[ids])
+            n[ids], mean[ids], root[ids] = found.n, found.mean, found.root
+        return Moments(n, mean, root)
+
+    def _sorted(self) -> list[tuple[Ints, Floats]]:
+        """The blocks with each row in order, and then NaN for what is not finite."""
+        if not self._ordered:
+            for ids, block in self._blocks:
+                if self.n[ids].sum() < block.size:
+                    block[np.isinf(block)] = np.nan
+                block.sort(axis=1)
+            self._ordered = True
+        return self._blocks
+
+    def by_size(self) -> Iterator[tuple[Ints, Sample]]:
+        for at, (ids, block) in enumerate(self._blocks):
+            if len(ids) == 1 and not self._ordered and block.size >= BINNED:
+                yield ids, sample_of(block[0])
+            else:
+                yield ids, self._of_sorted(self._sorted()[at][1], self.n[ids])
+
+    def take(self, groups: PerGroup) -> Sample:
+        if groups.all():
+            return self
+        return self._of_sorted(self._sorted()[0][1][groups], self.n[groups])
+
+    @classmethod
+    def _of_sorted(cls, block: Floats, n: Ints) -> Sample:
+        if len(block) == 1:
+            return OneGroup(block[0, : n[0]], ordered=True)
+        sample = cls([(np.arange(len(block)), block)], len(block))
+        sample._ordered, sample._n = True, n
+        return sample
+
+    def order(self, ranks: Ints) -> Floats:
+        found = np.full(ranks.shape, np.nan)
+        for ids, block in self._sorted():
+            found[ids] = block.take(ranks[ids] + block.shape[1] * np.arange(len(ids))[:, None])
+        return found
+
+    def deviations(self, center: PerGroup) -> Sample:
+        center, blocks = np.broadcast_to(center, self.count), []
+        for ids, block in self._blocks:
+            distances = block - center[ids, None]
+            blocks.append((ids, np.abs(distances, out=distances)))
+        return ManyGroups(blocks, self.count)
+
+    def step(self) -> Floats:
+        step = np.zeros(self.count)
+        for ids, block in self._sorted():
+            if len(ids) == 1:
+                step[ids] = self._of_sorted(block, self.n[ids]).step()
+            elif (rounded := (block[:, 1:] == block[:, :-1]).any(axis=1)).any():
+                gaps = np.diff(block[rounded])
+                gaps[gaps == 0] = np.nan
+                rises = np.count_nonzero(gaps > 0, axis=1)
+                gaps.sort(axis=1)
+                middle = gaps[np.arange(len(gaps)), (rises - 1) // 2]
+                step[ids[rounded]] = np.where((rises > 0) & (rises < CONTINUOUS), middle, 0)
+        return step
+
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
+        for ids, block in self._sorted():
+            yield SortedValues(ids, block, self.n[ids])

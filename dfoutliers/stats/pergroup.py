@@ -1,0 +1,79 @@
+"""A value for each group: an array, or a numpy scalar that holds for all of them.
+
+numpy takes a microsecond over an array of one value, and a twentieth of that over a scalar. Code
+that is written with these functions takes either, so a small column needs no code of its own.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy import ndarray
+
+PerGroup: TypeAlias = Any
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def lone(values: ndarray) -> PerGroup:
+    """The only group's entry, or the entries of several."""
+    return values[0] if len(values) == 1 else values
+
+
+def shared(values: ndarray) -> PerGroup:
+    """The entry that all groups have, or the entries if they differ."""
+    return values[0] if len(values) == 1 or (values == values[0]).all() else values
+
+
+def where(condition: PerGroup, yes: PerGroup, no: PerGroup) -> PerGroup:
+    if type(condition) is ndarray:
+        return np.where(condition, yes, no)
+    return yes if condition else no
+
+
+def maximum(one: PerGroup, other: PerGroup) -> PerGroup:
+    if type(one) is ndarray or type(other) is ndarray:
+        return np.maximum(one, other)
+    return one if one >= other or one != one else other
+
+
+def minimum(one: PerGroup, other: PerGroup) -> PerGroup:
+    if type(one) is ndarray or type(other) is ndarray:
+        return np.minimum(one, other)
+    return one if one <= other or one != one else other
+
+
+def some(condition: PerGroup) -> bool:
+    return bool(np.count_nonzero(condition) if type(condition) is ndarray else condition)
+
+
+def take(values: PerGroup, groups: Any) -> PerGroup:
+    """The entries of some groups."""
+    return values[groups] if type(values) is ndarray else values
+
+
+def put(values: PerGroup, chosen: PerGroup, new: PerGroup) -> PerGroup:
+    """`values`, but for `new` ones in the `chosen` groups, of which there is at least one."""
+    if type(chosen) is not ndarray:
+        return new
+    merged = np.full(len(chosen), values)
+    merged[chosen] = new
+    return merged
+
+
+def pick(table: ndarray, places: PerGroup) -> PerGroup:
+    """Each group's entry in its own row of `table`, which has a column for each group."""
+    return table[places, np.arange(len(places))] if type(places) is ndarray else table[places]
+
+
+def remembered(function: F) -> F:
+    """Keep the latest answers for scalars, as the columns of a table are mostly of one length."""
+    cached = functools.lru_cache(16)(function)
+
+    @functools.wraps(function)
+    def either(*arguments: Any) -> Any:
+        return (function if ndarray in map(type, arguments) else cached)(*arguments)
+
+    return cast(F, either)
