@@ -44,6 +44,11 @@ class Encoding:
         return self.unit is not None
 
     @property
+    def nominal(self) -> bool:
+        """Whether the values are labels, with no order or distance."""
+        return self.kind in ("category", "boolean")
+
+    @property
     def tick(self) -> int:
         """The encoded size of one step of an integer or temporal column."""
         return NANOSECONDS[self.unit] if self.unit else 1

@@ -22,6 +22,9 @@ PATIENCE = 2.0
 CHUNK = 2**16
 """Values per step of a pass: few enough to stay in the cache."""
 
+LONG_STEP = 2**20
+"""Values per step where threads share the work. In shorter steps they wait for the GIL."""
+
 _lock = threading.Lock()
 _holders = 0
 _limiter: Any = None

@@ -95,8 +95,8 @@ def engine(request):
 THRESHOLDS = {
     "backends.dask.passes._CHUNK": 32,
     "backends.dask.passes._FEW": 4,
+    "engine.batch.THREADED_ROWS": 16,
     "engine.by_row.CELLS_PER_TASK": 64,
-    "engine.by_row.THREADED_ROWS": 16,
     "engine.short.MOST_ROWS": 0,
     "engine.windows.VALUES_PER_STEP": 128,
     "neighbors.index._CACHED": 16,
@@ -119,8 +119,10 @@ def as_if_long():
             for name, value in THRESHOLDS.items():
                 patch.setattr(f"dfoutliers.{name}", value)
             for name, module in list(sys.modules.items()):
-                if name.startswith("dfoutliers.") and hasattr(module, "CHUNK"):
-                    patch.setattr(module, "CHUNK", 32)
+                for step in ("CHUNK", "LONG_STEP"):
+                    if name.startswith("dfoutliers.") and hasattr(module, step):
+                        patch.setattr(module, step, 32)
+            patch.setattr("dfoutliers.methods.eigen.Eigen.cells_per_step", 32)
             yield
 
     return lowered

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from dfoutliers.errors import TooLargeError
-from dfoutliers.neighbors import Index
+from dfoutliers.neighbors import Index, halves
 from dfoutliers.neighbors.index import Brute, Tree
 from dfoutliers.neighbors.tiles import Tiles
 
@@ -59,6 +59,26 @@ def test_equals_all_pairs(shape, width, k):
     np.testing.assert_array_equal(nearest(index, queries[5:6]), found[5:6])
 
 
+@pytest.mark.parametrize("shape", [shape for shape in SHAPES if shape != "all equal"])
+def test_comparing_each_pair_once_changes_no_bit(shape, monkeypatch):
+    index = build(SHAPES[shape](np.random.default_rng(0), 2600, 20), 6)
+    usual = nearest(index, None)
+    monkeypatch.setattr(halves, "FEWEST_CELLS", 0)
+    monkeypatch.setattr(halves, "UNPRUNED", 0)
+    np.testing.assert_array_equal(nearest(index, None), usual)
+
+
+def test_pairs_are_compared_once_where_no_cell_can_be_skipped(monkeypatch):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(16_000, 40))
+    search = build(points, 6).search
+    expected = np.sort(cdist(points[::200], points))[:, :6]
+    np.testing.assert_allclose(halves.own_nearest(search)[::200], expected, rtol=1e-12)
+    assert halves.own_nearest(build(clustered(rng, 16_000, 40), 6).search) is None
+    monkeypatch.setattr(halves, "CROWD", 0.1)
+    assert halves.own_nearest(search) is None
+
+
 def test_a_tree_too_large_for_the_cache():
     points, queries = np.split(clustered(np.random.default_rng(0), 80_000, 3), 2)
     index = build(points, 6)
@@ -81,13 +101,13 @@ def test_the_search_suits_the_data(n, width, k, search):
 
 
 def test_cells_of_other_clusters_are_not_visited(monkeypatch):
-    pairs, visit = [], Tiles._visit
+    pairs, visit = [], Tiles.visit
 
-    def counted(self, cell, rows, shortlist):
+    def counted(self, cell, rows, *rest):
         pairs.append(len(cell.rows) * len(rows))
-        visit(self, cell, rows, shortlist)
+        return visit(self, cell, rows, *rest)
 
-    monkeypatch.setattr(Tiles, "_visit", counted)
+    monkeypatch.setattr(Tiles, "visit", counted)
     nearest(build(clustered(np.random.default_rng(0), 12_000, 40), 6), None)
     assert sum(pairs) < 12_000**2 / 5
 

@@ -10,6 +10,7 @@ import pytest
 from helpers import COLUMN_METHODS, array, dataset, rows
 
 import dfoutliers as dfo
+from dfoutliers.expected.time import local
 
 SPIKES = [0, 400, 401, 402, 700, 999]
 
@@ -21,6 +22,28 @@ def load(n=1000, seed=0, spikes=SPIKES, **when):
     v = usual + np.random.default_rng(seed).normal(0, 1, n)
     v[spikes] += np.where(usual[spikes] > 110, -18, 18)
     return pd.DataFrame({"t": t, "v": v, "usual": usual})
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+@pytest.mark.parametrize("span", ["auto", 9, 101])
+def test_a_series_in_pieces_equals_it_whole(by, span, monkeypatch):
+    data = load(3000).assign(g=np.arange(3000) // 1300).drop(range(1500, 1600, 3))
+    whole = data.outliers.score("v", time="t", by=by, span=span)
+    monkeypatch.setattr("dfoutliers.expected.time.series.CHUNK", 250)
+    pieces = data.outliers.score("v", time="t", by=by, span=span)
+    np.testing.assert_allclose(pieces, whole, atol=1e-7)
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+def test_a_long_series_has_its_runs_found_without_a_median_at_every_point(by, monkeypatch):
+    spikes = [0, *range(30_000, 30_006), 44_999, 70_000, 89_999]
+    data = load(90_000, spikes=[]).assign(g=np.arange(90_000) // 45_000)
+    data.loc[spikes, "v"] += 60
+    screened = data.outliers.detect("v", time="t", by=by)
+    assert set(spikes) <= set(rows(screened.mask))
+    assert screened.n_flagged <= len(spikes) + 2
+    monkeypatch.setattr(local, "_may_be_far", lambda *given: given[-1].places >= 0)
+    np.testing.assert_array_equal(data.outliers.score("v", time="t", by=by), screened.score)
 
 
 def test_spikes_runs_and_ends(make):

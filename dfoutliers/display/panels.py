@@ -111,9 +111,7 @@ def panels(run: Run, chosen: Sequence[tuple[int, int]]) -> Iterator[Panel]:
 def _along(run: Run) -> Column | None:
     context = run.verdict.batch.context
     single = run.fitted.method.has_residuals and len(context) == 1
-    return (
-        context[0] if single and context[0].encoding.kind not in ("category", "boolean") else None
-    )
+    return context[0] if single and not context[0].encoding.nominal else None
 
 
 def spell_key(key: object) -> str:

@@ -144,7 +144,7 @@ class Contrast:
         encoding, everyone = column.encoding, column.values[~np.isnan(column.values)]
         near = column.values[peers]
         sizes = (len(near), len(everyone))
-        if encoding.kind in ("category", "boolean"):
+        if encoding.nominal:
             names = encoding.labels or ("false", "true")
             own, total = (
                 np.bincount(codes.astype(np.intp), minlength=len(names))

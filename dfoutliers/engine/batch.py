@@ -16,12 +16,22 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.notes import Incomplete
 from dfoutliers.frames.keys import Keys
 from dfoutliers.stats.arrays import sample_of
-from dfoutliers.stats.cloud import ArrayCloud, Cloud, Space, Values, hash_rows
+from dfoutliers.stats.cloud import (
+    ArrayCloud,
+    Cloud,
+    Space,
+    Values,
+    evenly_spaced,
+    hash_floats,
+    rows_with,
+)
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
+from dfoutliers.work import parallel
 
 T = TypeVar("T")
 R = TypeVar("R")
+THREADED_ROWS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,17 +154,23 @@ def column_values(at: int, batch: Batch) -> tuple[Floats, Groups]:
     return batch.columns[at].values, batch.groups
 
 
+def for_each_column(function: Callable[[int], R], layout: Batch) -> list[R]:
+    """`function` of each tested column's place: on all cores, if that pays."""
+    every = range(len(layout.columns))
+    threaded = layout.groups.n_rows > THREADED_ROWS
+    return parallel(function, every, "columns") if threaded else list(map(function, every))
+
+
 def pick(source: Source[Batch], layout: Batch, most: int) -> Batch:
     """The rows in memory. Of one long group, about `most`, chosen by their content alone."""
     if layout.keys.names:
         return source.whole()
     hashed = source.then(_hashed)
     sample = hashed.sample(itemgetter(1))
-    n, chosen = int(sample.n[0]), None
-    if n > most:  # evenly spaced ranks give repeated rows their fair share
-        chosen = sample.order(((2 * np.arange(most) + 1) * n // (2 * most))[None])[0]
+    n = int(sample.n[0])
+    chosen = evenly_spaced(sample, n, most) if n > most else None
     rows = hashed.reduce(partial(_rows_with, chosen), np.hstack)
-    rows = rows[:, np.argsort(rows[0])]
+    rows = rows[:, np.argsort(rows[0], kind="stable")]
     if chosen is not None:
         rows = rows[:, rows[0].searchsorted(chosen)]
     read = [
@@ -167,15 +183,11 @@ def pick(source: Source[Batch], layout: Batch, most: int) -> Batch:
 
 def _hashed(batch: Batch) -> tuple[list[Floats], tuple[Floats, Groups]]:
     values = [column.values for column in (*batch.columns, *batch.context)]
-    hashes = hash_rows(values, batch.groups.n_rows) >> np.uint64(11)
-    return values, (hashes.astype(np.float64), batch.groups)
+    return values, (hash_floats(values, batch.groups.n_rows), batch.groups)
 
 
 def _rows_with(chosen: Floats | None, hashed: tuple[list[Floats], tuple[Floats, Groups]]) -> Floats:
     """The rows with these hashes, one of each, as columns of a matrix that the hashes head."""
     values, (hashes, _) = hashed
-    rows = np.arange(len(hashes))
-    if chosen is not None:
-        rows = rows[chosen.take(chosen.searchsorted(hashes), mode="clip") == hashes]
-        rows = rows[np.unique(hashes[rows], return_index=True)[1]]
+    rows = slice(None) if chosen is None else rows_with(hashes, chosen)
     return np.array([each[rows] for each in (hashes, *values)])

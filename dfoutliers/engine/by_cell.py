@@ -11,7 +11,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine import in_context
-from dfoutliers.engine.batch import Batch, Source, column_values, pick
+from dfoutliers.engine.batch import Batch, Source, column_values, for_each_column, pick
 from dfoutliers.engine.by_column import ColumnFit, learn_limits
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.in_context import InContext
@@ -45,18 +45,20 @@ class CellFit(Fit):
         method = plan.method
         assert isinstance(method, Cellwise)
         by_column = method.by_column(len(layout.columns))
-        limits = []
-        for at, column in enumerate(layout.columns):
-            sample = source.sample(partial(column_values, at))
-            if column.encoding.kind == "category":
-                blank = np.zeros(sample.count)
-                limits.append(Limits(sample.n, blank, blank - np.inf, blank + np.inf, blank + 1))
-            else:
-                limits.append(
-                    learn_limits(
-                        by_column, sample, column.encoding, spare_indicators=plan.auto_selected
-                    )
+
+        def learn_column(at: int) -> Limits:
+            sample, encoding = (
+                source.sample(partial(column_values, at)),
+                layout.columns[at].encoding,
+            )
+            if encoding.kind != "category":
+                return learn_limits(
+                    by_column, sample, encoding, spare_indicators=plan.auto_selected
                 )
+            blank = np.zeros(sample.count)
+            return Limits(sample.n, blank, blank - np.inf, blank + np.inf, blank + 1)
+
+        limits = for_each_column(learn_column, layout)
         alone = ColumnFit(by_column, tuple(limits))
 
         judged = [at for at, c in enumerate(layout.columns) if c.encoding.kind == "category"]
@@ -77,7 +79,7 @@ class CellFit(Fit):
                     batch.groups.sizes[group] / max(total[group], 1), 1
                 )
                 contexts[group] = InContext.of(
-                    values, list(map(_is_label, columns)), len(gross), rate
+                    values, [each.encoding.nominal for each in columns], len(gross), rate
                 )
             if judged:
                 texts[group] = TextModel.of([each.take(members) for each in columns], judged)
@@ -148,10 +150,6 @@ class CellFit(Fit):
             tuple(contexts[at] for at in order),
             tuple(texts[at] for at in order),
         )
-
-
-def _is_label(column: Column) -> bool:
-    return column.encoding.kind in ("category", "boolean")
 
 
 def _sound(columns: Sequence[Column], gross: Bools, rows: Ints) -> Floats:

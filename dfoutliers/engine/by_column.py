@@ -107,7 +107,7 @@ class ColumnFit(Fit):
         batch, cells = expecting[0], {}
         for column, expected, limits in zip(batch.columns, expecting[1], self.limits, strict=True):
             moved = around(expected, limits, batch.groups)
-            moved = tolerant(self.method, moved.widened(expected.slack), column.encoding)
+            moved = tolerant(self.method, moved, column.encoding, expected.slack)
             scoring = partial(self._moved_scoring, limits, batch.groups)
             cells[column.name] = ColumnCut(column, batch.groups, moved, scoring, moving=True)
         return Verdict(cells, batch)
@@ -197,14 +197,16 @@ def around(expected: Expected, limits: Limits, groups: Groups) -> Limits:
     return Limits(limits.n, center, lower, upper, expected.spread)
 
 
-def tolerant(method: ColumnMethod, limits: Limits, encoding: Encoding) -> Limits:
-    """Limits that admit the user's tolerance, and a difference of a few ulps."""
-    blur = 0 if method.exact_limits else encoding.blur * np.abs(limits.center)
-    if method.tolerance is None:
-        return limits.widened(blur)
-    return limits.widened(
-        np.maximum(tolerance.distance(method.tolerance, limits.center, encoding), blur)
-    )
+def tolerant(
+    method: ColumnMethod, limits: Limits, encoding: Encoding, slack: Floats | float | None = None
+) -> Limits:
+    """Limits that admit the user's tolerance, any `slack`, and a difference of a few ulps."""
+    distance = 0 if method.exact_limits else encoding.blur * np.abs(limits.center)
+    if method.tolerance is not None:
+        distance = np.maximum(
+            distance, tolerance.distance(method.tolerance, limits.center, encoding)
+        )
+    return limits.widened(distance if slack is None else np.maximum(distance, slack))
 
 
 def learn_limits(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.engine.batch import Batch, Complete, Source
+from dfoutliers.engine.batch import Batch, Complete, Source, for_each_column
 from dfoutliers.engine.cut import RowCut
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.notes import Counted, Note, SomeGroups, Untested
@@ -28,7 +28,6 @@ from dfoutliers.work import parallel, progress, spans
 
 MOST_LABELS = 1000
 CELLS_PER_TASK = 2**17
-THREADED_ROWS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +74,7 @@ class RowFit(Fit):
                     unit = np.where(sample.is_indicator() & (unit > 0), 1, unit)
             return np.array([center, unit, step])
 
-        every, threaded = range(len(labels)), layout.groups.n_rows > THREADED_ROWS
-        scales = parallel(scale, every, "scaling") if threaded else list(map(scale, every))
-        center, unit, steps = np.stack(scales, axis=-1)
+        center, unit, steps = np.stack(for_each_column(scale, layout), axis=-1)
         states: list[Any] = [None] * len(n)
         with np.errstate(all="ignore"):
             for group in progress(np.flatnonzero(n >= method.fewest()).tolist(), "fitting"):
@@ -195,7 +192,7 @@ class RowFit(Fit):
         room = 0
         with np.errstate(all="ignore"):
             for group, at, cells in pieces():
-                if cells > CELLS_PER_TASK:  # the method spreads a large piece over the cores itself
+                if cells > CELLS_PER_TASK and self.method.threaded:
                     run([(group, at)])
                     continue
                 if cells > room:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.expected.given.prediction import Prediction
+from dfoutliers.expected.given.prediction import Predicted, Prediction, added
 from dfoutliers.expected.given.regression import Regression, fit_exact, sampled
 from dfoutliers.expected.given.tuning import NOISE
 from dfoutliers.methods import tolerance
@@ -95,30 +95,32 @@ class InContext:
         the others are then judged without it.
         """
         values = values.copy()
-        relative, blame = self._relative(values, tolerated)
+        relative, flexible = self._relative(values, tolerated)
         found, rows = relative.copy(), np.arange(values.shape[1])
         for _ in range(MOST_FAULTS):
             odd = np.flatnonzero(relative.max(axis=0) > 1)
             if not len(odd):
                 break
-            rows, culprit = rows[odd], blame[:, odd].argmax(axis=0)
-            worst = relative[:, odd].max(axis=0)
+            rows, worst = rows[odd], relative[:, odd].max(axis=0)
+            culprit = self._blame(relative[:, odd], [each[:, odd] for each in flexible]).argmax(
+                axis=0
+            )
             values[culprit, rows] = np.nan
-            relative, blame = self._relative(values[:, rows], tolerated)
+            relative, flexible = self._relative(values[:, rows], tolerated)
             blamed = np.isnan(values[: len(found), rows])
             found[:, rows] = np.where(blamed, found[:, rows], np.minimum(relative, 1))
             found[culprit, rows] = np.maximum(worst, 1 + 1e-6)
         return found, values
 
-    def _relative(self, values: Floats, tolerated: Any) -> tuple[Floats, Floats]:
-        """Each cell's residual over its limit, and its share of the blame if its row is odd."""
-        relative, size, extreme = np.zeros((3, self.limits.shape[1], values.shape[1]))
+    def _relative(self, values: Floats, tolerated: Any) -> tuple[Floats, Predicted | tuple[()]]:
+        """Each cell's residual over its limit, and what the flexible prediction says, if used."""
+        relative = np.zeros((self.limits.shape[1], values.shape[1]))
+        flexible: Predicted | tuple[()] = ()
         for prediction, limits in zip(self.predictions, self.limits, strict=True):
             if not np.isfinite(limits).any():
                 continue
             at, predicted = prediction.targets, prediction.predict(values)
-            error = np.abs(np.nan_to_num(predicted.actual - predicted.center))
-            z = error / np.hypot(predicted.spread, predicted.doubt)
+            z = np.fmax(np.abs(predicted.actual - predicted.center), 0) / predicted.noise
             over = np.round(z / limits[at, None], 6)
             for place in np.flatnonzero((over > 1).any(axis=1)).tolist():
                 rows = np.flatnonzero(over[place] > 1)
@@ -128,14 +130,20 @@ class InContext:
                 )
                 over[place, rows[near]] = 1
             relative[at] = np.maximum(relative[at], over)
-            if prediction is self.predictions[0]:
-                size[at] = error / np.hypot(
-                    np.hypot(prediction.typical, prediction.blur), np.hypot(predicted.doubt, NOISE)
-                )
-                extreme[at] = np.abs(np.nan_to_num(predicted.actual))
+            flexible = predicted if prediction is self.predictions[0] else flexible
+        return relative, flexible
+
+    def _blame(self, relative: Floats, flexible: Sequence[Floats]) -> Floats:
+        """Each cell's share of the blame, in odd rows."""
+        size, extreme = np.zeros((2, *relative.shape))
+        if flexible:
+            prediction, (actual, center, _, doubt) = self.predictions[0], flexible
+            noise = added(added(prediction.typical, prediction.blur), added(doubt, NOISE))
+            size[prediction.targets] = np.abs(np.nan_to_num(actual - center)) / noise
+            extreme[prediction.targets] = np.abs(np.nan_to_num(actual))
         # Of two cells that disagree equally, the one further out in its column is likelier wrong.
         blame = size / np.maximum(size.max(axis=0), 1e-9) + OWN * extreme
-        return relative, np.where(relative > RIVAL * relative.max(axis=0), blame.round(6), -1)
+        return np.where(relative > RIVAL * relative.max(axis=0), blame.round(6), -1)
 
     def band(self, values: Floats, column: int, tolerated: Any) -> Floats | None:
         """One column's lower limits, expected values and upper limits, if it is predicted."""
@@ -147,8 +155,8 @@ class InContext:
         for prediction, limits in zip(self.predictions, self.limits, strict=True):
             if np.isfinite(limits[column]):
                 place = int(prediction.targets.searchsorted(column))
-                _, center, spread, doubt = (each[place] for each in prediction.predict(sound))
-                reach = limits[column] * np.hypot(spread, doubt)
+                predicted = prediction.predict(sound)
+                center, reach = predicted.center[place], limits[column] * predicted.noise[place]
                 band = np.array(
                     [prediction.unscaled(place, center + k * reach) for k in (-1, 0, 1)]
                 )
@@ -170,8 +178,8 @@ class InContext:
 
 
 def _residuals(prediction: Prediction, values: Floats) -> Floats:
-    actual, center, spread, doubt = prediction.predict(values)
-    return np.asarray((actual - center) / np.hypot(spread, doubt))
+    predicted = prediction.predict(values)
+    return np.asarray((predicted.actual - predicted.center) / predicted.noise)
 
 
 def _slack(prediction: Prediction, place: int, expected: Floats, tolerated: Any) -> Floats | float:

@@ -51,7 +51,7 @@ class Attribute:
         self.levels[finite] = inverse
         self.n_missing = int(np.count_nonzero(self.levels == self.missing))
 
-        self.nominal = column.encoding.kind in ("category", "boolean")
+        self.nominal = column.encoding.nominal
         key = not named and identifiers.is_key(column.name)
         self.ordered = not (self.nominal or key) and len(distinct) > 2
         """Whether distances between values mean anything."""

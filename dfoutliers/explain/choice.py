@@ -94,4 +94,4 @@ def _report_untested(
 
 def has_odd_cells(column: Column) -> bool:
     """Whether a few cells keep a column from being numbers or dates. Naming it asks for those."""
-    return bool(TextModel.of([column], [0]).judge([column])[0].faults.any())
+    return bool(TextModel.with_cells([column], [0])[1][0].faults.any())

@@ -47,7 +47,7 @@ def equality(write: Writer, column: Column, value: float) -> Clause:
     if math.isnan(value):
         test = write.missing(name, may_be_nan=encoding.kind == "number" and not encoding.integer)
         return Clause(name, "is missing", None, None, None, test)
-    if encoding.kind in ("category", "boolean"):
+    if encoding.nominal:
         label = bool(value) if encoding.kind == "boolean" else encoding.labels[int(value)]
         test = write.equals(name, label)
     elif encoding.temporal:
@@ -97,7 +97,7 @@ def meets(column: Column, written: Mapping[str, Any]) -> Bools:
     data, encoding, operator = column.values, column.encoding, written["operator"]
     if operator in ("is missing", "is present"):
         return np.asarray(np.isnan(data) == (operator == "is missing"))
-    if encoding.kind in ("category", "boolean"):
+    if encoding.nominal:
         codes = range(2 if encoding.kind == "boolean" else len(encoding.labels))
         return np.isin(data, [c for c in codes if values.spell(c, encoding) == written["value"]])
     if operator == "=":

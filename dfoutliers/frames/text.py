@@ -59,16 +59,16 @@ def stored_as_text(name: Hashable, texts: Sequence[str]) -> str | None:
         return None
     filled = [text for text in texts if not _PLACEHOLDER.fullmatch(text.strip())]
     dates = [text for text in filled if _DATE.fullmatch(text.strip())]
-    numbers = [
-        text
-        for text in filled
-        if _NUMBER.fullmatch(text.strip()) or _WITH_UNIT.fullmatch(text.strip())
-    ]
     if 2 * len(dates) > len(filled):
         return (
             f"Column {name!r} holds dates or times stored as text, such as {dates[0]!r}. Convert "
             "it with pd.to_datetime(..., format=...) or polars' .str.to_datetime(format)."
         )
+    numbers = [
+        text
+        for text in filled
+        if _NUMBER.fullmatch(text.strip()) or _WITH_UNIT.fullmatch(text.strip())
+    ]
     # Codes such as ticket numbers are digits in many rows, and all sorts of things in the others.
     varied = len(set(filled) - set(numbers)) > 3
     if len(numbers) <= (0.9 if varied else 0.5) * len(filled):

@@ -35,7 +35,7 @@ def create(name: Any, options: Mapping[str, Any], n_columns: int = 1) -> Method:
     """A method with these options. "auto" chooses by the number of columns."""
     why, internal = "", {}
     if hasattr(name, "fit"):
-        allowed = [option for option in Scorer.option_names() if option != "estimator"]
+        allowed = tuple(option for option in Scorer.option_names() if option != "estimator")
         for option in options.keys() - allowed:
             raise OptionError(unknown("option for an estimator:", option, [*allowed, "by"]))
         return Scorer(estimator=name, **options)

@@ -212,6 +212,8 @@ class RowMethod(Method, ABC, Generic[State]):
     takes_categories: ClassVar[bool] = True
     cells_per_step: ClassVar[int] = 2**24
     """How many coordinates `score` is given at a time."""
+    threaded: ClassVar[bool] = True
+    """Whether `score` spreads many points over the cores by itself."""
     power: ClassVar[int] = 1
     """Scores grow as this power of a distance. The gap is sought on the scale of distances."""
 
@@ -232,7 +234,7 @@ class RowMethod(Method, ABC, Generic[State]):
 
     @abstractmethod
     def score(self, batches: Sequence[tuple[State, Floats]], *, own: bool) -> list[Scores]:
-        """Score points against their group's state. `own` points took part in the fit."""
+        """Score points, which may be overwritten. `own` ones took part in their group's fit."""
 
     def recall(self, state: State, n: int) -> Scores | None:
         """The scores of the `n` fitted rows, in their order, if fitting has produced them."""

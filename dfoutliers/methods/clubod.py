@@ -26,6 +26,7 @@ from dfoutliers.stats.pergroup import (
     where,
 )
 from dfoutliers.stats.sample import Sample
+from dfoutliers.stats.tails import Ends
 
 Around: TypeAlias = tuple[PerGroup, PerGroup, PerGroup]
 """A center, a lower limit and an upper one."""
@@ -103,7 +104,7 @@ class ClubOD(ColumnMethod):
         return center, *_symmetric(sample, center, step, kappa)
 
     def _by_side(self, sample: Sample, encoding: Encoding) -> Around:
-        ends = tails.Ends.of(sample)
+        ends = Ends.of(sample)
         median = ends.median
         center = median if self.center == "median" else self._center(sample, encoding)
         lower, upper = self._at_gaps(sample, ends, center)
@@ -120,9 +121,7 @@ class ClubOD(ColumnMethod):
             center = where((lower <= center) & (center <= upper), center, median)
         return center, minimum(lower, center), maximum(upper, center)
 
-    def _at_gaps(
-        self, sample: Sample, ends: tails.Ends, center: PerGroup
-    ) -> tuple[PerGroup, PerGroup]:
+    def _at_gaps(self, sample: Sample, ends: Ends, center: PerGroup) -> tuple[PerGroup, PerGroup]:
         """Each side's limit, tightened by the paper's test where the column looks normal."""
         share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else 1.0
         n, normal = ends.n, ends.looks_normal()

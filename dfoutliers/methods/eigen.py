@@ -15,6 +15,7 @@ from dfoutliers.errors import TooLargeError
 from dfoutliers.methods.base import RowMethod, Scores
 from dfoutliers.stats.cloud import Cloud
 from dfoutliers.stats.secular import drops
+from dfoutliers.work import LONG_STEP
 
 WIDEST = 10_000
 NULL = 1e-12
@@ -44,7 +45,8 @@ class Eigen(RowMethod[Spectrum]):
     name: ClassVar[str] = "eigen"
     state: ClassVar[type[Any]] = Spectrum
     takes_categories: ClassVar[bool] = False
-    cells_per_step: ClassVar[int] = 2**17
+    cells_per_step: ClassVar[int] = LONG_STEP
+    threaded: ClassVar[bool] = False
     power: ClassVar[int] = 2
 
     components: int | Literal["all"] = 1
@@ -136,12 +138,12 @@ def _merge(parts: list[tuple[int, Floats, Floats]]) -> tuple[int, Floats, Floats
 
 def _rank_one(state: Spectrum, points: Floats, own: bool) -> tuple[Floats, Floats]:
     """The spectrum, and each point's squared coordinates along it, weighted as in Lemma 2."""
-    centred = (points - state.mean).T
-    weights = state.vectors.T @ centred
+    centred, factor = points.T, state.n / (state.n - 1 if own else state.n + 1)
+    centred -= state.mean[:, None]
+    weights = (state.vectors.T * np.sqrt(factor)) @ centred
     weights *= weights
     values = state.values
     if len(values) < len(state.mean):  # what the thin basis misses is one more null direction
-        rest = np.maximum((centred * centred).sum(axis=0) - weights.sum(axis=0), 0)
+        rest = np.maximum(factor * (centred * centred).sum(axis=0) - weights.sum(axis=0), 0)
         values, weights = np.append(values, 0), np.vstack([weights, rest])
-    weights *= state.n / (state.n - 1 if own else state.n + 1)
     return values, weights.T

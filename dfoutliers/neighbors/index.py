@@ -9,6 +9,7 @@ import numpy as np
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
+from dfoutliers.neighbors.halves import own_nearest
 from dfoutliers.neighbors.tiles import Tiles
 from dfoutliers.stats import ordering
 from dfoutliers.work import CHUNK, parallel, spans
@@ -56,16 +57,24 @@ class Index:
 
     def measure(self, queries: Floats | None, reduce: Callable[[Floats], Floats]) -> Floats:
         """`reduce` of each query's sorted distances. None asks about the points themselves."""
-        asked = self._thinned if queries is None else np.ascontiguousarray(queries)
-        blocks = self.search.blocks(asked, own=queries is None)
+        if queries is not None:
+            return self._in_blocks(np.ascontiguousarray(queries), reduce, own=False)
+        known = own_nearest(self.search) if isinstance(self.search, Tiles) else None
+        found = self._in_blocks(self._thinned, reduce, own=True) if known is None else reduce(known)
+        return found if self._twin is None else found[self._twin]
+
+    def _in_blocks(
+        self, queries: Floats, reduce: Callable[[Floats], Floats], *, own: bool
+    ) -> Floats:
+        blocks = self.search.blocks(queries, own=own)
 
         def answer(rows: Ints) -> Floats:
-            return reduce(self.search.nearest(asked.take(rows, axis=0)))
+            return reduce(self.search.nearest(queries.take(rows, axis=0)))
 
         answers = np.concatenate(parallel(answer, blocks, "neighbours"))
         found = np.empty_like(answers)
         found[np.concatenate(blocks)] = answers
-        return found if queries is not None or self._twin is None else found[self._twin]
+        return found
 
 
 def _thin_duplicates(points: Floats, k: int) -> tuple[Ints | None, Ints | None]:

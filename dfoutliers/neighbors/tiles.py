@@ -8,29 +8,46 @@ and those are measured again in float64.
 
 from __future__ import annotations
 
+from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.neighbors.kmeans import assign, lloyd
-from dfoutliers.work import CHUNK, parallel, spans
+from dfoutliers.neighbors.shortlist import BLOCK, Pairs, Shortlist
+from dfoutliers.work import parallel
 
 _CELL = 512
-_BLOCK = 1024  # the most queries in a block; `_Shortlist` packs their number into 10 bits
 _MOST_CELLS = 1024
 _HUGE = 1e30  # a squared norm, in a cell's own unit, beyond which float32 would overflow
+
+_Side: TypeAlias = tuple[NDArray[np.float32], Floats, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Origin:
+    """A point and a unit in which float32 is precise for the points around it."""
+
+    centre: Floats
+    unit: float
+
+    def suits(self, other: _Origin) -> bool:
+        apart = self.centre - other.centre
+        return bool(0.5 < self.unit / other.unit < 2 and apart @ apart < other.unit**2)
 
 
 @dataclass(frozen=True, eq=False)
 class _Cell:
     rows: Ints
-    centre: Floats
-    radius: float
-    unit: float
+    origin: _Origin
+    """Cells that overlap share one, so that queries are converted once for them all."""
     factors: NDArray[np.float32]
-    """[-2r, |r|² less its error, 1] for each point r, measured from the centre in `unit`."""
+    """[-2r, |r|² less its error, 1] for each point r, measured from the origin."""
     slack: Floats
     """Each point's share of the width of the interval."""
 
@@ -42,12 +59,15 @@ class Tiles:
         # terms sum to at most twice the two squared norms, plus the threshold.
         self.error = (points.shape[1] + 8) * 2.0**-23
         members = _split(points, np.arange(len(points)), max(_CELL, len(points) // _MOST_CELLS))
-        self.cells = parallel(self._cell, members, "indexing")
-        self.centres = np.array([cell.centre for cell in self.cells])
-        self.radii = np.array([cell.radius for cell in self.cells])
-        self.reach = np.array(parallel(self._reach, self.cells, "indexing"))
+        own, radii = zip(*parallel(self._middle, members, "indexing"), strict=True)
+        self.centres, self.radii = np.array([each.centre for each in own]), np.array(radii)
+        origins = _shared(own)
+        self.shared = {origin for origin, cells in Counter(origins).items() if cells > 1}
+        self.cells = parallel(self.cell, list(zip(members, origins, strict=True)), "indexing")
+        self.reach = np.array(parallel(self._reach, range(len(members)), "indexing"))
 
-    def _cell(self, rows: Ints) -> _Cell:
+    def _middle(self, rows: Ints) -> tuple[_Origin, float]:
+        """A cell's own origin, and its radius."""
         offsets = self.points[rows]
         some = np.sort(offsets[:: len(rows) // 32 + 1], axis=0)
         centre = some[len(some) // 2]  # a median: far outliers would drag a mean away
@@ -55,39 +75,38 @@ class Tiles:
         norms = np.einsum("ij,ij->i", offsets, offsets)
         radius = float(np.sqrt(norms.max()))
         unit = float(np.sqrt(np.partition(norms, len(rows) // 2)[len(rows) // 2])) or radius or 1.0
-        unit = max(unit, 1e-60)
-        norms /= unit**2
-        factors = np.ones((len(rows), offsets.shape[1] + 2), np.float32)
-        slack = self._fill(factors, offsets, -2 / unit, norms, norms * (1 - self.error), -2)
-        return _Cell(rows, centre, radius, unit, factors, slack)
+        return _Origin(centre, max(unit, 1e-60)), radius
 
-    def _fill(
-        self,
-        factors: NDArray[np.float32],
-        offsets: Floats,
-        scale: float,
-        norms: Floats,
-        constant: Floats,
-        at: int,
-    ) -> Floats:
-        """Write one side of the product. A point too far out for float32 matches everything."""
-        np.multiply(offsets, scale, out=factors[:, :-2], casting="unsafe")
-        factors[:, at] = constant
-        slack: Floats = 2 * self.error * norms + 1e-30
+    def cell(self, placed: tuple[Ints, _Origin]) -> _Cell:
+        rows, origin = placed
+        factors, norms, slack = self.side(self.points[rows], origin, -2)
+        factors[:, -2] = norms
+        return _Cell(rows, origin, factors, slack)
+
+    def side(self, points: Floats, origin: _Origin, scale: float) -> _Side:
+        """One side of the product, with its squared norms less their error, and their slack.
+
+        A point too far out for float32 matches everything.
+        """
+        offsets = points - origin.centre
+        norms = np.einsum("ij,ij->i", offsets, offsets) / origin.unit**2
+        factors = np.ones((len(points), points.shape[1] + 2), np.float32)
+        np.multiply(offsets, scale / origin.unit, out=factors[:, :-2], casting="unsafe")
+        least, slack = norms * (1 - self.error), 2 * self.error * norms + 1e-30
         if norms.max() > _HUGE:
             far = norms > _HUGE
-            factors[far, :-2], factors[far, at], slack[far] = 0, -100 * _HUGE, np.inf
-        return slack
+            factors[far, :-2], least[far], slack[far] = 0, -100 * _HUGE, np.inf
+        return factors, least, slack
 
-    def _reach(self, cell: _Cell) -> Floats:
-        """How far the cell extends from its centre towards every other centre."""
-        towards = self.centres - cell.centre
+    def _reach(self, at: int) -> Floats:
+        """How far a cell extends from its centre towards every other centre."""
+        towards = self.centres - self.centres[at]
         lengths = np.sqrt(np.einsum("ij,ij->i", towards, towards))
-        along = (self.points[cell.rows] - cell.centre) @ towards.T
+        along = (self.points[self.cells[at].rows] - self.centres[at]) @ towards.T
         return np.asarray(along.max(axis=0) / np.maximum(lengths, 1e-300))
 
     def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
-        size = int(np.clip(2**19 // self.k, 16, _BLOCK))
+        size = int(np.clip(2**19 // self.k, 16, BLOCK))
         if own:
             homes = [cell.rows for cell in self.cells]
         else:
@@ -97,22 +116,34 @@ class Tiles:
         return [part for rows in homes for part in np.array_split(rows, -(-len(rows) // size))]
 
     def nearest(self, queries: Floats) -> Floats:
+        return self.search(queries)[0].finish()
+
+    def search(self, queries: Floats, most_visits: float = np.inf) -> tuple[Shortlist, float]:
+        """The candidates in the nearest cells, and the share of all pairs that were compared."""
         floors = self._floors(queries)
-        shortlist = _Shortlist(queries, self.points, self.k)
-        visits, due = 0, 2
+        shortlist = Shortlist(queries, self.points, self.k)
+        converted = lru_cache(2)(partial(self.side, queries, scale=1))
+        visits, due, compared = 0, 2, 0
         order = np.argsort(np.einsum("ij->i", floors), kind="stable")
         floors = np.square(np.maximum(floors, 0))
         for at, lowest in zip(order.tolist(), floors.min(axis=1)[order].tolist(), strict=True):
-            if lowest > shortlist.widest:
+            if lowest > shortlist.widest or visits >= most_visits:
                 continue
-            rows = np.flatnonzero(floors[at] <= shortlist.bound)
-            if len(rows):
-                self._visit(self.cells[at], rows, shortlist)
-                visits += 1
-                if visits >= due or shortlist.crowded:
-                    shortlist.tighten()
-                    due = 2 * visits + 1
-        return shortlist.finish()
+            cell, rows = self.cells[at], np.flatnonzero(floors[at] <= shortlist.bound)
+            if not len(rows):
+                continue
+            if cell.origin not in self.shared or 4 * len(rows) < len(queries):
+                side = self.side(queries[rows], cell.origin, 1)
+            else:
+                side = converted(cell.origin)
+                if len(rows) < len(queries):
+                    side = side[0][rows], side[1][rows], side[2][rows]
+            shortlist.add(self.visit(cell, rows, side, shortlist))
+            visits, compared = visits + 1, compared + len(rows) * len(cell.rows)
+            if visits >= due or shortlist.crowded:
+                shortlist.tighten()
+                due = 2 * visits + 1
+        return shortlist, compared / len(queries) / len(self.points)
 
     def _floors(self, queries: Floats) -> Floats:
         """For each cell and query, a distance that no point of the cell is nearer than."""
@@ -128,19 +159,14 @@ class Tiles:
         rounding = 1e-6 * (lengths + self.radii[:, None] + np.sqrt(norms))
         return np.asarray(np.maximum(ball, plane) - rounding)
 
-    def _visit(self, cell: _Cell, rows: Ints, shortlist: _Shortlist) -> None:
-        queries = shortlist.queries
-        offsets = (queries if len(rows) == len(queries) else queries[rows]) - cell.centre
-        square = cell.unit**2
-        norms = np.einsum("ij,ij->i", offsets, offsets) / square
+    def visit(self, cell: _Cell, rows: Ints, side: _Side, shortlist: Shortlist) -> Pairs:
+        """The pairs of these queries with a cell's points that may lie within their bounds."""
+        (factors, norms, slack), square = side, cell.origin.unit**2
         bound = shortlist.bound[rows] / square
         unbounded = shortlist.widest == np.inf and len(cell.rows) >= self.k
         # With the bound inside the product, a pair is a candidate if its entry is not positive.
         shift = np.zeros(len(rows)) if unbounded else np.minimum(bound, 10 * _HUGE)
-        factors = np.empty((len(rows), offsets.shape[1] + 2), np.float32)
-        factors[:, -2] = 1
-        constant = norms * (1 - self.error) - shift * (1 + self.error) - 1e-30
-        slack = self._fill(factors, offsets, 1 / cell.unit, norms, constant, -1)
+        factors[:, -1] = norms - shift * (1 + self.error) - 1e-30
         lower = cell.factors @ factors.T
         if unbounded:
             bound = np.minimum(bound, _kth_at_most(lower, cell.slack, self.k) + slack + 1e-30)
@@ -151,7 +177,17 @@ class Tiles:
         points, asked = np.divmod(hits, len(rows))
         least = lower.ravel()[hits] + shift[asked]
         most = least + (slack + 2 * self.error * shift + 1e-30)[asked] + cell.slack[points]
-        shortlist.add(rows[asked], cell.rows[points], least * square, most * square)
+        return rows[asked], cell.rows[points], least * square, most * square
+
+
+def _shared(own: Sequence[_Origin]) -> list[_Origin]:
+    """For each cell, a recent origin that suits it, or else its own."""
+    recent, found = deque[_Origin](maxlen=32), []
+    for origin in own:
+        found.append(next((each for each in recent if each.suits(origin)), origin))
+        if found[-1] is origin:
+            recent.appendleft(origin)
+    return found
 
 
 def _kth_at_most(lower: NDArray[np.float32], slack: Floats, k: int) -> Floats:
@@ -161,66 +197,6 @@ def _kth_at_most(lower: NDArray[np.float32], slack: Floats, k: int) -> Floats:
     minima = lower[:used].reshape(-1, lanes, lower.shape[1]).min(axis=0)
     upper = minima + slack[:used].reshape(-1, lanes).max(axis=0)[:, None]
     return np.asarray(np.sort(upper.T, axis=1)[:, k - 1])
-
-
-class _Shortlist:
-    """The pairs that may still be among a block's nearest, each with an interval for d²."""
-
-    def __init__(self, queries: Floats, points: Floats, k: int) -> None:
-        self.queries, self._points, self._k = queries, points, k
-        self.bound = np.full(len(queries), np.inf)
-        """No query's k-th squared distance exceeds this."""
-        self.widest = np.inf
-        self._pairs: list[tuple[Ints, Ints, Floats, Floats]] = []
-        self._size = 0
-        self._room = len(queries) * (2 * k + 32)
-
-    @property
-    def crowded(self) -> bool:
-        return self._size > 2 * self._room
-
-    def restrict(self, rows: Ints, bound: Floats) -> None:
-        self.bound[rows] = np.minimum(self.bound[rows], bound)
-        self.widest = float(self.bound.max())
-
-    def add(self, asked: Ints, points: Ints, least: Floats, most: Floats) -> None:
-        self._pairs.append((asked, points, least, most))
-        self._size += len(asked)
-
-    def tighten(self) -> None:
-        """Lower the bounds to the k-th upper end so far, and forget the pairs beyond them."""
-        asked, points, least, most = (np.concatenate(p) for p in zip(*self._pairs, strict=True))
-        # One integer sort orders by query, then by the upper end with its last bits rounded up.
-        keys = (asked << 53) | ((np.abs(most).view(np.int64) + 1023) >> 10)
-        keys.sort()
-        sizes = np.bincount(asked, minlength=len(self.bound))
-        full = np.flatnonzero(sizes >= self._k)
-        kth = keys[(np.cumsum(sizes) - sizes)[full] + self._k - 1]
-        self.restrict(full, ((kth & (2**53 - 1)) << 10).view(np.float64))
-        keep = np.flatnonzero(least <= self.bound[asked])
-        self._pairs, self._size = [(asked[keep], points[keep], least[keep], most[keep])], len(keep)
-        if self._size > self._room:  # float32 cannot tell these pairs apart
-            self._measure()
-
-    def _measure(self) -> Floats:
-        """Keep each query's k nearest by float64 distance, and return those squares."""
-        [(asked, points, _, _)] = self._pairs
-        squares = np.empty(len(asked))
-        for part in spans(len(asked), CHUNK // 2 // self.queries.shape[1]):
-            difference = self._points[points[part]]
-            difference -= self.queries[asked[part]]
-            squares[part] = np.einsum("ij,ij->i", difference, difference)
-        order = np.argsort(squares)
-        order = order[np.argsort(asked[order].astype(np.uint16), kind="stable")]
-        sizes = np.bincount(asked, minlength=len(self.bound))
-        keep = order[np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes) < self._k]
-        squares = squares[keep]
-        self._pairs, self._size = [(asked[keep], points[keep], squares, squares)], len(keep)
-        return squares
-
-    def finish(self) -> Floats:
-        self.tighten()
-        return np.sqrt(self._measure().reshape(len(self.bound), self._k))
 
 
 def _runs(order: Ints, labels: Ints) -> list[Ints]:

@@ -62,7 +62,7 @@ def profile(table: Table, column: Column, reason: str | None) -> tuple[Profile, 
         return found, None
     low, high = present.min(), present.max()
     two_valued = np.isfinite([low, high]).all() and ((present == low) | (present == high)).all()
-    if two_valued or encoding.kind in ("category", "boolean"):
+    if two_valued or encoding.nominal:
         return replace(found, values=_commonest(present, encoding)), None
     found = replace(found, values=f"{_spell(low, encoding)} to {_spell(high, encoding)}")
     if reason:

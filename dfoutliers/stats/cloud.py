@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.sample import Sample
-from dfoutliers.work import CHUNK, parallel, spans
+from dfoutliers.work import LONG_STEP, parallel, spans
 
 R = TypeVar("R")
 Hashes: TypeAlias = NDArray[np.uint64]
@@ -53,14 +53,15 @@ class Space:
     labels: Ints
     """The number of categories in each column, or 0."""
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max(int((self.labels + 1)[self.unit > 0].sum()), 1)
 
     def points(self, values: Values, rows: Ints | slice = slice(None)) -> Floats:
         """Coordinates, a row for each point. Two categories of a column lie 1 apart."""
         n = len(values[0][rows])
-        axes = np.zeros((self.width, n))
+        plain = self.unit.any() and not self.labels.any()
+        axes = (np.empty if plain else np.zeros)((self.width, n))
         axis = 0
         for column in np.flatnonzero(self.unit > 0).tolist():
             labels = self.labels[column]
@@ -72,12 +73,14 @@ class Space:
                 np.subtract(values[column][rows], self.center[column], out=axes[axis])
                 axes[axis] /= self.unit[column]
             axis += labels + 1
-        return np.asarray(np.clip(axes, -FARTHEST, FARTHEST, out=axes).T)
+        if not np.vdot(axes, axes) < FARTHEST**2:  # far quicker than the clip
+            np.clip(axes, -FARTHEST, FARTHEST, out=axes)
+        return axes.T
 
     def hashes(self, values: Values) -> Floats:
         """A number for each row that depends on its coordinates alone."""
         used = [values[column] for column in np.flatnonzero(self.unit > 0).tolist()]
-        return (hash_rows(used, len(values[0])) >> np.uint64(11)).astype(np.float64)
+        return hash_floats(used, len(values[0]))
 
 
 def hash_rows(values: Values, n: int) -> Hashes:
@@ -85,14 +88,43 @@ def hash_rows(values: Values, n: int) -> Hashes:
     return reduce(mixed, values, np.zeros(n, np.uint64))
 
 
+def hash_floats(values: Values, n: int) -> Floats:
+    """The leading 53 bits of `hash_rows`, as numbers that a `Sample` can rank."""
+    return (hash_rows(values, n) >> np.uint64(11)).astype(np.float64)
+
+
 def mixed(hashes: Hashes, values: Floats) -> Hashes:
     """Each row's hash, with one more column mixed in (SplitMix64)."""
-    state: Hashes = np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64)
-    state += hashes + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+    plain = values + 0.0
+    plain[np.isnan(plain)] = np.nan
+    state: Hashes = plain.view(np.uint64)
+    state += hashes
+    state += np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         state ^= state >> np.uint64(shift)
         state *= np.uint64(factor)
+    state ^= state >> np.uint64(31)
     return state
+
+
+def evenly_spaced(hashes: Sample, n: int, most: int) -> Floats:
+    """`most` of `n` hashes, at evenly spaced ranks.
+
+    That gives duplicates their fair share, where taking the smallest hashes would give them all
+    places or none.
+    """
+    return np.asarray(hashes.order(((2 * np.arange(most) + 1) * n // (2 * most))[None])[0])
+
+
+def rows_with(hashes: Floats, chosen: Floats) -> Ints:
+    """One row for each of the sorted `chosen` hashes that occurs, in their order."""
+    taken, scale = np.zeros(2**20, bool), 2.0**-33  # the leading bits rule out nearly all rows
+    taken[(chosen * scale).astype(np.intp)] = True
+    rows = np.flatnonzero(taken[(hashes * scale).astype(np.intp)])
+    distinct, first = np.unique(hashes[rows], return_index=True)
+    return np.asarray(
+        rows[first[chosen.take(chosen.searchsorted(distinct), mode="clip") == distinct]]
+    )
 
 
 class Cloud(ABC):
@@ -119,16 +151,11 @@ class Cloud(ABC):
         return merge([answer for part in parts for answer in part])
 
     def pick(self, most: int | None) -> Floats:
-        """The points, or `most` of them that do not depend on the order of the rows.
-
-        Taking evenly spaced ranks of the rows' hashes gives duplicates their fair share, where
-        taking the smallest hashes would give them all places or none.
-        """
+        """The points, or `most` of them that do not depend on the order of the rows."""
         if most is None or self.n <= most:
             parts = self._map(self.space.points)
             return parts[0] if len(parts) == 1 else np.concatenate(parts)
-        ranks = (2 * np.arange(most) + 1) * self.n // (2 * most)
-        chosen = self._sample(self.space.hashes).order(ranks[None, :])[0]
+        chosen = evenly_spaced(self._sample(self.space.hashes), self.n, most)
         found = self._map(partial(_rows_with, self.space, chosen))
         hashes, first = np.unique(np.concatenate([part[0] for part in found]), return_index=True)
         points: Floats = np.concatenate([part[1] for part in found])
@@ -144,15 +171,14 @@ def _fold(
             total = merge([total, function(space.points(values, rows))])
         return total
 
-    chunks = spans(len(values[0]), max(2 * CHUNK // space.width, space.width))
+    chunks = spans(len(values[0]), max(LONG_STEP // space.width, space.width))
     return parallel(run, [chunks[part] for part in spans(len(chunks), len(chunks) // 8)], "fitting")
 
 
 def _rows_with(space: Space, chosen: Floats, values: Values) -> tuple[Floats, Floats]:
     hashes = space.hashes(values)
-    rows = np.flatnonzero(chosen.take(np.searchsorted(chosen, hashes), mode="clip") == hashes)
-    distinct, first = np.unique(hashes[rows], return_index=True)
-    return distinct, space.points(values, rows[first])
+    rows = rows_with(hashes, chosen)
+    return hashes[rows], space.points(values, rows)
 
 
 class ArrayCloud(Cloud):

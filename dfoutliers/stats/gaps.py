@@ -9,6 +9,7 @@ from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.stats.pergroup import (
@@ -44,6 +45,7 @@ _LEVEL = 5
 LONG = 2**15
 """From this many scores on, the sums of eqs. 4 and 6 are taken over runs of gaps."""
 _NODES = 6
+_WIDTHS = np.array([[2], [12]])  # N over these are the widths in eqs. 4 and 6
 _MOST_WEIGHT = math.sqrt(math.pi / 8) * math.erf(math.sqrt(2))
 """C of eq. 4 is under this share of N."""
 
@@ -131,7 +133,8 @@ def cut(scores: Sample, rounding: Rounding, kappa: PerGroup) -> Cut:
     found = np.full((3, scores.count), np.nan)
     for ordered in scores.sorted_values():
         if not (enough := scores.n[ordered.groups] >= SMALLEST).all():
-            ordered = SortedValues(*(each[enough] for each in ordered[:3]))
+            groups, values, lengths, _ = ordered
+            ordered = SortedValues(groups[enough], values[enough], lengths[enough])
         if len(ordered.groups):
             search, ids = GapSearch(ordered, scores.n[ordered.groups]), lone(ordered.groups)
             asked = (take(kappa, ids), rounding.take(ids))
@@ -257,25 +260,37 @@ class GapSearch:
 
     def averages(self, rows: PerGroup, at: PerGroup) -> tuple[PerGroup, PerGroup]:
         """d_glob (eq. 4) and d_loc (eq. 6) at these gaps."""
-        n, rank, width = self.n[rows], self.rank(at), self.values.shape[1]
-        if type(at) is not np.ndarray:
-            if self.ranks is None and n < LONG:
-                (weights, totals), values = _weights(n), self.values[0]
-                sums = weights[:, n - at :].dot(values[1:at] - values[: at - 1])
-                return sums[0] / totals[0, at - 2], sums[1] / totals[1, at - 2]
-            d_glob, d_loc = self.averages(np.array([rows]), np.array([at]))
-            return d_glob[0], d_loc[0]
-        sums = np.empty((2, len(rows)))
-        if width >= LONG and self.ranks is None:
-            for index, (row, gap) in enumerate(zip(rows.tolist(), at.tolist(), strict=True)):
-                sums[:, index] = self._runs(row).sums(gap)
+        if type(at) is np.ndarray:
+            return self._in_many(rows, at)
+        n, rank = int(self.n[rows]), self.rank(at)
+        if self.ranks is not None:
+            sums = _sums(np.diff(self.values[0, :at]), rank - self.ranks[1:at], n)
+        elif n >= LONG:
+            sums = self._runs(rows).sums(at)
         else:
-            positions = self.rank(np.arange(1.0, width) if self.ranks is None else slice(1, width))
-            for part in spans(len(rows), CHUNK // width):
-                gaps = np.diff(self.values[rows[part]])
-                gaps[np.arange(1, width) >= at[part, None]] = 0
-                sums[:, part] = _sums(gaps, rank[part, None] - positions, n[part, None])
+            (weights, totals), values = _weights(n), self.values[rows]
+            sums = weights[:, n - at :].dot(values[1:at] - values[: at - 1])
+            return sums[0] / totals[0, at - 2], sums[1] / totals[1, at - 2]
         return sums[0] / _total_weight(rank, n / 2), sums[1] / _total_weight(rank, n / 12)
+
+    def _in_many(self, rows: Ints, at: Ints) -> tuple[Floats, Floats]:
+        """`averages` from a table of weights, which groups of one size share."""
+        if (width := self.values.shape[1] - 1) >= LONG:
+            d_glob, d_loc = np.transpose(list(map(self.averages, rows, at)))
+            return d_glob, d_loc
+        sizes, which = np.unique(self.n[rows], return_inverse=True)
+        weights = _weight(np.arange(1.0, width + 1), sizes[:, None] / _WIDTHS[..., None])
+        # A window on this gives each gap beneath one place its weight, and 0 to the others.
+        padded = np.concatenate([weights[..., ::-1], np.zeros(weights.shape)], axis=-1)
+        windows, gaps = (
+            sliding_window_view(padded, width, axis=-1),
+            np.fmax(np.diff(self.values), 0),
+        )
+        sums = np.empty((2, len(rows)))
+        for part in spans(len(rows), CHUNK // width):
+            aligned = windows[:, which[part], width + 1 - at[part]]
+            sums[:, part] = np.einsum("ij,kij->ki", gaps[rows[part]], aligned)
+        return tuple(sums / weights.cumsum(axis=-1)[:, which, at - 2])
 
     def _runs(self, row: int) -> _Runs:
         if row not in self._summed:
@@ -290,37 +305,27 @@ def _cut_at(good: PerGroup, border: PerGroup, needed: PerGroup) -> Cut:
 @remembered
 def _weights(n: int) -> tuple[Floats, Floats]:
     """The weights of eqs. 4 and 6 from lag n - 1 down to 1, and their totals from lag 1 up."""
-    weights = _weight(np.arange(1.0, n), n / np.array([[2], [12]]))
+    weights = _weight(np.arange(1.0, n), n / _WIDTHS)
     return weights[:, ::-1].copy(), weights.cumsum(axis=1)
 
 
-def _weight(lag: Floats, width: Floats) -> Floats:
+def _weight(lag: Floats, width: Floats | float) -> Floats:
     return np.asarray(np.exp(-0.5 * (lag / width) ** 2))  # eq. 5
 
 
-def _sums(gaps: Floats, lags: Floats, n: Ints) -> tuple[Floats, Floats]:
-    exponent = lags * lags * (-2 / n.astype(np.float64) ** 2)  # width N/2; N/12 is 36 times that
-    return (
-        np.einsum("...j,...j->...", gaps, np.exp(exponent)),
-        np.einsum("...j,...j->...", gaps, np.exp(36 * exponent)),
-    )
+def _sums(gaps: Floats, lags: Floats, n: int) -> Floats:
+    return np.asarray(np.einsum("j,kj->k", gaps, _weight(lags, n / _WIDTHS)))
 
 
-def _total_weight(rank: Floats | Ints, width: Floats) -> Floats:
+def _total_weight(rank: float, width: float) -> float:
     """C of eqs. 4 and 6: the sum of the weights for lags 1 to ``rank - 1``."""
-    from scipy.special import erf
-
+    if width < 64:
+        return float(_weight(np.arange(1.0, rank), width).sum())
     # Euler-Maclaurin is exact to rounding once the Gaussian spans many lags.
-    end = np.asarray(rank / width)
+    end = rank / width
     ends = 0.5 + end / (12 * width) + (3 * end - end**3) / (720 * width**3)
-    total = width * np.sqrt(np.pi / 2) * erf(end / np.sqrt(2)) - 0.5 - ends * np.exp(-(end**2) / 2)
-    narrow = np.flatnonzero(width < 64)
-    if len(narrow):
-        widths, which = np.unique(width[narrow], return_inverse=True)
-        last = rank[narrow].astype(np.intp) - 2
-        table = _weight(np.arange(1.0, last.max() + 2), widths[:, None]).cumsum(axis=1)
-        total[narrow] = table[which, last]
-    return np.asarray(total)
+    whole = width * math.sqrt(math.pi / 2) * math.erf(end / math.sqrt(2))
+    return whole - 0.5 - ends * math.exp(-(end**2) / 2)
 
 
 class _Runs:
@@ -342,8 +347,8 @@ class _Runs:
             self.masses[part] = gaps.reshape(-1, run) @ lagrange
         self.places = 1 + run * np.arange(runs)[:, None] + (nodes + 1) / 2 * (run - 1)
 
-    def sums(self, gap: int) -> tuple[Floats, Floats]:
+    def sums(self, gap: int) -> Floats:
         whole = (gap - 1) // self.run
         gaps = np.append(self.masses[:whole], np.diff(self.scores[whole * self.run : gap]))
         lags = gap - np.append(self.places[:whole], np.arange(whole * self.run + 1, gap))
-        return _sums(gaps, lags, np.array([len(self.scores)]))
+        return _sums(gaps, lags, len(self.scores))

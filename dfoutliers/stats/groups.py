@@ -56,7 +56,7 @@ class Groups:
         return self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
 
     def take(self, keep: Bools) -> Groups:
-        codes = None if self.codes is None else self.codes[keep]
+        codes = None if self.codes is None else self.codes.compress(keep)
         return Groups(int(np.count_nonzero(keep)), self.count, codes)
 
     def spread(self, per_group: NDArray[Any], rows: Ints | slice = slice(None)) -> Any:

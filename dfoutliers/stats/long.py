@@ -49,7 +49,7 @@ def _counted(values: Floats, some: Floats) -> tuple[Floats, Ints]:
     def slots_of(part: Floats) -> Ints:
         multiples = part * scale
         multiples += 1.5 * 2.0**52  # this leaves the nearest whole number in the last bits
-        slots = multiples.view(np.int64)
+        slots: Ints = multiples.view(np.int64)
         slots &= ordering.SLOTS - 1
         return slots
 
@@ -189,7 +189,7 @@ class Histogram(_Shortcut):
         super().__init__(whole)
         self.values, self.pivot = values, pivot
         table = reduce(np.add, _on_each_core(self._count, values))
-        falling, rising = (np.flatnonzero(table[at : at + _FINITE]) for at in (_HALF, 0))
+        falling, rising = (np.flatnonzero(table[at : at + _FINITE] > 0) for at in (_HALF, 0))
         self.slots = np.concatenate([falling[::-1] + _HALF, rising])
         self.counts = table[self.slots]
         self.ends = np.cumsum(self.counts)

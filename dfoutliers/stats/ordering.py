@@ -1,19 +1,18 @@
-"""Exact ranks and repeats in one long column, without sorting it.
-
-numpy's own `partition` slows down on much repeated values, and on any values where its AVX-512
-code meets an AMD Zen 4. Here it sees only what a sample leaves undecided.
-"""
+"""Exact ranks and repeats in one long column, without sorting it."""
 
 from __future__ import annotations
+
+import functools
+import math
 
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.stats.sample import CONTINUOUS
-from dfoutliers.work import CHUNK, spans
+from dfoutliers.work import CHUNK, LONG_STEP, spans
 
-FEW_RANKS = 8
-"""`select` makes a pass for each rank that is far from the others."""
+FEW_RANKS = 10
+"""Up to this many are found sooner by `select` than by sorting."""
 
 SIGMAS = 3.0
 """How far a bracket reaches, in standard errors of a rank in the sample."""
@@ -26,38 +25,46 @@ SLOTS = 2**_SLOT_BITS
 
 
 def select(values: Floats, ranks: Ints) -> Floats:
-    """The finite `values` at these ranks, or NaN past the end, by Floyd and Rivest's brackets."""
-    edges = np.concatenate([[-np.inf], _sorted_sample(values), [np.inf]])
-    m = len(edges) - 2
-    found, reach = np.full(len(ranks), np.nan), SIGMAS * np.sqrt(m) / 2 + 1
-    while (wanted := np.isnan(found) & (ranks >= 0) & (ranks < len(values))).any():
-        place = ranks[wanted].min() * m / len(values)
-        ends = np.clip([place - reach, place + reach + 1], 0, m + 1).astype(np.intp)
-        starts, inside = _bracket(values, *edges[ends])
-        held = wanted & (starts[0] <= ranks) & (ranks < starts[2])
-        if not held.any():
-            reach *= 4
+    """The finite `values` at these ranks, or NaN past the end, by Floyd and Rivest's brackets.
+
+    numpy's `partition` slows down on much repeated values, and on any values where its AVX-512
+    code meets an AMD Zen 4. Here it sees only what a sample leaves undecided.
+    """
+    n, m = len(values), int(len(values) ** (2 / 3)) + 1
+    edges = np.concatenate([[-np.inf], np.sort(values[_scattered(n, m)]), [np.inf]])
+    found, sigmas = np.full(len(ranks), np.nan), SIGMAS
+    while (wanted := np.isnan(found) & (ranks >= 0) & (ranks < n)).any():
+        rank = int(ranks[wanted].min())
+        place, reach = rank * m / n, sigmas * (math.sqrt(m * rank * (n - rank)) / n + 1)
+        low, high = edges.take([int(place - reach), int(place + reach) + 2], mode="clip")
+        start, inside = _between(values, low, high)
+        if 0 <= (at := rank - start) < len(inside):
+            inside.partition(at)
+            found[ranks == rank] = inside[at]
+            if at + 1 < len(inside):  # a quantile lies between two ranks
+                found[ranks == rank + 1] = inside[at + 1 :].min()
             continue
-        at = np.clip(ranks[held] - starts[1] + 1, 0, len(inside) - 1)
-        inside.partition(at)
-        found[held] = inside[at]
+        end = low if at < 0 else high  # it may be a much repeated value
+        below, upto = np.count_nonzero(values < end), np.count_nonzero(values <= end)
+        found[(below <= ranks) & (ranks < upto)] = end
+        sigmas = sigmas if below <= rank < upto else 4 * sigmas + 1
     return found
 
 
-def _sorted_sample(values: Floats) -> Floats:
-    size = int(len(values) ** (2 / 3)) + 1
-    return np.sort(values[np.random.default_rng(0).integers(0, len(values), size)])
+@functools.lru_cache(4)
+def _scattered(n: int, size: int) -> Ints:
+    return np.sort(np.random.default_rng(0).integers(0, n, size))
 
 
-def _bracket(values: Floats, low: float, high: float) -> tuple[Ints, Floats]:
-    """The ranks at which `low` starts and ends and `high` ends; and both, around those between."""
-    starts, parts = np.zeros(3, np.intp), []
-    for span in spans(len(values), CHUNK):
+def _between(values: Floats, low: float, high: float) -> tuple[int, Floats]:
+    """The number of values up to `low`, and those strictly between it and `high`."""
+    start, parts = 0, []
+    for span in spans(len(values), LONG_STEP):
         part = values[span]
         reached = part <= low
-        starts += [np.count_nonzero(mask) for mask in (part < low, reached, part <= high)]
-        parts.append(np.compress((part < high) > reached, part))
-    return starts, np.concatenate([[low], *parts, [high]])
+        start += int(np.count_nonzero(reached))
+        parts.append(part.compress((part < high) > reached))
+    return start, np.concatenate(parts)
 
 
 def repeats(values: Floats, times: int) -> bool:
@@ -73,13 +80,13 @@ def is_continuous(values: Floats) -> bool:
     """Whether a sample shows more than `CONTINUOUS` distinct values. If not, it may still be so."""
     if len(values) < SOME:
         return False
+    if fewest_distinct(values[: CONTINUOUS * 5 // 4]) > CONTINUOUS:
+        return True
     some = values[:: len(values) // SOME]
     distinct = fewest_distinct(some)
-    growing = CONTINUOUS >= distinct > 1.7 * fewest_distinct(some[::2])
-    return bool(
-        (fewest_distinct(values[:: len(values) // SOME // 8 + 1]) if growing else distinct)
-        > CONTINUOUS
-    )
+    if CONTINUOUS >= distinct > 1.7 * fewest_distinct(some[::2]):  # it is still growing
+        distinct = fewest_distinct(values[:: len(values) // SOME // 8 + 1])
+    return distinct > CONTINUOUS
 
 
 def fewest_distinct(values: Floats) -> int:

@@ -43,17 +43,23 @@ def _by_series(values: Floats, weights: Floats, which: Ints) -> Floats:
     nearest = np.abs(gaps).min(axis=1, keepdims=True)
     ratios = nearest / gaps
     columns = weights.T
-    sums = [ratios ** (power + 1) / nearest @ columns for power in range(_TERMS)]
+    factors = (
+        np.array([*(ratios ** (power + 1) for power in range(_TERMS)), np.abs(ratios)]) / nearest
+    )
+    *sums, pull = (factors.reshape(-1, len(values)) @ columns).reshape(
+        *factors.shape[:2], len(weights)
+    )
+    sums[0] += 1
     own = columns[which] / nearest
-    share = own / (1 + sums[0])  # δ as a share of the nearest gap
+    share = own / sums[0]  # δ as a share of the nearest gap
     for _ in range(3):
         series = sums[-1] * share
         for term in sums[-2:0:-1]:
             series += term
             series *= share
-        before, share = share, own / (1 + sums[0] + series)
+        before, share = share, own / (sums[0] + series)
     settled = (np.abs(share - before) <= 1e-10 * share) & (share <= _NEAR)
-    settled &= np.abs(ratios) / nearest @ columns < 0.5
+    settled &= pull < 0.5
     return np.asarray(np.where(settled, share * nearest, np.nan).T)
 
 

@@ -70,7 +70,7 @@ def fit(column: Column, context: Sequence[Column], groups: Groups) -> Given:
     predictions: list[Prediction | None] = [None] * groups.count
     usual = np.ones(groups.count)
     columns = [column, *context]
-    nominal = [False, *(each.encoding.kind in ("category", "boolean") for each in context)]
+    nominal = [False, *(each.encoding.nominal for each in context)]
     enough = groups.total(np.isfinite(column.values)) >= FEWEST
     for group in progress(np.flatnonzero(enough).tolist(), "fitting"):
         values = matrix(columns, groups.members(group))

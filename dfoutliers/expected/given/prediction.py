@@ -22,6 +22,11 @@ class Predicted(NamedTuple):
     doubt: Floats
     """How much the row's absent values might have moved `center`."""
 
+    @property
+    def noise(self) -> Floats:
+        """`spread` and `doubt` together."""
+        return added(self.spread, self.doubt) if self.doubt.any() else self.spread
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -55,7 +60,7 @@ class Prediction:
             [each.absent(v) for each, v in zip(self.terms, values, strict=True)]
         )
         doubt = self.influence @ absent if absent.any() else np.zeros(center.shape)
-        return Predicted(scaled[self.targets], center, np.hypot(spread, self.blur), doubt)
+        return Predicted(scaled[self.targets], center, added(spread, self.blur), doubt)
 
     def unscaled(self, target: int, scaled: Floats) -> Floats:
         scale = self.terms[self.targets[target]].scale
@@ -80,6 +85,11 @@ def design_matrix(terms: tuple[Terms, ...], values: Floats, scaled: Floats) -> F
             each.fill(design[start : start + each.size], values[at], scaled[at])
             start += each.size
     return design
+
+
+def added(one: Floats, other: Floats | float) -> Floats:
+    """The spread of a sum of two errors. `np.hypot` takes ten times as long."""
+    return np.asarray(np.sqrt(one * one + other * other))
 
 
 def local_spread(fitted: Floats, typical: Floats | float) -> Floats:

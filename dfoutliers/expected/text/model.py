@@ -38,6 +38,20 @@ class TextModel:
     @classmethod
     def of(cls, columns: Sequence[Column], judged: Sequence[int]) -> TextModel:
         """Learn the `judged` text columns. Any column of labels or codes may be a key."""
+        return cls._learn(columns, judged)[0]
+
+    @classmethod
+    def with_cells(
+        cls, columns: Sequence[Column], judged: Sequence[int]
+    ) -> tuple[TextModel, list[TextCells]]:
+        """The same, and what it says of those columns' own cells."""
+        model, cells = cls._learn(columns, judged)
+        return model, model._by_key(columns, cells) if judged else []
+
+    @classmethod
+    def _learn(
+        cls, columns: Sequence[Column], judged: Sequence[int]
+    ) -> tuple[TextModel, list[TextCells]]:
         spellings, shapes = [], []
         for at in judged:
             values, labels = columns[at].values, _labels(columns[at])
@@ -46,14 +60,14 @@ class TextModel:
             shapes.append(Shape.of(labels, counts))
         model = cls(tuple(judged), tuple(spellings), tuple(shapes), ())
         # A cell that is wrong by itself has no say in a dependency.
-        sound = model._sound(columns, model._by_label(columns))
+        sound = model._sound(columns, cells := model._by_label(columns))
         found = []
         for key_at, values in enumerate(sound if judged else ()):
             if _is_code(columns[key_at]) and (key := Key.of(values)):
                 found += [
                     dependencies.find(key_at, key, at, sound[at]) for at in judged if at != key_at
                 ]
-        return replace(model, dependencies=tuple(filter(None, found)))
+        return replace(model, dependencies=tuple(filter(None, found))), cells
 
     def _by_label(self, columns: Sequence[Column]) -> list[TextCells]:
         found = []
@@ -90,7 +104,10 @@ class TextModel:
 
     def judge(self, columns: Sequence[Column]) -> list[TextCells]:
         """The cells of each judged column. Labels are coded as fitted, with new ones after."""
-        cells = self._by_label(columns)
+        return self._by_key(columns, self._by_label(columns))
+
+    def _by_key(self, columns: Sequence[Column], cells: list[TextCells]) -> list[TextCells]:
+        """`cells`, with the broken dependencies added."""
         sound, n = self._sound(columns, cells), len(columns[0].values)
         support, votes = np.zeros((2, len(cells), n), np.int32)
         implied = np.full((len(cells), n), np.nan)

@@ -7,7 +7,9 @@ from calendar import monthrange
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress
+from string import ascii_letters, digits
 
 import numpy as np
 
@@ -28,16 +30,24 @@ _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DAY = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?!\d)")
 _LETTER, _DIGIT = re.compile(r"[^\W\d_]"), re.compile(r"\d")
 _LETTERS, _DIGITS = re.compile(r"a+"), re.compile(r"9+")
+_ASCII = bytes.maketrans((ascii_letters + digits).encode(), b"a" * 52 + b"9" * 10)
 
 
 def exact(label: str) -> str:
     """The label with each letter as "a" and each digit as "9"."""
+    if label.isascii():
+        return label.encode().translate(_ASCII).decode()
     return _DIGIT.sub("9", _LETTER.sub("a", label))
 
 
 def form(label: str) -> str:
     """The same with runs as one. Every plain number has one form."""
-    return NUMBER if _PLAIN.fullmatch(label) else _DIGITS.sub("9", _LETTERS.sub("a", exact(label)))
+    return NUMBER if _PLAIN.fullmatch(label) else _runs_as_one(exact(label))
+
+
+@lru_cache(1024)
+def _runs_as_one(pattern: str) -> str:
+    return _DIGITS.sub("9", _LETTERS.sub("a", pattern))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +90,13 @@ class Shape:
         also = tuple(
             each for each in rows if each not in usual and _amount(each) in map(_amount, usual)
         )
-        same = sum(counts[at] for at in members if exact(labels[at]) == exact(example))
+        pattern = exact(example)
+        same = counts[[at for at in members if exact(labels[at]) == pattern]].sum()
         # Where labels recur as categories do, one as frequent as the others is a category too.
         typical = np.median(counts[members])
         known = tuple(compress(labels, (2 * counts >= typical) & (typical >= 5)))
-        pattern = exact(example) if same >= EXACT * held else None
-        return cls(usual + also, pattern, example=example, known=known)
+        fixed = pattern if same >= EXACT * held else None
+        return cls(usual + also, fixed, example=example, known=known)
 
     def judge(self, labels: Sequence[str]) -> Ints:
         if not self.forms:
@@ -107,6 +118,8 @@ def _is_no_day(label: str) -> bool:
     if not (match := _DAY.match(label)):
         return False
     a, b, c = map(int, match.groups())
+    if 1 <= b <= 12 and 1 <= c <= 28:
+        return False
     orders = [(a, b, c)] if a > 31 else [(a, b, c), (c, b, a), (c, a, b)]
     return not any(1 <= m <= 12 and 1 <= d <= monthrange(y or 2000, m)[1] for y, m, d in orders)
 

@@ -16,7 +16,7 @@ from dfoutliers.expected.time.forecast import HORIZONS, KNOTS, Forecast, Trend
 from dfoutliers.expected.time.periods import Period
 from dfoutliers.expected.time.scale import Scale
 from dfoutliers.expected.time.seasons import Season
-from dfoutliers.expected.time.series import Series, arrange
+from dfoutliers.expected.time.series import Points, Series, arrange
 from dfoutliers.stats.groups import Groups
 
 FEWEST = 8
@@ -55,20 +55,22 @@ def fit(
             repeating.cycle,
             _half_width(span, series, times.encoding),
         )
-        expected, unit = scale.back(near.expected + repeating.sharp, series.codes)
-        spread = near.spread * _with_level(
-            series, np.abs(values - expected) / near.spread, expected, scale
-        )
-        spread /= series.each(series.quantiles(spread, [0.5])[0])
-        size = np.abs(values - expected) / spread
-        noise = series.mean(np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0])))
         slack = np.maximum(3 * series.sample(values).step(), 1e-6 * scale.unit)
+
+        def unscaled(at: Points) -> tuple[Floats, Floats]:
+            value, unit = scale.back(at.of(near.expected) + at.of(repeating.sharp), at.codes)
+            return value, np.fmax(at.each(slack), at.of(near.slack) * unit)
+
+        expected, own_slack = series.map(unscaled)
+        errors = np.abs(values - expected)
+        spread = _with_level(series, errors, near.spread, expected, scale)
+        spread /= series.each(series.quantile(spread, 0.5))
+        noise, _ = series.capped_mean(lambda at: at.of(errors) / at.of(spread))
         trend = Trend.of(series, near.mended + repeating.sharp - repeating.whole)
     model = Forecast(places, scale, trend, repeating.seasons, noise, slack)
-    own = (
-        np.append(each, np.nan)[points]
-        for each in (expected, spread, np.maximum(series.each(slack), near.slack * unit))
-    )
+    if points is None:
+        return model, Expected(expected, spread, own_slack)
+    own = (np.append(each, np.nan)[points] for each in (expected, spread, own_slack))
     return model, _with_gaps(Expected(*own), points, series, expected, kept, times.values, groups)
 
 
@@ -129,40 +131,57 @@ def _scale(
     series: Series, values: Floats, asked: list[Period], encoding: Encoding, forced: bool
 ) -> Scale:
     """Logarithms, for the series whose seasons multiply the level."""
-    least, low, center, high, most = series.quantiles(values, [0.02, 0.1, 0.5, 0.9, 1])
+    least, low, center, high, most = series.sample(values).quantiles([0.02, 0.1, 0.5, 0.9, 1])
     unit = np.where(high > low, high - low, np.where(most > least, most - least, 1.0))
     plain = Scale(center, unit, np.zeros(len(unit), bool))
     if not (possible := (least > 0) & (high > WIDE * low)).any():
         return plain
     recent = np.arange(len(series)) > series.each(series.last - RECENT)
-    series, values, losses = series.take(recent), values[recent], []
-    for scale in (plain, replace(plain, log=possible)):
+    series, values = series.take(recent), values[recent]
+    root = np.sqrt(np.maximum(values, series.each(least)))
+
+    def loss(scale: Scale) -> Floats:
         scaled = scale.forward(series, values)
         offsets = seasons.find(series, scaled, asked, encoding, forced).whole
         rest = scaled - offsets
-        line = (series.shifted(rest, -1) + series.shifted(rest, 1)) / 2
-        expected = scale.back(line + offsets, series.codes)[0]
-        size = np.abs(values - expected) / np.sqrt(np.maximum(values, series.each(least)))
-        losses.append(
-            series.mean(np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0])))
-        )
-    return replace(plain, log=possible & (losses[1] < (1 - LOG_GAIN) * losses[0]))
+
+        def error(at: Points) -> Any:
+            line = (at.beside(rest, -1) + at.beside(rest, 1)) / 2
+            expected = scale.back(line + at.of(offsets), at.codes)[0]
+            return np.abs(at.of(values) - expected) / at.of(root)
+
+        return series.capped_mean(error)[0]
+
+    gains = loss(replace(plain, log=possible)) < (1 - LOG_GAIN) * loss(plain)
+    return replace(plain, log=possible & gains)
 
 
-def _with_level(series: Series, size: Floats, expected: Floats, scale: Scale) -> Floats:
-    """How the noise grows with a positive series' level: as a power of it, from 0 to 1."""
-    low, middle = series.quantiles(expected, [0.05, 0.5])
-    level = np.nan_to_num(
-        np.log(np.maximum(expected, series.each(low)) / series.each(middle)), posinf=0, neginf=0
-    )
-    level *= series.each(low > 0)
-    centred = level - series.each(series.mean(level))
-    size = np.log(size + series.each(series.quantiles(size, [0.5])[0] / 10) + 1e-300)
+def _with_level(
+    series: Series, errors: Floats, spread: Floats, expected: Floats, scale: Scale
+) -> Floats:
+    """`spread`, grown with a positive series' level: as a power of it, from 0 to 1."""
+    low, middle = series.sample(expected).quantiles([0.05, 0.5])
+    if not (low > 0).any():
+        return spread
+
+    def relative(at: Points) -> Any:
+        ratio = np.maximum(at.of(expected), at.each(low)) / at.each(middle)
+        return np.log(ratio, out=np.zeros(len(ratio)), where=at.each(low > 0) & (ratio < np.inf))
+
+    def size(at: Points) -> Any:
+        return at.of(errors) / at.of(spread)
+
+    level, floor = series.map(relative), series.quantile(size, 0.5) / 10 + 1e-300
+    mean = np.add.reduceat(level, series.first) / series.groups.sizes
+
+    def products(at: Points) -> list[Floats]:
+        centred = at.of(level) - at.each(mean)
+        return [centred * np.log(size(at) + at.each(floor)), centred**2]
+
+    slope, weight = series.totals(products)
     # A short series says little, so the power is drawn towards a guess.
-    power = (1.15 * series.total(centred * size) + DOUBT * (1 + scale.log) / 2) / (
-        series.total(centred**2) + DOUBT
-    )
-    return np.asarray(np.exp(level * series.each(np.clip(power, 0, 1))))
+    power = np.clip((1.15 * slope + DOUBT * (1 + scale.log) / 2) / (weight + DOUBT), 0, 1)
+    return np.asarray(series.map(lambda at: at.of(spread) * np.exp(at.of(level) * at.each(power))))
 
 
 def _nothing(places: Ints, asked: list[Period], encoding: Encoding) -> Forecast:

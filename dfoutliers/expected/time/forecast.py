@@ -13,7 +13,7 @@ from dfoutliers.expected.base import Expectation, Expected
 from dfoutliers.expected.time.periods import Period, wall_clock
 from dfoutliers.expected.time.scale import Scale
 from dfoutliers.expected.time.seasons import Season
-from dfoutliers.expected.time.series import Series
+from dfoutliers.expected.time.series import GOLDEN, Series, running_total
 from dfoutliers.stats.groups import Groups
 
 MEMORIES = (1, 4, 16, 64)
@@ -46,7 +46,7 @@ class Trend:
     @classmethod
     def of(cls, series: Series, values: Floats) -> Trend:
         n, first = series.groups.sizes[:, None], series.first[:, None]
-        total = np.concatenate([[0], np.cumsum(values)])
+        total = running_total(values)
 
         def mean(end: Ints, width: Ints) -> Floats:
             return np.asarray((total[first + end] - total[first + end - width]) / width)
@@ -56,8 +56,7 @@ class Trend:
             slope = sloped * (mean(end, third) - mean(end - third, third)) / third
             return mean(end, width) + slope * (width - 1) / 2, slope
 
-        # Golden-ratio steps spread the trials over every phase of any season.
-        shares = np.arange(min(TRIALS, int(n.max()))) * 0.6180339887498949 % 1
+        shares = np.arange(min(TRIALS, int(n.max()))) * GOLDEN % 1
         ahead = np.minimum(HORIZONS.astype(np.intp), np.maximum(n // 4, 1))
         best = np.full((len(n), 3 + len(HORIZONS)), np.inf)
         for memory in MEMORIES:
@@ -79,26 +78,9 @@ class Trend:
         errors = np.maximum.accumulate(best[:, 3:], axis=1) * np.sqrt(HORIZONS / ahead) ** 0.5
 
         start, end = series.times[series.first], series.times[series.last]
-        place = (series.times - series.each(start)) / series.each(end - start) * (KNOTS - 1)
-        knot = series.each(np.arange(len(n)) * KNOTS) + np.round(place).astype(np.intp)
-        counts = np.bincount(knot, minlength=len(n) * KNOTS)
-        filled = np.flatnonzero(counts)
-        means = np.bincount(knot, values)[filled] / counts[filled]
-        past = np.interp(np.arange(len(counts)), filled, means)
-        missed = np.abs(
-            values - np.interp(knot + place - np.round(place), np.arange(len(past)), past)
-        )
-        past_error = np.maximum(series.mean(missed), errors[:, 0])
-        return cls(
-            start,
-            end,
-            series.step,
-            best[:, 1],
-            best[:, 2],
-            errors,
-            past.reshape(-1, KNOTS),
-            past_error,
-        )
+        past, missed = _history(series, values, start, end)
+        error = np.maximum(missed, errors[:, 0])
+        return cls(start, end, series.step, best[:, 1], best[:, 2], errors, past, error)
 
     def at(self, times: Floats, series: Ints) -> tuple[Floats, Floats]:
         """The value and its error."""
@@ -109,6 +91,19 @@ class Trend:
         past = _between(self.past, series, (times - start) / (end - start) * (KNOTS - 1))
         later = self.level[series] + self.slope[series] * steps
         return np.where(steps > 0, later, past), np.where(steps > 0, error, self.past_error[series])
+
+
+def _history(series: Series, values: Floats, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """Each series' mean around each knot, and the mean error of the line through those."""
+    summary, every = series.summary, np.arange(series.groups.count * KNOTS)
+    share = (summary.of(series.times) - summary.each(start)) / summary.each(end - start)
+    place, values = summary.codes * KNOTS + share * (KNOTS - 1), summary.of(values)
+    knot = summary.codes * KNOTS + np.round(share * (KNOTS - 1)).astype(np.intp)
+    counts = np.bincount(knot, minlength=len(every))
+    filled = np.flatnonzero(counts)
+    past = np.interp(every, filled, np.bincount(knot, values)[filled] / counts[filled])
+    missed = summary.total(np.abs(values - np.interp(place, every, past)))
+    return past.reshape(-1, KNOTS), missed / counts.reshape(-1, KNOTS).sum(axis=1)
 
 
 def _typical(errors: Floats) -> Floats:

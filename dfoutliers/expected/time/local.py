@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import operator
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.expected.time.series import Series
+from dfoutliers.expected.time.series import Points, Series, running_total
 from dfoutliers.stats import tails
 
 # These were set on benchmarks/series.py.
@@ -40,41 +39,12 @@ class Local:
 def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Local:
     """`span` is each series' half-width, if the level is to be a plain one of that width."""
     half = np.full(len(cycle), HALF) if span is None else span
-    level = np.empty(len(series))
-    for width in np.unique(half).tolist():
-        np.copyto(level, series.running_median(values, width), where=series.each(half == width))
-    away = np.abs(values - level)
-    # On a steady rise the median is the point itself, so the steps count as noise too.
-    steps = np.maximum(
-        *(
-            series.quantiles(each, [share])[0]
-            for each, share in ((np.abs(values - series.shifted(values, -1)), 0.75), (away, 0.9))
-        )
-    )
-    # Where the tail is light, less is needed.
-    reach = tails.extrapolated(series.sample(away), *RUN_TAIL)
-    bad = away > series.each(np.clip(reach, MEND * steps, RUN * steps))
-    mended = np.where(bad, level, values)
-
+    bad, mended = _mend_runs(series, values, half)
     around = _Neighbours(series, half, cycle, plain=span is not None)
     expected = around.predict(mended, bad)
-    spread = around.spread(values - expected)
-    slack = around.slack(mended)
+    spread, slack = around.spread(values, expected), around.slack(mended)
     for _ in range(2):
-        errors = np.abs(values - expected)
-        far = errors > np.maximum(
-            slack, spread * series.each(MEND * series.quantiles(errors / spread, [0.9])[0])
-        )
-        # A bad point upsets its neighbours too, but less than itself.
-        errors[bad] = 0
-        errors[series.first] *= 0.9
-        errors[series.last] *= 0.9
-        at, now = np.flatnonzero(far), far
-        ends = (
-            np.broadcast_to(series.each(end), len(far))[at] for end in (series.first, series.last)
-        )
-        beside = errors[np.clip(at + np.arange(-2, 3)[:, None], *ends)].max(axis=0)
-        now[at] = bad[at] | (errors[at] >= beside)
+        now = _to_mend(series, values, Local(expected, spread, slack, mended), bad)
         if (now == bad).all():
             break
         mended = np.where(now, np.where(bad, mended, expected), values)
@@ -83,97 +53,164 @@ def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Lo
     return Local(expected, spread, slack, mended)
 
 
+def _distance(one: Floats, other: Floats, points: Points) -> Floats:
+    return np.asarray(np.abs(points.of(one) - points.of(other)))
+
+
+def _step(values: Floats, points: Points) -> Floats:
+    return np.asarray(np.abs(points.of(values) - points.beside(values, -1)))
+
+
+def _mend_runs(series: Series, values: Floats, half: Ints) -> tuple[Bools, Floats]:
+    """The points that lie far from the running median, and the values with that in their place."""
+    summary = series.summary
+    level = series.running_median(values, half, at := summary.places)
+    sizes = series.sample(lambda _: np.abs(summary.of(values) - level))
+    # On a steady rise the median is the point itself, so the steps count as noise too.
+    steps = np.maximum(series.quantile(partial(_step, values), 0.75), sizes.quantiles([0.9])[0])
+    # Where the tail is light, less is needed.
+    reach = np.clip(tails.extrapolated(sizes, *RUN_TAIL), MEND * steps, RUN * steps)
+    if len(at) < len(series):
+        at = np.flatnonzero(series.map(partial(_may_be_far, values, half, reach)))
+        level = series.running_median(values, half, at)
+    far = np.abs(values[at] - level) > series.groups.spread(reach, at)
+    bad, mended = np.zeros(len(series), bool), values.copy()
+    bad[at[far]], mended[at[far]] = True, level[far]
+    return bad, mended
+
+
+def _may_be_far(values: Floats, half: Ints, reach: Floats, points: Points) -> Bools:
+    """A point is within reach of the median if it is of the `half` nearest points."""
+    if half.max() > 4 * HALF:
+        return np.ones(len(points.places), bool)
+    own = points.of(values)
+    low, high = own.copy(), own.copy()
+    for k in range(1, half.max() + 1):
+        other = values[points.reach((half >= k) * ((k + 1) // 2) * (-1) ** k)[0]]
+        np.minimum(low, other, out=low)
+        np.maximum(high, other, out=high)
+    return np.asarray(np.maximum(own - low, high - own) > points.each(reach))
+
+
+def _to_mend(series: Series, values: Floats, found: Local, bad: Bools) -> Bools:
+    """The points that are far from what was expected, and were `bad` or are the worst nearby."""
+    error = partial(_distance, values, found.expected)
+    limit = MEND * series.quantile(lambda points: error(points) / points.of(found.spread), 0.9)
+
+    def is_far(points: Points) -> Any:
+        allowed = points.of(found.spread) * points.each(limit)
+        return error(points) > np.maximum(points.of(found.slack), allowed)
+
+    far: Bools = series.map(is_far)
+    at = np.flatnonzero(far)
+    first, last = (series.groups.spread(end, at) for end in (series.first, series.last))
+    near = np.clip(at + np.arange(-2, 3)[:, None], first, last)
+    # A bad point upsets its neighbours too, but less than itself.
+    errors = np.abs(values[near] - found.expected[near]) * ~bad[near]
+    errors[(near == first) | (near == last)] *= 0.9
+    far[at] = bad[at] | (errors[2] >= errors.max(axis=0))
+    return far
+
+
 class _Neighbours:
     """A regression of each series on what lies around each point."""
 
     def __init__(self, series: Series, half: Ints, cycle: Ints, *, plain: bool) -> None:
-        self.series, self.plain = series, plain
-        here = np.arange(len(series))
-        self.back, self.ahead = (series.reach(series.each(k * half)) for k in (-1, 1))
-        self.before, self.after = (here - self.back) * 1.0, (self.ahead - here) * 1.0
-        self.width = self.before + self.after
-        self.lopsided = np.flatnonzero(self.before != self.after)
-        self.shares = [self._share(k) for k in (1, 2)]
-        self.uneven = np.maximum(*(np.abs(2 * share - 1) for share in self.shares)) ** 2
-        self.cycles = [series.reach(series.each(k * cycle)) for k in (-1, 1)] if cycle.any() else []
-        self.in_cycle = [
-            np.abs(at - here) == series.each(np.where(cycle, cycle, -1)) for at in self.cycles
-        ]
+        self.series, self.half, self.cycle, self.plain = series, half, cycle, plain
+        *self.shares, self.uneven = series.map(self._shares)
 
-    def _share(self, k: int) -> Floats:
-        """The weight of the k-th point ahead, in a line through it and the k-th behind."""
-        times = self.series.times
-        behind, ahead = (
-            times - self.series.shifted(times, -k),
-            self.series.shifted(times, k) - times,
+    def _shares(self, points: Points) -> tuple[Floats, ...]:
+        """The weights of the next two points, each in a line through it and its twin behind.
+
+        Last comes how far those are from a half.
+        """
+        times, shares = self.series.times, []
+        for k in (1, 2):
+            behind = points.of(times) - points.beside(times, -k)
+            ahead = points.beside(times, k) - points.of(times)
+            share = behind / (behind + ahead)
+            share[behind == 0], share[ahead == 0] = 1, 0
+            shares.append(share)
+        return *shares, np.maximum(*(np.abs(2 * share - 1) for share in shares)) ** 2
+
+    def _line(self, values: Floats, k: int, points: Points) -> Floats:
+        behind = points.beside(values, -k)
+        return np.asarray(
+            (points.beside(values, k) - behind) * points.of(self.shares[k - 1]) + behind
         )
-        share = behind / (behind + ahead)
-        share[self.series.first], share[self.series.last] = 1, 0
-        return np.asarray(share)
 
     def predict(self, values: Floats, bad: Bools) -> Floats:
-        series = self.series
-        sides = series.running_sums(values, self.back, self.ahead)
-        lines = []
-        for k, share in zip((1, 2), self.shares, strict=True):
-            behind, line = series.shifted(values, -k), series.shifted(values, k)
-            line -= behind
-            line *= share
-            lines.append(np.add(line, behind, out=line))
-        # Near an end, a lopsided window would lag behind a trend.
-        expected = level = (sides[0] + sides[1]) / self.width
-        if not self.plain:
-            level[self.lopsided] = lines[1][self.lopsided]
-            surprise = values - lines[0]
-            terms = [lines[1] - lines[0], level - lines[0]]
-            if self.cycles:  # what surprised a cycle before and after
-                seen: Any = sum(
-                    surprise[at] * known
-                    for at, known in zip(self.cycles, self.in_cycle, strict=True)
+        series, running = self.series, running_total(values)
+        line = values if self.plain else series.map(partial(self._line, values, 1))
+
+        def around(points: Points) -> tuple[Floats, Floats, list[Floats]]:
+            """The mean on each side, and the terms that are added to `line`."""
+            left, right, before, after = points.sides(running, self.half)
+            level = (left + right) / (before + after)
+            if self.plain:
+                return left / before, right / after, [level]
+            wider, own = self._line(values, 2, points), points.of(line)
+            # Near an end, a lopsided window would lag behind a trend.
+            np.copyto(level, wider, where=before != after)
+            terms = [wider - own, level - own]
+            if self.cycle.any():  # what surprised a cycle before and after
+                cycle = points.each(np.where(self.cycle, self.cycle, -1))
+                seen = (points.reach(k * self.cycle) for k in (-1, 1))
+                terms.append(
+                    sum((values[at] - line[at]) * (0.5 * (abs(far) == cycle)) for at, far in seen)
                 )
-                terms.append(seen / 2)
-            expected = lines[0] + self._fitted(terms, surprise, bad)
-        return self._at_jumps(values, expected, sides, bad)
+            return left / before, right / after, terms
 
-    def _fitted(self, terms: list[Floats], target: Floats, bad: Bools) -> Floats:
-        """Least squares in each series, without the points where anything is far out."""
-        series, rows = self.series.summary, self.series.summarised[0]
-        target, *some = (each[rows] for each in (target, *terms))
-        size = np.maximum.reduce([np.abs(each) for each in (target, *some)])
-        usual = (size <= series.each(3 * series.quantiles(size, [0.8])[0])) & ~bad[rows]
-        kept = [term * usual for term in some]
-        gram = np.array([[series.total(a * b) for b in some] for a in kept]).T
-        moment = np.array([series.total(a * target) for a in kept]).T
+        summary = series.summary
+        left, right, terms = known = around(summary)
+        jump = 3 * series.quantile(lambda _: np.abs(left - right), 0.75)
+        if not self.plain:
+            weights = self._weights(terms, summary.of(values) - summary.of(line), summary.of(bad))
+
+        def expected(points: Points) -> Floats:
+            left, right, terms = known if points is summary else around(points)
+            found = terms[0]
+            if not self.plain:
+                pairs = zip(terms, weights, strict=True)
+                found = points.of(line) + sum(term * points.each(weight) for term, weight in pairs)
+            # Beside a lasting change of level, a point need only agree with its own side.
+            at = np.flatnonzero((np.abs(left - right) > points.each(jump)) & ~points.of(bad))
+            options = np.array([found[at], left[at], right[at]])
+            nearest = np.abs(options - points.of(values)[at]).argmin(axis=0)
+            found[at] = options[nearest, np.arange(len(at))]
+            return found
+
+        return np.asarray(series.map(expected))
+
+    def _weights(self, terms: list[Floats], target: Floats, bad: Bools) -> Floats:
+        """Least squares in each series' summary, without the points where anything is far out."""
+        series, summary = self.series, self.series.summary
+        size = np.maximum.reduce([np.abs(each) for each in (target, *terms)])
+        usual = (size <= summary.each(3 * series.quantile(lambda _: size, 0.8))) & ~bad
+        kept = [term * usual for term in terms]
+        gram = np.array([[summary.total(a * b) for b in terms] for a in kept]).T
+        moment = np.array([summary.total(a * target) for a in kept]).T
         # In a short series, this draws the weights towards the plain line.
-        ridge = np.einsum("gii->gi", gram) / series.groups.sizes[:, None] + 1e-30
+        ridge = np.einsum("gii->gi", gram) / summary.total(np.ones(len(bad)))[:, None] + 1e-30
         weights = np.linalg.solve(gram + ridge[..., None] * np.eye(len(terms)), moment[..., None])
-        for term, weight in zip(terms, weights[..., 0].T, strict=True):
-            term *= self.series.each(weight)
-        return reduce(operator.iadd, terms)
-
-    def _at_jumps(
-        self, values: Floats, expected: Floats, sides: tuple[Floats, Floats], bad: Bools
-    ) -> Floats:
-        """Beside a lasting change of level, a point need only agree with its own side."""
-        series = self.series
-        left, right = sides[0] / self.before, sides[1] / self.after
-        jump = np.abs(left - right)
-        at = np.flatnonzero((jump > series.each(3 * series.quantiles(jump, [0.75])[0])) & ~bad)
-        options = np.array([expected[at], left[at], right[at]])
-        expected[at] = options[np.abs(options - values[at]).argmin(axis=0), np.arange(len(at))]
-        return expected
+        return np.asarray(weights[..., 0].T)
 
     def slack(self, values: Floats) -> Floats:
         """With neighbours on one side only, a point is known no better than a step."""
-        steps = self.series.quantiles(np.abs(values - self.series.shifted(values, -1)), [0.9])[0]
+        steps = self.series.quantile(partial(_step, values), 0.9)
         return np.asarray(self.uneven * self.series.each(2.5 * steps))
 
-    def spread(self, errors: Floats) -> Floats:
+    def spread(self, values: Floats, expected: Floats) -> Floats:
         """The noise at each point over the usual: by how busy the series is there, and at edges."""
-        series, size = self.series, np.abs(errors)
-        size = np.minimum(size, series.each(2 * series.quantiles(size, [0.9])[0]))
-        usual = series.mean(size) + 1e-300
-        back, ahead = series.reach(-VOLATILE), series.reach(VOLATILE)
-        near = np.add(*series.running_sums(size / series.each(usual), back, ahead))
-        spread = np.maximum((near + VOLATILE) / (ahead - back + VOLATILE), CALMEST)
-        return np.asarray(spread * (1 + self.uneven / 2))
+        series, error = self.series, partial(_distance, values, expected)
+        usual, cap = series.capped_mean(error)
+        running = running_total(
+            series.map(lambda at: np.minimum(error(at), at.each(cap)) / at.each(usual + 1e-300))
+        )
+
+        def spread(points: Points) -> Any:
+            left, right, before, after = points.sides(running, VOLATILE)
+            near = (left + right + VOLATILE) / (before + after + VOLATILE)
+            return np.maximum(near, CALMEST) * (1 + points.of(self.uneven) / 2)
+
+        return np.asarray(series.map(spread))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.expected.time.series import Series
+from dfoutliers.expected.time.series import Points, Series
 
 FARTHEST = 1e6
 """Scaled values stop here, so that a wild one cannot swamp a running sum."""
@@ -20,13 +20,16 @@ class Scale:
     log: Bools
 
     def forward(self, series: Series, values: Floats) -> Floats:
-        center = series.each(self.center)
-        scaled = (values - center) / series.each(self.unit)
-        if self.log.any():
-            scaled = np.where(
-                series.each(self.log), np.log(np.maximum(values / center, 1e-4)), scaled
-            )
-        return np.asarray(np.clip(scaled, -FARTHEST, FARTHEST))
+        def scaled(points: Points) -> Floats:
+            some, center = points.of(values), points.each(self.center)
+            found = (some - center) / points.each(self.unit)
+            if self.log.any():
+                found = np.where(
+                    points.each(self.log), np.log(np.maximum(some / center, 1e-4)), found
+                )
+            return np.asarray(np.clip(found, -FARTHEST, FARTHEST))
+
+        return np.asarray(series.map(scaled))
 
     def back(self, scaled: Floats, series: Ints | int) -> tuple[Floats, Floats]:
         """The values, and the size there of one unit of the scale."""

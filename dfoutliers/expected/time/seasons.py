@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dfoutliers.columns import Encoding, Floats, Ints
 from dfoutliers.expected.time.periods import DAY, WEEK, YEAR, Period, follows_calendar, phase
-from dfoutliers.expected.time.series import Series
-from dfoutliers.stats.arrays import sample_of
+from dfoutliers.expected.time.series import Points, Series, running_total
+from dfoutliers.frames.keys import medians
 from dfoutliers.stats.groups import Groups
 
 CALENDAR = [Period(DAY), Period(WEEK), Period(YEAR)]
@@ -70,8 +72,8 @@ def find(
     whole, sharp = np.zeros((2, len(series)))
     cycle, seasons = np.zeros(series.groups.count, np.intp), []
     # Where many times are absent, the usual interval is coarser than the clock that made them.
-    (fine,) = series.quantiles(series.intervals, [0.1])
-    longest = np.maximum.reduceat(np.nan_to_num(series.intervals, posinf=0), series.first)
+    fine = series.quantile(series.intervals, 0.1)
+    longest = np.fmax.reduceat(series.intervals, series.first)
     thinned = fine < series.step / 1.4
     irregular = (longest > 1.4 * series.step) & (series.groups.sizes > 20)
     for period in periods:
@@ -85,62 +87,82 @@ def find(
         )
         offsets, used = np.empty(0), possible
         if possible.any():
-            place = series.each(np.cumsum(bins) - bins)
-            place = place + phase(series.clock, series.each(length), series.each(bins), calendar)
+            place = series.map(partial(_bin, series.clock, length, bins, calendar))
             # The rows in a cycle are fewer than its steps where, say, weekends are absent.
             width = np.minimum(np.round(series.groups.sizes / covered), points) * possible
-            phases, apart = Groups(len(series), int(bins.sum()), place), np.zeros(len(series))
+            phases, left = Groups(len(series), int(bins.sum()), place), values - whole
+            rest = _less_trend(series, left, width.astype(np.intp))
+            offsets, apart = _profile(series, rest, phases)
             # A mean of irregular points keeps some of the season, until that is taken out first.
-            for _ in range(3 if irregular.any() else 1):
+            for _ in range(2 * irregular.any()):
                 known = apart * series.each(irregular)
-                rest = known + _less_trend(series, values - whole - known, width.astype(np.intp))
+                rest = known + _less_trend(series, left - known, width.astype(np.intp))
                 offsets, apart = _profile(series, rest, phases)
-            # It may show in the level, or only in the steps, as a nightly job's spike does.
-            rough = values - sharp
-            level = series.total(np.abs(rest - apart)) / series.total(np.abs(rest))
-            steps = _roughness(series, rough - apart) / _roughness(series, rough)
+            level, steps = _remaining(series, rest, values - sharp, apart)
             needed = np.where(covered < 2.99, 0.4, 1 - GAIN - 1 / np.sqrt(series.groups.sizes))
             used = possible & (forced | (np.fmin(level, steps) < needed))
-            whole += apart * series.each(used)
-            sharp += apart * series.each(used & ((steps < 1) | forced))
+            if used.any():
+                whole += apart * series.each(used)
+                sharp += apart * series.each(used & ((steps < 1) | forced))
             cycle = np.where(used & (cycle == 0), width, cycle).astype(np.intp)
             offsets = offsets[used.repeat(bins)]
         seasons.append(Season(period.length, period.rows, calendar, bins * used, offsets))
     return Repeating(tuple(seasons), whole, sharp, cycle)
 
 
+def _bin(clock: Floats, length: Floats, bins: Ints, calendar: bool, points: Points) -> Any:
+    """Each point's bin, among those of all series."""
+    own = phase(points.of(clock), points.each(length), points.each(bins), calendar)
+    return own + points.each(np.cumsum(bins) - bins)
+
+
 def _less_trend(series: Series, values: Floats, width: Ints) -> Floats:
     """The values less their mean over one cycle, which near an end is the first or last cycle."""
-    low, high = series.quantiles(values, [0.02, 0.98])
-    tamed = np.clip(values, series.each(2 * low - high), series.each(2 * high - low))
+    low, high = series.sample(values).quantiles([0.02, 0.98])
+    total = running_total(np.clip(values, series.each(2 * low - high), series.each(2 * high - low)))
     width = np.clip(width, 1, series.groups.sizes)
-    start = np.arange(len(series)) - series.each(width // 2)
-    start = np.clip(start, series.each(series.first), series.each(series.last + 1 - width))
-    total = np.concatenate([[0], np.cumsum(tamed)])
     # The slope takes each point to the middle of its cycle, which matters near the ends.
     first, last = (total[at + width] - total[at] for at in (series.first, series.last + 1 - width))
     slope = (last - first) / width / np.maximum(series.groups.sizes - width, 1)
-    width_at = series.each(width)
-    off_center = np.arange(len(series)) - start - (width_at - 1) / 2
-    return np.asarray(
-        values
-        - (total[start + width_at] - total[start]) / width_at
-        - off_center * series.each(slope)
-    )
+
+    def less(points: Points) -> Any:
+        start, back = points.reach(-(width // 2), (0, width - 1))
+        end, _ = points.reach((width - 1) // 2, (width - 1, 0))
+        mean = (total[1:][end] - total[start]) / points.each(width)
+        return points.of(values) - mean + (back + points.each(width - 1) / 2) * points.each(slope)
+
+    return np.asarray(series.map(less))
 
 
 def _profile(series: Series, values: Floats, bins: Groups) -> tuple[Floats, Floats]:
     """Each bin's winsorised mean, and each point's bin's without that point."""
-    place = np.asarray(bins.codes)
-    median = np.nan_to_num(sample_of(values, bins).median())
-    away = values - median[place]
-    limit = series.each(2 * series.quantiles(np.abs(away), [0.8])[0])
-    away = np.clip(away, -limit, limit)
+    place, median = np.asarray(bins.codes), np.nan_to_num(medians(values, bins))
+
+    def distance(points: Points) -> Any:
+        return points.of(values) - median[points.of(place)]
+
+    limit = 2 * series.quantile(lambda points: np.abs(distance(points)), 0.8)
+    away = series.map(lambda at: np.clip(distance(at), at.each(-limit), at.each(limit)))
     total, count = np.bincount(place, away, bins.count), bins.sizes
-    others = count[place] - 1
-    apart = np.where(others > 0, median[place] + (total[place] - away) / np.maximum(others, 1), 0)
+    share = (count > 1) / np.maximum(count - 1, 1)  # of each of the bin's other points
+    pooled = median * (count > 1) + total * share
+    apart = series.map(lambda at: pooled[at.of(place)] - at.of(away) * share[at.of(place)])
     return median + total / np.maximum(count, 1), apart
 
 
-def _roughness(series: Series, values: Floats) -> Floats:
-    return series.total(np.abs(2 * values - series.shifted(values, -1) - series.shifted(values, 1)))
+def _remaining(
+    series: Series, rest: Floats, rough: Floats, season: Floats
+) -> tuple[Floats, Floats]:
+    """The share of the error that a season leaves in the level of `rest`, and in `rough`'s steps.
+
+    It may show only in the steps, as a nightly job's spike does.
+    """
+
+    def errors(points: Points) -> list[Floats]:
+        back, ahead = points.reach(-1)[0], points.reach(1)[0]
+        bends, own = (2 * points.of(each) - each[back] - each[ahead] for each in (rough, season))
+        level = points.of(rest)
+        return [np.abs(each) for each in (level - points.of(season), level, bends - own, bends)]
+
+    found = series.totals(errors)
+    return found[0] / found[1], found[2] / found[3]

@@ -2,23 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.pergroup import PerGroup, take
 from dfoutliers.stats.sample import Sample
+from dfoutliers.work import CHUNK, spans
 
 SUMMARISED = 20_000
 """The quantiles of a longer series come from about this many of its values."""
+GOLDEN = (5**0.5 - 1) / 2
+"""Steps of this share fall evenly on every phase of any season."""
+
+Pointwise: TypeAlias = Callable[["Points"], Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """What is computed for each point is written as a function of `Points`.
+
+    A long series then runs in pieces that stay in the cache, and a function whose
+    quantiles alone are wanted runs on the summary alone.
+    """
+
     groups: Groups
     """Its codes rise."""
     times: Floats
@@ -27,10 +40,6 @@ class Series:
 
     def __len__(self) -> int:
         return len(self.times)
-
-    @property
-    def codes(self) -> Any:
-        return 0 if self.groups.codes is None else self.groups.codes
 
     def each(self, per_series: np.ndarray) -> Any:
         """A value for each series as a value for each point."""
@@ -49,83 +58,173 @@ class Series:
 
     @cached_property
     def intervals(self) -> Floats:
-        """The time since the point before, which is infinite at the start of a series."""
-        intervals = np.diff(self.times, prepend=0.0)
-        intervals[self.first] = np.inf
+        """The time since the point before, which is NaN at the start of a series."""
+        intervals = np.empty(len(self))
+        np.subtract(self.times[1:], self.times[:-1], out=intervals[1:])
+        intervals[self.first] = np.nan
         return intervals
 
     @cached_property
     def step(self) -> Floats:
         """Each series' usual interval."""
-        return np.asarray(self.quantiles(self.intervals, [0.5])[0])
+        return self.quantile(self.intervals, 0.5)
 
-    def reach(self, offsets: Ints | int) -> Ints:
-        """For each point, the one so many further on, or the end of its series."""
-        places = np.arange(len(self)) + offsets
-        return np.asarray(np.clip(places, self.each(self.first), self.each(self.last), out=places))
-
-    def shifted(self, values: Floats, offset: int) -> Floats:
-        """``values[self.reach(offset)]``, for a small offset."""
-        moved = np.roll(values, -offset)
-        end = self.last if offset > 0 else self.first
-        for inward in range(abs(offset)):
-            moved[np.clip(end - np.sign(offset) * inward, self.first, self.last)] = values[end]
-        return moved
-
-    def total(self, values: np.ndarray) -> Floats:
-        return np.asarray(np.add.reduceat(values, self.first, dtype=np.float64))
-
-    def mean(self, values: np.ndarray) -> Floats:
-        return self.total(values) / self.groups.sizes
+    def _points(self, at: slice | Ints) -> Points:
+        codes = np.zeros(1, np.intp) if self.groups.codes is None else self.groups.codes[at]
+        return Points(at, codes[0] if codes[0] == codes[-1] else codes, self.first, self.last)
 
     @cached_property
-    def summarised(self) -> tuple[Ints | slice, Groups]:
-        """The points from which quantiles and weights are learnt, and their series."""
-        if self.groups.sizes.max() <= 2 * SUMMARISED:
-            return slice(None), self.groups
-        # Golden-ratio steps fall evenly on every phase of any season.
-        place = (np.arange(len(self)) - self.each(self.first)) * 0.6180339887498949
+    def _pieces(self) -> list[Points]:
+        return [self._points(part) for part in spans(len(self), CHUNK)]
+
+    @cached_property
+    def summary(self) -> Points:
+        """The points from which quantiles and weights are learnt."""
         sizes = self.groups.sizes
-        keep = place - np.floor(place) < self.each(
-            np.where(sizes > 2 * SUMMARISED, SUMMARISED / sizes, 1)
-        )
-        return np.flatnonzero(keep), self.groups.take(keep)
+        if sizes.max() <= 2 * SUMMARISED:
+            return self._pieces[0] if len(self) <= CHUNK else self._points(slice(0, len(self)))
+        share = np.where(sizes > 2 * SUMMARISED, SUMMARISED / sizes, 1)
+
+        def chosen(points: Points) -> Any:
+            place = (points.places - points.each(self.first)) * GOLDEN
+            return place - np.floor(place) < points.each(share)
+
+        return self._points(np.flatnonzero(self.map(chosen)))
 
     @cached_property
-    def summary(self) -> Series:
-        rows, groups = self.summarised
-        return Series(groups, self.times[rows], self.clock[rows])
+    def _summary_groups(self) -> Groups:
+        at, codes = self.summary.at, self.groups.codes
+        if isinstance(at, slice):
+            return self.groups
+        return Groups(len(at), self.groups.count, None if codes is None else codes[at])
 
-    def sample(self, values: Floats) -> Sample:
-        rows, groups = self.summarised
-        return sample_of(values[rows], groups)
+    def map(self, function: Pointwise) -> Any:
+        """`function` at every point. It gives an array, or a tuple of them."""
+        first, *others = self._pieces
+        found = function(first)
+        if not others:
+            return found
+        several = isinstance(found, tuple)
+        whole = [np.empty(len(self), each.dtype) for each in (found if several else [found])]
+        for points in self._pieces:
+            part = found if points is first else function(points)
+            for array, values in zip(whole, part if several else [part], strict=True):
+                array[points.at] = values
+        return tuple(whole) if several else whole[0]
 
-    def quantiles(self, values: Floats, shares: list[float]) -> Floats:
-        return self.sample(values).quantiles(shares)
+    def totals(self, function: Pointwise) -> Floats:
+        """Each series' sums of the arrays that `function` gives."""
+        parts = [[points.total(each) for each in function(points)] for points in self._pieces]
+        return np.asarray(np.sum(parts, axis=0))
 
-    def running_sums(self, values: Floats, back: Ints, ahead: Ints) -> tuple[Floats, Floats]:
-        """The sums from the point `back` up to each point, and from just after it to `ahead`."""
-        total = np.concatenate([[0], np.cumsum(values)])
-        return total[:-1] - total[back], total[ahead + 1] - total[1:]
+    def capped_mean(self, sizes: Pointwise) -> tuple[Floats, Floats]:
+        """The mean of `sizes` once the far ones are drawn in to a cap, and that cap."""
+        cap = 2 * self.quantile(sizes, 0.9)
+        [total] = self.totals(lambda points: [np.minimum(sizes(points), points.each(cap))])
+        return total / self.groups.sizes, cap
 
-    def running_median(self, values: Floats, half: int) -> Floats:
-        """Past its ends, a series repeats its first and last value."""
+    def sample(self, values: Floats | Pointwise) -> Sample:
+        found = values(self.summary) if callable(values) else self.summary.of(values)
+        return sample_of(found, self._summary_groups)
+
+    def quantile(self, values: Floats | Pointwise, share: float) -> Floats:
+        return np.asarray(self.sample(values).quantiles([share])[0])
+
+    def running_median(self, values: Floats, half: Ints, at: Ints) -> Floats:
+        """At some points. Past its ends, a series repeats its first and last value."""
+        found = np.empty(len(at))
+        for width in np.unique(half).tolist():
+            chosen = np.broadcast_to(self.groups.spread(half == width, at), len(at))
+            found[chosen] = self._medians(values, width, at[chosen])
+        return found
+
+    def _medians(self, values: Floats, half: int, at: Ints) -> Floats:
         from scipy.ndimage import median_filter
 
+        if len(at) * half < len(self):
+            ends = (self.groups.spread(end, at) for end in (self.first, self.last))
+            windows = values[np.clip(at + np.arange(-half, half + 1)[:, None], *ends).T]
+            return np.asarray(np.sort(windows)[:, half])
         times = np.ones(len(values), np.intp)
         times[self.first] += half
         times[self.last] += half
-        places = np.arange(len(values)) + self.each(half * (2 * np.arange(self.groups.count) + 1))
-        return np.asarray(median_filter(values.repeat(times), 2 * half + 1)[places])
+        padding = self.groups.spread(half * (2 * np.arange(self.groups.count) + 1), at)
+        return np.asarray(median_filter(values.repeat(times), 2 * half + 1)[at + padding])
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Some points of a `Series`, in order."""
+
+    at: slice | Ints
+    codes: PerGroup
+    """Each one's series, or the one that they all lie in."""
+    first: Ints
+    last: Ints
+
+    @property
+    def places(self) -> Ints:
+        return np.arange(self.at.start, self.at.stop) if isinstance(self.at, slice) else self.at
+
+    def of(self, values: np.ndarray) -> Any:
+        return values[self.at]
+
+    def each(self, per_series: PerGroup) -> Any:
+        """A value for each series as a value for each of these points."""
+        return take(per_series, self.codes)
+
+    def total(self, values: np.ndarray) -> Floats:
+        """The sum in each series."""
+        if np.ndim(self.codes):
+            return np.bincount(self.codes, values, len(self.first)).astype(np.float64)
+        return np.where(np.arange(len(self.first)) == self.codes, values.sum(), 0.0)
+
+    def reach(
+        self, offset: PerGroup, margins: tuple[PerGroup, PerGroup] = (0, 0)
+    ) -> tuple[Any, Any]:
+        """The points so many further on, and how far that is where the series ends sooner.
+
+        They keep `margins` from its two ends. Away from those, they are a slice and a number.
+        """
+        at, offset = self.at, self.each(offset)
+        low, high = self.each(self.first + margins[0]), self.each(self.last - margins[1])
+        if isinstance(at, slice) and not np.ndim(self.codes):
+            moved: Any = slice(at.start + offset, at.stop + offset)
+            if low <= moved.start and moved.stop <= high + 1:
+                return moved, offset
+        places = self.places
+        moved = np.minimum(np.maximum(places + offset, low), high)
+        return moved, moved - places
+
+    def beside(self, values: Floats, offset: int) -> Floats:
+        return np.asarray(values[self.reach(offset)[0]])
+
+    def sides(self, running: Floats, half: PerGroup) -> tuple[Any, Any, Any, Any]:
+        """The sums of up to `half` points before each and after it, and their numbers."""
+        (back, before), (ahead, after) = self.reach(-half), self.reach(half)
+        sums = self.of(running) - running[back], running[1:][ahead] - self.of(running[1:])
+        return *sums, -before, after
+
+
+def running_total(values: Floats) -> Floats:
+    """The sum of the values before each place."""
+    total = np.empty(len(values) + 1)
+    total[0] = 0
+    np.cumsum(values, out=total[1:])
+    return total
 
 
 def arrange(
     values: Floats, times: Floats, groups: Groups, fewest: int
-) -> tuple[Groups, Floats, Floats, Ints, Ints]:
+) -> tuple[Groups, Floats, Floats, Ints, Ints | None]:
     """The finite values at each distinct time, in the groups that have at least `fewest` times.
 
-    Gives the points' groups, times and median values; the groups kept; and each row's point or -1.
+    Gives the points' groups, times and median values; the groups kept; and each row's point or -1,
+    unless the rows are the points as they stand.
     """
+    ready = groups.codes is None and len(times) >= fewest and (times[1:] > times[:-1]).all()
+    if ready and np.isfinite(values).all() and np.isfinite(times[[0, -1]]).all():
+        return groups, times, values, np.zeros(1, np.intp), None
     codes = np.zeros(len(values), np.intp) if groups.codes is None else groups.codes
     rows = groups.order[(np.isfinite(values) & np.isfinite(times))[groups.order]]
     at, code = times[rows], codes[rows]
