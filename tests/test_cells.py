@@ -216,3 +216,12 @@ def test_the_cell_map():
     pyplot.close("all")
     with pytest.raises(dfo.OptionError, match="no cell map"):
         people().outliers.detect(method="eigen").plot(kind="cells")
+
+
+def test_codes_and_counts_of_rare_events_are_no_faults(make):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.uniform(size=600), "grants": 0})
+    data["dcode"] = rng.integers(63_000, 63_300, 600)
+    data.loc[:5, "grants"], data.loc[100:140, "dcode"] = [1, 1, 1, 2, 3, 999], 81_010
+    assert rows(make(data).outliers.detect().mask) == [5]
+    assert rows(make(data).outliers.clubod("grants")) == [0, 1, 2, 3, 4, 5]

@@ -217,6 +217,8 @@ def learn_limits(
         limits = tolerant(method, method.limits(sample, encoding), encoding)
         if spare_indicators:
             limits = _sparing_indicators(limits, sample)
+        if spare_indicators and method.lopsided:
+            limits = _sparing_counts(limits, sample)
     if method.side != "both":
         unlimited = np.full(sample.count, np.inf)
         lower, upper = (
@@ -239,3 +241,17 @@ def _sparing_indicators(limits: Limits, sample: Sample) -> Limits:
     lower = np.where(spared, np.minimum(limits.lower, 0), limits.lower)
     upper = np.where(spared, np.maximum(limits.upper, 1), limits.upper)
     return replace(limits, lower=lower, upper=upper)
+
+
+def _sparing_counts(limits: Limits, sample: Sample) -> Limits:
+    """Limits that admit 1, 2 and so on in a column of zeros, up to the first that is absent.
+
+    Those count a rare event, as an indicator marks one, and there is no gap between them.
+    """
+    upper, rare = limits.upper, (limits.center == 0) & (limits.upper < 1)
+    for level in range(1, 10):
+        if not rare.any():
+            break
+        rare &= sample.moments(level, level).n > 0
+        upper = np.where(rare, level, upper)
+    return replace(limits, upper=upper)

@@ -23,9 +23,8 @@ def short_mask(table: Table, plan: Plan | Fitted) -> Bools | None:
     method, name = plan.method, plan.columns[0]
     if not isinstance(method, ColumnMethod) or method.window or method.has_residuals:
         return None
-    if len(table) > MOST_ROWS or table.kind(name) == "category":
+    if len(table) > MOST_ROWS or (column := table.read(name)).encoding.nominal:
         return None
-    column = table.read(name)
     limits = learn_limits(method, sample_of(column.values), column.encoding)
     lower, upper = limits.lower[0], limits.upper[0]
     if not -np.inf < lower <= upper < np.inf:

@@ -11,7 +11,7 @@ from dfoutliers.columns import Floats
 
 _KEY = re.compile(
     r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|(row|record|serial)[\W_]?(names?|n[or]|num(ber)?)"
-    r"|(.*[\W_])?(zip|post(al)?)[\W_]?code|zip|unnamed: \d+)|.*[a-z](Id|ID)"
+    r"|.*code|zip|unnamed: \d+)|.*[a-z](Id|ID)"
 )
 _COUNTER = re.compile(r"(?i)|index|idx|row|key|obs|no\.?|number|serial|case|record|.*[\W_](no|key)")
 

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.stats.pergroup import (
     PerGroup,
+    counted,
     lone,
     maximum,
     minimum,
@@ -233,7 +234,7 @@ class GapSearch:
         if len(self.n) == 1:
             tied = self.rank(self.values[0].searchsorted(lowest, "right"))
         else:
-            tied = np.count_nonzero(lowest >= self.values.T, axis=0)
+            tied = counted(lowest >= self.values.T)
         beyond = maximum(maximum(RARE * n, (n - tied) / 2), 1)
         return maximum(self.place(n - np.intp(beyond)), 1)
 

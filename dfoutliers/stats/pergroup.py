@@ -49,6 +49,11 @@ def some(condition: PerGroup) -> bool:
     return bool(np.count_nonzero(condition) if type(condition) is ndarray else condition)
 
 
+def counted(table: ndarray) -> PerGroup:
+    """The number of true entries in each group's column."""
+    return np.count_nonzero(table, axis=0) if table.ndim > 1 else np.intp(np.count_nonzero(table))
+
+
 def take(values: PerGroup, groups: Any) -> PerGroup:
     """The entries of some groups."""
     return values[groups] if type(values) is ndarray else values

@@ -19,6 +19,7 @@ from dfoutliers.columns import Floats
 from dfoutliers.stats.gaps import FEWEST, RARE
 from dfoutliers.stats.pergroup import (
     PerGroup,
+    counted,
     maximum,
     minimum,
     pick,
@@ -203,7 +204,7 @@ def limits(ends: Ends, false_alarms: PerGroup, normal: PerGroup) -> tuple[PerGro
 def _side(ends: Ends, distances: Floats, chance: PerGroup, crowd: float) -> PerGroup:
     """The limit on one side's distances from the median."""
     n, depths, rounded = ends.n, ends.depths, some(ends.step)
-    last = maximum(np.add.reduce(distances > 0) - 1, 0)
+    last = maximum(counted(distances > 0) - 1, 0)
     untied, deepest = depths.each[last], depths.half
     middle = maximum(depths.place_within(untied // 2), 1)
     knee = KNEE * (2.0 * untied + 2) ** KNEE_POWER * pick(distances, middle)

@@ -233,14 +233,13 @@ def fit_exact(
     values: Floats, nominal: Sequence[bool], flexible: Prediction, context: Collection[int]
 ) -> Prediction:
     """A plain linear fit, of those targets of `flexible` that follow such a formula."""
-    # The rows with an absent or wild number would each tilt the line.
-    scaled = scaled_values(flexible.terms, values)
-    tame = ~(np.abs(scaled) > 4.4).any(axis=0)
-    close = flexible.targets[flexible.typical[:, 0] < 0.5].tolist()
-    found = Regression(
-        values[:, tame] if tame.mean() > 0.5 else values, nominal, close, context, exact=True
-    ).prediction
-    better = found.typical[:, 0] * found.tail[:, 0] < EXACT_GAIN * NOISE
+    found, better = replace(flexible, pairs=(), fine_tables=()), flexible.typical[:, 0] < 0.5
+    if better.any():
+        # The rows with an absent or wild number would each tilt the line.
+        tame = ~(np.abs(scaled_values(flexible.terms, values)) > 4.4).any(axis=0)
+        some, close = values[:, tame] if tame.mean() > 0.5 else values, flexible.targets[better]
+        found = Regression(some, nominal, close.tolist(), context, exact=True).prediction
+        better = found.typical[:, 0] * found.tail[:, 0] < EXACT_GAIN * NOISE
     names = ("targets", "center", "spread", "typical", "tail", "blur", "influence")
     return replace(found, **{name: getattr(found, name)[better] for name in names})
 
