@@ -103,7 +103,7 @@ THRESHOLDS = {
     "neighbors.index._SMALL": 8,
     "stats.arrays.BINNED": 32,
     "stats.arrays.SELECTED": 16,
-    "stats.gaps.LONG": 16,
+    "stats.averages.LONG": 16,
     "stats.groups._BLOCK": 64,
     "stats.groups._RADIX": 2,
 }

@@ -6,8 +6,9 @@ import pytest
 from helpers import array, dataset, random_column, rows
 
 import dfoutliers as dfo
-from dfoutliers.stats import gaps
 from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.averages import Gaps
+from dfoutliers.stats.kappa import kappa1
 
 # Strutz, Table 2: the scores, then d_glob and d_loc from n = 2 on.
 SCORES = [1.7, 2.0, 2.5, 3.1, 3.2, 3.7, 4.6, 5.1, 10.5, 10.7, 18.3, 18.4]
@@ -28,7 +29,7 @@ def literal_clubod(values):
     step = np.sort(np.diff(distinct))[(len(distinct) - 2) // 2] if 1 < len(distinct) < size else 0
     distance = np.abs(values - np.median(values))
     scores = np.sort(distance)
-    tied, kappa = np.isclose(scores, scores[0], 1e-13, 0).sum(), gaps.kappa1(np.array([size]))[0]
+    tied, kappa = np.isclose(scores, scores[0], 1e-13, 0).sum(), kappa1(np.array([size]))[0]
     for n in range(size // 2 + 1, size + 1):
         if size - n > max(1, 0.02 * size, (size - tied) / 2):
             continue
@@ -45,7 +46,7 @@ def literal_clubod(values):
 
 def averages(scores, at):
     [ordered] = sample_of(np.asarray(scores)).sorted_values()
-    search = gaps.GapSearch(ordered, ordered.lengths)
+    search = Gaps(ordered, ordered.lengths)
     together = search.averages(np.zeros(len(at), int), np.asarray(at))
     np.testing.assert_allclose(np.transpose([search.averages(0, one) for one in at]), together)
     return together
@@ -55,7 +56,7 @@ def test_table_2():
     d_glob, d_loc = averages(SCORES, range(2, 12))
     assert d_glob.round(3).tolist() == D_GLOB
     assert d_loc.round(3).tolist() == D_LOC
-    assert gaps.kappa1(np.array([12]))[0] == pytest.approx(8.18)
+    assert kappa1(np.array([12]))[0] == pytest.approx(8.18)
     result = pd.Series(SCORES).outliers.detect(center=0)
     assert rows(result.mask) == [8, 9, 10, 11]
     assert result.score.tolist() == SCORES
@@ -113,7 +114,7 @@ def test_the_false_alarm_rate_can_be_set(rate):
 
 def test_a_higher_rate_is_never_stricter():
     sizes = np.array([8, 11, 12, 30, 2896, 2897, 10**6, 10**9])
-    kappas = [gaps.kappa1(sizes, rate) for rate in (0.001, 0.1, 0.149, 0.15, 0.151, 0.3, 0.5)]
+    kappas = [kappa1(sizes, rate) for rate in (0.001, 0.1, 0.149, 0.15, 0.151, 0.3, 0.5)]
     assert (np.diff(kappas, axis=0) <= 0).all()
 
 

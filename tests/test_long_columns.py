@@ -108,3 +108,29 @@ def test_a_window_on_a_long_column_equals_one_on_its_end():
     values = pd.Series(np.random.default_rng(0).normal(size=50_000))
     long, short = (v.outliers.score(window=50) for v in (values, values[-200:]))
     pd.testing.assert_series_equal(long[-150:], short[-150:])
+
+
+@pytest.mark.filterwarnings("ignore:.*second population")
+def test_long_groups_beside_short_ones_equal_each_alone(values, monkeypatch):
+    monkeypatch.setattr(arrays, "BINNED", 50_000)
+    frame = pd.DataFrame({"x": values, "g": np.minimum(np.arange(N) // 100, 5)})
+    alone = pd.concat([part.outliers.fit("x").limits for _, part in frame.groupby("g")])
+    together, names = frame.outliers.fit("x", by="g").limits, ["center", "lower", "upper"]
+    np.testing.assert_allclose(together[names], alone[names], rtol=1e-9, atol=1e-12)
+
+
+def test_a_scatter_matrix_from_many_pieces(as_if_long):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 3)) + 1e6)
+    whole = frame.outliers.score(method="eigen", scale=None)
+    with as_if_long():
+        np.testing.assert_allclose(
+            frame.outliers.score(method="eigen", scale=None), whole, atol=1e-7
+        )
+
+
+def test_a_few_ranks_of_a_long_column_are_exact(values, monkeypatch):
+    monkeypatch.setattr(arrays, "BINNED", 0)
+    values[::7] = np.nan
+    shares = [0.001, 0.25, 0.5, 1]
+    found = arrays.sample_of(values).quantiles(shares)[:, 0]
+    np.testing.assert_array_equal(found, np.nanquantile(values, shares))

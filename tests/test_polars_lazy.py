@@ -78,6 +78,11 @@ def test_over_warns_once_for_all_its_groups(frame):
     assert len(caught) == 1
 
 
+def test_an_expression_with_a_reference_judges_each_group_against_all_of_it(frame):
+    odd = pl.col("x").outliers.iqr(reference=frame.select("x"))
+    assert rows(frame.select(odd.over("g"))["x"]) == rows(frame.outliers.iqr("x")) != []
+
+
 def test_an_expression_is_checked_when_it_is_written():
     with pytest.raises(dfo.OptionError, match="Did you mean 'upper'"):
         pl.col("x").outliers.clubod(side="uper")

@@ -34,16 +34,18 @@ def test_a_series_in_pieces_equals_it_whole(by, span, monkeypatch):
     np.testing.assert_allclose(pieces, whole, atol=1e-7)
 
 
-@pytest.mark.parametrize("by", [None, "g"])
-def test_a_long_series_has_its_runs_found_without_a_median_at_every_point(by, monkeypatch):
+@pytest.mark.parametrize(("by", "span"), [(None, "auto"), ("g", "auto"), (None, 73)])
+def test_a_long_series_has_its_runs_found_without_a_median_at_every_point(by, span, monkeypatch):
     spikes = [0, *range(30_000, 30_006), 44_999, 70_000, 89_999]
     data = load(90_000, spikes=[]).assign(g=np.arange(90_000) // 45_000)
     data.loc[spikes, "v"] += 60
-    screened = data.outliers.detect("v", time="t", by=by)
+    screened = data.outliers.detect("v", time="t", by=by, span=span)
     assert set(spikes) <= set(rows(screened.mask))
     assert screened.n_flagged <= len(spikes) + 2
     monkeypatch.setattr(local, "_may_be_far", lambda *given: given[-1].places >= 0)
-    np.testing.assert_array_equal(data.outliers.score("v", time="t", by=by), screened.score)
+    np.testing.assert_array_equal(
+        data.outliers.score("v", time="t", by=by, span=span), screened.score
+    )
 
 
 def test_spikes_runs_and_ends(make):

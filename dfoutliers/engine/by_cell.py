@@ -12,9 +12,10 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine import in_context
 from dfoutliers.engine.batch import Batch, Source, column_values, for_each_column, pick
-from dfoutliers.engine.by_column import ColumnFit, learn_limits
+from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.in_context import InContext
+from dfoutliers.engine.limits import learn_limits
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.verdict import Band, Cells, Verdict

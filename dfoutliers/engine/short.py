@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dfoutliers.columns import Bools
-from dfoutliers.engine.by_column import learn_limits
 from dfoutliers.engine.fitted import Fitted
+from dfoutliers.engine.limits import learn_limits
 from dfoutliers.engine.notes import is_second_population
 from dfoutliers.engine.plan import Plan
 from dfoutliers.frames import Table

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Column, Floats, Ints
-from dfoutliers.engine.by_column import learn_limits
+from dfoutliers.engine.limits import learn_limits
 from dfoutliers.engine.notes import is_second_population
 from dfoutliers.expected.given.scale import Scale
 from dfoutliers.explain.density import Density

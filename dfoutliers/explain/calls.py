@@ -29,7 +29,7 @@ from dfoutliers.explain.statements import Statement
 from dfoutliers.explain.statements import frame as frame_of
 from dfoutliers.frames import Table
 from dfoutliers.sql import Writer
-from dfoutliers.stats.gaps import FALSE_ALARMS
+from dfoutliers.stats.kappa import FALSE_ALARMS
 
 
 def explain(

@@ -12,7 +12,7 @@ from dfoutliers import options
 from dfoutliers.methods.base import INTERNAL, Method
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.methods.stroud import StrOUD
-from dfoutliers.stats import gaps
+from dfoutliers.stats.kappa import FALSE_ALARMS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,7 @@ class Cellwise(Method):
     takes_categories: ClassVar[bool] = True
     reads_table: ClassVar[bool] = True
 
-    false_alarms: float = gaps.FALSE_ALARMS
+    false_alarms: float = FALSE_ALARMS
     tolerance: Any = None
 
     def __post_init__(self) -> None:

@@ -14,6 +14,7 @@ from dfoutliers.columns import NANOSECONDS, Encoding
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, tails
+from dfoutliers.stats.kappa import FALSE_ALARMS, kappa1, simulated_kappa1
 from dfoutliers.stats.pergroup import (
     PerGroup,
     lone,
@@ -49,7 +50,7 @@ class ClubOD(ColumnMethod):
 
     center: Literal["median", "mean"] | float = "median"
     tails: Literal["auto", "symmetric"] = "auto"
-    false_alarms: float = gaps.FALSE_ALARMS
+    false_alarms: float = FALSE_ALARMS
     small_groups: bool = field(default=False, metadata=INTERNAL)
     """Whether to test from 4 values on, and more strictly in small groups, as "auto" does."""
     shared_by: int = field(default=1, metadata=INTERNAL)
@@ -99,7 +100,7 @@ class ClubOD(ColumnMethod):
         step = lone(sample.step())  # first: it sorts a rounded column, whose median is then free
         center, kappa = (
             self._center(sample, encoding),
-            gaps.kappa1(shared(sample.n), self.false_alarms),
+            kappa1(shared(sample.n), self.false_alarms),
         )
         return center, *_symmetric(sample, center, step, kappa)
 
@@ -134,9 +135,9 @@ class ClubOD(ColumnMethod):
         if not some(paper := normal | unlimited):
             return lower, upper
 
-        kappa = gaps.simulated_kappa1(n, minimum(rate, self.false_alarms / self.shared_by), True)
+        kappa = simulated_kappa1(n, minimum(rate, self.false_alarms / self.shared_by), True)
         if some(printed):
-            kappa = where(printed, gaps.kappa1(n, self.false_alarms), kappa)
+            kappa = where(printed, kappa1(n, self.false_alarms), kappa)
         found = _symmetric(
             sample.take(paper), take(center, paper), take(ends.step, paper), take(kappa, paper)
         )

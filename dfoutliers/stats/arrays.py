@@ -112,7 +112,7 @@ class ManyGroups(Sample):
     def __init__(self, blocks: list[tuple[Ints, Floats]], count: int) -> None:
         self.count, self._blocks = count, blocks
         self._n: Ints | None = None
-        self._ordered = False
+        self._ordered: set[int] = set()
 
     @property
     def n(self) -> Ints:
@@ -130,34 +130,37 @@ class ManyGroups(Sample):
             n[ids], mean[ids], root[ids] = found.n, found.mean, found.root
         return Moments(n, mean, root)
 
+    def _in_order(self, at: int) -> Floats:
+        """A block with each row in order, and then NaN for what is not finite."""
+        ids, block = self._blocks[at]
+        if at not in self._ordered:
+            if self.n[ids].sum() < block.size:
+                block[np.isinf(block)] = np.nan
+            block.sort(axis=1)
+            self._ordered.add(at)
+        return block
+
     def _sorted(self) -> list[tuple[Ints, Floats]]:
-        """The blocks with each row in order, and then NaN for what is not finite."""
-        if not self._ordered:
-            for ids, block in self._blocks:
-                if self.n[ids].sum() < block.size:
-                    block[np.isinf(block)] = np.nan
-                block.sort(axis=1)
-            self._ordered = True
-        return self._blocks
+        return [(ids, self._in_order(at)) for at, (ids, _) in enumerate(self._blocks)]
 
     def by_size(self) -> Iterator[tuple[Ints, Sample]]:
         for at, (ids, block) in enumerate(self._blocks):
-            if len(ids) == 1 and not self._ordered and block.size >= BINNED:
+            if len(ids) == 1 and at not in self._ordered:
                 yield ids, sample_of(block[0])
             else:
-                yield ids, self._of_sorted(self._sorted()[at][1], self.n[ids])
+                yield ids, self._of_sorted(self._in_order(at), self.n[ids])
 
     def take(self, groups: PerGroup) -> Sample:
         if groups.all():
             return self
-        return self._of_sorted(self._sorted()[0][1][groups], self.n[groups])
+        return self._of_sorted(self._in_order(0)[groups], self.n[groups])
 
     @classmethod
     def _of_sorted(cls, block: Floats, n: Ints) -> Sample:
         if len(block) == 1:
             return OneGroup(block[0, : n[0]], ordered=True)
         sample = cls([(np.arange(len(block)), block)], len(block))
-        sample._ordered, sample._n = True, n
+        sample._ordered, sample._n = {0}, n
         return sample
 
     def order(self, ranks: Ints) -> Floats:

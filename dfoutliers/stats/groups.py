@@ -71,10 +71,6 @@ class Groups:
 
     def blocks(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
         """Groups of similar size, and their values as the rows of a matrix padded with NaN."""
-        if self.codes is None:
-            if self.n_rows:
-                yield np.zeros(1, np.intp), values[None, :]
-            return
         filled = np.flatnonzero(self.sizes)
         if not len(filled):
             return

@@ -39,11 +39,11 @@ def _on_each_core(work: Callable[[list[Floats]], T], values: Floats) -> list[T]:
 def _counted(values: Floats, some: Floats) -> tuple[Floats, Ints]:
     """The distinct finite values and their counts. A table holds all but a rare few.
 
-    A value's slot is its multiple of the smallest step between `some` of them. So the common
+    A value's slot is its multiple of a small step between `some` of them. So the common
     values of a rounded column lie side by side, and stay in the cache.
     """
     common, times = np.unique(some, return_counts=True)
-    scale = 1 / np.diff(common).min(initial=np.inf)
+    scale = 1 / np.sort(np.diff(common, append=np.inf))[len(common) // 10]
     common = common[np.argsort(times)]  # of two values with one slot, the commoner stays
 
     def slots_of(part: Floats) -> Ints:

@@ -12,11 +12,12 @@ from dfoutliers.columns import Column, Encoding, Floats, Ints
 from dfoutliers.errors import OptionError
 from dfoutliers.expected.base import Expected
 from dfoutliers.expected.time import local, periods, seasons
+from dfoutliers.expected.time.arrange import arrange
 from dfoutliers.expected.time.forecast import HORIZONS, KNOTS, Forecast, Trend
 from dfoutliers.expected.time.periods import Period
 from dfoutliers.expected.time.scale import Scale
 from dfoutliers.expected.time.seasons import Season
-from dfoutliers.expected.time.series import Points, Series, arrange
+from dfoutliers.expected.time.series import Points, Series
 from dfoutliers.stats.groups import Groups
 
 FEWEST = 8

@@ -212,37 +212,3 @@ def running_total(values: Floats) -> Floats:
     total[0] = 0
     np.cumsum(values, out=total[1:])
     return total
-
-
-def arrange(
-    values: Floats, times: Floats, groups: Groups, fewest: int
-) -> tuple[Groups, Floats, Floats, Ints, Ints | None]:
-    """The finite values at each distinct time, in the groups that have at least `fewest` times.
-
-    Gives the points' groups, times and median values; the groups kept; and each row's point or -1,
-    unless the rows are the points as they stand.
-    """
-    ready = groups.codes is None and len(times) >= fewest and (times[1:] > times[:-1]).all()
-    if ready and np.isfinite(values).all() and np.isfinite(times[[0, -1]]).all():
-        return groups, times, values, np.zeros(1, np.intp), None
-    codes = np.zeros(len(values), np.intp) if groups.codes is None else groups.codes
-    rows = groups.order[(np.isfinite(values) & np.isfinite(times))[groups.order]]
-    at, code = times[rows], codes[rows]
-    if ((at[1:] < at[:-1]) & (code[1:] == code[:-1])).any():
-        order = np.argsort(at) if groups.codes is None else np.lexsort([at, code])
-        rows, at, code = rows[order], at[order], code[order]
-    new = np.ones(len(rows), bool)
-    new[1:] = (at[1:] != at[:-1]) | (code[1:] != code[:-1])
-    enough = np.bincount(code[new], minlength=groups.count) >= fewest
-    if not enough.all():
-        keep = enough[code]
-        rows, at, new, code = rows[keep], at[keep], new[keep], code[keep]
-    points = np.full(len(values), -1, np.intp)
-    points[rows] = number = np.cumsum(new) - 1
-    found = values[rows]
-    if not new.all():
-        found = sample_of(found, Groups(len(rows), int(new.sum()), number)).median()
-        at, code = at[new], code[new]
-    kept = np.flatnonzero(enough)
-    renumbered = (np.cumsum(enough) - 1)[code] if len(kept) > 1 else None
-    return Groups(len(at), len(kept), renumbered), at, found, kept, points

@@ -13,6 +13,7 @@ from dfoutliers.columns import Floats
 from dfoutliers.expected.given.scale import quantiles
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.search.evidence import deviations
+from dfoutliers.stats.sample import lower_median_gap
 
 STRONGEST = 99.0
 """The strength of an infinite value. Every other strength is below it."""
@@ -54,7 +55,7 @@ def _tails(attribute: Attribute, x: Floats) -> Floats:
     shares = np.array([0.5, math.sqrt(0.5 * share), share])
     length = math.log(0.5 / share) / 2
     distinct = attribute.distinct / 4
-    step = float(np.sort(np.diff(distinct))[(len(distinct) - 2) // 2])
+    step = lower_median_gap(distinct)
     ends = quantiles(distinct, attribute.below, [*shares, *(1 - shares)]).tolist()
     whole = (ends[5] - ends[2]) / 4
     surprise = np.zeros(len(x))

@@ -1,0 +1,72 @@
+"""A method's limits, with what the shared options and a column's role add to them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from dfoutliers.columns import Encoding, Floats
+from dfoutliers.methods import tolerance
+from dfoutliers.methods.base import ColumnMethod, Limits
+from dfoutliers.stats.sample import Sample
+
+
+def tolerant(
+    method: ColumnMethod, limits: Limits, encoding: Encoding, slack: Floats | float | None = None
+) -> Limits:
+    """Limits that admit the user's tolerance, any `slack`, and a difference of a few ulps."""
+    distance = 0 if method.exact_limits else encoding.blur * np.abs(limits.center)
+    if method.tolerance is not None:
+        distance = np.maximum(
+            distance, tolerance.distance(method.tolerance, limits.center, encoding)
+        )
+    return limits.widened(distance if slack is None else np.maximum(distance, slack))
+
+
+def learn_limits(
+    method: ColumnMethod, sample: Sample, encoding: Encoding, *, spare_indicators: bool = False
+) -> Limits:
+    """A method's limits on the chosen side, with those of small groups blanked."""
+    with np.errstate(all="ignore"):
+        limits = tolerant(method, method.limits(sample, encoding), encoding)
+        if spare_indicators:
+            limits = _sparing_indicators(limits, sample)
+        if spare_indicators and method.lopsided:
+            limits = _sparing_counts(limits, sample)
+    if method.side != "both":
+        unlimited = np.full(sample.count, np.inf)
+        lower, upper = (
+            (-unlimited, limits.upper) if method.side == "upper" else (limits.lower, unlimited)
+        )
+        limits = replace(limits, lower=lower, upper=upper)
+    return limits.blanked(limits.n < method.fewest())
+
+
+def _sparing_indicators(limits: Limits, sample: Sample) -> Limits:
+    """Limits that admit both 0 and 1 where those are the only values.
+
+    Such a column is a boolean in all but type, and booleans are tested only when named. Otherwise
+    a set of one-hot columns, each of them rarely 1, would flag every row.
+    """
+    narrow = (np.abs(limits.center - 0.5) <= 0.5) & ((limits.lower > 0) | (limits.upper < 1))
+    if not narrow.any():
+        return limits
+    spared = narrow & sample.is_indicator()
+    lower = np.where(spared, np.minimum(limits.lower, 0), limits.lower)
+    upper = np.where(spared, np.maximum(limits.upper, 1), limits.upper)
+    return replace(limits, lower=lower, upper=upper)
+
+
+def _sparing_counts(limits: Limits, sample: Sample) -> Limits:
+    """Limits that admit 1, 2 and so on in a column of zeros, up to the first that is absent.
+
+    Those count a rare event, as an indicator marks one, and there is no gap between them.
+    """
+    upper, rare = limits.upper, (limits.center == 0) & (limits.upper < 1)
+    for level in range(1, 10):
+        if not rare.any():
+            break
+        rare &= sample.moments(level, level).n > 0
+        upper = np.where(rare, level, upper)
+    return replace(limits, upper=upper)

@@ -1,0 +1,125 @@
+"""The weighted means of the gaps beneath a gap (Strutz, eqs. 4 to 6)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.stats.pergroup import PerGroup, remembered
+from dfoutliers.stats.sample import SortedValues
+from dfoutliers.work import CHUNK, spans
+
+LONG = 2**15
+"""From this many scores on, the sums of eqs. 4 and 6 are taken over runs of gaps."""
+_NODES = 6
+_WIDTHS = np.array([[2], [12]])  # N over these are the widths in eqs. 4 and 6
+
+
+class Gaps:
+    """Those of sorted scores. `rows` and `at` name gaps: that below place `at` of each row."""
+
+    def __init__(self, ordered: SortedValues, n: Ints) -> None:
+        self.values, self.lengths, self.n = ordered.values, ordered.lengths, n
+        self.ranks = None if ordered.ranks is None else np.append(ordered.ranks, n)
+        self._summed: dict[int, _Runs] = {}
+
+    def rank(self, at: PerGroup) -> PerGroup:
+        return at if self.ranks is None else self.ranks[at]
+
+    def place(self, rank: PerGroup) -> PerGroup:
+        """The first value that starts at or after each rank."""
+        return rank if self.ranks is None else self.ranks.searchsorted(rank)
+
+    def averages(self, rows: PerGroup, at: PerGroup) -> tuple[PerGroup, PerGroup]:
+        """d_glob (eq. 4) and d_loc (eq. 6) at these gaps."""
+        if type(at) is np.ndarray:
+            return self._in_many(rows, at)
+        n, rank = int(self.n[rows]), self.rank(at)
+        if self.ranks is not None:
+            sums = _sums(np.diff(self.values[0, :at]), rank - self.ranks[1:at], n)
+        elif n >= LONG:
+            sums = self._runs(rows).sums(at)
+        else:
+            (weights, totals), values = _weights(n), self.values[rows]
+            sums = weights[:, n - at :].dot(values[1:at] - values[: at - 1])
+            return sums[0] / totals[0, at - 2], sums[1] / totals[1, at - 2]
+        return sums[0] / _total_weight(rank, n / 2), sums[1] / _total_weight(rank, n / 12)
+
+    def _in_many(self, rows: Ints, at: Ints) -> tuple[Floats, Floats]:
+        """`averages` from a table of weights, which groups of one size share."""
+        if (width := self.values.shape[1] - 1) >= LONG:
+            d_glob, d_loc = np.transpose(list(map(self.averages, rows, at)))
+            return d_glob, d_loc
+        sizes, which = np.unique(self.n[rows], return_inverse=True)
+        weights = _weight(np.arange(1.0, width + 1), sizes[:, None] / _WIDTHS[..., None])
+        # A window on this gives each gap beneath one place its weight, and 0 to the others.
+        padded = np.concatenate([weights[..., ::-1], np.zeros(weights.shape)], axis=-1)
+        windows, gaps = (
+            sliding_window_view(padded, width, axis=-1),
+            np.fmax(np.diff(self.values), 0),
+        )
+        sums = np.empty((2, len(rows)))
+        for part in spans(len(rows), CHUNK // width):
+            aligned = windows[:, which[part], width + 1 - at[part]]
+            sums[:, part] = np.einsum("ij,kij->ki", gaps[rows[part]], aligned)
+        return tuple(sums / weights.cumsum(axis=-1)[:, which, at - 2])
+
+    def _runs(self, row: int) -> _Runs:
+        if row not in self._summed:
+            self._summed[row] = _Runs(self.values[row, : self.n[row]])
+        return self._summed[row]
+
+
+@remembered
+def _weights(n: int) -> tuple[Floats, Floats]:
+    """The weights of eqs. 4 and 6 from lag n - 1 down to 1, and their totals from lag 1 up."""
+    weights = _weight(np.arange(1.0, n), n / _WIDTHS)
+    return weights[:, ::-1].copy(), weights.cumsum(axis=1)
+
+
+def _weight(lag: Floats, width: Floats | float) -> Floats:
+    return np.asarray(np.exp(-0.5 * (lag / width) ** 2))  # eq. 5
+
+
+def _sums(gaps: Floats, lags: Floats, n: int) -> Floats:
+    return np.asarray(np.einsum("j,kj->k", gaps, _weight(lags, n / _WIDTHS)))
+
+
+def _total_weight(rank: float, width: float) -> float:
+    """C of eqs. 4 and 6: the sum of the weights for lags 1 to ``rank - 1``."""
+    if width < 64:
+        return float(_weight(np.arange(1.0, rank), width).sum())
+    # Euler-Maclaurin is exact to rounding once the Gaussian spans many lags.
+    end = rank / width
+    ends = 0.5 + end / (12 * width) + (3 * end - end**3) / (720 * width**3)
+    whole = width * math.sqrt(math.pi / 2) * math.erf(end / math.sqrt(2))
+    return whole - 0.5 - ends * math.exp(-(end**2) / 2)
+
+
+class _Runs:
+    """The sums of eqs. 4 and 6 for one long group, each in O(N / 1000) after one pass.
+
+    Across a short run of gaps the weights equal a low-order polynomial to rounding, so the run
+    can be replaced by its masses on a few interpolation nodes.
+    """
+
+    def __init__(self, scores: Floats) -> None:
+        self.scores = scores
+        self.run = run = min(max(len(scores) // 1024, 1), CHUNK)
+        nodes = np.cos((np.arange(_NODES) + 0.5) * np.pi / _NODES)
+        lagrange = np.vander(np.linspace(-1, 1, run), _NODES) @ np.linalg.inv(np.vander(nodes))
+        runs = (len(scores) - 1) // run
+        self.masses = np.empty((runs, _NODES))
+        for part in spans(runs, CHUNK // run):
+            gaps = np.diff(scores[part.start * run : part.stop * run + 1])
+            self.masses[part] = gaps.reshape(-1, run) @ lagrange
+        self.places = 1 + run * np.arange(runs)[:, None] + (nodes + 1) / 2 * (run - 1)
+
+    def sums(self, gap: int) -> Floats:
+        whole = (gap - 1) // self.run
+        gaps = np.append(self.masses[:whole], np.diff(self.scores[whole * self.run : gap]))
+        lags = gap - np.append(self.places[:whole], np.arange(whole * self.run + 1, gap))
+        return _sums(gaps, lags, len(self.scores))
