@@ -48,6 +48,16 @@ def test_a_long_series_has_its_runs_found_without_a_median_at_every_point(by, sp
     )
 
 
+@pytest.mark.parametrize(("n", "missing"), [(2000, 0.05), (20_000, 0), (50_000, 0.05)])
+def test_spikes_on_one_side_make_no_season(n, missing):
+    rng = np.random.default_rng(0)
+    values = (np.arange(n) / 2 + rng.normal(size=n)) * np.where(rng.random(n) < 0.01, 2, 1)
+    data = load(n).assign(plain=values).assign(daily=lambda d: d["plain"] + d["usual"])
+    data = data[rng.random(n) >= missing]
+    assert data.outliers.detect("plain", time="t").options["season"] is None
+    assert data.outliers.detect("daily", time="t").options["season"] == ["1d"]
+
+
 def test_spikes_runs_and_ends(make):
     frame = make(load())
     assert not frame.outliers.clubod("v").any()

@@ -17,11 +17,19 @@ def arrange(
     Gives the points' groups, times and median values; the groups kept; and each row's point or -1,
     unless the rows are the points as they stand.
     """
-    ready = groups.codes is None and len(times) >= fewest and (times[1:] > times[:-1]).all()
-    if ready and np.isfinite(values).all() and np.isfinite(times[[0, -1]]).all():
-        return groups, times, values, np.zeros(1, np.intp), None
+    usable = np.isfinite(values) & np.isfinite(times)
+    if (
+        groups.codes is None
+        and np.count_nonzero(usable) >= fewest
+        and (times[1:] > times[:-1]).all()
+    ):
+        only = np.zeros(1, np.intp)
+        if usable.all():
+            return groups, times, values, only, None
+        places = np.where(usable, np.cumsum(usable, dtype=np.intp) - 1, -1)
+        return groups.take(usable), times[usable], values[usable], only, places
     codes = np.zeros(len(values), np.intp) if groups.codes is None else groups.codes
-    rows = groups.order[(np.isfinite(values) & np.isfinite(times))[groups.order]]
+    rows = groups.order[usable[groups.order]]
     at, code = times[rows], codes[rows]
     if ((at[1:] < at[:-1]) & (code[1:] == code[:-1])).any():
         order = np.argsort(at) if groups.codes is None else np.lexsort([at, code])

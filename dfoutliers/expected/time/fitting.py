@@ -71,7 +71,8 @@ def fit(
     model = Forecast(places, scale, trend, repeating.seasons, noise, slack)
     if points is None:
         return model, Expected(expected, spread, own_slack)
-    own = (np.append(each, np.nan)[points] for each in (expected, spread, own_slack))
+    fills = ((expected, np.nan), (spread, np.nan), (own_slack, 0))
+    own = (np.append(each, fill)[points] for each, fill in fills)
     return model, _with_gaps(Expected(*own), points, series, expected, kept, times.values, groups)
 
 
@@ -97,7 +98,7 @@ def _with_gaps(
         known = 2 * every + (series.times - start[every]) / length[every]
         wanted = 2 * which + np.clip((times[rows] - start[which]) / length[which], 0, 1)
         found.value[rows], found.spread[rows] = np.interp(wanted, known, expected), 1.0
-    return replace(found, slack=np.nan_to_num(found.slack))
+    return found
 
 
 def _row_order(groups: Groups) -> Column:
@@ -167,7 +168,8 @@ def _with_level(
 
     def relative(at: Points) -> Any:
         ratio = np.maximum(at.of(expected), at.each(low)) / at.each(middle)
-        return np.log(ratio, out=np.zeros(len(ratio)), where=at.each(low > 0) & (ratio < np.inf))
+        ratio[~(at.each(low > 0) & (ratio < np.inf))] = 1
+        return np.log(ratio)
 
     def size(at: Points) -> Any:
         return at.of(errors) / at.of(spread)
@@ -177,7 +179,7 @@ def _with_level(
 
     def products(at: Points) -> list[Floats]:
         centred = at.of(level) - at.each(mean)
-        return [centred * np.log(size(at) + at.each(floor)), centred**2]
+        return [centred * np.log(size(at) + at.each(floor)), centred * centred]
 
     slope, weight = series.totals(products)
     # A short series says little, so the power is drawn towards a guess.

@@ -11,6 +11,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time.series import Points, Series, running_total
 from dfoutliers.stats import tails
+from dfoutliers.stats.pergroup import PerGroup
 
 # These were set on benchmarks/series.py.
 HALF = 7
@@ -47,8 +48,8 @@ def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Lo
         now = _to_mend(series, values, Local(expected, spread, slack, mended), bad)
         if (now == bad).all():
             break
-        mended = np.where(now, np.where(bad, mended, expected), values)
-        bad = now
+        changed, bad = np.flatnonzero(now != bad), now
+        mended[changed] = np.where(bad[changed], expected[changed], values[changed])
         expected = around.predict(mended, bad)
     return Local(expected, spread, slack, mended)
 
@@ -82,7 +83,7 @@ def _mend_runs(series: Series, values: Floats, half: Ints) -> tuple[Bools, Float
 def _may_be_far(values: Floats, half: Ints, reach: Floats, points: Points) -> Bools:
     """A point is within reach of the median if it is of the `half` nearest points."""
     if half.max() > 4 * HALF:
-        return np.ones(len(points.places), bool)
+        return np.ones(points.size, bool)
     own = points.of(values)
     low, high = own.copy(), own.copy()
     for k in range(1, half.max() + 1):
@@ -117,27 +118,33 @@ class _Neighbours:
 
     def __init__(self, series: Series, half: Ints, cycle: Ints, *, plain: bool) -> None:
         self.series, self.half, self.cycle, self.plain = series, half, cycle, plain
-        *self.shares, self.uneven = series.map(self._shares)
+        self._known: dict[Points, tuple[PerGroup, PerGroup, PerGroup]] = {}
 
-    def _shares(self, points: Points) -> tuple[Floats, ...]:
+    def _shares(self, points: Points) -> tuple[PerGroup, PerGroup, PerGroup]:
         """The weights of the next two points, each in a line through it and its twin behind.
 
         Last comes how far those are from a half.
         """
+        if points in self._known:
+            return self._known[points]
         times, shares = self.series.times, []
         for k in (1, 2):
             behind = points.of(times) - points.beside(times, -k)
             ahead = points.beside(times, k) - points.of(times)
-            share = behind / (behind + ahead)
+            if (behind == ahead).all():
+                shares.append(0.5)
+                continue
+            shares.append(share := behind / (behind + ahead))
             share[behind == 0], share[ahead == 0] = 1, 0
-            shares.append(share)
-        return *shares, np.maximum(*(np.abs(2 * share - 1) for share in shares)) ** 2
+        uneven = np.maximum(abs(2 * shares[0] - 1), abs(2 * shares[1] - 1)) ** 2
+        return self._known.setdefault(points, (shares[0], shares[1], uneven))
 
     def _line(self, values: Floats, k: int, points: Points) -> Floats:
         behind = points.beside(values, -k)
-        return np.asarray(
-            (points.beside(values, k) - behind) * points.of(self.shares[k - 1]) + behind
-        )
+        line: Floats = points.beside(values, k) - behind
+        line *= self._shares(points)[k - 1]
+        line += behind
+        return line
 
     def predict(self, values: Floats, bad: Bools) -> Floats:
         series, running = self.series, running_total(values)
@@ -156,9 +163,10 @@ class _Neighbours:
             if self.cycle.any():  # what surprised a cycle before and after
                 cycle = points.each(np.where(self.cycle, self.cycle, -1))
                 seen = (points.reach(k * self.cycle) for k in (-1, 1))
-                terms.append(
-                    sum((values[at] - line[at]) * (0.5 * (abs(far) == cycle)) for at, far in seen)
+                back, ahead = (
+                    (values[at] - line[at]) * (0.5 * (abs(far) == cycle)) for at, far in seen
                 )
+                terms.append(back + ahead)
             return left / before, right / after, terms
 
         summary = series.summary
@@ -171,8 +179,9 @@ class _Neighbours:
             left, right, terms = known if points is summary else around(points)
             found = terms[0]
             if not self.plain:
-                pairs = zip(terms, weights, strict=True)
-                found = points.of(line) + sum(term * points.each(weight) for term, weight in pairs)
+                found = points.of(line).copy()
+                for term, weight in zip(terms, weights, strict=True):
+                    found += term * points.each(weight)
             # Beside a lasting change of level, a point need only agree with its own side.
             at = np.flatnonzero((np.abs(left - right) > points.each(jump)) & ~points.of(bad))
             options = np.array([found[at], left[at], right[at]])
@@ -198,7 +207,9 @@ class _Neighbours:
     def slack(self, values: Floats) -> Floats:
         """With neighbours on one side only, a point is known no better than a step."""
         steps = self.series.quantile(partial(_step, values), 0.9)
-        return np.asarray(self.uneven * self.series.each(2.5 * steps))
+        return np.asarray(
+            self.series.map(lambda at: np.full(at.size, self._shares(at)[2] * at.each(2.5 * steps)))
+        )
 
     def spread(self, values: Floats, expected: Floats) -> Floats:
         """The noise at each point over the usual: by how busy the series is there, and at edges."""
@@ -211,6 +222,6 @@ class _Neighbours:
         def spread(points: Points) -> Any:
             left, right, before, after = points.sides(running, VOLATILE)
             near = (left + right + VOLATILE) / (before + after + VOLATILE)
-            return np.maximum(near, CALMEST) * (1 + points.of(self.uneven) / 2)
+            return np.maximum(near, CALMEST) * (1 + self._shares(points)[2] / 2)
 
         return np.asarray(series.map(spread))

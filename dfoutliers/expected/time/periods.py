@@ -94,7 +94,7 @@ def wall_clock(times: Floats, encoding: Encoding) -> Floats:
     clock = times + float(encoding.origin)
     if encoding.zone in (None, "UTC"):
         return clock
-    seconds = (clock // 1e9).astype(np.int64)
+    seconds = np.floor(clock / 1e9).astype(np.int64)
     local = pc.local_timestamp(pa.array(seconds, pa.timestamp("s", encoding.zone)))
     return np.asarray(clock + (local.cast(pa.int64()).to_numpy() - seconds) * 1e9)
 
@@ -102,15 +102,38 @@ def wall_clock(times: Floats, encoding: Encoding) -> Floats:
 def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: bool) -> Ints:
     """Each time's bin within a period. Whole months and years follow the `calendar`."""
     if calendar:
-        moments = (clock // 1e9).astype(np.int64).astype("M8[s]")
-        months = moments.astype("M8[M]")
-        into = (moments - months) / ((months + np.timedelta64(1, "M")).astype("M8[s]") - months)
+        months, into = _months(clock)
         count = np.round(length / (YEAR / 12))
         # Where a bin is a month or more, the day on which the month is stamped does not matter.
-        cycles = (months.astype(np.int64) + np.where(bins <= count, 0.5, into)) / count
+        cycles = (months + np.where(bins <= count, 0.5, into)) / count
     else:
         cycles = clock / length + 0.25 / bins  # so that a time on the hour is well inside its bin
     return np.asarray(np.minimum(((cycles - np.floor(cycles)) * bins).astype(np.intp), bins - 1))
+
+
+def _months(clock: Floats) -> tuple[Ints, Floats]:
+    """Each time's month since 1970, and the share of it that has passed.
+
+    numpy's calendar is slow, so where times outnumber their months it is asked of the months.
+    """
+    seconds = np.floor(clock / 1e9)
+    first, last = _month(np.array([seconds.min(), seconds.max()]) if len(clock) else np.zeros(2))
+    if last - first >= len(clock):
+        months = _month(seconds)
+        start, end = _start(months), _start(months + 1)
+    else:
+        starts = _start(np.arange(first, last + 2))
+        at = starts.searchsorted(seconds, "right") - 1
+        months, start, end = at + first, starts[at], starts[1:][at]
+    return months, (seconds - start) / (end - start)
+
+
+def _month(seconds: Floats) -> Ints:
+    return seconds.astype(np.int64).astype("M8[s]").astype("M8[M]").astype(np.intp)
+
+
+def _start(months: Ints) -> Floats:
+    return months.astype("M8[M]").astype("M8[s]").astype(np.int64).astype(np.float64)
 
 
 def follows_calendar(period: Period, encoding: Encoding) -> bool:

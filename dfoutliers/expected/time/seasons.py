@@ -93,17 +93,22 @@ def find(
             phases, left = Groups(len(series), int(bins.sum()), place), values - whole
             rest = _less_trend(series, left, width.astype(np.intp))
             offsets, apart = _profile(series, rest, phases)
+            level, steps = _remaining(series, rest, rough := values - sharp, apart)
             # A mean of irregular points keeps some of the season, until that is taken out first.
-            for _ in range(2 * irregular.any()):
-                known = apart * series.each(irregular)
-                rest = known + _less_trend(series, left - known, width.astype(np.intp))
-                offsets, apart = _profile(series, rest, phases)
-            level, steps = _remaining(series, rest, values - sharp, apart)
+            # A long series shows at once whether it has one.
+            again = irregular & (forced | ~series.is_long | (np.fmin(level, steps) < 1 - GAIN / 4))
+            if again.any():
+                for _ in range(2):
+                    known = apart * series.each(again)
+                    rest = _less_trend(series, left - known, width.astype(np.intp))
+                    rest += known
+                    offsets, apart = _profile(series, rest, phases)
+                level, steps = _remaining(series, rest, rough, apart)
             needed = np.where(covered < 2.99, 0.4, 1 - GAIN - 1 / np.sqrt(series.groups.sizes))
             used = possible & (forced | (np.fmin(level, steps) < needed))
             if used.any():
-                whole += apart * series.each(used)
-                sharp += apart * series.each(used & ((steps < 1) | forced))
+                np.add(whole, apart, out=whole, where=series.each(used))
+                np.add(sharp, apart, out=sharp, where=series.each(used & ((steps < 1) | forced)))
             cycle = np.where(used & (cycle == 0), width, cycle).astype(np.intp)
             offsets = offsets[used.repeat(bins)]
         seasons.append(Season(period.length, period.rows, calendar, bins * used, offsets))
@@ -135,7 +140,11 @@ def _less_trend(series: Series, values: Floats, width: Ints) -> Floats:
 
 
 def _profile(series: Series, values: Floats, bins: Groups) -> tuple[Floats, Floats]:
-    """Each bin's winsorised mean, and each point's bin's without that point."""
+    """Each bin's winsorised mean, and each point's bin's without that point.
+
+    It centres `values` in place. One-sided spikes pull the trend aside, and that is no season.
+    """
+    values -= series.each(series.quantile(values, 0.5))
     place, median = np.asarray(bins.codes), np.nan_to_num(medians(values, bins))
 
     def distance(points: Points) -> Any:

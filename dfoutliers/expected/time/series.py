@@ -69,6 +69,10 @@ class Series:
         """Each series' usual interval."""
         return self.quantile(self.intervals, 0.5)
 
+    @cached_property
+    def is_long(self) -> Bools:
+        return self.groups.sizes > 2 * SUMMARISED
+
     def _points(self, at: slice | Ints) -> Points:
         codes = np.zeros(1, np.intp) if self.groups.codes is None else self.groups.codes[at]
         return Points(at, codes[0] if codes[0] == codes[-1] else codes, self.first, self.last)
@@ -80,10 +84,9 @@ class Series:
     @cached_property
     def summary(self) -> Points:
         """The points from which quantiles and weights are learnt."""
-        sizes = self.groups.sizes
-        if sizes.max() <= 2 * SUMMARISED:
+        if not self.is_long.any():
             return self._pieces[0] if len(self) <= CHUNK else self._points(slice(0, len(self)))
-        share = np.where(sizes > 2 * SUMMARISED, SUMMARISED / sizes, 1)
+        share = np.where(self.is_long, SUMMARISED / self.groups.sizes, 1)
 
         def chosen(points: Points) -> Any:
             place = (points.places - points.each(self.first)) * GOLDEN
@@ -165,6 +168,10 @@ class Points:
     @property
     def places(self) -> Ints:
         return np.arange(self.at.start, self.at.stop) if isinstance(self.at, slice) else self.at
+
+    @property
+    def size(self) -> int:
+        return len(range(self.at.start, self.at.stop) if isinstance(self.at, slice) else self.at)
 
     def of(self, values: np.ndarray) -> Any:
         return values[self.at]
