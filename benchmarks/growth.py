@@ -10,6 +10,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from measure import header, peak_bytes, race, row
+from sklearn.ensemble import IsolationForest
 
 import dfoutliers as dfo
 from dfoutliers.methods import METHODS
@@ -94,6 +95,13 @@ def main():
     for name in ("flag", "clip", "replace", "fit"):
         verb(name, "clubod")
     verb("check", "clubod", max_share=1)
+    forest = IsolationForest(n_estimators=10, random_state=0)
+    line(
+        "detect, a forest of 10 trees",
+        lambda frame, by: frame.outliers.detect(method=forest, by=by),
+    )
+    one_column('tails="symmetric"', tails="symmetric")
+    one_column("tolerance=", tolerance="1%")
     one_column("time=", time=True)
     one_column("window=50", window=50)
     line("one column, given= all others", given_all)

@@ -116,11 +116,18 @@ def table():
 
 
 def series():
-    minutes = np.arange(10**6)
-    values = np.random.default_rng(0).normal(100 + 30 * np.sin(minutes / 1440 * 2 * np.pi))
-    frame = pd.DataFrame({"t": pd.date_range("2020", periods=10**6, freq="min"), "x": values})
-    peers = {"rolling median": frame["x"].rolling(51, center=True).median}
-    compare("clubod with time=, 1M rows", partial(frame.outliers.clubod, time="t"), peers, 2)
+    rng, n = np.random.default_rng(0), 10**6
+    for work, step, day, spikes, missing in (
+        ("clubod with time=, 1M rows", "min", 1440, 0, 0),
+        ("the same, hourly with 200 spikes", "h", 24, 200, 0),
+        ("the same, by minute with spikes and 2% missing", "min", 1440, 200, 0.02),
+    ):
+        values = rng.normal(100 + 30 * np.sin(np.arange(n) / day * 2 * np.pi))
+        values[rng.integers(0, n, spikes)] += 15
+        values[rng.random(n) < missing] = np.nan
+        frame = pd.DataFrame({"t": pd.date_range("2020", periods=n, freq=step), "x": values})
+        peers = {"rolling median": frame["x"].rolling(51, center=True).median}
+        compare(work, partial(frame.outliers.clubod, time="t"), peers, 2)
 
 
 def neighbours():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import datetime as dt
-import functools
 import numbers
 from collections.abc import Hashable, Mapping
 from decimal import Decimal
@@ -15,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
-from dfoutliers.columns import Bools, Column, Encoding, Ints
+from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind
 from dfoutliers.errors import ColumnTypeError, OptionError
 from dfoutliers.frames import arrow, text
 from dfoutliers.frames.table import Table
@@ -23,6 +22,7 @@ from dfoutliers.frames.table import Table
 _UNNAMED = "value"
 TIME_INDEX = "(index)"
 _TIMES = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
+_NUMBERS = (np.dtypes.Float64DType, np.dtypes.Int64DType)
 _WHOLE = Encoding(integer=True)
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
@@ -110,11 +110,15 @@ class PandasTable(Table):
             if dtype.kind == "O":
                 return self.array(name).type
             if dtype.kind in "iuf" and dtype.itemsize <= 8:
-                return _number_type(dtype)
+                return pa.from_numpy_dtype(dtype.newbyteorder("="))
         key = (name,) if isinstance(dtype, pd.CategoricalDtype) else dtype
         if key not in self._dtypes:
             self._dtypes[key] = _to_arrow(column.iloc[:0]).type
         return self._dtypes[key]
+
+    def kind(self, name: Hashable) -> Kind | None:
+        dtype = self._column(name).dtype
+        return "number" if type(dtype) in _NUMBERS else super().kind(name)
 
     def is_empty(self, name: Hashable) -> bool:
         column = self._column(name)
@@ -233,11 +237,6 @@ class PandasTable(Table):
             range(len(self))
         )
         return labels.rename(f"{labels.name or 'index'}_{getattr(grouper.freq, 'freqstr', 'key')}")
-
-
-@functools.cache
-def _number_type(dtype: np.dtype[Any]) -> pa.DataType:
-    return pa.from_numpy_dtype(dtype.newbyteorder("="))
 
 
 def _copies_on_write() -> bool:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from pkgutil import resolve_name
+from types import NoneType
 from typing import Any
 
 from dfoutliers.errors import OptionError, unknown
@@ -55,7 +57,14 @@ def create(name: Any, options: Mapping[str, Any], n_columns: int = 1) -> Method:
     for option in options:
         if option not in allowed:
             raise OptionError(unknown(f"{name} option", option, [*allowed, "by"]) + why)
-    return METHODS[name](**options, **internal)
+    plain = all(type(value) in (str, float, int, bool, NoneType) for value in options.values())
+    return (_made if plain else _made.__wrapped__)(name, **options, **internal)
+
+
+@lru_cache(32, typed=True)
+def _made(name: str, /, **options: Any) -> Method:
+    """Checking the options is a good part of a small call, and a method never changes."""
+    return METHODS[name](**options)
 
 
 def stored(key: str) -> type[Method] | None:

@@ -18,6 +18,9 @@ from dfoutliers.work import CHUNK, spans
 SELECTED = 2**14
 """Past this many values, a few ranks are found without sorting."""
 
+MERGED = 2**11
+"""Past this many sorted values, their distances are merged in one pass as two runs."""
+
 BINNED = 2**19
 """From this many values on, a column is counted or binned rather than sorted."""
 
@@ -84,9 +87,10 @@ class OneGroup(Sample):
         np.abs(distances, out=distances)
         if not (self._ordered and len(values) and distances[0] + distances[-1] < np.inf):
             return OneGroup(distances)
-        falling = distances[: values.searchsorted(center)]
-        falling[:] = falling[::-1]
-        distances.sort(kind="stable")  # a merge of the two runs, in one pass
+        if len(values) > MERGED:
+            falling = distances[: values.searchsorted(center)]
+            falling[:] = falling[::-1]
+        distances.sort(kind="stable" if len(values) > MERGED else None)
         return OneGroup(distances, ordered=True)
 
     def step(self) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.stats.averages import Gaps
 from dfoutliers.stats.kappa import kappa1
+from dfoutliers.stats.moments import LARGEST
 from dfoutliers.stats.pergroup import (
     PerGroup,
     counted,
@@ -114,7 +115,8 @@ class GapSearch(Gaps):
                 if border - good + rounding.noise(border) >= needed:
                     return _cut_at(good, border, needed), doubt
         end = self.lengths[0]
-        return _cut_at(values[end - 1], np.inf, self.needed(0, end, kappa, rounding)), doubt
+        limit = minimum(values[end - 1] + self.needed(0, end, kappa, rounding), LARGEST)
+        return Cut(values[end - 1], np.inf, limit), doubt
 
     def in_all(self, kappa: PerGroup, rounding: Rounding) -> Cut:
         """The same cut, for all the groups at once."""

@@ -18,7 +18,7 @@ from dfoutliers.stats import ordering
 from dfoutliers.stats.moments import Moments
 from dfoutliers.stats.pergroup import PerGroup, take
 from dfoutliers.stats.sample import CONTINUOUS, Sample, SortedValues, lower_median_gap
-from dfoutliers.work import CHUNK, cores, parallel, spans
+from dfoutliers.work import CHUNK, LONG_STEP, cores, parallel, spans
 
 T = TypeVar("T")
 OUTER = 4096
@@ -30,7 +30,8 @@ _FINITE = _HALF - 2 ** (52 - _SHIFT)
 
 def _on_each_core(work: Callable[[list[Floats]], T], values: Floats) -> list[T]:
     """`work` is given the chunks of one share of the values."""
-    shares = (values[share] for share in spans(len(values), -(-len(values) // cores())))
+    size = max(-(-len(values) // cores()), LONG_STEP)
+    shares = (values[share] for share in spans(len(values), size))
     return parallel(
         work, [[v[part] for part in spans(len(v), 2 * CHUNK)] for v in shares], "reading"
     )

@@ -93,6 +93,9 @@ class Depths:
         self.halfway = self.place(each[1:] / 2)
 
         # These have a row for each depth.
+        self.middle = np.maximum(self.place_within(each // 2), 1)
+        self.knees = KNEE * (2.0 * each + 2) ** KNEE_POWER
+        """For a side that ends there: the multiple of its distance at `middle` that is its knee."""
         self.crowding = np.minimum(depths * (depths > 1) / n, CROWDED)
         gaps, ends = np.arange(len(inner)), self.place(BENEATH + BENEATH_EACH * each)
         self.beneath = 1.0 * ((np.arange(len(each))[:, None] <= gaps) & (gaps < ends[:, None]))
@@ -106,6 +109,7 @@ class Depths:
             (outer, minimum(3 * outer, maximum(n / 5, outer)), where(n < 8, 1, n / 5)),
         )
         self.tenth, self.lump = self.place(n / 10), self.place(maximum(0.03 * n, 10))
+        self.heaviest = HEAVIER + HEAVIER_SMALL / np.sqrt(n)
 
     def place(self, depth: PerGroup) -> PerGroup:
         """The place of the first depth at or past each of these."""
@@ -175,7 +179,7 @@ class Ends:
         )
         # No tail grows so suddenly. Those are outliers, and the shape is what lies beneath.
         heavier = where(outer - deeper > SUDDEN, deeper, outer)
-        light = even & (heavier < HEAVIER + HEAVIER_SMALL / np.sqrt(self.n))
+        light = even & (heavier < self.depths.heaviest)
         bounded = (self.low[0] >= 0) & (self.median < NEAR_ZERO * sigma)
         return (light | (self.n < SHAPE_FEWEST)) & ~bounded & (sigma > 0)
 
@@ -188,10 +192,8 @@ def limits(ends: Ends, false_alarms: PerGroup, normal: PerGroup) -> tuple[PerGro
     below, above = ends.reach(ends.depths.tenth)
     # A side so much the shorter has a light tail, which uses little of any share.
     low_share = where(above > SHORT * below, SHARES["upper"], SHARES["lower"])
-    down, up = (
-        _side(ends, distances, false_alarms * where(normal, SHARES["normal"], share), CROWD)
-        for distances, share in ((ends.below, low_share), (ends.above, SHARES["upper"]))
-    )
+    down = _side(ends, ends.below, false_alarms * where(normal, SHARES["normal"], low_share))
+    up = _side(ends, ends.above, false_alarms * where(normal, SHARES["normal"], SHARES["upper"]))
     # A side that is all ties has no tail to measure, and borrows the other's.
     lower = ends.median - where(down != down, up, down)
     right = above > SKEWED * below
@@ -201,14 +203,14 @@ def limits(ends: Ends, false_alarms: PerGroup, normal: PerGroup) -> tuple[PerGro
     return lower, ends.median + where(up != up, down, up)
 
 
-def _side(ends: Ends, distances: Floats, chance: PerGroup, crowd: float) -> PerGroup:
+def _side(ends: Ends, distances: Floats, chance: PerGroup, crowd: float = CROWD) -> PerGroup:
     """The limit on one side's distances from the median."""
     n, depths, rounded = ends.n, ends.depths, some(ends.step)
     last = maximum(counted(distances > 0) - 1, 0)
-    untied, deepest = depths.each[last], depths.half
-    middle = maximum(depths.place_within(untied // 2), 1)
-    knee = KNEE * (2.0 * untied + 2) ** KNEE_POWER * pick(distances, middle)
+    deepest = depths.half
+    knee = depths.knees[last] * pick(distances, depths.middle[last])
     if rounded:
+        untied = depths.each[last]
         tied = (ends.step > 0) & (4 * (untied + 1) <= n)
         # A few values beside a constant are suspect. Beside zeros, varied ones are rare events.
         events = (ends.median == 0) & (distances[0] > pick(distances, last))
