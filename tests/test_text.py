@@ -116,3 +116,34 @@ def test_the_report_shows_a_typo_as_text():
     report = data.outliers.report()
     assert "<b>pending" in str(report)
     assert "<b>pending" not in report._repr_html_()
+
+
+def test_each_group_is_judged_as_it_would_be_alone(tmp_path):
+    rng = np.random.default_rng(0)
+    words = {
+        "a": ["delivered", "returned"],
+        "b": ["retruned", "cancelled"],
+        "c": ["Oslo", "Bergen"],
+    }
+    parts = [pd.DataFrame({"g": g, "label": rng.choice(words[g], 300)}) for g in words]
+    for at, part in enumerate(parts):
+        part["code"] = [f"{'ABC'[at]}-{n}" for n in rng.integers(1000, 9999, 300)]
+        part["side"] = part["label"].map(
+            dict(zip(words["abc"[at]], ["left", "right"], strict=True))
+        )
+    parts[0].loc[[1, 2], "label"], parts[1].loc[3, "code"] = ["retruned", None], "B 12"
+    parts[2].loc[4, "label"] = "Bergen "
+    data, names = pd.concat(parts, ignore_index=True), ["label", "code", "side"]
+    options = {"method": "cellwise", "value": "expected"}
+    mended = data.outliers.replace(names, by="g", **options)
+    alone = pd.concat([part.outliers.replace(names, **options) for part in parts])
+    pd.testing.assert_frame_equal(mended, alone.reset_index(drop=True))
+    assert mended["label"][[1, 604]].tolist() == ["returned", "Bergen"]
+
+    data.outliers.fit(names, method="cellwise", by="g").save(tmp_path / "text.dfo")
+    model = dfo.load(tmp_path / "text.dfo")
+    assert rows(model.mask(data)) == [1, 303, 604]
+    new = data[600:603].assign(
+        label=["Oslo", "Bergem", None], side="left", code=["C-1", "C-1234", "C-7777"]
+    )
+    assert model.detect(new).cells.to_numpy().tolist() == [[0, 1, 0], [1, 0, 0], [0, 0, 0]]

@@ -119,14 +119,14 @@ class LongColumn(_Shortcut):
     """Counts nothing for a method that asks only for moments or a few quantiles."""
 
     def __init__(self, plain: Sample, values: Floats) -> None:
-        super().__init__(self._read)
         self.plain, self.values = plain, values
 
     @cached_property
     def continuous(self) -> bool:
         return ordering.is_continuous(self.values)
 
-    def _read(self) -> Sample:
+    @cached_property
+    def whole(self) -> Sample:
         some = self.values[:: len(self.values) // (ordering.SOME // 8) + 1]
         some = some[np.isfinite(some)]
         if not len(some) or not (sizes := np.abs(some[some != 0])).min(initial=1) > 1e-290:

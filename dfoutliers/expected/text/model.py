@@ -34,6 +34,9 @@ class TextModel:
     spellings: tuple[Spelling, ...]
     shapes: tuple[Shape, ...]
     dependencies: tuple[Dependency, ...]
+    seen: tuple[Ints, ...] = ()
+    """The codes of each judged column that were fitted, if not all. The other fields number the
+    labels in this order, so a group's cost does not grow with the labels of other groups."""
 
     @classmethod
     def of(cls, columns: Sequence[Column], judged: Sequence[int]) -> TextModel:
@@ -46,19 +49,22 @@ class TextModel:
     ) -> tuple[TextModel, list[TextCells]]:
         """The same, and what it says of those columns' own cells."""
         model, cells = cls._learn(columns, judged)
-        return model, model._by_key(columns, cells) if judged else []
+        return model, model._by_key(
+            _renumbered(columns, judged, model.seen), cells
+        ) if judged else []
 
     @classmethod
     def _learn(
         cls, columns: Sequence[Column], judged: Sequence[int]
     ) -> tuple[TextModel, list[TextCells]]:
-        spellings, shapes = [], []
+        seen = tuple(_codes(columns[at]) for at in judged)
+        columns, spellings, shapes = _renumbered(columns, judged, seen), [], []
         for at in judged:
             values, labels = columns[at].values, _labels(columns[at])
             counts = np.bincount(values[~np.isnan(values)].astype(np.intp), minlength=len(labels))
             spellings.append(Spelling.of(labels, counts))
             shapes.append(Shape.of(labels, counts))
-        model = cls(tuple(judged), tuple(spellings), tuple(shapes), ())
+        model = cls(tuple(judged), tuple(spellings), tuple(shapes), (), seen)
         # A cell that is wrong by itself has no say in a dependency.
         sound = model._sound(columns, cells := model._by_label(columns))
         found = []
@@ -104,6 +110,7 @@ class TextModel:
 
     def judge(self, columns: Sequence[Column]) -> list[TextCells]:
         """The cells of each judged column. Labels are coded as fitted, with new ones after."""
+        columns = _renumbered(columns, self.judged, self.seen)
         return self._by_key(columns, self._by_label(columns))
 
     def _by_key(self, columns: Sequence[Column], cells: list[TextCells]) -> list[TextCells]:
@@ -135,6 +142,27 @@ class TextModel:
             each.expected[unexplained] = implied[place, unexplained]
             each.faults[broken & (each.faults < Fault.DEPENDENCY)] = Fault.DEPENDENCY
         return cells
+
+
+def _codes(column: Column) -> Ints:
+    return np.unique(column.values[~np.isnan(column.values)]).astype(np.intp)
+
+
+def _renumbered(
+    columns: Sequence[Column], judged: Sequence[int], seen: Sequence[Ints]
+) -> list[Column]:
+    """The judged columns with only the labels `seen`, and after those the others that occur."""
+    columns = list(columns)
+    for at, known in zip(judged, seen, strict=False):
+        column, labels = columns[at], columns[at].encoding.labels
+        if len(known) == len(labels):
+            continue
+        used = np.append(known, np.setdiff1d(_codes(column), known, assume_unique=True))
+        order = np.argsort(used, kind="stable")
+        values = np.append(order, np.nan)[used[order].searchsorted(column.values)]
+        encoding = replace(column.encoding, labels=tuple(labels[code] for code in used.tolist()))
+        columns[at] = replace(column, values=values, encoding=encoding)
+    return columns
 
 
 def _is_code(column: Column) -> bool:
