@@ -30,6 +30,7 @@ from dfoutliers.explain.statements import frame as frame_of
 from dfoutliers.frames import Table
 from dfoutliers.sql import Writer
 from dfoutliers.stats.kappa import FALSE_ALARMS
+from dfoutliers.work import progress
 
 
 def explain(
@@ -158,6 +159,7 @@ def scan(
     population = chosen.population
     entries = scanning.scan(population, required, top) if population.properties else []
     found = [wording.statement(population, *entry, write) for entry in entries]
+    patterns = {each.pattern for each in found if each.past_a_limit}
     others = chosen.text_search(table, write).statements(None, top and max(top, 100))
     spikes = (
         series.statements(table, population, None, FALSE_ALARMS, write) if max_conditions else []
@@ -173,9 +175,15 @@ def scan(
         )
         for each in spikes
     ]
-    return frame_of(
-        table, ranked(found + _meeting(others, required, len(table)), top), len(table), measure
-    )
+    shown = ranked(found + _meeting(others, required, len(table)), top)
+    gross = {row: (case, finding) for row, case, finding in entries if finding.gross}
+    for at in progress(range(len(shown)), "scan"):
+        if (each := shown[at]).pattern in patterns:
+            case, finding = gross[each.position]
+            finding = auto.measured(population, case, finding, auto.gross_share(population))
+            full = wording.statement(population, each.position, case, finding, write)
+            shown[at] = dataclasses.replace(full, strength=each.strength)
+    return frame_of(table, shown, len(table), measure)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

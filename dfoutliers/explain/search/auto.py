@@ -20,6 +20,7 @@ from dfoutliers.explain.conditions import (
     Rule,
     Subpopulation,
 )
+from dfoutliers.explain.density import Outlierness
 from dfoutliers.explain.search import evidence, marginal
 from dfoutliers.explain.search.beam import BeamSearch
 from dfoutliers.explain.search.neighbourhoods import Neighbourhoods
@@ -76,6 +77,21 @@ def explain(
     return [findings(cases[at], screened[at]) for at in progress(range(len(cases)), "explain")]
 
 
+def gross_share(population: Population) -> int:
+    """A value is gross if ClubOD flags it at this fraction of its false alarms."""
+    return GROSS_SHARE * len(population.properties)
+
+
+def measured(population: Population, case: Case, gross: Finding, shared_by: int) -> Finding:
+    """A gross value's finding, with its outlierness and what is usual."""
+    limits, value = (
+        population.attributes[gross.property].limits(shared_by),
+        case.values[gross.property],
+    )
+    peers = Subpopulation(population, gross.property, ()).without_gross(value, limits)
+    return replace(peers.finding(case, peers.outlierness(case), gross.strength), gross=True)
+
+
 def most_cells(n: int) -> int:
     """The most values whose rules may be sought among `n` rows."""
     return int(MOST_WORK / (min(n, SAMPLE) + OVERHEAD))
@@ -95,8 +111,7 @@ class Explainer:
             at: Neighbourhoods(at, population.attributes[at], self.fewest)
             for at in population.context
         }
-        self.shared_by = GROSS_SHARE * len(population.properties)
-        """A value is gross if ClubOD flags it at this fraction of its false alarms."""
+        self.shared_by = gross_share(population)
         self._searches: dict[int, BeamSearch] = {}
 
     def windowed(self, prop: int) -> list[int]:
@@ -166,19 +181,23 @@ class Explainer:
         values[gross] = np.nan
         return replace(case, values=values, absent=frozenset(gross))
 
-    def gross(self, case: Case, shared_by: int) -> list[Finding]:
-        """The values that ClubOD flags, farthest first."""
+    def gross(self, case: Case, shared_by: int, *, sketched: bool = False) -> list[Finding]:
+        """The values that ClubOD flags, farthest first.
+
+        Measuring one takes passes over its column. Those that are `sketched` need `measured`.
+        """
         population, required, found = self.population, self.required, []
         for prop, times in self._beyond(case, shared_by).items():
-            limits, value = population.attributes[prop].limits(shared_by), case.values[prop]
-            peers = Subpopulation(population, prop, ()).without_gross(value, limits)
-            outlierness = peers.outlierness(case)
-            if outlierness.by(required.measure) < required.min_outlierness:
+            size = population.n - population.attributes[prop].n_missing
+            if size < required.fewest(population.n):
                 continue
-            if peers.size >= required.fewest(population.n):
-                strength = 98 * math.tanh((PLAIN + GROSS * math.log(times)) / 98)
-                strength = marginal.STRONGEST if math.isinf(times) else round(strength, 3)
-                found.append(replace(peers.finding(case, outlierness, strength), gross=True))
+            strength = 98 * math.tanh((PLAIN + GROSS * math.log(times)) / 98)
+            strength = marginal.STRONGEST if math.isinf(times) else round(strength, 3)
+            finding = Finding(prop, (), Outlierness(0, 0, 0), size, (), strength, gross=True)
+            if required.min_outlierness or not sketched:
+                finding = measured(population, case, finding, shared_by)
+            if finding.outlierness.by(required.measure) >= required.min_outlierness:
+                found.append(finding)
         return sorted(found, key=lambda each: -each.strength)
 
     def alone(self, case: Case, finding: Finding) -> float:

@@ -18,7 +18,10 @@ Entry = tuple[int, Case, Finding]
 
 
 def scan(population: Population, required: Requirements, top: int | None) -> list[Entry]:
-    """The strongest finding of each row that has one, and enough of them for the `top`."""
+    """The strongest finding of each row that has one, and enough of them for the `top`.
+
+    The gross ones are only sketched, as few of them may be shown.
+    """
     explainer = Explainer(population, required)
     cells = sum(population.attributes[at].n for at in population.properties)
     estimates = screening.estimates(explainer)
@@ -77,7 +80,8 @@ def scan(population: Population, required: Requirements, top: int | None) -> lis
     found = [entry for entry in found if entry[2].strength >= least]
     for row in population.shuffled[gross[population.shuffled] > 0].tolist():
         case = Case(population.row(row), row)
-        found += [(row, case, each) for each in explainer.gross(case, explainer.shared_by)[:1]]
+        sketches = explainer.gross(case, explainer.shared_by, sketched=True)
+        found += [(row, case, each) for each in sketches[:1]]
     return found
 
 
