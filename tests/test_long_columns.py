@@ -6,6 +6,7 @@ import pytest
 from helpers import rows
 
 from dfoutliers.stats import arrays, long, ordering
+from dfoutliers.stats.groups import Groups
 
 N = 140_001
 SHAPES = {
@@ -134,3 +135,11 @@ def test_a_few_ranks_of_a_long_column_are_exact(values, monkeypatch):
     shares = [0.001, 0.25, 0.5, 1]
     found = arrays.sample_of(values).quantiles(shares)[:, 0]
     np.testing.assert_array_equal(found, np.nanquantile(values, shares))
+
+
+def test_a_few_ranks_of_long_groups_are_exact(values):
+    values[::7], codes = np.nan, np.minimum(np.arange(N) // 30_000, 4)
+    values[codes == 1] = np.nan
+    found = arrays.sample_of(values, Groups(N, 5, codes)).quantiles([0.25, 0.5]).T
+    expected = pd.Series(values).groupby(codes).quantile([0.25, 0.5]).unstack()
+    np.testing.assert_allclose(found, expected, rtol=1e-12)

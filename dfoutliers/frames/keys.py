@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Ints
 from dfoutliers.errors import ColumnTypeError
 from dfoutliers.frames import arrow
 from dfoutliers.frames.table import Table
@@ -75,14 +74,6 @@ def group(table: Table, by: Sequence[Hashable]) -> tuple[Groups, Keys]:
             raise ColumnTypeError(f"Column {name!r} has a type that cannot serve as a group key.")
     codes, distinct = _number([table.array(name) for name in by])
     return Groups(len(table), len(distinct[0]), codes), Keys(tuple(by), distinct)
-
-
-def medians(values: Floats, groups: Groups) -> Floats:
-    """Each group's median of finite values. polars needs no pass to bring the groups together."""
-    found = pl.DataFrame({"group": groups.codes, "value": values}).group_by("group").median()
-    every = np.full(groups.count, np.nan)
-    every[found["group"].to_numpy()] = found["value"].to_numpy()
-    return every
 
 
 def _number(columns: Sequence[Any]) -> tuple[np.ndarray, tuple[pa.Array, ...]]:

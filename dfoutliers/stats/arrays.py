@@ -169,8 +169,14 @@ class ManyGroups(Sample):
 
     def order(self, ranks: Ints) -> Floats:
         found = np.full(ranks.shape, np.nan)
-        for ids, block in self._sorted():
-            found[ids] = block.take(ranks[ids] + block.shape[1] * np.arange(len(ids))[:, None])
+        for at, (ids, block) in enumerate(self._blocks):
+            few = ranks.shape[1] <= ordering.FEW_RANKS and at not in self._ordered
+            if few and block.shape[1] > SELECTED:
+                for group, values in zip(ids, block, strict=True):
+                    found[group] = OneGroup(values).order(ranks[group, None])[0]
+            else:
+                starts = block.shape[1] * np.arange(len(ids))[:, None]
+                found[ids] = self._in_order(at).take(ranks[ids] + starts)
         return found
 
     def deviations(self, center: PerGroup) -> Sample:

@@ -12,8 +12,9 @@ import numpy as np
 from dfoutliers.columns import Encoding, Floats, Ints
 from dfoutliers.expected.time.periods import DAY, WEEK, YEAR, Period, follows_calendar, phase
 from dfoutliers.expected.time.series import Points, Series, running_total
-from dfoutliers.frames.keys import medians
+from dfoutliers.stats.arrays import sample_of, sample_of_rows
 from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.sample import Sample
 
 CALENDAR = [Period(DAY), Period(WEEK), Period(YEAR)]
 COUNTED = [Period(rows, rows=True) for rows in (4, 7, 12, 24)]
@@ -92,7 +93,7 @@ def find(
             width = np.minimum(np.round(series.groups.sizes / covered), points) * possible
             phases, left = Groups(len(series), int(bins.sum()), place), values - whole
             rest = _less_trend(series, left, width.astype(np.intp))
-            offsets, apart = _profile(series, rest, phases)
+            offsets, apart = _profile(series, rest, phases, int(width[0]))
             level, steps = _remaining(series, rest, rough := values - sharp, apart)
             # A mean of irregular points keeps some of the season, until that is taken out first.
             # A long series shows at once whether it has one.
@@ -102,7 +103,7 @@ def find(
                     known = apart * series.each(again)
                     rest = _less_trend(series, left - known, width.astype(np.intp))
                     rest += known
-                    offsets, apart = _profile(series, rest, phases)
+                    offsets, apart = _profile(series, rest, phases, int(width[0]))
                 level, steps = _remaining(series, rest, rough, apart)
             needed = np.where(covered < 2.99, 0.4, 1 - GAIN - 1 / np.sqrt(series.groups.sizes))
             used = possible & (forced | (np.fmin(level, steps) < needed))
@@ -139,13 +140,23 @@ def _less_trend(series: Series, values: Floats, width: Ints) -> Floats:
     return np.asarray(series.map(less))
 
 
-def _profile(series: Series, values: Floats, bins: Groups) -> tuple[Floats, Floats]:
+def _by_bin(values: Floats, bins: Groups, cycle: int) -> Sample:
+    """Where the bins repeat evenly after `cycle` points, a reshape saves a sort."""
+    place = np.asarray(bins.codes)
+    even = cycle > 0 and np.ptp(np.bincount(place[:cycle], minlength=bins.count)) == 0
+    if not (even and cycle < len(place) and np.array_equal(place[cycle:], place[:-cycle])):
+        return sample_of(values, bins)
+    cycles = np.append(values, np.full(-len(values) % cycle, np.nan)).reshape(-1, cycle)
+    return sample_of_rows(cycles.T[np.argsort(place[:cycle])].reshape(bins.count, -1))
+
+
+def _profile(series: Series, values: Floats, bins: Groups, cycle: int) -> tuple[Floats, Floats]:
     """Each bin's winsorised mean, and each point's bin's without that point.
 
     It centres `values` in place. One-sided spikes pull the trend aside, and that is no season.
     """
     values -= series.each(series.quantile(values, 0.5))
-    place, median = np.asarray(bins.codes), np.nan_to_num(medians(values, bins))
+    place, median = np.asarray(bins.codes), np.nan_to_num(_by_bin(values, bins, cycle).median())
 
     def distance(points: Points) -> Any:
         return points.of(values) - median[points.of(place)]
