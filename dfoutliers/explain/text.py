@@ -30,9 +30,11 @@ class TextSearch:
     ) -> None:
         judged = [at for at, c in enumerate(known) if c.name in properties and _is_text(c)]
         self.known, self.tested, self.write = known, tested, write
-        self.model, self.cells = TextModel.with_cells(known, judged)
-        if judged and tested is not known:
-            self.cells = self.model.judge(tested)
+        if tested is known:
+            self.model, self.cells = TextModel.with_cells(known, judged)
+        else:
+            self.model = TextModel.of(known, judged)
+            self.cells = self.model.judge(tested) if judged else []
         self._peers: dict[tuple[int, int, float], Density] = {}
 
     def statements(self, among: Ints | None, most: int | None) -> list[Statement]:

@@ -53,8 +53,8 @@ class Given(Expectation):
 
 def _in_units(prediction: Prediction, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The expected values, their noise, their slack and their bend."""
-    _, [center], [spread], [doubt] = prediction.predict(values)
-    spread, scale = np.hypot(spread, doubt), prediction.terms[0].scale
+    predicted = prediction.predict(values)
+    [center], [spread], scale = predicted.center, predicted.noise, prediction.terms[0].scale
     assert scale is not None
     low, value, high = (prediction.unscaled(0, center + k * spread) for k in (-1, 0, 1))
     unit = np.maximum(high - low, 1e-300) / (2 * spread)

@@ -48,15 +48,13 @@ class TextModel:
         cls, columns: Sequence[Column], judged: Sequence[int]
     ) -> tuple[TextModel, list[TextCells]]:
         """The same, and what it says of those columns' own cells."""
-        model, cells = cls._learn(columns, judged)
-        return model, model._by_key(
-            _renumbered(columns, judged, model.seen), cells
-        ) if judged else []
+        model, renumbered, cells = cls._learn(columns, judged)
+        return model, model._by_key(renumbered, cells) if judged else []
 
     @classmethod
     def _learn(
         cls, columns: Sequence[Column], judged: Sequence[int]
-    ) -> tuple[TextModel, list[TextCells]]:
+    ) -> tuple[TextModel, Sequence[Column], list[TextCells]]:
         seen = tuple(_codes(columns[at]) for at in judged)
         columns, spellings, shapes = _renumbered(columns, judged, seen), [], []
         for at in judged:
@@ -73,7 +71,7 @@ class TextModel:
                 found += [
                     dependencies.find(key_at, key, at, sound[at]) for at in judged if at != key_at
                 ]
-        return replace(model, dependencies=tuple(filter(None, found))), cells
+        return replace(model, dependencies=tuple(filter(None, found))), columns, cells
 
     def _by_label(self, columns: Sequence[Column]) -> list[TextCells]:
         found = []
