@@ -1,0 +1,157 @@
+"""Conditions on rows, as one small tree that each engine renders in its own language.
+
+A condition is true or false of every row, and never null. A test of a missing value (null or NaN)
+is false, whatever its operator, so ``Not(Compare(x, "<", 0))`` holds where `x` is missing and
+``Compare(x, ">=", 0)`` does not.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from dfoutliers.columns import Encoding
+from dfoutliers.errors import OptionError
+
+Operator: TypeAlias = Literal["<", "<=", "=", "!=", ">=", ">"]
+Value: TypeAlias = Any
+"""A number, a boolean or a label, as itself. A date, time or duration is an int of nanoseconds:
+since 1970 (in UTC if it has a zone), since midnight, or in all. See `words.decoded`."""
+
+_PIECE = re.compile(
+    r"(?:\[((?:[A-Za-z0-9](?:-[A-Za-z0-9])?)+)\]|\\([\\.+*?()|\[\]{}^$])|([^\\.+*?()|\[\]{}^$]))"
+    r"(?:(\+)|\{([1-9]\d?)\})?"
+)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column. Of its encoding, the kind, unit and zone count, and whether it holds integers."""
+
+    name: Hashable
+    encoding: Encoding = field(default_factory=Encoding)
+
+
+@dataclass(frozen=True, eq=False)
+class Each:
+    """A value for each group of the enclosing `ByGroup`. A test against None or NaN is false."""
+
+    values: Sequence[Value]
+
+
+@dataclass(frozen=True)
+class Compare:
+    """A column against a value, a value for each group, or another column of its kind."""
+
+    field: Field
+    operator: Operator
+    other: Value | Each | Field
+
+
+@dataclass(frozen=True)
+class OneOf:
+    field: Field
+    values: tuple[Value, ...]
+
+
+@dataclass(frozen=True)
+class Missing:
+    field: Field
+
+
+@dataclass(frozen=True)
+class Matches:
+    """The whole of a text has a form, such as ``[A-Z]{2}-[0-9]+``. See `pieces`."""
+
+    field: Field
+    pattern: str
+
+    def __post_init__(self) -> None:
+        pieces(self.pattern)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A factor times the product of some columns. With no column, it is a constant."""
+
+    factor: float
+    fields: tuple[Field, ...] = ()
+
+
+@dataclass(frozen=True)
+class Differs:
+    """``|field - sum(terms)| > tolerance + relative * |field|``. Times count as seconds."""
+
+    field: Field
+    terms: tuple[Term, ...]
+    tolerance: float = 0.0
+    relative: float = 0.0
+
+
+@dataclass(frozen=True)
+class AllOf:
+    parts: tuple[Condition, ...] = ()
+
+
+@dataclass(frozen=True)
+class AnyOf:
+    parts: tuple[Condition, ...] = ()
+
+
+@dataclass(frozen=True)
+class Not:
+    part: Condition
+
+
+@dataclass(frozen=True, eq=False)
+class ByGroup:
+    """`then` in the listed groups, where its `Each` values apply, and `otherwise` in all others."""
+
+    fields: tuple[Field, ...]
+    keys: tuple[Sequence[Value], ...]
+    """For each of `fields`, the key of each group. None is the missing key."""
+    then: Condition
+    otherwise: Condition = AnyOf()
+
+
+Condition: TypeAlias = Compare | OneOf | Missing | Matches | Differs | AllOf | AnyOf | Not | ByGroup
+ALWAYS, NEVER = AllOf(), AnyOf()
+
+
+def escaped(text: str) -> str:
+    """The pattern that matches just this text."""
+    return re.sub(r"([\\.+*?()|\[\]{}^$])", r"\\\1", text)
+
+
+def pieces(pattern: str) -> list[tuple[str, int | None]]:
+    """A form as pieces: the characters that each allows, and how many (None for one or more).
+
+    A form is the part of regular expressions that every engine reads alike, and in linear time:
+    `escaped` characters and classes of ASCII letters and digits, each with an optional ``+`` or
+    ``{n}``. What follows a ``+`` must differ from it. Alternatives are an `AnyOf`.
+    """
+    found: list[tuple[str, int | None]] = []
+    at = 0
+    while at < len(pattern):
+        piece = _PIECE.match(pattern, at)
+        allowed = "" if piece is None else piece[2] or piece[3] or _members(piece[1])
+        run = found[-1][0] if found and found[-1][1] is None else ""
+        if piece is None or not allowed or set(allowed) & set(run):
+            raise OptionError(
+                f"The form {pattern!r} is not simple, at {pattern[at:]!r}. Use characters and "
+                "classes such as [A-Z0-9], each with + or {3}. What follows a + must differ."
+            )
+        found.append((allowed, None if piece[4] else int(piece[5] or 1)))
+        at = piece.end()
+    return found
+
+
+def _members(ranges: str) -> str:
+    """The characters of a class, or none if one of its ranges runs backwards or mixes kinds."""
+    spans = [
+        "".join(map(chr, range(ord(first), ord(last or first) + 1)))
+        for first, last in re.findall(r"(.)(?:-(.))?", ranges)
+    ]
+    return "".join(spans) if all(map(str.isalnum, spans)) else ""
