@@ -86,6 +86,9 @@ class Column:
     encoding: Encoding = Encoding()
     decimal: bool = False
     """Whether it is stored as fractional Decimals."""
+    allowed: Bools | None = None
+    """The rows that hold a value of `allow=`, if there are any. They are NaN in `values`."""
 
     def take(self, rows: Ints | Bools | slice) -> Column:
-        return replace(self, values=self.values[rows])
+        allowed = None if self.allowed is None else self.allowed[rows]
+        return replace(self, values=self.values[rows], allowed=allowed)

@@ -1,3 +1,4 @@
+import dataclasses
 import datetime as dt
 import json
 import os
@@ -12,7 +13,7 @@ import pytest
 from helpers import METHODS, planted
 
 import dfoutliers as dfo
-from dfoutliers.storage.records import RECORDS
+from dfoutliers.storage.schema import RECORDS
 
 MODELS = Path(__file__).parent / "models"
 VERSION_1 = MODELS / "v1"
@@ -82,7 +83,17 @@ def test_version_2_has_a_file_for_each_kind_of_record():
     for path in (MODELS / "v2").glob("*.dfo"):
         with zipfile.ZipFile(path) as archive:
             headers += json.dumps(json.loads(archive.read("model.json")))
-    assert set(re.findall(r'"record": \["([^"]+)', headers)) == set(RECORDS)
+    assert set(re.findall(r'"record": \["([^"]+)', headers)) == {
+        "columns", "limits", "rows", "cells", "in context", "cells then rows", "text", "spelling",
+        "shape", "dependency", "reference", "spectrum", "neighbourhood", "given", "prediction",
+        "scale", "terms", "pair", "fine table", "forecast", "series scale", "trend", "season",
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)
+def test_a_record_stores_every_field_of_its_class(record):
+    fields = {field.name for field in dataclasses.fields(record.kind)}
+    assert set(record.attributes.values()) == fields
 
 
 def test_a_file_cut_anywhere_is_truncated(saved):
@@ -136,7 +147,7 @@ def test_oversized_files(saved):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda header: header.update(version=3), "version 3, newer.*Upgrade"),
+        (lambda header: header.update(version=4), "version 4, newer.*Upgrade"),
         (lambda header: header.update(method="future"), "'future', which this release lacks"),
         (lambda header: header["arrays"]["floats"].update(shape=[10**12]), "damaged"),
         (lambda header: header["arrays"]["floats"].update(dtype="|O"), "damaged"),

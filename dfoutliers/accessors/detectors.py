@@ -100,7 +100,7 @@ class Detectors(Generic[SeriesT]):
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            `reference`: a frame to fit on instead of this one.
+            `reference`: a frame to fit on instead of this one. `allow`: values that are right.
 
         Returns
         -------
@@ -194,6 +194,7 @@ class Detectors(Generic[SeriesT]):
         threshold: Literal["p_value", "gap"] = "p_value",
         scale: Scale = "robust",
         sample: Sample = "auto",
+        allow: Any = None,
         by: Names = None,
     ) -> SeriesT:
         """Flag the rows that are stranger than nearly all reference rows (Barbará et al.).
@@ -222,6 +223,8 @@ class Detectors(Generic[SeriesT]):
             Divide each column by its IQR, by its standard deviation, or by nothing.
         sample : "auto", int or None, default "auto"
             The most reference rows to use. None uses all.
+        allow : list, or dict of lists by column, optional
+            Values that are right. They are never flagged, and shape no limit.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -249,6 +252,7 @@ class Detectors(Generic[SeriesT]):
             threshold=threshold,
             scale=scale,
             sample=sample,
+            allow=allow,
             by=by,
         )
 
@@ -260,6 +264,7 @@ class Detectors(Generic[SeriesT]):
         components: int | Literal["all"] = 1,
         scale: Scale = "robust",
         reference: Any = None,
+        allow: Any = None,
         by: Names = None,
     ) -> SeriesT:
         """Flag the rows whose removal changes the scatter matrix's eigenvalues the most.
@@ -278,6 +283,8 @@ class Detectors(Generic[SeriesT]):
             Divide each column by its IQR, by its standard deviation, or by nothing.
         reference : frame, optional
             Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        allow : list, or dict of lists by column, optional
+            Values that are right. They are never flagged, and shape no limit.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -295,7 +302,13 @@ class Detectors(Generic[SeriesT]):
         [900]
         """
         return self._mask(
-            "eigen", columns, components=components, scale=scale, reference=reference, by=by
+            "eigen",
+            columns,
+            components=components,
+            scale=scale,
+            reference=reference,
+            allow=allow,
+            by=by,
         )
 
     @known_keywords
@@ -306,6 +319,7 @@ class Detectors(Generic[SeriesT]):
         false_alarms: float = 0.15,
         tolerance: Any = None,
         reference: Any = None,
+        allow: Any = None,
         by: Names = None,
     ) -> SeriesT:
         """Flag the rows with a cell that is odd in its column, or given the rest of its row.
@@ -324,6 +338,8 @@ class Detectors(Generic[SeriesT]):
             Never flag a value this near its expected one: a distance, or a share such as "1%".
         reference : frame, optional
             Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        allow : list, or dict of lists by column, optional
+            Values that are right. They are never flagged, and shape no limit.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -346,6 +362,7 @@ class Detectors(Generic[SeriesT]):
             false_alarms=false_alarms,
             tolerance=tolerance,
             reference=reference,
+            allow=allow,
             by=by,
         )
 
@@ -610,6 +627,7 @@ class Detectors(Generic[SeriesT]):
         reference: Any = None,
         scale: Scale = "robust",
         sample: Sample = "auto",
+        allow: Any = None,
         by: Names = None,
     ) -> SeriesT:
         """Flag the rows with at least a share `p` of all rows further away than `radius`.
@@ -630,6 +648,8 @@ class Detectors(Generic[SeriesT]):
             Divide each column by its IQR, by its standard deviation, or by nothing.
         sample : "auto", int or None, default "auto"
             The most reference rows to use. None uses all.
+        allow : list, or dict of lists by column, optional
+            Values that are right. They are never flagged, and shape no limit.
         by : key or list of keys, optional
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
@@ -654,5 +674,6 @@ class Detectors(Generic[SeriesT]):
             reference=reference,
             scale=scale,
             sample=sample,
+            allow=allow,
             by=by,
         )

@@ -40,8 +40,10 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     Other Parameters
     ----------------
     reference : frame, optional
-        Every method takes this: fit on that frame, and test this one. The options below are
-        those that every one-column method shares.
+        Every method takes this: fit on that frame, and test this one.
+    allow : list, or dict of lists by column, optional
+        Every method takes this too: values that are right. They are never flagged, and shape no
+        limit. The options below are those that every one-column method shares.
     tolerance : float, str or timedelta, optional
         Never flag a value this near its expected one: a distance, or a share such as "1%".
     given : name or list of names, optional

@@ -18,7 +18,7 @@ from dfoutliers.columns import NANOSECONDS, Encoding, Floats
 from dfoutliers.display.shapes import Squeeze
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import MissingExtraError, OptionError, count
-from dfoutliers.explain.values import utc_offset
+from dfoutliers.words import utc_offset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ import numpy as np
 
 from dfoutliers.display.canvas import FLAGGED, GREY, MARK, USUAL, literal
 from dfoutliers.engine.fitted import Run
-from dfoutliers.explain.values import spell
+from dfoutliers.words import spell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

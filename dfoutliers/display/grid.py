@@ -12,8 +12,8 @@ from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.display import markup
 from dfoutliers.display.markup import Html, brief, cell, tag
 from dfoutliers.display.text import shorten
-from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table
+from dfoutliers.words import spell
 
 DIGITS = 7
 

@@ -12,7 +12,7 @@ from dfoutliers.display.canvas import FLAGGED, GREY, MARK, USUAL, Ruler, literal
 from dfoutliers.display.panels import Panel
 from dfoutliers.display.shapes import FAR, GRID, Bars, Squeeze, drawable, thin
 from dfoutliers.display.text import shorten, spell_value
-from dfoutliers.explain.values import spell
+from dfoutliers.words import spell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

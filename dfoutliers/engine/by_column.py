@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.engine import windows
+from dfoutliers.engine import allowed, windows
 from dfoutliers.engine.batch import Batch, Source, column_values, pick
 from dfoutliers.engine.cut import ColumnCut, Scoring
 from dfoutliers.engine.fit import Fit
@@ -49,7 +49,9 @@ class ColumnFit(Fit):
         if method.has_residuals:
             return cls._of_residuals(method, layout, source)
         limits = tuple(
-            learner(source.sample(partial(column_values, at)), column.encoding)
+            learner(source.sample(partial(column_values, at)), column.encoding).allowing(
+                allowed.values_of(method.allow, column)
+            )
             for at, column in enumerate(layout.columns)
         )
         fit = cls(method, limits)
@@ -64,6 +66,7 @@ class ColumnFit(Fit):
             found = learner(
                 sample_of(*windows.latest(column.values, batch.groups, size)), column.encoding
             )
+            found = found.allowing(allowed.values_of(method.allow, column))
             limits.append(found.blanked(found.n < size))
         short = [batch.groups.total(np.isfinite(c.values)) == size for c in batch.columns]
         return cls(method, tuple(limits), np.logical_or.reduce(short))

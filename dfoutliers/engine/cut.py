@@ -74,6 +74,11 @@ class ColumnCut(Cells):
             some, flagged = values[part], self.flagged[part]
             np.less(some, self.spread(low, part), out=flagged)
             flagged |= some > self.spread(high, part)
+        self.allowed = column.allowed
+        for each in limits.allowed.T:
+            equal = values == self.spread(self._entries(each), slice(None))
+            self.allowed = equal if self.allowed is None else self.allowed | equal
+            self.flagged &= ~equal
 
     def _entries(self, array: Floats) -> Floats:
         """With one more for unseen groups, where there can be any."""
@@ -92,7 +97,8 @@ class ColumnCut(Cells):
 
     def tested(self) -> Bools:
         limited = self.spread(~np.isnan(self.center), slice(None))
-        return np.asarray(~np.isnan(self.column.values) & limited | self.flagged)
+        tested: Bools = ~np.isnan(self.column.values) & limited | self.flagged
+        return tested if self.allowed is None else tested | self.allowed
 
     def score(self) -> Floats:
         values, spread, (below, above, top) = self.column.values, self.spread, self.scoring
@@ -107,6 +113,8 @@ class ColumnCut(Cells):
                 score = np.where(divisor == 0, beyond, score)
             np.minimum(score, LARGEST, out=scores[part])
             scores[part][np.isinf(values[part])] = np.inf
+        if self.allowed is not None:
+            scores[self.allowed] = 0
         return scores
 
     def relative_score(self) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
-from dfoutliers.engine import notes
+from dfoutliers.engine import allowed, notes
 from dfoutliers.engine.auto import AutoFit
 from dfoutliers.engine.batch import Batch, InMemory, Source, pick
 from dfoutliers.engine.by_cell import CellFit
@@ -121,6 +121,7 @@ class Fitted:
         if values:
             self.require(table)
         columns = [table.read(n, e) if values else Column(n, np.empty(0), e) for n, e in pairs]
+        columns = [allowed.set_aside(self.method.allow, column) for column in columns]
         groups, keys = group(table, self.by)
         place = self.keys.find(keys)
         unseen = Untested(SomeGroups(keys, groups.sizes, place < 0), ", unseen in the fit")
@@ -267,7 +268,7 @@ def read_batch(plan: Plan, like: dict[Hashable, Encoding], table: Table) -> Batc
         return table.read(name, like.get(name))
 
     columns, context = (
-        list(map(read, plan.columns)),
+        [allowed.set_aside(plan.method.allow, read(name)) for name in plan.columns],
         [
             (table.read_time if plan.method.timed else table.read)(n, like.get(n))
             for n in plan.context

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers import methods
+from dfoutliers.engine import allowed
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
 from dfoutliers.frames import Table, arrow, identifiers, text
 from dfoutliers.frames.table import is_selector
@@ -93,6 +94,8 @@ def make_plan(
                 raise ColumnError(f"Column {listing(both)} cannot be both tested and {role}.")
     if options.get("given") is not None:
         options = {**options, "given": tuple(context)}
+    if options.get("allow") is not None:
+        options = {**options, "allow": allowed.checked(options["allow"], table, names)}
     chosen = methods.create(method, options, len(names))
     if chosen.reads_table and chosen_by_type:
         names = [name for name in names if not identifiers.is_key(name)] or names

@@ -23,7 +23,7 @@ def short_mask(table: Table, plan: Plan | Fitted) -> Bools | None:
     method, name = plan.method, plan.columns[0]
     if not isinstance(method, ColumnMethod) or method.window or method.has_residuals:
         return None
-    if method.side != "both":  # its infinite limit would pass an infinity
+    if method.side != "both" or method.allow:  # an infinite limit would pass an infinity
         return None
     if len(table) > MOST_ROWS or (column := table.read(name)).encoding.nominal:
         return None

@@ -12,6 +12,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
 from dfoutliers.engine.batch import Batch
+from dfoutliers.engine.patterns import Pattern
 from dfoutliers.stats.groups import Groups
 
 
@@ -45,6 +46,14 @@ class Cells(ABC):
     def by_context(self, row: int) -> bool:
         """Whether a cell was flagged by the rest of its row, and not by its column."""
         return False
+
+    def kinds(self, rows: Ints) -> list[str]:
+        """For flagged rows, the kind of each one's fault: one of `patterns.KINDS`."""
+        return ["gross"] * len(rows)
+
+    def patterns(self) -> list[Pattern]:
+        """The faults that have words of their own. `summary` folds the other flagged rows."""
+        return []
 
     def p_value(self) -> Floats | None:
         return None

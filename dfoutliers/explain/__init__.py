@@ -4,6 +4,6 @@
 - `paper` is the search of Angiulli, Fassetti, Manco and Palopoli, and `density` their measure.
 - `search` is the default search, whose constants are in `tuning`.
 - `text` and `series` add findings in text and over time, and `bands` those of a fit's limits.
-- `clauses`, `bounds`, `values` and `wording` write findings as SQL and as sentences.
+- `clauses`, `bounds` and `wording` write findings as SQL and as sentences.
 - `statements` are finished findings, and `ranking` puts them in order.
 """

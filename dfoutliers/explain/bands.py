@@ -8,10 +8,10 @@ from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 
+from dfoutliers import words
 from dfoutliers.columns import Column, Encoding, Ints
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.verdict import Band
-from dfoutliers.explain import values
 from dfoutliers.explain.clauses import Clause, equality
 from dfoutliers.explain.density import Outlierness
 from dfoutliers.explain.statements import Statement
@@ -60,7 +60,7 @@ def statements(
                 usual = (
                     "a known label"
                     if np.isnan(center)
-                    else f"about {values.spell(float(center), column.encoding, 4)}"
+                    else f"about {words.spell(float(center), column.encoding, 4)}"
                 )
                 context = _where(clauses) + ", and the farthest value of a row unlike the others"
                 found.append(
@@ -86,7 +86,7 @@ def _statement(
     clauses: Sequence[Clause],
 ) -> Statement:
     value = float(column.values[row])
-    shown = values.visible(values.spell(value, column.encoding, 6))
+    shown = words.visible(words.spell(value, column.encoding, 6))
     text = f"{column.name} = {shown} is unusual{context} (expected {expected})"
     # Beyond the limit, the fit knows of no density at all.
     alone = Outlierness(1.0, 1.0, 0.0)
@@ -94,7 +94,7 @@ def _statement(
         row,
         text,
         column.name,
-        values.spell(value, column.encoding),
+        words.spell(value, column.encoding),
         expected,
         size,
         alone,
@@ -125,7 +125,7 @@ def _context(run: Run, column: Column, row: int, clauses: Sequence[Clause]) -> s
 
 
 def _spelt(value: float, encoding: Encoding) -> str:
-    return "missing" if math.isnan(value) else values.visible(values.spell(value, encoding, 5))
+    return "missing" if math.isnan(value) else words.visible(words.spell(value, encoding, 5))
 
 
 def when(times: Column, row: int) -> str:
@@ -149,8 +149,8 @@ def _expected(band: Band, place: int) -> str:
     ends = [end for end in (lower, upper) if math.isfinite(end)]
     if not ends:
         return "a finite value"
-    digits = values.digits_for(*ends, float(band.value[place])) - 1
-    spelt = [values.spell(end, band.encoding, digits, commas=True) for end in ends]
+    digits = words.digits_for(*ends, float(band.value[place])) - 1
+    spelt = [words.spell(end, band.encoding, digits, commas=True) for end in ends]
     return (
         " to ".join(dict.fromkeys(spelt))
         if ends[1:]

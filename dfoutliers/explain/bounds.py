@@ -11,7 +11,7 @@ import numpy as np
 
 from dfoutliers.columns import NANOSECONDS, Encoding
 from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.values import Bound, utc_offset
+from dfoutliers.words import Bound, utc_offset
 
 _SECOND = NANOSECONDS["s"]
 _STEPS = [NANOSECONDS["D"], 3600 * _SECOND, 60 * _SECOND, _SECOND, 10**6, 10**3, 1]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from dfoutliers import words
 from dfoutliers.columns import Bools, Column
-from dfoutliers.explain import values
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.bounds import rounded
 from dfoutliers.explain.conditions import Condition
@@ -38,7 +38,7 @@ class Clause:
             "is missing": "missing",
             "is present": "present",
         }[self.operator]
-        return f"{self.column} is {values.visible(str(ending))}"
+        return f"{self.column} is {words.visible(str(ending))}"
 
 
 def equality(write: Writer, column: Column, value: float) -> Clause:
@@ -51,10 +51,10 @@ def equality(write: Writer, column: Column, value: float) -> Clause:
         label = bool(value) if encoding.kind == "boolean" else encoding.labels[int(value)]
         test = write.equals(name, label)
     elif encoding.temporal:
-        test = write.moment(name, "=", int(values.decoded(value, encoding)), encoding)
+        test = write.moment(name, "=", int(words.decoded(value, encoding)), encoding)
     else:
-        test = write.equals(name, values.decoded(value, encoding))
-    return Clause(name, "=", values.spell(value, encoding), None, None, test)
+        test = write.equals(name, words.decoded(value, encoding))
+    return Clause(name, "=", words.spell(value, encoding), None, None, test)
 
 
 def clause(write: Writer, attribute: Attribute, condition: Condition, value: float) -> Clause:
@@ -66,13 +66,13 @@ def clause(write: Writer, attribute: Attribute, condition: Condition, value: flo
     # polars 1 would cut a bound of 0.29 to the Decimal 0.28.
     name = write.double(column) if attribute.column.decimal else write.column(column)
 
-    def test(operator: str, bound: values.Bound) -> str:
+    def test(operator: str, bound: words.Bound) -> str:
         if encoding.temporal:
             return write.moment(column, operator, int(bound), encoding)
         return f"{name} {operator} {write.number(bound)}"
 
     low, high = rounded(attribute, first, last, value)
-    lower, upper = values.write(low, encoding), values.write(high, encoding)
+    lower, upper = words.write(low, encoding), words.write(high, encoding)
     if low == high:
         return Clause(column, "=", lower, None, None, test("=", low))
     if encoding.temporal:
@@ -99,11 +99,11 @@ def meets(column: Column, written: Mapping[str, Any]) -> Bools:
         return np.asarray(np.isnan(data) == (operator == "is missing"))
     if encoding.nominal:
         codes = range(2 if encoding.kind == "boolean" else len(encoding.labels))
-        return np.isin(data, [c for c in codes if values.spell(c, encoding) == written["value"]])
+        return np.isin(data, [c for c in codes if words.spell(c, encoding) == written["value"]])
     if operator == "=":
-        return np.asarray(data == values.read(written["value"], encoding))
-    low = -math.inf if operator == "<=" else values.read(written["lower"], encoding)
-    high = math.inf if operator == ">=" else values.read(written["upper"], encoding)
+        return np.asarray(data == words.read(written["value"], encoding))
+    low = -math.inf if operator == "<=" else words.read(written["lower"], encoding)
+    high = math.inf if operator == ">=" else words.read(written["upper"], encoding)
     return (data >= low) & (data <= high)
 
 

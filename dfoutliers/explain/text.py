@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from dfoutliers import words
 from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.errors import count
 from dfoutliers.expected.text import Fault, TextModel
-from dfoutliers.explain import values
 from dfoutliers.explain.clauses import equality
 from dfoutliers.explain.density import Density
 from dfoutliers.explain.statements import Statement
@@ -64,13 +64,13 @@ class TextSearch:
         )
         key_value = float(self.tested[key].values[row]) if key >= 0 else 0.0
         peers = self._density(at, key, key_value)
-        size, label = peers.n, values.spell(code, column.encoding)
+        size, label = peers.n, words.spell(code, column.encoding)
         clauses = [equality(self.write, self.tested[key], key_value)] if key >= 0 else []
         known = not np.isnan(cells.expected[row])
-        meant = values.spell(cells.expected[row], cells.encoding) if known else None
+        meant = words.spell(cells.expected[row], cells.encoding) if known else None
         example = self.model.shapes[place].example
         if fault == Fault.LONE:
-            example = values.spell(peers.distinct[peers.counts.argmax()], column.encoding)
+            example = words.spell(peers.distinct[peers.counts.argmax()], column.encoding)
         usual = f"usually like {example!r}"
         wordings = {
             Fault.LONE: ("is the only one of its kind", usual),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from dfoutliers import words
 from dfoutliers.errors import count
-from dfoutliers.explain import values
 from dfoutliers.explain.attributes import Attribute, Population
 from dfoutliers.explain.clauses import Clause, clause
 from dfoutliers.explain.conditions import Case, Finding, Usual
@@ -16,10 +16,10 @@ MOST_LISTED = 3
 def expected(attribute: Attribute, usual: Usual, value: float) -> str:
     """What the other rows hold: "21 to 42", or "red or green"."""
     encoding = attribute.column.encoding
-    digits = values.digits_for(value, *(end for ends in usual for end in ends))
+    digits = words.digits_for(value, *(end for ends in usual for end in ends))
     spelled = [
         " to ".join(
-            dict.fromkeys(values.visible(values.spell(end, encoding, digits)) for end in ends)
+            dict.fromkeys(words.visible(words.spell(end, encoding, digits)) for end in ends)
         )
         for ends in usual[:MOST_LISTED]
     ]
@@ -35,8 +35,8 @@ def sentence(
     size: int,
     usual: Usual,
 ) -> str:
-    digits = values.digits_for(value, *(end for ends in usual for end in ends)) + 1
-    shown = values.visible(values.spell(value, attribute.column.encoding, digits))
+    digits = words.digits_for(value, *(end for ends in usual for end in ends)) + 1
+    shown = words.visible(words.spell(value, attribute.column.encoding, digits))
     where = " where " + " and ".join(each.words() for each in clauses) if clauses else ""
     return (
         f"{attribute.column.name} = {shown} is unusual{where} "
@@ -61,7 +61,7 @@ def statement(
         position,
         sentence(attribute, value, clauses, finding.size, finding.usual),
         attribute.column.name,
-        values.spell(value, attribute.column.encoding),
+        words.spell(value, attribute.column.encoding),
         expected(attribute, finding.usual, value),
         finding.size,
         finding.outlierness,

@@ -46,7 +46,7 @@ def create(name: Any, options: Mapping[str, Any], n_columns: int = 1) -> Method:
         by_column = n_columns == 1 or bool(options.keys() & {"time", "given"})
         name = "clubod" if by_column else "stroud"
         why = f" (method='auto' means {name} for {'one column' if n_columns == 1 else 'several'}.)"
-        if n_columns > 1 and not options.keys() - {"tolerance"}:
+        if n_columns > 1 and not options.keys() - {"tolerance", "allow"}:
             return CellsThenRows(threshold="gap", **options)
         if not by_column and not {"confidence", "fdr"} & set(options):
             options = {"threshold": "gap", **options}

@@ -25,6 +25,18 @@ INTERNAL = {"internal": True}
 """The metadata of a field that is stored with a model, but is no option."""
 
 
+def _no_values() -> Floats:
+    return np.empty((0, 0))
+
+
+def stacked(tables: Sequence[Floats], heights: Sequence[int]) -> Floats:
+    """Tables of so many rows each, one under the other, padded with NaN. Some may be empty."""
+    found = np.full((sum(heights), max(table.shape[1] for table in tables)), np.nan)
+    for table, start in zip(tables, np.cumsum([0, *heights]), strict=False):
+        found[start : start + len(table), : table.shape[1]] = table
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Limits:
     """A fitted one-column method, with an entry for each group.
@@ -40,7 +52,20 @@ class Limits:
     marks: Mapping[str, Floats] = field(default_factory=dict)
     """Other values worth drawing, such as Chebyshev's first stage."""
 
+    # These have a row for each group, padded with NaN. Most often they have no entry at all.
+    allowed: Floats = field(default_factory=_no_values)
+    """Values that are kept, and score 0, although they lie outside the limits."""
+    codes: Floats = field(default_factory=_no_values)
+    """The codes for missing that the fit found. They lie outside the limits."""
+    factors: Floats = field(default_factory=_no_values)
+    """Those by which some rows were the rest in another unit, such as 100; -1 for their sign."""
+    usual: Floats = field(default_factory=_no_values)
+    """The least and the greatest value that was kept, if the method seeks codes and copies."""
+    apart: Floats = field(default_factory=_no_values)
+    """Where a far population that was kept begins, below the center and above it."""
+
     ARRAYS: ClassVar[tuple[str, ...]] = ("n", "center", "lower", "upper", "scale")
+    TABLES: ClassVar[tuple[str, ...]] = ("allowed", "codes", "factors", "usual", "apart")
 
     @classmethod
     def around(cls, n: Ints, center: Floats, scale: Floats, k: Floats | float) -> Limits:
@@ -60,14 +85,25 @@ class Limits:
         """These limits, at least so far from the center."""
         lower = np.minimum(self.lower, self.center - distance)
         upper = np.maximum(self.upper, self.center + distance)
-        return Limits(self.n, self.center, lower, upper, self.scale, self.marks)
+        return replace(self, lower=lower, upper=upper)
+
+    def allowing(self, values: Floats) -> Limits:
+        """These limits, with more values that every group keeps."""
+        if not len(values):
+            return self
+        count = len(self.n)
+        allowed = [stacked([self.allowed], [count]), np.tile(values, (count, 1))]
+        return replace(self, allowed=np.hstack(allowed))
 
     @classmethod
     def join(cls, parts: Sequence[Limits], order: Ints) -> Limits:
         """The limits of disjoint groups as one, with the groups in this order."""
         arrays = (np.concatenate([getattr(p, name) for p in parts])[order] for name in cls.ARRAYS)
         marks = {m: np.concatenate([p.marks[m] for p in parts])[order] for m in parts[0].marks}
-        return cls(**dict(zip(cls.ARRAYS, arrays, strict=True)), marks=marks)
+        sizes = [len(part.n) for part in parts]
+        tables = {t: stacked([getattr(p, t) for p in parts], sizes)[order] for t in cls.TABLES}
+        found: dict[str, Any] = dict(zip(cls.ARRAYS, arrays, strict=True))
+        return cls(**found, marks=marks, **tables)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +118,8 @@ class Method:
     has_p_values: ClassVar[bool] = False
     reads_table: ClassVar[bool] = False
     """Whether it leaves out identifiers, and takes the frame's categories as optional context."""
+
+    allow: Any = None
 
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.option_names()}

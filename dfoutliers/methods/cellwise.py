@@ -58,7 +58,7 @@ class CellsThenRows(StrOUD):
         self.first_step()  # checks the tolerance
 
     def first_step(self) -> Cellwise:
-        return Cellwise(tolerance=self.tolerance)
+        return Cellwise(tolerance=self.tolerance, allow=self.allow)
 
     def key(self) -> str:
         return "auto"

@@ -17,10 +17,10 @@ from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import count
 from dfoutliers.explain.attributes import FEWEST, Attribute
 from dfoutliers.explain.choice import has_odd_cells
-from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table, arrow, text
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.report.summary import Profile
+from dfoutliers.words import spell
 
 LOOKED_AT = 500_000
 """About how many values decide whether a column is an identifier."""

@@ -15,11 +15,11 @@ from dfoutliers.engine.notes import worded
 from dfoutliers.engine.plan import make_plan
 from dfoutliers.errors import TooLargeError, count, silenced
 from dfoutliers.explain.calls import explain
-from dfoutliers.explain.values import spell
 from dfoutliers.frames import Table
 from dfoutliers.report.part import Part
 from dfoutliers.report.summary import Omission, Profile, StrangeRow, Strangest
 from dfoutliers.stats.arrays import sample_of
+from dfoutliers.words import spell
 
 ROWS, SHOWN_COLUMNS = 10, 30
 LEAST_COMPLETE = 2 / 3

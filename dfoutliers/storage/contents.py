@@ -18,7 +18,7 @@ from dfoutliers.frames.keys import Keys
 from dfoutliers.methods.base import Method
 from dfoutliers.stats.groups import Groups
 from dfoutliers.storage import version1
-from dfoutliers.storage.records import NAMES, RECORDS
+from dfoutliers.storage.schema import RECORDS
 from dfoutliers.storage.values import (
     describe,
     describe_key,
@@ -29,9 +29,10 @@ from dfoutliers.storage.values import (
     to_json,
 )
 
-VERSION = 2
+VERSION = 3
 
 Arrays = dict[str, np.ndarray]
+_BY_KIND = {record.kind: record for record in RECORDS.values()}
 _POOLS = {"f": "floats", "i": "integers", "b": "booleans"}
 
 
@@ -51,9 +52,9 @@ def take_apart(fitted: Fitted) -> tuple[dict[str, Any], Arrays]:
             return {"array": [pool, sizes[pool] - value.size, *value.shape]}
         if isinstance(value, Method):
             return None if value is fitted.method else {"method": _describe_method(value)}
-        if type(value) in NAMES:
-            entries = {field.name: pack(getattr(value, field.name)) for field in fields(value)}
-            return {"record": [NAMES[type(value)], entries]}
+        if record := _BY_KIND.get(type(value)):
+            entries = {key: pack(each) for key, each in record.entries(value).items()}
+            return {"record": [record.name, entries]}
         if isinstance(value, Mapping):
             return {"mapping": {name: pack(each) for name, each in value.items()}}
         return {"tuple": list(map(pack, value))} if isinstance(value, tuple) else to_json(value)
@@ -97,9 +98,8 @@ def put_together(header: dict[str, Any], arrays: Arrays) -> Fitted:
                 return _method(entry, {})
             case {"record": [name, entries]}:
                 found = {field: unpack(each) for field, each in entries.items()}
-                return RECORDS[name](
-                    **found | ({"method": method} if found.get("method", 0) is None else {})
-                )
+                own = {"method": method} if found.get("method", 0) is None else {}
+                return RECORDS[name].build(found | own, header["version"])
             case {"mapping": entries}:
                 return {name: unpack(each) for name, each in entries.items()}
             case {"tuple": items}:

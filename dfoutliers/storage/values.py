@@ -21,6 +21,7 @@ _READERS: dict[str, Any] = {
     "time": dt.time.fromisoformat,
     "microseconds": lambda count: dt.timedelta(microseconds=count),
     "decimal": Decimal,
+    "dict": lambda pairs: {from_json(key): from_json(value) for key, value in pairs},
     "float": float,
     "tuple": lambda items: tuple(map(from_json, items)),
 }
@@ -37,6 +38,8 @@ def to_json(value: Any) -> Any:
         return value
     if isinstance(value, tuple | list):
         return {"tuple": [to_json(item) for item in value]}
+    if isinstance(value, dict):
+        return {"dict": [list(map(to_json, pair)) for pair in value.items()]}
     if isinstance(value, Decimal):
         return {"decimal": str(value)}
     if isinstance(value, dt.timedelta):

@@ -1,0 +1,33 @@
+"""What a model file says of one kind of object, apart from how the code names it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Record:
+    """`name` and the keys are the format. The class and its attributes may be renamed freely."""
+
+    name: str
+    kind: type
+    keys: str
+    """The stored keys, between spaces. One whose attribute has another name is "key=attribute"."""
+    from_version2: Callable[..., Any] | None = None
+    """Builds the object from the keys of version 2, unless defaults fill those that it lacks."""
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {key.partition("=")[0]: key.rpartition("=")[2] for key in self.keys.split()}
+
+    def entries(self, value: Any) -> dict[str, Any]:
+        return {key: getattr(value, attribute) for key, attribute in self.attributes.items()}
+
+    def build(self, entries: Mapping[str, Any], version: int) -> Any:
+        if version == 2 and self.from_version2:
+            return self.from_version2(**entries)
+        if version > 2 and entries.keys() != self.attributes.keys():
+            raise ValueError(f"a record of {self.name} must have the keys {self.keys}")
+        return self.kind(**{self.attributes[key]: value for key, value in entries.items()})
