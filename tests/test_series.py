@@ -10,7 +10,8 @@ import pytest
 from helpers import COLUMN_METHODS, array, dataset, rows
 
 import dfoutliers as dfo
-from dfoutliers.expected.time import local, seasons
+from dfoutliers.columns import Encoding
+from dfoutliers.expected.time import local, periods, seasons
 from dfoutliers.stats.groups import Groups
 
 SPIKES = [0, 400, 401, 402, 700, 999]
@@ -264,3 +265,11 @@ def test_the_plot_has_a_time_axis_a_band_and_the_flags():
 def test_errors(call, message):
     with pytest.raises(dfo.DfOutliersError, match=message):
         call(load())
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Australia/Lord_Howe", "+05:30"])
+@pytest.mark.parametrize("year", ["2024", "2037", "2090"])
+def test_the_wall_clock_against_pandas(zone, year):
+    t = pd.date_range(year, periods=20_000, freq="37min", tz=zone).as_unit("ns")
+    found = periods.wall_clock(t.asi8.astype(float), Encoding("datetime", unit="ns", zone=zone))
+    np.testing.assert_allclose(found, t.tz_localize(None).asi8, rtol=0, atol=1e4)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.errors import OptionError
+from dfoutliers.words import utc_offset
 
 DAY = float(NANOSECONDS["D"])
 WEEK, YEAR = 7 * DAY, 365.2425 * DAY
@@ -28,6 +29,8 @@ _UNITS = {
     "y yr year": YEAR,
 }
 _LENGTHS = {name: length for names, length in _UNITS.items() for name in names.split()}
+_LISTED_UNTIL = int(dt.datetime(2037, 1, 1, tzinfo=dt.UTC).timestamp())
+"""Arrow knows only the changes of the clocks that a zone's file lists, and those end in 2037."""
 _WRITTEN = re.compile(r"(\d+(?:\.\d+)?)?\s*([A-Za-z]+)\s*")
 
 
@@ -96,7 +99,20 @@ def wall_clock(times: Floats, encoding: Encoding) -> Floats:
         return clock
     seconds = np.floor(clock / 1e9).astype(np.int64)
     local = pc.local_timestamp(pa.array(seconds, pa.timestamp("s", encoding.zone)))
-    return np.asarray(clock + (local.cast(pa.int64()).to_numpy() - seconds) * 1e9)
+    offsets = (local.cast(pa.int64()).to_numpy() - seconds) * 1e9
+    if len(late := np.flatnonzero(seconds >= _LISTED_UNTIL)):
+        offsets[late] = _offsets(seconds[late], encoding)
+    return np.asarray(clock + offsets)
+
+
+def _offsets(seconds: Ints, encoding: Encoding) -> Floats:
+    """By the zone's rule, which is asked once a day, and for each time on the days of a change."""
+    ask = np.vectorize(lambda second: utc_offset(int(second) * 10**9, encoding), [float])
+    days, day = np.unique(seconds // 86_400, return_inverse=True)
+    offsets = ask(days * 86_400)[day]
+    changing = offsets != ask((days + 1) * 86_400)[day]
+    offsets[changing] = ask(seconds[changing])
+    return np.asarray(offsets)
 
 
 def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: bool) -> Ints:
