@@ -1,0 +1,261 @@
+"""Columns that others give exactly: as a sum, such as a total, or as a product."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from operator import itemgetter
+
+import numpy as np
+
+from dfoutliers.columns import NANOSECONDS, Bools, Column, Floats
+from dfoutliers.conditions import Condition, Differs, Field, Term
+from dfoutliers.expected.relations.rows import (
+    FEWEST_ROWS,
+    MOST_BREACHES,
+    absolute,
+    few_enough,
+    searched,
+)
+
+TIGHT = 0.02
+"""A formula's slack is at most this share of its target's spread. Otherwise it says little."""
+MOST_WEIGHTS = 2
+"""The different weights in a formula, beside 1. With more it is a fit, and nobody's definition."""
+REFITS = 6
+"""How often a line is fitted again, without the rows that it missed by most."""
+SPANS = {"days": 86_400e9, "hours": 3600e9, "minutes": 60e9, "seconds": 1e9, "milliseconds": 1e6}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """``target = constant + Σ weight × term``, or as a `product`, ``constant × Π term ^ weight``.
+
+    Times are in nanoseconds, so a number of days that is added to a date weighs 86,400e9.
+    """
+
+    target: int
+    terms: tuple[int, ...]
+    weights: tuple[float, ...]
+    constant: float
+    product: bool = False
+    slack: float = 0.0
+    """The difference that rounding explains, in the target's unit."""
+    share: float = 0.0
+    """What floating point adds to `slack`, as a share of the target's size."""
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return self.target, *self.terms
+
+    def expected(self, values: Floats) -> Floats:
+        """The target in each row, from values as `absolute` gives them. NaN if it has none."""
+        found = np.full(values.shape[1], self.constant, float)
+        with np.errstate(all="ignore"):
+            for at, weight in zip(self.terms, self.weights, strict=True):
+                found = (
+                    found * values[at] ** weight if self.product else found + weight * values[at]
+                )
+        return np.where(np.isinf(found), np.nan, found)
+
+    def breached(self, values: Floats) -> Bools:
+        """The rows that break it."""
+        actual = values[self.target]
+        miss = np.abs(actual - self.expected(values))
+        return np.asarray(miss > self.slack + self.share * np.abs(actual))
+
+    def solved_for(self, column: int) -> Formula:
+        """The same equation, with another of its columns as the target. It has no slack."""
+        weights = dict(zip(self.columns, (-1.0, *self.weights), strict=True))
+        own = -weights.pop(column)
+        constant = self.constant ** (1 / own) if self.product else self.constant / own
+        terms = tuple(sorted(weights))
+        return Formula(
+            column, terms, tuple(weights[at] / own for at in terms), constant, self.product
+        )
+
+    def condition(self, columns: Sequence[Column]) -> Condition | None:
+        """What selects the rows that break it. There is none for a quotient."""
+        fields = {at: Field(columns[at].name, columns[at].encoding) for at in self.columns}
+        pairs = list(zip(self.terms, self.weights, strict=True))
+        # A condition counts times in seconds.
+        unit = {at: NANOSECONDS["s"] if fields[at].encoding.temporal else 1 for at in fields}
+        own = unit[self.target]
+        if not self.product:
+            terms = [Term(weight * unit[at] / own, (fields[at],)) for at, weight in pairs]
+            terms += [Term(self.constant / own)] * bool(self.constant)
+        elif min(self.weights) > 0:
+            factors = tuple(fields[at] for at, power in pairs for _ in range(int(power)))
+            terms = [Term(self.constant, factors)]
+        else:
+            return None
+        return Differs(fields[self.target], tuple(terms), self.slack / own, self.share)
+
+    def words(self, columns: Sequence[Column]) -> str:
+        timed = columns[self.target].encoding.temporal
+        spans = {size: name for name, size in SPANS.items()} if timed else {}
+        text = f"{self.constant:g}" if self.product else ""
+        for weight, at in sorted(
+            zip(self.weights, self.terms, strict=True), key=lambda p: p[0] < 0
+        ):
+            name, size = str(columns[at].name), abs(weight)
+            if self.product:
+                text += f" {'*' if weight > 0 else '/'} {name}" + f"^{size:g}" * (size != 1)
+            else:
+                name = f"{name} {spans[size]}" if size in spans else f"{size:g} * {name}"
+                text += f" {'+' if weight > 0 else '-'} {name.removeprefix('1 * ')}"
+        if self.constant and not self.product:
+            size = abs(self.constant) / (NANOSECONDS["s"] if timed else 1)
+            text += f" {'+' if self.constant > 0 else '-'} {size:g}" + " seconds" * timed
+        text = text.removeprefix("1 * ").removeprefix(" + ").strip()
+        return f"{columns[self.target].name} = {text}"
+
+
+def find_formulas(columns: Sequence[Column]) -> list[Formula]:
+    """The formulas among some columns, with none that others imply. NaN is left out."""
+    values = absolute(columns)
+    usable, some = searched(columns, values)
+    levels = {at: len(np.unique(some[at][~np.isnan(some[at])])) for at in usable}
+    with np.errstate(all="ignore"):
+        steps = {at: _step(columns[at], some[at]) for at in usable if levels[at]}
+    # Totals have more distinct values than their parts, and so come after them.
+    usable = sorted((at for at in usable if levels[at] > 1), key=levels.__getitem__)
+    found: list[Formula] = []
+    with np.errstate(all="ignore"):
+        logs = np.log(np.where(some > 0, some, np.nan))
+        for product in (False, True):
+            known: list[int] = []
+            for at in usable:
+                if product and (columns[at].encoding.temporal or np.mean(some[at] > 0) < 0.5):
+                    continue
+                space = logs if product else some
+                drafts = _drafts(space, known, at, product) if levels[at] > 4 else ()
+                forms = (form for each in drafts for form in _forms(each, columns, some))
+                close = filter(None, (_with_slack(each, columns, some, steps) for each in forms))
+                best = min(close, key=itemgetter(0), default=(0, None))[1]
+                if best and _holds(best := _completed(best, values, steps), values):
+                    found.append(best)
+                elif _complete(space, [*known, at]).sum() >= max(FEWEST_ROWS, 3 * len(known)):
+                    known.append(at)
+            usable = known  # a column that others give would make each later formula ambiguous
+    return found
+
+
+def _complete(values: Floats, columns: Sequence[int]) -> Bools:
+    return np.asarray(~np.isnan(values[list(columns)]).any(axis=0))
+
+
+def _step(column: Column, values: Floats) -> float:
+    """The last decimal place that a column uses, or for times the last unit. 0 if there is none."""
+    values = values[~np.isnan(values)]
+    blur = max(column.encoding.blur, 2.0**-50)
+    for step in SPANS.values() if column.encoding.temporal else 10.0 ** -np.arange(7):
+        units = values / step
+        if np.mean(np.abs(units - np.round(units)) <= 4 * blur * np.abs(units)) > 0.95:
+            return float(step)
+    return 0.0
+
+
+def _drafts(space: Floats, known: list[int], target: int, product: bool) -> Iterator[Formula]:
+    """If a line through `known` all but gives `target`: that line, the plainest weights first."""
+    rows = _complete(space, [*known, target])
+    if not known or rows.sum() < max(FEWEST_ROWS, 2 * len(known)):
+        return
+    points = space[[*known, target]][:, rows]
+    low, center, high = np.sort(points)[:, (np.array([0.05, 0.5, 0.95]) * rows.sum()).astype(int)].T
+    unit = np.where(high > low, high - low, np.ptp(points, axis=1))
+    unit[unit == 0] = 1
+    scaled = (points - center[:, None]) / unit[:, None]
+    x, y = np.vstack([scaled[:-1], np.ones(len(scaled[0]))]), scaled[-1]
+    # A wild row would tilt the line towards itself, so it weighs no more than any other.
+    weight = 1 / np.maximum(np.abs(scaled).max(axis=0), 1) ** 2
+    kept = weight
+    for done in range(REFITS):
+        slopes = np.linalg.solve((x * kept) @ x.T + 1e-10 * np.eye(len(x)), (x * kept) @ y)
+        errors = np.abs(y - slopes @ x)
+        usual = np.partition(errors, len(y) * 3 // 4)[len(y) * 3 // 4]
+        if not usual <= TIGHT * max(8 >> done, 1):
+            return
+        kept = weight * (errors <= max(3 * usual, 1e-9))
+    used = np.flatnonzero(np.abs(slopes[:-1]) > max(usual, 1e-6))
+    terms, weights = tuple(known[at] for at in used), (slopes[:-1] * unit[-1] / unit[:-1])[used]
+    rounded = (tuple(_rounded(each, digits) for each in weights) for digits in (1, 2, 3, 4, 7))
+    whole = tuple(_rounded(each, 3) for each in np.round(weights))
+    for plain in dict.fromkeys([whole, *(() if product else rounded)]):
+        pairs = {at: float(each) for at, each in zip(terms, plain, strict=True) if each}
+        if pairs and len({abs(each) for each in pairs.values()} - {1}) <= MOST_WEIGHTS:
+            yield Formula(target, tuple(pairs), tuple(pairs.values()), float(product), product)
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _forms(draft: Formula, columns: Sequence[Column], values: Floats) -> Iterator[Formula]:
+    """A draft with each likely target and constant, the plainest first."""
+    weights = dict(zip(draft.columns, (-1.0, *draft.weights), strict=True))
+    signs = np.sign(list(weights.values()))
+    # A total is alone on its side of the equation. Only the derived column of a product is rounded.
+    alone = [at for at, sign in zip(weights, signs, strict=True) if np.sum(signs == sign) == 1]
+    targets = [*alone, *weights] if draft.product else [*alone, draft.target]
+    timed = [at for at in weights if columns[at].encoding.temporal]
+    least = min(abs(weights[at]) for at in timed or weights)
+    targets = [at for at in targets + timed if at in (timed or weights)]
+    for target in dict.fromkeys(at for at in targets if abs(weights[at]) in (1, least)):
+        formula = draft.solved_for(target)
+        actual, expected = values[target], formula.expected(values)
+        offsets = actual / expected if draft.product else actual - expected
+        if len(offsets := offsets[np.isfinite(offsets)]):
+            rounded = (_rounded(float(np.median(offsets)), digits) for digits in (1, 2, 4, 7))
+            for constant in dict.fromkeys([draft.constant, *rounded]):
+                yield replace(formula, constant=constant)
+
+
+def _with_slack(
+    formula: Formula, columns: Sequence[Column], values: Floats, steps: dict[int, float]
+) -> tuple[float, Formula] | None:
+    """How badly a formula fits, and itself with the slack that it needs, if that is little."""
+    actual, step = values[formula.target], steps[formula.target]
+    miss = np.abs(actual - formula.expected(values))
+    low, high = np.quantile(actual[~np.isnan(actual)], [0.05, 0.95])
+    single = any(columns[at].encoding.single for at in formula.columns)
+    share = 1e-14 if columns[formula.target].encoding.temporal else 1e-6 if single else 1e-9
+    # Text files often keep seven digits, of numbers that had more.
+    share = share if step else max(share, 2e-6)
+    pairs = zip(formula.terms, formula.weights, strict=True)
+    # A term that is far coarser than its target was not rounded: it is a count.
+    errors = [abs(weight) * steps[at] for at, weight in pairs if not formula.product]
+    rounding = step + sum(each for each in errors if each <= 3 * step)
+    exact = _rounded(max(min(steps[at] for at in formula.columns) / 10, share * (high - low)), 1)
+    rounded = np.count_nonzero((miss > exact + share * np.abs(actual)) & (miss <= 0.51 * rounding))
+    slack = _rounded(0.55 * rounding, 2) if rounded > max(0.005 * len(miss), 1) else exact
+    found = replace(formula, slack=max(slack, exact), share=share)
+    breaches = int(found.breached(values).sum())
+    if breaches > 0.2 * np.count_nonzero(~np.isnan(miss)) or slack > max(
+        TIGHT * (high - low), exact
+    ):
+        return None
+    # Slack has a price, or a wrong constant could hide the breaches in it.
+    return breaches + (slack > exact) * MOST_BREACHES * len(miss), found
+
+
+def _completed(formula: Formula, values: Floats, steps: dict[int, float]) -> Formula:
+    """A sum with the terms that are too rarely other than 0 to have been seen in the search."""
+    for at in () if formula.product else steps.keys() - set(formula.columns):
+        rows = values[:, (breached := formula.breached(values))]
+        for weight in (1.0, -1.0):
+            wider = replace(formula, terms=(*formula.terms, at), weights=(*formula.weights, weight))
+            mended = ~wider.breached(rows) & ~np.isnan(rows[at])
+            if mended.any() and wider.breached(values).sum() <= breached.sum() - mended.sum() / 2:
+                formula = wider
+                break
+    return formula
+
+
+def _holds(formula: Formula, values: Floats) -> bool:
+    """Whether a formula stands, also among the rows whose target is not its commonest value."""
+    actual = values[formula.target]
+    judged = ~np.isnan(actual - formula.expected(values))
+    telling = judged & (actual != np.median(actual[judged])) if judged.any() else judged
+    breached = formula.breached(values)
+    return all(few_enough(breached[rows].sum(), rows.sum()) for rows in (judged, telling))

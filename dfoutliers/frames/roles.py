@@ -1,0 +1,197 @@
+"""What each column is for. Its values decide, whatever their order, and its name is a hint."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from dfoutliers.columns import Column, Floats, Kind
+
+RoleName: TypeAlias = Literal[
+    "measure", "label", "key", "calendar", "counter", "time", "text", "constant"
+]
+
+MOST_LABELS = 200
+"""Text with more distinct values than this is a set of labels only if they recur."""
+FEW_CODES = 20
+"""Up to this many codes are labels. More of them are keys."""
+SERIAL = 10_000
+"""Whole numbers from here on that are named as IDs are keys, however they are spread."""
+CHANCE_TIES = 12
+"""Whole numbers that never repeat are a counter if chance would have repeated this many."""
+YEARS_AHEAD = 10
+"""Years and timestamps may go on by as much as they span, and at least by this many years."""
+YEAR = 365.25 * 86_400
+
+_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
+_KEY = re.compile(
+    r"(.* )?(id|uuid|guid|key|no|nr|num|number|zip|sku|fips)|id .*|.*code|unnamed \d+"
+    r"|(row|record|serial) ?(names?|n[or]|num(ber)?)?|index|idx|obs|case"
+)
+_PERIOD = re.compile(
+    r"(.* )?(t|time|date|period|year|yr|quarter|month|week|day|wave|batch|step|epoch|seq)"
+)
+_YEAR = re.compile(r"(.* )?(year|yr|date|time|season)( .*)?")
+_INSTANT = re.compile(r"(.* )?(time|timestamp|ts|date|epoch|created|updated|at)( .*)?")
+_CALENDAR = {
+    "month|mnth|mon|mo|monat|mes|mois": (0, 12),
+    "quarter|qtr": (1, 4),
+    "weekday|wday|dow|day ?of ?week|week day": (0, 7),
+    "day|mday|dom|day ?of ?month|tag|dia|jour": (0, 31),
+    "week|wk|week ?of ?year": (0, 53),
+    "day|yday|doy|day ?of ?year": (0, 366),
+    "hour|hr|hour ?of ?day": (0, 24),
+    "minute": (0, 59),
+}
+"""The names of each part of the calendar, and its least and greatest value."""
+
+
+@dataclass(frozen=True)
+class Role:
+    """A column's role, and why it has it.
+
+    Values from `lower` to `upper` are natural to the role, whether or not any row has had them
+    yet: the months to come, or any key. They are encoded as the column is, and NaN if none are.
+    """
+
+    name: RoleName
+    reason: str
+    lower: float = np.nan
+    upper: float = np.nan
+
+    @property
+    def spared(self) -> bool:
+        """Whether every value is natural, so that there is nothing to test."""
+        return self.lower == -np.inf and self.upper == np.inf
+
+    @property
+    def moves_on(self) -> bool:
+        """Whether later rows will hold values that earlier ones did not."""
+        return self.name in ("key", "calendar", "counter", "time")
+
+
+def role_of_type(kind: Kind | None) -> Role:
+    """The role of a column whose values were not read."""
+    if kind in ("date", "datetime"):
+        return Role("time", "dates")
+    if kind in ("category", "boolean"):
+        return Role("label", "true or false" if kind == "boolean" else "text or categories")
+    if kind is None:
+        return Role("text", "a type that no method reads")
+    return Role("measure", f"{kind}s".replace("times", "times of day"))
+
+
+def role_of(column: Column) -> Role:
+    """The role of a column, from all of its values or from a random sample of them."""
+    kind, values = column.encoding.kind, column.values
+    ordered = np.sort(values[np.isfinite(values)])
+    distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
+    role = None
+    if kind == "number" and len(ordered):
+        with np.errstate(all="ignore"):
+            role = _of_numbers(_words(column.name), ordered, distinct, column.encoding.origin)
+    if role is not None:
+        return role
+    if len(distinct) < 2 and kind not in ("date", "datetime"):
+        return Role("constant", "one value" if len(distinct) else "no values")
+    if kind == "category" and len(distinct) > min(MOST_LABELS, max(FEW_CODES, len(ordered) / 2)):
+        labels = [str(label) for label in column.encoding.labels[:: len(distinct) // 100 + 1]]
+        coded = np.mean([" " not in each and any(map(str.isdigit, each)) for each in labels]) > 0.8
+        if coded or named_as_key(column.name):
+            return Role("key", f"{len(distinct):,} codes")
+        if 10 * len(distinct) > len(ordered):
+            return Role("text", f"{len(distinct):,} different texts")
+    if kind == "number" and distinct.tolist()[:3] == [0, 1]:
+        return Role("label", "only 0 and 1")
+    return role_of_type(kind)
+
+
+def named_as_key(name: Hashable) -> bool:
+    """Whether a name hints that its column names or counts things."""
+    return bool(_KEY.fullmatch(_words(name)))
+
+
+def _words(name: Hashable) -> str:
+    return " ".join(_WORDS.findall(str(name))).lower()
+
+
+def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> Role | None:
+    """Any role but that of a measure. `ordered` holds the finite values, less `origin`."""
+    whole = bool((distinct == np.round(distinct)).all())
+    # A few faults must not hide what the other values are.
+    low, high = ordered[[len(ordered) // 50, -1 - len(ordered) // 50]].tolist()
+    for names, (first, last) in _CALENDAR.items():
+        named = re.fullmatch(f"(.* )?(?<!per )({names})( (no|nr|num|number))?", words)
+        if named and whole and first <= low + origin and high + origin <= last:
+            return Role("calendar", f"named so, and from {first} to {last}", first, last)
+    serial = low + origin >= SERIAL and "id" in words.split()
+    if whole and _KEY.fullmatch(words) and (serial or not _has_a_peak(ordered, distinct)):
+        if len(distinct) <= min(FEW_CODES, len(ordered) / 2):
+            return Role("label", "a few whole numbers, named as codes", -np.inf, np.inf)
+        return Role("key", "named so, and not spread as a measure is", -np.inf, np.inf)
+    if year := _length_of_year(words, low + origin, high + origin, whole):
+        ahead = max(high - low, YEARS_AHEAD * year)
+        what: tuple[RoleName, str] = ("calendar", "years") if year == 1 else ("time", "timestamps")
+        return Role(*what, low - year, high + ahead)
+    if whole and _never_repeats(ordered, distinct):
+        return Role("counter", "close whole numbers that never repeat", -np.inf, np.inf)
+    if whole and _PERIOD.fullmatch(words) and _is_level(ordered, distinct):
+        return Role("counter", "named so, and in even steps", low, high + 10 * (high - low))
+    return None
+
+
+def _length_of_year(words: str, low: float, high: float, whole: bool) -> float | None:
+    """A year in the unit of these values, if they are points in time."""
+    if _YEAR.fullmatch(words) and low >= 1500 and high <= 2100:
+        return 1
+    if whole and low >= 1900 and high <= 2050 and high > low:
+        return 1
+    for year in (100, 10_000):  # as in 202401 and 20240131
+        months = np.array([low, high]) % year // (year // 100)
+        if whole and 1900 <= low / year <= high / year < 2100 and (abs(months - 6.5) < 6).all():
+            return year
+    for second in (1, 1e3, 1e6, 1e9):  # since 1970
+        recent = low >= 1e9 * second and high <= min(2.2e9 * second, 1.05 * low) and whole
+        if recent or (_INSTANT.fullmatch(words) and 3e8 <= low / second <= high / second <= 2.2e9):
+            return YEAR * second
+    return None
+
+
+def _has_a_peak(ordered: Floats, distinct: Floats) -> bool:
+    """Whether whole numbers crowd around one value and thin out from it, as a measure's do.
+
+    Keys are spread evenly, or lie in clumps. The widths of equally full bins tell which.
+    """
+    if len(distinct) <= FEW_CODES // 2:
+        return False
+    bins = int(np.clip(len(ordered) // 25, 4, 12))
+    # Ties are spread over their unit, so that no bin is empty of width.
+    ranks = np.linspace(0.01, 0.99, bins + 1) * (len(ordered) - 1)
+    edges = ordered[ranks.astype(np.intp)]
+    start, end = ordered.searchsorted(edges), ordered.searchsorted(edges, "right")
+    widths = np.log(np.diff(edges + (ranks - start) / (end - start)))
+    peak, noise = int(widths.argmin()), 3 * np.sqrt(bins / len(ordered)) + 0.1
+    sides = (widths[peak:], widths[peak::-1])
+    smooth = all((np.maximum.accumulate(side) - side).max() <= noise for side in sides)
+    steady = np.abs(np.diff(widths)).max() < 2.5
+    return bool(smooth and steady and max(widths[0], widths[-1]) - np.median(widths) > 0.5)
+
+
+def _never_repeats(ordered: Floats, distinct: Floats) -> bool:
+    """Whether whole numbers lie too close together to be all different by chance."""
+    gaps = np.diff(distinct)
+    if len(distinct) < len(ordered) or not len(gaps) or gaps.max() > gaps.sum() / 4:
+        return False  # a value far from the rest is more likely a fault than a count
+    step = np.gcd.reduce(gaps.astype(np.int64))
+    return bool(len(gaps) * step / (2 * np.median(gaps)) >= CHANCE_TIES)
+
+
+def _is_level(ordered: Floats, distinct: Floats) -> bool:
+    """Whether whole numbers rise in equal steps, and do not thin out towards the last."""
+    counts = np.diff(ordered.searchsorted(distinct), append=len(ordered))
+    even = len(distinct) > 2 and np.ptp(np.diff(distinct)) == 0
+    return bool(even and 2 * counts[-2] >= counts.mean())

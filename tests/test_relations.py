@@ -1,0 +1,109 @@
+"""Roles, orders and formulas, as functions of columns."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dfoutliers import frames
+from dfoutliers.expected.relations import absolute, find_formulas, find_orders
+from dfoutliers.frames.roles import role_of
+
+
+def read(data):
+    table = frames.wrap(pd.DataFrame(data))
+    return [table.read(name) for name in table.names]
+
+
+def learnt(find, data):
+    """Each relation in words, and the rows that break it."""
+    columns = read(data)
+    values = absolute(columns)
+    return {r.words(columns): np.flatnonzero(r.breached(values)).tolist() for r in find(columns)}
+
+
+@pytest.fixture(params=[0, 1])
+def rng(request):
+    return np.random.default_rng(request.param)
+
+
+ROLES = [
+    ("user_id", lambda r: r.integers(0, 5000, 600), "key"),
+    ("zip", lambda r: r.choice([10001, 10002, 60601, 94105, *range(30301, 30340)], 600), "key"),
+    ("RateCodeID", lambda r: r.choice([1, 2, 5, 99], 600, p=[0.9, 0.06, 0.03, 0.01]), "label"),
+    ("ref", lambda r: 7000 + np.cumsum(r.integers(1, 4, 600)), "counter"),
+    ("wave", lambda r: np.arange(600) % 6, "counter"),
+    ("month", lambda r: r.integers(1, 4, 600), "calendar"),
+    ("built", lambda r: r.integers(1950, 2010, 600), "calendar"),
+    ("seen", lambda r: 1_700_000_000 + r.integers(0, 10**7, 600), "time"),
+    ("booked", lambda r: 20240100 + r.integers(1, 29, 600), "time"),
+    ("when", lambda r: pd.date_range("2024", periods=600), "time"),
+    ("sku", lambda r: [f"A{n}" for n in r.integers(0, 10**6, 600)], "key"),
+    ("note", lambda r: [f"call {n} back" for n in r.integers(0, 10**6, 600)], "text"),
+    ("colour", lambda r: r.choice(["red", "blue"], 600), "label"),
+    ("fee", lambda r: np.full(600, 0.3), "constant"),
+    ("time_to_decode", lambda r: r.normal(200, 30, 600).round(), "measure"),
+    ("lines_of_code", lambda r: r.lognormal(5, 1, 600).round(), "measure"),
+    ("ID (mm)", lambda r: r.uniform(5, 9, 600), "measure"),
+    ("month", lambda r: r.integers(0, 400, 600), "measure"),
+    ("income", lambda r: r.permutation(10**6)[:600], "measure"),
+    ("count", lambda r: np.r_[:599, 10**6], "measure"),
+]
+
+
+@pytest.mark.parametrize(("name", "draw", "role"), ROLES)
+def test_values_decide_a_role_in_any_order(rng, name, draw, role):
+    data = pd.DataFrame({name: draw(rng)})
+    found = role_of(read(data)[0])
+    assert found.name == role
+    assert role_of(read(data.sample(frac=1, random_state=0))[0]).reason == found.reason
+
+
+def test_a_sum_is_learnt_despite_breaches_and_a_rare_term(rng):
+    data = pd.DataFrame({"net": rng.lognormal(3, 1, 6000).round(2), "noise": rng.normal(size=6000)})
+    data["tip"], data["toll"] = rng.integers(0, 9, 6000), 0.0
+    data.loc[[100, 200, 300], "toll"] = 5.76
+    data["total"] = (data["net"] + data["tip"] + data["toll"] + 0.3).round(2)
+    data.loc[:39, "total"] += np.r_[0.01, 1e7, rng.uniform(1, 30, 38).round(2)]
+    data.loc[50, "tip"] = np.nan
+    [(words, rows)] = learnt(find_formulas, data).items()
+    assert words.startswith("total = ")
+    assert set(words[8:].split(" + ")) == {"net", "tip", "toll", "0.3"}
+    assert rows == list(range(40))
+
+
+def test_products_conversions_and_dates(rng):
+    data = pd.DataFrame({"n": rng.integers(1, 9, 400), "kg": rng.uniform(1, 60, 400).round(3)})
+    data["load"] = (data["n"] * data["kg"]).round(1)
+    data["c"] = rng.normal(5, 12, 400).round(1)
+    data["f"] = (1.8 * data["c"] + 32).round(1)
+    data["start"] = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 300, 400), "D")
+    data["end"] = data["start"] + pd.to_timedelta(data["n"], "D")
+    data.loc[1, "load"] += 1
+    data.loc[2, "f"] += 1
+    data.loc[3, "end"] += pd.Timedelta("1D")
+    found = learnt(find_formulas, data)
+    assert sorted(found.values()) == [[1], [2], [3]]
+    assert {"f = 1.8 * c + 32", "end = n days + start", "load = n * kg"} <= set(found)
+
+
+def test_a_close_fit_is_no_formula(rng):
+    x = rng.normal(100, 10, 1000)
+    assert not learnt(find_formulas, {"x": x.round(2), "y": rng.normal(x, 0.05).round(2)})
+
+
+def test_an_order_has_an_edge(rng):
+    billed = rng.lognormal(5, 0.5, 2000)
+    paid = billed * (1 - rng.exponential(0.1, 2000).clip(0, 1))
+    paid[:5] = 2 * billed[:5]
+    data = {"billed": billed, "paid": paid}
+    assert learnt(find_orders, data) == {"paid is at most billed": [0, 1, 2, 3, 4]}
+    x = rng.normal(100, 10, 2000)
+    assert not learnt(find_orders, {"x": x, "y": x + rng.normal(2.8, 1, 2000), "far": x + 500})
+
+
+def test_orders_between_dates_leave_out_what_follows(rng):
+    placed = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 300, 900), "D")
+    sent = placed + pd.to_timedelta(np.r_[-9, rng.integers(2, 6, 899)], "D")
+    came = sent + pd.to_timedelta(rng.exponential(50, 900), "h")
+    found = learnt(find_orders, {"came": came, "placed": placed, "sent": sent})
+    assert found == {"placed is not after sent": [0], "sent is not after came": []}
