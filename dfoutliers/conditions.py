@@ -12,14 +12,25 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from dfoutliers import words
 from dfoutliers.columns import Encoding
 from dfoutliers.errors import OptionError
 
 Operator: TypeAlias = Literal["<", "<=", "=", "!=", ">=", ">"]
 Value: TypeAlias = Any
 """A number, a boolean or a label, as itself. A date, time or duration is an int of nanoseconds:
-since 1970 (in UTC if it has a zone), since midnight, or in all. See `words.decoded`."""
+since 1970 (in UTC if it has a zone), since midnight, or in all. See `decoded`."""
 
+SHOWN = 8
+"""The most values that `prose` lists."""
+_RELATIONS = {  # of numbers, and of times
+    "<": ("below ", "before "),
+    "<=": ("at most ", "no later than "),
+    "=": ("", ""),
+    "!=": ("other than ", "other than "),
+    ">=": ("at least ", "no earlier than "),
+    ">": ("above ", "after "),
+}
 _PIECE = re.compile(
     r"(?:\[((?:[A-Za-z0-9](?:-[A-Za-z0-9])?)+)\]|\\([\\.+*?()|\[\]{}^$])|([^\\.+*?()|\[\]{}^$]))"
     r"(?:(\+)|\{([1-9]\d?)\})?"
@@ -36,7 +47,7 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Each:
-    """A value for each group of the enclosing `ByGroup`. A test against None or NaN is false."""
+    """A value for each group of the enclosing `ByGroup`, or one alone. None or NaN fails a test."""
 
     values: Sequence[Value]
 
@@ -58,6 +69,13 @@ class OneOf:
 
 @dataclass(frozen=True)
 class Missing:
+    field: Field
+
+
+@dataclass(frozen=True)
+class Fractional:
+    """A number that is not whole."""
+
     field: Field
 
 
@@ -116,8 +134,94 @@ class ByGroup:
     otherwise: Condition = AnyOf()
 
 
-Condition: TypeAlias = Compare | OneOf | Missing | Matches | Differs | AllOf | AnyOf | Not | ByGroup
+Test: TypeAlias = Compare | OneOf | Missing | Fractional | Matches | Differs
+Condition: TypeAlias = Test | AllOf | AnyOf | Not | ByGroup
 ALWAYS, NEVER = AllOf(), AnyOf()
+
+
+def fields(condition: Condition) -> list[Field]:
+    """The columns that a condition reads, each once."""
+    match condition:
+        case AllOf(parts) | AnyOf(parts):
+            found = [each for part in parts for each in fields(part)]
+        case Not(part):
+            found = fields(part)
+        case ByGroup(keys, _, then, otherwise):
+            found = [*keys, *fields(AnyOf((then, otherwise)))]
+        case Compare(first, _, Field() as second):
+            found = [first, second]
+        case Differs(total, terms):
+            found = [total, *(each for term in terms for each in term.fields)]
+        case _:
+            found = [condition.field]
+    return list({each.name: each for each in found}.values())
+
+
+def decoded(value: float, encoding: Encoding) -> Value:
+    """An encoded value as a condition holds it. NaN becomes None."""
+    if is_absent(value):
+        return None
+    if encoding.nominal:
+        return bool(value) if encoding.kind == "boolean" else encoding.labels[int(value)]
+    return words.decoded(value, encoding)
+
+
+def is_absent(value: Value) -> bool:
+    return value is None or bool(value != value)
+
+
+def prose(condition: Condition, *, negated: bool = False) -> str:
+    """A condition in words, such as "fare is below 0 or tip is above total"."""
+    match condition:
+        case Not(part):
+            return prose(part, negated=not negated)
+        case AllOf(parts) | AnyOf(parts):
+            every = isinstance(condition, AllOf) != negated
+            said = [prose(part, negated=negated) for part in parts]
+            other = " or " if every else " and "
+            said = [f"({each})" if other in each and said[1:] else each for each in said]
+            return (" and " if every else " or ").join(said) or ("always" if every else "never")
+        case ByGroup(keys, _, then, otherwise):
+            names = " and ".join(str(key.name) for key in keys)
+            rest = f"; for any other, {prose(otherwise, negated=negated)}" * (otherwise != NEVER)
+            return f"for its {names}, {prose(then, negated=negated)}{rest}"
+    return f"{condition.field.name} is {'not ' * negated}{_predicate(condition)}"
+
+
+def _predicate(test: Test) -> str:
+    match test:
+        case Compare(column, operator, other):
+            timed = column.encoding.kind in ("date", "datetime", "time")
+            return _RELATIONS[operator][timed] + _spelt(other, column)
+        case OneOf(column, values):
+            shown = ", ".join(_spelt(value, column) for value in values[:SHOWN])
+            rest = f" and {len(values) - SHOWN:,} more" * (len(values) > SHOWN)
+            return f"{'one of ' * (len(values) != 1)}{shown or 'no values'}{rest}"
+        case Matches(_, pattern):
+            return f"of the form {pattern}"
+        case Differs(column, terms, tolerance, relative):
+            slack = [f"{tolerance:g}"] * bool(tolerance) + [f"{100 * relative:g}%"] * bool(relative)
+            lead = f"more than {' plus '.join(slack)} from" if slack else "other than"
+            return f"{lead} {formula(terms)}"
+    return "missing" if isinstance(test, Missing) else "a fraction"
+
+
+def formula(terms: Sequence[Term]) -> str:
+    """A sum in words, such as "price × quantity - discount"."""
+    text = ""
+    for term in terms:
+        factor = [f"{abs(term.factor):g}"] * (abs(term.factor) != 1 or not term.fields)
+        product = " × ".join([*factor, *(str(each.name) for each in term.fields)])
+        text += (" - " if term.factor < 0 else " + ") + product
+    return re.sub(r"^ (\+|(-)) ", r"\2", text) or "0"
+
+
+def _spelt(value: Value, column: Field) -> str:
+    if isinstance(value, Field | Each):
+        return str(value.name) if isinstance(value, Field) else "the group's value"
+    if column.encoding.temporal:
+        return words.write(value, column.encoding)
+    return repr(value) if isinstance(value, str) else str(value).lower().removesuffix(".0")
 
 
 def escaped(text: str) -> str:

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dfoutliers import frames, storage
 from dfoutliers.backends import backend_for
-from dfoutliers.backends.polars.limits import LimitExpressions
+from dfoutliers.backends.polars.conditions import expression
 from dfoutliers.display.html import model_html
 from dfoutliers.display.text import describe_model
+from dfoutliers.engine import outside
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
 from dfoutliers.errors import OptionError
 from dfoutliers.files import Target
 from dfoutliers.result import Result
-from dfoutliers.sql.limits import condition
+from dfoutliers.sql import render
 
 if TYPE_CHECKING:
     import polars as pl
@@ -316,7 +317,7 @@ class Model:
         >>> pl.from_pandas(batch).filter(model.to_expr())["kg"].to_list()
         [720]
         """
-        return LimitExpressions(self._limited("to_expr")).produce("mask")[0].alias(MASK)
+        return expression(outside.condition(self._limited("to_expr"))).alias(MASK)
 
     def to_sql(self, dialect: str | None = None) -> str:
         """The mask as a SQL condition, never NULL. For methods with limits.
@@ -340,7 +341,7 @@ class Model:
         >>> duckdb.from_df(batch).filter(model.to_sql()).fetchall()
         [(720,)]
         """
-        return condition(self._limited("to_sql"), dialect)
+        return render(outside.condition(self._limited("to_sql")), dialect)
 
     def _limited(self, call: str) -> Fitted:
         if not self._fitted.state.plain:

@@ -1,7 +1,10 @@
 """Real SQL engines behind one call: load a polars frame, and select rows by a condition."""
 
 import contextlib
+import datetime as dt
 import glob
+import importlib.metadata
+import importlib.util
 import os
 import shutil
 import socket
@@ -13,9 +16,11 @@ import time
 
 import duckdb
 import polars as pl
+import pyarrow as pa
 import pytest
 
 AS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
+SPARK_4 = importlib.util.find_spec("pyspark") and importlib.metadata.version("pyspark") >= "4"
 
 
 class Engine:
@@ -167,7 +172,24 @@ def to_spark(session, table):
     table = table.with_columns(c.cast(wider.get(c.dtype.base_type(), c.dtype)) for c in table)
     timed = (c for c in table if hasattr(c.dtype, "time_unit"))
     arrow = table.with_columns(c.dt.cast_time_unit("us") for c in timed).to_arrow()
-    return session.createDataFrame(arrow, from_arrow_schema(arrow.schema, True))
+    schema = from_arrow_schema(arrow.schema, True)
+    if SPARK_4:
+        return session.createDataFrame(arrow, schema)
+    return session.createDataFrame(table.rows(), schema)
+
+
+def to_polars(frame):
+    """Spark's rows, by a way of their own."""
+    if SPARK_4:
+        return pl.DataFrame(frame.toArrow())
+    from pyspark.sql.pandas.types import to_arrow_schema
+
+    def cell(value, kind):  # collect gives an instant in this process's zone
+        return value.astimezone(dt.UTC) if value and kind.typeName() == "timestamp" else value
+
+    kinds = [each.dataType for each in frame.schema]
+    rows = [dict(zip(frame.columns, map(cell, row, kinds), strict=True)) for row in frame.collect()]
+    return pl.DataFrame(pa.Table.from_pylist(rows, to_arrow_schema(frame.schema)))
 
 
 def free_port():
@@ -260,11 +282,11 @@ def mariadb():
 
 @contextlib.contextmanager
 def spark_session(folder):
+    """A session that is not in UTC. SPARK_API=connect gives one of Spark Connect."""
     os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     from pyspark.sql import SparkSession
 
     settings = {
-        "spark.master": "local[2]",
         "spark.driver.host": "127.0.0.1",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
@@ -273,5 +295,9 @@ def spark_session(folder):
         "spark.sql.execution.arrow.maxRecordsPerBatch": "150",
         "spark.sql.warehouse.dir": str(folder),
     }
+    if os.environ.get("SPARK_API") == "connect":
+        settings |= {"spark.remote": "local[1]", "spark.connect.grpc.binding.address": "127.0.0.1"}
+    else:
+        settings["spark.master"] = "local[1]"
     with SparkSession.builder.config(map=settings).getOrCreate() as session:
         yield session

@@ -1,6 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from condition_cases import ALLOWING, allowing_model
 from helpers import COLUMN_METHODS, METHODS, planted, rows
 from polars.testing import assert_frame_equal
 
@@ -142,3 +143,15 @@ def test_a_lazy_reference_and_fdr(frame):
     query = frame.lazy().outliers.split(reference=reference.lazy(), **options)[1]
     assert query.collect().equals(frame.outliers.split(reference=reference, **options)[1])
     assert query.collect().height >= 2
+
+
+@pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
+@pytest.mark.parametrize("by", [None, "g"])
+def test_pure_expressions_keep_allowed_values(by):
+    model = allowing_model(by)
+    flagged = model.flag(ALLOWING)
+    assert flagged.filter(x=450)["outlier_score"].to_list() == [0] * 3
+    assert flagged.filter(x=700)["is_outlier"].to_list() == [False, bool(by), False]
+    for verb in (model.flag, model.clip, model.nullify, model.drop):
+        assert "python" not in verb(ALLOWING.lazy()).explain().lower()
+        assert_frame_equal(verb(ALLOWING.lazy()).collect(), verb(ALLOWING))

@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import sqlglot
+from condition_cases import ALLOWING, CASES, NO_ARITHMETIC, TABLE, allowing_model, expected
 from helpers import rows
 from sqlglot import exp
 from typed_columns import COLUMNS, N
@@ -16,7 +17,7 @@ from dfoutliers import frames
 from dfoutliers.explain import clauses
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.conditions import Condition
-from dfoutliers.sql import Writer
+from dfoutliers.sql import Writer, render
 
 NAME = 'a "quoted" `name\'s\\ -- /* ;'
 ORDERED = [kind for kind, c in COLUMNS.items() if c.dtype not in (pl.String, pl.Categorical)]
@@ -58,16 +59,32 @@ def test_every_operator_selects_its_own_rows(engine, kind):
             assert (clauses.meets(column, vars(clause)) == mask).all(), clause
 
 
+def test_every_condition_selects_what_a_loop_does(engine):
+    table = loaded(engine, TABLE)
+    for name, (condition, _) in CASES.items():
+        for dialect in engine.dialects:
+            if name == "seconds" and dialect in NO_ARITHMETIC:
+                with pytest.raises(dfo.OptionError, match="no arithmetic"):
+                    render(condition, dialect)
+                continue
+            if name == "date and time" and dialect is None and "sqlite" in engine.dialects:
+                continue  # texts of two lengths need the dialect
+            text, wanted = render(condition, dialect), expected(name, table)
+            assert engine.select(text) == wanted, (name, text)
+        assert len(engine.select(f"NOT ({text})")) == len(table) - len(wanted), name
+
+
 def assert_same_rows(engine, model, table):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dfo.OutlierWarning)
-        expected = rows(model.mask(in_pandas(table)))
-    assert 0 < len(expected) < len(table)
+        wanted = rows(model.mask(in_pandas(table)))
+    assert 0 < len(wanted) < len(table)
     for dialect in engine.dialects:
         condition = model.to_sql(dialect)
-        assert engine.select(condition) == expected, condition[:500]
+        assert engine.select(condition) == wanted, condition[:500]
     kept = engine.select(f"NOT ({condition})")  # so it is never NULL
-    assert kept == sorted({*range(len(table))} - {*expected})
+    assert kept == sorted({*range(len(table))} - {*wanted})
+    assert rows(table.select(model.to_expr()).to_series()) == wanted
 
 
 @pytest.mark.parametrize("kind", [kind for kind in ORDERED if kind != "boolean"])
@@ -81,6 +98,12 @@ def test_limits_on_every_type(engine, kind):
 def test_one_side_still_flags_both_infinities(engine, side):
     table = loaded(engine, {"x": [*np.arange(20.0), 500.0, -500.0, np.inf, -np.inf, np.nan, None]})
     assert_same_rows(engine, table.outliers.fit("x", side=side), table)
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+def test_allowed_values_are_kept(engine, by):
+    table = loaded(engine, ALLOWING)
+    assert_same_rows(engine, allowing_model(by), table)
 
 
 def test_a_rare_boolean(engine):

@@ -29,7 +29,9 @@ def register() -> None:
     pd.api.extensions.register_series_accessor(NAME)(Outliers)
     for kind in (pl.DataFrame, pl.Series, pl.LazyFrame, pl.Expr):
         setattr(kind, NAME, _Accessor())
-    for name, add in (("dask.dataframe", _register_dask), ("pyspark.sql", _register_spark)):
+    # Before Spark 4, Connect's DataFrame is no subclass of the other.
+    later = dict.fromkeys(["pyspark.sql", "pyspark.sql.connect.dataframe"], _register_spark)
+    for name, add in {"dask.dataframe": _register_dask, **later}.items():
         if name in sys.modules:
             add(sys.modules[name])
         else:

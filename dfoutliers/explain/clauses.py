@@ -11,6 +11,7 @@ import numpy as np
 
 from dfoutliers import words
 from dfoutliers.columns import Bools, Column
+from dfoutliers.conditions import Field, decoded
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.bounds import rounded
 from dfoutliers.explain.conditions import Condition
@@ -44,16 +45,10 @@ class Clause:
 def equality(write: Writer, column: Column, value: float) -> Clause:
     """The condition that a column holds this encoded value, or is missing."""
     name, encoding = str(column.name), column.encoding
+    field = Field(name, encoding)
     if math.isnan(value):
-        test = write.missing(name, may_be_nan=encoding.kind == "number" and not encoding.integer)
-        return Clause(name, "is missing", None, None, None, test)
-    if encoding.nominal:
-        label = bool(value) if encoding.kind == "boolean" else encoding.labels[int(value)]
-        test = write.equals(name, label)
-    elif encoding.temporal:
-        test = write.moment(name, "=", int(words.decoded(value, encoding)), encoding)
-    else:
-        test = write.equals(name, words.decoded(value, encoding))
+        return Clause(name, "is missing", None, None, None, write.missing(field))
+    test = write.compare(field, "=", decoded(value, encoding), as_text=False)
     return Clause(name, "=", words.spell(value, encoding), None, None, test)
 
 
@@ -64,11 +59,13 @@ def clause(write: Writer, attribute: Attribute, condition: Condition, value: flo
     if first == attribute.missing or attribute.nominal:
         return equality(write, attribute.column, value)
     # polars 1 would cut a bound of 0.29 to the Decimal 0.28.
-    name = write.double(column) if attribute.column.decimal else write.column(column)
+    field, stored = Field(column, encoding), encoding.integer or encoding.origin or encoding.single
+    inexact = write.dialect.fetched != "{}" and not stored  # it may be a 4-byte float
+    name = write.double(field) if attribute.column.decimal or inexact else write.column(column)
 
     def test(operator: str, bound: words.Bound) -> str:
         if encoding.temporal:
-            return write.moment(column, operator, int(bound), encoding)
+            return write.compare(field, operator, int(bound))
         return f"{name} {operator} {write.number(bound)}"
 
     low, high = rounded(attribute, first, last, value)

@@ -19,21 +19,76 @@ class Dialect:
     wide_integers: bool = True
     lacks: tuple[str, ...] = ()
     """The kinds of value that it has no exact type for."""
+    text: str | None = None
+    """A column as the text that a client fetches, compared exactly whatever its collation."""
+    fetched: str = "{}"
+    """What to cast to a double, to get the number that a client fetches from a 4-byte float."""
+    matches: str | None = None
+    """Whether a text matches a regular expression. `end` anchors one at the very end."""
+    end: str = "$"
+    seconds: str | None = None
+    """A date or time as seconds since 1970."""
+    span: str | None = None
+    """A duration in seconds."""
 
 
+_EPOCH = "EXTRACT(EPOCH FROM {})"
 # With no dialect, the text is what DuckDB, polars, SQLite and PostgreSQL all read alike.
 DIALECTS = {
     None: Dialect("postgres", ignores_case=False, nanoseconds=True),
-    "duckdb": Dialect("duckdb", nanoseconds=True),
-    "polars": Dialect("duckdb", ignores_case=False, nanoseconds=True),
-    "sqlite": Dialect(
-        "sqlite", nan_is_highest=False, wide_integers=False, lacks=("zoned time", "duration")
+    "duckdb": Dialect(
+        "duckdb",
+        nanoseconds=True,
+        text='CAST({} AS TEXT) COLLATE "binary"',
+        matches="REGEXP_MATCHES({}, {})",
+        seconds=_EPOCH,
+        span=_EPOCH,
     ),
-    "postgres": Dialect("postgres", ignores_case=False),
-    "mysql": Dialect("mysql", nan_is_highest=False, lacks=("zoned time", "duration")),
-    "spark": Dialect("spark", lacks=("time",)),
-    "bigquery": Dialect("bigquery", nan_is_highest=False),
-    "snowflake": Dialect("snowflake", ignores_case=False, nanoseconds=True, lacks=("duration",)),
+    "polars": Dialect("duckdb", ignores_case=False, nanoseconds=True, matches="{} ~ {}"),
+    "sqlite": Dialect(
+        "sqlite",
+        nan_is_highest=False,
+        wide_integers=False,
+        lacks=("zoned time", "duration"),
+        text="CAST({} AS TEXT) COLLATE BINARY",
+        seconds="ROUND((JULIANDAY({}) - 2440587.5) * 86400, 3)",
+    ),
+    "postgres": Dialect(
+        "postgres",
+        ignores_case=False,
+        text='CONCAT({}) COLLATE "C"',  # a cast would trim a char(n), and add /32 to an inet
+        fetched="CAST({} AS TEXT)",
+        matches="{} ~ {}",
+        seconds=_EPOCH,
+        span=_EPOCH,
+    ),
+    "mysql": Dialect(
+        "mysql",
+        nan_is_highest=False,
+        lacks=("zoned time", "duration"),
+        text="CONVERT({} USING utf8mb4) COLLATE utf8mb4_bin",
+        fetched="CAST({} AS CHAR)",
+        matches="{} REGEXP {}",
+        end=r"\z",
+        seconds="(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', {}) / 1e6)",
+    ),
+    "spark": Dialect(
+        "spark",
+        lacks=("time",),
+        text="CAST(CAST({} AS BINARY) AS STRING)",
+        matches="{} RLIKE {}",
+        end=r"\z",
+        seconds="CAST(CAST({} AS TIMESTAMP_NTZ) - TIMESTAMP_NTZ '1970-01-01' AS DECIMAL(20, 6))",
+        span="CAST(CAST({} AS INTERVAL DAY TO SECOND) AS DECIMAL(20, 6))",
+    ),
+    "bigquery": Dialect("bigquery", nan_is_highest=False, matches="REGEXP_CONTAINS({}, {})"),
+    "snowflake": Dialect(
+        "snowflake",
+        ignores_case=False,
+        nanoseconds=True,
+        lacks=("duration",),
+        matches="REGEXP_LIKE({}, {})",
+    ),
 }
 
 

@@ -5,19 +5,20 @@ from __future__ import annotations
 import datetime as dt
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any, NoReturn
 
 from dfoutliers.columns import NANOSECONDS, Encoding
+from dfoutliers.conditions import Field, Value
 from dfoutliers.errors import OptionError
+from dfoutliers.frames import arrow
 from dfoutliers.sql import dialects
 from dfoutliers.stats.moments import LARGEST
 
-MOST_TERMS = 50
-"""Longer lists are nested, as engines limit the depth of an expression and a call's arguments."""
 _MICRO = NANOSECONDS["us"]
 
 
@@ -51,6 +52,8 @@ class Writer:
         if text not in self._written:
             exp, generator = self._sqlglot
             self._written[text] = generator.generate(exp.to_identifier(text, quoted=True))
+            if self.name == "sqlite":  # it takes an unknown "name" for a string
+                self._written[text] = "`" + text.replace("`", "``") + "`"
         return self._written[text]
 
     def string(self, text: str) -> str:
@@ -69,8 +72,26 @@ class Writer:
             )
         return self._written[operand, kind]
 
-    def double(self, name: Hashable) -> str:
-        return self.cast(self.column(name), "DOUBLE")
+    def double(self, field: Field) -> str:
+        column, stored = self.column(field.name), field.encoding.single or field.encoding.integer
+        return self.cast(column if stored else self.dialect.fetched.format(column), "DOUBLE")
+
+    def text(self, field: Field) -> str:
+        """A column of labels, whatever its type and collation. On PostgreSQL, NULL gives ''."""
+        column = self.column(field.name)
+        return self.dialect.text.format(column) if self.dialect.text else self.cast(column, "TEXT")
+
+    def seconds(self, field: Field) -> str:
+        """A column as a double, in which dates, times and durations count as seconds."""
+        kind, column = field.encoding.kind, self.column(field.name)
+        if not field.encoding.temporal:
+            return self.double(field)
+        form = self.dialect.span if kind == "duration" else self.dialect.seconds
+        if form is None or (kind == "time" and form != self.dialect.span):
+            self.refuse(f"it has no arithmetic on the {kind}s in {field.name!r}")
+        self._require_kind(field)
+        instant = self.name == "spark" and field.encoding.zone
+        return self.cast(column if instant else form.format(column), "DOUBLE")
 
     def number(self, value: float | Decimal) -> str:
         """A finite number. Floats keep every digit, and are read as doubles."""
@@ -85,76 +106,134 @@ class Writer:
         # Plain digits are read as a DECIMAL, and a long one may round to the wrong double.
         return digits + "e0" if len(digits) > 15 else digits
 
-    def above(self, name: Hashable, value: float) -> str:
-        """True for infinity and false for NaN, which stays the highest value when it is negated."""
-        if self.dialect.nan_is_highest:
-            return f"-{self.double(name)} < {self.number(0.0 - value)}"
-        return f"{self.double(name)} > {self.number(value)}"
+    def missing(self, field: Field, *, may_be_nan: bool = True) -> str:
+        null = f"{self.column(field.name)} IS NULL"
+        nan = self._nan(field) if may_be_nan else None
+        return f"({null} OR ({nan}))" if nan else null
 
-    def missing(self, name: Hashable, *, may_be_nan: bool) -> str:
-        null = f"{self.column(name)} IS NULL"
-        if may_be_nan and self.dialect.nan_is_highest:
-            return f"({null} OR ({self.double(name)} > 0 AND -{self.double(name)} > 0))"
-        return (
-            f"({null} OR IS_NAN({self.double(name)}))"
-            if may_be_nan and self.name == "bigquery"
-            else null
-        )
+    def _nan(self, field: Field) -> str | None:
+        if field.encoding.kind != "number" or field.encoding.integer:
+            return None
+        double = self.cast(self.column(field.name), "DOUBLE")
+        if self.dialect.nan_is_highest:  # it stays the highest value when it is negated
+            return f"{double} > 0 AND -{double} > 0"
+        return f"IS_NAN({double})" if self.name == "bigquery" else None
 
-    def equals(self, name: Hashable, value: Any, *, as_text: bool = False) -> str:
-        """A label or a number. `as_text` also serves an ENUM that lacks the label."""
-        column = self.column(name)
+    def _unless_nan(self, test: str, *fields: Field) -> str:
+        guards = [f" AND NOT ({nan})" for nan in map(self._nan, fields) if nan]
+        return f"({test}{''.join(guards)})" if guards else test
+
+    def compare(self, field: Field, operator: str, value: Value, *, as_text: bool = True) -> str:
+        """A column against a value. It is false or NULL where the column is missing.
+
+        Without `as_text` and a dialect, a label is plainer to read, but an ENUM must have it.
+        """
+        if operator == "!=":
+            equal = self.compare(field, "=", value)
+            return f"NOT ({self.missing(field)} OR {equal})"
+        if field.encoding.temporal:
+            return self._moment(field, operator, value)
+        if isinstance(value, float) and math.isinf(value):  # SQL has no literal for it
+            sign, edge = (">", LARGEST) if value > 0 else ("<", -LARGEST)
+            beyond = self.compare(field, sign, edge)
+            rest = f"NOT ({self.missing(field)} OR {beyond})"
+            if "=" in operator:
+                return beyond if operator in ("=", f"{sign}=") else f"NOT {self.missing(field)}"
+            return "FALSE" if operator == sign else rest
+        if isinstance(value, float) and ">" in operator and self.dialect.nan_is_highest:
+            return f"-{self.double(field)} {operator.replace('>', '<')} {self.number(0.0 - value)}"
+        column, literal = self.operands(field, value, as_text=as_text, ordered=operator != "=")
+        test = f"{column} {operator} {literal}"
+        if value == "" and self.name == "postgres":
+            return f"({test} AND NOT {self.missing(field)})"
+        return self._unless_nan(test, field) if ">" in operator else test
+
+    def operands(
+        self, field: Field, value: Value, *, as_text: bool = True, ordered: bool = False
+    ) -> tuple[str, str]:
+        """A column and a label or finite number, as the two sides of a comparison."""
+        column = self.column(field.name)
         if isinstance(value, bool):
-            return f"{column} = {str(value).upper()}"
+            return column, str(value).upper()
         if isinstance(value, Decimal) and self.name in (None, "polars") and _early_polars():
             # It would cut 0.29 to the Decimal 0.28.
             exact = value % 1 and Decimal(repr(float(value))) == value
             value = float(value) if exact else value
         if isinstance(value, float):
-            if math.isinf(value):
-                return (
-                    self.above(name, LARGEST)
-                    if value > 0
-                    else f"{self.double(name)} < {self.number(-LARGEST)}"
-                )
-            return f"{self.double(name)} = {self.number(value)}"
+            return self.double(field), self.number(value)
         if isinstance(value, int | Decimal):
-            if -(2**63) < value < 2**63 or self.name not in (None, "polars"):
-                return f"{column} = {self.number(value)}"
-            value, as_text = self.number(value), True  # polars 1 reads no number so long
-        if isinstance(value, dt.date):
-            return f"{column} = {self.string(str(value))}"
-        if self.name == "mysql":  # its usual collations ignore case, accents and trailing spaces
-            sides = (f"CONVERT({side} USING utf8mb4)" for side in (column, self.string(str(value))))
-            return " = ".join(self.cast(side, "BINARY") for side in sides)
-        return f"{self.cast(column, 'TEXT') if as_text else column} = {self.string(str(value))}"
+            if ordered or -(2**63) < value < 2**63 or self.name not in (None, "polars"):
+                return column, self.number(value)
+            return self.text(field), self.string(self.number(value))  # too long for polars 1
+        literal = self.string(str(value))
+        if self.name == "mysql":  # even its binary collation ignores trailing spaces
+            return self.cast(self.text(field), "BINARY"), f"CONVERT({literal} USING utf8mb4)"
+        padded = self.name is None and str(value).endswith(" ")  # a cast would trim a char(n)
+        plain = padded or not (as_text or self.dialect.text)
+        return column if plain or isinstance(value, dt.date) else self.text(field), literal
 
-    def moment(self, name: Hashable, operator: str, nanoseconds: int, encoding: Encoding) -> str:
-        """A date, time or duration by "<", "<=", ">", ">=" or "=" against one."""
-        kind = "zoned time" if encoding.zone else encoding.kind
+    def between_columns(self, first: Field, operator: str, second: Field) -> str:
+        sides = [self.column(first.name), self.column(second.name)]
+        if first.encoding.temporal:
+            self._require_kind(first)
+            if self.name == "sqlite":
+                sides = [self._padded(first), self._padded(second)]
+        elif first.encoding.kind == "category":
+            exact = (self.operands(each, "")[0] for each in (first, second))
+            present = f"NOT ({self.missing(first)} OR {self.missing(second)})"
+            return f"({f' {operator} '.join(exact)} AND {present})"
+        elif (
+            first.encoding.kind == "number" and not first.encoding.integer & second.encoding.integer
+        ):
+            sides = [self.double(first), self.double(second)]
+        return self._unless_nan(f" {operator} ".join(sides), first, second)
+
+    def _require_kind(self, field: Field) -> str:
+        kind = "zoned time" if field.encoding.zone else field.encoding.kind
         if kind in self.dialect.lacks:
-            self.refuse(f"column {name!r} holds {kind}s")
+            self.refuse(f"column {field.name!r} holds {kind}s")
+        return kind
+
+    def _padded(self, field: Field) -> str:
+        """SQLite's ISO text, which may stop at the day, the minute or the second, in full."""
+        column = self.column(field.name)
+        zeros = "0000-00-00 " * (field.encoding.kind != "time") + "00:00:00.000000000"
+        return f"(REPLACE({column}, 'T', ' ') || SUBSTR('{zeros}', LENGTH({column}) + 1))"
+
+    def _moment(self, field: Field, operator: str, nanoseconds: int) -> str:
+        name, encoding, kind = field.name, field.encoding, self._require_kind(field)
         fine = self.dialect.nanoseconds and encoding.unit == "ns" and kind != "duration"
         step = encoding.tick if kind == "date" else 1 if fine else _MICRO
+        if self.name in (None, "polars"):  # it would cut the bound down to the column's unit
+            step = max(step, encoding.tick)
+        if operator == "=" and nanoseconds % encoding.tick:
+            return "FALSE"
         if operator == "=" and nanoseconds % step and self.name is not None:
             self.refuse(f"a value of {name!r} is finer than a microsecond")
         # Rounded like this, the bound parts the values that the engine can hold in the same way.
         nanoseconds = (nanoseconds + (step - 1) * (operator in ("<", ">="))) // step * step
         column = self.column(name)
-        if self.name not in (None, "sqlite") or kind in ("date", "duration"):
+        first, last = arrow.tick_range(arrow.arrow_type(encoding))
+        if not first <= nanoseconds // encoding.tick <= last:  # the engine would not read it
+            holds = ("<" if nanoseconds > 0 else ">") in operator
+            return f"{column} IS NOT NULL" if holds else "FALSE"
+        if self.name == "sqlite":
+            full = _spelt(
+                nanoseconds, replace(encoding, kind="datetime") if kind == "date" else encoding, 9
+            )
+            return f"{self._padded(field)} {operator} '{full}'"
+        if self.name is not None or kind in ("date", "duration"):
             return f"{column} {operator} {self._typed(nanoseconds, encoding)}"
         if kind == "zoned time":  # the typed literal makes SQLite fail, where it would compare text
             guard = "DATE '1970-01-01' IS NOT NULL"
             return f"({column} {operator} {self._typed(nanoseconds, encoding)} AND {guard})"
         if operator == "=":
-            sides = (self.moment(name, side, nanoseconds, encoding) for side in (">=", "<="))
+            sides = (self._moment(field, side, nanoseconds) for side in (">=", "<="))
             return f"({' AND '.join(sides)})"
         # SQLite compares text, which may or may not have trailing zeros: so write all or none.
         digits = (9 if encoding.unit == "ns" else 6) * (operator in ("<=", ">"))
-        text = self.string(_spelt(nanoseconds, encoding, digits))
-        if kind == "datetime" and self.name == "sqlite":
-            column = f"REPLACE({column}, 'T', ' ')"
-        elif kind == "datetime" and encoding.unit != "ns":
+        text = self.string(_spelt(nanoseconds, encoding, digits).removesuffix(" 00:00:00"))
+        if kind == "datetime" and encoding.unit != "ns":
             typed = f"COALESCE({self.cast('NULL', 'TIMESTAMP')}, {text})"  # but not on SQLite
             if _early_polars():  # it makes text of that, and so must of the column too
                 return f"({column} IS NOT NULL AND COALESCE({column}, {text}) {operator} {typed})"
@@ -173,7 +252,7 @@ class Writer:
         digits = 9 if nanoseconds % _MICRO else 6 * bool(nanoseconds % NANOSECONDS["s"])
         text = self.string(_spelt(nanoseconds, encoding, digits))  # polars 1 reads no other count
         if encoding.kind == "date":
-            return f"DATE({text})" if self.name in (None, "sqlite") else f"DATE {text}"
+            return f"DATE({text})" if self.name is None else f"DATE {text}"
         if self.name in (None, "polars", "duckdb"):
             # A plain string is read in the column's own type, with its zone and its nanoseconds.
             plain = encoding.zone or encoding.unit == "ns" or encoding.kind == "time"
@@ -203,11 +282,3 @@ def _spelt(nanoseconds: int, encoding: Encoding, digits: int = 0) -> str:
     if encoding.kind == "time":
         return "24:00:00" if seconds >= 86_400 else text.partition(" ")[2]
     return text + "+00:00" * bool(encoding.zone)
-
-
-def any_of(tests: Sequence[str]) -> str:
-    while len(tests) > MOST_TERMS:
-        tests = [
-            f"({any_of(tests[at : at + MOST_TERMS])})" for at in range(0, len(tests), MOST_TERMS)
-        ]
-    return " OR ".join(tests) or "FALSE"

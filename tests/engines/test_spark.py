@@ -1,16 +1,21 @@
 """Verbs on Spark give what they give on polars."""
 
 import datetime as dt
+import re
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
+from condition_cases import ALLOWING, CASES, TABLE, allowing_model
+from condition_cases import expected as by_a_loop
 from polars.testing import assert_frame_equal
 from sklearn.ensemble import IsolationForest
-from sql_engines import to_spark
+from sql_engines import SPARK_4, to_polars, to_spark
 
 import dfoutliers as dfo
+from dfoutliers.backends.spark.conditions import expression
 
 N = 600
 
@@ -34,7 +39,7 @@ def frame(spark, data):
 
 
 def collected(frame):
-    return pl.DataFrame(frame.toArrow()).sort("at")
+    return to_polars(frame).sort("at")
 
 
 def assert_same(found, expected):
@@ -120,7 +125,7 @@ def test_check_and_detect_count_the_whole_frame(frame, data):
     assert found.explain()["text"].tolist() == expected.explain()["text"].to_list()
     assert found.explain()["position"].tolist() == expected.explain()["position"].to_list()
     for part in (lambda r: r.cells, lambda r: r.expected, lambda r: r.to_frame()):
-        assert_frame_equal(pl.DataFrame(part(found).toArrow()), part(expected))
+        assert_frame_equal(to_polars(part(found)), part(expected))
 
 
 def test_other_types_keep_their_values(spark, monkeypatch):
@@ -171,3 +176,133 @@ def test_an_empty_frame(frame, data):
 def test_refusals(frame, call, message):
     with pytest.raises(dfo.DfOutliersError, match=message):
         call(frame)
+
+
+def test_every_condition_is_a_column(spark):
+    frame = to_spark(spark, TABLE)
+    found = to_polars(
+        frame.select([expression(c).alias(str(at)) for at, (c, _) in enumerate(CASES.values())])
+    )
+    for name, values in zip(CASES, found, strict=True):
+        assert (values.null_count(), values.arg_true().to_list()) == (0, by_a_loop(name, TABLE)), (
+            name
+        )
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+def test_allowed_values_are_kept(spark, by):
+    model, data = allowing_model(by), ALLOWING.with_row_index("at")
+    for verb in (model.flag, model.clip, model.nullify):
+        assert_same(verb(to_spark(spark, data)), verb(data))
+
+
+@pytest.fixture
+def setting(spark):
+    """Change the session's settings for one test."""
+    before = {}
+
+    def change(key, value):
+        before.setdefault(key, spark.conf.get(key))
+        spark.conf.set(key, value)
+
+    yield change
+    for key, value in before.items():
+        spark.conf.set(key, value)
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "+05:30", "GMT-3", "PST", "Z"])
+def test_a_time_without_a_zone_is_read_as_spark_reads_it(spark, setting, zone):
+    setting("spark.sql.session.timeZone", zone)
+    hours = spark.sql("SELECT timestamp_seconds(1720000800 + 900 * id) t FROM range(200)")
+    bounds = {"method": "bounds", "upper": "2024-07-04 12:00"}
+    late = hours.where("t > '2024-07-04 12:00'").count()
+    assert 0 < hours.outliers.split("t", **bounds)[1].count() == late
+    mended = hours.outliers.replace("t", value="2000-01-01 06:00", **bounds)
+    assert mended.where("t = '2000-01-01 06:00'").count() == late
+
+
+@pytest.mark.parametrize("by", [None, "shop"])
+def test_a_season_follows_the_sessions_clock_through_daylight_saving(spark, setting, by):
+    setting("spark.sql.session.timeZone", "Europe/Paris")
+    times = pd.date_range("2024-09-25", "2024-11-03", freq="h", tz="Europe/Paris")
+    load = np.where(times.hour // 8 == 1, 90, 20) + np.random.default_rng(0).normal(size=len(times))
+    load[-30] = 55
+    log = pl.from_pandas(pd.DataFrame({"t": times, "v": load, "shop": 1})).with_row_index("at")
+    model = to_spark(spark, log[:720]).outliers.fit("v", time="t", by=by)
+    flagged = model.split(to_spark(spark, log[720:]))[1]
+    assert collected(flagged)["at"].to_list() == [len(log) - 30]
+
+
+def test_batches_keep_every_value(spark, setting, monkeypatch):
+    """Long integers beside a null, NaN, an hour that occurs twice, and the year 9999."""
+    setting("spark.sql.session.timeZone", "America/New_York")
+    monkeypatch.setattr("dfoutliers.backends.spark.limits.MOST_GROUPS", 0)
+    start, steps = dt.datetime(2024, 11, 3, 4), range(40)
+    moments = [start + dt.timedelta(minutes=5 * at, microseconds=1) for at in steps]
+    data = pl.DataFrame(
+        {
+            "at": range(42),
+            "long": [*(2**60 + at for at in steps), 2**60 + 9999, None],
+            "float": [np.nan, *map(float, steps[1:]), 1e9, None],
+            "naive": [*moments, dt.datetime(9999, 12, 30), None],
+            "span": [*(each - start for each in moments), dt.timedelta(days=-(10**6)), None],
+        }
+    ).with_columns(zoned=pl.col("naive").dt.replace_time_zone("UTC"))
+    model, frame = data.outliers.fit(data.columns[1:], method="iqr"), to_spark(spark, data)
+    assert model.detect(data).cells.sum().row(0) == (1,) * 5
+    for verb in (model.clip, model.nullify):
+        assert_frame_equal(collected(verb(frame)).cast(data.schema), verb(data), check_exact=True)
+
+
+def test_null_and_nan_are_one_key(spark):
+    key = "CASE id % 4 WHEN 0 THEN NULL WHEN 1 THEN DOUBLE('nan') ELSE (id % 4 - 2.5) * 0D END"
+    frame = spark.sql(f"SELECT sin(id) x, {key} k FROM range(200)")
+    assert frame.outliers.fit("x", by="k").limits["n"].tolist() == [100, 100]
+
+
+def test_an_empty_column_with_a_dot_is_left_out(spark):
+    frame = spark.sql("SELECT sin(id) x, id % 2 g, CAST(NULL AS DOUBLE) `a.b` FROM range(99)")
+    assert frame.outliers.fit(by="g", method="stroud").columns == ["x"]
+
+
+@pytest.mark.skipif(not SPARK_4, reason="collations came with Spark 4")
+@pytest.mark.parametrize("groups", [200, 0], ids=["native", "batches"])
+def test_a_collation_merges_no_keys(spark, monkeypatch, groups):
+    monkeypatch.setattr("dfoutliers.backends.spark.limits.MOST_GROUPS", groups)
+    frame = spark.sql(
+        "SELECT id `at`, IF(id = 4, 1000, id % 2 * 1000 + sin(id)) x, "
+        "collate(IF(id % 2 = 0, 'a', 'A'), 'UTF8_LCASE') g FROM range(100)"
+    )
+    model = frame.outliers.fit("x", by="g", method="iqr")
+    assert model.limits["g"].tolist() == ["A", "a"]
+    assert collected(model.split(frame)[1])["at"].to_list() == [4]
+    assert collected(frame.where(model.to_sql("spark")))["at"].to_list() == [4]
+
+
+@pytest.mark.parametrize("name", ["limits", "cells"])
+def test_verbs_keep_a_columns_metadata(frame, data, name):
+    model, noted = data.outliers.fit(**FITS[name]), frame.withMetadata("x", {"comment": "price"})
+    for verb in (model.clip, model.nullify, model.replace, model.flag, model.drop):
+        assert verb(noted).schema["x"].metadata == {"comment": "price"}
+
+
+def test_a_column_that_differs_only_in_case_is_never_replaced(frame, data, setting):
+    model = data.outliers.fit(**FITS["limits"])
+    for name, verb in (("IS_OUTLIER", model.flag), ("X", model.clip)):
+        twins = frame.selectExpr("*", f"'mine' {name}")
+        with pytest.raises(dfo.ColumnError, match=f"{name}.*only in case"):
+            verb(twins)
+    assert frame.selectExpr("*", "1 DAY").outliers.clip("x").columns == [*frame.columns, "DAY"]
+    setting("spark.sql.caseSensitive", "true")
+    assert model.clip(frame.selectExpr("*", "'mine' X")).first()["X"] == "mine"
+
+
+def test_to_frame_judges_the_rows_once(frame, data, capsys):
+    data.outliers.fit(**FITS["auto"]).detect(frame).to_frame().explain()
+    assert re.findall(r"ArrowEvalPython \[(.*?)\], ", capsys.readouterr().out)[0].count("dfo") == 1
+
+
+def test_an_older_spark_is_named(frame, monkeypatch):
+    monkeypatch.setattr("pyspark.__version__", "3.4.1")
+    with pytest.raises(dfo.DfOutliersError, match=r"3\.5 or later, and this is 3\.4\.1"):
+        frame.outliers.fit("x")

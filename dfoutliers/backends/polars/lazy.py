@@ -13,7 +13,8 @@ import polars as pl
 from dfoutliers import errors, frames
 from dfoutliers.backends.base import Backend, Call, Outcome, Task
 from dfoutliers.backends.eager import EagerBackend
-from dfoutliers.backends.polars.limits import LimitExpressions, column, is_pattern
+from dfoutliers.backends.polars.conditions import column, is_pattern
+from dfoutliers.backends.polars.limits import PolarsLimits
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import SHOWN, Tally, examples
 from dfoutliers.engine.notes import Note
@@ -99,10 +100,10 @@ class LazyBackend(Backend):
     def in_memory(self, call: str) -> pl.DataFrame:
         return self.native.collect()
 
-    def _pure(self, task: Task, output: Output) -> LimitExpressions | None:
-        if isinstance(task, Fitted) and task.state.plain and task.suits(self._empty):
-            pure = LimitExpressions(task, self._empty)
-            return pure if pure.can_produce(output) else None
+    def _pure(self, task: Task, output: Output) -> list[pl.Expr] | None:
+        plain = isinstance(task, Fitted) and task.state.plain and task.keys.count
+        if isinstance(task, Fitted) and plain and task.suits(self._empty):
+            return PolarsLimits(task, self._empty).produce(output)
         return None
 
     def _packed(self, task: Task, output: Output) -> tuple[pl.Expr, int]:
@@ -129,7 +130,7 @@ class LazyBackend(Backend):
     def _staged(self, task: Task, output: Output) -> tuple[pl.LazyFrame, list[pl.Expr]]:
         """A query, and the expressions that read an output's columns from it."""
         if pure := self._pure(task, output):
-            return self.native, pure.produce(output)
+            return self.native, pure
         # Reading two fields of one struct expression would run it twice.
         packed, width = self._packed(task, output)
         fields = [pl.col(_TEMPORARY).struct.field(str(at)) for at in range(width)]
@@ -137,7 +138,7 @@ class LazyBackend(Backend):
 
     def series(self, task: Task, output: Output) -> pl.Expr:
         pure = self._pure(task, output)
-        found = pure.produce(output)[0] if pure else self._packed(task, output)[0].struct.field("0")
+        found = pure[0] if pure else self._packed(task, output)[0].struct.field("0")
         return found.alias(MASK if output == "mask" else SCORE)
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> pl.LazyFrame:

@@ -1,79 +1,186 @@
-"""Between Spark's columns and the Arrow batches that the in-memory engine reads."""
+"""Between Spark's columns and the Arrow batches that the in-memory engine reads.
+
+Spark's TIMESTAMP is an instant that it shows and parses in the session's zone. So every table made
+here, on the driver or on a worker, has its times in that zone.
+"""
 
 from __future__ import annotations
 
 import pickle
+import re
+import zoneinfo
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
-import polars as pl
+import pandas as pd
 import pyarrow as pa
-from pyspark.sql import functions
+import pyspark
+from pyspark.sql import functions as f
+from pyspark.sql import types
 from pyspark.sql.pandas.types import to_arrow_type
 
 from dfoutliers import errors, frames
-from dfoutliers.frames import Table
+from dfoutliers.frames import Table, arrow
 
 T = TypeVar("T")
-PICKLED = "pickled binary"
+OLDEST = (3, 5)
+_NUMBERS = (types.NumericType, types.BooleanType, types.NullType)
+_TIMES = ("date", "timestamp_ntz", "daytimeinterval", "time")
+
+
+def require_version() -> None:
+    if tuple(map(int, re.findall(r"\d+", pyspark.__version__)[:2])) < OLDEST:
+        raise errors.MissingExtraError(
+            f"dfoutliers needs Spark 3.5 or later, and this is {pyspark.__version__}. Upgrade it, "
+            "or work on df.sample(...).toPandas()."
+        )
 
 
 def column(name: Hashable) -> Any:
     """The column of this name, in which a dot or a backtick is no syntax."""
-    return functions.col("`" + str(name).replace("`", "``") + "`")
+    return f.col("`" + str(name).replace("`", "``") + "`")
 
 
-def table(data: pa.Table | pa.RecordBatch) -> Table:
-    return frames.wrap(pl.DataFrame(data))
+def session_zone(frame: Any) -> str:
+    """The session's zone, as Arrow spells it. Java also knows such names as PST and GMT+8."""
+    zone: str = frame.sparkSession.conf.get("spark.sql.session.timeZone")
+    try:
+        return zoneinfo.ZoneInfo(zone).key
+    except (KeyError, ValueError):
+        zone = frame.sparkSession.sql("SELECT date_format(now(), 'VV')").first()[0]
+        return re.sub(r"^(GMT|UTC?)(?=[-+])", "", "UTC" if zone in ("Z", "UT") else zone)
+
+
+def _arrow_types(frame: Any, kinds: Sequence[Any]) -> list[pa.DataType]:
+    """Those that no method reads come as binary."""
+    zone = session_zone(frame) if types.TimestampType() in kinds else None
+
+    def convert(kind: Any) -> pa.DataType:
+        if isinstance(kind, types.TimestampType):
+            return pa.timestamp("us", zone)
+        if isinstance(kind, _NUMBERS) or kind.typeName() in _TIMES:
+            return to_arrow_type(kind)
+        return pa.string() if isinstance(kind, types.StringType) else pa.binary()
+
+    return list(map(convert, kinds))
+
+
+def _schema(frame: Any) -> pa.Schema:
+    found = _arrow_types(frame, [each.dataType for each in frame.schema])
+    return pa.schema(zip(frame.columns, found, strict=True))
+
+
+def _table(schema: pa.Schema, columns: Sequence[Any]) -> Table:
+    """In pandas, as polars has no zone for an offset such as +05:30."""
+    pairs = zip(columns, schema.types, strict=True)
+    typed = [values.cast(kind) if pa.types.is_timestamp(kind) else values for values, kind in pairs]
+    return frames.wrap(pa.table(typed, schema.names).to_pandas(types_mapper=pd.ArrowDtype))
 
 
 def empty(frame: Any) -> Table:
-    """The frame's columns and types. Those that no method reads come as binary."""
-    atoms = ("map", "array", "struct", "variant", "interval", "yearmonthinterval")
-    types = [
-        pa.binary()
-        if each.dataType.typeName() in atoms or hasattr(each.dataType, "sqlType")
-        else to_arrow_type(each.dataType, timezone="UTC")
-        for each in frame.schema
-    ]
-    if len(set(frame.columns)) < len(types):
+    """The frame's columns and types."""
+    if len(set(frame.columns)) < len(frame.columns):
         raise errors.ColumnError(f"Some columns share a name: {errors.listing(frame.columns)}.")
-    return table(pa.table([pa.array([], each) for each in types], frame.columns))
+    return _table(schema := _schema(frame), schema.empty_table().columns)
 
 
-def narrowed(frame: Any, names: Sequence[Hashable]) -> Any:
-    return frame.select([column(name) for name in dict.fromkeys(names) if name in frame.columns])
+def collected(frame: Any) -> Table:
+    """A small frame, on the driver."""
+    if hasattr(type(frame), "toArrow"):
+        found = _numbered(frame).toArrow()
+    elif hasattr(type(frame), "_to_table"):  # Spark 3.5 has these two private calls for it
+        found = _numbered(frame)._to_table()[0]
+    else:
+        parts = _numbered(frame)._collect_as_arrow()
+        found = pa.Table.from_batches(parts) if parts else None
+    return _table(_schema(frame), found.columns) if found else empty(frame)
 
 
-def numbered(frame: Any) -> Any:
+def _numbered(frame: Any) -> Any:
     """The frame with numbers for names: Spark's Arrow calls take a dot in a name for syntax."""
     return frame.toDF(*map(str, range(len(frame.columns))))
 
 
-def pickled(
-    work: Callable[[Table], Any], names: list[str], data: pa.Table | pa.RecordBatch
-) -> pa.RecordBatch:
-    """A small result of a worker. Our errors travel as results, and so keep their type."""
-    try:
-        found = work(table(data.rename_columns(names)))
-    except errors.DfOutliersError as error:
-        found = error
-    return pa.record_batch([pa.array([pickle.dumps(found)])], ["pickled"])
+def narrowed(frame: Any, names: Sequence[Hashable]) -> Any:
+    """Those of the columns that the frame has. Text loses its collation, and compares exactly."""
+    chosen = []
+    for name in (each for each in dict.fromkeys(names) if each in frame.columns):
+        values = f.col(str(frame.columns.index(name)))
+        if getattr(frame.schema[name].dataType, "collation", "UTF8_BINARY") != "UTF8_BINARY":
+            values = values.cast("binary").cast("string")
+        chosen.append(values.alias(name))
+    return _numbered(frame).select(chosen)
 
 
-def unpickled(results: Any) -> list[Any]:
-    found = [pickle.loads(row[0]) for row in results.collect()]
-    for each in found:
-        if isinstance(each, errors.DfOutliersError):
-            raise each
-    return found
+def summaries(frame: Any, work: Callable[[Table], T], *, whole: bool = False) -> list[T]:
+    """The small results of `work` on each batch, or each `whole` partition, in the frame's order.
 
-
-def summaries(frame: Any, work: Callable[[Table], T]) -> list[T]:
-    """The result of `work` on each batch, in the frame's order. There is at least one."""
-    names = frame.columns
+    There is at least one. Our errors travel as results, and so keep their type.
+    """
+    schema = _schema(frame)
 
     def each(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        return (pickled(work, names, batch) for batch in batches)
+        for part in filter(None, [list(batches)] if whole else ([batch] for batch in batches)):
+            try:
+                found: Any = work(_table(schema, pa.Table.from_batches(part).columns))
+            except errors.DfOutliersError as error:
+                found = error
+            yield pa.record_batch([pa.array([pickle.dumps(found)])], ["pickled"])
 
-    return unpickled(numbered(frame).mapInArrow(each, PICKLED)) or [work(empty(frame))]
+    results = _numbered(frame).mapInArrow(each, "pickled binary").collect()
+    found = [pickle.loads(row[0]) for row in results]
+    for result in found:
+        if isinstance(result, errors.DfOutliersError):
+            raise result
+    return found or [work(empty(frame))]
+
+
+def mapped(
+    frame: Any, names: Sequence[Hashable], work: Callable[[Table], list[Any]], kinds: list[Any]
+) -> Any:
+    """A struct, with the fields "0", "1" and so on, of the Series that `work` makes of a batch."""
+    schema, wanted = _schema(narrowed(frame, names)), _arrow_types(frame, kinds)
+    plain = [types.StringType() if isinstance(each, types.StringType) else each for each in kinds]
+    struct = types.StructType([types.StructField(str(at), each) for at, each in enumerate(plain)])
+
+    def run(arrays: Sequence[pa.Array]) -> pa.Table:
+        made = zip(work(_table(schema, arrays)), wanted, strict=True)
+        return pa.table([pa.array(each).cast(kind) for each, kind in made], struct.names)
+
+    # Neither function has annotations, as Spark would read them.
+    def dfoutliers(*arrays):  # type: ignore[no-untyped-def]
+        return run(arrays).to_struct_array().combine_chunks()
+
+    def dfoutliers_in_pandas(*series):  # type: ignore[no-untyped-def]
+        arrays = map(_from_pandas, series[::2], series[1::2], schema.types)
+        return run(list(arrays)).to_pandas(types_mapper=pd.ArrowDtype)
+
+    if hasattr(f, "arrow_udf"):
+        return f.arrow_udf(dfoutliers, struct)(*map(column, schema.names))
+    sent = (part for each in schema for part in _for_pandas(column(each.name), each.type))
+    return f.pandas_udf(dfoutliers_in_pandas, struct)(*sent)
+
+
+def _for_pandas(values: Any, kind: pa.DataType) -> tuple[Any, Any]:
+    """A column as values that pandas keeps exactly, and its nulls.
+
+    Before Spark 4.1 a function of columns gets pandas Series. There a null would round long
+    integers and pass for NaN, a local time may occur twice, and the year 9999 does not fit.
+    """
+    missing = values.isNull()
+    if pa.types.is_timestamp(kind) and kind.tz:
+        values = f.unix_micros(values)
+    elif pa.types.is_timestamp(kind) or pa.types.is_duration(kind):
+        span = values - f.expr("TIMESTAMP_NTZ '1970-01-01'") if hasattr(kind, "tz") else values
+        seconds = span.cast("interval day to second").cast("decimal(20, 6)")
+        values = (seconds * 1_000_000).cast("long")
+    return f.coalesce(values, f.lit(0)) if _is_counted(kind) else values, missing
+
+
+def _from_pandas(values: pd.Series[Any], missing: pd.Series[bool], kind: pa.DataType) -> pa.Array:
+    sent = pa.int64() if _is_counted(kind) else kind
+    return pa.array(values.to_numpy(), sent, mask=missing.to_numpy()).cast(kind)
+
+
+def _is_counted(kind: pa.DataType) -> bool:
+    return pa.types.is_integer(kind) or arrow.kind_of(kind) in ("datetime", "duration")

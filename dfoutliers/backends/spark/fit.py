@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import functions as f
 
 from dfoutliers.backends.spark import batches
@@ -23,15 +22,15 @@ MOST_CELLS = 10_000_000
 """What the driver or one worker is given to fit at a time."""
 SURVEYED = 100_000
 """The rows from which the encodings of a grouped fit are learnt."""
-_SIZE, _SHARE = "__dfoutliers_size__", "__dfoutliers_share__"
+_KEY, _SIZE = "__dfoutliers_key__", "__dfoutliers_size__"
 
 
 def learn(frame: Any, plan: Plan, trusted: bool) -> tuple[Fitted, list[Note]]:
     if plan.method.history:
         raise OptionError("window= needs rows in order, and Spark's have none. Use time= instead.")
     frame, most = batches.narrowed(frame, plan.inputs), MOST_CELLS // len(plan.inputs)
-    keys = list(map(column, plan.by))
-    sizes = frame.groupBy(keys).agg(f.count("*").alias(_SIZE))
+    keys = [_key(frame, name) for name in plan.by]
+    sizes = frame.groupBy(*[f.struct(keys).alias(_KEY)] * bool(keys)).agg(f.count("*").alias(_SIZE))
     totals = sizes.agg(f.sum(_SIZE), f.max(_SIZE), f.count_if(f.col(_SIZE) > most)).first()
     rows, largest, large = (each or 0 for each in totals)
     if large and plan.method.timed:
@@ -47,33 +46,32 @@ def learn(frame: Any, plan: Plan, trusted: bool) -> tuple[Fitted, list[Note]]:
     plan, like = _surveyed(frame, plan, rows)
     said = f"Fitted on a random sample of about {most:,} rows: {count(large, 'group')}."
     if large:
-        shares = sizes.where(f.col(_SIZE) > most).select(
-            f.struct(keys).alias(_SIZE), (most / f.col(_SIZE)).alias(_SHARE)
-        )
-        joined = frame.join(f.broadcast(shares), f.struct(keys).eqNullSafe(f.col(_SIZE)), "left")
-        frame = joined.where(f.rand(0) < f.coalesce(_SHARE, f.lit(1.0))).drop(_SIZE, _SHARE)
+        too_large = f.broadcast(sizes.where(f.col(_SIZE) > most))
+        joined = frame.withColumn(_KEY, f.struct(keys)).join(too_large, _KEY, "left")
+        frame = joined.where(f.rand(0) < f.coalesce(most / f.col(_SIZE), f.lit(1.0)))
+        frame = frame.drop(_KEY, _SIZE)
     # A task fits many small groups in one call.
-    buckets = max(10 * rows // most, 8)
-    work, names = partial(_shard, plan, like, trusted), frame.columns
-
-    def fit(part: pa.Table) -> pa.Table:
-        return pa.Table.from_batches([batches.pickled(work, names, part)])
-
-    hashed = f.hash(*(str(names.index(name)) for name in plan.by))
-    grouped = batches.numbered(frame).groupBy(f.pmod(hashed, f.lit(buckets)))
-    fits, found = zip(*batches.unpickled(grouped.applyInArrow(fit, batches.PICKLED)), strict=True)
+    grouped = frame.repartition(max(10 * rows // most, 8), *keys)
+    shards = batches.summaries(grouped, partial(_shard, plan, like, trusted), whole=True)
+    fits, found = zip(*shards, strict=True)
     return Fitted.join(fits)[0], [said * bool(large), *notes.add(found)]
 
 
+def _key(frame: Any, name: Hashable) -> Any:
+    """NaN and null are one key, and so must reach one worker."""
+    floating = frame.schema[name].dataType.typeName() in ("float", "double")
+    return f.when(~f.isnan(column(name)), column(name) + 0.0) if floating else column(name)
+
+
 def _sample(frame: Any, most: int, rows: int) -> Table:
-    return batches.table((frame.sample(most / rows, 0) if rows > most else frame).toArrow())
+    return batches.collected(frame.sample(most / rows, 0) if rows > most else frame)
 
 
 def _surveyed(frame: Any, plan: Plan, rows: int) -> tuple[Plan, dict[Hashable, Encoding]]:
     """The plan less the columns to leave out, and the encodings that all workers must share."""
     some = _sample(frame, SURVEYED, rows)
     empty = [name for name in plan.columns if some.is_empty(name)]
-    plan = plan.without([n for n in empty if not frame.select(column(n)).dropna().head(1)])
+    plan = plan.without([n for n in empty if not _values(frame, n).head(1)])
     plan = plan.for_table(some)
     for name in plan.columns:
         require_testable(some, name, plan.method)
@@ -81,10 +79,12 @@ def _surveyed(frame: Any, plan: Plan, rows: int) -> tuple[Plan, dict[Hashable, E
     like = {each.name: each.encoding for each in (*batch.columns, *batch.context)}
     for name, encoding in like.items():
         if encoding.kind == "category" and rows > SURVEYED:
-            like[name] = (
-                batches.table(frame.select(column(name)).distinct().toArrow()).read(name).encoding
-            )
+            like[name] = batches.collected(_values(frame, name).distinct()).read(name).encoding
     return plan, like
+
+
+def _values(frame: Any, name: Hashable) -> Any:
+    return frame.where(_key(frame, name).isNotNull()).select(column(name))
 
 
 def _shard(

@@ -10,14 +10,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from pyspark.sql import functions as f
 from pyspark.sql import types
-from pyspark.sql.pandas.types import to_arrow_type
 
 from dfoutliers.backends.base import Backend, Call, Outcome, Task
 from dfoutliers.backends.spark import batches, limits
-from dfoutliers.backends.spark.batches import column
 from dfoutliers.backends.spark.fit import learn
 from dfoutliers.columns import Ints
 from dfoutliers.engine import notes
@@ -38,10 +35,21 @@ class SparkBackend(Backend):
     library = "pandas"  # of what is small enough to bring back, such as the limits
 
     def __init__(self, native: Any) -> None:
+        batches.require_version()
         self.native, self._empty = native, batches.empty(native)
 
+    def _require_distinct(self, names: Sequence[Hashable]) -> None:
+        """Refuse names that Spark would take for those of other columns."""
+        for name in map(str, names):
+            twins = [n for n in self.native.columns if n != name and n.lower() == name.lower()]
+            if twins and self.native.sparkSession.conf.get("spark.sql.caseSensitive") != "true":
+                raise ColumnError(
+                    f"Spark takes {name!r} for the column {twins[0]!r}, as the names differ only "
+                    "in case. Rename one of them, or set spark.sql.caseSensitive."
+                )
+
     def _head(self, names: Sequence[Hashable]) -> Table:
-        return batches.table(batches.narrowed(self.native, names).limit(SAMPLE).toArrow())
+        return batches.collected(batches.narrowed(self.native, names).limit(SAMPLE))
 
     def plan(self, call: Call) -> Plan:
         if not all(isinstance(key, str | None) for key in np.ravel(np.array([call.by], object))):
@@ -55,6 +63,7 @@ class SparkBackend(Backend):
 
     def accept(self, fitted: Fitted) -> None:
         fitted.require(self._empty)
+        self._require_distinct([name for name in fitted.inputs if self._empty.has(name)])
         if uses_fdr(fitted.method):
             raise OptionError(
                 "fdr ranks each row in its whole batch, which Spark never holds in one place. "
@@ -64,6 +73,7 @@ class SparkBackend(Backend):
             fitted.apply(self._head(fitted.inputs))  # raises, unless the column is merely empty
 
     def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
+        self._require_distinct(plan.inputs)
         return learn(self.native, plan, trusted)
 
     def schema(self) -> Table:
@@ -90,18 +100,12 @@ class SparkBackend(Backend):
             return None, found
         fixed = {"mask": [_BOOL], "tested": [_BOOL], "flag": [_BOOL, _FLOAT]}
         fixed |= {"score": [_FLOAT], "p_value": [_FLOAT], "cells": [_BOOL] * len(judge.columns)}
+        fixed["frame"] = [_BOOL, _FLOAT, _BOOL, *[_FLOAT] * judge.fitted.method.has_p_values]
         kinds = fixed.get(str(output)) or [self.native.schema[n].dataType for n in judge.columns]
         if output == "expected":
             kinds = [_FLOAT if isinstance(each, types.NumericType) else each for each in kinds]
-        struct = types.StructType([types.StructField(str(at), t) for at, t in enumerate(kinds)])
-        names = [n for n in dict.fromkeys(judge.inputs) if n in self.native.columns]
-        work = partial(_run_packed, judge, output, names, to_arrow_type(struct, timezone="UTC"))
-
-        def dfoutliers(*arrays):  # type: ignore[no-untyped-def]  # Spark would read annotations
-            return work(arrays)
-
-        packed = f.arrow_udf(dfoutliers, struct)(*map(column, names))
-        return packed, [f.col(_TEMPORARY).getField(str(at)) for at in range(len(kinds))]
+        packed = batches.mapped(self.native, judge.inputs, partial(_produce, judge, output), kinds)
+        return packed, [f.col(_TEMPORARY)[str(at)].cast(kind) for at, kind in enumerate(kinds)]
 
     def staged(self, judge: Judge, output: Output) -> tuple[Any, list[Any]]:
         packed, found = self._columns(judge, output)
@@ -116,8 +120,16 @@ class SparkBackend(Backend):
         return self.expression(self.judge(task), output)
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
+        self._require_distinct(names)
+        if len({str(name).lower() for name in names}) < len(names) and output == "flag":
+            raise OptionError(f"On Spark, names must differ in more than case, unlike {names!r}.")
         frame, found = self.staged(self.judge(task), output)
-        return frame.withColumns(dict(zip(map(str, names), found, strict=True))).drop(_TEMPORARY)
+        metadata = {each.name: each.metadata for each in self.native.schema}
+        pairs = zip(map(str, names), found, strict=True)
+        named = {
+            name: values.alias(name, metadata=metadata.get(name, {})) for name, values in pairs
+        }
+        return frame.withColumns(named).drop(_TEMPORARY)
 
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
         frame, [mask] = self.staged(self.judge(task), "mask")
@@ -170,13 +182,9 @@ class SparkOutcome(Outcome):
         return self.backend.expression(self.judge, output)
 
     def frame(self, output: Output) -> Any:
-        if output == "frame":
-            parts: list[Output] = ["mask", "score", "tested", "p_value"]
-            return self.backend.native.select(
-                list(map(self.series, parts[: 3 + self.task.method.has_p_values]))
-            )
         frame, found = self.backend.staged(self.judge, output)
-        pairs = zip(found, self.judge.columns, strict=True)
+        parts = [MASK, SCORE, "tested", "p_value"][: len(found)]
+        pairs = zip(found, parts if output == "frame" else self.judge.columns, strict=True)
         return frame.select([values.alias(str(name)) for values, name in pairs])
 
     def learnt(self) -> tuple[Fitted, list[Note]]:
@@ -190,7 +198,7 @@ class SparkOutcome(Outcome):
     def from_fit(self, findings: Callable[[Run], Any]) -> Any:
         parts = self.backend.summaries(self.judge, lambda run: (len(run.table), findings(run)))
         starts = np.cumsum([0, *(size for size, _ in parts)])
-        found = [part.to_pandas() for _, part in parts]
+        found = [part for _, part in parts]
         for part, start in zip(found, starts, strict=False):
             part[["row", "position"]] += start
         return pd.concat([part for part in found if len(part)] or found[:1], ignore_index=True)
@@ -208,9 +216,5 @@ def _tally(columns: Sequence[Hashable], run: Run) -> tuple[Tally, list[Note]]:
     return Tally.of(run, columns), run.notes
 
 
-def _run_packed(
-    judge: Judge, output: Output, names: list[Hashable], struct: Any, arrays: Sequence[pa.Array]
-) -> pa.Array:
-    found = produce(output, judge.run(batches.table(pa.table(list(arrays), names))), judge.columns)
-    fields = [each.to_arrow().cast(field.type) for each, field in zip(found, struct, strict=True)]
-    return pa.StructArray.from_arrays(fields, fields=list(struct))
+def _produce(judge: Judge, output: Output, table: Table) -> list[Any]:
+    return produce(output, judge.run(table), judge.columns)

@@ -1,0 +1,101 @@
+"""The mask of a fit with limits, as a condition that any engine can run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from dfoutliers.columns import Column, Floats
+from dfoutliers.conditions import (
+    NEVER,
+    AllOf,
+    AnyOf,
+    ByGroup,
+    Compare,
+    Condition,
+    Each,
+    Field,
+    Not,
+    OneOf,
+    Value,
+    decoded,
+)
+from dfoutliers.engine import allowed
+from dfoutliers.engine.fitted import Fitted
+from dfoutliers.frames import arrow
+from dfoutliers.methods.base import Limits
+from dfoutliers.stats.moments import LARGEST
+
+
+def condition(fitted: Fitted, columns: Sequence[Hashable] = ()) -> Condition:
+    """True for the rows that the fit flags, in `columns` or in any column."""
+    then: list[Condition] = []
+    unseen: list[Condition] = []
+    for name, encoding, limits in fitted.limited:
+        if name in (columns or fitted.columns):
+            field = Field(name, encoding)
+            tests, kept = _beyond(field, limits), _allowed(fitted, field, limits)
+            then += [AllOf((AnyOf(tests), Not(AnyOf(kept))))] if kept else tests
+            unseen += _infinite(field)
+    return by_group(fitted, AnyOf(tuple(then)), AnyOf(tuple(unseen)))
+
+
+def spared(fitted: Fitted, at: int) -> Condition | None:
+    """True where a column's value is an allowed one, and so scores 0. None if it has none."""
+    name, encoding, limits = fitted.limited[at]
+    field = Field(name, encoding)
+    kept = _allowed(fitted, field, limits)
+    everywhere = tuple(each for each in kept if isinstance(each, OneOf))
+    return by_group(fitted, AnyOf(kept), AnyOf(everywhere)) if kept else None
+
+
+def by_group(fitted: Fitted, then: Condition, otherwise: Condition = NEVER) -> Condition:
+    """A choice among the fit's groups. With no keys, `Each` values have just one entry."""
+    if not (fitted.by and fitted.keys.count):
+        return then if fitted.keys.count else otherwise
+    pairs = zip(fitted.by, fitted.keys.values, strict=True)
+    fields = tuple(Field(name, arrow.describe(values.type)) for name, values in pairs)
+    return ByGroup(fields, tuple(map(_plain, fitted.keys.values)), then, otherwise)
+
+
+def _plain(keys: pa.Array) -> list[Value]:
+    if not (encoding := arrow.describe(keys.type)).temporal:
+        return list(keys.to_pylist())
+    return [None if key is None else key * encoding.tick for key in arrow.ticks(keys).to_pylist()]
+
+
+def _infinite(field: Field) -> tuple[Condition, ...]:
+    tests = (Compare(field, "<", -LARGEST), Compare(field, ">", LARGEST))
+    return tests if field.encoding.kind == "number" else ()
+
+
+def _beyond(field: Field, limits: Limits) -> tuple[Condition, ...]:
+    encoding, lower, upper = field.encoding, limits.lower, limits.upper
+    if encoding.kind == "boolean":
+        odd = (np.where((lower > flag) | (upper < flag), flag, math.nan) for flag in (0, 1))
+        return tuple(Compare(field, "=", _each(flags, bool)) for flags in odd)
+    if encoding.temporal or encoding.origin:
+        ticks = _each(lower, encoding.ceil), _each(upper, encoding.floor)
+        return Compare(field, "<", ticks[0]), Compare(field, ">", ticks[1]), *_infinite(field)
+    # Finite stand-ins for absent limits let the same two comparisons catch the infinities.
+    low, high = np.fmax(lower, -LARGEST).tolist(), np.fmin(upper, LARGEST).tolist()
+    return Compare(field, "<", Each(low)), Compare(field, ">", Each(high))
+
+
+def _allowed(fitted: Fitted, field: Field, limits: Limits) -> tuple[Condition, ...]:
+    """The tests for the user's allowed values, and for those that the fit kept in each group."""
+
+    def plain(value: float) -> Value:
+        return decoded(value, field.encoding)
+
+    given = allowed.values_of(fitted.method.allow, Column(field.name, np.empty(0), field.encoding))
+    learnt = np.where(np.isin(limits.allowed, given), math.nan, limits.allowed).T
+    tests = (Compare(field, "=", _each(row, plain)) for row in learnt if not np.isnan(row).all())
+    return *[OneOf(field, tuple(map(plain, given.tolist())))] * bool(len(given)), *tests
+
+
+def _each(values: Floats, convert: Callable[[float], Value]) -> Each:
+    return Each([convert(value) if math.isfinite(value) else None for value in values.tolist()])
