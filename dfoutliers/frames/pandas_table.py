@@ -137,7 +137,7 @@ class PandasTable(Table):
     def read_time(self, name: Hashable, like: Encoding | None = None) -> Column:
         if isinstance((column := self._column(name)).dtype, pd.PeriodDtype):
             return PandasTable(column.dt.start_time.rename(name)).read(name, like)
-        return self.read(name, like)
+        return super().read_time(name, like)
 
     def _is_label(self, rows: tuple[Any, ...]) -> bool:
         return self.native.index.nlevels == len(rows) > 1 and not isinstance(rows[0], tuple)

@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -185,8 +186,13 @@ class Table(ABC):
         return Column(name, *arrow.encode(array, like), decimal)
 
     def read_time(self, name: Hashable, like: Encoding | None = None) -> Column:
-        """A column that serves as the time. A period is read as its start."""
-        return self.read(name, like)
+        """A column that serves as the time. A period is read as its start.
+
+        It takes the zone of `like`, as seasons follow the wall clock that they were learnt on.
+        """
+        column = self.read(name, like)
+        zone = (like or column.encoding).zone
+        return replace(column, encoding=replace(column.encoding, zone=zone))
 
     def positions(self, rows: Any) -> Ints:
         """The positions of `rows`: a mask, or index labels (pandas) or positions (polars)."""
