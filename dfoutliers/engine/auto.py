@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,8 +15,12 @@ from dfoutliers.engine.by_cell import CellFit
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.notes import Note
+from dfoutliers.engine.patterns import Pattern
 from dfoutliers.engine.plan import Plan
+from dfoutliers.engine.table_cells import NumberCells
 from dfoutliers.engine.verdict import Band, Cells, Verdict
+from dfoutliers.frames.roles import Role
+from dfoutliers.methods import tolerance
 from dfoutliers.methods.base import Limits
 from dfoutliers.methods.cellwise import CellsThenRows
 from dfoutliers.stats import tails
@@ -24,8 +28,8 @@ from dfoutliers.stats.arrays import sample_of
 
 SAMPLE = 20_000
 """The rows of a long table whose scores set the limit."""
-FALSE_GAPS = 0.03
-"""The chance that the scores of a clean table have a gap, however skewed they are."""
+FALSE_GAPS = 0.2
+"""The share of `false_alarms` that is the chance of a gap in a clean table's scores."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,8 @@ class AutoFit(Fit):
     method: CellsThenRows
     cells: CellFit
     rows: RowFit
+    sparse: Bools | None = None
+    """Groups by columns: where one value has most rows, so that every other one lies far out."""
 
     @classmethod
     def learn(
@@ -43,15 +49,21 @@ class AutoFit(Fit):
         cells = CellFit.learn(
             replace(plan, method=method.first_step()), layout, source, trusted=trusted
         )[0]
-        rows, steps = RowFit.uncut(method, layout, source, trusted=trusted)
+        roles = [plan.role(column.name) for column in layout.columns]
+        ignored = [at for at, role in enumerate(roles) if plan.spares(role) or role.spared]
+        ignored = ignored if len(ignored) < len(roles) else []
+        rows, steps = RowFit.uncut(method, layout, source, trusted=trusted, ignored=ignored)
         some = pick(source, layout, SAMPLE).complete
         scores = sample_of(rows.score(some, own=True).score, some.groups)
         rows = rows.with_gap(scores, steps)
         with np.errstate(all="ignore"):
-            limit = np.maximum(
-                rows.limit, tails.upper_limit(scores, FALSE_GAPS * scores.n / np.maximum(rows.n, 1))
-            )
-        fit = cls(method, cells, replace(rows, limit=limit))
+            chance = FALSE_GAPS * method.false_alarms * scores.n / np.maximum(rows.n, 1)
+            limit = np.maximum(rows.limit, tails.upper_limit(scores, chance))
+        quartiles = [
+            sample_of(values, some.groups).quantiles([0.25, 0.75]) for values in some.values
+        ]
+        sparse = np.transpose([low == high for low, high in quartiles])
+        fit = cls(method, cells, replace(rows, limit=limit), sparse)
         return fit, source.then(fit._judge_own)
 
     def _judge_own(self, batch: Batch) -> Verdict:
@@ -59,10 +71,41 @@ class AutoFit(Fit):
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         first = self.cells.judge(batch)
-        whole = _Rows(self.rows, batch, first, own)
+        centered = self.rows.centered(batch)
+        whole = _Rows(self.rows, centered, first, own, first.mask | self._odd(centered, first, own))
         blameless = whole.flagged & ~first.mask
-        cells = {name: _Blamed(each, blameless) for name, each in first.cells.items()}
+        spared = {name for name, role in self.roles().items() if role.spared}
+        cells = {n: c if n in spared else _Blamed(c, blameless) for n, c in first.cells.items()}
         return Verdict(cells, batch, whole, first)
+
+    def _odd(self, batch: Batch, first: Verdict, own: bool) -> Bools:
+        """The rows that are far from all others, for no reason that the first step has accepted."""
+        # Most rows are too near the middle to reach the limit, and need no search for neighbours.
+        odd = (
+            batch.complete.expand(self.rows.may_exceed(batch.complete), False, False) & ~first.mask
+        )
+        for cells in first.sets:
+            odd[cells.kept if isinstance(cells, NumberCells) else []] = False
+        if len(rows := np.flatnonzero(odd)):
+            odd[rows] = self.rows.judge(batch.take(rows), own=own).mask
+        if len(rows := np.flatnonzero(odd)) and self.sparse is not None:
+            odd[rows] = self.rows.judge(self._without_accepted(batch.take(rows)), own=own).mask
+        return np.asarray(odd)
+
+    def _without_accepted(self, batch: Batch) -> Batch:
+        """A batch with its sparse columns, and values within the tolerance, at their centers."""
+        assert self.sparse is not None
+        columns = []
+        for column, centers, sparse in zip(
+            batch.columns, self.rows.center.T, self.sparse.T, strict=True
+        ):
+            if column.encoding.kind != "category":
+                center, accepted = (batch.groups.spread(np.append(a, 0)) for a in (centers, sparse))
+                reach = tolerance.distance(self.method.tolerance, center, column.encoding)
+                accepted = (accepted > 0) | (np.abs(column.values - center) <= reach)
+                column = replace(column, values=np.where(accepted, center, column.values))
+            columns.append(column)
+        return replace(batch, columns=columns)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
         return self.cells.notes(batch)
@@ -72,6 +115,9 @@ class AutoFit(Fit):
 
     def first_step(self) -> Fit:
         return self.cells
+
+    def roles(self) -> Mapping[Hashable, Role]:
+        return self.cells.roles()
 
     def used(self) -> dict[str, Any]:
         return self.rows.used()
@@ -86,25 +132,25 @@ class AutoFit(Fit):
         return self.rows.farthest(batch, rows)
 
     def check(self, columns: int, groups: int) -> bool:
-        return self.cells.check(columns, groups) and self.rows.check(columns, groups)
+        whole = self.sparse is None or self.sparse.shape == (groups, columns)
+        return whole and self.cells.check(columns, groups) and self.rows.check(columns, groups)
 
     @classmethod
     def join(cls, parts: Sequence[AutoFit], order: Ints) -> AutoFit:
         cells = CellFit.join([part.cells for part in parts], order)
-        return cls(parts[0].method, cells, RowFit.join([part.rows for part in parts], order))
+        sparse = np.vstack([part.sparse for part in parts if part.sparse is not None])[order]
+        return cls(
+            parts[0].method, cells, RowFit.join([part.rows for part in parts], order), sparse
+        )
 
 
 class _Rows(Cells):
     """StrOUD's score, raised past its limit where a cell is flagged."""
 
-    def __init__(self, fit: RowFit, batch: Batch, first: Verdict, own: bool) -> None:
-        self.fit, self.batch, self.first, self.own = fit, batch, first, own
-        self.flagged = first.mask.copy()
-        # Most rows are too near the middle to reach the limit, and need no search for neighbours.
-        doubtful = fit.may_exceed(batch.complete)
-        rows = np.flatnonzero(batch.complete.expand(doubtful, False, False) & ~first.mask)
-        if len(rows):
-            self.flagged[rows] = fit.judge(batch.take(rows), own=own).mask
+    def __init__(
+        self, fit: RowFit, batch: Batch, first: Verdict, own: bool, flagged: Bools
+    ) -> None:
+        self.fit, self.batch, self.first, self.own, self.flagged = fit, batch, first, own, flagged
 
     @cached_property
     def _second(self) -> Verdict:
@@ -148,3 +194,11 @@ class _Blamed(Cells):
     def band(self, rows: Ints) -> Band:
         band, left = self.cells.band(rows), np.where(self.blameless[rows], np.nan, 0)
         return band._replace(lower=band.lower + left, upper=band.upper + left)
+
+    def kinds(self, rows: Ints) -> list[str]:
+        kinds = np.full(len(rows), "row", object)
+        kinds[~self.blameless[rows]] = self.cells.kinds(rows[~self.blameless[rows]])
+        return list(kinds)
+
+    def patterns(self) -> list[Pattern]:
+        return self.cells.patterns()

@@ -1,32 +1,38 @@
-"""Fit and apply `cellwise`: columns first, then rows, then text."""
+"""The fitted table behind `cellwise`: a role and limits for each column, and checks on each row."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.engine import in_context
 from dfoutliers.engine.batch import Batch, Source, column_values, for_each_column, pick
 from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.checks import linear, related
+from dfoutliers.engine.checks.base import Check, Rows, Uses
+from dfoutliers.engine.checks.excuses import Excuses
 from dfoutliers.engine.fit import Fit
-from dfoutliers.engine.in_context import InContext
-from dfoutliers.engine.limits import learn_limits
+from dfoutliers.engine.in_context import Curves, InContext
+from dfoutliers.engine.limits import learn_limits, tolerant
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
-from dfoutliers.engine.verdict import Band, Cells, Verdict
-from dfoutliers.expected.given.regression import matrix
-from dfoutliers.expected.text import TextCells, TextModel
+from dfoutliers.engine.table_cells import Examined, LabelCells, NumberCells
+from dfoutliers.engine.verdict import Cells, Verdict
+from dfoutliers.expected.text import TextModel
+from dfoutliers.frames.roles import Role
 from dfoutliers.methods.base import Limits
 from dfoutliers.methods.cellwise import Cellwise
-from dfoutliers.work import CHUNK, parallel, progress, spans
+from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.groups import Groups
+from dfoutliers.work import progress
 
 SAMPLE = 50_000
-"""The rows of a long table on which the limits of the residuals are set."""
+"""The rows of a long table from which the checks are learnt."""
 TEXT_SAMPLE = 500_000
 
 
@@ -34,10 +40,17 @@ TEXT_SAMPLE = 500_000
 class CellFit(Fit):
     method: Cellwise
     alone: ColumnFit
-    """Each column's own limits, which are infinite for text."""
-    contexts: tuple[InContext | None, ...]
-    """For each group, None if it is too small for its columns to predict each other."""
+    """Each column's own limits, which are infinite for text and for what its role spares."""
+    checks: tuple[Check, ...]
     texts: tuple[TextModel | None, ...]
+    """For each group."""
+    excuses: Excuses | None = None
+    """None in a model of format 2, which keeps no cell once it is blamed."""
+    seen: Floats | None = None
+    """As in `Examined`. Finite for the columns that move on, such as months and counters."""
+    column_roles: tuple[tuple[Hashable, Role], ...] = ()
+    shown: tuple[Limits, ...] = ()
+    """The columns' limits with the tolerance added, if there is one."""
 
     @classmethod
     def learn(
@@ -46,185 +59,151 @@ class CellFit(Fit):
         method = plan.method
         assert isinstance(method, Cellwise)
         by_column = method.by_column(len(layout.columns))
+        strict = replace(by_column, tolerance=None)
+        limits = for_each_column(partial(_column_limits, plan, strict, layout, source), layout)
+        alone = ColumnFit(strict, tuple(limits))
+        encodings = [column.encoding for column in layout.columns]
+        shown = [
+            each if encoding.kind == "category" else tolerant(by_column, each, encoding)
+            for each, encoding in zip(limits, encodings, strict=True)
+            if method.tolerance is not None
+        ]
 
-        def learn_column(at: int) -> Limits:
-            sample, encoding = (
-                source.sample(partial(column_values, at)),
-                layout.columns[at].encoding,
-            )
-            if encoding.kind != "category":
-                return learn_limits(
-                    by_column, sample, encoding, spare_indicators=plan.auto_selected
-                )
-            blank = np.zeros(sample.count)
-            return Limits(sample.n, blank, blank - np.inf, blank + np.inf, blank + 1)
-
-        limits = for_each_column(learn_column, layout)
-        alone = ColumnFit(by_column, tuple(limits))
-
-        judged = [at for at, c in enumerate(layout.columns) if c.encoding.kind == "category"]
+        judged = [at for at, encoding in enumerate(encodings) if encoding.kind == "category"]
         batch = pick(source, layout, TEXT_SAMPLE if judged else SAMPLE)
-        total = np.max([each.n for each in limits], axis=0)
-        gross = np.array([cells.flagged for cells in alone.judge(batch).sets])
-        columns = [*batch.columns, *batch.context]
-        contexts: list[InContext | None] = [None] * batch.keys.count
+        examined, sizes = Examined(batch, alone.judge(batch).sets), batch.groups.sizes
+        rows = examined.rows(batch.groups.order)
+        roles = [plan.role(column.name) for column in rows.columns]
+        relations = plan.relations
+        if relations is None:
+            sound = [
+                replace(c, values=v[:SAMPLE])
+                for c, v in zip(rows.columns, rows.values, strict=True)
+            ]
+            relations = plan.related(sound)
+        uses = _uses(plan, rows, relations)
+        # Limits from a sample must hold for all the rows.
+        share = sizes / np.max([sizes, *(each.n for each in limits)], axis=0).clip(1)
+        checks = (*_predictions(rows, sizes, uses, method.false_alarms * share), *relations)
+        seen = np.full((len(roles), 2, batch.keys.count), [[-np.inf], [np.inf]])
+        groups = Groups(len(rows.groups), batch.keys.count, rows.groups)
+        for at in np.flatnonzero(uses.predicts & [plan.spares(role) for role in roles]):
+            seen[at] = sample_of(rows.values[at], groups).quantiles([0, 1])
+
         texts: list[TextModel | None] = [None] * batch.keys.count
-        for group in progress(np.flatnonzero(batch.groups.sizes).tolist(), "fitting"):
+        for group in np.flatnonzero(sizes).tolist() if judged else ():
             members = batch.groups.members(group)
-            if batch.groups.sizes[group] >= in_context.FEWEST:
-                values = matrix(columns, members)
-                values[: len(gross)][gross[:, members]] = np.nan
-                values = values[:, ~np.isnan(values[: len(gross)]).all(axis=0)]
-                # Limits from a sample must hold for all the rows.
-                rate = method.false_alarms * min(
-                    batch.groups.sizes[group] / max(total[group], 1), 1
-                )
-                contexts[group] = InContext.of(
-                    values, [each.encoding.nominal for each in columns], len(gross), rate
-                )
-            if judged:
-                texts[group] = TextModel.of([each.take(members) for each in columns], judged)
-        fit = cls(method, alone, tuple(contexts), tuple(texts))
+            texts[group] = TextModel.of([each.take(members) for each in rows.columns], judged)
+        keys = [at for at, role in enumerate(roles) if uses.nominal[at] or role.name == "label"]
+        excuses = _excuses(examined, keys, np.array([each.center for each in limits]))
+        fit = cls(method, alone, checks, tuple(texts), excuses, seen, plan.roles, tuple(shown))
         return fit, source.then(fit.judge)
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
-        alone = self.alone.judge(batch).sets
-        gross = np.array([cells.flagged for cells in alone])
-        relative = np.zeros(gross.shape, np.float32)
-        columns, every = [*batch.columns, *batch.context], np.arange(batch.groups.n_rows)
-
-        def run(task: tuple[InContext, Ints]) -> None:
-            context, rows = task
-            relative[:, rows] = context.judge(_sound(columns, gross, rows), self._tolerance(batch))[
-                0
-            ]
-
-        parallel(run, self._tasks(batch, every), "cells")
-        cells: dict[Any, Cells] = {
-            column.name: _NumberCells(self, batch, at, alone[at], gross, relative[at])
-            for at, column in enumerate(batch.columns)
-        }
-        for column in batch.columns:
+        examined = Examined(batch, self.alone.judge(batch).sets, self.checks, self.seen)
+        cells: dict[Any, Cells] = {}
+        labels: dict[int, LabelCells] = {}
+        for at, column in enumerate(batch.columns):
             if column.encoding.kind == "category":
-                cells[column.name] = _LabelCells(column)
-        for group, model in enumerate(self.texts):
+                cells[column.name] = labels[at] = LabelCells(column)
+                continue
+            cells[column.name] = numbers = NumberCells(examined, at)
+            if self.excuses is not None:
+                numbers.keep(examined.explained(at, self.excuses))
+            if self.shown:
+                numbers.tolerate(self.method.tolerance, self.shown[at].center)
+        columns = [*batch.columns, *batch.context]
+        for group, model in enumerate(self.texts if labels else ()):
             if model is not None and batch.groups.sizes[group]:
                 members = batch.groups.members(group)
                 found = model.judge([each.take(members) for each in columns])
                 for at, each in zip(model.judged, found, strict=True):
-                    cells[columns[at].name].record(members, each)  # type: ignore[attr-defined]
+                    labels[at].record(members, each)
         return Verdict(cells, batch)
-
-    def _tolerance(self, batch: Batch) -> Any:
-        encodings = [column.encoding for column in batch.columns]
-        return None if self.method.tolerance is None else (self.method.tolerance, encodings)
-
-    def _tasks(self, batch: Batch, rows: Ints) -> list[tuple[InContext, Ints]]:
-        """Some rows, in pieces of one group each."""
-        codes = np.broadcast_to(batch.groups.spread(np.arange(batch.groups.count), rows), len(rows))
-        order = np.argsort(codes, kind="stable")
-        starts = codes[order].searchsorted(np.arange(len(self.contexts) + 1))
-        return [
-            (context, rows[order[start:end][part]])
-            for context, start, end in zip(self.contexts, starts, starts[1:], strict=False)
-            if context is not None
-            for part in spans(end - start, CHUNK // 16)
-        ]
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
         return [replace(note, method=self.method.name) for note in self.alone.notes(batch)]
 
     def bounds(self) -> Sequence[Limits]:
-        return self.alone.limits
+        return self.shown or self.alone.limits
+
+    def roles(self) -> Mapping[Hashable, Role]:
+        return dict(self.column_roles)
 
     def check(self, columns: int, groups: int) -> bool:
-        return self.alone.check(columns, groups) and len(self.contexts) == len(self.texts) == groups
+        whole = len(self.texts) == groups and len(self.shown) in (0, columns)
+        return whole and self.alone.check(columns, groups)
 
     @classmethod
     def join(cls, parts: Sequence[CellFit], order: Ints) -> CellFit:
-        contexts = [each for part in parts for each in part.contexts]
+        checks = zip(*(part.checks for part in parts), strict=True)
+        shown = zip(*(part.shown for part in parts), strict=True)
         texts = [each for part in parts for each in part.texts]
-        alone = ColumnFit.join([part.alone for part in parts], order)
-        return cls(
-            parts[0].method,
-            alone,
-            tuple(contexts[at] for at in order),
-            tuple(texts[at] for at in order),
+        excuses = [part.excuses or Excuses.none() for part in parts]
+        return replace(
+            parts[0],
+            alone=ColumnFit.join([part.alone for part in parts], order),
+            checks=tuple(alike[0].join(alike, order) for alike in checks),
+            texts=tuple(texts[at] for at in order),
+            excuses=Excuses.join(excuses, [len(part.texts) for part in parts], order),
+            seen=np.dstack([part.seen for part in parts if part.seen is not None])[..., order],
+            shown=tuple(Limits.join(alike, order) for alike in shown),
         )
 
 
-def _sound(columns: Sequence[Column], gross: Bools, rows: Ints) -> Floats:
-    """Some rows, without the cells that are wrong in their own column."""
-    values = matrix(columns, rows)
-    values[: len(gross)][gross[:, rows]] = np.nan
-    return values
+def _column_limits(
+    plan: Plan, method: Any, layout: Batch, source: Source[Batch], at: int
+) -> Limits:
+    """One column's limits, which admit all that is natural to its role."""
+    column = layout.columns[at]
+    sample, role = source.sample(partial(column_values, at)), plan.role(column.name)
+    if column.encoding.kind == "category" or role.spared:
+        center = np.where(sample.n > 0, sample.median() if role.spared else 0.0, 0.0)
+        return Limits(sample.n, center, center - np.inf, center + np.inf, np.ones(sample.count))
+    limits = learn_limits(method, sample, column.encoding, spare_indicators=plan.auto_selected)
+    if np.isnan(role.lower):
+        return limits
+    lower = np.minimum(limits.lower, role.lower - column.encoding.origin)
+    upper = np.maximum(limits.upper, role.upper - column.encoding.origin)
+    return replace(limits, lower=lower, upper=upper)
 
 
-@dataclass(eq=False)
-class _NumberCells(Cells):
-    fit: CellFit
-    batch: Batch
-    at: int
-    alone: Cells
-    gross: Bools
-    in_row: np.ndarray
-    """Each cell's residual over its limit."""
+def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> Uses:
+    """Measures and labels predict, and measures are predicted."""
+    derived = {each.columns[0] for each in relations if isinstance(each, related.Exact)}
 
-    def __post_init__(self) -> None:
-        self.flagged = self.alone.flagged | (self.in_row > 1)
+    def use(at: int, column: Column) -> tuple[bool, bool, bool]:
+        role, tested = plan.role(column.name), at < rows.tested
+        nominal = column.encoding.nominal or (role.name in ("label", "key") and not tested)
+        # A total says nothing that its parts do not, and would hide which of them is wrong.
+        idle = at in derived or (plan.spares(role) and column.encoding.temporal)
+        predicts = (tested or nominal) and not idle
+        return nominal, predicts, predicts and not (nominal or plan.spares(role) or role.spared)
 
-    def tested(self) -> Bools:
-        return self.alone.tested()
-
-    def score(self) -> Floats:
-        return np.asarray(np.maximum(self.alone.relative_score(), self.in_row))
-
-    def by_context(self, row: int) -> bool:
-        return bool(self.in_row[row] > 1)
-
-    def band(self, rows: Ints) -> Band:
-        """What the row predicts. The limits are the row's only where it alone condemns the cell."""
-        fit, batch, plain = self.fit, self.batch, self.alone.band(rows)
-        lower, expected, upper = (each.copy() for each in plain[1:4])
-        order = np.argsort(rows)
-        for context, some in fit._tasks(batch, rows):
-            values = _sound([*batch.columns, *batch.context], self.gross, some)
-            if (found := context.band(values, self.at, fit._tolerance(batch))) is not None:
-                places = order[rows[order].searchsorted(some)]
-                inside = np.clip(found, lower[places], upper[places])
-                expected[places] = inside[1]
-                odd = self.in_row[some] > 1
-                lower[places[odd]], upper[places[odd]] = inside[0, odd], inside[2, odd]
-        return Band(plain.value, lower, expected, upper, plain.encoding)
+    nominal, predicts, predicted = np.array([use(*each) for each in enumerate(rows.columns)]).T
+    return Uses(nominal, predicts, predicted, rows.tested)
 
 
-class _LabelCells(Cells):
-    def __init__(self, column: Column) -> None:
-        self.column, self.labels = (
-            column,
-            {label: at for at, label in enumerate(column.encoding.labels)},
-        )
-        self.flagged, self._tested = np.zeros((2, len(column.values)), bool)
-        self.expected = column.values.copy()
+def _predictions(rows: Rows, sizes: Ints, uses: Uses, false_alarms: Floats) -> tuple[Check, Check]:
+    """Straight lines for all the small groups at once, and curves for each large one."""
+    groups, wanted = Groups(len(rows.groups), len(sizes), rows.groups), uses.predicted.any()
+    small = (sizes >= linear.FEWEST) & (sizes < in_context.FEWEST) & wanted
+    contexts: list[InContext | None] = [None] * len(sizes)
+    for group in progress(
+        np.flatnonzero((sizes >= in_context.FEWEST) & wanted).tolist(), "fitting"
+    ):
+        values = rows.values[:, groups.starts[group] :][:, : sizes[group]]
+        values = values[:, ~np.isnan(values[: rows.tested]).all(axis=0)]
+        if values.size:
+            contexts[group] = InContext.of(values, uses, false_alarms[group])
+    lines = linear.Lines.of(rows.values, groups, small, uses, float(false_alarms.max(initial=0)))
+    return lines, Curves(tuple(contexts))
 
-    def record(self, rows: Ints | slice, cells: TextCells) -> None:
-        self.flagged[rows], self._tested[rows] = (
-            cells.faults > 0,
-            ~np.isnan(self.column.values[rows]),
-        )
-        codes = [self.labels.setdefault(label, len(self.labels)) for label in cells.encoding.labels]
-        meant = np.append(codes, np.nan)[np.nan_to_num(cells.expected, nan=-1).astype(np.intp)]
-        self.expected[rows] = np.where(cells.faults > 0, meant, self.expected[rows])
 
-    def tested(self) -> Bools:
-        return np.asarray(self._tested)
-
-    def score(self) -> Floats:
-        return np.where(self._tested, 2.0 * self.flagged, np.nan)
-
-    def band(self, rows: Ints) -> Band:
-        blank, encoding = (
-            np.full(len(rows), np.nan),
-            replace(self.column.encoding, labels=tuple(self.labels)),
-        )
-        return Band(self.column.values[rows], blank, self.expected[rows], blank, encoding)
+def _excuses(examined: Examined, keys: Sequence[int], centers: Floats) -> Excuses:
+    if not (keys and examined.gross.any()):
+        return Excuses.none()
+    order, rare = examined.batch.groups.order, np.zeros(examined.gross.shape, bool)
+    for at in range(len(rare)):
+        rare[at, examined.rare(at)] = True
+    return Excuses.of(examined.rows(order, sound=False), rare[:, order], centers, keys)

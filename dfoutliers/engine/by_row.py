@@ -59,9 +59,18 @@ class RowFit(Fit):
 
     @classmethod
     def uncut(
-        cls, method: RowMethod[Any], layout: Batch, source: Source[Batch], *, trusted: bool
+        cls,
+        method: RowMethod[Any],
+        layout: Batch,
+        source: Source[Batch],
+        *,
+        trusted: bool,
+        ignored: Sequence[int] = (),
     ) -> tuple[RowFit, Floats]:
-        """The fit short of the gap, and the columns' rounding steps, which the gap needs."""
+        """The fit short of the gap, and the columns' rounding steps, which the gap needs.
+
+        The `ignored` columns add no distance.
+        """
         labels, rows = _label_counts(layout.columns), source.then(attrgetter("complete"))
         n = rows.reduce(attrgetter("groups.sizes"), partial(np.sum, axis=0))
 
@@ -77,6 +86,7 @@ class RowFit(Fit):
             return np.array([center, unit, step])
 
         center, unit, steps = np.stack(for_each_column(scale, layout), axis=-1)
+        unit[:, list(ignored)] = 0
         states: list[Any] = [None] * len(n)
         with np.errstate(all="ignore"):
             for group in progress(np.flatnonzero(n >= method.fewest()).tolist(), "fitting"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 from dfoutliers.columns import Floats, Ints
@@ -11,6 +11,7 @@ from dfoutliers.engine.batch import Batch, Source
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.verdict import Verdict
+from dfoutliers.frames.roles import Role
 from dfoutliers.methods.base import Limits, Method
 
 
@@ -61,6 +62,10 @@ class Fit(ABC):
 
     def used(self) -> dict[str, Any]:
         """The options that the data decided: a value, or its range if groups differ."""
+        return {}
+
+    def roles(self) -> Mapping[Hashable, Role]:
+        """The role of each of the table's columns, if the method learnt them."""
         return {}
 
     def summary(self) -> Self:

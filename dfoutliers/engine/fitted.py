@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
-from dfoutliers.engine import allowed, notes
+from dfoutliers.engine import allowed, drift, notes, roles
 from dfoutliers.engine.auto import AutoFit
 from dfoutliers.engine.batch import Batch, InMemory, Source, pick
 from dfoutliers.engine.by_cell import CellFit
@@ -23,8 +23,9 @@ from dfoutliers.engine.notes import ManyFlagged, Note, SomeGroups, Untested, is_
 from dfoutliers.engine.plan import Plan, require_testable
 from dfoutliers.engine.verdict import Verdict
 from dfoutliers.errors import ColumnError, listing, unknown
-from dfoutliers.frames import Table, arrow
+from dfoutliers.frames import Table, arrow, blank
 from dfoutliers.frames.keys import Keys, group
+from dfoutliers.frames.roles import role_of_type
 from dfoutliers.methods.base import Limits, Method
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
@@ -85,6 +86,28 @@ class Fitted:
     def options(self) -> dict[str, Any]:
         """The options really used."""
         return self.method.options() | self.state.used()
+
+    def roles(self, library: str, table: Table | None = None) -> Any:
+        """The frame of `Result.roles`. A method that learnt none takes them from `table`."""
+        found = dict(self.state.roles())
+        if not found and table is not None:
+            found = roles.learn(table, table.names)
+            found = {
+                name: replace(role, lower=np.nan, upper=np.nan) for name, role in found.items()
+            }
+        for name, encoding in zip(
+            self.columns + self.context, self.encodings + self.context_encodings, strict=True
+        ):
+            found.setdefault(name, role_of_type(encoding.kind))
+        tested = [name in self.columns and not role.spared for name, role in found.items()]
+        return blank(library).build(
+            {
+                "column": list(found),
+                "role": [role.name for role in found.values()],
+                "tested": np.array(tested),
+                "reason": [role.reason for role in found.values()],
+            }
+        )
 
     def require(self, table: Table) -> None:
         """Refuse a table that lacks a fitted column or key."""
@@ -191,6 +214,9 @@ class Run:
 class Fitting:
     """A plan fitted to a source. The arguments are those of `Fit.learn`."""
 
+    in_order = False
+    """Whether the source is a whole table, whose last rows may be its latest."""
+
     def __init__(self, plan: Plan, layout: Batch, source: Source[Batch], trusted: bool) -> None:
         self.plan, self.source = plan, source
         state, self.verdicts = FITS[plan.method.family].learn(plan, layout, source, trusted=trusted)
@@ -230,7 +256,9 @@ class Fitting:
             for name in plan.columns:
                 require_testable(table, name, plan.method)
         batch = read_batch(plan, like or {}, table)
-        return cls(plan, batch, InMemory(lambda: batch), trusted)
+        fitting = cls(plan, batch, InMemory(lambda: batch), trusted)
+        fitting.in_order = like is None
+        return fitting
 
     def notes(self, *, judging: bool) -> list[Note]:
         """What the fit passed over; and if its own rows are judged, what looks wrong in that."""
@@ -238,6 +266,8 @@ class Fitting:
         found += self.source.reduce(
             partial(fitted.state.notes, own=judging or fitted.method.judges_rows), notes.add
         )
+        if not judging and self.plan.typical and self.in_order:
+            found.append(drift.warning(self.plan, self.source.whole()))
         if not (judging and (fitted.method.cuts_at_gap or fitted.method.history)):
             return found
         verdicts = self.verdicts

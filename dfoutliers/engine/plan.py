@@ -4,19 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from dfoutliers import methods
-from dfoutliers.engine import allowed
+from dfoutliers.columns import Column
+from dfoutliers.engine import allowed, roles
+from dfoutliers.engine.checks import related
+from dfoutliers.engine.checks.related import Relation
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
 from dfoutliers.frames import Table, arrow, identifiers, text
+from dfoutliers.frames.roles import MOST_LABELS, Role, role_of_type
 from dfoutliers.frames.table import is_selector
 from dfoutliers.methods.base import Method
+from dfoutliers.methods.cellwise import Cellwise
+from dfoutliers.stats.cloud import hash_rows
 
-MOST_LABELS = 200
-"""A column with more categories is no context unless it is named."""
+RELATED_ROWS = 50_000
+"""The rows of a long table on which orders and formulas are tried."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,12 @@ class Plan:
     """The columns that are read but not tested: a time, those given, or cluster labels."""
     typical: tuple[str, ...] = ()
     """Which of "median" and "mean" to learn for `replace`."""
+    roles: tuple[tuple[Hashable, Role], ...] = ()
+    """For a method that reads the table: every column's, by its type until its values are read."""
+    doubtful: tuple[Hashable, ...] = ()
+    """Whole numbers that are named as keys. They are context until their values show a measure."""
+    relations: tuple[Relation, ...] | None = None
+    """The orders and formulas, if they were learnt before the fit."""
 
     def without(self, names: Iterable[Hashable]) -> Plan:
         """This plan less its unnamed all-missing columns, which would leave no complete row."""
@@ -43,15 +57,70 @@ class Plan:
         kept = tuple(name for name in self.columns if name not in empty)
         return replace(self, columns=kept, notes=(*self.notes, note))
 
+    def role(self, name: Hashable) -> Role:
+        return self._roles.get(name) or role_of_type("number")
+
+    @cached_property
+    def _roles(self) -> dict[Hashable, Role]:
+        return dict(self.roles)
+
+    def spares(self, role: Role) -> bool:
+        """Whether a column is left to move on, as it was not named."""
+        return self.auto_selected and role.moves_on
+
     def for_table(self, table: Table) -> Plan:
-        """This plan less the counters, and the context with too many labels, that values reveal."""
+        """This plan with each column in the place that its values give it.
+
+        `table` is the frame, or a sample of the columns that the plan reads.
+        """
         if not self.method.reads_table:
             return self
-        suspects = [n for n in self.columns if self.auto_selected and identifiers.may_count_rows(n)]
-        counters = [
-            name for name in suspects if identifiers.evenly_spaced(np.sort(table.read(name).values))
+        plan = self.placed(table, self.inputs[len(self.by) :])
+        plan = plan.less([name for name in plan.context if many_labels(table, name)])
+        if not plan.by:
+            return plan
+        # Relations span the groups, which may each be fitted on another worker.
+        columns = [allowed.set_aside(plan.method.allow, table.read(name)) for name in plan.columns]
+        order = np.argsort(hash_rows([column.values for column in columns], len(table)))
+        some = [column.take(order[:: len(order) // RELATED_ROWS + 1]) for column in columns]
+        return replace(plan, relations=plan.related(some))
+
+    def placed(self, table: Table, names: Sequence[Hashable]) -> Plan:
+        """This plan with the roles of some columns learnt, and keys told from measures."""
+        learnt = roles.learn(table, names)
+        numbers = [n for n in learnt if table.kind(n) == "number" and self.auto_selected]
+        numbers = [n for n in numbers if n in self.columns or n in self.doubtful]
+        keys = [n for n in numbers if identifiers.is_left_out(table, n, learnt[n])]
+        order = {name: at for at, (name, _) in enumerate(self.roles)}
+        kept = {*self.columns, *numbers} - set(keys) or set(self.columns)
+        columns = (
+            tuple(sorted(kept, key=order.__getitem__)) if self.doubtful else self.less(keys).columns
+        )
+        codes = [n for n in keys if len(np.unique(table.read(n).values)) <= MOST_LABELS]
+        context = [n for n in self.context if n not in numbers] + [
+            n for n in codes if n not in kept
         ]
-        return self.less([*counters, *(name for name in self.context if many_labels(table, name))])
+        known = self._roles | learnt
+        if not self.auto_selected or all(known[name].spared for name in columns):
+            known |= {name: replace(known[name], lower=np.nan, upper=np.nan) for name in columns}
+        return replace(self, columns=columns, context=tuple(context), roles=tuple(known.items()))
+
+    def related(self, columns: Sequence[Column]) -> tuple[Relation, ...]:
+        """The orders and formulas of the tested columns, which come first among these."""
+        method = self.method.first_step() or self.method
+        assert isinstance(method, Cellwise)
+        blank = np.full(len(columns[0].values), np.nan)
+        usable = [
+            replace(each, values=blank)
+            if (self.role(each.name).name in ("key", "counter") and self.auto_selected)
+            or (
+                at >= len(self.columns)
+                and not (self.auto_selected and self.role(each.name).name == "measure")
+            )
+            else each
+            for at, each in enumerate(columns)
+        ]
+        return related.learn(usable, len(self.columns), method.by_column(len(self.columns)))
 
     def less(self, names: Sequence[Hashable]) -> Plan:
         columns = tuple(name for name in self.columns if name not in names) or self.columns
@@ -97,22 +166,38 @@ def make_plan(
     if options.get("allow") is not None:
         options = {**options, "allow": allowed.checked(options["allow"], table, names)}
     chosen = methods.create(method, options, len(names))
-    if chosen.reads_table and chosen_by_type:
-        names = [name for name in names if not identifiers.is_key(name)] or names
-        labelled = (
-            n for n in table.names if table.kind(n) in ("category", "boolean") and n not in names
-        )
-        context = [name for name in labelled if name not in keys and columns is None]
     for name in names:
         require_testable(table, name, chosen)
     context += [] if chosen.label_column is None else [chosen.label_column]
     auto_selected = chosen_by_type and (len(names) > 1 or chosen.reads_table)
-    return Plan(chosen, tuple(names), tuple(keys), tuple(notes), auto_selected, tuple(context))
+    plan = Plan(chosen, tuple(names), tuple(keys), tuple(notes), auto_selected, tuple(context))
+    return _with_context(plan, table, every=columns is None) if chosen.reads_table else plan
+
+
+def _with_context(plan: Plan, table: Table, *, every: bool) -> Plan:
+    """A plan that reads the table, with the unnamed columns that bear on the tested ones."""
+    kinds = {name: table.kind(name) for name in table.names}
+    text = any(kinds[name] == "category" for name in plan.columns)
+    # Numbers can show that a rare label is no slip.
+    wanted = ("category", "boolean") if every else ("number",) if text else ()
+    context = [n for n, kind in kinds.items() if kind in wanted and n not in plan.inputs]
+    named = [n for n in plan.columns if plan.auto_selected and identifiers.is_key(n)]
+    # A lazy frame's output has its types before any value is read, and keys must keep theirs.
+    whole = [n for n in named if not pa.types.is_floating(table.dtype(n))]
+    doubtful = whole if len(whole) < len(plan.columns) else []
+    plan = replace(
+        plan.less(doubtful),
+        context=(*context, *doubtful),
+        roles=tuple((name, role_of_type(kind)) for name, kind in kinds.items()),
+        doubtful=tuple(doubtful),
+    )
+    return plan.placed(table, named) if named and len(table) else plan
 
 
 def many_labels(table: Table, name: Hashable) -> bool:
+    """Whether a text column has too many categories to be context, unless it is named."""
     array = table.array(name)
-    return any(
+    return table.kind(name) == "category" and any(
         len(arrow.plain(part).drop_null().unique()) > MOST_LABELS
         for part in (array.slice(0, 2000), array)
     )

@@ -71,20 +71,11 @@ class TextSearch:
         example = self.model.shapes[place].example
         if fault == Fault.LONE:
             example = words.spell(peers.distinct[peers.counts.argmax()], column.encoding)
-        usual = f"usually like {example!r}"
-        wordings = {
-            Fault.LONE: ("is the only one of its kind", usual),
-            Fault.SHAPE: ("has an unusual form", usual),
-            Fault.NOT_A_NUMBER: ("is not a plain number", usual),
-            Fault.NOT_A_DATE: ("is not a date or a time", usual),
-            Fault.TYPO: ("looks misspelt", f"probably {meant!r}"),
-            Fault.VARIANT: ("has another case or stray spaces", f"probably {meant!r}"),
-            Fault.DEPENDENCY: (
-                f"is unusual where {''.join(c.words() for c in clauses)}",
-                f"usually {meant!r}",
-            ),
-        }
-        what, rather = wordings[fault]
+        what, rather = fault.words, f"usually like {example!r}"
+        if fault in (Fault.TYPO, Fault.VARIANT):
+            rather = f"probably {meant!r}"
+        elif fault == Fault.DEPENDENCY:
+            what, rather = f"is unusual where {clauses[0].words()}", f"usually {meant!r}"
         if self.known is not self.tested:
             peers = peers.including(code, nominal=True)
         # A label that many rows share is more a habit than a slip.

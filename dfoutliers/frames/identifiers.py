@@ -8,6 +8,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from dfoutliers.columns import Floats
+from dfoutliers.frames.roles import Role
+from dfoutliers.frames.table import Table
 
 _KEY = re.compile(
     r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|(row|record|serial)[\W_]?(names?|n[or]|num(ber)?)"
@@ -24,6 +26,13 @@ def is_key(name: Hashable) -> bool:
 def may_count_rows(name: Hashable) -> bool:
     """Whether a column is an identifier if its values are `evenly_spaced`."""
     return bool(_COUNTER.fullmatch(str(name)))
+
+
+def is_left_out(table: Table, name: Hashable, role: Role) -> bool:
+    """Whether a number column is an identifier by name and values alike, and so has no cells."""
+    if is_key(name):
+        return role.spared or role.name in ("constant", "label")
+    return may_count_rows(name) and evenly_spaced(np.sort(table.read(name).values))
 
 
 def evenly_spaced(ordered: Floats) -> bool:

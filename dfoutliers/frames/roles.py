@@ -184,7 +184,9 @@ def _has_a_peak(ordered: Floats, distinct: Floats) -> bool:
 def _never_repeats(ordered: Floats, distinct: Floats) -> bool:
     """Whether whole numbers lie too close together to be all different by chance."""
     gaps = np.diff(distinct)
-    if len(distinct) < len(ordered) or not len(gaps) or gaps.max() > gaps.sum() / 4:
+    if len(distinct) < len(ordered) or len(gaps) < 2 * CHANCE_TIES:
+        return False
+    if np.ptp(ordered) > 1.5 * np.ptp(ordered[len(gaps) // 50 + 1 : -1 - len(gaps) // 50]):
         return False  # a value far from the rest is more likely a fault than a count
     step = np.gcd.reduce(gaps.astype(np.int64))
     return bool(len(gaps) * step / (2 * np.median(gaps)) >= CHANCE_TIES)

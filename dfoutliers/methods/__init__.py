@@ -10,7 +10,7 @@ from typing import Any
 
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import Method
-from dfoutliers.methods.cellwise import CellsThenRows
+from dfoutliers.methods.cellwise import CellsThenRows, Cellwise
 from dfoutliers.methods.scorer import Scorer
 
 _ALL = (
@@ -27,6 +27,7 @@ _ALL = (
     "stated.Quantile",
     "stated.Bounds",
 )
+_UNSET = ("time", "given", "window", "tolerance")
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for method in (resolve_name(f"{__name__}.{entry.replace('.', ':')}") for entry in _ALL)
@@ -36,6 +37,8 @@ METHODS: dict[str, type[Method]] = {
 def create(name: Any, options: Mapping[str, Any], n_columns: int = 1) -> Method:
     """A method with these options. "auto" chooses by the number of columns."""
     why, internal = "", {}
+    # To pass None for one of these is to leave it out, so it must not steer the choice.
+    options = {n: v for n, v in options.items() if v is not None or n not in _UNSET}
     if hasattr(name, "fit"):
         allowed = tuple(option for option in Scorer.option_names() if option != "estimator")
         for option in options.keys() - allowed:
@@ -46,7 +49,7 @@ def create(name: Any, options: Mapping[str, Any], n_columns: int = 1) -> Method:
         by_column = n_columns == 1 or bool(options.keys() & {"time", "given"})
         name = "clubod" if by_column else "stroud"
         why = f" (method='auto' means {name} for {'one column' if n_columns == 1 else 'several'}.)"
-        if n_columns > 1 and not options.keys() - {"tolerance", "allow"}:
+        if n_columns > 1 and not options.keys() - set(Cellwise.option_names()):
             return CellsThenRows(threshold="gap", **options)
         if not by_column and not {"confidence", "fdr"} & set(options):
             options = {"threshold": "gap", **options}

@@ -52,13 +52,14 @@ class CellsThenRows(StrOUD):
     reads_table: ClassVar[bool] = True
 
     tolerance: Any = field(default=None, metadata=INTERNAL)
+    false_alarms: float = field(default=FALSE_ALARMS, metadata=INTERNAL)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.first_step()  # checks the tolerance
+        self.first_step()  # checks its options
 
     def first_step(self) -> Cellwise:
-        return Cellwise(tolerance=self.tolerance, allow=self.allow)
+        return Cellwise(false_alarms=self.false_alarms, tolerance=self.tolerance, allow=self.allow)
 
     def key(self) -> str:
         return "auto"

@@ -21,13 +21,16 @@ from dfoutliers.engine import notes
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted, Fitting, Run, read_batch
 from dfoutliers.engine.notes import Note
-from dfoutliers.engine.plan import MOST_LABELS, Plan, many_labels, passed_over, require_testable
+from dfoutliers.engine.plan import Plan, many_labels, passed_over, require_testable
 from dfoutliers.errors import OptionError
-from dfoutliers.frames import arrow, identifiers
+from dfoutliers.frames import arrow
 from dfoutliers.frames.keys import Keys
+from dfoutliers.frames.roles import MOST_LABELS
 from dfoutliers.frames.text import SAMPLE
 from dfoutliers.stats.fdr import benjamini_hochberg
 from dfoutliers.stats.groups import Groups
+
+ROLE_ROWS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,18 +135,10 @@ def learn(
     parts = parts_of(frame).then(partial(inputs_of, plan)).then(partial(named, plan))
     survey = parts.reduce(partial(_Survey.of, plan), _Survey.merge)
     plan = plan.without([name for name in plan.columns if name not in survey.encodings])
-    labels = [
-        name
-        for name in plan.context
-        if len(survey.encodings.get(name, Encoding()).labels) > MOST_LABELS
-    ]
-    plan = plan.less(
-        [
-            *survey.many,
-            *(labels if plan.method.reads_table else ()),
-            *(name for name in plan.columns if _counts_rows(plan, name, parts)),
-        ]
-    )
+    if survey.sample is not None:
+        many = [name for name, each in survey.encodings.items() if len(each.labels) > MOST_LABELS]
+        plan = plan.less([name for name in plan.context if name in many or name in survey.many])
+        plan = plan.for_table(frames.wrap(survey.sample))
     parts = (
         parts_of(narrowed(frame, plan.inputs))
         .then(partial(inputs_of, plan))
@@ -158,17 +153,6 @@ def learn(
     layout = Batch([blank[name] for name in plan.columns], Groups(0), Keys(), context)
     fitting = Fitting(plan, layout, parts.then(partial(read_batch, plan, like)), trusted)
     return Learnt(fitting.fitted, fitting.notes(judging=with_scores is not None))
-
-
-def _counts_rows(plan: Plan, name: Hashable, parts: Parts[frames.Table]) -> bool:
-    """Whether a column with a counter's name is evenly spaced, going by a thousand of its ranks."""
-    if not (plan.method.reads_table and plan.auto_selected and identifiers.may_count_rows(name)):
-        return False
-    sample = PartitionedSample(parts.then(partial(_values, name, Encoding())))
-    n = int(sample.n[0])
-    return n > 2 and identifiers.evenly_spaced(
-        sample.order(np.arange(0, n, n // 1000 + 1)[None])[0]
-    )
 
 
 def _counts(learnt: Learnt, part: Any, number: int) -> Any:
@@ -194,6 +178,8 @@ class _Survey:
     sizes: dict[Hashable, float]
     many: set[Hashable]
     """The optional context that has too many labels to use."""
+    sample: Any
+    """Rows from which to learn roles, if the method has them, indexed by a random number."""
 
     @classmethod
     def of(cls, plan: Plan, table: frames.Table) -> _Survey:
@@ -202,7 +188,10 @@ class _Survey:
         many = {n for n in plan.context if plan.method.reads_table and many_labels(table, n)}
         columns += [read(n) for n in plan.context if n not in many and not table.is_empty(n)]
         sizes = {c.name: np.nanmax(np.abs(c.values + c.encoding.origin)) for c in columns}
-        return cls(len(table), {c.name: c.encoding for c in columns}, sizes, many)
+        sample = None
+        if plan.method.reads_table:
+            sample = _drawn([table.native.set_axis(np.random.default_rng(0).random(len(table)))])
+        return cls(len(table), {c.name: c.encoding for c in columns}, sizes, many, sample)
 
     @staticmethod
     def merge(parts: list[_Survey]) -> _Survey:
@@ -217,6 +206,7 @@ class _Survey:
             encodings,
             sizes,
             {name for part in parts for name in part.many},
+            None if parts[0].sample is None else _drawn([part.sample for part in parts]),
         )
 
     def encoding(self, name: Hashable, parts: Parts[frames.Table]) -> Encoding:
@@ -227,6 +217,12 @@ class _Survey:
         sample = PartitionedSample(parts.then(partial(_values, name, encoding)))
         median = float(sample.order((sample.n[:, None] - 1) // 2)[0, 0])
         return replace(encoding, origin=arrow.origin_near(median, encoding))
+
+
+def _drawn(samples: list[pd.DataFrame]) -> pd.DataFrame:
+    """The rows with the least random numbers, which are a random sample of all."""
+    filled = [each for each in samples if len(each)] or samples[:1]
+    return pd.concat(filled).sort_index(kind="stable").head(ROLE_ROWS)
 
 
 def _values(name: Hashable, encoding: Encoding, table: frames.Table) -> Floats:

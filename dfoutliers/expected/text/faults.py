@@ -16,3 +16,19 @@ class Fault(IntEnum):
     VARIANT = 5
     NOT_A_NUMBER = 6
     NOT_A_DATE = 7
+
+    @property
+    def words(self) -> str:
+        """What is said of a label, after its name."""
+        return _WORDS[self]
+
+
+_WORDS = {
+    Fault.LONE: "is the only one of its kind",
+    Fault.SHAPE: "has an unusual form",
+    Fault.DEPENDENCY: "is unusual for its key",
+    Fault.TYPO: "looks misspelt",
+    Fault.VARIANT: "has another case or stray spaces",
+    Fault.NOT_A_NUMBER: "is not a plain number",
+    Fault.NOT_A_DATE: "is not a date or a time",
+}

@@ -14,6 +14,12 @@ from dfoutliers.expected.text.faults import Fault
 from dfoutliers.expected.text.shape import Shape
 from dfoutliers.expected.text.spelling import Spelling
 from dfoutliers.frames.identifiers import is_key
+from dfoutliers.frames.roles import role_of
+
+RECURS = 3
+"""A label needs this many rows for them to speak for it."""
+CHANCE = 0.001
+"""They do if slips would lie so close together with less than this chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,8 @@ class TextModel:
     seen: tuple[Ints, ...] = ()
     """The codes of each judged column that were fitted, if not all. The other fields number the
     labels in this order, so a group's cost does not grow with the labels of other groups."""
+    kept: tuple[Ints, ...] = ()
+    """For each judged column, the labels that look like slips, but that their rows bear out."""
 
     @classmethod
     def of(cls, columns: Sequence[Column], judged: Sequence[int]) -> TextModel:
@@ -63,8 +71,12 @@ class TextModel:
             spellings.append(Spelling.of(labels, counts))
             shapes.append(Shape.of(labels, counts))
         model = cls(tuple(judged), tuple(spellings), tuple(shapes), (), seen)
+        cells = model._by_label(columns)
+        kept = tuple(_borne_out(columns, at, each) for at, each in zip(judged, cells, strict=True))
+        if any(map(len, kept)):
+            cells = (model := replace(model, kept=kept))._by_label(columns)
         # A cell that is wrong by itself has no say in a dependency.
-        sound = model._sound(columns, cells := model._by_label(columns))
+        sound = model._sound(columns, cells)
         found = []
         for key_at, values in enumerate(sound if judged else ()):
             if _is_code(columns[key_at]) and (key := Key.of(values)):
@@ -74,7 +86,7 @@ class TextModel:
         return replace(model, dependencies=tuple(filter(None, found))), columns, cells
 
     def _by_label(self, columns: Sequence[Column]) -> list[TextCells]:
-        found = []
+        found: list[TextCells] = []
         for at, spelling, shape in zip(self.judged, self.spellings, self.shapes, strict=True):
             column, labels = columns[at], _labels(columns[at])
             faults, meant = spelling.judge(labels)
@@ -83,6 +95,8 @@ class TextModel:
                 faults = np.where(
                     faults == Fault.VARIANT, faults, np.maximum(faults, misshapen) * (misshapen > 0)
                 )
+            if self.kept:
+                faults[self.kept[len(found)]] = Fault.NONE
             codes = {label: code for code, label in enumerate(labels)}
             expected = [
                 np.nan if m is None or not f else codes.setdefault(m, len(codes))
@@ -140,6 +154,38 @@ class TextModel:
             each.expected[unexplained] = implied[place, unexplained]
             each.faults[broken & (each.faults < Fault.DEPENDENCY)] = Fault.DEPENDENCY
         return cells
+
+
+def _borne_out(columns: Sequence[Column], at: int, cells: TextCells) -> Ints:
+    """The labels of a column that look wrong, but are in good standing.
+
+    One is a label that always has a space beside it. Another is like a commoner label, but its
+    rows lie close together in some measure, where slips would be a random sample of that label's.
+    """
+    values, kept = columns[at].values, []
+    odd = np.isin(cells.faults, [Fault.TYPO, Fault.VARIANT]) & ~np.isnan(cells.expected)
+    codes, first, counts = np.unique(values[odd], return_index=True, return_counts=True)
+    recurring = np.flatnonzero(counts >= RECURS)
+    measures = [c.values for c in columns if len(recurring) and role_of(c).name == "measure"]
+    for place, row in zip(recurring, np.flatnonzero(odd)[first[recurring]], strict=True):
+        if cells.expected[row] >= len(columns[at].encoding.labels):
+            kept.append(codes[place])  # no row has the trimmed spelling
+        elif cells.faults[row] == Fault.TYPO:
+            own, meant = values == codes[place], values == cells.expected[row]
+            chances = [_chance_of_huddle(each[own], each[meant]) for each in measures]
+            kept += [codes[place]] * (
+                min(chances, default=1) * len(chances) < CHANCE and bool(chances)
+            )
+    return np.array(kept, np.intp)
+
+
+def _chance_of_huddle(few: Floats, many: Floats) -> float:
+    """A bound on the chance that so few, drawn from among the many, span so little of them."""
+    few, many = few[~np.isnan(few)], many[~np.isnan(many)]
+    if len(few) < 2:
+        return 1.0
+    within = np.count_nonzero((few.min() <= many) & (many <= few.max()))
+    return float(len(few) * ((within + len(few)) / (len(many) + len(few))) ** (len(few) - 1))
 
 
 def _codes(column: Column) -> Ints:

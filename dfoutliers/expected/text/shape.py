@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from calendar import monthrange
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,6 +21,8 @@ DOMINANT, EXACT = 0.8, 0.95
 """The share of the rows that the usual forms must hold; and the usual length of a code."""
 USUAL = 0.15
 """A form that holds this share of the rows is a usual one."""
+FAMILY = 0.05
+"""So is a code's form with letters added, if it holds this share."""
 FEWEST_LABELS = 10
 """Fewer labels are a set of categories, whose forms differ as they please."""
 FEWEST_ROWS = 20
@@ -60,6 +62,8 @@ class Shape:
     example: str = ""
     known: tuple[str, ...] = ()
     """Labels that pass whatever their form."""
+    families: tuple[str, ...] = ()
+    """Rarer exact forms of a code that pass too, as 85123A does beside 85123."""
 
     @classmethod
     def of(cls, labels: Sequence[str], counts: Ints) -> Shape:
@@ -76,13 +80,16 @@ class Shape:
         if not (coded and varied and n >= FEWEST_ROWS and held >= DOMINANT * n):
             return cls()
         example = labels[max(members, key=lambda at: counts[at])]
+        pattern = exact(example)
+        same = counts[[at for at in members if exact(labels[at]) == pattern]].sum()
+        families = _families(labels, counts, pattern) if same >= DOMINANT * held else ()
         if usual == (NUMBER,):
             few = len(members) < FEWEST_LABELS
             # Beside a few numbers, "5+" or "other" is one more category if it has some rows.
             return (
                 cls()
                 if few and n - held > 0.01 * n
-                else cls(usual, None, Fault.NOT_A_NUMBER.value, example)
+                else cls(usual, None, Fault.NOT_A_NUMBER.value, example, families=families)
             )
         if text.is_date(example):
             return cls(usual, None, Fault.NOT_A_DATE.value, example)
@@ -90,13 +97,11 @@ class Shape:
         also = tuple(
             each for each in rows if each not in usual and _amount(each) in map(_amount, usual)
         )
-        pattern = exact(example)
-        same = counts[[at for at in members if exact(labels[at]) == pattern]].sum()
         # Where labels recur as categories do, one as frequent as the others is a category too.
         typical = np.median(counts[members])
         known = tuple(compress(labels, (2 * counts >= typical) & (typical >= 5)))
         fixed = pattern if same >= EXACT * held else None
-        return cls(usual + also, fixed, example=example, known=known)
+        return cls(usual + also, fixed, example=example, known=known, families=families)
 
     def judge(self, labels: Sequence[str]) -> Ints:
         if not self.forms:
@@ -104,6 +109,7 @@ class Shape:
         known = set(self.known)
         shape, usual = (form, self.forms) if self.pattern is None else (exact, (self.pattern,))
         odd = np.array([shape(each) not in usual and each not in known for each in labels], np.intp)
+        odd[[at for at in np.flatnonzero(odd).tolist() if exact(labels[at]) in self.families]] = 0
         faults = odd * self.fault
         if self.fault == Fault.NOT_A_DATE:  # a date in another format is still a date
             faults[[at for at in np.flatnonzero(odd).tolist() if text.is_date(labels[at])]] = (
@@ -111,6 +117,25 @@ class Shape:
             )
             faults[list(map(_is_no_day, labels))] = Fault.NOT_A_DATE
         return faults
+
+
+def _families(labels: Sequence[str], counts: Ints, pattern: str) -> tuple[str, ...]:
+    """The forms that add letters to a code's `pattern`, and have many labels that recur or abound.
+
+    A slip has one row, and slips differ in their forms.
+    """
+    if len(pattern) < 4 or "." in pattern:
+        return ()
+    members: defaultdict[str, list[int]] = defaultdict(list)
+    for label, count in zip(labels, counts.tolist(), strict=True):
+        if count and (each := exact(label)).strip("a") == pattern.strip("a"):
+            members[each].append(count)
+    return tuple(
+        each
+        for each, sizes in members.items()
+        if (len(sizes) >= FEWEST_LABELS and sum(sizes) >= FAMILY * counts.sum())
+        or np.count_nonzero(np.array(sizes) >= 3) >= FEWEST_LABELS / 2
+    )
 
 
 def _is_no_day(label: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -39,12 +40,14 @@ class Spelling:
     closed: bool
     """Whether its labels are a fixed set, so that a new one is a surprise."""
     tidy: bool
+    normalised: bool = False
+    """Whether labels are compared in one Unicode form, as all are but those of format 2."""
 
     @classmethod
     def of(cls, labels: Sequence[str], counts: Ints) -> Spelling:
         padded = counts[[label != label.strip() for label in labels]].sum()
         tidy = bool(padded < UNTIDY * counts.sum())
-        faults = cls(counts, True, False, tidy).judge(labels)[0]
+        faults = cls(counts, True, False, tidy, True).judge(labels)[0]
         sound = counts[(faults == Fault.NONE) & (counts > 0)]
         typos, rare = np.count_nonzero(faults == Fault.TYPO), np.count_nonzero(sound < COMMON)
         lone = np.count_nonzero(sound == 1)
@@ -56,6 +59,7 @@ class Spelling:
             bool(typos >= MOSTLY * (typos + rare)),
             bool(closed and sound.sum() >= 5 * LONE_AMONG),
             tidy,
+            normalised=True,
         )
 
     def judge(self, labels: Sequence[str]) -> tuple[Ints, list[str | None]]:
@@ -63,7 +67,8 @@ class Spelling:
         counts = np.append(self.counts, np.zeros(len(labels) - len(self.counts), np.intp))
         faults = np.zeros(len(labels), np.intp)
         meant: list[str | None] = [None] * len(labels)
-        folded = [" ".join(label.casefold().split()) for label in labels]
+        composed = [normalize("NFC", label) for label in labels] if self.normalised else labels
+        folded = [" ".join(label.casefold().split()) for label in composed]
         order = np.argsort(-counts, kind="stable")
         usual: dict[str, int] = {}
         # Among names, two rows with one spelling do not make it the right one.
@@ -73,7 +78,8 @@ class Spelling:
             twin = usual.setdefault(folded[at], at) if counts[at] else usual.get(folded[at], at)
             # Where single letters are the codes, "a" and "A" may well be two.
             coded = len(label) == 1 and counts[at] * RECURRING > counts[twin]
-            if twin != at and counts[twin] >= max(2 * counts[at], fewest) and not coded:
+            commoner = counts[twin] >= max(2 * counts[at], fewest) and not coded
+            if twin != at and (commoner or composed[at] == composed[twin]):
                 faults[at], meant[at] = Fault.VARIANT, labels[twin]
             elif self.tidy and label.strip() not in ("", label):
                 faults[at], meant[at] = Fault.VARIANT, label.strip()

@@ -1,0 +1,50 @@
+"""A model tries itself on its last rows: a column that has left its limits once will again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfoutliers.engine.batch import Batch
+from dfoutliers.engine.limits import learn_limits
+from dfoutliers.engine.plan import Plan
+from dfoutliers.errors import listing
+from dfoutliers.methods.base import ColumnMethod
+from dfoutliers.methods.cellwise import Cellwise
+from dfoutliers.stats.arrays import sample_of
+
+FEWEST = 100
+EARLY, LATE = 0.6, 0.1
+"""Limits are learnt from the first share of the rows, and tried on the last."""
+OUTSIDE = 0.5
+"""A column drifts if they flag over this share of the last rows."""
+MOST_ROWS = 20_000
+"""Of each part, evenly spaced."""
+
+
+def warning(plan: Plan, batch: Batch) -> str:
+    """A sentence that names the drifting columns, or an empty one."""
+    method, n = plan.method.first_step() or plan.method, batch.groups.n_rows
+    if isinstance(method, Cellwise):
+        method = method.by_column(len(batch.columns))
+    if not isinstance(method, ColumnMethod) or method.window or method.has_residuals or n < FEWEST:
+        return ""
+    stride = 1 if plan.by else n // MOST_ROWS + 1
+    early = batch.take(np.arange(0, int(EARLY * n), stride))
+    late = batch.take(np.arange(n - int(LATE * n), n, stride))
+    names = []
+    for before, after in zip(early.columns, late.columns, strict=True):
+        role = plan.role(before.name)
+        if before.encoding.nominal or not np.isnan(role.lower):
+            continue
+        sample = sample_of(before.values, early.groups)
+        limits = learn_limits(method, sample, before.encoding, spare_indicators=plan.auto_selected)
+        lower, upper = (late.groups.spread(each) for each in (limits.lower, limits.upper))
+        outside = after.values[(after.values < lower) | (after.values > upper)]
+        # One value that fills the last rows is a code or a stuck reading, and goes nowhere.
+        if len(outside) > OUTSIDE * len(after.values) and np.ptp(outside) > 0:
+            names.append(before.name)
+    return (
+        f"The model may not last, as {listing(names)} is drifting: limits from the first "
+        f"{EARLY:.0%} of the rows flag most of the last {LATE:.0%}. Leave such a column out, or "
+        "follow it with time=. If the rows are merely sorted by it, all is well."
+    ) * bool(names)

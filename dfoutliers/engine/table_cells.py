@@ -1,0 +1,251 @@
+"""What a fitted table says of each column of a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dfoutliers import words
+from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.conditions import AllOf, Compare, Condition, Field, OneOf
+from dfoutliers.engine.batch import Batch
+from dfoutliers.engine.checks import blame
+from dfoutliers.engine.checks.base import Check, Rows
+from dfoutliers.engine.checks.excuses import Excuses, excusable
+from dfoutliers.engine.checks.related import Relation
+from dfoutliers.engine.patterns import Pattern
+from dfoutliers.engine.verdict import Band, Cells
+from dfoutliers.expected.given.regression import matrix
+from dfoutliers.expected.text import Fault, TextCells
+from dfoutliers.methods import tolerance
+from dfoutliers.work import CHUNK, parallel, spans
+
+EXPLAINED = 0.25
+"""A row explains a far value if what it predicts leaves at most this share of the distance."""
+MOST_LISTED = 50
+"""A pattern of text has a condition if it is of at most this many labels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Examined:
+    """A batch, its columns' own verdicts, and the checks that its rows face."""
+
+    batch: Batch
+    alone: Sequence[Cells]
+    checks: Sequence[Check] = ()
+    seen: Floats | None = None
+    """Columns by two ends by groups: beyond these a value is new, and predicts nothing."""
+
+    @cached_property
+    def gross(self) -> Bools:
+        return np.array([cells.flagged for cells in self.alone])
+
+    def ordered(self, rows: Ints) -> Ints:
+        """Some rows, group by group."""
+        return rows[np.argsort(self._groups(rows), kind="stable")]
+
+    def _groups(self, rows: Ints) -> Ints:
+        codes = self.batch.groups.codes
+        return np.zeros(len(rows), np.intp) if codes is None else codes[rows].astype(np.intp)
+
+    def rows(self, rows: Ints, *, sound: bool = True) -> Rows:
+        """Some `ordered` rows. If `sound`, without what is wrong or new in its own column."""
+        batch, tested = self.batch, len(self.alone)
+        columns = [*batch.columns, *batch.context]
+        found = Rows(matrix(columns, rows), self._groups(rows), columns, tested)
+        if sound:
+            found.values[:tested][self.gross[:, rows]] = np.nan
+            found.values[tested:][np.isinf(found.values[tested:])] = np.nan
+        for values, ends in zip(found.values, () if self.seen is None else self.seen, strict=False):
+            if sound and np.isfinite(ends).any():
+                low, high = ends.take(found.groups, axis=1, mode="clip")
+                values[(values < low) | (values > high)] = np.nan
+        return found
+
+    @cached_property
+    def relative(self) -> np.ndarray:
+        """Each cell's distance from what its row expects, over its limit."""
+        relative = np.zeros(self.gross.shape, np.float32)
+
+        def run(part: slice) -> None:
+            rows = order[part]
+            relative[:, rows] = blame.judge(self.checks, self.rows(rows))[0]
+
+        order = self.batch.groups.order
+        parallel(run, spans(len(order) if self.checks else 0, CHUNK // 16), "cells")
+        return relative
+
+    def band(self, rows: Ints, column: int) -> Floats:
+        """A column's lower limits, expected values and upper limits, by the rest of these rows."""
+        found = np.full((3, len(rows)), np.nan)
+        order = np.argsort(self._groups(rows), kind="stable")
+        for part in spans(len(rows) if self.checks else 0, CHUNK // 16):
+            found[:, order[part]] = blame.band(self.checks, self.rows(rows[order[part]]), column)
+        return found
+
+    def rare(self, column: int) -> Ints:
+        """The `ordered` rows whose value is far out in a column, but no code and no copy."""
+        rows = self.ordered(np.flatnonzero(self.gross[column]))
+        return rows[
+            excusable(self.batch.columns[column].values[rows], self.alone[column].kinds(rows))
+        ]
+
+    def explained(self, column: int, excuses: Excuses) -> Ints:
+        """The rows whose rare value in a column follows from a label, or from their other cells."""
+        if not len(rows := self.rare(column)):
+            return rows
+        plain, (lower, expected, upper) = self.alone[column].band(rows), self.band(rows, column)
+        miss, far = np.abs(plain.value - expected), np.abs(plain.value - plain.expected)
+        inside = ((lower <= plain.value) & (plain.value <= upper)) | (miss <= 1e-6 * far)
+        by_label = excuses.cover(self.rows(rows, sound=False), column)
+        return np.asarray(rows[by_label | (inside & (miss <= EXPLAINED * far))])
+
+
+class NumberCells(Cells):
+    """A cell is wrong for its column, or takes the blame in its row, unless something keeps it."""
+
+    def __init__(self, examined: Examined, at: int) -> None:
+        self.examined, self.at, self.alone = examined, at, examined.alone[at]
+        self.in_row = examined.relative[at]
+        self.flagged = self.alone.flagged | (self.in_row > 1)
+        self.kept = np.empty(0, np.intp)
+        self.distance: object = None
+
+    def keep(self, rows: Ints) -> None:
+        self.flagged[rows], self.kept = False, np.append(self.kept, rows)
+
+    def tolerate(self, distance: object, center: Floats) -> None:
+        """Keep the cells within a `tolerance` of their column's center, or of their row's word."""
+        self.distance, self.center = distance, center
+        band = self.band(rows := np.flatnonzero(self.flagged))
+        self.keep(
+            rows[(band.lower <= band.value) & (band.value <= band.upper) & np.isfinite(band.value)]
+        )
+
+    def tested(self) -> Bools:
+        return self.alone.tested()
+
+    def score(self) -> Floats:
+        score: Floats = np.maximum(self.alone.relative_score(), self.in_row)
+        score[self.kept] = 1
+        return score
+
+    def by_context(self, row: int) -> bool:
+        return bool(self.in_row[row] > 1)
+
+    def band(self, rows: Ints) -> Band:
+        """What the row predicts. The limits are the row's only where it alone condemns the cell."""
+        plain, found = self.alone.band(rows), self.examined.band(rows, self.at)
+        inside = np.clip(found, plain.lower, plain.upper)
+        gross = np.flatnonzero(self.alone.flagged[rows])
+        copies = gross[np.isin(self.alone.kinds(rows[gross]), ["unit", "sign"])]
+        inside[:, copies] = np.nan  # the column itself knows what a copy was
+        inside[::2, self.in_row[rows] <= 1] = np.nan
+        lower, expected, upper = np.where(np.isnan(inside), plain[1:4], inside)
+        if self.distance is not None:
+            center = self.examined.batch.groups.spread(np.append(self.center, np.nan), rows)
+            center = np.where(self.in_row[rows] > 1, expected, center)
+            reach = tolerance.distance(self.distance, center, plain.encoding)
+            lower, upper = np.minimum(lower, center - reach), np.maximum(upper, center + reach)
+        return Band(plain.value, lower, expected, upper, plain.encoding)
+
+    @cached_property
+    def _breaches(self) -> list[tuple[Relation, Ints]]:
+        """The rows in which this column is blamed for each relation, exact ones first."""
+        examined, found = self.examined, []
+        rows = examined.ordered(np.flatnonzero(self.flagged & (self.in_row > 1)))
+        for check in reversed(examined.checks):
+            if isinstance(check, Relation) and self.at in check.columns and len(rows):
+                breached = check.breached(examined.rows(rows))
+                found.append((check, np.sort(rows[breached])))
+                rows = rows[~breached]
+        return [each for each in found if len(each[1])]
+
+    def kinds(self, rows: Ints) -> list[str]:
+        kinds = np.full(len(rows), "context", object)
+        gross = self.alone.flagged[rows]
+        kinds[gross] = self.alone.kinds(rows[gross])
+        for check, breached in self._breaches:
+            kinds[np.isin(rows, breached)] = check.kind
+        return list(kinds)
+
+    def patterns(self) -> list[Pattern]:
+        batch, found = self.examined.batch, []
+        for pattern in self.alone.patterns():
+            if (left := np.setdiff1d(pattern.rows, self.kept)).size == pattern.rows.size:
+                found.append(pattern)
+            elif len(left):
+                found.append(replace(pattern, rows=left, condition=None))
+        columns = [*batch.columns, *batch.context]
+        for check, rows in self._breaches:
+            text, condition = check.describe(columns), self._condition(check, rows)
+            found.append(Pattern(check.kind, columns[self.at].name, rows, text, condition))
+        return found
+
+    def _condition(self, check: Relation, rows: Ints) -> Condition | None:
+        """What selects just these breaches: all of them, or those whose cells look sound."""
+        examined, batch = self.examined, self.examined.batch
+        every, columns = batch.groups.order, [*batch.columns, *batch.context]
+        condition, raw = check.condition(columns), examined.rows(every, sound=False)
+        chosen, parts = check.breached(raw), []
+        for at in (at for at in check.columns if at < raw.tested):
+            if examined.gross[at, every[chosen]].any():
+                values, field = raw.values[at], Field(columns[at].name, columns[at].encoding)
+                low, high = np.sort(columns[at].values[rows])[[0, -1]].tolist()
+                chosen &= (low <= values) & (values <= high)
+                parts += [Compare(field, ">=", words.decoded(low, field.encoding))]
+                parts += [Compare(field, "<=", words.decoded(high, field.encoding))]
+        if condition is None or not np.array_equal(np.sort(every[chosen]), rows):
+            return None
+        return AllOf((condition, *parts)) if parts else condition
+
+
+class LabelCells(Cells):
+    def __init__(self, column: Column) -> None:
+        self.column = column
+        self.labels = {label: at for at, label in enumerate(column.encoding.labels)}
+        self.flagged, self._tested = np.zeros((2, len(column.values)), bool)
+        self.faults = np.zeros(len(column.values), np.int8)
+        self.expected = column.values.copy()
+
+    def record(self, rows: Ints | slice, cells: TextCells) -> None:
+        """Take one group's verdicts."""
+        self.faults[rows], self.flagged[rows] = cells.faults, cells.faults > 0
+        self._tested[rows] = ~np.isnan(self.column.values[rows])
+        codes = [self.labels.setdefault(label, len(self.labels)) for label in cells.encoding.labels]
+        meant = np.append(codes, np.nan)[np.nan_to_num(cells.expected, nan=-1).astype(np.intp)]
+        self.expected[rows] = np.where(cells.faults > 0, meant, self.expected[rows])
+
+    def tested(self) -> Bools:
+        allowed = self.column.allowed
+        return np.asarray(self._tested if allowed is None else self._tested | allowed)
+
+    def score(self) -> Floats:
+        return np.where(self.tested(), 2.0 * self.flagged, np.nan)
+
+    def band(self, rows: Ints) -> Band:
+        blank = np.full(len(rows), np.nan)
+        encoding = replace(self.column.encoding, labels=tuple(self.labels))
+        return Band(self.column.values[rows], blank, self.expected[rows], blank, encoding)
+
+    def kinds(self, rows: Ints) -> list[str]:
+        return ["text"] * len(rows)
+
+    def patterns(self) -> list[Pattern]:
+        column, found = self.column, []
+        for fault in map(Fault, np.unique(self.faults[self.flagged]).tolist()):
+            rows = np.flatnonzero(self.faults == fault)
+            codes, counts = np.unique(column.values[rows].astype(np.intp), return_counts=True)
+            labels = [
+                column.encoding.labels[code] for code in codes[np.argsort(-counts, kind="stable")]
+            ]
+            listed = len(codes) <= MOST_LISTED and np.isin(column.values, codes).sum() == len(rows)
+            condition = (
+                OneOf(Field(column.name, column.encoding), tuple(labels)) if listed else None
+            )
+            text = f"{column.name} {fault.words}, such as {labels[0]!r}"
+            found.append(Pattern("text", column.name, rows, text, condition))
+        return found
