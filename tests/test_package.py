@@ -85,6 +85,7 @@ def test_overlapping_calls_leave_the_blas_threads_as_they_were():
 
 def test_long_work_shows_a_bar_and_stops_on_an_interrupt(monkeypatch, capsys):
     monkeypatch.setattr(work, "PATIENCE", -1)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     done = []
 
     def step(item):
