@@ -20,7 +20,7 @@ from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.notes import worded
 from dfoutliers.engine.outputs import limits_frame
 from dfoutliers.errors import OptionError, unknown
-from dfoutliers.explain import bands
+from dfoutliers.explain import bands, summary
 from dfoutliers.explain.calls import explain, explain_run
 from dfoutliers.sql import Writer
 
@@ -103,6 +103,17 @@ class Result(Generic[FrameT, SeriesT]):
         """The group keys."""
         return list(self._outcome.task.by)
 
+    @cached_property
+    def roles(self) -> FrameT:
+        """What each column is for: `column`, `role`, `tested` and `reason`.
+
+        A role is measure, label, key, calendar, counter, time, text or constant. Naming a column
+        has it tested, whatever its role.
+        """
+        outcome = self._outcome
+        table = outcome.run.table if outcome.run else None
+        return cast(FrameT, outcome.learnt()[0].roles(outcome.backend.library, table))
+
     @property
     def options(self) -> dict[str, Any]:
         """The options really used. One that differs between groups is a (least, most) pair."""
@@ -147,6 +158,30 @@ class Result(Generic[FrameT, SeriesT]):
         ['is_outlier', 'outlier_score', 'tested']
         """
         return cast(FrameT, self._outcome.frame("frame"))
+
+    def summary(self, dialect: str | None = None) -> FrameT:
+        """The flagged cells as a few patterns, the largest first.
+
+        Parameters
+        ----------
+        dialect : str, optional
+            The engine that `rule` is written for, as in `Model.to_sql`.
+
+        Returns
+        -------
+        DataFrame
+            As ``df.outliers.summary`` gives it.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.detect("kg").summary()[["column", "n_rows", "first"]]
+          column  n_rows  first
+        0     kg       1      9
+        """
+        outcome = self._outcome
+        return cast(FrameT, summary.frame(outcome.lines(dialect), outcome.backend.library))
 
     def explain(self, columns: Any = None, **options: Any) -> FrameT:
         """Say why each flagged row is odd.

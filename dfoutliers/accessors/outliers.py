@@ -72,7 +72,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             "Start with .report() for a first look, or .drop(column) to clean.\n"
             f"  Masks:    {', '.join(METHODS)}\n"
             f"  Verbs:    {verbs}\n"
-            "  Reasons:  explain, scan, plot_explanation, influence"
+            "  Reasons:  summary, explain, scan, plot_explanation, influence"
         )
 
     @property
@@ -476,6 +476,62 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         """
         table = frames.wrap(self._backend.in_memory("influence"))
         return influence(table, rows, columns, {"components": components, "scale": scale})
+
+    def summary(
+        self,
+        columns: Names = None,
+        *,
+        by: Names = None,
+        dialect: str | None = None,
+        method: Any = "auto",
+        **options: Any,
+    ) -> Any:
+        """What is wrong with the table: a row for each fault, however many rows it has.
+
+        It runs at once, even if lazy.
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to test. By default all, dates and text too. With a `method`, `time`,
+            `given` or `window`, all numeric ones.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+        dialect : str, optional
+            The engine that `rule` is written for, as in `Model.to_sql`.
+        method : str or estimator, default "auto"
+            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
+        **options
+            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            instead of this one.
+
+        Returns
+        -------
+        DataFrame
+            In memory, with a row for each pattern: the largest first, and last those that flag
+            no row.
+
+            - `kind`: code, unit, sign, gross, context, row, text, order, formula, spike, run or
+              stuck; or shift, gap or population, which flag no row.
+            - `column`: the column to blame. Null for the kind "row".
+            - `n_rows`, `first`, `last`: how many rows it has, and the positions of the outer two.
+            - `text`: the pattern as a sentence.
+            - `rule`: a SQL condition that selects just those rows, or null if there is none.
+
+        See Also
+        --------
+        scan : The same faults, row by row.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
+        >>> df.outliers.summary()[["column", "n_rows", "first"]]
+          column  n_rows  first
+        0     kg       1      9
+        """
+        return self._backend.summary(make_call(columns, method, by, options), dialect)
 
     @known_keywords
     def explain(

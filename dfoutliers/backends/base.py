@@ -4,20 +4,26 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from dfoutliers import options
 from dfoutliers.columns import Ints
-from dfoutliers.engine import notes
+from dfoutliers.engine import notes, whole_table
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Incomplete, Note
 from dfoutliers.engine.outputs import Output, Replacement, require_free
 from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, uses_fdr
 from dfoutliers.errors import ColumnError, OptionError, listing, unknown
+from dfoutliers.explain import summary
 from dfoutliers.explain.calls import explain
-from dfoutliers.frames import Table, scalars
+from dfoutliers.frames import Table, blank, scalars
+from dfoutliers.sql import dialects
 
 Task: TypeAlias = Plan | Fitted
 """A plan is fitted to the frame that it judges. A fit was made earlier, on other rows."""
@@ -32,6 +38,8 @@ class Call:
     by: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
     reference: Backend | None = None
+    beside: tuple[Hashable, ...] | None = None
+    """As in `whole_table.Part`."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,21 @@ class Outcome(ABC):
     def counts(self) -> tuple[int, Ints]:
         """The number of flagged rows, and `Verdict.counts`."""
 
+    def lines(self, dialect: str | None) -> list[summary.Line]:
+        """The lines of the summary of each of the frame's parts."""
+        dialects.named(dialect)
+        if self.run is not None:
+            return summary.lines(self.run, dialect)
+        found = self.from_fit(partial(_lines, dialect))
+        return list(map(summary.Line.starting, found["line"], found["position"]))
+
+
+def _lines(dialect: str | None, run: Run) -> Any:
+    """A part's lines in the form of findings, whose positions `from_fit` corrects."""
+    lines = summary.lines(run, dialect)
+    first, held = np.array([line.first for line in lines], int), np.fromiter(lines, object)
+    return blank("pandas").build({"row": first, "position": first, "line": held})
+
 
 class Backend(ABC):
     native: Any
@@ -137,7 +160,7 @@ class Backend(ABC):
     def task(
         self, job: Call | Fitted, *, clipping: bool = False, typical: tuple[str, ...] = ()
     ) -> Task:
-        task = job if isinstance(job, Fitted) else self.plan(job)
+        task = job if isinstance(job, Fitted) else whole_table.placed(self.plan(job), job.beside)
         if typical and isinstance(task, Plan):
             task = replace(task, typical=typical)
         if clipping:
@@ -194,6 +217,21 @@ class Backend(ABC):
         outcome.reference = getattr(job, "reference", None)
         outcome.earlier = isinstance(job, Fitted)
         return outcome
+
+    def summary(self, call: Call, dialect: str | None) -> Any:
+        """With no columns and no method of the user's choice, it judges the dates and text too."""
+        dialects.named(dialect)
+        calls, table = [call], self.schema()
+        chosen = any(call.options.get(name) is not None for name in ("time", "given", "window"))
+        if call.columns is None and call.method == "auto" and not chosen:
+            keys = call.by if isinstance(call.by, list) else [call.by]
+            parts = whole_table.parts(table, keys, call.options)
+            calls = [replace(call, **vars(part)) for part in parts] or calls
+        elif call.method == "auto" and not chosen:
+            kinds = map(table.kind, table.resolve(call.columns))
+            calls = [replace(call, method="cellwise")] if "category" in kinds else calls
+        lines = [line for each in calls for line in copy(self).detect(each).lines(dialect)]
+        return summary.frame(lines, self.library)
 
     def flag(self, job: Call | Fitted, names: Sequence[Hashable]) -> Any:
         require_free(self.schema().names, names)

@@ -1,9 +1,9 @@
-"""A table in memory judged with all its columns, for the calls that look at everything."""
+"""A table judged with all its columns, for the calls that look at everything."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dfoutliers.engine.fitted import Fitting, Run, run
@@ -12,40 +12,48 @@ from dfoutliers.frames import Table
 from dfoutliers.methods.cellwise import Cellwise
 
 
-def runs(
-    table: Table,
-    by: Any = None,
-    options: Mapping[str, Any] | None = None,
-    reference: Table | None = None,
-) -> list[Run]:
-    """The run of `detect()` on the numbers, and one of `cellwise` on the dates, times and text.
+@dataclass(frozen=True)
+class Part:
+    """The arguments of one call that judges some of a table's columns."""
+
+    columns: list[Hashable] | None
+    method: str
+    options: Mapping[str, Any]
+    beside: tuple[Hashable, ...] | None = None
+    """For the part that is not the numbers: the numbers, which are its context."""
+
+
+def parts(table: Table, keys: Sequence[Any], options: Mapping[str, Any]) -> list[Part]:
+    """The call of `detect()` on the numbers, and one of `cellwise` on the dates, times and text.
 
     Either is absent if it has no column, and no column is tested in both. They are apart so that
     the numbers get the very verdicts that the verbs give them.
     """
-    options, keys = (
-        dict(options or {}),
-        [] if by is None else table.resolve(by, "by key", table.index_names()),
-    )
-    free = {name: table.kind(name) for name in table.names if name not in keys}
-    allow = options.pop("allow", None)
-    numbers = [name for name, kind in free.items() if kind == "number"]
+    named = {key for key in keys if table.has(key)}
+    free = {name: table.kind(name) for name in table.names if name not in named}
+    numbers = tuple(name for name, kind in free.items() if kind == "number")
     others = [name for name, kind in free.items() if kind not in ("number", "boolean", None)]
-    plans: list[Plan] = []
-    if numbers:
-        own = (
-            {n: v for n, v in allow.items() if n not in others}
-            if isinstance(allow, Mapping)
-            else allow
-        )
-        plans.append(make_plan(table, None, "auto", by, options | {"allow": own}))
-    if others:
-        own = (
-            {n: v for n, v in allow.items() if n in others} if isinstance(allow, Mapping) else None
-        )
-        shared = {"false_alarms": options.get("false_alarms", Cellwise.false_alarms), "allow": own}
-        plan = make_plan(table, others, "cellwise", by, shared)
-        plans.append(replace(plan, auto_selected=True, context=tuple(numbers), notes=()))
+    first, second = options.get("allow"), None
+    if isinstance(first, Mapping):
+        second = {name: values for name, values in first.items() if name in others}
+        first = {name: values for name, values in first.items() if name not in others}
+    shared = {"false_alarms": options.get("false_alarms", Cellwise.false_alarms), "allow": second}
+    found = [Part(None, "auto", {**options, "allow": first})] * bool(numbers)
+    return found + [Part(others, "cellwise", shared, numbers)] * bool(others)
+
+
+def placed(plan: Plan, beside: tuple[Hashable, ...] | None) -> Plan:
+    """A part's plan, in which no column counts as named."""
+    return plan if beside is None else replace(plan, auto_selected=True, context=beside, notes=())
+
+
+def runs(table: Table, reference: Table | None = None) -> list[Run]:
+    """The run of each of the `parts` of a table in memory."""
+    source = table if reference is None else reference
+    plans = [
+        placed(make_plan(source, each.columns, each.method, None, each.options), each.beside)
+        for each in parts(source, (), {})
+    ]
     if reference is None:
         return [run(table, plan) for plan in plans]
     return [Fitting.of(reference, plan, trusted=True).fitted.apply(table) for plan in plans]

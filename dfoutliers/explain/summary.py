@@ -1,0 +1,168 @@
+"""`summary`: a run's flagged cells as a few patterns, which the parts of a frame can add up."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dfoutliers import frames
+from dfoutliers.columns import Column, Ints
+from dfoutliers.conditions import AllOf, Compare, Condition, Each, Field, decoded
+from dfoutliers.engine.fitted import Run
+from dfoutliers.engine.outside import by_group
+from dfoutliers.engine.patterns import KINDS, Pattern
+from dfoutliers.engine.verdict import Cells
+from dfoutliers.errors import OptionError, count
+from dfoutliers.sql import render
+
+UNFLAGGED = KINDS[-3:]
+MOST_GROUPS = 100
+"""A rule lists the limits of at most this many groups."""
+_FOLDED = {
+    "gross": "is too {} for its column",
+    "context": "is too {} for the rest of its row",
+    "spike": "is too {} for its time",
+}
+
+
+def patterns(run: Run) -> list[Pattern]:
+    """Every flagged cell in one pattern, and the patterns that flag no row.
+
+    One with no rows says only that its condition does not hold in this part of a frame.
+    """
+    verdict, found = run.verdict, list[Pattern]()
+    by_cell = verdict.first_step or verdict
+    blameless = verdict.mask
+    if by_cell.whole is None:
+        blameless = blameless & ~by_cell.mask
+        for at, column in enumerate(verdict.batch.columns):
+            cells = by_cell.cells[column.name]
+            found += (named := cells.patterns())
+            left = cells.flagged.copy()
+            for each in named:
+                left[each.rows] &= each.kind in UNFLAGGED
+            found += _folded(run, at, cells, np.flatnonzero(left))
+    text = "the row is unlike the others, with no one value to blame"
+    return [*found, Pattern("row", None, np.flatnonzero(blameless), text)]
+
+
+def _folded(run: Run, at: int, cells: Cells, rows: Ints) -> Iterator[Pattern]:
+    """Flagged cells that have no words of their own, by kind and side."""
+    column, method = run.verdict.batch.columns[at], run.fitted.method
+    kinds, band = np.array(cells.kinds(rows), object), cells.band(rows)
+    if method.has_residuals or method.history:
+        kinds[kinds == "gross"] = (
+            "context" if method.has_residuals and not method.timed else "spike"
+        )
+    if column.encoding.nominal:
+        yield Pattern("text", column.name, rows, f"{column.name} holds a rare value")
+        return
+    low = (band.value < band.expected) | np.isneginf(band.value)
+    dated = column.encoding.kind in ("date", "datetime", "time")
+    for kind in dict.fromkeys(["gross", *kinds]):
+        for below, side in (
+            (True, "early" if dated else "low"),
+            (False, "late" if dated else "high"),
+        ):
+            chosen = rows[(kinds == kind) & (low == below)]
+            text = f"{column.name} {_FOLDED.get(kind, _FOLDED['gross']).format(side)}"
+            if kind != "gross" or method.has_residuals or method.history:
+                yield Pattern(kind, column.name, chosen, text)
+            else:
+                condition = _beyond(run, at, column, chosen, below)
+                yield Pattern(kind, column.name, chosen, text, condition)
+
+
+def _beyond(run: Run, at: int, column: Column, rows: Ints, below: bool) -> Condition | None:
+    """What selects just these rows: a limit, or failing that their own range."""
+    fitted, values = run.fitted.first_step() or run.fitted, column.values
+    limits, field = fitted.limited[at][2], Field(column.name, column.encoding)
+    if fitted.keys.count > MOST_GROUPS or np.isinf(values[rows]).any():
+        return None
+    ends = limits.lower if below else limits.upper
+    end = run.verdict.groups.spread(np.append(ends, np.nan))
+    if np.array_equal(np.flatnonzero(values < end if below else values > end), rows):
+        each = [decoded(e, field.encoding) if np.isfinite(e) else None for e in ends.tolist()]
+        return by_group(fitted, Compare(field, "<" if below else ">", Each(each)))
+    least, most = values[rows].min(initial=np.inf), values[rows].max(initial=-np.inf)
+    if not 0 < len(rows) == np.count_nonzero((least <= values) & (values <= most)):
+        return None
+    first, last = (decoded(float(each), field.encoding) for each in (least, most))
+    return AllOf((Compare(field, ">=", first), Compare(field, "<=", last)))
+
+
+@dataclass(frozen=True)
+class Line:
+    """A pattern without its rows, small enough to send from a worker."""
+
+    kind: str
+    column: Hashable
+    text: str
+    rule: str | None
+    n_rows: int
+    first: int
+    last: int
+
+    @classmethod
+    def of(cls, pattern: Pattern, dialect: str | None, names: Iterable[Hashable]) -> Line:
+        rows, rule = pattern.rows, None
+        with suppress(OptionError):  # the dialect cannot say it
+            rule = pattern.condition and render(pattern.condition, dialect, names)
+        first, last = rows[[0, -1]].tolist() if len(rows) else (0, 0)
+        return cls(pattern.kind, pattern.column, pattern.text, rule, len(rows), first, last)
+
+    def starting(self, first: int) -> Line:
+        return replace(self, first=first, last=self.last - self.first + first)
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.text} ({count(self.n_rows, 'row')})"
+
+
+def lines(run: Run, dialect: str | None) -> list[Line]:
+    """A run's patterns, less the empty ones that cannot spoil another part's rule."""
+    found = (each for each in patterns(run) if len(each.rows) or each.condition is None)
+    return [Line.of(each, dialect, run.table.names) for each in found]
+
+
+def weight(kind: str, n_rows: int) -> tuple[bool, int, int]:
+    """The order of a summary: by size, with what flags no row last."""
+    return kind in UNFLAGGED, -n_rows, KINDS.index(kind)
+
+
+def frame(found: Iterable[Line], library: str) -> Any:
+    """The summary of a frame, from the lines of all its parts."""
+    same: dict[Hashable, list[Line]] = {}
+    for line in found:
+        same.setdefault((line.kind, line.column, line.text), []).append(line)
+    merged = [
+        replace(
+            filled[0],
+            rule=parts[0].rule if len({each.rule for each in parts}) == 1 else None,
+            n_rows=sum(each.n_rows for each in filled),
+            first=min(each.first for each in filled),
+            last=max(each.last for each in filled),
+        )
+        for parts in same.values()
+        if (filled := [each for each in parts if each.n_rows])
+    ]
+    merged.sort(key=lambda each: (*weight(each.kind, each.n_rows), each.first))
+    data = {"kind": pa.array([each.kind for each in merged], pa.string())}
+    data["column"] = column_of([each.column for each in merged])
+    for name in ("n_rows", "first", "last"):
+        data[name] = np.array([getattr(each, name) for each in merged], np.int64)
+    data["text"] = pa.array([each.sentence for each in merged], pa.string())
+    data["rule"] = pa.array([each.rule for each in merged], pa.string())
+    return frames.blank(library).build(data)
+
+
+def column_of(names: list[Hashable]) -> Any:
+    """Column names as a column: of text, unless some are not."""
+    if all(isinstance(name, str | None) for name in names):
+        return pa.array(names, pa.string())
+    return np.fromiter(names, object, len(names))

@@ -1,0 +1,96 @@
+"""`summary`: every flagged row in one pattern, with a rule that selects just its rows."""
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import dfoutliers as dfo
+
+
+def plain(found):
+    return pd.DataFrame(found.to_dict(as_series=False)) if hasattr(found, "lazy") else found
+
+
+def records(found):
+    return plain(found).astype(object).where(plain(found).notna(), None).to_numpy().tolist()
+
+
+@pytest.fixture
+def trips():
+    rng, n = np.random.default_rng(0), 1200
+    start = pd.Timestamp("2023") + pd.to_timedelta(rng.integers(0, 700, n), "D")
+    stay = np.r_[-2, -5, -10, -20, -30, rng.gamma(2, 10, n - 5).round()]
+    frame = pd.DataFrame({"start": start, "end": start + pd.to_timedelta(stay, "D")})
+    frame["city"] = rng.choice(["Lisbon", "Madrid", "Vienna"], n)
+    frame["fare"], frame["kg"] = rng.normal(50, 4, n).round(2), rng.normal(20, 2, n).round(1)
+    frame.loc[[100, 700, 1100], "fare"] = [171.3, 233.7, 312.9]
+    frame.loc[[200, 900], "kg"] = [-61.5, -93.25]
+    frame.loc[[300, 301], "city"] = "Lisbon "
+    return frame
+
+
+def test_it_looks_at_numbers_dates_and_text(make, trips):
+    found = plain(make(trips).outliers.summary())
+    assert list(found) == ["kind", "column", "n_rows", "first", "last", "text", "rule"]
+    assert found[["kind", "n_rows", "first", "last"]].to_numpy().tolist() == [
+        ["order", 5, 0, 4],
+        ["gross", 3, 100, 1100],
+        ["gross", 2, 200, 900],
+        ["text", 2, 300, 301],
+    ]
+    assert found["text"][1] == "fare is too high for its column (3 rows)"
+
+
+@pytest.mark.parametrize("by", [None, "city"])
+def test_a_rule_selects_just_its_rows(trips, by):
+    trips = trips.assign(
+        at=range(len(trips)), city=trips["city"].str.strip() if by else trips["city"]
+    )
+    found = trips.outliers.summary(by=by, dialect="duckdb")
+    assert found["rule"].notna().sum() >= 3
+    for each in found.dropna(subset="rule").itertuples():
+        query = f'SELECT count(*), min("at"), max("at") FROM trips WHERE {each.rule}'
+        assert duckdb.sql(query).fetchall() == [(each.n_rows, each.first, each.last)]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "iqr"}, {"method": "stroud"}, {"given": "kg"}, {"window": 50}]
+)
+def test_the_patterns_hold_the_flagged_rows(trips, options):
+    columns = ["fare", "kg"] if options.get("method") == "stroud" else "fare"
+    result = trips.outliers.detect(columns, **options)
+    assert result.summary()["n_rows"].sum() == result.n_flagged > 0
+    assert records(result.summary()) == records(trips.outliers.summary(columns, **options))
+
+
+def test_a_row_with_no_cell_to_blame_is_counted_once(trips):
+    found = trips.outliers.summary(["fare", "kg"], method="stroud")
+    assert (found["kind"].tolist(), found["column"].isna().all()) == (["row"], True)
+
+
+def test_lazy_frames_give_the_same(trips):
+    dd = pytest.importorskip("dask.dataframe")
+    expected = records(trips.outliers.summary())
+    assert records(pl.from_pandas(trips).lazy().outliers.summary()) == expected
+    found = records(dfo.outliers(dd.from_pandas(trips, npartitions=3)).summary())
+    assert [each[:6] for each in found] == [each[:6] for each in expected]
+    assert all(each[6] for each in found)
+
+
+def test_a_named_text_column_and_a_reference(trips):
+    assert trips.outliers.summary("city")["n_rows"].tolist() == [2]
+    found = trips[:400].outliers.summary(reference=trips[400:], allow={"fare": [171.3]})
+    assert set(found["kind"]) == {"order", "gross", "text"}
+    assert "fare" not in found["column"].tolist()
+
+
+def test_a_clean_table_has_no_pattern(make, trips):
+    found = make(trips[400:700]).outliers.summary()
+    assert (len(found), len(found.columns)) == (0, 7)
+
+
+def test_an_unknown_dialect_is_refused(trips):
+    with pytest.raises(dfo.OptionError, match="dialect"):
+        trips[400:700].outliers.summary(dialect="oracle9")
