@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-engines test-oldest lint docs bench
+.PHONY: demo test test-engines test-oldest-spark test-oldest lint docs bench
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
@@ -10,9 +10,20 @@ demo: $(VENV)/.demo
 test: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
 
-test-engines: $(VENV)/.engines
+ON_SERVERS := -m pytest -q --servers tests/test_sql.py tests/engines/*.py
+
+test-engines: export OMP_NUM_THREADS = 1
+test-engines: export DO_NOT_TRACK = 1
+test-engines: $(VENV)/.engines $(VENV)/.connect $(VENV)/.dbt
 	.ci/install postgresql mariadb-server default-jre-headless
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q --servers tests/test_sql.py tests/engines/*.py
+	$(BIN)/python $(ON_SERVERS)
+	SPARK_API=connect $(BIN)/python -m pytest -q -k spark tests/engines/*.py
+	$(MAKE) test-oldest-spark VENV=.venv-spark PINS="--constraint .ci/oldest-spark.txt"
+
+# Spark 3.5 leaves sockets open, and uses what Python and pandas have deprecated.
+test-oldest-spark: $(VENV)/.engines
+	$(BIN)/python $(ON_SERVERS) -k "spark and not ANSI" \
+		-W ignore::ResourceWarning -W ignore::DeprecationWarning -W ignore::FutureWarning
 
 test-oldest:
 	$(MAKE) test VENV=.venv-oldest PINS="--constraint .ci/oldest.txt"

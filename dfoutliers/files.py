@@ -16,13 +16,19 @@ from dfoutliers.errors import MissingExtraError, OptionError
 
 Target: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
-_URL = re.compile(r"[a-z][a-z0-9+.-]+(://|::)", re.IGNORECASE)
+_URL = re.compile(r"(\w+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
+_FILE_URL = re.compile(
+    r"(?:\w*cache::)*(?:file|local):(?://localhost(?=/)|//|(?=/))", re.IGNORECASE
+)
 
 
 @contextmanager
 def opened(target: Target, mode: str) -> Iterator[IO[bytes]]:
     """A binary file. One that the caller opened is left open."""
-    if isinstance(target, str) and _URL.match(target):
+    if (path := local_path(target)) is not None:
+        with path.open(mode) as file:
+            yield file
+    elif isinstance(target, str):
         try:
             import fsspec
         except ImportError as error:
@@ -30,9 +36,6 @@ def opened(target: Target, mode: str) -> Iterator[IO[bytes]]:
                 f"A URL such as {target!r} needs fsspec: pip install fsspec."
             ) from error
         with fsspec.open(target, mode) as file:
-            yield file
-    elif isinstance(target, str | os.PathLike):
-        with Path(target).expanduser().open(mode) as file:
             yield file
     elif isinstance(target, io.TextIOBase) or not hasattr(
         target, "read" if mode == "rb" else "write"
@@ -45,9 +48,14 @@ def opened(target: Target, mode: str) -> Iterator[IO[bytes]]:
 
 
 def local_path(target: Target) -> Path | None:
-    if not isinstance(target, str | os.PathLike) or _URL.match(str(target)):
+    """The path of a file on this machine, however it is spelt. Only a string can be a URL."""
+    if isinstance(target, str) and (scheme := _FILE_URL.match(target)):
+        from urllib.request import url2pathname
+
+        target = url2pathname(target[scheme.end() :].replace("#", "%23").replace("?", "%3F"))
+    elif isinstance(target, str) and _URL.match(target):
         return None
-    return Path(target).expanduser()
+    return Path(target).expanduser() if isinstance(target, str | os.PathLike) else None
 
 
 @contextmanager
@@ -60,6 +68,8 @@ def replacing(target: Target) -> Iterator[IO[bytes]]:
             file.write(content.getvalue())
         return
     path = path.resolve()
+    if isinstance(target, str) and _FILE_URL.match(target):  # as for any other URL
+        path.parent.mkdir(parents=True, exist_ok=True)
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder does not exist.")
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")

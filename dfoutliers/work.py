@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,11 +45,20 @@ def spans(n: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
+def _is_watched() -> bool:
+    """Whether stderr is a terminal or a notebook, and not a pipe, a log, closed or absent."""
+    try:
+        return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
+    except (AttributeError, ValueError):
+        return False
+
+
 def progress(items: Sequence[T], label: str) -> Iterator[T]:
-    """Yield `items`, with a bar once they have taken `PATIENCE` seconds."""
+    """Yield `items`, with a bar once they have taken `PATIENCE` seconds, if someone may see it."""
     started = time.monotonic()
     for done, item in enumerate(items):
-        if time.monotonic() - started > PATIENCE and not getattr(_local, "pooled", False):
+        slow = time.monotonic() - started > PATIENCE
+        if slow and not getattr(_local, "pooled", False) and _is_watched():
             from tqdm import tqdm
 
             yield from tqdm(items[done:], desc=label, initial=done, total=len(items), leave=False)
@@ -70,8 +80,12 @@ def parallel(function: Callable[[T], R], items: Sequence[T], label: str) -> list
     with _single_threaded_blas():
         pool = ThreadPoolExecutor(cores())
         try:
-            futures = [pool.submit(task, item) for item in items]
-            return [future.result() for future in progress(futures, label)]
+            futures = []
+            with suppress(RuntimeError):  # a pool takes no work once the main thread has ended
+                for item in items:
+                    futures.append(pool.submit(task, item))
+            done = [future.result() for future in progress(futures, label)]
+            return done + [function(item) for item in items[len(done) :]]
         finally:
             pool.shutdown(cancel_futures=True)
 

@@ -15,6 +15,7 @@ import tempfile
 import time
 
 import duckdb
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
@@ -28,6 +29,14 @@ class Engine:
 
     dialects = ()
     quote = '"'
+
+    def declare(self, columns, rows):
+        """A table of the engine's own types, from a list of columns and rows of SQL literals."""
+        cursor = self.connection.cursor()
+        cursor.execute("DROP TABLE IF EXISTS t")
+        cursor.execute(f"CREATE TABLE t ({self.name('at')} INT, {columns})")
+        values = ", ".join(f"({at}, {row})" for at, row in enumerate(rows))
+        cursor.execute(f"INSERT INTO t VALUES {values}")
 
     def storable(self, table):
         """The frame as the engine holds it, or None if it has no type for a column."""
@@ -58,6 +67,13 @@ class DuckDB(Engine):
 
     def load(self, table):
         self.connection.register("t", table.to_arrow())
+
+    def fetched(self):
+        return self.connection.sql("SELECT * FROM t").df()
+
+    def declare(self, columns, rows):
+        self.connection = duckdb.connect()  # without the frame that is registered as t
+        super().declare(columns, rows)
 
     def run(self, query):
         return self.connection.sql(query).fetchall()
@@ -101,6 +117,12 @@ class Database(Engine):
         cursor.execute(f"CREATE TABLE t ({columns})")
         rows = [tuple(map(self.cell, row)) for row in table.rows()]
         cursor.executemany(f"INSERT INTO t VALUES ({', '.join([self.mark] * table.width)})", rows)
+
+    def fetched(self):
+        """The table as a client gets it."""
+        cursor = self.connection.cursor()
+        cursor.execute("SELECT * FROM t")
+        return pd.DataFrame(list(cursor.fetchall()), columns=[c[0] for c in cursor.description])
 
     def run(self, query):
         cursor = self.connection.cursor()
@@ -172,9 +194,10 @@ def to_spark(session, table):
     table = table.with_columns(c.cast(wider.get(c.dtype.base_type(), c.dtype)) for c in table)
     timed = (c for c in table if hasattr(c.dtype, "time_unit"))
     arrow = table.with_columns(c.dt.cast_time_unit("us") for c in timed).to_arrow()
-    schema = from_arrow_schema(arrow.schema, True)
     if SPARK_4:
-        return session.createDataFrame(arrow, schema)
+        return session.createDataFrame(arrow, from_arrow_schema(arrow.schema, True))
+    small = [pa.list_(t.value_type) if pa.types.is_large_list(t) else t for t in arrow.schema.types]
+    schema = from_arrow_schema(pa.schema(zip(table.columns, small, strict=True)), True)
     return session.createDataFrame(table.rows(), schema)
 
 

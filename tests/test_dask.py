@@ -143,6 +143,14 @@ def test_a_narrow_read_of_parquet_files(tmp_path):
             np.testing.assert_array_equal(frame[~mask]["x"].compute(), expected["x"])
 
 
+@pytest.mark.parametrize("by", [None, "g"])
+def test_windows_in_files_that_arrow_merges_under_a_new_index(tmp_path, by):
+    dd.from_pandas(planted(800), 8).to_parquet(tmp_path, write_index=False)
+    frame = dd.read_parquet(str(tmp_path), filesystem="arrow")
+    found, expected = (f.outliers.score("x", window=20, by=by) for f in (frame, frame.compute()))
+    np.testing.assert_allclose(found.compute(), expected)
+
+
 def test_windows_in_selected_partitions_that_hold_equal_values():
     data = pd.DataFrame({"x": np.tile(planted(20)["x"], 3)})
     score, expected = (f.outliers.score(window=10) for f in (dd.from_pandas(data, 3), data))

@@ -91,6 +91,22 @@ def test_an_expression_is_checked_when_it_is_written():
         pl.col("x").outliers.drop()
 
 
+@pytest.mark.parametrize(
+    "options", [{"time": "t"}, {"given": "t"}, {"time": "t", "by": "g"}], ids=str
+)
+def test_an_expression_of_several_columns_takes_a_context(frame, options):
+    if pl.__version__.startswith("1."):
+        with pytest.raises(dfo.OptionError, match="an expression for each column"):
+            pl.col("x", "y").outliers.clubod(**options)
+        return
+    frame = frame.with_row_index("t").with_columns(pl.col("y").cast(pl.Int32))
+    for verb in ("clubod", "clip"):
+        found = frame.select(getattr(pl.col("x", "y").outliers, verb)(**options))
+        each = [getattr(pl.col(name).outliers, verb)(**options) for name in ("x", "y")]
+        assert_frame_equal(found, frame.select(each))
+        assert found["x"].n_unique() > 1
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("by", [None, "g"])
 def test_verbs_stay_lazy_and_equal_the_eager_ones(frame, method, by):

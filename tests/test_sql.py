@@ -1,11 +1,14 @@
 """SQL selects the rows that pandas does, on real engines. `make test-engines` adds the servers."""
 
+import contextlib
+import uuid
 import warnings
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sql_engines
 import sqlglot
 from condition_cases import ALLOWING, CASES, NO_ARITHMETIC, TABLE, allowing_model, expected
 from helpers import rows
@@ -119,6 +122,97 @@ def test_keys_of_every_type(engine, kind):
     history = table.filter(pl.col("at") % 8 > 0)
     model = history.outliers.fit("x", by=[NAME, "half"], method="quantile", lower=0.3, upper=0.8)
     assert_same_rows(engine, model, table)
+
+
+UUIDS = [f"'{uuid.UUID(int=at * 7**40, version=4)}'" for at in (1, 2)]
+CASED = ["'eu'", "'EU'"]
+KEYS = {
+    "postgres": {
+        "char(5)": ["'EU'", "''", "NULL"],
+        "text": ["'EU'", "'EU '", "''", "NULL"],
+        'text COLLATE "nocase"': CASED,
+        "uuid": UUIDS,
+        "inet": ["'10.0.0.1'", "'10.0.0.1/8'", "'::1'"],
+        "real": ["19.99", "0.1", "'NaN'"],
+        "numeric": ["12345678901234567.01", "12345678901234567.02", "'NaN'"],
+    },
+    "mysql": {
+        "char(5)": CASED,
+        "varchar(5) CHARACTER SET latin1": ["'é'", "'e'", "'e '"],
+        "enum('a', 'b')": ["'a'", "'b'"],
+        "uuid": UUIDS,
+        "inet6": ["'::1'", "'::2'"],
+        "float": ["19.99", "1.2345678"],
+        "decimal(30, 2)": ["12345678901234567.01", "12345678901234567.02"],
+    },
+    "sqlite": {"text COLLATE NOCASE": CASED, "text COLLATE RTRIM": ["'a'", "'a '"]},
+    "duckdb": {
+        "text COLLATE NOCASE": CASED,
+        "enum('a', 'b')": ["'a'", "'b'"],
+        "uuid": UUIDS,
+        "real": ["19.99", "0.1"],
+    },
+}
+NOCASE = "provider = icu, locale = 'und-u-ks-level2', deterministic = false"
+
+
+def declared(engine, columns, rows):
+    """The table as a client fetches it, and the engine's own dialect."""
+    if engine.dialects[-1] == "postgres":
+        engine.connection.execute(f"CREATE COLLATION IF NOT EXISTS nocase ({NOCASE})")
+    engine.declare(columns, rows)
+    return engine.fetched(), engine.dialects[-1]
+
+
+def test_keys_as_databases_hold_them(engine):
+    if engine.dialects[-1] not in KEYS:
+        pytest.skip("it holds a frame's types")
+    for kind, keys in KEYS[engine.dialects[-1]].items():
+        # Each group has its own level, and its first row is far from that.
+        n = len(keys)
+        values = [f"{keys[at % n]}, {at % n * 1000 + at + 500 * (at < n)}" for at in range(20 * n)]
+        table, dialect = declared(engine, f"g {kind}, x INT", values)
+        model = table.outliers.fit("x", by="g", method="iqr")
+        assert engine.select(model.to_sql(dialect)) == rows(model.mask(table)) == [*range(n)], kind
+
+
+@pytest.mark.parametrize("kind", ["real", "float4", "decimal(9, 2)"])
+def test_numbers_as_databases_hold_them(engine, kind):
+    if engine.dialects[-1] not in KEYS:
+        pytest.skip("it holds a frame's types")
+    table, dialect = declared(engine, f"x {kind}", ["20.01", "19.98", "NULL", *["19.99"] * 40])
+    model = table.outliers.fit("x", method="bounds", lower=19.99, upper=19.99)
+    assert engine.select(model.to_sql(dialect)) == rows(model.mask(table)) == [0, 1]
+    column = frames.wrap(table).read("x")
+    for level, wanted in ((0, [1]), (2, [0])):
+        value = float(column.values[wanted[0]])
+        clause = clauses.clause(
+            Writer(dialect), Attribute(column), Condition(0, level, level), value
+        )
+        assert engine.select(clause.sql) == wanted, clause
+
+
+@pytest.mark.parametrize("dialect", [None, "sqlite"])
+@pytest.mark.parametrize("clock", ["", " 00:00:00", " 00:00:00.000", "T00:00", " 00:00"])
+def test_sqlite_times_in_any_iso_form(clock, dialect):
+    if dialect is None and clock.count(":") == 1:
+        pytest.skip("only the dialect reads these")
+    engine = sql_engines.SQLite()
+    values = [f"'2024-01-0{1 + at % 2}{clock}', {at + 900 * (at == 3)}" for at in range(40)]
+    table, _ = declared(engine, "day TEXT, x INT", values)
+    table["day"] = pd.to_datetime(table["day"]).dt.as_unit("us")
+    keyed = table.outliers.fit("x", by="day", method="iqr")
+    bounded = table.outliers.fit("day", method="bounds", lower="2024-01-02", upper="2024-01-02")
+    with contextlib.closing(engine.connection):
+        assert engine.select(keyed.to_sql(dialect)) == [3]
+        assert engine.select(bounded.to_sql(dialect)) == [*range(0, 40, 2)]
+
+
+def test_a_column_that_the_table_lacks_is_an_error(engine):
+    model = loaded(engine, {"x": np.arange(20.0)}).outliers.fit("x", method="iqr")
+    loaded(engine, {"renamed": [1.0]})
+    with pytest.raises(Exception, match=r"(?i)column"):
+        engine.select(model.to_sql(engine.dialects[-1]))
 
 
 def test_ten_thousand_groups(engine):

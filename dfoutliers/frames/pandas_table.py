@@ -8,6 +8,7 @@ import numbers
 from collections.abc import Hashable, Mapping
 from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -269,7 +270,7 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
         found = pa.array(column)
     except (pa.ArrowException, TypeError, ValueError):  # such as a GeoDataFrame's geometry
         return pa.nulls(len(column), pa.binary())
-    return found
+    return _as_text(column) if getattr(found.type, "extension_name", "") == "arrow.uuid" else found
 
 
 def _from_objects(column: pd.Series[Any]) -> pa.Array:
@@ -279,7 +280,7 @@ def _from_objects(column: pd.Series[Any]) -> pa.Array:
     numeric = all(issubclass(kind, numbers.Real | Decimal) for kind in types)
     # Arrow would cut datetimes down to dates, where both occur.
     mixed = len(types) > 1 and types & {bool, np.bool_, dt.date} and not types <= {bool, np.bool_}
-    if not mixed:
+    if not (mixed or UUID in types):  # Arrow would make bytes of those
         try:
             return pa.array(cells, mask=missing)
         except (pa.ArrowException, OverflowError, TypeError):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import polars as pl
@@ -30,6 +31,8 @@ class PolarsTable(Table):
 
     def array(self, name: Hashable) -> pa.ChunkedArray:
         column = self._column(name)
+        if _holds_uuids(column):
+            return pa.chunked_array([[cell and str(cell) for cell in column]], pa.string())
         if not _is_wide(column.dtype):
             return pa.chunked_array([column.alias("").to_arrow()])  # Arrow cannot hold every name
         # Arrow has no 128-bit integer.
@@ -40,7 +43,7 @@ class PolarsTable(Table):
     def dtype(self, name: Hashable) -> pa.DataType:
         column = self._column(name)
         if column.dtype.is_nested() or column.dtype == pl.Object:
-            return pa.binary()
+            return pa.string() if _holds_uuids(column) else pa.binary()
         if _is_wide(column.dtype):
             return self.array(name).type
         return column.head(0).alias("").to_arrow().type
@@ -115,6 +118,10 @@ class PolarsTable(Table):
                 raise ColumnError(f"The by key {key} cannot be computed: {error}") from error
             return found.to_series() if found.width == 1 else found.to_struct().struct.json_encode()
         return pl.Series(key) if isinstance(key, pl.Series | np.ndarray) else None
+
+
+def _holds_uuids(column: pl.Series) -> bool:
+    return column.dtype == pl.Object and isinstance(next(iter(column.drop_nulls()), None), UUID)
 
 
 def _is_wide(dtype: pl.DataType) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dfoutliers import options
 from dfoutliers.columns import Encoding, Floats
-from dfoutliers.errors import OptionError
+from dfoutliers.errors import OptionError, count
 from dfoutliers.methods.base import RowMethod, Scores
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats import gaps
@@ -153,10 +153,17 @@ def _fresh(estimator: Any) -> Any:
 def _scores(estimator: Any, points: Floats) -> Floats:
     """Higher is stranger."""
     points = np.clip(points, -FARTHEST, FARTHEST)
-    with _scoring:
-        if _is_pyod(_last_step(estimator)):
-            return np.asarray(estimator.decision_function(points), np.float64)
-        return -np.asarray(estimator.score_samples(points), np.float64)
+    try:
+        with _scoring:
+            if _is_pyod(_last_step(estimator)):
+                return np.asarray(estimator.decision_function(points), np.float64)
+            return -np.asarray(estimator.score_samples(points), np.float64)
+    except (ValueError, LookupError, AssertionError) as error:
+        raise OptionError(
+            f"{type(estimator).__name__} could not score a batch of {count(len(points), 'row')}: "
+            f"{error}. If it seeks neighbours within each batch, use one that keeps its fitted "
+            "rows, such as KNN or LOF."
+        ) from error
 
 
 def _ceiling(estimator: Any, scores: Floats, width: int) -> float:

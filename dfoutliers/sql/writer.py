@@ -12,6 +12,8 @@ from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+import numpy as np
+
 from dfoutliers.columns import NANOSECONDS, Encoding
 from dfoutliers.conditions import Field, Value
 from dfoutliers.errors import OptionError
@@ -72,8 +74,20 @@ class Writer:
             )
         return self._written[operand, kind]
 
-    def double(self, field: Field) -> str:
+    def double(self, field: Field, bound: float | None = None) -> str:
+        """A column as the doubles that a client fetches, to compare with any `bound` or one.
+
+        A server sends a 4-byte float as text, so 19.99 arrives as 19.99, which is not what the
+        server would cast it to. A frame that holds float32 has the stored values.
+        """
         column, stored = self.column(field.name), field.encoding.single or field.encoding.integer
+        if bound is not None and self.dialect.fetched != "{}" and not stored:
+            nearest = np.float32(min(max(bound, -1e38), 1e38))
+            kept, sent = float(nearest), float(str(nearest))
+            widened = kept == bound and len(repr(bound)) > 12
+            # The slow way, through text, is needed only where the bound parts the two readings.
+            alike = kept == sent or not min(kept, sent) <= bound <= max(kept, sent)
+            stored = widened or (alike and self.name == "postgres")  # MariaDB sends six digits
         return self.cast(column if stored else self.dialect.fetched.format(column), "DOUBLE")
 
     def text(self, field: Field) -> str:
@@ -141,7 +155,8 @@ class Writer:
                 return beyond if operator in ("=", f"{sign}=") else f"NOT {self.missing(field)}"
             return "FALSE" if operator == sign else rest
         if isinstance(value, float) and ">" in operator and self.dialect.nan_is_highest:
-            return f"-{self.double(field)} {operator.replace('>', '<')} {self.number(0.0 - value)}"
+            mirrored = operator.replace(">", "<")
+            return f"-{self.double(field, value)} {mirrored} {self.number(0.0 - value)}"
         column, literal = self.operands(field, value, as_text=as_text, ordered=operator != "=")
         test = f"{column} {operator} {literal}"
         if value == "" and self.name == "postgres":
@@ -160,7 +175,7 @@ class Writer:
             exact = value % 1 and Decimal(repr(float(value))) == value
             value = float(value) if exact else value
         if isinstance(value, float):
-            return self.double(field), self.number(value)
+            return self.double(field, value), self.number(value)
         if isinstance(value, int | Decimal):
             if ordered or -(2**63) < value < 2**63 or self.name not in (None, "polars"):
                 return column, self.number(value)

@@ -25,7 +25,7 @@ from dfoutliers.stats.cloud import hash_rows
 @dataclass(frozen=True, eq=False)
 class Windows:
     plan: Plan
-    checksums: tuple[int, ...]
+    checksums: tuple[tuple[int, int], ...]
     histories: list[pd.DataFrame]
     """For each partition, the earlier rows that its windows reach."""
 
@@ -51,35 +51,38 @@ class Windows:
         return stored.verdict(fitted.read(table)[0], np.arange(len(table)))
 
     def _before(self, table: frames.Table, number: int) -> pd.DataFrame:
-        """The history of a partition, which Dask may have renumbered or merged from several."""
-        wanted = _checksum(self.plan, table)
-        sums = list(accumulate(self.checksums, lambda a, b: (a + b) % 2**64, initial=0))
-        ends = {total: end for end, total in enumerate(sums)}
-        runs = [
-            (start, ends.get((total + wanted) % 2**64, -1)) for start, total in enumerate(sums[:-1])
-        ]
-        runs = [(start, end) for start, end in runs if end >= start]
-        if runs:  # among partitions that are equal, index and all, the number decides
-            return self.histories[
-                min(runs, key=lambda run: abs(run[0] - number * (run[1] - run[0])))[0]
-            ]
+        """The history of a partition, which Dask may have renumbered or merged from several.
+
+        It is sought by its index too, and then without: a merge may make a new index.
+        """
+        both = zip(_checksums(self.plan, table), zip(*self.checksums, strict=True), strict=True)
+        for wanted, known in both:
+            sums = list(accumulate(known, lambda a, b: (a + b) % 2**64, initial=0))
+            ends = {total: end for end, total in enumerate(sums)}
+            runs = enumerate(ends.get((total + wanted) % 2**64, -1) for total in sums[:-1])
+            # Among partitions that are equal, the number decides.
+            if found := [(abs(at - number * (end - at)), at) for at, end in runs if end >= at]:
+                return self.histories[min(found)[1]]
         raise DfOutliersError(
             "window needs the rows in a fixed order, but the frame's partitions changed between "
             "two passes. Persist the frame first."
         )
 
 
-def _summary(plan: Plan, size: int, table: frames.Table) -> tuple[int, pd.DataFrame]:
-    return _checksum(plan, table), _tail(plan, size, table)
+def _summary(plan: Plan, size: int, table: frames.Table) -> tuple[tuple[int, int], pd.DataFrame]:
+    return _checksums(plan, table), _tail(plan, size, table)
 
 
-def _checksum(plan: Plan, table: frames.Table) -> int:
+def _checksums(plan: Plan, table: frames.Table) -> tuple[int, int]:
+    """Of a partition's values and keys, with its index and without."""
     # An origin depends on the partition, so the values are read without one.
     plain = [replace(table.read(name).encoding, origin=0) for name in plan.columns]
     read = [table.read(*pair).values for pair in zip(plan.columns, plain, strict=True)]
     keys = table.native[[name for name in plan.by if table.has(name)]]
-    places = pd.util.hash_pandas_object(keys if keys.shape[1] else keys.index).to_numpy()
-    return int((hash_rows(read, len(table)) ^ places).sum())
+    rows = hash_rows(read, len(table))
+    if keys.shape[1]:
+        rows = rows ^ pd.util.hash_pandas_object(keys, index=False).to_numpy()
+    return int((rows ^ pd.util.hash_pandas_object(keys.index).to_numpy()).sum()), int(rows.sum())
 
 
 def _tail(plan: Plan, size: int, table: frames.Table) -> pd.DataFrame:

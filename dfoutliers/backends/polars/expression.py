@@ -51,7 +51,16 @@ class ExprBackend(Backend):
             if isinstance(n, str)
         ]
         whole = job.reference is not None  # it has no groups to match those of a window
-        if not (keys or names) or (self.native.meta.has_multiple_outputs() and not names):
+        several = self.native.meta.has_multiple_outputs()
+        if several and names and _LISTS:  # pl.struct would make one column of them all
+            each = self.native.reshape((-1, 1)).arr.to_struct([_VALUES]).struct.with_fields(names)
+            own = pl.self_dtype() if whole else pl.self_dtype().list.inner_dtype()
+            run = partial(_run_packed, verb, replace(job, by=None), name)
+            mapped = _map(each, run, dtype or own.struct[_VALUES], whole=whole)
+            return mapped.over(keys) if keys else mapped
+        if several and names and self.native.meta.is_column_selection():
+            raise OptionError("On polars 1, time= and given= need an expression for each column.")
+        if not names and (several or not keys):
             run = partial(_run_expression, verb, replace(job, by=None), name)
             mapped = _map(
                 self.native, run, dtype or _dtype("self_dtype"), whole=whole, same=not dtype
