@@ -95,7 +95,7 @@ def test_a_long_column_with_gaps_and_a_far_cluster():
     values[:5], values[5:50], values[50] = 3.0, np.nan, np.inf
     result = pd.Series(values).outliers.detect()
     assert rows(result.mask) == [0, 1, 2, 3, 4, 50]
-    assert result.limits["center"][0] == np.median(values[np.isfinite(values)])
+    assert result.limits["center"][0] == np.median(values[values < 3])  # 3 repeats, as a code
 
 
 @pytest.mark.parametrize(("size", "sets"), [(64, 6000), (1024, 3000), (20_000, 800)])
@@ -132,7 +132,9 @@ def test_diamonds(make):
 
 
 def test_departure_delays_give_a_handful():
-    assert 1 <= dataset("nycflights13", "flights").outliers.clubod("dep_delay").sum() <= 3
+    delays = dataset("nycflights13", "flights")["dep_delay"]
+    assert 1 <= delays.outliers.clubod(tails="symmetric").sum() <= 3
+    assert not delays.outliers.clubod().any()  # each of them is a real flight's
 
 
 @pytest.mark.parametrize("size", [50, 1000, 200_000])

@@ -8,7 +8,7 @@ import pytest
 from helpers import array, dataset, random_column, rows
 
 import dfoutliers as dfo
-from dfoutliers.stats import tails
+from dfoutliers.stats import ends, tails
 from dfoutliers.stats.arrays import sample_of
 
 SHAPES = {
@@ -55,14 +55,12 @@ def test_auto_tests_from_four_values(make, values):
 def literal_upper_limit(values, chance):
     """The rule of docs/methods/clubod.md, for a sample with no gap in it."""
     n, center = len(values), np.median(values)
-    depths = [depth for depth in tails.DEPTHS.tolist() if depth <= n // 2]
+    depths = [depth for depth in ends.DEPTHS.tolist() if depth <= n // 2]
     away = np.sort(values)[::-1] - center
-    last = max(depth for depth in depths if away[depth] > 0)
-    middle = max(depth for depth in depths if depth <= last / 2)
-    knee = tails.KNEE * (2 * last + 2) ** tails.KNEE_POWER * away[middle]
+    knee = ends.KNEE * n**ends.KNEE_POWER * away[min(d for d in depths if d >= n // 4)]
     scaled, total, count = np.arcsinh(away / knee), 0.0, 0
     for outer, inner in itertools.pairwise(depths):
-        if outer < tails.BENEATH:
+        if outer < ends.BENEATH:
             rank = (outer + inner + 1) / 2
             total += (scaled[outer] - scaled[inner]) * rank * (1 - rank / n)
             count += inner - outer
@@ -72,10 +70,10 @@ def literal_upper_limit(values, chance):
 @pytest.mark.parametrize("n", [90, 700, 5001])
 def test_the_upper_limit_against_a_loop(n):
     values = np.random.default_rng(n).lognormal(size=n)
-    ends = tails.Ends.of(sample_of(values))
+    read = ends.Ends.of(sample_of(values))
     with np.errstate(all="ignore"):
-        upper = tails.limits(ends, 0.001, np.False_)[1]
-    assert upper == pytest.approx(literal_upper_limit(values, 0.001 * tails.SHARES["upper"]))
+        [upper] = tails.limits(read, read, 0.001, np.array([False]), True)[1]
+    assert upper == pytest.approx(literal_upper_limit(values, 0.001 * tails.UPPER_SHARE))
 
 
 def test_impossible_prices(make):
@@ -94,11 +92,12 @@ def test_a_model_of_a_skewed_column_keeps_the_next_batch():
 
 @pytest.mark.parametrize("share", [0.3, 0.4, 0.48, 0.5])
 @pytest.mark.parametrize("n", [60, 2000])
-def test_a_second_hump_is_kept(share, n):
+def test_a_second_hump_is_kept_and_named(share, n):
     rng = np.random.default_rng(0)
     values = rng.normal(np.where(np.arange(n) < share * n, 45, 37), 0.5)
     values[-1] = 450
-    assert rows(pd.Series(values).outliers.clubod()) == [n - 1]
+    with pytest.warns(dfo.OutlierWarning, match="Kept a second population"):
+        assert rows(pd.Series(values).outliers.clubod()) == [n - 1]
 
 
 def test_zeros_and_rare_events_are_natural_where_they_recur():

@@ -11,6 +11,8 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.batch import Complete
+from dfoutliers.engine.causes import Causes, populations
+from dfoutliers.engine.patterns import Pattern
 from dfoutliers.engine.verdict import Band, Cells
 from dfoutliers.methods.base import ColumnMethod, Limits, Scores
 from dfoutliers.stats.groups import Groups
@@ -125,7 +127,27 @@ class ColumnCut(Cells):
             np.broadcast_to(self.spread(self._entries(each), rows), len(rows))
             for each in (self.limits.lower, self.limits.center, self.limits.upper)
         )
+        if self.limits.usual.size and (odd := self.flagged[rows]).any():
+            center = center.copy()
+            center[odd] = self._causes(rows[odd]).mended(center[odd])
         return Band(self.column.values[rows], lower, center, upper, self.column.encoding)
+
+    def _group_of(self, rows: Ints) -> Ints:
+        return np.broadcast_to(self.groups.spread(np.arange(self.groups.count), rows), len(rows))
+
+    def _causes(self, rows: Ints) -> Causes:
+        return Causes(self.column, self.limits, rows, self._group_of(rows))
+
+    def kinds(self, rows: Ints) -> list[str]:
+        return self._causes(rows).kinds()
+
+    def reasons(self, rows: Ints) -> list[str]:
+        return self._causes(rows).reasons()
+
+    def patterns(self) -> list[Pattern]:
+        every = self._group_of(np.arange(len(self.flagged)))
+        kept = populations(self.column, self.limits, every, self.flagged)
+        return [*self._causes(np.flatnonzero(self.flagged)).patterns(), *kept]
 
 
 @dataclass(eq=False)

@@ -266,6 +266,7 @@ class Fitting:
         found += self.source.reduce(
             partial(fitted.state.notes, own=judging or fitted.method.judges_rows), notes.add
         )
+        found.append(notes.KeptApart.of(fitted.keys, (fitted.first_step() or fitted).limited))
         if not judging and self.plan.typical and self.in_order:
             found.append(drift.warning(self.plan, self.source.whole()))
         if not (judging and (fitted.method.cuts_at_gap or fitted.method.history)):

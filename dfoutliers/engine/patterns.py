@@ -27,4 +27,4 @@ class Pattern:
     text: str
     """What the rows have in common, without their number: "fare looks 100 times too large"."""
     condition: Any = None
-    """A condition that selects the rows, if there is one."""
+    """One that selects the rows, if any can. Its `Each` values are by group of the fit."""

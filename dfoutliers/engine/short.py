@@ -29,7 +29,7 @@ def short_mask(table: Table, plan: Plan | Fitted) -> Bools | None:
         return None
     limits = learn_limits(method, sample_of(column.values), column.encoding)
     lower, upper = limits.lower[0], limits.upper[0]
-    if not -np.inf < lower <= upper < np.inf:
+    if not -np.inf < lower <= upper < np.inf or limits.allowed.size or limits.apart.size:
         return None
     mask: Bools = (column.values < lower) | (column.values > upper)
     return None if is_second_population(np.count_nonzero(mask), limits.n[0]) else mask

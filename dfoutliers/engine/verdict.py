@@ -51,6 +51,10 @@ class Cells(ABC):
         """For flagged rows, the kind of each one's fault: one of `patterns.KINDS`."""
         return ["gross"] * len(rows)
 
+    def reasons(self, rows: Ints) -> list[str]:
+        """For flagged rows, what each looks like, such as "looks 100 times too large"; or ""."""
+        return [""] * len(rows)
+
     def patterns(self) -> list[Pattern]:
         """The faults that have words of their own. `summary` folds the other flagged rows."""
         return []

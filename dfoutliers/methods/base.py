@@ -102,8 +102,8 @@ class Limits:
         marks = {m: np.concatenate([p.marks[m] for p in parts])[order] for m in parts[0].marks}
         sizes = [len(part.n) for part in parts]
         tables = {t: stacked([getattr(p, t) for p in parts], sizes)[order] for t in cls.TABLES}
-        found: dict[str, Any] = dict(zip(cls.ARRAYS, arrays, strict=True))
-        return cls(**found, marks=marks, **tables)
+        found: dict[str, Any] = dict(zip(cls.ARRAYS, arrays, strict=True)) | tables
+        return cls(**found, marks=marks)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -118,7 +118,7 @@ def _tied_sigma(deviations: Sample) -> Floats:
     n, tied = deviations.n, deviations.moments(upper=0.0).n
     ranks = np.column_stack([tied, (n + tied - 1) // 2])
     nearest, middle = deviations.order(np.clip(ranks, 0, np.maximum(n - 1, 0)[:, None])).T
-    few = n - tied <= np.maximum(n / 10, np.minimum(n / 4, 3))
+    few = n - tied <= np.maximum(n / 10, np.clip(n / 4, 1, 3))
     mean = nearest * np.minimum((n - tied) / n, 0.1)
     sigma: Floats = np.where(few, mean * np.sqrt(np.pi / 2), middle / QUARTILE)
     return sigma

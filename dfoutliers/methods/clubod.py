@@ -4,38 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
-from typing import ClassVar, Literal, TypeAlias
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from dfoutliers import options
-from dfoutliers.columns import NANOSECONDS, Encoding
+from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
-from dfoutliers.stats import gaps, tails
+from dfoutliers.stats import codes, crowds, gaps, levels, residuals, tails
+from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, none_of, pick
 from dfoutliers.stats.kappa import FALSE_ALARMS, kappa1, simulated_kappa1
-from dfoutliers.stats.pergroup import (
-    PerGroup,
-    lone,
-    maximum,
-    minimum,
-    put,
-    shared,
-    some,
-    take,
-    where,
-)
+from dfoutliers.stats.pergroup import PerGroup, lone, maximum, minimum, shared, some, take, where
 from dfoutliers.stats.sample import Sample
-from dfoutliers.stats.tails import Ends
-
-Around: TypeAlias = tuple[PerGroup, PerGroup, PerGroup]
-"""A center, a lower limit and an upper one."""
 
 GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.0011
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
 SPIKE_SHARE, SPIKE_GROWTH = 0.2, (2.0, 5.0)
-"""For residuals, the arguments of `tails.extrapolated`: its share of the false
+"""For residuals, the arguments of `residuals.extrapolated`: its share of the false
 alarms, and its power and ceiling. They were set on benchmarks/series.py."""
 SHARING = 0.4
 """Long-tailed columns divide their false alarms by this power of their number."""
@@ -86,67 +74,90 @@ class ClubOD(ColumnMethod):
         return gaps.SMALLEST if small else gaps.FEWEST
 
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
-        found = np.empty((4, sample.count))
-        # Scores of dates and durations are in seconds.
-        found[:3], found[3] = np.nan, NANOSECONDS["s"] if encoding.temporal else 1.0
-        learn = self._by_side if self.tails == "auto" else self._as_printed
+        parts, places = [], []
         for ids, alike in sample.by_size():
             if some(lone(alike.n) >= gaps.SMALLEST):
-                at = lone(ids)
-                found[0, at], found[1, at], found[2, at] = learn(alike, encoding)
-        return Limits(sample.n, found[0], found[1], found[2], found[3])
+                learn = self._by_steps if self.tails == "auto" else self._as_printed
+                parts.append(learn(alike, encoding))
+                places.append(ids)
+        if len(parts) == 1 and len(places[0]) == sample.count:
+            return parts[0]
+        untested = np.setdiff1d(np.arange(sample.count), np.concatenate([[], *places]))
+        blank = _limits(sample.n[untested], np.nan, np.nan, np.nan, encoding)
+        return Limits.join([*parts, blank], np.argsort(np.concatenate([*places, untested])))
 
-    def _as_printed(self, sample: Sample, encoding: Encoding) -> Around:
+    def _as_printed(self, sample: Sample, encoding: Encoding) -> Limits:
         step = lone(sample.step())  # first: it sorts a rounded column, whose median is then free
-        center, kappa = (
-            self._center(sample, encoding),
-            kappa1(shared(sample.n), self.false_alarms),
-        )
-        return center, *_symmetric(sample, center, step, kappa)
+        center, kappa = self._center(sample, encoding), kappa1(shared(sample.n), self.false_alarms)
+        return _limits(sample.n, center, *_symmetric(sample, center, step, kappa), encoding)
 
-    def _by_side(self, sample: Sample, encoding: Encoding) -> Around:
-        ends = Ends.of(sample)
-        median = ends.median
-        center = median if self.center == "median" else self._center(sample, encoding)
-        lower, upper = self._at_gaps(sample, ends, center)
+    def _by_steps(self, sample: Sample, encoding: Encoding) -> Limits:
+        """The default test. docs/methods/clubod.md follows it step by step."""
+        if self.has_residuals or self.window or not isinstance(self.center, str):
+            return self._of_differences(sample, encoding)
+        has_zero, tables = not encoding.origin, dict[str, Floats]()
+        rows = Ends.of(sample)
+        nonzero = crowds.without_zeros(rows) if has_zero else rows
+        if crowd := crowds.find(nonzero, has_zero):
+            borders, tables["factors"] = crowd
+            rows = Ends.of(sample.where(partial(crowds.within, *borders[..., None])))
+        ends = rows.once()
+        center = rows.median if self.center == "median" else self._center(rows.sample, encoding)
+        edges = self._at_gaps(ends, rows, center, has_zero)
+        edges = _tighter(edges, borders) if crowd else edges
+
+        if has_zero and (ends.values[0, :, 0] <= 0).any():
+            edges[0] = np.where(codes.has_negative_codes(ends, rows), edges[0].clip(0), edges[0])
+            if (edges[0] > 0).any() or (ends.values[0, :, :FEW] == 0).any():
+                edges[0], spared = codes.with_zeros(sample, ends, rows, edges[0])
+                if spared.any():
+                    tables["allowed"] = np.where(spared, 0, np.nan)[:, None]
+                    center = np.where(spared & (center == 0), nonzero.median, center)
+        if self.center == "mean":  # outliers may have dragged it past the limit
+            center = np.where((edges[0] <= center) & (center <= edges[1]), center, rows.median)
+        return _described(sample, ends, rows, nonzero, edges, center, tables, encoding)
+
+    def _of_differences(self, sample: Sample, encoding: Encoding) -> Limits:
+        """The test of residuals, scores or windows, in which no codes or copies are sought."""
+        ends = (rows := Ends.of(sample)).once()
+        center = rows.median if self.center == "median" else self._center(sample, encoding)
+        edges = self._at_gaps(ends, rows, center, bool(self.window) and not encoding.origin)
         if self.has_residuals:
             chance = self.false_alarms * SPIKE_SHARE / self.shared_by
-            reach = lone(tails.extrapolated(sample.deviations(median), chance, *SPIKE_GROWTH))
-            lower, upper = np.fmax(lower, median - reach), np.fmin(upper, median + reach)
-        # A few values are often equal by chance. Then only another order of magnitude is odd.
-        if some(tied := (ends.n < gaps.FEWEST) & (ends.step > 0)):
-            reach = where(median == 0, np.inf, 9 * abs(median))
-            lower = where(tied, minimum(lower, median - reach), lower)
-            upper = where(tied, maximum(upper, median + reach), upper)
-        if self.center == "mean":  # outliers may have dragged it past the limit
-            center = where((lower <= center) & (center <= upper), center, median)
-        return center, minimum(lower, center), maximum(upper, center)
+            reach = residuals.extrapolated(sample.deviations(rows.median), chance, *SPIKE_GROWTH)
+            edges = _tighter(edges, rows.median + OUTWARDS[..., 0] * reach)
+        if self.center == "mean":
+            center = np.where((edges[0] <= center) & (center <= edges[1]), center, rows.median)
+        printed = (sample.n >= gaps.FEWEST) & (sample.n < SHAPELESS)
+        if not (isinstance(self.center, str) or self.window) and printed.any():
+            paper = self._as_printed(sample, encoding)
+            edges = np.where(printed, [paper.lower, paper.upper], edges)
+        return _limits(sample.n, center, edges[0], edges[1], encoding)
 
-    def _at_gaps(self, sample: Sample, ends: Ends, center: PerGroup) -> tuple[PerGroup, PerGroup]:
+    def _at_gaps(self, ends: Ends, rows: Ends, center: PerGroup, has_zero: bool) -> Floats:
         """Each side's limit, tightened by the paper's test where the column looks normal."""
         share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else 1.0
-        n, normal = ends.n, ends.looks_normal()
-        rate = minimum(self.false_alarms, share * n)
-        lower, upper = tails.limits(ends, rate / self.shared_by**SHARING, normal)
-        printed = np.False_
-        if not (isinstance(self.center, str) or self.window):
-            printed = (n >= gaps.FEWEST) & (n < SHAPELESS)
-        unlimited = printed | (lower != lower) | (upper != upper)
-        if not some(paper := normal | unlimited):
-            return lower, upper
-
-        kappa = simulated_kappa1(n, minimum(rate, self.false_alarms / self.shared_by), True)
-        if some(printed):
-            kappa = where(printed, kappa1(n, self.false_alarms), kappa)
-        found = _symmetric(
-            sample.take(paper), take(center, paper), take(ends.step, paper), take(kappa, paper)
-        )
-        low, high = put(lower, paper, found[0]), put(upper, paper, found[1])
-        lumpy = ends.many_outside(low, high)
-        return (
-            where(unlimited, low, where(lumpy | ~(low > lower), lower, low)),
-            where(unlimited, high, where(lumpy | ~(high < upper), upper, high)),
-        )
+        rate = minimum(self.false_alarms, share * rows.n)
+        has_levels = levels.has_levels(ends, rows)
+        normal = tails.looks_normal(ends) & ~has_levels
+        edges = tails.limits(ends, rows, rate / self.shared_by**SHARING, normal, has_zero)
+        if normal.any():
+            rate = minimum(rate, self.false_alarms / self.shared_by)
+            chosen, edges_of_paper = lone(normal), np.full(edges.shape, np.nan)
+            edges_of_paper[0, normal], edges_of_paper[1, normal] = _symmetric(
+                ends.sample.take(normal),
+                take(lone(ends.median) if self.center == "median" else center, chosen),
+                0.0,
+                take(simulated_kappa1(ends.n, rate, True), chosen),
+            )
+            # A gap that cuts deeper than the shape was judged lies within a normal's reach.
+            lump = ends.at(maximum(gaps.RARE * ends.n, SHAPE_FEWEST / 2))
+            lumpy = (lump[0] < edges_of_paper[0]) | (lump[1] > edges_of_paper[1])
+            edges = _tighter(edges, np.where(lumpy, np.nan, edges_of_paper))
+        if (few := has_levels | (ends.n < gaps.FEWEST)).any():
+            by_level = np.where(few, levels.limits(ends, rows), np.nan)
+            edges = _tighter(np.where(has_levels, np.nan, edges), by_level)
+        return edges
 
     def _center(self, sample: Sample, encoding: Encoding) -> PerGroup:
         if isinstance(self.center, str):
@@ -157,6 +168,55 @@ class ClubOD(ColumnMethod):
                 "Use center='median', or subtract your center and pass the durations with center=0."
             )
         return np.float64(self.center - encoding.origin)
+
+
+def _limits(
+    n: Ints,
+    center: PerGroup,
+    lower: PerGroup,
+    upper: PerGroup,
+    encoding: Encoding,
+    **tables: Floats,
+) -> Limits:
+    found = np.empty((4, len(n)))
+    found[0], found[1], found[2] = center, np.fmin(lower, center), np.fmax(upper, center)
+    found[3] = NANOSECONDS["s"] if encoding.temporal else 1.0  # times are scored in seconds
+    return Limits(n, found[0], found[1], found[2], found[3], {}, **tables)
+
+
+def _described(
+    sample: Sample,
+    ends: Ends,
+    rows: Ends,
+    nonzero: Ends,
+    edges: Floats,
+    center: PerGroup,
+    tables: dict[str, Floats],
+    encoding: Encoding,
+) -> Limits:
+    """Limits with the codes outside them, and the far populations within."""
+    # What most rows hold is never flagged. Unless it is 0, the other rows then lie apart from it.
+    swamped = ((center - edges) * OUTWARDS[..., 0] > 0) & (center != 0) & (ends.n >= gaps.FEWEST)
+    apart = np.where(swamped, edges, np.nan)[::-1]
+    edges = np.array([np.minimum(edges[0], center), np.maximum(edges[1], center)])
+    inside = (ends.values - edges[..., None]) * OUTWARDS <= 0
+    if (starts := crowds.populations(nonzero)) is not None:
+        kept = ends.n >= SHAPE_FEWEST
+        beyond = (ends.values - starts[..., None]) * OUTWARDS > 0
+        apart = np.where(kept & (beyond & inside).any(axis=-1), starts, apart)
+    if not np.isnan(apart).all():
+        tables["apart"] = apart.T
+    tables["usual"] = pick(ends.values, inside.argmax(axis=-1)).T
+    if "factors" in tables or ((rows.values[..., 0] - edges) * OUTWARDS[..., 0] > 0).any():
+        tables["codes"] = codes.repeated_outside(sample, edges)
+        if tables["codes"].size:
+            median = rows.sample.where(partial(none_of, tables["codes"])).median()
+            center = np.where(center == rows.median, median, center)
+    return _limits(sample.n, center, edges[0], edges[1], encoding, **tables)
+
+
+def _tighter(edges: Floats, others: Floats) -> Floats:
+    return np.array([np.fmax(edges[0], others[0]), np.fmin(edges[1], others[1])])
 
 
 def _symmetric(

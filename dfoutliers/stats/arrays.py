@@ -12,7 +12,7 @@ from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import Moments
 from dfoutliers.stats.pergroup import PerGroup, take
-from dfoutliers.stats.sample import CONTINUOUS, Sample, SortedValues, lower_median_gap
+from dfoutliers.stats.sample import CONTINUOUS, Keep, Sample, SortedValues, is_new, lower_median_gap
 from dfoutliers.work import CHUNK, spans
 
 SELECTED = 2**14
@@ -31,7 +31,7 @@ def sample_of(values: Floats, groups: Groups | None = None) -> Sample:
     if groups is not None and groups.count != 1:
         return ManyGroups(list(groups.blocks(values)), groups.count)
     column = OneGroup(values)
-    return column if len(values) < BINNED else long.LongColumn(column, values)
+    return column if len(values) < BINNED else long.LongColumn(column, values, sample_of)
 
 
 def sample_of_rows(matrix: Floats) -> Sample:
@@ -92,6 +92,17 @@ class OneGroup(Sample):
             falling[:] = falling[::-1]
         distances.sort(kind="stable" if len(values) > MERGED else None)
         return OneGroup(distances, ordered=True)
+
+    def where(self, keep: Keep) -> Sample:
+        kept = self._values.compress(keep(self._values[None])[0])
+        return OneGroup(kept, ordered=True) if self._ordered else sample_of(kept)
+
+    def distinct(self) -> Sample | None:
+        if not self._ordered and ordering.is_continuous(self._values):
+            return None
+        new = is_new(values := self._sorted())
+        unchanged = len(values) == (count := np.count_nonzero(new)) or count > CONTINUOUS
+        return None if unchanged else OneGroup(values[new], ordered=True)
 
     def step(self) -> Floats:
         if not self._ordered and ordering.is_continuous(self._values):
@@ -158,6 +169,17 @@ class ManyGroups(Sample):
         if groups.all():
             return self
         return self._of_sorted(self._in_order(0)[groups], self.n[groups])
+
+    def only(self, group: int) -> Sample:
+        return OneGroup(self._in_order(0)[group, : self.n[group]], ordered=True)
+
+    def where(self, keep: Keep) -> Sample:
+        [(ids, block)] = self._blocks
+        return ManyGroups([(ids, np.where(keep(block), block, np.nan))], self.count)
+
+    def distinct(self) -> Sample | None:
+        new = is_new(self._in_order(0))
+        return None if new.all() else self.where(lambda _: new)
 
     @classmethod
     def _of_sorted(cls, block: Floats, n: Ints) -> Sample:

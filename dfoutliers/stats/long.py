@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.stats import ordering
 from dfoutliers.stats.moments import Moments
 from dfoutliers.stats.pergroup import PerGroup, take
-from dfoutliers.stats.sample import CONTINUOUS, Sample, SortedValues, lower_median_gap
+from dfoutliers.stats.sample import CONTINUOUS, Keep, Sample, SortedValues, is_new, lower_median_gap
 from dfoutliers.work import CHUNK, LONG_STEP, cores, parallel, spans
 
 T = TypeVar("T")
@@ -105,6 +106,12 @@ class _Shortcut(Sample):
     def deviations(self, center: PerGroup) -> Sample:
         return self.whole.deviations(center)
 
+    def where(self, keep: Keep) -> Sample:
+        return self.whole.where(keep)
+
+    def distinct(self) -> Sample | None:
+        return self.whole.distinct()
+
     def step(self) -> Floats:
         return self.whole.step()
 
@@ -118,8 +125,10 @@ class _Shortcut(Sample):
 class LongColumn(_Shortcut):
     """Counts nothing for a method that asks only for moments or a few quantiles."""
 
-    def __init__(self, plain: Sample, values: Floats) -> None:
-        self.plain, self.values = plain, values
+    def __init__(
+        self, plain: Sample, values: Floats, sample_of: Callable[[Floats], Sample]
+    ) -> None:
+        self.plain, self.values, self._sample_of = plain, values, sample_of
 
     @cached_property
     def continuous(self) -> bool:
@@ -148,6 +157,18 @@ class LongColumn(_Shortcut):
             ranks
         )
 
+    def where(self, keep: Keep) -> Sample:
+        if not self.continuous:
+            return self.whole.where(keep)
+
+        def kept(parts: list[Floats]) -> list[Floats]:
+            return [part.compress(keep(part[None])[0]) for part in parts]
+
+        return self._sample_of(np.concatenate([*chain(*_on_each_core(kept, self.values))]))
+
+    def distinct(self) -> Sample | None:
+        return None if self.continuous else self.whole.distinct()
+
     def step(self) -> Floats:
         return np.zeros(1) if self.continuous else self.whole.step()
 
@@ -156,31 +177,38 @@ class LongColumn(_Shortcut):
 
 
 class Tally(_Shortcut):
-    def __init__(
-        self, whole: Sample | Callable[[], Sample], distinct: Floats, counts: Ints
-    ) -> None:
+    def __init__(self, whole: Sample | Callable[[], Sample], values: Floats, counts: Ints) -> None:
         super().__init__(whole)
-        self.distinct, self.counts, self.ends = distinct, counts, np.cumsum(counts)
+        self.values, self.counts, self.ends = values, counts, np.cumsum(counts)
 
     @property
     def n(self) -> Ints:
         return np.array([self.counts.sum()])
 
     def order(self, ranks: Ints) -> Floats:
-        return np.append(self.distinct, np.nan)[self.ends.searchsorted(ranks, "right")]
+        return np.append(self.values, np.nan)[self.ends.searchsorted(ranks, "right")]
 
     def deviations(self, center: PerGroup) -> Sample:
-        distances = _merged(np.abs(self.distinct - take(center, 0)), self.counts)
+        distances = _merged(np.abs(self.values - take(center, 0)), self.counts)
         return Tally(partial(self.whole.deviations, center), *distances)
 
+    def where(self, keep: Keep) -> Sample:
+        kept = keep(self.values[None])[0]
+        return Tally(lambda: self.whole.where(keep), self.values[kept], self.counts[kept])
+
+    def distinct(self) -> Sample | None:
+        if len(values := self.values[is_new(self.values)]) > CONTINUOUS:
+            return None
+        return Tally(lambda: self.whole.distinct() or self.whole, values, np.ones(len(values), int))
+
     def step(self) -> Floats:
-        rounded = 1 < len(self.distinct) <= min(CONTINUOUS, self.n[0] - 1)
-        return np.array([lower_median_gap(self.distinct) if rounded else 0.0])
+        rounded = 1 < len(self.values) <= min(CONTINUOUS, self.n[0] - 1)
+        return np.array([lower_median_gap(self.values) if rounded else 0.0])
 
     def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
         if whole or not len(self.counts):
             return super().sorted_values(whole=whole)
-        return iter([SortedValues.summary(self.distinct, self.ends - self.counts)])
+        return iter([SortedValues.summary(self.values, self.ends - self.counts)])
 
 
 class Histogram(_Shortcut):

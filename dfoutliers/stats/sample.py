@@ -8,8 +8,8 @@ missing and infinite values.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,11 @@ from dfoutliers.stats.pergroup import PerGroup
 
 CONTINUOUS = 2**16
 """With more distinct values than this, a column does not count as rounded."""
+SAME = 2.0**-48
+"""Values that differ by this share differ only by floating-point error."""
+
+Keep: TypeAlias = Callable[[Floats], Bools]
+"""Which values to keep, of a matrix that has a row for each group."""
 
 
 class SortedValues(NamedTuple):
@@ -59,6 +64,14 @@ class Sample(ABC):
         """The absolute distances from `center`."""
 
     @abstractmethod
+    def where(self, keep: Keep) -> Sample:
+        """Some of the values, for a sample from `by_size`."""
+
+    @abstractmethod
+    def distinct(self) -> Sample | None:
+        """Each value once. None if that would change nothing, or if they are `CONTINUOUS`."""
+
+    @abstractmethod
     def step(self) -> Floats:
         """The rounding step: the lower median gap between distinct values, or 0 without ties."""
 
@@ -78,6 +91,10 @@ class Sample(ABC):
 
     def take(self, groups: PerGroup) -> Sample:
         """Some of the groups of a sample from `by_size`, and at least one."""
+        return self
+
+    def only(self, group: int) -> Sample:
+        """One group of a sample from `by_size`."""
         return self
 
     def moments(self, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> Moments:
@@ -102,6 +119,13 @@ class Sample(ABC):
 
     def median(self) -> Floats:
         return np.asarray(self.quantiles([0.5])[0])
+
+
+def is_new(ordered: Floats) -> Bools:
+    """Whether each sorted value differs from the one before it."""
+    new, later = np.ones(ordered.shape, bool), ordered[..., 1:]
+    new[..., 1:] = ~(later - ordered[..., :-1] <= SAME * np.abs(later))
+    return new
 
 
 def lower_median_gap(distinct: Floats) -> float:

@@ -22,7 +22,7 @@ from dfoutliers.stats.cloud import Cloud, Space, Values
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import Moments
 from dfoutliers.stats.pergroup import PerGroup, take
-from dfoutliers.stats.sample import CONTINUOUS, Sample, SortedValues, lower_median_gap
+from dfoutliers.stats.sample import CONTINUOUS, Keep, Sample, SortedValues, lower_median_gap
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -139,6 +139,13 @@ class PartitionedSample(Sample):
     def deviations(self, center: PerGroup) -> Sample:
         return PartitionedSample(self._parts.then(partial(_distance, float(take(center, 0)))))
 
+    def where(self, keep: Keep) -> Sample:
+        return PartitionedSample(self._parts.then(partial(_kept, keep)))
+
+    def distinct(self) -> Sample | None:
+        listed = sample_of(self._pass(_distinct, _merge_distinct))
+        return None if listed.n[0] > CONTINUOUS else listed.distinct() or listed
+
     def step(self) -> Floats:
         distinct = self._pass(_distinct, _merge_distinct)
         rounded = 1 < len(distinct) <= min(CONTINUOUS, self.n[0] - 1)
@@ -170,6 +177,10 @@ def _finite(values: Floats) -> Floats:
 
 def _distance(center: float, values: Floats) -> Floats:
     return np.abs(values - center)
+
+
+def _kept(keep: Keep, values: Floats) -> Floats:
+    return values.compress(keep(values[None])[0])
 
 
 def _lowest(values: Floats) -> float:

@@ -1,0 +1,143 @@
+"""A column's values at some depths from each end: every one at first, then ever more thinly.
+
+That is all that the default test reads of a clean column, so a long one need not be sorted.
+Arrays are indexed by side (low, high), by group and by depth, in that order.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.stats.pergroup import PerGroup, remembered, shared
+from dfoutliers.stats.sample import CONTINUOUS, Sample
+
+DEPTHS = np.unique(np.append(0, 1.15 ** np.arange(200)).astype(np.intp))
+
+BENEATH = 25
+"""A gap is compared with those beneath it, down to this many rows past thrice its own depth."""
+KNEE, KNEE_POWER = 0.7, 0.2
+"""Distances turn logarithmic at this multiple of the quartile's, times this power of n. A longer
+sample shows its tail further out, so more of its scale can stay linear."""
+CROWD = 12.0
+"""A gap must be wider by this much, in logarithms, times the share of the values beyond it. Real
+columns are lumpy, and a wrong cut costs more the more it takes."""
+POPULATION = 0.25
+"""A far part that holds this share is kept as a population, unless it is a code or a copy."""
+SHAPE_FEWEST = 20
+"""Fewer values do not show the weight of a tail."""
+
+FEW = 5
+"""Fewer rows are no crowd."""
+
+OUTWARDS = np.array([-1.0, 1.0])[:, None, None]
+
+
+def normal_limit(share: PerGroup) -> PerGroup:
+    """The absolute value that this share of a standard normal exceeds."""
+    from scipy.special import ndtri
+
+    return -ndtri(share / 2)
+
+
+class Depths:
+    """The depths at which samples of `n` values are read, and what follows from `n` alone.
+
+    `n` is a scalar if all groups have the same size. Arrays then lack the axis of groups.
+    """
+
+    def __init__(self, n: PerGroup) -> None:
+        self.each = each = DEPTHS[: DEPTHS.searchsorted(max(int(np.max(n)) // 2, 6)) + 1]
+        size = np.asarray(n)[..., None]
+        last = np.maximum(size - 1, 0)
+        outer = np.minimum(each, last)
+        self.ranks = np.concatenate([outer, last - outer, (last + each[:2]) // 2], axis=-1)
+        self.knee = KNEE * n**KNEE_POWER
+        self.tenth, self.quartile = self.place(n / 10), self.place(np.maximum(n // 4, 1))
+
+        share = each * (each > 1) / np.maximum(size, 1)
+        deepest = np.where(size < SHAPE_FEWEST, 0.5, POPULATION)
+        self.crowding = np.where(each <= deepest * last, CROWD * share, np.inf)
+        """What a gap above each depth must add for the values that it cuts off."""
+
+        self.halfway = each.searchsorted(each / 2, "right") - 1
+        self.crowded = (each >= FEW) & (each <= size // 2) & (size >= SHAPE_FEWEST)
+        """The depths that have enough rows beyond them for a crowd."""
+
+        # These have an entry for each gap between two depths.
+        ranks = (each[:-1] + each[1:] + 1) / 2
+        self.own_side = each[1:] <= np.minimum(np.maximum(size // 2, 6), last)
+        """A tiny sample needs all of its gaps for each side."""
+        self.weights = ranks * (1 - ranks / np.maximum(size, 1))
+        """Ranks count from both ends, as a logistic's do, so a small sample's core serves too."""
+        self.reach = self.place(BENEATH + 3 * each)
+        """For each depth, the place down to which gaps lie beneath it."""
+        gaps = np.arange(len(each) - 1)[:, None]
+        self.beneath = 1.0 * ((np.arange(len(each)) <= gaps) & (gaps < self.reach))
+        self.values_beneath = self.beneath * np.diff(each)[:, None]
+
+    def place(self, depth: PerGroup) -> PerGroup:
+        """The place of the first depth at or past each of these."""
+        return self.each[:-1].searchsorted(depth)
+
+
+_depths = remembered(Depths)
+
+
+@dataclass(eq=False)
+class Ends:
+    sample: Sample
+    n: PerGroup
+    depths: Depths
+    values: Floats
+    median: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> Ends:
+        depths = _depths(n := shared(sample.n))
+        ranks = np.empty((sample.count, depths.ranks.shape[-1]), np.intp)
+        ranks[:] = depths.ranks
+        found = sample.order(ranks)
+        values = found[:, :-2].reshape(sample.count, 2, -1).swapaxes(0, 1)
+        return cls(sample, n, depths, values, found[:, -1] - (found[:, -1] - found[:, -2]) * 0.5)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """From the median, outwards."""
+        return np.asarray((self.values - self.median[:, None]) * OUTWARDS)
+
+    def at(self, depth: PerGroup) -> Floats:
+        """Each side's value at the first depth that is read from this one on."""
+        return pick(self.values, self.depths.place(depth))
+
+    def once(self) -> Ends:
+        """Those of the distinct values, in which a value that repeats weighs as one row.
+
+        A column with too many distinct values to list loses just those that repeat enough to show.
+        """
+        ends = Ends.of(distinct) if (distinct := self.sample.distinct()) else self
+        while ends.sample.count == 1 and ends.n > CONTINUOUS:
+            tied = np.unique(ends.values[..., 1:][np.diff(ends.values) == 0])
+            if not len(tied):
+                break
+            ends = Ends.of(ends.sample.where(partial(none_of, tied[None])))
+        return ends
+
+
+def none_of(values: Floats, block: Floats) -> Bools:
+    """For `Sample.where`. `values` has a row for each group."""
+    keep = np.ones(block.shape, bool)
+    for each in values.T:
+        keep &= block != each[:, None]
+    return keep
+
+
+def pick(table: Floats, places: Ints) -> Floats:
+    """Entries along the last axis: at one place, or one for each group, or for each side too."""
+    if not places.ndim:
+        return table[..., places]
+    starts = np.arange(0, table.size, table.shape[-1]).reshape(table.shape[:-1])
+    return table.take(starts + places)

@@ -1,0 +1,55 @@
+"""Limits for a column of a few distinct values, which has no tail to measure."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats
+from dfoutliers.stats.ends import SHAPE_FEWEST, Ends, pick
+from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE, SMALLEST
+
+MAGNITUDE = 9.0
+"""A value is of another order of magnitude if it lies so many times its neighbours' size away."""
+_ROUNDING = 1 - 1e-9
+
+
+def has_levels(ends: Ends, rows: Ends) -> Bools:
+    """Whether a column is a few values that repeat, such as grades or doses."""
+    few = (ends.n < FEWEST) & (rows.n > ends.n) | (ends.n < SHAPE_FEWEST) & (rows.n >= 2 * ends.n)
+    return np.broadcast_to(few, ends.median.shape)
+
+
+def limits(ends: Ends, rows: Ends) -> Floats:
+    """Take in levels, from the median outwards, until the next is too far from those taken.
+
+    That is as far as they span if they are evenly spaced, as 9 is from ratings of 1 to 5, and
+    further if they are not. Where they are too few to show a spacing, it is an order of magnitude.
+    """
+    n, n_rows = ends.sample.n[:, None], rows.sample.n[:, None]
+    taken = np.arange(1, SHAPE_FEWEST + 1)
+    levels = np.where(taken <= n, ends.sample.order(np.clip(taken, 1, n.clip(1)) - 1), np.inf)
+    center = rows.sample.order(np.maximum(n_rows - 1, 0) // 2)
+    levels = np.take_along_axis(levels, np.argsort(np.abs(levels - center), kind="stable"), -1)
+    low, high = np.minimum.accumulate(levels, -1), np.maximum.accumulate(levels, -1)
+    span = high - low
+    gaps = np.diff(span, prepend=np.nan)
+    widest, narrowest = np.fmax.accumulate(gaps, -1), np.fmin.accumulate(gaps, -1)
+    spaced = np.fmax(span * np.minimum(widest / narrowest, MAGNITUDE), (1 + KAPPA2) * widest)
+
+    outer = np.maximum(RARE * n_rows, 1).astype(np.intp)
+    inner = rows.sample.order(
+        np.clip(np.hstack([outer, n_rows - 1 - outer]), 0, n_rows.clip(1) - 1)
+    )
+    rare = (low <= inner[:, :1]) & (inner[:, 1:] <= high) & (n - taken < FEWEST - 1)
+    known = (rare | (taken >= SMALLEST)) & (n_rows >= FEWEST)
+    size = np.abs(levels[:, :1])
+    away = np.where(known, np.nan_to_num(spaced), MAGNITUDE * np.maximum(span, size)) * _ROUNDING
+    lower, upper = low - away, high + away
+    # Towards 0, another order of magnitude is a ratio.
+    by_ratio = np.minimum(low / MAGNITUDE, low - MAGNITUDE * span)
+    lower = np.where((n_rows < FEWEST) & (low > 0), np.maximum(lower, by_ratio), lower)
+
+    following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
+    may_stop = known & rare | (2 * taken + 1 >= n) & (away > 0)
+    stops = may_stop & ((following < lower) | (following > upper)) | (taken >= n)
+    return pick(np.array([lower, upper]), stops.argmax(axis=-1))

@@ -1,0 +1,31 @@
+"""Limits on residuals, whose faults come in every size and so leave no gap."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfoutliers.columns import Floats
+from dfoutliers.stats.ends import normal_limit
+from dfoutliers.stats.sample import Sample
+
+OUTER, OUTER_ROWS, INNER = 0.01, (6, 30), 5
+"""A tail's growth is measured up to this share of the rows, or thrice that within these counts,
+from this many times as deep. So as many faults as that cannot pass for a tail."""
+
+
+def extrapolated(sizes: Sample, false_alarms: float, power: float, steepest: float) -> Floats:
+    """A limit on absolute residuals, from how their tail grows before its last rows.
+
+    Faults of many sizes leave no gap. This is the limit of a normal tail through the same outer
+    value, times a `power` of how much faster the tail grows, up to `steepest`. So it is near for
+    light-tailed noise, and out of the way for noise that is spiky by nature.
+    """
+    n = np.maximum(sizes.n, 1)
+    outer = np.minimum(np.maximum(n * OUTER, np.clip(3 * n * OUTER, *OUTER_ROWS)), n / 5)
+    inner = np.minimum(outer * INNER, n * 0.6)
+    far, near = sizes.order(n[:, None] - 1 - np.column_stack([outer, inner]).astype(np.intp)).T
+    with np.errstate(all="ignore"):
+        sigma = far / normal_limit(outer / n)
+        growth = np.maximum(sigma / (near / normal_limit(inner / n)), 1)
+        limit = sigma * normal_limit(false_alarms / n) * np.minimum(growth**power, steepest)
+    return np.where(near > 0, limit, np.inf)
