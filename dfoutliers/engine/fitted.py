@@ -91,23 +91,12 @@ class Fitted:
         """The frame of `Result.roles`. A method that learnt none takes them from `table`."""
         found = dict(self.state.roles())
         if not found and table is not None:
-            found = roles.learn(table, table.names)
-            found = {
-                name: replace(role, lower=np.nan, upper=np.nan) for name, role in found.items()
-            }
-        for name, encoding in zip(
-            self.columns + self.context, self.encodings + self.context_encodings, strict=True
-        ):
+            found = {name: role.named() for name, role in roles.learn(table, table.names).items()}
+        for name, encoding in zip(self.columns, self.encodings, strict=True):
             found.setdefault(name, role_of_type(encoding.kind))
-        tested = [name in self.columns and not role.spared for name, role in found.items()]
-        return blank(library).build(
-            {
-                "column": list(found),
-                "role": [role.name for role in found.values()],
-                "tested": np.array(tested),
-                "reason": [role.reason for role in found.values()],
-            }
-        )
+        data: dict[str, Any] = {"column": list(found), "role": [r.name for r in found.values()]}
+        data["tested"] = np.array([n in self.columns and not r.spared for n, r in found.items()])
+        return blank(library).build(data | {"reason": [role.reason for role in found.values()]})
 
     def require(self, table: Table) -> None:
         """Refuse a table that lacks a fitted column or key."""

@@ -88,39 +88,30 @@ class Plan:
     def placed(self, table: Table, names: Sequence[Hashable]) -> Plan:
         """This plan with the roles of some columns learnt, and keys told from measures."""
         learnt = roles.learn(table, names)
-        numbers = [n for n in learnt if table.kind(n) == "number" and self.auto_selected]
-        numbers = [n for n in numbers if n in self.columns or n in self.doubtful]
+        open_to = (*self.columns, *self.doubtful) if self.auto_selected else ()
+        numbers = [n for n in learnt if n in open_to and table.kind(n) == "number"]
         keys = [n for n in numbers if identifiers.is_left_out(table, n, learnt[n])]
-        order = {name: at for at, (name, _) in enumerate(self.roles)}
         kept = {*self.columns, *numbers} - set(keys) or set(self.columns)
-        columns = (
-            tuple(sorted(kept, key=order.__getitem__)) if self.doubtful else self.less(keys).columns
-        )
-        codes = [n for n in keys if len(np.unique(table.read(n).values)) <= MOST_LABELS]
-        context = [n for n in self.context if n not in numbers] + [
-            n for n in codes if n not in kept
-        ]
+        columns = [n for n in (self._roles if self.doubtful else self.columns) if n in kept]
+        context = [n for n in self.context if n not in numbers]
+        few = (n for n in keys if len(np.unique(table.read(n).values)) <= MOST_LABELS)
+        context += [n for n in few if n not in kept]
         known = self._roles | learnt
         if not self.auto_selected or all(known[name].spared for name in columns):
-            known |= {name: replace(known[name], lower=np.nan, upper=np.nan) for name in columns}
-        return replace(self, columns=columns, context=tuple(context), roles=tuple(known.items()))
+            known |= {name: known[name].named() for name in columns}
+        placed = replace(self, columns=tuple(columns), context=tuple(context))
+        return replace(placed, roles=tuple(known.items()))
 
     def related(self, columns: Sequence[Column]) -> tuple[Relation, ...]:
         """The orders and formulas of the tested columns, which come first among these."""
-        method = self.method.first_step() or self.method
+        method, columns = self.method.first_step() or self.method, list(columns)
         assert isinstance(method, Cellwise)
-        blank = np.full(len(columns[0].values), np.nan)
-        usable = [
-            replace(each, values=blank)
-            if (self.role(each.name).name in ("key", "counter") and self.auto_selected)
-            or (
-                at >= len(self.columns)
-                and not (self.auto_selected and self.role(each.name).name == "measure")
-            )
-            else each
-            for at, each in enumerate(columns)
-        ]
-        return related.learn(usable, len(self.columns), method.by_column(len(self.columns)))
+        for at, column in enumerate(columns):
+            role, tested = self.role(column.name), at < len(self.columns)
+            amount = role.name == "measure" or (tested and role.name not in ("key", "counter"))
+            if not (amount if self.auto_selected else tested):
+                columns[at] = replace(column, values=column.values * np.nan)
+        return related.learn(columns, len(self.columns), method.by_column(len(self.columns)))
 
     def less(self, names: Sequence[Hashable]) -> Plan:
         columns = tuple(name for name in self.columns if name not in names) or self.columns

@@ -73,6 +73,10 @@ class Role:
         """Whether later rows will hold values that earlier ones did not."""
         return self.name in ("key", "calendar", "counter", "time")
 
+    def named(self) -> Role:
+        """This role with no natural values, for a column that is to be tested like any other."""
+        return Role(self.name, self.reason)
+
 
 def role_of_type(kind: Kind | None) -> Role:
     """The role of a column whose values were not read."""

@@ -103,9 +103,10 @@ def valleys(sizes: Floats, deviation: Floats) -> Floats:
 
     A fault that repeats would pass for a heavy tail, but a tail has no valley.
     """
-    edges = deviation[:, None] * 3.5 * 2 ** (np.arange(10) / 2)
+    # Four edges to an octave, from where normal noise has all but ended.
+    edges = deviation[:, None] * 3.5 * 2 ** (np.arange(20) / 4)
     beyond = np.column_stack([(sizes > edge[:, None]).sum(axis=1) for edge in edges.T])
-    inside, outside = beyond[:, :-2] - beyond[:, 2:], beyond[:, 2:]
+    inside, outside = beyond[:, :-4] - beyond[:, 4:], beyond[:, 4:]
     few = outside <= MOST_REPEATED * np.count_nonzero(~np.isnan(sizes), axis=1)[:, None]
     valley = few & (inside + 1 <= VALLEY * outside)
-    return np.asarray(np.where(valley, edges[:, 1:-1], np.inf).min(axis=1))
+    return np.asarray(np.where(valley, edges[:, 2:-2], np.inf).min(axis=1))

@@ -30,7 +30,11 @@ MOST_TERMS, ROWS_PER_TERM = 10, 8
 """A line has at most this many terms, and one for each so many rows."""
 COMMON = 4
 """A label needs this many rows in its group to be a term."""
-REFITS = 3
+REFITS = 2
+"""How often a line is fitted again, without the rows that it missed by far."""
+FREEDOM = 0.25
+"""The share of a line's degrees of freedom that its limit counts on. Half is lost by measuring the
+noise with a quantile, and half as real noise has tails that a few rows do not show."""
 SKEW = 1.5
 """A positive column is skewed if its upper half is this many times as long as its lower one."""
 FLARE = 0.1
@@ -226,8 +230,7 @@ def _line(
         noise = _quantiles(np.sort(errors), [0.7])[0] / 1.04 * np.sqrt(n / free)
         kept = errors <= 2.5 * np.maximum(noise, NOISE)[:, None]
     center, spread = _through(terms, weight, noise)
-    # A quantile has about half the efficiency of a deviation, and so half its degrees of freedom.
-    least = -stdtrit(free / 2, SHARE * rate / np.maximum(n, 1) / 2)
+    least = -stdtrit(free * FREEDOM, SHARE * rate / np.maximum(n, 1) / 2)
     sizes = np.abs(terms[:, 0] - center) / spread
     limit = np.minimum(tail_limits(sizes, SHARE * rate, least), valleys(sizes, np.ones(len(n))))
     spare = ((0, 0), (0, MOST_TERMS - used.shape[1]))
