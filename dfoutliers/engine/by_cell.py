@@ -74,13 +74,7 @@ class CellFit(Fit):
         examined, sizes = Examined(batch, alone.judge(batch).sets), batch.groups.sizes
         rows = examined.rows(batch.groups.order)
         roles = [plan.role(column.name) for column in rows.columns]
-        relations = plan.relations
-        if relations is None:
-            sound = [
-                replace(c, values=v[:SAMPLE])
-                for c, v in zip(rows.columns, rows.values, strict=True)
-            ]
-            relations = plan.related(sound)
+        relations = _relations(plan, rows) if plan.relations is None else plan.relations
         uses = _uses(plan, rows, relations)
         # Limits from a sample must hold for all the rows.
         share = sizes / np.max([sizes, *(each.n for each in limits)], axis=0).clip(1)
@@ -166,6 +160,15 @@ def _column_limits(
     lower = np.minimum(limits.lower, role.lower - column.encoding.origin)
     upper = np.maximum(limits.upper, role.upper - column.encoding.origin)
     return replace(limits, lower=lower, upper=upper)
+
+
+def _relations(plan: Plan, rows: Rows) -> tuple[Check, ...]:
+    """Those of one group's sound values. A term that is rarely other than 0 keeps all its own."""
+    columns = []
+    for column, sound in zip(rows.columns, rows.values, strict=True):
+        values = sound if np.nan_to_num(sound).any() else column.values
+        columns.append(replace(column, values=values[:SAMPLE]))
+    return plan.related(columns)
 
 
 def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> Uses:

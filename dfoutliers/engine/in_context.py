@@ -17,6 +17,7 @@ from dfoutliers.engine.checks.base import (
     Check,
     Rows,
     Uses,
+    is_smooth,
     tail_limits,
     valleys,
 )
@@ -56,16 +57,11 @@ class InContext:
         levels = np.array(list(map(len, counts)))
         nominal = (uses.nominal | (levels <= 2)).tolist()
         present = np.count_nonzero(~np.isnan(some), axis=1)
+        tied = np.array([each.max(initial=0) for each in counts]) / np.maximum(present, 1)
         telling = np.argsort(-present * np.log1p(levels) * uses.predicts, kind="stable")
         context = sorted(at for at in telling[:MOST_COLUMNS].tolist() if uses.predicts[at])
-        targets = [
-            at
-            for at in context
-            if uses.predicted[at]
-            and levels[at] >= FEWEST_LEVELS
-            and present[at] >= FEWEST_PRESENT
-            and counts[at].max() <= MOSTLY * present[at]
-        ]
+        varied = (levels >= FEWEST_LEVELS) & (present >= FEWEST_PRESENT) & (tied <= MOSTLY)
+        targets = [at for at in context if uses.predicted[at] and varied[at]]
         if not targets or len(context) < 2:
             return None
         flexible = Regression(some, nominal, targets, context).prediction
@@ -80,7 +76,8 @@ class InContext:
                 sizes = np.hstack([_residuals(prediction, values[:, part]) for part in parts])
                 found = tail_limits(sizes, rate, least)
                 if prediction is flexible:
-                    found = np.minimum(found, _repeated(flexible, sizes, values))
+                    smooth = is_smooth(levels, tied)[flexible.targets, None]
+                    found = np.minimum(found, _repeated(flexible, sizes * smooth, values))
                 # Residuals with no spread are a formula's, or else a mostly constant column's.
                 limits[at, prediction.targets] = np.where(np.isinf(found) & at, least, found)
         return cls((flexible, exact), limits) if np.isfinite(limits).any() else None

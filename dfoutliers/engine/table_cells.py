@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dfoutliers import words
 from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.conditions import AllOf, Compare, Condition, Field, OneOf
+from dfoutliers.conditions import AllOf, Compare, Condition, Field, OneOf, decoded
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.checks import blame
 from dfoutliers.engine.checks.base import Check, Rows
@@ -86,6 +85,24 @@ class Examined:
             found[:, order[part]] = blame.band(self.checks, self.rows(rows[order[part]]), column)
         return found
 
+    def condition(self, check: Relation) -> Condition | None:
+        """What selects the rows that break a relation, less those with a gross value in it."""
+        raw = self.rows(order := self.batch.groups.order, sound=False)
+        if (condition := check.condition(raw.columns)) is None:
+            return None
+        chosen, sound, parts = check.breached(raw), check.breached(self.rows(order)), [condition]
+        for at in (at for at in check.columns if at < raw.tested):
+            if self.gross[at, order[chosen]].any():
+                values, field = (
+                    raw.values[at],
+                    Field(raw.columns[at].name, raw.columns[at].encoding),
+                )
+                low, high = values[sound].min(), values[sound].max()
+                chosen &= (low <= values) & (values <= high)
+                parts.append(Compare(field, ">=", decoded(low, field.encoding)))
+                parts.append(Compare(field, "<=", decoded(high, field.encoding)))
+        return AllOf(tuple(parts)) if np.array_equal(chosen, sound) else None
+
     def rare(self, column: int) -> Ints:
         """The `ordered` rows whose value is far out in a column, but no code and no copy."""
         rows = self.ordered(np.flatnonzero(self.gross[column]))
@@ -113,6 +130,7 @@ class NumberCells(Cells):
         self.flagged = self.alone.flagged | (self.in_row > 1)
         self.kept = np.empty(0, np.intp)
         self.distance: object = None
+        self.center = np.empty(0)
 
     def keep(self, rows: Ints) -> None:
         self.flagged[rows], self.kept = False, np.append(self.kept, rows)
@@ -179,28 +197,12 @@ class NumberCells(Cells):
                 found.append(pattern)
             elif len(left):
                 found.append(replace(pattern, rows=left, condition=None))
-        columns = [*batch.columns, *batch.context]
         for check, rows in self._breaches:
-            text, condition = check.describe(columns), self._condition(check, rows)
-            found.append(Pattern(check.kind, columns[self.at].name, rows, text, condition))
+            # All of a relation's columns give the same pattern but for its rows, so they add up.
+            name = next(batch.columns[at].name for at in check.columns if at < len(batch.columns))
+            text = check.describe([*batch.columns, *batch.context])
+            found.append(Pattern(check.kind, name, rows, text, self.examined.condition(check)))
         return found
-
-    def _condition(self, check: Relation, rows: Ints) -> Condition | None:
-        """What selects just these breaches: all of them, or those whose cells look sound."""
-        examined, batch = self.examined, self.examined.batch
-        every, columns = batch.groups.order, [*batch.columns, *batch.context]
-        condition, raw = check.condition(columns), examined.rows(every, sound=False)
-        chosen, parts = check.breached(raw), []
-        for at in (at for at in check.columns if at < raw.tested):
-            if examined.gross[at, every[chosen]].any():
-                values, field = raw.values[at], Field(columns[at].name, columns[at].encoding)
-                low, high = np.sort(columns[at].values[rows])[[0, -1]].tolist()
-                chosen &= (low <= values) & (values <= high)
-                parts += [Compare(field, ">=", words.decoded(low, field.encoding))]
-                parts += [Compare(field, "<=", words.decoded(high, field.encoding))]
-        if condition is None or not np.array_equal(np.sort(every[chosen]), rows):
-            return None
-        return AllOf((condition, *parts)) if parts else condition
 
 
 class LabelCells(Cells):

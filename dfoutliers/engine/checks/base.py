@@ -98,6 +98,11 @@ def tail_limits(sizes: Floats, false_alarms: float, least: Floats | float) -> Fl
     return np.asarray(np.maximum(found, least))
 
 
+def is_smooth(levels: Ints, tied: Floats) -> Bools:
+    """Whether columns have enough values, and few enough ties, for a valley to be telling."""
+    return (levels > 2 * FEWEST_LEVELS) & (tied < 0.5)
+
+
 def valleys(sizes: Floats, deviation: Floats) -> Floats:
     """For the same rows, a limit in the first valley past their noise. Infinite if there is none.
 

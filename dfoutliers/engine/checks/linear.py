@@ -18,6 +18,7 @@ from dfoutliers.engine.checks.base import (
     Check,
     Rows,
     Uses,
+    is_smooth,
     tail_limits,
     valleys,
 )
@@ -35,6 +36,8 @@ REFITS = 2
 FREEDOM = 0.25
 """The share of a line's degrees of freedom that its limit counts on. Half is lost by measuring the
 noise with a quantile, and half as real noise has tails that a few rows do not show."""
+LEAST_FREEDOM = 6
+"""With fewer, a group of twenty would pass a cell that is ten deviations off its line."""
 SKEW = 1.5
 """A positive column is skewed if its upper half is this many times as long as its lower one."""
 FLARE = 0.1
@@ -60,7 +63,6 @@ class Lines(Check):
     noise: Floats
     limit: Floats
     """Infinite where a column is not predicted."""
-    step: Floats
 
     @classmethod
     def of(cls, values: Floats, groups: Groups, small: Bools, uses: Uses, rate: float) -> Lines:
@@ -68,7 +70,7 @@ class Lines(Check):
         shape = (groups.count, uses.tested, 1 + MOST_TERMS)
         found = cls(
             *(np.full(shape, fill) for fill in (0, np.nan, False, 0.0, 1.0, 0.0)),
-            *(np.full(shape[:2], fill) for fill in (1.0, np.inf, 0.0)),
+            *(np.full(shape[:2], fill) for fill in (1.0, np.inf)),
         )
         places = np.arange(groups.n_rows if small.any() else 0, dtype=np.float64)
         padded = np.column_stack([values[:, : len(places)], np.full(len(values), np.nan)])
@@ -86,7 +88,8 @@ class Lines(Check):
         levels = 1 + np.count_nonzero(rises > 0, axis=-1)
         least, low, median, high = _quantiles(ordered, [0, 0.1, 0.5, 0.9])
         targets = uses.predicted & (levels >= FEWEST_LEVELS) & (present >= FEWEST)
-        targets &= np.count_nonzero(block == median[..., None], axis=-1) <= MOSTLY * present
+        tied = np.count_nonzero(block == median[..., None], axis=-1) / present
+        targets &= tied <= MOSTLY
         gaps = np.sort(np.where(rises > 0, rises, np.nan))
         step = np.where(levels < present, _quantiles(gaps, [0.5])[0], 0)
         positive = (least > 0) & ~uses.nominal & (levels >= FEWEST_LEVELS)
@@ -101,14 +104,16 @@ class Lines(Check):
             scaled = (terms - center[..., None]) / unit[..., None]
             for at in np.flatnonzero(targets[some].any(axis=0)).tolist():
                 usable = uses.predicts[column] & (column != at) & np.isfinite(unit)
-                picked, weight, noise, limit = _line(scaled, at, usable, rate / uses.tested)
-                # The error in the column's own unit, so that both scales can be compared.
-                error = noise * limit * unit[:, at] * np.where(logged[:, at], median[some, at], 1)
-                better = targets[some, at] & (error < misfit[some, at])
-                misfit[some[better], at] = error[better]
+                smooth = is_smooth(levels[some, at], tied[some, at])
+                picked, weight, noise, limit = _line(scaled, at, usable, smooth, rate / uses.tested)
+                # In the column's own unit, so that both scales can be compared.
+                size = unit[:, at] * np.where(logged[:, at], median[some, at], 1)
+                noise = np.maximum(noise, 1.5 * step[some, at] / size / limit)  # for its rounding
+                better = targets[some, at] & (noise * limit * size < misfit[some, at])
+                misfit[some[better], at] = (noise * limit * size)[better]
                 own = np.arange(len(some))[:, None], picked
-                line = (column[picked], label[picked], logged[own], center[own], unit[own], weight)
-                for field, value in zip(fields(self), (*line, noise, limit, step[some, at])):  # noqa: B905
+                line = (column[picked], label[picked], logged[own], center[own], unit[own])
+                for field, value in zip(fields(self), (*line, weight, noise, limit), strict=True):
                     getattr(self, field.name)[ids[some[better]], at] = value[better]
 
     def _predict(self, rows: Rows, at: int) -> tuple[Ints, Floats, Floats, Floats]:
@@ -122,20 +127,13 @@ class Lines(Check):
         center, noise = _through(scaled[..., None], self.weight[own], self.noise[own])
         return some, scaled[:, 0], center[:, 0], noise[:, 0]
 
-    def _unscaled(self, groups: Ints, at: int, scaled: Floats) -> Floats:
-        found: Floats = scaled * self.unit[groups, at, 0] + self.center[groups, at, 0]
-        return np.where(self.logged[groups, at, 0], np.exp(np.minimum(found, 700)), found)
-
     def _targets(self) -> list[int]:
         return list(np.flatnonzero(np.isfinite(self.limit).any(axis=0)))
 
     def judge(self, rows: Rows, relative: Floats) -> None:
         for at in self._targets():
             some, actual, center, noise = self._predict(rows, at)
-            groups = rows.groups[some]
-            over = np.round(np.abs(actual - center) / noise / self.limit[groups, at], 6)
-            miss = np.abs(rows.values[at, some] - self._unscaled(groups, at, center))
-            over = np.where(miss <= 1.5 * self.step[groups, at], np.minimum(over, 1), over)
+            over = np.round(np.abs(actual - center) / noise / self.limit[rows.groups[some], at], 6)
             relative[at, some] = np.fmax(relative[at, some], over)
 
     def weigh(self, rows: Rows, surprise: Floats, extreme: Floats) -> None:
@@ -147,10 +145,10 @@ class Lines(Check):
     def band(self, rows: Rows, column: int) -> Floats:
         found = np.full((3, len(rows.groups)), np.nan)
         some, _, center, noise = self._predict(rows, column)
-        groups, sides = rows.groups[some], np.array([[-1], [0], [1]])
-        band = self._unscaled(groups, column, center + sides * noise * self.limit[groups, column])
-        reach = np.maximum(np.abs(band - band[1]), 1.5 * self.step[groups, column])
-        found[:, some] = band[1] + sides * reach
+        own = rows.groups[some], column
+        scaled = center + np.array([[-1], [0], [1]]) * noise * self.limit[own]
+        band = scaled * self.unit[(*own, 0)] + self.center[(*own, 0)]
+        found[:, some] = np.where(self.logged[(*own, 0)], np.exp(np.minimum(band, 700)), band)
         return found
 
     @classmethod
@@ -204,7 +202,7 @@ def _through(terms: Floats, weight: Floats, noise: Floats) -> tuple[Floats, Floa
 
 
 def _line(
-    scaled: Floats, target: int, usable: Bools, rate: float
+    scaled: Floats, target: int, usable: Bools, smooth: Bools, rate: float
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """One term from the others, in each group: its terms, their weights, its noise and limit."""
     from scipy.special import stdtrit
@@ -230,9 +228,9 @@ def _line(
         noise = _quantiles(np.sort(errors), [0.7])[0] / 1.04 * np.sqrt(n / free)
         kept = errors <= 2.5 * np.maximum(noise, NOISE)[:, None]
     center, spread = _through(terms, weight, noise)
-    least = -stdtrit(free * FREEDOM, SHARE * rate / np.maximum(n, 1) / 2)
+    least = -stdtrit(np.maximum(free * FREEDOM, LEAST_FREEDOM), SHARE * rate / np.maximum(n, 1) / 2)
     sizes = np.abs(terms[:, 0] - center) / spread
-    limit = np.minimum(tail_limits(sizes, SHARE * rate, least), valleys(sizes, np.ones(len(n))))
+    limit = np.minimum(tail_limits(sizes, SHARE * rate, least), valleys(sizes, 1 / smooth))
     spare = ((0, 0), (0, MOST_TERMS - used.shape[1]))
     limit = np.where(used.any(axis=1), limit, np.inf)
     return np.pad(picked, spare, "edge"), np.pad(weight, spare), noise, limit

@@ -29,7 +29,7 @@ RECORDS = (
         _cells_of_version2,
     ),
     Record("role", Role, "name reason lower upper"),
-    Record("lines", Lines, "column label logged center unit weight noise limit step"),
+    Record("lines", Lines, "column label logged center unit weight noise limit"),
     Record("curves", Curves, "contexts tolerance"),
     Record("formula check", related.Exact, "formula"),
     Record("order check", related.Ordered, "order usual"),
