@@ -21,16 +21,6 @@ Value: TypeAlias = Any
 """A number, a boolean or a label, as itself. A date, time or duration is an int of nanoseconds:
 since 1970 (in UTC if it has a zone), since midnight, or in all. See `decoded`."""
 
-SHOWN = 8
-"""The most values that `prose` lists."""
-_RELATIONS = {  # of numbers, and of times
-    "<": ("below ", "before "),
-    "<=": ("at most ", "no later than "),
-    "=": ("", ""),
-    "!=": ("other than ", "other than "),
-    ">=": ("at least ", "no earlier than "),
-    ">": ("above ", "after "),
-}
 _PIECE = re.compile(
     r"(?:\[((?:[A-Za-z0-9](?:-[A-Za-z0-9])?)+)\]|\\([\\.+*?()|\[\]{}^$])|([^\\.+*?()|\[\]{}^$]))"
     r"(?:(\+)|\{([1-9]\d?)\})?"
@@ -54,7 +44,7 @@ class Each:
 
 @dataclass(frozen=True)
 class Compare:
-    """A column against a value, a value for each group, or another column of its kind."""
+    """A column against a value, a value for each group, or another column of numbers or times."""
 
     field: Field
     operator: Operator
@@ -170,42 +160,6 @@ def is_absent(value: Value) -> bool:
     return value is None or bool(value != value)
 
 
-def prose(condition: Condition, *, negated: bool = False) -> str:
-    """A condition in words, such as "fare is below 0 or tip is above total"."""
-    match condition:
-        case Not(part):
-            return prose(part, negated=not negated)
-        case AllOf(parts) | AnyOf(parts):
-            every = isinstance(condition, AllOf) != negated
-            said = [prose(part, negated=negated) for part in parts]
-            other = " or " if every else " and "
-            said = [f"({each})" if other in each and said[1:] else each for each in said]
-            return (" and " if every else " or ").join(said) or ("always" if every else "never")
-        case ByGroup(keys, _, then, otherwise):
-            names = " and ".join(str(key.name) for key in keys)
-            rest = f"; for any other, {prose(otherwise, negated=negated)}" * (otherwise != NEVER)
-            return f"for its {names}, {prose(then, negated=negated)}{rest}"
-    return f"{condition.field.name} is {'not ' * negated}{_predicate(condition)}"
-
-
-def _predicate(test: Test) -> str:
-    match test:
-        case Compare(column, operator, other):
-            timed = column.encoding.kind in ("date", "datetime", "time")
-            return _RELATIONS[operator][timed] + _spelt(other, column)
-        case OneOf(column, values):
-            shown = ", ".join(_spelt(value, column) for value in values[:SHOWN])
-            rest = f" and {len(values) - SHOWN:,} more" * (len(values) > SHOWN)
-            return f"{'one of ' * (len(values) != 1)}{shown or 'no values'}{rest}"
-        case Matches(_, pattern):
-            return f"of the form {pattern}"
-        case Differs(column, terms, tolerance, relative):
-            slack = [f"{tolerance:g}"] * bool(tolerance) + [f"{100 * relative:g}%"] * bool(relative)
-            lead = f"more than {' plus '.join(slack)} from" if slack else "other than"
-            return f"{lead} {formula(terms)}"
-    return "missing" if isinstance(test, Missing) else "a fraction"
-
-
 def formula(terms: Sequence[Term]) -> str:
     """A sum in words, such as "price × quantity - discount"."""
     text = ""
@@ -214,14 +168,6 @@ def formula(terms: Sequence[Term]) -> str:
         product = " × ".join([*factor, *(str(each.name) for each in term.fields)])
         text += (" - " if term.factor < 0 else " + ") + product
     return re.sub(r"^ (\+|(-)) ", r"\2", text) or "0"
-
-
-def _spelt(value: Value, column: Field) -> str:
-    if isinstance(value, Field | Each):
-        return str(value.name) if isinstance(value, Field) else "the group's value"
-    if column.encoding.temporal:
-        return words.write(value, column.encoding)
-    return repr(value) if isinstance(value, str) else str(value).lower().removesuffix(".0")
 
 
 def escaped(text: str) -> str:

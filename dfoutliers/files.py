@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, TypeAlias, cast
 
 from dfoutliers.errors import MissingExtraError, OptionError
 
@@ -44,7 +44,7 @@ def opened(target: Target, mode: str) -> Iterator[IO[bytes]]:
             f"Give a path, a URL or a file opened as {mode!r}, not a {type(target).__name__}."
         )
     else:
-        yield target
+        yield cast("IO[bytes]", target)
 
 
 def local_path(target: Target) -> Path | None:

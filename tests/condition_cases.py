@@ -92,7 +92,6 @@ CASES = {
     ),
     "boolean": (c.Compare(ON, "!=", True), lambda r: r["on"] is False),
     "label": (c.Compare(G, "!=", "a"), lambda r: r["g"] not in ("a", None)),
-    "labels differ": (c.Compare(G, "!=", CODE), lambda r: compared(r["g"], "!=", r["code"])),
     "labels": (c.OneOf(G, ("a", "b'", "", "z")), lambda r: r["g"] in ("a", "b'", "")),
     "many": (c.OneOf(G, ("A", *map(str, range(1000)))), lambda r: r["g"] == "A"),
     "numbers": (c.OneOf(X, (2, -1.5, math.inf)), lambda r: r["x"] in (2, -1.5, math.inf)),

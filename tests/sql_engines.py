@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 
 import duckdb
 import pandas as pd
@@ -322,5 +323,8 @@ def spark_session(folder):
         settings |= {"spark.remote": "local[1]", "spark.connect.grpc.binding.address": "127.0.0.1"}
     else:
         settings["spark.master"] = "local[1]"
-    with SparkSession.builder.config(map=settings).getOrCreate() as session:
+    with warnings.catch_warnings():  # Connect sets each again, once its server has started
+        warnings.filterwarnings("ignore", "Failed to set")
+        session = SparkSession.builder.config(map=settings).getOrCreate()
+    with session:
         yield session

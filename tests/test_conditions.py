@@ -5,24 +5,13 @@ from condition_cases import CASES, TABLE, expected
 
 from dfoutliers import OptionError, frames
 from dfoutliers.backends.polars.conditions import holds
-from dfoutliers.columns import Encoding
 from dfoutliers.conditions import (
-    AllOf,
-    AnyOf,
-    ByGroup,
-    Compare,
-    Differs,
-    Each,
     Field,
-    Fractional,
     Matches,
-    Missing,
-    Not,
-    OneOf,
     Term,
     escaped,
+    formula,
     pieces,
-    prose,
 )
 
 
@@ -39,33 +28,9 @@ def test_a_form_that_engines_may_read_differently_is_refused(pattern):
         Matches(Field("x"), pattern)
 
 
-X, Y = Field("x"), Field("y")
-WHEN = Field("when", Encoding("datetime", unit="us"))
-
-
-@pytest.mark.parametrize(
-    ("condition", "text"),
-    [
-        (AnyOf((Compare(X, "<", 0.0), Compare(X, ">", Y))), "x is below 0 or x is above y"),
-        (Compare(WHEN, ">", 86_400 * 10**9), "when is after 1970-01-02"),
-        (Not(AnyOf((Missing(X), OneOf(X, (1, 2))))), "x is not missing and x is not one of 1, 2"),
-        (OneOf(X, tuple(range(10))), "x is one of 0, 1, 2, 3, 4, 5, 6, 7 and 2 more"),
-        (
-            AllOf((Fractional(X), AnyOf((Missing(Y), Matches(Y, "[0-9]+"))))),
-            "x is a fraction and (y is missing or y is of the form [0-9]+)",
-        ),
-        (
-            Differs(X, (Term(-1, (Y,)), Term(2, (X, Y)), Term(-1)), 0.01),
-            "x is more than 0.01 from -y + 2 × x × y - 1",
-        ),
-        (
-            ByGroup((Y,), ([1],), Compare(X, ">", Each([5]))),
-            "for its y, x is above the group's value",
-        ),
-    ],
-)
-def test_prose(condition, text):
-    assert prose(condition) == text
+def test_a_formula_in_words():
+    x, y = Field("x"), Field("y")
+    assert formula([Term(-1, (y,)), Term(2, (x, y)), Term(-1)]) == "-y + 2 × x × y - 1"
 
 
 @pytest.mark.parametrize("name", CASES)

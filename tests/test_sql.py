@@ -22,6 +22,7 @@ from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.conditions import Condition
 from dfoutliers.sql import Writer, render
 
+pytestmark = pytest.mark.filterwarnings("ignore:The model may not last")  # some rows are sorted
 NAME = 'a "quoted" `name\'s\\ -- /* ;'
 ORDERED = [kind for kind, c in COLUMNS.items() if c.dtype not in (pl.String, pl.Categorical)]
 

@@ -8,21 +8,9 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 import pyarrow as pa
 
+from dfoutliers import conditions as c
 from dfoutliers.columns import Column, Floats
-from dfoutliers.conditions import (
-    NEVER,
-    AllOf,
-    AnyOf,
-    ByGroup,
-    Compare,
-    Condition,
-    Each,
-    Field,
-    Not,
-    OneOf,
-    Value,
-    decoded,
-)
+from dfoutliers.conditions import Compare, Condition, Each, Field, Value
 from dfoutliers.engine import allowed
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.frames import arrow
@@ -38,9 +26,9 @@ def condition(fitted: Fitted, columns: Sequence[Hashable] = ()) -> Condition:
         if name in (columns or fitted.columns):
             field = Field(name, encoding)
             tests, kept = _beyond(field, limits), _allowed(fitted, field, limits)
-            then += [AllOf((AnyOf(tests), Not(AnyOf(kept))))] if kept else tests
+            then += [c.AllOf((c.AnyOf(tests), c.Not(c.AnyOf(kept))))] if kept else tests
             unseen += _infinite(field)
-    return by_group(fitted, AnyOf(tuple(then)), AnyOf(tuple(unseen)))
+    return by_group(fitted, c.AnyOf(tuple(then)), c.AnyOf(tuple(unseen)))
 
 
 def spared(fitted: Fitted, at: int) -> Condition | None:
@@ -48,17 +36,17 @@ def spared(fitted: Fitted, at: int) -> Condition | None:
     name, encoding, limits = fitted.limited[at]
     field = Field(name, encoding)
     kept = _allowed(fitted, field, limits)
-    everywhere = tuple(each for each in kept if isinstance(each, OneOf))
-    return by_group(fitted, AnyOf(kept), AnyOf(everywhere)) if kept else None
+    everywhere = tuple(each for each in kept if isinstance(each, c.OneOf))
+    return by_group(fitted, c.AnyOf(kept), c.AnyOf(everywhere)) if kept else None
 
 
-def by_group(fitted: Fitted, then: Condition, otherwise: Condition = NEVER) -> Condition:
+def by_group(fitted: Fitted, then: Condition, otherwise: Condition = c.NEVER) -> Condition:
     """A choice among the fit's groups. With no keys, `Each` values have just one entry."""
     if not (fitted.by and fitted.keys.count):
         return then if fitted.keys.count else otherwise
     pairs = zip(fitted.by, fitted.keys.values, strict=True)
     fields = tuple(Field(name, arrow.describe(values.type)) for name, values in pairs)
-    return ByGroup(fields, tuple(map(_plain, fitted.keys.values)), then, otherwise)
+    return c.ByGroup(fields, tuple(map(_plain, fitted.keys.values)), then, otherwise)
 
 
 def _plain(keys: pa.Array) -> list[Value]:
@@ -89,12 +77,12 @@ def _allowed(fitted: Fitted, field: Field, limits: Limits) -> tuple[Condition, .
     """The tests for the user's allowed values, and for those that the fit kept in each group."""
 
     def plain(value: float) -> Value:
-        return decoded(value, field.encoding)
+        return c.decoded(value, field.encoding)
 
     given = allowed.values_of(fitted.method.allow, Column(field.name, np.empty(0), field.encoding))
     learnt = np.where(np.isin(limits.allowed, given), math.nan, limits.allowed).T
     tests = (Compare(field, "=", _each(row, plain)) for row in learnt if not np.isnan(row).all())
-    return *[OneOf(field, tuple(map(plain, given.tolist())))] * bool(len(given)), *tests
+    return *[c.OneOf(field, tuple(map(plain, given.tolist())))] * bool(len(given)), *tests
 
 
 def _each(values: Floats, convert: Callable[[float], Value]) -> Each:

@@ -52,8 +52,8 @@ class Renderer(Writer):
                 return self.missing(field)
             case c.Fractional(field):
                 # Spark's FLOOR gives a BIGINT, which may overflow.
-                part = "ABS({} % 1)" if self.name == "spark" else "{0} - FLOOR({0})"
-                return self._exceeds(part.format(self.double(field)), "0")
+                form = "ABS({} % 1)" if self.name == "spark" else "{0} - FLOOR({0})"
+                return self._exceeds(form.format(self.double(field)), "0")
             case c.Matches(field, pattern):
                 return self._matches(field, pattern)
             case _:

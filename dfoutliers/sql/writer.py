@@ -1,4 +1,4 @@
-"""Tests of one column against one value. sqlglot writes every name, string and cast."""
+"""Tests of a column against a value or another column. sqlglot quotes and casts."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from decimal import Decimal
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -47,9 +46,8 @@ class Writer:
             self.refuse(f"it takes {text!r} for another column whose name differs only in case")
         # Spark fills in ${...} before it parses, and BigQuery reads escapes in names.
         marks = {"spark": ["${"], "bigquery": ["\\", "`", "\n"]}.get(self.name or "", [])
-        if self.name not in (None, "polars") and (
-            not text or any(m in text for m in ["\0", *marks])
-        ):
+        unquotable = not text or any(mark in text for mark in ["\0", *marks])
+        if unquotable and self.name not in (None, "polars"):
             self.refuse(f"it cannot quote the column name {text!r}")
         if text not in self._written:
             exp, generator = self._sqlglot
@@ -193,13 +191,7 @@ class Writer:
             self._require_kind(first)
             if self.name == "sqlite":
                 sides = [self._padded(first), self._padded(second)]
-        elif first.encoding.kind == "category":
-            exact = (self.operands(each, "")[0] for each in (first, second))
-            present = f"NOT ({self.missing(first)} OR {self.missing(second)})"
-            return f"({f' {operator} '.join(exact)} AND {present})"
-        elif (
-            first.encoding.kind == "number" and not first.encoding.integer & second.encoding.integer
-        ):
+        elif not (first.encoding.integer and second.encoding.integer):
             sides = [self.double(first), self.double(second)]
         return self._unless_nan(f" {operator} ".join(sides), first, second)
 
@@ -233,9 +225,7 @@ class Writer:
             holds = ("<" if nanoseconds > 0 else ">") in operator
             return f"{column} IS NOT NULL" if holds else "FALSE"
         if self.name == "sqlite":
-            full = _spelt(
-                nanoseconds, replace(encoding, kind="datetime") if kind == "date" else encoding, 9
-            )
+            full = _spelt(nanoseconds, encoding, 9) + " 00:00:00.000000000" * (kind == "date")
             return f"{self._padded(field)} {operator} '{full}'"
         if self.name is not None or kind in ("date", "duration"):
             return f"{column} {operator} {self._typed(nanoseconds, encoding)}"

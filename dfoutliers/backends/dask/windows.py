@@ -79,7 +79,7 @@ def _checksums(plan: Plan, table: frames.Table) -> tuple[int, int]:
     plain = [replace(table.read(name).encoding, origin=0) for name in plan.columns]
     read = [table.read(*pair).values for pair in zip(plan.columns, plain, strict=True)]
     keys = table.native[[name for name in plan.by if table.has(name)]]
-    rows = hash_rows(read, len(table))
+    rows: Any = hash_rows(read, len(table))
     if keys.shape[1]:
         rows = rows ^ pd.util.hash_pandas_object(keys, index=False).to_numpy()
     return int((rows ^ pd.util.hash_pandas_object(keys.index).to_numpy()).sum()), int(rows.sum())
