@@ -32,6 +32,8 @@ ROLES = [
     ("RateCodeID", lambda r: r.choice([1, 2, 5, 99], 600, p=[0.9, 0.06, 0.03, 0.01]), "label"),
     ("ref", lambda r: 7000 + np.cumsum(r.integers(1, 4, 600)), "counter"),
     ("wave", lambda r: np.arange(600) % 6, "counter"),
+    ("firm", lambda r: np.arange(600) // 8, "counter"),
+    ("score", lambda r: r.integers(0, 75, 600), "measure"),
     ("month", lambda r: r.integers(1, 4, 600), "calendar"),
     ("built", lambda r: r.integers(1950, 2010, 600), "calendar"),
     ("seen", lambda r: 1_700_000_000 + r.integers(0, 10**7, 600), "time"),

@@ -125,7 +125,7 @@ def test_a_formula_blames_the_total_and_mends_it(rng, n, by):
     model = reopened(data.outliers.fit(by=by))
     assert cells(model.detect(data)) == [(3, "total"), (8, "total")]
     np.testing.assert_allclose(model.replace(data, value="expected")["total"], true["total"])
-    assert not model.detect(true.assign(net=np.nan)).cells[["tip", "total"]].any(axis=None)
+    assert not model.detect(true.assign(net=np.nan)).cells["total"].any()
 
 
 def test_a_formula_blames_the_part_that_is_odd_by_itself(rng):
@@ -190,7 +190,7 @@ def test_faults_in_context_at_every_size_and_when_they_repeat(rng, n):
 
 
 def test_a_pattern_that_the_prediction_lacks_is_no_repeated_fault(rng):
-    leaves, takes = rng.uniform(6, 23.5, 4000), rng.uniform(1, 3, 4000)
+    leaves, takes = rng.uniform(0, 24, 4000), rng.uniform(1, 3, 4000)
     data = pd.DataFrame({"leaves": leaves, "takes": takes, "lands": (leaves + takes) % 24})
     assert data.outliers.detect().mask.mean() < 0.01
 

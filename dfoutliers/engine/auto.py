@@ -200,5 +200,8 @@ class _Blamed(Cells):
         kinds[~self.blameless[rows]] = self.cells.kinds(rows[~self.blameless[rows]])
         return list(kinds)
 
+    def reasons(self, rows: Ints) -> list[str]:
+        return self.cells.reasons(rows)
+
     def patterns(self) -> list[Pattern]:
         return self.cells.patterns()

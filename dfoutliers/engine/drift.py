@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from dfoutliers.columns import Column, Floats
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import listing
-from dfoutliers.methods.base import ColumnMethod
+from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.methods.cellwise import Cellwise
 from dfoutliers.stats.arrays import sample_of
 
@@ -16,7 +17,7 @@ FEWEST = 100
 EARLY, LATE = 0.6, 0.1
 """Limits are learnt from the first share of the rows, and tried on the last."""
 OUTSIDE = 0.5
-"""A column drifts if they flag over this share of the last rows."""
+"""A column drifts if the share that they flag rises by this much."""
 MOST_ROWS = 20_000
 """Of each part, evenly spaced."""
 
@@ -38,13 +39,18 @@ def warning(plan: Plan, batch: Batch) -> str:
             continue
         sample = sample_of(before.values, early.groups)
         limits = learn_limits(method, sample, before.encoding, spare_indicators=plan.auto_selected)
-        lower, upper = (late.groups.spread(each) for each in (limits.lower, limits.upper))
-        outside = after.values[(after.values < lower) | (after.values > upper)]
+        earlier, later = _outside(before, early, limits), _outside(after, late, limits)
+        rise = len(later) / len(after.values) - len(earlier) / len(before.values)
         # One value that fills the last rows is a code or a stuck reading, and goes nowhere.
-        if len(outside) > OUTSIDE * len(after.values) and np.ptp(outside) > 0:
+        if rise > OUTSIDE and later.min() < later.max():
             names.append(before.name)
     return (
         f"The model may not last, as {listing(names)} is drifting: limits from the first "
         f"{EARLY:.0%} of the rows flag most of the last {LATE:.0%}. Leave such a column out, or "
         "follow it with time=. If the rows are merely sorted by it, all is well."
     ) * bool(names)
+
+
+def _outside(column: Column, batch: Batch, limits: Limits) -> Floats:
+    lower, upper = map(batch.groups.spread, (limits.lower, limits.upper))
+    return np.asarray(column.values[(column.values < lower) | (column.values > upper)])

@@ -252,9 +252,8 @@ class Fitting:
     def notes(self, *, judging: bool) -> list[Note]:
         """What the fit passed over; and if its own rows are judged, what looks wrong in that."""
         fitted, found = self.fitted, list[Note](self.plan.notes)
-        found += self.source.reduce(
-            partial(fitted.state.notes, own=judging or fitted.method.judges_rows), notes.add
-        )
+        own = judging or fitted.method.judges_rows or fitted.method.timed
+        found += self.source.reduce(partial(fitted.state.notes, own=own), notes.add)
         found.append(notes.KeptApart.of(fitted.keys, (fitted.first_step() or fitted).limited))
         if not judging and self.plan.typical and self.in_order:
             found.append(drift.warning(self.plan, self.source.whole()))

@@ -34,7 +34,7 @@ FEWEST_PRESENT = 40
 """The values that a column needs to be predicted."""
 MOST_COLUMNS = 100
 """Of a wider table, only the fullest and most varied columns predict, or are predicted."""
-CROWDED = 0.2
+CROWDED = 0.3
 """Misses crowd if they are over this share of a label's rows, or of a measure's stretch."""
 UNKNOWN = 1e6
 """What a missing value multiplies its doubt by in an exact prediction, which then says nothing."""

@@ -190,6 +190,11 @@ class NumberCells(Cells):
             kinds[np.isin(rows, breached)] = check.kind
         return list(kinds)
 
+    def reasons(self, rows: Ints) -> list[str]:
+        reasons, gross = np.full(len(rows), "", object), self.alone.flagged[rows]
+        reasons[gross] = self.alone.reasons(rows[gross])
+        return list(reasons)
+
     def patterns(self) -> list[Pattern]:
         batch, found = self.examined.batch, []
         for pattern in self.alone.patterns():

@@ -143,8 +143,8 @@ def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> R
         return Role(*what, low - year, high + ahead)
     if whole and _never_repeats(ordered, distinct):
         return Role("counter", "close whole numbers that never repeat", -np.inf, np.inf)
-    if whole and _PERIOD.fullmatch(words) and _is_level(ordered, distinct):
-        return Role("counter", "named so, and in even steps", low, high + 10 * (high - low))
+    if _is_numbering(ordered, distinct, named=bool(_PERIOD.fullmatch(words)), whole=whole):
+        return Role("counter", "even steps that do not thin out", low, high + 10 * (high - low))
     return None
 
 
@@ -196,8 +196,17 @@ def _never_repeats(ordered: Floats, distinct: Floats) -> bool:
     return bool(len(gaps) * step / (2 * np.median(gaps)) >= CHANCE_TIES)
 
 
-def _is_level(ordered: Floats, distinct: Floats) -> bool:
-    """Whether whole numbers rise in equal steps, and do not thin out towards the last."""
+def _is_numbering(ordered: Floats, distinct: Floats, *, named: bool, whole: bool) -> bool:
+    """Whether values number periods or subjects: they rise in equal steps, up to a sudden end.
+
+    So do those of a flat measure. Unless the column is `named` as a period, the rows must also be
+    shared among its values more evenly, or less so, than chance would share them.
+    """
+    gaps, k = np.diff(distinct), len(distinct)
+    if k < (3 if named else FEW_CODES) or not (whole or named):
+        return False
     counts = np.diff(ordered.searchsorted(distinct), append=len(ordered))
-    even = len(distinct) > 2 and np.ptp(np.diff(distinct)) == 0
-    return bool(even and 2 * counts[-2] >= counts.mean())
+    even = gaps.sum() <= 1.25 * gaps.min() * len(gaps) and gaps.max() <= gaps.sum() / 2
+    flat = all(2 * np.median(end) >= counts.mean() for end in np.array_split(counts, min(k, 5)))
+    dispersion = (counts.var() / counts.mean() - 1) * np.sqrt(k / 2)  # in standard errors
+    return bool(even and flat and (named or (not -3 < dispersion < 6 and counts.mean() >= 2)))
