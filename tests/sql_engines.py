@@ -320,6 +320,7 @@ def spark_session(folder):
         "spark.sql.warehouse.dir": str(folder),
     }
     if os.environ.get("SPARK_API") == "connect":
+        os.environ["SPARK_TESTING"] = "1"  # a free port, and so never somebody else's server
         settings |= {"spark.remote": "local[1]", "spark.connect.grpc.binding.address": "127.0.0.1"}
     else:
         settings["spark.master"] = "local[1]"
