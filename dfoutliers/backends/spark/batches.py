@@ -41,6 +41,18 @@ def column(name: Hashable) -> Any:
     return f.col("`" + str(name).replace("`", "``") + "`")
 
 
+def require_distinct(frame: Any, names: Sequence[Hashable]) -> None:
+    """Refuse to read or write names that Spark would take for those of other columns."""
+    known = [*frame.columns, *map(str, names)]
+    for name in map(str, names):
+        twins = [each for each in known if each != name and each.lower() == name.lower()]
+        if twins and frame.sparkSession.conf.get("spark.sql.caseSensitive").lower() != "true":
+            raise errors.ColumnError(
+                f"Spark takes {name!r} for the column {twins[0]!r}, as the names differ only in "
+                "case. Rename one of them, or set spark.sql.caseSensitive."
+            )
+
+
 def session_zone(frame: Any) -> str:
     """The session's zone, as Arrow spells it. Java also knows such names as PST and GMT+8."""
     zone: str = frame.sparkSession.conf.get("spark.sql.session.timeZone")
@@ -78,7 +90,8 @@ def _table(schema: pa.Schema, columns: Sequence[Any]) -> Table:
 
 
 def empty(frame: Any) -> Table:
-    """The frame's columns and types."""
+    """The frame's columns and types. Every call on Spark starts here."""
+    require_version()
     if len(set(frame.columns)) < len(frame.columns):
         raise errors.ColumnError(f"Some columns share a name: {errors.listing(frame.columns)}.")
     return _table(schema := _schema(frame), schema.empty_table().columns)

@@ -13,7 +13,7 @@ from dfoutliers.conditions import Condition
 from dfoutliers.sql.conditions import Renderer
 
 
-def expression(condition: Condition, frame: Any = None) -> Any:
+def expression(condition: Condition) -> Any:
     """A condition that is never null. What Spark's SQL cannot say is an OptionError."""
     return f.expr(SparkRenderer("spark").never_null(condition))
 

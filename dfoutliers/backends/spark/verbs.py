@@ -35,18 +35,7 @@ class SparkBackend(Backend):
     library = "pandas"  # of what is small enough to bring back, such as the limits
 
     def __init__(self, native: Any) -> None:
-        batches.require_version()
         self.native, self._empty = native, batches.empty(native)
-
-    def _require_distinct(self, names: Sequence[Hashable]) -> None:
-        """Refuse names that Spark would take for those of other columns."""
-        for name in map(str, names):
-            twins = [n for n in self.native.columns if n != name and n.lower() == name.lower()]
-            if twins and self.native.sparkSession.conf.get("spark.sql.caseSensitive") != "true":
-                raise ColumnError(
-                    f"Spark takes {name!r} for the column {twins[0]!r}, as the names differ only "
-                    "in case. Rename one of them, or set spark.sql.caseSensitive."
-                )
 
     def _head(self, names: Sequence[Hashable]) -> Table:
         return batches.collected(batches.narrowed(self.native, names).limit(SAMPLE))
@@ -63,7 +52,7 @@ class SparkBackend(Backend):
 
     def accept(self, fitted: Fitted) -> None:
         fitted.require(self._empty)
-        self._require_distinct([name for name in fitted.inputs if self._empty.has(name)])
+        batches.require_distinct(self.native, [n for n in fitted.inputs if self._empty.has(n)])
         if uses_fdr(fitted.method):
             raise OptionError(
                 "fdr ranks each row in its whole batch, which Spark never holds in one place. "
@@ -73,7 +62,7 @@ class SparkBackend(Backend):
             fitted.apply(self._head(fitted.inputs))  # raises, unless the column is merely empty
 
     def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
-        self._require_distinct(plan.inputs)
+        batches.require_distinct(self.native, plan.inputs)
         return learn(self.native, plan, trusted)
 
     def schema(self) -> Table:
@@ -120,9 +109,7 @@ class SparkBackend(Backend):
         return self.expression(self.judge(task), output)
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
-        self._require_distinct(names)
-        if len({str(name).lower() for name in names}) < len(names) and output == "flag":
-            raise OptionError(f"On Spark, names must differ in more than case, unlike {names!r}.")
+        batches.require_distinct(self.native, names)
         frame, found = self.staged(self.judge(task), output)
         metadata = {each.name: each.metadata for each in self.native.schema}
         pairs = zip(map(str, names), found, strict=True)
