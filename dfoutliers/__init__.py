@@ -19,6 +19,7 @@ from dfoutliers.errors import (
 from dfoutliers.model import Model, load
 from dfoutliers.report import Report
 from dfoutliers.result import Result
+from dfoutliers.rules import Rules
 from dfoutliers.version import __version__ as __version__
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "Outliers",
     "Report",
     "Result",
+    "Rules",
     "TooLargeError",
     "load",
     "outliers",

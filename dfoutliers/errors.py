@@ -56,6 +56,10 @@ class OutlierError(DfOutliersError, ValueError):
         The number of flagged rows for each column that has any.
     rows : list
         The first offending rows: index labels for pandas, positions for polars.
+    broken : DataFrame or None
+        From `Rules.check`, the rows of `Rules.test` that failed. `columns` then has each column of
+        those rules, with the most rows that break one of them: 0 for a rule on the whole batch.
+        `n_flagged`, `n_untested` and `rows` are left empty, as `Rules.split` gives the rows.
     """
 
     def __init__(
@@ -66,6 +70,7 @@ class OutlierError(DfOutliersError, ValueError):
         n_untested: int = 0,
         columns: Mapping[Hashable, int] | None = None,
         rows: Iterable[Any] = (),
+        broken: Any = None,
     ) -> None:
         super().__init__(message)
         self.n_rows = n_rows
@@ -73,6 +78,7 @@ class OutlierError(DfOutliersError, ValueError):
         self.n_untested = n_untested
         self.columns = dict(columns or {})
         self.rows = list(rows)
+        self.broken = broken
 
 
 class OutlierWarning(UserWarning):

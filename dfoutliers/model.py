@@ -17,6 +17,7 @@ from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
 from dfoutliers.errors import OptionError
 from dfoutliers.files import Target
 from dfoutliers.result import Result
+from dfoutliers.rules import Rules, file
 from dfoutliers.sql import render
 
 if TYPE_CHECKING:
@@ -276,6 +277,9 @@ class Model:
     def check(self, frame: FrameT, *, max_share: float = 0.0, max_untested: float = 1.0) -> FrameT:
         """The frame itself, or an `OutlierError`. See ``df.outliers.check``.
 
+        This counts flagged rows, so it cannot see lost rows, a doubled load or a renamed label,
+        and only warns of an empty batch. To gate a load, use ``history.outliers.rules(batch=...)``.
+
         Parameters
         ----------
         frame : DataFrame, LazyFrame or Series
@@ -379,24 +383,25 @@ class Model:
         return describe_model(self._fitted)
 
 
-def load(path: Target, *, max_bytes: int = MAX_BYTES) -> Model:
-    """Open a model written by `Model.save`. No code in the file is ever run.
+def load(path: Target, *, max_bytes: int = MAX_BYTES) -> Any:
+    """Open what `Model.save` or `Rules.save` wrote. No code in the file is ever run.
 
     Parameters
     ----------
     path : path, URL or binary file object
         A URL such as "s3://..." needs fsspec.
     max_bytes : int, default 1 GiB
-        The largest file to open, packed or unpacked.
+        The largest file to open, packed or unpacked. Rules may have 16 MiB at most.
 
     Returns
     -------
-    Model
+    Model or Rules
 
     Raises
     ------
     ModelFileError
         If the file is truncated, damaged, no model, larger than `max_bytes`, or of a newer format.
+        For a mistake in rules, the message has the line and the cause.
 
     Examples
     --------
@@ -408,4 +413,7 @@ def load(path: Target, *, max_bytes: int = MAX_BYTES) -> Model:
     >>> dfo.load("kg.dfo").mask(batch).tolist()
     [False, True]
     """
-    return Model(*storage.read(path, max_bytes))
+    content, name = storage.fetch(path, max_bytes)
+    if file.holds_rules(head := bytes(content.getbuffer()[: file.MOST_BYTES + 1]), name):
+        return Rules(file.read(head, name))
+    return Model(*storage.read(content, name, max_bytes))

@@ -50,13 +50,13 @@ def test_links(page):
 
 def test_the_api_page_names_everything_public():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    classes = (dfo.Outliers, dfo.Result, dfo.Model, dfo.Report)
+    classes = (dfo.Outliers, dfo.Result, dfo.Model, dfo.Rules, dfo.Report)
     names = {*dfo.__all__, *(name for kind in classes for name in dir(kind) if name[0] != "_")}
     assert [name for name in sorted(names) if not re.search(rf"[`.]{name}\b", text)] == []
 
 
 def public_calls():
-    kinds = (dfo.Outliers, dfo.Result, dfo.Model, dfo.Report)
+    kinds = (dfo.Outliers, dfo.Result, dfo.Model, dfo.Rules, dfo.Report)
     methods = [m for kind in kinds for m in inspect.getmembers(kind, inspect.isfunction)]
     calls = [call for name, call in methods if name[0] != "_"]
     return [*calls, dfo.load, dfo.outliers, OutlierClipper, OutlierDetector]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, overload
 
 from dfoutliers import frames
 from dfoutliers.accessors.detectors import Detectors, Names
+from dfoutliers.accessors.gating import Gating
 from dfoutliers.backends import Backend, backend_for, make_call
 from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
@@ -29,7 +30,7 @@ FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
 
 
-class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
+class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
     """What ``df.outliers`` is. It holds no state, and never changes the frame.
 
     A detector gives a mask. A verb takes a detector's name as `method`, and that detector's
@@ -72,6 +73,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             "Start with .report() for a first look, or .drop(column) to clean.\n"
             f"  Masks:    {', '.join(METHODS)}\n"
             f"  Verbs:    {verbs}\n"
+            "  Loads:    rules, batches\n"
             "  Reasons:  summary, explain, scan, plot_explanation, influence"
         )
 

@@ -1,5 +1,5 @@
 """The saved-model format, described in docs/model-format.md."""
 
-from dfoutliers.storage.archive import read, write
+from dfoutliers.storage.archive import fetch, read, write
 
-__all__ = ["read", "write"]
+__all__ = ["fetch", "read", "write"]

@@ -46,7 +46,8 @@ def write(fitted: Fitted, library: str, path: Target) -> None:
             archive.writestr(zipfile.ZipInfo(name), array.tobytes())
 
 
-def read(target: Target, max_bytes: int) -> tuple[Fitted, str]:
+def fetch(target: Target, max_bytes: int) -> tuple[io.BytesIO, str]:
+    """A file's content, and its name for messages."""
     options.whole("max_bytes", max_bytes, 1)
     local = local_path(target)
     named: Any = target if isinstance(target, str) else getattr(target, "name", "The file")
@@ -61,6 +62,10 @@ def read(target: Target, max_bytes: int) -> tuple[Fitted, str]:
             content.write(part)
             if content.tell() > max_bytes:
                 raise ModelFileError(_too_large(path, content.tell(), max_bytes))
+    return content, path
+
+
+def read(content: io.BytesIO, path: str, max_bytes: int) -> tuple[Fitted, str]:
     size = content.tell()
     if not b"PK\x03\x04".startswith(content.getbuffer()[:4]):
         raise ModelFileError(f"{path} is not a dfoutliers model: it is no ZIP archive.")

@@ -1,0 +1,168 @@
+"""What the next batch's measures should be, going by those of past batches.
+
+All measures are handled at once, each on a scale where its noise is about steady. Time is counted
+in steps, the usual distance between two batches, from the last one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.columns import Floats
+
+FEWEST_BATCHES = 8
+"""With fewer, neither a measure's usual value nor its noise is known."""
+WINDOW = 60
+"""The batches that count, unless five cycles are longer."""
+RECENT = 5
+"""A level that moves is the median of this many batches, which two incidents cannot shift."""
+QUANTILE = 0.85
+"""This quantile of past misses is their size, so one batch in seven may be an incident."""
+EFFICIENCY = 0.65
+"""That quantile tells as much as the standard deviation of this share of the misses would."""
+CHANCE = 0.75
+"""This many standard errors of a miss are put down to chance, and the rest to the day."""
+TAILS = 12
+"""The degrees of freedom of Student's t for that rest, which has heavy tails in real loads."""
+BETTER = 1.15
+"""A season, a trend or a moving level must each shrink the misses by this factor."""
+DAY = 86_400.0
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where one measure of a good batch lies, on its steady scale."""
+
+    centers: list[float]
+    """For each phase of the cycle, of which the last batch had the first."""
+    width: float
+    """How far the day may move it, one step ahead."""
+    errors: float
+    """How many of its own standard errors a batch may add to that."""
+    slope: float = 0.0
+    drift: float = 0.0
+    """What each further step adds to the square of `width`."""
+    last: float = 0.0
+    """When the last batch was due, in seconds."""
+    step: float = 1.0
+
+    def steps(self, m: Any, due: Any) -> Any:
+        """How far after the last batch one is due, if known. `m` is numpy, or writes SQL."""
+        return None if due is None else m.round((due - self.last) / self.step)
+
+    def around(self, m: Any, steps: Any, error: Any) -> tuple[Any, Any]:
+        """The center and the half width for a batch."""
+        low, high, period = min(self.centers), max(self.centers), len(self.centers)
+        if steps is None:  # it may be any day of the week
+            width = (high - low) / 2 + self.width
+            return (low + high) / 2 + self.slope, width + self.errors * error
+        center, later = self.centers[0], m.maximum(steps - 1, 0)
+        for phase in range(1, period * (low < high)):
+            is_later = steps - period * m.floor(steps / period) >= phase
+            center = m.where(is_later, self.centers[phase], center)
+        # Further ahead, the band holds both a trend that goes on and one that has stopped.
+        width = m.sqrt(self.width**2 + self.drift * later) + abs(self.slope) * later
+        return center + self.slope * (later + 1), width + self.errors * error
+
+
+def bands(
+    due: Floats, values: Floats, errors: Floats, false_alarms: Floats, *, timed: bool
+) -> list[Band | None]:
+    """A band for each column of `values` that is known in enough batches.
+
+    `values` and their standard `errors` have a row for each batch. `due` is in seconds if `timed`,
+    and runs towards the batch that will be judged, forwards or backwards.
+    """
+    if len(due) < FEWEST_BATCHES:
+        return [None] * len(false_alarms)
+    step = _usual_step(due)
+    period = _period(abs(step)) if timed else 1
+    due, values, errors = (each[-max(WINDOW, 5 * period) :] for each in (due, values, errors))
+    steps, half = np.round((due - due[-1]) / step)[:, None], len(values) // 2
+    phases = (steps[:, 0] % period).astype(np.intp)
+    rises = (values[half:] - values[:-half]) / np.maximum(steps[half:] - steps[:-half], 1)
+    known, options, costs = np.count_nonzero(~np.isnan(values), axis=0), [], []
+    for sloped, seasonal in product((0, 1), range(1 + (1 < period <= half))):
+        slope = sloped * np.nan_to_num(quantile(rises))
+        flat, fitted = values - slope * steps, 1 + sloped + seasonal * (period - 1)
+        medians = [quantile(flat[phases == phase]) for phase in range(period)]
+        season = np.nan_to_num(medians - quantile(flat))
+        # One odd day in each week is too rare for the quantile, and yet no incident.
+        overlooked = np.abs(season).max(axis=0) / 2 * (not seasonal and len(values) >= 3 * period)
+        rest = flat - seasonal * season[phases]
+        recent, usual, lag = _recent(rest), quantile(rest), 1 + half // 2
+        # A median lies nearer to the batches that it was taken from than to a new one. And the
+        # fewer batches are left over, the less sure their misses are.
+        spare = np.maximum(known - fitted, 1)
+        optimism, times = np.sqrt((known + fitted) / spare), _times(false_alarms, spare)
+        misses = [rest - usual, rest[1:] - recent[:-1], rest[lag:] - recent[:-lag]]
+        misses = [optimism * np.abs(miss) for miss in misses]
+        beyond = (np.maximum(miss - CHANCE * errors[-len(miss) :], 0) for miss in misses)
+        widths = [times * quantile(miss, QUANTILE) for miss in beyond]
+        drift = np.nan_to_num(np.maximum(widths[2] ** 2 - widths[1] ** 2, 0) / (lag - 1))
+        for moving, level in enumerate([usual, recent[-1]]):
+            options.append(np.vstack([widths[moving], slope, drift, level + seasonal * season]))
+            cost = np.maximum(quantile(misses[moving], QUANTILE), overlooked) * times
+            cost *= BETTER ** (sloped + seasonal + moving)
+            costs.append(np.where(np.isnan(level + cost), np.inf, cost))
+    best = np.array(options)[np.argmin(costs, axis=0), :, np.arange(values.shape[1])].tolist()
+    rows = zip(best, student(false_alarms).tolist(), known >= FEWEST_BATCHES, strict=True)
+    return [
+        Band(centers, width, z, slope, drift, float(due[-1]), step) if enough else None
+        for (width, slope, drift, *centers), z, enough in rows
+    ]
+
+
+def _times(false_alarms: Floats, spare: Floats) -> Floats:
+    """The multiple of the quantile of so many misses that a new one exceeds with this chance."""
+    freedom = 1 / (1 / TAILS + 1 / (EFFICIENCY * spare))
+    return student(false_alarms, freedom) / student(1 - QUANTILE, TAILS)
+
+
+def pooled(angles: Floats, rows: Floats, false_alarms: float) -> Band | None:
+    """The band of a share, if there are too few batches to tell how it varies between them.
+
+    It allows for chance in all their `rows`, and for a day with twice the share.
+    """
+    if not (n := rows[known := ~np.isnan(angles)].sum()):
+        return None
+    center = float(np.arcsin(np.sqrt(np.sin(angles[known]) ** 2 @ rows[known] / n)))
+    return Band([center], float((2**0.5 - 1) * center + 0.5 / n**0.5), float(student(false_alarms)))
+
+
+def _usual_step(due: Floats) -> float:
+    """The mean of the gaps near the median one, so that months and summer time come out right."""
+    gaps = np.diff(due)
+    middle = np.quantile(gaps, 0.5, method="lower")
+    return float(gaps[np.abs(gaps / middle - 1) < 0.3].mean()) if middle else 1.0
+
+
+def _period(step: float) -> int:
+    """The batches in a day, a week or a year: the shortest of these that holds a few."""
+    fits = (round(days * DAY / step) for days in (1, 7, 365.25))
+    return next((batches for batches in fits if 4 <= batches <= 48), 1)
+
+
+def _recent(values: Floats) -> Floats:
+    """The median of each row and those just before it."""
+    padded = np.vstack([np.full((RECENT - 1, values.shape[1]), np.nan), values])
+    return quantile(np.array([padded[at : at + len(values)] for at in range(RECENT)]))
+
+
+def quantile(values: Floats, share: float = 0.5) -> Floats:
+    """`numpy.nanquantile` along the first axis. That one would loop in Python, and warn."""
+    ordered = np.sort(np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)]), axis=0)
+    place = share * np.maximum(np.count_nonzero(~np.isnan(values), axis=0) - 1, 0)[None]
+    low, high = (np.take_along_axis(ordered, f(place).astype(int), 0) for f in (np.floor, np.ceil))
+    return np.asarray((low + (high - low) * (place % 1))[0])
+
+
+def student(beyond: Any, freedom: Any = 1e6) -> Floats:
+    """The size that Student's t exceeds with this chance. By default, t is as good as normal."""
+    from scipy.special import stdtrit
+
+    return np.asarray(-stdtrit(freedom, beyond / 2))

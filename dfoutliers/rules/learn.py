@@ -1,0 +1,294 @@
+"""From a history to its rules: propose what might hold, measure it, and keep what does."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dfoutliers import conditions as c
+from dfoutliers import methods
+from dfoutliers.backends.measures import Measured
+from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.engine.limits import learn_limits
+from dfoutliers.errors import ColumnError, count, warn
+from dfoutliers.expected.relations import find_formulas, find_orders
+from dfoutliers.expected.text.faults import Fault
+from dfoutliers.expected.text.model import TextModel
+from dfoutliers.frames import Table, keys
+from dfoutliers.frames.roles import role_of
+from dfoutliers.rules import kinds as k
+from dfoutliers.rules.forecast import FEWEST_BATCHES
+from dfoutliers.rules.gate import Gate, type_of
+from dfoutliers.rules.history import labels, moments
+from dfoutliers.sql.aggregates import Count
+from dfoutliers.stats.arrays import sample_of
+
+SAMPLE = 200_000
+"""The rows from which rules on rows are learnt, of a frame that is not in memory."""
+FEWEST_ROWS = 50
+"""With fewer, that no row broke a rule says little."""
+RARE = 0.001
+"""A column is never missing, or its labels are known, but for this share of its rows."""
+OFTEN = 0.03
+"""Any other rule on rows may be broken by this share."""
+INCIDENTS = 0.1
+"""The share of the batches, the worst ones, that have no say in either."""
+MOST_LABELS, MOST_KNOWN = 200, 1000
+"""The labels that a rule on rows may list, and a rule on the share of new labels."""
+MAIN_LABELS = 3
+"""The commonest labels whose shares are watched."""
+RICH = 12
+"""With more distinct values, a column has a spread, and is not whole by chance."""
+MOVES, TIED = 0.1, 0.99
+"""A column moves, or is tied to its batch, if batches explain these shares of its variance."""
+
+
+class _Profile:
+    """One column of the sample. `batches` numbers each row's batch."""
+
+    def __init__(self, column: Column, batches: Ints) -> None:
+        self.column, self.name, self.role = column, k.Name(str(column.name)), role_of(column)
+        self.kind, filled = column.encoding.kind, np.isfinite(column.values)
+        self.values, codes, self.rows = np.unique(column.values[filled], False, True, True)
+        sizes, some = np.bincount(batches := batches[filled]), np.zeros(len(self.rows), np.intp)
+        some[codes] = batches
+        spans = np.bincount(codes, batches != some[codes]) > 0
+        self.recurs = spans if len(sizes) >= FEWEST_BATCHES else self.rows > 1
+        """The values that more than one batch has, or with too few batches more than one row."""
+        self.novelty = _usual(np.bincount(batches, ~self.recurs[codes]), sizes)
+        """The share of the rows with another value: Good and Turing's chance of a new one."""
+        ranks = (np.cumsum(self.rows) - self.rows / 2 - len(codes) / 2)[codes]
+        between = (np.bincount(batches, ranks) ** 2 / np.maximum(sizes, 1)).sum()
+        excess = between * len(codes) / max((ranks**2).sum(), 1e-9) - len(sizes)
+        self.motion = excess / max(len(codes) - len(sizes), 1)
+        """The share of the variance of its ranks that the batches explain, beyond chance."""
+
+    def labels(self, values: Floats) -> tuple[str, ...]:
+        found = (c.decoded(value, self.column.encoding) for value in values.tolist())
+        return tuple(str(each).lower() if self.kind == "boolean" else str(each) for each in found)
+
+
+def learn(
+    frame: Measured, columns: Any, by: Any, false_alarms: float
+) -> tuple[Gate, list[pa.Array]]:
+    """The rules of a history with the measures of all its batches, and the keys of those."""
+    schema, n = frame.schema, int(frame.measure([])[1][Count()].sum())
+    by = [] if by is None else schema.resolve(by, "by key")
+    used = {*(schema.names if columns is None else schema.resolve(columns)), *by, *frame.keys}
+    if not n or len(frame.names) < len(schema.names):
+        raise ColumnError("Rules need a history with rows, and columns whose names differ as text.")
+    table = frame.sample(SAMPLE / n)
+    sampled = f"The rules on rows were learnt from a random sample: {len(table):,} of {n:,} rows."
+    short = f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}."
+    for note in filter(
+        None, [schema.misread(), sampled * (len(table) < n), short * (n < FEWEST_ROWS)]
+    ):
+        warn(note)
+    groups, known = keys.group(table, frame.keys)
+    batches = (
+        np.zeros(len(table), np.intp) if groups.codes is None else groups.codes.astype(np.intp)
+    )
+    read = [
+        name
+        for name in schema.names
+        if name in used and schema.kind(name) and not table.is_empty(name)
+    ]
+    profiles = [_Profile(table.read(name), batches) for name in read if name not in frame.keys]
+
+    rules: list[k.Rule] = [k.Types(), k.Rows(lower=None if frame.keys else 1)]
+    if n >= FEWEST_ROWS:
+        rules += _of_rows(profiles, table, by)
+        related = [p.column for p in profiles if p.role.name in ("measure", "time")]
+        times = [
+            table.read(key) for key in read if key in frame.keys and table.kind(key) in k.Lag.holds
+        ]
+        rules += _relations([*related, *times])
+    stored = tuple(k.Name(str(key)) for key in frame.keys if all(map(schema.has, frame.keys)))
+    dated = bool(stored) and not np.isnan(moments([*filter(None, labels(known.values))])).any()
+    clocks = [p.name for p in profiles if p.kind in k.Lag.holds and p.motion > 0.9 and not dated]
+    if frame.keys:
+        rules += [*[k.NewColumns()] * (columns is None), k.Repeats()]
+        for each in profiles:
+            if each.kind in k.Lag.holds and (dated or (clocks and each.name != clocks[0])):
+                rules.append(k.Lag(column=each.name))
+            rules += _of_batches(each, MOST_LABELS if each.column.name in by else MAIN_LABELS)
+    names = {text: name for text, name in frame.names.items() if name in used}
+    gate = Gate(
+        library="polars" if frame.library == "polars" else "pandas",
+        false_alarms=false_alarms,
+        columns={
+            text: type_of(frame, text) if name in read else "any" for text, name in names.items()
+        },
+        batch=stored,
+        clock=clocks[0] if clocks else None,
+        rules=_named(rules),
+    )
+    history, found = gate.measure(frame)
+    if frame.keys and len(history.batches) < FEWEST_BATCHES:
+        warn(
+            f"The history has {len(history.batches)} of the {FEWEST_BATCHES} batches that limits "
+            "on a whole batch need. Until update() has added the rest, only rows are judged."
+        )
+    gate = replace(gate, history=history)
+    return replace(gate, rules=_kept(gate)), found
+
+
+def _usual(found: Floats | Ints, rows: Floats | Ints) -> float:
+    """A share of the rows, without the batches where it is highest."""
+    order = np.argsort(found / np.maximum(rows, 1))[: math.ceil((1 - INCIDENTS) * len(rows))]
+    return float(found[order].sum() / max(rows[order].sum(), 1))
+
+
+def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> Iterator[k.Rule]:
+    texts = [at for at, each in enumerate(profiles) if each.kind == "category"]
+    model, cells = TextModel.with_cells([each.column for each in profiles], texts)
+    for at, each in enumerate(profiles):
+        yield k.Present(column=each.name)
+        role, place = each.role, texts.index(at) if at in texts else None
+        if role.name in ("key", "counter") and len(each.rows) > (1 - OFTEN / 2) * each.rows.sum():
+            yield k.Unique(column=each.name)
+        closed = len(each.rows) <= MOST_LABELS and each.novelty <= RARE and each.motion < TIED
+        if closed and (place is not None or (role.name, each.kind) == ("label", "number")):
+            typos: Any = (
+                [] if place is None else each.column.values[cells[place].faults >= Fault.TYPO]
+            )
+            # A label in many rows of one batch alone was an incident.
+            known = (each.recurs | (each.rows <= RICH)) & ~np.isin(each.values, typos)
+            yield k.Labels(column=each.name, labels=each.labels(each.values[known]))
+        elif place is not None and 0 < len(pattern := model.shapes[place].pattern or "") < 100:
+            runs = [(piece, len([*run])) for piece, run in groupby(pattern)]
+            classes = {"a": "[A-Za-z]", "9": "[0-9]"}
+            form = (
+                classes.get(piece, c.escaped(piece)) + f"{{{n}}}" * (n > 1) for piece, n in runs
+            )
+            yield k.Form(column=each.name, forms=("".join(form),))
+        elif (
+            each.kind == "number" and not role.spared and role.name != "constant" and len(each.rows)
+        ):
+            yield _limits(each, table, [key for key in by if key != each.column.name])
+    kept: set[tuple[int, int]] = set()
+    for found in sorted(model.dependencies, key=lambda each: len(each.keys)):
+        key, decided = profiles[found.key], profiles[found.column]
+        implied = any({(found.key, at), (at, found.column)} <= kept for at in texts)
+        if len(found.keys) <= MOST_LABELS and np.ptp(found.values) and not implied:
+            kept.add((found.key, found.column))
+            pairs = zip(key.labels(found.keys), decided.labels(found.values), strict=True)
+            yield k.Lookup(column=decided.name, key=key.name, labels=dict(pairs))
+
+
+def _limits(profile: _Profile, table: Table, by: Sequence[Hashable]) -> k.Limits:
+    column, role, origin = profile.column, profile.role, profile.column.encoding.origin
+    method: Any = methods.create("auto", {})
+    groups, known = keys.group(table, by)
+    found, grouped = (
+        learn_limits(method, sample_of(column.values, each), column.encoding, spare_indicators=True)
+        for each in (None, groups)
+    )
+    signed = (profile.values[profile.values >= found.lower[0]] + origin < 0).any()
+
+    def rounded(low: float, high: float) -> dict[str, Any]:
+        """Limits with two digits of their distance, moved outwards."""
+        # A column that moves from batch to batch will leave the range that it has had so far.
+        room = high - low if profile.motion > MOVES else 0
+        low, high = (np.nan, np.nan) if role.name == "calendar" else (low - room, high + room)
+        low, high = np.fmin(low, role.lower) + origin, np.fmax(high, role.upper) + origin
+        low = low if signed else max(low, 0)
+        digits = 1 - math.floor(math.log10(high - low if 0 < high - low < np.inf else 1))
+        ends = np.array([np.floor(low * 10.0**digits), np.ceil(high * 10.0**digits)]) / 10.0**digits
+        lower, upper = (round(end, digits) if math.isfinite(end) else None for end in ends.tolist())
+        return {"lower": lower, "upper": upper}
+
+    rows = zip(
+        *(each.to_pylist() for each in known.values), grouped.lower, grouped.upper, strict=True
+    )
+    own = tuple(
+        k.Group(labels=tuple(map(str, key)), **rounded(low, high))
+        for *key, low, high in rows
+        if key and None not in key and low <= high
+    )
+    return k.Limits(
+        column=profile.name,
+        **rounded(found.lower[0], found.upper[0]),
+        whole=len(profile.values) > RICH and not (profile.values % 1).any(),
+        allow=tuple((found.allowed[~np.isnan(found.allowed)] + origin).tolist()),
+        by=tuple(k.Name(str(key)) for key in by if own),
+        groups=own,
+    )
+
+
+def _relations(columns: Sequence[Column]) -> Iterator[k.Rule]:
+    if len(columns) < 2:
+        return
+    some = np.random.default_rng(0).permutation(len(columns[0].values))[: SAMPLE // 2]
+    columns = [replace(column.take(some), name=str(column.name)) for column in columns]
+    formulas = find_formulas(columns)
+    found: Any
+    for found in filter(None, (formula.condition(columns) for formula in formulas)):
+        terms = [
+            k.Term(columns=tuple(f.name for f in t.fields), factor=t.factor) for t in found.terms
+        ]
+        slack = {"tolerance": found.tolerance, "relative": found.relative}
+        yield k.Formula(column=found.field.name, terms=tuple(terms), **slack)
+    for order in find_orders(columns):
+        if not any({*order.columns} <= {*formula.columns} for formula in formulas):
+            first, second = (k.Name(str(columns[at].name)) for at in order.columns)
+            yield k.Order(column=first, at_most=second)
+
+
+def _of_batches(profile: _Profile, main: int) -> Iterator[k.Rule]:
+    name, values, rows, role = profile.name, profile.values, profile.rows, profile.role.name
+    yield k.MissingShare(column=name)
+    # A month, or a file's name, is meant to change all at once.
+    tied = profile.motion > {"calendar": MOVES, "label": TIED, "text": TIED}.get(role, np.inf)
+    if role == "constant" or tied or not len(rows):
+        return
+    if len(values) > 2 and profile.motion < TIED:
+        yield k.CommonestShare(column=name)
+    if profile.kind in k.Labels.holds and (role == "label" or profile.kind == "category"):
+        ranks = np.argsort(np.argsort(-rows, kind="stable"))
+        # The share of one of two labels implies that of the other.
+        common = (ranks < (1 if len(rows) == 2 else main)) & (rows * main * 6 > rows.sum())
+        yield from (k.Share(column=name, label=label) for label in profile.labels(values[common]))
+        known: Bools = profile.recurs & (ranks < MOST_KNOWN)
+        if profile.kind != "boolean" and rows[known].sum() > 0.8 * rows.sum():
+            yield k.NewLabels(column=name, labels=profile.labels(values[known]))
+    elif profile.kind == "number":
+        sizes = np.abs(profile.column.values + profile.column.encoding.origin)
+        unit = float(f"{np.quantile(sizes[(sizes > 0) & np.isfinite(sizes)], 0.1):.1g}")
+        yield from (k.Zeros(column=name), k.Level(column=name, unit=unit))
+        if role == "measure" and len(values) > RICH and 2 * rows.max() < rows.sum():
+            yield k.Spread(column=name, unit=unit)
+
+
+def _named(rules: Sequence[k.Rule]) -> tuple[k.Rule, ...]:
+    found: dict[str, k.Rule] = {}
+    for rule in rules:
+        parts = (vars(rule).get(key) for key in ("label", "at_most", "key"))
+        name = re.sub(r"\W+", "_", "_".join([*rule.columns[:1], rule.kind, *filter(None, parts)]))
+        while name in found:
+            name += "_"
+        found[name] = replace(rule, name=name)
+    return tuple(found.values())
+
+
+def _kept(gate: Gate) -> tuple[k.Rule, ...]:
+    """The rules that the history bears out, less the measures that one of those implies."""
+    rows, shares = np.array(gate.history.rows), np.nan_to_num(gate.history.of(gate.rules)[0])
+    dropped, implied = set(), set()
+    for rule, share in zip(gate.rules, shares.T, strict=True):
+        if not isinstance(rule, k.RowRule):
+            continue
+        if _usual(share * rows, rows) > (RARE if isinstance(rule, k.Present) else OFTEN):
+            dropped.add(rule.name)
+        else:
+            implied |= rule.implies()
+    return tuple(
+        r for r in gate.rules if r.name not in dropped and (r.kind, *r.columns) not in implied
+    )

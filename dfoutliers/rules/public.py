@@ -1,0 +1,614 @@
+"""`Rules`: the public calls."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from dfoutliers import errors, frames, options
+from dfoutliers.backends.measures import Measured, Tests, measured
+from dfoutliers.display import canvas
+from dfoutliers.engine.outputs import MASK, require_free
+from dfoutliers.errors import OptionError, count, listing, unknown, warn
+from dfoutliers.files import Target
+from dfoutliers.frames import arrow
+from dfoutliers.rules import dbt, file, view
+from dfoutliers.rules.forecast import FEWEST_BATCHES
+from dfoutliers.rules.gate import Gate, Verdict, commonest
+from dfoutliers.rules.history import History
+from dfoutliers.rules.kinds import Labels, NewLabels, RowRule, Rows, Rule, Types, Unique
+from dfoutliers.rules.learn import learn
+from dfoutliers.sql.aggregates import Queries
+from dfoutliers.sql.conditions import joined
+
+FrameT = TypeVar("FrameT")
+MOST_REASONS = 12
+"""A refusal spells out this many rules."""
+_TEXT, _TEXTS, _FLOAT = pa.string(), pa.list_(pa.string()), pa.float64()
+_TYPES = {"columns": _TEXTS, "passed": pa.bool_(), "rows": pa.int64()} | dict.fromkeys(
+    ("observed", "expected", "lower", "upper", "broken", "oddness"), _FLOAT
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rules:
+    """What a table keeps to, from ``history.outliers.rules(...)`` or `load`.
+
+    `mask`, `flag`, `drop` and `split` act on the rows that break a rule. `test` and `check` judge a
+    batch as a whole. All take a pandas, polars, Dask or Spark frame, lazy or not.
+    """
+
+    _gate: Gate
+
+    @cached_property
+    def _active(self) -> dict[str, Rule]:
+        """A rule on a batch waits until it has a stated limit, or enough batches to learn one."""
+        rules = self._gate.rules
+        known = np.count_nonzero(~np.isnan(self._gate.history.of(rules)[0]), axis=0)
+        return {
+            rule.name: rule
+            for rule, n in zip(rules, known, strict=True)
+            if isinstance(rule, RowRule | Rows)
+            or n >= FEWEST_BATCHES
+            or rule.stated != (None, None)
+        }
+
+    @cached_property
+    def _past(self) -> list[list[Verdict]]:
+        return self._gate.judge(self._gate.history)
+
+    def _broken(self) -> dict[str, float]:
+        """The share of past rows that broke each rule, or of past batches that it refuses."""
+        found = dict.fromkeys(self._active, np.nan)
+        for past in zip(*self._past, strict=True):
+            on_rows = isinstance(past[0].rule, RowRule)
+            pairs = [
+                (v.observed, v.rows) if on_rows else (not v.passed, 1)
+                for v in past
+                if v.observed >= -np.inf
+            ]
+            if pairs:
+                found[past[0].rule.name] = sum(s * n for s, n in pairs) / sum(n for _, n in pairs)
+        return found
+
+    def to_frame(self, dialect: str = "duckdb") -> Any:
+        """A row for each rule.
+
+        Parameters
+        ----------
+        dialect : str, default "duckdb"
+            That of the SQL, as for `to_sql`.
+
+        Returns
+        -------
+        DataFrame
+            `name`, `kind`, `columns`, `text`, `sql`, `broken` and `severity`. For a rule on rows,
+            `sql` selects the rows that break it, and `broken` is their share of the history. For
+            one on a batch, they are a query of its measure from a table named batch, and the share
+            of past batches that it refuses. `sql` is missing where the dialect cannot say it.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> rules.to_frame().query("kind == 'labels'")["text"].tolist()
+        ["pay is one of 'card', 'cash'"]
+        """
+        gate, write = self._gate, Queries(dialect, self._gate.columns, "batch")
+
+        def sql(rule: Rule) -> str | None:
+            try:
+                if isinstance(rule, RowRule):
+                    return write.where(rule.broken(gate.fields))
+                if isinstance(rule, Types):
+                    return None
+                query, observed, *_ = dbt.measure_query(gate, rule, write)
+            except OptionError:
+                return None
+            return f"SELECT {observed} FROM ({query}) AS measured"
+
+        broken = self._broken()
+        rows = (
+            (r, {"text": r.wording(), "sql": sql(r), "broken": broken[r.name]})
+            for r in self._active.values()
+        )
+        return _frame(gate.library, "name kind columns text sql broken severity", rows)
+
+    def _tests(self, frame: Any) -> tuple[Measured, Tests]:
+        fields, usable, faults = self._gate.suited(rows := measured(frame))
+        read = {name for r in self._gate.rules if isinstance(r, RowRule) for name in r.columns}
+        if stopped := [text for name, text in faults.items() if name in read]:
+            error = errors.ColumnTypeError if read <= rows.names.keys() else errors.ColumnError
+            raise error(f"The rules cannot judge these rows: {'; '.join(stopped)}.")
+        rules = (rule for rule in usable if isinstance(rule, RowRule))
+        return rows, {rule.name: (rule.broken(fields), rule.severity == "error") for rule in rules}
+
+    def mask(self, frame: Any) -> Any:
+        """A boolean Series, true for the rows that break a rule. Warnings flag no row.
+
+        Parameters
+        ----------
+        frame : DataFrame or LazyFrame
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        Series of bool
+            Never null. An expression on a LazyFrame, and a Column on Spark.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = pd.DataFrame({"day": pd.Timestamp("2024-01-21"), "pay": ["card", "crad"]})
+        >>> rules.mask(batch).tolist()
+        [False, True]
+        """
+        rows, tests = self._tests(frame)
+        return rows.mask(tests, MASK)
+
+    def flag(
+        self, frame: FrameT, *, names: tuple[Hashable, Hashable] = (MASK, "broken_rules")
+    ) -> FrameT:
+        """The frame with two more columns: the mask, and the names of the rules that a row breaks.
+
+        Parameters
+        ----------
+        frame : DataFrame or LazyFrame
+            The rows to judge. Columns are matched by name.
+        names : pair of names
+            Those of the new columns. The second is text, and names warnings too.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = pd.DataFrame({"day": pd.Timestamp("2024-01-21"), "pay": ["card", "crad"]})
+        >>> rules.flag(batch)["broken_rules"].tolist()
+        ['', 'pay_labels']
+        """
+        rows, tests = self._tests(frame)
+        require_free(rows.schema.names, names)
+        flagged: FrameT = rows.flag(tests, names)
+        return flagged
+
+    def drop(self, frame: FrameT) -> FrameT:
+        """The rows that break no rule.
+
+        Parameters
+        ----------
+        frame : DataFrame or LazyFrame
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = pd.DataFrame({"day": pd.Timestamp("2024-01-21"), "pay": ["card", "crad"]})
+        >>> rules.drop(batch)["pay"].tolist()
+        ['card']
+        """
+        rows, tests = self._tests(frame)
+        kept: FrameT = rows.select(tests, False)
+        return kept
+
+    def split(self, frame: FrameT) -> tuple[FrameT, FrameT]:
+        """The rows that break no rule, and the others.
+
+        Parameters
+        ----------
+        frame : DataFrame or LazyFrame
+            The rows to judge. Columns are matched by name.
+
+        Returns
+        -------
+        kept, flagged : DataFrame
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = pd.DataFrame({"day": pd.Timestamp("2024-01-21"), "pay": ["card", "crad"]})
+        >>> [part["pay"].tolist() for part in rules.split(batch)]
+        [['card'], ['crad']]
+        """
+        rows, tests = self._tests(frame)
+        return rows.select(tests, False), rows.select(tests, True)
+
+    def test(self, frame: Any) -> Any:
+        """Each rule's verdict on a batch. The engine computes aggregates, and collects no rows.
+
+        Parameters
+        ----------
+        frame : DataFrame or LazyFrame
+            One batch. Columns are matched by name.
+
+        Returns
+        -------
+        DataFrame
+            In memory: `name`, `kind`, `columns`, `observed`, `expected`, `lower`, `upper`,
+            `passed`, `severity` and `text`. A rule on rows observes the share that break it. A
+            measure that cannot be taken, such as the level of no values, is missing and passes.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = history[:50].assign(day=pd.Timestamp("2024-01-21"))
+        >>> rules.test(batch[:10]).query("not passed")["name"].tolist()
+        ['rows']
+        """
+        verdicts = self._gate.test(rows := measured(frame))
+        return _tested(rows.library, (each for each in verdicts if each.rule.name in self._active))
+
+    def check(self, frame: FrameT) -> FrameT:
+        """The frame itself, if it passes every rule. A rule that is a warning only warns.
+
+        Parameters
+        ----------
+        frame : DataFrame or LazyFrame
+            One batch. Columns are matched by name.
+
+        Returns
+        -------
+        DataFrame
+            The frame itself.
+
+        Raises
+        ------
+        OutlierError
+            Its `columns` name the columns of the rules that failed, and its `broken` holds their
+            rows of `test`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = history[:50].assign(day=pd.Timestamp("2024-01-21"))
+        >>> rules.check(batch) is batch
+        True
+        """
+        rows = measured(frame)
+        verdicts = [self._with_example(each, rows) for each in self._gate.test(rows)]
+        if warned := _failed(verdicts, "warn"):
+            warn(f"The batch breaks rules that only warn:{_reasons(warned)}")
+        if not (failed := _failed(verdicts)):
+            return frame
+        columns: dict[Hashable, int] = {}
+        for each in failed:
+            n = round(each.observed * each.rows) if isinstance(each.rule, RowRule) else 0
+            for name in (rows.names.get(text, text) for text in each.columns):
+                columns[name] = max(columns.get(name, 0), n)
+        n = int(failed[0].rows)
+        text = f"A batch of {count(n, 'row')} fails {count(len(failed), 'rule')}:{_reasons(failed)}"
+        raise errors.OutlierError(text, n, columns=columns, broken=_tested(rows.library, failed))
+
+    def _with_example(self, verdict: Verdict, rows: Measured) -> Verdict:
+        """A refusal for new labels names the commonest one."""
+        if verdict.passed or not isinstance(rule := verdict.rule, Labels | NewLabels):
+            return verdict
+        new: Any = rule.aggregates({rule.column: rows.field(rule.column)})[0]
+        label = commonest(rows.select({"": (new.where, True)}, True), [rows.names[rule.column]])
+        return replace(verdict, detail=f", most often by {label!r}")
+
+    def backtest(self) -> Any:
+        """Which past batches would have been refused, and why.
+
+        Each is judged by the batches before it, and the earliest by those after them. The rules on
+        rows were learnt from all.
+
+        Returns
+        -------
+        DataFrame
+            A row for each batch, in order: `batch`, `rows`, `passed`, `columns` and `text`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> bool(rules.backtest()["passed"].all())
+        True
+        """
+        gate, rows = self._gate, []
+        for verdicts, n in zip(self._batches(), gate.history.rows, strict=True):
+            failed = _failed(verdicts)
+            columns = [*dict.fromkeys(name for each in failed for name in each.columns)]
+            text = ". ".join(each.text for each in failed)
+            rows.append(
+                (None, {"rows": int(n), "passed": not failed, "columns": columns, "text": text})
+            )
+        keys = pa.array(gate.history.batches, _TEXT)
+        if len(gate.batch) == 1:
+            key = gate.fields[gate.batch[0]].encoding
+            whole = all(name.isdigit() for name in gate.history.batches)
+            with suppress(pa.ArrowException):
+                keys = (
+                    keys
+                    if key.nominal
+                    else keys.cast(arrow.arrow_type(replace(key, integer=whole)))
+                )
+        return _frame(gate.library, "batch rows passed columns text", rows, batch=keys)
+
+    def _batches(self) -> list[list[Verdict]]:
+        if not any(self._gate.history.batches):
+            raise OptionError("These rules know no batches. Learn them with batch=.")
+        return self._past
+
+    def update(self, frame: Any) -> Rules:
+        """Rules that have learnt one more batch. No rule changes, so edits by hand are kept.
+
+        The limits on later batches follow it. A batch with a known key replaces the old one, and
+        only the last 400 are remembered.
+
+        Parameters
+        ----------
+        frame : DataFrame or LazyFrame
+            One batch. Columns are matched by name.
+
+        Returns
+        -------
+        Rules
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = history[:50].assign(day=pd.Timestamp("2024-01-21"))
+        >>> len(rules.update(batch).backtest())
+        21
+        """
+        gate, rows = self._gate, measured(frame)
+        if faults := gate.suited(rows)[2]:
+            raise errors.ColumnError(
+                f"The rules cannot learn this batch: {'; '.join(faults.values())}."
+            )
+        batch = gate.measure(rows)[0]
+        if not batch.rows[0] or (gate.history.due and not batch.due):
+            raise OptionError("The rules cannot learn a batch that is empty, or has no time.")
+        return Rules(replace(gate, history=gate.history.joined(batch, gate.rules)))
+
+    def save(self, path: Target) -> None:
+        """Write the rules as YAML, to be edited by hand. The file is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path : path, URL or binary file object
+            A URL such as "s3://..." needs fsspec.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import dfoutliers as dfo
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = pd.DataFrame({"day": pd.Timestamp("2024-01-21"), "pay": ["card", "crad"]})
+        >>> rules.save("orders.yml")
+        >>> dfo.load("orders.yml").mask(batch).tolist()
+        [False, True]
+        """
+        file.write(self._gate, path)
+
+    def to_sql(self, dialect: str | None = None, *, table: str | None = None) -> str:
+        """The mask as a SQL condition, never NULL.
+
+        Parameters
+        ----------
+        dialect : str, optional
+            As for `Model.to_sql`.
+        table : str, optional
+            The table, as SQL. A rule that a column is unique needs it, and is otherwise left out
+            with a warning.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = pd.DataFrame({"day": pd.Timestamp("2024-01-21"), "pay": ["card", "crad"]})
+        >>> import duckdb
+        >>> duckdb.from_df(batch).filter(rules.to_sql("duckdb")).select("pay").fetchall()
+        [('crad',)]
+        """
+        gate, write = self._gate, Queries(dialect, self._gate.columns, table or "")
+        rules = [r for r in gate.rules if isinstance(r, RowRule) and r.severity == "error"]
+        if left := [rule.name for rule in rules if isinstance(rule, Unique) and not table]:
+            warn(f"The SQL leaves out {listing(left)}. To find repeats, name the table in table=.")
+        return joined(
+            [write.where(r.broken(gate.fields)) for r in rules if r.name not in left], "OR"
+        )
+
+    def to_dbt(
+        self,
+        folder: str | os.PathLike[str],
+        model: str,
+        *,
+        dialect: str = "duckdb",
+        where: str | None = None,
+    ) -> list[Path]:
+        """Write a dbt test for each rule, with its severity and stored failures.
+
+        Files that an earlier call wrote for this model are replaced or removed, and no others.
+
+        Parameters
+        ----------
+        folder : path
+            A dbt project, or a folder of its tests.
+        model : str
+            The model that holds the batch.
+        dialect : str, default "duckdb"
+            The warehouse's, as for `Model.to_sql`.
+        where : str, optional
+            SQL that selects the batch, if the model holds more. It may use Jinja.
+
+        Returns
+        -------
+        list of Path
+            The files.
+
+        Raises
+        ------
+        FileExistsError
+            If a file of another's is in the way. Nothing is written then.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> rules.to_dbt("tests", model="orders")[1].name
+        'orders__rows.sql'
+        """
+        return dbt.write_tests(self._gate, Path(folder).expanduser(), model, dialect, where)
+
+    def plot(
+        self, names: str | Sequence[str] | None = None, *, max_panels: int = 9, ax: Any = None
+    ) -> Any:
+        """Each measure over past batches, with its limits and the batches that it refuses.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            Rules, or columns for all their rules. By default the number of rows, and then the
+            rules that came nearest to a refusal.
+        max_panels : int, default 9
+            The most rules to draw.
+        ax : Axes or array of Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        list of Axes
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> rules.plot("rows")[0].get_title()
+        'rows'
+        """
+        canvas.require()
+        options.whole("max_panels", max_panels, 1)
+        series = [
+            each
+            for each in zip(*self._batches(), strict=True)
+            if not isinstance(each[0].rule, Types)
+        ]
+        series.sort(key=lambda each: (each[0].rule.kind != "rows", -max(v.oddness for v in each)))
+        if names is not None:
+            wanted = [names] if isinstance(names, str) else list(names)
+            known = [(each[0].rule.name, *each[0].columns) for each in series]
+            for name in set(wanted).difference(*known):
+                raise OptionError(unknown("rule", name, [each[0] for each in known]))
+            series = [
+                each for each, own in zip(series, known, strict=True) if set(own) & set(wanted)
+            ]
+        n = len(series[:max_panels])
+        axes = canvas.new_axes(n) if ax is None else canvas.given_axes(ax, n)
+        for each, verdicts in zip(axes, series, strict=False):
+            view.draw(each, self._gate, verdicts)
+        return axes
+
+    def _repr_html_(self) -> str:
+        return view.as_html(self._gate, [*self._active.values()], self._broken())
+
+    def __repr__(self) -> str:
+        return view.as_text(self._gate, [*self._active.values()])
+
+
+def learnt(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Rules:
+    gate = learn(measured(native, batch), columns, by, false_alarms)[0]
+    return Rules(replace(gate, history=gate.history.joined(History(), gate.rules)))
+
+
+def odd_batches(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Any:
+    if batch is None:
+        raise OptionError("batches needs the key that tells one batch from another.")
+    gate, keys = learn(measured(native, batch), columns, by, false_alarms)
+    failed = [(at, v) for at, each in enumerate(gate.judge(gate.history)) for v in _failed(each)]
+    failed.sort(key=lambda pair: -pair[1].oddness)
+    batches = keys[0] if len(keys) == 1 else pa.array(gate.history.batches)
+    batches = batches.take(np.array([at for at, _ in failed], np.intp))
+    rows = ((v, {"column": (*v.columns, None)[0]}) for _, v in failed)
+    names = "batch column kind text observed expected oddness name"
+    return _frame(gate.library, names, rows, batch=batches)
+
+
+def _failed(verdicts: Iterable[Verdict], severity: str = "error") -> list[Verdict]:
+    """The worst first."""
+    failed = (each for each in verdicts if not each.passed and each.rule.severity == severity)
+    return sorted(failed, key=lambda each: -each.oddness)
+
+
+def _reasons(failed: Sequence[Verdict]) -> str:
+    lines = "".join(f"\n  {each.rule.name}: {each.text}" for each in failed[:MOST_REASONS])
+    return lines + f"\n  and {len(failed) - MOST_REASONS:,} more" * (len(failed) > MOST_REASONS)
+
+
+def _tested(library: str, verdicts: Iterable[Verdict]) -> Any:
+    names = "name kind columns observed expected lower upper passed severity text"
+    return _frame(library, names, ((each, {}) for each in verdicts))
+
+
+def _frame(
+    library: str, names: str, rows: Iterable[tuple[Any, dict[str, Any]]], **ready: Any
+) -> Any:
+    """A frame with the same types whatever its rows. `ready` has the columns that are made.
+
+    A row is a rule or a verdict, and the cells that are no attribute of either.
+    """
+
+    def cell(record: Any, own: dict[str, Any], name: str) -> Any:
+        return (
+            own[name]
+            if name in own
+            else getattr(record if hasattr(record, name) else record.rule, name)
+        )
+
+    rows = list(rows)
+    for name in (name for name in names.split() if name not in ready):
+        cells = [cell(*row, name) for row in rows]
+        ready[name] = pa.array(cells, _TYPES.get(name, _TEXT), from_pandas=True)
+    return frames.blank(library).build(ready)

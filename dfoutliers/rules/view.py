@@ -1,0 +1,69 @@
+"""Rules as text, as HTML, and as a plot of each measure over past batches."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.display import canvas, markup
+from dfoutliers.display.markup import brief, cell, tag
+from dfoutliers.display.text import shorten
+from dfoutliers.errors import count
+from dfoutliers.rules.gate import Gate, Verdict
+from dfoutliers.rules.kinds import RowRule, Rule
+
+
+def headline(gate: Gate, rules: Sequence[Rule]) -> str:
+    on_rows, past = sum(isinstance(rule, RowRule) for rule in rules), gate.history
+    source = count(int(sum(past.rows)), "row") + f" in {len(past.rows):,} batches" * bool(
+        past.rows[1:]
+    )
+    return (
+        f"Rules: {on_rows:,} on rows and {len(rules) - on_rows:,} on a whole batch, from {source}"
+    )
+
+
+def as_text(gate: Gate, rules: Sequence[Rule], most: int = 20) -> str:
+    """The rules on rows, which are the ones to read first."""
+    lines = [f"  {shorten(rule.wording(), 96)}" for rule in rules if isinstance(rule, RowRule)]
+    more = [f"  and {len(lines) - most:,} more: see .to_frame()"] * (len(lines) > most)
+    return "\n".join([headline(gate, rules), *lines[:most], *more])
+
+
+def as_html(gate: Gate, rules: Sequence[Rule], broken: Mapping[str, float]) -> str:
+    parts = [tag("p", tag("strong", headline(gate, rules)))]
+    header = [("name", ""), ("rule", ""), ("severity", ""), ("broken", "dfo-number")]
+    for title, on_rows in (("On rows", True), ("On a whole batch", False)):
+        rows = [
+            [
+                cell(brief(rule.name)),
+                cell(brief(rule.wording(), 200), css="dfo-prose"),
+                cell(rule.severity),
+                cell("" if np.isnan(share) else f"{100 * share:.3g}%", css="dfo-number"),
+            ]
+            for rule in rules
+            for share in [broken[rule.name]]
+            if isinstance(rule, RowRule) == on_rows
+        ]
+        shown = {"open": ""} if on_rows else {}
+        parts.append(tag("details", tag("summary", title), markup.table(header, rows), **shown))
+    return str(markup.fragment(*parts))
+
+
+def draw(ax: Any, gate: Gate, verdicts: Sequence[Verdict]) -> None:
+    """One rule's measure in each past batch, inside the limits that the others gave it."""
+    from matplotlib import ticker
+
+    names, rule = gate.history.batches, verdicts[0].rule
+    observed, lower, upper = np.array([(v.observed, v.lower, v.upper) for v in verdicts]).T
+    at, failed = np.arange(len(names)), np.array([not each.passed for each in verdicts])
+    ax.plot(at, observed, ".-", color=canvas.USUAL, linewidth=0.8, markersize=3)
+    ax.plot(at[failed], observed[failed], "x", color=canvas.FLAGGED, label="refused")
+    for limit in (lower, upper):
+        ax.plot(at, limit, "--", color=canvas.GREY, linewidth=0.8, drawstyle="steps-mid")
+    ticks = np.unique(np.linspace(0, len(names) - 1, 3).astype(int))
+    ax.set_xticks(ticks, [canvas.literal(names[tick], 16) for tick in ticks])
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: rule.scale.spell(value)))
+    ax.set_title(canvas.literal(rule.name, 40), fontsize=10)

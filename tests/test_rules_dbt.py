@@ -1,0 +1,81 @@
+"""The tests written for dbt, rendered by Jinja and run by DuckDB. engines/ runs dbt itself."""
+
+import duckdb
+import jinja2
+import numpy as np
+import pandas as pd
+import pytest
+from rules_data import BAD_ROWS, DAMAGE, failed, sales, with_bad_rows
+
+import dfoutliers as dfo
+
+
+@pytest.fixture(scope="module")
+def rules():
+    return sales(0, 28).outliers.rules(batch="day")
+
+
+def run(path, load, final=None):
+    sql = jinja2.Template(path.read_bytes().decode()).render(
+        config=lambda **_: "", ref=lambda _: "t"
+    )
+    if final:
+        sql = sql[: sql.rindex("\nSELECT *")] + final
+    return duckdb.connect().register("t", load).sql(sql).df()
+
+
+def test_limits_in_sql_are_those_of_test(rules, tmp_path):
+    paths = {path.stem.removeprefix("sales__"): path for path in rules.to_dbt(tmp_path, "sales")}
+    batch = sales(40, 1)  # a Saturday, twelve days after the last batch
+    expected = rules.test(batch).set_index("name")[["observed", "lower", "upper"]]
+    names = "rows order_id_unique tip_missing tip_commonest price_level price_spread shipped_lag"
+    for name in names.split():
+        found = run(paths[name], batch, " SELECT * FROM dfo_judged").to_numpy(float)[0]
+        np.testing.assert_allclose(found, expected.loc[name], rtol=1e-3, err_msg=name)
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damage_fails_in_sql(rules, damage, tmp_path):
+    name, harm = DAMAGE[damage]
+    rules.to_dbt(tmp_path, "sales")
+    assert run(tmp_path / f"sales__{name}.sql", harm(sales(28, 1)))["dfo_refused"].any()
+
+
+def test_rows_are_stored_although_the_load_passes(rules, tmp_path):
+    batch = with_bad_rows(sales(28, 1)).reset_index(names="at")
+    names = rules.to_frame().query(
+        "kind in ('unique', 'form', 'labels', 'lookup', 'formula', 'present', 'order')"
+    )["name"]
+    paths = [p for p in rules.to_dbt(tmp_path, "sales") if p.stem[7:] in set(names)]
+    stored = pd.concat([found for path in paths if len(found := run(path, batch))])
+    assert (sorted(stored["at"]), stored["dfo_refused"].sum()) == (BAD_ROWS, 0)
+    assert failed(rules.test(batch)) == {"new_columns"}
+
+
+def test_where_picks_the_load(rules, tmp_path):
+    path = rules.to_dbt(tmp_path, "sales", where="day = '2024-01-29'")[1]
+    assert (len(run(path, sales(20, 9))), len(run(path, sales(20, 8)))) == (0, 1)
+
+
+def test_names_and_labels_stay_text(tmp_path):
+    labels = ["{{ 1 / 0 }}", "{% raw %}", "{#", "a\r\nb", "'; --"]
+    table = pd.DataFrame({"../{{ x }}\n": labels * 20, "../{{ X }} ": labels * 20})
+    paths = table.outliers.rules().to_dbt(tmp_path, "m")
+    assert sorted(tmp_path.iterdir()) == sorted(paths)
+    assert len({path.name.lower() for path in paths}) == len(paths) > 5
+    assert not any(len(run(path, table)) for path in paths)
+    with pytest.raises(dfo.OptionError, match="model must be"):
+        table.outliers.rules().to_dbt(tmp_path, "m') }}")
+
+
+def test_only_its_own_files_are_replaced(rules, tmp_path):
+    (tmp_path / "dbt_project.yml").touch()
+    others = rules.to_dbt(tmp_path, "sales_eu")
+    rules.to_dbt(tmp_path, "sales")
+    (mine := tmp_path / "tests" / "sales__mine.sql").write_text("SELECT 1")
+    fewer = sales(0, 2).outliers.rules("tip").to_dbt(tmp_path, "sales")
+    assert set(mine.parent.iterdir()) == {mine, *others, *fewer}
+    (taken := mine.rename(mine.with_name("sales__price_level.sql"))).touch()
+    with pytest.raises(FileExistsError, match="sales__price_level"):
+        rules.to_dbt(tmp_path, "sales")
+    assert set(mine.parent.iterdir()) == {taken, *others, *fewer}
