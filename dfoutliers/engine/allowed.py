@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from dfoutliers.columns import Column, Encoding, Floats
 from dfoutliers.errors import ColumnError, OptionError, listing, unknown
@@ -43,7 +42,7 @@ def _values(values: Any, table: Table, names: Sequence[Hashable]) -> tuple[Any, 
     found = tuple(values)
     encodings = [arrow.describe(arrow.value_type(table.dtype(name))) for name in names]
     for value in found:
-        if not pd.api.types.is_scalar(value) or pd.isna(value) or value in (np.inf, -np.inf):
+        if not scalars.is_finite(value):
             raise OptionError(
                 f"allow takes single, finite values, not {value!r}. Missing values are never "
                 "flagged, and infinities always are."

@@ -43,6 +43,11 @@ def _typed(value: Any, encoding: Encoding) -> Any:
     return moment.tz_localize(encoding.zone) if moment.tz is None else moment
 
 
+def is_finite(value: Any) -> bool:
+    """Whether this is one value, and neither missing nor infinite."""
+    return pd.api.types.is_scalar(value) and not pd.isna(value) and value not in (np.inf, -np.inf)
+
+
 def encoded(option: str, value: Any, encoding: Encoding) -> float:
     """An option's value on a column's scale. A time without a zone is read in the column's."""
     try:
