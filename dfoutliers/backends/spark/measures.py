@@ -8,7 +8,7 @@ from typing import Any
 from pyspark.sql import functions as f
 
 from dfoutliers.backends.measures import BATCH, SPARE, Measured, Tests
-from dfoutliers.backends.spark.batches import collected, column, narrowed
+from dfoutliers.backends.spark.batches import collected, column, narrowed, require_distinct
 from dfoutliers.frames import Table
 from dfoutliers.sql.aggregates import Commonest, Count, Queries, Repeated, Total
 
@@ -54,6 +54,7 @@ class SparkMeasured(Measured):
         return [f.greatest(f.lit(False), f.lit(False), *flagging), f.concat_ws(", ", *names)]
 
     def flag(self, tests: Tests, names: Sequence[Hashable]) -> Any:
+        require_distinct(self.native, names)
         return self.native.withColumns(dict(zip(names, self.marks(tests), strict=True)))
 
     def select(self, tests: Tests, flagged: bool) -> Any:
