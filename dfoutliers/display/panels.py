@@ -10,6 +10,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
 from dfoutliers.display.text import most_flagged, shorten
 from dfoutliers.engine.fitted import Run
+from dfoutliers.engine.in_time import SeriesCut
 from dfoutliers.engine.verdict import Cells
 
 SCORE_NAMES = {"stroud": "strangeness", "eigen": "influence on the eigenvalues"}
@@ -41,6 +42,10 @@ class Panel:
     along: Column | None = None
     """Each value's time, or the one column that it is given, in rising order."""
     timed: bool = False
+    runs: Sequence[tuple[int, int]] = ()
+    """The first and the last place in `values` of each fault that lasts."""
+    shifts: Sequence[int] = ()
+    """The places at which a new level begins."""
 
     @property
     def first_tested(self) -> int:
@@ -93,6 +98,8 @@ def panels(run: Run, chosen: Sequence[tuple[int, int]]) -> Iterator[Panel]:
             f"{shorten(str(name), 20)} = {spell_key(key[group].as_py())}" for name, key in pairs
         )
         panel = replace(panel, where=where, reference=fitted.state.fitted_scores(group))
+        if isinstance(cells, SeriesCut):
+            panel = _with_episodes(panel, cells)
         if cells.moving:
             yield _with_moving_limits(panel, cells)
         elif np.isnan(upper := limits.upper[group]):
@@ -116,6 +123,14 @@ def _along(run: Run) -> Column | None:
 
 def spell_key(key: object) -> str:
     return "missing" if key is None else str(key)
+
+
+def _with_episodes(panel: Panel, cells: SeriesCut) -> Panel:
+    rows, lasting = np.arange(len(cells.flagged))[panel.rows], panel.flagged.copy()
+    lasting[panel.flagged] = [kind != "spike" for kind in cells.kinds(rows[panel.flagged])]
+    edges = np.flatnonzero(np.diff(lasting, prepend=False, append=False)).reshape(-1, 2)
+    runs = [(start, stop - 1) for start, stop in edges.tolist() if stop - start > 1]
+    return replace(panel, runs=runs, shifts=np.flatnonzero(cells.shifted()[rows]).tolist())
 
 
 def _with_moving_limits(panel: Panel, cells: Cells) -> Panel:

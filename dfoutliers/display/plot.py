@@ -13,6 +13,7 @@ from dfoutliers.display import canvas, pictures
 from dfoutliers.display.canvas import literal
 from dfoutliers.display.cellmap import cell_map
 from dfoutliers.display.panels import Panel, choose, panels
+from dfoutliers.display.shapes import Squeeze
 from dfoutliers.display.text import headline
 from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import ColumnError, OptionError, unknown
@@ -45,6 +46,8 @@ def plot(run: Run, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
             _blank(each, "no scores" if panel.is_score else "no values")
         else:
             draw(each, panel)
+            if draw is pictures.index:
+                _episodes(each, panel)
         each.set_title(_title(panel, name if n == 1 else None), loc="left", fontsize="medium")
 
     entries = _legend(axes)
@@ -59,6 +62,21 @@ def plot(run: Run, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
         more = f"\nThe {n:,} of {total:,} panels with the most flags" if total > n else ""
         axes[0].figure.suptitle(headline(run) + more)
     return axes[0] if n == 1 else np.array(axes, object)
+
+
+def _episodes(ax: Axes, panel: Panel) -> None:
+    """Shade a series' runs, and mark its shifts."""
+    if not (panel.runs or panel.shifts):
+        return
+    if (along := panel.along) is not None:
+        x = canvas.Ruler.of(along.encoding, Squeeze(), float(np.ptp(along.values)))(along.values)
+    else:
+        x = np.arange(len(panel.values)) if isinstance(panel.rows, slice) else panel.rows
+    tall: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 0}
+    if bars := [(x[first], x[last] - x[first]) for first, last in panel.runs]:
+        ax.broken_barh(bars, (0, 1), color=canvas.FLAGGED, alpha=0.15, label="run", **tall)
+    if panel.shifts:
+        ax.vlines(x[list(panel.shifts)], 0, 1, canvas.MARK, "dashed", label="shift", **tall)
 
 
 def _cells(run: Run, ax: Any, columns: Any) -> Axes:

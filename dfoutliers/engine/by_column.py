@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.engine import allowed, windows
+from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.engine import allowed, in_time, windows
 from dfoutliers.engine.batch import Batch, Source, column_values, pick
 from dfoutliers.engine.cut import ColumnCut, Scoring
 from dfoutliers.engine.fit import Fit
@@ -20,9 +20,11 @@ from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.verdict import Verdict
 from dfoutliers.expected import given, time
 from dfoutliers.expected.base import Expectation, Expected
+from dfoutliers.expected.time.sifting import Sifting
 from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class ColumnFit(Fit):
     """The groups of exactly one window: they have limits for later rows, but none for their own."""
     expectations: tuple[Expectation, ...] = ()
     """With `time` or `given`, each column's. The limits are then those of the residuals."""
+    alone: tuple[Limits, ...] = ()
+    """With `time`, each column's limits without regard to it. Models of format 2 have none."""
 
     @classmethod
     def learn(
@@ -46,8 +50,10 @@ class ColumnFit(Fit):
         if method.window:
             fit = cls._of_last_windows(method, learner, source.whole())
             return fit, source.then(partial(fit._judge_windows, learner))
+        if method.timed:
+            return cls._of_series(method, source)
         if method.has_residuals:
-            return cls._of_residuals(method, layout, source)
+            return cls._of_given(method, layout, source)
         limits = tuple(
             learner(source.sample(partial(column_values, at)), column.encoding).allowing(
                 allowed.values_of(method.allow, column)
@@ -72,31 +78,30 @@ class ColumnFit(Fit):
         return cls(method, tuple(limits), np.logical_or.reduce(short))
 
     @classmethod
-    def _of_residuals(
+    def _of_given(
         cls, method: ColumnMethod, layout: Batch, source: Source[Batch]
     ) -> tuple[ColumnFit, Source[Verdict]]:
-        if method.time is not None:
-            # A fitted row is expected from its neighbours on both sides, unlike a new one.
-            batch = source.whole()
-            found = [
-                time.fit(c, batch.context, batch.groups, method.season, method.span)
-                for c in batch.columns
-            ]
-            models, own = zip(*found, strict=True)
-            expecting: Source[tuple[Batch, Sequence[Expected]]] = source.beside(lambda _: own)
-        else:
-            batch = pick(source, layout, given.SAMPLE)
-            models = tuple(given.fit(c, batch.context, batch.groups) for c in batch.columns)
-            expecting = source.beside(partial(_expected, models))
-        plain = replace(method, tolerance=None)  # it applies to each row's own expected value
+        batch = pick(source, layout, given.SAMPLE)
+        models = tuple(given.fit(c, batch.context, batch.groups) for c in batch.columns)
+        expecting = source.beside(partial(_expected, models))
         limits = tuple(
-            learn_limits(
-                plain, expecting.sample(partial(_residuals, at)), c.encoding.of_differences
-            )
-            for at, c in enumerate(layout.columns)
+            _residual_limits(method, expecting.sample(partial(_residuals, at)), column)
+            for at, column in enumerate(layout.columns)
         )
         fit = cls(method, limits, None, models)
         return fit, expecting.then(fit._judge_residuals)
+
+    @classmethod
+    def _of_series(
+        cls, method: ColumnMethod, source: Source[Batch]
+    ) -> tuple[ColumnFit, Source[Verdict]]:
+        """A fitted row is expected from its neighbours on both sides, unlike a new one."""
+        batch = source.whole()
+        fits = [in_time.fit(method, batch, column) for column in batch.columns]
+        alone, models, expected, siftings, residuals = zip(*fits, strict=True)
+        limits = tuple(map(partial(_residual_limits, method), residuals, batch.columns))
+        fit = cls(method, limits, None, models, alone)
+        return fit, source.then(lambda _: fit._judge_residuals((batch, expected), siftings))
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         if self.expectations:
@@ -105,13 +110,21 @@ class ColumnFit(Fit):
         cells = {c.name: ColumnCut(c, batch.groups, at, self.scoring) for c, at in pairs}
         return Verdict(cells, batch)
 
-    def _judge_residuals(self, expecting: tuple[Batch, Sequence[Expected]]) -> Verdict:
-        batch, cells = expecting[0], {}
-        for column, expected, limits in zip(batch.columns, expecting[1], self.limits, strict=True):
-            moved = around(expected, limits, batch.groups)
+    def _judge_residuals(
+        self, expecting: tuple[Batch, Sequence[Expected]], siftings: Sequence[Sifting] = ()
+    ) -> Verdict:
+        batch, cells = expecting[0], dict[Hashable, ColumnCut]()
+        for at, (column, expected) in enumerate(zip(batch.columns, expecting[1], strict=True)):
+            moved = around(expected, self.limits[at], batch.groups)
             moved = tolerant(self.method, moved, column.encoding, expected.slack)
-            scoring = partial(self._moved_scoring, limits, batch.groups)
-            cells[column.name] = ColumnCut(column, batch.groups, moved, scoring, moving=True)
+            scoring = partial(self._moved_scoring, self.limits[at], batch.groups)
+            if self.alone:
+                sifting = siftings[at] if siftings else None
+                cells[column.name] = in_time.SeriesCut(
+                    self.method, column, batch, moved, scoring, self.alone[at], sifting
+                )
+            else:
+                cells[column.name] = ColumnCut(column, batch.groups, moved, scoring, moving=True)
         return Verdict(cells, batch)
 
     def _moved_scoring(self, limits: Limits, groups: Groups, moved: Limits) -> Scoring:
@@ -174,15 +187,22 @@ class ColumnFit(Fit):
     def join(cls, parts: Sequence[ColumnFit], order: Ints) -> ColumnFit:
         limits = zip(*(part.limits for part in parts), strict=True)
         models = zip(*(part.expectations for part in parts), strict=True)
+        alone = zip(*(part.alone for part in parts), strict=True)
         return cls(
             parts[0].method,
             tuple(Limits.join(each, order) for each in limits),
             expectations=tuple(each[0].join(each, order) for each in models),
+            alone=tuple(Limits.join(each, order) for each in alone),
         )
 
 
 def _expected(models: Sequence[Expectation], batch: Batch) -> Sequence[Expected]:
     return [model.expect(batch.context, batch.groups) for model in models]
+
+
+def _residual_limits(method: ColumnMethod, residuals: Sample, column: Column) -> Limits:
+    plain = replace(method, tolerance=None)  # it applies to each row's own expected value
+    return learn_limits(plain, residuals, column.encoding.of_differences)
 
 
 def _residuals(at: int, expecting: tuple[Batch, Sequence[Expected]]) -> tuple[Floats, Groups]:

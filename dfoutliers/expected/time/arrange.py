@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
 
 
 def arrange(
-    values: Floats, times: Floats, groups: Groups, fewest: int
+    values: Floats, times: Floats, groups: Groups, fewest: int, doubted: Bools | None = None
 ) -> tuple[Groups, Floats, Floats, Ints, Ints | None]:
     """The finite values at each distinct time, in the groups that have at least `fewest` times.
 
     Gives the points' groups, times and median values; the groups kept; and each row's point or -1,
-    unless the rows are the points as they stand.
+    unless the rows are the points as they stand. `doubted` values count only at a time that has
+    no others.
     """
     usable = np.isfinite(values) & np.isfinite(times)
     if (
@@ -44,7 +45,10 @@ def arrange(
     points[rows] = number = np.cumsum(new) - 1
     found = values[rows]
     if not new.all():
-        found = sample_of(found, Groups(len(rows), int(new.sum()), number)).median()
+        alike = Groups(len(rows), int(new.sum()), number)
+        if doubted is not None and doubted.any():
+            found[doubted[rows] & (alike.total(~doubted[rows]) > 0)[number]] = np.nan
+        found = sample_of(found, alike).median()
         at, code = at[new], code[new]
     kept = np.flatnonzero(enough)
     renumbered = (np.cumsum(enough) - 1)[code] if len(kept) > 1 else None

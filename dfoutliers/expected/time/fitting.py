@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
 from dfoutliers.errors import OptionError
 from dfoutliers.expected.base import Expected
-from dfoutliers.expected.time import local, periods, seasons
+from dfoutliers.expected.time import counters, habits, local, periods, seasons
 from dfoutliers.expected.time.arrange import arrange
 from dfoutliers.expected.time.forecast import HORIZONS, KNOTS, Forecast, Trend
+from dfoutliers.expected.time.habits import Habits
 from dfoutliers.expected.time.periods import Period
 from dfoutliers.expected.time.scale import Scale
-from dfoutliers.expected.time.seasons import Season
+from dfoutliers.expected.time.seasons import Repeating, Season
 from dfoutliers.expected.time.series import Points, Series
+from dfoutliers.expected.time.sifting import GROSS, STRAY, Sifting, Suspects
 from dfoutliers.stats.groups import Groups
+
+Finder: TypeAlias = Callable[[Series, Floats], Repeating]
 
 FEWEST = 8
 DOUBT = 2.0
@@ -32,73 +37,135 @@ WIDE = 1.3
 
 
 def fit(
-    column: Column, context: Sequence[Column], groups: Groups, season: Any, span: Any
-) -> tuple[Forecast, Expected]:
-    """The model for later rows, and the fitted rows' expected values. No context is row order."""
+    column: Column,
+    context: Sequence[Column],
+    groups: Groups,
+    season: Any,
+    span: Any,
+    alone: Suspects,
+) -> tuple[Forecast, Expected, Sifting]:
+    """The model for later rows, the fitted rows' expected values, and what was set aside.
+
+    No context is row order.
+    """
     times = context[0] if context else _row_order(groups)
-    asked = _periods(season, times.encoding)
-    kept_groups, at, values, kept, points = arrange(column.values, times.values, groups, FEWEST)
+    asked, encoding = _periods(season, times.encoding), times.encoding
+    doubted = alone.rows > GROSS
+    kept_groups, at, values, kept, points = arrange(
+        column.values, times.values, groups, FEWEST, doubted
+    )
     places = np.full(groups.count, -1)
     places[kept] = np.arange(len(kept))
+    sifting = Sifting(Series(kept_groups, at, periods.wall_clock(at, encoding)), values, points)
     if not len(kept):
         blank = np.full(groups.n_rows, np.nan)
-        return _nothing(places, asked, times.encoding), Expected(blank, blank)
+        return _nothing(places, asked, encoding), Expected(blank, blank), sifting
 
-    series = Series(kept_groups, at, periods.wall_clock(at, times.encoding))
-    forced = not periods.is_auto(season)
+    alone = alone._replace(center=alone.center[kept], upper=alone.upper[kept])
+    rules = habits.rules_for(encoding) if asked else ()
+    find = partial(
+        seasons.find, periods=asked, encoding=encoding, forced=not periods.is_auto(season)
+    )
     with np.errstate(all="ignore"):
-        scale = _scale(series, values, asked, times.encoding, forced)
-        scaled = scale.forward(series, values)
-        repeating = seasons.find(series, scaled, asked, times.encoding, forced)
-        near = local.expect(
-            series,
-            scaled - repeating.sharp,
-            repeating.cycle,
-            _half_width(span, series, times.encoding),
-        )
+        sifting.by_value(column.values, alone, rules)
+        scale, scaled, repeating = _seasons(sifting, find)
+        series, values, shifts = sifting.series, sifting.values, sifting.stairs(scale)
+        half = _half_width(span, series, encoding)
+        near = local.expect(series, scaled - repeating.sharp, repeating.cycle, half)
         slack = np.maximum(3 * series.sample(values).step(), 1e-6 * scale.unit)
+        # Time cannot tell when it will rain, so a series that mostly rests keeps its plain limit.
+        rests = (series.quantile(values, 0.02) == alone.center) & (repeating.cycle == 0)
+        slack = np.where(
+            rests & (alone.upper < np.inf), np.fmax(alone.upper - alone.center, slack), slack
+        )
+        level = near.expected + repeating.sharp + shifts
 
         def unscaled(at: Points) -> tuple[Floats, Floats]:
-            value, unit = scale.back(at.of(near.expected) + at.of(repeating.sharp), at.codes)
+            value, unit = scale.back(at.of(level), at.codes)
             return value, np.fmax(at.each(slack), at.of(near.slack) * unit)
 
         expected, own_slack = series.map(unscaled)
         errors = np.abs(values - expected)
         spread = _with_level(series, errors, near.spread, expected, scale)
         spread /= series.each(series.quantile(spread, 0.5))
-        noise, _ = series.capped_mean(lambda at: at.of(errors) / at.of(spread))
-        trend = Trend.of(series, near.mended + repeating.sharp - repeating.whole)
-    model = Forecast(places, scale, trend, repeating.seasons, noise, slack)
-    if points is None:
-        return model, Expected(expected, spread, own_slack)
-    fills = ((expected, np.nan), (spread, np.nan), (own_slack, 0))
-    own = (np.append(each, fill)[points] for each, fill in fills)
-    return model, _with_gaps(Expected(*own), points, series, expected, kept, times.values, groups)
+        noise, cap = series.capped_mean(lambda at: at.of(errors) / at.of(spread))
+        found = Expected(expected, spread, own_slack)
+        usual = _excuse(series, values, found, series.each(cap) * spread, rules)
+        trend = Trend.of(series, near.mended + repeating.sharp - repeating.whole, shifts)
+        model = Forecast(places, scale, trend, repeating.seasons, noise, slack, usual)
+        if points is not None or series is not sifting.whole:
+            found = _by_row(found, sifting, model, level - repeating.whole, times, groups)
+    return model, found, sifting
 
 
-def _with_gaps(
-    found: Expected,
-    points: Ints,
-    series: Series,
-    expected: Floats,
-    kept: Ints,
-    times: Floats,
-    groups: Groups,
+def _seasons(sifting: Sifting, find: Finder) -> tuple[Scale, Floats, Repeating]:
+    """The scale, the values on it without their runs and shifts, and the seasons in those.
+
+    Jumps are sought on the plain scale, where an offset is as large at its end as at its start.
+    """
+    scale = _plain_scale(sifting.series, sifting.values)
+    scaled = scale.forward(sifting.series, sifting.values)
+    repeating = find(sifting.series, scaled)
+    changed = sifting.by_level(scaled, repeating.sharp, scale.unit)
+    series, values = sifting.series, sifting.values
+    scale = _with_logarithms(
+        _plain_scale(series, values) if changed else scale, series, values, find
+    )
+    if changed or scale.log.any():
+        scaled = scale.forward(series, values) - sifting.stairs(scale)
+        repeating = find(series, scaled)
+    return scale, scaled, repeating
+
+
+def _excuse(
+    series: Series, values: Floats, found: Expected, usual: Floats, rules: Sequence[int]
+) -> Habits:
+    """Change `found` in place, to admit a series' habits and any natural rise of a counter.
+
+    `usual` is the largest error at each point that needs no excuse.
+    """
+    errors, slack = values - found.value, np.asarray(found.slack)
+    learnt = Habits.of(
+        series,
+        series.map(lambda at: np.abs(at.of(errors)) > np.maximum(at.of(usual), at.of(slack))),
+        errors,
+        rules,
+    )
+    if len(learnt.keys):
+        offsets, leeway = learnt.at(series, np.arange(len(series)))
+        found.value[:] += offsets
+        slack += leeway
+    natural = counters.read(series, values)[0]
+    natural[series.first] = natural[series.first + 1]
+    at = np.flatnonzero(natural)
+    at = at[series.around(natural, at, np.array([1]))[:, 0]]
+    slack[at] = np.maximum(slack[at], 2 * np.abs(values[at] - found.value[at]))
+    return learnt
+
+
+def _by_row(
+    found: Expected, sifting: Sifting, model: Forecast, level: Floats, times: Column, groups: Groups
 ) -> Expected:
-    """Give the rows with no finite value an expected one, between the points beside them."""
-    codes = np.broadcast_to(groups.spread(np.arange(groups.count)), len(points))
-    rows = np.flatnonzero((points < 0) & np.isfinite(times))
-    rows = rows[np.isin(codes[rows], kept)]
-    if len(rows):
-        start, length = (
-            series.times[series.first],
-            series.times[series.last] - series.times[series.first],
-        )
-        which, every = kept.searchsorted(codes[rows]), series.each(np.arange(len(kept)))
-        known = 2 * every + (series.times - start[every]) / length[every]
-        wanted = 2 * which + np.clip((times[rows] - start[which]) / length[which], 0, 1)
-        found.value[rows], found.spread[rows] = np.interp(wanted, known, expected), 1.0
-    return found
+    """From points to rows. One that is missing or set aside has its seasons on a bridged level."""
+    points = sifting.sound_points()
+    value, spread = (np.append(each, np.nan)[points] for each in (found.value, found.spread))
+    slack = np.append(found.slack, 0)[points]
+    rows = np.flatnonzero((points < 0) & np.isfinite(times.values))
+    own = np.broadcast_to(groups.spread(model.series, rows), len(rows))
+    rows, own = rows[own >= 0], own[own >= 0]
+    level = _between(sifting.series, level, times.values[rows], own)
+    clock = periods.wall_clock(times.values[rows], times.encoding)
+    value[rows], spread[rows] = model.seasonal(level, clock, own)[0], 1.0
+    slack[sifting.by_row(sifting.aside, 0) == STRAY] = np.inf
+    return Expected(value, spread, slack)
+
+
+def _between(series: Series, level: Floats, times: Floats, own: Ints) -> Floats:
+    """The level at other times, on a line between the points beside them in their `own` series."""
+    start = series.times[series.first]
+    length, every = series.times[series.last] - start, np.arange(len(start))
+    known = series.each(2 * every) + (series.times - series.each(start)) / series.each(length)
+    return np.interp(2 * own + np.clip((times - start[own]) / length[own], 0, 1), known, level)
 
 
 def _row_order(groups: Groups) -> Column:
@@ -129,13 +196,15 @@ def _half_width(span: Any, series: Series, encoding: Encoding) -> Ints | None:
     return np.asarray(np.clip(rows // 2, 1, series.groups.sizes).astype(np.intp))
 
 
-def _scale(
-    series: Series, values: Floats, asked: list[Period], encoding: Encoding, forced: bool
-) -> Scale:
-    """Logarithms, for the series whose seasons multiply the level."""
+def _plain_scale(series: Series, values: Floats) -> Scale:
     least, low, center, high, most = series.sample(values).quantiles([0.02, 0.1, 0.5, 0.9, 1])
     unit = np.where(high > low, high - low, np.where(most > least, most - least, 1.0))
-    plain = Scale(center, unit, np.zeros(len(unit), bool))
+    return Scale(center, unit, np.zeros(len(unit), bool))
+
+
+def _with_logarithms(plain: Scale, series: Series, values: Floats, find: Finder) -> Scale:
+    """Logarithms, for the series whose seasons multiply the level."""
+    least, low, high = series.sample(values).quantiles([0.02, 0.1, 0.9])
     if not (possible := (least > 0) & (high > WIDE * low)).any():
         return plain
     recent = np.arange(len(series)) > series.each(series.last - RECENT)
@@ -144,7 +213,7 @@ def _scale(
 
     def loss(scale: Scale) -> Floats:
         scaled = scale.forward(series, values)
-        offsets = seasons.find(series, scaled, asked, encoding, forced).whole
+        offsets = find(series, scaled).whole
         rest = scaled - offsets
 
         def error(at: Points) -> Any:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.expected.base import Expectation, Expected
+from dfoutliers.expected.time.habits import Habits
 from dfoutliers.expected.time.periods import Period, wall_clock
 from dfoutliers.expected.time.scale import Scale
 from dfoutliers.expected.time.seasons import Season
@@ -44,7 +45,8 @@ class Trend:
     past_error: Floats
 
     @classmethod
-    def of(cls, series: Series, values: Floats) -> Trend:
+    def of(cls, series: Series, values: Floats, shifts: Floats | float) -> Trend:
+        """`values` are all at the last level, and `shifts` takes each back to its own."""
         n, first = series.groups.sizes[:, None], series.first[:, None]
         total = running_total(values)
 
@@ -78,7 +80,7 @@ class Trend:
         errors = np.maximum.accumulate(best[:, 3:], axis=1) * np.sqrt(HORIZONS / ahead) ** 0.5
 
         start, end = series.times[series.first], series.times[series.last]
-        past, missed = _history(series, values, start, end)
+        past, missed = _history(series, values + shifts, start, end)
         error = np.maximum(missed, errors[:, 0])
         return cls(start, end, series.step, best[:, 1], best[:, 2], errors, past, error)
 
@@ -130,6 +132,7 @@ class Forecast(Expectation):
     noise: Floats
     """The mean absolute residual of the fitted rows, in the column's units."""
     slack: Floats
+    habits: Habits = field(default_factory=Habits)
 
     def _known(self, context: Sequence[Column], groups: Groups) -> tuple[Bools, Ints, Floats]:
         series = np.broadcast_to(groups.spread(np.append(self.series, -1)), groups.n_rows)
@@ -142,14 +145,21 @@ class Forecast(Expectation):
         with np.errstate(all="ignore"):
             scaled, error = self.trend.at(times, series)
             clock = wall_clock(times, context[0].encoding)
-            scaled += sum(season.at(clock, series, self.trend.step) for season in self.seasons)
-            value[known], unit = self.scale.back(scaled, series)
+            value[known], unit, leeway = self.seasonal(scaled, clock, series)
             # The limits were set on residuals of this size. Where there were none, the error rules.
             spread[known] = np.clip(
                 np.nan_to_num(error * unit / self.noise[series], nan=1), 0.1, 1e12
             )
-            slack[known] = np.maximum(self.slack[series], 4 * error * unit)
+            slack[known] = np.maximum(self.slack[series], 4 * error * unit) + leeway
         return Expected(value, spread, slack)
+
+    def seasonal(self, level: Floats, clock: Floats, series: Ints) -> tuple[Floats, Floats, Floats]:
+        """The values at some scaled levels and times, the scale's unit there, and any leeway."""
+        step = self.trend.step
+        scaled = level + sum(season.at(clock, series, step) for season in self.seasons)
+        value, unit = self.scale.back(scaled, series)
+        offset, leeway = self.habits.on(clock, series, step)
+        return value + offset, unit, leeway
 
     def out_of_reach(self, context: Sequence[Column], groups: Groups) -> Bools:
         known, series, times = self._known(context, groups)
@@ -182,4 +192,5 @@ class Forecast(Expectation):
             ),
             np.concatenate([part.noise for part in parts]),
             np.concatenate([part.slack for part in parts]),
+            Habits.join([part.habits for part in parts], sizes),
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time.series import Points, Series, running_total
-from dfoutliers.stats import tails
+from dfoutliers.stats import residuals
 from dfoutliers.stats.pergroup import PerGroup
 
 # These were set on benchmarks/series.py.
@@ -19,7 +19,7 @@ HALF = 7
 RUN = 8.0
 """A point this many usual steps from the running median is mended before anything is fitted."""
 RUN_TAIL = (0.15, 1.7, 5.0)
-"""The arguments of `tails.extrapolated`, by which runs in calm series are mended sooner."""
+"""The arguments of `residuals.extrapolated`, by which runs in calm series are mended sooner."""
 MEND = 3.0
 """After that, a point is mended if its error is this many times the 90% quantile."""
 VOLATILE = 25
@@ -40,7 +40,7 @@ class Local:
 def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Local:
     """`span` is each series' half-width, if the level is to be a plain one of that width."""
     half = np.full(len(cycle), HALF) if span is None else span
-    bad, mended = _mend_runs(series, values, half)
+    bad, mended = mend_runs(series, values, half)
     around = _Neighbours(series, half, cycle, plain=span is not None)
     expected = around.predict(mended, bad)
     spread, slack = around.spread(values, expected), around.slack(mended)
@@ -62,7 +62,7 @@ def _step(values: Floats, points: Points) -> Floats:
     return np.asarray(np.abs(points.of(values) - points.beside(values, -1)))
 
 
-def _mend_runs(series: Series, values: Floats, half: Ints) -> tuple[Bools, Floats]:
+def mend_runs(series: Series, values: Floats, half: Ints) -> tuple[Bools, Floats]:
     """The points that lie far from the running median, and the values with that in their place."""
     summary = series.summary
     level = series.running_median(values, half, at := summary.places)
@@ -70,7 +70,7 @@ def _mend_runs(series: Series, values: Floats, half: Ints) -> tuple[Bools, Float
     # On a steady rise the median is the point itself, so the steps count as noise too.
     steps = np.maximum(series.quantile(partial(_step, values), 0.75), sizes.quantiles([0.9])[0])
     # Where the tail is light, less is needed.
-    reach = np.clip(tails.extrapolated(sizes, *RUN_TAIL), MEND * steps, RUN * steps)
+    reach = np.clip(residuals.extrapolated(sizes, *RUN_TAIL), MEND * steps, RUN * steps)
     if len(at) < len(series):
         at = np.flatnonzero(series.map(partial(_may_be_far, values, half, reach)))
         level = series.running_median(values, half, at)
@@ -111,6 +111,20 @@ def _to_mend(series: Series, values: Floats, found: Local, bad: Bools) -> Bools:
     errors[(near == first) | (near == last)] *= 0.9
     far[at] = bad[at] | (errors[2] >= errors.max(axis=0))
     return far
+
+
+def regress(series: Series, terms: list[Floats], target: Floats, bad: Bools) -> Floats:
+    """Least squares in each series' summary, without the points where anything is far out."""
+    summary = series.summary
+    size = np.maximum.reduce([np.abs(each) for each in (target, *terms)])
+    usual = (size <= summary.each(3 * series.quantile(lambda _: size, 0.8))) & ~bad
+    kept = [term * usual for term in terms]
+    gram = np.array([[summary.total(a * b) for b in terms] for a in kept]).T
+    moment = np.array([summary.total(a * target) for a in kept]).T
+    # In a short series, this draws the weights towards the plain line.
+    ridge = np.einsum("gii->gi", gram) / summary.total(np.ones(len(bad)))[:, None] + 1e-30
+    weights = np.linalg.solve(gram + ridge[..., None] * np.eye(len(terms)), moment[..., None])
+    return np.asarray(weights[..., 0].T)
 
 
 class _Neighbours:
@@ -173,7 +187,7 @@ class _Neighbours:
         left, right, terms = known = around(summary)
         jump = 3 * series.quantile(lambda _: np.abs(left - right), 0.75)
         if not self.plain:
-            weights = self._weights(terms, summary.of(values) - summary.of(line), summary.of(bad))
+            weights = regress(series, terms, summary.of(values) - summary.of(line), summary.of(bad))
 
         def expected(points: Points) -> Floats:
             left, right, terms = known if points is summary else around(points)
@@ -190,19 +204,6 @@ class _Neighbours:
             return found
 
         return np.asarray(series.map(expected))
-
-    def _weights(self, terms: list[Floats], target: Floats, bad: Bools) -> Floats:
-        """Least squares in each series' summary, without the points where anything is far out."""
-        series, summary = self.series, self.series.summary
-        size = np.maximum.reduce([np.abs(each) for each in (target, *terms)])
-        usual = (size <= summary.each(3 * series.quantile(lambda _: size, 0.8))) & ~bad
-        kept = [term * usual for term in terms]
-        gram = np.array([[summary.total(a * b) for b in terms] for a in kept]).T
-        moment = np.array([summary.total(a * target) for a in kept]).T
-        # In a short series, this draws the weights towards the plain line.
-        ridge = np.einsum("gii->gi", gram) / summary.total(np.ones(len(bad)))[:, None] + 1e-30
-        weights = np.linalg.solve(gram + ridge[..., None] * np.eye(len(terms)), moment[..., None])
-        return np.asarray(weights[..., 0].T)
 
     def slack(self, values: Floats) -> Floats:
         """With neighbours on one side only, a point is known no better than a step."""

@@ -118,17 +118,17 @@ def _offsets(seconds: Ints, encoding: Encoding) -> Floats:
 def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: bool) -> Ints:
     """Each time's bin within a period. Whole months and years follow the `calendar`."""
     if calendar:
-        months, into = _months(clock)
+        months, passed, whole = months_of(clock)
         count = np.round(length / (YEAR / 12))
         # Where a bin is a month or more, the day on which the month is stamped does not matter.
-        cycles = (months + np.where(bins <= count, 0.5, into)) / count
+        cycles = (months + np.where(bins <= count, 0.5, passed / whole)) / count
     else:
         cycles = clock / length + 0.25 / bins  # so that a time on the hour is well inside its bin
     return np.asarray(np.minimum(((cycles - np.floor(cycles)) * bins).astype(np.intp), bins - 1))
 
 
-def _months(clock: Floats) -> tuple[Ints, Floats]:
-    """Each time's month since 1970, and the share of it that has passed.
+def months_of(clock: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each time's month since 1970, the seconds of it that have passed, and all its seconds.
 
     numpy's calendar is slow, so where times outnumber their months it is asked of the months.
     """
@@ -141,7 +141,7 @@ def _months(clock: Floats) -> tuple[Ints, Floats]:
         starts = _start(np.arange(first, last + 2))
         at = starts.searchsorted(seconds, "right") - 1
         months, start, end = at + first, starts[at], starts[1:][at]
-    return months, (seconds - start) / (end - start)
+    return months, seconds - start, end - start
 
 
 def _month(seconds: Floats) -> Ints:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Encoding, Floats, Ints
+from dfoutliers.expected.time.local import HALF, mend_runs
 from dfoutliers.expected.time.periods import DAY, WEEK, YEAR, Period, follows_calendar, phase
 from dfoutliers.expected.time.series import Points, Series, running_total
 from dfoutliers.stats.arrays import sample_of, sample_of_rows
@@ -81,6 +82,10 @@ def find(
         length = period.length * series.step if period.rows else np.full(len(cycle), period.length)
         points, calendar = np.round(length / series.step), follows_calendar(period, encoding)
         covered = (series.times[series.last] - series.times[series.first] + series.step) / length
+        if (longest > length).any():  # a long outage counts as one cycle
+            covered -= np.add.reduceat(
+                np.fmax(series.intervals / series.each(length) - 1, 0), series.first
+            )
         possible = (points >= 2) & (covered >= 1.99)
         finer = np.minimum(np.round(length / fine), series.groups.sizes // 6) * thinned
         bins = np.where(possible, np.minimum(np.maximum(points, finer), MOST_BINS), 1).astype(
@@ -92,9 +97,13 @@ def find(
             # The rows in a cycle are fewer than its steps where, say, weekends are absent.
             width = np.minimum(np.round(series.groups.sizes / covered), points) * possible
             phases, left = Groups(len(series), int(bins.sum()), place), values - whole
+            spikes: Floats | float = 0.0
+            if calendar:  # single days drift through these bins, and are left to `habits`
+                spikes = left - mend_runs(series, left, HALF * (series.step < 1.5 * DAY))[1]
+                left -= spikes
             rest = _less_trend(series, left, width.astype(np.intp))
             offsets, apart = _profile(series, rest, phases, int(width[0]))
-            level, steps = _remaining(series, rest, rough := values - sharp, apart)
+            level, steps = _remaining(series, rest + spikes, rough := values - sharp, apart)
             # A mean of irregular points keeps some of the season, until that is taken out first.
             # A long series shows at once whether it has one.
             again = irregular & (forced | ~series.is_long | (np.fmin(level, steps) < 1 - GAIN / 4))
@@ -104,7 +113,7 @@ def find(
                     rest = _less_trend(series, left - known, width.astype(np.intp))
                     rest += known
                     offsets, apart = _profile(series, rest, phases, int(width[0]))
-                level, steps = _remaining(series, rest, rough, apart)
+                level, steps = _remaining(series, rest + spikes, rough, apart)
             needed = np.where(covered < 2.99, 0.4, 1 - GAIN - 1 / np.sqrt(series.groups.sizes))
             used = possible & (forced | (np.fmin(level, steps) < needed))
             if used.any():

@@ -45,6 +45,15 @@ class Series:
         """A value for each series as a value for each point."""
         return per_series[0] if self.groups.codes is None else per_series.repeat(self.groups.sizes)
 
+    def codes(self, at: Ints) -> Ints:
+        """The series of some points."""
+        return np.asarray(self.first.searchsorted(at, "right") - 1)
+
+    def around(self, values: np.ndarray, at: Ints, offsets: Ints) -> Any:
+        """A row of values for each of some points. Past its ends, a series repeats them."""
+        own = self.codes(at)[:, None]
+        return values[np.clip(at[:, None] + offsets, self.first[own], self.last[own])]
+
     def take(self, keep: Bools) -> Series:
         return Series(self.groups.take(keep), self.times[keep], self.clock[keep])
 
@@ -145,9 +154,7 @@ class Series:
         from scipy.ndimage import median_filter
 
         if len(at) * half < len(self):
-            ends = (self.groups.spread(end, at) for end in (self.first, self.last))
-            windows = values[np.clip(at + np.arange(-half, half + 1)[:, None], *ends).T]
-            return np.asarray(np.sort(windows)[:, half])
+            return np.asarray(np.sort(self.around(values, at, np.arange(-half, half + 1)))[:, half])
         times = np.ones(len(values), np.intp)
         times[self.first] += half
         times[self.last] += half

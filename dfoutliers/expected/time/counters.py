@@ -1,0 +1,48 @@
+"""Meters and running totals, which rise by any amount or start again, but never fall."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats
+from dfoutliers.expected.time.series import Series
+
+FEWEST_RISES, RISES_PER_FALL = 12, 5
+"""A counter has risen this often, and this many times for each reset or fall."""
+FALLS = 0.01
+"""Apart from resets, it falls at no more than one step and this share of the others."""
+BURST = 10.0
+"""A rise is natural up to its 90% quantile plus this many times the way there from the median."""
+PROVEN, SLIPS = 100, 3
+"""After so many rises with at most so many falls, any fall is a fault, however small."""
+STEEP = 3.0
+"""In other counters, it must lie this many times as far under the median rise as their tenth."""
+
+
+def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
+    """The points that a counter reaches by a natural step, and those that break its order."""
+    natural, wrong = np.zeros((2, len(series)), bool)
+    if not (series.quantile(lambda at: at.of(values) - at.beside(values, -1), 0.2) >= 0).any():
+        return natural, wrong
+    steps = np.diff(values, prepend=np.nan) * series.each(series.step) / series.intervals
+    high = series.quantile(np.where(steps > 0, steps, np.nan), 0.9)
+    low, middle = series.sample(steps).quantiles([0.1, 0.5])
+    most = series.each(high + BURST * np.maximum(high - middle, 0.01 * high))
+    reset = (values >= 0) & (values <= most) & (values < np.roll(values, 1) / 2) & (steps < 0)
+    fall = (steps < 0) & ~reset
+    rises, resets, falls = map(series.groups.total, (steps > 0, reset, fall))
+    counts = (rises >= np.maximum(FEWEST_RISES, RISES_PER_FALL * (resets + falls))) & (
+        falls <= 1 + FALLS * rises
+    )
+    natural = series.each(counts) & ~(fall | (steps > most))
+
+    least = np.where((rises >= PROVEN) & (falls <= SLIPS), 0, middle - STEEP * (middle - low))
+    at = np.flatnonzero(fall & (steps < series.each(np.where(counts, least, -np.inf))))
+    earlier, before, after, later = series.around(values, at, np.arange(-2, 2)).T
+    # Of the two points, blame one whose absence restores the order: the further from its line.
+    too_high = np.abs(2 * before - earlier - after) * (earlier <= after)
+    too_low = np.abs(2 * after - before - later) * (
+        (before <= later) | (at == series.last[series.codes(at)])
+    )
+    wrong[(at - (too_high > too_low))[too_high + too_low > 0]] = True
+    return natural, wrong

@@ -1,0 +1,65 @@
+"""Readings that stay the same for much longer than their series does by nature."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.expected.time import spans
+from dfoutliers.expected.time.series import Series
+from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.groups import Groups
+
+LONGER = 3.0
+"""A frozen run is this many times as long as the longest that is natural."""
+SHORTEST = 6
+"""Fewer equal readings are never a frozen run."""
+FEWEST_RUNS = 12
+"""A series that changes its value less often shows too little of its nature."""
+FAULTY_RUNS, FAULTY_SHARE = 4, 0.02
+"""So many of the longest runs, and this share of all, may be frozen without hiding each other."""
+NEARBY = 8
+"""The runs on each side that show whether a series is calm just then."""
+FADING, FAINT = np.arange(24), 0.1
+"""A series fades to 0 if the points on both sides average under this share of its peak."""
+
+
+def find(series: Series, values: Floats) -> Bools:
+    """The points of frozen runs, but for the first reading of each, which was true."""
+    changes = np.append(True, values[1:] != values[:-1])
+    changes[series.first] = True
+    if np.count_nonzero(~changes) < SHORTEST - 1:
+        return np.zeros(len(series), bool)
+    starts = np.flatnonzero(changes)
+    lengths, runs = np.diff(starts, append=len(series)), series.groups.take(changes)
+    shortest = np.maximum(LONGER * _longest(series, lengths, runs), SHORTEST)
+    at = np.flatnonzero(lengths >= runs.spread(shortest))
+    own = series.codes(starts[at])
+
+    # A coarse sensor repeats more in a calm season. The run itself and two others may be longer.
+    first, near = runs.starts[own, None], at[:, None] + np.arange(-NEARBY, NEARBY + 1)
+    inside = (near >= first) & (near < first + runs.sizes[own, None])
+    nearby = np.sort(lengths.take(near, mode="clip") * inside)[:, -4]
+    # A count stays at 0 before it takes off, and after it has faded.
+    sizes, sides = np.abs(values), (-1 - FADING, lengths[at, None] + FADING)
+    beside = np.max([series.around(sizes, starts[at], k).mean(axis=1) for k in sides], axis=0)
+    idle = (beside < FAINT * series.quantile(sizes, 0.99)[own]) | (at == first[:, 0])
+    at = at[(lengths[at] >= LONGER * nearby) & ~(idle & (values[starts[at]] == 0))]
+    # A value at which the series rests again and again, such as 0 or a cap, is one of its states.
+    long = np.flatnonzero(lengths >= SHORTEST / LONGER) if len(at) else at
+    pairs = series.codes(starts[long]) + 1j * values[starts[long]]
+    states, state = np.unique(pairs, return_inverse=True)
+    rests = sample_of(lengths[long].astype(np.float64), Groups(len(long), len(states), state))
+    third = rests.order(np.maximum(rests.n - 3, 0)[:, None])[:, 0] * (rests.n >= 3)
+    at = at[lengths[at] >= LONGER * third[state[long.searchsorted(at)]]]
+    return spans.cover(series, starts[at] + 1, starts[at] + lengths[at])
+
+
+def _longest(series: Series, lengths: Ints, runs: Groups) -> Floats:
+    """Each series' longest natural run: that of a geometric tail through a long, usual one."""
+    n = runs.sizes
+    depth = np.minimum(FAULTY_RUNS + FAULTY_SHARE * n, n // 4).astype(np.intp) + 1
+    usual = sample_of(lengths.astype(np.float64), runs).order((n - depth)[:, None])[:, 0]
+    # Where most readings repeat, brief flickers between two values hide how long a rest can be.
+    usual *= 2 - n / series.groups.sizes
+    return np.where(n < FEWEST_RUNS, np.inf, usual * np.log(n) / np.log(n / depth))

@@ -1,0 +1,197 @@
+"""Sudden changes of level. Two that cancel bound an offset run, and one that lasts is a shift.
+
+The jump at a point is the mean of the points from it on, less the mean of those before it. Wide
+means see through noise, and narrow ones through drift, so each series takes the blend of widths
+that varies least in it. That is the least-squares estimate of a step in correlated noise.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.expected.time import local, spans
+from dfoutliers.expected.time.series import Points, Series, running_total
+from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.ends import normal_limit
+from dfoutliers.stats.groups import Groups
+
+WIDTHS = (1, 2, 4, 12, 32)
+"""The numbers of points in the means. None is over a sixth of its series."""
+LASTING = 8
+"""A new level that holds for fewer points at an end of its series is a run, and no shift."""
+LONGEST = 0.25
+"""A run holds at most this share of its series."""
+PARTNERS = 12
+"""The end of a run is sought among this many jumps after its start."""
+
+# These were set on the development series of benchmarks/series.py.
+CANDIDATE = 3.0
+"""Jumps of fewer deviations are not looked at."""
+CHANCE = 0.04
+"""Of a false jump in a series with normal noise, were its jumps independent."""
+NATURAL = 1.55
+"""A jump must also be this many times the largest that its series makes by nature."""
+WEAKER = 2 / 3
+"""One edge of a run may have this little evidence, if the other makes up for it."""
+SURE = 1.5
+"""With this much evidence, a jump is a shift even if the series soon drifts back."""
+DRIFT, WIDE = 2.5, 0.4
+"""A jump matters if it is this many deviations of the change between two of the widest means, or
+this share of the range of the series' middle 80%. One within the points' own noise never does."""
+HELD = 0.4
+"""A jump holds if the medians on its two sides differ by this share of it."""
+ALIKE = 2.0
+"""The two edges of a run differ in size by less than this factor."""
+BRIEF = 64
+"""A longer run needs more evidence, as two jumps are likelier to cancel by chance."""
+SWAYED = 2000
+"""In a shorter series, one shift would sway the blend and the noise that it is judged by."""
+
+
+class _Jumps(NamedTuple):
+    at: Ints
+    """The first point at each new level."""
+    size: Floats
+    evidence: Floats
+    """The size over the least that counts there."""
+    weight: Floats
+    """The size over the least that matters beside the series' drift."""
+
+
+def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[Bools, Ints, Floats]:
+    """The points of offset runs; and the first point of each shift, with its size.
+
+    `values` have no season, and are on a plain `Scale`. The step to a `natural` point is no shift.
+    `raw` are the values with their seasons.
+    """
+    far, median = local.mend_runs(series, values, np.full(series.groups.count, local.HALF))
+    starts, stops = spans.of(series, far)
+    spikes = spans.cut_off(series, values, median, starts, stops)
+    values = np.where(spans.cover(series, starts[spikes], stops[spikes]), median, values)
+    at, size, evidence, weight = jumps = _jumps(series, values, raw)
+    runs = spans.cover(series, *_pairs(series, values, jumps, natural[at]))
+
+    lasts = (_held(series, values, at, WIDTHS[-1]) / size > HELD) | (evidence > SURE)
+    lasts &= (evidence > 1) & (weight > 1) & ~(runs[at] | runs[at - 1] | natural[at])
+    first, stop = series.first[own := series.codes(at)], series.last[own] + 1
+    brief = np.minimum(at - first, stop - at) < np.minimum(LASTING, LONGEST * (stop - first))
+    ends = np.where(at - first < stop - at, [first, at], [at, stop])
+    runs |= spans.cover(
+        series, *ends[:, lasts & brief & (evidence > SURE) & (ends[1] - ends[0] > 1)]
+    )
+    return runs, at[lasts & ~brief], size[lasts & ~brief]
+
+
+def _contrasts(total: Floats, widths: list[Ints], slope: Floats, points: Points) -> list[Floats]:
+    """For each width, the mean from each point on less that before it, beyond the usual `slope`."""
+    found = []
+    for width in widths:
+        (back, before), (ahead, after) = points.reach(-width), points.reach(width - 1)
+        contrast = (total[1:][ahead] - points.of(total)) / (after + 1)
+        contrast += (points.of(total) - total[back]) / np.minimum(before, -1)
+        contrast -= points.each(slope) * (after + 1 - before) / 2
+        found.append(contrast)
+    return found
+
+
+def _blended(series: Series, values: Floats) -> tuple[Floats, Floats]:
+    """The jump at every point; and each series' deviation of jumps, of steps and of drift."""
+    total, summary, n = running_total(values), series.summary, series.groups.sizes
+    widths = [np.clip(n // 6, 1, width) for width in WIDTHS]
+    [wide] = _contrasts(total, widths[-1:], np.zeros(len(n)), summary)
+    slope, calm = series.quantile(lambda _: wide, 0.5) / widths[-1], total
+    if (n < SWAYED).any():  # learn from the series without its largest change
+        at, change = summary.places, np.zeros(len(series))
+        room = np.minimum(at - summary.each(series.first), summary.each(series.last) - at)
+        change[at] = (wide - summary.each(slope * widths[-1])) * (room >= summary.each(widths[-1]))
+        largest = np.where(n < SWAYED, np.maximum.reduceat(np.abs(change), series.first), np.nan)
+        calm = running_total(values - np.cumsum(change * (np.abs(change) == series.each(largest))))
+    learnt = _contrasts(calm, widths, slope, summary)
+    step, opening = learnt[0], summary.places == summary.each(series.first)
+    weights = local.regress(series, [step - each for each in learnt[1:]], step, opening)
+
+    def blend(contrasts: list[Floats], points: Points) -> Any:
+        shares = map(points.each, (1 - weights.sum(axis=0), *weights))
+        return sum(each * share for each, share in zip(contrasts, shares, strict=True))
+
+    sizes = series.map(lambda points: blend(_contrasts(total, widths, slope, points), points))
+    sizes[series.first] = 0
+    usual = [
+        series.quantile(lambda _, of=each: np.abs(of), 0.68)  # type: ignore[misc]
+        for each in (blend(learnt, summary), step, learnt[-1])
+    ]
+    return sizes, np.maximum(usual, 1e-6)
+
+
+def _jumps(series: Series, values: Floats, raw: Floats) -> _Jumps:
+    sizes, deviations = _blended(series, values)
+    # A series that mostly stands still, as coarse sensors and prices do, is as noisy as its moves.
+    moves = series.sample(lambda at: np.abs(at.of(raw) - at.beside(raw, -1)))
+    still = moves.moments(0.0, 0.0).n
+    move = moves.order(np.minimum((moves.n + still) // 2, moves.n - 1)[:, None])[:, 0]
+    deviations[:2] = np.maximum(deviations[:2], move * still / moves.n)
+    at = np.flatnonzero(np.abs(sizes) > series.each(CANDIDATE * deviations[0]))
+    # In noise, a jump shows for as far as the widest means reach, and is where it shows most.
+    offsets = np.arange(-WIDTHS[-1], WIDTHS[-1] + 1)
+    near = series.around(sizes, at, offsets) * np.sign(sizes[at, None])
+    at = at[(near / np.where(abs(offsets) > LASTING, ALIKE, 1)).argmax(axis=1) == WIDTHS[-1]]
+    # The edge of a spike is undone by the step beside it.
+    back = -(np.diff(series.around(values, at, np.arange(-2, 2))) * np.sign(sizes[at, None]))
+    undone = back.max(axis=1) > np.maximum(
+        -back[:, 1] / 3, CANDIDATE * deviations[1, series.codes(at)]
+    )
+    at = at[(_held(series, values, at, LASTING) / sizes[at] > HELD) & ~undone]
+    own, size, n = series.codes(at), np.abs(sizes[at]), series.groups.sizes
+
+    # A jump is less sure near an end, where the series is busy, and across a gap in time.
+    noise, rough, drift = deviations[:, own]
+    room = np.minimum(at - series.first[own], series.last[own] + 1 - at)
+    noise = np.sqrt(noise**2 + np.maximum(rough**2 - noise**2, 0) / room)
+    steps = np.abs(np.diff(series.around(values, at, np.arange(-2 * LASTING, 2 * LASTING))))
+    noise *= np.maximum(
+        np.minimum(steps, size[:, None] / 2).sum(axis=1)
+        / (2 * LASTING + np.minimum(room, 2 * LASTING))
+        / rough,
+        1,
+    )
+    noise *= np.sqrt(np.maximum(series.intervals[at] / series.step[own], 1))
+
+    found, depth = sample_of(size / noise, Groups(len(at), len(n), own)), spans.most_faults(series)
+    natural = found.order(np.maximum(found.n - depth, 0)[:, None])[:, 0] * (found.n >= depth)
+    normal = normal_limit(CHANCE / n) * (1 + LASTING / n)
+    evidence = size / noise / np.fmax(normal, NATURAL * natural)[own]
+    weight = size / np.maximum(np.minimum(DRIFT * drift, WIDE), rough / np.sqrt(2))
+    return _Jumps(*(each[evidence > WEAKER] for each in (at, sizes[at], evidence, weight)))
+
+
+def _held(series: Series, values: Floats, at: Ints, width: Ints | int) -> Floats:
+    """The median of so many points from each on, less that before it. Wide ones are sampled."""
+    steps = np.outer(width, np.arange(WIDTHS[-1])) // WIDTHS[-1]
+    after, before = (np.median(series.around(values, at, k), axis=1) for k in (steps, -1 - steps))
+    return np.asarray(after - before)
+
+
+def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tuple[Ints, Ints]:
+    """Where runs start and stop. Of those that overlap, the best attested is taken."""
+    at, size, evidence, weight = jumps
+    own = series.codes(at)
+    one, two = np.nonzero(np.arange(len(at))[:, None] + np.arange(1, PARTNERS + 1) < len(at))
+    two += one + 1
+    length, ratio = at[two] - at[one], -size[one] / size[two]
+    strength = np.sqrt(evidence[one] * evidence[two] / np.maximum(length / BRIEF, 1))
+    fits = (own[one] == own[two]) & (length <= LONGEST * series.groups.sizes[own[one]])
+    fits &= (ratio > 1 / ALIKE) & (ratio < ALIKE) & (strength > 1) & ~(natural[one] & natural[two])
+    fits &= weight[one] * weight[two] > SURE
+    one, two, length, strength = (each[fits] for each in (one, two, length, strength))
+    away = _held(series, values, at[one], length) - _held(series, values, at[two], length)
+    held = np.flatnonzero(away / (size[one] - size[two]) > HELD)
+
+    taken, chosen = np.zeros(len(at), bool), []
+    for pair in held[np.argsort(-strength[held], kind="stable")].tolist():
+        if not (span := taken[one[pair] : two[pair] + 1]).any():
+            span[:] = True
+            chosen.append(pair)
+    return at[one[chosen]], at[two[chosen]]

@@ -1,0 +1,160 @@
+"""What is set aside before a series is fitted, so that it feeds no expected value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.expected.time import clock, counters, frozen, jumps, short, spans
+from dfoutliers.expected.time.habits import Habits
+from dfoutliers.expected.time.scale import Scale
+from dfoutliers.expected.time.series import Series
+
+OPEN_END = 0.1
+"""Gross values that reach an end of their series are a shift if they are over this share of it."""
+SMOOTH = 0.6
+"""A series has a course if its median step is under this share of its median deviation."""
+ROUND = 0.04
+"""A ratio counts as a power of ten if its logarithm is this near to a whole number."""
+FEWEST_LEFT = 4
+"""A series with fewer sound points is fitted with its faults."""
+
+SOUND, GROSS, COPY, CODE = range(4)
+"""What the test of a column without its time says of a row. A code of 0 counts as a copy, since a
+habit or the series' course may excuse it, as on the days when a shop is shut."""
+STRAY, STUCK, RUN = range(1, 4)
+"""Why a point is set aside. A stray time is no fault of its value."""
+
+
+class Suspects(NamedTuple):
+    """The test of a column without its time."""
+
+    center: Floats
+    """Of each group, like the `upper` limit."""
+    upper: Floats
+    rows: np.ndarray
+    """From `SOUND` to `CODE`."""
+
+
+class Sifting:
+    """A column's series, from which one kind of fault after another is taken out."""
+
+    def __init__(self, whole: Series, values: Floats, points: Ints | None) -> None:
+        """`points` has each row's point or -1, unless the rows are the points as they stand."""
+        self.whole, self._values, self.points = whole, values, points
+        self.aside = np.zeros(len(whole), np.int8)
+        """Why each point was set aside, or 0."""
+        self.shifts, self.sizes = np.empty(0, np.intp), np.empty(0)
+        """The first point at each new level, and the change in the column's units."""
+        self.series, self.values, self._places = whole, values, np.arange(len(whole))
+        """The points that are left."""
+
+    def by_value(self, rows: Floats, alone: Suspects, rules: Sequence[int]) -> None:
+        """Take out what shows without a season. `rows` are the column's values."""
+        self._remove(clock.strays(self.series), STRAY)
+        if alone.rows.any():
+            self._remove(self._least(alone.rows) == CODE, RUN)
+            suspects = self._least(alone.rows)
+            self._remove(_cut_off(self.series, self.values, suspects, alone.center, rules), RUN)
+        if (stuck := frozen.find(self.series, self.values)).any():
+            # The median of a time's many rows may stand still while they move.
+            same = (rows == self.by_row(self._values, 0)) | (alone.rows > SOUND)
+            self._remove(stuck & self._least(same), STUCK)
+        self._remove(short.breaks(self.series, self.values), RUN)
+        self._remove(counters.read(self.series, self.values)[1], RUN)
+
+    def by_level(self, scaled: Floats, season: Floats, unit: Floats) -> bool:
+        """Take out offset runs and note shifts, if any. Both arrays are in each series' `unit`."""
+        natural = counters.read(self.series, self.values)[0]
+        runs, at, sizes = jumps.find(self.series, scaled - season, natural, scaled)
+        powers = _powers(self.series, self.values, at)
+        if powers.any():
+            units = np.bincount(at, powers, len(runs)).cumsum()
+            usual = self.series.sample(units)
+            runs |= units != self.series.each(usual.order(usual.n[:, None] // 2)[:, 0])
+        kept = ~(runs[at] | runs[at - 1])
+        at, sizes = at[kept], sizes[kept]
+        self.shifts, self.sizes = self._places[at], sizes * unit[self.series.codes(at)]
+        self._remove(runs, RUN)
+        return bool(runs.any() or len(at))
+
+    def stairs(self, scale: Scale) -> Floats | float:
+        """How far shifts put each remaining point above its series' last level, on a scale."""
+        if not len(self.shifts):
+            return 0.0
+        at = self._places.searchsorted(self.shifts)
+        own, both = self.series.codes(at), self.values[at] + self.values[at - 1]
+        ratio = np.log((both + self.sizes) / (both - self.sizes))
+        rises = np.where(scale.log[own], ratio, self.sizes / scale.unit[own])
+        rises[~np.isfinite(rises)] = 0
+        stairs = np.bincount(at, rises, len(self.series)).cumsum()
+        return np.asarray(stairs - self.series.each(stairs[self.series.last]))
+
+    def faults(self, rows: Floats, expected: Floats) -> Ints:
+        """The rows of faulty points, but for those far nearer to `expected` than their point is."""
+        at = np.flatnonzero(self.by_row(self.aside, 0) > STRAY)
+        point = self._values[at if self.points is None else self.points[at]]
+        return at[np.abs(rows[at] - expected[at]) >= spans.SUDDEN * np.abs(point - expected[at])]
+
+    def by_row(self, each: np.ndarray, fill: int) -> np.ndarray:
+        """A value for each point of the whole as a value for each row."""
+        return each if self.points is None else np.append(each, each.dtype.type(fill))[self.points]
+
+    def sound_points(self) -> Ints:
+        """Each row's place among the points that are left, or -1."""
+        places = np.full(len(self.whole), -1)
+        places[self._places] = np.arange(len(self._places))
+        return self.by_row(places, -1)
+
+    def _remove(self, marked: Bools, why: int) -> None:
+        if marked.any():
+            self.aside[self._places[marked]] = why
+            keep = ~marked | self.series.each(self.series.groups.total(~marked) < FEWEST_LEFT)
+            self.series, self.values = self.series.take(keep), self.values[keep]
+            self._places = self._places[keep]
+
+    def _least(self, rows: np.ndarray) -> np.ndarray:
+        """For each remaining point, the least that its rows hold."""
+        if self.points is None:
+            return rows[self._places]
+        least = np.full(len(self.whole) + 1, rows.max())
+        np.minimum.at(least, self.points, rows)
+        return least[self._places]
+
+
+def _powers(series: Series, values: Floats, at: Ints) -> Floats:
+    """The power of ten by which each shift changes its series' unit, ±0.5 for its sign, or 0.
+
+    A copy of a drifting series is unlike the rest of its column, so only its edge gives it away.
+    """
+    before, after = np.median(
+        series.around(values, at, np.arange(-3, 3)).reshape(-1, 2, 3), axis=2
+    ).T
+    power = np.round(logarithm := np.log10(np.abs(after / before)))
+    found = np.where(
+        after * before > 0, power * (np.abs(power) > 1), np.sign(after) / 2 * (power == 0)
+    )
+    return np.where(np.abs(logarithm - power) < ROUND, found, 0)
+
+
+def _cut_off(
+    series: Series, values: Floats, suspects: np.ndarray, center: Floats, rules: Sequence[int]
+) -> Bools:
+    """The suspects that neither a habit nor their series' course explains."""
+    at = np.flatnonzero(odd := suspects > SOUND)
+    odd[at] = Habits.of(series, odd, 1.0 * odd, rules).at(series, at)[1] == 0
+    starts, stops = spans.of(series, odd)
+    own, n = series.codes(starts), series.groups.sizes
+    level = np.broadcast_to(series.each(center), len(series))
+    step = series.quantile(lambda at: np.abs(at.of(values) - at.beside(values, -1)), 0.5)
+    rough = step > SMOOTH * series.quantile(np.abs(values - level), 0.5)
+    cut = spans.cut_off(series, values, level, starts, stops) | rough[own]
+    # Gross values may be a series' nature, or its new level. Copies are faults in any number.
+    rare = np.bincount(own, minlength=len(n)) <= spans.most_faults(series)
+    at_end = (starts == series.first[own]) | (stops > series.last[own])
+    brief = stops - starts <= 1 + np.where(at_end, OPEN_END, jumps.LONGEST) * n[own]
+    cut &= rare[own] & brief | (suspects[starts] > GROSS)
+    return spans.cover(series, starts[cut], stops[cut])
