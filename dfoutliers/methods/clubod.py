@@ -107,7 +107,7 @@ class ClubOD(ColumnMethod):
         edges = _tighter(edges, borders) if crowd else edges
 
         if has_zero and (ends.values[0, :, 0] <= 0).any():
-            edges[0] = np.where(codes.has_negative_codes(ends, rows), edges[0].clip(0), edges[0])
+            edges[0] = codes.with_negatives(ends, rows, edges[0])
             if (edges[0] > 0).any() or (ends.values[0, :, :FEW] == 0).any():
                 edges[0], spared = codes.with_zeros(sample, ends, rows, edges[0])
                 if spared.any():
@@ -140,7 +140,7 @@ class ClubOD(ColumnMethod):
         rate = minimum(self.false_alarms, share * rows.n)
         has_levels = levels.has_levels(ends, rows)
         normal = tails.looks_normal(ends) & ~has_levels
-        edges = tails.limits(ends, rows, rate / self.shared_by**SHARING, normal, has_zero)
+        edges, floor = tails.limits(ends, rows, rate / self.shared_by**SHARING, normal, has_zero)
         if normal.any():
             rate = minimum(rate, self.false_alarms / self.shared_by)
             chosen, edges_of_paper = lone(normal), np.full(edges.shape, np.nan)
@@ -151,9 +151,16 @@ class ClubOD(ColumnMethod):
                 take(simulated_kappa1(ends.n, rate, True), chosen),
             )
             # A gap that cuts deeper than the shape was judged lies within a normal's reach.
-            lump = ends.at(maximum(gaps.RARE * ends.n, SHAPE_FEWEST / 2))
-            lumpy = (lump[0] < edges_of_paper[0]) | (lump[1] > edges_of_paper[1])
-            edges = _tighter(edges, np.where(lumpy, np.nan, edges_of_paper))
+            lump = pick(ends.outside(edges_of_paper), ends.depths.lump).any(axis=0)
+            edges = _tighter(edges, np.where(lump, np.nan, edges_of_paper))
+        # Real columns are lumpy. To cut off more than a few rows, a gap must also be plain to see.
+        if (many := rows.outside(edges)[..., FEW] & (rows.n > 2 * FEW)).any():
+            plain = ends.last_within(edges) + OUTWARDS[..., 0] * ends.half_spread
+            edges = np.where(many & ((plain - edges) * OUTWARDS[..., 0] > 0), plain, edges)
+        if (many := rows.values[0, :, FEW] < floor).any():
+            plain = ends.last_within(np.array([floor, floor]))[0] / levels.MAGNITUDE
+            floor = np.where(many, np.minimum(floor, plain), floor)
+        edges[0] = np.fmax(edges[0], floor)
         if (few := has_levels | (ends.n < gaps.FEWEST)).any():
             by_level = np.where(few, levels.limits(ends, rows), np.nan)
             edges = _tighter(np.where(has_levels, np.nan, edges), by_level)
@@ -199,15 +206,13 @@ def _described(
     swamped = ((center - edges) * OUTWARDS[..., 0] > 0) & (center != 0) & (ends.n >= gaps.FEWEST)
     apart = np.where(swamped, edges, np.nan)[::-1]
     edges = np.array([np.minimum(edges[0], center), np.maximum(edges[1], center)])
-    inside = (ends.values - edges[..., None]) * OUTWARDS <= 0
     if (starts := crowds.populations(nonzero)) is not None:
-        kept = ends.n >= SHAPE_FEWEST
-        beyond = (ends.values - starts[..., None]) * OUTWARDS > 0
-        apart = np.where(kept & (beyond & inside).any(axis=-1), starts, apart)
+        kept = (ends.outside(starts) & ~ends.outside(edges)).any(axis=-1)
+        apart = np.where(kept & (ends.n >= SHAPE_FEWEST), starts, apart)
     if not np.isnan(apart).all():
         tables["apart"] = apart.T
-    tables["usual"] = pick(ends.values, inside.argmax(axis=-1)).T
-    if "factors" in tables or ((rows.values[..., 0] - edges) * OUTWARDS[..., 0] > 0).any():
+    tables["usual"] = ends.last_within(edges).T
+    if "factors" in tables or rows.outside(edges)[..., FEW - 1].any():
         tables["codes"] = codes.repeated_outside(sample, edges)
         if tables["codes"].size:
             median = rows.sample.where(partial(none_of, tables["codes"])).median()

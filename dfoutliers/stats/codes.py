@@ -6,19 +6,32 @@ from functools import partial
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.stats.ends import CROWD, FEW, SHAPE_FEWEST, Ends, pick
+from dfoutliers.stats.gaps import RARE
 from dfoutliers.stats.sample import Sample
 from dfoutliers.stats.tails import CLEAR
 
-_POINTS = 64
+_POINTS = 256
+"""The flagged values are searched for repeats on so many of their quantiles."""
 
 
-def has_negative_codes(ends: Ends, rows: Ends) -> Bools:
-    """Whether a column's only negatives are one to three values, each in many rows."""
+def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
+    """The lower limit once negatives are judged.
+
+    A column's only negatives are codes if they are one to three values, each in many rows. But a
+    sensor that rests at 0 reads a hair under it about as often as a hair over it.
+    """
     count = np.count_nonzero(ends.values[0, :, :FEW] < 0, axis=-1)
     repeated = pick(rows.values[0], rows.depths.place(FEW * count**2 - 1)) < 0
-    return np.asarray(repeated & (count < FEW - 1) & (ends.n - count >= FEW) & (rows.median >= 0))
+    codes = repeated & (count < FEW - 1) & (ends.n - count >= FEW) & (rows.median >= 0)
+    lower, hair = np.where(codes, np.maximum(lower, 0), lower), RARE / 4 * rows.median
+    if not ((lower >= 0) & (lower < hair) & (rows.values[0, :, FEW] < 0)).any():
+        return lower
+    under, over = (
+        _count_between(rows.sample, *span) for span in ((-hair, 0 * hair), (0 * hair, hair))
+    )
+    return np.where((under > FEW) & (2 * over >= under), np.minimum(lower, -hair), lower)
 
 
 def with_zeros(sample: Sample, ends: Ends, rows: Ends, lower: Floats) -> tuple[Floats, Bools]:
@@ -33,29 +46,34 @@ def with_zeros(sample: Sample, ends: Ends, rows: Ends, lower: Floats) -> tuple[F
     least, later = others.order(ranks).T
     zeros = rows.sample.where(partial(np.equal, 0)).n
     needed = np.where(zeros > FEW, CLEAR, np.minimum(CROWD * (zeros - 1) / rows.n, CLEAR))
-    counted = least * ranks[:, 1] < 1.5 * (later - least)  # 0 is about one step from the least
+    steps = least / (later - least) * ranks[:, 1]  # from 0 to the least value
+    counted = steps < np.where(zeros > FEW, 3.5, 1.5)
     natural = (least < needed * typical) | counted | (rows.median == 0) | (ends.n < FEW)
     positive = ((ends.values[0, :, 0] >= 0) | (lower >= 0)) & (ends.n >= SHAPE_FEWEST)
     code = (zeros > 0) & ~natural & positive & (least > CLEAR * typical)
     lower, natural = np.where(code, np.maximum(lower, least / 2), lower), natural & (zeros > 0)
     if (natural := natural & (lower > 0)).any():
-        nothing_between = sample.where(partial(_between_zero_and, lower[:, None])).n == 0
+        nothing_between = _count_between(sample, 0 * lower, lower) == 0
         return np.where(natural & nothing_between, 0, lower), natural & ~nothing_between
     return lower, natural
 
 
-def _between_zero_and(lower: Floats, block: Floats) -> Bools:
-    return np.asarray((block > 0) & (block < lower))
+def _count_between(sample: Sample, low: Floats, high: Floats) -> Ints:
+    return sample.where(partial(_between, low[:, None], high[:, None])).n
+
+
+def _between(low: Floats, high: Floats, block: Floats) -> Bools:
+    return np.asarray((low < block) & (block < high))
 
 
 def repeated_outside(sample: Sample, edges: Floats) -> Floats:
     """For each group, the values outside its limits that repeat, padded with NaN."""
     outside = sample.where(partial(_outside, *edges[..., None]))
-    n, points = outside.n[:, None], np.arange(_POINTS)
+    n, points = outside.n[:, None], np.arange(np.clip(outside.n.max(), FEW, _POINTS))
     values = outside.order(np.minimum(points * n.clip(_POINTS) // _POINTS, n.clip(1) - 1))
     values[points >= n] = np.nan
-    first = np.diff(values, prepend=np.nan)[:, :-2] != 0
-    codes = np.sort(np.where(first & (values[:, :-2] == values[:, 2:]), values[:, :-2], np.nan))
+    first, start = np.diff(values, prepend=np.nan)[:, : 1 - FEW] != 0, values[:, : 1 - FEW]
+    codes = np.sort(np.where(first & (start == values[:, FEW - 1 :]), start, np.nan))
     return codes[:, ~np.isnan(codes).all(axis=0)]
 
 

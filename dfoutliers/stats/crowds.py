@@ -7,7 +7,6 @@ Arrays are by side, group and depth, as in `Ends`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -39,33 +38,28 @@ def find(rows: Ends, has_zero: bool) -> tuple[Floats, Floats] | None:
     The factors are by group: of a copy below the rest, of one above it, and -1 for one of sign.
     """
     depths, values, median = rows.depths, rows.values, rows.median[:, None]
-    knee = (depths.knee * np.minimum(*pick(rows.distances, depths.quartile)))[:, None]
-    outwards = OUTWARDS * np.sign(median)
-    by_distance, by_ratio = np.arcsinh(rows.distances / knee), np.log(values / median) * outwards
-    scaled = np.array([by_distance, by_ratio if has_zero else by_distance * np.nan])
+    spread = np.minimum(*pick(rows.distances, depths.quartile))[:, None]
+    knee = np.reshape(depths.knee, (-1, 1)) * np.where(spread > 0, spread, np.abs(median))
+    scaled = np.arcsinh(rows.distances / knee)
     beyond = scaled[..., depths.halfway] - scaled
-    possible = (beyond > _WIDE) & depths.crowded
+    junk = (beyond > _WIDE) & depths.crowded
+    logs = np.log(values / median) * (OUTWARDS * np.sign(median))
+    gaps = logs[..., :-1] - logs[..., 1:]
+    wide = (gaps > _WIDE) & depths.crowded[..., 1:] & has_zero
     mirrored = _may_be_mirrored(rows) & has_zero
-    if not (possible.any() or mirrored.any()):
+    if not (junk.any() or wide.any() or mirrored.any()):
         return None
 
     # In a tail, the next rows beyond a value take up about as much room as those beneath it.
-    beneath = scaled - scaled[..., depths.reach]
-    needed = np.maximum(KAPPA2 * beneath, _WIDE) + depths.crowding
-    varied = values[..., :1] != values[..., depths.halfway]
-    junk = possible & varied & (beyond > needed) & np.isfinite(beyond)
-    junk[1] &= (values[..., :1] / median > 0).all(axis=0)  # ratios mean nothing across 0
-    reach = np.where(junk, scaled + needed, np.inf).min(axis=-1, keepdims=True)
-    reach[np.isinf(reach)] = np.nan
-    found = np.array(
-        [median + OUTWARDS * knee * np.sinh(reach[0]), median * np.exp(reach[1] * outwards)]
-    )
-    borders = (np.fmin.reduce(found * OUTWARDS) * OUTWARDS)[..., 0]
+    needed = np.maximum(KAPPA2 * (scaled - scaled[..., depths.reach]), _WIDE) + depths.crowding
+    junk &= (beyond > needed) & (values[..., :1] != values[..., depths.halfway])
+    junk &= np.abs(values[..., depths.halfway] - values) > rows.half_spread[:, None]
+    reach = np.fmin.reduce(np.where(junk, scaled + needed, np.nan), axis=-1, keepdims=True)
+    borders = (median + OUTWARDS * knee * np.sinh(reach))[..., 0]
 
     # The more rows lie beyond a gap, the less it varies by chance.
-    gaps = scaled[1, ..., :-1] - scaled[1, ..., 1:]
-    wide = gaps > np.maximum(_WIDE, beneath[1, ..., 1:] / np.sqrt(depths.each[1:] / FEW))
-    wide &= possible[1, ..., 1:] & (values[..., :1] != values[..., :-1]) & np.isfinite(gaps)
+    wide &= gaps * np.sqrt(depths.each[1:] / FEW) > (logs - logs[..., depths.reach])[..., 1:]
+    wide &= (values[..., :1] != values[..., :-1]) & np.isfinite(gaps)
     widths, factors = np.where(wide, gaps, 0), np.full((len(median), 3), np.nan)
     for group in np.flatnonzero(mirrored | wide.any(axis=(0, 2))).tolist():
         for side, border, factor in _copies(rows, group, widths[:, group], mirrored[group]):
@@ -85,20 +79,23 @@ def _may_be_mirrored(rows: Ends) -> Bools:
 
 def _copies(
     rows: Ends, group: int, widths: Floats, mirrored: bool
-) -> Iterator[tuple[int, float, float]]:
+) -> list[tuple[int, float, float]]:
     """The side, border and factor of one group's copies. `widths` are those of its wide gaps."""
     n, sign = int(rows.sample.n[group]), int(np.sign(rows.median[group]))
     ranks = np.linspace(0, n - 1, min(n, SKETCH)).round().astype(np.intp)
     values = rows.sample.only(group).order(ranks[None])[0, ::sign] * sign
-    if mirrored and copies.is_mirrored(values):
-        yield int(sign < 0), 0, -1
-    elif len(np.unique(values[values < 0])) > max(FEW, RARE * len(values)):
-        return
+    found, rest = [], values[values > 0]
     for side, ends in enumerate(sign * rows.values[:, group]):
         for at in np.argsort(-widths[side])[: np.count_nonzero(widths[side])]:
-            if copy := copies.in_another_unit(values, *ends[at : at + 2]):
-                yield side, sign * copy[0], copy[1]
+            if copy := copies.in_another_unit(rest, *ends[at : at + 2]):
+                border, factor = copy
+                found.append((side, sign * border, factor))
+                rest = rest[(rest < border) == (factor > 1)]
                 break
+    negatives = -values[values < 0][::-1]
+    if mirrored and copies.is_mirrored(negatives, rest):
+        return [*found, (int(sign < 0), 0, -1)]
+    return found if len(np.unique(negatives)) <= max(FEW, RARE * len(np.unique(rest))) else []
 
 
 def populations(rows: Ends) -> Floats | None:

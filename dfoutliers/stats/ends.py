@@ -8,12 +8,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.stats.gaps import RARE
 from dfoutliers.stats.pergroup import PerGroup, remembered, shared
 from dfoutliers.stats.sample import CONTINUOUS, Sample
+
+T = TypeVar("T", bound=np.generic)
 
 DEPTHS = np.unique(np.append(0, 1.15 ** np.arange(200)).astype(np.intp))
 
@@ -53,10 +58,12 @@ class Depths:
         self.each = each = DEPTHS[: DEPTHS.searchsorted(max(int(np.max(n)) // 2, 6)) + 1]
         size = np.asarray(n)[..., None]
         last = np.maximum(size - 1, 0)
-        outer = np.minimum(each, last)
+        half = np.minimum(np.maximum(size // 2, 6), last)  # a tiny sample needs all for each side
+        outer = np.minimum(each, half)
         self.ranks = np.concatenate([outer, last - outer, (last + each[:2]) // 2], axis=-1)
         self.knee = KNEE * n**KNEE_POWER
-        self.tenth, self.quartile = self.place(n / 10), self.place(np.maximum(n // 4, 1))
+        self.quartile = self.place(np.maximum(n // 4, 1))
+        self.lump = self.place(np.maximum(RARE * n, 2 * FEW))
 
         share = each * (each > 1) / np.maximum(size, 1)
         deepest = np.where(size < SHAPE_FEWEST, 0.5, POPULATION)
@@ -64,13 +71,12 @@ class Depths:
         """What a gap above each depth must add for the values that it cuts off."""
 
         self.halfway = each.searchsorted(each / 2, "right") - 1
-        self.crowded = (each >= FEW) & (each <= size // 2) & (size >= SHAPE_FEWEST)
+        self.crowded = (each >= FEW) & (np.roll(each, 1) < half) & (size >= SHAPE_FEWEST)
         """The depths that have enough rows beyond them for a crowd."""
 
         # These have an entry for each gap between two depths.
         ranks = (each[:-1] + each[1:] + 1) / 2
-        self.own_side = each[1:] <= np.minimum(np.maximum(size // 2, 6), last)
-        """A tiny sample needs all of its gaps for each side."""
+        self.own_side = each[1:] <= half
         self.weights = ranks * (1 - ranks / np.maximum(size, 1))
         """Ranks count from both ends, as a logistic's do, so a small sample's core serves too."""
         self.reach = self.place(BENEATH + 3 * each)
@@ -109,6 +115,19 @@ class Ends:
         """From the median, outwards."""
         return np.asarray((self.values - self.median[:, None]) * OUTWARDS)
 
+    @cached_property
+    def half_spread(self) -> Floats:
+        """Half of the range between the quartiles."""
+        return np.asarray(pick(self.distances, self.depths.quartile).sum(axis=0) / 2)
+
+    def outside(self, edges: Floats) -> Bools:
+        """Which of the values lie beyond these limits, which are by side and group."""
+        return np.asarray((self.values - edges[..., None]) * OUTWARDS > 0)
+
+    def last_within(self, edges: Floats) -> Floats:
+        """Each side's outermost value that is read, and lies within its limit."""
+        return pick(self.values, self.outside(edges).argmin(axis=-1))
+
     def at(self, depth: PerGroup) -> Floats:
         """Each side's value at the first depth that is read from this one on."""
         return pick(self.values, self.depths.place(depth))
@@ -135,7 +154,7 @@ def none_of(values: Floats, block: Floats) -> Bools:
     return keep
 
 
-def pick(table: Floats, places: Ints) -> Floats:
+def pick(table: NDArray[T], places: Ints) -> NDArray[T]:
     """Entries along the last axis: at one place, or one for each group, or for each side too."""
     if not places.ndim:
         return table[..., places]

@@ -49,6 +49,8 @@ def limits(ends: Ends, rows: Ends) -> Floats:
     by_ratio = np.minimum(low / MAGNITUDE, low - MAGNITUDE * span)
     lower = np.where((n_rows < FEWEST) & (low > 0), np.maximum(lower, by_ratio), lower)
 
+    lower = np.where(rare & (low > 0), np.maximum(lower, 0), lower)
+
     following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
     may_stop = known & rare | (2 * taken + 1 >= n) & (away > 0)
     stops = may_stop & ((following < lower) | (following > upper)) | (taken >= n)

@@ -54,10 +54,13 @@ def looks_normal(ends: Ends) -> Bools:
     return np.asarray((light | (ends.n < SHAPE_FEWEST)) & ~bounded)
 
 
-def limits(ends: Ends, rows: Ends, false_alarms: PerGroup, normal: Bools, has_zero: bool) -> Floats:
-    """Each group's lower and upper limit, from the `ends` of its distinct values.
+def limits(
+    ends: Ends, rows: Ends, false_alarms: PerGroup, normal: Bools, has_zero: bool
+) -> tuple[Floats, Floats]:
+    """Each group's lower and upper limit, and the floor of a positive quantity or else NaN.
 
-    `normal` groups get far limits, as a backstop for the paper's test. Dates have no zero.
+    `ends` are those of the distinct values. `normal` groups get far limits, as a backstop for
+    the paper's test. Dates have no zero.
     """
     depths, low = ends.depths, ends.values[0]
     knee = depths.knee * pick(ends.distances, depths.quartile)
@@ -74,17 +77,18 @@ def limits(ends: Ends, rows: Ends, false_alarms: PerGroup, normal: Bools, has_ze
     positive = (ends.sample.n >= SHAPE_FEWEST) & has_zero
     if has_zero and (low[:, 0] < 0).any():
         positive &= _is_positive(ends, rows, lower, floor)
-    return np.array([np.fmax(lower, np.where(positive, floor, np.nan)), ends.median + reach[1]])
+    return np.array([lower, ends.median + reach[1]]), np.where(positive, floor, np.nan)
 
 
 def _is_positive(ends: Ends, rows: Ends, lower: Floats, floor: Floats) -> Bools:
     """Whether a quantity cannot be negative: it has few negatives, and no tail that leads there."""
     low = ends.values[0]
     least, least_positive = (pick(low, (low >= at[:, None]).argmax(-1)) for at in (lower, floor))
-    below, above = pick(ends.distances, ends.depths.tenth)
-    bounded = (least >= 0) | (above > SKEWED * below) | (least_positive > CLEAR / 2 * ends.median)
-    # With a tenth of the values so near 0, a tail would have left more of them below it.
-    bounded |= np.maximum(*(each.at(each.n / 10)[0] / each.median for each in (ends, rows))) < CLEAR
+    tenths = np.array([each.at(each.n / 10) / each.median - 1 for each in (ends, rows)])
+    skewed = (tenths[:, 1] > -SKEWED * tenths[:, 0]).any(axis=0)
+    # With a tenth of the values near 0, a tail would have left more of them below it.
+    abrupt = (tenths[:, 0] < CLEAR - 1).all(axis=0)
+    bounded = (least >= 0) | skewed | abrupt | (least_positive > CLEAR / 2 * ends.median)
     few = np.maximum(*(each.at(maximum(RARE * each.n, 1))[0] for each in (ends, rows))) >= 0
     return np.asarray(bounded & (few | (least >= 0)))
 
