@@ -57,6 +57,14 @@ def test_columns_that_move_on_pass_later_rows_but_not_nonsense(rng, make):
     assert result.columns == [name for name in history if name != "shop_id"]
 
 
+def test_a_new_period_has_wider_limits_in_context(rng):
+    data = line(rng, 2000).assign(year=2000 + np.arange(2000) % 5)
+    data["y"] += rng.normal(0, 0.5, 2000)
+    model = data.outliers.fit(method="cellwise")
+    new = pd.DataFrame({"x": -1.0, "y": 1.0, "year": [2004, 2005]})
+    assert rows(model.mask(new)) == [0]
+
+
 def test_a_named_column_is_tested_whatever_its_role(rng):
     with pytest.warns(dfo.OutlierWarning, match="'ref' is drifting"):
         model = load(rng, 300, 100, 1, 2023).outliers.fit(["a", "ref"])

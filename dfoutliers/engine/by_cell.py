@@ -81,7 +81,7 @@ class CellFit(Fit):
         checks = (*_predictions(rows, sizes, uses, method.false_alarms * share), *relations)
         seen = np.full((len(roles), 2, batch.keys.count), [[-np.inf], [np.inf]])
         groups = Groups(len(rows.groups), batch.keys.count, rows.groups)
-        for at in np.flatnonzero(uses.predicts & [plan.spares(role) for role in roles]):
+        for at in np.flatnonzero(uses.moves_on):
             seen[at] = sample_of(rows.values[at], groups).quantiles([0, 1])
 
         texts: list[TextModel | None] = [None] * batch.keys.count
@@ -181,10 +181,13 @@ def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> Uses:
         # A total says nothing that its parts do not, and would hide which of them is wrong.
         idle = at in derived or (plan.spares(role) and column.encoding.temporal)
         predicts = (tested or nominal) and not idle
-        return nominal, predicts, predicts and not (nominal or plan.spares(role) or role.spared)
+        return nominal, predicts, predicts and not (nominal or role.spared)
 
     nominal, predicts, predicted = np.array([use(*each) for each in enumerate(rows.columns)]).T
-    return Uses(nominal, predicts, predicted, rows.tested)
+    moves_on = np.array([plan.spares(plan.role(each.name)) for each in rows.columns])
+    return Uses(
+        nominal, predicts, predicted & ~moves_on, moves_on & predicts & ~nominal, rows.tested
+    )
 
 
 def _predictions(rows: Rows, sizes: Ints, uses: Uses, false_alarms: Floats) -> tuple[Check, Check]:

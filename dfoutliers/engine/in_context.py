@@ -36,6 +36,8 @@ MOST_COLUMNS = 100
 """Of a wider table, only the fullest and most varied columns predict, or are predicted."""
 CROWDED = 0.3
 """Misses crowd if they are over this share of a label's rows, or of a measure's stretch."""
+AHEAD = 2.0
+"""The doubt in a period that is new, in deviations of the noise. Columns drift apart with time."""
 UNKNOWN = 1e6
 """What a missing value multiplies its doubt by in an exact prediction, which then says nothing."""
 
@@ -66,8 +68,7 @@ class InContext:
             return None
         flexible = Regression(some, nominal, targets, context).prediction
         exact = fit_exact(some, nominal, flexible, context)
-        telling_parts = exact.influence * (exact.influence > NOISE / 100)
-        exact = replace(exact, influence=exact.influence + UNKNOWN * telling_parts)
+        flexible, exact = _wary(flexible, uses, 0), _wary(exact, uses, UNKNOWN)
         limits, rate = np.full((2, uses.tested), np.inf), SHARE * false_alarms / uses.tested
         least = tails.normal_limit(rate / values.shape[1])
         for at, prediction in enumerate((flexible, exact)):
@@ -153,6 +154,13 @@ class Curves(Check):
     def join(cls, parts: Sequence[Curves], order: Ints) -> Curves:
         contexts = [each for part in parts for each in part.contexts]
         return cls(tuple(contexts[at] for at in order))
+
+
+def _wary(prediction: Prediction, uses: Uses, unknown: float) -> Prediction:
+    """A prediction with more doubt where a value is new, and `unknown` times more where absent."""
+    influence = prediction.influence * (1 + unknown * (prediction.influence > NOISE / 100))
+    ahead = AHEAD * prediction.typical * prediction.tail / np.sqrt(max(uses.moves_on.sum(), 1))
+    return replace(prediction, influence=influence + ahead * uses.moves_on)
 
 
 def _residuals(prediction: Prediction, values: Floats) -> Floats:

@@ -51,6 +51,7 @@ class Uses:
     nominal: Bools
     predicts: Bools
     predicted: Bools
+    moves_on: Bools
     tested: int
 
 
