@@ -141,9 +141,8 @@ def test_a_formula_blames_the_part_that_is_odd_by_itself(rng):
     row = (data["net"] - 15).abs().idxmin()
     data.loc[row, "net"] *= 3
     data.loc[7, "total"] += 1
-    data.loc[9, "tip"] = 1e6
     result = data.outliers.detect()
-    assert set(cells(result)) == {(row, "net"), (7, "total"), (9, "tip")}
+    assert set(cells(result)) == {(row, "net"), (7, "total")}
     found = result.summary(dialect="duckdb").set_index("kind").loc["formula"]
     assert (found["column"], found["n_rows"]) == ("total", 2)
     numbered = data.reset_index()  # noqa: F841

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.batch import Batch, Source, pick
 from dfoutliers.engine.by_cell import CellFit
 from dfoutliers.engine.by_row import RowFit
@@ -59,9 +59,7 @@ class AutoFit(Fit):
         with np.errstate(all="ignore"):
             chance = FALSE_GAPS * method.false_alarms * scores.n / np.maximum(rows.n, 1)
             limit = np.maximum(rows.limit, tails.upper_limit(scores, chance))
-        quartiles = [
-            sample_of(values, some.groups).quantiles([0.25, 0.75]) for values in some.values
-        ]
+        quartiles = (sample_of(each, some.groups).quantiles([0.25, 0.75]) for each in some.values)
         sparse = np.transpose([low == high for low, high in quartiles])
         fit = cls(method, cells, replace(rows, limit=limit), sparse)
         return fit, source.then(fit._judge_own)
@@ -71,8 +69,7 @@ class AutoFit(Fit):
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         first = self.cells.judge(batch)
-        centered = self.rows.centered(batch)
-        whole = _Rows(self.rows, centered, first, own, first.mask | self._odd(centered, first, own))
+        whole = _Rows(self.rows, first, own, first.mask | self._odd(batch, first, own))
         blameless = whole.flagged & ~first.mask
         spared = {name for name, role in self.roles().items() if role.spared}
         cells = {n: c if n in spared else _Blamed(c, blameless) for n, c in first.cells.items()}
@@ -81,31 +78,27 @@ class AutoFit(Fit):
     def _odd(self, batch: Batch, first: Verdict, own: bool) -> Bools:
         """The rows that are far from all others, for no reason that the first step has accepted."""
         # Most rows are too near the middle to reach the limit, and need no search for neighbours.
-        odd = (
-            batch.complete.expand(self.rows.may_exceed(batch.complete), False, False) & ~first.mask
-        )
+        odd: Bools = batch.complete.expand(self.rows.may_exceed(batch.complete), False, False)
+        odd &= ~first.mask
         for cells in first.sets:
             odd[cells.kept if isinstance(cells, NumberCells) else []] = False
         if len(rows := np.flatnonzero(odd)):
             odd[rows] = self.rows.judge(batch.take(rows), own=own).mask
         if len(rows := np.flatnonzero(odd)) and self.sparse is not None:
-            odd[rows] = self.rows.judge(self._without_accepted(batch.take(rows)), own=own).mask
-        return np.asarray(odd)
+            some = batch.take(rows)
+            columns = [self._accepting(some, at, sparse) for at, sparse in enumerate(self.sparse.T)]
+            odd[rows] = self.rows.judge(replace(some, columns=columns), own=own).mask
+        return odd
 
-    def _without_accepted(self, batch: Batch) -> Batch:
-        """A batch with its sparse columns, and values within the tolerance, at their centers."""
-        assert self.sparse is not None
-        columns = []
-        for column, centers, sparse in zip(
-            batch.columns, self.rows.center.T, self.sparse.T, strict=True
-        ):
-            if column.encoding.kind != "category":
-                center, accepted = (batch.groups.spread(np.append(a, 0)) for a in (centers, sparse))
-                reach = tolerance.distance(self.method.tolerance, center, column.encoding)
-                accepted = (accepted > 0) | (np.abs(column.values - center) <= reach)
-                column = replace(column, values=np.where(accepted, center, column.values))
-            columns.append(column)
-        return replace(batch, columns=columns)
+    def _accepting(self, batch: Batch, at: int, sparse: Bools) -> Column:
+        """A column at its center, where it is sparse or lies within the tolerance."""
+        if (column := batch.columns[at]).encoding.kind == "category":
+            return column
+        center = batch.groups.spread(np.append(self.rows.center[:, at], 0))
+        reach = tolerance.distance(self.method.tolerance, center, column.encoding)
+        reach = np.where(batch.groups.spread(np.append(sparse, False)), np.inf, reach)
+        values = np.where(np.abs(column.values - center) <= reach, center, column.values)
+        return replace(column, values=values)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
         return self.cells.notes(batch)
@@ -139,28 +132,28 @@ class AutoFit(Fit):
     def join(cls, parts: Sequence[AutoFit], order: Ints) -> AutoFit:
         cells = CellFit.join([part.cells for part in parts], order)
         sparse = np.vstack([part.sparse for part in parts if part.sparse is not None])[order]
-        return cls(
-            parts[0].method, cells, RowFit.join([part.rows for part in parts], order), sparse
-        )
+        rows = RowFit.join([part.rows for part in parts], order)
+        return cls(parts[0].method, cells, rows, sparse)
 
 
+@dataclass(eq=False)
 class _Rows(Cells):
     """StrOUD's score, raised past its limit where a cell is flagged."""
 
-    def __init__(
-        self, fit: RowFit, batch: Batch, first: Verdict, own: bool, flagged: Bools
-    ) -> None:
-        self.fit, self.batch, self.first, self.own, self.flagged = fit, batch, first, own, flagged
+    fit: RowFit
+    first: Verdict
+    own: bool
+    flagged: Bools
 
     @cached_property
     def _second(self) -> Verdict:
-        return self.fit.judge(self.batch, own=self.own)
+        return self.fit.judge(self.first.batch, own=self.own)
 
     @cached_property
     def _limit(self) -> Floats:
         limit = np.append(self.fit.limit, np.nan)
         return np.asarray(
-            self.batch.groups.spread(np.where((limit > 0) & np.isfinite(limit), limit, 1))
+            self.first.batch.groups.spread(np.where((limit > 0) & np.isfinite(limit), limit, 1))
         )
 
     def tested(self) -> Bools:

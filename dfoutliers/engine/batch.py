@@ -51,15 +51,16 @@ class Batch:
 
     @cached_property
     def complete(self) -> Complete:
-        infinite, missing = np.zeros((2, self.groups.n_rows), bool)
+        infinite, missing, gaps = np.zeros((3, self.groups.n_rows), bool)
         lacking = Counter(dict.fromkeys((column.name for column in self.columns), 0))
         for column in self.columns:
             if not np.isfinite(column.values).all():
-                absent = np.isnan(column.values)
+                missing |= (absent := np.isnan(column.values))
                 infinite |= np.isinf(column.values)
-                missing |= absent
+                # An allowed value leaves its row out as a gap does, but is nothing to warn of.
+                gaps |= (absent := absent if column.allowed is None else absent & ~column.allowed)
                 lacking[column.name] = int(np.count_nonzero(absent))
-        note = Incomplete(int(np.count_nonzero(missing & ~infinite)), len(missing), lacking)
+        note = Incomplete(int(np.count_nonzero(gaps & ~infinite)), len(missing), lacking)
         values = [column.values for column in self.columns]
         context = [column.values for column in self.context]
         if (keep := ~(missing | infinite)).all():

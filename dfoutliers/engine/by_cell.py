@@ -15,7 +15,7 @@ from dfoutliers.engine.batch import Batch, Source, column_values, for_each_colum
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.checks import linear, related
 from dfoutliers.engine.checks.base import Check, Rows, Uses
-from dfoutliers.engine.checks.excuses import Excuses
+from dfoutliers.engine.checks.excuses import Excuses, excusable
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.in_context import Curves, InContext
 from dfoutliers.engine.limits import learn_limits, tolerant
@@ -155,6 +155,9 @@ def _column_limits(
         center = np.where(sample.n > 0, sample.median() if role.spared else 0.0, 0.0)
         return Limits(sample.n, center, center - np.inf, center + np.inf, np.ones(sample.count))
     limits = learn_limits(method, sample, column.encoding, spare_indicators=plan.auto_selected)
+    if plan.auto_selected and excusable(limits.center, ["code"] * sample.count).all():
+        # Two populations are routine in a table. They are news only if the larger may be a code.
+        limits = replace(limits, apart=limits.apart * np.nan)
     if np.isnan(role.lower):
         return limits
     lower = np.minimum(limits.lower, role.lower - column.encoding.origin)

@@ -53,8 +53,6 @@ class RowFit(Fit):
         scored = source.beside(fit._own_scores, keep=fit.method.cuts_at_gap)
         if fit.method.cuts_at_gap:
             fit = fit.with_gap(scored.sample(fit._distances), steps)
-        if fit.method.allow:  # rows that hold an allowed value were left out of the fit
-            return fit, source.then(partial(fit.judge, own=True))
         return fit, scored.then(fit._decided)
 
     @classmethod
@@ -111,7 +109,6 @@ class RowFit(Fit):
         return Verdict({column.name: cut for column in batch.columns}, batch, cut)
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
-        batch = self.centered(batch)
         rows = batch.complete
         scores = self.score(rows, own=own)
         if not own and (blind := self._blind(rows)).any():
@@ -120,26 +117,13 @@ class RowFit(Fit):
                     values[blind] = np.nan
         return self._decided((batch, scores), levels)
 
-    def centered(self, batch: Batch) -> Batch:
-        """The batch with each allowed value at its column's center, where it adds no distance."""
-        if all(column.allowed is None for column in batch.columns):
-            return batch
-        columns = list(batch.columns)
-        for at, column in enumerate(columns):
-            if column.allowed is not None:
-                center = batch.groups.spread(np.append(self.center[:, at], 0))
-                columns[at] = replace(
-                    column, values=np.where(column.allowed, center, column.values)
-                )
-        return replace(batch, columns=columns)
-
     def _blind(self, rows: Complete) -> np.ndarray:
         """The rows of groups in which every fitted column was constant."""
         blind = ~self.unit.any(axis=1) & np.array([s is not None for s in self.states], bool)
         return np.broadcast_to(rows.groups.spread(np.append(blind, False)), rows.groups.n_rows)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
-        method, rows = self.method, self.centered(batch).complete
+        method, rows = self.method, batch.complete
         # Fitted rows with missing values are reported once, not again as groups left too small.
         sizes = (rows.groups if own else batch.groups).sizes[: len(self.n)]
         which, reason = np.isnan(self.limit) & (sizes > 0), ""

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.conditions import AllOf, Compare, Condition, Field, OneOf, decoded
+from dfoutliers.conditions import Condition, Field, OneOf
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.checks import blame
 from dfoutliers.engine.checks.base import Check, Rows
@@ -86,36 +86,23 @@ class Examined:
         return found
 
     def condition(self, check: Relation) -> Condition | None:
-        """What selects the rows that break a relation, less those with a gross value in it."""
-        raw = self.rows(order := self.batch.groups.order, sound=False)
-        if (condition := check.condition(raw.columns)) is None:
-            return None
-        chosen, sound, parts = check.breached(raw), check.breached(self.rows(order)), [condition]
-        for at in (at for at in check.columns if at < raw.tested):
-            if self.gross[at, order[chosen]].any():
-                values, field = (
-                    raw.values[at],
-                    Field(raw.columns[at].name, raw.columns[at].encoding),
-                )
-                low, high = values[sound].min(), values[sound].max()
-                chosen &= (low <= values) & (values <= high)
-                parts.append(Compare(field, ">=", decoded(low, field.encoding)))
-                parts.append(Compare(field, "<=", decoded(high, field.encoding)))
-        return AllOf(tuple(parts)) if np.array_equal(chosen, sound) else None
+        """What selects the rows that break a relation, unless gross values break it as well."""
+        raw, sound = (self.rows(self.batch.groups.order, sound=each) for each in (False, True))
+        same = np.array_equal(check.breached(raw), check.breached(sound))
+        return check.condition(raw.columns) if same else None
 
     def rare(self, column: int) -> Ints:
         """The `ordered` rows whose value is far out in a column, but no code and no copy."""
         rows = self.ordered(np.flatnonzero(self.gross[column]))
-        return rows[
-            excusable(self.batch.columns[column].values[rows], self.alone[column].kinds(rows))
-        ]
+        values = self.batch.columns[column].values[rows]
+        return rows[excusable(values, self.alone[column].kinds(rows))]
 
     def explained(self, column: int, excuses: Excuses) -> Ints:
         """The rows whose rare value in a column follows from a label, or from their other cells."""
         if not len(rows := self.rare(column)):
             return rows
         plain, (lower, expected, upper) = self.alone[column].band(rows), self.band(rows, column)
-        miss, far = np.abs(plain.value - expected), np.abs(plain.value - plain.expected)
+        miss, far = (np.abs(plain.value / 2 - each / 2) for each in (expected, plain.expected))
         inside = ((lower <= plain.value) & (plain.value <= upper)) | (miss <= 1e-6 * far)
         by_label = excuses.cover(self.rows(rows, sound=False), column)
         return np.asarray(rows[by_label | (inside & (miss <= EXPLAINED * far))])
@@ -139,9 +126,8 @@ class NumberCells(Cells):
         """Keep the cells within a `tolerance` of their column's center, or of their row's word."""
         self.distance, self.center = distance, center
         band = self.band(rows := np.flatnonzero(self.flagged))
-        self.keep(
-            rows[(band.lower <= band.value) & (band.value <= band.upper) & np.isfinite(band.value)]
-        )
+        inside = (band.lower <= band.value) & (band.value <= band.upper)
+        self.keep(rows[inside & np.isfinite(band.value)])
 
     def tested(self) -> Bools:
         return self.alone.tested()
@@ -246,13 +232,10 @@ class LabelCells(Cells):
         for fault in map(Fault, np.unique(self.faults[self.flagged]).tolist()):
             rows = np.flatnonzero(self.faults == fault)
             codes, counts = np.unique(column.values[rows].astype(np.intp), return_counts=True)
-            labels = [
-                column.encoding.labels[code] for code in codes[np.argsort(-counts, kind="stable")]
-            ]
-            listed = len(codes) <= MOST_LISTED and np.isin(column.values, codes).sum() == len(rows)
-            condition = (
-                OneOf(Field(column.name, column.encoding), tuple(labels)) if listed else None
-            )
+            codes = codes[np.argsort(-counts, kind="stable")]
+            labels = tuple(column.encoding.labels[code] for code in codes[:MOST_LISTED])
+            listed = (np.isin(column.values, codes[:MOST_LISTED]) == (self.faults == fault)).all()
+            condition = OneOf(Field(column.name, column.encoding), labels) if listed else None
             text = f"{column.name} {fault.words}, such as {labels[0]!r}"
             found.append(Pattern("text", column.name, rows, text, condition))
         return found

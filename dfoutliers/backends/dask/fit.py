@@ -21,16 +21,16 @@ from dfoutliers.engine import notes
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted, Fitting, Run, read_batch
 from dfoutliers.engine.notes import Note
-from dfoutliers.engine.plan import Plan, many_labels, passed_over, require_testable
+from dfoutliers.engine.plan import Plan, passed_over, require_testable
 from dfoutliers.errors import OptionError
 from dfoutliers.frames import arrow
 from dfoutliers.frames.keys import Keys
-from dfoutliers.frames.roles import MOST_LABELS
 from dfoutliers.frames.text import SAMPLE
 from dfoutliers.stats.fdr import benjamini_hochberg
 from dfoutliers.stats.groups import Groups
 
 ROLE_ROWS = 100_000
+"""The rows of a long frame from which roles are learnt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,18 +132,11 @@ def learn(
             "On Dask, time= needs by=, as each series must fit one worker. For one series, compute "
             "it, or fit a model on its history and apply that to the Dask frame."
         )
-    parts = parts_of(frame).then(partial(inputs_of, plan)).then(partial(named, plan))
-    survey = parts.reduce(partial(_Survey.of, plan), _Survey.merge)
+    if plan.method.reads_table:
+        plan = plan.for_table(frames.wrap(_tables(frame, plan).reduce(_numbered, _drawn)))
+    survey = _tables(frame, plan).reduce(partial(_Survey.of, plan), _Survey.merge)
     plan = plan.without([name for name in plan.columns if name not in survey.encodings])
-    if survey.sample is not None:
-        many = [name for name, each in survey.encodings.items() if len(each.labels) > MOST_LABELS]
-        plan = plan.less([name for name in plan.context if name in many or name in survey.many])
-        plan = plan.for_table(frames.wrap(survey.sample))
-    parts = (
-        parts_of(narrowed(frame, plan.inputs))
-        .then(partial(inputs_of, plan))
-        .then(partial(named, plan))
-    )
+    parts = _tables(frame, plan)
     like = {name: survey.encoding(name, parts) for name in (*plan.columns, *plan.context)}
     if plan.by:
         shard = learn_groups(frame, survey.rows, plan, like, trusted, with_scores)
@@ -176,22 +169,14 @@ class _Survey:
     rows: int
     encodings: dict[Hashable, Encoding]
     sizes: dict[Hashable, float]
-    many: set[Hashable]
-    """The optional context that has too many labels to use."""
-    sample: Any
-    """Rows from which to learn roles, if the method has them, indexed by a random number."""
 
     @classmethod
     def of(cls, plan: Plan, table: frames.Table) -> _Survey:
         columns = [table.read(n) for n in plan.columns if not table.is_empty(n)]
         read = table.read_time if plan.method.timed else table.read
-        many = {n for n in plan.context if plan.method.reads_table and many_labels(table, n)}
-        columns += [read(n) for n in plan.context if n not in many and not table.is_empty(n)]
+        columns += [read(n) for n in plan.context if not table.is_empty(n)]
         sizes = {c.name: np.nanmax(np.abs(c.values + c.encoding.origin)) for c in columns}
-        sample = None
-        if plan.method.reads_table:
-            sample = _drawn([table.native.set_axis(np.random.default_rng(0).random(len(table)))])
-        return cls(len(table), {c.name: c.encoding for c in columns}, sizes, many, sample)
+        return cls(len(table), {c.name: c.encoding for c in columns}, sizes)
 
     @staticmethod
     def merge(parts: list[_Survey]) -> _Survey:
@@ -201,13 +186,7 @@ class _Survey:
             labels = tuple(sorted({label for encoding in known for label in encoding.labels}))
             encodings[name] = replace(known[0], labels=labels)
             sizes[name] = max(part.sizes.get(name, 0.0) for part in parts)
-        return _Survey(
-            sum(part.rows for part in parts),
-            encodings,
-            sizes,
-            {name for part in parts for name in part.many},
-            None if parts[0].sample is None else _drawn([part.sample for part in parts]),
-        )
+        return _Survey(sum(part.rows for part in parts), encodings, sizes)
 
     def encoding(self, name: Hashable, parts: Parts[frames.Table]) -> Encoding:
         """The encoding that the whole column would get in memory."""
@@ -217,6 +196,15 @@ class _Survey:
         sample = PartitionedSample(parts.then(partial(_values, name, encoding)))
         median = float(sample.order((sample.n[:, None] - 1) // 2)[0, 0])
         return replace(encoding, origin=arrow.origin_near(median, encoding))
+
+
+def _tables(frame: Any, plan: Plan) -> Parts[frames.Table]:
+    parts = parts_of(narrowed(frame, plan.inputs))
+    return parts.then(partial(inputs_of, plan)).then(partial(named, plan))
+
+
+def _numbered(table: frames.Table) -> pd.DataFrame:
+    return _drawn([table.native.set_axis(np.random.default_rng(0).random(len(table)))])
 
 
 def _drawn(samples: list[pd.DataFrame]) -> pd.DataFrame:

@@ -97,6 +97,7 @@ class Ordered(Relation):
     order: Order
     usual: float
     """The median of the second column less the first."""
+    longest: float = np.inf
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -105,12 +106,9 @@ class Ordered(Relation):
     def _breached(self, values: Floats) -> Bools:
         return self.order.breached(values)
 
-    def _lags(self) -> Floats:
-        """The least, the usual and the greatest difference."""
-        return np.array([0, self.usual, np.inf])
-
     def _band(self, values: Floats, column: int) -> Floats:
-        first, second, lags = values[self.order.first], values[self.order.second], self._lags()
+        second, first = values[list(self.columns)]
+        lags = np.array([0, self.usual, self.longest])
         found = first + lags[:, None] if column == self.order.second else second - lags[::-1, None]
         return np.where(self._breached(values), found, np.nan)
 
@@ -129,13 +127,8 @@ class Prompt(Ordered):
 
     kind: ClassVar[str] = "context"
 
-    longest: float
-
     def _breached(self, values: Floats) -> Bools:
         return np.asarray(values[self.order.second] - values[self.order.first] > self.longest)
-
-    def _lags(self) -> Floats:
-        return np.array([0, self.usual, self.longest])
 
     def describe(self, columns: Sequence[Column]) -> str:
         second, first = (columns[at] for at in self.columns)

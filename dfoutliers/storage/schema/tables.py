@@ -32,7 +32,7 @@ RECORDS = (
     Record("lines", Lines, "column label logged center unit weight noise limit"),
     Record("curves", Curves, "contexts tolerance"),
     Record("formula check", related.Exact, "formula"),
-    Record("order check", related.Ordered, "order usual"),
+    Record("order check", related.Ordered, "order usual longest"),
     Record("lag check", related.Prompt, "order usual longest"),
     Record("formula", Formula, "target terms weights constant product slack share"),
     Record("order", Order, "first second slack"),

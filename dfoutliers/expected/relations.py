@@ -1,22 +1,38 @@
-"""Columns that others give exactly: as a sum, such as a total, or as a product."""
+"""What holds between the columns of nearly every row: an `Order`, or an exact `Formula`.
+
+Both are plain data that number their columns, and judge the values that `absolute` gives.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from operator import itemgetter
 
 import numpy as np
 
-from dfoutliers.columns import NANOSECONDS, Bools, Column, Floats
-from dfoutliers.conditions import Condition, Differs, Field, Term
-from dfoutliers.expected.relations.rows import (
-    FEWEST_ROWS,
-    MOST_BREACHES,
-    absolute,
-    few_enough,
-    searched,
-)
+from dfoutliers.columns import NANOSECONDS, Bools, Column, Encoding, Floats
+from dfoutliers.conditions import Compare, Condition, Differs, Field, Term
+from dfoutliers.stats.cloud import hash_rows
+
+FEWEST_ROWS = 20
+SEARCHED_ROWS, SEARCHED_COLUMNS = 1500, 60
+"""Relations are sought among this many rows and columns, and then checked on all the rows."""
+MOST_BREACHES = 0.03
+"""The share of its rows that may break a relation."""
+
+FEWEST_LEVELS = 10
+"""Numbers with fewer distinct values are often in order by chance."""
+OVERLAP = 0.05
+"""Paired at random, this share of the values must be out of order. Otherwise the two columns are
+merely far apart."""
+PILE = 0.35
+"""Differences pile up towards 0 if their first decile is at most this share of their median."""
+SPILL = 0.02
+"""They stop at 0 if the rows just below it are at most this share of those just above it."""
+SAME_INSTANT = 1024.0
+"""Nanoseconds since 1970 are this coarse as floats, after a few steps of arithmetic."""
 
 TIGHT = 0.02
 """A formula's slack is at most this share of its target's spread. Otherwise it says little."""
@@ -25,6 +41,123 @@ MOST_WEIGHTS = 2
 REFITS = 6
 """How often a line is fitted again, without the rows that it missed by most."""
 SPANS = {"days": 86_400e9, "hours": 3600e9, "minutes": 60e9, "seconds": 1e9, "milliseconds": 1e6}
+
+
+def absolute(columns: Sequence[Column]) -> Floats:
+    """Columns by rows, on one axis: numbers as they are, and all times in nanoseconds.
+
+    What is not finite is NaN, and breaks no relation.
+    """
+    values = np.array([column.values + float(column.encoding.origin) for column in columns])
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _searched(columns: Sequence[Column], values: Floats) -> tuple[list[int], Floats]:
+    """The places of the columns worth relating, and some rows, chosen by their content."""
+    present = np.count_nonzero(~np.isnan(values), axis=1)
+    usable = [
+        at
+        for at in np.argsort(-present, kind="stable").tolist()
+        if present[at] >= FEWEST_ROWS
+        and not columns[at].encoding.nominal
+        and (columns[at].encoding.temporal or not columns[at].encoding.origin)
+    ]
+    usable = sorted(usable[:SEARCHED_COLUMNS])
+    order = np.argsort(hash_rows(list(values[usable]), values.shape[1]))
+    return usable, values[:, order[:: len(order) // SEARCHED_ROWS + 1]]
+
+
+def _few_enough(breaches: int, rows: int) -> bool:
+    """Whether a relation stands, with so many breaches among so many complete rows."""
+    return rows >= FEWEST_ROWS and breaches <= max(MOST_BREACHES * rows, 1)
+
+
+@dataclass(frozen=True)
+class Order:
+    """``first <= second``."""
+
+    first: int
+    second: int
+    slack: float = 0.0
+    """How far `first` may be past `second`, for the rounding of floats."""
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return self.first, self.second
+
+    def breached(self, values: Floats) -> Bools:
+        """The rows that break it, of values as `absolute` gives them."""
+        return np.asarray(values[self.first] - values[self.second] > self.slack)
+
+    def condition(self, columns: Sequence[Column]) -> Condition:
+        """What selects the rows that break it."""
+        first, second = (Field(columns[at].name, columns[at].encoding) for at in self.columns)
+        return Compare(first, ">", second)
+
+    def words(self, columns: Sequence[Column]) -> str:
+        first, second = columns[self.first], columns[self.second]
+        verb = "is not after" if _is_instant(first.encoding) else "is at most"
+        return f"{first.name} {verb} {second.name}"
+
+
+def find_orders(columns: Sequence[Column]) -> list[Order]:
+    """The orders among some columns, with none that two others imply. NaN is left out."""
+    values = absolute(columns)
+    usable, some = _searched(columns, values)
+    ordered = {at: np.sort(some[at][~np.isnan(some[at])]) for at in usable}
+    usable = [
+        at
+        for at in usable
+        if columns[at].encoding.temporal or len(np.unique(ordered[at])) >= FEWEST_LEVELS
+    ]
+    found = []
+    for one, other in combinations(usable, 2):
+        if _axis(columns[one].encoding) != _axis(columns[other].encoding):
+            continue
+        above, below = np.sum(some[one] > some[other]), np.sum(some[one] < some[other])
+        first, second = (one, other) if above < below else (other, one)
+        if min(above, below) > 0.1 * max(above, below) or not len(ordered[first]):
+            continue
+        crossed = ordered[second].searchsorted(ordered[first]).mean() / len(ordered[second])
+        instants = _is_instant(columns[one].encoding)
+        blur = max(columns[one].encoding.blur, columns[other].encoding.blur)
+        slack = SAME_INSTANT if instants else blur * float(np.abs(ordered[first]).max())
+        if crossed >= OVERLAP and _has_an_edge(values[first], values[second], slack, instants):
+            found.append(Order(first, second, slack))
+    pairs = {order.columns for order in found}
+    return [
+        order
+        for order in found
+        if not any((order.first, at) in pairs and (at, order.second) in pairs for at in usable)
+    ]
+
+
+def _has_an_edge(first: Floats, second: Floats, slack: float, instants: bool) -> bool:
+    """Whether the differences pile up towards 0 and stop there, but for a few."""
+    gaps = second - first
+    rows = int(np.sum(~np.isnan(gaps)))
+    apart = np.abs(gaps) > slack
+    # Small amounts are close to each other in any case, so amounts are compared by ratio.
+    gaps = gaps[apart] / (1 if instants else np.abs(first[apart]) + np.abs(second[apart]))
+    if not _few_enough(int(np.sum(gaps < 0)), rows) or np.sum(gaps > 0) < FEWEST_ROWS:
+        return False
+    near, median = np.quantile(gaps[gaps > 0], [0.1, 0.5], method="lower")
+    inside = np.count_nonzero((gaps > 0) & (gaps <= near))
+    spilt = np.count_nonzero((gaps < 0) & (gaps >= -near))
+    if near <= PILE * median:
+        return bool(spilt <= max(SPILL * inside, instants))
+    # One event may follow another after some least delay, and leave nothing near 0.
+    return bool(instants and spilt <= max(SPILL / 4 * inside, 1))
+
+
+def _is_instant(encoding: Encoding) -> bool:
+    return encoding.kind in ("date", "datetime")
+
+
+def _axis(encoding: Encoding) -> tuple[str, bool]:
+    """Columns can be compared if this is the same for both."""
+    return "instant" if _is_instant(encoding) else encoding.kind, encoding.zone is None
 
 
 @dataclass(frozen=True)
@@ -53,9 +186,8 @@ class Formula:
         found = np.full(values.shape[1], self.constant, float)
         with np.errstate(all="ignore"):
             for at, weight in zip(self.terms, self.weights, strict=True):
-                found = (
-                    found * values[at] ** weight if self.product else found + weight * values[at]
-                )
+                term = values[at]
+                found = found * term**weight if self.product else found + weight * term
         return np.where(np.isinf(found), np.nan, found)
 
     def breached(self, values: Floats) -> Bools:
@@ -70,9 +202,8 @@ class Formula:
         own = -weights.pop(column)
         constant = self.constant ** (1 / own) if self.product else self.constant / own
         terms = tuple(sorted(weights))
-        return Formula(
-            column, terms, tuple(weights[at] / own for at in terms), constant, self.product
-        )
+        scaled = tuple(weights[at] / own for at in terms)
+        return Formula(column, terms, scaled, constant, self.product)
 
     def condition(self, columns: Sequence[Column]) -> Condition | None:
         """What selects the rows that break it. There is none for a quotient."""
@@ -114,7 +245,7 @@ class Formula:
 def find_formulas(columns: Sequence[Column]) -> list[Formula]:
     """The formulas among some columns, with none that others imply. NaN is left out."""
     values = absolute(columns)
-    usable, some = searched(columns, values)
+    usable, some = _searched(columns, values)
     levels = {at: len(np.unique(some[at][~np.isnan(some[at])])) for at in usable}
     with np.errstate(all="ignore"):
         steps = {at: _step(columns[at], some[at]) for at in usable if levels[at]}
@@ -258,4 +389,4 @@ def _holds(formula: Formula, values: Floats) -> bool:
     judged = ~np.isnan(actual - formula.expected(values))
     telling = judged & (actual != np.median(actual[judged])) if judged.any() else judged
     breached = formula.breached(values)
-    return all(few_enough(breached[rows].sum(), rows.sum()) for rows in (judged, telling))
+    return all(_few_enough(breached[rows].sum(), rows.sum()) for rows in (judged, telling))
