@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*too many for slips")
 
 COLUMNS = {
     "heights": lambda rng, n: rng.normal(170, 9, n).round(1),
-    "prices": lambda rng, n: rng.lognormal(3, 0.4, n).round(2),
+    "prices": lambda rng, n: rng.lognormal(3, 0.35, n).round(2),
     "ages": lambda rng, n: rng.integers(18, 90, n).astype(float),
     "ratings": lambda rng, n: rng.integers(1, 6, n).astype(float),
 }

@@ -16,7 +16,7 @@ from dfoutliers.stats.tails import CLEAR
 UNLIKE = 0.5
 """The share of a copy below a value is that of the rest, on average, to within this over √rows.
 It may be twice as far off where the other evidence is twice as strong as is needed."""
-SIGMAS = 3.5
+SIGMAS = 3.0
 """Next to 0, a mirrored part falls short of the rest by so many standard errors."""
 APART = 1.5
 """The gap before a copy is so many times as wide as the middle half of the rest, in logarithms."""
@@ -49,13 +49,13 @@ def is_mirrored(negatives: Floats, positives: Floats) -> bool:
     """
     if min(len(negatives), len(positives)) < FEW:
         return False
-    below, above = np.unique(negatives), np.unique(positives)
-    # The third value from 0 is surer than the first.
-    clear = len(above) > SHAPE_FEWEST and min(below[:3][-1], above[2]) > CLEAR * above[SHAPE_FEWEST]
+    least = min(negatives[FEW // 2], positives[FEW // 2])  # surer than the very least
+    clear = least > CLEAR * np.median(positives) and len(np.unique(positives)) > SHAPE_FEWEST
     for part, rest in _views(negatives, positives):
         near = rest[min(len(rest) - 1, max(min(len(rest) // 4, len(part) // 2), SHAPE_FEWEST))]
         under, over = (int(each.searchsorted(near, "right")) for each in (part, rest))
-        one_sided = (2 * under < over) * (over - under) / math.sqrt(over + under) / SIGMAS
+        ties = max(len(np.unique(rest)) / len(rest), 0.5)  # equal rows are less evidence
+        one_sided = (2 * under < over) * (over - under) * math.sqrt(ties / (over + under)) / SIGMAS
         if _is_like(part, rest, 2 if clear else one_sided):
             return True
     return False

@@ -59,15 +59,6 @@ def take(values: PerGroup, groups: Any) -> PerGroup:
     return values[groups] if type(values) is ndarray else values
 
 
-def put(values: PerGroup, chosen: PerGroup, new: PerGroup) -> PerGroup:
-    """`values`, but for `new` ones in the `chosen` groups, of which there is at least one."""
-    if type(chosen) is not ndarray:
-        return new
-    merged = np.full(len(chosen), values)
-    merged[chosen] = new
-    return merged
-
-
 def pick(table: ndarray, places: PerGroup) -> PerGroup:
     """Each group's entry in its own row of `table`, which has a column for each group."""
     return table[places, np.arange(len(places))] if type(places) is ndarray else table[places]
