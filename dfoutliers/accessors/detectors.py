@@ -41,9 +41,7 @@ class Detectors(Generic[SeriesT]):
 
     def _forward(self, method: str, arguments: dict[str, Any]) -> SeriesT:
         """A detector's own arguments, as ``locals()`` gives them, are its method's options."""
-        named = {
-            name: value for name, value in arguments.items() if name not in ("self", "options")
-        }
+        named = {name: each for name, each in arguments.items() if name not in ("self", "options")}
         return self._mask(method, **named, **arguments.get("options", {}))
 
     if not TYPE_CHECKING:
@@ -170,6 +168,162 @@ class Detectors(Generic[SeriesT]):
         [720]
         """
         return self._forward("chebyshev", locals())
+
+    @known_keywords
+    def stroud(
+        self,
+        columns: Names = None,
+        *,
+        reference: Any = None,
+        clusters: Hashable | None = None,
+        k: int | None = None,
+        confidence: float = 0.95,
+        fdr: float | None = None,
+        threshold: Literal["p_value", "gap"] = "p_value",
+        scale: Scale = "robust",
+        sample: Sample = "auto",
+        allow: Any = None,
+        by: Names = None,
+    ) -> SeriesT:
+        """Flag the rows that are stranger than nearly all reference rows (Barbará et al.).
+
+        Strangeness is the sum of the distances to the k nearest reference rows. Without a
+        reference, p-values are ranks and about ``1 - confidence`` of any table is flagged: use
+        ``threshold="gap"`` to clean a table without that quota.
+
+        Parameters
+        ----------
+        columns : name or list of names, optional
+            By default all numeric ones. Two categories or booleans that differ lie 1 apart.
+        reference : frame, optional
+            Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        clusters : name or int, optional
+            A label column of the reference, or a number of k-means clusters.
+        k : int, optional
+            By default 5 with a reference, and 10% of the sampled rows without.
+        confidence : float, default 0.95
+            The chance that a normal row is not flagged.
+        fdr : float, optional
+            Control the false discovery rate of the batch instead. Needs `reference`.
+        threshold : {"p_value", "gap"}, default "p_value"
+            "gap" cuts the scores with ClubOD.
+        scale : {"robust", "standard", None}, default "robust"
+            Divide each column by its IQR, by its standard deviation, or by nothing.
+        sample : "auto", int or None, default "auto"
+            The most reference rows to use. None uses all.
+        allow : list, or dict of lists by column, optional
+            Values that are right. They are never flagged, and shape no limit.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df["y"][df.outliers.stroud(threshold="gap")].tolist()
+        [900]
+        """
+        return self._forward("stroud", locals())
+
+    @known_keywords
+    def eigen(
+        self,
+        columns: Names = None,
+        *,
+        components: int | Literal["all"] = 1,
+        scale: Scale = "robust",
+        reference: Any = None,
+        allow: Any = None,
+        by: Names = None,
+    ) -> SeriesT:
+        """Flag the rows whose removal changes the scatter matrix's eigenvalues the most.
+
+        The score is the drop in the largest eigenvalue when the row is left out. ClubOD cuts the
+        scores' square roots.
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to test. By default all numeric ones.
+        components : int or "all", default 1
+            With more than 1, the score sums the relative drops of that many eigenvalues. "all" also
+            sees a row that breaks a correlation.
+        scale : {"robust", "standard", None}, default "robust"
+            Divide each column by its IQR, by its standard deviation, or by nothing.
+        reference : frame, optional
+            Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        allow : list, or dict of lists by column, optional
+            Values that are right. They are never flagged, and shape no limit.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df["y"][df.outliers.eigen()].tolist()
+        [900]
+        """
+        return self._forward("eigen", locals())
+
+    @known_keywords
+    def cellwise(
+        self,
+        columns: Names = None,
+        *,
+        false_alarms: float = 0.15,
+        tolerance: Any = None,
+        reference: Any = None,
+        allow: Any = None,
+        by: Names = None,
+    ) -> SeriesT:
+        """Flag the rows with a cell that is odd in its column, or given the rest of its row.
+
+        One fault flags one cell, and gaps are allowed. With no `columns`, identifiers are left out
+        and categories serve as context. A text column that is named is tested for misspelt labels,
+        odd shapes and broken dependencies. ``detect(method="cellwise").cells`` shows the cells.
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to test. By default all numeric ones.
+        false_alarms : float, default 0.15
+            Flagged rows per clean normal table, on average, by each of the two tests.
+        tolerance : float, str or timedelta, optional
+            Never flag a value this near its expected one: a distance, or a share such as "1%".
+        reference : frame, optional
+            Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        allow : list, or dict of lists by column, optional
+            Values that are right. They are never flagged, and shape no limit.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df["y"][df.outliers.cellwise()].tolist()
+        [900]
+        """
+        return self._forward("cellwise", locals())
 
     def zscore(
         self,
@@ -417,3 +571,54 @@ class Detectors(Generic[SeriesT]):
         [720]
         """
         return self._forward("bounds", locals())
+
+    @known_keywords
+    def distance(
+        self,
+        columns: Names = None,
+        *,
+        p: float = 0.95,
+        radius: float | None = None,
+        reference: Any = None,
+        scale: Scale = "robust",
+        sample: Sample = "auto",
+        allow: Any = None,
+        by: Names = None,
+    ) -> SeriesT:
+        """Flag the rows with at least a share `p` of all rows further away than `radius`.
+
+        This is Knorr and Ng's DB(p, D).
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to test. By default all numeric ones.
+        p : float, default 0.95
+            The share of the rows that must be further away than `radius`.
+        radius : float, optional
+            In scaled units. By default it is put at ClubOD's gap.
+        reference : frame, optional
+            Rows to learn from, taken to be mostly normal. Columns are matched by name.
+        scale : {"robust", "standard", None}, default "robust"
+            Divide each column by its IQR, by its standard deviation, or by nothing.
+        sample : "auto", int or None, default "auto"
+            The most reference rows to use. None uses all.
+        allow : list, or dict of lists by column, optional
+            Values that are right. They are never flagged, and shape no limit.
+        by : key or list of keys, optional
+            Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
+            polars expression.
+
+        Returns
+        -------
+        Series of bool
+            True for an outlier, and never null. An expression on a LazyFrame.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> df = pd.DataFrame({"x": [*range(40), 20], "y": [*range(40), 900]})
+        >>> df["y"][df.outliers.distance()].tolist()
+        [900]
+        """
+        return self._forward("distance", locals())
