@@ -103,6 +103,12 @@ def test_an_order_has_an_edge(rng):
     assert not learnt(find_orders, {"x": x, "y": x + rng.normal(2.8, 1, 2000), "far": x + 500})
 
 
+def test_dates_may_be_out_of_order_by_a_day(rng):
+    start = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 300, 300), "D")
+    end = start + pd.to_timedelta(np.r_[-1, -1, -3, rng.integers(0, 15, 297)], "D")
+    assert learnt(find_orders, {"a": start, "b": end}) == {"a is not after b": [0, 1, 2]}
+
+
 def test_orders_between_dates_leave_out_what_follows(rng):
     placed = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 300, 900), "D")
     sent = placed + pd.to_timedelta(np.r_[-9, rng.integers(2, 6, 899)], "D")

@@ -182,10 +182,19 @@ def test_a_label_explains_a_rare_value_but_no_code_or_slip(rng, by):
     assert [row for row, name in found if name == "b"] == rows(data["land"] == "L4")
 
 
+def test_one_of_hundreds_of_labels_explains_its_value(rng):
+    data = noise(rng, 2400).assign(land=[f"L{i % 300}" for i in range(2400)])
+    data.loc[data["land"] == "L3", "a"] *= 27
+    assert data.outliers.clubod("a").sum() == 8
+    assert not data.outliers.detect().mask.any()
+
+
 def test_a_code_explains_its_own_surcharge(rng):
     data = noise(rng, 3000).assign(extra=rng.choice([0, 0.5, 1], 3000), rate_id=1)
     data.loc[:99, "rate_id"], data.loc[:24, "extra"], data.loc[500, "extra"] = 2, 4.5, 4.5
     assert cells(data.outliers.detect()) == [(500, "extra")]
+    data.loc[:24, "extra"] = 4500
+    assert data.outliers.detect().mask[:25].all()
 
 
 @pytest.mark.parametrize("n", [20, 40, 80, 199, 200, 1000])

@@ -24,7 +24,7 @@ from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.table_cells import Examined, LabelCells, NumberCells
 from dfoutliers.engine.verdict import Cells, Verdict
 from dfoutliers.expected.text import TextModel
-from dfoutliers.frames.roles import Role
+from dfoutliers.frames.roles import MOST_LABELS, Role
 from dfoutliers.methods.base import Limits
 from dfoutliers.methods.cellwise import Cellwise
 from dfoutliers.stats.arrays import sample_of
@@ -183,6 +183,7 @@ def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> Uses:
         nominal = column.encoding.nominal or (role.name in ("label", "key") and not tested)
         # A total says nothing that its parts do not, and would hide which of them is wrong.
         idle = at in derived or (plan.spares(role) and column.encoding.temporal)
+        idle |= not tested and nominal and len(np.unique(rows.values[at])) > MOST_LABELS + 1
         predicts = (tested or nominal) and not idle
         return nominal, predicts, predicts and not (nominal or role.spared)
 

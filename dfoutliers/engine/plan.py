@@ -23,6 +23,8 @@ from dfoutliers.methods.base import Method
 from dfoutliers.methods.cellwise import Cellwise
 from dfoutliers.stats.cloud import hash_rows
 
+MOST_RECURRING = 1000
+"""Past `MOST_LABELS`, this many labels are still context if they recur, as countries do."""
 RELATED_ROWS = 50_000
 """The rows of a long table on which orders and formulas are tried."""
 
@@ -76,7 +78,8 @@ class Plan:
         if not self.method.reads_table:
             return self
         plan = self.placed(table, self.inputs[len(self.by) :])
-        plan = plan.less([name for name in plan.context if many_labels(table, name)])
+        texts = (name for name in plan.context if table.kind(name) == "category")
+        plan = plan.less([name for name in texts if many_labels(table, name)])
         if not plan.by:
             return plan
         # Relations span the groups, which may each be fitted on another worker.
@@ -94,8 +97,7 @@ class Plan:
         kept = {*self.columns, *numbers} - set(keys) or set(self.columns)
         columns = [n for n in (self._roles if self.doubtful else self.columns) if n in kept]
         context = [n for n in self.context if n not in numbers]
-        few = (n for n in keys if len(np.unique(table.read(n).values)) <= MOST_LABELS)
-        context += [n for n in few if n not in kept]
+        context += [n for n in keys if n not in kept and not many_labels(table, n)]
         known = self._roles | learnt
         if not self.auto_selected or all(known[name].spared for name in columns):
             known |= {name: known[name].named() for name in columns}
@@ -186,12 +188,10 @@ def _with_context(plan: Plan, table: Table, *, every: bool) -> Plan:
 
 
 def many_labels(table: Table, name: Hashable) -> bool:
-    """Whether a text column has too many categories to be context, unless it is named."""
-    array = table.array(name)
-    return table.kind(name) == "category" and any(
-        len(arrow.plain(part).drop_null().unique()) > MOST_LABELS
-        for part in (array.slice(0, 2000), array)
-    )
+    """Whether a column has too many categories to be context, unless it is named."""
+    array, most = table.array(name), np.clip(len(table) // 4, MOST_LABELS, MOST_RECURRING)
+    parts = (array.slice(0, 2 * MOST_RECURRING), array)
+    return any(len(arrow.plain(part).drop_null().unique()) > most for part in parts)
 
 
 def _context(table: Table, options: Mapping[str, Any]) -> list[Hashable]:

@@ -36,7 +36,8 @@ class Examined:
     alone: Sequence[Cells]
     checks: Sequence[Check] = ()
     seen: Floats | None = None
-    """Columns by two ends by groups: beyond these a value is new, and predicts nothing."""
+    """Columns by two ends by groups: beyond these a value is new, and predicts nothing.
+    None in a model of format 2."""
 
     @cached_property
     def gross(self) -> Bools:
@@ -71,7 +72,7 @@ class Examined:
 
         def run(part: slice) -> None:
             rows = order[part]
-            relative[:, rows] = blame.judge(self.checks, self.rows(rows))[0]
+            relative[:, rows] = blame.judge(self.checks, self.rows(rows), self.seen is not None)
 
         order = self.batch.groups.order
         parallel(run, spans(len(order) if self.checks else 0, CHUNK // 16), "cells")
@@ -82,7 +83,9 @@ class Examined:
         found = np.full((3, len(rows)), np.nan)
         order = np.argsort(self._groups(rows), kind="stable")
         for part in spans(len(rows) if self.checks else 0, CHUNK // 16):
-            found[:, order[part]] = blame.band(self.checks, self.rows(rows[order[part]]), column)
+            some = rows[order[part]]
+            wrong = self.relative[:, some] > 1
+            found[:, order[part]] = blame.band(self.checks, self.rows(some), column, wrong)
         return found
 
     def condition(self, check: Relation) -> Condition | None:

@@ -29,8 +29,9 @@ OVERLAP = 0.05
 merely far apart."""
 PILE = 0.35
 """Differences pile up towards 0 if their first decile is at most this share of their median."""
-SPILL = 0.02
-"""They stop at 0 if the rows just below it are at most this share of those just above it."""
+SPILL, LATE_SPILL = 0.02, 0.25
+"""They stop at 0 if the rows just below it are at most this share of those just above it. The
+second is for dates, between which an order is far likelier."""
 SAME_INSTANT = 1024.0
 """Nanoseconds since 1970 are this coarse as floats, after a few steps of arithmetic."""
 
@@ -146,9 +147,9 @@ def _has_an_edge(first: Floats, second: Floats, slack: float, instants: bool) ->
     inside = np.count_nonzero((gaps > 0) & (gaps <= near))
     spilt = np.count_nonzero((gaps < 0) & (gaps >= -near))
     if near <= PILE * median:
-        return bool(spilt <= max(SPILL * inside, instants))
+        return bool(spilt <= (LATE_SPILL if instants else SPILL) * inside)
     # One event may follow another after some least delay, and leave nothing near 0.
-    return bool(instants and spilt <= max(SPILL / 4 * inside, 1))
+    return bool(instants and spilt <= max(SPILL * inside, 1))
 
 
 def _is_instant(encoding: Encoding) -> bool:

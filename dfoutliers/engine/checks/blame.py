@@ -1,4 +1,4 @@
-"""The one rule for blame: of the cells that a row's checks doubt, the most surprising is wrong."""
+"""The one rule for blame: the wrong cell is the one whose repair leaves its row least odd."""
 
 from __future__ import annotations
 
@@ -7,22 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.engine.checks.base import Check, Rows
 
 MOST_FAULTS = 3
 """In one row."""
-RIVAL = 0.5
-"""A cell may be blamed if it has this share of the worst residual in its row."""
+RIVAL = 0.25
+"""A cell may be blamed if it has this share of the worst residual in its row, or is past its limit.
+Twice as much where no repair is tried."""
 OWN = 0.1
 """The blame that a cell gains for each deviation that it lies out in its own column."""
 
 
-def judge(checks: Sequence[Check], rows: Rows) -> tuple[Floats, Rows]:
-    """Each tested cell's distance over its limit, and the rows without the cells to blame.
+def judge(checks: Sequence[Check], rows: Rows, repairs: bool) -> Floats:
+    """Each tested cell's distance over its limit.
 
     A wrong cell makes its neighbours look wrong too. So only the worst in a row is blamed, and
-    the others are then judged without it.
+    the others are then judged without it. Models of format 2 try no `repairs`.
     """
     rows = replace(rows, values=rows.values.copy())
     relative = _relative(checks, rows)
@@ -32,13 +33,13 @@ def judge(checks: Sequence[Check], rows: Rows) -> tuple[Floats, Rows]:
         if not (still := worst > 1).any():
             break
         odd = odd[still]
-        culprit = _culprits(checks, rows.take(odd), relative[:, still])
+        culprit = _culprits(checks, rows.take(odd), relative[:, still], repairs)
         rows.values[culprit, odd] = np.nan
         relative = _relative(checks, rows.take(odd))
         blamed = np.isnan(rows.values[: rows.tested, odd])
         found[:, odd] = np.where(blamed, found[:, odd], np.minimum(relative, 1))
         found[culprit, odd] = np.maximum(worst[still], 1 + 1e-6)
-    return found, rows
+    return found
 
 
 def _relative(checks: Sequence[Check], rows: Rows) -> Floats:
@@ -48,28 +49,48 @@ def _relative(checks: Sequence[Check], rows: Rows) -> Floats:
     return relative
 
 
-def _culprits(checks: Sequence[Check], rows: Rows, relative: Floats) -> Ints:
-    surprise, extreme = np.zeros((2, *relative.shape))
+def _weighed(checks: Sequence[Check], rows: Rows) -> Floats:
+    found = np.zeros((2, rows.tested, len(rows.groups)))
     for check in checks:
-        check.weigh(rows, surprise, extreme)
+        check.weigh(rows, *found)
+    return found
+
+
+def _culprits(checks: Sequence[Check], rows: Rows, relative: Floats, repairs: bool) -> Ints:
+    surprise, extreme = _weighed(checks, rows)
     # Of two cells that disagree equally, the one further out in its column is likelier wrong.
     blame = surprise / np.maximum(surprise.max(axis=0), 1e-9) + OWN * extreme
-    rivals = relative > RIVAL * relative.max(axis=0)
-    return np.asarray(np.where(rivals, blame.round(6), -1).argmax(axis=0))
+    worst = relative.max(axis=0)
+    rivals = relative > (np.minimum(RIVAL * worst, 1) if repairs else 2 * RIVAL * worst)
+    disputed = rivals & (rivals.sum(axis=0) > 1) & repairs
+    for column in np.flatnonzero(disputed.any(axis=1)).tolist():
+        repaired = rows.take(np.flatnonzero(disputed[column]))
+        repaired.values[column] = _expected(checks, repaired, column)[1]
+        # The log likelihood of what is left, under Student's t with four degrees of freedom.
+        left = np.log1p(_weighed(checks, repaired)[0] ** 2 / 4).sum(axis=0)
+        blame[column, disputed[column]] -= 2.5 * left
+    return np.asarray(np.where(rivals, blame.round(6), -np.inf).argmax(axis=0))
 
 
-def band(checks: Sequence[Check], rows: Rows, column: int) -> Floats:
+def _expected(checks: Sequence[Check], rows: Rows, column: int) -> Floats:
+    """A later check has the last word, so the exact ones come last."""
+    found = np.full((3, len(rows.groups)), np.nan)
+    for check in checks:
+        said = check.band(rows, column)
+        found = np.where(np.isnan(said[1]), found, said)
+    return found
+
+
+def band(checks: Sequence[Check], rows: Rows, column: int, wrong: Bools) -> Floats:
     """One column's lower limits, expected values and upper limits, by the rest of each row.
 
-    A later check has the last word, so the exact ones come last.
+    `wrong` marks the tested cells that took the blame, which predict nothing.
     """
-    value, sound = rows.values[column], judge(checks, rows)[1]
-    blamed = np.isnan(sound.values[column])
+    value, blamed = rows.values[column], wrong[column]
+    sound = replace(rows, values=rows.values.copy())
+    sound.values[: rows.tested][wrong] = np.nan
     sound.values[column] = value
-    found = np.full((3, len(value)), np.nan)
-    for check in checks:
-        said = check.band(sound, column)
-        found = np.where(np.isnan(said[1]), found, said)
+    found = _expected(checks, sound, column)
     # A cell that took the blame for a rival's residual is moved too.
     inside = blamed & (found[0] <= value) & (value <= found[2])
     found[:, inside] = found[1, inside]

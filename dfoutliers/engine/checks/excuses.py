@@ -17,10 +17,12 @@ TYPICAL = 0.7
 """A label explains the far values on one side if they are this share of its rows."""
 USUAL, OWNED = 0.1, 0.9
 """It explains one value that fills the first share of its rows, and has the second there."""
+NEAR = 10.0
+"""That value is at most this many times as far out as the others. A code lies farther."""
 ROOM = 2.0
 """A label's values may lie this many times as far from the center as most of them did."""
 
-_CODE = re.compile(r"-1|-?99+[78]?(\.9+)?|255|32767|65535|2147483647|4294967295")
+_CODE = re.compile(r"-1|-?99+[78]?(\.9+)?|-?([1-8])\1\1+|255|32767|65535|2147483647|4294967295")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +105,8 @@ def _explained(
             ends = far[:1] if np.ptp(far) == 0 == far[0] else [center, center + ROOM * reach]
             yield group, column, key, name, min(ends), max(ends)
             continue
-        for each, n in zip(*np.unique(far[far != 0], return_counts=True), strict=True):
+        usual = np.nanquantile(np.abs(value[part][~rare[part]] - center), 0.99)
+        near = (np.abs(far - center) <= NEAR * usual) | (usual == 0)
+        for each, n in zip(*np.unique(far[near & (far != 0)], return_counts=True), strict=True):
             if n >= max(FEWEST, USUAL * size) and n >= OWNED * np.sum(value[part] == each):
                 yield group, column, key, name, each, each
