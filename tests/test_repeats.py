@@ -191,10 +191,10 @@ def test_long_and_partitioned_columns_find_the_same(as_if_long):
 
 def test_a_code_in_a_column_of_too_many_values_to_list():
     values = np.random.default_rng(0).lognormal(3, 0.8, 700_000)
-    values[:200_000], values[200_000:210_000] = -1, 52
+    values[:100_000], values[100_000:110_000], values[-150_000:] = -1, 52, 0
     mask = flags(values)
-    assert mask[:200_000].all()
-    assert mask[200_000:].sum() <= 2
+    assert mask[:100_000].all()
+    assert mask[100_000:].sum() <= 2
 
 
 def test_a_flat_rate_leaves_the_limit_where_it_was():

@@ -25,8 +25,11 @@ INTERNAL = {"internal": True}
 """The metadata of a field that is stored with a model, but is no option."""
 
 
+_NO_VALUES = np.empty((0, 0))
+
+
 def _no_values() -> Floats:
-    return np.empty((0, 0))
+    return _NO_VALUES
 
 
 def stacked(tables: Sequence[Floats], heights: Sequence[int]) -> Floats:

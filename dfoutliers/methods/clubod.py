@@ -18,7 +18,7 @@ from dfoutliers.stats import codes, crowds, gaps, levels, residuals, tails
 from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, none_of, pick
 from dfoutliers.stats.kappa import FALSE_ALARMS, kappa1, simulated_kappa1
 from dfoutliers.stats.pergroup import PerGroup, lone, maximum, minimum, shared, some, take, where
-from dfoutliers.stats.sample import Sample
+from dfoutliers.stats.sample import CONTINUOUS, Sample
 
 GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.0011
 """The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
@@ -101,18 +101,22 @@ class ClubOD(ColumnMethod):
         if crowd := crowds.find(nonzero, has_zero):
             borders, tables["factors"] = crowd
             rows = Ends.of(sample.where(partial(crowds.within, *borders[..., None])))
-        ends = rows.once()
+        ends = (rows if crowd or np.min(nonzero.n) <= CONTINUOUS else nonzero).once()
         center = rows.median if self.center == "median" else self._center(rows.sample, encoding)
         edges = self._at_gaps(ends, rows, center, has_zero)
         edges = _tighter(edges, borders) if crowd else edges
 
-        if has_zero and (ends.values[0, :, 0] <= 0).any():
-            edges[0] = codes.with_negatives(ends, rows, edges[0])
-            if (edges[0] > 0).any() or (ends.values[0, :, :FEW] == 0).any():
-                edges[0], spared = codes.with_zeros(sample, ends, rows, edges[0])
-                if spared.any():
-                    tables["allowed"] = np.where(spared, 0, np.nan)[:, None]
-                    center = np.where(spared & (center == 0), nonzero.median, center)
+        least = rows.values[0, :, 0]
+        if has_zero and some((least <= 0) & ~(ends.crosses_zero & rows.crosses_zero)):
+            if some(least < 0):
+                edges[0] = codes.with_negatives(ends, rows, edges[0])
+            lower, natural = codes.with_zeros(ends, rows, nonzero.median, edges[0])
+            # Where smaller values than the rest are flagged, natural zeros lie outside the limits.
+            spared = natural & ((nonzero.values[0] > 0) & nonzero.outside(edges)[0]).any(axis=-1)
+            edges[0] = np.where(natural & ~spared, np.minimum(lower, 0), lower)
+            if some(spared):
+                tables["allowed"] = np.where(spared, 0, np.nan)[:, None]
+                center = np.where(spared & (center == 0), nonzero.median, center)
         if self.center == "mean":  # outliers may have dragged it past the limit
             center = np.where((edges[0] <= center) & (center <= edges[1]), center, rows.median)
         return _described(sample, ends, rows, nonzero, edges, center, tables, encoding)
@@ -138,10 +142,11 @@ class ClubOD(ColumnMethod):
         """Each side's limit, tightened by the paper's test where the column looks normal."""
         share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else 1.0
         rate = minimum(self.false_alarms, share * rows.n)
-        has_levels = levels.has_levels(ends, rows)
+        if not some(~(has_levels := levels.has_levels(ends, rows))):
+            return levels.limits(ends, rows)
         normal = tails.looks_normal(ends) & ~has_levels
         edges, floor = tails.limits(ends, rows, rate / self.shared_by**SHARING, normal, has_zero)
-        if normal.any():
+        if some(normal):
             rate = minimum(rate, self.false_alarms / self.shared_by)
             chosen, edges_of_paper = lone(normal), np.full(edges.shape, np.nan)
             edges_of_paper[0, normal], edges_of_paper[1, normal] = _symmetric(
@@ -154,14 +159,16 @@ class ClubOD(ColumnMethod):
             lump = pick(ends.outside(edges_of_paper), ends.depths.lump).any(axis=0)
             edges = _tighter(edges, np.where(lump, np.nan, edges_of_paper))
         # Real columns are lumpy. To cut off more than a few rows, a gap must also be plain to see.
-        if (many := rows.outside(edges)[..., FEW] & (rows.n > 2 * FEW)).any():
-            plain = ends.last_within(edges) + OUTWARDS[..., 0] * ends.half_spread
-            edges = np.where(many & ((plain - edges) * OUTWARDS[..., 0] > 0), plain, edges)
-        if (many := rows.values[0, :, FEW] < floor).any():
+        if some(many := rows.outside(edges)[..., FEW]):
+            plain = ends.last_within(edges) + OUTWARDS[..., 0] * ends.half_spread[:, 0]
+            edges = np.where(
+                many & (rows.n > 2 * FEW) & ((plain - edges) * OUTWARDS[..., 0] > 0), plain, edges
+            )
+        if some(many := rows.values[0, :, FEW] < floor):
             plain = ends.last_within(np.array([floor, floor]))[0] / levels.MAGNITUDE
             floor = np.where(many, np.minimum(floor, plain), floor)
         edges[0] = np.fmax(edges[0], floor)
-        if (few := has_levels | (ends.n < gaps.FEWEST)).any():
+        if some(few := has_levels | (ends.n < gaps.FEWEST)):
             by_level = np.where(few, levels.limits(ends, rows), np.nan)
             edges = _tighter(np.where(has_levels, np.nan, edges), by_level)
         return edges
@@ -203,16 +210,19 @@ def _described(
 ) -> Limits:
     """Limits with the codes outside them, and the far populations within."""
     # What most rows hold is never flagged. Unless it is 0, the other rows then lie apart from it.
-    swamped = ((center - edges) * OUTWARDS[..., 0] > 0) & (center != 0) & (ends.n >= gaps.FEWEST)
-    apart = np.where(swamped, edges, np.nan)[::-1]
-    edges = np.array([np.minimum(edges[0], center), np.maximum(edges[1], center)])
-    if (starts := crowds.populations(nonzero)) is not None:
+    apart = None
+    if some(swamped := (center - edges) * OUTWARDS[..., 0] > 0):
+        apart = np.where(swamped & (center != 0) & (ends.n >= gaps.FEWEST), edges, np.nan)[::-1]
+        edges = np.where(swamped, center, edges)
+    if some(ends.n >= SHAPE_FEWEST) and (starts := crowds.populations(nonzero)) is not None:
         kept = (ends.outside(starts) & ~ends.outside(edges)).any(axis=-1)
-        apart = np.where(kept & (ends.n >= SHAPE_FEWEST), starts, apart)
-    if not np.isnan(apart).all():
+        apart = np.where(
+            kept & (ends.n >= SHAPE_FEWEST), starts, np.nan if apart is None else apart
+        )
+    if apart is not None and not np.isnan(apart).all():
         tables["apart"] = apart.T
     tables["usual"] = ends.last_within(edges).T
-    if "factors" in tables or rows.outside(edges)[..., FEW - 1].any():
+    if "factors" in tables or some(rows.outside(edges)[..., FEW - 1]):
         tables["codes"] = codes.repeated_outside(sample, edges)
         if tables["codes"].size:
             median = rows.sample.where(partial(none_of, tables["codes"])).median()

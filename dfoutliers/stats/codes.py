@@ -12,6 +12,9 @@ from dfoutliers.stats.gaps import RARE
 from dfoutliers.stats.sample import Sample
 from dfoutliers.stats.tails import CLEAR
 
+STEPS = 1.5
+"""A count has 0 within this many steps of its least other value. Many zeros may be two further."""
+
 _POINTS = 256
 """The flagged values are searched for repeats on so many of their quantiles."""
 
@@ -34,28 +37,24 @@ def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
     return np.where((under > FEW) & (2 * over >= under), np.minimum(lower, -hair), lower)
 
 
-def with_zeros(sample: Sample, ends: Ends, rows: Ends, lower: Floats) -> tuple[Floats, Bools]:
-    """The lower limit once zeros are judged, and whether they are kept although they lie below it.
+def with_zeros(ends: Ends, rows: Ends, typical: Floats, lower: Floats) -> tuple[Floats, Bools]:
+    """The lower limit, raised where zeros are a code, and whether they are natural instead.
 
     Zeros are natural in counts, and where other values come near them. The more zeros there are,
-    the further those values must stay clear of 0 for the zeros to be faults.
+    the further those values must stay clear of 0, as a share of the `typical` one, to be faults.
     """
-    kept = partial(np.less, np.maximum(lower, 0)[:, None])
-    others, typical = ends.sample.where(kept), rows.sample.where(kept).median()
-    ranks = np.minimum([0, 2 * FEW], others.n.clip(1)[:, None] - 1)
-    least, later = others.order(ranks).T
+    low, depths = ends.values[0], ends.depths
+    first = (low > np.maximum(lower, 0)[:, None]).argmax(axis=-1)
+    later = depths.place(np.minimum(depths.each[first] + 2 * FEW, ends.n // 2))
+    least = pick(low, first)
+    steps = least / (pick(low, later) - least) * (depths.each[later] - depths.each[first])
     zeros = rows.sample.where(partial(np.equal, 0)).n
     needed = np.where(zeros > FEW, CLEAR, np.minimum(CROWD * (zeros - 1) / rows.n, CLEAR))
-    steps = least / (later - least) * ranks[:, 1]  # from 0 to the least value
-    counted = steps < np.where(zeros > FEW, 3.5, 1.5)
+    counted = steps < np.where(zeros > FEW, STEPS + 2, STEPS)
     natural = (least < needed * typical) | counted | (rows.median == 0) | (ends.n < FEW)
-    positive = ((ends.values[0, :, 0] >= 0) | (lower >= 0)) & (ends.n >= SHAPE_FEWEST)
+    positive = ((low[:, 0] >= 0) | (lower >= 0)) & (ends.n >= SHAPE_FEWEST)
     code = (zeros > 0) & ~natural & positive & (least > CLEAR * typical)
-    lower, natural = np.where(code, np.maximum(lower, least / 2), lower), natural & (zeros > 0)
-    if (natural := natural & (lower > 0)).any():
-        nothing_between = _count_between(sample, 0 * lower, lower) == 0
-        return np.where(natural & nothing_between, 0, lower), natural & ~nothing_between
-    return lower, natural
+    return np.where(code, np.maximum(lower, least / 2), lower), natural & (zeros > 0)
 
 
 def _count_between(sample: Sample, low: Floats, high: Floats) -> Ints:

@@ -13,8 +13,9 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.stats import copies
-from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, pick
+from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends
 from dfoutliers.stats.gaps import KAPPA2, RARE
+from dfoutliers.stats.pergroup import some
 from dfoutliers.stats.tails import CLEAR
 
 SKETCH = 4096
@@ -38,22 +39,26 @@ def find(rows: Ends, has_zero: bool) -> tuple[Floats, Floats] | None:
     The factors are by group: of a copy below the rest, of one above it, and -1 for one of sign.
     """
     depths, values, median = rows.depths, rows.values, rows.median[:, None]
-    spread = np.minimum(*pick(rows.distances, depths.quartile))[:, None]
-    knee = np.reshape(depths.knee, (-1, 1)) * np.where(spread > 0, spread, np.abs(median))
+    spread = np.minimum(rows.quartiles[0], rows.quartiles[1])
+    knee = depths.knee * (spread if spread.all() else np.where(spread > 0, spread, np.abs(median)))
     scaled = np.arcsinh(rows.distances / knee)
     beyond = scaled[..., depths.halfway] - scaled
     junk = (beyond > _WIDE) & depths.crowded
-    logs = np.log(values / median) * (OUTWARDS * np.sign(median))
+    times = values / median
+    # Ratios mean nothing in a column that crosses 0 by nature. Codes and slips repeat, or are few.
+    crosses = (times[..., FEW] < 0) & (values[..., FEW] != values[..., FEW - 1])
+    mirrored = _may_be_mirrored(rows, times) & has_zero
+    logs = np.log(times) * (OUTWARDS * np.sign(median))
     gaps = logs[..., :-1] - logs[..., 1:]
-    wide = (gaps > _WIDE) & depths.crowded[..., 1:] & has_zero
-    mirrored = _may_be_mirrored(rows) & has_zero
-    if not (junk.any() or wide.any() or mirrored.any()):
+    signed = mirrored | ~(crosses[0] | crosses[1]) & has_zero
+    wide = (gaps > _WIDE) & depths.crowded[..., 1:] & signed[:, None]
+    if not (some(junk) or some(wide) or some(mirrored)):
         return None
 
     # In a tail, the next rows beyond a value take up about as much room as those beneath it.
     needed = np.maximum(KAPPA2 * (scaled - scaled[..., depths.reach]), _WIDE) + depths.crowding
     junk &= (beyond > needed) & (values[..., :1] != values[..., depths.halfway])
-    junk &= np.abs(values[..., depths.halfway] - values) > rows.half_spread[:, None]
+    junk &= np.abs(values[..., depths.halfway] - values) > rows.half_spread
     reach = np.fmin.reduce(np.where(junk, scaled + needed, np.nan), axis=-1, keepdims=True)
     borders = (median + OUTWARDS * knee * np.sinh(reach))[..., 0]
 
@@ -68,13 +73,13 @@ def find(rows: Ends, has_zero: bool) -> tuple[Floats, Floats] | None:
     return None if np.isnan(borders).all() else (borders, factors)
 
 
-def _may_be_mirrored(rows: Ends) -> Bools:
-    """Whether several values have the other sign, and are not all small."""
-    times = rows.values / rows.median[:, None]
+def _may_be_mirrored(rows: Ends, times: Floats) -> Bools:
+    """Whether several values have the other sign, not all small. `times` are over the median."""
     other = (times[..., 0] < -CLEAR) & (times[..., FEW - 1] < 0)
     # The median of a column that is spread around 0 has no sign to speak of.
-    signed = CLEAR * pick(times, rows.depths.quartile).max(axis=0) < KAPPA2
-    return np.asarray(other.any(axis=0) & signed & (rows.n >= SHAPE_FEWEST))
+    spread = np.maximum(rows.quartiles[0], rows.quartiles[1])[:, 0]
+    signed = np.abs(rows.median) > CLEAR / 2 * spread
+    return np.asarray((other[0] | other[1]) & signed & (rows.n >= SHAPE_FEWEST))
 
 
 def _copies(
@@ -100,12 +105,17 @@ def _copies(
 
 def populations(rows: Ends) -> Floats | None:
     """The middle of a gap that is far wider than the stretches beside it, by side and group."""
-    ordered = np.sort(np.concatenate(rows.values, axis=-1))[:, FEW - 1 : 1 - FEW]
-    stretches, gaps = ordered[:, FEW:] - ordered[:, :-FEW], np.diff(ordered)[:, FEW:-FEW]
+    ordered = np.sort(rows.values.swapaxes(0, 1).reshape(len(rows.median), -1))[
+        :, FEW - 1 : 1 - FEW
+    ]
+    stretches, gaps = (
+        ordered[:, FEW:] - ordered[:, :-FEW],
+        ordered[:, FEW + 1 : -FEW] - ordered[:, FEW : -FEW - 1],
+    )
     below, above = stretches[:, : -FEW - 1], stretches[:, FEW + 1 :]
-    if not (far := gaps > KAPPA2 * (below + above)).any():
+    if not some(far := gaps > KAPPA2 * (below + above)):
         return None
-    spread = np.minimum(*pick(rows.distances, rows.depths.quartile))[:, None]
+    spread = rows.quartiles.min(axis=0)
     far &= (
         (np.minimum(below, above) > 0)
         & (gaps > spread)

@@ -6,8 +6,9 @@ Arrays are indexed by side (low, high), by group and by depth, in that order.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -61,7 +62,7 @@ class Depths:
         half = np.minimum(np.maximum(size // 2, 6), last)  # a tiny sample needs all for each side
         outer = np.minimum(each, half)
         self.ranks = np.concatenate([outer, last - outer, (last + each[:2]) // 2], axis=-1)
-        self.knee = KNEE * n**KNEE_POWER
+        self.knee = KNEE * size**KNEE_POWER
         self.quartile = self.place(np.maximum(n // 4, 1))
         self.lump = self.place(np.maximum(RARE * n, 2 * FEW))
 
@@ -70,6 +71,7 @@ class Depths:
         self.crowding = np.where(each <= deepest * last, CROWD * share, np.inf)
         """What a gap above each depth must add for the values that it cuts off."""
 
+        self.places = np.arange(1, len(each))
         self.halfway = each.searchsorted(each / 2, "right") - 1
         self.crowded = (each >= FEW) & (np.roll(each, 1) < half) & (size >= SHAPE_FEWEST)
         """The depths that have enough rows beyond them for a crowd."""
@@ -100,6 +102,10 @@ class Ends:
     depths: Depths
     values: Floats
     median: Floats
+    distances: Floats
+    """From the median, outwards."""
+    quartiles: Floats
+    """The distance of each side's quartile, with a last axis of one."""
 
     @classmethod
     def of(cls, sample: Sample) -> Ends:
@@ -108,21 +114,24 @@ class Ends:
         ranks[:] = depths.ranks
         found = sample.order(ranks)
         values = found[:, :-2].reshape(sample.count, 2, -1).swapaxes(0, 1)
-        return cls(sample, n, depths, values, found[:, -1] - (found[:, -1] - found[:, -2]) * 0.5)
+        median = found[:, -1] - (found[:, -1] - found[:, -2]) * 0.5
+        distances = (values - median[:, None]) * OUTWARDS
+        quartiles = pick(distances, depths.quartile)[..., None]
+        return cls(sample, n, depths, values, median, distances, quartiles)
 
-    @cached_property
-    def distances(self) -> Floats:
-        """From the median, outwards."""
-        return np.asarray((self.values - self.median[:, None]) * OUTWARDS)
-
-    @cached_property
+    @property
     def half_spread(self) -> Floats:
         """Half of the range between the quartiles."""
-        return np.asarray(pick(self.distances, self.depths.quartile).sum(axis=0) / 2)
+        return np.asarray(self.quartiles.mean(axis=0))
+
+    @property
+    def crosses_zero(self) -> Bools:
+        """Whether more values are negative than a few slips or codes would be."""
+        return pick(self.values[0], self.depths.lump) < 0
 
     def outside(self, edges: Floats) -> Bools:
         """Which of the values lie beyond these limits, which are by side and group."""
-        return np.asarray((self.values - edges[..., None]) * OUTWARDS > 0)
+        return (self.values - edges[..., None]) * OUTWARDS > 0
 
     def last_within(self, edges: Floats) -> Floats:
         """Each side's outermost value that is read, and lies within its limit."""
@@ -157,6 +166,10 @@ def none_of(values: Floats, block: Floats) -> Bools:
 def pick(table: NDArray[T], places: Ints) -> NDArray[T]:
     """Entries along the last axis: at one place, or one for each group, or for each side too."""
     if not places.ndim:
-        return table[..., places]
-    starts = np.arange(0, table.size, table.shape[-1]).reshape(table.shape[:-1])
-    return table.take(starts + places)
+        return table[..., int(places)]
+    return table.take(_starts(table.shape) + places)
+
+
+@lru_cache(16)
+def _starts(shape: tuple[int, ...]) -> Ints:
+    return np.arange(0, math.prod(shape), shape[-1]).reshape(shape[:-1])

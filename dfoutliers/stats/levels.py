@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats
+from dfoutliers.columns import Floats
 from dfoutliers.stats.ends import SHAPE_FEWEST, Ends, pick
 from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE, SMALLEST
+from dfoutliers.stats.pergroup import PerGroup
 
 MAGNITUDE = 9.0
 """A value is of another order of magnitude if it lies so many times its neighbours' size away."""
 _ROUNDING = 1 - 1e-9
 
 
-def has_levels(ends: Ends, rows: Ends) -> Bools:
+def has_levels(ends: Ends, rows: Ends) -> PerGroup:
     """Whether a column is a few values that repeat, such as grades or doses."""
-    few = (ends.n < FEWEST) & (rows.n > ends.n) | (ends.n < SHAPE_FEWEST) & (rows.n >= 2 * ends.n)
-    return np.broadcast_to(few, ends.median.shape)
+    return (ends.n < FEWEST) & (rows.n > ends.n) | (ends.n < SHAPE_FEWEST) & (rows.n >= 2 * ends.n)
 
 
 def limits(ends: Ends, rows: Ends) -> Floats:

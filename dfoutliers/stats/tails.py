@@ -15,7 +15,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.stats.ends import SHAPE_FEWEST, Depths, Ends, normal_limit, pick
 from dfoutliers.stats.gaps import FEWEST, RARE
-from dfoutliers.stats.pergroup import PerGroup, maximum, minimum, remembered, where
+from dfoutliers.stats.pergroup import PerGroup, maximum, minimum, remembered, some, where
 from dfoutliers.stats.residuals import extrapolated
 from dfoutliers.stats.sample import Sample
 
@@ -34,24 +34,27 @@ CLEAR = 0.3
 HEAVIER = 2.0
 """A tail looks normal if its logarithm is at most this over √n too long."""
 
+_SHARES = np.array([[LOWER_SHARE], [UPPER_SHARE], [LOWER_SHARE]])
+_BY_DISTANCE = np.array([[True], [True], [False]])
+
 
 @remembered
-def _normal_points(n: PerGroup, depths: Depths) -> list[tuple[PerGroup, PerGroup]]:
-    """The places of the last fifth and the last hundredth, with a normal's distance at each."""
-    places = (depths.place(where(n < FEWEST, 1, d)) for d in (n / 5, maximum(n / 100, 2)))
-    return [(at, normal_limit(2 * (depths.each[at] + 0.625) / (n + 0.25))) for at in places]
+def _normal_shape(n: PerGroup, depths: Depths) -> tuple[PerGroup, ...]:
+    """The places of the last fifth and the last hundredth, and a normal's distances there."""
+    places = [depths.place(where(n < FEWEST, 1, at)) for at in (n / 5, maximum(n / 100, 2))]
+    near, far = (normal_limit(2 * (depths.each[at] + 0.625) / (n + 0.25)) for at in places)
+    longest = where(n < SHAPE_FEWEST, np.inf, far * np.exp(HEAVIER / np.sqrt(n)))
+    return *places, near, longest, normal_limit(RARE / 2)
 
 
 def looks_normal(ends: Ends) -> Bools:
     """Whether neither tail is longer than a normal's, leaving aside the outer values."""
-    (core, near), (outer, far) = _normal_points(ends.n, ends.depths)
-    below, above = pick(ends.distances, core)
-    sigma = (below + above) / (2 * near)
-    longest = np.maximum(*pick(ends.distances, outer))
-    light = longest < sigma * (far * np.exp(HEAVIER / np.sqrt(ends.n)))
+    core, outer, near, longest, rare = _normal_shape(ends.n, ends.depths)
+    inner, far = pick(ends.distances, core), pick(ends.distances, outer)
+    sigma = (inner[0] + inner[1]) / (2 * near)
     # A normal of this spread would have negatives. A column without any is bounded, and skewed.
-    bounded = (ends.values[0, :, 0] >= 0) & (ends.median < sigma * normal_limit(RARE / 2))
-    return np.asarray((light | (ends.n < SHAPE_FEWEST)) & ~bounded)
+    unbounded = (ends.values[0, :, 0] < 0) | (ends.median >= sigma * rare)
+    return np.asarray((np.maximum(far[0], far[1]) < sigma * longest) & unbounded)
 
 
 def limits(
@@ -63,19 +66,18 @@ def limits(
     the paper's test. Dates have no zero.
     """
     depths, low = ends.depths, ends.values[0]
-    knee = depths.knee * pick(ends.distances, depths.quartile)
+    knee = depths.knee * ends.quartiles
     scaled = np.empty((3, *low.shape))
-    np.arcsinh(ends.distances / knee[..., None], out=scaled[:2])
+    np.arcsinh(ends.distances / knee, out=scaled[:2])
     scaled[2] = -np.log(np.maximum(low, 0))  # the small values of a quantity differ by ratios
-    shares = np.array([[LOWER_SHARE], [UPPER_SHARE], [LOWER_SHARE]])
-    chance = shares * (false_alarms * minimum(rows.n / ends.n, REPEATS))
-    chance = np.where(normal & [[True], [True], [False]], LOWER_SHARE**2 * false_alarms, chance)
+    chance = _SHARES * (false_alarms * minimum(rows.n / ends.n, REPEATS))
+    chance = np.where(normal & _BY_DISTANCE, LOWER_SHARE**2 * false_alarms, chance)
     found = _first_gap(depths, scaled, chance)
-    reach = knee * np.sinh(found[:2])
+    reach = knee[..., 0] * np.sinh(found[:2])
 
     lower, floor = ends.median - reach[0], np.exp(-found[2])
-    positive = (ends.sample.n >= SHAPE_FEWEST) & has_zero
-    if has_zero and (low[:, 0] < 0).any():
+    positive = (ends.sample.n >= SHAPE_FEWEST) & ~(ends.crosses_zero & rows.crosses_zero) & has_zero
+    if some(positive & (low[:, 0] < 0)):
         positive &= _is_positive(ends, rows, lower, floor)
     return np.array([lower, ends.median + reach[1]]), np.where(positive, floor, np.nan)
 
@@ -105,7 +107,7 @@ def _first_gap(depths: Depths, scaled: Floats, chance: Floats) -> Floats:
     # A gap exceeds t times the sum of k others of the same mean with the chance (1 + t) ** -k.
     needed = total * np.expm1(-np.log(np.minimum(chance, 0.5))[..., None] / count)
     passes = (gaps > (needed + depths.crowding)[..., 1:]) & (count[..., 1:] > 1) | (gaps == np.inf)
-    at = (passes * np.arange(1, scaled.shape[-1])).max(axis=-1)
+    at = (passes * depths.places).max(axis=-1) if some(passes) else np.intp(0)
     return pick(scaled + needed, at)
 
 
@@ -115,8 +117,8 @@ def upper_limit(scores: Sample, chance: Floats) -> Floats:
     for ids, alike in scores.by_size():
         if alike.n.max(initial=0) >= FEWEST:
             ends = Ends.of(alike).once()
-            knee = ends.depths.knee * pick(ends.distances[1:], ends.depths.quartile)
-            scaled = np.arcsinh(ends.distances[1:] / knee[..., None])
-            reach = knee * np.sinh(_first_gap(ends.depths, scaled, chance[None, ids]))
+            knee = ends.depths.knee * ends.quartiles[1:]
+            scaled = np.arcsinh(ends.distances[1:] / knee)
+            reach = knee[..., 0] * np.sinh(_first_gap(ends.depths, scaled, chance[None, ids]))
             found[ids] = ends.median + np.nan_to_num(reach[0], posinf=np.inf)
     return found
