@@ -110,7 +110,7 @@ class ClubOD(ColumnMethod):
         if has_zero and some((least <= 0) & ~(ends.crosses_zero & rows.crosses_zero)):
             if some(least < 0):
                 edges[0] = codes.with_negatives(ends, rows, edges[0])
-            lower, natural = codes.with_zeros(ends, rows, nonzero.median, edges[0])
+            lower, natural = codes.with_zeros(ends, rows, nonzero, sample.n, edges[0])
             # Where smaller values than the rest are flagged, natural zeros lie outside the limits.
             spared = natural & ((nonzero.values[0] > 0) & nonzero.outside(edges)[0]).any(axis=-1)
             edges[0] = np.where(natural & ~spared, np.minimum(lower, 0), lower)
@@ -215,7 +215,7 @@ def _described(
         apart = np.where(swamped & (center != 0) & (ends.n >= gaps.FEWEST), edges, np.nan)[::-1]
         edges = np.where(swamped, center, edges)
     if some(ends.n >= SHAPE_FEWEST) and (starts := crowds.populations(nonzero)) is not None:
-        kept = (ends.outside(starts) & ~ends.outside(edges)).any(axis=-1)
+        kept = (nonzero.outside(starts) & ~nonzero.outside(edges)).any(axis=-1)
         apart = np.where(
             kept & (ends.n >= SHAPE_FEWEST), starts, np.nan if apart is None else apart
         )

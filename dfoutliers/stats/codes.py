@@ -37,19 +37,21 @@ def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
     return np.where((under > FEW) & (2 * over >= under), np.minimum(lower, -hair), lower)
 
 
-def with_zeros(ends: Ends, rows: Ends, typical: Floats, lower: Floats) -> tuple[Floats, Bools]:
+def with_zeros(
+    ends: Ends, rows: Ends, nonzero: Ends, n_rows: Ints, lower: Floats
+) -> tuple[Floats, Bools]:
     """The lower limit, raised where zeros are a code, and whether they are natural instead.
 
     Zeros are natural in counts, and where other values come near them. The more zeros there are,
-    the further those values must stay clear of 0, as a share of the `typical` one, to be faults.
+    the further those values must stay clear of 0, as a share of the typical one, to be faults.
     """
     low, depths = ends.values[0], ends.depths
     first = (low > np.maximum(lower, 0)[:, None]).argmax(axis=-1)
     later = depths.place(np.minimum(depths.each[first] + 2 * FEW, ends.n // 2))
     least = pick(low, first)
     steps = least / (pick(low, later) - least) * (depths.each[later] - depths.each[first])
-    zeros = rows.sample.where(partial(np.equal, 0)).n
-    needed = np.where(zeros > FEW, CLEAR, np.minimum(CROWD * (zeros - 1) / rows.n, CLEAR))
+    zeros, typical = n_rows - nonzero.sample.n, nonzero.median
+    needed = np.where(zeros > FEW, CLEAR, np.minimum(CROWD * (zeros - 1) / n_rows, CLEAR))
     counted = steps < np.where(zeros > FEW, STEPS + 2, STEPS)
     natural = (least < needed * typical) | counted | (rows.median == 0) | (ends.n < FEW)
     positive = ((low[:, 0] >= 0) | (lower >= 0)) & (ends.n >= SHAPE_FEWEST)

@@ -16,8 +16,8 @@ from dfoutliers.stats.tails import CLEAR
 UNLIKE = 0.5
 """The share of a copy below a value is that of the rest, on average, to within this over √rows.
 It may be twice as far off where the other evidence is twice as strong as is needed."""
-SIGMAS = 3.0
-"""Next to 0, a mirrored part falls short of the rest by so many standard errors."""
+SIGMAS = 3.3
+"""Next to 0, a mirrored part falls short of a natural one by so many standard errors."""
 APART = 1.5
 """The gap before a copy is so many times as wide as the middle half of the rest, in logarithms."""
 DRIFT = 1.25
@@ -49,14 +49,19 @@ def is_mirrored(negatives: Floats, positives: Floats) -> bool:
     """
     if min(len(negatives), len(positives)) < FEW:
         return False
-    least = min(negatives[FEW // 2], positives[FEW // 2])  # surer than the very least
-    clear = least > CLEAR * np.median(positives) and len(np.unique(positives)) > SHAPE_FEWEST
+    # Such a quantity has about half of its values within the median's distance of 0.
+    median = np.median(positives)
+    hole = max(CLEAR * median, min(negatives[0], positives[0]))
+    expected = (len(negatives) + len(positives)) * hole / median / 2
+    inside = negatives.searchsorted(hole) + positives.searchsorted(hole)
+    varied = len(np.unique(positives)) > SHAPE_FEWEST
+    clear = varied * (inside < CLEAR * expected) * (expected - inside) / math.sqrt(expected)
     for part, rest in _views(negatives, positives):
         near = rest[min(len(rest) - 1, max(min(len(rest) // 4, len(part) // 2), SHAPE_FEWEST))]
         under, over = (int(each.searchsorted(near, "right")) for each in (part, rest))
         ties = max(len(np.unique(rest)) / len(rest), 0.5)  # equal rows are less evidence
-        one_sided = (2 * under < over) * (over - under) * math.sqrt(ties / (over + under)) / SIGMAS
-        if _is_like(part, rest, 2 if clear else one_sided):
+        one_sided = (2 * under < over) * (over - under) * math.sqrt(ties / (over + under))
+        if _is_like(part, rest, max(clear, one_sided) / SIGMAS):
             return True
     return False
 

@@ -25,7 +25,12 @@ _WIDE = math.log(KAPPA2) + 1e-9
 
 def without_zeros(rows: Ends) -> Ends:
     """Zeros are the same in any unit, and many of them would hide the least other values."""
-    return rows if rows.values.all() else Ends.of(rows.sample.where(partial(np.not_equal, 0)))
+    low = rows.values[0]
+    # A few may lie unseen between a code and the rest.
+    unseen = some((low[:, FEW] < 0) & (low[:, FEW] == low[:, FEW + 1]))
+    if not unseen and np.count_nonzero(rows.values) == rows.values.size:
+        return rows
+    return Ends.of(rows.sample.where(partial(np.not_equal, 0)))
 
 
 def within(lower: Floats, upper: Floats, block: Floats) -> Bools:
