@@ -14,9 +14,9 @@ ON_SERVERS := -m pytest -q --servers tests/test_sql.py tests/engines/*.py
 
 test-engines: export OMP_NUM_THREADS = 1
 test-engines: export DO_NOT_TRACK = 1
-test-engines: $(VENV)/.engines $(VENV)/.connect $(VENV)/.dbt
+test-engines: $(VENV)/.engines $(VENV)/.connect .venv-dbt/.installed
 	.ci/install postgresql mariadb-server default-jre-headless
-	$(BIN)/python $(ON_SERVERS)
+	PATH="$$PATH:$(CURDIR)/.venv-dbt/bin" $(BIN)/python $(ON_SERVERS)
 	SPARK_API=connect $(BIN)/python -m pytest -q -k spark tests/engines/*.py
 	$(MAKE) test-oldest-spark VENV=.venv-spark PINS="--constraint .ci/oldest-spark.txt"
 
@@ -42,6 +42,12 @@ bench: $(VENV)/.bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+# dbt pins many libraries, so it has an environment of its own. From 1.12 it downloads as it builds.
+.venv-dbt/.installed:
+	$(PYTHON) -m venv .venv-dbt
+	.venv-dbt/bin/python -m pip install --quiet "dbt-core<1.12" dbt-duckdb
+	touch $@
 
 # One stamp for each extra that has been installed.
 $(VENV)/.%: pyproject.toml | $(BIN)/python

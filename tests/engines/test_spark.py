@@ -15,7 +15,7 @@ from sklearn.ensemble import IsolationForest
 from sql_engines import SPARK_4, to_polars, to_spark
 
 import dfoutliers as dfo
-from dfoutliers.backends.spark.conditions import expression
+from dfoutliers.backends.spark.limits import SparkRenderer
 
 N = 600
 
@@ -180,9 +180,8 @@ def test_refusals(frame, call, message):
 
 def test_every_condition_is_a_column(spark):
     frame = to_spark(spark, TABLE)
-    found = to_polars(
-        frame.select([expression(c).alias(str(at)) for at, (c, _) in enumerate(CASES.values())])
-    )
+    texts = [SparkRenderer("spark").never_null(condition) for condition, _ in CASES.values()]
+    found = to_polars(frame.selectExpr([f"{text} AS c{at}" for at, text in enumerate(texts)]))
     for name, values in zip(CASES, found, strict=True):
         assert (values.null_count(), values.arg_true().to_list()) == (0, by_a_loop(name, TABLE)), (
             name

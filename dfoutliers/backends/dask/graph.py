@@ -47,7 +47,7 @@ class DaskBackend(Backend):
         self._unnamed: list[Hashable] = []
 
     def _head(self) -> frames.Table:
-        first = self.native.partitions[0].map_partitions(_first_rows).compute()
+        first = self.native.partitions[0].map_partitions(lambda part: part.head(SAMPLE)).compute()
         return frames.wrap(first if len(first) else self.native.head(SAMPLE, npartitions=-1))
 
     def plan(self, call: Call) -> Plan:
@@ -247,24 +247,20 @@ class DaskOutcome(Outcome):
         return self.backend.outcome(first)
 
     def from_fit(self, findings: Callable[[Run], Any]) -> Any:
-        return self.backend.over(
-            self.task, self.fit.value(), partial(_sized, findings), _stacked
-        ).reset_index(drop=True)
+        parts = self._each(lambda run: (findings(run), len(run.table)))
+        return _stacked(parts).reset_index(drop=True)
 
     def counts(self) -> tuple[int, Ints]:
-        found: tuple[int, Ints] = self.backend.over(
-            self.task, self.fit.value(), _counts, _add_counts
-        )
-        return found
+        parts = self._each(lambda run: (run.verdict.mask.sum(), run.verdict.counts()))
+        return int(sum(rows for rows, _ in parts)), sum(cells for _, cells in parts)
+
+    def _each(self, finish: Finish) -> Any:
+        return self.backend.over(self.task, self.fit.value(), finish, list)
 
 
 def _group_labels(part: pd.DataFrame, grouper: Any) -> Any:
     table = frames.wrap(part).keyed(grouper)[0]
     return next(iter(table.extra.values())).set_axis(part.index)
-
-
-def _first_rows(part: Any) -> Any:
-    return part.head(SAMPLE)
 
 
 def _thin(share: float, part: pd.DataFrame) -> tuple[pd.DataFrame, int]:
@@ -290,10 +286,6 @@ def _selected(side: bool, found: Run) -> Any:
     return found.table.restore(found.table.filter(found.verdict.mask == side))
 
 
-def _sized(findings: Finish, found: Run) -> tuple[pd.DataFrame, int]:
-    return findings(found), len(found.table)
-
-
 def _stacked(parts: list[tuple[pd.DataFrame, int]], name: str = "position") -> pd.DataFrame:
     """Some rows of each partition, with their positions in the whole frame."""
     starts = np.cumsum([0, *(size for _, size in parts)])
@@ -302,11 +294,3 @@ def _stacked(parts: list[tuple[pd.DataFrame, int]], name: str = "position") -> p
         for (found, _), start in zip(parts, starts, strict=False)
     ]
     return pd.concat([found for found in moved if len(found)] or moved[:1])
-
-
-def _counts(found: Run) -> tuple[int, Ints]:
-    return int(np.count_nonzero(found.verdict.mask)), found.verdict.counts()
-
-
-def _add_counts(parts: list[tuple[int, Ints]]) -> tuple[int, Ints]:
-    return sum(part[0] for part in parts), np.sum([part[1] for part in parts], axis=0)

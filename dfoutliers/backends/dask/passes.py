@@ -116,7 +116,7 @@ class PartitionedSample(Sample):
         return np.array([self._histogram[1].sum()])
 
     def _moments(self, lower: Floats, upper: Floats) -> Moments:
-        return self._pass(partial(_moments, lower, upper), Moments.merge)
+        return self._pass(lambda values: sample_of(values).moments(lower, upper), Moments.merge)
 
     def order(self, ranks: Ints) -> Floats:
         """Exact order statistics: histograms of ever more bits, in only the bins that matter."""
@@ -137,10 +137,10 @@ class PartitionedSample(Sample):
             (bins, counts), shift = self._pass(count, _merge_counts), finer
 
     def deviations(self, center: PerGroup) -> Sample:
-        return PartitionedSample(self._parts.then(partial(_distance, float(take(center, 0)))))
+        return PartitionedSample(self._parts.then(lambda values: np.abs(values - take(center, 0))))
 
     def where(self, keep: Keep) -> Sample:
-        return PartitionedSample(self._parts.then(partial(_kept, keep)))
+        return PartitionedSample(self._parts.then(lambda values: values[keep(values[None])[0]]))
 
     def distinct(self) -> Sample | None:
         listed = sample_of(self._pass(_distinct, _merge_distinct))
@@ -157,7 +157,8 @@ class PartitionedSample(Sample):
 
     @cached_property
     def _bins(self) -> Bins:
-        return self._pass(partial(Bins.of, self._pass(_lowest, _least)), Bins.merge)
+        lowest: float = self._pass(lambda values: float(values.min(initial=np.inf)), min)
+        return self._pass(partial(Bins.of, lowest), Bins.merge)
 
 
 def _in_chunks(function: Callable[[Floats], R], merge: Callable[[list[R]], R], values: Floats) -> R:
@@ -166,29 +167,9 @@ def _in_chunks(function: Callable[[Floats], R], merge: Callable[[list[R]], R], v
     return merge([function(_finite(chunk)) for chunk in chunks])
 
 
-def _least(values: list[float]) -> float:
-    return min(values)
-
-
 def _finite(values: Floats) -> Floats:
     finite = np.isfinite(values)
     return values if finite.all() else values[finite]
-
-
-def _distance(center: float, values: Floats) -> Floats:
-    return np.abs(values - center)
-
-
-def _kept(keep: Keep, values: Floats) -> Floats:
-    return values.compress(keep(values[None])[0])
-
-
-def _lowest(values: Floats) -> float:
-    return float(values.min(initial=np.inf))
-
-
-def _moments(lower: Floats, upper: Floats, values: Floats) -> Moments:
-    return sample_of(values).moments(lower, upper)
 
 
 def _to_bits(values: Floats) -> Bits:

@@ -101,10 +101,9 @@ class LazyBackend(Backend):
         return self.native.collect()
 
     def _pure(self, task: Task, output: Output) -> list[pl.Expr] | None:
-        plain = isinstance(task, Fitted) and task.state.plain and task.keys.count
-        if isinstance(task, Fitted) and plain and task.suits(self._empty):
-            return PolarsLimits(task, self._empty).produce(output)
-        return None
+        if not (isinstance(task, Fitted) and task.state.plain and task.keys.count):
+            return None
+        return PolarsLimits(task, self._empty).produce(output) if task.suits(self._empty) else None
 
     def _packed(self, task: Task, output: Output) -> tuple[pl.Expr, int]:
         """A struct of an output's columns, made by the in-memory engine, and their number."""

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import functions as f
 
+from dfoutliers import conditions as c
 from dfoutliers.backends.limits import LimitExpressions
-from dfoutliers.backends.spark import batches, conditions
+from dfoutliers.backends.spark import batches
 from dfoutliers.columns import Floats
-from dfoutliers.conditions import ALWAYS, ByGroup
+from dfoutliers.conditions import Condition
 from dfoutliers.engine import outside
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import Output
 from dfoutliers.errors import OptionError
 from dfoutliers.frames import Table
+from dfoutliers.sql.conditions import Renderer
 
 MOST_GROUPS = 200
 """Spark tries the groups one after another, so more of them are faster in Arrow batches."""
@@ -36,13 +39,15 @@ def expressions(fitted: Fitted, output: Output, frame: Any, schema: Table) -> li
 
 class SparkLimits(LimitExpressions):
     column = staticmethod(batches.column)
-    holds = staticmethod(conditions.expression)
 
     def __init__(self, fitted: Fitted, schema: Table, frame: Any) -> None:
         super().__init__(fitted, schema)
-        self._frame, self._write = frame, conditions.SparkRenderer("spark")
-        if isinstance(choice := outside.by_group(fitted, ALWAYS), ByGroup):
+        self._frame, self._write = frame, SparkRenderer("spark")
+        if isinstance(choice := outside.by_group(fitted, c.ALWAYS), c.ByGroup):
             self._write.find_groups(choice)
+
+    def holds(self, condition: Condition) -> Any:
+        return f.expr(SparkRenderer("spark").never_null(condition))
 
     def encoded(self, at: int) -> Any:
         return f.nanvl(self.column(self.fitted.columns[at]).cast("double"), f.lit(None))
@@ -57,3 +62,48 @@ class SparkLimits(LimitExpressions):
     def call(self, function: str, *arguments: Any) -> Any:
         alone = function == "greatest" and len(arguments) == 1
         return arguments[0] if alone else getattr(f, function)(*arguments)
+
+
+class SparkRenderer(Renderer):
+    """Looks a group's values up in arrays. A long CASE is too large for Spark to compile."""
+
+    number_of_group = "0"
+
+    def find_groups(self, choice: c.ByGroup) -> str:
+        """Note and give the number of each row's group. In any other group it is -1 or NULL."""
+        field, keys = choice.fields[0], choice.keys[0]
+        kinds = {type(key) for key in keys}
+        labels = kinds == {str} or (kinds == {int} and not field.encoding.temporal)
+        if labels and len(choice.fields) == 1:
+            columns, known = zip(*(self.operands(field, key) for key in keys), strict=True)
+            column = columns[0] if kinds == {str} else f"({columns[0]} + 0L)"
+            found = f"CAST(array_position(array({', '.join(known)}), {column}) - 1 AS INT)"
+        else:
+            cases = enumerate(self.keys(choice.fields, choice.keys))
+            found = f"CASE{''.join(f' WHEN {key} THEN {at}' for at, key in cases)} END"
+        self.number_of_group = found
+        return found
+
+    def lookup(self, values: Sequence[Any]) -> str:
+        """A number for each group as one for each row."""
+
+        def literal(value: Any) -> str:
+            if c.is_absent(value) or math.isinf(value):
+                return "NULL" if c.is_absent(value) else f"DOUBLE('{value}')"
+            return self.number(value) + "D" * isinstance(value, float)
+
+        return f"get(array({', '.join(map(literal, values))}), {self.number_of_group})"
+
+    def by_group(self, choice: c.ByGroup) -> str:
+        otherwise, inner = self.never_null(choice.otherwise), SparkRenderer("spark")
+        return f"IF({inner.find_groups(choice)} >= 0, {inner.never_null(choice.then)}, {otherwise})"
+
+    def test(self, condition: Condition, group: int) -> str:
+        match condition:
+            case c.Compare(field, operator, c.Each(values)) if len(values) > 1:
+                if field.encoding.kind == "number" and all(isinstance(v, float) for v in values):
+                    return f"nanvl({self.double(field)}, NULL) {operator} {self.lookup(values)}"
+                tests = (Renderer.test(self, condition, at) for at in range(len(values)))
+                cases = "".join(f" WHEN {at} THEN {test}" for at, test in enumerate(tests))
+                return f"CASE {self.number_of_group}{cases} END"
+        return super().test(condition, group)

@@ -15,6 +15,7 @@ from pyspark.sql import types
 
 from dfoutliers.backends.base import Backend, Call, Outcome, Task
 from dfoutliers.backends.spark import batches, limits
+from dfoutliers.backends.spark.batches import column
 from dfoutliers.backends.spark.fit import learn
 from dfoutliers.columns import Ints
 from dfoutliers.engine import notes
@@ -111,12 +112,13 @@ class SparkBackend(Backend):
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
         batches.require_distinct(self.native, names)
         frame, found = self.staged(self.judge(task), output)
-        metadata = {each.name: each.metadata for each in self.native.schema}
-        pairs = zip(map(str, names), found, strict=True)
-        named = {
-            name: values.alias(name, metadata=metadata.get(name, {})) for name, values in pairs
-        }
-        return frame.withColumns(named).drop(_TEMPORARY)
+        frame = frame.withColumns(dict(zip(map(str, names), found, strict=True))).drop(_TEMPORARY)
+        noted = {e.name: e.metadata for e in self.native.schema if e.metadata and e.name in names}
+        if not noted:
+            return frame
+        # On Connect, withColumns would drop the metadata of an alias.
+        kept = {name: column(name).alias(name, metadata=noted[name]) for name in noted}
+        return frame.select([kept.get(name, column(name)) for name in frame.columns])
 
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
         frame, [mask] = self.staged(self.judge(task), "mask")
