@@ -2,7 +2,7 @@
 
     python benchmarks/explain_speed.py [--rounds 5] [--rows 100000] [--tables NAME ...]
 
-The targets: `scan` within 10 fits, and one `explain` within one.
+The targets, on the diamonds: `scan` within 1.3 fits, and a report's page within two scans.
 """
 
 import argparse
@@ -22,13 +22,15 @@ def against_outliertree(name, rounds):
         return
     ready = for_outliertree(table)
     odd = scan(table)["row"].tolist()[:1] or [0]
-    fit, scanned, explained = race(
+    fit, scanned, explained, reported = race(
         lambda: OutlierTree().fit(ready, outliers_print=None),
         lambda: scan(table),
         lambda: explain(table, odd),
+        lambda: table.outliers.report().to_html(),
         rounds=rounds,
     )
     times = [f"{taken * 1000:,.0f} ms ({taken / fit:.1f}×)" for taken in (scanned, explained)]
+    times.append(f"{reported * 1000:,.0f} ms ({reported / scanned:.1f} scans)")
     row(name, f"{len(table):,} × {table.shape[1]}", f"{fit * 1000:,.0f} ms", *times)
 
 
@@ -52,7 +54,7 @@ def main():
     parser.add_argument("--tables", nargs="+", default=TABLES["development"][:5])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    header("Table", "Size", "OutlierTree fit", "scan", "explain, one row")
+    header("Table", "Size", "OutlierTree fit", "scan", "explain, one row", "report")
     for name in arguments.tables:
         against_outliertree(name, arguments.rounds)
     print()

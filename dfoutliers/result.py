@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Generic, Literal, TypeVar, cast
 
-import numpy as np
-
 from dfoutliers import frames
 from dfoutliers.backends import Outcome
 from dfoutliers.columns import Ints
@@ -20,13 +18,13 @@ from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.notes import worded
 from dfoutliers.engine.outputs import limits_frame
 from dfoutliers.errors import OptionError, unknown
-from dfoutliers.explain import bands, summary
-from dfoutliers.explain.calls import explain, explain_run
-from dfoutliers.sql import Writer
+from dfoutliers.explain import summary
+from dfoutliers.explain.calls import explain_run
+from dfoutliers.explain.conditions import Request
 
 FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
-EXPLAIN_OPTIONS = [name for name in explain.__kwdefaults__ or () if name != "fallback"]
+EXPLAIN_OPTIONS = list(Request.__annotations__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -211,26 +209,16 @@ class Result(Generic[FrameT, SeriesT]):
         outcome = self._outcome
         for name in options.keys() - EXPLAIN_OPTIONS:
             raise OptionError(unknown("explain option", name, EXPLAIN_OPTIONS))
+        own = "reference" not in options and options.get("conditions", "auto") == "auto"
         if "reference" not in options and outcome.reference is not None:
             options["reference"] = outcome.reference.rows_to_explain([]).frame
         if "reference" not in options and (outcome.earlier or outcome.task.method.has_residuals):
             return cast(FrameT, outcome.from_fit(partial(explain_run, columns=columns, **options)))
         if columns is None:
             columns, options = self.columns, {"context": ..., **options}
-        if (run := outcome.run) is not None and options.get("conditions", "auto") == "auto":
-            # Every flagged row has its reason, even if the search finds no better one.
-            names, write = (
-                run.table.resolve(columns),
-                Writer(options.get("dialect"), run.table.names),
-            )
-            limited = not {"min_support", "min_outlierness"} & options.keys()
-            options["fallback"] = bands.statements(
-                run, np.flatnonzero(run.verdict.mask & limited), names, write
-            )
-        return cast(
-            FrameT,
-            outcome.backend.rows_to_explain(outcome.series("mask")).explained(columns, options),
-        )
+        rows = outcome.backend.rows_to_explain(outcome.series("mask"))
+        runs = [outcome.run] if own and outcome.run else None
+        return cast(FrameT, rows.explained(columns, {**options, "runs": runs}))
 
     def _run(self, call: str) -> Run:
         if self._outcome.run is None:

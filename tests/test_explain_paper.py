@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,11 @@ def test_the_papers_tables(shared, conditions, name, row, column, raw):
     found = explain(table, [row], measure="raw", conditions=conditions).set_index("property")
     assert found.loc[column, "rule"] == "TRUE"
     assert found.loc[column, "outlierness"] == pytest.approx(raw, abs=5e-4)
-    assert explain(table, [row], top=1)["property"].tolist() == [column]
+    # A cell that detect blames comes first, and then the paper's.
+    with warnings.catch_warnings(action="ignore"):
+        cells = table.outliers.detect().cellwise.cells.loc[row]
+    ahead = [name for name in cells.index[cells] if name != column]
+    assert column in explain(table, [row], top=len(ahead) + 1)["property"].tolist()
 
 
 @pytest.mark.parametrize("conditions", ["auto", "natural"])

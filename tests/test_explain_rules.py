@@ -7,9 +7,10 @@ import polars as pl
 import pytest
 
 from dfoutliers import frames
+from dfoutliers.display.explanation import comparison
 from dfoutliers.explain import clauses
 from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.calls import comparison, explain
+from dfoutliers.explain.calls import explain
 from dfoutliers.explain.conditions import Condition
 from dfoutliers.sql import Writer
 
@@ -59,6 +60,6 @@ def test_size_counts_the_selected_rows_with_the_property(make, conditions):
         peers = source[finding["property"]].iloc[selected].dropna().index.tolist()
         assert finding["row"] in peers
         assert (finding["size"], finding["support"]) == (len(peers), len(peers) / n)
-        data = comparison(table, finding)
-        assert np.flatnonzero(data.peers).tolist() == peers
-        assert data.value == data.column.values[finding["row"]]
+        column, chosen, value = comparison(table, finding)
+        assert np.flatnonzero(chosen).tolist() == peers
+        assert value == column.values[finding["row"]]

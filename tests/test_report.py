@@ -1,10 +1,13 @@
 """The report: what it finds, what it says it left out, and its file."""
 
+import base64
 import gc
+import re
 import subprocess
 import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -12,7 +15,9 @@ import polars as pl
 import pytest
 
 import dfoutliers as dfo
-from dfoutliers.report import part, strangest, survey
+from dfoutliers.columns import Column, Encoding
+from dfoutliers.report import survey
+from dfoutliers.report.picture import histogram
 
 
 def messy(n=400):
@@ -51,7 +56,8 @@ def test_it_finds_the_planted_faults(make):
     report = frame.outliers.report()
     assert type(report.columns) is type(report.findings) is type(report.rows) is type(frame)
     income = records(report.columns)[3]
-    limits = records(frame.outliers.detect("income").limits)[0]
+    with pytest.warns(dfo.OutlierWarning):
+        limits = records(frame.outliers.detect().cellwise.limits)[1]
     assert [income[key] for key in ("n", "n_missing", "n_flagged")] == [399, 1, 1]
     assert (income["lower"], income["upper"]) == (limits["lower"], limits["upper"])
     found = {(each["row"], each["property"]) for each in records(report.findings)}
@@ -63,14 +69,36 @@ def test_it_finds_the_planted_faults(make):
     assert "row 20: age = 48 is unusual where group is child" in repr(report)
 
 
+def test_it_opens_with_the_summary_and_a_picture_for_each_pattern(make):
+    frame = make(messy())
+    report = frame.outliers.report()
+    with pytest.warns(dfo.OutlierWarning):
+        assert records(report.summary) == records(frame.outliers.summary())
+    with pytest.warns(dfo.OutlierWarning, match="'price'|'empty'"):
+        assert [each["text"] for each in records(report.findings)] == list(
+            frame.outliers.scan()["text"]
+        )
+    assert repr(report).splitlines()[1] == "Summary: 2 patterns, 2 flagged rows"
+    first = report.to_html().split("<h2>")[1]
+    assert first.startswith("Summary")
+    assert first.count("<img") == 2
+
+
+def test_a_picture_shows_the_odd_rows_where_they_lie():
+    values = np.r_[np.arange(100.0), 1000]
+    page = histogram(Column("x", values, Encoding()), values > 500, limits=(-50, 500))
+    drawing = ElementTree.fromstring(base64.b64decode(re.search('base64,([^"]+)', page)[1]))
+    limit, every, odd = (re.findall(r"M([\d.]+)", path.get("d")) for path in drawing)
+    assert float(limit[0]) == pytest.approx(140, abs=3)
+    assert odd == every[-1:]
+    assert max(map(float, every[:-1])) < 30 < 260 < float(odd[0])
+
+
 def test_it_says_what_it_left_out_instead_of_warning(make):
-    report = make(messy()).outliers.report()
-    whole, rows = reasons(report, "all"), reasons(report, "rows")
+    whole = reasons(make(messy()).outliers.report(), "all")
     assert list(whole) == ["id", "price", "constant", "empty"]
     for name, word in zip(whole, ["identifier", "stored as text", "same", "missing"], strict=True):
         assert word in whole[name]
-    assert "only 40 of 400 rows" in rows["sparse"]
-    assert None not in rows  # the row with a gap is tested on its other cells
 
 
 def test_both_libraries_give_the_same_page():
@@ -78,24 +106,27 @@ def test_both_libraries_give_the_same_page():
     assert frame.outliers.report().to_html() == pl.from_pandas(frame).outliers.report().to_html()
 
 
-@pytest.mark.parametrize("n", [0, 1, 7])
+@pytest.mark.parametrize("n", [0, 1, 2])
 def test_a_table_too_small_does_not_look_clean(make, n):
     report = make(messy())[:n].outliers.report()
-    assert repr(report).count(": not tested") == 3
-    assert report.to_html().count("<strong>not tested</strong>") == 3
+    assert repr(report).count(": not tested") == 4
+    assert report.to_html().count(": not tested</h2>") == 4
     assert len(report.findings) == len(report.rows) == 0
     assert "rule" in report.findings.columns
 
 
 def test_a_clean_table_says_zero():
     frame = pd.DataFrame(np.random.default_rng(0).uniform(size=(300, 2)))
-    assert repr(frame.outliers.report()).count(": 0") == 3
+    assert repr(frame.outliers.report()).count(": 0") == 5
 
 
 def test_a_second_population_is_not_counted_as_outliers():
-    report = pd.Series(np.r_[np.arange(300) % 50, 1000 + np.arange(100) % 50]).outliers.report()
-    assert "second population" in report.columns["note"][0]
-    assert "limits: 0" in repr(report)
+    report = pd.Series(
+        np.r_[np.arange(300) % 50, 3000 + np.arange(200) % 50] + 200
+    ).outliers.report()
+    assert report.summary["kind"].tolist() == ["population"]
+    assert "second population" in reasons(report, "all")[None]
+    assert "0 flagged rows" in repr(report)
 
 
 def test_columns_choose_what_is_looked_at():
@@ -130,35 +161,12 @@ def test_a_file_read_with_the_wrong_separator_is_pointed_out():
     assert "sep=';'" in reasons(report, "all")[None]
 
 
-def test_a_long_table_is_sampled_by_content_and_says_so(monkeypatch):
-    monkeypatch.setattr(part, "MOST_ROWS", 200)
-    frame = messy(2000)
-    report, shuffled = (f.outliers.report() for f in (frame, frame.sample(frac=1, random_state=0)))
-    assert "of its 2,000 rows" in reasons(report, "context")[None]
-    assert report.findings["size"].max() <= 202
-    assert report.columns["n"][2] == 2000
-    assert report.rows["row"][0] == report.findings["position"][0] == 31
-    assert report.rows["row"].tolist() == shuffled.rows["row"].tolist()
-
-
-def test_a_wide_table_is_searched_in_part_and_says_so(monkeypatch):
-    monkeypatch.setattr(part, "MOST_COLUMNS", 2)
+def test_a_large_table_lists_its_flagged_cells_and_says_so(monkeypatch):
+    monkeypatch.setattr(survey, "MOST_PAIRS", 200)
     report = messy().outliers.report()
-    assert list(reasons(report, "context")) == ["income", "sparse"]
-    assert report.columns["n_flagged"][3] == 1
-
-
-def test_a_search_that_is_refused_is_stated(monkeypatch):
-    def refuse(*_, **__):
-        raise dfo.TooLargeError("Too much work.")
-
-    scan = survey.scan
-    monkeypatch.setattr(survey, "scan", lambda f, *a, **k: refuse() if len(f) else scan(f))
-    monkeypatch.setattr(strangest, "explain", refuse)
-    report = messy().outliers.report()
-    assert reasons(report, "context")[None] == "Too much work."
-    assert "not explained" in reasons(report, "rows")[None]
-    assert "context: not tested" in repr(report)
+    assert "only its flagged cells" in reasons(report, "context")[None]
+    assert report.findings["position"].tolist() == [31, 20]
+    assert report.rows["text"][0].startswith("income = 900 is unusual (expected ")
 
 
 def test_it_neither_changes_nor_keeps_the_frame():
@@ -187,29 +195,23 @@ def test_reports_from_several_threads_are_the_same():
     assert pages == {messy().outliers.report().to_html()}
 
 
-def test_matplotlib_is_optional_and_pyplot_is_left_alone():
+def test_only_plots_need_matplotlib():
     script = """
 import sys
 import pandas as pd
 import dfoutliers as dfo
 
-frame = pd.DataFrame({"g": ["a", "b"] * 25, "x": [*range(49), 1000]})
+frame = pd.DataFrame({"g": ["a", "b"] * 25, "x": [*range(49), 1234]})
 result, report = frame.outliers.detect("x"), frame.outliers.report()
 result._repr_html_(), result.highlight().to_html(), repr(report)
-assert "matplotlib" not in sys.modules
+assert "<img" in report.to_html() and "matplotlib" not in sys.modules
 
 sys.modules["matplotlib"] = None
-page = report.to_html()
-assert "<img" not in page and "x = 1000" in page and "dfoutliers[plot]" in page
 for draw in (result.plot, lambda: frame.outliers.plot_explanation(report.findings.iloc[0])):
     try:
         draw()
     except dfo.MissingExtraError as error:
         print(error)
-
-del sys.modules["matplotlib"]
-assert "<img" in frame.outliers.report().to_html()
-assert "matplotlib.pyplot" not in sys.modules
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
@@ -223,5 +225,5 @@ def test_hypothyroid_shows_its_known_errors(shared):
 
 def test_titanic_is_ranked_despite_its_emptiest_column(shared):
     report = pl.read_csv(shared("classic/titanic.csv"), infer_schema_length=None).outliers.report()
-    assert "body" in reasons(report, "rows")
-    assert report.rows["farthest"][0].startswith("fare = 0 ")
+    assert len(report.rows) == 10
+    assert report.rows["score"].is_sorted(descending=True)

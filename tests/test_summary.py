@@ -86,6 +86,18 @@ def test_a_named_text_column_and_a_reference(trips):
     assert "fare" not in found["column"].tolist()
 
 
+@pytest.mark.parametrize("by", [None, "shop"])
+def test_codes_and_copies_are_named_without_a_warning(by):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"shop": ["a", "b"] * 500, "x": rng.normal(600, 30, 1000).round(1)})
+    frame.loc[:149, "x"], frame.loc[150:199, "x"] = -999, frame["x"] * 100
+    found = frame.outliers.summary(by=by, dialect="duckdb")
+    assert found[["kind", "n_rows"]].to_numpy().tolist() == [["code", 150], ["unit", 50]]
+    for each in found.itertuples():
+        counted = duckdb.sql(f"SELECT count(*) FROM frame WHERE {each.rule}").fetchall()
+        assert counted == [(each.n_rows,)]
+
+
 def test_a_clean_table_has_no_pattern(make, trips):
     found = make(trips[400:700]).outliers.summary()
     assert (len(found), len(found.columns)) == (0, 7)

@@ -13,6 +13,7 @@ from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
 from dfoutliers.engine.outputs import MASK, SCORE
 from dfoutliers.explain.calls import scan
+from dfoutliers.explain.conditions import Request
 from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale
 from dfoutliers.model import Model
@@ -604,6 +605,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
             - `text`: the finding as a sentence.
             - `strength`: the evidence, on the scale of a z-score; null with "natural".
             - `conditions`: the rule as a list of ``{column, operator, value, lower, upper, sql}``.
+            - `kind`: as in `summary`.
 
         Raises
         ------
@@ -627,13 +629,9 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         >>> people.outliers.explain([0], "age")["text"][0]
         'age = 42 is unusual where group is child (50 rows; usually 8 to 9)'
         """
-        options = {"reference": reference, "top": top, "min_support": min_support}
-        options |= {
-            "min_outlierness": min_outlierness,
-            "max_conditions": max_conditions,
-            "measure": measure,
+        options = {
+            name: value for name, value in locals().items() if name in Request.__annotations__
         }
-        options |= {"conditions": conditions, "context": context, "dialect": dialect}
         return self._backend.rows_to_explain(rows).explained(columns, options)
 
     @known_keywords
@@ -699,17 +697,10 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
            row property               rule
         0    0      age  "group" = 'child'
         """
-        return scan(
-            self._backend.in_memory("scan"),
-            columns,
-            top=top,
-            min_support=min_support,
-            min_outlierness=min_outlierness,
-            max_conditions=max_conditions,
-            measure=measure,
-            context=context,
-            dialect=dialect,
-        )
+        options = {
+            name: value for name, value in locals().items() if name in Request.__annotations__
+        }
+        return scan(self._backend.in_memory("scan"), columns, **options)
 
     def plot_explanation(self, finding: Any, *, reference: Any = None, ax: Any = None) -> Axes:
         """Draw one finding: the row's value among the rows that its rule selects, and among all.
@@ -742,7 +733,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
     def report(self, columns: Names = None) -> Report:
         """A first look at any table, to show in a notebook or to ``save`` as one HTML file.
 
-        It gives each column's limits and counts, the values that are odd in their context, the
+        It opens with the `summary`. Then come the findings of `scan`, each column's limits, the
         strangest rows with their explanations, and what was not tested and why. It gives no
         warnings: what they would say is in the report.
 

@@ -19,7 +19,7 @@ from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Incomplete, Note
 from dfoutliers.engine.outputs import Output, Replacement, require_free
 from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, uses_fdr
-from dfoutliers.errors import ColumnError, OptionError, listing, unknown
+from dfoutliers.errors import ColumnError, OptionError, listing, silenced, unknown
 from dfoutliers.explain import summary
 from dfoutliers.explain.calls import explain
 from dfoutliers.frames import Table, blank, scalars
@@ -230,7 +230,11 @@ class Backend(ABC):
         elif call.method == "auto" and not chosen:
             kinds = map(table.kind, table.resolve(call.columns))
             calls = [replace(call, method="cellwise")] if "category" in kinds else calls
-        lines = [line for each in calls for line in copy(self).detect(each).lines(dialect)]
+        with silenced():
+            outcomes = [copy(self).detect(each) for each in calls]
+            lines = [line for each in outcomes for line in each.lines(dialect)]
+        found = (note for each in outcomes for note in each.learnt()[1])
+        notes.give(note for note in found if not isinstance(note, notes.ManyFlagged))  # it says so
         return summary.frame(lines, self.library)
 
     def flag(self, job: Call | Fitted, names: Sequence[Hashable]) -> Any:

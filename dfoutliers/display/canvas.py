@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import base64
 import importlib
-import io
 import itertools
 import math
-import threading
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -33,7 +29,6 @@ SQUEEZED = "(tails compressed)"
 _DAY = NANOSECONDS["D"]
 _UNITS = {"days": _DAY, "hours": _DAY // 24, "minutes": _DAY // 1440, "seconds": 10**9}
 _DATES = (-719_000.0, 2_932_000.0)  # the days from 1970 that matplotlib can label
-_rendering = threading.Lock()  # matplotlib's caches are shared between figures
 
 
 def require() -> None:
@@ -79,31 +74,6 @@ def given_axes(ax: Any, n: int) -> list[Axes]:
             "as plt.subplots(rows, columns) gives, or lower max_panels."
         )
     return axes[:n]
-
-
-def png(draw: Callable[[Axes], None], size: tuple[float, float], margins: Sequence[float]) -> str:
-    """A picture for a light or a dark page, as a data URL. pyplot plays no part.
-
-    `margins` are the left, bottom, width and height of the axes, as shares of the picture.
-    """
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
-    with _rendering:
-        figure = Figure(figsize=size)
-        figure.set_layout_engine("none")
-        FigureCanvasAgg(figure)
-        ax = figure.add_axes((margins[0], margins[1], margins[2], margins[3]))
-        draw(ax)
-        ax.grid(False)
-        ax.tick_params(colors=GREY, labelsize=8, length=2, pad=2)
-        for spine in ax.spines.values():
-            spine.set_color(GREY)
-        for text in (ax.xaxis.label, ax.xaxis.get_offset_text()):
-            text.set(color=GREY, fontsize=8)
-        file = io.BytesIO()
-        figure.savefig(file, format="png", dpi=192, transparent=True, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 
 def whole_number(value: float, _: object = None) -> str:

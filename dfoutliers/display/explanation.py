@@ -4,43 +4,54 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dfoutliers import frames
+from dfoutliers.columns import Bools, Column, Floats
 from dfoutliers.display import canvas
 from dfoutliers.display.canvas import FLAGGED, GREY, USUAL, Ruler, literal
-from dfoutliers.display.shapes import FAR, Contrast
+from dfoutliers.display.shapes import FAR, Squeeze, bin_edges, drawable
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import OptionError, count
-from dfoutliers.explain.calls import comparison
+from dfoutliers.explain.clauses import meets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FIELDS = ("row", "position", "property", "rule", "conditions", "text")
+MOST_CATEGORIES = 8
 
 
-def records(found: Any) -> list[dict[str, Any]]:
-    """The rows of a pandas or polars frame of findings."""
-    return list(found.to_dicts() if hasattr(found, "to_dicts") else found.to_dict("records"))
-
-
-def contrast(frame: Any, finding: Mapping[str, Any], reference: Any = None) -> Contrast:
-    found = comparison(frame, finding, reference=reference)
-    return Contrast.of(found.column, found.peers, found.value)
+def comparison(
+    frame: Any, finding: Mapping[str, Any], reference: Any = None
+) -> tuple[Column, Bools, float]:
+    """A finding's column in the rows that it was compared with, its peers, and its own value."""
+    if not isinstance(finding["rule"], str):
+        raise OptionError(f"Row {finding['row']!r} has no finding, so there is nothing to show.")
+    table = frames.wrap(frame)
+    source = table if reference is None else frames.wrap(reference, "reference")
+    column = source.read(source.resolve([finding["property"]])[0])
+    own = table.read(column.name, column.encoding)  # it knows the labels that only the row has
+    peers, names = ~np.isnan(column.values), {str(each): each for each in source.names}
+    for each in finding["conditions"]:
+        (other,) = source.resolve([names.get(each["column"], each["column"])])
+        peers &= meets(source.read(other), each)
+    return replace(own, values=column.values), peers, float(own.values[int(finding["position"])])
 
 
 def plot_explanation(frame: Any, finding: Any, reference: Any, ax: Any) -> Axes:
     finding = _one_finding(finding, len(frame))
-    shape = contrast(frame, finding, reference)
+    column, peers, value = comparison(frame, finding, reference)
     canvas.require()
     (axes,) = canvas.new_axes(1, 3.6) if ax is None else canvas.given_axes(ax, 1)
-    name = literal(finding["property"])
-    if shape.labels:
-        _categories(axes, shape, name)
-    else:
-        draw_numbers(axes, shape, name)
+    lanes = {"all rows": column.values[~np.isnan(column.values)]}
+    if np.count_nonzero(peers) < len(lanes["all rows"]):
+        lanes["rows that meet the rule"] = column.values[peers]
+    (_categories if column.encoding.nominal else _numbers)(axes, column, lanes, value)
+    axes.spines[["top", "right"]].set_visible(False)
     title = shorten(f"Row {finding['row']}: {finding['text']}", 280)
     lines = textwrap.wrap(title, max(int(axes.bbox.width / axes.figure.dpi * 13), 30))
     axes.set_title("\n".join(literal(line, 300) for line in lines), loc="left", fontsize="medium")
@@ -54,7 +65,7 @@ def _one_finding(finding: Any, n_rows: int) -> Mapping[str, Any]:
                 f"finding must be one finding, but this frame has {finding.shape[0]:,}. "
                 "Pass found.iloc[0] in pandas, or found[0] in polars."
             )
-        finding = records(finding)[0]
+        finding = finding.iloc[0] if hasattr(finding, "iloc") else finding.row(0, named=True)
     if not hasattr(finding, "keys") or any(field not in finding for field in _FIELDS):
         raise OptionError(
             "finding must be a whole row of what explain or scan gave: found.iloc[0] in pandas, "
@@ -68,74 +79,60 @@ def _one_finding(finding: Any, n_rows: int) -> Mapping[str, Any]:
     return dict(finding)
 
 
-def lane_names(shape: Contrast) -> tuple[str, str]:
-    return f"rows that meet the rule ({shape.sizes[0]:,})", f"all rows ({shape.sizes[1]:,})"
+def _colours(lanes: Mapping[str, Floats]) -> list[str]:
+    return [GREY, USUAL][-len(lanes) :]
 
 
-def draw_numbers(ax: Axes, shape: Contrast, label: str, size: float = 9) -> None:
+def _numbers(ax: Axes, column: Column, lanes: Mapping[str, Floats], value: float) -> None:
     """A histogram of the peers above one of all rows, each as high as its lane."""
-    ends = float(shape.edges[0]), float(shape.edges[-1])
-    ruler = Ruler.of(shape.encoding, shape.squeeze, ends[1] - ends[0])
-    ruler.apply(ax, "x", *ends, label)
-    near, everyone = lane_names(shape)
-    if hidden := shape.sizes[1] - int(shape.everyone.sum()):
-        everyone = f"{everyone[:-1]}; {hidden:,} off the scale)"
-    lanes = [(shape.everyone, everyone, GREY if shape.conditional else USUAL)]
-    lanes += [(shape.peers, near, USUAL)] if shape.conditional else []
-    place = float(ruler(np.clip(shape.value, *ends)))
-    low, here, high = shape.squeeze.forward(
-        np.array([ends[0], np.clip(shape.value, *ends), ends[1]])
-    )
-    left = here - low > 0.45 * (high - low)  # the names keep clear of the row's line
-    for base, (counts, name, color) in enumerate(lanes):
+    drawn = [np.append(each, value) for each in lanes.values()]
+    drawn = [each[drawable(each)] for each in drawn]
+    spanned = drawn[0]
+    if len(spanned):
+        # Another row's wild value is not this picture's subject, and must not set its scale.
+        ends = np.append(
+            drawn[-1] if drawn[1:] else spanned[-1:], np.quantile(spanned, [0.01, 0.99])
+        )
+        spanned = spanned[np.abs(spanned - (ends.min() + ends.max()) / 2) <= np.ptp(ends)]
+    squeeze = Squeeze.suiting(spanned, column.encoding)
+    edges = bin_edges(spanned, column.encoding, squeeze)
+    ruler = Ruler.of(column.encoding, squeeze, edges[-1] - edges[0])
+    ruler.apply(ax, "x", edges[0], edges[-1], literal(column.name))
+    for base, ((name, values), color) in enumerate(
+        zip(lanes.items(), _colours(lanes), strict=True)
+    ):
+        counts = np.histogram(values[drawable(values)], edges)[0]
         # A bin with any row in it stays visible.
         heights = np.maximum(0.72 * counts / max(int(counts.max()), 1), 0.03 * (counts > 0))
-        ax.stairs(
-            base + heights, ruler(shape.edges), baseline=base, fill=True, color=color, alpha=0.8
+        ax.stairs(base + heights, ruler(edges), baseline=base, fill=True, color=color, alpha=0.8)
+        hidden = len(values) - int(counts.sum())
+        size = f"{len(values):,}" + f"; {hidden:,} off the scale" * bool(hidden)
+        ax.text(
+            0.01, base + 0.78, f"{name} ({size})", color=color, transform=ax.get_yaxis_transform()
         )
-        ax.axhline(base, color=GREY, linewidth=0.5)
-        where: dict[str, Any] = {
-            "transform": ax.get_yaxis_transform(),
-            "ha": "left" if left else "right",
-        }
-        ax.text(0.01 if left else 0.99, base + 0.78, name, color=color, fontsize=size, **where)
-    top = len(lanes)
-    marker = "D" if abs(shape.value) < FAR else ">" if shape.value > 0 else "<"
-    line = [0.0, top]
-    if 0.35 * (high - low) < here - low < 0.65 * (high - low):  # no side has room: skip the names
-        line[1:1] = [base + y for base in range(top) for y in (0.72, np.nan, 0.95)]
-    style: dict[str, Any] = {"color": FLAGGED, "marker": marker, "markevery": [len(line) - 1]}
-    ax.plot([place] * len(line), line, label="this row", **style)
-    ax.annotate(
-        "this row" if marker == "D" else "this row, off the scale",
-        (place, top),
-        xytext=(-7 if left else 7, 0),
-        textcoords="offset points",
-        ha="right" if left else "left",
-        va="center",
-        color=FLAGGED,
-        fontsize=size,
-    )
-    ax.set(ylim=(0, top * 1.08), yticks=[])
-    ax.spines[["top", "right", "left"]].set_visible(False)
+    place = float(ruler(np.clip(value, edges[0], edges[-1])))
+    marker = "D" if abs(value) < FAR else ">" if value > 0 else "<"
+    label = "this row" if marker == "D" else "this row, off the scale"
+    ax.plot([place] * 2, [0, len(lanes)], color=FLAGGED, marker=marker, markevery=[1], label=label)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.92), frameon=False)
+    ax.set(ylim=(0, len(lanes) * 1.15), yticks=[])
 
 
-def _categories(ax: Axes, shape: Contrast, label: str) -> None:
-    places, names = np.arange(len(shape.labels)), lane_names(shape)
-    lanes = [(shape.peers, shape.sizes[0], names[0], USUAL)] if shape.conditional else []
-    lanes += [(shape.everyone, shape.sizes[1], names[1], GREY if lanes else USUAL)]
-    height = 0.8 / len(lanes)
-    for at, (counts, size, name, color) in enumerate(lanes):
+def _categories(ax: Axes, column: Column, lanes: Mapping[str, Floats], value: float) -> None:
+    """The shares of the commonest labels, and last that of the row's."""
+    names = column.encoding.labels or ("false", "true")
+    counts = [np.bincount(each.astype(np.intp), minlength=len(names)) for each in lanes.values()]
+    order = np.lexsort(np.negative(counts))
+    order = np.append(order[order != value][: MOST_CATEGORIES - 1], int(value))
+    places, height = np.arange(len(order)), 0.8 / len(lanes)
+    for at, (name, each, color) in enumerate(zip(lanes, counts, _colours(lanes), strict=True)):
+        shares, label = 100 * each[order] / max(each.sum(), 1), f"{name} ({each.sum():,})"
         y = places - 0.4 + height * (at + 0.5)
-        hatch = "////" if at else None
-        bars = ax.barh(
-            y, 100 * counts / max(size, 1), height, color=color, label=name, alpha=0.8, hatch=hatch
-        )
-        ax.bar_label(bars, [count(int(n), "row") for n in counts], padding=3, fontsize="small")
-    labels = [literal(name, 24) for name in shape.labels]
+        bars = ax.barh(y, shares, height, color=color, label=label, hatch="////" * (color == GREY))
+        ax.bar_label(bars, [count(int(n), "row") for n in each[order]], padding=3, fontsize="small")
+    labels = [literal(names[at], 24) for at in order]
     ax.set_yticks(places, [*labels[:-1], f"{labels[-1]}\n(this row)"])
     ax.get_yticklabels()[-1].set(color=FLAGGED, fontweight="bold")
-    ax.set(ylim=(len(places) - 0.4, -0.6), xlabel="share of rows (%)", ylabel=label)
+    ax.set(ylim=(len(places) - 0.4, -0.6), xlabel="share of rows (%)", ylabel=literal(column.name))
     ax.margins(x=0.18)
-    ax.spines[["top", "right"]].set_visible(False)
     ax.legend(fontsize="small")

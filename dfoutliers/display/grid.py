@@ -19,18 +19,12 @@ DIGITS = 7
 
 
 @dataclass(frozen=True)
-class GridColumn:
-    name: str
-    numeric: bool
-    texts: Sequence[str | None]
-    """None where the value is missing."""
-    marked: Sequence[bool]
-
-
-@dataclass(frozen=True)
 class Grid:
     labels: Sequence[object]
-    columns: Sequence[GridColumn]
+    header: Sequence[tuple[str, str]]
+    """Each column's name and class."""
+    columns: Sequence[Sequence[tuple[str | None, bool]]]
+    """Each cell's text, or None where it is missing, and whether it is marked."""
 
     @classmethod
     def of(
@@ -38,32 +32,23 @@ class Grid:
     ) -> Grid:
         """`marked` has an entry for each of `rows`."""
         part, plain = frames.wrap(table.take(rows)), np.zeros(len(rows), bool)
-        columns = [
-            GridColumn(
-                str(name),
-                table.kind(name) == "number",
-                _texts(part, name),
-                marked.get(name, plain).tolist(),
-            )
-            for name in names
-        ]
-        return cls(table.labels(rows), columns)
+        header = [(str(name), "dfo-number" * (table.kind(name) == "number")) for name in names]
+        columns = [list(zip(_texts(part, n), marked.get(n, plain), strict=True)) for n in names]
+        return cls(table.labels(rows), header, columns)
 
     def html(self) -> Html:
-        header = [(brief(each.name), "dfo-number" * each.numeric) for each in self.columns]
-        rows = [
-            [tag("th", brief(label), scope="row"), *(_cell(each, at) for each in self.columns)]
-            for at, label in enumerate(self.labels)
-        ]
-        return markup.table([("row", ""), *header], rows)
+        columns = [[tag("th", brief(label), scope="row") for label in self.labels]]
+        for (_, css), cells in zip(self.header, self.columns, strict=True):
+            columns.append([_cell(*each, css) for each in cells])
+        header = [("row", ""), *((brief(name), css) for name, css in self.header)]
+        return markup.table(header, zip(*columns, strict=True))
 
     def text(self) -> str:
         """Marked cells are between asterisks."""
         columns = [["row", *(shorten(str(label), 32) for label in self.labels)]]
-        for each in self.columns:
-            texts = ["missing" if text is None else shorten(text, 32) for text in each.texts]
-            cells = [f"*{t}*" if mark else t for t, mark in zip(texts, each.marked, strict=True)]
-            columns.append([shorten(each.name, 32), *cells])
+        for (name, _), cells in zip(self.header, self.columns, strict=True):
+            texts = [("missing" if t is None else shorten(t, 32), mark) for t, mark in cells]
+            columns.append([shorten(name, 32), *(f"*{t}*" if mark else t for t, mark in texts)])
         padded = [[text.rjust(max(map(len, column))) for text in column] for column in columns]
         return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
 
@@ -86,10 +71,9 @@ def _texts(part: Table, name: Hashable) -> list[str | None]:
     ]
 
 
-def _cell(column: GridColumn, at: int) -> Html:
-    text, css = column.texts[at], "dfo-number" * column.numeric
+def _cell(text: str | None, marked: bool, css: str) -> Html:
     if text is None:
         return cell(tag("span", "missing", css="dfo-missing"), css=css)
-    if column.marked[at]:  # <strong> still shows where a viewer strips the style sheet
+    if marked:  # <strong> still shows where a viewer strips the style sheet
         return cell(tag("strong", brief(text)), css=f"{css} dfo-flag".strip())
     return cell(brief(text), css=css)

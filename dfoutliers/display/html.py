@@ -8,9 +8,9 @@ import numpy as np
 
 from dfoutliers.columns import Ints
 from dfoutliers.display import markup
-from dfoutliers.display.markup import Html, brief, cell, note, tag
+from dfoutliers.display.markup import brief, cell, note, tag
 from dfoutliers.display.panels import spell_key
-from dfoutliers.display.text import LimitLine, headline, limit_lines, model_headline, spell_value
+from dfoutliers.display.text import headline, model_headline, most_telling, spell_value
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.notes import worded
 from dfoutliers.errors import listing
@@ -19,8 +19,7 @@ LINES = 12
 
 
 def result_html(run: Run) -> str:
-    found = run.verdict.counts()
-    return _summary(headline(run), run.fitted, found, worded(run.notes))
+    return _summary(headline(run), run.fitted, run.verdict.counts(), worded(run.notes))
 
 
 def model_html(fitted: Fitted) -> str:
@@ -29,21 +28,25 @@ def model_html(fitted: Fitted) -> str:
 
 def _summary(title: str, fitted: Fitted, found: Ints | None, notes: Sequence[str]) -> str:
     keys = fitted.keys
-    lines, more = limit_lines(fitted, found, LINES)
+    lines, more = most_telling(fitted, found, LINES)
     by_column = not fitted.method.judges_rows
     titles = ["center", "lower", "upper"] if by_column else ["limit on the score"]
     titles += ["rows fitted"] + ["flagged"] * (found is not None)
     header: list[tuple[object, str]] = [(brief(name), "") for name in keys.names]
     header += [("column", "")] * by_column + [(title, "dfo-number") for title in titles]
     rows = []
-    for line in lines:
-        row = [cell(brief(spell_key(key[line.group].as_py()))) for key in keys.values]
-        row += [cell(brief(line.name))] * by_column + _limits(line, by_column)
-        row.append(cell(f"{line.n:,}", css="dfo-number"))
-        if found is not None:
-            row.append(
-                cell(f"{line.flagged:,}", css="dfo-number" + " dfo-flag" * (line.flagged > 0))
-            )
+    for at, group in lines:
+        name, encoding, limits = fitted.limited[at]
+        center, lower, upper = (each[group] for each in (limits.center, limits.lower, limits.upper))
+        row = [cell(brief(spell_key(key[group].as_py()))) for key in keys.values]
+        row += [cell(brief(name))] * by_column
+        values, width = ([center, lower, upper], upper - lower) if by_column else ([upper], np.inf)
+        texts = [spell_value(v, encoding, width) if np.isfinite(v) else "none" for v in values]
+        untested = [tag("td", "not tested", css="dfo-missing", colspan=len(values))]
+        row += untested if np.isnan(upper) else [cell(text, css="dfo-number") for text in texts]
+        row.append(cell(f"{limits.n[group]:,}", css="dfo-number"))
+        for flagged in () if found is None else [int(found[at, group])]:
+            row.append(cell(f"{flagged:,}", css="dfo-number" + " dfo-flag" * (flagged > 0)))
         rows.append(row)
 
     parts = [tag("p", tag("strong", title)), markup.table(header, rows)]
@@ -57,12 +60,3 @@ def _summary(title: str, fitted: Fitted, found: Ints | None, notes: Sequence[str
     parts.append(note(", ".join(f"{name}={value!r}" for name, value in used if value is not None)))
     parts += [tag("p", text, css="dfo-warning") for text in notes]
     return str(markup.fragment(*parts))
-
-
-def _limits(line: LimitLine, by_column: bool) -> list[Html]:
-    values = [line.center, line.lower, line.upper] if by_column else [line.upper]
-    if np.isnan(line.upper):
-        return [tag("td", "not tested", css="dfo-missing", colspan=len(values))]
-    width = line.upper - line.lower
-    texts = [spell_value(v, line.encoding, width) if np.isfinite(v) else "none" for v in values]
-    return [cell(text, css="dfo-number") for text in texts]

@@ -10,7 +10,7 @@ import numpy as np
 from dfoutliers.columns import Encoding, Floats
 from dfoutliers.display.canvas import FLAGGED, GREY, MARK, USUAL, Ruler, literal, whole_number
 from dfoutliers.display.panels import Panel
-from dfoutliers.display.shapes import FAR, GRID, Bars, Squeeze, drawable, thin
+from dfoutliers.display.shapes import FAR, GRID, Squeeze, bin_edges, drawable, thin
 from dfoutliers.display.text import shorten, spell_value
 from dfoutliers.words import spell
 
@@ -93,21 +93,37 @@ def histogram(ax: Axes, panel: Panel) -> None:
     if panel.moving is not None:
         index(ax, panel)
         return
-    reference = None if panel.reference is None else panel.reference[drawable(panel.reference)]
-    bars = Bars.of(panel.values, panel.flagged, panel.encoding, reference)
+    values, keep = panel.values, drawable(panel.values)
+    reference = (
+        np.empty(0) if panel.reference is None else panel.reference[drawable(panel.reference)]
+    )
+    spanned = np.concatenate([values[keep], reference])
+    squeeze = Squeeze.suiting(spanned, panel.encoding)
+    edges = bin_edges(spanned, panel.encoding, squeeze)
+    counts, fitted = (np.histogram(each, edges)[0] for each in (values[keep], reference))
     # A mark that is named as a score has no place on the axis of values.
     marks = {name: at for name, at in panel.marks.items() if not name.endswith("score")}
-    lines = [panel.lower, panel.upper, *marks.values()]
-    ruler = draw_bars(ax, bars, panel.lower, panel.upper, lines, literal(panel.label))
-    if "stage 1 lower" in marks:
-        for line in ax.lines:
-            if line.get_label() == "limit":
-                line.set_label("stage 2 (limit)")
-    if reference is not None and len(reference):
-        counts = np.histogram(reference, bars.edges)[0]
+    low, high = _span(edges[[0, -1]], [panel.lower, panel.upper, *marks.values()])
+    ruler = Ruler.of(panel.encoding, squeeze, high - low)
+    ax.set(ylim=(0.4, 2 * max(counts.max(), fitted.max(), 5)), yscale="log")
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    ruler.apply(ax, "x", low, high, literal(panel.label))
+    ax.stairs(counts, ruler(edges), fill=True, color=USUAL, alpha=0.75, label="rows")
+    style: dict[str, Any] = LIMIT | {
+        "label": "stage 2 (limit)" if "stage 1 lower" in marks else "limit"
+    }
+    for limit in (panel.lower, panel.upper):
+        if low <= limit <= high:
+            ax.axvline(float(ruler(limit)), **style)
+    marked = values[keep & panel.flagged]
+    marked = marked[thin(squeeze.forward(marked), np.zeros(len(marked)))]
+    _flags(ax, ruler(marked), np.ones(len(marked)))
+    for edge, marker, far in ((0, "<", values <= -FAR), (1, ">", values >= FAR)):
+        if (far & panel.flagged).any():
+            ax.plot([edge], [1], marker, transform=ax.get_yaxis_transform(), **_BEYOND)
+    if len(reference):
         label = f"reference ({len(reference):,} rows)" if not panel.where else "reference"
-        ax.stairs(counts, ruler(bars.edges), color=_ink(), linewidth=1, label=label)
-        ax.set_ylim(top=max(ax.get_ylim()[1], 2 * int(counts.max())))
+        ax.stairs(fitted, ruler(edges), color=_ink(), linewidth=1, label=label)
     if abs(panel.center) < FAR:
         ax.axvline(float(ruler(panel.center)), color=_ink(), linewidth=0.8, label="center")
     for name, place in marks.items():
@@ -117,29 +133,6 @@ def histogram(ax: Axes, panel: Panel) -> None:
     ax.yaxis.set_major_locator(ticker.LogLocator(numticks=6))
     ax.yaxis.set_major_formatter(whole_number)
     ax.set_ylabel("rows (log scale)")
-
-
-def draw_bars(
-    ax: Axes, bars: Bars, lower: float, upper: float, reach: list[float], label: str, ticks: int = 6
-) -> Ruler:
-    """A histogram with its limits and flagged values. The axis stretches to include `reach`."""
-    from matplotlib import ticker
-
-    low, high = _span(bars.edges[[0, -1]], reach)
-    ruler = Ruler.of(bars.encoding, bars.squeeze, high - low)
-    ax.set_ylim(0.4, max(2 * int(bars.counts.max()), 10))
-    ax.set_yscale("log")
-    ax.yaxis.set_minor_locator(ticker.NullLocator())
-    ruler.apply(ax, "x", low, high, label, ticks)
-    ax.stairs(bars.counts, ruler(bars.edges), fill=True, color=USUAL, alpha=0.75, label="rows")
-    for limit in (lower, upper):
-        if low <= limit <= high:
-            ax.axvline(float(ruler(limit)), **LIMIT)
-    _flags(ax, ruler(bars.flagged), np.ones(len(bars.flagged)))
-    for sign in bars.beyond:
-        marker = ">" if sign > 0 else "<"
-        ax.plot([float(sign > 0)], [1], marker, transform=ax.get_yaxis_transform(), **_BEYOND)
-    return ruler
 
 
 def index(ax: Axes, panel: Panel) -> None:

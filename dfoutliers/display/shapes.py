@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
+from dfoutliers.columns import Bools, Encoding, Floats, Ints
 from dfoutliers.work import CHUNK, spans
 
 FAR = 1e150
@@ -16,7 +15,6 @@ BINS = 60
 MOST_POINTS = 5_000
 """Up to this many points are all drawn. More are thinned to one for each cell of `GRID`."""
 GRID = 400
-MOST_CATEGORIES = 8
 
 
 def drawable(values: Floats) -> Bools:
@@ -90,80 +88,3 @@ def bin_edges(values: Floats, encoding: Encoding, squeeze: Squeeze) -> Floats:
         width = step * np.ceil((high - low) / step / min(2 * bins, BINS))
         return np.asarray(low - step / 2 + width * np.arange((high - low + step / 2) // width + 2))
     return np.linspace(low, high, bins + 1)
-
-
-@dataclass(frozen=True, eq=False)
-class Bars:
-    """A histogram, and the flagged values to mark on it."""
-
-    edges: Floats
-    counts: Ints
-    flagged: Floats
-    beyond: Floats
-    """The signs, each once, of the flagged values that no axis can hold."""
-    squeeze: Squeeze
-    encoding: Encoding
-
-    @classmethod
-    def of(
-        cls, values: Floats, flagged: Bools, encoding: Encoding, also: Floats | None = None
-    ) -> Bars:
-        """The bins span the values in `also` too."""
-        keep = drawable(values)
-        shown, marked = values[keep], values[keep & flagged]
-        spanned = shown if also is None else np.concatenate([shown, also])
-        squeeze = Squeeze.suiting(spanned, encoding)
-        edges = bin_edges(spanned, encoding, squeeze)
-        marked = marked[thin(squeeze.forward(marked), np.zeros(len(marked)))]
-        beyond = np.unique(np.sign(values[flagged & ~keep & ~np.isnan(values)]))
-        return cls(edges, np.histogram(shown, edges)[0], marked, beyond, squeeze, encoding)
-
-
-@dataclass(frozen=True, eq=False)
-class Contrast:
-    """One value, against the rows that a rule selects and against all rows."""
-
-    peers: Ints
-    everyone: Ints
-    """Counts for each bin or category."""
-    sizes: tuple[int, int]
-    """How many peers and rows there are, drawn or not."""
-    value: float
-    """The encoded value, or its place in `labels`."""
-    encoding: Encoding
-    edges: Floats
-    squeeze: Squeeze = Squeeze()
-    labels: Sequence[str] = ()
-
-    @property
-    def conditional(self) -> bool:
-        return self.sizes[0] < self.sizes[1]
-
-    @classmethod
-    def of(cls, column: Column, peers: Bools, value: float) -> Contrast:
-        encoding, everyone = column.encoding, column.values[~np.isnan(column.values)]
-        near = column.values[peers]
-        sizes = (len(near), len(everyone))
-        if encoding.nominal:
-            names = encoding.labels or ("false", "true")
-            own, total = (
-                np.bincount(codes.astype(np.intp), minlength=len(names))
-                for codes in (near, everyone)
-            )
-            order = np.lexsort((-total, -own))
-            order = np.append(order[order != value][: MOST_CATEGORIES - 1], int(value))
-            labels = [str(names[at]) for at in order]
-            place = len(order) - 1
-            return cls(own[order], total[order], sizes, place, encoding, np.empty(0), labels=labels)
-        near, everyone = near[drawable(near)], everyone[drawable(everyone)]
-        spanned = np.append(near, [value] if abs(value) < FAR else [])
-        if len(everyone):
-            # Another row's wild value is not this picture's subject, and must not set its scale.
-            ends = np.append(spanned, np.quantile(everyone, [0.01, 0.99]))
-            room = (ends.max() - ends.min()) / 2
-            within = (everyone >= ends.min() - room) & (everyone <= ends.max() + room)
-            spanned = np.append(everyone[within], [value] if abs(value) < FAR else [])
-        squeeze = Squeeze.suiting(spanned, encoding)
-        edges = bin_edges(spanned, encoding, squeeze)
-        own, total = (np.histogram(values, edges)[0] for values in (near, everyone))
-        return cls(own, total, sizes, value, encoding, edges, squeeze)

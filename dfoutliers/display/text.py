@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -83,20 +83,6 @@ def spell_range(lower: float, upper: float, encoding: Encoding) -> str:
     return f"limits {low} to {high}"
 
 
-@dataclass(frozen=True)
-class LimitLine:
-    """The limits of one column, or of the score, in one group."""
-
-    name: str
-    group: int
-    center: float
-    lower: float
-    upper: float
-    encoding: Encoding
-    n: int
-    flagged: int
-
-
 def most_flagged(counts: Ints, most: int) -> Ints:
     """All places in order or, if there are too many, those with the highest counts."""
     if len(counts) <= most:
@@ -104,23 +90,12 @@ def most_flagged(counts: Ints, most: int) -> Ints:
     return np.argsort(-counts, kind="stable")[:most]
 
 
-def limit_lines(fitted: Fitted, found: Ints | None, most: int) -> tuple[list[LimitLine], int]:
-    """The limits most worth showing, and how many others there are."""
-    groups = fitted.keys.count
-    counts = (
-        np.zeros((len(fitted.limited), groups), np.intp) if found is None else found[:, :groups]
-    )
-    lines = []
-    for at, group in zip(*np.divmod(most_flagged(counts.ravel(), most), groups or 1), strict=True):
-        name, encoding, limits = fitted.limited[at]
-        center, lower, upper = (
-            float(a[group]) for a in (limits.center, limits.lower, limits.upper)
-        )
-        if fitted.method.judges_rows:
-            lower = -np.inf
-        sizes = int(limits.n[group]), int(counts[at, group])
-        lines.append(LimitLine(str(name), int(group), center, lower, upper, encoding, *sizes))
-    return lines, counts.size - len(lines)
+def most_telling(fitted: Fitted, found: Ints | None, most: int) -> tuple[list[Sequence[int]], int]:
+    """The column and group of the limits most worth showing, and how many others there are."""
+    shape = (len(fitted.limited), fitted.keys.count)
+    counts = np.zeros(shape, np.intp) if found is None else found[:, : shape[1]]
+    places = np.transpose(np.divmod(most_flagged(counts.ravel(), most), shape[1] or 1)).tolist()
+    return places, counts.size - len(places)
 
 
 def _limit_lines(fitted: Fitted, found: Ints | None) -> list[str]:
@@ -128,12 +103,13 @@ def _limit_lines(fitted: Fitted, found: Ints | None) -> list[str]:
     if fitted.method.judges_rows:
         used = "".join(f", {name}={value}" for name, value in fitted.state.used().items())
         lines.append(f"  columns {listing(fitted.columns, 6)}{used}")
-    shown, more = limit_lines(fitted, found, LINES)
-    for each in shown:
-        where = f" where {keys.spell(each.group)}" if keys.names else ""
-        tail = "" if found is None else f", {each.flagged:,} flagged"
-        limits = spell_range(each.lower, each.upper, each.encoding)
-        lines.append(f"  {each.name}{where}: {limits}{tail}")
+    shown, more = most_telling(fitted, found, LINES)
+    for at, group in shown:
+        name, encoding, limits = fitted.limited[at]
+        lower = -np.inf if fitted.method.judges_rows else limits.lower[group]
+        where = f" where {keys.spell(group)}" if keys.names else ""
+        tail = "" if found is None else f", {found[at, group]:,} flagged"
+        lines.append(f"  {name}{where}: {spell_range(lower, limits.upper[group], encoding)}{tail}")
     if more:
         lines.append(f"  and {more:,} more: see .limits")
     return lines

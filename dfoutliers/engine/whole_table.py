@@ -8,6 +8,7 @@ from typing import Any
 
 from dfoutliers.engine.fitted import Fitting, Run, run
 from dfoutliers.engine.plan import Plan, make_plan
+from dfoutliers.engine.table_cells import NumberCells
 from dfoutliers.frames import Table
 from dfoutliers.methods.cellwise import Cellwise
 
@@ -47,13 +48,20 @@ def placed(plan: Plan, beside: tuple[Hashable, ...] | None) -> Plan:
     return plan if beside is None else replace(plan, auto_selected=True, context=beside, notes=())
 
 
-def runs(table: Table, reference: Table | None = None) -> list[Run]:
-    """The run of each of the `parts` of a table in memory."""
-    source = table if reference is None else reference
-    plans = [
-        placed(make_plan(source, each.columns, each.method, None, each.options), each.beside)
-        for each in parts(source, (), {})
-    ]
+def runs(
+    table: Table, names: Sequence[Hashable] | None = None, reference: Table | None = None
+) -> list[Run]:
+    """The run of each of the `parts` of a table in memory, or of its columns with these `names`."""
+    source, plans = table if reference is None else reference, []
+    for part in parts(source, [n for n in source.names if names and n not in names], {}):
+        columns = part.columns or (names and [n for n in names if source.kind(n) == "number"])
+        plans.append(placed(make_plan(source, columns, part.method, None, {}), part.beside))
     if reference is None:
         return [run(table, plan) for plan in plans]
     return [Fitting.of(reference, plan, trusted=True).fitted.apply(table) for plan in plans]
+
+
+def excused(judged: Run) -> list[int]:
+    """The rows with a rare value that the rest of the row explains."""
+    every = (judged.verdict.first_step or judged.verdict).sets
+    return [row for cells in every if isinstance(cells, NumberCells) for row in cells.kept.tolist()]

@@ -1,9 +1,9 @@
-"""Why a row is odd: properties whose value is unusual, and the rules under which it is.
+"""Rules and words for the cells that the fitted table flags, and a search for weaker findings.
 
-- `calls` reads a frame (`choice`) into `attributes`, runs a search, and lists the findings.
+- `summary` folds a run's flagged cells into patterns; `bands` and `text` word them one by one.
+- `calls` has `explain` and `scan`. A `study` holds their runs, and the columns as `attributes`.
+- `search` seeks the rule under which a value is odd. Its constants are in `tuning`.
 - `paper` is the search of Angiulli, Fassetti, Manco and Palopoli, and `density` their measure.
-- `search` is the default search, whose constants are in `tuning`.
-- `text` and `series` add findings in text and over time, and `bands` those of a fit's limits.
-- `clauses`, `bounds` and `wording` write findings as SQL and as sentences.
+- `series` finds a table's own time, and `clauses` and `bounds` write rules as SQL.
 - `statements` are finished findings, and `ranking` puts them in order.
 """

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Column, Floats, Ints
-from dfoutliers.engine.limits import learn_limits
-from dfoutliers.engine.notes import is_second_population
 from dfoutliers.expected.given.scale import Scale
 from dfoutliers.explain.density import Density
 from dfoutliers.explain.tuning import GRAIN
 from dfoutliers.frames import identifiers
-from dfoutliers.methods.base import Limits
-from dfoutliers.methods.clubod import ClubOD
-from dfoutliers.stats.arrays import sample_of
+from dfoutliers.frames.roles import role_of
 
 FEWEST = 8
 """A column with fewer values than this is not judged."""
@@ -52,19 +47,17 @@ class Attribute:
         self.n_missing = int(np.count_nonzero(self.levels == self.missing))
 
         self.nominal = column.encoding.nominal
-        key = not named and identifiers.is_key(column.name)
+        role = role_of(column) if column.encoding.kind == "number" and not named else None
+        key = bool(role and role.spared and role.name != "counter")
         self.ordered = not (self.nominal or key) and len(distinct) > 2
         """Whether distances between values mean anything."""
-        counter = self.ordered and len(distinct) == self.n and identifiers.evenly_spaced(distinct)
-        self._limits: dict[int, Limits] = {}
-        self.identifier = len(distinct) >= FEWEST and (
-            ((key or self.nominal) and 2 * len(distinct) > self.n)
-            or (counter and not named and identifiers.may_count_rows(column.name))
+        self.counter = (
+            self.ordered and len(distinct) == self.n and identifiers.evenly_spaced(distinct)
         )
+        self.identifier = (key or self.nominal) and 2 * len(distinct) > self.n >= FEWEST
         """Whether it is an identifier or free text, which plays no part."""
-        self.judged = self.n >= FEWEST and not (self.identifier or key)
+        self.judged = self.n >= FEWEST and not (self.identifier or (role and role.spared))
         """Whether it may be a property."""
-        self.counter = counter
         self.context = not self.identifier and len(distinct) + (self.n < len(values)) > 1
         """Whether rules may name it."""
         encoding = column.encoding
@@ -96,37 +89,9 @@ class Attribute:
     def density(self) -> Density:
         return Density(self.distinct, self.counts, nominal=self.nominal)
 
-    def limits(self, shared_by: int) -> Limits:
-        """ClubOD's, at a share of its false alarms. A side with a second population has none."""
-        if shared_by not in self._limits:
-            sample = sample_of(self.column.values)
-            found = learn_limits(ClubOD(shared_by=shared_by), sample, self.column.encoding)
-            under = self.below[self.distinct.searchsorted(found.lower)]
-            over = self.n - self.below[self.distinct.searchsorted(found.upper, "right")]
-            lower = np.where(is_second_population(under, found.n), -np.inf, found.lower)
-            upper = np.where(is_second_population(over, found.n), np.inf, found.upper)
-            self._limits[shared_by] = replace(found, lower=lower, upper=upper)
-        return self._limits[shared_by]
-
-    def beyond_limits(self, values: Floats, shared_by: int) -> Floats:
-        """For each value that ClubOD flags, its distance in limits. For the others, 0."""
-        if not self.ordered or self.n < FEWEST:
-            return np.zeros(len(values))
-        limits = self.limits(shared_by)
-        limit = np.where(values < limits.center, limits.lower, limits.upper)
-        # A limit at the center, or at zero, says little of the column's spread.
-        width = np.fmax(np.abs(limit / 2 - limits.center / 2), self.scale.span / 2)
-        with np.errstate(all="ignore"):
-            times = 1 + np.abs(values / 2 - limit / 2) / width
-            # Small positive values differ by ratios.
-            by_ratio = 1 + np.log(limit / np.maximum(values, limit / 100)) / 8
-        times = np.where(
-            (limit >= 0) & (values < limit), np.fmax(times, np.nan_to_num(by_ratio, nan=1.5)), times
-        )
-        times = np.where(
-            (values < limits.lower) | (values > limits.upper), np.minimum(times, 1e9), 0
-        )
-        return np.where(np.isinf(values), np.inf, times)
+    def is_low(self, values: Any) -> Any:
+        """Whether values lie in the lower half of an ordered column."""
+        return self.ordered & (2 * self.below[self.distinct.searchsorted(values)] < self.n)
 
     def level(self, value: float) -> int | None:
         """The level of a finite value, or None if no row has it."""
@@ -188,6 +153,3 @@ class Population:
         dtype = np.min_scalar_type(max(attribute.missing for attribute in self.attributes) + 1)
         rows = self.shuffled[:SAMPLE]
         return np.array([attribute.levels[rows] for attribute in self.attributes], dtype)
-
-    def row(self, position: int) -> Floats:
-        return np.array([attribute.column.values[position] for attribute in self.attributes])

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from dfoutliers import options
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.density import Density, Outlierness
-from dfoutliers.methods.base import Limits
 
 
 class Condition(NamedTuple):
@@ -29,13 +30,39 @@ Usual: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
-class Requirements:
-    """What a finding must meet."""
+class Request:
+    """The options of `explain` and `scan`."""
 
     min_support: float
     min_outlierness: float
-    max_conditions: int
-    measure: str
+    max_conditions: int = 3
+    measure: str = "relative"
+    top: int | None = 3
+    conditions: str = "auto"
+    reference: Any = None
+    context: Any = None
+    dialect: str | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Request:
+        """The user's options, checked. The paper's search has thresholds of its own."""
+        given = dict(given)
+        for name, default in (("min_support", 0.2), ("min_outlierness", 0.9)):
+            if given.get(name) is None:
+                given[name] = default * (given.get("conditions") == "natural")
+            options.number(name, given[name], 0, 1, closed=True)
+        request = cls(**given)
+        options.choice("conditions", request.conditions, ["auto", "natural"])
+        options.choice("measure", request.measure, ["relative", "raw"])
+        options.whole("max_conditions", request.max_conditions, 0)
+        options.whole("top", request.top, 1, [None])
+        return request
+
+    @property
+    def narrowed(self) -> bool:
+        """Whether the user said what a rule must be like."""
+        shaped = self.min_support or self.min_outlierness or not self.max_conditions
+        return bool(shaped or not (self.context is None or self.context is ...))
 
     def fewest(self, n: int) -> int:
         """The smallest size that has enough support among `n` rows."""
@@ -62,8 +89,6 @@ class Finding:
     size: int
     usual: Usual
     strength: float = math.nan
-    gross: bool = False
-    """Whether the value lies beyond its column's own limits."""
 
     @cached_property
     def named(self) -> set[int]:
@@ -96,11 +121,11 @@ class Subpopulation:
         levels, counts = np.unique(levels[levels < attribute.missing], return_counts=True)
         self.density = Density(attribute.distinct[levels], counts, nominal=self.nominal)
 
-    def without_gross(self, value: float, limits: Limits) -> Subpopulation:
+    def within(self, lower: float, upper: float, value: float) -> Subpopulation:
         """Other gross values would widen the density's window until this one had company."""
         distinct, counts = self.density.distinct, self.density.counts
-        keep = ((distinct >= limits.lower[0]) & (distinct <= limits.upper[0])) | (distinct == value)
-        self.density = Density(distinct[keep], counts[keep], nominal=False)
+        keep = ~((distinct < lower) | (distinct > upper)) | (distinct == value)
+        self.density = Density(distinct[keep], counts[keep], nominal=self.nominal)
         return self
 
     def outlierness(self, case: Case) -> Outlierness:

@@ -133,5 +133,4 @@ def _with_rule(
         clauses=clauses,
         size=int(peers.sum()),
         pattern=(found.property, "time"),
-        past_a_limit=True,
     )

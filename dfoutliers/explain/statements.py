@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import dataclasses
 import math
 from collections.abc import Hashable, Sequence
@@ -29,13 +30,23 @@ class Statement:
     outlierness: Outlierness | None = None
     strength: float = math.nan
     clauses: Sequence[Clause] = ()
+    kind: str | None = None
     pattern: Hashable = None
     """What it shares with the findings that repeat it."""
     certain: bool = False
     """Whether the cell is wrong by itself, whatever else its row holds."""
-    is_text: bool = False
-    past_a_limit: bool = False
-    """Whether a detector flagged it, in its column or in its series."""
+    cause: str = ""
+    """What it looks like, or the relation that it breaks."""
+    limits: tuple[float, float] | None = None
+    """Those of its whole column, if it lies beyond them."""
+
+    @builtins.property
+    def sentence(self) -> str:
+        return self.text + f": {self.cause}" * bool(self.cause)
+
+    def precedence(self) -> tuple[bool, bool, float]:
+        """A cell that is wrong by itself accounts for whatever else looks odd in its row."""
+        return not self.certain, self.kind == "row", -self.strength
 
 
 _CLAUSE = pa.struct([(field.name, pa.string()) for field in dataclasses.fields(Clause)])
@@ -65,11 +76,15 @@ def frame(table: Table, statements: Sequence[Statement], n_compared: int, measur
     data = {"row": table.labels(positions) if statements else positions, "property": names}
     for name, dtype in _TYPES.items():
         data[name] = pa.array([record.get(name) for record in records], dtype)
-    return table.build({**data, "position": positions})
+    kinds = pa.array([each.kind for each in statements], pa.string())
+    return table.build({**data, "position": positions, "kind": kinds})
 
 
 def _record(found: Statement, n_compared: int, measure: str) -> dict[str, Any]:
-    record = vars(found) | {"conditions": [vars(each) for each in found.clauses]}
+    record = vars(found) | {
+        "text": found.sentence,
+        "conditions": [vars(each) for each in found.clauses],
+    }
     if found.size is not None:
         record |= {"rule": rule(found.clauses), "support": found.size / max(n_compared, 1)}
     if found.outlierness is not None:

@@ -42,7 +42,8 @@ def patterns(run: Run) -> list[Pattern]:
         blameless = blameless & ~by_cell.mask
         for at, column in enumerate(verdict.batch.columns):
             cells = by_cell.cells[column.name]
-            found += (named := cells.patterns())
+            named = cells.patterns()
+            found += [_grouped(run, each) for each in named]
             left = cells.flagged.copy()
             for each in named:
                 left[each.rows] &= each.kind in UNFLAGGED
@@ -51,14 +52,25 @@ def patterns(run: Run) -> list[Pattern]:
     return [*found, Pattern("row", None, np.flatnonzero(blameless), text)]
 
 
+def _grouped(run: Run, pattern: Pattern) -> Pattern:
+    """A column's own pattern has a value for each group in its condition."""
+    if pattern.condition is None or pattern.kind not in ("code", "unit", "sign", "population"):
+        return pattern
+    listed = run.fitted.keys.count <= MOST_GROUPS
+    return replace(pattern, condition=by_group(run.fitted, pattern.condition) if listed else None)
+
+
+def kinds_of(run: Run, cells: Cells, rows: Ints) -> list[str]:
+    """Each flagged cell's kind. One that is far from a value of its own is not gross."""
+    method = run.fitted.method
+    far = "spike" if method.timed or method.history else "context" if method.has_residuals else None
+    return [far if far and kind == "gross" else kind for kind in cells.kinds(rows)]
+
+
 def _folded(run: Run, at: int, cells: Cells, rows: Ints) -> Iterator[Pattern]:
     """Flagged cells that have no words of their own, by kind and side."""
     column, method = run.verdict.batch.columns[at], run.fitted.method
-    kinds, band = np.array(cells.kinds(rows), object), cells.band(rows)
-    if method.has_residuals or method.history:
-        kinds[kinds == "gross"] = (
-            "context" if method.has_residuals and not method.timed else "spike"
-        )
+    kinds, band = np.array(kinds_of(run, cells, rows), object), cells.band(rows)
     if column.encoding.nominal:
         yield Pattern("text", column.name, rows, f"{column.name} holds a rare value")
         return

@@ -39,10 +39,6 @@ TAIL_ROWS = 300
 ONE_CATEGORY = 4.5
 """The strength that one category may give without the prediction, as in "pregnant at 75"."""
 
-# Blame.
-CLOSE = 0.6
-"""Two cells are rivals if one has this share of the other's suspicion. Costs 5.7 named."""
-
 # The order of `scan`.
 FADES_TO, FADES_OVER = 4.0, 8
 """Findings that recur fade towards this strength, over this many. Costs 2.5 found."""
@@ -54,19 +50,12 @@ CROWD = 2
 Costs 1.7 found."""
 RECURS = 10
 """Patterns with this many findings each are one, if a rule ties their columns together."""
-GROSS, GROSS_SHARE = 40.0, 3
-"""The strength that a value gains for each e-fold past its column's limit, which puts gross values
-first. That limit is ClubOD's, with the false alarms of a whole table over this share."""
-TEXT_STRENGTHS = {
-    "LONE": 5.0,
-    "SHAPE": 7.0,
-    "DEPENDENCY": 7.5,
-    "TYPO": 8.5,
-    "VARIANT": 9.0,
-    "NOT_A_NUMBER": 10.0,
-    "NOT_A_DATE": 10.0,
-}
-"""In the order of how often each kind is a true fault. They rank, and test nothing."""
+GROSS = 40.0
+"""The strength that a value gains for each e-fold past its column's limit, so it goes first."""
+STRONGEST = 99.0
+"""The strength of an infinite value. Every other strength is below it."""
+TEXT_STRENGTH = (0.0, 5.0, 7.0, 7.5, 8.5, 9.0, 10.0, 10.0)
+"""For each `Fault`, by how often it is a true one. They rank, and test nothing."""
 AT_LIMIT = 5.5
 """The strength at a fitted limit, which lies about so many deviations out for normal noise."""
 
@@ -93,5 +82,7 @@ SLICES = 12
 """Screening cuts an ordered attribute into this many slices of equal count."""
 BIN = 0.1413
 """The width of screening's bins, on the unit-free scale. No round value falls on an edge."""
+SUSPECTS = 4
+"""The cells of a row that `scan` searches, the most promising first."""
 SLACK = 0.92
 """A cell is searched if its screened strength is this share of the threshold. Costs 0.3 found."""

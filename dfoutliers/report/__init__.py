@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from dfoutliers import frames
 from dfoutliers.display.markup import page as document
+from dfoutliers.explain import summary
 from dfoutliers.files import Target, replacing
-from dfoutliers.report.page import render
-from dfoutliers.report.summary import Summary
-from dfoutliers.report.text import describe
+from dfoutliers.report.page import describe, render
+from dfoutliers.report.survey import Survey
 
 __all__ = ["Report"]
 
@@ -26,22 +26,28 @@ class Report:
     It shows in a notebook, prints as text and saves as HTML. It keeps no reference to the table.
     """
 
-    _summary: Summary
+    _survey: Survey
+
+    @property
+    def summary(self) -> Any:
+        """A row for each pattern, as ``df.outliers.summary`` gives them."""
+        return summary.frame([line for line, _ in self._survey.patterns], self._survey.library)
 
     @property
     def columns(self) -> Any:
         """A row for each column: column, kind, n, n_missing, lower, upper, n_flagged and note.
 
-        The limits are ClubOD's. They and `n_flagged` are missing where a column has none.
+        The limits are those of `detect`, and `n_flagged` counts the flagged values beyond them.
+        They and `n_flagged` are missing where a column has none.
         """
         types = {"column": None, "kind": pa.string(), "n": pa.int64(), "n_missing": pa.int64()}
         types |= {"lower": None, "upper": None, "n_flagged": pa.int64(), "note": pa.string()}
-        return self._frame(self._summary.profiles, types)
+        return self._frame(self._survey.profiles, types)
 
     @property
     def findings(self) -> Any:
-        """The values that are odd in their context, in the form that `scan` gives."""
-        return frames.wrap(self._summary.scanned).assign({})
+        """The 50 strongest findings of `scan`."""
+        return frames.wrap(self._survey.scanned).assign({})
 
     @property
     def rows(self) -> Any:
@@ -52,27 +58,27 @@ class Report:
         """
         types = {"row": None, "position": pa.int64(), "score": pa.float64()}
         types |= {"is_outlier": pa.bool_(), "farthest": pa.string(), "text": pa.string()}
-        return self._frame(self._summary.strangest.rows, types)
+        return self._frame(self._survey.rows, types)
 
     @property
     def untested(self) -> Any:
         """What was passed over: the column, if it is about one, the test, and the reason."""
         types = {"column": None, "test": pa.string(), "reason": pa.string()}
-        return self._frame(self._summary.omissions, types)
+        return self._frame(self._survey.omissions, types)
 
     def _frame(self, records: Sequence[object], types: Mapping[str, Any]) -> Any:
         data = {}
         for name, dtype in types.items():
             values = [getattr(record, name) for record in records]
             data[name] = values if dtype is None else pa.array(values, dtype)
-        return frames.blank(self._summary.library).build(data)
+        return frames.blank(self._survey.library).build(data)
 
     @cached_property
     def _body(self) -> str:
-        return str(render(self._summary))
+        return str(render(self._survey))
 
     def to_html(self) -> str:
-        """One HTML document, with no script, that loads nothing. Pictures need the `plot` extra.
+        """One HTML document, with no script, that loads nothing.
 
         Returns
         -------
@@ -108,4 +114,4 @@ class Report:
         return self._body
 
     def __repr__(self) -> str:
-        return describe(self._summary)
+        return describe(self._survey)

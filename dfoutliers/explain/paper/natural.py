@@ -12,14 +12,7 @@ import numpy as np
 from dfoutliers.columns import Floats
 from dfoutliers.errors import TooLargeError, count
 from dfoutliers.explain.attributes import Attribute, Population
-from dfoutliers.explain.conditions import (
-    Case,
-    Condition,
-    Finding,
-    Requirements,
-    Rule,
-    Subpopulation,
-)
+from dfoutliers.explain.conditions import Case, Condition, Finding, Request, Rule, Subpopulation
 from dfoutliers.explain.paper.intervals import natural_cuts
 from dfoutliers.work import progress
 
@@ -31,7 +24,7 @@ CACHED_ROWS = 10_000_000
 
 
 def explain(
-    population: Population, cases: Sequence[Case], required: Requirements, top: int | None
+    population: Population, cases: Sequence[Case], required: Request
 ) -> list[list[Finding]]:
     """For each case, up to `top` minimal pairs, the most outlying first."""
     if len(population.context) > 100:  # spare the EM runs if even one condition is too many
@@ -67,7 +60,7 @@ def explain(
             found[at].sort(
                 key=lambda each: (-round(each.outlierness.by(required.measure), 12), len(each.rule))
             )
-            found[at] = found[at][:top]
+            found[at] = found[at][: required.top]
     return found
 
 
@@ -94,7 +87,7 @@ def _minimal(
     case: Case,
     prop: int,
     conditions: list[Condition],
-    required: Requirements,
+    required: Request,
     fewest: int,
 ) -> Iterator[Finding]:
     """Apriori: a rule is tried only if each part of it has support and is no finding itself."""

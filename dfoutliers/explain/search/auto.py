@@ -5,38 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.explain.attributes import FEWEST, SAMPLE, Population
-from dfoutliers.explain.conditions import (
-    Case,
-    Condition,
-    Finding,
-    Requirements,
-    Rule,
-    Subpopulation,
-)
-from dfoutliers.explain.density import Outlierness
+from dfoutliers.explain.conditions import Case, Condition, Finding, Request, Rule, Subpopulation
 from dfoutliers.explain.search import evidence, marginal
 from dfoutliers.explain.search.beam import BeamSearch
 from dfoutliers.explain.search.neighbourhoods import Neighbourhoods
 from dfoutliers.explain.search.residuals import Residuals
 from dfoutliers.explain.tuning import (
-    CLOSE,
     CONDITION_COST,
     FALSE_ALARMS,
-    GROSS,
-    GROSS_SHARE,
     ISOLATED,
     MOST_WINDOWED,
     PLAIN,
     PREDICTED,
 )
-from dfoutliers.work import progress, spans
+from dfoutliers.work import spans
 
 MOST_WORK = 1e10
 """Values to search rules for, times the rows that each search reads."""
@@ -54,44 +42,6 @@ class Screened(NamedTuple):
     suspicion: Floats
 
 
-def explain(
-    population: Population, cases: Sequence[Case], required: Requirements, top: int | None
-) -> list[list[Finding]]:
-    """Up to `top` findings for each case."""
-    explainer = Explainer(population, required)
-    screened = explainer.screened([explainer.sound(case) for case in cases])
-
-    def findings(case: Case, known: Screened) -> list[Finding]:
-        # A gross value is no context for others, and needs no search itself.
-        gross = explainer.gross(case, explainer.shared_by)
-        others = explainer.findings(
-            explainer.sound(case), known, population.properties, explainer.least, top
-        )
-        plain = [each for each in others if gross and not each.rule]
-        first = sorted(gross + plain, key=partial(explainer.alone, case), reverse=True)
-        found = first + [each for each in others if each not in plain]
-        strengths = sorted((each.strength for each in found), reverse=True)
-        found = [replace(each, strength=s) for each, s in zip(found, strengths, strict=True)]
-        return (found or explainer.gross(case, 1))[:top]
-
-    return [findings(cases[at], screened[at]) for at in progress(range(len(cases)), "explain")]
-
-
-def gross_share(population: Population) -> int:
-    """A value is gross if ClubOD flags it at this fraction of its false alarms."""
-    return GROSS_SHARE * len(population.properties)
-
-
-def measured(population: Population, case: Case, gross: Finding, shared_by: int) -> Finding:
-    """A gross value's finding, with its outlierness and what is usual."""
-    limits, value = (
-        population.attributes[gross.property].limits(shared_by),
-        case.values[gross.property],
-    )
-    peers = Subpopulation(population, gross.property, ()).without_gross(value, limits)
-    return replace(peers.finding(case, peers.outlierness(case), gross.strength), gross=True)
-
-
 def most_cells(n: int) -> int:
     """The most values whose rules may be sought among `n` rows."""
     return int(MOST_WORK / (min(n, SAMPLE) + OVERHEAD))
@@ -100,7 +50,7 @@ def most_cells(n: int) -> int:
 class Explainer:
     """Weighs a row's values alone, under rules, and against the prediction."""
 
-    def __init__(self, population: Population, required: Requirements) -> None:
+    def __init__(self, population: Population, required: Request) -> None:
         self.population, self.required = population, required
         self.prediction = Residuals(population)
         self.fewest = min(max(population.n // 12, 8), 20)
@@ -111,7 +61,6 @@ class Explainer:
             at: Neighbourhoods(at, population.attributes[at], self.fewest)
             for at in population.context
         }
-        self.shared_by = gross_share(population)
         self._searches: dict[int, BeamSearch] = {}
 
     def windowed(self, prop: int) -> list[int]:
@@ -121,12 +70,12 @@ class Explainer:
         ordered.sort(key=lambda at: -max(relevance[prop, at], relevance[at, prop]))
         return ordered[:MOST_WINDOWED]
 
-    def screened(self, cases: Sequence[Case]) -> list[Screened]:
+    def screened(self, cases: Sequence[Case], properties: Sequence[int] = ()) -> list[Screened]:
         found: list[Screened] = []
         for span in spans(len(cases), 4096):
             values = np.array([case.values for case in cases[span]]).T
             alone, new = np.zeros_like(values), cases[0].position is None
-            for at in self.population.properties:
+            for at in properties or self.population.properties:
                 alone[at] = marginal.strength(self.population.attributes[at], values[at], new=new)
             residual, suspicion = self.prediction.residuals(values)
             found += map(Screened, alone.T, residual.T, suspicion.T)
@@ -166,44 +115,11 @@ class Explainer:
                 del pending[prop]
         return found
 
-    def _beyond(self, case: Case, shared_by: int) -> dict[int, float]:
-        attributes, found = self.population.attributes, {}
-        for prop in self.population.properties:
-            if attributes[prop].ordered:
-                limits, value = attributes[prop].limits(shared_by), case.values[prop : prop + 1]
-                if value < limits.lower or value > limits.upper or np.isinf(value):
-                    found[prop] = float(attributes[prop].beyond_limits(value, shared_by)[0])
-        return {prop: times for prop, times in found.items() if times}
-
-    def sound(self, case: Case) -> Case:
-        """The row without its gross values, which would make all the others look odd."""
-        values, gross = case.values.copy(), list(self._beyond(case, self.shared_by))
-        values[gross] = np.nan
-        return replace(case, values=values, absent=frozenset(gross))
-
-    def gross(self, case: Case, shared_by: int, *, sketched: bool = False) -> list[Finding]:
-        """The values that ClubOD flags, farthest first.
-
-        Measuring one takes passes over its column. Those that are `sketched` need `measured`.
-        """
-        population, required, found = self.population, self.required, []
-        for prop, times in self._beyond(case, shared_by).items():
-            size = population.n - population.attributes[prop].n_missing
-            if size < required.fewest(population.n):
-                continue
-            strength = 98 * math.tanh((PLAIN + GROSS * math.log(times)) / 98)
-            strength = marginal.STRONGEST if math.isinf(times) else round(strength, 3)
-            finding = Finding(prop, (), Outlierness(0, 0, 0), size, (), strength, gross=True)
-            if required.min_outlierness or not sketched:
-                finding = measured(population, case, finding, shared_by)
-            if finding.outlierness.by(required.measure) >= required.min_outlierness:
-                found.append(finding)
-        return sorted(found, key=lambda each: -each.strength)
-
-    def alone(self, case: Case, finding: Finding) -> float:
-        """The strength of a finding's value by its column's own tail."""
-        attribute = self.population.attributes[finding.property]
-        return float(marginal.strength(attribute, case.values[[finding.property]]).round(6)[0])
+    def best(self, case: Case, properties: Sequence[int], least: float) -> Finding | None:
+        return next(
+            iter(self.findings(case, self.screened([case], properties)[0], properties, least, 1)),
+            None,
+        )
 
     def _culprit(self, case: Case, pending: Mapping[int, Finding], suspicion: Floats) -> int:
         """The strongest finding's property, unless its rule names a likelier culprit.
@@ -223,11 +139,6 @@ class Explainer:
             likeliest := max([prop, *sorted(pending[prop].named & pending.keys())], key=blame)
         ) != prop:
             prop = likeliest
-        if pending[prop].rule and (close := CLOSE * suspicion[prop]):
-            # Columns tied by a formula are equally far from their predictions.
-            for rival in sorted(pending, key=lambda at: -suspicion[at])[:3]:
-                if rival != prop and suspicion[rival] > close:
-                    prop = self.prediction.likelier(prop, rival, case.values)
         return prop
 
     def _judge(

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.explain.tuning import FADES_OVER, FADES_TO, FLOOR, FREEDOM, ONE_CATEGORY, TAIL_ROWS
+from dfoutliers.explain.tuning import (
+    FADES_OVER,
+    FADES_TO,
+    FLOOR,
+    FREEDOM,
+    ONE_CATEGORY,
+    STRONGEST,
+    TAIL_ROWS,
+)
 
 
 def threshold(chance: float) -> float:
@@ -75,4 +83,5 @@ def combined(rule: Floats | float, residual: Floats | float, exact: Floats | flo
 
 def fade(strength: Any, stronger: Any) -> Any:
     """What recurs is a pattern more than a surprise."""
-    return np.minimum(strength, FADES_TO + (strength - FADES_TO) / (1 + stronger / FADES_OVER) ** 2)
+    faded = FADES_TO + (strength - FADES_TO) / (1 + stronger / FADES_OVER) ** 2
+    return np.where(strength < STRONGEST, np.minimum(strength, faded), strength).round(3)

@@ -10,13 +10,9 @@ import math
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.expected.given.scale import quantiles
 from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.search.evidence import deviations
-from dfoutliers.stats.sample import lower_median_gap
-
-STRONGEST = 99.0
-"""The strength of an infinite value. Every other strength is below it."""
+from dfoutliers.explain.search.evidence import deviations, distance, ranks
+from dfoutliers.explain.tuning import STRONGEST
 
 _COMPANIONS = 3
 _FLANK = 10
@@ -27,14 +23,10 @@ def strength(attribute: Attribute, values: Floats, *, new: bool = False) -> Floa
     result = np.where(np.isinf(values), STRONGEST, 0.0)
     finite = np.isfinite(values)
     x = values[finite]
-    if attribute.ordered:
-        with np.errstate(over="ignore"):
-            surprise = np.maximum(_tails(attribute, x), _gaps(attribute, x))
-    else:
-        surprise = _scarcity(attribute, x, new)
-    z = deviations(np.minimum(surprise, 1e6))
-    # Past 10 deviations only the order matters.
-    result[finite] = np.minimum(z, 10) + 5 * np.log(np.maximum(z, 10) / 10)
+    with np.errstate(over="ignore"):
+        surprise = _gaps(attribute, x) if attribute.ordered else _scarcity(attribute, x, new)
+    z = np.minimum(deviations(np.minimum(surprise, 1e6)), 10)
+    result[finite] = np.maximum(z, _tails(attribute, x)) if attribute.ordered else z
     return result
 
 
@@ -50,27 +42,10 @@ def _scarcity(attribute: Attribute, x: Floats, new: bool) -> Floats:
 
 
 def _tails(attribute: Attribute, x: Floats) -> Floats:
-    """From a generalised Pareto tail through three quantiles on each side (after Pickands)."""
-    share = min(max(0.01, 4 / attribute.n), 0.15)
-    shares = np.array([0.5, math.sqrt(0.5 * share), share])
-    length = math.log(0.5 / share) / 2
-    distinct = attribute.distinct / 4
-    step = lower_median_gap(distinct)
-    ends = quantiles(distinct, attribute.below, [*shares, *(1 - shares)]).tolist()
-    whole = (ends[5] - ends[2]) / 4
-    surprise = np.zeros(len(x))
-    for sign, points in ((-1, ends[:3]), (1, ends[3:])):
-        a, b, c = (sign * point for point in points)
-        inner, outer = max(b - a, step), max(c - b, step)
-        # Few rows give a noisy shape, so it is drawn towards the exponential's.
-        shape = min(math.log(max(outer / inner, 1)) / length, 1.0)
-        shape = max(shape * attribute.n / (attribute.n + 50), 1e-6)
-        outer = max(outer, (inner + outer) / 4, whole / 4, math.ulp(0.0))
-        slope = outer * shape / -math.expm1(-shape * length)
-        beyond = np.flatnonzero(sign * x / 4 > c)
-        excess = (sign * x[beyond] / 4 - c) / slope
-        surprise[beyond] = np.log1p(shape * excess) / shape - math.log(2 * share)
-    return surprise
+    """The strength under a rule that selects every row."""
+    at = ranks(np.array([attribute.n]))
+    points = attribute.scaled[attribute.below.searchsorted(at, "right") - 1]
+    return distance(attribute.scale(x), points, at, attribute.grain(points[2]))[0]
 
 
 def _gaps(attribute: Attribute, x: Floats) -> Floats:
