@@ -1,4 +1,4 @@
-"""Gate the loads of real tables with rules, a model, pandera and tdda: untouched, then with a fault.
+"""Gate real loads with rules, a model, pandera and tdda: untouched, then with a fault.
 
     python benchmarks/gates.py [--tries 8] [--gates rules,pandera] [TABLE ...]
 

@@ -47,7 +47,7 @@ class Sql:
         return lambda *parts: Sql(f"{name}({', '.join(map(str, parts))})")
 
 
-def measure_query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql, Sql | None]:
+def query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql, Sql | None]:
     """A query of one row, and in its terms the measure, its error, and when the batch is due."""
     fields, due = gate.fields, None
     parts = {f"a{at}": write.aggregate(each) for at, each in enumerate(rule.aggregates(fields))}
@@ -62,8 +62,8 @@ def measure_query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql
             Sql("due"),
         )
     selected = "".join(f"\n    {text} AS {name}," for name, text in parts.items())
-    query = f"SELECT{selected}\n    COUNT(*) AS n_rows\n  FROM {write.table}"
-    return query, *rule.read(Sql(), Sql(due), *found), due
+    text = f"SELECT{selected}\n    COUNT(*) AS n_rows\n  FROM {write.table}"
+    return text, *rule.read(Sql(), Sql(due), *found), due
 
 
 def _test(gate: Gate, rule: Rule, band: Band | None, write: Queries) -> str:
@@ -71,13 +71,13 @@ def _test(gate: Gate, rule: Rule, band: Band | None, write: Queries) -> str:
     if isinstance(rule, Types):  # an absent column is an error
         columns = ", ".join(map(write.write.column, gate.columns))
         return f"\nSELECT {columns}, 1 AS dfo_refused FROM {LOAD} WHERE 1 = 0"
-    query, observed, error, due = measure_query(gate, rule, write)
+    found, observed, error, due = query(gate, rule, write)
     steps = band and band.steps(Sql(), due)
     ends = limits(Sql(), rule, band, steps and Sql("steps"), error)[:2]
     lower, upper = (write.write.cast(str(Sql(end)), "DOUBLE") for end in ends)
     judged = f"{observed} AS observed,\n    {lower} AS least_allowed,\n    {upper} AS most_allowed"
-    query = f"SELECT *, {Sql(steps)} AS steps FROM ({query}) AS measured"
-    text = f",\ndfo_found AS ({query}),\ndfo_judged AS (SELECT\n    {judged}\n  FROM dfo_found)"
+    found = f"SELECT *, {Sql(steps)} AS steps FROM ({found}) AS measured"
+    text = f",\ndfo_found AS ({found}),\ndfo_judged AS (SELECT\n    {judged}\n  FROM dfo_found)"
     failed = "FROM dfo_judged WHERE observed < least_allowed OR observed > most_allowed"
     if not isinstance(rule, RowRule):
         return f"{text}\nSELECT *, 1 AS dfo_refused {failed}"

@@ -75,6 +75,11 @@ class Verdict:
         said = ", ".join(f"{word} {spell(value)}" for word, value in ends if np.isfinite(value))
         return "; ".join(filter(None, [found + self.detail, said]))
 
+    def row(self) -> dict[str, Any]:
+        """Its cells in the frames that report it."""
+        own = {"passed": self.passed, "text": self.text, "column": (*self.columns, None)[0]}
+        return self.rule.row() | vars(self) | own
+
 
 @dataclass(frozen=True, kw_only=True)
 class Gate:

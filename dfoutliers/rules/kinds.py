@@ -18,6 +18,7 @@ from dfoutliers.errors import OptionError, listing
 from dfoutliers.rules import scales
 from dfoutliers.rules.forecast import DAY
 from dfoutliers.sql.aggregates import Aggregate, Commonest, Count, Repeated, Test, Total
+from dfoutliers.stats.moments import LARGEST
 
 Name = NewType("Name", str)
 """A column's name."""
@@ -29,7 +30,7 @@ INDEPENDENT = 400
 """The rows of a batch share their day, and so tell at most as much as this many drawn apart."""
 FEWEST_VALUES = 5
 """Fewer values have no level, spread or commonest one."""
-FINITE = 1e300
+KINDS: dict[str, Any] = {}
 _ENDS: dict[c.Operator, str] = {"<": "lower", ">": "upper"}
 
 
@@ -66,10 +67,12 @@ def seconds(time: c.Field) -> tuple[Aggregate, ...]:
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 class _Record:
-    """Each subclass is a frozen dataclass."""
+    """Each subclass is a frozen dataclass. One that has a `kind` is listed in `KINDS`."""
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, kw_only=True)(cls)
+        if "kind" in vars(cls):
+            KINDS[vars(cls)["kind"]] = cls
 
 
 class Rule(_Record):
@@ -109,9 +112,12 @@ class Rule(_Record):
         if isinstance(self, RowRule):
             return self.sentence() + "".join(f", but for {each} of the rows" for each in stated)
         learnt = ["as in past batches" if self.two_sided else "no higher than in past batches"]
-        return (
-            f"{self.sentence()} is {' and '.join(stated + learnt * (not stated[self.two_sided :]))}"
-        )
+        both = stated if len(stated) > self.two_sided else stated + learnt
+        return f"{self.sentence()} is {' and '.join(both)}"
+
+    def row(self) -> dict[str, Any]:
+        """Its cells in the frames that report it."""
+        return vars(self) | {"kind": self.kind, "columns": self.columns, "text": self.wording()}
 
     def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
         return ()
@@ -124,8 +130,8 @@ class Rule(_Record):
 class RowRule(Rule):
     """What each row should keep to. Its measure is the share of the rows that do not."""
 
-    spares: ClassVar[str] = ""
-    """The kind of measure of its column that it makes needless."""
+    spares: ClassVar[tuple[str, ...]] = ()
+    """The kinds of rule on a batch, for its column or for none, that it makes needless."""
 
     column: Name
     max_share: float | None = None
@@ -133,10 +139,6 @@ class RowRule(Rule):
     @property
     def stated(self) -> tuple[float | None, float | None]:
         return None, self.max_share
-
-    def implies(self) -> set[tuple[str, ...]]:
-        """The rules on a batch that it makes needless, each as its kind and column."""
-        return {(self.spares, self.column)}
 
     def broken(self, f: Fields) -> Test:
         raise NotImplementedError
@@ -150,7 +152,7 @@ class RowRule(Rule):
 
 
 class Present(RowRule):
-    kind, subject, spares = "present", "{column} is never missing", "missing"
+    kind, subject, spares = "present", "{column} is never missing", ("missing",)
 
     def broken(self, f: Fields) -> Test:
         return c.Missing(f[self.column])
@@ -158,9 +160,7 @@ class Present(RowRule):
 
 class Unique(RowRule):
     kind, subject = "unique", "{column} is never repeated"
-
-    def implies(self) -> set[tuple[str, ...]]:
-        return {("commonest", self.column), ("repeats",)}
+    spares = ("commonest", "repeats")
 
     def broken(self, f: Fields) -> Test:
         return Repeated((f[self.column],))
@@ -192,15 +192,16 @@ class Limits(RowRule):
 
     def sentence(self) -> str:
         ends = [("at least", self.lower), ("at most", self.upper)]
-        text = " and ".join(f"{word} {end:,.15g}" for word, end in ends if end is not None)
+        text = " and ".join(f"{word} {end:.15g}" for word, end in ends if end is not None)
         text = f"{'a whole' if self.whole else 'a'} number{' of ' * bool(text)}{text}"
-        text += "".join(f", or {value:,.15g}" for value in self.allow)
+        text += "".join(f", or {value:.15g}" for value in self.allow)
         own = f", but has limits of its own for {len(self.groups):,} of {', '.join(self.by)}"
         return f"{self.column} is {text}" + own * bool(self.groups)
 
-    def implies(self) -> set[tuple[str, ...]]:
+    @property
+    def spares(self) -> tuple[str, ...]:  # type: ignore[override]
         clear = (self.lower or 0) > 0 or (self.upper or 0) < 0
-        return {("zeros", self.column)} if clear and not (self.groups or self.allow) else set()
+        return ("zeros",) if clear and not (self.groups or self.allow) else ()
 
     def broken(self, f: Fields) -> Test:
         x, ends = f[self.column], _ENDS.items()
@@ -218,7 +219,7 @@ class Limits(RowRule):
 
 class Labels(RowRule):
     kind, holds, least = "labels", ("category", "number", "boolean"), 0.1
-    spares = "new_labels"
+    spares = ("new_labels",)
 
     labels: tuple[str, ...]
 
@@ -397,9 +398,8 @@ class Level(ColumnRule):
 
     def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
         x = f[self.column]
-        some = c.AllOf(
-            (c.Compare(x, "!=", 0), c.Compare(x, ">", -FINITE), c.Compare(x, "<", FINITE))
-        )
+        finite = c.Compare(x, ">=", -LARGEST), c.Compare(x, "<=", LARGEST)
+        some = c.AllOf((c.Compare(x, "!=", 0), *finite))
         return Count(some), Total(x, some, 1, self.unit), Total(x, some, 2, self.unit)
 
     def moments(self, m: Maths, n: Any, total: Any, squares: Any) -> tuple[Any, Any, Any]:
@@ -433,12 +433,3 @@ class Lag(Level):
     def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
         mean, deviation, chance = self.moments(m, *found)
         return (mean - due) / DAY, deviation * chance / DAY
-
-
-KINDS: dict[str, type[Rule]] = {
-    each.kind: each
-    for each in (
-        Types, NewColumns, Rows, Repeats, Present, Unique, Limits, Labels, Form, Order, Formula,
-        Lookup, MissingShare, Zeros, CommonestShare, Share, NewLabels, Level, Spread, Lag,
-    )
-}  # fmt: skip

@@ -6,11 +6,11 @@ import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from dfoutliers import conditions as c
 from dfoutliers import methods
@@ -42,12 +42,16 @@ INCIDENTS = 0.1
 """The share of the batches, the worst ones, that have no say in either."""
 MOST_LABELS, MOST_KNOWN = 200, 1000
 """The labels that a rule on rows may list, and a rule on the share of new labels."""
+BEYOND = 0.01
+"""The rows that a column's limits may wrongly flag, in as many as the history has."""
 MAIN_LABELS = 3
 """The commonest labels whose shares are watched."""
 RICH = 12
 """With more distinct values, a column has a spread, and is not whole by chance."""
-MOVES, TIED = 0.1, 0.99
-"""A column moves, or is tied to its batch, if batches explain these shares of its variance."""
+MOVES, CLOCK, TIED = 0.1, 0.9, 0.99
+"""A column moves, tells a batch's time, or is tied to its batch, if the batches explain these
+shares of its variance."""
+_PIECES = {"a": "[A-Za-z]", "9": "[0-9]"}
 
 
 class _Profile:
@@ -75,59 +79,45 @@ class _Profile:
         return tuple(str(each).lower() if self.kind == "boolean" else str(each) for each in found)
 
 
-def learn(
-    frame: Measured, columns: Any, by: Any, false_alarms: float
-) -> tuple[Gate, list[pa.Array]]:
+def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> tuple[Gate, list[Any]]:
     """The rules of a history with the measures of all its batches, and the keys of those."""
     schema, n = frame.schema, int(frame.measure([])[1][Count()].sum())
     by = [] if by is None else schema.resolve(by, "by key")
-    used = {*(schema.names if columns is None else schema.resolve(columns)), *by, *frame.keys}
+    asked = {*(schema.names if columns is None else schema.resolve(columns)), *by, *frame.keys}
     if not n or len(frame.names) < len(schema.names):
         raise ColumnError("Rules need a history with rows, and columns whose names differ as text.")
-    table = frame.sample(SAMPLE / n)
-    sampled = f"The rules on rows were learnt from a random sample: {len(table):,} of {n:,} rows."
-    short = f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}."
-    for note in filter(
-        None, [schema.misread(), sampled * (len(table) < n), short * (n < FEWEST_ROWS)]
-    ):
-        warn(note)
+    if hint := schema.misread():
+        warn(hint)
+    if len(table := frame.sample(SAMPLE / n)) < n:
+        warn(f"The rules on rows were learnt from a random sample: {len(table):,} of {n:,} rows.")
     groups, known = keys.group(table, frame.keys)
-    batches = (
-        np.zeros(len(table), np.intp) if groups.codes is None else groups.codes.astype(np.intp)
-    )
-    read = [
-        name
-        for name in schema.names
-        if name in used and schema.kind(name) and not table.is_empty(name)
-    ]
-    profiles = [_Profile(table.read(name), batches) for name in read if name not in frame.keys]
+    batches = np.zeros(len(table), np.intp) + (0 if groups.codes is None else groups.codes)
+    used = [name for name in schema.names if name in asked]
+    read = [name for name in used if schema.kind(name) and not table.is_empty(name)]
+    every = [_Profile(table.read(name), batches) for name in read]
+    profiles = [each for each in every if each.column.name not in frame.keys]
 
     rules: list[k.Rule] = [k.Types(), k.Rows(lower=None if frame.keys else 1)]
     if n >= FEWEST_ROWS:
         rules += _of_rows(profiles, table, by)
-        related = [p.column for p in profiles if p.role.name in ("measure", "time")]
-        times = [
-            table.read(key) for key in read if key in frame.keys and table.kind(key) in k.Lag.holds
-        ]
-        rules += _relations([*related, *times])
+        rules += _relations([p.column for p in every if p.role.name in ("measure", "time")])
+    else:
+        warn(f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}.")
     stored = tuple(k.Name(str(key)) for key in frame.keys if all(map(schema.has, frame.keys)))
     dated = bool(stored) and not np.isnan(moments([*filter(None, labels(known.values))])).any()
-    clocks = [p.name for p in profiles if p.kind in k.Lag.holds and p.motion > 0.9 and not dated]
+    times = [each for each in profiles if each.kind in k.Lag.holds]
+    clock = next((each.name for each in times if each.motion > CLOCK and not dated), None)
     if frame.keys:
         rules += [*[k.NewColumns()] * (columns is None), k.Repeats()]
+        rules += [k.Lag(column=p.name) for p in times if (dated or clock) and p.name != clock]
         for each in profiles:
-            if each.kind in k.Lag.holds and (dated or (clocks and each.name != clocks[0])):
-                rules.append(k.Lag(column=each.name))
             rules += _of_batches(each, MOST_LABELS if each.column.name in by else MAIN_LABELS)
-    names = {text: name for text, name in frame.names.items() if name in used}
     gate = Gate(
         library="polars" if frame.library == "polars" else "pandas",
         false_alarms=false_alarms,
-        columns={
-            text: type_of(frame, text) if name in read else "any" for text, name in names.items()
-        },
+        columns={str(name): type_of(frame, str(name)) if name in read else "any" for name in used},
         batch=stored,
-        clock=clocks[0] if clocks else None,
+        clock=clock,
         rules=_named(rules),
     )
     history, found = gate.measure(frame)
@@ -151,27 +141,22 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
     model, cells = TextModel.with_cells([each.column for each in profiles], texts)
     for at, each in enumerate(profiles):
         yield k.Present(column=each.name)
-        role, place = each.role, texts.index(at) if at in texts else None
-        if role.name in ("key", "counter") and len(each.rows) > (1 - OFTEN / 2) * each.rows.sum():
+        role, distinct = each.role, len(each.rows)
+        if role.name in ("key", "counter") and distinct > (1 - OFTEN / 2) * each.rows.sum():
             yield k.Unique(column=each.name)
-        closed = len(each.rows) <= MOST_LABELS and each.novelty <= RARE and each.motion < TIED
-        if closed and (place is not None or (role.name, each.kind) == ("label", "number")):
-            typos: Any = (
-                [] if place is None else each.column.values[cells[place].faults >= Fault.TYPO]
-            )
+        closed = distinct <= MOST_LABELS and each.novelty <= RARE and each.motion < TIED
+        if closed and (at in texts or (role.name, each.kind) == ("label", "number")):
             # A label in many rows of one batch alone was an incident.
-            known = (each.recurs | (each.rows <= RICH)) & ~np.isin(each.values, typos)
-            yield k.Labels(column=each.name, labels=each.labels(each.values[known]))
-        elif place is not None and 0 < len(pattern := model.shapes[place].pattern or "") < 100:
-            runs = [(piece, len([*run])) for piece, run in groupby(pattern)]
-            classes = {"a": "[A-Za-z]", "9": "[0-9]"}
-            form = (
-                classes.get(piece, c.escaped(piece)) + f"{{{n}}}" * (n > 1) for piece, n in runs
-            )
-            yield k.Form(column=each.name, forms=("".join(form),))
-        elif (
-            each.kind == "number" and not role.spared and role.name != "constant" and len(each.rows)
-        ):
+            known = each.values[each.recurs | (each.rows <= RICH)]
+            if at in texts:
+                typos = cells[texts.index(at)].faults >= Fault.TYPO
+                known = np.setdiff1d(known, each.column.values[typos])
+            yield k.Labels(column=each.name, labels=each.labels(known))
+        elif at in texts and 0 < len(pattern := model.shapes[texts.index(at)].pattern or "") < 100:
+            runs = [(_PIECES.get(p, c.escaped(p)), len([*run])) for p, run in groupby(pattern)]
+            form = "".join(piece + f"{{{n}}}" * (n > 1) for piece, n in runs)
+            yield k.Form(column=each.name, forms=(form,))
+        elif each.kind == "number" and distinct > 1 and not role.spared:
             yield _limits(each, table, [key for key in by if key != each.column.name])
     kept: set[tuple[int, int]] = set()
     for found in sorted(model.dependencies, key=lambda each: len(each.keys)):
@@ -185,41 +170,37 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
 
 def _limits(profile: _Profile, table: Table, by: Sequence[Hashable]) -> k.Limits:
     column, role, origin = profile.column, profile.role, profile.column.encoding.origin
-    method: Any = methods.create("auto", {})
-    groups, known = keys.group(table, by)
-    found, grouped = (
-        learn_limits(method, sample_of(column.values, each), column.encoding, spare_indicators=True)
-        for each in (None, groups)
-    )
+    method: Any = methods.create("auto", {"false_alarms": BEYOND})
+    learnt = partial(learn_limits, method, encoding=column.encoding, spare_indicators=True)
+    found = learnt(sample_of(column.values))
     signed = (profile.values[profile.values >= found.lower[0]] + origin < 0).any()
 
     def rounded(low: float, high: float) -> dict[str, Any]:
         """Limits with two digits of their distance, moved outwards."""
         # A column that moves from batch to batch will leave the range that it has had so far.
         room = high - low if profile.motion > MOVES else 0
-        low, high = (np.nan, np.nan) if role.name == "calendar" else (low - room, high + room)
-        low, high = np.fmin(low, role.lower) + origin, np.fmax(high, role.upper) + origin
-        low = low if signed else max(low, 0)
+        low, high = np.fmin(low - room, role.lower), np.fmax(high + room, role.upper)
+        if role.name == "calendar" and role.upper <= 366:  # no month is the 13th
+            low, high = role.lower, role.upper
+        low, high = low + origin if signed else max(low + origin, 0), high + origin
         digits = 1 - math.floor(math.log10(high - low if 0 < high - low < np.inf else 1))
         ends = np.array([np.floor(low * 10.0**digits), np.ceil(high * 10.0**digits)]) / 10.0**digits
         lower, upper = (round(end, digits) if math.isfinite(end) else None for end in ends.tolist())
         return {"lower": lower, "upper": upper}
 
-    rows = zip(
-        *(each.to_pylist() for each in known.values), grouped.lower, grouped.upper, strict=True
-    )
-    own = tuple(
-        k.Group(labels=tuple(map(str, key)), **rounded(low, high))
-        for *key, low, high in rows
-        if key and None not in key and low <= high
-    )
+    own, (groups, known) = [], keys.group(table, by)
+    grouped = learnt(sample_of(column.values, groups)) if by else found
+    for at, key in enumerate(zip(*(each.to_pylist() for each in known.values), strict=True)):
+        if None not in key and (low := grouped.lower[at]) <= (high := grouped.upper[at]):
+            own.append(k.Group(labels=tuple(map(str, key)), **rounded(low, high)))
+    ends, allowed = rounded(found.lower[0], found.upper[0]), (found.allowed + origin).ravel()
     return k.Limits(
         column=profile.name,
-        **rounded(found.lower[0], found.upper[0]),
+        **ends,
         whole=len(profile.values) > RICH and not (profile.values % 1).any(),
-        allow=tuple((found.allowed[~np.isnan(found.allowed)] + origin).tolist()),
+        allow=tuple(allowed[~np.isnan(allowed) & (allowed != ends["lower"])].tolist()),
         by=tuple(k.Name(str(key)) for key in by if own),
-        groups=own,
+        groups=tuple(own),
     )
 
 
@@ -231,9 +212,9 @@ def _relations(columns: Sequence[Column]) -> Iterator[k.Rule]:
     formulas = find_formulas(columns)
     found: Any
     for found in filter(None, (formula.condition(columns) for formula in formulas)):
-        terms = [
-            k.Term(columns=tuple(f.name for f in t.fields), factor=t.factor) for t in found.terms
-        ]
+        terms = (
+            k.Term(columns=(*(f.name for f in t.fields),), factor=t.factor) for t in found.terms
+        )
         slack = {"tolerance": found.tolerance, "relative": found.relative}
         yield k.Formula(column=found.field.name, terms=tuple(terms), **slack)
     for order in find_orders(columns):
@@ -281,14 +262,11 @@ def _named(rules: Sequence[k.Rule]) -> tuple[k.Rule, ...]:
 def _kept(gate: Gate) -> tuple[k.Rule, ...]:
     """The rules that the history bears out, less the measures that one of those implies."""
     rows, shares = np.array(gate.history.rows), np.nan_to_num(gate.history.of(gate.rules)[0])
-    dropped, implied = set(), set()
-    for rule, share in zip(gate.rules, shares.T, strict=True):
-        if not isinstance(rule, k.RowRule):
-            continue
-        if _usual(share * rows, rows) > (RARE if isinstance(rule, k.Present) else OFTEN):
-            dropped.add(rule.name)
-        else:
-            implied |= rule.implies()
-    return tuple(
-        r for r in gate.rules if r.name not in dropped and (r.kind, *r.columns) not in implied
-    )
+    kept, implied = [], set[tuple[str, ...]]()
+    for rule, share in zip(gate.rules, shares.T, strict=True):  # those on rows come first
+        if isinstance(rule, k.RowRule):
+            if _usual(share * rows, rows) > (RARE if isinstance(rule, k.Present) else OFTEN):
+                continue
+            implied |= {(kind, *whose) for kind in rule.spares for whose in ([rule.column], [])}
+        kept += [rule] * ((rule.kind, *rule.columns) not in implied)
+    return tuple(kept)

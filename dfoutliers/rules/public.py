@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,10 +33,9 @@ from dfoutliers.sql.conditions import joined
 FrameT = TypeVar("FrameT")
 MOST_REASONS = 12
 """A refusal spells out this many rules."""
-_TEXT, _TEXTS, _FLOAT = pa.string(), pa.list_(pa.string()), pa.float64()
-_TYPES = {"columns": _TEXTS, "passed": pa.bool_(), "rows": pa.int64()} | dict.fromkeys(
-    ("observed", "expected", "lower", "upper", "broken", "oddness"), _FLOAT
-)
+_NUMBERS = ("observed", "expected", "lower", "upper", "broken", "oddness")
+_TYPES = {"columns": pa.list_(pa.string()), "passed": pa.bool_(), "rows": pa.int64()}
+_TESTED = "name kind columns observed expected lower upper passed severity text"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,35 +49,28 @@ class Rules:
     _gate: Gate
 
     @cached_property
-    def _active(self) -> dict[str, Rule]:
+    def _active(self) -> list[Rule]:
         """A rule on a batch waits until it has a stated limit, or enough batches to learn one."""
         rules = self._gate.rules
-        known = np.count_nonzero(~np.isnan(self._gate.history.of(rules)[0]), axis=0)
-        return {
-            rule.name: rule
-            for rule, n in zip(rules, known, strict=True)
-            if isinstance(rule, RowRule | Rows)
-            or n >= FEWEST_BATCHES
-            or rule.stated != (None, None)
-        }
+        enough = (~np.isnan(self._gate.history.of(rules)[0])).sum(axis=0) >= FEWEST_BATCHES
+        ready = [isinstance(r, RowRule | Rows) or r.stated != (None, None) for r in rules]
+        return list(compress(rules, enough | ready))
 
     @cached_property
     def _past(self) -> list[list[Verdict]]:
         return self._gate.judge(self._gate.history)
 
-    def _broken(self) -> dict[str, float]:
-        """The share of past rows that broke each rule, or of past batches that it refuses."""
-        found = dict.fromkeys(self._active, np.nan)
+    def _listed(self) -> list[dict[str, Any]]:
+        """Each rule, with the share of past rows that broke it, or of batches that it refuses."""
+        broken = {}
         for past in zip(*self._past, strict=True):
-            on_rows = isinstance(past[0].rule, RowRule)
-            pairs = [
-                (v.observed, v.rows) if on_rows else (not v.passed, 1)
-                for v in past
-                if v.observed >= -np.inf
-            ]
-            if pairs:
-                found[past[0].rule.name] = sum(s * n for s, n in pairs) / sum(n for _, n in pairs)
-        return found
+            if known := [each for each in past if not np.isnan(each.observed)]:
+                on_rows = np.average([v.observed for v in known], weights=[v.rows for v in known])
+                refused = np.mean([not each.passed for each in known])
+                broken[past[0].rule.name] = (
+                    on_rows if isinstance(past[0].rule, RowRule) else refused
+                )
+        return [rule.row() | {"broken": broken.get(rule.name)} for rule in self._active]
 
     def to_frame(self, dialect: str = "duckdb") -> Any:
         """A row for each rule.
@@ -106,22 +99,15 @@ class Rules:
         """
         gate, write = self._gate, Queries(dialect, self._gate.columns, "batch")
 
-        def sql(rule: Rule) -> str | None:
-            try:
+        rows = self._listed()
+        for rule, row in zip(self._active, rows, strict=True):
+            with suppress(OptionError):
                 if isinstance(rule, RowRule):
-                    return write.where(rule.broken(gate.fields))
-                if isinstance(rule, Types):
-                    return None
-                query, observed, *_ = dbt.measure_query(gate, rule, write)
-            except OptionError:
-                return None
-            return f"SELECT {observed} FROM ({query}) AS measured"
-
-        broken = self._broken()
-        rows = (
-            (r, {"text": r.wording(), "sql": sql(r), "broken": broken[r.name]})
-            for r in self._active.values()
-        )
+                    row["sql"] = write.where(rule.broken(gate.fields))
+                elif not isinstance(rule, Types):
+                    row["sql"] = "SELECT {1} FROM ({0}) AS measured".format(
+                        *dbt.query(gate, rule, write)
+                    )
         return _frame(gate.library, "name kind columns text sql broken severity", rows)
 
     def _tests(self, frame: Any) -> tuple[Measured, Tests]:
@@ -157,7 +143,7 @@ class Rules:
         [False, True]
         """
         rows, tests = self._tests(frame)
-        return rows.mask(tests, MASK)
+        return rows.mask(tests)
 
     def flag(
         self, frame: FrameT, *, names: tuple[Hashable, Hashable] = (MASK, "broken_rules")
@@ -267,7 +253,8 @@ class Rules:
         ['rows']
         """
         verdicts = self._gate.test(rows := measured(frame))
-        return _tested(rows.library, (each for each in verdicts if each.rule.name in self._active))
+        active = {rule.name for rule in self._active}
+        return _frame(rows.library, _TESTED, [v.row() for v in verdicts if v.rule.name in active])
 
     def check(self, frame: FrameT) -> FrameT:
         """The frame itself, if it passes every rule. A rule that is a warning only warns.
@@ -311,7 +298,8 @@ class Rules:
                 columns[name] = max(columns.get(name, 0), n)
         n = int(failed[0].rows)
         text = f"A batch of {count(n, 'row')} fails {count(len(failed), 'rule')}:{_reasons(failed)}"
-        raise errors.OutlierError(text, n, columns=columns, broken=_tested(rows.library, failed))
+        broken = _frame(rows.library, _TESTED, [each.row() for each in failed])
+        raise errors.OutlierError(text, n, columns=columns, broken=broken)
 
     def _with_example(self, verdict: Verdict, rows: Measured) -> Verdict:
         """A refusal for new labels names the commonest one."""
@@ -346,19 +334,12 @@ class Rules:
             failed = _failed(verdicts)
             columns = [*dict.fromkeys(name for each in failed for name in each.columns)]
             text = ". ".join(each.text for each in failed)
-            rows.append(
-                (None, {"rows": int(n), "passed": not failed, "columns": columns, "text": text})
-            )
-        keys = pa.array(gate.history.batches, _TEXT)
-        if len(gate.batch) == 1:
-            key = gate.fields[gate.batch[0]].encoding
+            rows.append({"rows": int(n), "passed": not failed, "columns": columns, "text": text})
+        keys = pa.array(gate.history.batches)
+        if len(gate.batch) == 1 and not (key := gate.fields[gate.batch[0]].encoding).nominal:
             whole = all(name.isdigit() for name in gate.history.batches)
             with suppress(pa.ArrowException):
-                keys = (
-                    keys
-                    if key.nominal
-                    else keys.cast(arrow.arrow_type(replace(key, integer=whole)))
-                )
+                keys = keys.cast(arrow.arrow_type(replace(key, integer=whole)))
         return _frame(gate.library, "batch rows passed columns text", rows, batch=keys)
 
     def _batches(self) -> list[list[Verdict]]:
@@ -393,9 +374,7 @@ class Rules:
         """
         gate, rows = self._gate, measured(frame)
         if faults := gate.suited(rows)[2]:
-            raise errors.ColumnError(
-                f"The rules cannot learn this batch: {'; '.join(faults.values())}."
-            )
+            raise errors.ColumnError(f"This batch cannot be learnt: {'; '.join(faults.values())}.")
         batch = gate.measure(rows)[0]
         if not batch.rows[0] or (gate.history.due and not batch.due):
             raise OptionError("The rules cannot learn a batch that is empty, or has no time.")
@@ -453,9 +432,8 @@ class Rules:
         rules = [r for r in gate.rules if isinstance(r, RowRule) and r.severity == "error"]
         if left := [rule.name for rule in rules if isinstance(rule, Unique) and not table]:
             warn(f"The SQL leaves out {listing(left)}. To find repeats, name the table in table=.")
-        return joined(
-            [write.where(r.broken(gate.fields)) for r in rules if r.name not in left], "OR"
-        )
+        tests = (rule.broken(gate.fields) for rule in rules if rule.name not in left)
+        return joined([write.where(test) for test in tests], "OR")
 
     def to_dbt(
         self,
@@ -531,31 +509,23 @@ class Rules:
         """
         canvas.require()
         options.whole("max_panels", max_panels, 1)
-        series = [
-            each
-            for each in zip(*self._batches(), strict=True)
-            if not isinstance(each[0].rule, Types)
-        ]
-        series.sort(key=lambda each: (each[0].rule.kind != "rows", -max(v.oddness for v in each)))
-        if names is not None:
-            wanted = [names] if isinstance(names, str) else list(names)
-            known = [(each[0].rule.name, *each[0].columns) for each in series]
-            for name in set(wanted).difference(*known):
-                raise OptionError(unknown("rule", name, [each[0] for each in known]))
-            series = [
-                each for each, own in zip(series, known, strict=True) if set(own) & set(wanted)
-            ]
-        n = len(series[:max_panels])
-        axes = canvas.new_axes(n) if ax is None else canvas.given_axes(ax, n)
-        for each, verdicts in zip(axes, series, strict=False):
-            view.draw(each, self._gate, verdicts)
+        past = {each[0].rule.name: each for each in zip(*self._batches(), strict=True)}
+        rules = [rule for rule in self._active if not isinstance(rule, Types)]
+        rules.sort(key=lambda r: (r.kind != "rows", -max(v.oddness for v in past[r.name])))
+        wanted = {names} if isinstance(names, str) else set(names or past)
+        for name in wanted - past.keys() - self._gate.columns.keys():
+            raise OptionError(unknown("rule", name, past))
+        rules = [rule for rule in rules if wanted & {rule.name, *rule.columns}][:max_panels]
+        axes = canvas.new_axes(len(rules) or 1) if ax is None else canvas.given_axes(ax, len(rules))
+        for each, rule in zip(axes, rules, strict=False):
+            view.draw(each, self._gate, past[rule.name])
         return axes
 
     def _repr_html_(self) -> str:
-        return view.as_html(self._gate, [*self._active.values()], self._broken())
+        return view.as_html(self._gate, self._active, self._listed())
 
     def __repr__(self) -> str:
-        return view.as_text(self._gate, [*self._active.values()])
+        return view.as_text(self._gate, self._active)
 
 
 def learnt(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Rules:
@@ -571,9 +541,8 @@ def odd_batches(native: Any, columns: Any, batch: Any, by: Any, false_alarms: fl
     failed.sort(key=lambda pair: -pair[1].oddness)
     batches = keys[0] if len(keys) == 1 else pa.array(gate.history.batches)
     batches = batches.take(np.array([at for at, _ in failed], np.intp))
-    rows = ((v, {"column": (*v.columns, None)[0]}) for _, v in failed)
     names = "batch column kind text observed expected oddness name"
-    return _frame(gate.library, names, rows, batch=batches)
+    return _frame(gate.library, names, [each.row() for _, each in failed], batch=batches)
 
 
 def _failed(verdicts: Iterable[Verdict], severity: str = "error") -> list[Verdict]:
@@ -587,28 +556,9 @@ def _reasons(failed: Sequence[Verdict]) -> str:
     return lines + f"\n  and {len(failed) - MOST_REASONS:,} more" * (len(failed) > MOST_REASONS)
 
 
-def _tested(library: str, verdicts: Iterable[Verdict]) -> Any:
-    names = "name kind columns observed expected lower upper passed severity text"
-    return _frame(library, names, ((each, {}) for each in verdicts))
-
-
-def _frame(
-    library: str, names: str, rows: Iterable[tuple[Any, dict[str, Any]]], **ready: Any
-) -> Any:
-    """A frame with the same types whatever its rows. `ready` has the columns that are made.
-
-    A row is a rule or a verdict, and the cells that are no attribute of either.
-    """
-
-    def cell(record: Any, own: dict[str, Any], name: str) -> Any:
-        return (
-            own[name]
-            if name in own
-            else getattr(record if hasattr(record, name) else record.rule, name)
-        )
-
-    rows = list(rows)
+def _frame(library: str, names: str, rows: list[dict[str, Any]], **ready: Any) -> Any:
+    """A frame with the same types whatever its rows. `ready` has the columns that are made."""
     for name in (name for name in names.split() if name not in ready):
-        cells = [cell(*row, name) for row in rows]
-        ready[name] = pa.array(cells, _TYPES.get(name, _TEXT), from_pandas=True)
+        kind = pa.float64() if name in _NUMBERS else _TYPES.get(name, pa.string())
+        ready[name] = pa.array([row.get(name) for row in rows], kind, from_pandas=True)
     return frames.blank(library).build(ready)

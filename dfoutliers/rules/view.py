@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,24 +32,16 @@ def as_text(gate: Gate, rules: Sequence[Rule], most: int = 20) -> str:
     return "\n".join([headline(gate, rules), *lines[:most], *more])
 
 
-def as_html(gate: Gate, rules: Sequence[Rule], broken: Mapping[str, float]) -> str:
-    parts = [tag("p", tag("strong", headline(gate, rules)))]
-    header = [("name", ""), ("rule", ""), ("severity", ""), ("broken", "dfo-number")]
-    for title, on_rows in (("On rows", True), ("On a whole batch", False)):
-        rows = [
-            [
-                cell(brief(rule.name)),
-                cell(brief(rule.wording(), 200), css="dfo-prose"),
-                cell(rule.severity),
-                cell("" if np.isnan(share) else f"{100 * share:.3g}%", css="dfo-number"),
-            ]
-            for rule in rules
-            for share in [broken[rule.name]]
-            if isinstance(rule, RowRule) == on_rows
-        ]
-        shown = {"open": ""} if on_rows else {}
-        parts.append(tag("details", tag("summary", title), markup.table(header, rows), **shown))
-    return str(markup.fragment(*parts))
+def as_html(gate: Gate, rules: Sequence[Rule], listed: Sequence[dict[str, Any]]) -> str:
+    sections: dict[bool, list[list[markup.Html]]] = {True: [], False: []}
+    for rule, row in zip(rules, listed, strict=True):
+        share = "" if row["broken"] is None else f"{100 * row['broken']:.3g}%"
+        named = [cell(brief(rule.name)), cell(brief(row["text"], 200), css="dfo-prose")]
+        sections[isinstance(rule, RowRule)] += [[*named, cell(rule.severity), cell(share)]]
+    header = [(title, "") for title in ("name", "rule", "severity", "broken")]
+    on_rows, on_batch = (markup.table(header, rows) for rows in sections.values())
+    folded = tag("details", tag("summary", "On a whole batch"), on_batch)
+    return str(markup.fragment(tag("p", tag("strong", headline(gate, rules))), on_rows, folded))
 
 
 def draw(ax: Any, gate: Gate, verdicts: Sequence[Verdict]) -> None:

@@ -24,10 +24,10 @@ class SparkMeasured(Measured):
     def _batch(self) -> Any:
         return _hash(self.keys).alias(BATCH)
 
-    def _sums(self, sums: Sequence[Count | Total]) -> list[Any]:
+    def _sums(self, sums: Sequence[Count | Total]) -> Any:
         terms = [f.expr(_SQL.aggregate(each)).alias(f"{SPARE}{at}") for at, each in enumerate(sums)]
         found = self.frame.groupBy(*map(column, self.keys)).agg(*terms)
-        return _columns(found.select(self._batch, "*"))
+        return collected(found.select(self._batch, "*")).native
 
     def _repeats(self, repeats: Sequence[Repeated], stride: int, rows: int) -> list[Any]:
         n, hashes = f.col("count"), []
@@ -40,7 +40,8 @@ class SparkMeasured(Measured):
             wide.select(BATCH, f.posexplode(SPARE)).dropna().groupBy(BATCH, "pos", "col").count()
         )
         twins = f.sum(f.when(n > 1, n).otherwise(0))
-        return _columns(sizes.groupBy(BATCH, "pos").agg(f.max(n), twins, f.sum(n)))
+        table = collected(sizes.groupBy(BATCH, "pos").agg(f.max(n), twins, f.sum(n)))
+        return list(map(table.array, table.names))
 
     def marks(self, tests: Tests) -> list[Any]:
         flagging, names = [], []
@@ -65,8 +66,3 @@ class SparkMeasured(Measured):
 def _hash(names: Sequence[Hashable]) -> Any:
     """Spark's hash skips a null wherever it stands, so the nulls are hashed too."""
     return f.xxhash64(f.lit(0), *map(column, names), *(column(name).isNull() for name in names))
-
-
-def _columns(frame: Any) -> list[Any]:
-    table = collected(frame)
-    return list(map(table.array, table.names))
