@@ -28,8 +28,11 @@ TABLES = {
     "countries": ("dslabs", "gapminder", "year", None),
     "batting": ("plyr", "baseball", "year", None),
     "matches": ("vcd", "Bundesliga", "Year", None),
+    "diseases": ("dslabs", "us_contagious_diseases", "year", None),
+    "strikes": ("openintro", "birds", "date", "M"),
+    "wages": ("stevedata", "gss_wages", "year", None),
+    "people": ("gt", "countrypops", "year", None),
 }
-"""None of these had a part in choosing the constants of the rules."""
 
 
 def loads(package, name, column, period):

@@ -87,6 +87,14 @@ class TestRows:
         assert rows(rules.mask(table[2000:])) == []
         rules.check(table[-40:])
 
+    def test_labels_that_come_and_go_are_no_closed_set(self):
+        week = np.arange(41).repeat(300)
+        players = week + np.random.default_rng(0).integers(0, 8, len(week))
+        table = pd.DataFrame({"week": week, "team": [f"the {'x' * n}s" for n in players]})
+        rules = table[:-300].outliers.rules(batch="week")
+        assert rows(rules.mask(rules.check(table[-300:]))) == []
+        assert "team_new_labels" in listed(rules).index
+
     def test_no_rule_is_implied_by_another(self, rules):
         names = set(listed(rules).index)
         assert {"price_present", "tip_missing", "order_id_unique", "channel_labels"} <= names
@@ -122,6 +130,14 @@ class TestBatch:
 
     def test_a_few_bad_rows_are_no_refusal(self, rules):
         assert failed(rules.test(with_bad_rows(BATCH))) == set()
+
+    def test_stray_rows_are_refused_only_if_the_history_had_none(self):
+        history = pd.DataFrame({"load": np.arange(21).repeat(5000), "kg": 1.0})
+        batch = history[-5000:].assign(kg=[np.nan] * 6 + [1.0] * 4994)
+        history = history[:-5000].copy()
+        assert failed(history.outliers.rules(batch="load").test(batch)) == {"kg_present"}
+        history.loc[[*range(5), *range(9000, 9005)], "kg"] = np.nan
+        assert failed(history.outliers.rules(batch="load").test(batch)) == set()
 
     def test_a_refusal_says_what_changed(self, rules):
         with pytest.raises(dfo.OutlierError) as caught:

@@ -85,7 +85,9 @@ class Measured:
         table = frames.wrap(self._sums(sums))
         parts = list(map(table.array, table.names))
         batches, first, places = np.unique(parts[0], return_index=True, return_inverse=True)
-        totals = (np.bincount(places, np.nan_to_num(np.array(part))) for part in parts[-len(sums) :])
+        totals = (
+            np.bincount(places, np.nan_to_num(np.array(part))) for part in parts[-len(sums) :]
+        )
         found: dict[Aggregate, Floats] = dict(zip(sums, totals, strict=True))
         most, twins, rows = np.zeros((3, len(repeats), len(batches)))
         if repeats and (sizes := found[Count()]).sum():
@@ -118,11 +120,13 @@ class Measured:
 
     def _repeats(self, repeats: Sequence[Repeated], stride: int, rows: int) -> list[Any]:
         """Columns as `_summary` gives them. No two rows of a batch count the same value."""
-        frame, parts = self._polars(repeats), []
-        for at, each in enumerate(repeats):
-            slices = 1 if isinstance(each, Commonest) else rows // MOST_HASHES + 1
-            hashes = _hashes(frame, self.keys, at, each, stride)
-            parts += [_summary(hashes.filter(pl.col("hash") % slices == n)) for n in range(slices)]
+        parts, frame = [], self._polars(repeats)
+        for kind, slices in ((Commonest, 1), (Repeated, rows // MOST_HASHES + 1)):
+            if some := {at: each for at, each in enumerate(repeats) if type(each) is kind}:
+                hashes = _hashes(frame, self.keys, some, stride)
+                parts += [
+                    _summary(hashes.filter(pl.col("hash") % slices == n)) for n in range(slices)
+                ]
         return pl.concat(parts).get_columns()
 
     def marks(self, tests: Tests) -> list[Any]:
@@ -185,10 +189,9 @@ class _Dask(Measured):
     def _repeats(self, repeats: Sequence[Repeated], stride: int, rows: int) -> list[Any]:
         keys = self.keys
 
-        def hashes(part: pd.DataFrame) -> pd.DataFrame:
+        def hashes(part: pd.DataFrame) -> Any:
             frame = _Eager(part, keys)._polars(repeats)
-            found = (_hashes(frame, keys, at, each, stride) for at, each in enumerate(repeats))
-            return pl.concat(list[pl.LazyFrame](found)).collect().to_pandas()
+            return _hashes(frame, keys, dict(enumerate(repeats)), stride).collect().to_pandas()
 
         def summary(part: pd.DataFrame) -> pd.DataFrame:
             return _summary(pl.from_pandas(part).lazy()).to_pandas()
@@ -254,11 +257,14 @@ def _thinned(frame: pl.LazyFrame, share: float) -> pl.LazyFrame:
     return frame.with_row_index(ROW).filter(chosen).drop(ROW) if share < 1 else frame
 
 
-def _hashes(frame: Any, keys: list[Hashable], at: int, what: Repeated, stride: int) -> Any:
-    """For each row that the aggregate at this place counts, a hash of its batch and values."""
-    frame = _thinned(frame, 1 / stride) if isinstance(what, Commonest) else frame
-    value = pl.struct(_batch(keys), *(column(field.name) for field in what.fields)).hash(at)
-    return frame.filter(expression(what.where)).select(_batch(keys), at=pl.lit(at), hash=value)
+def _hashes(frame: Any, keys: list[Hashable], repeats: dict[int, Repeated], stride: int) -> Any:
+    """For each aggregate's place and each row that it counts, a hash of the batch and values."""
+    parts, thinned = [], _thinned(frame, 1 / stride).cache()
+    for at, each in repeats.items():
+        value = pl.struct(_batch(keys), *(column(field.name) for field in each.fields)).hash(at)
+        rows = (thinned if isinstance(each, Commonest) else frame).filter(expression(each.where))
+        parts.append(rows.select(_batch(keys), at=pl.lit(at), hash=value))
+    return pl.concat(parts)
 
 
 def _summary(hashes: pl.LazyFrame) -> pl.DataFrame:

@@ -6,7 +6,7 @@ in steps, the usual distance between two batches, from the last one.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -30,6 +30,8 @@ TAILS = 12
 """The degrees of freedom of Student's t for that rest, which has heavy tails in real loads."""
 BETTER = 1.15
 """A season, a trend or a moving level must each shrink the misses by this factor."""
+STRAY = 0.002
+"""Up to this share of a batch may be stray rows, which is no incident."""
 DAY = 86_400.0
 
 
@@ -123,15 +125,16 @@ def _times(false_alarms: Floats, spare: Floats) -> Floats:
     return student(false_alarms, freedom) / student(1 - QUANTILE, TAILS)
 
 
-def pooled(angles: Floats, rows: Floats, false_alarms: float) -> Band | None:
-    """The band of a share, if there are too few batches to tell how it varies between them.
-
-    It allows for chance in all their `rows`, and for a day with twice the share.
-    """
+def of_breaches(band: Band | None, angles: Floats, rows: Floats, chance: float) -> Band | None:
+    """The band of the share of rows that break a rule, from what `bands` gave for it."""
     if not (n := rows[known := ~np.isnan(angles)].sum()):
         return None
-    center = float(np.arcsin(np.sqrt(np.sin(angles[known]) ** 2 @ rows[known] / n)))
-    return Band([center], float((2**0.5 - 1) * center + 0.5 / n**0.5), float(student(false_alarms)))
+    shares = np.sin(angles[known]) ** 2
+    if band is not None:  # breaches too rare for the quantile have happened all the same
+        return replace(band, width=band.width + float(np.minimum(shares, STRAY).mean() ** 0.5))
+    # With too few batches, allow for chance in all their rows, and for a day with twice the share.
+    center = float(np.arcsin(np.sqrt(shares @ rows[known] / n)))
+    return Band([center], float((2**0.5 - 1) * center + 0.5 / n**0.5), float(student(chance)))
 
 
 def _usual_step(due: Floats) -> float:

@@ -171,10 +171,10 @@ class Gate:
         chances, (values, errors) = self.false_alarms * shares, self._steady[:, known]
         due = np.array(self.history.due or range(len(self.history.rows)), float)[known]
         found = forecast.bands(due, values, errors, chances, timed=bool(self.history.due))
+        rows = np.array(self.history.rows)[known]
         for at, rule in enumerate(self.rules):
-            if found[at] is None and isinstance(rule, k.RowRule):
-                rows = np.array(self.history.rows)[known]
-                found[at] = forecast.pooled(values[:, at], rows, chances[at])
+            if isinstance(rule, k.RowRule):
+                found[at] = forecast.of_breaches(found[at], values[:, at], rows, chances[at])
         return found
 
     def judge(self, batches: History) -> list[list[Verdict]]:

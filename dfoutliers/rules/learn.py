@@ -15,7 +15,7 @@ import numpy as np
 from dfoutliers import conditions as c
 from dfoutliers import methods
 from dfoutliers.backends.measures import Measured
-from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.errors import ColumnError, count, warn
 from dfoutliers.expected.relations import find_formulas, find_orders
@@ -40,6 +40,8 @@ OFTEN = 0.03
 """Any other rule on rows may be broken by this share."""
 INCIDENTS = 0.1
 """The share of the batches, the worst ones, that have no say in either."""
+LATER = 2 / 3
+"""Labels first seen after this share of the batches show how fast new ones come."""
 MOST_LABELS, MOST_KNOWN = 200, 1000
 """The labels that a rule on rows may list, and a rule on the share of new labels."""
 BEYOND = 0.01
@@ -61,13 +63,16 @@ class _Profile:
         self.column, self.name, self.role = column, k.Name(str(column.name)), role_of(column)
         self.kind, filled = column.encoding.kind, np.isfinite(column.values)
         self.values, codes, self.rows = np.unique(column.values[filled], False, True, True)
-        sizes, some = np.bincount(batches := batches[filled]), np.zeros(len(self.rows), np.intp)
-        some[codes] = batches
-        spans = np.bincount(codes, batches != some[codes]) > 0
-        self.recurs = spans if len(sizes) >= FEWEST_BATCHES else self.rows > 1
+        sizes, first = np.bincount(batches := batches[filled]), np.full(len(self.rows), np.inf)
+        np.minimum.at(first, codes, batches)
+        several, later = len(sizes) >= FEWEST_BATCHES, int(LATER * len(sizes))
+        self.recurs = np.bincount(codes, batches > first[codes]) > 0 if several else self.rows > 1
         """The values that more than one batch has, or with too few batches more than one row."""
-        self.novelty = _usual(np.bincount(batches, ~self.recurs[codes]), sizes)
-        """The share of the rows with another value: Good and Turing's chance of a new one."""
+        self.early = first < later if several else self.recurs
+        # Customers come and go, and so look known if each batch is compared with later ones too.
+        new = np.bincount(batches, batches == first[codes] if several else ~self.recurs[codes])
+        self.novelty = _usual(new[later * several :], sizes[later * several :])
+        """The share of the rows with a value that had not been seen, in the later batches."""
         ranks = (np.cumsum(self.rows) - self.rows / 2 - len(codes) / 2)[codes]
         between = (np.bincount(batches, ranks) ** 2 / np.maximum(sizes, 1)).sum()
         excess = between * len(codes) / max((ranks**2).sum(), 1e-9) - len(sizes)
@@ -237,8 +242,8 @@ def _of_batches(profile: _Profile, main: int) -> Iterator[k.Rule]:
         # The share of one of two labels implies that of the other.
         common = (ranks < (1 if len(rows) == 2 else main)) & (rows * main * 6 > rows.sum())
         yield from (k.Share(column=name, label=label) for label in profile.labels(values[common]))
-        known: Bools = profile.recurs & (ranks < MOST_KNOWN)
-        if profile.kind != "boolean" and rows[known].sum() > 0.8 * rows.sum():
+        known = profile.recurs & profile.early & (ranks < MOST_KNOWN)
+        if profile.kind != "boolean" and rows[known].sum() > rows.sum() / 2:
             yield k.NewLabels(column=name, labels=profile.labels(values[known]))
     elif profile.kind == "number":
         sizes = np.abs(profile.column.values + profile.column.encoding.origin)

@@ -31,7 +31,7 @@ SIZE = Scale(
     lambda m, log: m.exp(m.minimum(log, 600)),
     number,
 )
-COUNT = SIZE._replace(spell="{:,.0f}".format)
+COUNT = Scale(SIZE.steady, lambda m, log: m.maximum(m.round(SIZE.shown(m, log)), 1), number)
 DAYS = Scale(lambda days: days, lambda m, days: days, lambda days: f"{days:,.2f} days")
 
 
