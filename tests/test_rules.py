@@ -78,6 +78,19 @@ class TestRows:
         batch = pd.DataFrame({"kind": ["cat", "cat", "dog", "dog"], "kg": [4, 30, 4, 30]})
         assert rows(dfo.load(tmp_path / "pets.yml").mask(batch)) == [1, 2]
 
+    def test_a_label_or_a_habit_excuses_a_value_but_no_code_or_copy(self):
+        rng = np.random.default_rng(0)
+        land = np.tile(["Giant", *"abcdefghijklmnopqrstuvwxyz" * 4], 20)
+        giant, usual = land == "Giant", rng.normal(50, 5, len(land))
+        table = pd.DataFrame({"load": np.arange(20).repeat(105), "land": land})
+        table["people"] = np.where(giant, usual * 3.7, usual)
+        table["miles"] = np.where(np.arange(len(land)) % 101 == 0, 83, usual[::-1])
+        table["cents"] = np.where(giant, 100, 1) * rng.normal(50, 5, len(land))
+        table["coded"] = np.where(giant, -999, rng.normal(50, 5, len(land)))
+        rules = table.outliers.rules(batch="load")
+        assert set(rules.flag(table)["broken_rules"]) == {"", "cents_limits, coded_limits"}
+        assert "people" in rules.flag(table[1:2].assign(people=185))["broken_rules"].item()
+
     def test_what_moves_on_is_given_room(self):
         days = pd.date_range("2024-01-01", periods=70).repeat(40)
         warming = np.arange(len(days)) / 200 + np.random.default_rng(0).normal(0, 1, len(days))
@@ -133,7 +146,7 @@ class TestBatch:
 
     def test_stray_rows_are_refused_only_if_the_history_had_none(self):
         history = pd.DataFrame({"load": np.arange(21).repeat(5000), "kg": 1.0})
-        batch = history[-5000:].assign(kg=[np.nan] * 6 + [1.0] * 4994)
+        batch = history[-5000:].assign(kg=[np.nan] * 4 + [1.0] * 4996)
         history = history[:-5000].copy()
         assert failed(history.outliers.rules(batch="load").test(batch)) == {"kg_present"}
         history.loc[[*range(5), *range(9000, 9005)], "kg"] = np.nan

@@ -15,7 +15,7 @@ import numpy as np
 from dfoutliers import conditions as c
 from dfoutliers import methods
 from dfoutliers.backends.measures import Measured
-from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.errors import ColumnError, count, warn
 from dfoutliers.expected.relations import find_formulas, find_orders
@@ -68,6 +68,9 @@ class _Profile:
         several, later = len(sizes) >= FEWEST_BATCHES, int(LATER * len(sizes))
         self.recurs = np.bincount(codes, batches > first[codes]) > 0 if several else self.rows > 1
         """The values that more than one batch has, or with too few batches more than one row."""
+        pairs = np.unique(codes * len(sizes) + batches) // max(len(sizes), 1)
+        self.regular = several & (2 * np.bincount(pairs) > len(sizes))
+        """The values that most batches have."""
         self.early = first < later if several else self.recurs
         # Customers come and go, and so look known if each batch is compared with later ones too.
         new = np.bincount(batches, batches == first[codes] if several else ~self.recurs[codes])
@@ -162,7 +165,7 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
             form = "".join(piece + f"{{{n}}}" * (n > 1) for piece, n in runs)
             yield k.Form(column=each.name, forms=(form,))
         elif each.kind == "number" and distinct > 1 and not role.spared:
-            yield _limits(each, table, [key for key in by if key != each.column.name])
+            yield _limits(each, profiles, table, [key for key in by if key != each.column.name])
     kept: set[tuple[int, int]] = set()
     for found in sorted(model.dependencies, key=lambda each: len(each.keys)):
         key, decided = profiles[found.key], profiles[found.column]
@@ -173,7 +176,19 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
             yield k.Lookup(column=decided.name, key=key.name, labels=dict(pairs))
 
 
-def _limits(profile: _Profile, table: Table, by: Sequence[Hashable]) -> k.Limits:
+def _excuse(outside: Bools, profiles: Sequence[_Profile]) -> tuple[list[Hashable], Bools]:
+    """A column with labels that most of the rows outside have, and few others; and their rows."""
+    for each in profiles if outside.sum() >= RICH else ():
+        if each.kind == "category" and len(each.rows):
+            codes = np.nan_to_num(each.column.values + 1).astype(np.intp)
+            hits = np.bincount(codes, outside)
+            excused = ((2 * hits > np.bincount(codes)) & (hits >= RICH))[codes] & (codes > 0)
+            if 2 * (excused & outside).sum() > outside.sum():
+                return [each.column.name], excused
+    return [], outside
+
+
+def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any) -> k.Limits:
     column, role, origin = profile.column, profile.role, profile.column.encoding.origin
     method: Any = methods.create("auto", {"false_alarms": BEYOND})
     learnt = partial(learn_limits, method, encoding=column.encoding, spare_indicators=True)
@@ -193,12 +208,24 @@ def _limits(profile: _Profile, table: Table, by: Sequence[Hashable]) -> k.Limits
         lower, upper = (round(end, digits) if math.isfinite(end) else None for end in ends.tolist())
         return {"lower": lower, "upper": upper}
 
+    # A label can excuse a value, and so can its presence in most batches. Neither excuses a copy in
+    # another unit, or a value that looks like a code as well as lying apart like one.
+    values, natural = column.values, np.isnan(found.factors).all()
+    codes = [code for code in found.codes.ravel() if code <= 0 or f"{code:f}".startswith("99")]
+    outside = ((values < found.lower[0]) | (values > found.upper[0])) & ~np.isin(values, codes)
+    if not by and natural:
+        by, excused = _excuse(outside, others)
+        values = np.where(excused, values, np.nan)
+    regular = np.intersect1d(profile.values[profile.regular & natural], column.values[outside])
     own, (groups, known) = [], keys.group(table, by)
-    grouped = learnt(sample_of(column.values, groups)) if by else found
+    grouped = learnt(sample_of(values, groups)) if by else found
     for at, key in enumerate(zip(*(each.to_pylist() for each in known.values), strict=True)):
         if None not in key and (low := grouped.lower[at]) <= (high := grouped.upper[at]):
             own.append(k.Group(labels=tuple(map(str, key)), **rounded(low, high)))
-    ends, allowed = rounded(found.lower[0], found.upper[0]), (found.allowed + origin).ravel()
+    ends, allowed = (
+        rounded(found.lower[0], found.upper[0]),
+        np.union1d(found.allowed, regular) + origin,
+    )
     return k.Limits(
         column=profile.name,
         **ends,
