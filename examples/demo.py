@@ -23,6 +23,13 @@ def main():
         kept, flagged = frame.outliers.split("y")
         print(f"kept {len(kept):,} rows, and set aside y = {sorted(flagged['y'].to_list())}")
 
+    heading("A code for missing: hours of child care in a survey")
+    survey = load("openintro", "china")
+    print(*survey.outliers.summary("child_care")["text"], sep="\n")
+    cleaned = survey.outliers.nullify("child_care")
+    before, after = (frame["child_care"].mean() for frame in (survey, cleaned))
+    print(f"the mean goes from {before:.1f} to {after:.1f} hours")
+
     heading("The whole table, cell by cell")
     result = diamonds.outliers.detect()
     print(result.cellwise)

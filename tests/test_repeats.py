@@ -225,6 +225,8 @@ def test_the_codes_of_real_sensors(shared):
         lambda rng: rng.choice([-1, 0, 1], 3000),
         lambda rng: rng.choice([0, 1, 2, 5, 10, 50], 3000),
         lambda rng: rng.poisson(6, 3000),
+        lambda rng: rng.integers(-2, 20, 3000),
+        lambda rng: (rng.gamma(1.2, 8, 3000) - 3).round(),
     ],
 )
 def test_natural_negatives_zeros_and_levels_are_kept(draw):
@@ -246,6 +248,7 @@ def test_a_gross_value_among_a_few(values):
     assert rows(pd.Series(values).outliers.detect().mask) == [len(values) - 1]
 
 
+@pytest.mark.filterwarnings("ignore:Kept a second population")
 def test_every_tested_group_has_finite_limits():
     rng = np.random.default_rng(0)
     sizes = rng.integers(4, 30, 3000)
@@ -294,3 +297,67 @@ def test_allow_in_a_saved_model_and_on_dates(tmp_path):
 def test_a_bad_allow(make, allow, cause):
     with pytest.raises(dfo.DfOutliersError, match=cause):
         make(planted()).outliers.drop("x", allow=allow)
+
+
+@pytest.mark.parametrize("code", [-999, -1])
+def test_a_code_in_nearly_half_of_a_column_that_starts_at_zero(code):
+    clean = [np.random.default_rng(seed).exponential(30, 1020).round(1) for seed in range(10)]
+    for mask in in_groups([np.r_[[code] * 980, each] for each in clean]):
+        assert mask[:980].all()
+        assert mask[980:].sum() <= 2
+
+
+@pytest.mark.parametrize("count", range(1, 9))
+def test_a_few_lost_signs(count):
+    clean = np.random.default_rng(count).lognormal(3, 0.5, (20, 100))
+    masks = in_groups([np.r_[-each[:count], each[count:]] for each in clean])
+    assert all(mask[:count].all() for mask in masks)
+
+
+def test_survey_codes_beside_counts():
+    counts = np.random.default_rng(0).integers(0, 40, 900)
+    assert np.flatnonzero(flags(np.r_[[-1, -7, -8, -9] * 20, counts])).tolist() == list(range(80))
+
+
+def test_a_quarter_of_a_small_sample():
+    values = [2.1e6, 1.9e6, 2.3e6, 20, 22, 19, 21, 23, 18, 20, 22, 24]
+    assert np.flatnonzero(flags(values)).tolist() == [0, 1, 2]
+
+
+def test_strays_beside_zero_do_not_condemn_the_ones():
+    assert not flags([0] * 1000 + [1] * 970 + [0.001] * 30)[1000:1970].any()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.random.default_rng(0).lognormal(3, 0.5, 2000) * np.repeat([450, 1], [700, 1300]),
+        np.r_[[-999] * 600, np.resize([1, 2, 3, 4, 5], 400)],
+    ],
+)
+def test_a_far_population_is_never_kept_in_silence(values):
+    with pytest.warns(dfo.OutlierWarning, match="Kept a second population"):
+        assert not flags(values).any()
+
+
+def test_minutes_written_as_seconds():
+    true = np.random.default_rng(0).lognormal(3, 0.3, 1000)
+    minutes = pd.Series(true * np.repeat([60, 1], [400, 600]))
+    np.testing.assert_allclose(minutes.outliers.replace(value="expected"), true)
+
+
+def test_a_code_is_not_mended_as_if_it_were_a_slip():
+    rng = np.random.default_rng(0)
+    heights = pd.Series(np.r_[[-200] * 3, rng.normal(170, 9, 500), 201])
+    assert heights.outliers.replace(value="expected")[0] == pytest.approx(170, abs=2)
+    true = rng.normal(1000, 200, 3000)
+    signs = pd.Series(np.r_[[-800] * 300, -true[300:600], true[600:]])
+    mended = signs.outliers.replace(value="expected")
+    assert mended[0] == pytest.approx(1000, abs=30)
+    np.testing.assert_allclose(mended[300:600], true[300:600])
+
+
+def test_price_points_in_cents_are_no_codes():
+    true = np.random.default_rng(0).choice([4.99, 9.99, 14.99, 19.99, 24.99], 1000)
+    prices = pd.Series((true * np.repeat([100, 1], [100, 900])).round(2))
+    np.testing.assert_allclose(prices.outliers.replace(value="expected"), true)

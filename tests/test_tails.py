@@ -57,7 +57,7 @@ def literal_upper_limit(values, chance):
     n, center = len(values), np.median(values)
     depths = [depth for depth in ends.DEPTHS.tolist() if depth <= n // 2]
     away = np.sort(values)[::-1] - center
-    knee = ends.KNEE * n**ends.KNEE_POWER * away[min(d for d in depths if d >= n // 4)]
+    knee = n**ends.KNEE * away[min(d for d in depths if d >= n // 4)]
     scaled, total, count = np.arcsinh(away / knee), 0.0, 0
     for outer, inner in itertools.pairwise(depths):
         if outer < ends.BENEATH:

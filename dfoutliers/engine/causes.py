@@ -16,11 +16,12 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import AllOf, Compare, Condition, Each, Field, decoded
 from dfoutliers.engine.patterns import Pattern
 from dfoutliers.methods.base import Limits, stacked
+from dfoutliers.stats.ends import MAGNITUDE
 
 CODE = 0.0
 """The factor of a code, which has nothing of the true value in it."""
 _NINES = 10.0 ** np.arange(2, 16)[:, None] - [1, 0.1, 0.01]
-_USUAL_CODES = np.concatenate([[0, -1, -9, -999.25], _NINES.ravel(), -_NINES.ravel()]).round(2)
+_USUAL_CODES = np.concatenate([[-1, -9, -999.25], _NINES.ravel(), -_NINES.ravel()]).round(2)
 
 
 @dataclass(eq=False)
@@ -46,29 +47,38 @@ class Causes:
         found, values, limits = np.full(len(self.rows), np.nan), self.values, self.limits
         if not limits.usual.size:
             return found
-        is_code = (values == self._of_rows(limits.codes)).any(axis=0)
-        if self.column.encoding.origin or self.column.encoding.temporal:
+        is_code = (values == (codes := self._of_rows(limits.codes))).any(axis=0)
+        if self.column.encoding.origin or self.column.encoding.kind in ("date", "datetime", "time"):
             return np.where(is_code, CODE, found)
-        least, most = self._of_rows(limits.usual)
+        # A slip may have hit the least or the greatest value, which is likelier among a few.
+        margin = np.diff(limits.usual) * 2 / limits.n[:, None]
+        least, most = self._of_rows(limits.usual + margin * [-1, 1])
         lower, center, upper = self._of_rows(np.c_[limits.lower, limits.center, limits.upper])
 
         def fits(factor: Floats | float) -> Bools:
-            margin = (most - least) / 4
-            return np.asarray(np.abs(values / factor - (least + most) / 2) <= 3 * margin)
+            return np.asarray((least <= values / factor) & (values / factor <= most))
 
         with np.errstate(all="ignore"):
             # A lone slip tells its factor only if no other would do.
             power = 10 ** np.round(np.log10(values / center))
             alone = (power != 1) & fits(power) & ~fits(power * 10) & ~fits(power / 10)
-            found = np.where(alone, power, np.where((least * most >= 0) & fits(-1), -1, found))
+            found = np.where(alone, power, np.where(fits(-1), -1, found))
             found[(found == -1) & (values * center >= 0)] = np.nan
-            found[is_code] = CODE
+            # A positive value that repeats not far out, such as a flat rate, need be no code.
+            telling = (
+                (values * np.copysign(1, center) <= 0)
+                | np.isin(values, (9, 97, 98))
+                | (np.abs(values - center) > MAGNITUDE * (most - least))
+            )
+            found[is_code] = np.where(telling, CODE, np.nan)[is_code]
+            found[np.isin(values, _USUAL_CODES)] = CODE
             for factor in self._of_rows(limits.factors):
-                found = np.where(
-                    (lower <= values / factor) & (values / factor <= upper), factor, found
-                )
-        looks_like_one = np.isin(values, _USUAL_CODES) & (is_code | (values != 0))
-        return np.where(looks_like_one, CODE, found)
+                mended = np.vstack([values, codes]) / factor
+                inside = (lower <= mended) & (mended <= upper)
+                # The copy of a column of levels has several values that repeat, and are no codes.
+                copied = inside[0] & (~is_code & (found != CODE) | (inside[1:].sum(axis=0) > 2))
+                found = np.where(copied, factor, found)
+        return found
 
     def kinds(self) -> list[str]:
         return list(map(_kind, self.factors.tolist()))

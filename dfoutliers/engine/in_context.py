@@ -25,7 +25,7 @@ from dfoutliers.expected.given.prediction import Prediction, added
 from dfoutliers.expected.given.regression import Regression, fit_exact, sampled
 from dfoutliers.expected.given.tuning import NOISE
 from dfoutliers.methods import tolerance
-from dfoutliers.stats import tails
+from dfoutliers.stats.ends import normal_limit
 from dfoutliers.work import CHUNK, spans
 
 FEWEST = 200
@@ -70,7 +70,7 @@ class InContext:
         exact = fit_exact(some, nominal, flexible, context)
         flexible, exact = _wary(flexible, uses, 0), _wary(exact, uses, UNKNOWN)
         limits, rate = np.full((2, uses.tested), np.inf), SHARE * false_alarms / uses.tested
-        least = tails.normal_limit(rate / values.shape[1])
+        least = normal_limit(rate / values.shape[1])
         for at, prediction in enumerate((flexible, exact)):
             if len(prediction.targets):
                 parts = spans(values.shape[1], CHUNK // 16)

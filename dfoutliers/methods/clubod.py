@@ -15,7 +15,7 @@ from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import codes, crowds, gaps, levels, residuals, tails
-from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, none_of, pick
+from dfoutliers.stats.ends import FEW, MAGNITUDE, OUTWARDS, SHAPE_FEWEST, Ends, none_of, pick
 from dfoutliers.stats.kappa import FALSE_ALARMS, kappa1, simulated_kappa1
 from dfoutliers.stats.pergroup import PerGroup, lone, maximum, minimum, shared, some, take, where
 from dfoutliers.stats.sample import CONTINUOUS, Sample
@@ -165,7 +165,7 @@ class ClubOD(ColumnMethod):
                 many & (rows.n > 2 * FEW) & ((plain - edges) * OUTWARDS[..., 0] > 0), plain, edges
             )
         if some(many := rows.values[0, :, FEW] < floor):
-            plain = ends.last_within(np.array([floor, floor]))[0] / levels.MAGNITUDE
+            plain = ends.last_within(np.array([floor, floor]))[0] / MAGNITUDE
             floor = np.where(many, np.minimum(floor, plain), floor)
         edges[0] = np.fmax(edges[0], floor)
         if some(few := has_levels | (ends.n < gaps.FEWEST)):
@@ -211,9 +211,13 @@ def _described(
     """Limits with the codes outside them, and the far populations within."""
     # What most rows hold is never flagged. Unless it is 0, the other rows then lie apart from it.
     apart = None
-    if some(swamped := (center - edges) * OUTWARDS[..., 0] > 0):
-        apart = np.where(swamped & (center != 0) & (ends.n >= gaps.FEWEST), edges, np.nan)[::-1]
-        edges = np.where(swamped, center, edges)
+    swamped = (center - edges) * OUTWARDS[..., 0] > 0
+    if some(at_end := ends.values[..., 0] == center):
+        end, next_in = ends.values[..., 0], ends.values[..., 1]
+        alone = at_end & (np.abs(end - next_in) > MAGNITUDE * np.abs(next_in - end[::-1]))
+        starts = np.where(swamped, edges, np.where(alone, (end + next_in) / 2, np.nan))
+        apart = np.where((center != 0) & (ends.n >= FEW), starts, np.nan)[::-1]
+    edges = np.where(swamped, center, edges) if some(swamped) else edges
     if some(ends.n >= SHAPE_FEWEST) and (starts := crowds.populations(nonzero)) is not None:
         kept = (nonzero.outside(starts) & ~nonzero.outside(edges)).any(axis=-1)
         apart = np.where(
@@ -222,7 +226,7 @@ def _described(
     if apart is not None and not np.isnan(apart).all():
         tables["apart"] = apart.T
     tables["usual"] = ends.last_within(edges).T
-    if "factors" in tables or some(rows.outside(edges)[..., FEW - 1]):
+    if "factors" in tables or some(rows.outside(edges)[..., 2]):
         tables["codes"] = codes.repeated_outside(sample, edges)
         if tables["codes"].size:
             median = rows.sample.where(partial(none_of, tables["codes"])).median()

@@ -8,12 +8,9 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.stats.ends import CROWD, FEW, SHAPE_FEWEST, Ends, pick
-from dfoutliers.stats.gaps import RARE
+from dfoutliers.stats.gaps import KAPPA2, RARE
 from dfoutliers.stats.sample import Sample
 from dfoutliers.stats.tails import CLEAR
-
-STEPS = 1.5
-"""A count has 0 within this many steps of its least other value. Many zeros may be two further."""
 
 _POINTS = 256
 """The flagged values are searched for repeats on so many of their quantiles."""
@@ -22,12 +19,17 @@ _POINTS = 256
 def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
     """The lower limit once negatives are judged.
 
-    A column's only negatives are codes if they are one to three values, each in many rows. But a
-    sensor that rests at 0 reads a hair under it about as often as a hair over it.
+    Its only negatives are codes if they are a few values, each in several rows, unless two or
+    more of them go on in the column's own steps. And a sensor that rests at 0 reads a hair under
+    it about as often as a hair over it.
     """
-    count = np.count_nonzero(ends.values[0, :, :FEW] < 0, axis=-1)
-    repeated = pick(rows.values[0], rows.depths.place(FEW * count**2 - 1)) < 0
-    codes = repeated & (count < FEW - 1) & (ends.n - count >= FEW) & (rows.median >= 0)
+    low = ends.values[0, :, : FEW + 2]
+    count = np.count_nonzero(low[:, :FEW] < 0, axis=-1)
+    first, second = pick(low, count), pick(low, count + 1)
+    step = np.maximum(second - first, 4 * ends.half_spread[:, 0] / ends.n)
+    run = (count > 1) & (first - low[:, 0] < KAPPA2 * count * step)
+    repeated = pick(rows.values[0], rows.depths.place(FEW * count - 1)) < 0
+    codes = repeated & ~run & (first >= 0) & (ends.n - count >= FEW) & (rows.median >= 0)
     lower, hair = np.where(codes, np.maximum(lower, 0), lower), RARE / 4 * rows.median
     if not ((lower >= 0) & (lower < hair) & (rows.values[0, :, FEW] < 0)).any():
         return lower
@@ -51,8 +53,8 @@ def with_zeros(
     least = pick(low, first)
     steps = least / (pick(low, later) - least) * (depths.each[later] - depths.each[first])
     zeros, typical = n_rows - nonzero.sample.n, nonzero.median
-    needed = np.where(zeros > FEW, CLEAR, np.minimum(CROWD * (zeros - 1) / n_rows, CLEAR))
-    counted = steps < np.where(zeros > FEW, STEPS + 2, STEPS)
+    needed = np.minimum(CROWD * (zeros - 1) / n_rows, CLEAR)
+    counted = steps < np.minimum(1 + zeros / 2, FEW - 1)  # 0 is about the next step down
     natural = (least < needed * typical) | counted | (rows.median == 0) | (ends.n < FEW)
     positive = ((low[:, 0] >= 0) | (lower >= 0)) & (ends.n >= SHAPE_FEWEST)
     code = (zeros > 0) & ~natural & positive & (least > CLEAR * typical)
@@ -73,8 +75,10 @@ def repeated_outside(sample: Sample, edges: Floats) -> Floats:
     n, points = outside.n[:, None], np.arange(np.clip(outside.n.max(), FEW, _POINTS))
     values = outside.order(np.minimum(points * n.clip(_POINTS) // _POINTS, n.clip(1) - 1))
     values[points >= n] = np.nan
-    first, start = np.diff(values, prepend=np.nan)[:, : 1 - FEW] != 0, values[:, : 1 - FEW]
-    codes = np.sort(np.where(first & (start == values[:, FEW - 1 :]), start, np.nan))
+    # A value repeats if it is in several rows, or in three and there are hardly any others.
+    later = np.minimum(points + np.where(n > FEW, FEW - 1, 2), len(points))
+    again = np.take_along_axis(np.column_stack([values, n * np.nan]), later, axis=-1) == values
+    codes = np.sort(np.where(again & (np.diff(values, prepend=np.nan) != 0), values, np.nan))
     return codes[:, ~np.isnan(codes).all(axis=0)]
 
 

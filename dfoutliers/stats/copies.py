@@ -23,6 +23,8 @@ APART = 1.5
 DRIFT = 1.25
 """The rows in another unit are often of one shop or month, whose level may differ by this ratio."""
 
+_UNITS = np.array([*10.0 ** np.arange(10), 60, 3600])
+"""The ratios between common units: the powers of ten, and minutes and hours in seconds."""
 _SHARES = (np.arange(SHAPE_FEWEST) + 0.5) / SHAPE_FEWEST
 
 
@@ -60,7 +62,7 @@ def is_mirrored(negatives: Floats, positives: Floats) -> bool:
         near = rest[min(len(rest) - 1, max(min(len(rest) // 4, len(part) // 2), SHAPE_FEWEST))]
         under, over = (int(each.searchsorted(near, "right")) for each in (part, rest))
         ties = max(len(np.unique(rest)) / len(rest), 0.5)  # equal rows are less evidence
-        one_sided = (2 * under < over) * (over - under) * math.sqrt(ties / (over + under))
+        one_sided = (under < (1 - CLEAR) * over) * (over - under) * math.sqrt(ties / (over + under))
         if _is_like(part, rest, max(clear, one_sided) / SIGMAS):
             return True
     return False
@@ -81,7 +83,8 @@ def in_another_unit(values: Floats, outer: float, inner: float) -> tuple[float, 
     few = min((len(logs) - place) // SHAPE_FEWEST, place - 1)
     gap = logs[place + few] - logs[place - 1 - few]
     for part, rest in _views(logs[logs > border], logs[logs < border]):
-        power = round(part[len(part) // 2] - rest[len(rest) // 2])
+        unit = _UNITS[np.abs(np.log10(_UNITS) - np.median(part) + np.median(rest)).argmin()]
+        power = math.log10(unit)
         middle = rest[3 * len(rest) // 4] - rest[len(rest) // 4]
         evidence = gap / (APART * middle) if middle else 2
         if power == 1:  # a mere tenfold is common by nature, and must fit as it is
@@ -89,6 +92,6 @@ def in_another_unit(values: Floats, outer: float, inner: float) -> tuple[float, 
         else:  # what lies further out on either side has another cause
             part, near = part[part < border + power] - power, rest[rest > border - power]
             fits = 2 * len(near) > len(rest) and _is_like(10**part, 10**near, evidence, DRIFT)
-        if fits and 1 <= power <= 9:  # past that lies no unit
-            return 10 ** (side * border), 10.0 ** (side * power)
+        if fits and unit > 1 and np.count_nonzero(logs > border) < len(logs) / 2:
+            return 10 ** (side * border), unit**side
     return None

@@ -109,23 +109,22 @@ def _copies(
 
 
 def populations(rows: Ends) -> Floats | None:
-    """The middle of a gap that is far wider than the stretches beside it, by side and group."""
-    ordered = np.sort(rows.values.swapaxes(0, 1).reshape(len(rows.median), -1))[
-        :, FEW - 1 : 1 - FEW
-    ]
-    stretches, gaps = (
-        ordered[:, FEW:] - ordered[:, :-FEW],
-        ordered[:, FEW + 1 : -FEW] - ordered[:, FEW : -FEW - 1],
-    )
+    """The middle of a gap that is far wider than the stretches beside it, by side and group.
+
+    The scale turns logarithmic away from 0, as a population of larger values is spread wider.
+    """
+    spread = np.minimum(rows.quartiles[0], rows.quartiles[1])
+    knee = np.maximum(CLEAR * np.abs(rows.median[:, None]), spread)
+    ordered = np.sort(rows.values.swapaxes(0, 1).reshape(len(knee), -1))[:, FEW - 1 : 1 - FEW]
+    scaled = np.arcsinh(ordered / knee)
+    stretches = scaled[:, FEW:] - scaled[:, :-FEW]
     below, above = stretches[:, : -FEW - 1], stretches[:, FEW + 1 :]
-    if not some(far := gaps > KAPPA2 * (below + above)):
+    start, end = (slice(FEW + at, at - FEW - 1) for at in (0, 1))
+    if not some(far := scaled[:, end] - scaled[:, start] > KAPPA2 * (below + above)):
         return None
-    spread = rows.quartiles.min(axis=0)
-    far &= (
-        (np.minimum(below, above) > 0)
-        & (gaps > spread)
-        & (rows.sample.n[:, None] >= 2 * SHAPE_FEWEST)
-    )
-    away = np.where(far, ordered[:, FEW : -FEW - 1] + gaps / 2 - rows.median[:, None], np.nan)
+    far &= (np.minimum(below, above) > 0) & (rows.sample.n[:, None] >= 2 * SHAPE_FEWEST)
+    far &= ordered[:, end] - ordered[:, start] > spread
+    middles = knee * np.sinh((scaled[:, start] + scaled[:, end]) / 2)
+    away = np.where(far, middles - rows.median[:, None], np.nan)
     nearest = np.fmin.reduce(np.where((away >= 0) == (OUTWARDS > 0), np.abs(away), np.nan), -1)
     return np.asarray(rows.median + OUTWARDS[..., 0] * nearest)

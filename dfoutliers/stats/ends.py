@@ -25,9 +25,9 @@ DEPTHS = np.unique(np.append(0, 1.15 ** np.arange(200)).astype(np.intp))
 
 BENEATH = 25
 """A gap is compared with those beneath it, down to this many rows past thrice its own depth."""
-KNEE, KNEE_POWER = 0.7, 0.2
-"""Distances turn logarithmic at this multiple of the quartile's, times this power of n. A longer
-sample shows its tail further out, so more of its scale can stay linear."""
+KNEE = 0.14
+"""Distances turn logarithmic at the quartile's, times this power of n. A longer sample shows its
+tail further out, so more of its scale can stay linear."""
 CROWD = 12.0
 """A gap must be wider by this much, in logarithms, times the share of the values beyond it. Real
 columns are lumpy, and a wrong cut costs more the more it takes."""
@@ -38,6 +38,9 @@ SHAPE_FEWEST = 20
 
 FEW = 5
 """Fewer rows are no crowd."""
+
+MAGNITUDE = 9.0
+"""A value is of another order of magnitude if it lies so many times its neighbours' size away."""
 
 OUTWARDS = np.array([-1.0, 1.0])[:, None, None]
 
@@ -62,7 +65,7 @@ class Depths:
         half = np.minimum(np.maximum(size // 2, 6), last)  # a tiny sample needs all for each side
         outer = np.minimum(each, half)
         self.ranks = np.concatenate([outer, last - outer, (last + each[:2]) // 2], axis=-1)
-        self.knee = KNEE * size**KNEE_POWER
+        self.knee = size**KNEE
         self.quartile = self.place(np.maximum(n // 4, 1))
         self.lump = self.place(np.maximum(RARE * n, 2 * FEW))
 

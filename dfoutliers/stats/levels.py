@@ -5,13 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.stats.ends import SHAPE_FEWEST, Ends, pick
+from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Ends, pick
 from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE, SMALLEST
 from dfoutliers.stats.pergroup import PerGroup
-
-MAGNITUDE = 9.0
-"""A value is of another order of magnitude if it lies so many times its neighbours' size away."""
-_ROUNDING = 1 - 1e-9
 
 
 def has_levels(ends: Ends, rows: Ends) -> PerGroup:
@@ -43,7 +39,9 @@ def limits(ends: Ends, rows: Ends) -> Floats:
     rare = (low <= inner[:, :1]) & (inner[:, 1:] <= high) & (n - taken < FEWEST - 1)
     known = (rare | (taken >= SMALLEST)) & (n_rows >= FEWEST)
     size = np.abs(levels[:, :1])
-    away = np.where(known, np.nan_to_num(spaced), MAGNITUDE * np.maximum(span, size)) * _ROUNDING
+    # A limit lies half a step short of the first level that would be flagged.
+    away = np.where(known, spaced - narrowest / 2, (MAGNITUDE - 0.5) * np.maximum(span, size))
+    away = np.nan_to_num(away)
     lower, upper = low - away, high + away
     # Towards 0, another order of magnitude is a ratio.
     by_ratio = np.minimum(low / MAGNITUDE, low - MAGNITUDE * span)
@@ -52,6 +50,11 @@ def limits(ends: Ends, rows: Ends) -> Floats:
     lower = np.where(rare & (low > 0), np.maximum(lower, 0), lower)
 
     following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
-    may_stop = known & rare | (2 * taken + 1 >= n) & (away > 0)
+    # A few strays beside the median show no scale by which to cut off many rows.
+    sketch = rows.sample.order(np.arange(1, 100) * n_rows // 100)[:, None]
+    cut = np.count_nonzero((sketch < low[..., None]) | (sketch > high[..., None]), axis=-1)
+    others = np.count_nonzero(sketch != center[..., None], axis=-1) - cut
+    scaled = known | (size >= span) | (FEW * (others + 1) >= cut)
+    may_stop = known & rare | (2 * taken + 1 >= n) & (away > 0) & scaled
     stops = may_stop & ((following < lower) | (following > upper)) | (taken >= n)
     return pick(np.array([lower, upper]), stops.argmax(axis=-1))

@@ -13,20 +13,17 @@ from __future__ import annotations
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats
-from dfoutliers.stats.ends import SHAPE_FEWEST, Depths, Ends, normal_limit, pick
-from dfoutliers.stats.gaps import FEWEST, RARE
+from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Depths, Ends, normal_limit, pick
+from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE
 from dfoutliers.stats.pergroup import PerGroup, maximum, minimum, remembered, some, where
-from dfoutliers.stats.residuals import extrapolated
 from dfoutliers.stats.sample import Sample
-
-__all__ = ["extrapolated", "normal_limit"]
 
 UPPER_SHARE, LOWER_SHARE = 1.3, 0.25
 """A test's chance of a false gap, as a multiple of `false_alarms`. The upper side has most, as a
 long tail hides more slips, and the lower side of a positive quantity has two tests."""
 REPEATS = 3.0
 """Rounding widens the gaps between distinct values, and so overstates θ. The chance of a false gap
-is raised by the number of rows to a value, up to this."""
+is raised by the number of rows to a value, up to this, unless the last values hold many rows."""
 SKEWED = 1.2
 """A column is skewed if its top tenth starts so many times further out than its bottom tenth."""
 CLEAR = 0.3
@@ -66,17 +63,27 @@ def limits(
     the paper's test. Dates have no zero.
     """
     depths, low = ends.depths, ends.values[0]
-    knee = depths.knee * ends.quartiles
+    # In a small sample, one side's quartile may itself be a fault.
+    knee = depths.knee * np.minimum(ends.quartiles, MAGNITUDE * ends.quartiles[::-1])
     scaled = np.empty((3, *low.shape))
     np.arcsinh(ends.distances / knee, out=scaled[:2])
     scaled[2] = -np.log(np.maximum(low, 0))  # the small values of a quantity differ by ratios
-    chance = _SHARES * (false_alarms * minimum(rows.n / ends.n, REPEATS))
+    chance = _SHARES * false_alarms
+    if rows is not ends:
+        thin = ~pick(rows.outside(ends.values[..., 2]), rows.depths.lump)
+        chance = chance * np.where(thin[[0, 1, 0]], minimum(rows.n / ends.n, REPEATS), 1)
     chance = np.where(normal & _BY_DISTANCE, LOWER_SHARE**2 * false_alarms, chance)
     found = _first_gap(depths, scaled, chance)
     reach = knee[..., 0] * np.sinh(found[:2])
 
     lower, floor = ends.median - reach[0], np.exp(-found[2])
-    positive = (ends.sample.n >= SHAPE_FEWEST) & ~(ends.crosses_zero & rows.crosses_zero) & has_zero
+    if some(small := (low > 0) & (low < floor[:, None])):
+        # A value that is only an ordinary step further down is no slip.
+        first = (low >= floor[:, None]).argmax(axis=-1)
+        least, later = pick(low, first), pick(low, np.minimum(first + FEW, low.shape[1] - 1))
+        stepped = np.maximum(least - KAPPA2 * (later - least) / FEW, 0)
+        floor = np.where(small.any(axis=-1), np.minimum(floor, stepped), floor)
+    positive = (ends.sample.n >= SHAPE_FEWEST) & ~ends.crosses_zero & has_zero
     if some(positive & (low[:, 0] < 0)):
         positive &= _is_positive(ends, rows, lower, floor)
     return np.array([lower, ends.median + reach[1]]), np.where(positive, floor, np.nan)
@@ -91,7 +98,12 @@ def _is_positive(ends: Ends, rows: Ends, lower: Floats, floor: Floats) -> Bools:
     # With a tenth of the values near 0, a tail would have left more of them below it.
     abrupt = (tenths[:, 0] < CLEAR - 1).all(axis=0)
     bounded = (least >= 0) | skewed | abrupt | (least_positive > CLEAR / 2 * ends.median)
-    few = np.maximum(*(each.at(maximum(RARE * each.n, 1))[0] for each in (ends, rows))) >= 0
+    # Negatives are few if they are rare, or too few for a copy and no nearer to 0 than the rest.
+    nearest = pick(low, np.maximum((low >= 0).argmax(axis=-1) - 1, 0))
+    several = (rows.at(minimum(2 * FEW, rows.n // 10))[0] >= 0) & (
+        -nearest > CLEAR * least_positive
+    )
+    few = several | (rows.at(maximum(RARE * rows.n, 1))[0] >= 0)
     return np.asarray(bounded & (few | (least >= 0)))
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import Condition
-from dfoutliers.stats import tails
 from dfoutliers.stats.arrays import sample_of_rows
+from dfoutliers.stats.residuals import extrapolated
 
 FEWEST_LEVELS = 5
 """A column with fewer distinct values is context, and is not predicted."""
@@ -21,7 +21,7 @@ MOSTLY = 0.8
 SHARE = 0.2
 """The share of a table's false alarms that its predictions may raise."""
 GROWTH = (1.0, 2.0)
-"""The power and ceiling of `tails.extrapolated`, set on benchmarks/slips.py."""
+"""The power and ceiling of `extrapolated`, set on benchmarks/slips.py."""
 VALLEY = 0.2
 """Residuals are a repeated fault if the octave below them holds at most this share as many."""
 MOST_REPEATED = 0.12
@@ -95,7 +95,7 @@ def tail_limits(sizes: Floats, false_alarms: float, least: Floats | float) -> Fl
 
     It follows their tail, and is at `least` where normal noise would put it.
     """
-    found = tails.extrapolated(sample_of_rows(sizes.copy()), false_alarms, *GROWTH)
+    found = extrapolated(sample_of_rows(sizes.copy()), false_alarms, *GROWTH)
     return np.asarray(np.maximum(found, least))
 
 
