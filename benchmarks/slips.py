@@ -1,9 +1,10 @@
 """Slips of unit, sign and sentinel, planted in real columns and tables.
 
-    python benchmarks/slips.py [columns] [tables] [context] [--part held-out]
+    python benchmarks/slips.py [columns] [repeated] [tables] [context] [--part held-out]
 
 A slip is kept only if it lands beyond the column's range: by its IQR and by half the end's size,
 or under a third of a positive minimum. Untouched data has real faults, so its share is never 0.
+"repeated" puts one fault in a share of a column's rows, where nine in ten of them are such slips.
 "context" fits `cellwise` on untouched rows, and applies it to the faults of planted_faults.py.
 """
 
@@ -31,6 +32,7 @@ SLIPS = {
     "9999": (0, 9999),
 }
 MOST_TABLES = 70
+SHARES = (0.03, 0.1, 0.3, 0.45)
 
 
 def measured(table):
@@ -92,6 +94,39 @@ def columns(part):
         row(title, f"{found.mean():.1%}", *kinds, f"{shares[title].mean():.2%}")
 
 
+def repeated(part):
+    rng, found = np.random.default_rng(0), []
+    for _, table in real_tables(part, rows=(200, 60_000)):
+        for name in measured(table)[:1]:
+            clean = table[name].dropna().astype(float).reset_index(drop=True)
+            clear = candidates(clean)
+            for share, (kind, slips) in itertools.product(SHARES, clear.groupby("kind")):
+                # Many zeros are natural, unless the column stays clear of them.
+                natural = kind == "0" and clean.min() < clean.median() / 3
+                if len(slips) >= 0.9 * len(clean) and not natural:
+                    slips = slips.sample(int(share * len(clean)), random_state=rng)
+                    dirty, bad = clean.copy(), clean.index.isin(slips["row"])
+                    dirty[slips["row"]] = slips["value"].to_numpy()
+                    for title, mask in (
+                        ("clubod", dirty.outliers.clubod()),
+                        ("1.5 IQR", fences(dirty)),
+                    ):
+                        found.append((title, share, kind, mask[bad].mean(), mask[~bad].mean()))
+    found = pd.DataFrame(found, columns=["method", "share", "kind", "hit", "good"])
+    header(
+        f"{len(found) // 2:,} {part} cases",
+        *(f"{s:.0%}" for s in SHARES),
+        *SLIPS,
+        "Good rows flagged",
+    )
+    for title, each in found.groupby("method", sort=False):
+        hits = (
+            *each.groupby("share")["hit"].mean(),
+            *each.groupby("kind")["hit"].mean()[list(SLIPS)],
+        )
+        row(title, *(f"{hit:.1%}" for hit in hits), f"{each['good'].mean():.2%}")
+
+
 def tables(part):
     rng, hits, shares = np.random.default_rng(0), [], []
     every = ((table, measured(table)) for _, table in real_tables(part, rows=(200, 20_000)))
@@ -118,7 +153,7 @@ def context(part):
 
 
 if __name__ == "__main__":
-    runs = {run.__name__: run for run in (columns, tables, context)}
+    runs = {run.__name__: run for run in (columns, repeated, tables, context)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("runs", nargs="*", default=list(runs))
     parser.add_argument("--part", choices=PARTS, default="held-out")
