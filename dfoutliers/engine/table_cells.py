@@ -140,9 +140,6 @@ class NumberCells(Cells):
         score[self.kept] = 1
         return score
 
-    def by_context(self, row: int) -> bool:
-        return bool(self.in_row[row] > 1)
-
     def band(self, rows: Ints) -> Band:
         """What the row predicts. The limits are the row's only where it alone condemns the cell."""
         plain, found = self.alone.band(rows), self.examined.band(rows, self.at)

@@ -104,7 +104,6 @@ class Regression:
         """How much each column has to say about each target (row)."""
         self.pairs: list[Pair] = []
         self.fine_tables: list[FineTable] = []
-        self._reduced: dict[tuple[int, int], tuple[Floats, float]] = {}
         targets = [at for at in targets if terms[at].scale is not None]
         self.place = {at: place for place, at in enumerate(targets)}
         self.center, self.spread = np.zeros((2, len(targets), len(self.owner)))
@@ -116,32 +115,6 @@ class Regression:
         self.prediction = Prediction(
             terms, np.array(targets, np.intp), *arrays, tuple(self.pairs), tuple(self.fine_tables)
         )
-
-    def likelier(self, one: int, other: int, values: Floats) -> int:
-        """Which of two numbers of a row fits the remaining columns worse, with both set aside."""
-        scaled = scaled_values(self.terms, values[:, None])
-        terms = design_matrix(self.terms, values[:, None], scaled)[:, 0]
-
-        def misfit(target: int, aside: int) -> float:
-            if (target, aside) not in self._reduced:
-                self._reduced[target, aside] = self._fit_without(target, aside)
-            center, variance = self._reduced[target, aside]
-            error = scaled[target, 0] - center @ terms
-            return round(float(error**2 / variance + np.log(variance)), 5)
-
-        return other if misfit(other, one) > misfit(one, other) else one
-
-    def _fit_without(self, target: int, aside: int) -> tuple[Floats, float]:
-        """The coefficients and error variance of a plain fit that leaves one column out."""
-        used = np.flatnonzero((self.center[self.place[target]] != 0) & (self.owner != aside))
-        y, present = np.nan_to_num(self.scaled[target]), ~np.isnan(self.scaled[target])
-        n = int(present.sum())
-        gram = _without(self.gram, self.design, ~present) + n * self.noise
-        moment = self.design @ y
-        center = np.zeros(len(self.owner))
-        system = gram[np.ix_(used, used)] + RIDGE * np.eye(len(used))
-        center[used] = np.linalg.solve(system, moment[used])
-        return center, max(float(y @ y - center @ moment), 0) / max(n, 1) + NOISE**2
 
     def _fit(self, target: int) -> None:
         design, place = self.design, self.place[target]
