@@ -58,6 +58,19 @@ def test_a_row_method_shows_its_limit_options_and_warnings():
     assert "Not tested: 1 of 100 rows" in markup
 
 
+@pytest.mark.parametrize(
+    ("lower", "upper", "printed"),
+    [
+        (4.366e-05, 20.98, "0.000044 to 20.98"),
+        (2e-5, 3.125e-5, "0.00002 to 0.00003125"),
+        (120_000.5, 120_003, "120,000.5 to 120,003"),
+    ],
+)
+def test_limits_print_as_a_person_would_write_them(lower, upper, printed):
+    model = data().outliers.fit("x", method="bounds", lower=lower, upper=upper)
+    assert f"limits {printed}" in repr(model)
+
+
 def test_an_untested_group_does_not_look_clean():
     with pytest.warns(dfo.OutlierWarning):
         result = data()[:15].outliers.detect("x", by="g", method="clubod")

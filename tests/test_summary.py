@@ -79,6 +79,15 @@ def test_lazy_frames_give_the_same(trips):
     assert all(each[6] for each in found)
 
 
+def test_dask_names_the_faults_of_small_groups():
+    dd, rng = pytest.importorskip("dask.dataframe"), np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(600, 30, (600, 2)), columns=["x", "y"]).assign(g=[0, 1] * 300)
+    frame.loc[150:249, "x"] = -999
+    found = dfo.outliers(dd.from_pandas(frame, 3)).summary(by="g")
+    assert records(found) == records(frame.outliers.summary(by="g"))
+    assert records(found)[0][:5] == ["code", "x", 100, 150, 249]
+
+
 def test_a_named_text_column_and_a_reference(trips):
     assert trips.outliers.summary("city")["n_rows"].tolist() == [2]
     found = trips[:400].outliers.summary(reference=trips[400:], allow={"fare": [171.3]})

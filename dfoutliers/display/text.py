@@ -69,7 +69,12 @@ def spell_value(value: float, encoding: Encoding, width: float = np.inf) -> str:
         decoded = arrow.decode(np.array([value]), encoding)[0].as_py()
         return "beyond its type" if decoded is None else str(decoded)
     extra = int(np.log10(abs(value) / width)) if 0 < width < abs(value) else 0
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 and width > 100 else f"{value:.{4 + extra}g}"
+    if 1e-9 <= abs(value) < 1e-4:
+        digits = 2 if 100 * abs(value) < width < np.inf else 4 + extra
+        return np.format_float_positional(value, digits, fractional=False, trim="-")
+    if 1e4 <= abs(value) < 1e15:
+        return f"{value:,.0f}" if width > 100 else f"{value:,.{4 + extra}g}"
+    return f"{value:.{4 + extra}g}"
 
 
 def spell_range(lower: float, upper: float, encoding: Encoding) -> str:

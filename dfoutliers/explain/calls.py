@@ -120,8 +120,13 @@ def scanned(study: Study) -> list[Statement]:
     order, unworded = ranked(flagged + weaker), {(s.position, s.property) for s in flagged}
     if len(order[:most]) > auto.most_cells(population.n):
         unworded = set()  # the fit's own words are as true, and take no search
-    worded = (study.worded(s) if (s.position, s.property) in unworded else s for s in order)
-    return varied(list(islice(filter(None, worded), most)))[:top]
+    listed: list[Statement] = []
+    for each in order:
+        if (each.position, each.property) not in unworded:
+            listed.append(each)  # even past the `most`, as it may be given a first place
+        elif most is None or len(listed) < most:
+            listed += filter(None, [study.worded(each)])
+    return varied(listed)[:top]
 
 
 def _require_few(rows: int, columns: int, most: int) -> None:

@@ -16,11 +16,11 @@ from dfoutliers.explain.tuning import CROWD, FIRST_PLACES, PLACES_EACH, RECURS, 
 
 def ranked(statements: Sequence[Statement]) -> list[Statement]:
     """The first finding of each row and any in its text, strongest first. Ties keep their order."""
-    taken: dict[int, Statement] = {}
+    taken: dict[Hashable, Statement] = {}
     patterns: dict[Hashable, list[Statement]] = {}
     for each in sorted(statements, key=Statement.precedence):
-        first = taken.setdefault(each.position, each)
-        if first is each or "text" in (each.kind, first.kind):
+        place = (each.position, each.property) if each.kind == "text" else each.position
+        if taken.setdefault(place, each) is each:
             patterns.setdefault(each.pattern, []).append(each)
     faded = [each for same in patterns.values() for each in _faded(same)]
     return sorted(faded, key=lambda each: -each.strength)
@@ -43,7 +43,7 @@ def _faded(same: Sequence[Statement]) -> list[Statement]:
     """The findings of one pattern, strongest first, each lowered for those that repeat it."""
     strengths = np.array([each.strength for each in same])
     repeats = np.arange(len(same))
-    if same[0].kind == "spike" or (same[0].certain and same[0].kind != "text"):
+    if same[0].certain and same[0].kind != "text":
         # Many values as far out are a small population. One of them stands for it.
         repeats[1:] = CROWD * ((-strengths).searchsorted(-strengths[1:] / 3, "right") - 1)
     faded = fade(strengths, repeats)
@@ -54,14 +54,11 @@ def _families(statements: Sequence[Statement]) -> Any:
     """One name for patterns that are the same, as midnight is in each column of clock times."""
     from scipy.cluster.hierarchy import DisjointSet
 
-    sets = DisjointSet(sizes := Counter(each.pattern for each in statements))
+    sets, ties = DisjointSet(each.pattern for each in statements), Counter[Hashable]()
     for each in statements:
-        if (
-            sizes[each.pattern] >= RECURS
-            and each.kind != "text"
-            and isinstance(each.pattern, tuple)
-        ):
-            for name in (str(each.property), *(clause.column for clause in each.clauses)):
+        if each.kind != "text" and isinstance(each.pattern, tuple):
+            ties.update(named := [(each.pattern, clause.column) for clause in each.clauses])
+            for name in (str(each.property), *(tie[1] for tie in named if ties[tie] >= RECURS)):
                 sets.add(link := ("by", name, each.pattern[1]))
                 sets.merge(each.pattern, link)
     return sets

@@ -81,12 +81,10 @@ def frame(table: Table, statements: Sequence[Statement], n_compared: int, measur
 
 
 def _record(found: Statement, n_compared: int, measure: str) -> dict[str, Any]:
-    record = vars(found) | {
-        "text": found.sentence,
-        "conditions": [vars(each) for each in found.clauses],
-    }
+    record = vars(found) | {"conditions": [vars(each) for each in found.clauses]}
     if found.size is not None:
         record |= {"rule": rule(found.clauses), "support": found.size / max(n_compared, 1)}
     if found.outlierness is not None:
         record |= {"outlierness": found.outlierness.by(measure), "rarity": found.outlierness.rarity}
-    return record | {"strength": None if math.isnan(found.strength) else found.strength}
+    strength = None if math.isnan(found.strength) else found.strength
+    return record | {"strength": strength, "text": found.sentence}

@@ -107,13 +107,14 @@ class Study:
                 # Time says it better than a rule would, but does not move the blame.
                 same = found.get(cell := (spike.position, spike.property))
                 if not same.certain if same else spike.position not in blamed:
-                    found[cell] = replace(spike, kind="spike", certain=False, limits=None)
+                    pattern = (same or spike).pattern
+                    found[cell] = replace(spike, pattern=pattern, certain=False)
         return list(found.values())
 
     def worded(self, found: Statement) -> Statement | None:
         """A flagged cell among its peers. None if it does not meet the request."""
         at, request, finding = self.place.get(found.property, -1), self.request, None
-        if at in self.population.properties and found.kind not in ("text", "spike"):
+        if at in self.population.properties and found.kind not in ("text", "spike", "run", "stuck"):
             aside = [name for name, flags in self.flags.items() if flags[found.position]]
             case = self.case(found.position, set(aside) - {found.property})
             if found.limits is not None:

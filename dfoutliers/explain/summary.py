@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,8 @@ from dfoutliers.sql import render
 UNFLAGGED = KINDS[-3:]
 MOST_GROUPS = 100
 """A rule lists the limits of at most this many groups."""
-_FOLDED = {
-    "gross": "is too {} for its column",
-    "context": "is too {} for the rest of its row",
-    "spike": "is too {} for its time",
-}
+_SIDES = (("high", "low"), ("late", "early"))
+_AMONG = {"context": "the rest of its row", "spike": "its time"}
 
 
 def patterns(run: Run) -> list[Pattern]:
@@ -69,25 +67,18 @@ def kinds_of(run: Run, cells: Cells, rows: Ints) -> list[str]:
 
 def _folded(run: Run, at: int, cells: Cells, rows: Ints) -> Iterator[Pattern]:
     """Flagged cells that have no words of their own, by kind and side."""
-    column, method = run.verdict.batch.columns[at], run.fitted.method
-    kinds, band = np.array(kinds_of(run, cells, rows), object), cells.band(rows)
+    column = run.verdict.batch.columns[at]
     if column.encoding.nominal:
         yield Pattern("text", column.name, rows, f"{column.name} holds a rare value")
         return
+    kinds, band = np.array(kinds_of(run, cells, rows), object), cells.band(rows)
     low = (band.value < band.expected) | np.isneginf(band.value)
     dated = column.encoding.kind in ("date", "datetime", "time")
-    for kind in dict.fromkeys(["gross", *kinds]):
-        for below, side in (
-            (True, "early" if dated else "low"),
-            (False, "late" if dated else "high"),
-        ):
-            chosen = rows[(kinds == kind) & (low == below)]
-            text = f"{column.name} {_FOLDED.get(kind, _FOLDED['gross']).format(side)}"
-            if kind != "gross" or method.has_residuals or method.history:
-                yield Pattern(kind, column.name, chosen, text)
-            else:
-                condition = _beyond(run, at, column, chosen, below)
-                yield Pattern(kind, column.name, chosen, text, condition)
+    for kind, below in product(dict.fromkeys(["gross", *kinds]), (True, False)):
+        chosen, side = rows[(kinds == kind) & (low == below)], _SIDES[dated][below]
+        text = f"{column.name} is too {side} for {_AMONG.get(kind, 'its column')}"
+        rule = _beyond(run, at, column, chosen, below) if kind == "gross" else None
+        yield Pattern(kind, column.name, chosen, text, rule)
 
 
 def _beyond(run: Run, at: int, column: Column, rows: Ints, below: bool) -> Condition | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,9 +105,8 @@ class Explainer:
                     pending[prop] = finding
             if not pending:
                 break
-            best = pending.pop(self._culprit(case, pending, screened.suspicion))
-            ceiling = found[-1].strength if found else math.inf
-            found.append(replace(best, strength=min(best.strength, ceiling)))
+            best = pending.pop(self._culprit(pending, screened.suspicion))
+            found.append(best)
             conditions = [each for each in conditions if each.attribute != best.property]
             unjudged = [prop for prop, other in pending.items() if best.property in other.named]
             for prop in unjudged:
@@ -116,12 +114,11 @@ class Explainer:
         return found
 
     def best(self, case: Case, properties: Sequence[int], least: float) -> Finding | None:
-        return next(
-            iter(self.findings(case, self.screened([case], properties)[0], properties, least, 1)),
-            None,
-        )
+        """The first finding among some properties."""
+        found = self.findings(case, self.screened([case], properties)[0], properties, least, 1)
+        return found[0] if found else None
 
-    def _culprit(self, case: Case, pending: Mapping[int, Finding], suspicion: Floats) -> int:
+    def _culprit(self, pending: Mapping[int, Finding], suspicion: Floats) -> int:
         """The strongest finding's property, unless its rule names a likelier culprit.
 
         If x is wrong, y is odd given x too. Between numbers, the prediction tells which it is. A
