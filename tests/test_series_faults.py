@@ -65,7 +65,8 @@ def test_a_panel_that_is_dark_for_days_is_frozen_but_not_at_night(rng):
     data = log(sun * rng.uniform(400, 500, 960))
     assert flags(data) == []
     data.loc[240:335, "v"] = 0
-    assert set(range(240, 336)) <= set(flags(data)) <= set(range(234, 343))
+    daylight = 240 + np.flatnonzero(sun[240:336])
+    assert set(daylight) <= set(flags(data)) <= set(range(234, 343))
 
 
 def test_a_median_that_stands_still_is_no_frozen_sensor(rng):

@@ -10,7 +10,6 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
 from dfoutliers.display.text import most_flagged, shorten
 from dfoutliers.engine.fitted import Run
-from dfoutliers.engine.in_time import SeriesCut
 from dfoutliers.engine.verdict import Cells
 
 SCORE_NAMES = {"stroud": "strangeness", "eigen": "influence on the eigenvalues"}
@@ -98,7 +97,7 @@ def panels(run: Run, chosen: Sequence[tuple[int, int]]) -> Iterator[Panel]:
             f"{shorten(str(name), 20)} = {spell_key(key[group].as_py())}" for name, key in pairs
         )
         panel = replace(panel, where=where, reference=fitted.state.fitted_scores(group))
-        if isinstance(cells, SeriesCut):
+        if fitted.method.timed:
             panel = _with_episodes(panel, cells)
         if cells.moving:
             yield _with_moving_limits(panel, cells)
@@ -125,12 +124,16 @@ def spell_key(key: object) -> str:
     return "missing" if key is None else str(key)
 
 
-def _with_episodes(panel: Panel, cells: SeriesCut) -> Panel:
-    rows, lasting = np.arange(len(cells.flagged))[panel.rows], panel.flagged.copy()
-    lasting[panel.flagged] = [kind != "spike" for kind in cells.kinds(rows[panel.flagged])]
-    edges = np.flatnonzero(np.diff(lasting, prepend=False, append=False)).reshape(-1, 2)
-    runs = [(start, stop - 1) for start, stop in edges.tolist() if stop - start > 1]
-    return replace(panel, runs=runs, shifts=np.flatnonzero(cells.shifted()[rows]).tolist())
+def _with_episodes(panel: Panel, cells: Cells) -> Panel:
+    lasting, shifts = np.zeros(len(cells.flagged), bool), []
+    for each in cells.patterns():
+        if each.kind == "shift":
+            level = np.isin(np.arange(len(lasting))[panel.rows], each.rows)
+            shifts += np.flatnonzero(np.diff(level * 1, prepend=0) > 0).tolist()
+        elif each.kind != "gap":
+            lasting[each.rows] = True
+    edges = np.flatnonzero(np.diff(lasting[panel.rows], prepend=False, append=False))
+    return replace(panel, runs=(edges.reshape(-1, 2) - [0, 1]).tolist(), shifts=shifts)
 
 
 def _with_moving_limits(panel: Panel, cells: Cells) -> Panel:

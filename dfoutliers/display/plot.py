@@ -73,7 +73,7 @@ def _episodes(ax: Axes, panel: Panel) -> None:
     else:
         x = np.arange(len(panel.values)) if isinstance(panel.rows, slice) else panel.rows
     tall: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 0}
-    if bars := [(x[first], x[last] - x[first]) for first, last in panel.runs]:
+    if bars := [(x[first], x[last] - x[first]) for first, last in panel.runs if last > first]:
         ax.broken_barh(bars, (0, 1), color=canvas.FLAGGED, alpha=0.15, label="run", **tall)
     if panel.shifts:
         ax.vlines(x[list(panel.shifts)], 0, 1, canvas.MARK, "dashed", label="shift", **tall)

@@ -116,14 +116,15 @@ class ColumnFit(Fit):
         batch, cells = expecting[0], dict[Hashable, ColumnCut]()
         for at, (column, expected) in enumerate(zip(batch.columns, expecting[1], strict=True)):
             moved = around(expected, self.limits[at], batch.groups)
-            moved = tolerant(self.method, moved, column.encoding, expected.slack)
             scoring = partial(self._moved_scoring, self.limits[at], batch.groups)
             if self.alone:
+                plain = in_time.plain_cut(column, batch.groups, self.alone[at])
                 sifting = siftings[at] if siftings else None
-                cells[column.name] = in_time.SeriesCut(
-                    self.method, column, batch, moved, scoring, self.alone[at], sifting
-                )
+                moved = in_time.closed(self.method, plain, moved, expected.slack, sifting)
+                cut = in_time.SeriesCut(column, batch.groups, moved, scoring, moving=True)
+                cells[column.name] = cut.described_by(plain, batch, sifting)
             else:
+                moved = tolerant(self.method, moved, column.encoding, expected.slack)
                 cells[column.name] = ColumnCut(column, batch.groups, moved, scoring, moving=True)
         return Verdict(cells, batch)
 

@@ -44,7 +44,8 @@ class Expected:
 
     def at(self, residuals: Floats) -> Floats:
         """The values that have these residuals."""
-        away = residuals * self.spread
+        with np.errstate(over="ignore"):
+            away = residuals * self.spread
         if self.bend is not None:
             with np.errstate(all="ignore"):
                 inside = np.maximum(bent := away / self.bend, np.log(LEAST_RATIO))

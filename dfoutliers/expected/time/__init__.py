@@ -5,7 +5,8 @@ its neighbours on both sides. `forecast` keeps what later rows need. All series 
 together, as one flat array.
 """
 
-from dfoutliers.expected.time.fitting import FEWEST, fit
+from dfoutliers.expected.time.arrange import FEWEST
+from dfoutliers.expected.time.fitting import fit
 from dfoutliers.expected.time.forecast import Forecast
 from dfoutliers.expected.time.periods import check_options
 

@@ -4,31 +4,38 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.expected.time.periods import wall_clock
+from dfoutliers.expected.time.series import Series
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
 
+FEWEST = 8
+"""A series with fewer times is not fitted."""
+
 
 def arrange(
-    values: Floats, times: Floats, groups: Groups, fewest: int, doubted: Bools | None = None
-) -> tuple[Groups, Floats, Floats, Ints, Ints | None]:
-    """The finite values at each distinct time, in the groups that have at least `fewest` times.
+    values: Floats, time: Column, groups: Groups, doubted: Bools | None = None
+) -> tuple[Series, Floats, Ints, Ints | None]:
+    """The finite values at each distinct time, in the groups that have at least `FEWEST` times.
 
-    Gives the points' groups, times and median values; the groups kept; and each row's point or -1,
+    Gives the series and each point's median value; the groups kept; and each row's point or -1,
     unless the rows are the points as they stand. `doubted` values count only at a time that has
     no others.
     """
+
+    def series(groups: Groups, at: Floats) -> Series:
+        return Series(groups, at, wall_clock(at, time.encoding))
+
+    times = time.values
     usable = np.isfinite(values) & np.isfinite(times)
-    if (
-        groups.codes is None
-        and np.count_nonzero(usable) >= fewest
-        and (times[1:] > times[:-1]).all()
-    ):
+    single = groups.codes is None and np.count_nonzero(usable) >= FEWEST
+    if single and (times[1:] > times[:-1]).all():
         only = np.zeros(1, np.intp)
         if usable.all():
-            return groups, times, values, only, None
+            return series(groups, times), values, only, None
         places = np.where(usable, np.cumsum(usable, dtype=np.intp) - 1, -1)
-        return groups.take(usable), times[usable], values[usable], only, places
+        return series(groups.take(usable), times[usable]), values[usable], only, places
     codes = np.zeros(len(values), np.intp) if groups.codes is None else groups.codes
     rows = groups.order[usable[groups.order]]
     at, code = times[rows], codes[rows]
@@ -37,7 +44,7 @@ def arrange(
         rows, at, code = rows[order], at[order], code[order]
     new = np.ones(len(rows), bool)
     new[1:] = (at[1:] != at[:-1]) | (code[1:] != code[:-1])
-    enough = np.bincount(code[new], minlength=groups.count) >= fewest
+    enough = np.bincount(code[new], minlength=groups.count) >= FEWEST
     if not enough.all():
         keep = enough[code]
         rows, at, new, code = rows[keep], at[keep], new[keep], code[keep]
@@ -52,4 +59,4 @@ def arrange(
         at, code = at[new], code[new]
     kept = np.flatnonzero(enough)
     renumbered = (np.cumsum(enough) - 1)[code] if len(kept) > 1 else None
-    return Groups(len(at), len(kept), renumbered), at, found, kept, points
+    return series(Groups(len(at), len(kept), renumbered), at), found, kept, points

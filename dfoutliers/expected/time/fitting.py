@@ -25,7 +25,6 @@ from dfoutliers.stats.groups import Groups
 
 Finder: TypeAlias = Callable[[Series, Floats], Repeating]
 
-FEWEST = 8
 DOUBT = 2.0
 """The weight, in squared logarithms of the level, of the guess at how noise grows with it."""
 LOG_GAIN = 0.1
@@ -37,37 +36,23 @@ WIDE = 1.3
 
 
 def fit(
-    column: Column,
-    context: Sequence[Column],
-    groups: Groups,
-    season: Any,
-    span: Any,
-    alone: Suspects,
+    values: Floats, times: Column, groups: Groups, season: Any, span: Any, alone: Suspects
 ) -> tuple[Forecast, Expected, Sifting]:
-    """The model for later rows, the fitted rows' expected values, and what was set aside.
-
-    No context is row order.
-    """
-    times = context[0] if context else _row_order(groups)
+    """The model for later rows, the fitted rows' expected values, and what was set aside."""
     asked, encoding = _periods(season, times.encoding), times.encoding
-    doubted = alone.rows > GROSS
-    kept_groups, at, values, kept, points = arrange(
-        column.values, times.values, groups, FEWEST, doubted
-    )
-    places = np.full(groups.count, -1)
+    whole, medians, kept, points = arrange(values, times, groups, alone.rows > GROSS)
+    places, sifting = np.full(groups.count, -1), Sifting(whole, medians, points)
     places[kept] = np.arange(len(kept))
-    sifting = Sifting(Series(kept_groups, at, periods.wall_clock(at, encoding)), values, points)
     if not len(kept):
         blank = np.full(groups.n_rows, np.nan)
         return _nothing(places, asked, encoding), Expected(blank, blank), sifting
 
     alone = alone._replace(center=alone.center[kept], upper=alone.upper[kept])
     rules = habits.rules_for(encoding) if asked else ()
-    find = partial(
-        seasons.find, periods=asked, encoding=encoding, forced=not periods.is_auto(season)
-    )
+    forced = not periods.is_auto(season)
+    find = partial(seasons.find, periods=asked, encoding=encoding, forced=forced)
     with np.errstate(all="ignore"):
-        sifting.by_value(column.values, alone, rules)
+        sifting.by_value(values, alone, rules)
         scale, scaled, repeating = _seasons(sifting, find)
         series, values, shifts = sifting.series, sifting.values, sifting.stairs(scale)
         half = _half_width(span, series, encoding)
@@ -75,9 +60,7 @@ def fit(
         slack = np.maximum(3 * series.sample(values).step(), 1e-6 * scale.unit)
         # Time cannot tell when it will rain, so a series that mostly rests keeps its plain limit.
         rests = (series.quantile(values, 0.02) == alone.center) & (repeating.cycle == 0)
-        slack = np.where(
-            rests & (alone.upper < np.inf), np.fmax(alone.upper - alone.center, slack), slack
-        )
+        slack = np.fmax(slack, np.nan_to_num(alone.upper - alone.center, posinf=0) * rests)
         level = near.expected + repeating.sharp + shifts
 
         def unscaled(at: Points) -> tuple[Floats, Floats]:
@@ -108,9 +91,8 @@ def _seasons(sifting: Sifting, find: Finder) -> tuple[Scale, Floats, Repeating]:
     repeating = find(sifting.series, scaled)
     changed = sifting.by_level(scaled, repeating.sharp, scale.unit)
     series, values = sifting.series, sifting.values
-    scale = _with_logarithms(
-        _plain_scale(series, values) if changed else scale, series, values, find
-    )
+    scale = _plain_scale(series, values) if changed else scale
+    scale = _with_logarithms(scale, series, values, find)
     if changed or scale.log.any():
         scaled = scale.forward(series, values) - sifting.stairs(scale)
         repeating = find(series, scaled)
@@ -125,12 +107,7 @@ def _excuse(
     `usual` is the largest error at each point that needs no excuse.
     """
     errors, slack = values - found.value, np.asarray(found.slack)
-    learnt = Habits.of(
-        series,
-        series.map(lambda at: np.abs(at.of(errors)) > np.maximum(at.of(usual), at.of(slack))),
-        errors,
-        rules,
-    )
+    learnt = Habits.of(series, np.abs(errors) > np.maximum(usual, slack), errors, rules)
     if len(learnt.keys):
         offsets, leeway = learnt.at(series, np.arange(len(series)))
         found.value[:] += offsets
@@ -166,12 +143,6 @@ def _between(series: Series, level: Floats, times: Floats, own: Ints) -> Floats:
     length, every = series.times[series.last] - start, np.arange(len(start))
     known = series.each(2 * every) + (series.times - series.each(start)) / series.each(length)
     return np.interp(2 * own + np.clip((times - start[own]) / length[own], 0, 1), known, level)
-
-
-def _row_order(groups: Groups) -> Column:
-    order = np.empty(groups.n_rows)
-    order[groups.order] = np.arange(groups.n_rows) - groups.starts.repeat(groups.sizes)
-    return Column("", order)
 
 
 def _periods(season: Any, encoding: Encoding) -> list[Period]:

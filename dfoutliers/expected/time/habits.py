@@ -20,22 +20,12 @@ from dfoutliers.expected.time.series import Series
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
 
-RULES = (
-    "day",
-    "week",
-    "month",
-    "month end",
-    "workday",
-    "workday end",
-    "date",
-    "nth weekday",
-    "last weekday",
-    4,
-    7,
-    12,
-    24,
-)
-"""The numbers are periods in steps. A stored key holds a rule's place here, so add at the end."""
+DAYS = (1, 7, 31, 31, 31, 31, 365, 365, 365)
+"""The days after which each dated rule recurs: the day, the week, and those of `_date_slots`."""
+STEPS = (4, 7, 12, 24)
+"""The periods of the rules for plain numbers."""
+RULES = len(DAYS) + len(STEPS)
+"""A stored key holds a rule's number, so their order is part of the format."""
 SLOTS = 2**26
 """More than the seconds of a year."""
 SHARES = (0.9, 0.4)
@@ -49,47 +39,38 @@ KNOWN, UNKNOWN_LEEWAY = 12, 0.85
 
 
 def rules_for(encoding: Encoding) -> range:
-    """The places in `RULES` of those that suit a kind of time."""
-    if encoding.kind in ("date", "datetime"):
-        return range(9)
-    return range(2) if encoding.temporal else range(9, len(RULES))
+    """The rules that suit a kind of time."""
+    if not encoding.temporal:
+        return range(len(DAYS), RULES)
+    return range(len(DAYS) if encoding.kind in ("date", "datetime") else 2)
 
 
 def _keys(rule: int, clock: Floats, series: Ints, steps: Floats) -> Ints:
     """One number for each time's series, the rule and the slot."""
-    name, step = RULES[rule], steps[series]
-    if isinstance(name, int):
-        slot = np.floor(clock / step + 0.25) % name
+    if rule >= len(DAYS):
+        slot = np.floor(clock / steps[series] + 0.25) % STEPS[rule - len(DAYS)]
     else:
-        tick = np.clip(step, 1e9, DAY)
+        tick = np.clip(steps, 1e9, DAY)[series]
         days, into = np.divmod(clock + (tick < DAY) * tick / 4, DAY)
-        slot = _day_slots(name, days) * np.ceil(DAY / tick) + into // tick
-    return (series * len(RULES) + rule) * SLOTS + slot.astype(np.intp)
+        slot = days % DAYS[rule] if rule < 2 else _date_slots(days, rule - 2)
+        slot = slot * np.ceil(DAY / tick) + into // tick
+    return (series * RULES + rule) * SLOTS + slot.astype(np.intp)
 
 
-def _slots(rule: int, steps: Floats) -> Ints:
-    """About how many slots a rule has."""
-    days = (1, 7, 31, 31, 31, 31, 365, 365, 365)
-    return np.asarray(
-        days[rule] * np.ceil(DAY / steps) if rule < len(days) else RULES[rule], np.intp
-    )
+def _date_slots(days: Floats, rule: int) -> Floats:
+    """The day of the month, from its start (0) or its end (1), and the same in workdays (2, 3).
 
-
-def _day_slots(rule: str, days: Floats) -> Floats:
-    if rule in ("day", "week"):
-        return days % (1 if rule == "day" else 7)
+    Then the day of the year: by date (4), or by weekday from its month's start (5) or end (6).
+    """
     months, into, whole = months_of((days + 0.5) * DAY)
-    passed, left = into // 86_400, (whole - into) // 86_400
-    if rule in ("month", "month end"):
-        return passed if rule == "month" else left
-    if rule in ("workday", "workday end"):
-        dates, edge = (
-            each.astype("M8[D]")
-            for each in (days, days - passed if rule == "workday" else days + left)
-        )
+    backwards = rule in (1, 3, 6)
+    day = (whole - into if backwards else into) // 86_400
+    if rule in (2, 3):
+        dates, edge = np.array([days, days + day if backwards else days - day]).astype("M8[D]")
         return np.where(np.is_busday(dates), np.abs(np.busday_count(edge, dates)), 30)
-    weekday = (passed if rule == "nth weekday" else left) // 7 * 7 + days % 7
-    return np.asarray(months % 12 * 35 + (passed if rule == "date" else weekday))
+    return np.asarray(
+        months % 12 * 35 * (rule > 3) + (day // 7 * 7 + days % 7 if rule > 4 else day)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,12 +92,12 @@ class Habits:
                 break
             marked = _keys(rule, series.clock[at], series.codes(at), series.step)
             slots, hits = np.unique(marked, return_counts=True)
-            own = slots // (SLOTS * len(RULES))
-            is_habit = partial(
-                _is_habit, hits * np.isin(slots, marked[unexplained]), share, rates[own], n[own]
-            )
+            own = slots // (SLOTS * RULES)
+            fresh = hits * np.isin(slots, marked[unexplained])
+            is_habit = partial(_is_habit, fresh, share, rates[own], n[own])
             # A low guess at each slot's points spares most passes over all of them.
-            if not is_habit(np.maximum(n[own] // _slots(rule, series.step[own]) // 2, hits)).any():
+            ticks = np.ceil(DAY / series.step[own]) if rule < len(DAYS) else 1
+            if not is_habit(np.maximum(n[own] // (2 * (DAYS + STEPS)[rule] * ticks), hits)).any():
                 continue
             keys = _keys(rule, series.clock, series.codes(np.arange(len(series))), series.step)
             place, member = _lookup(slots, keys)
@@ -134,14 +115,8 @@ class Habits:
         away = np.abs(sizes - offsets[place])
         cap = np.maximum(np.abs(offsets), 3 * sample_of(away, slots).median())
         deviation = np.bincount(place, np.minimum(away, cap[place])) / slots.sizes
-        return cls(
-            keys,
-            offsets,
-            np.maximum(
-                LEEWAY * deviation,
-                np.where(slots.sizes < KNOWN, UNKNOWN_LEEWAY, 0.1) * np.abs(offsets),
-            ),
-        )
+        least = np.where(slots.sizes < KNOWN, UNKNOWN_LEEWAY, 0.1) * np.abs(offsets)
+        return cls(keys, offsets, np.maximum(LEEWAY * deviation, least))
 
     def at(self, series: Series, points: Ints) -> tuple[Floats, Floats]:
         return self.on(series.clock[points], series.codes(points), series.step)
@@ -149,7 +124,7 @@ class Habits:
     def on(self, clock: Floats, series: Ints, steps: Floats) -> tuple[Floats, Floats]:
         """The offset and the leeway at some times. Both are 0 where there is no habit."""
         offsets, leeway = np.zeros((2, len(clock)))
-        for rule in np.unique(self.keys // SLOTS % len(RULES)).tolist():
+        for rule in np.unique(self.keys // SLOTS % RULES).tolist():
             place, member = _lookup(self.keys, _keys(rule, clock, series, steps))
             found = self.offsets[place] * member
             offsets = np.where(np.abs(found) > np.abs(offsets), found, offsets)
@@ -158,9 +133,8 @@ class Habits:
 
     @classmethod
     def join(cls, parts: Sequence[Habits], first_series: Ints) -> Habits:
-        keys = np.concatenate(
-            [p.keys + n * len(RULES) * SLOTS for p, n in zip(parts, first_series, strict=False)]
-        )
+        moves = (first * RULES * SLOTS for first in first_series)
+        keys = np.concatenate([part.keys + next(moves) for part in parts])
         order = np.argsort(keys)
         offsets, leeway = np.hstack([[part.offsets, part.leeway] for part in parts])[:, order]
         return cls(keys[order], offsets, leeway)
@@ -170,7 +144,7 @@ def _is_habit(hits: Ints, share: float, rate: Floats, n: Ints, count: Ints) -> B
     """For slots of `count` points, in series of `n` that are odd at this `rate`."""
     from scipy.special import bdtrc
 
-    by_chance = bdtrc(hits - 1, count, rate) * n / count
+    by_chance = bdtrc(hits - 1, count.astype(np.intp), rate) * n / count
     return np.asarray((hits >= np.maximum(share * count, 2)) & (by_chance < CHANCE))
 
 

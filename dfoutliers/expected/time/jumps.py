@@ -79,9 +79,8 @@ def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[B
     first, stop = series.first[own := series.codes(at)], series.last[own] + 1
     brief = np.minimum(at - first, stop - at) < np.minimum(LASTING, LONGEST * (stop - first))
     ends = np.where(at - first < stop - at, [first, at], [at, stop])
-    runs |= spans.cover(
-        series, *ends[:, lasts & brief & (evidence > SURE) & (ends[1] - ends[0] > 1)]
-    )
+    sure = (evidence > SURE) & (ends[1] - ends[0] > 1)  # a single point is a spike's business
+    runs |= spans.cover(series, *ends[:, lasts & brief & sure])
     return runs, at[lasts & ~brief], size[lasts & ~brief]
 
 
@@ -102,7 +101,7 @@ def _blended(series: Series, values: Floats) -> tuple[Floats, Floats]:
     total, summary, n = running_total(values), series.summary, series.groups.sizes
     widths = [np.clip(n // 6, 1, width) for width in WIDTHS]
     [wide] = _contrasts(total, widths[-1:], np.zeros(len(n)), summary)
-    slope, calm = series.quantile(lambda _: wide, 0.5) / widths[-1], total
+    slope, calm = series.summarised(wide).median() / widths[-1], total
     if (n < SWAYED).any():  # learn from the series without its largest change
         at, change = summary.places, np.zeros(len(series))
         room = np.minimum(at - summary.each(series.first), summary.each(series.last) - at)
@@ -119,10 +118,8 @@ def _blended(series: Series, values: Floats) -> tuple[Floats, Floats]:
 
     sizes = series.map(lambda points: blend(_contrasts(total, widths, slope, points), points))
     sizes[series.first] = 0
-    usual = [
-        series.quantile(lambda _, of=each: np.abs(of), 0.68)  # type: ignore[misc]
-        for each in (blend(learnt, summary), step, learnt[-1])
-    ]
+    spreads = np.abs([blend(learnt, summary), step, learnt[-1]])
+    usual = [series.summarised(each).quantiles([0.68])[0] for each in spreads]
     return sizes, np.maximum(usual, 1e-6)
 
 
@@ -140,9 +137,8 @@ def _jumps(series: Series, values: Floats, raw: Floats) -> _Jumps:
     at = at[(near / np.where(abs(offsets) > LASTING, ALIKE, 1)).argmax(axis=1) == WIDTHS[-1]]
     # The edge of a spike is undone by the step beside it.
     back = -(np.diff(series.around(values, at, np.arange(-2, 2))) * np.sign(sizes[at, None]))
-    undone = back.max(axis=1) > np.maximum(
-        -back[:, 1] / 3, CANDIDATE * deviations[1, series.codes(at)]
-    )
+    rough = deviations[1, series.codes(at)]
+    undone = back.max(axis=1) > np.maximum(-back[:, 1] / 3, CANDIDATE * rough)
     at = at[(_held(series, values, at, LASTING) / sizes[at] > HELD) & ~undone]
     own, size, n = series.codes(at), np.abs(sizes[at]), series.groups.sizes
 
@@ -151,12 +147,10 @@ def _jumps(series: Series, values: Floats, raw: Floats) -> _Jumps:
     room = np.minimum(at - series.first[own], series.last[own] + 1 - at)
     noise = np.sqrt(noise**2 + np.maximum(rough**2 - noise**2, 0) / room)
     steps = np.abs(np.diff(series.around(values, at, np.arange(-2 * LASTING, 2 * LASTING))))
-    noise *= np.maximum(
-        np.minimum(steps, size[:, None] / 2).sum(axis=1)
-        / (2 * LASTING + np.minimum(room, 2 * LASTING))
-        / rough,
-        1,
+    busy = np.minimum(steps, size[:, None] / 2).sum(axis=1) / (
+        2 * LASTING + room.clip(0, 2 * LASTING)
     )
+    noise *= np.maximum(busy / rough, 1)
     noise *= np.sqrt(np.maximum(series.intervals[at] / series.step[own], 1))
 
     found, depth = sample_of(size / noise, Groups(len(at), len(n), own)), spans.most_faults(series)

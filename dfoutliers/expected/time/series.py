@@ -136,8 +136,13 @@ class Series:
         return total / self.groups.sizes, cap
 
     def sample(self, values: Floats | Pointwise) -> Sample:
-        found = values(self.summary) if callable(values) else self.summary.of(values)
-        return sample_of(found, self._summary_groups)
+        return self.summarised(
+            values(self.summary) if callable(values) else self.summary.of(values)
+        )
+
+    def summarised(self, values: Floats) -> Sample:
+        """Of values at the points of the summary."""
+        return sample_of(values, self._summary_groups)
 
     def quantile(self, values: Floats | Pointwise, share: float) -> Floats:
         return np.asarray(self.sample(values).quantiles([share])[0])

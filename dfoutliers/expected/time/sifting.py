@@ -93,11 +93,12 @@ class Sifting:
         stairs = np.bincount(at, rises, len(self.series)).cumsum()
         return np.asarray(stairs - self.series.each(stairs[self.series.last]))
 
-    def faults(self, rows: Floats, expected: Floats) -> Ints:
+    def faults(self, rows: Floats, expected: Floats) -> Bools:
         """The rows of faulty points, but for those far nearer to `expected` than their point is."""
-        at = np.flatnonzero(self.by_row(self.aside, 0) > STRAY)
+        at = np.flatnonzero(found := self.by_row(self.aside, 0) > STRAY)
         point = self._values[at if self.points is None else self.points[at]]
-        return at[np.abs(rows[at] - expected[at]) >= spans.SUDDEN * np.abs(point - expected[at])]
+        found[at] = np.abs(rows[at] - expected[at]) >= spans.SUDDEN * np.abs(point - expected[at])
+        return found
 
     def by_row(self, each: np.ndarray, fill: int) -> np.ndarray:
         """A value for each point of the whole as a value for each row."""
