@@ -1,10 +1,13 @@
-"""Spikes planted in real series, and NAB's incidents, beside a Hampel filter and MSTL.
+"""Faults planted in real series, and NAB's incidents, beside a Hampel filter and MSTL.
 
     python benchmarks/series.py FOLDER
 
 FOLDER holds NAB's CSV files, and windows.json: each file's labelled spans. A spike is 0.5 to 1.5
 deviations of its series, towards its middle. An incident is found by any flag in its span. Flags
 outside, up to 10 rows apart, are one false event. The first 15% of a file, up to 750 rows, is free.
+
+A run is a twentieth of its series, from 12 to 96 rows. Offsets and shifts are 1.5 to 3 deviations,
+and a shift is placed if `summary` has it within 3 rows.
 """
 
 import json
@@ -76,6 +79,25 @@ def spikes(flag, series):
     return np.mean(found, axis=0)
 
 
+def lasting(series):
+    """The share found of each kind of run, the other flags per 1,000 rows, and the shifts placed."""
+    rng, n, found = np.random.default_rng(2), len(series), []
+    for _ in range(5):
+        start = rng.integers(n // 5, 3 * n // 4)
+        run = np.isin(np.arange(n), start + np.arange(np.clip(n // 20, 12, 96)))
+        size = rng.uniform(1.5, 3) * series.std() * rng.choice([-1, 1])
+        faults = (-9999, series.iloc[start - 1], series + size)
+        masks = np.array([METHODS["clubod"](series.mask(run, each)) for each in faults])
+        placed = np.abs(shifts(series + size * (np.arange(n) >= start)) - start) <= 3
+        found.append([*masks[:, run].mean(axis=1), 1000 * masks[:, ~run].mean(), placed.any()])
+    return [*np.mean(found, axis=0), len(shifts(series))]
+
+
+def shifts(series):
+    found = series.outliers.summary(time=True)
+    return found["first"][found["kind"] == "shift"].to_numpy()
+
+
 def events(flag, series, spans):
     """The incidents found and missed, and the false events."""
     rows = np.flatnonzero(flag(series))
@@ -103,6 +125,12 @@ def main(folder):
         found, missed, false = np.sum([events(flag, nab[n], labels[n]) for n in labels], axis=0)
         cells = (text for share, others in shares for text in (f"{share:.0%}", f"{others:.1f}"))
         row(title, *cells, f"{2 * found / (2 * found + missed + false):.2f}")
+    print()
+    header("Series", "Code", "Frozen", "Offset", "Other flags", "Shifts placed", "In untouched")
+    for title, each in zip(("Development", "Held out"), sets, strict=True):
+        *runs, others, placed, untouched = np.mean([lasting(s.astype(float)) for s in each], axis=0)
+        shares = (f"{share:.0%}" for share in runs)
+        row(title, *shares, f"{others:.1f}", f"{placed:.0%}", f"{untouched:.1f}")
 
 
 if __name__ == "__main__":

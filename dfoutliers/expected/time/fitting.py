@@ -55,13 +55,13 @@ def fit(
         sifting.by_value(values, alone, rules)
         scale, scaled, repeating = _seasons(sifting, find)
         series, values, shifts = sifting.series, sifting.values, sifting.stairs(scale)
-        half = _half_width(span, series, encoding)
-        near = local.expect(series, scaled - repeating.sharp, repeating.cycle, half)
+        near = local.expect(series, scaled - repeating.offsets, _half_width(span, series, encoding))
         slack = np.maximum(3 * series.sample(values).step(), 1e-6 * scale.unit)
         # Time cannot tell when it will rain, so a series that mostly rests keeps its plain limit.
-        rests = (series.quantile(values, 0.02) == alone.center) & (repeating.cycle == 0)
+        seasonal = np.any([each.bins for each in repeating.seasons], axis=0)
+        rests = (series.quantile(values, 0.02) == alone.center) & ~seasonal
         slack = np.fmax(slack, np.nan_to_num(alone.upper - alone.center, posinf=0) * rests)
-        level = near.expected + repeating.sharp + shifts
+        level = near.expected + repeating.offsets + shifts
 
         def unscaled(at: Points) -> tuple[Floats, Floats]:
             value, unit = scale.back(at.of(level), at.codes)
@@ -74,10 +74,10 @@ def fit(
         noise, cap = series.capped_mean(lambda at: at.of(errors) / at.of(spread))
         found = Expected(expected, spread, own_slack)
         usual = _excuse(series, values, found, series.each(cap) * spread, rules)
-        trend = Trend.of(series, near.mended + repeating.sharp - repeating.whole, shifts)
+        trend = Trend.of(series, near.mended, shifts)
         model = Forecast(places, scale, trend, repeating.seasons, noise, slack, usual)
         if points is not None or series is not sifting.whole:
-            found = _by_row(found, sifting, model, level - repeating.whole, times, groups)
+            found = _by_row(found, sifting, model, near.expected + shifts, times, groups)
     return model, found, sifting
 
 
@@ -89,7 +89,7 @@ def _seasons(sifting: Sifting, find: Finder) -> tuple[Scale, Floats, Repeating]:
     scale = _plain_scale(sifting.series, sifting.values)
     scaled = scale.forward(sifting.series, sifting.values)
     repeating = find(sifting.series, scaled)
-    changed = sifting.by_level(scaled, repeating.sharp, scale.unit)
+    changed = sifting.by_level(scaled, repeating.offsets, scale.unit)
     series, values = sifting.series, sifting.values
     scale = _plain_scale(series, values) if changed else scale
     scale = _with_logarithms(scale, series, values, find)
@@ -184,7 +184,7 @@ def _with_logarithms(plain: Scale, series: Series, values: Floats, find: Finder)
 
     def loss(scale: Scale) -> Floats:
         scaled = scale.forward(series, values)
-        offsets = find(series, scaled).whole
+        offsets = find(series, scaled).offsets
         rest = scaled - offsets
 
         def error(at: Points) -> Any:

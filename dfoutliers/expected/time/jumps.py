@@ -43,6 +43,8 @@ DRIFT, WIDE = 2.5, 0.4
 this share of the range of the series' middle 80%. One within the points' own noise never does."""
 HELD = 0.4
 """A jump holds if the medians on its two sides differ by this share of it."""
+STAY = 0.1
+"""A shift holds for this share of its series, and at least for the widest mean."""
 ALIKE = 2.0
 """The two edges of a run differ in size by less than this factor."""
 BRIEF = 64
@@ -74,7 +76,8 @@ def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[B
     at, size, evidence, weight = jumps = _jumps(series, values, raw)
     runs = spans.cover(series, *_pairs(series, values, jumps, natural[at]))
 
-    lasts = (_held(series, values, at, WIDTHS[-1]) / size > HELD) | (evidence > SURE)
+    stay = np.maximum(STAY * series.groups.sizes, WIDTHS[-1]).astype(np.intp)[series.codes(at)]
+    lasts = (_held(series, values, at, stay) / size > HELD) | (evidence > SURE)
     lasts &= (evidence > 1) & (weight > 1) & ~(runs[at] | runs[at - 1] | natural[at])
     first, stop = series.first[own := series.codes(at)], series.last[own] + 1
     brief = np.minimum(at - first, stop - at) < np.minimum(LASTING, LONGEST * (stop - first))

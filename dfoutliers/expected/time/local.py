@@ -37,20 +37,17 @@ class Local:
     """The values, with the bad ones replaced."""
 
 
-def expect(series: Series, values: Floats, cycle: Ints, span: Ints | None) -> Local:
+def expect(series: Series, values: Floats, span: Ints | None) -> Local:
     """`span` is each series' half-width, if the level is to be a plain one of that width."""
-    half = np.full(len(cycle), HALF) if span is None else span
+    half = np.full(series.groups.count, HALF) if span is None else span
     bad, mended = mend_runs(series, values, half)
-    around = _Neighbours(series, half, cycle, plain=span is not None)
+    around = _Neighbours(series, half, plain=span is not None)
     expected = around.predict(mended, bad)
     spread, slack = around.spread(values, expected), around.slack(mended)
-    for _ in range(2):
-        now = _to_mend(series, values, Local(expected, spread, slack, mended), bad)
-        if (now == bad).all():
-            break
-        changed, bad = np.flatnonzero(now != bad), now
-        mended[changed] = np.where(bad[changed], expected[changed], values[changed])
-        expected = around.predict(mended, bad)
+    now = _to_mend(series, values, Local(expected, spread, slack, mended), bad)
+    if len(changed := np.flatnonzero(now != bad)):
+        mended[changed] = np.where(now[changed], expected[changed], values[changed])
+        expected = around.predict(mended, now)
     return Local(expected, spread, slack, mended)
 
 
@@ -130,8 +127,8 @@ def regress(series: Series, terms: list[Floats], target: Floats, bad: Bools) -> 
 class _Neighbours:
     """A regression of each series on what lies around each point."""
 
-    def __init__(self, series: Series, half: Ints, cycle: Ints, *, plain: bool) -> None:
-        self.series, self.half, self.cycle, self.plain = series, half, cycle, plain
+    def __init__(self, series: Series, half: Ints, *, plain: bool) -> None:
+        self.series, self.half, self.plain = series, half, plain
         self._known: dict[Points, tuple[PerGroup, PerGroup, PerGroup]] = {}
 
     def _shares(self, points: Points) -> tuple[PerGroup, PerGroup, PerGroup]:
@@ -162,46 +159,26 @@ class _Neighbours:
 
     def predict(self, values: Floats, bad: Bools) -> Floats:
         series, running = self.series, running_total(values)
-        line = values if self.plain else series.map(partial(self._line, values, 1))
 
-        def around(points: Points) -> tuple[Floats, Floats, list[Floats]]:
-            """The mean on each side, and the terms that are added to `line`."""
+        def around(points: Points) -> list[Floats]:
+            """A first guess, and the terms that are added to it."""
             left, right, before, after = points.sides(running, self.half)
             level = (left + right) / (before + after)
             if self.plain:
-                return left / before, right / after, [level]
-            wider, own = self._line(values, 2, points), points.of(line)
+                return [level]
+            line, wider = self._line(values, 1, points), self._line(values, 2, points)
             # Near an end, a lopsided window would lag behind a trend.
             np.copyto(level, wider, where=before != after)
-            terms = [wider - own, level - own]
-            if self.cycle.any():  # what surprised a cycle before and after
-                cycle = points.each(np.where(self.cycle, self.cycle, -1))
-                seen = (points.reach(k * self.cycle) for k in (-1, 1))
-                back, ahead = (
-                    (values[at] - line[at]) * (0.5 * (abs(far) == cycle)) for at, far in seen
-                )
-                terms.append(back + ahead)
-            return left / before, right / after, terms
+            return [line, wider - line, level - line]
 
-        summary = series.summary
-        left, right, terms = known = around(summary)
-        jump = 3 * series.quantile(lambda _: np.abs(left - right), 0.75)
-        if not self.plain:
-            weights = regress(series, terms, summary.of(values) - summary.of(line), summary.of(bad))
+        if self.plain:
+            return np.asarray(series.map(lambda points: around(points)[0]))
+        line, *terms = known = around(summary := series.summary)
+        weights = regress(series, terms, summary.of(values) - line, summary.of(bad))
 
-        def expected(points: Points) -> Floats:
-            left, right, terms = known if points is summary else around(points)
-            found = terms[0]
-            if not self.plain:
-                found = points.of(line).copy()
-                for term, weight in zip(terms, weights, strict=True):
-                    found += term * points.each(weight)
-            # Beside a lasting change of level, a point need only agree with its own side.
-            at = np.flatnonzero((np.abs(left - right) > points.each(jump)) & ~points.of(bad))
-            options = np.array([found[at], left[at], right[at]])
-            nearest = np.abs(options - points.of(values)[at]).argmin(axis=0)
-            found[at] = options[nearest, np.arange(len(at))]
-            return found
+        def expected(points: Points) -> Any:
+            line, wider, level = known if points is summary else around(points)
+            return line + wider * points.each(weights[0]) + level * points.each(weights[1])
 
         return np.asarray(series.map(expected))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,73 +56,59 @@ class Season:
         return cls(parts[0].length, parts[0].rows, parts[0].calendar, bins, offsets)
 
 
-@dataclass(frozen=True, eq=False)
-class Repeating:
+class Repeating(NamedTuple):
     seasons: tuple[Season, ...]
-    whole: Floats
-    """Each point's offset by all the seasons, learnt without the point itself."""
-    sharp: Floats
-    """The same, by those seasons that its neighbours could not have told."""
-    cycle: Ints
-    """The points in each series' shortest season, or 0."""
+    offsets: Floats
+    """Each point's by all the seasons, learnt without the point itself."""
 
 
 def find(
     series: Series, values: Floats, periods: Sequence[Period], encoding: Encoding, forced: bool
 ) -> Repeating:
     """Take each period in turn, for the series in which it predicts the points left out."""
-    whole, sharp = np.zeros((2, len(series)))
-    cycle, seasons = np.zeros(series.groups.count, np.intp), []
+    whole, seasons, n = np.zeros(len(series)), [], series.groups.sizes
     # Where many times are absent, the usual interval is coarser than the clock that made them.
     fine = series.quantile(series.intervals, 0.1)
     longest = np.fmax.reduceat(series.intervals, series.first)
     thinned = fine < series.step / 1.4
-    irregular = (longest > 1.4 * series.step) & (series.groups.sizes > 20)
+    irregular = (longest > 1.4 * series.step) & (n > 20)
     for period in periods:
-        length = period.length * series.step if period.rows else np.full(len(cycle), period.length)
+        length = period.length * series.step if period.rows else np.full(len(n), period.length)
         points, calendar = np.round(length / series.step), follows_calendar(period, encoding)
         covered = (series.times[series.last] - series.times[series.first] + series.step) / length
         if (longest > length).any():  # a long outage counts as one cycle
-            covered -= np.add.reduceat(
-                np.fmax(series.intervals / series.each(length) - 1, 0), series.first
-            )
+            lost = np.fmax(series.intervals / series.each(length) - 1, 0)
+            covered -= np.add.reduceat(lost, series.first)
         possible = (points >= 2) & (covered >= 1.99)
-        finer = np.minimum(np.round(length / fine), series.groups.sizes // 6) * thinned
-        bins = np.where(possible, np.minimum(np.maximum(points, finer), MOST_BINS), 1).astype(
-            np.intp
-        )
+        finer = np.minimum(np.round(length / fine), n // 6) * thinned
+        bins = np.where(possible, np.maximum(points, finer).clip(0, MOST_BINS), 1).astype(np.intp)
         offsets, used = np.empty(0), possible
         if possible.any():
             place = series.map(partial(_bin, series.clock, length, bins, calendar))
             # The rows in a cycle are fewer than its steps where, say, weekends are absent.
-            width = np.minimum(np.round(series.groups.sizes / covered), points) * possible
+            width = (np.minimum(np.round(n / covered), points) * possible).astype(np.intp)
             phases, left = Groups(len(series), int(bins.sum()), place), values - whole
-            spikes: Floats | float = 0.0
-            if calendar:  # single days drift through these bins, and are left to `habits`
-                spikes = left - mend_runs(series, left, HALF * (series.step < 1.5 * DAY))[1]
-                left -= spikes
-            rest = _less_trend(series, left, width.astype(np.intp))
+            # Single days drift through a calendar's bins, and are left to `habits`.
+            calm = (
+                mend_runs(series, left, HALF * (series.step < 1.5 * DAY))[1] if calendar else left
+            )
+            rest = _less_trend(series, calm, width)
             offsets, apart = _profile(series, rest, phases, int(width[0]))
-            level, steps = _remaining(series, rest + spikes, rough := values - sharp, apart)
+            remains = _remaining(series, rest + (left - calm) if calendar else rest, left, apart)
             # A mean of irregular points keeps some of the season, until that is taken out first.
             # A long series shows at once whether it has one.
-            again = irregular & (forced | ~series.is_long | (np.fmin(level, steps) < 1 - GAIN / 4))
-            if again.any():
+            if (again := irregular & (forced | ~series.is_long | (remains < 1 - GAIN / 4))).any():
                 for _ in range(2):
                     known = apart * series.each(again)
-                    rest = _less_trend(series, left - known, width.astype(np.intp))
-                    rest += known
+                    rest = _less_trend(series, calm - known, width) + known
                     offsets, apart = _profile(series, rest, phases, int(width[0]))
-                level, steps = _remaining(series, rest + spikes, rough, apart)
-            needed = np.where(covered < 2.99, 0.4, 1 - GAIN - 1 / np.sqrt(series.groups.sizes))
-            used = possible & (forced | (np.fmin(level, steps) < needed))
-            if used.any():
-                np.add(whole, apart, out=whole, where=series.each(used))
-                np.add(sharp, apart, out=sharp, where=series.each(used & ((steps < 1) | forced)))
-            cycle = np.where(used & (cycle == 0), width, cycle).astype(np.intp)
+                remains = _remaining(series, rest + (left - calm), left, apart)
+            needed = np.where(covered < 2.99, 0.4, 1 - GAIN - 1 / np.sqrt(n))
+            used = possible & (forced | (remains < needed))
+            np.add(whole, apart, out=whole, where=series.each(used))
             offsets = offsets[used.repeat(bins)]
         seasons.append(Season(period.length, period.rows, calendar, bins * used, offsets))
-    return Repeating(tuple(seasons), whole, sharp, cycle)
+    return Repeating(tuple(seasons), whole)
 
 
 def _bin(clock: Floats, length: Floats, bins: Ints, calendar: bool, points: Points) -> Any:
@@ -179,10 +165,8 @@ def _profile(series: Series, values: Floats, bins: Groups, cycle: int) -> tuple[
     return median + total / np.maximum(count, 1), apart
 
 
-def _remaining(
-    series: Series, rest: Floats, rough: Floats, season: Floats
-) -> tuple[Floats, Floats]:
-    """The share of the error that a season leaves in the level of `rest`, and in `rough`'s steps.
+def _remaining(series: Series, rest: Floats, rough: Floats, season: Floats) -> Floats:
+    """The share of the error that a season leaves in the level of `rest`, or in `rough`'s steps.
 
     It may show only in the steps, as a nightly job's spike does.
     """
@@ -194,4 +178,4 @@ def _remaining(
         return [np.abs(each) for each in (level - points.of(season), level, bends - own, bends)]
 
     found = series.totals(errors)
-    return found[0] / found[1], found[2] / found[3]
+    return np.asarray(np.fmin(found[0] / found[1], found[2] / found[3]))
