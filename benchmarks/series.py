@@ -80,7 +80,7 @@ def spikes(flag, series):
 
 
 def lasting(series):
-    """The share found of each kind of run, the other flags per 1,000 rows, and the shifts placed."""
+    """The share found of each kind of run, other flags per 1,000 rows, and the shifts."""
     rng, n, found = np.random.default_rng(2), len(series), []
     for _ in range(5):
         start = rng.integers(n // 5, 3 * n // 4)

@@ -110,6 +110,7 @@ def test_a_run_scores_past_its_limits_and_obeys_the_options():
     data = sensor()
     data.loc[400:459, "v"] = data["v"][400]
     result = data.outliers.detect("v", time="t")
+    assert result.limits["n"].item() == 1000
     assert result.score[result.mask].min() > result.score[~result.mask].max()
     away = (data["v"] - result.expected["v"])[result.mask]
     assert flags(data, side="upper") == away.index[away > 0].tolist()
@@ -402,3 +403,10 @@ def test_real_sensors_are_mended_within_what_they_read(name, time, code, shared)
     mended, read = table.outliers.replace(time=True, value="expected"), table.mask(table == code)
     assert (mended.min() >= read.min()).all()
     assert (mended.max() <= read.max()).all()
+
+
+def test_a_chance_gap_among_small_residuals_flags_nothing():
+    week = np.where(np.arange(91) % 7 < 5, 1000, 200)
+    data = log((week * np.random.default_rng(0).normal(1, 0.02, 91)).round(), "D")
+    data.loc[86, "v"] = 200
+    assert flags(data) == [86]

@@ -68,10 +68,9 @@ def _episodes(ax: Axes, panel: Panel) -> None:
     """Shade a series' runs, and mark its shifts."""
     if not (panel.runs or panel.shifts):
         return
+    x: Any = np.arange(len(panel.values)) if isinstance(panel.rows, slice) else panel.rows
     if (along := panel.along) is not None:
         x = canvas.Ruler.of(along.encoding, Squeeze(), float(np.ptp(along.values)))(along.values)
-    else:
-        x = np.arange(len(panel.values)) if isinstance(panel.rows, slice) else panel.rows
     tall: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 0}
     if bars := [(x[first], x[last] - x[first]) for first, last in panel.runs if last > first]:
         ax.broken_barh(bars, (0, 1), color=canvas.FLAGGED, alpha=0.15, label="run", **tall)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.engine import allowed, in_time, windows
 from dfoutliers.engine.batch import Batch, Source, column_values, pick
 from dfoutliers.engine.cut import ColumnCut, Scoring
@@ -24,7 +24,6 @@ from dfoutliers.expected.time.sifting import Sifting
 from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
-from dfoutliers.stats.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ class ColumnFit(Fit):
         models = tuple(given.fit(c, batch.context, batch.groups) for c in batch.columns)
         expecting = source.beside(partial(_expected, models))
         limits = tuple(
-            _residual_limits(method, expecting.sample(partial(_residuals, at)), column)
+            in_time.residual_limits(method, expecting.sample(partial(_residuals, at)), column)
             for at, column in enumerate(layout.columns)
         )
         fit = cls(method, limits, None, models)
@@ -98,8 +97,7 @@ class ColumnFit(Fit):
         """A fitted row is expected from its neighbours on both sides, unlike a new one."""
         batch = source.whole()
         fits = [in_time.fit(method, batch, column) for column in batch.columns]
-        alone, models, expected, siftings, residuals = zip(*fits, strict=True)
-        limits = tuple(map(partial(_residual_limits, method), residuals, batch.columns))
+        alone, models, expected, siftings, limits = zip(*fits, strict=True)
         fit = cls(method, limits, None, models, alone)
         return fit, source.then(lambda _: fit._judge_residuals((batch, expected), siftings))
 
@@ -199,11 +197,6 @@ class ColumnFit(Fit):
 
 def _expected(models: Sequence[Expectation], batch: Batch) -> Sequence[Expected]:
     return [model.expect(batch.context, batch.groups) for model in models]
-
-
-def _residual_limits(method: ColumnMethod, residuals: Sample, column: Column) -> Limits:
-    plain = replace(method, tolerance=None)  # it applies to each row's own expected value
-    return learn_limits(plain, residuals, column.encoding.of_differences)
 
 
 def _residuals(at: int, expecting: tuple[Batch, Sequence[Expected]]) -> tuple[Floats, Groups]:

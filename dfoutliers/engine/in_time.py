@@ -27,23 +27,32 @@ from dfoutliers.stats.sample import Sample
 
 PLAIN = ClubOD(false_alarms=0.03)
 """The test of a column without its time. Its false alarms add to those of the series."""
+CLOSEST = 4.5
+"""A gap among the residuals within this many of their mean sizes (3.6 deviations) is chance."""
 NINES = np.array([999, 9999, 99_999, 999_999])
 
 
 def fit(
     method: ColumnMethod, batch: Batch, column: Column
-) -> tuple[Limits, time.Forecast, Expected, Sifting, Sample]:
-    """A column's limits without its time; what `time.fit` gives; and the sound rows' residuals."""
-    groups = batch.groups
-    limits = _alone(column, groups)
-    alone = Suspects(limits.center, limits.upper, _suspects(plain_cut(column, groups, limits)))
+) -> tuple[Limits, time.Forecast, Expected, Sifting, Limits]:
+    """A column's limits without its time; what `time.fit` gives; and its residuals' limits."""
+    groups, plain = batch.groups, _alone(column, batch.groups)
+    alone = Suspects(plain.center, plain.upper, _suspects(plain_cut(column, groups, plain)))
     times = batch.context[0] if batch.context else _row_order(groups)
     found = time.fit(column.values, times, groups, method.season, method.span, alone)
-    residuals, sifting = found[1].residuals(column.values), found[2]
+    model, expected, sifting = found
+    tested = np.isfinite(residuals := expected.residuals(column.values))
     if (aside := (sifting.by_row(sifting.aside, 0) > 0) | (alone.rows == CODE)).any():
-        enough = groups.total(np.isfinite(residuals) & ~aside) >= time.FEWEST
-        residuals[aside & groups.spread(enough)] = np.nan
-    return limits, *found, sample_of(residuals, groups)
+        residuals[aside & groups.spread(groups.total(tested & ~aside) >= time.FEWEST)] = np.nan
+    limits = residual_limits(method, sample_of(residuals, groups), column)
+    if method.cuts_at_gap:
+        limits = limits.widened(CLOSEST * np.append(model.noise, 0)[model.series])
+    return plain, *found, replace(limits, n=groups.total(tested))
+
+
+def residual_limits(method: ColumnMethod, residuals: Sample, column: Column) -> Limits:
+    plain = replace(method, tolerance=None)  # it applies to each row's own expected value
+    return learn_limits(plain, residuals, column.encoding.of_differences)
 
 
 def _row_order(groups: Groups) -> Column:
@@ -72,7 +81,7 @@ def _suspects(plain: ColumnCut) -> np.ndarray:
     found, rows = plain.flagged * np.int8(GROSS), np.flatnonzero(plain.flagged)
     kinds = np.array(plain.kinds(rows), str)
     # One gross value may look like a copy by chance. A copy that the fit found has its factor.
-    copied = ~np.isnan(stacked([plain.limits.factors], [plain.groups.count])).all(axis=1)
+    copied = np.isfinite(stacked([plain.limits.factors], [plain.groups.count])).sum(axis=1) > 0
     found[rows[np.isin(kinds, ("unit", "sign")) & plain.groups.spread(copied, rows)]] = COPY
     # A fraction near 0 that repeats is likelier the floor of a sensor than a code.
     size = np.abs(plain.column.values[rows := rows[kinds == "code"]])

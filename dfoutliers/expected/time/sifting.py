@@ -146,7 +146,7 @@ def _cut_off(
 ) -> Bools:
     """The suspects that neither a habit nor their series' course explains."""
     at = np.flatnonzero(odd := suspects > SOUND)
-    odd[at] = Habits.of(series, odd, 1.0 * odd, rules).at(series, at)[1] == 0
+    odd[at] = Habits.of(series, odd, odd.astype(float), rules).at(series, at)[1] == 0
     starts, stops = spans.of(series, odd)
     own, n = series.codes(starts), series.groups.sizes
     level = np.broadcast_to(series.each(center), len(series))
