@@ -332,6 +332,7 @@ def test_strays_beside_zero_do_not_condemn_the_ones():
     "values",
     [
         np.random.default_rng(0).lognormal(3, 0.5, 2000) * np.repeat([450, 1], [700, 1300]),
+        np.r_[[24] * 132, np.resize(np.arange(1, 9), 374)],
         np.r_[[-999] * 600, np.resize([1, 2, 3, 4, 5], 400)],
     ],
 )

@@ -16,12 +16,11 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import AllOf, Compare, Condition, Each, Field, decoded
 from dfoutliers.engine.patterns import Pattern
 from dfoutliers.methods.base import Limits, stacked
+from dfoutliers.stats.codes import SURVEY_CODES, USUAL_CODES
 from dfoutliers.stats.ends import MAGNITUDE
 
 CODE = 0.0
 """The factor of a code, which has nothing of the true value in it."""
-_NINES = 10.0 ** np.arange(2, 16)[:, None] - [1, 0.1, 0.01]
-_USUAL_CODES = np.concatenate([[-1, -9, -999.25], _NINES.ravel(), -_NINES.ravel()]).round(2)
 
 
 @dataclass(eq=False)
@@ -67,11 +66,11 @@ class Causes:
             # A positive value that repeats not far out, such as a flat rate, need be no code.
             telling = (
                 (values * np.copysign(1, center) <= 0)
-                | np.isin(values, (9, 97, 98))
+                | np.isin(values, SURVEY_CODES)
                 | (np.abs(values - center) > MAGNITUDE * (most - least))
             )
             found[is_code] = np.where(telling, CODE, np.nan)[is_code]
-            found[np.isin(values, _USUAL_CODES)] = CODE
+            found[np.isin(values, USUAL_CODES)] = CODE
             for factor in self._of_rows(limits.factors):
                 mended = np.vstack([values, codes]) / factor
                 inside = (lower <= mended) & (mended <= upper)

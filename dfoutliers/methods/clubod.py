@@ -209,15 +209,18 @@ def _described(
     encoding: Encoding,
 ) -> Limits:
     """Limits with the codes outside them, and the far populations within."""
-    # What most rows hold is never flagged. Unless it is 0, the other rows then lie apart from it.
-    apart = None
+    # What most rows hold is never flagged.
     swamped = (center - edges) * OUTWARDS[..., 0] > 0
-    if some(at_end := ends.values[..., 0] == center):
-        end, next_in = ends.values[..., 0], ends.values[..., 1]
-        alone = at_end & (np.abs(end - next_in) > MAGNITUDE * np.abs(next_in - end[::-1]))
-        starts = np.where(swamped, edges, np.where(alone, (end + next_in) / 2, np.nan))
-        apart = np.where((center != 0) & (ends.n >= FEW), starts, np.nan)[::-1]
-    edges = np.where(swamped, center, edges) if some(swamped) else edges
+    limits, edges = edges, np.where(swamped, center, edges) if some(swamped) else edges
+    apart, end = None, ends.values[..., 0]
+    if some(common := (rows.at(rows.n / 5) == end) & (end != 0)):
+        next_in = ends.values[..., 1]
+        alone = np.abs(end - next_in) > gaps.KAPPA2 * np.abs(next_in - end[::-1])
+        kept = common & ~ends.outside(edges)[..., 0] & (ends.n >= FEW)
+        starts = np.where(
+            kept & swamped, limits, np.where(kept & alone, (end + next_in) / 2, np.nan)
+        )
+        apart = np.where((end == center).any(axis=0), starts[::-1], starts)
     if some(ends.n >= SHAPE_FEWEST) and (starts := crowds.populations(nonzero)) is not None:
         kept = (nonzero.outside(starts) & ~nonzero.outside(edges)).any(axis=-1)
         apart = np.where(

@@ -12,6 +12,11 @@ from dfoutliers.stats.gaps import KAPPA2, RARE
 from dfoutliers.stats.sample import Sample
 from dfoutliers.stats.tails import CLEAR
 
+_NINES = 10.0 ** np.arange(2, 16)[:, None] - [1, 0.1, 0.01]
+USUAL_CODES = np.concatenate([[-1, -9, -999.25], _NINES.ravel(), -_NINES.ravel()]).round(2)
+SURVEY_CODES = np.append(USUAL_CODES, [9, 97, 98])
+"""These are codes only if they repeat."""
+
 _POINTS = 256
 """The flagged values are searched for repeats on so many of their quantiles."""
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Ends, pick
+from dfoutliers.stats.codes import SURVEY_CODES
+from dfoutliers.stats.ends import FEW, MAGNITUDE, POPULATION, SHAPE_FEWEST, Ends, pick
 from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE, SMALLEST
 from dfoutliers.stats.pergroup import PerGroup
 
@@ -37,7 +38,13 @@ def limits(ends: Ends, rows: Ends) -> Floats:
         np.clip(np.hstack([outer, n_rows - 1 - outer]), 0, n_rows.clip(1) - 1)
     )
     rare = (low <= inner[:, :1]) & (inner[:, 1:] <= high) & (n - taken < FEWEST - 1)
-    known = (rare | (taken >= SMALLEST)) & (n_rows >= FEWEST)
+    sketch = rows.sample.order(np.arange(1, 100) * n_rows // 100)[:, None]
+    cut = np.count_nonzero((sketch < low[..., None]) | (sketch > high[..., None]), axis=-1)
+    others = np.count_nonzero(sketch != center[..., None], axis=-1) - cut
+    following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
+    # A level with so many rows is part of the design, unless it is written as codes are.
+    designed = (cut >= 100 * POPULATION) & ~np.isin(following, SURVEY_CODES)
+    known = (rare | (taken >= SMALLEST) & ~designed) & (n_rows >= FEWEST)
     size = np.abs(levels[:, :1])
     # A limit lies half a step short of the first level that would be flagged.
     away = np.where(known, spaced - narrowest / 2, (MAGNITUDE - 0.5) * np.maximum(span, size))
@@ -49,11 +56,7 @@ def limits(ends: Ends, rows: Ends) -> Floats:
 
     lower = np.where(rare & (low > 0), np.maximum(lower, 0), lower)
 
-    following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
     # A few strays beside the median show no scale by which to cut off many rows.
-    sketch = rows.sample.order(np.arange(1, 100) * n_rows // 100)[:, None]
-    cut = np.count_nonzero((sketch < low[..., None]) | (sketch > high[..., None]), axis=-1)
-    others = np.count_nonzero(sketch != center[..., None], axis=-1) - cut
     scaled = known | (size >= span) | (FEW * (others + 1) >= cut)
     may_stop = known & rare | (2 * taken + 1 >= n) & (away > 0) & scaled
     stops = may_stop & ((following < lower) | (following > upper)) | (taken >= n)
