@@ -252,7 +252,8 @@ class DaskOutcome(Outcome):
 
     def counts(self) -> tuple[int, Ints]:
         parts = self._each(lambda run: (run.verdict.mask.sum(), run.verdict.counts()))
-        return int(sum(rows for rows, _ in parts)), sum(cells for _, cells in parts)
+        rows, cells = zip(*parts, strict=True)
+        return int(sum(rows)), np.sum(cells, axis=0)
 
     def _each(self, finish: Finish) -> Any:
         return self.backend.over(self.task, self.fit.value(), finish, list)

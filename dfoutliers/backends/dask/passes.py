@@ -157,7 +157,7 @@ class PartitionedSample(Sample):
 
     @cached_property
     def _bins(self) -> Bins:
-        lowest: float = self._pass(lambda values: float(values.min(initial=np.inf)), min)
+        lowest: Any = self._pass(lambda values: values.min(initial=np.inf), np.min)
         return self._pass(partial(Bins.of, lowest), Bins.merge)
 
 
