@@ -28,7 +28,7 @@ def condition(fitted: Fitted, columns: Sequence[Hashable] = ()) -> Condition:
             tests, kept = _beyond(field, limits), _allowed(fitted, field, limits)
             then += [c.AllOf((c.AnyOf(tests), c.Not(c.AnyOf(kept))))] if kept else tests
             unseen += _infinite(field)
-    return by_group(fitted, c.AnyOf(tuple(then)), c.AnyOf(tuple(unseen)))
+    return by_group(fitted, c.AnyOf(tuple(then)), *unseen)
 
 
 def spared(fitted: Fitted, at: int) -> Condition | None:
@@ -37,16 +37,20 @@ def spared(fitted: Fitted, at: int) -> Condition | None:
     field = Field(name, encoding)
     kept = _allowed(fitted, field, limits)
     everywhere = tuple(each for each in kept if isinstance(each, c.OneOf))
-    return by_group(fitted, c.AnyOf(kept), c.AnyOf(everywhere)) if kept else None
+    return by_group(fitted, c.AnyOf(kept), *everywhere) if kept else None
 
 
-def by_group(fitted: Fitted, then: Condition, otherwise: Condition = c.NEVER) -> Condition:
-    """A choice among the fit's groups. With no keys, `Each` values have just one entry."""
+def by_group(fitted: Fitted, then: Condition, *everywhere: Condition) -> Condition:
+    """`then` in the fit's groups. With no keys, `Each` values have just one entry.
+
+    `everywhere` are tests that `then` includes, and that hold in unseen groups too.
+    """
     if not (fitted.by and fitted.keys.count):
-        return then if fitted.keys.count else otherwise
+        return then if fitted.keys.count else c.AnyOf(everywhere)
     pairs = zip(fitted.by, fitted.keys.values, strict=True)
     fields = tuple(Field(name, arrow.describe(values.type)) for name, values in pairs)
-    return c.ByGroup(fields, tuple(map(_plain, fitted.keys.values)), then, otherwise)
+    choice = c.ByGroup(fields, tuple(map(_plain, fitted.keys.values)), then)
+    return c.AnyOf((choice, *everywhere)) if everywhere else choice
 
 
 def _plain(keys: pa.Array) -> list[Value]:

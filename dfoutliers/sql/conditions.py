@@ -65,8 +65,10 @@ class Renderer(Writer):
         return f"({test})" if is_list else test
 
     def by_group(self, choice: c.ByGroup) -> str:
+        # A COALESCE in each of thousands of branches is slow to compile.
+        branch = self.test if choice.otherwise == c.NEVER else self.never_null
         cases = [
-            f"\n  WHEN {key} THEN {self.never_null(choice.then, group)}"
+            f"\n  WHEN {key} THEN {branch(choice.then, group)}"
             for group, key in enumerate(self.keys(choice.fields, choice.keys))
         ]
         # A CASE with no match is NULL, and so hands over to the next.
