@@ -5,7 +5,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 import pytest
-from rules_data import BAD_ROWS, DAMAGE, failed, sales, with_bad_rows
+from rules_data import BAD_ROWS, BROKEN_BY, DAMAGE, failed, sales, with_bad_rows
 
 import dfoutliers as dfo
 
@@ -15,17 +15,22 @@ def rules():
     return sales(0, 28).outliers.rules(batch="day")
 
 
+@pytest.fixture(scope="module")
+def paths(rules, tmp_path_factory):
+    written = rules.to_dbt(tmp_path_factory.mktemp("tests"), "sales")
+    return {path.stem.removeprefix("sales__"): path for path in written}
+
+
 def run(path, load, final=None):
     sql = jinja2.Template(path.read_bytes().decode()).render(
         config=lambda **_: "", ref=lambda _: "t"
     )
     if final:
         sql = sql[: sql.rindex("\nSELECT *")] + final
-    return duckdb.connect().register("t", load).sql(sql).df()
+    return duckdb.default_connection().cursor().register("t", load).sql(sql).df()
 
 
-def test_limits_in_sql_are_those_of_test(rules, tmp_path):
-    paths = {path.stem.removeprefix("sales__"): path for path in rules.to_dbt(tmp_path, "sales")}
+def test_limits_in_sql_are_those_of_test(rules, paths):
     batch = sales(40, 1)  # a Saturday, twelve days after the last batch
     expected = rules.test(batch).set_index("name")[["observed", "lower", "upper"]]
     names = "rows order_id_unique tip_missing tip_commonest price_level price_spread shipped_lag"
@@ -35,19 +40,14 @@ def test_limits_in_sql_are_those_of_test(rules, tmp_path):
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_damage_fails_in_sql(rules, damage, tmp_path):
+def test_damage_fails_in_sql(paths, damage):
     name, harm = DAMAGE[damage]
-    rules.to_dbt(tmp_path, "sales")
-    assert run(tmp_path / f"sales__{name}.sql", harm(sales(28, 1)))["dfo_refused"].any()
+    assert run(paths[name], harm(sales(28, 1)))["dfo_refused"].any()
 
 
-def test_rows_are_stored_although_the_load_passes(rules, tmp_path):
+def test_rows_are_stored_although_the_load_passes(rules, paths):
     batch = with_bad_rows(sales(28, 1)).reset_index(names="at")
-    names = rules.to_frame().query(
-        "kind in ('unique', 'form', 'labels', 'lookup', 'formula', 'present', 'order')"
-    )["name"]
-    paths = [p for p in rules.to_dbt(tmp_path, "sales") if p.stem[7:] in set(names)]
-    stored = pd.concat([found for path in paths if len(found := run(path, batch))])
+    stored = pd.concat(run(paths[name], batch) for name in set(BROKEN_BY))
     assert (sorted(stored["at"]), stored["dfo_refused"].sum()) == (BAD_ROWS, 0)
     assert failed(rules.test(batch)) == {"new_columns"}
 

@@ -117,6 +117,8 @@ def test_any_editor(encoding, end):
 def test_a_code_page_is_read_with_a_warning():
     with pytest.warns(dfo.OutlierWarning, match="line 7: .*Windows-1252: .*Zürich"):
         assert rows(load(TEXT.encode("cp1252")).mask(SOME)) == [0, 5]
+    with pytest.warns(dfo.OutlierWarning, match="line 11: .*café"):  # the rest is still UTF-8
+        assert rows(load(TEXT.encode() + b"# caf\xe9").mask(SOME)) == [0, 5]
 
 
 @pytest.mark.parametrize(
@@ -143,7 +145,7 @@ def test_a_code_page_is_read_with_a_warning():
         ("column: kg", "column: town", "8: limits does not suit 'town', of type text"),
         ("column: town", "column: kg", "5: 'Zürich' is no number"),
         ("  column: kg\n", "", "8: the key 'column' is needed"),
-        ("kg: number", "kg: float", "3: Unknown kg 'float'"),
+        ("kg: number", "kg: float", "3: Unknown value of kg 'float'"),
         ("version: 1", "version: 2", "2: .*Upgrade"),
         ("1e2", "1\nhistory: {batches: [a], rows: []}", "11: each list in the history"),
     ],

@@ -96,19 +96,23 @@ def read(content: bytes, path: str) -> Gate:
         cause = getattr(error, "problem", None) or "it holds a control character"
         if began := getattr(error, "context_mark", None):
             cause += f", {vars(error)['context']} that begins on line {began.line + 1}"
-        tab = " Indent with spaces, not tabs." * ("\t" in "".join(text.split("\n")[line:][:1]))
-        raise ModelFileError(f"{path}, line {line + 1}: this is not YAML: {cause}.{tab}") from None
+        odd = re.search("[\t\xa0]", "".join(text.split("\n")[line:][:1]))
+        hint = " Use plain spaces, not tabs or no-break spaces." if odd else ""
+        raise ModelFileError(f"{path}, line {line + 1}: this is not YAML: {cause}.{hint}") from None
     if root is None:
         raise ModelFileError(f"{path}, line 1: the file is empty.")
     return reader.gate(root)
 
 
 def _decoded(content: bytes, path: str) -> str:
-    """UTF-8, 16 or 32, with or without a mark. Failing those, the code page of Western Windows."""
+    """UTF-8, 16 or 32, with or without a mark. Stray bytes are taken for Western Windows'."""
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeDecodeError as error:
-        line, text = content[: error.start].count(b"\n"), content.decode("cp1252", "replace")
+        line, text = content[: error.start].count(b"\n"), content.decode(errors="surrogateescape")
+        text = text.translate(
+            {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(256)}
+        )
         seen = text.split("\n")[line].strip()
         warn(f"{path}, line {line + 1}: this is not UTF-8, and was read as Windows-1252: {seen}")
     return re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a")
@@ -206,7 +210,8 @@ class _Reader:
                 self.fail(node, f"{what} must be a list, such as [a, b].")
             return tuple(self.value(each, parts[0], what) for each in node.value)
         if origin is dict:
-            return {k: self.value(v, parts[1], k) for k, v in self.entries(node, what).items()}
+            given = self.entries(node, what)
+            return {key: self.value(v, parts[1], f"value of {key}") for key, v in given.items()}
         if is_dataclass(kind):
             given = self.entries(node, f"each of {what}" if kind is Rule else what)
             if kind is Rule:
