@@ -204,7 +204,7 @@ class Result(Generic[FrameT, SeriesT]):
         >>> import pandas as pd
         >>> df = pd.DataFrame({"kg": [61, 64, 65, 68, 70, 71, 74, 77, 80, 720]})
         >>> df.outliers.detect("kg").explain()["text"][0]
-        'kg = 720 is unusual (10 rows; usually 61 to 80)'
+        'kg = 720 is unusual (10 rows; usually 61 to 80): it looks 10 times too large'
         """
         outcome = self._outcome
         for name in options.keys() - EXPLAIN_OPTIONS:
