@@ -134,7 +134,7 @@ class Ends:
 
     def outside(self, edges: Floats) -> Bools:
         """Which of the values lie beyond these limits, which are by side and group."""
-        return (self.values - edges[..., None]) * OUTWARDS > 0
+        return np.greater((self.values - edges[..., None]) * OUTWARDS, 0)
 
     def last_within(self, edges: Floats) -> Floats:
         """Each side's outermost value that is read, and lies within its limit."""
@@ -166,7 +166,7 @@ def none_of(values: Floats, block: Floats) -> Bools:
     return keep
 
 
-def pick(table: NDArray[T], places: Ints) -> NDArray[T]:
+def pick(table: NDArray[T], places: Ints | np.intp) -> NDArray[T]:
     """Entries along the last axis: at one place, or one for each group, or for each side too."""
     if not places.ndim:
         return table[..., int(places)]

@@ -18,6 +18,7 @@ from dfoutliers.stats.pergroup import (
     maximum,
     minimum,
     pick,
+    some,
     take,
     where,
 )
@@ -196,3 +197,23 @@ class GapSearch(Gaps):
 
 def _cut_at(good: PerGroup, border: PerGroup, needed: PerGroup) -> Cut:
     return Cut(good, border, minimum(good + needed, np.nextafter(border, -np.inf)))
+
+
+def symmetric(
+    sample: Sample, center: PerGroup, step: PerGroup, kappa: PerGroup
+) -> tuple[PerGroup, PerGroup]:
+    """The paper's limits."""
+    cut = cut(sample.deviations(center), Rounding(step, step, center), kappa)
+    return -_edge(-center, cut), _edge(center, cut)
+
+
+def _edge(center: PerGroup, cut: Cut) -> PerGroup:
+    """``center + limit``, moved by the last bits so that it splits values as the gap does."""
+    edge = center + cut.limit
+    for _ in range(4):
+        if not some((edge - center >= cut.border) | (edge - center <= cut.good)):
+            break
+        nudge = np.spacing(maximum(abs(edge), cut.limit))
+        edge = where(edge - center >= cut.border, edge - nudge, edge)
+        edge = where((edge - center <= cut.good) & (cut.good > 0), edge + nudge, edge)
+    return edge
