@@ -134,7 +134,7 @@ class Ends:
 
     def outside(self, edges: Floats) -> Bools:
         """Which of the values lie beyond these limits, which are by side and group."""
-        return np.greater((self.values - edges[..., None]) * OUTWARDS, 0)
+        return np.asarray((self.values - edges[..., None]) * OUTWARDS > 0)
 
     def last_within(self, edges: Floats) -> Floats:
         """Each side's outermost value that is read, and lies within its limit."""

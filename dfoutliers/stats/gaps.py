@@ -203,8 +203,8 @@ def symmetric(
     sample: Sample, center: PerGroup, step: PerGroup, kappa: PerGroup
 ) -> tuple[PerGroup, PerGroup]:
     """The paper's limits."""
-    cut = cut(sample.deviations(center), Rounding(step, step, center), kappa)
-    return -_edge(-center, cut), _edge(center, cut)
+    found = cut(sample.deviations(center), Rounding(step, step, center), kappa)
+    return -_edge(-center, found), _edge(center, found)
 
 
 def _edge(center: PerGroup, cut: Cut) -> PerGroup:
