@@ -60,6 +60,11 @@ class Model:
         return self._fitted.options()
 
     @property
+    def roles(self) -> Any:
+        """What each column is for: `column`, `role`, `tested` and `reason`, as on a `Result`."""
+        return self._fitted.roles(self._library)
+
+    @property
     def limits(self) -> Any:
         """The `by` keys, then column, center, lower, upper and n, in the fitted frame's library."""
         return limits_frame(self._fitted, frames.blank(self._library))
