@@ -6,7 +6,7 @@ import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.stats.codes import SURVEY_CODES
-from dfoutliers.stats.ends import FEW, MAGNITUDE, POPULATION, SHAPE_FEWEST, Ends, pick
+from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Ends, pick
 from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE, SMALLEST
 from dfoutliers.stats.pergroup import PerGroup
 
@@ -42,9 +42,10 @@ def limits(ends: Ends, rows: Ends) -> Floats:
     cut = np.count_nonzero((sketch < low[..., None]) | (sketch > high[..., None]), axis=-1)
     others = np.count_nonzero(sketch != center[..., None], axis=-1) - cut
     following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
-    # A level with so many rows is part of the design, unless it is written as codes are.
-    designed = (cut >= 100 * POPULATION) & ~np.isin(following, SURVEY_CODES)
-    known = (rare | (taken >= SMALLEST) & ~designed) & (n_rows >= FEWEST)
+    # Levels with a tenth of the rows are part of the design, unless far out or written as codes.
+    designed = (cut > 10) & ~np.isin(following, SURVEY_CODES)
+    spaced = np.where(designed, np.maximum(spaced, FEW * span), spaced)
+    known = (rare | (taken >= SMALLEST)) & (n_rows >= FEWEST)
     size = np.abs(levels[:, :1])
     # A limit lies half a step short of the first level that would be flagged.
     away = np.where(known, spaced - narrowest / 2, (MAGNITUDE - 0.5) * np.maximum(span, size))
