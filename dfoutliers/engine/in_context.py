@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.engine.checks.base import (
     FEWEST_LEVELS,
     MOSTLY,
@@ -179,14 +179,23 @@ def _repeated(prediction: Prediction, sizes: Floats, columns: Floats) -> Floats:
     for place in np.flatnonzero(np.isfinite(limits)).tolist():
         missed = sizes[place] > limits[place]
         for at, (terms, values) in enumerate(zip(prediction.terms, columns, strict=True)):
-            found = np.sort(values[missed & ~np.isnan(values)])
-            if at == prediction.targets[place] or not len(found):
-                continue
-            if terms.scale is None:
-                labels, counts = np.unique(found, return_counts=True)
-                found = labels[counts >= len(found) / 3][:1]
-            if len(found) and (terms.scale is None or at in prediction.targets):
-                low, high = found[[len(found) // 4, -1 - len(found) // 4]]
-                if missed[(low <= values) & (values <= high)].mean() > CROWDED:
-                    limits[place] = np.inf
+            label = terms.scale is None
+            if at != prediction.targets[place] and (label or at in prediction.targets):
+                limits[place] = np.inf if _crowd(missed, values, label) else limits[place]
     return limits
+
+
+def _crowd(missed: Bools, values: Floats, label: bool) -> bool:
+    """Whether a good part of the misses share a label, a gap or a stretch that few others have."""
+    values = np.nan_to_num(values, nan=np.inf)
+    found = np.sort(values[missed])
+    # A stretch between a few misses is narrow by chance, so those count as one.
+    width = max(len(found) // 4, min(len(found) // 2, 15))
+    ends = np.linspace(0, len(found) - 1 - width, 7).astype(np.intp)
+    stretches = (
+        missed[(low <= values) & (values <= high)]
+        for low, high in zip(found[ends], found[ends + width], strict=True)
+        if low == high or not label
+    )
+    # The margin is two standard errors.
+    return any(each.mean() > CROWDED + 1 / np.sqrt(len(each)) for each in stretches)
