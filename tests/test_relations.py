@@ -31,6 +31,8 @@ ROLES = [
     ("zip", lambda r: r.choice([10001, 10002, 60601, 94105, *range(30301, 30340)], 600), "key"),
     ("RateCodeID", lambda r: r.choice([1, 2, 5, 99], 600, p=[0.9, 0.06, 0.03, 0.01]), "label"),
     ("ref", lambda r: 7000 + np.cumsum(r.integers(1, 4, 600)), "counter"),
+    ("WeekofPurchase", lambda r: r.integers(227, 265, 600), "counter"),
+    ("day", lambda r: pd.date_range("2024", periods=600).astype(str), "time"),
     ("wave", lambda r: np.arange(600) % 6, "counter"),
     ("firm", lambda r: np.arange(600) // 8, "counter"),
     ("score", lambda r: r.integers(0, 75, 600), "measure"),

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from dfoutliers.columns import Column, Floats, Kind
+from dfoutliers.frames.text import is_date
 
 RoleName: TypeAlias = Literal[
     "measure", "label", "key", "calendar", "counter", "time", "text", "constant"
@@ -34,6 +35,7 @@ _KEY = re.compile(
 )
 _PERIOD = re.compile(
     r"(.* )?(t|time|date|period|year|yr|quarter|month|week|day|wave|batch|step|epoch|seq)"
+    r"( ?of .*| no| num| number| index)?"
 )
 _YEAR = re.compile(r"(.* )?(year|yr|date|time|season)( .*)?")
 _INSTANT = re.compile(r"(.* )?(time|timestamp|ts|date|epoch|created|updated|at)( .*)?")
@@ -105,6 +107,8 @@ def role_of(column: Column) -> Role:
     if kind == "category" and len(distinct) > min(MOST_LABELS, max(FEW_CODES, len(ordered) / 2)):
         labels = [str(label) for label in column.encoding.labels[:: len(distinct) // 100 + 1]]
         coded = np.mean([" " not in each and any(map(str.isdigit, each)) for each in labels]) > 0.8
+        if all(map(is_date, labels)):
+            return Role("time", "dates, stored as text")
         if coded or named_as_key(column.name):
             return Role("key", f"{len(distinct):,} codes")
         if 10 * len(distinct) > len(ordered):
