@@ -304,7 +304,6 @@ def test_a_short_series_finds_a_gross_break_in_its_trend(n, place, rng):
 
 
 @pytest.mark.parametrize("stray", ["1970-01-01", "2024-03-01", "2106-02-07"])
-@pytest.mark.filterwarnings("ignore:.*far from the model")
 def test_a_stray_time_does_not_blind_a_model(stray):
     history, batch = sensor()[:976], sensor()[976:]
     history.loc[100, "t"] = pd.Timestamp(stray)

@@ -37,7 +37,7 @@ NATURAL = 1.55
 WEAKER = 2 / 3
 """One edge of a run may have this little evidence, if the other makes up for it."""
 SURE = 1.5
-"""With this much evidence, a jump is a shift even if the series soon drifts back."""
+"""With this much evidence, a jump is a shift even if the series drifts most of the way back."""
 DRIFT, WIDE = 2.5, 0.4
 """A jump matters if it is this many deviations of the change between two of the widest means, or
 this share of the range of the series' middle 80%. One within the points' own noise never does."""
@@ -47,8 +47,8 @@ STAY = 0.1
 """A shift holds for this share of its series, and at least for the widest mean."""
 ALIKE = 2.0
 """The two edges of a run differ in size by less than this factor."""
-BRIEF = 64
-"""A longer run needs more evidence, as two jumps are likelier to cancel by chance."""
+BRIEF, BRIEF_SHARE = 64, 0.1
+"""A run of more points, or a larger share, needs more evidence: jumps may cancel by chance."""
 SWAYED = 2000
 """In a shorter series, one shift would sway the blend and the noise that it is judged by."""
 
@@ -77,7 +77,7 @@ def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[B
     runs = spans.cover(series, *_pairs(series, values, jumps, natural[at]))
 
     stay = np.maximum(STAY * series.groups.sizes, WIDTHS[-1]).astype(np.intp)[series.codes(at)]
-    lasts = (_held(series, values, at, stay) / size > HELD) | (evidence > SURE)
+    lasts = _held(series, values, at, stay) / size > np.where(evidence > SURE, 0, HELD)
     lasts &= (evidence > 1) & (weight > 1) & ~(runs[at] | runs[at - 1] | natural[at])
     first, stop = series.first[own := series.codes(at)], series.last[own] + 1
     brief = np.minimum(at - first, stop - at) < np.minimum(LASTING, LONGEST * (stop - first))
@@ -178,8 +178,11 @@ def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tup
     one, two = np.nonzero(np.arange(len(at))[:, None] + np.arange(1, PARTNERS + 1) < len(at))
     two += one + 1
     length, ratio = at[two] - at[one], -size[one] / size[two]
-    strength = np.sqrt(evidence[one] * evidence[two] / np.maximum(length / BRIEF, 1))
-    fits = (own[one] == own[two]) & (length <= LONGEST * series.groups.sizes[own[one]])
+    share = length / series.groups.sizes[own[one]]
+    strength = (
+        evidence[one] * evidence[two] / np.maximum(length / BRIEF, share / BRIEF_SHARE).clip(1)
+    )
+    fits = (own[one] == own[two]) & (share <= LONGEST)
     fits &= (ratio > 1 / ALIKE) & (ratio < ALIKE) & (strength > 1) & ~(natural[one] & natural[two])
     fits &= weight[one] * weight[two] > SURE
     one, two, length, strength = (each[fits] for each in (one, two, length, strength))
