@@ -127,7 +127,7 @@ def main(folder):
         row(title, *cells, f"{2 * found / (2 * found + missed + false):.2f}")
     print()
     header("Series", "Code", "Frozen", "Offset", "Other flags", "Shifts placed", "In untouched")
-    for title, each in zip(("Development", "Held out"), sets, strict=True):
+    for title, each in zip(("Development", "The other eight"), sets, strict=True):
         *runs, others, placed, untouched = np.mean([lasting(s.astype(float)) for s in each], axis=0)
         shares = (f"{share:.0%}" for share in runs)
         row(title, *shares, f"{others:.1f}", f"{placed:.0%}", f"{untouched:.1f}")

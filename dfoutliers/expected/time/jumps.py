@@ -27,7 +27,7 @@ LONGEST = 0.25
 PARTNERS = 12
 """The end of a run is sought among this many jumps after its start."""
 
-# These were set on the development series of benchmarks/series.py.
+# These were set on about 40 public series. benchmarks/series.py has twelve of them.
 CANDIDATE = 3.0
 """Jumps of fewer deviations are not looked at."""
 CHANCE = 0.04
