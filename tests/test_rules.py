@@ -91,6 +91,21 @@ class TestRows:
         assert set(rules.flag(table)["broken_rules"]) == {"", "cents_limits, coded_limits"}
         assert "people" in rules.flag(table[1:2].assign(people=185))["broken_rules"].item()
 
+    def test_a_frequent_code_is_watched_and_hides_nothing(self):
+        def coded(table, every=5):
+            return table[["day"]].assign(price=table["price"].mask(table.index % every == 0, -200))
+
+        rules = coded(HISTORY).outliers.rules(batch="day")
+        assert rows(rules.mask(BATCH[:3].assign(price=[-200, 20, 1e6]))) == [2]
+        assert measures(rules.test(coded(BATCH)))["price_level"] == pytest.approx(21, abs=2)
+        assert "price_share__200" in failed(rules.test(coded(BATCH, 2)))
+
+    def test_small_whole_numbers_may_be_labels(self):
+        table = pd.DataFrame({"load": np.arange(11).repeat(400), "pay": [1, 1, 2, 3] * 1100})
+        rules, batch = table[:-400].outliers.rules(batch="load"), table[-400:]
+        assert "pay_share_2" in failed(rules.test(batch.replace({"pay": {2: 4}})))
+        assert rules.mask(batch.assign(pay=1.5)).all()
+
     def test_what_moves_on_is_given_room(self):
         days = pd.date_range("2024-01-01", periods=70).repeat(40)
         warming = np.arange(len(days)) / 200 + np.random.default_rng(0).normal(0, 1, len(days))
@@ -194,7 +209,11 @@ class TestBatch:
         monkeypatch.setattr("dfoutliers.backends.measures.MOST_HASHES", 700)
         monkeypatch.setattr("dfoutliers.backends.measures.THINNED", 750)
         found = measures(rules.test(batch.assign(hour=batch["n"] % 4)))
-        assert found["repeats"] == pytest.approx(200 / 3000)
+        assert found["repeats"] == pytest.approx(200 / 3000, rel=0.6)
+        keyed = pd.DataFrame({"id": range(3000)}).outliers.rules()
+        assert measures(keyed.test(batch.assign(id=batch["n"])))["id_unique"] == pytest.approx(
+            2 / 30
+        )
         assert 0.25 < found["hour_commonest"] < 0.31
 
     def test_columns_that_come_go_or_change(self, rules):
@@ -237,7 +256,12 @@ class TestBatch:
         friday, saturday = (rules.test(each)["expected"][1] for each in days)
         assert (friday, saturday) == pytest.approx((150, 75), rel=0.15)
 
-    def test_rows_with_no_key(self):
+    def test_a_second_update_with_a_computed_key_is_the_same_batch(self):
+        rules = HISTORY[["day", "tip"]].outliers.rules(batch=HISTORY["day"].dt.date)
+        assert len(rules.update(BATCH).update(BATCH).backtest()) == 29
+
+    def test_rows_with_no_key(self, rules):
+        assert "day_present" in failed(rules.test(BATCH.assign(day=pd.NaT)))
         history = HISTORY[["day", "tip"]].assign(day=HISTORY["day"].where(HISTORY.index > 4))
         with pytest.warns(dfo.OutlierWarning, match="5 rows with no batch key"):
             assert len(history.outliers.rules(batch="day").backtest()) == 28
@@ -287,6 +311,8 @@ class TestHistory:
         monkeypatch.setattr("dfoutliers.rules.history.MOST_BATCHES", 28)
         past = rules.update(BATCH[:99]).update(BATCH).backtest()
         assert (len(past), past["batch"][0].day, past["rows"][27]) == (28, 2, len(BATCH))
+        with pytest.raises(dfo.OptionError, match="several batches by 'day'"):
+            rules.update(sales(28, 2))
         with pytest.raises(dfo.OptionError, match="empty"):
             rules.update(BATCH[:0])
 

@@ -104,6 +104,8 @@ def test_a_rule_written_by_hand_is_strict_and_its_labels_are_text():
     assert rows(load(TEXT).mask(SOME)) == [0, 5]
     assert failed(load(TEXT).test(SOME)) == {"town_labels", "kg_limits"}
     assert failed(load(TEXT + "  max_share: 0.2\n").test(SOME)) == {"town_labels"}
+    with pytest.raises(dfo.OutlierError, match="kg_limits: kg is absent"):
+        load(TEXT).check(SOME[["town"]][:5])
     with pytest.warns(dfo.OutlierWarning, match="kg_level has no limit and no history"):
         load(TEXT + "- {kind: level, column: kg}\n")
 
@@ -130,7 +132,7 @@ def test_a_code_page_is_read_with_a_warning():
         ("1e2", "1\n  lower: 2", "11: lower is above upper"),
         ("1e2", "1\n  upper: 2", "11: 'upper' is given twice"),
         ("1e2", "1\n  severity: warning", "11: Unknown severity 'warning'. Did you mean 'warn'"),
-        ("1e2", "1\n  max_share: 5", "8: max_share must be a number from 0 to 1"),
+        ("1e2", "1\n  max_share: 5", "8: a share must be a number from 0 to 1"),
         ("1e2", "1\n  name: town_labels", "8: another rule has the name"),
         ("1e2", "[1]", "10: upper must be one value"),
         ("1e2", "!!python/object/apply:os.getcwd []", "10: rules have no tags"),

@@ -28,7 +28,7 @@ from dfoutliers.sql.aggregates import Aggregate, Commonest, Count, Repeated, Tes
 
 THINNED = 20_000
 """The commonest value of a batch is sought among about this many of its rows."""
-MOST_HASHES = 20_000_000
+MOST_HASHES = 4_000_000
 """polars seeks repeats among this many rows at a time, and so in bounded memory."""
 BATCH, ROW, SPARE = "__dfoutliers_batch__", "__dfoutliers_row__", "__dfoutliers__"
 
@@ -96,8 +96,9 @@ class Measured:
             np.maximum.at(most, where := (which, batches.searchsorted(batch)), counts[0])
             np.add.at(twins, where, counts[1])
             np.add.at(rows, where, counts[2])
-        for each, share, n in zip(repeats, most / np.maximum(rows, 1), twins, strict=True):
-            found[each] = share if isinstance(each, Commonest) else n
+        for each, top, n, seen in zip(repeats, most, twins, np.maximum(rows, 1), strict=True):
+            n = n / seen * found[Count()] if each.fields[1:] else n
+            found[each] = top / seen if isinstance(each, Commonest) else n
         return [arrow.plain(key).take(first) for key in parts[1 : -len(sums)]], found
 
     def _polars(self, what: Iterable[Aggregate]) -> pl.LazyFrame:
@@ -110,7 +111,7 @@ class Measured:
             if isinstance(each, Count):
                 term = pl.len() if each == Count() else expression(each.where).cast(pl.Int64).sum()
             else:
-                staged[name := f"{SPARE}{each.field.name}{each.unit}"] = _summand(each)
+                staged[name := f"{SPARE}{each.field.name}{each.unit}{each.codes}"] = _summand(each)
                 term = pl.col(name).pow(each.power).sum()
             terms.append(term.cast(float).alias(f"{SPARE}{at}"))
         frame = self._polars(sums).with_columns(**staged)
@@ -120,13 +121,14 @@ class Measured:
 
     def _repeats(self, repeats: Sequence[Repeated], stride: int, rows: int) -> list[Any]:
         """Columns as `_summary` gives them. No two rows of a batch count the same value."""
-        parts, frame = [], self._polars(repeats)
-        for kind, slices in ((Commonest, 1), (Repeated, rows // MOST_HASHES + 1)):
-            if some := {at: each for at, each in enumerate(repeats) if type(each) is kind}:
-                hashes = _hashes(frame, self.keys, some, stride)
-                parts += [
-                    _summary(hashes.filter(pl.col("hash") % slices == n)) for n in range(slices)
-                ]
+        frame, slices, parts = self._polars(repeats), rows // MOST_HASHES + 1, []
+        thinned = {at: each for at, each in enumerate(repeats) if isinstance(each, Commonest)}
+        for at in (at for at in range(len(repeats)) if at not in thinned):
+            hashes = _hashes(frame, self.keys, {at: repeats[at]}, stride)
+            # A key must be exact. For the share of repeated rows, one slice is a fair sample.
+            for n in range(1 if repeats[at].fields[1:] else slices):
+                parts.append(_summary(hashes.filter(pl.col("hash") % slices == n)))
+        parts += [_summary(_hashes(frame, self.keys, thinned, stride))] if thinned else []
         return pl.concat(parts).get_columns()
 
     def marks(self, tests: Tests) -> list[Any]:
@@ -248,6 +250,7 @@ def _summand(total: Total) -> pl.Expr:
     if total.unit is None:
         return column(total.field.name).dt.epoch("ms") / 1000
     x = column(total.field.name).cast(float)
+    x = x.replace([*map(float, total.codes)], 0.0) if total.codes else x
     return pl.when(x.is_finite()).then((x.abs() / total.unit + 1).log() * x.sign())
 
 
@@ -257,7 +260,7 @@ def _thinned(frame: pl.LazyFrame, share: float) -> pl.LazyFrame:
     return frame.with_row_index(ROW).filter(chosen).drop(ROW) if share < 1 else frame
 
 
-def _hashes(frame: Any, keys: list[Hashable], repeats: dict[int, Repeated], stride: int) -> Any:
+def _hashes(frame: Any, keys: list[Hashable], repeats: Mapping[int, Repeated], stride: int) -> Any:
     """For each aggregate's place and each row that it counts, a hash of the batch and values."""
     parts, thinned = [], _thinned(frame, 1 / stride).cache()
     for at, each in repeats.items():

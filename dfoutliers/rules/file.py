@@ -24,6 +24,7 @@ from dfoutliers.errors import ModelFileError, unknown, warn
 from dfoutliers.files import Target, replacing
 from dfoutliers.rules.gate import Gate
 from dfoutliers.rules.kinds import KINDS, Group, Name, RowRule, Rule, Term
+from dfoutliers.rules.scales import SHARE
 
 FORMAT, VERSION = "dfoutliers-rules", 1
 MOST_BYTES, MOST_DEPTH = 16 * 2**20, 12
@@ -172,8 +173,8 @@ class _Reader:
                     node, f"{rule.kind} does not suit {name!r}, of type {gate.columns[name]}."
                 )
         try:
-            if isinstance(rule, RowRule):
-                options.number("max_share", rule.max_share or 0, 0, 1, closed=True)
+            for share in rule.stated if rule.scale is SHARE else ():
+                options.number("a share", share or 0, 0, 1, closed=True)
             rule.aggregates(gate.fields)
         except ValueError as error:
             self.fail(node, str(error))
@@ -181,7 +182,8 @@ class _Reader:
             return rule
         if isinstance(rule, RowRule):  # nothing says how often it may be broken
             return replace(rule, max_share=0)
-        warn(f"{self.path}: {rule.name} has no limit and no history, so it tests nothing yet.")
+        why = "so it tests nothing yet. If you renamed it, do so under history too"
+        warn(f"{self.path}: {rule.name} has no limit and no history, {why}.")
         return rule
 
     def record(self, node: Any, kind: Any, given: dict[str, Any]) -> Any:

@@ -35,10 +35,10 @@ def type_of(frame: Measured, name: str) -> Any:
     return kind if frame.schema.kind(frame.names[name]) else "any"
 
 
-def commonest(native: Any, columns: Sequence[Hashable]) -> str:
-    """The values that most rows of a frame have in some columns, as text."""
+def commonest(native: Any, columns: Sequence[Hashable]) -> tuple[str, float]:
+    """The values that most rows of a frame have in some columns, as text, and their rows."""
     keys, found = measured(native, list(columns)).measure([])
-    return labels(keys)[found[Count()].argmax()]
+    return labels(keys)[found[Count()].argmax()], found[Count()].max()
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,7 @@ class Verdict:
     def text(self) -> str:
         rule, spell = self.rule, self.rule.scale.spell
         if np.isnan(self.observed) or isinstance(rule, k.Types):
-            return (
-                self.detail or f"{rule.sentence()}: {'0' if self.observed == 0 else 'not tested'}"
-            )
+            return self.detail or rule.sentence() + ": not tested" * bool(np.isnan(self.observed))
         found = f"{rule.sentence()} is {spell(self.observed)}"
         if isinstance(rule, k.RowRule):
             n = f"{self.observed * self.rows:,.0f} of {self.rows:,.0f} rows"
@@ -139,7 +137,7 @@ class Gate:
         keys, found = frame.measure([*ticks, *(each for some in wanted.values() for each in some)])
         rows, names = found[Count()], labels(keys) or [""]
         if not keys and self.batch and fields.keys() >= {*self.batch} and rows[0]:
-            names = [commonest(frame.native, [frame.names[key] for key in self.batch])]
+            names = [commonest(frame.native, [frame.names[key] for key in self.batch])[0]]
         order = [at for at, name in enumerate(names) if name or not keys]
         if lost := int(rows.sum() - rows[order].sum()):
             warn(f"{count(lost, 'row')} with no batch key belong to no batch.")
@@ -147,6 +145,8 @@ class Gate:
             due = found[ticks[1]] / found[ticks[0]] if ticks else moments(names)
             read = {r.name: r.read(np, due, *map(found.get, wanted[r.name])) for r in rules}
         timed = not np.isnan(due[order]).any()
+        if timed and names == [""]:  # so that a second try is known for the same batch
+            names = [str(np.datetime64(round(due[0]), "s"))]
         order.sort(key=lambda at: due[at] if timed else natural(names[at]))
         history = History(
             tuple(names[at] for at in order),
@@ -201,7 +201,14 @@ class Gate:
         new = {name: f"{name} is a new column" for name in frame.names if name not in self.columns}
         verdicts = self.judge(self.measure(frame, suited)[0])[0]
         for at, each in enumerate(verdicts):
-            if (found := {"types": suited[2], "new_columns": new}.get(each.rule.kind)) is not None:
+            found = {"types": suited[2], "new_columns": new}.get(each.rule.kind)
+            stopped = {name: suited[2][name] for name in each.columns if name in suited[2]}
+            if stopped and "types" not in (
+                rule.kind for rule in self.rules
+            ):  # nothing else says so
+                rule = k.Types(name=each.rule.name, severity=each.rule.severity)
+                found, each = stopped, replace(each, rule=rule, upper=0)
+            if found is not None:
                 text = "; ".join(found.values())
                 verdicts[at] = replace(each, columns=(*found,), observed=len(found), detail=text)
         return verdicts

@@ -109,6 +109,8 @@ class Rule(_Record):
         """The whole rule as a sentence."""
         ends = zip(("at least", "at most"), self.stated, strict=True)
         stated = [f"{word} {self.scale.spell(end)}" for word, end in ends if end is not None]
+        if isinstance(self, Types):
+            return self.sentence()
         if isinstance(self, RowRule):
             return self.sentence() + "".join(f", but for {each} of the rows" for each in stated)
         learnt = ["as in past batches" if self.two_sided else "no higher than in past batches"]
@@ -303,14 +305,14 @@ class BatchRule(Rule):
 class Types(BatchRule):
     """Judged from the frame's types, as is `NewColumns`."""
 
-    kind, subject = "types", "the number of columns that are absent or of another type"
+    kind, subject = "types", "every column is present, with its type"
     scale = scales.COUNT
 
     upper: float | None = 0
 
 
 class NewColumns(Types):
-    kind, subject = "new_columns", "the number of new columns"
+    kind, subject = "new_columns", "no column is new"
 
 
 class Rows(BatchRule):
@@ -380,13 +382,14 @@ class CommonestShare(ColumnRule):
 
 
 class Level(ColumnRule):
-    """A mean of the values other than 0, on a scale that is logarithmic beyond `unit`."""
+    """A mean of the values but 0 and `codes`, on a scale that is logarithmic beyond `unit`."""
 
     holds: ClassVar[tuple[str, ...]] = ("number",)
     kind, subject = "level", "the level of {column}"
     least, two_sided = 0.01, True
 
     unit: float = 1
+    codes: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if self.unit <= 0:
@@ -399,8 +402,8 @@ class Level(ColumnRule):
     def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
         x = f[self.column]
         finite = c.Compare(x, ">=", -LARGEST), c.Compare(x, "<=", LARGEST)
-        some = c.AllOf((c.Compare(x, "!=", 0), *finite))
-        return Count(some), Total(x, some, 1, self.unit), Total(x, some, 2, self.unit)
+        some = c.AllOf((*(c.Compare(x, "!=", code) for code in (0, *self.codes)), *finite))
+        return Count(some), *(Total(x, some, power, self.unit, self.codes) for power in (1, 2))
 
     def moments(self, m: Maths, n: Any, total: Any, squares: Any) -> tuple[Any, Any, Any]:
         """The mean, the standard deviation, and the factor that makes an error of that."""

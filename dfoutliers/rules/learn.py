@@ -49,7 +49,7 @@ BEYOND = 0.01
 MAIN_LABELS = 3
 """The commonest labels whose shares are watched."""
 RICH = 12
-"""With more distinct values, a column has a spread, and is not whole by chance."""
+"""With more distinct values, a column has a spread. With no more, they may be labels."""
 MOVES, CLOCK, TIED = 0.1, 0.9, 0.99
 """A column moves, tells a batch's time, or is tied to its batch, if the batches explain these
 shares of its variance."""
@@ -71,6 +71,8 @@ class _Profile:
         pairs = np.unique(codes * len(sizes) + batches) // max(len(sizes), 1)
         self.regular = several & (2 * np.bincount(pairs) > len(sizes))
         """The values that most batches have."""
+        self.codes: tuple[float, ...] = ()
+        """Its frequent codes for missing, once its limits have been learnt."""
         self.early = first < later if several else self.recurs
         # Customers come and go, and so look known if each batch is compared with later ones too.
         new = np.bincount(batches, batches == first[codes] if several else ~self.recurs[codes])
@@ -107,6 +109,7 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> tuple[
 
     rules: list[k.Rule] = [k.Types(), k.Rows(lower=None if frame.keys else 1)]
     if n >= FEWEST_ROWS:
+        rules += [k.Present(column=p.name) for p in every if p not in profiles]
         rules += _of_rows(profiles, table, by)
         rules += _relations([p.column for p in every if p.role.name in ("measure", "time")])
     else:
@@ -166,6 +169,8 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
             yield k.Form(column=each.name, forms=(form,))
         elif each.kind == "number" and distinct > 1 and not role.spared:
             yield _limits(each, profiles, table, [key for key in by if key != each.column.name])
+        elif each.kind == "number" and role.spared and each.values[0] >= 0:
+            yield k.Limits(column=each.name, lower=0, whole=True)
     kept: set[tuple[int, int]] = set()
     for found in sorted(model.dependencies, key=lambda each: len(each.keys)):
         key, decided = profiles[found.key], profiles[found.column]
@@ -193,7 +198,9 @@ def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any
     method: Any = methods.create("auto", {"false_alarms": BEYOND})
     learnt = partial(learn_limits, method, encoding=column.encoding, spare_indicators=True)
     found = learnt(sample_of(column.values))
+    whole = not (profile.values % 1).any()
     signed = (profile.values[profile.values >= found.lower[0]] + origin < 0).any()
+    signed |= profile.motion > MOVES and not whole  # a temperature may yet fall below 0
 
     def rounded(low: float, high: float) -> dict[str, Any]:
         """Limits with two digits of their distance, moved outwards."""
@@ -201,7 +208,7 @@ def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any
         room = high - low if profile.motion > MOVES else 0
         low, high = np.fmin(low - room, role.lower), np.fmax(high + room, role.upper)
         if role.name == "calendar" and role.upper <= 366:  # no month is the 13th
-            low, high = role.lower, role.upper
+            low, high = max(role.lower, min(profile.values[0], 1)), role.upper
         low, high = low + origin if signed else max(low + origin, 0), high + origin
         digits = 1 - math.floor(math.log10(high - low if 0 < high - low < np.inf else 1))
         ends = np.array([np.floor(low * 10.0**digits), np.ceil(high * 10.0**digits)]) / 10.0**digits
@@ -217,6 +224,11 @@ def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any
         by, excused = _excuse(outside, others)
         values = np.where(excused, values, np.nan)
     regular = np.intersect1d(profile.values[profile.regular & natural], column.values[outside])
+    if np.isin(column.values, codes).mean() > OFTEN / 2:  # then it is how the table says "missing"
+        profile.codes, regular = (
+            tuple(float(code + origin) for code in codes),
+            np.append(regular, codes),
+        )
     own, (groups, known) = [], keys.group(table, by)
     grouped = learnt(sample_of(values, groups)) if by else found
     for at, key in enumerate(zip(*(each.to_pylist() for each in known.values), strict=True)):
@@ -229,7 +241,7 @@ def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any
     return k.Limits(
         column=profile.name,
         **ends,
-        whole=len(profile.values) > RICH and not (profile.values % 1).any(),
+        whole=whole,
         allow=tuple(allowed[~np.isnan(allowed) & (allowed != ends["lower"])].tolist()),
         by=tuple(k.Name(str(key)) for key in by if own),
         groups=tuple(own),
@@ -264,10 +276,10 @@ def _of_batches(profile: _Profile, main: int) -> Iterator[k.Rule]:
         return
     if len(values) > 2 and profile.motion < TIED:
         yield k.CommonestShare(column=name)
+    ranks = np.argsort(np.argsort(-rows, kind="stable"))
+    # The share of one of two labels implies that of the other.
+    common = (ranks < (1 if len(rows) == 2 else main)) & (rows * main * 6 > rows.sum())
     if profile.kind in k.Labels.holds and (role == "label" or profile.kind == "category"):
-        ranks = np.argsort(np.argsort(-rows, kind="stable"))
-        # The share of one of two labels implies that of the other.
-        common = (ranks < (1 if len(rows) == 2 else main)) & (rows * main * 6 > rows.sum())
         yield from (k.Share(column=name, label=label) for label in profile.labels(values[common]))
         known = profile.recurs & profile.early & (ranks < MOST_KNOWN)
         if profile.kind != "boolean" and rows[known].sum() > rows.sum() / 2:
@@ -275,9 +287,12 @@ def _of_batches(profile: _Profile, main: int) -> Iterator[k.Rule]:
     elif profile.kind == "number":
         sizes = np.abs(profile.column.values + profile.column.encoding.origin)
         unit = float(f"{np.quantile(sizes[(sizes > 0) & np.isfinite(sizes)], 0.1):.1g}")
-        yield from (k.Zeros(column=name), k.Level(column=name, unit=unit))
+        # A few whole numbers may well be labels, whatever the column's name.
+        few = values[common & (values != 0)] if len(values) <= RICH else np.array(profile.codes)
+        yield from (k.Share(column=name, label=label) for label in profile.labels(few))
+        yield from (k.Zeros(column=name), k.Level(column=name, unit=unit, codes=profile.codes))
         if role == "measure" and len(values) > RICH and 2 * rows.max() < rows.sum():
-            yield k.Spread(column=name, unit=unit)
+            yield k.Spread(column=name, unit=unit, codes=profile.codes)
 
 
 def _named(rules: Sequence[k.Rule]) -> tuple[k.Rule, ...]:

@@ -31,6 +31,8 @@ from dfoutliers.sql.aggregates import Queries
 from dfoutliers.sql.conditions import joined
 
 FrameT = TypeVar("FrameT")
+ONE_BATCH = 0.9
+"""A frame is one batch, with some stray rows, if one key has this share of it."""
 MOST_REASONS = 12
 """A refusal spells out this many rules."""
 _NUMBERS = ("observed", "expected", "lower", "upper", "broken", "oddness")
@@ -306,7 +308,7 @@ class Rules:
         if verdict.passed or not isinstance(rule := verdict.rule, Labels | NewLabels):
             return verdict
         new: Any = rule.aggregates({rule.column: rows.field(rule.column)})[0]
-        label = commonest(rows.select({"": (new.where, True)}, True), [rows.names[rule.column]])
+        label, _ = commonest(rows.select({"": (new.where, True)}, True), [rows.names[rule.column]])
         return replace(verdict, detail=f", most often by {label!r}")
 
     def backtest(self) -> Any:
@@ -336,7 +338,8 @@ class Rules:
             text = ". ".join(each.text for each in failed)
             rows.append({"rows": int(n), "passed": not failed, "columns": columns, "text": text})
         keys = pa.array(gate.history.batches)
-        if len(gate.batch) == 1 and not (key := gate.fields[gate.batch[0]].encoding).nominal:
+        only = gate.fields.get(gate.batch[0]) if len(gate.batch) == 1 else None
+        if only and not (key := only.encoding).nominal:
             whole = all(name.isdigit() for name in gate.history.batches)
             with suppress(pa.ArrowException):
                 keys = keys.cast(arrow.arrow_type(replace(key, integer=whole)))
@@ -378,6 +381,11 @@ class Rules:
         batch = gate.measure(rows)[0]
         if not batch.rows[0] or (gate.history.due and not batch.due):
             raise OptionError("The rules cannot learn a batch that is empty, or has no time.")
+        keys = [rows.names[key] for key in gate.batch]
+        if keys and commonest(frame, keys)[1] < ONE_BATCH * batch.rows[0]:
+            raise OptionError(
+                f"The frame has several batches by {listing(keys)}. Learn each in turn."
+            )
         return Rules(replace(gate, history=gate.history.joined(batch, gate.rules)))
 
     def save(self, path: Target) -> None:

@@ -24,6 +24,8 @@ class Total:
     where: Condition
     power: int = 1
     unit: float | None = None
+    codes: tuple[float, ...] = ()
+    """With a `unit`, `where` must select the finite values but 0 and these."""
 
 
 @dataclass(frozen=True)
