@@ -49,12 +49,15 @@ def main():
     weather["time_hour"] = pd.to_datetime(weather["time_hour"])
     print(*weather.outliers.detect("temp", time="time_hour").explain()["text"], sep="\n")
 
-    heading("Fit on January's flights, and gate the rest of the year")
+    heading("Learn rules from two months of flights, and gate the next day's load")
     flights = pl.from_pandas(load("nycflights13", "flights"))
-    model = flights.filter(month=1).outliers.fit("dep_delay", method="chebyshev", by="origin")
-    print(model)
+    flights = flights.select(pl.date("year", "month", "day").alias("date"), "carrier", "air_time")
+    rules = flights.filter(pl.col("date") < pl.date(2013, 3, 1)).outliers.rules(batch="date")
+    print(rules)
+    day = rules.check(flights.filter(date=pl.date(2013, 3, 1)))
+    print("The real load passes. With one carrier renamed:")
     try:
-        model.check(flights.filter(pl.col("month") > 1), max_share=0.001)
+        rules.check(day.with_columns(pl.col("carrier").replace("UA", "UAL")))
     except dfo.OutlierError as error:
         print(error)
 

@@ -342,10 +342,11 @@ def test_a_far_population_is_never_kept_in_silence(values):
         assert not flags(values).any()
 
 
-def test_minutes_written_as_seconds():
-    true = np.random.default_rng(0).lognormal(3, 0.3, 1000)
-    minutes = pd.Series(true * np.repeat([60, 1], [400, 600]))
-    np.testing.assert_allclose(minutes.outliers.replace(value="expected"), true)
+@pytest.mark.filterwarnings("ignore:Kept a second population")
+def test_two_humps_around_zero_are_no_lost_sign():
+    rng = np.random.default_rng(0)
+    values = np.r_[-40 - rng.gamma(2, 15, 2000), 170 - rng.gamma(2, 15, 3000)].round()
+    assert flags(values[np.abs(values) > 35]).sum() <= 5
 
 
 def test_a_code_is_not_mended_as_if_it_were_a_slip():

@@ -69,7 +69,7 @@ class Causes:
                 | np.isin(values, SURVEY_CODES)
                 | (np.abs(values - center) > MAGNITUDE * (most - least))
             )
-            found[is_code] = np.where(telling, CODE, np.nan)[is_code]
+            found[is_code] = np.where(telling & (values == values.round(2)), CODE, np.nan)[is_code]
             found[np.isin(values, USUAL_CODES)] = CODE
             for factor in self._of_rows(limits.factors):
                 mended = np.vstack([values, codes]) / factor

@@ -6,6 +6,7 @@ Each function takes the sorted magnitudes of one group's values, without zeros.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,8 +24,6 @@ APART = 1.5
 DRIFT = 1.25
 """The rows in another unit are often of one shop or month, whose level may differ by this ratio."""
 
-_UNITS = np.array([*10.0 ** np.arange(10), 60, 3600])
-"""The ratios between common units: the powers of ten, and minutes and hours in seconds."""
 _SHARES = (np.arange(SHAPE_FEWEST) + 0.5) / SHAPE_FEWEST
 
 
@@ -38,10 +37,16 @@ def _is_like(part: Floats, rest: Floats, evidence: float, drift: float = 1.0) ->
     return bool(misfit <= UNLIKE * min(evidence, 2) / math.sqrt(min(len(part), len(rest))))
 
 
-def _views(part: Floats, rest: Floats) -> list[tuple[Floats, Floats]]:
-    """The two as they are; and each value once, so that a code among them does not tell."""
-    once = np.unique(part), np.unique(rest)
-    return [(part, rest), once] if len(once[0]) >= SHAPE_FEWEST else [(part, rest)]
+def _views(part: Floats, rest: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """The two as they are; and without their commonest values, which may be codes."""
+    yield part, rest
+    trimmed = []
+    for values in (part, rest):
+        distinct, counts = np.unique(values, return_counts=True)
+        common = counts > max(len(values) / SHAPE_FEWEST, FEW)
+        trimmed.append(np.repeat(distinct[~common], counts[~common]))
+    if min(map(len, trimmed)) >= FEW and sum(map(len, trimmed)) < len(part) + len(rest):
+        yield trimmed[0], trimmed[1]
 
 
 def is_mirrored(negatives: Floats, positives: Floats) -> bool:
@@ -83,8 +88,7 @@ def in_another_unit(values: Floats, outer: float, inner: float) -> tuple[float, 
     few = min((len(logs) - place) // SHAPE_FEWEST, place - 1)
     gap = logs[place + few] - logs[place - 1 - few]
     for part, rest in _views(logs[logs > border], logs[logs < border]):
-        unit = _UNITS[np.abs(np.log10(_UNITS) - np.median(part) + np.median(rest)).argmin()]
-        power = math.log10(unit)
+        power = round(np.median(part) - np.median(rest))
         middle = rest[3 * len(rest) // 4] - rest[len(rest) // 4]
         evidence = gap / (APART * middle) if middle else 2
         if power == 1:  # a mere tenfold is common by nature, and must fit as it is
@@ -92,6 +96,6 @@ def in_another_unit(values: Floats, outer: float, inner: float) -> tuple[float, 
         else:  # what lies further out on either side has another cause
             part, near = part[part < border + power] - power, rest[rest > border - power]
             fits = 2 * len(near) > len(rest) and _is_like(10**part, 10**near, evidence, DRIFT)
-        if fits and unit > 1 and np.count_nonzero(logs > border) < len(logs) / 2:
-            return 10 ** (side * border), unit**side
+        if fits and 1 <= power <= 9 and 2 * place > len(logs):  # past 10⁹ lies no unit
+            return 10 ** (side * border), 10.0 ** (side * power)
     return None
