@@ -34,7 +34,8 @@ def _is_like(part: Floats, rest: Floats, evidence: float, drift: float = 1.0) ->
     points, slack = part[(_SHARES * len(part)).astype(np.intp)], drift * (1 + 1e-9)
     least, most = (rest.searchsorted(each) / len(rest) for each in (points / slack, points * slack))
     misfit = np.abs(_SHARES.clip(least, most) - _SHARES).mean()
-    return bool(misfit <= UNLIKE * min(evidence, 2) / math.sqrt(min(len(part), len(rest))))
+    allowed = UNLIKE * min(evidence, 2) / math.sqrt(min(len(part), len(rest)))
+    return bool(misfit <= min(allowed, 0.25))  # one value at the rest's median would miss by that
 
 
 def _views(part: Floats, rest: Floats) -> Iterator[tuple[Floats, Floats]]:
@@ -44,6 +45,7 @@ def _views(part: Floats, rest: Floats) -> Iterator[tuple[Floats, Floats]]:
     for values in (part, rest):
         distinct, counts = np.unique(values, return_counts=True)
         common = counts > max(len(values) / SHAPE_FEWEST, FEW)
+        common &= np.count_nonzero(common) < FEW  # more are the column's own levels
         trimmed.append(np.repeat(distinct[~common], counts[~common]))
     if min(map(len, trimmed)) >= FEW and sum(map(len, trimmed)) < len(part) + len(rest):
         yield trimmed[0], trimmed[1]
