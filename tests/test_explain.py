@@ -277,6 +277,15 @@ def test_threads_agree(weather):
     assert texts == [explain(weather, [0, 1])["text"].tolist()] * 4
 
 
+def test_a_code_is_not_part_of_what_is_expected():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"big": np.arange(600) % 2 == 1, "x": rng.normal(100, 2, 600).round()})
+    table.loc[table["big"], "x"] += 30
+    table.loc[0, "x"], table.loc[100:149, "x"] = 130, -999
+    low, high = explain(table, [0], "x")["expected"].item().split(" to ")
+    assert 90 < float(low) < float(high) < 110
+
+
 def test_other_strays_are_not_part_of_what_is_expected():
     ages = np.r_[75, 73, 76, np.arange(20, 42).repeat(2), np.linspace(20, 90, 600)]
     table = pd.DataFrame({"age": ages, "pregnant": np.arange(len(ages)) < 47})

@@ -34,7 +34,7 @@ def browser():
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     frame = pd.DataFrame({"group": [VALUE, "adult"] * 100, NAME: [8, 35, 9, 50] * 50})
-    frame["day"] = pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta(np.arange(200), "h")
+    frame["day"] = pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta(np.arange(200) // 4, "h")
     frame.loc[[0, 1], NAME] = [42, 900]
     path = tmp_path_factory.mktemp("report") / "report.html"
     frame.outliers.report().save(path)

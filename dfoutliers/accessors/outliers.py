@@ -657,7 +657,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
             The columns whose values may be found unusual. By default, all but identifiers, free
             text and numbers or dates stored as text.
         top : int or None, default 100
-            The most findings in all. None gives all.
+            The most findings in all. None gives all, with each flagged cell of a row.
         min_support : float, optional
             The least share of the rows that a rule must select. By default, any group that is large
             enough to be significant.

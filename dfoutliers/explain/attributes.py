@@ -46,6 +46,8 @@ class Attribute:
         self.levels[finite] = inverse
         self.n_missing = int(np.count_nonzero(self.levels == self.missing))
 
+        self.wrong: Floats = np.empty(0)
+        """The values that are flagged wherever they occur, and so are never what is usual."""
         self.nominal = column.encoding.nominal
         role = role_of(column) if column.encoding.kind == "number" and not named else None
         key = bool(role and role.spared and role.name != "counter")

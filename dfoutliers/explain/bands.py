@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,6 +24,8 @@ from dfoutliers.sql import Writer
 
 IN_COLUMN = ("gross", "code", "unit", "sign")
 """The kinds of fault that a cell's own column shows."""
+RELATED = {"order", "formula"}
+Stated: TypeAlias = Callable[..., Statement]
 BEYOND = Outlierness(1.0, 1.0, 0.0)
 """Beyond the limit, a fit knows of no density at all."""
 
@@ -34,80 +38,81 @@ def statements(
     With `most`, only so many of each kind on each side of a column, the strongest.
     """
     by_cell, rows = run.verdict.first_step or run.verdict, rows[run.verdict.mask[rows]]
+    fitted, batch = run.fitted.first_step() or run.fitted, run.verdict.batch
+    codes = batch.groups.codes
+    keys = [run.table.read(name) for name in fitted.by if run.table.has(name)]
+
+    def stated(at: int, row: int, context: str, expected: str, **verdict: Any) -> Statement:
+        column, limits = batch.columns[at], fitted.limited[at * (by_cell.whole is None)][2]
+        value, group = float(column.values[row]), 0 if codes is None else codes[row]
+        clauses = [equality(write, key, float(key.values[row])) for key in keys]
+        context = where(clauses) + context if context[:1] == "," else context + where(clauses)
+        shown = spelt(value, column.encoding, 6)
+        text = f"{column.name} = {shown} is unusual{context} (expected {expected})"
+        size, full = int(limits.n[group : group + 1].sum()), words.spell(value, column.encoding)
+        found = Statement(row, text, column.name, full, expected, size, BEYOND, clauses=clauses)
+        return replace(found, **verdict)
+
     found: list[Statement] = []
-    for at, column in enumerate(run.verdict.batch.columns if by_cell.whole is None else ()):
+    for at, column in enumerate(batch.columns if by_cell.whole is None else ()):
         if column.name in properties and len(odd := rows[by_cell.cells[column.name].flagged[rows]]):
-            found += _cells(run, at, odd, write, most)
+            found += _cells(run, at, odd, stated, most)
     left = rows if by_cell.whole else rows[~by_cell.mask[rows]]
-    found += [each for each in _rows(run, left, write, most) if each.property in properties]
+    found += [each for each in _rows(run, left, stated, most) if each.property in properties]
     return sorted(found, key=Statement.precedence)
 
 
-def _cells(run: Run, at: int, rows: Ints, write: Writer, most: int | None) -> Iterator[Statement]:
-    column = run.verdict.batch.columns[at]
-    cells = (run.verdict.first_step or run.verdict).cells[column.name]
+def _cells(run: Run, at: int, rows: Ints, stated: Stated, most: int | None) -> Iterator[Statement]:
+    name = run.verdict.batch.columns[at].name
+    cells = (run.verdict.first_step or run.verdict).cells[name]
     band, kinds, causes = cells.band(rows), kinds_of(run, cells, rows), cells.reasons(rows)
-    relative, low = np.nan_to_num(cells.relative_score()[rows]), band.value < band.expected
-    named = cells.patterns() if {"order", "formula"} & set(kinds) else []
-    relations = {
-        r: p.text for p in named if p.kind in ("order", "formula") for r in p.rows.tolist()
-    }
-    shown: dict[Hashable, int] = {}
+    with np.errstate(over="ignore"):
+        relative = np.nan_to_num(cells.relative_score()[rows]).clip(0, 1e300)
+    relative[np.isinf(band.value)], low = np.inf, band.value < band.expected
+    named = [p for p in cells.patterns() if p.kind in RELATED] if RELATED & set(kinds) else []
+    relations = {row: each.text for each in named for row in each.rows.tolist()}
+    shown: Counter[Hashable] = Counter()
     for place in np.argsort(-relative, kind="stable").tolist():
         row, kind = int(rows[place]), kinds[place]
-        pattern = (column.name, bool(low[place]), kind)
-        shown[pattern] = shown.get(pattern, 0) + 1
+        shown[pattern := (name, bool(low[place]), kind)] += 1
         if most is None or shown[pattern] <= most:
             value, lower, center, upper = (float(each[place]) for each in band[:4])
-            expected = _expected(value, lower, center, upper, band.encoding)
-            plain = kind in IN_COLUMN and not (run.fitted.by or cells.moving)
+            expected, certain = (
+                _expected(value, lower, center, upper, band.encoding),
+                kind in IN_COLUMN,
+            )
             yield replace(
-                _statement(run, at, row, _context(run, row, kind), expected, write),
-                strength=strength_of(float(relative[place]), gross=kind in IN_COLUMN),
-                kind=kind,
-                pattern=pattern,
-                certain=kind in IN_COLUMN,
+                stated(at, row, _context(run, row, kind), expected, kind=kind, pattern=pattern),
+                strength=strength_of(float(relative[place]), gross=certain),
+                certain=certain,
                 cause=f"it {causes[place]}" if causes[place] else relations.get(row, ""),
-                limits=(lower, upper) if plain else None,
+                limits=(lower, upper) if certain and not (run.fitted.by or cells.moving) else None,
             )
 
 
-def _rows(run: Run, rows: Ints, write: Writer, most: int | None) -> Iterator[Statement]:
-    fitted, batch = run.fitted, run.verdict.batch
-    if not len(rows) or (farthest := fitted.state.farthest(batch, rows)) is None:
+def _rows(run: Run, rows: Ints, stated: Stated, most: int | None) -> Iterator[Statement]:
+    fit, batch = run.fitted.state, run.verdict.batch
+    if not len(rows) or (farthest := fit.farthest(batch, rows)) is None:
         return
-    relative = fitted.state.judge(batch.take(rows), own=True).sets[0].relative_score()
+    if run.verdict.first_step:  # it has not scored every row, which takes long
+        relative = fit.judge(batch.take(rows), own=True).sets[0].relative_score()
+    else:
+        relative = run.verdict.sets[0].relative_score()[rows]
+    context = ", and the farthest value of a row unlike the others"
     for place in np.argsort(-relative, kind="stable")[:most].tolist():
         at, center = int(farthest[0][place]), float(farthest[1][place])
         about = f"about {spelt(center, batch.columns[at].encoding, 4)}"
-        usual = "a known label" if math.isnan(center) else about
-        context = ", and the farthest value of a row unlike the others"
-        found = _statement(run, at, int(rows[place]), context, usual, write)
-        yield replace(found, strength=strength_of(relative[place]), kind="row", pattern="row")
+        usual, strength = (
+            "a known label" if math.isnan(center) else about,
+            strength_of(relative[place]),
+        )
+        yield stated(at, int(rows[place]), context, usual, strength=strength, kind="row")
 
 
 def strength_of(relative: float, *, gross: bool = False) -> float:
     """The strength of a value so many times as far out as its limit."""
     strength = AT_LIMIT + (GROSS if gross else AT_LIMIT) * math.log(max(1, relative))
-    return STRONGEST if relative > 1e308 else round(98 * math.tanh(strength / 98), 3)
-
-
-def _statement(
-    run: Run, at: int, row: int, context: str, expected: str, write: Writer
-) -> Statement:
-    fitted, batch = run.fitted.first_step() or run.fitted, run.verdict.batch
-    column, limits = batch.columns[at], fitted.state.bounds()[at * (not fitted.method.judges_rows)]
-    value, group = (
-        float(column.values[row]),
-        0 if batch.groups.codes is None else batch.groups.codes[row],
-    )
-    keys = [run.table.read(name) for name in fitted.by if run.table.has(name)]
-    clauses = [equality(write, key, float(key.values[row])) for key in keys]
-    context = where(clauses) + context if context[:1] == "," else context + where(clauses)
-    shown = spelt(value, column.encoding, 6)
-    text = f"{column.name} = {shown} is unusual{context} (expected {expected})"
-    size, full = int(limits.n[group : group + 1].sum()), words.spell(value, column.encoding)
-    return Statement(row, text, column.name, full, expected, size, BEYOND, clauses=clauses)
+    return STRONGEST if math.isinf(relative) else round(98 * math.tanh(strength / 98), 3)
 
 
 def where(clauses: Sequence[Clause]) -> str:

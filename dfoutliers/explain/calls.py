@@ -117,7 +117,10 @@ def scanned(study: Study) -> list[Statement]:
         weaker = [
             study.statement(*each) for each in scanning.scan(study.explainer, estimates, most)
         ]
-    order, unworded = ranked(flagged + weaker), {(s.position, s.property) for s in flagged}
+    order, unworded = (
+        ranked(flagged + weaker, every=top is None),
+        {(s.position, s.property) for s in flagged},
+    )
     if len(order[:most]) > auto.most_cells(population.n):
         unworded = set()  # the fit's own words are as true, and take no search
     listed: list[Statement] = []

@@ -111,15 +111,20 @@ class Subpopulation:
     def __init__(self, population: Population, prop: int, rule: Rule) -> None:
         self.property, self.rule = prop, rule
         attribute = population.attributes[prop]
-        self.nominal = attribute.nominal
-        self.ordered = attribute.ordered
+        self.nominal, self.ordered, self.wrong = (
+            attribute.nominal,
+            attribute.ordered,
+            attribute.wrong,
+        )
         if not rule:
             self.size, self.density = population.n - attribute.n_missing, attribute.density
             return
         levels = attribute.levels[selected(population, rule)]
         self.size = int(np.count_nonzero(levels != attribute.missing))
         levels, counts = np.unique(levels[levels < attribute.missing], return_counts=True)
-        self.density = Density(attribute.distinct[levels], counts, nominal=self.nominal)
+        # A code for missing would widen the density's window until every value had company.
+        kept = (counts == 1) | ~np.isin(distinct := attribute.distinct[levels], self.wrong)
+        self.density = Density(distinct[kept], counts[kept], nominal=self.nominal)
 
     def within(self, lower: float, upper: float, value: float) -> Subpopulation:
         """Other gross values would widen the density's window until this one had company."""
@@ -130,7 +135,7 @@ class Subpopulation:
 
     def outlierness(self, case: Case) -> Outlierness:
         value = float(case.values[self.property])
-        if case.position is None:
+        if case.position is None or value not in self.density.distinct:
             return self.density.including(value, nominal=self.nominal).outlierness(value)
         return self.density.outlierness(value)
 
@@ -146,6 +151,7 @@ class Subpopulation:
             median = distinct[np.cumsum(counts).searchsorted(counts.sum() / 2)]
             beside = np.abs(distinct / 2 - value / 2) < abs(median / 2 - value / 2) / 2.01
             counts = counts * ~(beside & (near <= 2 * own + 1))
+        counts = counts * ~np.isin(distinct, self.wrong)
         usual = (_ranges if self.ordered else _commonest)(distinct, counts, float(value))
         return Finding(self.property, self.rule, outlierness, self.size, usual, strength)
 

@@ -14,12 +14,15 @@ from dfoutliers.explain.statements import Statement
 from dfoutliers.explain.tuning import CROWD, FIRST_PLACES, PLACES_EACH, RECURS, STRONGEST
 
 
-def ranked(statements: Sequence[Statement]) -> list[Statement]:
-    """The first finding of each row and any in its text, strongest first. Ties keep their order."""
+def ranked(statements: Sequence[Statement], *, every: bool = False) -> list[Statement]:
+    """The first finding of each row and any in its text, strongest first. Ties keep their order.
+
+    With `every`, the row's other flagged cells too.
+    """
     taken: dict[Hashable, Statement] = {}
     patterns: dict[Hashable, list[Statement]] = {}
     for each in sorted(statements, key=Statement.precedence):
-        place = (each.position, each.property) if each.kind == "text" else each.position
+        place = (each.position, each.property) if every or each.kind == "text" else each.position
         if taken.setdefault(place, each) is each:
             patterns.setdefault(each.pattern, []).append(each)
     faded = [each for same in patterns.values() for each in _faded(same)]

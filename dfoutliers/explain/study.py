@@ -55,6 +55,9 @@ class Study:
         self.runs = runs or []
         by_cell = [run.verdict.first_step or run.verdict for run in self.runs]
         self.flags = {n: c.flagged for v in by_cell if not v.whole for n, c in v.cells.items()}
+        for each in population.attributes if reference is None else ():
+            if (flags := self.flags.get(each.column.name)) is not None and flags.any():
+                each.wrong = np.setdiff1d(each.column.values[flags], each.column.values[~flags])
         for name in as_text.keys() & asked:
             if not np.any(self.flags.get(name)):  # or naming it asks for its odd cells
                 raise ColumnTypeError(as_text[name])
@@ -125,8 +128,10 @@ class Study:
                 numbers = [self.place.get(name) for name in self.runs[0].fitted.columns]
                 wanted = [each for each in self.population.properties if each in numbers]
                 finding = self.explainer.best(case, wanted, self.explainer.least)
-            elif found.kind not in ("order", "formula"):
+            elif found.kind not in bands.RELATED:
                 finding = self.explainer.best(case, [at], WEAKEST)
+            if found.kind == "context" and finding and not finding.rule:
+                finding = None  # its sentence would name no context
             if finding is not None:
                 new = self.statement(found.position, case, finding)
                 found = replace(new, **{name: getattr(found, name) for name in VERDICT})

@@ -48,7 +48,7 @@ FIRST_PLACES, PLACES_EACH = 20, 3
 CROWD = 2
 """A value past a limit fades as if this many came before it for each that is about as far out.
 Costs 1.7 found."""
-RECURS = 5
+RECURS = 3
 """Two patterns are one if this many rules of the first name the column of the second."""
 GROSS = 40.0
 """The strength that a value gains for each e-fold past its column's limit, so it goes first."""

@@ -49,14 +49,14 @@ def sections(survey: Survey) -> list[Section]:
                 f"{count(len(patterns), 'pattern')}, {count(survey.n_flagged or 0, 'flagged row')}"
             ),
             "summary",
-            f"A line for each fault, with its rows in orange. {KEY}",
+            f"A line for each pattern, with its rows in orange. {KEY}",
             ["kind", "pattern", "picture"],
             [(line.kind, line.sentence, picture) for line, picture in patterns],
             [line.sentence for line, _ in patterns],
         ),
         Section(
             "Findings",
-            figure(count(len(findings), "value") + " or more" * (len(findings) == FINDINGS)),
+            figure(f"the {FINDINGS} strongest" if findings[FINDINGS - 1 :] else str(len(findings))),
             "findings",
             "The strongest of scan(): flagged values, and weaker ones that are odd among similar "
             "rows. The first are drawn, with the rows that meet their rule in blue.",
@@ -124,16 +124,13 @@ def render(survey: Survey) -> Html:
     parts = [tag("h1", "Outlier report")]
     parts += [tag("p", f"{_size(survey)}. An outlier is a value to check, not always an error.")]
     for each in sections(survey):
-        header, rows = (
-            [(title, "") for title in each.header],
-            [list(map(_cell, row)) for row in each.rows],
-        )
+        header = [(title, "") for title in each.header]
+        rows = [list(map(_cell, row)) for row in each.rows]
         parts += [tag("h2", f"{each.title}: {each.figure}")]
         parts += [note(each.about), markup.table(header, rows[:MOST_OPEN])] * bool(rows)
         if rest := rows[MOST_OPEN:]:
-            parts += [
-                tag("details", tag("summary", f"{len(rest):,} more"), markup.table(header, rest))
-            ]
+            more = tag("summary", f"{len(rest):,} more")
+            parts += [tag("details", more, markup.table(header, rest))]
         parts += [survey.grid.html()] * (each.member == "rows" and bool(rows))
     return markup.fragment(*parts)
 
