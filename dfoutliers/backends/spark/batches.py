@@ -101,8 +101,9 @@ def collected(frame: Any) -> Table:
     """A small frame, on the driver."""
     if hasattr(type(frame), "toArrow"):
         found = _numbered(frame).toArrow()
-    elif hasattr(type(frame), "_to_table"):  # Spark 3.5 has these two private calls for it
-        found = _numbered(frame)._to_table()[0]
+    elif ".connect." in type(frame).__module__:  # Spark 3.5 has only private ways, which are final
+        client = frame.sparkSession.client
+        found = client.to_table(_numbered(frame)._plan.to_proto(client))[0]
     else:
         parts = _numbered(frame)._collect_as_arrow()
         found = pa.Table.from_batches(parts) if parts else None
