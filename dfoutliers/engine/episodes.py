@@ -65,7 +65,7 @@ def _patterns(
         first, last, condition = _when(batch, rows[[0, -1]])
         amount = words.spell(abs(size), column.encoding.of_differences, 3, commas=True)
         if kind == "stuck":
-            value = words.spell(float(column.values[rows[-1]]), column.encoding)
+            value = words.spell(float(column.values[rows[-1]]), column.encoding, 6)
             said = f"stays at {value}, from {first} to {last}"
         elif kind == "run":
             said = f"is about {amount} too {'high' if size > 0 else 'low'}, from {first} to {last}"

@@ -84,8 +84,12 @@ def _suspects(plain: ColumnCut) -> np.ndarray:
     copied = np.isfinite(stacked([plain.limits.factors], [plain.groups.count])).sum(axis=1) > 0
     found[rows[np.isin(kinds, ("unit", "sign")) & plain.groups.spread(copied, rows)]] = COPY
     # A fraction near 0 that repeats is likelier the floor of a sensor than a code.
-    size = np.abs(plain.column.values[rows := rows[kinds == "code"]])
-    found[rows] = np.select([size == 0, size < 1], [COPY, GROSS], CODE)
+    # And one such as 255 repeats by chance where the daily peak is flagged whole.
+    value = plain.column.values[rows := rows[kinds == "code"]]
+    found[rows] = CODE
+    crowded = plain.groups.total(plain.flagged & (found < CODE)) > plain.groups.sizes / 10
+    doubt = (np.abs(value) < 1) | (value > 0) & plain.groups.spread(crowded, rows)
+    found[rows] = np.select([value == 0, doubt], [COPY, GROSS], CODE)
     return found
 
 
@@ -102,20 +106,20 @@ def closed(
     band = plain.band(rows := np.flatnonzero(plain.flagged))
     odd = np.abs(band.value - center[rows]) > SUDDEN * np.abs(band.value - band.expected)
     odd &= (band.lower <= center[rows]) & (center[rows] <= band.upper)
-    faults = np.zeros(len(values), bool)
+    faults, wide = np.zeros(len(values), bool), limits.widened(slack)
+    inside = (wide.lower <= values) & (values <= wide.upper)
     faults[rows] = odd
     if sifting is not None:  # that has been weighed, except at stray and at repeated times
         faults &= sifting.by_row(sifting.aside, 0) == STRAY
         faults |= sifting.faults(values, center) | (_suspects(plain) == CODE)
         # A line through good readings may leave their range.
-        sound = np.where(faults | (values < limits.lower) | (values > limits.upper), np.nan, values)
+        sound = np.where(inside & ~faults, values, np.nan)
         low, high = map(groups.spread, sample_of(sound, groups).quantiles([0, 1]))
         np.copyto(center, high, where=center > high)
         np.copyto(center, low, where=center < low)
     copies = np.isin(plain.kinds(rows), ("unit", "sign")) & faults[rows]
     center[rows[copies]] = band.expected[copies]
-    within = faults & (np.minimum(limits.lower, center - slack) <= values)
-    within &= values <= np.maximum(limits.upper, center + slack)
+    within = faults & inside
     np.copyto(limits.lower, center, where=within & (method.side != "upper"))
     np.copyto(limits.upper, center, where=within & (method.side != "lower"))
     return tolerant(method, limits, plain.column.encoding, np.where(within, 0, slack))

@@ -18,8 +18,6 @@ FEWEST_RUNS = 12
 """A series that changes its value less often shows too little of its nature."""
 FAULTY_RUNS, FAULTY_SHARE = 4, 0.02
 """So many of the longest runs, and this share of all, may be frozen without hiding each other."""
-NEARBY = 8
-"""The runs on each side that show whether a series is calm just then."""
 FADING, FAINT = np.arange(24), 0.1
 """A series fades to 0 if the points on both sides average under this share of its peak."""
 
@@ -36,15 +34,11 @@ def find(series: Series, values: Floats) -> Bools:
     at = np.flatnonzero(lengths >= runs.spread(shortest))
     own = series.codes(starts[at])
 
-    # A coarse sensor repeats more in a calm season. The run itself and two others may be longer.
-    first, near = runs.starts[own, None], at[:, None] + np.arange(-NEARBY, NEARBY + 1)
-    inside = (near >= first) & (near < first + runs.sizes[own, None])
-    nearby = np.sort(lengths.take(near, mode="clip") * inside)[:, -4]
     # A count stays at 0 before it takes off, and after it has faded.
     sizes, sides = np.abs(values), (-1 - FADING, lengths[at, None] + FADING)
     beside = np.max([series.around(sizes, starts[at], k).mean(axis=1) for k in sides], axis=0)
-    idle = (beside < FAINT * series.quantile(sizes, 0.99)[own]) | (at == first[:, 0])
-    at = at[(lengths[at] >= LONGER * nearby) & ~(idle & (values[starts[at]] == 0))]
+    idle = (beside < FAINT * series.quantile(sizes, 0.99)[own]) | (at == runs.starts[own])
+    at = at[~(idle & (values[starts[at]] == 0))]
     # A value at which the series rests again and again, such as 0 or a cap, is one of its states.
     long = np.flatnonzero(lengths >= SHORTEST / LONGER) if len(at) else at
     pairs = series.codes(starts[long]) + 1j * values[starts[long]]

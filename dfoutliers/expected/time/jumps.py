@@ -186,8 +186,9 @@ def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tup
     fits &= (ratio > 1 / ALIKE) & (ratio < ALIKE) & (strength > 1) & ~(natural[one] & natural[two])
     fits &= weight[one] * weight[two] > SURE
     one, two, length, strength = (each[fits] for each in (one, two, length, strength))
-    away = _held(series, values, at[one], length) - _held(series, values, at[two], length)
-    held = np.flatnonzero(away / (size[one] - size[two]) > HELD)
+    # A stretch that matches one of its sides is the level, and lies between two faults.
+    away = np.array([_held(series, values, at[edge], length) / size[edge] for edge in (one, two)])
+    held = np.flatnonzero(away.min(axis=0) > HELD * np.where(length > 2 * BRIEF, 1, 0.5))
 
     taken, chosen = np.zeros(len(at), bool), []
     for pair in held[np.argsort(-strength[held], kind="stable")].tolist():

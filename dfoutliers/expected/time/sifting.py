@@ -13,7 +13,7 @@ from dfoutliers.expected.time.habits import Habits
 from dfoutliers.expected.time.scale import Scale
 from dfoutliers.expected.time.series import Series
 
-OPEN_END = 0.1
+OPEN_END = 0.18
 """Gross values that reach an end of their series are a shift if they are over this share of it."""
 SMOOTH = 0.6
 """A series has a course if its median step is under this share of its median deviation."""
