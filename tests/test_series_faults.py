@@ -409,3 +409,15 @@ def test_a_chance_gap_among_small_residuals_flags_nothing():
     data = log((week * np.random.default_rng(0).normal(1, 0.02, 91)).round(), "D")
     data.loc[86, "v"] = 200
     assert flags(data) == [86]
+
+
+def test_a_gross_end_is_flagged_as_it_is_without_time(rng):
+    data = log(rng.normal(50, 2, 1000) + 100 * (np.arange(1000) >= 880))
+    assert set(range(880, 1000)) <= set(flags(data))
+
+
+def test_the_level_between_a_run_and_a_shift_is_no_run():
+    data = log(sensor(2000)["v"], "MS", "1900")
+    data.loc[900:949, "v"] += 12
+    data.loc[1400:, "v"] += 10
+    assert not set(flags(data)) & set(range(955, 1395))

@@ -25,8 +25,8 @@ from dfoutliers.stats.ends import SHAPE_FEWEST
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
 
-PLAIN = ClubOD(false_alarms=0.03)
-"""The test of a column without its time. Its false alarms add to those of the series."""
+PLAIN = ClubOD()
+"""The test of a column without its time. It is the default, so that time loses nothing of it."""
 CLOSEST = 4.5
 """A gap among the residuals within this many of their mean sizes (3.6 deviations) is chance."""
 NINES = np.array([999, 9999, 99_999, 999_999])
