@@ -191,6 +191,7 @@ def test_each_series_has_its_own_faults_on_every_backend():
         np.testing.assert_allclose(array(found), alone.droplevel(0).sort_index(), 1e-6)
     found = sorted((text[-1], kind) for kind, _, _, text in patterns(data, by="g"))
     assert found == [("0", "stuck"), ("1", "run"), ("2", "shift"), ("3", "run")]
+    assert patterns(dd.from_pandas(data, 3), by="g") == patterns(data, by="g")
 
 
 def test_a_gap_is_reported_unless_its_rows_are_there():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -30,6 +30,8 @@ class Cells(ABC):
     """The verdicts on one column, or on whole rows. Only `flagged` costs anything until asked."""
 
     flagged: Bools
+    named: tuple[Callable[[], Pattern], ...] = ()
+    """Gives patterns that were found elsewhere, as on the worker that fitted a series."""
     moving = False
     """Whether the limits differ from row to row within a group."""
 
@@ -57,7 +59,7 @@ class Cells(ABC):
 
     def patterns(self) -> list[Pattern]:
         """The faults that have words of their own. `summary` folds the other flagged rows."""
-        return []
+        return [each() for each in self.named]
 
     def p_value(self) -> Floats | None:
         return None
