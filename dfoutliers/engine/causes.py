@@ -41,6 +41,7 @@ class Causes:
         return stacked([table], [len(self.limits.n) + 1])[self.groups].T
 
     @cached_property
+    @np.errstate(all="ignore")
     def factors(self) -> Floats:
         """Each value over the true one: a power of ten, -1 or `CODE`. NaN if it is not known."""
         found, values, limits = np.full(len(self.rows), np.nan), self.values, self.limits
@@ -57,26 +58,25 @@ class Causes:
         def fits(factor: Floats | float) -> Bools:
             return np.asarray((least <= values / factor) & (values / factor <= most))
 
-        with np.errstate(all="ignore"):
-            # A lone slip tells its factor only if no other would do.
-            power = 10 ** np.round(np.log10(values / center))
-            alone = (power != 1) & fits(power) & ~fits(power * 10) & ~fits(power / 10)
-            found = np.where(alone, power, np.where(fits(-1), -1, found))
-            found[(found == -1) & (values * center >= 0)] = np.nan
-            # A positive value that repeats not far out, such as a flat rate, need be no code.
-            telling = (
-                (values * np.copysign(1, center) <= 0)
-                | np.isin(values, SURVEY_CODES)
-                | (np.abs(values - center) > MAGNITUDE * (most - least))
-            )
-            found[is_code] = np.where(telling & (values == values.round(2)), CODE, np.nan)[is_code]
-            found[np.isin(values, USUAL_CODES)] = CODE
-            for factor in self._of_rows(limits.factors):
-                mended = np.vstack([values, codes]) / factor
-                inside = (lower <= mended) & (mended <= upper)
-                # The copy of a column of levels has several values that repeat, and are no codes.
-                copied = inside[0] & (~is_code & (found != CODE) | (inside[1:].sum(axis=0) > 2))
-                found = np.where(copied, factor, found)
+        # A lone slip tells its factor only if no other would do.
+        power = 10 ** np.round(np.log10(values / center))
+        alone = (power != 1) & fits(power) & ~fits(power * 10) & ~fits(power / 10)
+        found = np.where(alone, power, np.where(fits(-1), -1, found))
+        found[(found == -1) & (values * center >= 0)] = np.nan
+        # A positive value that repeats not far out, such as a flat rate, need be no code.
+        telling = (
+            (values * np.copysign(1, center) <= 0)
+            | np.isin(values, SURVEY_CODES)
+            | (np.abs(values - center) > MAGNITUDE * (most - least))
+        )
+        found[is_code] = np.where(telling & (values == values.round(2)), CODE, np.nan)[is_code]
+        found[np.isin(values, USUAL_CODES)] = CODE
+        for factor in self._of_rows(limits.factors):
+            mended = np.vstack([values, codes]) / factor
+            inside = (lower <= mended) & (mended <= upper)
+            # The copy of a column of levels has several values that repeat, and are no codes.
+            copied = inside[0] & (~is_code & (found != CODE) | (inside[1:].sum(axis=0) > 2))
+            found = np.where(copied, factor, found)
         return found
 
     def kinds(self) -> list[str]:
@@ -85,6 +85,7 @@ class Causes:
     def reasons(self) -> list[str]:
         return list(map(_reason, self.factors.tolist()))
 
+    @np.errstate(all="ignore")
     def mended(self, otherwise: Floats) -> Floats:
         """The true values where a unit or sign slipped."""
         factors = np.where(self.factors == CODE, np.nan, self.factors)
@@ -152,7 +153,7 @@ def populations(column: Column, limits: Limits, groups: Ints, flagged: Bools) ->
     """The parts that lie far from the rest, and were kept. `groups` is that of every row."""
     field = Field(column.name, column.encoding)
     for side, starts in enumerate(limits.apart.T):
-        beyond = (column.values - np.append(starts, np.nan)[groups]) * (2 * side - 1) > 0
+        beyond = (np.less, np.greater)[side](column.values, np.append(starts, np.nan)[groups])
         if len(rows := np.flatnonzero(beyond & ~flagged)):
             ends = (limits.lower, starts) if side == 0 else (starts, limits.upper)
             low, high = (Each([decoded(v, column.encoding) for v in end.tolist()]) for end in ends)
