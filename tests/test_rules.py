@@ -123,6 +123,13 @@ class TestRows:
         assert rows(rules.mask(rules.check(table[-300:]))) == []
         assert "team_new_labels" in listed(rules).index
 
+    def test_a_label_that_has_just_arrived_is_no_news_again(self):
+        kinds = np.tile(["mouse", "rat", "vole", "shrew"], (21, 100)).astype(object)
+        kinds[-3:, :100] = "gerbil"
+        table = pd.DataFrame({"year": np.arange(21).repeat(400), "kind": kinds.ravel()})
+        tested = table[:-400].outliers.rules(batch="year").test(table[-400:]).set_index("name")
+        assert tested.loc["kind_new_labels", ["observed", "passed"]].tolist() == [0.25, True]
+
     def test_no_rule_is_implied_by_another(self, rules):
         names = set(listed(rules).index)
         assert {"price_present", "tip_missing", "order_id_unique", "channel_labels"} <= names

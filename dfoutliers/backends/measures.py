@@ -88,7 +88,7 @@ class Measured:
         totals = (
             np.bincount(places, np.nan_to_num(np.array(part))) for part in parts[-len(sums) :]
         )
-        found: dict[Aggregate, Floats] = dict(zip(sums, totals, strict=True))
+        found: dict[Aggregate, Any] = dict(zip(sums, totals, strict=True))
         most, twins, rows = np.zeros((3, len(repeats), len(batches)))
         if repeats and (sizes := found[Count()]).sum():
             stride = max(int(np.median(sizes)) // THINNED, 1)

@@ -175,6 +175,9 @@ class Gate:
         for at, rule in enumerate(self.rules):
             if isinstance(rule, k.RowRule):
                 found[at] = forecast.of_breaches(found[at], values[:, at], rows, chances[at])
+            elif isinstance(rule, k.NewLabels) and (band := found[at]):
+                # The list stays as it is, so what was new in the last batch will be new again.
+                found[at] = replace(band, centers=np.fmax(band.centers, values[-1, at]).tolist())
         return found
 
     def judge(self, batches: History) -> list[list[Verdict]]:
