@@ -280,6 +280,10 @@ class Backend(ABC):
         options.number("max_untested", max_untested, 0, 1, closed=True)
         task = self.task(job)
         tally, found = self.tally(task)
+        if isinstance(job, Fitted) and not tally.n_rows:
+            notes.give(
+                ["The batch has no rows. To refuse such a load, use history.outliers.rules()."]
+            )
         tally.enforce(task.columns, notes.worded(found), max_share, max_untested)
         return self.native
 

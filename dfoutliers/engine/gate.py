@@ -71,8 +71,6 @@ class Tally:
         max_untested: float,
     ) -> None:
         """Raise if a share is exceeded. Otherwise warn of whatever could not be tested."""
-        if not self.n_rows:
-            warn("The batch has no rows. To refuse such a load, use history.outliers.rules().")
         rows = max(self.n_rows, 1)
         flagged, untested = _per_column(columns, self.flagged), _per_column(columns, self.untested)
         passed_over = " ".join(notes)
