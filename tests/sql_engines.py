@@ -312,6 +312,7 @@ def spark_session(folder):
 
     settings = {
         "spark.driver.host": "127.0.0.1",
+        "spark.driver.memory": "4g",  # to compile a condition on ten thousand groups
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.shuffle.partitions": "2",
