@@ -189,3 +189,8 @@ def test_a_window_of_another_method_against_pandas():
     low, high = (values.shift().rolling(30).quantile(q) for q in (0.25, 0.75))
     expected = (values < low - 1.5 * (high - low)) | (values > high + 1.5 * (high - low))
     assert rows(values.outliers.iqr(window=30)) == rows(expected) != []
+
+
+@pytest.mark.parametrize("shape", ["wide lognormal", "t(4)"])
+def test_auto_spares_groups_of_four_with_long_tails(shape):
+    assert samples(shape, 4, 10_000).outliers.detect("x", by="g").mask.mean() <= 0.015

@@ -46,19 +46,23 @@ def limits(ends: Ends, rows: Ends) -> Floats:
     designed = (cut > 10) & ~np.isin(following, SURVEY_CODES)
     spaced = np.where(designed, np.maximum(spaced, FEW * span), spaced)
     known = (rare | (taken >= SMALLEST)) & (n_rows >= FEWEST)
-    size = np.abs(levels[:, :1])
+    # Without ties, a few values huddle by chance. All but one must then agree closely.
+    size, tied = np.abs(levels[:, :1]), n_rows > n
+    reach = np.maximum(size, np.where(tied, 1, MAGNITUDE) * span)
     # A limit lies half a step short of the first level that would be flagged.
-    away = np.where(known, spaced - narrowest / 2, (MAGNITUDE - 0.5) * np.maximum(span, size))
+    away = np.where(known, spaced - narrowest / 2, (MAGNITUDE - 0.5) * reach)
     away = np.nan_to_num(away)
     lower, upper = low - away, high + away
     # Towards 0, another order of magnitude is a ratio.
     by_ratio = np.minimum(low / MAGNITUDE, low - MAGNITUDE * span)
     lower = np.where((n_rows < FEWEST) & (low > 0), np.maximum(lower, by_ratio), lower)
 
-    lower = np.where(rare & (low > 0), np.maximum(lower, 0), lower)
+    lower = np.where(rare & (n_rows >= SHAPE_FEWEST) & (low > 0), np.maximum(lower, 0), lower)
 
     # A few strays beside the median show no scale by which to cut off many rows.
     scaled = known | (size >= span) | (FEW * (others + 1) >= cut)
-    may_stop = known & rare | (2 * taken + 1 >= n) & (away > 0) & scaled
+    may_stop = known & rare | (2 * taken + 1 >= n) & (away > 0) & scaled & (
+        tied | (taken > np.maximum(n - 2, 2))
+    )
     stops = may_stop & ((following < lower) | (following > upper)) | (taken >= n)
     return pick(np.array([lower, upper]), stops.argmax(axis=-1))
