@@ -82,8 +82,8 @@ def _may_be_mirrored(rows: Ends, times: Floats) -> Bools:
     """Whether several values have the other sign, not all small. `times` are over the median."""
     other = (times[..., 0] < -CLEAR) & (times[..., FEW - 1] < 0)
     # The median of a column that is spread around 0 has no sign to speak of.
-    spread = np.maximum(rows.quartiles[0], rows.quartiles[1])[:, 0]
-    signed = np.abs(rows.median) > CLEAR / 2 * spread
+    spread = np.minimum(rows.quartiles[0], rows.quartiles[1])[:, 0]
+    signed = np.abs(rows.median) > spread * (CLEAR / 2 + copies.SIGMAS / np.sqrt(rows.n))
     return np.asarray((other[0] | other[1]) & signed & (rows.n >= SHAPE_FEWEST))
 
 
