@@ -1,7 +1,5 @@
 """The library's errors and its one warning category."""
 
-from __future__ import annotations
-
 import difflib
 import os
 import sys

@@ -1,7 +1,5 @@
 """Read and write a path, an fsspec URL or a file object. A file is written whole or not at all."""
 
-from __future__ import annotations
-
 import io
 import os
 import re

@@ -1,7 +1,5 @@
 """Checks for option values, so that every call words its errors alike."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 import math

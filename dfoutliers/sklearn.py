@@ -1,7 +1,5 @@
 """scikit-learn estimators: an outlier detector and a clipping transformer."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, Self
 

@@ -1,7 +1,5 @@
 """Values as text, in the user's own terms, and the way back from that text."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 import re

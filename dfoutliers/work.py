@@ -1,7 +1,5 @@
 """Long work: a progress bar, and threads that leave the process as they found it."""
 
-from __future__ import annotations
-
 import functools
 import os
 import sys

@@ -1,7 +1,5 @@
 """The calls that learn from a history of batches."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from dfoutliers.accessors.detectors import Names

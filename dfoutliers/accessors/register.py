@@ -1,7 +1,5 @@
 """Put `.outliers` on pandas and polars objects, and on Dask's and Spark's once imported."""
 
-from __future__ import annotations
-
 import importlib.util
 import sys
 from collections.abc import Callable, Sequence

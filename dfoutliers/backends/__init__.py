@@ -1,7 +1,5 @@
 """How each kind of frame runs the verbs: at once, or lazily on polars, Dask or Spark."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any

@@ -1,7 +1,5 @@
 """pandas and polars frames in memory."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

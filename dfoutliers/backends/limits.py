@@ -1,7 +1,5 @@
 """The verbs of a fit with limits, in the expressions of polars or of Spark."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable

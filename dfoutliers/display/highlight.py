@@ -1,7 +1,5 @@
 """`Result.highlight`: the table with its flagged cells marked."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

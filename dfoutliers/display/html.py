@@ -1,7 +1,5 @@
 """A result and a model as a notebook shows them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Building blocks of HTML. Text is escaped unless it is marked as `Html`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from importlib import resources
 

@@ -1,7 +1,5 @@
 """Cut a result into panels: one for each column and group, with what its picture needs."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 

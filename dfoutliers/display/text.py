@@ -1,7 +1,5 @@
 """The plain-text summaries of a result and a model."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 

@@ -3,8 +3,6 @@
 They are taken out of a column as it is read, so every method passes over them as over a gap.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace

@@ -3,8 +3,6 @@
 The answer for a value depends on the fit alone, so it is the same in any batch or partition.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A model tries itself on its last rows: a column that has left its limits once will again."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Column, Floats

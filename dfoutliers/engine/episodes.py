@@ -1,7 +1,5 @@
 """The runs, shifts and gaps of a column's series, in words."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A column against its own course in time, with the faults that last many rows."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self

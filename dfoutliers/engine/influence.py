@@ -1,7 +1,5 @@
 """The eigen influence of a set of rows."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

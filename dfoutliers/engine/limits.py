@@ -1,7 +1,5 @@
 """A method's limits, with what the shared options and a column's role add to them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

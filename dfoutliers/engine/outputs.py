@@ -1,7 +1,5 @@
 """What the verbs make of a verdict: new columns, and the table of limits."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias

@@ -1,7 +1,5 @@
 """The mask of a fit with limits, as a condition that any engine can run."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Hashable, Sequence
 

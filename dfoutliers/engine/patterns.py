@@ -1,7 +1,5 @@
 """A fault that is judged once, however many rows it has."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The roles of a table's columns, learnt from as few rows as will do."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """One short column's mask, without the bookkeeping that would take as long as its limits."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Bools

@@ -1,7 +1,5 @@
 """What a fitted table says of each column of a batch."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A table judged with all its columns, for the calls that look at everything."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The online test: each value against the finite values just before it in its group."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import TypeAlias
 

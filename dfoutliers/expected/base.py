@@ -1,7 +1,5 @@
 """The value that each cell of a column should hold, and the noise around it."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Columns prepared once for all rows: their distinct values, and the part that each may play."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable, Sequence
 from functools import cached_property
 from typing import Any

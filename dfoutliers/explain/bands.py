@@ -1,7 +1,5 @@
 """Findings from a fit's own limits. They need no other rows, so a model can give them."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 from collections import Counter

@@ -1,7 +1,5 @@
 """A condition's bounds, as round as they can be without changing the rows that they select."""
 
-from __future__ import annotations
-
 import decimal
 import math
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """`explain` and `scan`: the cells that the fitted table flags, and then any weaker findings."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice

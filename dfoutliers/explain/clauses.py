@@ -1,7 +1,5 @@
 """A rule's conditions: as SQL, in words, and as plain data."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The order of a scan: one finding for each row, and no pattern crowding out the others."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace

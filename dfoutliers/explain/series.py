@@ -1,7 +1,5 @@
 """Findings from a table's own time: values that break the run of their series."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

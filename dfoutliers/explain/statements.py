@@ -1,7 +1,5 @@
 """Finished findings, from any source, and the frame that holds them."""
 
-from __future__ import annotations
-
 import builtins
 import dataclasses
 import math

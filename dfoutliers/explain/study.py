@@ -1,7 +1,5 @@
 """What `explain` and `scan` share: the fitted table's verdicts, and the search for their rules."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property

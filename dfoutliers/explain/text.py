@@ -1,7 +1,5 @@
 """Words for the flagged cells of text columns."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable, Iterator
 from functools import cache
 

@@ -1,7 +1,5 @@
 """The boundary: from the columns of pandas and polars frames to arrays, and back."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Arrow arrays to encoded floats and back. Every backend's columns pass through here."""
 
-from __future__ import annotations
-
 import decimal
 import math
 from collections.abc import Hashable, Sequence

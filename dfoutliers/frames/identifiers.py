@@ -1,7 +1,5 @@
 """Columns that name or count rows, and so measure nothing."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable
 

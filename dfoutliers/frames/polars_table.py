@@ -1,7 +1,5 @@
 """A polars frame as a `Table`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from typing import Any
 from uuid import UUID

@@ -1,7 +1,5 @@
 """A value that the user gives, such as a bound or a replacement, in a column's terms."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 from collections.abc import Hashable

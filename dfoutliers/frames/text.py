@@ -3,8 +3,6 @@
 Nothing here converts a value: "1,234" has two readings, and only the user knows which holds.
 """
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Hashable, Sequence

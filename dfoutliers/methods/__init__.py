@@ -1,7 +1,5 @@
 """The registry. A method listed here gets every verb, every backend and the contract tests."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import lru_cache
 from pkgutil import resolve_name

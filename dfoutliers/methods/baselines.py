@@ -1,7 +1,5 @@
 """The familiar one-column rules: z-score, Chauvenet, MAD and Tukey's fences."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 from statistics import NormalDist

@@ -3,8 +3,6 @@
 After Rousseeuw and Van den Bossche, "Detecting deviating data cells". The engine runs it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 

@@ -1,7 +1,5 @@
 """Amidan, Ferryman and Cooley, "Data outlier detection using the Chebyshev theorem"."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import ClassVar

@@ -1,7 +1,5 @@
 """ClubOD: T. Strutz, "Adaptive cluster-based outlier detection"."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from numbers import Real

@@ -1,7 +1,5 @@
 """Knorr and Ng's distance-based outliers, DB(p, D)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Eigen influence: how much one row moves the eigenvalues of the scatter matrix (WCE 2012)."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Any scikit-learn or PyOD scorer as a method."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Limits that the user states: as shares of the column, or as values."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, ClassVar
 

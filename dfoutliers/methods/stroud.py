@@ -1,7 +1,5 @@
 """StrOUD: Barbará, Domeniconi and Rogers, KDD 2006."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """`tolerance=`: a distance from the expected value within which nothing is flagged."""
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 from typing import Any

@@ -5,8 +5,6 @@ then compared with the later ones alone. A pair within the later point's bound i
 earlier one's too, so it is found, and serves both.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints

@@ -1,7 +1,5 @@
 """Choose the search that suits the points, and run it in blocks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, Protocol
 

@@ -1,7 +1,5 @@
 """Deterministic k-means: careful for StrOUD's clusters, and rough for search cells."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints

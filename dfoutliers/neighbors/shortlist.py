@@ -1,7 +1,5 @@
 """The candidates for a block of queries, narrowed down to each one's k nearest."""
 
-from __future__ import annotations
-
 from typing import TypeAlias
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`Report`: a first look at a whole table. `survey` gathers it, and `page` renders it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

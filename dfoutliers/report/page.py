@@ -1,7 +1,5 @@
 """A report as sections, which are printed as text or laid out as HTML."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The report's one picture: a histogram with some rows picked out, drawn as SVG."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Each column of a fitted table: what it holds, its limits, and why it has no test."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any

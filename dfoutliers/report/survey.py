@@ -1,7 +1,5 @@
 """A report's content, read from the fitted table. Its size does not grow with the rows."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Rules as dbt tests: a file for each, which judges a load as `Gate.test` does."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from pathlib import Path

@@ -4,8 +4,6 @@ The fields of `Gate` and of each rule are the keys. Every scalar is read as text
 its field's type, so that a bare NO or 1e3 is a label wherever a label is wanted.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import re

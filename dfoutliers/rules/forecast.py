@@ -4,8 +4,6 @@ All measures are handled at once, each on a scale where its noise is about stead
 in steps, the usual distance between two batches, from the last one.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any

@@ -1,7 +1,5 @@
 """Rules with the measures of past batches, and their verdict on one more."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property

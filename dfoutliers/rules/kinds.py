@@ -4,8 +4,6 @@ Each rule measures a batch: `aggregates` says what an engine must compute, and `
 measure of that. `read` and `shown` run on arrays and on SQL alike, through `Maths`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NewType, TypeAlias, dataclass_transform, get_args

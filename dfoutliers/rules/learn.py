@@ -1,7 +1,5 @@
 """From a history to its rules: propose what might hold, measure it, and keep what does."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Hashable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The scales on which the noise of a measure does not depend on its size."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple

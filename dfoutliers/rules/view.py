@@ -1,7 +1,5 @@
 """Rules as text, as HTML, and as a plot of each measure over past batches."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The few aggregates in which any measure of a batch is written, and their SQL."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias

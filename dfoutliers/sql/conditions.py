@@ -1,7 +1,5 @@
 """A tree of conditions as SQL."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence

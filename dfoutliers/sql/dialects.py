@@ -1,7 +1,5 @@
 """What each engine can say. sqlglot knows how it quotes and casts."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from dfoutliers import options

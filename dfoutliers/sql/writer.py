@@ -1,7 +1,5 @@
 """Tests of a column against a value or another column. sqlglot quotes and casts."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 from collections import Counter

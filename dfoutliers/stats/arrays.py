@@ -1,7 +1,5 @@
 """A `Sample` of values in memory: one column, or many groups as the rows of matrices."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

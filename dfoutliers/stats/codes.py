@@ -1,7 +1,5 @@
 """Codes for missing: negatives and zeros that do not belong, and values that repeat far out."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

@@ -3,8 +3,6 @@
 Each function takes the sorted magnitudes of one group's values, without zeros.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

@@ -4,8 +4,6 @@ This reads the rows, not the distinct values, of which a little junk may have mo
 Arrays are by side, group and depth, as in `Ends`.
 """
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

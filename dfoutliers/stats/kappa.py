@@ -1,7 +1,5 @@
 """ClubOD's global threshold κ1: the paper's table, and ours from benchmarks/calibrate_clubod.py."""
 
-from __future__ import annotations
-
 import functools
 import json
 from importlib import resources

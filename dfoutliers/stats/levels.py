@@ -1,7 +1,5 @@
 """Limits for a column of a few distinct values, which has no tail to measure."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Floats

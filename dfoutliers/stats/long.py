@@ -4,8 +4,6 @@ A rounded column is counted value by value. Any other gets a histogram, which te
 each rank lies, so that a second pass need keep only those bins.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce

@@ -1,7 +1,5 @@
 """Exact ranks and repeats in one long column, without sorting it."""
 
-from __future__ import annotations
-
 import functools
 import math
 

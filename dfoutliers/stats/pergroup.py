@@ -4,8 +4,6 @@ numpy takes a microsecond over an array of one value, and a twentieth of that ov
 that is written with these functions takes either, so a small column needs no code of its own.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast

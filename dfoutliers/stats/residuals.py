@@ -1,7 +1,5 @@
 """Limits on residuals, whose faults come in every size and so leave no gap."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Floats

@@ -4,8 +4,6 @@ With λ descending and w = z², the drop δ of λ[j] is the root in [0, λ[j] - 
 secular equation  1 + Σ w[l] / (λ[j] - λ[l] - δ) = 0.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints

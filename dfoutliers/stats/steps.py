@@ -4,8 +4,6 @@
 upper limit for each group.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 

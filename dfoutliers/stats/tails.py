@@ -8,8 +8,6 @@ even a Pareto tail into an exponential one. On lighter tails the test errs towar
 The values are distinct ones, so that no value bends a tail by repeating.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats

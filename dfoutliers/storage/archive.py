@@ -1,7 +1,5 @@
 """The container: an uncompressed ZIP of one JSON header and raw arrays."""
 
-from __future__ import annotations
-
 import io
 import json
 import lzma

@@ -1,7 +1,5 @@
 """A fit as JSON values and three arrays, and back."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import fields

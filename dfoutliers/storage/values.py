@@ -1,7 +1,5 @@
 """Names, labels, keys and options as JSON, and back."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 from dataclasses import fields

@@ -1,7 +1,5 @@
 """The fit of a file in format version 1, where each array had a name of its own."""
 
-from __future__ import annotations
-
 from dataclasses import fields
 from typing import Any
 

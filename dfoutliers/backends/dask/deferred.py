@@ -6,8 +6,6 @@ Python 3.12, and run again for each pass of the next verb in a chain. So the fit
 lowers the query, which is where Dask finds the quantiles for its own sorting.
 """
 
-from __future__ import annotations
-
 import threading
 import uuid
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Dask frames: a verb is one fit, made when first needed, and a task for each partition."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace

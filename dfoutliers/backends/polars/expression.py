@@ -1,7 +1,5 @@
 """A polars expression's calls give expressions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """A LazyFrame's verbs, which stay lazy."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial

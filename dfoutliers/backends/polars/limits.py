@@ -1,7 +1,5 @@
 """Fitted limits as pure polars expressions, which stream and need no Python."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """Fit a plan to a Spark frame: each group on a worker, or the only one on the driver."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from functools import partial
 from typing import Any

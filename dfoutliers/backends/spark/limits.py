@@ -1,7 +1,5 @@
 """Fitted limits as native Spark expressions, which need no Python on the workers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """A Spark frame as rules see it. It runs the SQL that dbt is given."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The one rule for blame: the wrong cell is the one whose repair leaves its row least odd."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

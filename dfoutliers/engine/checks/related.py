@@ -1,7 +1,5 @@
 """Orders and formulas as checks. They hold in the whole table, whatever its groups."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """What the other columns predict of each number, as plain data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

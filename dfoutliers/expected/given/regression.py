@@ -1,7 +1,5 @@
 """Fit a `Prediction`: a robust regression of each number, and of its error, on the rest."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from statistics import NormalDist

@@ -1,7 +1,5 @@
 """The kinds of fault in text."""
 
-from __future__ import annotations
-
 from enum import IntEnum
 
 

@@ -1,7 +1,5 @@
 """From a column's rows to the points of its series."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints

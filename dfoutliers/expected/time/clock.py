@@ -1,7 +1,5 @@
 """Faults of the times themselves: a stray one, and gaps in a regular clock."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

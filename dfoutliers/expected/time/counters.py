@@ -1,7 +1,5 @@
 """Meters and running totals, which rise by any amount or start again, but never fall."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats

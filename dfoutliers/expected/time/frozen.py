@@ -1,7 +1,5 @@
 """Readings that stay the same for much longer than their series does by nature."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints

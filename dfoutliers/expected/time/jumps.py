@@ -5,8 +5,6 @@ means see through noise, and narrow ones through drift, so each series takes the
 that varies least in it. That is the least-squares estimate of a step in correlated noise.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Each point from its neighbours on both sides, with the bad ones among them mended first."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from typing import Any

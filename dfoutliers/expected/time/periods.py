@@ -1,7 +1,5 @@
 """Durations as the user writes them, and a time's place within a period."""
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 from numbers import Integral

@@ -1,7 +1,5 @@
 """The scale on which each series is modelled: of unit size, and logarithmic if it multiplies."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

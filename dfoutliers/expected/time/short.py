@@ -1,7 +1,5 @@
 """A gross break in a series too short to learn its noise from with the break in it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats

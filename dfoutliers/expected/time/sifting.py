@@ -1,7 +1,5 @@
 """What is set aside before a series is fitted, so that it feeds no expected value."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

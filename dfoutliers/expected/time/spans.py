@@ -1,7 +1,5 @@
 """Stretches of points, each given by its first place and the one after its last."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints

@@ -1,7 +1,5 @@
 """Natural intervals: a mixture fitted by EM with annihilation (eqs. 5 to 7), cut at its valleys."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The paper's search (Algorithm 1): minimal explanation-property pairs, on natural intervals."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The default search: for each row, the findings that the evidence supports, strongest first."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple

@@ -4,8 +4,6 @@ Rows are sorted by the property, and a rule is a bit set over them. Counting bit
 quantiles of hundreds of subpopulations at once, without sorting any of them.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Counts and order statistics of many sets of rows at once, each set held as bits."""
 
-from __future__ import annotations
-
 from typing import Any, TypeAlias
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Strength: how unusual a value is among its peers, on the scale of a z-score."""
 
-from __future__ import annotations
-
 from statistics import NormalDist
 from typing import Any
 

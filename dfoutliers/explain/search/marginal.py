@@ -3,8 +3,6 @@
 Each test gives a surprise, ``-log(p)``, and the largest becomes the strength.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

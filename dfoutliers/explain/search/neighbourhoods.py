@@ -1,7 +1,5 @@
 """The conditions that the default search may put on one attribute, around one row's value."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ The prediction gives no rule, but it sees all columns at once. So it can tell wh
 that disagree is the odd one, and which cells deserve a search for a rule.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Floats

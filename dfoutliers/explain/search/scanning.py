@@ -1,7 +1,5 @@
 """Scan a table: search the most promising cells, and keep the findings that chance cannot give."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints

@@ -1,7 +1,5 @@
 """A quick strength for every cell of a table, to pick the few that deserve a search."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from dfoutliers.columns import Floats

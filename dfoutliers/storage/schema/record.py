@@ -1,7 +1,5 @@
 """What a model file says of one kind of object, apart from how the code names it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
