@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from dfoutliers import frames, storage
 from dfoutliers.backends import backend_for
@@ -159,8 +159,7 @@ class Model:
         >>> model.flag(batch)["is_outlier"].tolist()
         [False, True]
         """
-        flagged: FrameT = backend_for(frame).flag(self._fitted, names)
-        return flagged
+        return cast(FrameT, backend_for(frame).flag(self._fitted, names))
 
     def drop(self, frame: FrameT) -> FrameT:
         """The rows that are not flagged, untested ones included.
@@ -182,8 +181,7 @@ class Model:
         >>> model.drop(batch)["kg"].tolist()
         [70]
         """
-        kept: FrameT = backend_for(frame).drop(self._fitted)
-        return kept
+        return cast(FrameT, backend_for(frame).drop(self._fitted))
 
     def split(self, frame: FrameT) -> tuple[FrameT, FrameT]:
         """The kept rows and the flagged rows.
@@ -227,8 +225,7 @@ class Model:
         >>> model.clip(batch)["kg"].tolist()
         [70, 88]
         """
-        clipped: FrameT = backend_for(frame).clip(self._fitted)
-        return clipped
+        return cast(FrameT, backend_for(frame).clip(self._fitted))
 
     def nullify(self, frame: FrameT) -> FrameT:
         """The frame with each flagged cell made missing.
@@ -250,8 +247,7 @@ class Model:
         >>> model.nullify(batch)["kg"].tolist()
         [70, <NA>]
         """
-        nullified: FrameT = backend_for(frame).nullify(self._fitted)
-        return nullified
+        return cast(FrameT, backend_for(frame).nullify(self._fitted))
 
     def replace(self, frame: FrameT, *, value: Any = "median") -> FrameT:
         """The frame with each flagged cell replaced, in the column's own type.
@@ -276,8 +272,7 @@ class Model:
         >>> model.replace(batch, value=0)["kg"].tolist()
         [70, 0]
         """
-        replaced: FrameT = backend_for(frame).replace(self._fitted, value)
-        return replaced
+        return cast(FrameT, backend_for(frame).replace(self._fitted, value))
 
     def check(self, frame: FrameT, *, max_share: float = 0.0, max_untested: float = 1.0) -> FrameT:
         """The frame itself, or an `OutlierError`. See ``df.outliers.check``.

@@ -1,12 +1,10 @@
 """The detectors: each returns one boolean Series, true for the outliers."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast
 
-from dfoutliers.backends import backend_for, make_call
+from dfoutliers.backends import Backend, backend_for, make_call
 from dfoutliers.errors import unknown
 from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale, Side
@@ -16,15 +14,12 @@ SeriesT = TypeVar("SeriesT")
 Names: TypeAlias = Hashable | list[Any] | None
 Sample: TypeAlias = int | Literal["auto"] | None
 _OTHER_WORDS = {
-    "remove": "drop(...)",
-    "filter": "drop(...)",
-    "trim": "drop(...)",
-    "cap": "clip(...)",
-    "winsorize": "clip(..., method='quantile', lower=0.01, upper=0.99)",
-    "winsorise": "clip(..., method='quantile', lower=0.01, upper=0.99)",
-    "impute": "replace(..., value='median')",
-    "fill": "replace(..., value='median')",
+    "drop(...)": ("remove", "filter", "trim"),
+    "clip(...)": ("cap",),
+    "clip(..., method='quantile', lower=0.01, upper=0.99)": ("winsorize", "winsorise"),
+    "replace(..., value='median')": ("impute", "fill"),
 }
+"""Each call, and what people may look for it under."""
 
 
 class Detectors(Generic[SeriesT]):
@@ -33,24 +28,25 @@ class Detectors(Generic[SeriesT]):
     def __init__(self, native: Any) -> None:
         self._native = native
 
-    def _mask(
-        self, method: str, columns: Names = None, *, by: Names = None, **options: Any
-    ) -> SeriesT:
-        mask: SeriesT = backend_for(self._native).mask(make_call(columns, method, by, options))
-        return mask
+    @property
+    def _backend(self) -> Backend:
+        return backend_for(self._native)
+
+    def _mask(self, method: str, columns: Names = None, *, by: Names = None, **options: Any) -> Any:
+        return self._backend.mask(make_call(columns, method, by, options))
 
     def _forward(self, method: str, arguments: dict[str, Any]) -> SeriesT:
         """A detector's own arguments, as ``locals()`` gives them, are its method's options."""
         named = {name: each for name, each in arguments.items() if name not in ("self", "options")}
-        return self._mask(method, **named, **arguments.get("options", {}))
+        return cast(SeriesT, self._mask(method, **named, **arguments.get("options", {})))
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
             if name in METHODS:  # a registered method needs no code here to be a detector
                 return partial(self._mask, name)
-            if name in _OTHER_WORDS:
-                raise AttributeError(f"There is no {name}. Use df.outliers.{_OTHER_WORDS[name]}.")
+            for call in (call for call, words in _OTHER_WORDS.items() if name in words):
+                raise AttributeError(f"There is no {name}. Use df.outliers.{call}.")
             raise AttributeError(unknown("call", name, [n for n in dir(self) if n[0] != "_"]))
 
     def clubod(

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast, overload
 
 from dfoutliers import frames
 from dfoutliers.accessors.detectors import Detectors, Names
-from dfoutliers.accessors.gating import Gating
-from dfoutliers.backends import Backend, backend_for, make_call
+from dfoutliers.backends import backend_for, make_call
 from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
 from dfoutliers.engine.outputs import MASK, SCORE
 from dfoutliers.explain.calls import scan
-from dfoutliers.explain.conditions import Request
 from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale
 from dfoutliers.model import Model
 from dfoutliers.options import known_keywords
 from dfoutliers.report import Report
 from dfoutliers.report.survey import survey
-from dfoutliers.result import Result
+from dfoutliers.result import EXPLAIN_OPTIONS, Result
+from dfoutliers.rules import Rules
+from dfoutliers.rules.public import learnt, odd_batches
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
 
 
-class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
+class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     """What ``df.outliers`` is. It holds no state, and never changes the frame.
 
     A detector gives a mask. A verb takes a detector's name as `method`, and that detector's
@@ -78,10 +78,6 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
             "  Reasons:  summary, explain, scan, plot_explanation, influence"
         )
 
-    @property
-    def _backend(self) -> Backend:
-        return backend_for(self._native)
-
     def score(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
     ) -> SeriesT:
@@ -112,8 +108,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         >>> int(df.outliers.score("kg").idxmax())
         9
         """
-        score: SeriesT = self._backend.score(make_call(columns, method, by, options))
-        return score
+        return cast(SeriesT, self._backend.score(make_call(columns, method, by, options)))
 
     def detect(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -185,8 +180,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         >>> list(df.outliers.flag("kg"))
         ['kg', 'is_outlier', 'outlier_score']
         """
-        flagged: FrameT = self._backend.flag(make_call(columns, method, by, options), names)
-        return flagged
+        return cast(FrameT, self._backend.flag(make_call(columns, method, by, options), names))
 
     def drop(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -217,8 +211,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         >>> len(df.outliers.drop("kg"))
         9
         """
-        kept: FrameT = self._backend.drop(make_call(columns, method, by, options))
-        return kept
+        return cast(FrameT, self._backend.drop(make_call(columns, method, by, options)))
 
     def split(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -280,8 +273,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         >>> int(df.outliers.clip("kg", method="iqr")["kg"].max())
         92
         """
-        clipped: FrameT = self._backend.clip(make_call(columns, method, by, options))
-        return clipped
+        return cast(FrameT, self._backend.clip(make_call(columns, method, by, options)))
 
     def nullify(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -315,8 +307,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         >>> df.outliers.nullify("kg")["kg"].tolist()[-2:]
         [80, <NA>]
         """
-        nullified: FrameT = self._backend.nullify(make_call(columns, method, by, options))
-        return nullified
+        return cast(FrameT, self._backend.nullify(make_call(columns, method, by, options)))
 
     def replace(
         self,
@@ -356,8 +347,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         >>> df.outliers.replace("kg")["kg"].tolist()[-2:]
         [80, 70]
         """
-        replaced: FrameT = self._backend.replace(make_call(columns, method, by, options), value)
-        return replaced
+        return cast(FrameT, self._backend.replace(make_call(columns, method, by, options), value))
 
     def check(
         self,
@@ -409,8 +399,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         True
         """
         call = make_call(columns, method, by, options)
-        checked: FrameT = self._backend.check(call, max_share, max_untested)
-        return checked
+        return cast(FrameT, self._backend.check(call, max_share, max_untested))
 
     def fit(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -629,10 +618,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         >>> people.outliers.explain([0], "age")["text"][0]
         'age = 42 is unusual where group is child (50 rows; usually 8 to 9)'
         """
-        options = {
-            name: value for name, value in locals().items() if name in Request.__annotations__
-        }
-        return self._backend.rows_to_explain(rows).explained(columns, options)
+        return self._backend.rows_to_explain(rows).explained(columns, _search_options(locals()))
 
     @known_keywords
     def scan(
@@ -697,10 +683,7 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
            row property               rule
         0    0      age  "group" = 'child'
         """
-        options = {
-            name: value for name, value in locals().items() if name in Request.__annotations__
-        }
-        return scan(self._backend.in_memory("scan"), columns, **options)
+        return scan(self._backend.in_memory("scan"), columns, **_search_options(locals()))
 
     def plot_explanation(self, finding: Any, *, reference: Any = None, ax: Any = None) -> Axes:
         """Draw one finding: the row's value among the rows that its rule selects, and among all.
@@ -754,6 +737,86 @@ class Outliers(Detectors[SeriesT], Gating, Generic[FrameT, SeriesT]):
         [1]
         """
         return Report(survey(frames.wrap(self._backend.in_memory("report")), columns))
+
+    @known_keywords
+    def rules(
+        self,
+        columns: Names = None,
+        batch: Any = None,
+        by: Names = None,
+        *,
+        false_alarms: float = 0.01,
+    ) -> Rules:
+        """Learn what this table keeps to, as rules that can be read, edited and run in SQL.
+
+        A frame that is not in memory gives a sample of 200,000 rows for the rules on rows, with a
+        warning. Its batches are measured in full.
+
+        Parameters
+        ----------
+        columns : name, list of names or polars selector, optional
+            The columns to learn rules for. By default all.
+        batch : key or list of keys, optional
+            What tells one batch from another, as `by` does for groups. With it, there are also
+            limits on each batch as a whole, once there are 8 batches.
+        by : name or list of names, optional
+            Give each of these groups its own limits, and watch its share of a batch.
+        false_alarms : float, default 0.01
+            The share of good batches that all the rules together may refuse.
+
+        Returns
+        -------
+        Rules
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = pd.DataFrame({"day": pd.Timestamp("2024-01-21"), "pay": ["card", "crad"]})
+        >>> rules.mask(batch).tolist()
+        [False, True]
+        """
+        return learnt(self._native, columns, batch, by, false_alarms)
+
+    @known_keywords
+    def batches(
+        self, batch: Any, columns: Names = None, by: Names = None, *, false_alarms: float = 0.01
+    ) -> Any:
+        """The odd batches of this history, oddest first: those that its own `rules` refuse.
+
+        Parameters
+        ----------
+        batch : key or list of keys
+            What tells one batch from another, as `by` does for groups.
+        columns : name, list of names or polars selector, optional
+            The columns to learn rules for. By default all.
+        by : name or list of names, optional
+            Give each of these groups its own limits, and watch its share of a batch.
+        false_alarms : float, default 0.01
+            The share of good batches that all the rules together may refuse.
+
+        Returns
+        -------
+        DataFrame
+            In memory, with a row for each rule that a batch fails: `batch`, `column`, `kind`,
+            `text`, `observed`, `expected`, `oddness` and the rule's `name`. At the limit,
+            oddness is 1.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> history = pd.DataFrame({"load": list(range(20)) * 50, "kg": 70.0})
+        >>> history.loc[history["load"] == 12, "kg"] = None
+        >>> history.outliers.batches("load")[["batch", "column", "kind"]].values.tolist()
+        [[12, 'kg', 'present']]
+        """
+        return odd_batches(self._native, columns, batch, by, false_alarms)
+
+
+def _search_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if name in EXPLAIN_OPTIONS}
 
 
 @overload

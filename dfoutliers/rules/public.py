@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -175,8 +175,7 @@ class Rules:
         """
         rows, tests = self._tests(frame)
         require_free(rows.schema.names, names)
-        flagged: FrameT = rows.flag(tests, names)
-        return flagged
+        return cast(FrameT, rows.flag(tests, names))
 
     def drop(self, frame: FrameT) -> FrameT:
         """The rows that break no rule.
@@ -201,8 +200,7 @@ class Rules:
         ['card']
         """
         rows, tests = self._tests(frame)
-        kept: FrameT = rows.select(tests, False)
-        return kept
+        return cast(FrameT, rows.select(tests, False))
 
     def split(self, frame: FrameT) -> tuple[FrameT, FrameT]:
         """The rows that break no rule, and the others.
