@@ -19,11 +19,8 @@ def wrap(native: Any, what: str = "The data") -> Table:
         return PandasTable(native)
     if isinstance(native, pl.DataFrame | pl.Series):
         return PolarsTable(native)
-    hint = ""
-    if is_lazy(native) or is_dask(native):
-        hint = f" Call .{'collect' if is_lazy(native) else 'compute'}() on it first."
-    elif is_spark(native):
-        hint = " Call .sample(...).toPandas() on it first."
+    hints = {is_lazy: ".collect()", is_dask: ".compute()", is_spark: ".sample(...).toPandas()"}
+    hint = "".join(f" Call {call} on it first." for test, call in hints.items() if test(native))
     raise OptionError(
         f"{what} must be a pandas or polars DataFrame or Series, not {type(native).__name__}.{hint}"
     )

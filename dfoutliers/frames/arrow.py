@@ -1,8 +1,10 @@
 """Arrow arrays to encoded floats and back. Every backend's columns pass through here."""
 
+import contextlib
 import decimal
 import math
-from collections.abc import Hashable, Sequence
+import re
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,33 +12,30 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dfoutliers.columns import NANOSECONDS, Bools, Encoding, Floats, Kind
+from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Kind
 from dfoutliers.errors import ColumnTypeError
 
 Rounding = Literal["down", "up", "nearest"]
 
 EXACT = 2**52
 """Integers up to this size, and the halves between them, fit a float64."""
+_DAYS = {"time": (0, 1), "duration": (-(10**8), 10**8), "date": (-719_161, 2_932_897)}
+"""The days that Python can print: for dates, the years 1 to 9999."""
+_FAMILIES: dict[Kind, str] = {
+    "number": "int uint halffloat float double decimal null",
+    "boolean": "bool",
+    "category": "dictionary string large_string string_view",
+    "datetime": "timestamp",
+    "date": "date",
+    "time": "time",
+    "duration": "duration",
+}
+_KINDS = {family: kind for kind, families in _FAMILIES.items() for family in families.split()}
 
 
 def kind_of(dtype: pa.DataType) -> Kind | None:
     """The kind of an Arrow type, or None for lists, structs and the like."""
-    types = pa.types
-    if types.is_integer(dtype) or types.is_floating(dtype) or types.is_decimal(dtype):
-        return "number"
-    if types.is_null(dtype):
-        return "number"
-    if types.is_boolean(dtype):
-        return "boolean"
-    if types.is_dictionary(dtype) or is_text(dtype):
-        return "category"
-    if types.is_timestamp(dtype):
-        return "datetime"
-    if types.is_date(dtype):
-        return "date"
-    if types.is_time(dtype):
-        return "time"
-    return "duration" if types.is_duration(dtype) else None
+    return _KINDS.get(re.split(r"[^a-z_]", str(dtype), maxsplit=1)[0])
 
 
 def is_text(dtype: pa.DataType) -> bool:
@@ -70,7 +69,7 @@ def factorize(array: pa.Array | pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     return rank[coded.indices.to_numpy()], coded.dictionary.take(order)
 
 
-def wide_integers(values: Sequence[int | None]) -> pa.Array:
+def wide_integers(values: Iterable[int | None]) -> pa.Array:
     """Integers past 64 bits as decimals, which keep group keys apart."""
     return pa.array([None if value is None else decimal.Decimal(value) for value in values])
 
@@ -121,29 +120,29 @@ def encode(array: pa.ChunkedArray, like: Encoding | None = None) -> tuple[Floats
     if pa.types.is_decimal(array.type):
         array = _without_decimals(array)
     if not (pa.types.is_integer(array.type) or encoding.temporal):
-        values = array.cast(pa.float64()).to_numpy()
-        origin = like.origin if like else 0
+        values, origin = array.cast(pa.float64()).to_numpy(), like.origin if like else 0
         return (values - origin if origin else values), replace(encoding, origin=origin)
+    if not array.null_count:
+        return encode_ticks(ticks(array).to_numpy(), encoding, like)
+    values, present = np.full(len(array), np.nan), array.is_valid().to_numpy()
+    values[present], encoding = encode_ticks(ticks(array).drop_null().to_numpy(), encoding, like)
+    return values, encoding
 
-    whole = ticks(array)
-    missing = whole.is_null().to_numpy() if whole.null_count else None
-    integers = (whole.fill_null(0) if whole.null_count else whole).to_numpy()
-    return encode_integers(integers, missing, encoding, like)
 
-
-def encode_integers(
-    integers: np.ndarray, missing: Bools | None, encoding: Encoding, like: Encoding | None
+def encode_ticks(
+    integers: np.ndarray, encoding: Encoding, like: Encoding | None
 ) -> tuple[Floats, Encoding]:
-    """Encode the ticks of an integer or temporal column, of which some are present."""
-    if like is None:
-        origin = _origin(integers if missing is None else integers[~missing], encoding)
-    else:
-        origin = like.origin
-    values = _subtract(integers, origin // encoding.tick)
+    """Encode the ticks of an integer or temporal column: at least one, and none missing."""
+    low, high = int(integers.min()), int(integers.max())
+    origin = like.origin if like else 0
+    if like is None and max(-low, high) * encoding.tick > EXACT:
+        middle = (len(integers) - 1) // 2
+        in_order = (integers[1:] >= integers[:-1]).all()  # as times mostly are
+        median = (integers if in_order else np.partition(integers, middle))[middle]
+        origin = origin_near(float(median) * encoding.tick, encoding)
+    values = _subtract(integers, origin // encoding.tick, low, high)
     if encoding.tick > 1:
         values *= encoding.tick
-    if missing is not None:
-        values[missing] = np.nan
     return values, replace(encoding, origin=origin) if origin else encoding
 
 
@@ -158,43 +157,24 @@ def ticks(array: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _without_decimals(array: pa.ChunkedArray) -> pa.ChunkedArray:
     if array.type.scale == 0:
-        try:
+        with contextlib.suppress(pa.ArrowInvalid):
             return array.cast(pa.int64())
-        except pa.ArrowInvalid:
-            pass
     # Arrow's direct cast is off by a unit in the last place; parsing the digits is exact.
     return array.cast(pa.string()).cast(pa.float64())
-
-
-def _origin(integers: np.ndarray, encoding: Encoding) -> int:
-    if not needs_origin(encoding, float(integers.min()), float(integers.max())):
-        return 0
-    middle = (len(integers) - 1) // 2
-    if (integers[1:] < integers[:-1]).any():  # times mostly come in order
-        integers = np.partition(integers, middle)
-    return origin_near(float(integers[middle]) * encoding.tick, encoding)
-
-
-def needs_origin(encoding: Encoding, low: float, high: float) -> bool:
-    """Whether ticks between `low` and `high` lose digits as encoded floats."""
-    return max(-low, high) * encoding.tick > EXACT
 
 
 def origin_near(median: float, encoding: Encoding) -> int:
     """The origin for a column with this lower median: whole days, so that it suits any unit."""
     if abs(median) < EXACT / 2:
         return 0
-    if encoding.temporal:
-        return int(median) // NANOSECONDS["D"] * NANOSECONDS["D"]
-    return int(median)
+    return int(median) - int(median) % (NANOSECONDS["D"] if encoding.temporal else 1)
 
 
-def _subtract(integers: np.ndarray, origin: int) -> Floats:
-    """``integers - origin``, rounded once, without overflow."""
+def _subtract(integers: np.ndarray, origin: int, low: int, high: int) -> Floats:
+    """``integers - origin``, rounded once, without overflow. They reach from `low` to `high`."""
     if origin == 0:
         return integers.astype(np.float64)
-    low, high = int(integers.min()) - origin, int(integers.max()) - origin
-    if low >= -(2**63) and high < 2**63:
+    if low - origin >= -(2**63) and high - origin < 2**63:
         wrapped = integers.astype(np.uint64, copy=False) - np.uint64(origin % 2**64)
         return wrapped.view(np.int64).astype(np.float64)
     top, bottom = divmod(origin, 2**32)
@@ -206,26 +186,19 @@ def _subtract(integers: np.ndarray, origin: int) -> Floats:
 def _encode_labels(array: pa.ChunkedArray, known: tuple[Any, ...]) -> tuple[Floats, Encoding]:
     codes, distinct = factorize(array)
     position = {label: index for index, label in enumerate(known)}
-    lookup = [
-        np.nan if label is None else position.setdefault(label, len(position))
-        for label in distinct.to_pylist()
-    ]
-    return np.array(lookup, np.float64)[codes], Encoding("category", labels=tuple(position))
+    found = distinct.drop_null().to_pylist()
+    lookup = [*(position.setdefault(label, len(position)) for label in found), np.nan]
+    return np.array(lookup)[codes], Encoding("category", labels=tuple(position))
 
 
 def arrow_type(encoding: Encoding) -> pa.DataType:
     """The plain Arrow type of an encoding that is not a category."""
-    match encoding.kind:
-        case "boolean":
-            return pa.bool_()
-        case "date":
-            return pa.date32()
-        case "datetime":
-            return pa.timestamp(encoding.unit, encoding.zone)
-        case "duration":
-            return pa.duration(encoding.unit)
-        case "time":
-            return (pa.time64 if encoding.unit in ("us", "ns") else pa.time32)(encoding.unit)
+    if encoding.kind == "datetime":
+        return pa.timestamp(encoding.unit, encoding.zone)
+    if encoding.kind != "number":
+        bits = 64 if encoding.unit in ("us", "ns") else 32
+        names = {"boolean": "bool", "date": "date32", "time": f"time{bits}[{encoding.unit}]"}
+        return pa.type_for_alias(names.get(encoding.kind, f"duration[{encoding.unit}]"))
     if encoding.origin >= 2**63:
         return pa.uint64()
     return pa.int64() if encoding.integer or encoding.origin else pa.float64()
@@ -252,37 +225,30 @@ def decode(
         cells = [_decimal(value, encoding, rounding, dtype) for value in distinct.tolist()]
         return pa.array(cells, dtype).take(inverse)
     low, high = tick_range(dtype)
-    whole = [_round_tick(value, encoding, rounding) for value in distinct.tolist()]
-    held = [tick if tick is not None and low <= tick <= high else None for tick in whole]
-    if pa.types.is_integer(dtype):
-        return pa.array(held, dtype).take(inverse)
-    if pa.types.is_date64(dtype):
-        return pa.array(held, pa.date32()).cast(dtype).take(inverse)
-    storage = pa.int32() if dtype.bit_width == 32 else pa.int64()
-    return pa.array(held, storage).cast(dtype).take(inverse)
+    whole = [_tick(value, encoding, rounding) for value in distinct.tolist()]
+    return of_ticks([tick if low <= tick <= high else None for tick in whole], dtype).take(inverse)
 
 
-def _round_tick(value: float, encoding: Encoding, rounding: Rounding) -> int | None:
-    """Years from the origin, many nanoseconds share one float. This prefers a whole microsecond."""
-    tick = tick_at(value, encoding, rounding)
-    if (
-        tick is not None
-        and encoding.unit == "ns"
-        and float(round(tick, -3) - encoding.origin) == value
-    ):
-        return round(tick, -3)
-    return tick
+def of_ticks(cells: list[Any], dtype: pa.DataType) -> pa.Array:
+    """The inverse of `ticks`."""
+    if pa.types.is_integer(dtype) or pa.types.is_date64(dtype):
+        return pa.array(cells, pa.date32() if pa.types.is_date64(dtype) else dtype).cast(dtype)
+    return pa.array(cells, pa.int32() if dtype.bit_width == 32 else pa.int64()).cast(dtype)
 
 
-def tick_at(value: float, encoding: Encoding, rounding: Rounding) -> int | None:
-    """An encoded value as a count of the column's own units."""
+def _tick(value: float, encoding: Encoding, rounding: Rounding) -> float:
+    """An encoded value as a whole count of the column's own units, or NaN."""
     if not math.isfinite(value):
-        return None
-    if rounding == "down":
-        return encoding.floor(value) // encoding.tick
-    if rounding == "up":
-        return -(-encoding.ceil(value) // encoding.tick)
-    return (round(value) + encoding.origin + encoding.tick // 2) // encoding.tick
+        return math.nan
+    if rounding == "nearest":
+        tick = (round(value) + encoding.origin + encoding.tick // 2) // encoding.tick
+    elif rounding == "down":
+        tick = encoding.floor(value) // encoding.tick
+    else:
+        tick = -(-encoding.ceil(value) // encoding.tick)
+    # Years from the origin, many nanoseconds share one float. Prefer a whole microsecond.
+    blurred = encoding.unit == "ns" and float(round(tick, -3) - encoding.origin) == value
+    return round(tick, -3) if blurred else tick
 
 
 def tick_range(dtype: pa.DataType) -> tuple[int, int]:
@@ -292,15 +258,9 @@ def tick_range(dtype: pa.DataType) -> tuple[int, int]:
     if pa.types.is_integer(dtype):
         bounds = np.iinfo(dtype.to_pandas_dtype())
         return int(bounds.min), int(bounds.max)
-    encoding, day = describe(dtype), NANOSECONDS["D"]
-    first, last = {"time": (0, 1), "duration": (-(10**8), 10**8)}.get(
-        encoding.kind,
-        (-719_161, 2_932_897),  # the years 1 to 9999
-    )
-    return (
-        max(first * day // encoding.tick, 1 - 2**63),
-        min((last * day - 1) // encoding.tick, 2**63 - 1),
-    )
+    encoding = describe(dtype)
+    first, last = (day * NANOSECONDS["D"] for day in _DAYS.get(encoding.kind, _DAYS["date"]))
+    return max(first // encoding.tick, 1 - 2**63), min((last - 1) // encoding.tick, 2**63 - 1)
 
 
 def _decode_floats(values: Floats, rounding: Rounding, dtype: pa.DataType) -> pa.Array:

@@ -14,6 +14,7 @@ _KEY = re.compile(
     r"|.*code|zip|unnamed: \d+)|.*[a-z](Id|ID)"
 )
 _COUNTER = re.compile(r"(?i)|index|idx|row|key|obs|no\.?|number|serial|case|record|.*[\W_](no|key)")
+"""A column with such a name is an identifier if its values are `evenly_spaced`."""
 
 
 def is_key(name: Hashable) -> bool:
@@ -21,16 +22,11 @@ def is_key(name: Hashable) -> bool:
     return bool(_KEY.fullmatch(str(name)))
 
 
-def may_count_rows(name: Hashable) -> bool:
-    """Whether a column is an identifier if its values are `evenly_spaced`."""
-    return bool(_COUNTER.fullmatch(str(name)))
-
-
 def is_left_out(table: Table, name: Hashable, role: Role) -> bool:
     """Whether a number column is an identifier by name and values alike, and so has no cells."""
     if is_key(name):
         return role.spared or role.name in ("constant", "label")
-    return may_count_rows(name) and evenly_spaced(np.sort(table.read(name).values))
+    return bool(_COUNTER.fullmatch(str(name))) and evenly_spaced(np.sort(table.read(name).values))
 
 
 def evenly_spaced(ordered: Floats) -> bool:

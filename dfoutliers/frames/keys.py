@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from dfoutliers.columns import Ints
 from dfoutliers.errors import ColumnTypeError
@@ -41,14 +41,8 @@ class Keys:
 
     def find(self, other: Keys) -> Ints:
         """The place of each of `other`'s groups among these, or -1."""
-        if not self.names:
-            return np.zeros(1, np.intp)
-        joined = [
-            pa.concat_arrays(comparable(name, ours, theirs))
-            for name, ours, theirs in zip(self.names, self.values, other.values, strict=True)
-        ]
-        codes, distinct = _number(joined)
-        place = np.full(len(distinct[0]), -1, np.intp)
+        both, codes = Keys.union([self, other])
+        place = np.full(both.count, -1, np.intp)
         place[codes[: self.count]] = np.arange(self.count)
         return np.asarray(place[codes[self.count :]])
 
@@ -57,11 +51,8 @@ class Keys:
         """The sorted keys of all the parts, and the new code of each part's groups in turn."""
         if not (names := parts[0].names):
             return cls(), np.zeros(len(parts), np.intp)
-        columns = [
-            pa.concat_arrays(comparable(name, *(part.values[at] for part in parts)))
-            for at, name in enumerate(names)
-        ]
-        codes, distinct = _number(columns)
+        columns = zip(*(part.values for part in parts), strict=True)
+        codes, distinct = _number(list(map(_joined, names, columns)))
         return cls(names, distinct), codes
 
 
@@ -88,19 +79,13 @@ def _number(columns: Sequence[Any]) -> tuple[np.ndarray, tuple[pa.Array, ...]]:
     return codes, tuple(distinct)
 
 
-def comparable(name: Hashable, *arrays: pa.Array) -> list[pa.Array]:
-    """Keys cast to one type, where they differ only as readers make them: 7 and 7.0, say."""
-    typed = [array for array in arrays if array.null_count < len(array)] or [arrays[0]]
-    for array in typed[1:]:
-        arrow.require_match(name, array.type, arrow.describe(typed[0].type))
-    for target in [*(array.type for array in typed), pa.float64()]:
-        try:
-            return [
-                pc.cast(array, target)
-                if array.null_count < len(array)
-                else pa.nulls(len(array), target)
-                for array in arrays
-            ]
-        except pa.ArrowException:
-            continue
+def _joined(name: Hashable, arrays: Sequence[pa.Array]) -> pa.Array:
+    """Keys end to end, in one type. They may differ only as readers make them: 7 and 7.0, say."""
+    blanked = [each if each.null_count < len(each) else pa.nulls(len(each)) for each in arrays]
+    types = [each.type for each in blanked if each.type != pa.null()] or [arrays[0].type]
+    for other in types[1:]:
+        arrow.require_match(name, other, arrow.describe(types[0]))
+    for target in [*types, pa.float64()]:
+        with contextlib.suppress(pa.ArrowException):
+            return pa.concat_arrays([each.cast(target) for each in blanked])
     raise ColumnTypeError(f"The keys in column {name!r} cannot be compared with the fitted ones.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import datetime as dt
 import numbers
@@ -15,32 +16,20 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
-from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind
+from dfoutliers.columns import Column, Encoding, Ints
 from dfoutliers.errors import ColumnTypeError, OptionError
 from dfoutliers.frames import arrow, text
 from dfoutliers.frames.table import Table
 
-_UNNAMED = "value"
 TIME_INDEX = "(index)"
 _TIMES = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
-_NUMBERS = (np.dtypes.Float64DType, np.dtypes.Int64DType)
-_WHOLE = Encoding(integer=True)
+_NUMBERS = (np.dtype(np.float64), np.dtype(np.int64))
 _NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 class PandasTable(Table):
     library = "pandas"
     native: pd.DataFrame
-
-    def __init__(self, native: pd.DataFrame | pd.Series[Any]) -> None:
-        if isinstance(native, pd.Series):
-            name = _UNNAMED if native.name is None else native.name
-            super().__init__(native.to_frame(name), native)
-        else:
-            super().__init__(native)
-        self._converted: dict[Hashable, pa.ChunkedArray] = {}
-        self._columns: dict[Hashable, pd.Series[Any]] = {}
-        self._dtypes: dict[Any, pa.DataType] = {}
 
     def index_names(self) -> list[Hashable]:
         levels = [name for name in self.native.index.names if name and not self.has(name)]
@@ -56,22 +45,19 @@ class PandasTable(Table):
         # Where a line has more fields than the header, read_csv makes the first ones the index.
         if (hint := super().misread()) or self.source_series is not None or len(self.names) != 1:
             return hint
-        if isinstance(self.native.index, pd.RangeIndex):
+        index = self.native.index
+        if isinstance(index, pd.RangeIndex) or any(index.names) or len(index) < 8:
             return None
-        index = self.native.index[: text.SAMPLE]
-        if any(index.names) or len(index) < 8:
-            return None
+        index, cells = index[: text.SAMPLE], self._column(self.names[0]).iloc[: text.SAMPLE]
         if self.kind(self.names[0]) == "category" and not is_numeric_dtype(index):
             return (
                 f"The only column is {self.names[0]!r}: if that is a title above the file's "
                 "header, skip it with skiprows=."
             )
-        if is_integer_dtype(index) and text.split_at_decimals(
-            index, self.native.iloc[: text.SAMPLE, 0]
-        ):
+        if is_integer_dtype(index) and text.split_at_decimals(index, cells):
             return (
                 f"Column {self.names[0]!r} may be only the decimals of numbers such as "
-                f"'{index[0]},{self.native.iloc[0, 0]!s}', whose whole parts became the index. If "
+                f"'{index[0]},{cells.iloc[0]!s}', whose whole parts became the index. If "
                 "the file has decimal commas, read it with sep=';' and decimal=','."
             )
         return None
@@ -84,81 +70,59 @@ class PandasTable(Table):
             levels = getattr(index, "levels", [index])
             first = next((at for at, each in enumerate(levels) if isinstance(each, _TIMES)), 0)
             return pd.Series(index.get_level_values(str(name) if name in index.names else first))
-        if name not in self._columns:
-            plain = (
-                isinstance(name, str)
-                and self.native.columns.nlevels == 1
-                and self.native.columns.is_unique
-            )
-            self._columns[name] = (
+        if (key := ("column", name)) not in self._cache:
+            plain = isinstance(name, str) and self.native.columns.nlevels == 1
+            self._cache[key] = (
                 self.native[name] if plain else self.native.iloc[:, self._known[name]]
             )
-        return self._columns[name]
+        return self._cache[key]  # type: ignore[no-any-return]
+
+    def _numbers(self, name: Hashable) -> np.ndarray | None:
+        column = self._column(name)
+        plain = isinstance(column.dtype, np.dtype) and column.dtype in _NUMBERS
+        return np.asarray(column.values) if plain else None
 
     def array(self, name: Hashable) -> pa.ChunkedArray:
-        if name in self._converted:
-            return self._converted[name]
-        column = self._column(name)
-        data = _to_arrow(column)
-        data = data if isinstance(data, pa.ChunkedArray) else pa.chunked_array([data])
-        if column.dtype == object:  # slow to convert, and its type is known only afterwards
-            self._converted[name] = data
+        if (data := self._cache.get(("array", name))) is None:
+            data = _to_arrow(column := self._column(name))
+            data = data if isinstance(data, pa.ChunkedArray) else pa.chunked_array([data])
+            if column.dtype == object:  # slow to convert, and its type is known only afterwards
+                self._cache["array", name] = data
         return data
 
     def dtype(self, name: Hashable) -> pa.DataType:
         dtype = (column := self._column(name)).dtype
-        if isinstance(dtype, np.dtype):
-            if dtype.kind == "O":
-                return self.array(name).type
-            if dtype.kind in "iuf" and dtype.itemsize <= 8:
-                return pa.from_numpy_dtype(dtype.newbyteorder("="))
-        key = (name,) if isinstance(dtype, pd.CategoricalDtype) else dtype
-        if key not in self._dtypes:
-            self._dtypes[key] = _to_arrow(column.iloc[:0]).type
-        return self._dtypes[key]
-
-    def kind(self, name: Hashable) -> Kind | None:
-        dtype = self._column(name).dtype
-        return "number" if type(dtype) in _NUMBERS else super().kind(name)
-
-    def is_empty(self, name: Hashable) -> bool:
-        column = self._column(name)
-        if len(column) and column.dtype == np.float64 and not np.isnan(column.to_numpy()[0]):
-            return False
-        return super().is_empty(name)
-
-    def read(self, name: Hashable, like: Encoding | None = None) -> Column:
-        column = self._column(name)
-        if column.dtype == np.float64 and (like is None or like == Encoding()):
-            return Column(name, column.to_numpy())  # the commonest case needs no copy
-        if column.dtype == np.int64 and like is None and len(column):
-            return Column(name, *arrow.encode_integers(column.to_numpy(), None, _WHOLE, None))
-        return super().read(name, like)
+        if isinstance(dtype, np.dtype) and dtype.kind == "O":
+            return self.array(name).type
+        key = ("labels", name) if isinstance(dtype, pd.CategoricalDtype) else ("type", dtype)
+        if key not in self._cache:
+            self._cache[key] = _to_arrow(column.iloc[:0]).type
+        return self._cache[key]
 
     def read_time(self, name: Hashable, like: Encoding | None = None) -> Column:
         if isinstance((column := self._column(name)).dtype, pd.PeriodDtype):
             return PandasTable(column.dt.start_time.rename(name)).read(name, like)
         return super().read_time(name, like)
 
-    def _is_label(self, rows: tuple[Any, ...]) -> bool:
-        return self.native.index.nlevels == len(rows) > 1 and not isinstance(rows[0], tuple)
+    def positions(self, rows: Any) -> Ints:
+        if isinstance(rows, tuple) and self.native.index.nlevels == len(rows) > 1:
+            rows = rows if isinstance(rows[0], tuple) else [rows]
+        if isinstance(rows, pd.Series) and self._as_mask(rows) is not None:
+            rows = self._aligned(rows, "The mask in rows")
+        return super().positions(rows)
 
-    def _as_mask(self, rows: Any) -> Bools | None:
-        mask = super()._as_mask(rows)
-        index = self.native.index
-        if mask is None or not isinstance(rows, pd.Series) or rows.index.equals(index):
-            return mask
-        if rows.index.is_unique and index.isin(rows.index).all():
-            return mask[rows.index.get_indexer(index)]
-        raise OptionError("The mask in rows has another index than the frame.")
+    def _aligned(self, values: pd.Series[Any], what: str) -> pd.Series[Any]:
+        if values.index.equals(index := self.native.index):
+            return values
+        if not (values.index.is_unique and index.isin(values.index).all()):
+            raise OptionError(f"{what} has another index than the frame.")
+        return values.reindex(index)
 
     def _locate(self, rows: list[Any]) -> Ints:
         index = self.native.index
         found = index.get_indexer_for(pd.Index(rows)) if rows else np.empty(0, np.intp)
         if (found < 0).any():
-            missing = next(
-                row for row in rows if (index.get_indexer_for(pd.Index([row])) < 0).any()
-            )
+            missing = next(row for row in rows if index.get_indexer_for(pd.Index([row]))[0] < 0)
             raise OptionError(
                 f"Unknown row {missing!r}. Give a mask, or labels of the frame's index, "
                 f"such as {index[:3].tolist()}."
@@ -167,12 +131,6 @@ class PandasTable(Table):
 
     def labels(self, positions: Ints) -> list[Any]:
         return list(self.native.index[positions].tolist())
-
-    def _only_column(self, frame: pd.DataFrame) -> pd.Series[Any]:
-        return frame.iloc[:, 0].rename(self.source_series.name)
-
-    def filter(self, keep: Bools) -> pd.DataFrame:
-        return self.native.take(np.flatnonzero(keep))
 
     def take(self, positions: Ints) -> pd.DataFrame:
         return self.native.take(positions)
@@ -186,7 +144,8 @@ class PandasTable(Table):
         return frame.set_axis(self.native.index) if aligned and data else frame
 
     def assign(self, columns: Mapping[Any, Any]) -> pd.DataFrame:
-        frame = self.native.copy(deep=not _copies_on_write())
+        shares = pd.__version__.startswith("2.") and pd.get_option("mode.copy_on_write") is not True
+        frame = self.native.copy(deep=shares)
         for name, column in columns.items():
             if not isinstance(name, tuple) and frame.columns.nlevels > 1:
                 name = (name, *[""] * (frame.columns.nlevels - 1))
@@ -196,11 +155,8 @@ class PandasTable(Table):
 
     def overwritten(self, name: Hashable, rows: Ints, values: pa.Array | None) -> pd.Series[Any]:
         column = self._column(name)
-        column = (
-            pd.Series(np.array(column), column.index)
-            if isinstance(column.dtype, pd.SparseDtype)
-            else column.copy()
-        )
+        sparse = isinstance(column.dtype, pd.SparseDtype)
+        column = pd.Series(np.array(column), column.index) if sparse else column.copy()
         if values is None:
             if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iub":
                 column = column.convert_dtypes()  # floats would round large integers
@@ -215,11 +171,9 @@ class PandasTable(Table):
     def _key_values(self, key: Any) -> pd.Series[Any] | None:
         if isinstance(key, pd.Grouper):
             return self._grouped(key)
-        if isinstance(key, pd.Series) and not key.index.equals(index := self.native.index):
-            if not (key.index.is_unique and index.isin(key.index).all()):
-                raise OptionError("by has another index than the frame.")
-            return key.reindex(index)
-        values = pd.Series | pd.Index | np.ndarray | pd.api.extensions.ExtensionArray
+        if isinstance(key, pd.Series):
+            return self._aligned(key, "by")
+        values = pd.Index | np.ndarray | pd.api.extensions.ExtensionArray
         return pd.Series(key) if isinstance(key, values) else None
 
     def _grouped(self, grouper: Any) -> pd.Series[Any]:
@@ -231,17 +185,10 @@ class PandasTable(Table):
             first = rows.min().dropna()
         except (TypeError, ValueError) as error:
             raise ColumnTypeError(f"The Grouper in by does not suit the frame: {error}") from error
-        order = np.concatenate(
-            [np.empty(0, np.intp), *(each.to_numpy() for _, each in rows if len(each))]
-        )
-        labels = pd.Series(first.index.repeat(rows.size()[first.index]), order).reindex(
-            range(len(self))
-        )
+        order = np.concatenate([np.empty(0, np.intp), *(each for _, each in rows)])
+        labels = pd.Series(first.index.repeat(rows.size()[first.index]), order)
+        labels = labels.reindex(range(len(self)))
         return labels.rename(f"{labels.name or 'index'}_{getattr(grouper.freq, 'freqstr', 'key')}")
-
-
-def _copies_on_write() -> bool:
-    return not pd.__version__.startswith("2.") or pd.get_option("mode.copy_on_write") is True
 
 
 def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
@@ -249,8 +196,7 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
     if isinstance(dtype, pd.SparseDtype):
         return _to_arrow(pd.Series(np.asarray(column)))
     if isinstance(dtype, pd.CategoricalDtype):
-        labels = _to_arrow(pd.Series(dtype.categories))
-        codes = column.cat.codes.to_numpy()
+        labels, codes = _to_arrow(pd.Series(dtype.categories)), column.cat.codes.to_numpy()
         labels = labels.combine_chunks() if isinstance(labels, pa.ChunkedArray) else labels
         if pa.types.is_dictionary(labels.type):
             labels = labels.dictionary_decode()
@@ -260,45 +206,35 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
     if isinstance(dtype, np.dtype):
         if dtype.kind == "O":
             return _from_objects(column)
-        if dtype.kind in "cV":
-            return pa.nulls(len(column), pa.binary())
         if dtype.kind == "f":
             return pa.array(column.to_numpy(f"f{min(dtype.itemsize, 8)}"))
         if not dtype.isnative:
             column = column.astype(dtype.newbyteorder("="))
     try:
         found = pa.array(column)
-    except (pa.ArrowException, TypeError, ValueError):  # such as a GeoDataFrame's geometry
+    except (pa.ArrowException, TypeError, ValueError):  # such as complex numbers, or geometry
         return pa.nulls(len(column), pa.binary())
     return _as_text(column) if getattr(found.type, "extension_name", "") == "arrow.uuid" else found
 
 
 def _from_objects(column: pd.Series[Any]) -> pa.Array:
-    missing = column.isna().to_numpy()
-    cells = column.to_numpy()
-    types = set(map(type, cells[~missing]))
-    numeric = all(issubclass(kind, numbers.Real | Decimal) for kind in types)
+    missing, cells = column.isna().to_numpy(), column.to_numpy()
+    types = set(map(type, present := cells[~missing]))
     # Arrow would cut datetimes down to dates, where both occur.
     mixed = len(types) > 1 and types & {bool, np.bool_, dt.date} and not types <= {bool, np.bool_}
     if not (mixed or UUID in types):  # Arrow would make bytes of those
-        try:
+        with contextlib.suppress(pa.ArrowException, OverflowError, TypeError):
             return pa.array(cells, mask=missing)
-        except (pa.ArrowException, OverflowError, TypeError):
-            pass
-    if types == {int} and max(map(abs, cells[~missing])) < 10**76:
-        return arrow.wide_integers(
-            [None if gap else cell for gap, cell in zip(missing, cells, strict=True)]
-        )
-    if numeric:
+    if types == {int} and max(map(abs, present)) < 10**76:
+        return arrow.wide_integers(np.where(missing, None, cells))
+    if all(issubclass(kind, numbers.Real | Decimal) for kind in types):
         return pa.array(np.where(missing, np.nan, cells).astype(np.float64))
-    if str in types and len(types) > 1:  # 1 and "1" are two values
-        texts = {cell for cell in cells[~missing] if isinstance(cell, str)}
-        told = [
-            c if isinstance(c, str) or str(c) not in texts else f"{c} ({type(c).__name__})"
-            for c in cells
-        ]
-        return _as_text(pd.Series(told, dtype=object).mask(missing))
-    return _as_text(column)
+    texts = {cell for cell in present if isinstance(cell, str)}  # 1 and "1" are two values
+    told = [
+        str(c) if isinstance(c, str) or str(c) not in texts else f"{c} ({type(c).__name__})"
+        for c in cells
+    ]
+    return pa.array(told, pa.string(), mask=missing)
 
 
 def _as_text(column: pd.Series[Any]) -> pa.Array:

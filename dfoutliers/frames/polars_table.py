@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 
 from dfoutliers.columns import Bools, Ints
-from dfoutliers.errors import ColumnError, OptionError
+from dfoutliers.errors import ColumnError
 from dfoutliers.frames.arrow import wide_integers
 from dfoutliers.frames.table import Table
 
@@ -17,12 +17,6 @@ from dfoutliers.frames.table import Table
 class PolarsTable(Table):
     library = "polars"
     native: pl.DataFrame
-
-    def __init__(self, native: pl.DataFrame | pl.Series) -> None:
-        if isinstance(native, pl.Series):
-            super().__init__(native.to_frame(), native)
-        else:
-            super().__init__(native)
 
     def _column(self, name: Hashable) -> pl.Series:
         return self.extra[name] if name in self.extra else self.native.get_column(str(name))
@@ -46,29 +40,17 @@ class PolarsTable(Table):
             return self.array(name).type
         return column.head(0).alias("").to_arrow().type
 
-    def _as_mask(self, rows: Any) -> Bools | None:
-        if isinstance(rows, pl.Series):
-            return rows.fill_null(False).to_numpy() if rows.dtype == pl.Boolean else None
-        return super()._as_mask(rows)
+    def _numbers(self, name: Hashable) -> np.ndarray | None:
+        column = self._column(name)
+        plain = type(column.dtype) in (pl.Float64, pl.Int64) and not column.null_count()
+        return column.to_numpy() if plain and column.n_chunks() == 1 else None
 
     def positions(self, rows: Any) -> Ints:
         if isinstance(rows, pl.Expr):
             rows = self.native.select(rows).to_series()
-        return super().positions(rows)
-
-    def _locate(self, rows: list[Any]) -> Ints:
-        for row in rows:
-            if not isinstance(row, int) or not -len(self) <= row < len(self):
-                raise OptionError(
-                    f"Unknown row {row!r}. Give a mask, or positions from 0 to {len(self) - 1}."
-                )
-        return np.array([row % len(self) for row in rows], np.intp)
-
-    def labels(self, positions: Ints) -> list[Any]:
-        return list(positions.tolist())
-
-    def _only_column(self, frame: pl.DataFrame) -> pl.Series:
-        return frame.to_series()
+        if isinstance(rows, pl.Series) and rows.dtype == pl.Boolean:
+            rows = rows.fill_null(False).to_numpy()
+        return super().positions(rows.to_list() if isinstance(rows, pl.Series) else rows)
 
     def filter(self, keep: Bools) -> pl.DataFrame:
         return self.native.filter(pl.Series(keep))
@@ -80,18 +62,14 @@ class PolarsTable(Table):
         return pl.Series(str(name), values, nan_to_null=True)
 
     def build(self, data: Mapping[Any, Any], *, aligned: bool = False) -> pl.DataFrame:
-        return pl.DataFrame(
-            {str(name): self._built(str(name), cells) for name, cells in data.items()}
-        )
+        return pl.DataFrame({str(name): self._built(cells) for name, cells in data.items()})
 
-    def _built(self, name: str, values: Any) -> pl.Series:
-        if isinstance(values, np.ndarray) and values.dtype == object:
-            values = values.tolist()
-        if isinstance(values, np.ndarray):
-            return self.series(values, name)
-        if isinstance(values, list) and len({type(v) for v in values if v is not None}) > 1:
-            return pl.Series(name, values, dtype=pl.Object)
-        return pl.Series(name, values)
+    def _built(self, values: Any) -> pl.Series:
+        if isinstance(values, np.ndarray) and values.dtype != object:
+            return self.series(values, "")
+        cells = values.tolist() if isinstance(values, np.ndarray) else values
+        mixed = isinstance(cells, list) and len(set(map(type, cells)) - {type(None)}) > 1
+        return pl.Series("", cells, pl.Object if mixed else None)
 
     def assign(self, columns: Mapping[Any, Any]) -> pl.DataFrame:
         # with_columns would take a name such as "^x$" for a pattern.
@@ -99,14 +77,11 @@ class PolarsTable(Table):
         return pl.DataFrame(known | {name: column.alias(name) for name, column in columns.items()})
 
     def overwritten(self, name: Hashable, rows: Ints, values: pa.Array | None) -> pl.Series:
-        column = self._column(name)
+        column = self._column(name).alias("")
+        extra = column.clear(1) if values is None else pl.Series("", values).cast(column.dtype)
         source = np.arange(len(column))
-        if values is None:
-            extra, source[rows] = column.alias("").clear(1), len(column)
-        else:
-            extra = pl.Series(values).cast(column.dtype)
-            source[rows] = len(column) + np.arange(len(rows))
-        return pl.concat([column.alias(""), extra.alias("")]).gather(source).alias(column.name)
+        source[rows] = len(column) + np.arange(len(extra))
+        return pl.concat([column, extra]).gather(source).alias(str(name))
 
     def _key_values(self, key: Any) -> pl.Series | None:
         if isinstance(key, pl.Expr) and not key.meta.is_column_selection():

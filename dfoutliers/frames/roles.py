@@ -1,20 +1,16 @@
 """What each column is for. Its values decide, whatever their order, and its name is a hint."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, Self
 
 import numpy as np
 
 from dfoutliers.columns import Column, Floats, Kind
 from dfoutliers.frames.text import is_date
 
-RoleName: TypeAlias = Literal[
-    "measure", "label", "key", "calendar", "counter", "time", "text", "constant"
-]
+RoleName = Literal["measure", "label", "key", "calendar", "counter", "time", "text", "constant"]
 
 MOST_LABELS = 200
 """Text with more distinct values than this is a set of labels only if they recur."""
@@ -75,9 +71,9 @@ class Role:
         """Whether later rows will hold values that earlier ones did not."""
         return self.name in ("key", "calendar", "counter", "time")
 
-    def named(self) -> Role:
+    def named(self) -> Self:
         """This role with no natural values, for a column that is to be tested like any other."""
-        return Role(self.name, self.reason)
+        return type(self)(self.name, self.reason)
 
 
 def role_of_type(kind: Kind | None) -> Role:
@@ -96,12 +92,10 @@ def role_of(column: Column) -> Role:
     kind, values = column.encoding.kind, column.values
     ordered = np.sort(values[np.isfinite(values)])
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
-    role = None
     if kind == "number" and len(ordered):
         with np.errstate(all="ignore"):
-            role = _of_numbers(_words(column.name), ordered, distinct, column.encoding.origin)
-    if role is not None:
-        return role
+            if role := _of_numbers(_words(column.name), ordered, distinct, column.encoding.origin):
+                return role
     if len(distinct) < 2 and kind not in ("date", "datetime"):
         return Role("constant", "one value" if len(distinct) else "no values")
     if kind == "category" and len(distinct) > min(MOST_LABELS, max(FEW_CODES, len(ordered) / 2)):

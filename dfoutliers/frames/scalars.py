@@ -1,5 +1,6 @@
 """A value that the user gives, such as a bound or a replacement, in a column's terms."""
 
+import contextlib
 import datetime as dt
 import math
 from collections.abc import Hashable
@@ -64,7 +65,7 @@ def held(name: Hashable, value: Any, dtype: pa.DataType) -> pa.Scalar:
     """A replacement in a column's type, which must hold it as it is."""
     dtype = arrow.value_type(dtype)
     encoding = arrow.describe(dtype)
-    try:
+    with contextlib.suppress(ValueError, TypeError, ArithmeticError, pa.ArrowException):
         if encoding.kind == "category":
             return pa.scalar(value, pa.string())
         typed = _typed(value, encoding)
@@ -72,7 +73,7 @@ def held(name: Hashable, value: Any, dtype: pa.DataType) -> pa.Scalar:
             scalar = pa.scalar(float(typed)).cast(dtype)
             exact = math.isinf(scalar.as_py()) == math.isinf(typed)
         elif pa.types.is_decimal(dtype):
-            scalar, exact = pa.scalar(Decimal(str(typed)), dtype), True
+            return pa.scalar(Decimal(str(typed)), dtype)
         elif encoding.integer:
             scalar, exact = pa.scalar(int(typed), dtype), int(typed) == typed
         else:
@@ -80,8 +81,6 @@ def held(name: Hashable, value: Any, dtype: pa.DataType) -> pa.Scalar:
             exact = encoding.kind != "date" or typed == typed.normalize()
         if exact:
             return scalar
-    except (ValueError, TypeError, ArithmeticError, pa.ArrowException):
-        pass
     words = " It may also be 'median', 'mean' or 'expected'." * isinstance(value, str)
     raise OptionError(
         f"value={value!r} does not fit column {name!r}, whose type is {dtype}.{words}"

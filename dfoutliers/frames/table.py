@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 
@@ -18,23 +19,27 @@ from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing, unknown
 from dfoutliers.frames import arrow, text
 
+_FLOATS, _INTEGERS = Encoding(), Encoding(integer=True)
+
 
 class Table(ABC):
     """A read-only view of the caller's frame. A Series is a table of one column."""
 
     library: str
 
-    def __init__(self, frame: Any, series: Any = None) -> None:
-        self.native = frame
-        self.source_series = series
+    def __init__(self, native: Any) -> None:
+        self.source_series: Any = native if isinstance(native, pd.Series | pl.Series) else None
+        if self.source_series is not None:
+            native = native.to_frame("value" if native.name is None else native.name)
+        self.native = native
         self.extra: dict[Hashable, Any] = {}
+        self._cache: dict[tuple[str, Hashable], Any] = {}
         # Only one NaN object equals itself as a key, and pandas makes a new one each time.
-        self.names: list[Hashable] = [np.nan if _is_nan(name) else name for name in frame.columns]
+        self.names: list[Hashable] = [np.nan if _is_nan(name) else name for name in native.columns]
         self._known = {name: at for at, name in enumerate(self.names)}
         if len(self._known) < len(self.names):
-            repeated = [name for name, times in Counter(self.names).items() if times > 1]
             raise ColumnError(
-                f"The frame has more than one column named {listing(repeated)}. Rename or drop "
+                f"The frame has more than one column named {_repeated(self.names)}. Rename or drop "
                 "the repeats, say with df.loc[:, ~df.columns.duplicated()]."
             )
 
@@ -45,29 +50,27 @@ class Table(ABC):
         """One name or several as a list of distinct names that exist."""
         if isinstance(columns, str) and columns in self._known:
             return [columns]
-        if isinstance(columns, pl.Expr):
-            return self._selected(columns, what)
         if hasattr(columns, "dtype") and np.size(columns) == len(self) > len(self.names):
             raise ColumnError(f"Give the {what} by its name, not by its values.")
-        if self.has(columns) or isinstance(columns, str | bytes):
-            names = [columns]
+        if (
+            self.has(columns)
+            or isinstance(columns, str | bytes)
+            or not isinstance(columns, Iterable)
+        ):
+            columns = [columns]
         elif isinstance(columns, set | frozenset):
-            names = sorted(columns, key=str)
-        else:
-            names = list(columns) if isinstance(columns, Iterable) else [columns]
+            columns = sorted(columns, key=str)
         names = [
             name.item() if isinstance(name, np.generic) else name
-            for each in names
+            for each in columns
             for name in (self._selected(each, what) if isinstance(each, pl.Expr) else [each])
         ]
         for name in names:
             if not self.has(name) and not (isinstance(name, Hashable) and name in also):
-                hint = self.misread()
                 message = unknown(what, name, [*self.names, *also])
-                raise ColumnError(f"{message} {hint}" if hint else message)
-        repeated = [name for name, times in Counter(names).items() if times > 1]
-        if repeated:
-            raise ColumnError(f"The {what} {listing(repeated)} is named more than once.")
+                raise ColumnError(f"{message} {self.misread() or ''}".rstrip())
+        if len(set(names)) < len(names):
+            raise ColumnError(f"The {what} {_repeated(names)} is named more than once.")
         return names
 
     def _selected(self, selection: pl.Expr, what: str) -> list[Hashable]:
@@ -141,15 +144,19 @@ class Table(ABC):
     def dtype(self, name: Hashable) -> pa.DataType:
         """A column's Arrow type, found without converting the column where that is possible."""
 
+    @abstractmethod
+    def _numbers(self, name: Hashable) -> np.ndarray | None:
+        """A column of plain 64-bit floats or integers as it is. Small calls then skip Arrow."""
+
     def kind(self, name: Hashable) -> Kind | None:
-        return arrow.kind_of(self.dtype(name))
+        return arrow.kind_of(self.dtype(name)) if self._numbers(name) is None else "number"
 
     def is_empty(self, name: Hashable) -> bool:
         """Whether every value of a column is missing."""
-        array = self.array(name)
-        return all(
-            arrow.plain(part).null_count == len(part) for part in (array.slice(0, 64), array)
-        )
+        if (values := self._numbers(name)) is not None and len(values) and values[0] == values[0]:
+            return False
+        parts = (array := self.array(name)).slice(0, 64), array
+        return all(arrow.plain(part).null_count == len(part) for part in parts)
 
     def stored_as_text(self, name: Hashable, *, declared: bool = False) -> str | None:
         """A message if a text column is really numbers or dates.
@@ -171,10 +178,14 @@ class Table(ABC):
 
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
         """A column as floats, encoded as `like` is if that is given."""
+        if (values := self._numbers(name)) is not None and len(values):
+            if values.dtype.kind == "f" and like in (None, _FLOATS):
+                return Column(name, values)
+            if like is None:
+                return Column(name, *arrow.encode_ticks(values, _INTEGERS, None))
         if self.kind(name) is None:
-            raise ColumnTypeError(
-                f"Column {name!r} has the type {self._column(name).dtype}, which cannot be tested."
-            )
+            dtype = self._column(name).dtype
+            raise ColumnTypeError(f"Column {name!r} has the type {dtype}, which cannot be tested.")
         array = self.array(name)
         if like is not None:
             if self.is_empty(name):  # readers give an empty column any type
@@ -196,8 +207,8 @@ class Table(ABC):
 
     def positions(self, rows: Any) -> Ints:
         """The positions of `rows`: a mask, or index labels (pandas) or positions (polars)."""
-        if isinstance(rows, str | tuple) or not isinstance(rows, Iterable):
-            rows = [rows] if not isinstance(rows, tuple) or self._is_label(rows) else list(rows)
+        if isinstance(rows, str) or not isinstance(rows, Iterable):
+            rows = [rows]
         mask = self._as_mask(rows)
         if mask is None:
             return self._locate([r.item() if isinstance(r, np.number) else r for r in rows])
@@ -207,9 +218,6 @@ class Table(ABC):
             )
         return np.flatnonzero(mask)
 
-    def _is_label(self, rows: tuple[Any, ...]) -> bool:
-        return False
-
     def _as_mask(self, rows: Any) -> Bools | None:
         try:
             array = pa.chunked_array([pa.array(rows, from_pandas=True)])
@@ -217,23 +225,28 @@ class Table(ABC):
             return None
         return array.fill_null(False).to_numpy() if pa.types.is_boolean(array.type) else None
 
-    @abstractmethod
-    def _locate(self, rows: list[Any]) -> Ints: ...
+    def _locate(self, rows: list[Any]) -> Ints:
+        for row in rows:
+            if not isinstance(row, int) or not -len(self) <= row < len(self):
+                raise OptionError(
+                    f"Unknown row {row!r}. Give a mask, or positions from 0 to {len(self) - 1}."
+                )
+        return np.array([row % len(self) for row in rows], np.intp)
 
-    @abstractmethod
     def labels(self, positions: Ints) -> list[Any]:
-        """What the user calls these rows: index labels (pandas) or positions (polars)."""
+        """What the user calls these rows: their positions, unless the frame has an index."""
+        return list(positions.tolist())
 
-    @abstractmethod
     def filter(self, keep: Bools) -> Any:
         """The rows where `keep` is true."""
+        return self.take(np.flatnonzero(keep))
 
     def restore(self, frame: Any) -> Any:
         """A frame made from this one, as a Series again if the caller gave a Series."""
-        return frame if self.source_series is None else self._only_column(frame)
-
-    @abstractmethod
-    def _only_column(self, frame: Any) -> Any: ...
+        if self.source_series is None:
+            return frame
+        first = frame.to_series() if self.library == "polars" else frame.iloc[:, 0]
+        return first.rename(self.source_series.name)
 
     @abstractmethod
     def take(self, positions: Ints) -> Any:
@@ -265,6 +278,10 @@ class Table(ABC):
 def is_selector(columns: object) -> bool:
     """Whether `columns` picks columns by a rule, and not one by one."""
     return isinstance(columns, pl.Expr) and columns.meta.has_multiple_outputs()
+
+
+def _repeated(names: list[Any]) -> str:
+    return listing([name for name, times in Counter(names).items() if times > 1])
 
 
 def _is_nan(name: object) -> bool:

@@ -10,8 +10,6 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfoutliers.columns import Column
-
 SAMPLE = 2000
 """How many evenly spaced values of a column are looked at."""
 
@@ -27,10 +25,10 @@ _MONEY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
 _NUMBER = re.compile(
     rf"""['=<>~]?"?\(?[-+−–]?\s*{_MONEY}?\s*[-+−]?
     (?:\d{{1,3}}(?:[,.'\u2019\s]\d{{2,3}})*[,.'\u2019\s]\d{{3}}(?:[.,]\d+)?|\d+(?:[.,]\d*)?|[.,]\d+)
-    (?:[eE][-+]?\d+)?\s*(?:%|{_MONEY})?-?\)?"?""",
+    (?:[eE][-+]?\d+)?\s*(?:%|{_MONEY})?-?\)?"?
+    |[-+]?\d+(?:[.,]\d+)?\s?(?:[kmµ]?g|[kcm]?m|m?l|lbs?|°[CF]|ms|s|min|h)  # with a unit""",
     re.VERBOSE,
 )
-_WITH_UNIT = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s?(?:[kmµ]?g|[kcm]?m|m?l|lbs?|°[CF]|ms|s|min|h)")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[-+]\d{2}:?\d{0,2})?"
 _DATE = re.compile(
@@ -41,32 +39,18 @@ _DATE = re.compile(
 )
 
 
-def column_stored_as_text(column: Column) -> str | None:
-    """A message if a category column is really numbers or dates stored as text."""
-    labels = column.encoding.labels
-    if not labels or not isinstance(labels[0], str):
-        return None
-    codes = np.sort(column.values[~np.isnan(column.values)])
-    step = max(1, len(codes) // SAMPLE)
-    return stored_as_text(column.name, [labels[int(code)] for code in codes[::step]])
-
-
 def stored_as_text(name: Hashable, texts: Sequence[str]) -> str | None:
     """A message if most of `texts`, placeholders aside, are numbers or dates."""
     if not any(map(_DIGIT.search, set(texts))):
         return None
     filled = [text for text in texts if not _PLACEHOLDER.fullmatch(text.strip())]
-    dates = [text for text in filled if _DATE.fullmatch(text.strip())]
+    dates = list(filter(is_date, filled))
     if 2 * len(dates) > len(filled):
         return (
             f"Column {name!r} holds dates or times stored as text, such as {dates[0]!r}. Convert "
             "it with pd.to_datetime(..., format=...) or polars' .str.to_datetime(format)."
         )
-    numbers = [
-        text
-        for text in filled
-        if _NUMBER.fullmatch(text.strip()) or _WITH_UNIT.fullmatch(text.strip())
-    ]
+    numbers = [text for text in filled if _NUMBER.fullmatch(text.strip())]
     # Codes such as ticket numbers are digits in many rows, and all sorts of things in the others.
     varied = len(set(filled) - set(numbers)) > 3
     if len(numbers) <= (0.9 if varied else 0.5) * len(filled):
