@@ -36,8 +36,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         return pd.DataFrame(values, columns=getattr(self, "feature_names_in_", None))
 
     def _fit(self, X: Any) -> None:
-        frame = self._frame(X, reset=True)
-        options = dict(self.options or {})
+        frame, options = self._frame(X, reset=True), self.options or {}
         self.model_ = Outliers(frame).fit(method=self.method, **options)
 
     def __sklearn_tags__(self) -> Any:
@@ -85,12 +84,11 @@ class OutlierDetector(OutlierMixin, _Estimator):  # type: ignore[misc]
         check_is_fitted(self)
         run = self.model_._fitted.apply(wrap(self._frame(X, reset=False)))
         notes.give(run.notes)
-        verdict = run.verdict
         with np.errstate(all="ignore"):
-            shares = [cells.relative_score() for cells in verdict.sets]
+            shares = [cells.relative_score() for cells in run.verdict.sets]
         share: Floats = np.nan_to_num(np.fmax.reduce(shares), posinf=LARGEST)
         # The verdict has the last word where rounding blurs the limit.
-        return np.where(verdict.mask, -np.maximum(share, 1 + 1e-12), -np.minimum(share, 1))
+        return np.where(run.verdict.mask, -np.maximum(share, 1 + 1e-12), -np.minimum(share, 1))
 
     def decision_function(self, X: Any) -> Floats:
         """Negative for an outlier."""

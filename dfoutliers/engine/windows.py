@@ -1,7 +1,6 @@
 """The online test: each value against the finite values just before it in its group."""
 
 from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +13,7 @@ from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
 from dfoutliers.work import parallel, spans
 
-Learner: TypeAlias = Callable[[Sample, Encoding], Limits]
+Learner = Callable[[Sample, Encoding], Limits]
 
 MOST_VALUES = 10**10
 """The largest product of rows and `window`."""

@@ -126,8 +126,6 @@ def _scatter(points: Floats) -> tuple[int, Floats, Floats]:
 
 
 def _merge(parts: list[tuple[int, Floats, Floats]]) -> tuple[int, Floats, Floats]:
-    if len(parts) == 1:
-        return parts[0]
     ns, means = np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
     mean = ns @ means / ns.sum()
     between = (means - mean).T * ns @ (means - mean)

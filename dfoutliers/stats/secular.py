@@ -19,10 +19,8 @@ def drops(values: Floats, weights: Floats, which: Ints) -> Floats:
 
     `values` is one spectrum for all rows, or a spectrum for each row.
     """
-    if values.ndim == 1:
-        found = _by_series(values, weights, which)
-    else:
-        found = np.full((len(weights), len(which)), np.nan)
+    shape = len(weights), len(which)
+    found = _by_series(values, weights, which) if values.ndim == 1 else np.full(shape, np.nan)
     spectra = np.broadcast_to(values, weights.shape)
     rows, places = np.nonzero(np.isnan(found))
     for part in spans(len(rows), CHUNK // weights.shape[1]):
@@ -40,15 +38,11 @@ def _by_series(values: Floats, weights: Floats, which: Ints) -> Floats:
     gaps[np.arange(len(which)), which] = np.inf
     nearest = np.abs(gaps).min(axis=1, keepdims=True)
     ratios = nearest / gaps
-    columns = weights.T
-    factors = (
-        np.array([*(ratios ** (power + 1) for power in range(_TERMS)), np.abs(ratios)]) / nearest
-    )
-    *sums, pull = (factors.reshape(-1, len(values)) @ columns).reshape(
-        *factors.shape[:2], len(weights)
-    )
+    factors = np.array([*(ratios ** (k + 1) for k in range(_TERMS)), np.abs(ratios)]) / nearest
+    products = factors.reshape(-1, len(values)) @ weights.T
+    *sums, pull = products.reshape(*factors.shape[:2], len(weights))
     sums[0] += 1
-    own = columns[which] / nearest
+    own = weights.T[which] / nearest
     share = own / sums[0]  # δ as a share of the nearest gap
     for _ in range(3):
         series = sums[-1] * share
@@ -56,20 +50,17 @@ def _by_series(values: Floats, weights: Floats, which: Ints) -> Floats:
             series += term
             series *= share
         before, share = share, own / (sums[0] + series)
-    settled = (np.abs(share - before) <= 1e-10 * share) & (share <= _NEAR)
-    settled &= pull < 0.5
+    settled = (np.abs(share - before) <= 1e-10 * share) & (share <= _NEAR) & (pull < 0.5)
     return np.asarray(np.where(settled, share * nearest, np.nan).T)
 
 
 def _by_iteration(values: Floats, weights: Floats, which: Ints) -> Floats:
     """One root for each row, by the two-pole steps of Bunch, Nielsen and Sorensen in a bracket."""
-    rows = np.arange(len(which))
-    poles = values[rows, which, None] - values
+    poles = values[np.arange(len(which)), which, None] - values
     right = np.arange(values.shape[1]) > which[:, None]
     # No eigenvalue falls past the next one, or by more than the trace does.
     gap = np.minimum(np.where(right, poles, np.inf).min(axis=1), 2 * weights.sum(axis=1))
-    found = np.zeros(len(which))
-    rows = rows[gap > 0]
+    found, rows = np.zeros(len(which)), np.flatnonzero(gap > 0)
     unit = gap[rows, None]
     poles, weights, right = poles[rows] / unit, weights[rows] / unit, right[rows]
     low, high = np.zeros(len(rows)), np.ones(len(rows))
@@ -93,8 +84,6 @@ def _by_iteration(values: Floats, weights: Floats, which: Ints) -> Floats:
         step = np.clip(step, 1e-100, 1 - 1e-15)
         found[rows] = np.where(step > 1e-100, step, 0) * gap[rows]
         going = np.abs(step - x) > 1e-11 * step
-        x = step
-        if not going.all():
-            rows, x, low, high = rows[going], x[going], low[going], high[going]
-            poles, weights, right = poles[going], weights[going], right[going]
+        rows, x, low, high = rows[going], step[going], low[going], high[going]
+        poles, weights, right = poles[going], weights[going], right[going]
     return found

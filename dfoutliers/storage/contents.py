@@ -15,43 +15,29 @@ from dfoutliers.errors import ModelFileError
 from dfoutliers.frames.keys import Keys
 from dfoutliers.methods.base import Method
 from dfoutliers.stats.groups import Groups
-from dfoutliers.storage import version1
+from dfoutliers.storage import values, version1
 from dfoutliers.storage.schema import RECORDS
-from dfoutliers.storage.values import (
-    describe,
-    describe_key,
-    encoding_of,
-    from_json,
-    key_values,
-    require,
-    to_json,
-)
+from dfoutliers.storage.values import Arrays, from_json, require, to_json
 
-VERSION = 3
-
-Arrays = dict[str, np.ndarray]
+DTYPES = {"floats": "<f8", "integers": "<i8", "booleans": "|b1"}
+"""The three pools that hold every array, end to end."""
+_POOLS = {np.dtype(dtype).kind: pool for pool, dtype in DTYPES.items()}
 _BY_KIND = {record.kind: record for record in RECORDS.values()}
-_POOLS = {"f": "floats", "i": "integers", "b": "booleans"}
 
 
 def take_apart(fitted: Fitted) -> tuple[dict[str, Any], Arrays]:
-    pools: dict[str, list[np.ndarray]] = {
-        "floats": [np.empty(0)],
-        "integers": [np.empty(0, np.int64)],
-        "booleans": [np.empty(0, bool)],
-    }
-    sizes = dict.fromkeys(pools, 0)
+    pools = {pool: bytearray() for pool in DTYPES}
 
     def pack(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             pool = _POOLS[value.dtype.kind]
-            pools[pool].append(value.ravel())
-            sizes[pool] += value.size
-            return {"array": [pool, sizes[pool] - value.size, *value.shape]}
+            start = len(pools[pool]) // np.dtype(DTYPES[pool]).itemsize
+            pools[pool] += np.asarray(value, DTYPES[pool]).tobytes()
+            return {"array": [pool, start, *value.shape]}
         if isinstance(value, Method):
             return None if value is fitted.method else {"method": _describe_method(value)}
         if record := _BY_KIND.get(type(value)):
-            entries = {key: pack(each) for key, each in record.entries(value).items()}
+            entries = {key: pack(getattr(value, name)) for key, name in record.attributes.items()}
             return {"record": [record.name, entries]}
         if isinstance(value, Mapping):
             return {"mapping": {name: pack(each) for name, each in value.items()}}
@@ -59,13 +45,13 @@ def take_apart(fitted: Fitted) -> tuple[dict[str, Any], Arrays]:
 
     header = {
         **_describe_method(fitted.method),
-        "columns": list(map(describe, fitted.columns, fitted.encodings)),
-        "context": list(map(describe, fitted.context, fitted.context_encodings)),
-        "by": list(map(describe_key, fitted.by, fitted.keys.values)),
+        "columns": list(map(values.describe, fitted.columns, fitted.encodings)),
+        "context": list(map(values.describe, fitted.context, fitted.context_encodings)),
+        "by": list(map(values.describe_key, fitted.by, fitted.keys.values)),
         "fit": pack(fitted.state),
         "typical": pack(fitted.typical),
     }
-    return header, {name: np.concatenate(parts) for name, parts in pools.items()}
+    return header, {pool: np.frombuffer(pools[pool], dtype) for pool, dtype in DTYPES.items()}
 
 
 def _describe_method(method: Method) -> dict[str, Any]:
@@ -86,7 +72,7 @@ def _method(entry: dict[str, Any], implied: Mapping[str, Any]) -> Method:
 
 def put_together(header: dict[str, Any], arrays: Arrays) -> Fitted:
     old = header["version"] == 1
-    method = _method(header, version1.options(header) if old else {})
+    method = _method(header, version1.IMPLIED.get(header["method"], {}) if old else {})
 
     def unpack(value: Any) -> Any:
         match value:
@@ -104,24 +90,13 @@ def put_together(header: dict[str, Any], arrays: Arrays) -> Fitted:
                 return tuple(map(unpack, items))
         return from_json(value)
 
-    def names(entries: list[dict[str, Any]]) -> tuple[Any, ...]:
-        return tuple(from_json(entry["name"]) for entry in entries)
-
-    columns, context = header["columns"], header.get("context", [])
-    encodings = tuple(map(encoding_of, columns))
-    keys = Keys(names(header["by"]), tuple(map(key_values, header["by"])))
+    columns, encodings = values.columns_of(header["columns"])
+    keys = Keys(values.columns_of(header["by"])[0], tuple(map(values.key_values, header["by"])))
     require(len(columns) > 0 and all(len(v) == keys.count for v in keys.values), "the groups")
     state = version1.state(method, encodings, keys.count, arrays) if old else unpack(header["fit"])
     typical = version1.typical(state) if old else unpack(header["typical"])
-    fitted = Fitted(
-        names(columns),
-        encodings,
-        keys,
-        state,
-        names(context),
-        tuple(map(encoding_of, context)),
-        typical,
-    )
+    context = values.columns_of(header.get("context", []))
+    fitted = Fitted(columns, encodings, keys, state, *context, typical)
     _try_out(fitted)
     return fitted
 
@@ -136,7 +111,6 @@ def _try_out(fitted: Fitted) -> None:
         [Column(name, np.zeros(len(codes)), encoding) for name, encoding in zip(*pair, strict=True)]
         for pair in ((fitted.columns, fitted.encodings), (fitted.context, fitted.context_encodings))
     )
+    groups = Groups(len(codes), count + 1, codes)
     if not fitted.method.judges_rows:
-        fitted.state.judge(
-            Batch(columns, Groups(len(codes), count + 1, codes), fitted.keys, context)
-        )
+        fitted.state.judge(Batch(columns, groups, fitted.keys, context))

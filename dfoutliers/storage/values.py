@@ -2,7 +2,6 @@
 
 import datetime as dt
 import math
-from dataclasses import fields
 from decimal import Decimal
 from typing import Any, get_args
 
@@ -12,6 +11,8 @@ import pyarrow as pa
 from dfoutliers.columns import NANOSECONDS, Encoding, Kind
 from dfoutliers.errors import ModelFileError
 from dfoutliers.frames import arrow
+
+Arrays = dict[str, np.ndarray]
 
 _READERS: dict[str, Any] = {
     "datetime": dt.datetime.fromisoformat,
@@ -57,18 +58,20 @@ def from_json(value: Any) -> Any:
 
 
 def describe(name: Any, encoding: Encoding) -> dict[str, Any]:
-    described = {field.name: getattr(encoding, field.name) for field in fields(encoding)}
-    return {"name": to_json(name), **described, "labels": list(map(to_json, encoding.labels))}
+    return {"name": to_json(name), **vars(encoding), "labels": list(map(to_json, encoding.labels))}
 
 
-def encoding_of(entry: dict[str, Any]) -> Encoding:
+def columns_of(entries: list[dict[str, Any]]) -> tuple[tuple[Any, ...], tuple[Encoding, ...]]:
+    """The names and encodings that `describe` wrote."""
+    return tuple(from_json(entry["name"]) for entry in entries), tuple(map(_encoding, entries))
+
+
+def _encoding(entry: dict[str, Any]) -> Encoding:
     kind, unit, origin = entry["kind"], entry["unit"], entry["origin"]
     units = [None] if kind in ("number", "boolean", "category") else NANOSECONDS
     require(kind in get_args(Kind) and unit in units and isinstance(origin, int), "a column's type")
-    labels = tuple(map(from_json, entry["labels"]))
-    return Encoding(
-        kind, origin, bool(entry["integer"]), unit, entry["zone"], labels, bool(entry.get("single"))
-    )
+    labels, single = tuple(map(from_json, entry["labels"])), bool(entry.get("single"))
+    return Encoding(kind, origin, bool(entry["integer"]), unit, entry["zone"], labels, single)
 
 
 def describe_key(name: Any, values: pa.Array) -> dict[str, Any]:
@@ -78,10 +81,9 @@ def describe_key(name: Any, values: pa.Array) -> dict[str, Any]:
 
 
 def key_values(entry: dict[str, Any]) -> pa.Array:
-    encoding, cells = encoding_of(entry), list(map(from_json, entry["values"]))
+    encoding, cells = _encoding(entry), list(map(from_json, entry["values"]))
     if encoding.temporal:
-        dtype = arrow.arrow_type(encoding)
-        return pa.array(cells, pa.int32() if dtype.bit_width == 32 else pa.int64()).cast(dtype)
+        return arrow.of_ticks(cells, arrow.arrow_type(encoding))
     unsigned = encoding.integer and any(cell is not None and cell >= 2**63 for cell in cells)
     return arrow.plain(pa.array(cells, pa.uint64() if unsigned else None))
 

@@ -1,5 +1,6 @@
 """The fit of a file in format version 1, where each array had a name of its own."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
@@ -9,31 +10,21 @@ from dfoutliers.columns import Encoding
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fit import Fit
-from dfoutliers.methods.base import Limits, RowMethod
-from dfoutliers.storage.values import require
+from dfoutliers.methods.base import Limits
+from dfoutliers.storage.values import Arrays, require
 
-Arrays = dict[str, np.ndarray]
-
-_ROW_ARRAYS = ("n", "center", "unit", "limit")
-
-
-def options(header: dict[str, Any]) -> dict[str, Any]:
-    """The options that version 1 had no need to name."""
-    return {"tails": "symmetric"} if header["method"] == "clubod" else {}
+IMPLIED = {"clubod": {"tails": "symmetric"}}
+"""The options that version 1 had no need to name."""
 
 
 def state(method: Any, encodings: tuple[Encoding, ...], groups: int, arrays: Arrays) -> Fit:
     if method.judges_rows:
-        return _row_fit(method, encodings, groups, arrays)
+        return _row_fit(method, encodings, arrays)
     require(all(a.shape == (len(encodings), groups) for a in arrays.values()), "the limits")
-    marks = {name[6:]: values for name, values in arrays.items() if name.startswith("marks/")}
-    limits = [
-        Limits(
-            **{name: arrays[name][at] for name in Limits.ARRAYS},
-            marks={name: values[at] for name, values in marks.items()},
-        )
-        for at in range(len(encodings))
-    ]
+    limits = []
+    for at in range(len(encodings)):
+        marks = {name[6:]: each[at] for name, each in arrays.items() if name.startswith("marks/")}
+        limits.append(Limits(**{name: arrays[name][at] for name in Limits.ARRAYS}, marks=marks))
     return ColumnFit(method, tuple(limits))
 
 
@@ -43,19 +34,16 @@ def typical(fit: Fit) -> Arrays:
     return {"median": np.array([limits.center for limits in fit.bounds()])} if median else {}
 
 
-def _row_fit(
-    method: RowMethod[Any], encodings: tuple[Encoding, ...], groups: int, arrays: Arrays
-) -> RowFit:
-    n, center, unit, limit = (arrays[name] for name in _ROW_ARRAYS)
-    present = np.flatnonzero(arrays["fitted"]).tolist()
-    found: list[dict[str, Any]] = [{} for _ in present]
-    for field in fields(method.state) if len(present) else ():
-        shapes = arrays[f"shape/{field.name}"]
-        parts = np.split(arrays[f"state/{field.name}"], np.cumsum(shapes.prod(axis=1))[:-1])
-        for values, part, shape in zip(found, parts, shapes, strict=True):
-            values[field.name] = part.reshape(shape) if len(shape) else part.item()
-    states: list[Any] = [None] * groups
-    for group, values in zip(present, found, strict=True):
-        states[group] = method.state(**values)
+def _row_fit(method: Any, encodings: tuple[Encoding, ...], arrays: Arrays) -> RowFit:
+    def parts(name: str) -> Iterator[Any]:
+        """One field of each state in turn."""
+        shapes = arrays[f"shape/{name}"]
+        flat = np.split(arrays[f"state/{name}"], np.cumsum(shapes.prod(axis=1))[:-1])
+        for part, shape in zip(flat, shapes, strict=True):
+            yield part.reshape(shape) if len(shape) else part.item()
+
+    found = zip(*(parts(field.name) for field in fields(method.state)), strict=True)
+    states = tuple(method.state(*next(found)) if fitted else None for fitted in arrays["fitted"])
+    n, center, unit, limit = (arrays[name] for name in ("n", "center", "unit", "limit"))
     labels = np.array([len(encoding.labels) for encoding in encodings])
-    return RowFit(method, n, center, unit, labels, tuple(states), limit)
+    return RowFit(method, n, center, unit, labels, states, limit)

@@ -20,9 +20,6 @@ class Record:
     def attributes(self) -> dict[str, str]:
         return {key.partition("=")[0]: key.rpartition("=")[2] for key in self.keys.split()}
 
-    def entries(self, value: Any) -> dict[str, Any]:
-        return {key: getattr(value, attribute) for key, attribute in self.attributes.items()}
-
     def build(self, entries: Mapping[str, Any], version: int) -> Any:
         if version == 2 and self.from_version2:
             return self.from_version2(**entries)
