@@ -6,7 +6,9 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any, TypeAlias, cast
 
@@ -15,34 +17,23 @@ from dfoutliers.errors import MissingExtraError, OptionError
 Target: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 _URL = re.compile(r"(\w+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
-_FILE_URL = re.compile(
-    r"(?:\w*cache::)*(?:file|local):(?://localhost(?=/)|//|(?=/))", re.IGNORECASE
-)
+_FILE_URL = re.compile(r"(?i)(?:\w*cache::)*(?:file|local):(?://localhost(?=/)|//|(?=/))")
 
 
-@contextmanager
-def opened(target: Target, mode: str) -> Iterator[IO[bytes]]:
+def opened(target: Target, mode: str) -> AbstractContextManager[IO[bytes]]:
     """A binary file. One that the caller opened is left open."""
     if (path := local_path(target)) is not None:
-        with path.open(mode) as file:
-            yield file
-    elif isinstance(target, str):
-        try:
-            import fsspec
-        except ImportError as error:
-            raise MissingExtraError(
-                f"A URL such as {target!r} needs fsspec: pip install fsspec."
-            ) from error
-        with fsspec.open(target, mode) as file:
-            yield file
-    elif isinstance(target, io.TextIOBase) or not hasattr(
-        target, "read" if mode == "rb" else "write"
+        return path.open(mode)
+    if isinstance(target, str):
+        if find_spec("fsspec") is None:
+            raise MissingExtraError(f"A URL such as {target!r} needs fsspec: pip install fsspec.")
+        return import_module("fsspec").open(target, mode)  # type: ignore[no-any-return]
+    if isinstance(target, io.TextIOBase) or not hasattr(
+        target, {"rb": "read", "wb": "write"}[mode]
     ):
-        raise OptionError(
-            f"Give a path, a URL or a file opened as {mode!r}, not a {type(target).__name__}."
-        )
-    else:
-        yield cast("IO[bytes]", target)
+        kind = type(target).__name__
+        raise OptionError(f"Give a path, a URL or a file opened as {mode!r}, not a {kind}.")
+    return nullcontext(cast("IO[bytes]", target))
 
 
 def local_path(target: Target) -> Path | None:

@@ -7,10 +7,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from contextvars import copy_context
 from typing import Any, TypeVar
-
-import numpy as np
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -25,8 +24,8 @@ LONG_STEP = 2**20
 """Values per step where threads share the work. In shorter steps they wait for the GIL."""
 
 _lock = threading.Lock()
-_holders = 0
-_limiter: Any = None
+_blas_limits: list[Any] = []
+"""One for each call that is on all cores. The first holds the setting to restore at the end."""
 _local = threading.local()
 
 
@@ -68,24 +67,20 @@ def parallel(function: Callable[[T], R], items: Sequence[T], label: str) -> list
     """Apply `function` to each item on all cores, in order, with progress and Ctrl-C."""
     if len(items) < 2 or cores() == 1 or getattr(_local, "pooled", False):
         return [function(item) for item in progress(items, label)]
-    float_errors: Any = np.geterr()
-
-    def task(item: T) -> R:
-        _local.pooled = True
-        with np.errstate(**float_errors):
-            return function(item)
-
-    with _single_threaded_blas():
-        pool = ThreadPoolExecutor(cores())
-        try:
-            futures = []
-            with suppress(RuntimeError):  # a pool takes no work once the main thread has ended
-                for item in items:
-                    futures.append(pool.submit(task, item))
-            done = [future.result() for future in progress(futures, label)]
-            return done + [function(item) for item in items[len(done) :]]
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with _lock:
+        _blas_limits.append(_controller().limit(limits=1, user_api="blas"))
+    pool = ThreadPoolExecutor(cores(), initializer=setattr, initargs=(_local, "pooled", True))
+    try:
+        futures = []
+        with suppress(RuntimeError):  # a pool takes no work once the main thread has ended
+            for item in items:  # the context holds numpy's handling of float errors
+                futures.append(pool.submit(copy_context().run, function, item))
+        done = [future.result() for future in progress(futures, label)]
+        return done + [function(item) for item in items[len(done) :]]
+    finally:
+        with _lock:
+            _blas_limits.pop().restore_original_limits()
+        pool.shutdown(cancel_futures=True)
 
 
 @functools.cache
@@ -93,20 +88,3 @@ def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-@contextmanager
-def _single_threaded_blas() -> Iterator[None]:
-    # The setting is process-wide, so overlapping calls share it and the last one restores it.
-    global _holders, _limiter
-    with _lock:
-        if _holders == 0:
-            _limiter = _controller().limit(limits=1, user_api="blas")
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if _holders == 0:
-                _limiter.restore_original_limits()

@@ -3,8 +3,8 @@
 import pytest
 from condition_cases import CASES, TABLE, expected
 
-from dfoutliers import OptionError, frames
-from dfoutliers.backends.polars.conditions import holds
+from dfoutliers import OptionError
+from dfoutliers.backends.polars.conditions import expression
 from dfoutliers.conditions import (
     Field,
     Matches,
@@ -34,8 +34,6 @@ def test_a_formula_in_words():
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_table_in_memory_meets_what_a_loop_finds(name):
-    table = TABLE.to_pandas(use_pyarrow_extension_array=True)
-    for native in (TABLE, table):
-        found = holds(CASES[name][0], frames.wrap(native))
-        assert found.nonzero()[0].tolist() == expected(name, TABLE)
+def test_an_expression_selects_what_a_loop_finds(name):
+    found = TABLE.select(expression(CASES[name][0])).to_series()
+    assert (found.null_count(), found.arg_true().to_list()) == (0, expected(name, TABLE))

@@ -122,7 +122,7 @@ def test_verbs_are_lazy_and_equal_pandas(method):
 
 @pytest.mark.parametrize("small", [10, 10_000])
 def test_small_groups_are_judged_on_the_workers_and_large_ones_are_broadcast(small, monkeypatch):
-    monkeypatch.setattr("dfoutliers.backends.dask.groups.SMALL_GROUP", small)
+    monkeypatch.setattr("dfoutliers.backends.dask.fit.SMALL_GROUP", small)
     data = planted(3000).assign(g=np.arange(3000) % 100)
     assert_as_pandas(ragged(data), data, method="stroud", by="g")
     result, expected = (f.outliers.detect(method="stroud", by="g") for f in (ragged(data), data))

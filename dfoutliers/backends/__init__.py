@@ -13,11 +13,6 @@ from dfoutliers.backends.polars.expression import ExprBackend
 from dfoutliers.backends.polars.lazy import LazyBackend
 
 __all__ = ["Backend", "Call", "Outcome", "backend_for", "make_call"]
-_OPTIONAL = (
-    (frames.is_dask, "dask.graph:DaskBackend"),
-    (frames.is_spark, "spark.verbs:SparkBackend"),
-)
-"""These are loaded by name, as their libraries may be absent."""
 
 
 def backend_for(native: Any, what: str = "The data") -> Backend:
@@ -25,10 +20,10 @@ def backend_for(native: Any, what: str = "The data") -> Backend:
         return LazyBackend(native)
     if isinstance(native, pl.Expr):
         return ExprBackend(native)
-    for suits, name in _OPTIONAL:
-        if suits(native):
-            backend: Backend = resolve_name(f"{__name__}.{name}")(native)
-            return backend
+    if frames.is_dask(native) or frames.is_spark(native):  # by name, as either may be absent
+        name = "dask.graph:DaskBackend" if frames.is_dask(native) else "spark.verbs:SparkBackend"
+        backend: Backend = resolve_name(f"{__name__}.{name}")(native)
+        return backend
     return EagerBackend(frames.wrap(native, what))
 
 
@@ -36,6 +31,5 @@ def make_call(columns: Any, method: Any, by: Any, options: Mapping[str, Any]) ->
     """A verb's arguments, of which `options` may hold a reference frame."""
     rest = dict(options)
     given = rest.pop("reference", None)
-    return Call(
-        columns, method, by, rest, None if given is None else backend_for(given, "reference")
-    )
+    reference = None if given is None else backend_for(given, "reference")
+    return Call(columns, method, by, rest, reference)

@@ -2,31 +2,40 @@
 
 from __future__ import annotations
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from dfoutliers import options
-from dfoutliers.columns import Ints
+from dfoutliers.columns import Column, Ints
 from dfoutliers.engine import notes, whole_table
+from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Incomplete, Note
-from dfoutliers.engine.outputs import Output, Replacement, require_free
-from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, uses_fdr
+from dfoutliers.engine.outputs import Output, Replacement, produce, produce_frame, require_free
+from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, make_plan, uses_fdr
+from dfoutliers.engine.stored import StoredVerdict
 from dfoutliers.errors import ColumnError, OptionError, listing, silenced, unknown
 from dfoutliers.explain import summary
 from dfoutliers.explain.calls import explain
-from dfoutliers.frames import Table, blank, scalars
+from dfoutliers.frames import Table, arrow, blank, scalars
+from dfoutliers.frames.keys import group
 from dfoutliers.sql import dialects
 
 Task: TypeAlias = Plan | Fitted
 """A plan is fitted to the frame that it judges. A fit was made earlier, on other rows."""
+Learnt: TypeAlias = tuple[Fitted, list[Note]]
+Work: TypeAlias = Callable[[Run], Any]
+"""What to make of the verdicts on a frame in memory, or on each part of a larger one."""
+TEMPORARY = "__dfoutliers__"
 
 
 @dataclass(frozen=True)
@@ -53,15 +62,13 @@ class ToExplain:
 
     def explained(self, columns: Any, options: Mapping[str, Any]) -> Any:
         found = explain(self.frame, self.rows, columns, **options)
-        return (
-            found
-            if self.positions is None
-            else found.assign(position=self.positions[found["position"]])
-        )
+        if self.positions is not None:
+            found["position"] = self.positions[found["position"]]
+        return found
 
 
 class Outcome(ABC):
-    """What `detect` found. On a frame that is not in memory, nothing runs until it is asked for."""
+    """A frame under a task. If the frame is not in memory, nothing runs until it is asked for."""
 
     backend: Backend
     task: Task
@@ -70,29 +77,48 @@ class Outcome(ABC):
     reference: Backend | None = None
     earlier = False
     """Whether the fit is a model's, made on rows that are not at hand."""
+    positions: Sequence[str] = ("position",)
+    """The columns of findings that count rows from the start of a part."""
 
     @abstractmethod
-    def series(self, output: Output) -> Any:
-        """An output of one column."""
-
-    @abstractmethod
-    def frame(self, output: Output) -> Any:
-        """An output of several columns."""
-
-    @abstractmethod
-    def learnt(self) -> tuple[Fitted, list[Note]]: ...
+    def learnt(self) -> Learnt: ...
 
     @abstractmethod
     def first_step(self) -> Outcome:
         """The outcome of `Fit.first_step`, for a method that has one."""
 
     @abstractmethod
-    def from_fit(self, findings: Callable[[Run], Any]) -> Any:
-        """The findings of the runs on the frame's parts, as one frame in memory."""
+    def each(self, work: Work) -> list[Any]:
+        """The small results of `work` on each part, now, and in the frame's order."""
 
-    @abstractmethod
+    def mapped(self, work: Work, *, whole: bool = False) -> Any:
+        """The rows that `work` makes. It sees the columns that the task reads, or the `whole`.
+
+        An engine that works in expressions has none, and replaces the calls that would use it.
+        """
+        assert self.run is not None
+        return work(self.run)
+
+    def series(self, output: Output) -> Any:
+        """An output of one column."""
+        return self.mapped(partial(_series, output))
+
+    def frame(self, output: Output) -> Any:
+        """An output of several columns."""
+        return self.mapped(partial(produce_frame, output, columns=self.task.columns))
+
+    def from_fit(self, findings: Work) -> Any:
+        """The findings in the frame's parts, as one frame in memory."""
+        if self.run is not None:
+            return findings(self.run)
+        parts = self.each(lambda run: (findings(run), len(run.table)))
+        return stacked(parts, self.positions).reset_index(drop=True)
+
     def counts(self) -> tuple[int, Ints]:
         """The number of flagged rows, and `Verdict.counts`."""
+        parts = self.each(lambda run: (run.verdict.mask.sum(), run.verdict.counts()))
+        rows, cells = zip(*parts, strict=True)
+        return int(sum(rows)), np.sum(cells, axis=0)
 
     def lines(self, dialect: str | None) -> list[summary.Line]:
         """The lines of the summary of each of the frame's parts."""
@@ -113,49 +139,121 @@ def _lines(dialect: str | None, run: Run) -> Any:
     return blank("pandas").build({"row": first, "position": first, "line": held})
 
 
+def stacked(parts: Sequence[tuple[pd.DataFrame, int]], positions: Sequence[str]) -> pd.DataFrame:
+    """Rows from parts of these lengths, whose `positions` now count from the frame's start."""
+    moved, start = [], 0
+    for rows, length in parts:
+        moved.append(rows.assign(**{name: rows[name] + start for name in positions}))
+        start += length
+    return pd.concat([rows for rows in moved if len(rows)] or moved[:1])
+
+
+def _series(output: Output, run: Run) -> Any:
+    return produce(output, run, ())[0]
+
+
+def _assigned(output: Output, columns: Any, names: Sequence[Hashable], run: Run) -> Any:
+    frame = run.table.assign(dict(zip(names, produce(output, run, columns), strict=True)))
+    return frame if output == "flag" else run.table.restore(frame)
+
+
+def _selected(flagged: bool, run: Run) -> Any:
+    return run.table.restore(run.table.filter(run.verdict.mask == flagged))
+
+
 class Backend(ABC):
+    """One call on one frame."""
+
     native: Any
-    library: str
+    table: Table
+    """The frame's columns and types. It has rows only if the frame is in memory."""
+    opaque = False
+    """Whether a call is planned on `head`, as `table` does not tell enough."""
     derived: Sequence[Hashable] = ()
     """The names given to keys that are no columns, once a call has been planned."""
+    unread: Sequence[Hashable] = ()
+    """The text that a plan has not seen, and that may turn out to hold numbers."""
 
-    @abstractmethod
+    @property
+    def library(self) -> str:
+        """That of what is small enough to bring back, such as the limits."""
+        return self.table.library
+
+    def schema(self) -> Table:
+        return self.table
+
+    def head(self) -> Table:
+        """The first rows, in memory."""
+        return self.table
+
+    def named(self, key: Any) -> Any:
+        """A key of `by` as a name. One that must be computed is added to `table` and `derived`."""
+        return key
+
+    def derive(self, name: object) -> str:
+        """Note a computed key, under its own name if that is free."""
+        taken = not isinstance(name, str) or not name or self.table.has(name)
+        free = f"by_{len(self.derived)}" if taken else str(name)
+        self.derived = [*self.derived, free]
+        return free
+
     def plan(self, call: Call) -> Plan:
         """Check a call against the frame."""
+        by = call.by if call.by is None or self.table.has(call.by) else several(call.by)
+        by = list(map(self.named, by)) if isinstance(by, list) else by
+        arguments = (call.columns, call.method, by, call.options)
+        try:
+            plan = make_plan(self.head() if self.opaque else self.table, *arguments)
+        except ColumnError:  # values may settle it, or else show in the message
+            return make_plan(self.head(), *arguments)
+        if call.columns is None and not self.opaque:
+            read = (*plan.by, *plan.columns) if plan.method.reads_table else plan.inputs
+            texts = (name for name in self.table.names if self.table.kind(name) == "category")
+            self.unread = [name for name in texts if name not in read]
+        return plan
 
-    @abstractmethod
     def accept(self, fitted: Fitted) -> None:
         """Refuse a frame whose columns or types do not match a fit."""
+        fitted.require(self.table)
+        if not fitted.suits(self.table):
+            fitted.apply(self.head())  # raises, unless the column is merely empty
 
     @abstractmethod
-    def learn(self, plan: Plan, *, trusted: bool) -> tuple[Fitted, list[Note]]:
+    def learn(self, plan: Plan, *, trusted: bool) -> Learnt:
         """Fit the frame, now."""
 
     @abstractmethod
-    def schema(self) -> Table:
-        """A table with the frame's columns and types. It may have no rows."""
+    def outcome(self, task: Task, output: Output) -> Outcome:
+        """The frame judged for an output. It warns of its notes, unless that is "tally"."""
 
-    @abstractmethod
+    def blank(self, task: Task) -> Run:
+        """A run on a `table` of no rows, which shows the types of each output."""
+        types = {name: arrow.describe(self.table.dtype(name)) for name in task.columns}
+        batch = Batch([Column(n, np.empty(0), e) for n, e in types.items()], *group(self.table, ()))
+        return Run(self.table, task, StoredVerdict.blank(batch, task.method.has_p_values), [])  # type: ignore[arg-type]
+
     def series(self, task: Task, output: Output) -> Any:
         """An output of one column."""
+        return self.outcome(task, output).series(output)
 
-    @abstractmethod
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
         """The frame with an output's columns under these names."""
+        work = partial(_assigned, output, task.columns, names)
+        return self.outcome(task, output).mapped(work, whole=True)
 
-    @abstractmethod
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
         """For each of `flagged`, the rows with that verdict."""
+        outcome = self.outcome(task, "mask")
+        return [outcome.mapped(partial(_selected, side), whole=True) for side in flagged]
 
-    @abstractmethod
-    def tally(self, task: Task) -> tuple[Tally, list[Note]]: ...
+    def tally(self, task: Task) -> tuple[Tally, list[Note]]:
+        outcome = self.outcome(task, "tally")
+        parts = outcome.each(partial(Tally.of, columns=task.columns))
+        return reduce(operator.add, parts), outcome.learnt()[1]
 
-    @abstractmethod
-    def outcome(self, task: Task) -> Outcome: ...
-
-    @abstractmethod
     def in_memory(self, call: str) -> Any:
         """The frame as a pandas or polars one, for a call that needs all its rows."""
+        return self.native
 
     def rows_to_explain(self, rows: Any) -> ToExplain:
         return ToExplain(self.in_memory("explain"), rows)
@@ -194,8 +292,8 @@ class Backend(ABC):
             )
 
     def _labelled(self, plan: Plan) -> Plan:
-        if (name := plan.method.label_column) is not None and name not in self.schema().names:
-            raise ColumnError(unknown("clusters column", name, self.schema().names))
+        if (name := plan.method.label_column) is not None and name not in self.table.names:
+            raise ColumnError(unknown("clusters column", name, self.table.names))
         return plan
 
     def fit(self, call: Call) -> Fitted:
@@ -216,7 +314,7 @@ class Backend(ABC):
         return self.series(self.task(job), "score")
 
     def detect(self, job: Call | Fitted) -> Outcome:
-        outcome = self.outcome(self.task(job))
+        outcome = self.outcome(self.task(job), "frame")
         outcome.reference = getattr(job, "reference", None)
         outcome.earlier = isinstance(job, Fitted)
         return outcome
@@ -224,11 +322,10 @@ class Backend(ABC):
     def summary(self, call: Call, dialect: str | None) -> Any:
         """With no columns and no method of the user's choice, it judges the dates and text too."""
         dialects.named(dialect)
-        calls, table = [call], self.schema()
+        calls, table = [call], self.table
         chosen = any(call.options.get(name) is not None for name in ("time", "given", "window"))
         if call.columns is None and call.method == "auto" and not chosen:
-            keys = call.by if isinstance(call.by, list) else [call.by]
-            parts = whole_table.parts(table, keys, call.options)
+            parts = whole_table.parts(table, [call.by, *several(call.by)], call.options)
             calls = [replace(call, **vars(part)) for part in parts] or calls
         elif call.method == "auto" and not chosen:
             kinds = map(table.kind, table.resolve(call.columns))
@@ -241,7 +338,7 @@ class Backend(ABC):
         return summary.frame(lines, self.library)
 
     def flag(self, job: Call | Fitted, names: Sequence[Hashable]) -> Any:
-        require_free(self.schema().names, names)
+        require_free(self.table.names, names)
         return self.assign(self.task(job), "flag", names)
 
     def drop(self, job: Call | Fitted) -> Any:
@@ -272,7 +369,7 @@ class Backend(ABC):
             )
         if word is None and value is not None:
             for name in task.columns:
-                scalars.held(name, value, self.schema().dtype(name))
+                scalars.held(name, value, self.table.dtype(name))
         return self.assign(task, output, task.columns)
 
     def check(self, job: Call | Fitted, max_share: float, max_untested: float) -> Any:
@@ -288,10 +385,15 @@ class Backend(ABC):
         return self.native
 
 
-def _learn_reference(plan: Plan, call: Call) -> tuple[Fitted, list[Note]]:
+def several(given: Any) -> list[Any]:
+    """None, one or more keys or names as a list."""
+    return list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+
+
+def _learn_reference(plan: Plan, call: Call) -> Learnt:
     reference = call.reference
     assert reference is not None
-    table = reference.schema()
+    table = reference.table
     known = [*table.names, *table.index_names()]
     if plan.method.reads_table:
         plan = plan.less([name for name in plan.context if name not in known])

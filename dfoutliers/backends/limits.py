@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
-import pyarrow as pa
 
-from dfoutliers.columns import Encoding, Floats
-from dfoutliers.conditions import Condition
+from dfoutliers.columns import Floats
+from dfoutliers.conditions import ALWAYS, Condition, Field
 from dfoutliers.engine import outside
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.cut import PAST
@@ -23,45 +23,49 @@ Expression: TypeAlias = Any
 
 
 class LimitExpressions(ABC):
-    """Expressions that give what `ColumnCut` and `outputs` do. `schema` is an empty table."""
+    """Expressions that give what `ColumnCut` and `outputs` do. `table` gives the frame's types."""
 
-    def __init__(self, fitted: Fitted, schema: Table) -> None:
+    column: Callable[[Hashable], Expression]
+    holds: Callable[[Condition], Expression]
+    absolute: Callable[[Expression], Expression]
+    coalesce: Callable[..., Expression]
+    greatest: Callable[..., Expression]
+    """Of two or more. It passes over nulls."""
+
+    def __init__(self, fitted: Fitted, table: Table) -> None:
         assert isinstance(fitted.state, ColumnFit)
-        self.fitted, self.state, self.schema = fitted, fitted.state, schema
+        self.fitted, self.state, self.table = fitted, fitted.state, table
+        self.choice = outside.by_group(fitted, ALWAYS)
+
+    @staticmethod
+    def suit(fitted: Fitted, table: Table) -> bool:
+        return fitted.state.plain and fitted.keys.count > 0 and fitted.suits(table)
 
     @abstractmethod
-    def column(self, name: Hashable) -> Expression: ...
-
-    @abstractmethod
-    def holds(self, condition: Condition) -> Expression: ...
-
-    @abstractmethod
-    def encoded(self, at: int) -> Expression:
+    def encoded(self, field: Field) -> Expression:
         """The floats that `frames.arrow.encode` makes of a tested column, with NaN as null."""
 
     @abstractmethod
-    def lookup(self, values: Floats | pa.Array, like: Hashable | None = None) -> Expression:
-        """A value for each group as one for each row, in the type of the column `like`."""
+    def lookup(self, values: Any, like: Hashable | None = None) -> Expression:
+        """Floats or Arrow data for each group as a value for each row, typed as column `like`."""
 
     @abstractmethod
     def when(self, test: Expression, then: Any, otherwise: Any) -> Expression: ...
-
-    @abstractmethod
-    def call(self, function: str, *arguments: Expression) -> Expression:
-        """One of "abs", "coalesce" and "greatest", which passes over nulls."""
 
     def produce(self, output: Output) -> list[Expression] | None:
         """An output's columns, or None if the engine must make them, or may have to refuse."""
         every, names = range(len(self.fitted.columns)), self.fitted.columns
         match output:
             case "mask":
-                return [self.holds(outside.condition(self.fitted))]
+                return [self._flagged(*names)]
             case "score":
-                return [self.call("greatest", *map(self.score, every))]
+                return [self.greatest(*map(self._score, every)) if names[1:] else self._score(0)]
             case "flag":
-                return [*(self.produce("mask") or []), *(self.produce("score") or [])]
+                return [self._flagged(*names), *(self.produce("score") or [])]
             case "cells":
                 return list(map(self._flagged, names))
+            case "tally":  # only polars asks for it
+                return [*map(self._flagged, names), *(self._score(n).is_not_null() for n in every)]
             case "nullify":
                 return [self.when(self._flagged(name), None, self.column(name)) for name in names]
             case "clip":
@@ -69,26 +73,26 @@ class LimitExpressions(ABC):
                 return None if any(each is None for each in clipped) else clipped
         return None
 
-    def _flagged(self, name: Hashable) -> Expression:
-        return self.holds(outside.condition(self.fitted, [name]))
+    def _flagged(self, *names: Hashable) -> Expression:
+        return self.holds(outside.condition(self.fitted, names))
 
-    def score(self, at: int) -> Expression:
-        limits, values = self.state.limits[at], self.encoded(at)
+    def _score(self, at: int) -> Expression:
+        name, encoding, limits = self.fitted.limited[at]
+        values = self.encoded(Field(name, encoding))
         below, above, top = map(self.lookup, self.state.scoring(limits))
         away = values - self.lookup(limits.center)
-        distance, divisor = self.call("abs", away), self.when(away < 0, below, above)
+        distance, divisor = self.absolute(away), self.when(away < 0, below, above)
         beyond = self.when(away == 0, 0.0, distance + top * PAST)
         score = self.when(divisor == 0, beyond, distance / divisor)
         finite = self.when(score > LARGEST, LARGEST, score)
-        score = self.when(self.call("abs", values) == math.inf, math.inf, finite)
+        score = self.when(self.absolute(values) == math.inf, math.inf, finite)
         spared = outside.spared(self.fitted, at)
         return score if spared is None else self.when(self.holds(spared), 0.0, score)
 
     def _clipped(self, at: int) -> Expression | None:
         name, fitted, limits = self.fitted.limited[at]
-        dtype = self.schema.dtype(name)
-        here = arrow.describe(dtype)
-        encoding = Encoding(here.kind, fitted.origin, here.integer, here.unit)
+        dtype = self.table.dtype(name)
+        encoding = replace(arrow.describe(dtype), origin=fitted.origin)
         sides: dict[arrow.Rounding, Floats] = {"up": limits.lower, "down": limits.upper}
         ends = []
         for rounding, limit in sides.items():
@@ -100,5 +104,5 @@ class LimitExpressions(ABC):
                 return None
             ends.append(self.lookup(typed, name))
         upper = self.lookup(np.fmin(limits.upper, LARGEST))
-        moved = self.when(self.encoded(at) > upper, ends[1], ends[0])
-        return self.call("coalesce", self.when(self._flagged(name), moved, None), self.column(name))
+        moved = self.when(self.encoded(Field(name, fitted)) > upper, ends[1], ends[0])
+        return self.coalesce(self.when(self._flagged(name), moved, None), self.column(name))

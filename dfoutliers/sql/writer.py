@@ -1,12 +1,12 @@
-"""Tests of a column against a value or another column. sqlglot quotes and casts."""
+"""Tests of a column against a value or another column. sqlglot writes strings and casts."""
 
 import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
-from functools import cache, cached_property
-from importlib.metadata import version
+from functools import cache
+from importlib import import_module, metadata
 from typing import Any, NoReturn
 
 import numpy as np
@@ -27,13 +27,8 @@ class Writer:
     def __init__(self, dialect: str | None, names: Iterable[Hashable] = ()) -> None:
         self.name, self.dialect = dialect, dialects.named(dialect)
         self._spellings = Counter(str(name).lower() for name in set(names))
-        self._written: dict[Hashable, str] = {}
-
-    @cached_property
-    def _sqlglot(self) -> tuple[Any, Any]:
-        from sqlglot import Dialect, exp
-
-        return exp, Dialect.get_or_raise(self.dialect.grammar).generator()
+        self._portable = dialect in (None, "polars")
+        """Whether polars' SQL must read it."""
 
     def refuse(self, what: str) -> NoReturn:
         raise OptionError(f"{self.name or 'SQL'} cannot say this exactly: {what}.")
@@ -44,31 +39,20 @@ class Writer:
             self.refuse(f"it takes {text!r} for another column whose name differs only in case")
         # Spark fills in ${...} before it parses, and BigQuery reads escapes in names.
         marks = {"spark": ["${"], "bigquery": ["\\", "`", "\n"]}.get(self.name or "", [])
-        unquotable = not text or any(mark in text for mark in ["\0", *marks])
-        if unquotable and self.name not in (None, "polars"):
+        if not self._portable and (not text or any(mark in text for mark in ["\0", *marks])):
             self.refuse(f"it cannot quote the column name {text!r}")
-        if text not in self._written:
-            exp, generator = self._sqlglot
-            self._written[text] = generator.generate(exp.to_identifier(text, quoted=True))
-            if self.name == "sqlite":  # it takes an unknown "name" for a string
-                self._written[text] = "`" + text.replace("`", "``") + "`"
-        return self._written[text]
+        # SQLite takes an unknown "name" for a string.
+        quote = "`" if self.name in ("sqlite", "mysql", "spark", "bigquery") else '"'
+        return quote + text.replace(quote, 2 * quote) + quote
 
     def string(self, text: str) -> str:
-        if "\0" in text and self.name not in (None, "polars"):
+        if "\0" in text and not self._portable:
             self.refuse(f"the text {text!r} holds a null character")
-        exp, generator = self._sqlglot
-        written = str(generator.generate(exp.Literal.string(text), copy=False))
+        written = str(_sqlglot().Literal.string(text).sql(self.dialect.grammar, copy=False))
         return written.replace("${", "\\u0024{") if self.name == "spark" else written
 
     def cast(self, operand: str, kind: str) -> str:
-        if (operand, kind) not in self._written:
-            exp, generator = self._sqlglot
-            to = exp.DataType(this=exp.DataType.Type[kind])
-            self._written[operand, kind] = generator.generate(
-                exp.Cast(this=exp.var(operand), to=to)
-            )
-        return self._written[operand, kind]
+        return _cast_form(self.dialect.grammar, kind).format(operand)
 
     def double(self, field: Field, bound: float | None = None) -> str:
         """A column as the doubles that a client fetches, to compare with any `bound` or one.
@@ -90,6 +74,16 @@ class Writer:
         """A column of labels, whatever its type and collation. On PostgreSQL, NULL gives ''."""
         column = self.column(field.name)
         return self.dialect.text.format(column) if self.dialect.text else self.cast(column, "TEXT")
+
+    def exact(self, field: Field) -> str:
+        """A column to group by: its values are equal just where they are in pandas."""
+        column, text = self.column(field.name), self._bytes(field)
+        collated = field.encoding.kind == "category" and self.dialect.text
+        return f"CASE WHEN {column} IS NOT NULL THEN {text} END" if collated else column
+
+    def _bytes(self, field: Field) -> str:
+        """`text`, to test for equality. Even MySQL's binary collation ignores trailing spaces."""
+        return self.cast(self.text(field), "BINARY") if self.name == "mysql" else self.text(field)
 
     def seconds(self, field: Field) -> str:
         """A column as a double, in which dates, times and durations count as seconds."""
@@ -139,8 +133,7 @@ class Writer:
         Without `as_text` and a dialect, a label is plainer to read, but an ENUM must have it.
         """
         if operator == "!=":
-            equal = self.compare(field, "=", value)
-            return f"NOT ({self.missing(field)} OR {equal})"
+            return f"NOT ({self.missing(field)} OR {self.compare(field, '=', value)})"
         if field.encoding.temporal:
             return self._moment(field, operator, value)
         if isinstance(value, float) and math.isinf(value):  # SQL has no literal for it
@@ -166,19 +159,19 @@ class Writer:
         column = self.column(field.name)
         if isinstance(value, bool):
             return column, str(value).upper()
-        if isinstance(value, Decimal) and self.name in (None, "polars") and _early_polars():
+        if isinstance(value, Decimal) and self._portable and _early_polars():
             # It would cut 0.29 to the Decimal 0.28.
             exact = value % 1 and Decimal(repr(float(value))) == value
             value = float(value) if exact else value
         if isinstance(value, float):
             return self.double(field, value), self.number(value)
         if isinstance(value, int | Decimal):
-            if ordered or -(2**63) < value < 2**63 or self.name not in (None, "polars"):
+            if ordered or -(2**63) < value < 2**63 or not self._portable:
                 return column, self.number(value)
             return self.text(field), self.string(self.number(value))  # too long for polars 1
         literal = self.string(str(value))
-        if self.name == "mysql":  # even its binary collation ignores trailing spaces
-            return self.cast(self.text(field), "BINARY"), f"CONVERT({literal} USING utf8mb4)"
+        if self.name == "mysql":
+            return self._bytes(field), f"CONVERT({literal} USING utf8mb4)"
         padded = self.name is None and str(value).endswith(" ")  # a cast would trim a char(n)
         plain = padded or not (as_text or self.dialect.text)
         return column if plain or isinstance(value, dt.date) else self.text(field), literal
@@ -209,7 +202,7 @@ class Writer:
         name, encoding, kind = field.name, field.encoding, self._require_kind(field)
         fine = self.dialect.nanoseconds and encoding.unit == "ns" and kind != "duration"
         step = encoding.tick if kind == "date" else 1 if fine else _MICRO
-        if self.name in (None, "polars"):  # it would cut the bound down to the column's unit
+        if self._portable:  # it would cut the bound down to the column's unit
             step = max(step, encoding.tick)
         if operator == "=" and nanoseconds % encoding.tick:
             return "FALSE"
@@ -246,11 +239,9 @@ class Writer:
     def _typed(self, nanoseconds: int, encoding: Encoding) -> str:
         if encoding.kind == "duration":
             micro = abs(nanoseconds) // _MICRO
-            spans = {
-                "spark": f"'{Decimal(micro).scaleb(-6):f}' SECOND",
-                "bigquery": f"{micro} MICROSECOND",
-            }
-            span = "INTERVAL " + spans.get(self.name or "", f"'{micro} microseconds'")
+            forms = {"spark": "'{1:f}' SECOND", "bigquery": "{0} MICROSECOND"}
+            form = forms.get(self.name or "", "'{0} microseconds'")
+            span = "INTERVAL " + form.format(micro, Decimal(micro).scaleb(-6))
             return span if nanoseconds >= 0 else f"(-1 * {span})"  # polars reads no sign inside
         digits = 9 if nanoseconds % _MICRO else 6 * bool(nanoseconds % NANOSECONDS["s"])
         text = self.string(_spelt(nanoseconds, encoding, digits))  # polars 1 reads no other count
@@ -263,14 +254,25 @@ class Writer:
         if self.name == "mysql":  # its cast would drop the fraction
             return f"{'TIME' if encoding.kind == 'time' else 'TIMESTAMP'} {text}"
         naive = "TIMESTAMP" if self.name in ("postgres", "bigquery") else "TIMESTAMPNTZ"
-        return self.cast(
-            text, "TIME" if encoding.kind == "time" else "TIMESTAMPTZ" if encoding.zone else naive
-        )
+        stamp = "TIMESTAMPTZ" if encoding.zone else naive
+        return self.cast(text, "TIME" if encoding.kind == "time" else stamp)
 
 
 @cache
 def _early_polars() -> bool:
-    return version("polars").startswith("1.")
+    return metadata.version("polars").startswith("1.")
+
+
+def _sqlglot() -> Any:
+    """Its expressions. It is slow to import, and most programs write no SQL."""
+    return import_module("sqlglot").exp
+
+
+@cache
+def _cast_form(grammar: str, kind: str) -> str:
+    exp = _sqlglot()
+    to = exp.DataType(this=exp.DataType.Type[kind])
+    return str(exp.Cast(this=exp.var("{}"), to=to).sql(grammar))
 
 
 def _spelt(nanoseconds: int, encoding: Encoding, digits: int = 0) -> str:
@@ -279,9 +281,8 @@ def _spelt(nanoseconds: int, encoding: Encoding, digits: int = 0) -> str:
     moment = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=seconds)
     if encoding.kind == "date":
         return moment.date().isoformat()
-    text = moment.isoformat(" ") + f".{fraction:09}".rstrip("0").ljust(
-        digits + 1, "0"
-    ).removesuffix(".")
+    decimals = f".{fraction:09}".rstrip("0").ljust(digits + 1, "0").removesuffix(".")
+    text = moment.isoformat(" ") + decimals
     if encoding.kind == "time":
         return "24:00:00" if seconds >= 86_400 else text.partition(" ")[2]
     return text + "+00:00" * bool(encoding.zone)

@@ -105,7 +105,7 @@ def test_a_frame_cleans_itself(frame, data, method):
 @pytest.mark.parametrize(("by", "message"), [(None, "of 600 rows"), ("g", "3 groups")])
 def test_sampling_is_announced(frame, data, monkeypatch, by, message):
     monkeypatch.setattr("dfoutliers.backends.spark.fit.MOST_CELLS", 200)
-    monkeypatch.setattr("dfoutliers.backends.spark.fit.SURVEYED", 100)
+    monkeypatch.setattr("dfoutliers.backends.survey.SURVEYED", 100)
     with pytest.warns(dfo.OutlierWarning, match=f"random sample.*{message}"):
         model = frame.outliers.fit("n", by=by)
     assert 60 < model.limits["n"].max() < 260

@@ -6,13 +6,13 @@ Python 3.12, and run again for each pass of the next verb in a chain. So the fit
 lowers the query, which is where Dask finds the quantiles for its own sorting.
 """
 
-import threading
 import uuid
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from dask.dataframe.dask_expr._expr import _DelayedExpr
 from dask.delayed import delayed
+from dask.utils import SerializableLock
 
 T = TypeVar("T")
 
@@ -20,16 +20,13 @@ T = TypeVar("T")
 class Deferred(Generic[T]):
     def __init__(self, make: Callable[[], T]) -> None:
         self.key = f"outliers-fit-{uuid.uuid4().hex}"
-        self._make, self._made, self._lock = make, list[T](), threading.RLock()
+        self._make, self._made, self._lock = make, list[T](), SerializableLock()
 
     def value(self) -> T:
         with self._lock:
             if not self._made:
                 self._made.append(self._make())
         return self._made[0]
-
-    def delayed(self) -> Any:
-        return delayed(self.value(), name=f"made-{self.key}", traverse=False)
 
     def argument(self) -> Any:
         """What to pass to ``map_partitions``, whose function then gets the value."""
@@ -38,13 +35,8 @@ class Deferred(Generic[T]):
     def __dask_tokenize__(self) -> str:
         return self.key
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
-
 
 class _Pending(_DelayedExpr):
     def _lower(self) -> Any:
-        return _DelayedExpr(self.obj.delayed())  # type: ignore[no-untyped-call]
+        made = delayed(self.obj.value(), name=f"made-{self.obj.key}", traverse=False)
+        return _DelayedExpr(made)  # type: ignore[no-untyped-call]

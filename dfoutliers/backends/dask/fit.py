@@ -1,7 +1,5 @@
 """Fit a plan to a Dask frame: by passes for one group, by a shuffle for many."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,64 +7,59 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dask.base import compute
+from dask.dataframe import dispatch
 from dask.delayed import delayed
 
 from dfoutliers import frames
-from dfoutliers.backends.dask.groups import Judged, inputs_of, learn_groups, named
-from dfoutliers.backends.dask.passes import PartitionedSample, Parts
+from dfoutliers.backends import survey
+from dfoutliers.backends.base import Work
+from dfoutliers.backends.dask.judged import Judged
+from dfoutliers.backends.dask.passes import Parts
 from dfoutliers.backends.dask.windows import Windows
-from dfoutliers.columns import Column, Encoding, Floats
+from dfoutliers.columns import Column, Floats
 from dfoutliers.engine import notes
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted, Fitting, Run, read_batch
-from dfoutliers.engine.notes import Note
-from dfoutliers.engine.plan import Plan, passed_over, require_testable
+from dfoutliers.engine.plan import Plan, passed_over
 from dfoutliers.errors import OptionError
-from dfoutliers.frames import arrow
 from dfoutliers.frames.keys import Keys
-from dfoutliers.frames.text import SAMPLE
 from dfoutliers.stats.fdr import benjamini_hochberg
 from dfoutliers.stats.groups import Groups
 
-ROLE_ROWS = 100_000
-"""The rows of a long frame from which roles are learnt."""
+_concat: Any = dispatch.concat
+"""Unlike pandas' own, it keeps a column categorical when the categories differ."""
+SMALL_GROUP = 10_000
+"""Below this mean size, the groups' reference rows would add up to much of the table."""
 
 
 @dataclass(frozen=True, eq=False)
-class Learnt:
+class Judge:
     """What every partition needs in order to judge its rows, and the whole frame's notes."""
 
     fitted: Fitted
-    notes: list[Note]
+    notes: list[notes.Note]
     own: bool = True
     """Whether the rows to judge are the fitted ones."""
     levels: Floats | None = None
     """For `fdr`: each group's p-value threshold over the whole frame."""
     windows: Windows | None = None
     judged: Judged | None = None
-    """For many small groups: the verdicts, which take less room than the fit would."""
 
-    def run(self, table: frames.Table, number: int) -> Run:
-        """Judge the partition of this number."""
-        fitted = self.fitted
+    def apply(self, part: Any, work: Work, partition_info: Any) -> Any:
+        """`work` on the verdicts of a partition, whose number Dask tells."""
+        table, fitted = frames.wrap(part), self.fitted
         if self.windows is not None:
-            return Run(table, fitted, self.windows.verdict(fitted, table, number), [])
-        batch = fitted.read(table)[0]
-        if self.judged is not None:
-            return Run(table, fitted, self.judged.verdict(batch), [])
-        return Run(table, fitted, fitted.state.judge(batch, own=self.own, levels=self.levels), [])
+            verdict = self.windows.verdict(fitted, table, partition_info["number"])
+        elif self.judged is not None:
+            verdict = self.judged.verdict(fitted.read(table)[0])
+        else:
+            verdict = fitted.state.judge(fitted.read(table)[0], own=self.own, levels=self.levels)
+        return work(Run(table, fitted, verdict, []))
 
-    @property
-    def limits_everything(self) -> bool:
-        """Whether every row is known to have two finite limits."""
-        limits = [(each.lower, each.upper) for each in self.fitted.state.bounds()]
-        same = self.fitted.state.plain and not self.fitted.by and self.windows is None
-        return bool(same and np.isfinite(limits).all())
-
-
-def parts_of(frame: Any) -> Parts[Any]:
-    return Parts(frame.to_delayed())
+    def each(self, frame: Any, work: Work) -> Any:
+        """A list of `work` on the verdicts of each partition, now."""
+        shared, parts = delayed(self, traverse=False), enumerate(frame.to_delayed())
+        return delayed([shared.apply(part, work, {"number": at}) for at, part in parts]).compute()
 
 
 def narrowed(frame: Any, names: Sequence[Hashable]) -> Any:
@@ -74,147 +67,23 @@ def narrowed(frame: Any, names: Sequence[Hashable]) -> Any:
     return frame if frame.ndim == 1 else frame[[name for name in names if name in frame.columns]]
 
 
-def applying(frame: Any, fitted: Fitted) -> Learnt:
+def tables(frame: Any, names: Sequence[Hashable]) -> Parts[frames.Table]:
+    return Parts[Any](narrowed(frame, names).to_delayed()).then(frames.wrap)
+
+
+def applying(frame: Any, fitted: Fitted) -> Judge:
     """Prepare to apply an earlier fit. Its notes take a pass, unless there can be none."""
     plain = fitted.state.plain
     if plain and not fitted.by and not any(np.isnan(b.center[0]) for b in fitted.state.bounds()):
-        return Learnt(fitted, [], own=False)
-    parts = parts_of(narrowed(frame, fitted.by if plain else fitted.inputs)).then(frames.wrap)
-    levels = None
+        return Judge(fitted, [], own=False)
+    parts, levels = tables(frame, fitted.by if plain else fitted.inputs), None
     if rate := fitted.method.false_discovery_rate:
         levels = np.zeros(fitted.keys.count + 1)
         counts = parts.reduce(partial(_count_p_values, fitted), _add_counts)
         for code, found in counts.groupby(level=0):
             p_values = found.index.get_level_values(1).to_numpy()
             levels[code] = benjamini_hochberg(p_values, found.to_numpy(), rate)
-    return Learnt(fitted, parts.reduce(fitted.notes, notes.add), own=False, levels=levels)
-
-
-def learn(
-    frame: Any,
-    plan: Plan,
-    unnamed: Sequence[Hashable],
-    *,
-    trusted: bool = False,
-    with_scores: bool | None = None,
-) -> Learnt:
-    """Fit a frame. If its own rows are to be judged, `with_scores` says if scores are needed.
-
-    `unnamed` are text columns that may turn out to hold numbers.
-    """
-    empty = frames.wrap(frame._meta)
-    texts = [name for name in plan.columns if empty.kind(name) == "category"]
-    if texts or unnamed:
-        found = parts_of(frame[[*texts, *unnamed]]).reduce(_present, _first_of)
-        some = frames.wrap(pd.concat(found, axis=1))
-        for name in texts:
-            require_testable(some, name, plan.method)
-        plan = replace(plan, notes=(*plan.notes, *passed_over(some, unnamed)))
-
-    frame = narrowed(frame, plan.inputs)
-    if plan.method.history:
-        windows, fitted = Windows.of(frame, plan)
-        found = (
-            parts_of(frame)
-            .then(frames.wrap)
-            .reduce(partial(fitted.notes, own=with_scores is not None), notes.add)
-        )
-        learnt = Learnt(fitted, [*plan.notes, *found], windows=windows)
-        if with_scores is not None:
-            pieces = frame.to_delayed(optimize_graph=False)
-            counts = compute(
-                *(delayed(_counts)(learnt, part, at) for at, part in enumerate(pieces))
-            )  # type: ignore[no-untyped-call]
-            learnt.notes.append(fitted.many_flagged(np.sum(counts, axis=0)))
-        return learnt
-    if plan.method.timed and not plan.by:
-        raise OptionError(
-            "On Dask, time= needs by=, as each series must fit one worker. For one series, compute "
-            "it, or fit a model on its history and apply that to the Dask frame."
-        )
-    if plan.method.reads_table:
-        plan = plan.for_table(frames.wrap(_tables(frame, plan).reduce(_numbered, _drawn)))
-    survey = _tables(frame, plan).reduce(partial(_Survey.of, plan), _Survey.merge)
-    plan = plan.without([name for name in plan.columns if name not in survey.encodings])
-    parts = _tables(frame, plan)
-    like = {name: survey.encoding(name, parts) for name in (*plan.columns, *plan.context)}
-    if plan.by:
-        shard = learn_groups(frame, survey.rows, plan, like, trusted, with_scores)
-        return Learnt(shard.fitted, shard.notes, judged=shard.judged)
-    blank = {name: Column(name, np.empty(0), encoding) for name, encoding in like.items()}
-    context = [blank[name] for name in plan.context]
-    layout = Batch([blank[name] for name in plan.columns], Groups(0), Keys(), context)
-    fitting = Fitting(plan, layout, parts.then(partial(read_batch, plan, like)), trusted)
-    return Learnt(fitting.fitted, fitting.notes(judging=with_scores is not None))
-
-
-def _counts(learnt: Learnt, part: Any, number: int) -> Any:
-    return learnt.fitted.counts(learnt.run(frames.wrap(part), number).verdict)
-
-
-def _present(part: pd.DataFrame) -> list[Any]:
-    return [cells.dropna().head(SAMPLE).reset_index(drop=True) for _, cells in part.items()]
-
-
-def _first_of(parts: list[list[Any]]) -> list[Any]:
-    columns = zip(*parts, strict=True)
-    filled = ([cells for cells in column if len(cells)] or column[:1] for column in columns)
-    return [pd.concat(pieces, ignore_index=True).head(SAMPLE) for pieces in filled]
-
-
-@dataclass(frozen=True)
-class _Survey:
-    """A first pass: the type, categories and magnitude of each column that has any value."""
-
-    rows: int
-    encodings: dict[Hashable, Encoding]
-    sizes: dict[Hashable, float]
-
-    @classmethod
-    def of(cls, plan: Plan, table: frames.Table) -> _Survey:
-        columns = [table.read(n) for n in plan.columns if not table.is_empty(n)]
-        read = table.read_time if plan.method.timed else table.read
-        columns += [read(n) for n in plan.context if not table.is_empty(n)]
-        sizes = {c.name: np.nanmax(np.abs(c.values + c.encoding.origin)) for c in columns}
-        return cls(len(table), {c.name: c.encoding for c in columns}, sizes)
-
-    @staticmethod
-    def merge(parts: list[_Survey]) -> _Survey:
-        encodings, sizes = {}, {}
-        for name in {name for part in parts for name in part.encodings}:
-            known = [part.encodings[name] for part in parts if name in part.encodings]
-            labels = tuple(sorted({label for encoding in known for label in encoding.labels}))
-            encodings[name] = replace(known[0], labels=labels)
-            sizes[name] = max(part.sizes.get(name, 0.0) for part in parts)
-        return _Survey(sum(part.rows for part in parts), encodings, sizes)
-
-    def encoding(self, name: Hashable, parts: Parts[frames.Table]) -> Encoding:
-        """The encoding that the whole column would get in memory."""
-        encoding = replace(self.encodings.get(name, Encoding()), origin=0)
-        if not (encoding.integer or encoding.temporal) or self.sizes[name] <= arrow.EXACT:
-            return encoding
-        sample = PartitionedSample(parts.then(partial(_values, name, encoding)))
-        median = float(sample.order((sample.n[:, None] - 1) // 2)[0, 0])
-        return replace(encoding, origin=arrow.origin_near(median, encoding))
-
-
-def _tables(frame: Any, plan: Plan) -> Parts[frames.Table]:
-    parts = parts_of(narrowed(frame, plan.inputs))
-    return parts.then(partial(inputs_of, plan)).then(partial(named, plan))
-
-
-def _numbered(table: frames.Table) -> pd.DataFrame:
-    return _drawn([table.native.set_axis(np.random.default_rng(0).random(len(table)))])
-
-
-def _drawn(samples: list[pd.DataFrame]) -> pd.DataFrame:
-    """The rows with the least random numbers, which are a random sample of all."""
-    filled = [each for each in samples if len(each)] or samples[:1]
-    return pd.concat(filled).sort_index(kind="stable").head(ROLE_ROWS)
-
-
-def _values(name: Hashable, encoding: Encoding, table: frames.Table) -> Floats:
-    return table.read(name, encoding).values
+    return Judge(fitted, parts.reduce(fitted.notes, notes.add), own=False, levels=levels)
 
 
 def _count_p_values(fitted: Fitted, table: frames.Table) -> Any:
@@ -226,3 +95,103 @@ def _count_p_values(fitted: Fitted, table: frames.Table) -> Any:
 
 def _add_counts(parts: list[Any]) -> Any:
     return pd.concat(parts).groupby(level=[0, 1]).sum()
+
+
+def learn(
+    frame: Any, plan: Plan, unread: Sequence[Hashable], trusted: bool, scores: bool | None
+) -> Judge:
+    """Fit a frame. `scores` is None unless its own rows will be judged: then, if with scores."""
+    if plan.method.timed and not plan.by:
+        raise OptionError(
+            "On Dask, time= needs by=, as each series must fit one worker. For one series, compute "
+            "it, or fit a model on its history and apply that to the Dask frame."
+        )
+    read = list(dict.fromkeys([*plan.inputs, *unread]))
+    drawn, rows = tables(frame, read).reduce(partial(_numbered, read), _drawn)
+    sample, judging = _named(read, drawn), scores is not None
+    plan = replace(plan, notes=(*plan.notes, *passed_over(sample, unread)))
+    plan, like = survey.surveyed(plan, sample, rows, partial(_distinct, frame))
+    frame = narrowed(frame, plan.inputs)
+    if plan.method.history:
+        windows, fitted = Windows.of(frame, plan)
+        found = tables(frame, plan.inputs).reduce(partial(fitted.notes, own=judging), notes.add)
+        judge = Judge(fitted, [*plan.notes, *found], windows=windows)
+        if judging:
+            counts = judge.each(frame, lambda run: run.fitted.counts(run.verdict))
+            judge.notes.append(fitted.many_flagged(np.sum(counts, axis=0)))
+        return judge
+    if plan.by:
+        of = partial(Fitting.of, plan=plan, trusted=trusted, like=like)
+        return _learn_groups(frame, rows, plan, of, scores)
+    blank = {name: Column(name, np.empty(0), encoding) for name, encoding in like.items()}
+    context = [blank[name] for name in plan.context]
+    layout = Batch([blank[name] for name in plan.columns], Groups(0), Keys(), context)
+    batches = tables(frame, plan.inputs).then(partial(read_batch, plan, like))
+    fitting = Fitting(plan, layout, batches, trusted)
+    return Judge(fitting.fitted, fitting.notes(judging=judging))
+
+
+def _plain(names: Sequence[Hashable], part: pd.DataFrame) -> pd.DataFrame:
+    """Some columns, or the index, under the text names "0", "1" and so on that a shuffle wants."""
+    columns = [part[name] if name in part.columns else part.index.to_series() for name in names]
+    data = {str(at): column.reset_index(drop=True) for at, column in enumerate(columns)}
+    return pd.DataFrame(data, copy=False)
+
+
+def _named(names: Sequence[Hashable], part: pd.DataFrame) -> frames.Table:
+    """A table of what `_plain` gave, under the user's names again."""
+    return frames.wrap(part.set_axis(pd.Index(list(names), tupleize_cols=False), axis=1))
+
+
+def _numbered(names: Sequence[Hashable], table: frames.Table) -> tuple[pd.DataFrame, int]:
+    draws = np.random.default_rng(0).random(len(table))
+    return _drawn([(_plain(names, table.native).set_axis(draws), len(table))])
+
+
+def _drawn(parts: list[tuple[pd.DataFrame, int]]) -> tuple[pd.DataFrame, int]:
+    """The rows with the least draws as their index, which are a random sample; and the total."""
+    found = _concat([rows for rows, size in parts if size] or [parts[0][0]])
+    if len(found) > survey.SURVEYED:
+        found = found.iloc[np.argpartition(found.index, survey.SURVEYED)[: survey.SURVEYED]]
+    return found, sum(size for _, size in parts)
+
+
+def _distinct(frame: Any, name: Hashable) -> frames.Table:
+    parts = tables(frame, [name]).then(lambda table: _plain([name], table.native))
+    found = parts.reduce(pd.DataFrame.drop_duplicates, lambda some: _concat(some).drop_duplicates())
+    return _named([name], found)
+
+
+def _learn_groups(frame: Any, rows: int, plan: Plan, of: Any, scores: bool | None) -> Judge:
+    """Shuffle each group's rows to one worker, where `of` gives the `Fitting` of a table.
+
+    Small groups that are to be judged are judged there and then, and only their verdicts leave
+    the worker. So are series, as a row is expected from neighbours in other partitions.
+    """
+    renamed = partial(_plain, plan.inputs)
+    plain = frame.map_partitions(renamed, meta=renamed(frame._meta))
+    keys, judging = list(plain.columns[: len(plan.by)]), scores is not None
+    at_once = judging and plan.method.timed
+    if judging and plan.method.judges_rows:
+        at_once = len(plain[keys].drop_duplicates()) * SMALL_GROUP > rows
+    for name in keys:  # older pandas hashes 0.0 and -0.0 apart
+        if plain[name].dtype.kind == "f":
+            plain[name] += 0.0
+
+    def fit(part: pd.DataFrame) -> Judge:
+        fitting = of(_named(plan.inputs, part))
+        fitted, found = fitting.fitted, fitting.notes(judging=judging)
+        if not at_once:
+            return Judge(fitted, found)
+        batch = fitting.source.whole()
+        batch = batch if fitted.context else replace(batch, context=())
+        judged = Judged.of(batch, fitting.verdicts.whole(), bool(scores))
+        return Judge(replace(fitted, state=fitted.state.summary()), found, judged=judged)
+
+    shards = Parts[Any](plain.shuffle(keys, ignore_index=True).to_delayed()).map(fit)
+    shards = [shard for shard in shards if shard.fitted.keys.count] or shards[:1]
+    fitted, codes = Fitted.join([shard.fitted for shard in shards])
+    ends = np.cumsum([shard.fitted.keys.count for shard in shards])[:-1]
+    verdicts = [shard.judged for shard in shards if shard.judged]
+    judged = Judged.join(verdicts, np.split(codes, ends)) if verdicts else None
+    return Judge(fitted, notes.add(shard.notes for shard in shards), judged=judged)

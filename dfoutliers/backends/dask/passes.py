@@ -23,6 +23,7 @@ from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import Moments
 from dfoutliers.stats.pergroup import PerGroup, take
 from dfoutliers.stats.sample import CONTINUOUS, Keep, Sample, SortedValues, lower_median_gap
+from dfoutliers.work import spans
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -32,6 +33,8 @@ _FAN_IN = 8
 _CHUNK = 2**20
 _FEW = 2**17
 """Once this few values are left in the bins of interest, they are counted one by one."""
+_COARSE = 44
+"""The first histogram drops this many of a float's 64 bits."""
 _SIGN = np.uint64(2**63)
 
 
@@ -51,13 +54,10 @@ class Parts(Source[T]):
         if not keep:
             return super().beside(step)
         kept = persist(*self.then(step)._tasks())  # type: ignore[no-untyped-call]
-        return Parts(
-            [delayed(tuple)(pair) for pair in zip(self._tasks(), kept, strict=True)], (), kept
-        )
+        return Parts(list(map(delayed(tuple), zip(self._tasks(), kept, strict=True))), (), kept)
 
     def _tasks(self) -> list[Any]:
-        run = delayed(partial(_through, self.steps), name=None, pure=False)
-        return [run(piece) for piece in self.pieces]
+        return list(map(delayed(partial(_through, self.steps), pure=False), self.pieces))
 
     def map(self, function: Callable[[T], R]) -> list[R]:
         """One pass, with an answer for each partition."""
@@ -67,18 +67,14 @@ class Parts(Source[T]):
         """One pass, with the answers merged on the workers."""
         tasks = self.then(function)._tasks()
         while len(tasks) > 1:
-            tasks = [
-                delayed(merge)(tasks[at : at + _FAN_IN]) for at in range(0, len(tasks), _FAN_IN)
-            ]
-        answer: R = tasks[0].compute()
-        return answer
+            tasks = [delayed(merge)(tasks[some]) for some in spans(len(tasks), _FAN_IN)]
+        return tasks[0].compute()  # type: ignore[no-any-return]
 
     def sample(self, values: Callable[[T], tuple[Floats, Groups]]) -> Sample:
         return PartitionedSample(self.then(values).then(itemgetter(0)))
 
     def cloud(self, group: int, n: int, space: Space, labelled: bool) -> Cloud:
-        parts = self.then(partial(_labelled_values, labelled))
-        return PartitionedCloud(parts, n, space, labelled=labelled)
+        return PartitionedCloud(self.then(partial(_labelled_values, labelled)), n, space, labelled)
 
     def whole(self) -> T:
         raise OptionError("This needs all of a group's rows on one worker. On Dask, pass by=.")
@@ -108,8 +104,7 @@ class PartitionedSample(Sample):
 
     @cached_property
     def _histogram(self) -> tuple[Bits, Ints]:
-        everything = np.zeros(1, np.uint64)
-        return self._pass(partial(_count_bins, everything, 64, 44), _merge_counts)
+        return self._pass(_count_coarsely, _merge_counts)
 
     @property
     def n(self) -> Ints:
@@ -120,7 +115,7 @@ class PartitionedSample(Sample):
 
     def order(self, ranks: Ints) -> Floats:
         """Exact order statistics: histograms of ever more bits, in only the bins that matter."""
-        (bins, counts), shift, within = self._histogram, 44, ranks[0]
+        (bins, counts), shift, within = self._histogram, _COARSE, ranks[0]
         if not len(bins):
             return np.full(ranks.shape, np.nan)
         while True:
@@ -164,12 +159,7 @@ class PartitionedSample(Sample):
 def _in_chunks(function: Callable[[Floats], R], merge: Callable[[list[R]], R], values: Floats) -> R:
     """Dask may merge partitions to any size, and a pass makes several copies of what it sees."""
     chunks = np.array_split(values, len(values) // _CHUNK + 1)
-    return merge([function(_finite(chunk)) for chunk in chunks])
-
-
-def _finite(values: Floats) -> Floats:
-    finite = np.isfinite(values)
-    return values if finite.all() else values[finite]
+    return merge([function(chunk[np.isfinite(chunk)]) for chunk in chunks])
 
 
 def _to_bits(values: Floats) -> Bits:
@@ -183,12 +173,14 @@ def _from_bits(bits: Bits) -> Floats:
     return np.where(bits >= _SIGN, bits ^ _SIGN, ~bits).view(np.float64)
 
 
+def _count_coarsely(values: Floats) -> tuple[Bits, Ints]:
+    counts = np.bincount((_to_bits(values) >> np.uint64(_COARSE)).view(np.int64))
+    return np.flatnonzero(counts).astype(np.uint64), counts[counts > 0]
+
+
 def _count_bins(wanted: Bits, shift: int, finer: int, values: Floats) -> tuple[Bits, Ints]:
     """Count the values inside the `wanted` bins, in finer bins."""
     bits = _to_bits(values)
-    if shift == 64:
-        counts = np.bincount((bits >> np.uint64(finer)).view(np.int64))
-        return np.flatnonzero(counts).astype(np.uint64), counts[counts > 0]
     coarse = bits >> np.uint64(shift)
     inside = np.flatnonzero((coarse >= wanted[0]) & (coarse <= wanted[-1]))
     inside = inside[wanted[np.searchsorted(wanted, coarse[inside])] == coarse[inside]]
@@ -214,9 +206,7 @@ def _merge_distinct(parts: list[Floats]) -> Floats:
 class PartitionedCloud(Cloud):
     """One group of complete rows. With `labelled`, each part's last column is its cluster."""
 
-    def __init__(
-        self, parts: Parts[Values], n: int, space: Space, *, labelled: bool = False
-    ) -> None:
+    def __init__(self, parts: Parts[Values], n: int, space: Space, labelled: bool = False) -> None:
         self._parts, self.n, self.space, self._labelled = parts, n, space, labelled
 
     def _map(self, function: Callable[[Values], R]) -> list[R]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -34,13 +33,13 @@ class Windows:
         """The windows of a frame, and the fit of its last ones."""
         size = (plan.method.history or 0) + 1  # one more tells a group of one window from longer
         parts = Parts[Any](frame.to_delayed(optimize_graph=False)).then(frames.wrap)
-        checksums, tails = zip(*parts.map(partial(_summary, plan, size)), strict=True)
+        found = parts.map(lambda table: (_checksums(plan, table), _tail(plan, size, table)))
+        checksums, tails = zip(*found, strict=True)
         histories = [tails[0].iloc[:0]]
         for tail in tails:
             histories.append(_tail(plan, size, frames.wrap(pd.concat([histories[-1], tail]))))
-        return cls(replace(plan, typical=()), checksums, histories[:-1]), Fitting.of(
-            frames.wrap(histories[-1]), plan
-        ).fitted
+        fitted = Fitting.of(frames.wrap(histories.pop()), plan).fitted
+        return cls(replace(plan, typical=()), checksums, histories), fitted
 
     def verdict(self, fitted: Fitted, table: frames.Table, number: int) -> Verdict:
         history = self._before(table, number)
@@ -67,10 +66,6 @@ class Windows:
             "window needs the rows in a fixed order, but the frame's partitions changed between "
             "two passes. Persist the frame first."
         )
-
-
-def _summary(plan: Plan, size: int, table: frames.Table) -> tuple[tuple[int, int], pd.DataFrame]:
-    return _checksums(plan, table), _tail(plan, size, table)
 
 
 def _checksums(plan: Plan, table: frames.Table) -> tuple[int, int]:

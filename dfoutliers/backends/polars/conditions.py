@@ -6,16 +6,18 @@ import operator
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import polars as pl
 
 from dfoutliers import conditions as c
-from dfoutliers.columns import Bools
 from dfoutliers.conditions import Condition, Field
-from dfoutliers.frames import Table, arrow
+from dfoutliers.frames import arrow
 
+Operands: TypeAlias = tuple[pl.Expr, pl.Series]
+"""A column, and some values of the same type."""
+EARLY = pl.__version__.startswith("1.")
 _OPERATORS = {"<": "lt", "<=": "le", "=": "eq", "!=": "ne", ">=": "ge", ">": "gt"}
 
 
@@ -27,14 +29,6 @@ def column(name: Hashable) -> pl.Expr:
     """The column of this name, even if polars would take the name for a pattern."""
     text = str(name)
     return pl.col(f"^{c.escaped(text)}$" if is_pattern(text) else text)
-
-
-def holds(condition: Condition, table: Table) -> Bools:
-    """The rows of a table in memory, of either library, that meet a condition."""
-    arrays = {str(each.name): table.array(each.name) for each in c.fields(condition)}
-    frame = pl.DataFrame({name: pl.Series(arrow.plain(array)) for name, array in arrays.items()})
-    found = frame.select(expression(condition)).to_series().to_numpy()
-    return np.array(np.broadcast_to(found, len(table)))
 
 
 def expression(condition: Condition, groups: Groups | None = None) -> pl.Expr:
@@ -53,7 +47,7 @@ def expression(condition: Condition, groups: Groups | None = None) -> pl.Expr:
             groups = Groups(condition)
             listed = groups.lookup(pl.Series(np.ones(len(keys[0]), bool)))
             return pl.when(listed).then(expression(then, groups)).otherwise(expression(otherwise))
-    return _test(condition, groups or Groups(None)).fill_null(False)
+    return _test(condition, groups or Groups()).fill_null(False)
 
 
 def _test(test: c.Test, groups: Groups) -> pl.Expr:
@@ -61,11 +55,9 @@ def _test(test: c.Test, groups: Groups) -> pl.Expr:
         case c.Compare(field, sign, Field() as other):
             whole = field.encoding.integer and other.encoding.integer
             sides = [integers(f) if whole else _operands(f, [])[0] for f in (field, other)]
-        case c.Compare(field, sign, c.Each(each)):
-            values, bounds = _operands(field, each)
-            sides = [values, groups.lookup(bounds)]
         case c.Compare(field, sign, value):
-            return _test(c.Compare(field, sign, c.Each([value])), Groups(None))
+            values, bounds = _operands(field, getattr(value, "values", [value]))
+            sides = [values, (groups if isinstance(value, c.Each) else Groups()).lookup(bounds)]
         case c.OneOf(field, listed):
             values, known = _operands(field, listed)
             known = known.drop_nulls().unique()
@@ -82,50 +74,46 @@ def _test(test: c.Test, groups: Groups) -> pl.Expr:
             rest = total = _seconds(field)
             for term in terms:
                 rest -= reduce(operator.mul, map(_seconds, term.fields), pl.lit(float(term.factor)))
-            return rest.abs().fill_nan(None) > (
-                tolerance + relative * total.abs() if relative else tolerance
-            )
+            slack = tolerance + relative * total.abs() if relative else tolerance
+            return rest.abs().fill_nan(None) > slack
     compared: pl.Expr = getattr(operator, _OPERATORS[sign])(*sides)
     return compared
 
 
 class Groups:
-    """Finds each row's group. With no choice to make, there is one group."""
+    """Finds each row's group in a `ByGroup`. Any other condition has one group."""
 
-    def __init__(self, choice: c.ByGroup | None) -> None:
-        self._key: pl.Expr | None = None
-        pairs = [] if choice is None else list(map(_operands, choice.fields, choice.keys))
-        if pairs:
-            self._key, self._known = pairs[0]
-        for key, known in pairs[1:]:
-            assert self._key is not None
-            (outer, first), (inner, second) = _ranks(self._key, self._known), _ranks(key, known)
-            self._key, self._known = outer * len(known) + inner, first * len(known) + second
+    def __init__(self, choice: Condition = c.ALWAYS) -> None:
+        keyed = isinstance(choice, c.ByGroup) and map(_operands, choice.fields, choice.keys)
+        self._key = reduce(_paired, keyed) if keyed else None
 
     def lookup(self, values: pl.Series) -> pl.Expr:
         """A value for each group as a value for each row, which is null in any other group."""
         if self._key is None:
             plain = values.dtype in (pl.Float64, pl.Int128, pl.String)
             return pl.lit(values[0], values.dtype) if plain else pl.lit(values).first()
-        return self._key.replace_strict(
-            self._known, values, default=None, return_dtype=values.dtype
-        )
+        key, known = self._key
+        return key.replace_strict(known, values, default=None, return_dtype=values.dtype)
 
 
-def _ranks(key: pl.Expr, known: pl.Series) -> tuple[pl.Expr, pl.Series]:
+def _paired(first: Operands, second: Operands) -> Operands:
+    """Two keys, each with its value in every group, as one."""
+    (a, known_a), (b, known_b), n = _ranks(*first), _ranks(*second), len(first[1])
+    return a * n + b, known_a * n + known_b
+
+
+def _ranks(key: pl.Expr, known: pl.Series) -> Operands:
     """A key and its known values, as places among the distinct ones."""
     distinct = known.unique()
     places = pl.Series(np.arange(len(distinct)))
-    how: dict[str, Any] = {"default": None, "return_dtype": pl.Int64}
-    return key.replace_strict(distinct, places, **how), known.replace_strict(
-        distinct, places, **how
-    )
+    ranked = key.replace_strict(distinct, places, default=None, return_dtype=pl.Int64)
+    return ranked, known.replace_strict(distinct, places, return_dtype=pl.Int64)
 
 
-def _operands(field: Field, values: Sequence[c.Value]) -> tuple[pl.Expr, pl.Series]:
+def _operands(field: Field, values: Sequence[c.Value]) -> Operands:
     """A column and some values in one type, which any reading of the column casts to exactly."""
     kind, native = field.encoding.kind, column(field.name)
-    present = [value for value in values if value is not None and value == value]
+    present = [value for value in values if not c.is_absent(value)]
     if field.encoding.temporal:
         return integers(field), _whole(values, 0)
     if kind == "category" or (len(values) and not present):  # an empty column has no type to go by

@@ -28,14 +28,6 @@ _NUMBERS = (types.NumericType, types.BooleanType, types.NullType)
 _TIMES = ("date", "timestamp_ntz", "daytimeinterval", "time")
 
 
-def require_version() -> None:
-    if tuple(map(int, re.findall(r"\d+", pyspark.__version__)[:2])) < OLDEST:
-        raise errors.MissingExtraError(
-            f"dfoutliers needs Spark 3.5 or later, and this is {pyspark.__version__}. Upgrade it, "
-            "or work on df.sample(...).toPandas()."
-        )
-
-
 def column(name: Hashable) -> Any:
     """The column of this name, in which a dot or a backtick is no syntax."""
     return f.col("`" + str(name).replace("`", "``") + "`")
@@ -91,7 +83,11 @@ def _table(schema: pa.Schema, columns: Sequence[Any]) -> Table:
 
 def empty(frame: Any) -> Table:
     """The frame's columns and types. Every call on Spark starts here."""
-    require_version()
+    if tuple(map(int, re.findall(r"\d+", pyspark.__version__)[:2])) < OLDEST:
+        raise errors.MissingExtraError(
+            f"dfoutliers needs Spark 3.5 or later, and this is {pyspark.__version__}. Upgrade it, "
+            "or work on df.sample(...).toPandas()."
+        )
     if len(set(frame.columns)) < len(frame.columns):
         raise errors.ColumnError(f"Some columns share a name: {errors.listing(frame.columns)}.")
     return _table(schema := _schema(frame), schema.empty_table().columns)
@@ -116,11 +112,16 @@ def _numbered(frame: Any) -> Any:
 
 
 def narrowed(frame: Any, names: Sequence[Hashable]) -> Any:
-    """Those of the columns that the frame has. Text loses its collation, and compares exactly."""
-    chosen = []
+    """Those of the columns that the frame has, with nulls for one that no method reads.
+
+    Text loses its collation, and compares exactly.
+    """
+    chosen, schema = [], _schema(frame)
     for name in (each for each in dict.fromkeys(names) if each in frame.columns):
-        values = f.col(str(frame.columns.index(name)))
-        if getattr(frame.schema[name].dataType, "collation", "UTF8_BINARY") != "UTF8_BINARY":
+        values = f.col(str(at := frame.columns.index(name)))
+        if schema.types[at] == pa.binary():
+            values = f.lit(None).cast("binary")
+        elif getattr(frame.schema[at].dataType, "collation", "UTF8_BINARY") != "UTF8_BINARY":
             values = values.cast("binary").cast("string")
         chosen.append(values.alias(name))
     return _numbered(frame).select(chosen)

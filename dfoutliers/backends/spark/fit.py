@@ -6,24 +6,22 @@ from typing import Any
 
 from pyspark.sql import functions as f
 
+from dfoutliers.backends import survey
+from dfoutliers.backends.base import Learnt
 from dfoutliers.backends.spark import batches
 from dfoutliers.backends.spark.batches import column
-from dfoutliers.columns import Encoding
 from dfoutliers.engine import notes
-from dfoutliers.engine.fitted import Fitted, Fitting, read_batch
-from dfoutliers.engine.notes import Note
-from dfoutliers.engine.plan import Plan, require_testable
+from dfoutliers.engine.fitted import Fitted, Fitting
+from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import OptionError, TooLargeError, count
 from dfoutliers.frames import Table
 
 MOST_CELLS = 10_000_000
 """What the driver or one worker is given to fit at a time."""
-SURVEYED = 100_000
-"""The rows from which the encodings of a grouped fit are learnt."""
 _KEY, _SIZE = "__dfoutliers_key__", "__dfoutliers_size__"
 
 
-def learn(frame: Any, plan: Plan, trusted: bool) -> tuple[Fitted, list[Note]]:
+def learn(frame: Any, plan: Plan, trusted: bool) -> Learnt:
     if plan.method.history:
         raise OptionError("window= needs rows in order, and Spark's have none. Use time= instead.")
     frame, most = batches.narrowed(frame, plan.inputs), MOST_CELLS // len(plan.inputs)
@@ -41,7 +39,13 @@ def learn(frame: Any, plan: Plan, trusted: bool) -> tuple[Fitted, list[Note]]:
         said = f"Fitted on a random sample: {len(table):,} of {rows:,} rows." * bool(large)
         return fitting.fitted, [said, *fitting.notes(judging=False)]
 
-    plan, like = _surveyed(frame, plan, rows)
+    sample = _sample(frame, survey.SURVEYED, rows)
+    plan, like = survey.surveyed(plan, sample, rows, partial(_distinct, frame))
+
+    def fit(table: Table) -> Learnt:
+        fitting = Fitting.of(table, plan, trusted=trusted, like=like)
+        return fitting.fitted, fitting.notes(judging=False)
+
     said = f"Fitted on a random sample of about {most:,} rows: {count(large, 'group')}."
     if large:
         too_large = f.broadcast(sizes.where(f.col(_SIZE) > most))
@@ -50,8 +54,7 @@ def learn(frame: Any, plan: Plan, trusted: bool) -> tuple[Fitted, list[Note]]:
         frame = frame.drop(_KEY, _SIZE)
     # A task fits many small groups in one call.
     grouped = frame.repartition(max(10 * rows // most, 8), *keys)
-    shards = batches.summaries(grouped, partial(_shard, plan, like, trusted), whole=True)
-    fits, found = zip(*shards, strict=True)
+    fits, found = zip(*batches.summaries(grouped, fit, whole=True), strict=True)
     return Fitted.join(fits)[0], [said * bool(large), *notes.add(found)]
 
 
@@ -65,28 +68,5 @@ def _sample(frame: Any, most: int, rows: int) -> Table:
     return batches.collected(frame.sample(most / rows, 0) if rows > most else frame)
 
 
-def _surveyed(frame: Any, plan: Plan, rows: int) -> tuple[Plan, dict[Hashable, Encoding]]:
-    """The plan less the columns to leave out, and the encodings that all workers must share."""
-    some = _sample(frame, SURVEYED, rows)
-    empty = [name for name in plan.columns if some.is_empty(name)]
-    plan = plan.without([n for n in empty if not _values(frame, n).head(1)])
-    plan = plan.for_table(some)
-    for name in plan.columns:
-        require_testable(some, name, plan.method)
-    batch = read_batch(plan, {}, some)
-    like = {each.name: each.encoding for each in (*batch.columns, *batch.context)}
-    for name, encoding in like.items():
-        if encoding.kind == "category" and rows > SURVEYED:
-            like[name] = batches.collected(_values(frame, name).distinct()).read(name).encoding
-    return plan, like
-
-
-def _values(frame: Any, name: Hashable) -> Any:
-    return frame.where(_key(frame, name).isNotNull()).select(column(name))
-
-
-def _shard(
-    plan: Plan, like: dict[Hashable, Encoding], trusted: bool, table: Table
-) -> tuple[Fitted, list[Note]]:
-    fitting = Fitting.of(table, plan, trusted=trusted, like=like)
-    return fitting.fitted, fitting.notes(judging=False)
+def _distinct(frame: Any, name: Hashable) -> Table:
+    return batches.collected(frame.select(column(name)).distinct())

@@ -4,15 +4,11 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import functions as f
 
 from dfoutliers import conditions as c
 from dfoutliers.backends.limits import LimitExpressions
 from dfoutliers.backends.spark import batches
-from dfoutliers.columns import Floats
-from dfoutliers.conditions import Condition
-from dfoutliers.engine import outside
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import Output
 from dfoutliers.errors import OptionError
@@ -23,43 +19,40 @@ MOST_GROUPS = 200
 """Spark tries the groups one after another, so more of them are faster in Arrow batches."""
 
 
-def expressions(fitted: Fitted, output: Output, frame: Any, schema: Table) -> list[Any] | None:
+def expressions(fitted: Fitted, output: Output, frame: Any, table: Table) -> list[Any] | None:
     """An output's columns, if expressions can give just what the engine would."""
     numbers = all(each.kind == "number" and not each.origin for each in fitted.encodings)
-    native = fitted.state.plain and 0 < fitted.keys.count <= MOST_GROUPS and fitted.suits(schema)
+    native = fitted.keys.count <= MOST_GROUPS and SparkLimits.suit(fitted, table)
     if not (native and (numbers or output in ("mask", "cells", "nullify"))):
         return None
     try:
-        return SparkLimits(fitted, schema, frame).produce(output)
+        return SparkLimits(fitted, table, frame).produce(output)
     except OptionError:  # Spark's SQL cannot say it
         return None
 
 
 class SparkLimits(LimitExpressions):
     column = staticmethod(batches.column)
+    absolute, coalesce, greatest = map(staticmethod, (f.abs, f.coalesce, f.greatest))
 
-    def __init__(self, fitted: Fitted, schema: Table, frame: Any) -> None:
-        super().__init__(fitted, schema)
+    def __init__(self, fitted: Fitted, table: Table, frame: Any) -> None:
+        super().__init__(fitted, table)
         self._frame, self._write = frame, SparkRenderer("spark")
-        if isinstance(choice := outside.by_group(fitted, c.ALWAYS), c.ByGroup):
-            self._write.find_groups(choice)
+        if isinstance(self.choice, c.ByGroup):
+            self._write.find_groups(self.choice)
 
-    def holds(self, condition: Condition) -> Any:
+    def holds(self, condition: c.Condition) -> Any:
         return f.expr(SparkRenderer("spark").never_null(condition))
 
-    def encoded(self, at: int) -> Any:
-        return f.nanvl(self.column(self.fitted.columns[at]).cast("double"), f.lit(None))
+    def encoded(self, field: c.Field) -> Any:
+        return f.nanvl(self.column(field.name).cast("double"), f.lit(None))
 
-    def lookup(self, values: Floats | pa.Array, like: Hashable | None = None) -> Any:
+    def lookup(self, values: Any, like: Hashable | None = None) -> Any:
         found = f.expr(self._write.lookup(values.tolist()))
         return found.cast("double" if like is None else self._frame.schema[like].dataType)
 
     def when(self, test: Any, then: Any, otherwise: Any) -> Any:
         return f.when(test, then).otherwise(otherwise)
-
-    def call(self, function: str, *arguments: Any) -> Any:
-        alone = function == "greatest" and len(arguments) == 1
-        return arguments[0] if alone else getattr(f, function)(*arguments)
 
 
 class SparkRenderer(Renderer):
@@ -96,7 +89,7 @@ class SparkRenderer(Renderer):
         otherwise, inner = self.never_null(choice.otherwise), SparkRenderer("spark")
         return f"IF({inner.find_groups(choice)} >= 0, {inner.never_null(choice.then)}, {otherwise})"
 
-    def test(self, condition: Condition, group: int) -> str:
+    def test(self, condition: c.Condition, group: int) -> str:
         match condition:
             case c.Compare(field, operator, c.Each(values)) if len(values) > 1:
                 if field.encoding.kind == "number" and all(isinstance(v, float) for v in values):
