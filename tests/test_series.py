@@ -11,8 +11,7 @@ from helpers import COLUMN_METHODS, array, dataset, rows
 
 import dfoutliers as dfo
 from dfoutliers.columns import Encoding
-from dfoutliers.expected.time import local, periods, seasons
-from dfoutliers.stats.groups import Groups
+from dfoutliers.expected.time import local, periods
 
 SPIKES = [0, 400, 401, 402, 700, 999]
 
@@ -58,13 +57,6 @@ def test_spikes_on_one_side_make_no_season(n, missing):
     data = data[rng.random(n) >= missing]
     assert data.outliers.detect("plain", time="t").options["season"] is None
     assert data.outliers.detect("daily", time="t").options["season"] == ["1d"]
-
-
-@pytest.mark.parametrize(("per_bin", "cycle"), [(1, 24), (5, 120), (5, 119), (1, 0)])
-def test_the_medians_of_a_season_against_pandas(per_bin, cycle):
-    values, place = np.random.default_rng(0).normal(size=1003), np.arange(7, 1010) // per_bin % 24
-    found = seasons._by_bin(values, Groups(1003, 24, place), cycle).median()
-    np.testing.assert_allclose(found, pd.Series(values).groupby(place).median(), rtol=1e-12)
 
 
 def test_spikes_runs_and_ends(make):

@@ -10,7 +10,7 @@ import pytest
 from helpers import array, rows
 
 import dfoutliers as dfo
-from dfoutliers.expected.time import jumps, spans
+from dfoutliers.expected.time import jumps
 from dfoutliers.expected.time.series import Series, running_total
 from dfoutliers.stats.groups import Groups
 
@@ -156,12 +156,12 @@ def test_the_contrasts_against_a_loop(rng):
 def test_stretches_end_with_their_series_and_cover_their_points(rng):
     times, marked = np.arange(200.0), rng.random(200) < 0.7
     series = Series(Groups(200, 20, np.arange(200) // 10), times, times)
-    starts, stops = spans.of(series, marked)
+    starts, stops = series.stretches(marked)
     assert (starts // 10 == (stops - 1) // 10).all()
     assert starts.tolist() == [
         k for k in np.flatnonzero(marked) if k % 10 == 0 or not marked[k - 1]
     ]
-    np.testing.assert_array_equal(spans.cover(series, starts, stops), marked)
+    np.testing.assert_array_equal(series.cover(starts, stops), marked)
 
 
 def test_the_faults_of_a_long_series():

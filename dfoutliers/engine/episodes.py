@@ -11,8 +11,8 @@ from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.cut import ColumnCut
 from dfoutliers.engine.patterns import Pattern
 from dfoutliers.errors import count
-from dfoutliers.expected.time import clock, habits, spans
-from dfoutliers.expected.time.arrange import arrange
+from dfoutliers.expected.time import clock, habits
+from dfoutliers.expected.time.series import arrange
 from dfoutliers.expected.time.sifting import RUN, STUCK, Sifting
 
 SHORTEST_RUN = 3
@@ -26,7 +26,7 @@ def find(cut: ColumnCut, batch: Batch, sifting: Sifting, flagged: Bools) -> Iter
     column, series, points, at = cut.column, sifting.whole, sifting.points, sifting.shifts
     # The first of a frozen run's readings belongs to it if that is flagged too.
     for kind, aside, lead in (("stuck", STUCK, 1), ("run", RUN, 0)):
-        ends = np.array(spans.of(series, sifting.aside == aside))
+        ends = np.array(series.stretches(sifting.aside == aside))
         starts, stops = ends[:, ends[1] - ends[0] >= SHORTEST_RUN]
         each = [rows[flagged[rows]] for rows in _rows(points, starts - lead, stops)]
         yield from _patterns(kind, cut, batch, each, stops - starts)
@@ -34,8 +34,8 @@ def find(cut: ColumnCut, batch: Batch, sifting: Sifting, flagged: Bools) -> Iter
     yield from _patterns("shift", cut, batch, _rows(points, at, stops), sifting.sizes)
     # The clock is that of all columns, and a row with a missing value leaves no gap in it.
     for times in batch.context if column is batch.columns[0] else ():
-        series, _, kept, points = arrange(times.values, times, batch.groups)
-        if len(kept):
+        if arranged := arrange(times.values, times, batch.groups, np.zeros(len(flagged), bool)):
+            series, _, _, points = arranged
             at, missing = clock.gaps(series, habits.rules_for(times.encoding))
             yield from _patterns("gap", cut, batch, _rows(points, at - 1, at + 1), missing)
 

@@ -14,8 +14,8 @@ from dfoutliers.engine.limits import learn_limits, tolerant
 from dfoutliers.engine.patterns import Pattern
 from dfoutliers.expected import time
 from dfoutliers.expected.base import Expected
+from dfoutliers.expected.time.series import SUDDEN
 from dfoutliers.expected.time.sifting import CODE, COPY, GROSS, STRAY, Sifting, Suspects
-from dfoutliers.expected.time.spans import SUDDEN
 from dfoutliers.methods.base import ColumnMethod, Limits, stacked
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats.arrays import sample_of
@@ -32,7 +32,7 @@ NINES = np.array([999, 9999, 99_999, 999_999])
 
 def fit(
     method: ColumnMethod, batch: Batch, column: Column
-) -> tuple[Limits, time.Forecast, Expected, Sifting, Limits]:
+) -> tuple[Limits, time.Forecast, Expected, Sifting | None, Limits]:
     """A column's limits without its time; what `time.fit` gives; and its residuals' limits."""
     groups, plain = batch.groups, _alone(column, batch.groups)
     alone = Suspects(plain.center, plain.upper, _suspects(plain_cut(column, groups, plain)))
@@ -40,7 +40,7 @@ def fit(
     found = time.fit(column.values, times, groups, method.season, method.span, alone)
     model, expected, sifting = found
     tested = np.isfinite(residuals := expected.residuals(column.values))
-    if (aside := (sifting.by_row(sifting.aside, 0) > 0) | (alone.rows == CODE)).any():
+    if sifting and (aside := (sifting.by_row(sifting.aside, 0) > 0) | (alone.rows == CODE)).any():
         residuals[aside & groups.spread(groups.total(tested & ~aside) >= time.FEWEST)] = np.nan
     limits = residual_limits(method, sample_of(residuals, groups), column)
     if method.cuts_at_gap:

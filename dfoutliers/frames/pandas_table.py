@@ -226,7 +226,7 @@ def _from_objects(column: pd.Series[Any]) -> pa.Array:
         with contextlib.suppress(pa.ArrowException, OverflowError, TypeError):
             return pa.array(cells, mask=missing)
     if types == {int} and max(map(abs, present)) < 10**76:
-        return arrow.wide_integers(np.where(missing, None, cells))
+        return arrow.wide_integers(np.where(missing, np.array(None), cells))
     if all(issubclass(kind, numbers.Real | Decimal) for kind in types):
         return pa.array(np.where(missing, np.nan, cells).astype(np.float64))
     texts = {cell for cell in present if isinstance(cell, str)}  # 1 and "1" are two values

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.expected.time import spans
 from dfoutliers.expected.time.habits import Habits
 from dfoutliers.expected.time.series import Series
 
@@ -19,14 +18,14 @@ REGULAR, JITTER = 0.75, 0.25
 
 def strays(series: Series) -> Bools:
     """The few points at either end whose times lie far from all the others."""
-    few = np.maximum(STRAYS * series.groups.sizes, 1).astype(np.intp)
+    few = np.maximum(STRAYS * series.sizes, 1).astype(np.intp)
     first, last = series.first + few, series.last - few
     span = series.times[last] - series.times[first]
     reach = np.maximum(STRAY_SPAN * span, STRAY_STEPS * series.step)
     at = np.flatnonzero(series.intervals > series.each(reach))
     early, late = at <= first[own := series.codes(at)], at > last[own]
     starts = np.append(series.first[own[early]], at[late])
-    return spans.cover(series, starts, np.append(at[early], series.last[own[late]] + 1))
+    return series.cover(starts, np.append(at[early], series.last[own[late]] + 1))
 
 
 def gaps(series: Series, rules: Sequence[int]) -> tuple[Ints, Floats]:
@@ -38,6 +37,6 @@ def gaps(series: Series, rules: Sequence[int]) -> tuple[Ints, Floats]:
     pauses = Habits.of(series, late > 0.5, late, rules)
     at = np.flatnonzero(late > 0.5)
     late[at] = np.maximum(late[at] - pauses.at(series, at)[0], 0)
-    regular = series.groups.total(np.abs(late) < JITTER) >= REGULAR * series.groups.sizes
+    regular = series.groups.total(np.abs(late) < JITTER) >= REGULAR * series.sizes
     at = np.flatnonzero((late > 0.5) & series.each(regular))
     return at, late[at]

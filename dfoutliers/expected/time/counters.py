@@ -19,8 +19,8 @@ STEEP = 3.0
 
 def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
     """The points that a counter reaches by a natural step, and those that break its order."""
-    natural, wrong = np.zeros((2, len(series)), bool)
-    if not (series.quantile(lambda at: at.of(values) - at.beside(values, -1), 0.2) >= 0).any():
+    summary, (natural, wrong) = series.summary, np.zeros((2, len(series)), bool)
+    if not (series.quantile(summary.of(values) - summary.beside(values, -1), 0.2) >= 0).any():
         return natural, wrong
     steps = np.diff(values, prepend=np.nan) * series.each(series.step) / series.intervals
     high = series.quantile(np.where(steps > 0, steps, np.nan), 0.9)
@@ -29,9 +29,8 @@ def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
     reset = (values >= 0) & (values <= most) & (values < np.roll(values, 1) / 2) & (steps < 0)
     fall = (steps < 0) & ~reset
     rises, resets, falls = map(series.groups.total, (steps > 0, reset, fall))
-    counts = (rises >= np.maximum(FEWEST_RISES, RISES_PER_FALL * (resets + falls))) & (
-        falls <= 1 + FALLS * rises
-    )
+    counts = rises >= np.maximum(FEWEST_RISES, RISES_PER_FALL * (resets + falls))
+    counts &= falls <= 1 + FALLS * rises
     natural = series.each(counts) & ~(fall | (steps > most))
 
     least = np.where((rises >= PROVEN) & (falls <= SLIPS), 0, middle - STEEP * (middle - low))
@@ -39,8 +38,7 @@ def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
     earlier, before, after, later = series.around(values, at, np.arange(-2, 2)).T
     # Of the two points, blame one whose absence restores the order: the further from its line.
     too_high = np.abs(2 * before - earlier - after) * (earlier <= after)
-    too_low = np.abs(2 * after - before - later) * (
-        (before <= later) | (at == series.last[series.codes(at)])
-    )
+    restores = (before <= later) | (at == series.last[series.codes(at)])
+    too_low = np.abs(2 * after - before - later) * restores
     wrong[(at - (too_high > too_low))[too_high + too_low > 0]] = True
     return natural, wrong

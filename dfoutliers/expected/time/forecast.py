@@ -1,16 +1,15 @@
 """What a model keeps of each series: its level, slope and seasons, and their errors."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, is_dataclass, replace
+from itertools import product
+from typing import Any, Self
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.expected.base import Expectation, Expected
-from dfoutliers.expected.time.habits import Habits
+from dfoutliers.expected.time.habits import NO_HABITS, RULES, SLOTS, Habits
 from dfoutliers.expected.time.periods import Period, wall_clock
 from dfoutliers.expected.time.scale import Scale
 from dfoutliers.expected.time.seasons import Season
@@ -45,43 +44,41 @@ class Trend:
     past_error: Floats
 
     @classmethod
-    def of(cls, series: Series, values: Floats, shifts: Floats | float) -> Trend:
+    def of(cls, series: Series, values: Floats, shifts: Floats | float) -> Self:
         """`values` are all at the last level, and `shifts` takes each back to its own."""
-        n, first = series.groups.sizes[:, None], series.first[:, None]
+        n, first = series.sizes[:, None], series.first[:, None]
         total = running_total(values)
 
         def mean(end: Ints, width: Ints) -> Floats:
             return np.asarray((total[first + end] - total[first + end - width]) / width)
 
         def state(end: Ints, memory: int, sloped: bool) -> tuple[Floats, Floats]:
-            width, third = np.minimum(memory, end), np.maximum(end // 4, 1)
-            slope = sloped * (mean(end, third) - mean(end - third, third)) / third
+            width, quarter = np.minimum(memory, end), np.maximum(end // 4, 1)
+            slope = sloped * (mean(end, quarter) - mean(end - quarter, quarter)) / quarter
             return mean(end, width) + slope * (width - 1) / 2, slope
+
+        def missed(steps: Ints, memory: int, sloped: bool) -> Any:
+            """The mean error of past forecasts so many steps ahead, with the far ones drawn in."""
+            end = n // 3 + ((n - steps - n // 3 + 1) * shares).astype(np.intp)
+            level, slope = state(end, memory, sloped)
+            size = np.abs(values[first + end + steps - 1] - level - slope * steps)
+            return np.minimum(size, 4 * size.mean(axis=1, keepdims=True)).mean(axis=1)
 
         shares = np.arange(min(TRIALS, int(n.max()))) * GOLDEN % 1
         ahead = np.minimum(HORIZONS.astype(np.intp), np.maximum(n // 4, 1))
+        distinct, horizon = np.unique(ahead.T, axis=0, return_inverse=True)
         best = np.full((len(n), 3 + len(HORIZONS)), np.inf)
-        for memory in MEMORIES:
-            for sloped in (False, True):
-                errors = np.empty(ahead.shape)
-                for at, steps in enumerate(ahead.T[..., None]):
-                    if at and (ahead[:, at] == ahead[:, at - 1]).all():
-                        errors[:, at] = errors[:, at - 1]
-                        continue
-                    end = n // 3 + ((n - steps - n // 3 + 1) * shares).astype(np.intp)
-                    level, slope = state(end, memory, sloped)
-                    errors[:, at] = _typical(
-                        values[first + end + steps - 1] - level - slope * steps
-                    )
-                loss = np.log(errors[:, :3] + 1e-300).mean(axis=1) + 0.05 * sloped
-                found = np.column_stack([loss, *state(n, memory, sloped), errors])
-                best = np.where((loss < best[:, 0])[:, None], found, best)
+        for kind in product(MEMORIES, (False, True)):
+            errors = np.array([missed(k[:, None], *kind) for k in distinct])[horizon.ravel()].T
+            loss = np.log(errors[:, :3] + 1e-300).mean(axis=1) + 0.05 * kind[1]
+            found = np.column_stack([loss, *state(n, *kind), errors])
+            best = np.where((loss < best[:, 0])[:, None], found, best)
         # Past what could be tried, errors grow as those of a random walk do.
         errors = np.maximum.accumulate(best[:, 3:], axis=1) * np.sqrt(HORIZONS / ahead) ** 0.5
 
         start, end = series.times[series.first], series.times[series.last]
-        past, missed = _history(series, values + shifts, start, end)
-        error = np.maximum(missed, errors[:, 0])
+        past, error = _history(series, values + shifts, start, end)
+        error = np.maximum(error, errors[:, 0])
         return cls(start, end, series.step, best[:, 1], best[:, 2], errors, past, error)
 
     def at(self, times: Floats, series: Ints) -> tuple[Floats, Floats]:
@@ -104,22 +101,14 @@ def _history(series: Series, values: Floats, start: Floats, end: Floats) -> tupl
     counts = np.bincount(knot, minlength=len(every))
     filled = np.flatnonzero(counts)
     past = np.interp(every, filled, np.bincount(knot, values)[filled] / counts[filled])
-    missed = summary.total(np.abs(values - np.interp(place, every, past)))
-    return past.reshape(-1, KNOTS), missed / counts.reshape(-1, KNOTS).sum(axis=1)
-
-
-def _typical(errors: Floats) -> Floats:
-    """Each row's mean absolute value, with the far ones drawn in."""
-    size = np.abs(errors)
-    return np.asarray(np.minimum(size, 4 * size.mean(axis=1, keepdims=True)).mean(axis=1))
+    return past.reshape(-1, KNOTS), series.mean(np.abs(values - np.interp(place, every, past)))
 
 
 def _between(table: Floats, rows: Ints, place: Floats) -> Floats:
     place = np.clip(place, 0, table.shape[1] - 1)
     before = np.minimum(place.astype(np.intp), table.shape[1] - 2)
-    return np.asarray(
-        table[rows, before] + (place - before) * (table[rows, before + 1] - table[rows, before])
-    )
+    low = table[rows, before]
+    return np.asarray(low + (place - before) * (table[rows, before + 1] - low))
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +121,14 @@ class Forecast(Expectation):
     noise: Floats
     """The mean absolute residual of the fitted rows, in the column's units."""
     slack: Floats
-    habits: Habits = field(default_factory=Habits)
+    habits: Habits = NO_HABITS
+
+    @classmethod
+    def empty(cls, groups: int) -> Self:
+        """Of groups that are all too short."""
+        none, table = np.empty(0), np.empty((0, 2))
+        trend = Trend(none, none, none, none, none, table, table, none)
+        return cls(np.full(groups, -1), Scale(none, none, none > 0), trend, (), none, none)
 
     def _known(self, context: Sequence[Column], groups: Groups) -> tuple[Bools, Ints, Floats]:
         series = np.broadcast_to(groups.spread(np.append(self.series, -1)), groups.n_rows)
@@ -147,9 +143,8 @@ class Forecast(Expectation):
             clock = wall_clock(times, context[0].encoding)
             value[known], unit, leeway = self.seasonal(scaled, clock, series)
             # The limits were set on residuals of this size. Where there were none, the error rules.
-            spread[known] = np.clip(
-                np.nan_to_num(error * unit / self.noise[series], nan=1), 0.1, 1e12
-            )
+            ratio = np.nan_to_num(error * unit / self.noise[series], nan=1)
+            spread[known] = np.clip(ratio, 0.1, 1e12)
             slack[known] = np.maximum(self.slack[series], 4 * error * unit) + leeway
         return Expected(value, spread, slack)
 
@@ -172,25 +167,21 @@ class Forecast(Expectation):
         return {"season": found or None}
 
     @classmethod
-    def join(cls, parts: Sequence[Forecast], order: Ints) -> Forecast:
-        sizes = np.cumsum([0, *(len(part.noise) for part in parts)])
-        series = [
-            np.where(p.series < 0, -1, p.series + n) for p, n in zip(parts, sizes, strict=False)
-        ]
+    def join(cls, parts: Sequence[Self], order: Ints) -> Self:
+        places, fitted, before = [], [], 0
+        for part in parts:
+            places.append(np.where(part.series < 0, -1, part.series + before))
+            habits = replace(part.habits, keys=part.habits.keys + before * RULES * SLOTS)
+            fitted += [replace(part, habits=habits)] if len(part.noise) else []
+            before += len(part.noise)
+        joined: Self = _end_to_end(fitted or parts)
+        return replace(joined, series=np.concatenate(places)[order])
 
-        def joined(things: Sequence[Any]) -> Any:
-            return type(things[0])(
-                *(np.concatenate([getattr(t, f.name) for t in things]) for f in fields(things[0]))
-            )
 
-        return cls(
-            np.concatenate(series)[order],
-            joined([part.scale for part in parts]),
-            joined([part.trend for part in parts]),
-            tuple(
-                Season.join(each) for each in zip(*(part.seasons for part in parts), strict=True)
-            ),
-            np.concatenate([part.noise for part in parts]),
-            np.concatenate([part.slack for part in parts]),
-            Habits.join([part.habits for part in parts], sizes),
-        )
+def _end_to_end(parts: Sequence[Any]) -> Any:
+    """Things of one shape as one, with all their arrays joined."""
+    if is_dataclass(first := parts[0]):
+        return type(parts[0])(*_end_to_end([tuple(vars(each).values()) for each in parts]))
+    if isinstance(first, tuple):
+        return tuple(map(_end_to_end, zip(*parts, strict=True)))
+    return np.concatenate(parts) if isinstance(first, np.ndarray) else first

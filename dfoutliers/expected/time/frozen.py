@@ -3,7 +3,6 @@
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.expected.time import spans
 from dfoutliers.expected.time.series import Series
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
@@ -44,7 +43,7 @@ def find(series: Series, values: Floats) -> Bools:
     rests = sample_of(lengths[long].astype(np.float64), Groups(len(long), len(states), state))
     third = rests.order(np.maximum(rests.n - 3, 0)[:, None])[:, 0] * (rests.n >= 3)
     at = at[lengths[at] >= LONGER * third[state[long.searchsorted(at)]]]
-    return spans.cover(series, starts[at] + 1, starts[at] + lengths[at])
+    return series.cover(starts[at] + 1, starts[at] + lengths[at])
 
 
 def _longest(series: Series, lengths: Ints, runs: Groups) -> Floats:
@@ -53,5 +52,5 @@ def _longest(series: Series, lengths: Ints, runs: Groups) -> Floats:
     depth = np.minimum(FAULTY_RUNS + FAULTY_SHARE * n, n // 4).astype(np.intp) + 1
     usual = sample_of(lengths.astype(np.float64), runs).order((n - depth)[:, None])[:, 0]
     # Where most readings repeat, brief flickers between two values hide how long a rest can be.
-    usual *= 2 - n / series.groups.sizes
+    usual *= 2 - n / series.sizes
     return np.where(n < FEWEST_RUNS, np.inf, usual * np.log(n) / np.log(n / depth))

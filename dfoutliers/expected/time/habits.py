@@ -5,12 +5,11 @@ slot, and chance cannot explain that, it has a habit there. Unlike a season, a h
 and each has its own noise.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -68,24 +67,23 @@ def _date_slots(days: Floats, rule: int) -> Floats:
     if rule in (2, 3):
         dates, edge = np.array([days, days + day if backwards else days - day]).astype("M8[D]")
         return np.where(np.is_busday(dates), np.abs(np.busday_count(edge, dates)), 30)
-    return np.asarray(
-        months % 12 * 35 * (rule > 3) + (day // 7 * 7 + days % 7 if rule > 4 else day)
-    )
+    day = day // 7 * 7 + days % 7 if rule > 4 else day
+    return np.asarray(months % 12 * 35 * (rule > 3) + day)
 
 
 @dataclass(frozen=True, eq=False)
 class Habits:
     """An entry for each slot in which a series has a habit."""
 
-    keys: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    keys: Ints
     """They rise."""
-    offsets: Floats = field(default_factory=partial(np.empty, 0))
-    leeway: Floats = field(default_factory=partial(np.empty, 0))
+    offsets: Floats
+    leeway: Floats
 
     @classmethod
-    def of(cls, series: Series, odd: Bools, sizes: Floats, rules: Sequence[int]) -> Habits:
+    def of(cls, series: Series, odd: Bools, sizes: Floats, rules: Sequence[int]) -> Self:
         """The habits among the `odd` points. Each one's offset is the median of its `sizes`."""
-        found, at, n = [cls()], np.flatnonzero(odd), series.groups.sizes
+        found, at, n = [np.empty((3, 0))], np.flatnonzero(odd), series.sizes
         rates, unexplained = series.groups.total(odd) / n, np.ones(len(at), bool)
         for share, rule in product(SHARES, rules):
             if not unexplained.any():
@@ -103,20 +101,12 @@ class Habits:
             place, member = _lookup(slots, keys)
             if (kept := is_habit(np.bincount(place[member], minlength=len(slots)))).any():
                 place, member = _lookup(slots[kept], keys)
-                found.append(new := cls._sized(slots[kept], place[member], sizes[member]))
-                away = np.abs(sizes[at] - new.offsets[place[at]])
-                unexplained &= ~member[at] | (away > new.leeway[place[at]])
-        return cls.join(found, np.zeros(len(found), np.intp))
-
-    @classmethod
-    def _sized(cls, keys: Ints, place: Ints, sizes: Floats) -> Habits:
-        slots = Groups(len(place), len(keys), place)
-        offsets = sample_of(sizes, slots).median()
-        away = np.abs(sizes - offsets[place])
-        cap = np.maximum(np.abs(offsets), 3 * sample_of(away, slots).median())
-        deviation = np.bincount(place, np.minimum(away, cap[place])) / slots.sizes
-        least = np.where(slots.sizes < KNOWN, UNKNOWN_LEEWAY, 0.1) * np.abs(offsets)
-        return cls(keys, offsets, np.maximum(LEEWAY * deviation, least))
+                offsets, leeway = _sized(place[member], sizes[member])
+                found.append(np.array([slots[kept], offsets, leeway]))
+                away = np.abs(sizes[at] - offsets[place[at]])
+                unexplained &= ~member[at] | (away > leeway[place[at]])
+        keys, offsets, leeway = (table := np.hstack(found))[:, np.argsort(table[0])]
+        return cls(keys.astype(np.intp), offsets, leeway)
 
     def at(self, series: Series, points: Ints) -> tuple[Floats, Floats]:
         return self.on(series.clock[points], series.codes(points), series.step)
@@ -131,13 +121,19 @@ class Habits:
             leeway = np.maximum(leeway, self.leeway[place] * member)
         return offsets, leeway
 
-    @classmethod
-    def join(cls, parts: Sequence[Habits], first_series: Ints) -> Habits:
-        moves = (first * RULES * SLOTS for first in first_series)
-        keys = np.concatenate([part.keys + next(moves) for part in parts])
-        order = np.argsort(keys)
-        offsets, leeway = np.hstack([[part.offsets, part.leeway] for part in parts])[:, order]
-        return cls(keys[order], offsets, leeway)
+
+NO_HABITS = Habits(np.empty(0, np.intp), np.empty(0), np.empty(0))
+
+
+def _sized(place: Ints, sizes: Floats) -> tuple[Floats, Floats]:
+    """The offset and the leeway of each slot, from the `place` and size of each of its points."""
+    slots = Groups(len(place), int(place.max()) + 1, place)
+    offsets = sample_of(sizes, slots).median()
+    away = np.abs(sizes - offsets[place])
+    cap = np.maximum(np.abs(offsets), 3 * sample_of(away, slots).median())
+    deviation = np.bincount(place, np.minimum(away, cap[place])) / slots.sizes
+    least = np.where(slots.sizes < KNOWN, UNKNOWN_LEEWAY, 0.1) * np.abs(offsets)
+    return offsets, np.maximum(LEEWAY * deviation, least)
 
 
 def _is_habit(hits: Ints, share: float, rate: Floats, n: Ints, count: Ints) -> Bools:

@@ -5,12 +5,13 @@ means see through noise, and narrow ones through drift, so each series takes the
 that varies least in it. That is the least-squares estimate of a step in correlated noise.
 """
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.expected.time import local, spans
+from dfoutliers.expected.time import local
 from dfoutliers.expected.time.series import Points, Series, running_total
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.ends import normal_limit
@@ -47,8 +48,6 @@ ALIKE = 2.0
 """The two edges of a run differ in size by less than this factor."""
 BRIEF, BRIEF_SHARE = 64, 0.1
 """A run of more points, or a larger share, needs more evidence: jumps may cancel by chance."""
-SWAYED = 2000
-"""In a shorter series, one shift would sway the blend and the noise that it is judged by."""
 
 
 class _Jumps(NamedTuple):
@@ -67,21 +66,21 @@ def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[B
     `values` have no season, and are on a plain `Scale`. The step to a `natural` point is no shift.
     `raw` are the values with their seasons.
     """
-    far, median = local.mend_runs(series, values, np.full(series.groups.count, local.HALF))
-    starts, stops = spans.of(series, far)
-    spikes = spans.cut_off(series, values, median, starts, stops)
-    values = np.where(spans.cover(series, starts[spikes], stops[spikes]), median, values)
+    far, median = local.mend_runs(series, values)
+    stretches = np.array(series.stretches(far))
+    spikes = stretches[:, series.is_cut_off(values, median, *stretches)]
+    values = np.where(series.cover(*spikes), median, values)
     at, size, evidence, weight = jumps = _jumps(series, values, raw)
-    runs = spans.cover(series, *_pairs(series, values, jumps, natural[at]))
+    runs = series.cover(*_pairs(series, values, jumps, natural[at]))
 
-    stay = np.maximum(STAY * series.groups.sizes, WIDTHS[-1]).astype(np.intp)[series.codes(at)]
+    stay = np.maximum(STAY * series.sizes, WIDTHS[-1]).astype(np.intp)[series.codes(at)]
     lasts = _held(series, values, at, stay) / size > np.where(evidence > SURE, 0, HELD)
     lasts &= (evidence > 1) & (weight > 1) & ~(runs[at] | runs[at - 1] | natural[at])
     first, stop = series.first[own := series.codes(at)], series.last[own] + 1
     brief = np.minimum(at - first, stop - at) < np.minimum(LASTING, LONGEST * (stop - first))
     ends = np.where(at - first < stop - at, [first, at], [at, stop])
     sure = (evidence > SURE) & (ends[1] - ends[0] > 1)  # a single point is a spike's business
-    runs |= spans.cover(series, *ends[:, lasts & brief & sure])
+    runs |= series.cover(*ends[:, lasts & brief & sure])
     return runs, at[lasts & ~brief], size[lasts & ~brief]
 
 
@@ -99,38 +98,25 @@ def _contrasts(total: Floats, widths: list[Ints], slope: Floats, points: Points)
 
 def _blended(series: Series, values: Floats) -> tuple[Floats, Floats]:
     """The jump at every point; and each series' deviation of jumps, of steps and of drift."""
-    total, summary, n = running_total(values), series.summary, series.groups.sizes
-    widths = [np.clip(n // 6, 1, width) for width in WIDTHS]
-    [wide] = _contrasts(total, widths[-1:], np.zeros(len(n)), summary)
-    slope, calm = series.summarised(wide).median() / widths[-1], total
-    if (n < SWAYED).any():  # learn from the series without its largest change
-        at, change = summary.places, np.zeros(len(series))
-        room = np.minimum(at - summary.each(series.first), summary.each(series.last) - at)
-        change[at] = (wide - summary.each(slope * widths[-1])) * (room >= summary.each(widths[-1]))
-        largest = np.where(n < SWAYED, np.maximum.reduceat(np.abs(change), series.first), np.nan)
-        calm = running_total(values - np.cumsum(change * (np.abs(change) == series.each(largest))))
-    learnt = _contrasts(calm, widths, slope, summary)
-    step, opening = learnt[0], summary.places == summary.each(series.first)
-    weights = local.regress(series, [step - each for each in learnt[1:]], step, opening)
-
-    def blend(contrasts: list[Floats], points: Points) -> Any:
-        shares = map(points.each, (1 - weights.sum(axis=0), *weights))
-        return sum(each * share for each, share in zip(contrasts, shares, strict=True))
-
-    sizes = series.map(lambda points: blend(_contrasts(total, widths, slope, points), points))
+    total, summary = running_total(values), series.summary
+    widths = [np.clip(series.sizes // 6, 1, width) for width in WIDTHS]
+    [wide] = _contrasts(total, widths[-1:], np.zeros(len(series.sizes)), summary)
+    contrasts = partial(_contrasts, total, widths, series.quantile(wide, 0.5) / widths[-1])
+    step, *wider = contrasts(summary)
+    opening = summary.places == summary.each(series.first)
+    weights = local.regress(series, [step - each for each in wider], step, opening)
+    sizes = series.map(lambda points: local.blend(contrasts(points), weights, points))
     sizes[series.first] = 0
-    spreads = np.abs([blend(learnt, summary), step, learnt[-1]])
-    usual = [series.summarised(each).quantiles([0.68])[0] for each in spreads]
+    usual = [series.quantile(np.abs(each), 0.68) for each in (summary.of(sizes), step, wider[-1])]
     return sizes, np.maximum(usual, 1e-6)
 
 
 def _jumps(series: Series, values: Floats, raw: Floats) -> _Jumps:
     sizes, deviations = _blended(series, values)
     # A series that mostly stands still, as coarse sensors and prices do, is as noisy as its moves.
-    moves = series.sample(lambda at: np.abs(at.of(raw) - at.beside(raw, -1)))
-    still = moves.moments(0.0, 0.0).n
-    move = moves.order(np.minimum((moves.n + still) // 2, moves.n - 1)[:, None])[:, 0]
-    deviations[:2] = np.maximum(deviations[:2], move * still / moves.n)
+    moves = series.moves(raw)
+    move = series.quantile(np.where(moves > 0, moves, np.nan), 0.5)
+    deviations[:2] = np.fmax(deviations[:2], move * series.mean(1 - np.sign(moves)))
     at = np.flatnonzero(np.abs(sizes) > series.each(CANDIDATE * deviations[0]))
     # In noise, a jump shows for as far as the widest means reach, and is where it shows most.
     offsets = np.arange(-WIDTHS[-1], WIDTHS[-1] + 1)
@@ -141,20 +127,18 @@ def _jumps(series: Series, values: Floats, raw: Floats) -> _Jumps:
     rough = deviations[1, series.codes(at)]
     undone = back.max(axis=1) > np.maximum(-back[:, 1] / 3, CANDIDATE * rough)
     at = at[(_held(series, values, at, LASTING) / sizes[at] > HELD) & ~undone]
-    own, size, n = series.codes(at), np.abs(sizes[at]), series.groups.sizes
+    own, size, n = series.codes(at), np.abs(sizes[at]), series.sizes
 
     # A jump is less sure near an end, where the series is busy, and across a gap in time.
     noise, rough, drift = deviations[:, own]
     room = np.minimum(at - series.first[own], series.last[own] + 1 - at)
     noise = np.sqrt(noise**2 + np.maximum(rough**2 - noise**2, 0) / room)
     steps = np.abs(np.diff(series.around(values, at, np.arange(-2 * LASTING, 2 * LASTING))))
-    busy = np.minimum(steps, size[:, None] / 2).sum(axis=1) / (
-        2 * LASTING + room.clip(0, 2 * LASTING)
-    )
-    noise *= np.maximum(busy / rough, 1)
+    busy = np.minimum(steps, size[:, None] / 2).sum(axis=1)
+    noise *= np.maximum(busy / (2 * LASTING + room.clip(0, 2 * LASTING)) / rough, 1)
     noise *= np.sqrt(np.maximum(series.intervals[at] / series.step[own], 1))
 
-    found, depth = sample_of(size / noise, Groups(len(at), len(n), own)), spans.most_faults(series)
+    found, depth = sample_of(size / noise, Groups(len(at), len(n), own)), series.most_faults
     natural = found.order(np.maximum(found.n - depth, 0)[:, None])[:, 0] * (found.n >= depth)
     normal = normal_limit(CHANCE / n) * (1 + LASTING / n)
     evidence = size / noise / np.fmax(normal, NATURAL * natural)[own]
@@ -176,13 +160,11 @@ def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tup
     one, two = np.nonzero(np.arange(len(at))[:, None] + np.arange(1, PARTNERS + 1) < len(at))
     two += one + 1
     length, ratio = at[two] - at[one], -size[one] / size[two]
-    share = length / series.groups.sizes[own[one]]
-    strength = (
-        evidence[one] * evidence[two] / np.maximum(length / BRIEF, share / BRIEF_SHARE).clip(1)
-    )
-    fits = (own[one] == own[two]) & (share <= LONGEST)
+    share = length / series.sizes[own[one]]
+    unlikely = np.maximum(length / BRIEF, share / BRIEF_SHARE).clip(1)
+    strength = evidence[one] * evidence[two] / unlikely
+    fits = (own[one] == own[two]) & (share <= LONGEST) & (weight[one] * weight[two] > SURE)
     fits &= (ratio > 1 / ALIKE) & (ratio < ALIKE) & (strength > 1) & ~(natural[one] & natural[two])
-    fits &= weight[one] * weight[two] > SURE
     one, two, length, strength = (each[fits] for each in (one, two, length, strength))
     # A stretch that matches one of its sides is the level, and lies between two faults.
     away = np.array([_held(series, values, at[edge], length) / size[edge] for edge in (one, two)])

@@ -1,7 +1,6 @@
 """Each point from its neighbours on both sides, with the bad ones among them mended first."""
 
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time.series import Points, Series, running_total
 from dfoutliers.stats import residuals
-from dfoutliers.stats.pergroup import PerGroup
+from dfoutliers.work import CHUNK
 
 # These were set on benchmarks/series.py.
 HALF = 7
@@ -26,178 +25,123 @@ CALMEST = 0.5
 """No point's noise is taken to be under this share of the usual."""
 
 
-@dataclass(frozen=True, eq=False)
-class Local:
-    expected: Floats
-    spread: Floats
-    slack: Floats
-    mended: Floats
-    """The values, with the bad ones replaced."""
+def expect(series: Series, values: Floats, span: Ints | None) -> tuple[Floats, ...]:
+    """Each point's expected value, spread and slack; and the values, with the bad ones mended.
+
+    `span` is each series' half-width, if the level is to be a plain mean of that width.
+    """
+    shares = cache(partial(_shares, series.times))
+    bad, mended = mend_runs(series, values)
+    expected = _predict(series, mended, bad, span, shares)
+    # With neighbours on one side only, a point is known no better than a step.
+    uneven = series.map(lambda at: np.maximum(*(abs(2 * each - 1) for each in shares(at))) ** 2)
+    slack = uneven * series.each(2.5 * series.quantile(series.moves(mended), 0.9))
+    errors = np.abs(values - expected)
+    spread = _spread(series, errors, uneven)
+
+    limit = MEND * series.quantile(series.summary.of(errors) / series.summary.of(spread), 0.9)
+    at = np.flatnonzero(far := (errors > spread * series.each(limit)) & (errors > slack))
+    # A bad point upsets its neighbours too, but less than itself.
+    errors[bad] = 0
+    errors[np.append(series.first, series.last)] *= 0.9
+    far[at] = bad[at] | (errors[at] >= series.around(errors, at, np.arange(-2, 3)).max(axis=1))
+    if len(changed := np.flatnonzero(far != bad)):
+        mended[changed] = np.where(far[changed], expected[changed], values[changed])
+        expected = _predict(series, mended, far, span, shares)
+    return expected, spread, slack, mended
 
 
-def expect(series: Series, values: Floats, span: Ints | None) -> Local:
-    """`span` is each series' half-width, if the level is to be a plain one of that width."""
-    half = np.full(series.groups.count, HALF) if span is None else span
-    bad, mended = mend_runs(series, values, half)
-    around = _Neighbours(series, half, plain=span is not None)
-    expected = around.predict(mended, bad)
-    spread, slack = around.spread(values, expected), around.slack(mended)
-    now = _to_mend(series, values, Local(expected, spread, slack, mended), bad)
-    if len(changed := np.flatnonzero(now != bad)):
-        mended[changed] = np.where(now[changed], expected[changed], values[changed])
-        expected = around.predict(mended, now)
-    return Local(expected, spread, slack, mended)
-
-
-def _distance(one: Floats, other: Floats, points: Points) -> Floats:
-    return np.asarray(np.abs(points.of(one) - points.of(other)))
-
-
-def _step(values: Floats, points: Points) -> Floats:
-    return np.asarray(np.abs(points.of(values) - points.beside(values, -1)))
-
-
-def mend_runs(series: Series, values: Floats, half: Ints) -> tuple[Bools, Floats]:
+def mend_runs(series: Series, values: Floats) -> tuple[Bools, Floats]:
     """The points that lie far from the running median, and the values with that in their place."""
-    summary = series.summary
-    level = series.running_median(values, half, at := summary.places)
-    sizes = series.sample(lambda _: np.abs(summary.of(values) - level))
+    level = _running_median(series, values, at := series.summary.places)
+    sizes = series.sample(np.abs(values[at] - level))
     # On a steady rise the median is the point itself, so the steps count as noise too.
-    steps = np.maximum(series.quantile(partial(_step, values), 0.75), sizes.quantiles([0.9])[0])
+    steps = np.maximum(series.quantile(series.moves(values), 0.75), sizes.quantiles([0.9])[0])
     # Where the tail is light, less is needed.
     reach = np.clip(residuals.extrapolated(sizes, *RUN_TAIL), MEND * steps, RUN * steps)
-    if len(at) < len(series):
-        at = np.flatnonzero(series.map(partial(_may_be_far, values, half, reach)))
-        level = series.running_median(values, half, at)
+    if series.is_long.any():
+        at = np.flatnonzero(series.map(partial(_may_be_far, values, reach), bool))
+        level = _running_median(series, values, at)
     far = np.abs(values[at] - level) > series.groups.spread(reach, at)
     bad, mended = np.zeros(len(series), bool), values.copy()
     bad[at[far]], mended[at[far]] = True, level[far]
     return bad, mended
 
 
-def _may_be_far(values: Floats, half: Ints, reach: Floats, points: Points) -> Bools:
-    """A point is within reach of the median if it is of the `half` nearest points."""
-    if half.max() > 4 * HALF:
-        return np.ones(points.size, bool)
-    own = points.of(values)
-    low, high = own.copy(), own.copy()
-    for k in range(1, half.max() + 1):
-        other = values[points.reach((half >= k) * ((k + 1) // 2) * (-1) ** k)[0]]
-        np.minimum(low, other, out=low)
-        np.maximum(high, other, out=high)
-    return np.asarray(np.maximum(own - low, high - own) > points.each(reach))
+def _running_median(series: Series, values: Floats, at: Ints) -> Floats:
+    parts = np.array_split(at, len(at) * HALF // CHUNK + 1)
+    windows = (series.around(values, part, np.arange(-HALF, HALF + 1)) for part in parts)
+    return np.concatenate([np.sort(each)[:, HALF].copy() for each in windows])
 
 
-def _to_mend(series: Series, values: Floats, found: Local, bad: Bools) -> Bools:
-    """The points that are far from what was expected, and were `bad` or are the worst nearby."""
-    error = partial(_distance, values, found.expected)
-    limit = MEND * series.quantile(lambda points: error(points) / points.of(found.spread), 0.9)
-
-    def is_far(points: Points) -> Any:
-        allowed = points.of(found.spread) * points.each(limit)
-        return error(points) > np.maximum(points.of(found.slack), allowed)
-
-    far: Bools = series.map(is_far)
-    at = np.flatnonzero(far)
-    first, last = (series.groups.spread(end, at) for end in (series.first, series.last))
-    near = np.clip(at + np.arange(-2, 3)[:, None], first, last)
-    # A bad point upsets its neighbours too, but less than itself.
-    errors = np.abs(values[near] - found.expected[near]) * ~bad[near]
-    errors[(near == first) | (near == last)] *= 0.9
-    far[at] = bad[at] | (errors[2] >= errors.max(axis=0))
-    return far
+def _may_be_far(values: Floats, reach: Floats, points: Points) -> Any:
+    """A median lies within the range of any majority of its window."""
+    near = [points.beside(values, k) for k in range(-HALF // 2, HALF // 2 + 1)]
+    return reduce(np.maximum, near) - reduce(np.minimum, near) > points.each(reach)
 
 
 def regress(series: Series, terms: list[Floats], target: Floats, bad: Bools) -> Floats:
-    """Least squares in each series' summary, without the points where anything is far out."""
-    summary = series.summary
+    """Least squares in each series' summary, without the points where anything is far out.
+
+    Gives a row of weights for each term, and a column for each series.
+    """
     size = np.maximum.reduce([np.abs(each) for each in (target, *terms)])
-    usual = (size <= summary.each(3 * series.quantile(lambda _: size, 0.8))) & ~bad
-    kept = [term * usual for term in terms]
-    gram = np.array([[summary.total(a * b) for b in terms] for a in kept]).T
-    moment = np.array([summary.total(a * target) for a in kept]).T
+    usual = (size <= series.summary.each(3 * series.quantile(size, 0.8))) & ~bad
+    products = np.array([[series.mean(a * usual * b) for a in terms] for b in (*terms, target)]).T
+    gram, moment = products[..., :-1], products[..., -1:]
     # In a short series, this draws the weights towards the plain line.
-    ridge = np.einsum("gii->gi", gram) / summary.total(np.ones(len(bad)))[:, None] + 1e-30
-    weights = np.linalg.solve(gram + ridge[..., None] * np.eye(len(terms)), moment[..., None])
-    return np.asarray(weights[..., 0].T)
+    ridge = (gram / series.sizes[:, None, None] + 1e-30) * np.eye(len(terms))
+    return np.asarray(np.linalg.solve(gram + ridge, moment)[..., 0].T)
 
 
-class _Neighbours:
-    """A regression of each series on what lies around each point."""
+def _shares(times: Floats, points: Points) -> list[Any]:
+    """The weights of the next two points, each in a line through it and its twin behind."""
+    shares = []
+    for k in (1, 2):
+        behind = points.of(times) - points.beside(times, -k)
+        ahead = points.beside(times, k) - points.of(times)
+        one_sided = behind * ahead == 0
+        even = (behind == ahead).all()
+        shares.append(0.5 if even else np.where(one_sided, ahead > 0, behind / (behind + ahead)))
+    return shares
 
-    def __init__(self, series: Series, half: Ints, *, plain: bool) -> None:
-        self.series, self.half, self.plain = series, half, plain
-        self._known: dict[Points, tuple[PerGroup, PerGroup, PerGroup]] = {}
 
-    def _shares(self, points: Points) -> tuple[PerGroup, PerGroup, PerGroup]:
-        """The weights of the next two points, each in a line through it and its twin behind.
+def _predict(series: Series, values: Floats, bad: Bools, span: Ints | None, shares: Any) -> Any:
+    """A regression on the lines through the first and second neighbours, and on the local mean."""
+    running, summary = running_total(values), series.summary
 
-        Last comes how far those are from a half.
-        """
-        if points in self._known:
-            return self._known[points]
-        times, shares = self.series.times, []
-        for k in (1, 2):
-            behind = points.of(times) - points.beside(times, -k)
-            ahead = points.beside(times, k) - points.of(times)
-            if (behind == ahead).all():
-                shares.append(0.5)
-                continue
-            shares.append(share := behind / (behind + ahead))
-            share[behind == 0], share[ahead == 0] = 1, 0
-        uneven = np.maximum(abs(2 * shares[0] - 1), abs(2 * shares[1] - 1)) ** 2
-        return self._known.setdefault(points, (shares[0], shares[1], uneven))
+    def guesses(points: Points) -> list[Floats]:
+        total, before, after = points.sides(running, HALF if span is None else span)
+        lines, level = [], total / (before + after)
+        for k, share in enumerate(shares(points), 1):
+            behind = points.beside(values, -k)
+            lines.append(behind + (points.beside(values, k) - behind) * share)
+        if span is None:  # near an end, a lopsided window would lag behind a trend
+            np.copyto(level, lines[1], where=before != after)
+        return [*lines, level]
 
-    def _line(self, values: Floats, k: int, points: Points) -> Floats:
-        behind = points.beside(values, -k)
-        line: Floats = points.beside(values, k) - behind
-        line *= self._shares(points)[k - 1]
-        line += behind
-        return line
+    if span is not None:
+        return series.map(lambda points: guesses(points)[2])
+    line, *others = known = guesses(summary)
+    terms = [each - line for each in others]
+    weights = regress(series, terms, summary.of(values) - line, summary.of(bad))
+    return series.map(lambda at: blend(known if at is summary else guesses(at), weights, at))
 
-    def predict(self, values: Floats, bad: Bools) -> Floats:
-        series, running = self.series, running_total(values)
 
-        def around(points: Points) -> list[Floats]:
-            """A first guess, and the terms that are added to it."""
-            left, right, before, after = points.sides(running, self.half)
-            level = (left + right) / (before + after)
-            if self.plain:
-                return [level]
-            line, wider = self._line(values, 1, points), self._line(values, 2, points)
-            # Near an end, a lopsided window would lag behind a trend.
-            np.copyto(level, wider, where=before != after)
-            return [line, wider - line, level - line]
+def blend(guesses: list[Floats], weights: Floats, points: Points) -> Any:
+    """The first guess, moved towards each other one by its row of `weights`."""
+    shares = map(points.each, (1 - weights.sum(axis=0), *weights))
+    return reduce(np.add, map(np.multiply, guesses, shares))
 
-        if self.plain:
-            return np.asarray(series.map(lambda points: around(points)[0]))
-        line, *terms = known = around(summary := series.summary)
-        weights = regress(series, terms, summary.of(values) - line, summary.of(bad))
 
-        def expected(points: Points) -> Any:
-            line, wider, level = known if points is summary else around(points)
-            return line + wider * points.each(weights[0]) + level * points.each(weights[1])
+def _spread(series: Series, errors: Floats, uneven: Floats) -> Any:
+    """The noise at each point over the usual: by how busy the series is there, and at edges."""
+    usual, cap = series.capped_mean(series.summary.of(errors))
+    running = running_total(np.minimum(errors, series.each(cap)) / series.each(usual + 1e-300))
 
-        return np.asarray(series.map(expected))
+    def spread(points: Points) -> Any:
+        total, before, after = points.sides(running, VOLATILE)
+        near = (total + VOLATILE) / (before + after + VOLATILE)
+        return np.maximum(near, CALMEST) * (1 + points.of(uneven) / 2)
 
-    def slack(self, values: Floats) -> Floats:
-        """With neighbours on one side only, a point is known no better than a step."""
-        steps = self.series.quantile(partial(_step, values), 0.9)
-        return np.asarray(
-            self.series.map(lambda at: np.full(at.size, self._shares(at)[2] * at.each(2.5 * steps)))
-        )
-
-    def spread(self, values: Floats, expected: Floats) -> Floats:
-        """The noise at each point over the usual: by how busy the series is there, and at edges."""
-        series, error = self.series, partial(_distance, values, expected)
-        usual, cap = series.capped_mean(error)
-        running = running_total(
-            series.map(lambda at: np.minimum(error(at), at.each(cap)) / at.each(usual + 1e-300))
-        )
-
-        def spread(points: Points) -> Any:
-            left, right, before, after = points.sides(running, VOLATILE)
-            near = (left + right + VOLATILE) / (before + after + VOLATILE)
-            return np.maximum(near, CALMEST) * (1 + self._shares(points)[2] / 2)
-
-        return np.asarray(series.map(spread))
+    return series.map(spread)

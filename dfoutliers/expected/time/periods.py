@@ -6,8 +6,6 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.errors import OptionError
@@ -26,9 +24,8 @@ _UNITS = {
     "q quarter": YEAR / 4,
     "y yr year": YEAR,
 }
-_LENGTHS = {name: length for names, length in _UNITS.items() for name in names.split()}
-_LISTED_UNTIL = int(dt.datetime(2037, 1, 1, tzinfo=dt.UTC).timestamp())
-"""Arrow knows only the changes of the clocks that a zone's file lists, and those end in 2037."""
+_SINGULAR = {name: length for names, length in _UNITS.items() for name in names.split()}
+_LENGTHS = {f"{name}s": length for name, length in _SINGULAR.items()} | _SINGULAR
 _WRITTEN = re.compile(r"(\d+(?:\.\d+)?)?\s*([A-Za-z]+)\s*")
 
 
@@ -40,43 +37,57 @@ class Period(NamedTuple):
     def __str__(self) -> str:
         if self.rows:
             return f"{self.length:g} rows"
-        for unit in ("y", "mo", "w", "d", "h", "m"):
+        for unit in ("y", "mo", "w", "d", "h", "min"):
             if (times := self.length / _LENGTHS[unit]) >= 1 and abs(times - round(times)) < 1e-9:
-                return f"{round(times)}{unit.replace('m', 'min') if unit == 'm' else unit}"
+                return f"{round(times)}{unit}"
         return f"{self.length / _LENGTHS['s']:g}s"
 
+    def follows_calendar(self, encoding: Encoding) -> bool:
+        """Whether it is a whole number of months, in a column of dates."""
+        months = self.length / (YEAR / 12)
+        dated = encoding.kind in ("date", "datetime") and not self.rows
+        return dated and months >= 1 and abs(months - round(months)) < 0.01
 
-def parse(option: str, value: Any) -> Period:
-    """A row count, a timedelta, or text such as "7d" or "1h30m"."""
+
+CALENDAR = [Period(DAY), Period(WEEK), Period(YEAR)]
+COUNTED = [Period(rows, rows=True) for rows in (4, 7, 12, 24)]
+"""The seasons to try where times are plain numbers."""
+
+
+def parse(option: str, value: Any, dated: bool = True) -> Period:
+    """A row count; or, for times that are `dated`, a timedelta or text such as "1h30m"."""
     length, rows = 0.0, isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
     if rows:
         length = float(value) * (value > 1)
     elif isinstance(value, dt.timedelta | np.timedelta64):
         length = float(np.timedelta64(value) / np.timedelta64(1, "us")) * 1000
     elif isinstance(value, str) and not _WRITTEN.sub("", value).strip():
-        # To pandas "M" is a month, and to polars "m" is a minute.
-        parts = [
-            (n, "mo" if u in ("M", "ME", "MS") else u.lower()) for n, u in _WRITTEN.findall(value)
-        ]
-        units = [
-            _LENGTHS.get(unit, _LENGTHS.get(unit.removesuffix("s"), np.nan)) for _, unit in parts
-        ]
-        length = sum(float(n or 1) * unit for (n, _), unit in zip(parts, units, strict=True))
+        for number, written in _WRITTEN.findall(value):
+            # To pandas "M" is a month, and to polars "m" is a minute.
+            unit = "mo" if written in ("M", "ME", "MS") else written.lower()
+            length += float(number or 1) * _LENGTHS.get(unit, np.nan)
     if not length > 0:
         raise OptionError(
             f"{option} must be 'auto', a duration such as '7d' or '1y', or a number of rows from 2 "
             f"on, not {value!r}."
         )
-    return Period(length, rows)
+    if not ((period := Period(length, rows)).rows or dated):
+        raise OptionError(
+            f"{option} is the duration {period}, but the time holds no dates. Give it in rows."
+        )
+    return period
 
 
 def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def seasons_asked(season: Any) -> list[Period]:
+def seasons_asked(season: Any, dated: bool) -> list[Period]:
+    """The periods to try, the shortest first."""
+    if is_auto(season):
+        return CALENDAR if dated else COUNTED
     listed = [] if season is None else season if isinstance(season, list | tuple) else [season]
-    return sorted({parse("season", each) for each in listed})
+    return sorted({parse("season", each, dated) for each in listed})
 
 
 def check_options(time: Any, season: Any, span: Any) -> None:
@@ -84,8 +95,7 @@ def check_options(time: Any, season: Any, span: Any) -> None:
         raise OptionError(
             "season and span describe a series. Name its time in time=, or pass time=True."
         )
-    if not is_auto(season):
-        seasons_asked(season)
+    seasons_asked(season, dated=True)
     if not is_auto(span):
         parse("span", span)
 
@@ -95,22 +105,12 @@ def wall_clock(times: Floats, encoding: Encoding) -> Floats:
     clock = times + float(encoding.origin)
     if encoding.zone in (None, "UTC"):
         return clock
-    seconds = np.floor(clock / 1e9).astype(np.int64)
-    local = pc.local_timestamp(pa.array(seconds, pa.timestamp("s", encoding.zone)))
-    offsets = (local.cast(pa.int64()).to_numpy() - seconds) * 1e9
-    if len(late := np.flatnonzero(seconds >= _LISTED_UNTIL)):
-        offsets[late] = _offsets(seconds[late], encoding)
-    return np.asarray(clock + offsets)
-
-
-def _offsets(seconds: Ints, encoding: Encoding) -> Floats:
-    """By the zone's rule, which is asked once a day, and for each time on the days of a change."""
+    # The zone is asked at the ends of each day, and for each time on the days of a change.
     ask = np.vectorize(lambda second: utc_offset(int(second) * 10**9, encoding), [float])
-    days, day = np.unique(seconds // 86_400, return_inverse=True)
-    offsets = ask(days * 86_400)[day]
-    changing = offsets != ask((days + 1) * 86_400)[day]
-    offsets[changing] = ask(seconds[changing])
-    return np.asarray(offsets)
+    days, day = np.unique(np.floor(clock / DAY), return_inverse=True)
+    offsets, later = ask(86_400 * np.array([days, days + 1]))[:, day]
+    offsets[offsets != later] = ask(np.floor(clock[offsets != later] / 1e9))
+    return np.asarray(clock + offsets)
 
 
 def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: bool) -> Ints:
@@ -125,32 +125,18 @@ def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: boo
     return np.asarray(np.minimum(((cycles - np.floor(cycles)) * bins).astype(np.intp), bins - 1))
 
 
-def months_of(clock: Floats) -> tuple[Ints, Floats, Floats]:
+def months_of(clock: Floats) -> tuple[Ints, Ints, Ints]:
     """Each time's month since 1970, the seconds of it that have passed, and all its seconds.
 
     numpy's calendar is slow, so where times outnumber their months it is asked of the months.
     """
-    seconds = np.floor(clock / 1e9)
-    first, last = _month(np.array([seconds.min(), seconds.max()]) if len(clock) else np.zeros(2))
-    if last - first >= len(clock):
-        months = _month(seconds)
-        start, end = _start(months), _start(months + 1)
+    seconds = np.floor(clock / 1e9).astype(np.int64)
+    ends = np.array([seconds.min(), seconds.max()] if len(clock) else [0, 0], "M8[s]")
+    first, last = ends.astype("M8[M]").astype(np.intp)
+    if last - first < len(clock):
+        months = np.arange(first, last + 1).astype("M8[M]")
     else:
-        starts = _start(np.arange(first, last + 2))
-        at = starts.searchsorted(seconds, "right") - 1
-        months, start, end = at + first, starts[at], starts[1:][at]
-    return months, seconds - start, end - start
-
-
-def _month(seconds: Floats) -> Ints:
-    return seconds.astype(np.int64).astype("M8[s]").astype("M8[M]").astype(np.intp)
-
-
-def _start(months: Ints) -> Floats:
-    return months.astype("M8[M]").astype("M8[s]").astype(np.int64).astype(np.float64)
-
-
-def follows_calendar(period: Period, encoding: Encoding) -> bool:
-    months = period.length / (YEAR / 12)
-    dated = encoding.kind in ("date", "datetime") and not period.rows
-    return dated and months >= 1 and abs(months - round(months)) < 0.01
+        months = np.unique(seconds.astype("M8[s]").astype("M8[M]"))
+    starts, stops = np.array([months, months + np.timedelta64(1, "M")], "M8[s]").astype(np.int64)
+    at = starts.searchsorted(seconds, "right") - 1
+    return months.astype(np.intp)[at], seconds - starts[at], (stops - starts)[at]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.expected.time import clock, counters, frozen, jumps, short, spans
+from dfoutliers.expected.time import clock, counters, frozen, jumps, short
 from dfoutliers.expected.time.habits import Habits
 from dfoutliers.expected.time.scale import Scale
-from dfoutliers.expected.time.series import Series
+from dfoutliers.expected.time.series import SUDDEN, Series
 
 OPEN_END = 0.18
 """Gross values that reach an end of their series are a shift if they are over this share of it."""
@@ -95,7 +95,7 @@ class Sifting:
         """The rows of faulty points, but for those far nearer to `expected` than their point is."""
         at = np.flatnonzero(found := self.by_row(self.aside, 0) > STRAY)
         point = self._values[at if self.points is None else self.points[at]]
-        found[at] = np.abs(rows[at] - expected[at]) >= spans.SUDDEN * np.abs(point - expected[at])
+        found[at] = np.abs(rows[at] - expected[at]) >= SUDDEN * np.abs(point - expected[at])
         return found
 
     def by_row(self, each: np.ndarray, fill: int) -> np.ndarray:
@@ -129,14 +129,11 @@ def _powers(series: Series, values: Floats, at: Ints) -> Floats:
 
     A copy of a drifting series is unlike the rest of its column, so only its edge gives it away.
     """
-    before, after = np.median(
-        series.around(values, at, np.arange(-3, 3)).reshape(-1, 2, 3), axis=2
-    ).T
+    beside = series.around(values, at, np.arange(-3, 3))
+    before, after = np.median(beside.reshape(-1, 2, 3), axis=2).T
     power = np.round(logarithm := np.log10(np.abs(after / before)))
-    found = np.where(
-        after * before > 0, power * (np.abs(power) > 1), np.sign(after) / 2 * (power == 0)
-    )
-    return np.where(np.abs(logarithm - power) < ROUND, found, 0)
+    unit, sign = power * (np.abs(power) > 1), np.sign(after) / 2 * (power == 0)
+    return np.where(np.abs(logarithm - power) < ROUND, np.where(after * before > 0, unit, sign), 0)
 
 
 def _cut_off(
@@ -145,15 +142,15 @@ def _cut_off(
     """The suspects that neither a habit nor their series' course explains."""
     at = np.flatnonzero(odd := suspects > SOUND)
     odd[at] = Habits.of(series, odd, odd.astype(float), rules).at(series, at)[1] == 0
-    starts, stops = spans.of(series, odd)
-    own, n = series.codes(starts), series.groups.sizes
+    starts, stops = series.stretches(odd)
+    own, n = series.codes(starts), series.sizes
     level = np.broadcast_to(series.each(center), len(series))
-    step = series.quantile(lambda at: np.abs(at.of(values) - at.beside(values, -1)), 0.5)
+    step = series.quantile(series.moves(values), 0.5)
     rough = step > SMOOTH * series.quantile(np.abs(values - level), 0.5)
-    cut = spans.cut_off(series, values, level, starts, stops) | rough[own]
+    cut = series.is_cut_off(values, level, starts, stops) | rough[own]
     # Gross values may be a series' nature, or its new level. Copies are faults in any number.
-    rare = np.bincount(own, minlength=len(n)) <= spans.most_faults(series)
+    rare = np.bincount(own, minlength=len(n)) <= series.most_faults
     at_end = (starts == series.first[own]) | (stops > series.last[own])
     brief = stops - starts <= 1 + np.where(at_end, OPEN_END, jumps.LONGEST) * n[own]
     cut &= rare[own] & brief | (suspects[starts] > GROSS)
-    return spans.cover(series, starts[cut], stops[cut])
+    return series.cover(starts[cut], stops[cut])
