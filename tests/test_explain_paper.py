@@ -48,7 +48,7 @@ def test_density_equals_the_slow_loop(seed, nominal):
         assert vars(density.outlierness(value)) == pytest.approx(
             slow_measures(values, value, nominal)
         )
-    added = rest.including(values[0], nominal=nominal).outlierness(values[0])
+    added = rest.outlierness(values[0], member=False)
     assert vars(added) == pytest.approx(slow_measures(values, values[0], nominal))
 
 

@@ -181,9 +181,11 @@ def test_a_window_has_moving_limits_and_its_model_fixed_ones():
     frame = data()
     frame["x"] += np.arange(200) / 10
     ax = frame.outliers.detect("x", window=30).plot()
-    lower, upper = (dict(line.get_xydata()) for line in artists(ax, "limit"))
+    outline = ax.collections[0].get_paths()[0].vertices
     before = frame[20:50].outliers.fit("x", window=30).limits
-    assert [lower[50], upper[50]] == pytest.approx([before["lower"][0], before["upper"][0]])
+    assert sorted(outline[outline[:, 0] == 50, 1]) == pytest.approx(
+        [*before.loc[0, "lower":"upper"]]
+    )
     assert points(ax, "not tested")[:, 0].tolist() == list(range(30))
 
     model = frame.outliers.fit("x", window=30)

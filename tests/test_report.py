@@ -88,7 +88,7 @@ def test_a_picture_shows_the_odd_rows_where_they_lie():
     values = np.r_[np.arange(100.0), 1000]
     page = histogram(Column("x", values, Encoding()), values > 500, limits=(-50, 500))
     drawing = ElementTree.fromstring(base64.b64decode(re.search('base64,([^"]+)', page)[1]))
-    limit, every, odd = (re.findall(r"M([\d.]+)", path.get("d")) for path in drawing)
+    limit, every, _, odd = (re.findall(r"M([\d.]+)", path.get("d")) for path in drawing)
     assert float(limit[0]) == pytest.approx(140, abs=3)
     assert odd == every[-1:]
     assert max(map(float, every[:-1])) < 30 < 260 < float(odd[0])

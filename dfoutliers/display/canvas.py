@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import importlib
-import itertools
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -25,19 +23,11 @@ GREY = "#808080"
 """Readable on white and on black."""
 
 SQUEEZED = "(tails compressed)"
+TICKS = 6
 
 _DAY = NANOSECONDS["D"]
 _UNITS = {"days": _DAY, "hours": _DAY // 24, "minutes": _DAY // 1440, "seconds": 10**9}
 _DATES = (-719_000.0, 2_932_000.0)  # the days from 1970 that matplotlib can label
-
-
-def require() -> None:
-    try:
-        importlib.import_module("matplotlib.figure")
-    except ImportError as error:
-        raise MissingExtraError(
-            "Plots need matplotlib. Install it with: pip install 'dfoutliers[plot]'"
-        ) from error
 
 
 def literal(text: object, most: int = 60) -> str:
@@ -45,117 +35,106 @@ def literal(text: object, most: int = 60) -> str:
     return shorten(str(text), most).replace("$", r"\$")
 
 
-def new_axes(n: int, height: float = 4.0) -> list[Axes]:
-    """A pyplot figure with a grid of `n` axes."""
+def axes(ax: Any, n: int, height: float = 4.0) -> list[Axes]:
+    """The first `n` of the caller's axes, or if `ax` is None a new figure's."""
+    try:
+        importlib.import_module("matplotlib.figure")
+    except ImportError as error:
+        raise MissingExtraError(
+            "Plots need matplotlib. Install it with: pip install 'dfoutliers[plot]'"
+        ) from error
+    from matplotlib.axes import Axes
+
+    found = list(np.ravel(np.asarray(_new_axes(n, height) if ax is None else ax, object)))
+    for each in found:
+        if not isinstance(each, Axes):
+            raise OptionError(f"ax must be matplotlib axes, not {type(each).__name__}.")
+    if len(found) < n:
+        raise OptionError(
+            f"The plot has {count(n, 'panel')}, but ax has {len(found):,}. Pass an array of axes, "
+            "as plt.subplots(rows, columns) gives, or lower max_panels."
+        )
+    for each in found[:n]:
+        each.spines[["top", "right"]].set_visible(False)
+    return found[:n]
+
+
+def _new_axes(n: int, height: float) -> list[Axes]:
     from matplotlib import pyplot
 
-    across = n if n <= 3 else 2 if n == 4 else 3
+    across = 2 if n == 4 else min(n, 3)
     down = math.ceil(n / across)
     size = (7.2, height) if n == 1 else (4.0 * across, 2.7 * down + 0.8)
     figure = pyplot.figure(figsize=size, layout="constrained")
     return [figure.add_subplot(down, across, at + 1) for at in range(n)]
 
 
-def given_axes(ax: Any, n: int) -> list[Axes]:
-    """The first `n` of the caller's axes."""
-    from matplotlib.axes import Axes
-
-    axes = (
-        list(np.ravel(np.asarray(ax, object)))
-        if isinstance(ax, list | tuple | np.ndarray)
-        else [ax]
-    )
-    for each in axes:
-        if not isinstance(each, Axes):
-            raise OptionError(f"ax must be matplotlib axes, not {type(each).__name__}.")
-    if len(axes) < n:
-        raise OptionError(
-            f"The plot has {count(n, 'panel')}, but ax has {len(axes):,}. Pass an array of axes, "
-            "as plt.subplots(rows, columns) gives, or lower max_panels."
-        )
-    return axes[:n]
+def require() -> None:
+    axes([], 0)
 
 
-def whole_number(value: float, _: object = None) -> str:
-    return f"{value:,.0f}"
+def new_axes(n: int) -> list[Axes]:
+    return axes(None, n)
 
 
-@dataclass(frozen=True)
+given_axes = axes
+
+
 class Ruler:
-    """The map from encoded values to the coordinates of an axis, and that axis' ticks."""
+    """An axis for the encoded values from `low` to `high`. Calling it gives their coordinates."""
 
-    squeeze: Squeeze
-    unit: float = 1.0
-    shift: float = 0.0
-    suffix: str = ""
-    dates: bool = False
-
-    @classmethod
-    def of(cls, encoding: Encoding, squeeze: Squeeze, span: float) -> Ruler:
-        if encoding.kind in ("date", "datetime"):
-            shift = (encoding.origin + utc_offset(encoding.origin, encoding)) / _DAY
-            return cls(squeeze, _DAY, shift, f" ({encoding.zone})" if encoding.zone else "", True)
-        if encoding.temporal:
-            name = next((name for name, size in _UNITS.items() if span >= 3 * size), "seconds")
-            name = "hours" if encoding.kind == "time" else name
-            return cls(squeeze, _UNITS[name], encoding.origin / _UNITS[name], f" ({name})")
-        return cls(squeeze, suffix=f" − {encoding.origin}" if encoding.origin else "")
+    def __init__(self, encoding: Encoding, squeeze: Squeeze, low: float, high: float) -> None:
+        self.encoding, self.squeeze, self.ends = encoding, squeeze, np.array([low, high])
+        self.dates, origin = encoding.kind in ("date", "datetime"), encoding.origin
+        self.unit, self.shift, self.suffix = 1, 0.0, f" − {origin}" if origin else ""
+        if self.dates:
+            self.unit, self.shift = _DAY, (origin + utc_offset(origin, encoding)) / _DAY
+            self.suffix = f" ({encoding.zone})" if encoding.zone else ""
+        elif encoding.temporal:
+            fitting = (name for name, size in _UNITS.items() if high - low >= 3 * size)
+            name = "hours" if encoding.kind == "time" else next(fitting, "seconds")
+            self.unit, self.shift, self.suffix = _UNITS[name], origin / _UNITS[name], f" ({name})"
 
     def __call__(self, values: Any) -> Floats:
         places = np.asarray(values, np.float64) / self.unit + self.shift
         return np.asarray(np.clip(places, *_DATES) if self.dates else places)
 
-    def apply(
-        self,
-        ax: Axes,
-        which: Literal["x", "y"],
-        low: float,
-        high: float,
-        label: str,
-        ticks: int = 6,
-    ) -> None:
-        """Scale, bound and label an axis that shows the encoded values from `low` to `high`."""
+    def apply(self, ax: Axes, which: Literal["x", "y"], label: str) -> Ruler:
+        """Scale, bound and label an axis."""
         from matplotlib import dates, ticker
 
-        axis, squeeze = getattr(ax, f"{which}axis"), self.squeeze
-        ends = squeeze.forward(np.array([low, high]))
-        room = (ends[1] - ends[0]) * 0.04 or 1.0
-        view = self(squeeze.back(ends + np.array([-room, room])))
+        axis, squeeze, label = getattr(ax, f"{which}axis"), self.squeeze, label + self.suffix
+        ends = squeeze.forward(self.ends)
+        view = self(squeeze.back(ends + np.array([-1, 1]) * ((ends[1] - ends[0]) * 0.04 or 1.0)))
         if view[1] - view[0] <= (least := max(1e-12 * abs(view[1]), 1e-250, 1e-8 * self.dates)):
             view += [-least, least]
         if squeeze.width:
             drawn = Squeeze(float(self(squeeze.center)), squeeze.width / self.unit)
             getattr(ax, f"set_{which}scale")("function", functions=(drawn.forward, drawn.back))
-            axis.set_major_locator(ticker.FixedLocator(_round_ticks(drawn, view, ticks)))
-            axis.set_major_formatter(ticker.FuncFormatter(_number))
-            label += self.suffix + ("\n" if which == "y" else " ") + SQUEEZED
+            axis.set_major_locator(ticker.FixedLocator(drawn.ticks(view, TICKS)))
+            axis.set_major_formatter(_number)
+            label += ("\n" if which == "y" else " ") + SQUEEZED
         elif self.dates:
-            locator = dates.AutoDateLocator(minticks=2, maxticks=max(ticks, 6), tz="UTC")  # type: ignore[no-untyped-call]
+            locator = dates.AutoDateLocator(minticks=2, maxticks=TICKS, tz="UTC")  # type: ignore[no-untyped-call]
             axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
-            label += self.suffix
         else:
-            axis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10]))
-            label += self.suffix
-        getattr(ax, f"set_{which}lim")(*view)
-        axis.set_label_text(label)
+            whole = self.encoding.integer
+            axis.set_major_locator(ticker.MaxNLocator(TICKS, steps=[1, 2, 5, 10], integer=whole))
+        ax.set(**{f"{which}lim": tuple(view), f"{which}label": label})
+        return self
+
+
+def count_on_logarithms(ax: Axes, which: Literal["x", "y"], label: str, *view: float) -> None:
+    """An axis of counts or ranks, on which the smallest have room."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{which}lim": view, f"{which}scale": "log", f"{which}label": label})
+    axis = getattr(ax, f"{which}axis")
+    axis.set(major_locator=ticker.LogLocator(numticks=TICKS), minor_locator=ticker.NullLocator())
+    axis.set_major_formatter("{x:,.0f}")
 
 
 def _number(value: float, _: object = None) -> str:
     text = f"{value:g}" if abs(value) >= 1e6 and float(f"{value:g}") == value else f"{value:,.12g}"
     return text.replace("-", "−")
-
-
-def _round_ticks(squeeze: Squeeze, view: Floats, most: int) -> list[float]:
-    """Ticks for a squeezed axis: its center, powers of ten, and 2s and 5s where there is room."""
-    first = math.floor(math.log10(squeeze.width))
-    center = round(squeeze.center, -first)
-    powers = range(math.ceil(math.log10(np.abs(view - center).max())), first - 1, -1)
-    apart = np.diff(squeeze.forward(view))[0] / (most + 3)
-    ticks = np.array([center])
-    for digit, power, sign in itertools.product((1, 5, 2), powers, (1, -1)):
-        tick = np.array([center + sign * digit * 10.0**power])
-        room = np.abs(squeeze.forward(ticks) - squeeze.forward(tick)).min()
-        if room >= apart and view[0] <= tick[0] <= view[1]:
-            ticks = np.append(ticks, tick)
-    return sorted(ticks.tolist())

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dfoutliers.display.canvas import FLAGGED, GREY, MARK, USUAL, literal
+from dfoutliers.display.highlight import highest
+from dfoutliers.display.text import headline
 from dfoutliers.engine.fitted import Run
 from dfoutliers.words import spell
 
@@ -18,33 +20,24 @@ MOST_ROWS, MOST_COLUMNS, SPELT_COLUMNS = 20, 24, 10
 _KINDS = {"too high": (FLAGGED, "^"), "too low": (USUAL, "v"), "odd label": (MARK, "s")}
 
 
-def cell_map(ax: Axes, run: Run, columns: Sequence[Hashable]) -> str:
-    """Draw the strangest rows in the frame's order, and return a line on what is left out."""
-    from matplotlib.patches import Rectangle
-
+def cell_map(ax: Axes, run: Run, columns: Sequence[Hashable]) -> None:
+    """Draw the strangest rows in the frame's order."""
     cells = (run.verdict.first_step or run.verdict).cells
     counts = np.array([np.count_nonzero(cells[name].flagged) for name in columns])
     names = [columns[at] for at in np.sort(np.argsort(-counts, kind="stable")[:MOST_COLUMNS])]
-    flagged = np.flatnonzero(np.logical_or.reduce([cells[name].flagged for name in names]))
-    rows = np.sort(flagged[np.argsort(-run.verdict.score[flagged], kind="stable")[:MOST_ROWS]])
+    flagged = np.logical_or.reduce([cells[name].flagged for name in names])
+    rows = np.sort(highest(np.nan_to_num(run.verdict.score), flagged, MOST_ROWS))
     for x, name in enumerate(names):
         band, odd = cells[name].band(rows), cells[name].flagged[rows]
-        for y, value in enumerate(band.value.tolist()):
-            kind = "too low" if value < np.fmax(band.lower[y], -1e308) else "too high"
+        for y in np.flatnonzero(~np.isnan(band.value)).tolist():
+            kind = "too low" if band.value[y] < np.fmax(band.lower[y], -1e308) else "too high"
             kind = "odd label" if band.encoding.kind == "category" else kind
             colour, marker = _KINDS[kind] if odd[y] else (GREY, "")
-            shade: dict[str, Any] = {
-                "color": colour,
-                "alpha": 0.3 if odd[y] else 0.08,
-                "linewidth": 0,
-            }
-            if np.isnan(value):
-                continue
-            ax.add_patch(Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, **shade))
+            ax.bar(x, 0.92, 0.96, y - 0.46, color=colour, alpha=0.3 if odd[y] else 0.08)
             if odd[y]:
                 ax.plot([x - 0.38], [y], marker, color=colour, markersize=5, label=kind)
             if len(names) <= SPELT_COLUMNS:
-                text = literal(spell(value, band.encoding, 4), 72 // len(names))
+                text = literal(spell(float(band.value[y]), band.encoding, 4), 72 // len(names))
                 ax.text(x + 0.44, y, text, ha="right", va="center", fontsize="x-small")
     slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(names) > 5 else {}
     ax.set_xticks(range(len(names)), [literal(name, 18) for name in names], **slanted)
@@ -52,6 +45,7 @@ def cell_map(ax: Axes, run: Run, columns: Sequence[Hashable]) -> str:
     ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(max(len(rows), 1) - 0.5, -0.5), ylabel="row")
     ax.tick_params(length=0, labelsize="small")
     ax.spines[:].set_visible(False)
-    left_out = [f"the {len(rows)} strangest rows"] * (len(rows) < len(flagged))
-    left_out += [f"the {len(names)} columns with most flags"] * (len(names) < len(columns))
-    return f"\nShown: {' and '.join(left_out)}" if left_out else ""
+    shown = [f"the {len(rows)} strangest rows"] * (len(rows) < int(flagged.sum()))
+    shown += [f"the {len(names)} columns with most flags"] * (len(names) < len(columns))
+    title = literal(headline(run), 90) + f"\nShown: {' and '.join(shown)}" * bool(shown)
+    ax.set_title(title, loc="left", fontsize="medium")

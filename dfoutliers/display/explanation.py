@@ -13,16 +13,18 @@ from dfoutliers import frames
 from dfoutliers.columns import Bools, Column, Floats
 from dfoutliers.display import canvas
 from dfoutliers.display.canvas import FLAGGED, GREY, USUAL, Ruler, literal
-from dfoutliers.display.shapes import FAR, Squeeze, bin_edges, drawable
+from dfoutliers.display.shapes import FAR, bins, drawable
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import OptionError, count
-from dfoutliers.explain.clauses import meets
+from dfoutliers.explain.clauses import meeting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FIELDS = ("row", "position", "property", "rule", "conditions", "text")
 MOST_CATEGORIES = 8
+Lanes = list[tuple[str, Floats, str]]
+"""The name, values and colour of each set of rows."""
 
 
 def comparison(
@@ -35,23 +37,19 @@ def comparison(
     source = table if reference is None else frames.wrap(reference, "reference")
     column = source.read(source.resolve([finding["property"]])[0])
     own = table.read(column.name, column.encoding)  # it knows the labels that only the row has
-    peers, names = ~np.isnan(column.values), {str(each): each for each in source.names}
-    for each in finding["conditions"]:
-        (other,) = source.resolve([names.get(each["column"], each["column"])])
-        peers &= meets(source.read(other), each)
+    peers = ~np.isnan(column.values) & meeting(source, finding["conditions"])
     return replace(own, values=column.values), peers, float(own.values[int(finding["position"])])
 
 
 def plot_explanation(frame: Any, finding: Any, reference: Any, ax: Any) -> Axes:
     finding = _one_finding(finding, len(frame))
     column, peers, value = comparison(frame, finding, reference)
-    canvas.require()
-    (axes,) = canvas.new_axes(1, 3.6) if ax is None else canvas.given_axes(ax, 1)
-    lanes = {"all rows": column.values[~np.isnan(column.values)]}
-    if np.count_nonzero(peers) < len(lanes["all rows"]):
-        lanes["rows that meet the rule"] = column.values[peers]
+    (axes,) = canvas.axes(ax, 1, 3.6)
+    every, similar = column.values[~np.isnan(column.values)], column.values[peers]
+    lanes = [("all rows", every, GREY), ("rows that meet the rule", similar, USUAL)]
+    if len(similar) == len(every):
+        lanes = [("all rows", every, USUAL)]
     (_categories if column.encoding.nominal else _numbers)(axes, column, lanes, value)
-    axes.spines[["top", "right"]].set_visible(False)
     title = shorten(f"Row {finding['row']}: {finding['text']}", 280)
     lines = textwrap.wrap(title, max(int(axes.bbox.width / axes.figure.dpi * 13), 30))
     axes.set_title("\n".join(literal(line, 300) for line in lines), loc="left", fontsize="medium")
@@ -79,37 +77,24 @@ def _one_finding(finding: Any, n_rows: int) -> Mapping[str, Any]:
     return dict(finding)
 
 
-def _colours(lanes: Mapping[str, Floats]) -> list[str]:
-    return [GREY, USUAL][-len(lanes) :]
-
-
-def _numbers(ax: Axes, column: Column, lanes: Mapping[str, Floats], value: float) -> None:
+def _numbers(ax: Axes, column: Column, lanes: Lanes, value: float) -> None:
     """A histogram of the peers above one of all rows, each as high as its lane."""
-    drawn = [np.append(each, value) for each in lanes.values()]
-    drawn = [each[drawable(each)] for each in drawn]
-    spanned = drawn[0]
+    every, peers = (np.append(lane[1], value) for lane in (lanes[0], lanes[-1]))
+    spanned, own = every[drawable(every)], peers if lanes[1:] else every[-1:]
     if len(spanned):
         # Another row's wild value is not this picture's subject, and must not set its scale.
-        ends = np.append(
-            drawn[-1] if drawn[1:] else spanned[-1:], np.quantile(spanned, [0.01, 0.99])
-        )
+        ends = np.append(own[drawable(own)], np.quantile(spanned, [0.01, 0.99]))
         spanned = spanned[np.abs(spanned - (ends.min() + ends.max()) / 2) <= np.ptp(ends)]
-    squeeze = Squeeze.suiting(spanned, column.encoding)
-    edges = bin_edges(spanned, column.encoding, squeeze)
-    ruler = Ruler.of(column.encoding, squeeze, edges[-1] - edges[0])
-    ruler.apply(ax, "x", edges[0], edges[-1], literal(column.name))
-    for base, ((name, values), color) in enumerate(
-        zip(lanes.items(), _colours(lanes), strict=True)
-    ):
+    squeeze, edges = bins(spanned, column.encoding)
+    ruler = Ruler(column.encoding, squeeze, *edges[[0, -1]]).apply(ax, "x", literal(column.name))
+    for base, (name, values, color) in enumerate(lanes):
         counts = np.histogram(values[drawable(values)], edges)[0]
         # A bin with any row in it stays visible.
         heights = np.maximum(0.72 * counts / max(int(counts.max()), 1), 0.03 * (counts > 0))
         ax.stairs(base + heights, ruler(edges), baseline=base, fill=True, color=color, alpha=0.8)
         hidden = len(values) - int(counts.sum())
-        size = f"{len(values):,}" + f"; {hidden:,} off the scale" * bool(hidden)
-        ax.text(
-            0.01, base + 0.78, f"{name} ({size})", color=color, transform=ax.get_yaxis_transform()
-        )
+        text = f"{name} ({len(values):,}{f'; {hidden:,} off the scale' * bool(hidden)})"
+        ax.text(0.01, base + 0.78, text, color=color, transform=ax.get_yaxis_transform())
     place = float(ruler(np.clip(value, edges[0], edges[-1])))
     marker = "D" if abs(value) < FAR else ">" if value > 0 else "<"
     label = "this row" if marker == "D" else "this row, off the scale"
@@ -118,14 +103,14 @@ def _numbers(ax: Axes, column: Column, lanes: Mapping[str, Floats], value: float
     ax.set(ylim=(0, len(lanes) * 1.15), yticks=[])
 
 
-def _categories(ax: Axes, column: Column, lanes: Mapping[str, Floats], value: float) -> None:
+def _categories(ax: Axes, column: Column, lanes: Lanes, value: float) -> None:
     """The shares of the commonest labels, and last that of the row's."""
     names = column.encoding.labels or ("false", "true")
-    counts = [np.bincount(each.astype(np.intp), minlength=len(names)) for each in lanes.values()]
+    counts = [np.bincount(each.astype(np.intp), minlength=len(names)) for _, each, _ in lanes]
     order = np.lexsort(np.negative(counts))
     order = np.append(order[order != value][: MOST_CATEGORIES - 1], int(value))
     places, height = np.arange(len(order)), 0.8 / len(lanes)
-    for at, (name, each, color) in enumerate(zip(lanes, counts, _colours(lanes), strict=True)):
+    for at, ((name, _, color), each) in enumerate(zip(lanes, counts, strict=True)):
         shares, label = 100 * each[order] / max(each.sum(), 1), f"{name} ({each.sum():,})"
         y = places - 0.4 + height * (at + 0.5)
         bars = ax.barh(y, shares, height, color=color, label=label, hatch="////" * (color == GREY))

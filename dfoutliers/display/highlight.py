@@ -1,40 +1,40 @@
-"""`Result.highlight`: the table with its flagged cells marked."""
+"""Some rows of a table with their flagged cells marked: for `Result.highlight`, and the report."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dfoutliers import options
+from dfoutliers import frames, options
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.display import markup
-from dfoutliers.display.grid import Grid, highest
-from dfoutliers.display.text import headline
+from dfoutliers.display.markup import Html, brief, cell, tag
+from dfoutliers.display.text import headline, shorten
 from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import count
+from dfoutliers.frames import Table
+from dfoutliers.words import spell
 
 NARROW = 10
 """A table of up to this many columns keeps their order."""
+DIGITS = 7
 
 
 @dataclass(frozen=True, repr=False)
 class Highlighted:
     """Rows with their flagged cells marked. It shows in a notebook, and prints as text."""
 
-    _title: str
-    _grid: Grid
-    _caption: str
+    _html: str
+    _text: str
 
     def to_html(self) -> str:
         """The table as a piece of HTML, with its style."""
-        title = markup.tag("p", markup.tag("strong", self._title))
-        grid = self._grid.html() if self._grid.labels else ""
-        return str(markup.fragment(title, grid, markup.note(self._caption)))
+        return self._html
 
-    def _repr_html_(self) -> str:
-        return self.to_html()
+    _repr_html_ = to_html
 
     def __repr__(self) -> str:
-        grid = self._grid.text() if self._grid.labels else ""
-        return "\n".join(filter(None, [self._title, grid, self._caption]))
+        return self._text
 
 
 def highlight(run: Run, only_flagged: bool, max_rows: int, max_columns: int) -> Highlighted:
@@ -44,8 +44,10 @@ def highlight(run: Run, only_flagged: bool, max_rows: int, max_columns: int) -> 
     table, mask = run.table, run.verdict.mask
     if only_flagged:
         rows = highest(np.nan_to_num(run.verdict.score, nan=np.inf, posinf=np.inf), mask, max_rows)
+        said = ["Flagged rows, the strangest first."] * (len(rows) > 1)
     else:
         rows = np.arange(min(len(table), max_rows))
+        said = [f"The first {count(len(rows), 'row')}."] * (len(rows) < len(table))
     marked = {name: cells.flagged[rows] for name, cells in run.verdict.cells.items()}
 
     # In a wide table, flags must show without scrolling: their columns move to the front.
@@ -55,13 +57,54 @@ def highlight(run: Run, only_flagged: bool, max_rows: int, max_columns: int) -> 
     if len(table.names) <= NARROW:
         names.sort(key=table.names.index)
 
-    said = []
-    if only_flagged and len(rows) > 1:
-        said.append("Flagged rows, the strangest first.")
-    elif not only_flagged and len(rows) < len(table):
-        said.append(f"The first {count(len(rows), 'row')}.")
-    if hidden := int(np.count_nonzero(mask) - np.count_nonzero(mask[rows])):
-        said.append(f"Not shown: {count(hidden, 'flagged row')}.")
-    if len(names) < len(table.names):
-        said.append(f"Not shown: {count(len(table.names) - len(names), 'column')}.")
-    return Highlighted(headline(run), Grid.of(table, rows, names, marked), " ".join(said))
+    hidden = {"flagged row": int(mask.sum() - mask[rows].sum()), "column": len(wanted) - len(names)}
+    caption = " ".join(said + [f"Not shown: {count(n, what)}." for what, n in hidden.items() if n])
+    title, (html, text) = headline(run), grid(table, rows, names, marked)
+    page = markup.fragment(tag("p", tag("strong", title)), html, markup.note(caption))
+    return Highlighted(str(page), "\n".join(filter(None, [title, text, caption])))
+
+
+def grid(
+    table: Table, rows: Ints, names: Sequence[Hashable], marked: Mapping[Hashable, Bools]
+) -> tuple[Html, str]:
+    """Some rows as HTML, and as text with asterisks. `marked` has an entry for each of them."""
+    if not len(rows):
+        return Html(), ""
+    part, labels = frames.wrap(table.take(rows)), table.labels(rows)
+    header = [(Html("row"), "")]
+    html = [[tag("th", brief(label), scope="row") for label in labels]]
+    texts = [["row", *(shorten(str(label), 32) for label in labels)]]
+    for name in names:
+        css = "dfo-number" * (table.kind(name) == "number")
+        cells = list(zip(_texts(part, name), marked.get(name, rows < 0), strict=True))
+        header.append((brief(name), css))
+        html.append([_cell(text, mark, css) for text, mark in cells])
+        plain = [("missing" if text is None else shorten(text, 32), mark) for text, mark in cells]
+        texts.append([shorten(str(name), 32), *(f"*{t}*" if mark else t for t, mark in plain)])
+    padded = [[text.rjust(max(map(len, column))) for text in column] for column in texts]
+    lines = map("  ".join, zip(*padded, strict=True))
+    return markup.table(header, zip(*html, strict=True)), "\n".join(lines)
+
+
+def highest(scores: Floats, among: Bools, most: int) -> Ints:
+    """The rows with the highest scores, highest first. Ties keep the table's order."""
+    rows = np.flatnonzero(among)
+    if len(rows) > most:
+        rows = rows[scores[rows] >= np.partition(scores[rows], -most)[-most]]
+    return rows[np.argsort(-scores[rows], kind="stable")[:most]]
+
+
+def _texts(part: Table, name: Hashable) -> list[str | None]:
+    if part.kind(name) is None:
+        return [None if value is None else str(value) for value in part.native[name].to_list()]
+    column = part.read(name)
+    values = column.values.tolist()
+    return [None if np.isnan(each) else spell(each, column.encoding, DIGITS) for each in values]
+
+
+def _cell(text: str | None, marked: bool, css: str) -> Html:
+    if text is None:
+        return cell(tag("span", "missing", css="dfo-missing"), css=css)
+    if marked:  # <strong> still shows where a viewer strips the style sheet
+        return cell(tag("strong", brief(text)), css=f"{css} dfo-flag".strip())
+    return cell(brief(text), css=css)

@@ -7,8 +7,7 @@ import numpy as np
 from dfoutliers.columns import Ints
 from dfoutliers.display import markup
 from dfoutliers.display.markup import brief, cell, note, tag
-from dfoutliers.display.panels import spell_key
-from dfoutliers.display.text import headline, model_headline, most_telling, spell_value
+from dfoutliers.display.text import headline, model_headline, most_telling, spell_key, spell_value
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.notes import worded
 from dfoutliers.errors import listing

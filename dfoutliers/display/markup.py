@@ -1,14 +1,13 @@
 """Building blocks of HTML. Text is escaped unless it is marked as `Html`."""
 
 from collections.abc import Iterable, Sequence
+from html import escape as escape_text
 from importlib import resources
-
-import markupsafe
 
 from dfoutliers.display.text import shorten
 
 
-class Html(markupsafe.Markup):
+class Html(str):
     """Our own finished markup. A value in a frame is text even if it claims to be markup."""
 
 
@@ -16,17 +15,14 @@ def escape(content: object) -> Html:
     if isinstance(content, Html):
         return content
     # A lone surrogate, as a badly decoded file leaves them, could not be written as UTF-8.
-    return Html(markupsafe.escape(str(content).encode(errors="backslashreplace").decode()))
-
-
-def join(parts: Iterable[object]) -> Html:
-    return Html().join(map(escape, parts))
+    return Html(escape_text(str(content).encode(errors="backslashreplace").decode()))
 
 
 def tag(name: str, *content: object, css: str = "", **attributes: object) -> Html:
     pairs = ({"class": css} if css else {}) | attributes
     opening = name + "".join(f' {key}="{escape(str(value))}"' for key, value in pairs.items())
-    return Html(f"<{opening}>" if name == "img" else f"<{opening}>{join(content)}</{name}>")
+    inner = "".join(map(escape, content))
+    return Html(f"<{opening}>" if name == "img" else f"<{opening}>{inner}</{name}>")
 
 
 def brief(text: object, most: int = 40) -> Html:

@@ -1,146 +1,86 @@
 """Cut a result into panels: one for each column and group, with what its picture needs."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Column, Encoding, Floats, Ints
-from dfoutliers.display.text import most_flagged, shorten
+from dfoutliers.columns import Bools, Column, Encoding, Ints
+from dfoutliers.display.text import most_flagged, shorten, spell_key
 from dfoutliers.engine.fitted import Run
-from dfoutliers.engine.verdict import Cells
+from dfoutliers.engine.verdict import Band
 
 SCORE_NAMES = {"stroud": "strangeness", "eigen": "influence on the eigenvalues"}
-MOVING_POINTS = 2_000
+BAND_POINTS = 2_000
+"""Moving limits are drawn at this many evenly spaced rows, and at as many flagged ones."""
 
 
-@dataclass(frozen=True, eq=False)
 class Panel:
-    """The values of one column, or the scores of whole rows, in one group."""
+    """The values of one column, or the scores of whole rows, in one group.
 
-    label: str
-    values: Floats
-    flagged: Bools
-    rows: Ints | slice
-    """The positions of the values in the frame."""
-    encoding: Encoding = field(default_factory=Encoding)
-    where: str = ""
-    tested: bool = False
-    center: float = np.nan
-    lower: float = np.nan
-    upper: float = np.nan
-    side: str = "both"
-    is_score: bool = False
-    marks: Mapping[str, float] = field(default_factory=dict)
-    reference: Floats | None = None
-    """The scores of the fitted rows, if the method keeps them."""
-    moving: tuple[Ints, Floats, Floats] | None = None
-    """Limits that differ from row to row: some places in `values`, and their two limits."""
-    along: Column | None = None
-    """Each value's time, or the one column that it is given, in rising order."""
-    timed: bool = False
-    runs: Sequence[tuple[int, int]] = ()
-    """The first and the last place in `values` of each fault that lasts."""
-    shifts: Sequence[int] = ()
-    """The places at which a new level begins."""
+    Its arrays have an entry for each of `rows`, in the rising order of `along`: their time, the one
+    column that they are given, or else their position in the frame.
+    """
 
-    @property
-    def first_tested(self) -> int:
-        """The place in `values` before which nothing finite could be flagged."""
-        if self.moving is not None:
-            return int(self.moving[0][0])
-        return 0 if self.tested else len(self.values)
+    def __init__(self, run: Run, at: int, group: int) -> None:
+        fitted, verdict, method = run.fitted, run.verdict, run.fitted.method
+        (name, _, limits), self.cells = fitted.limited[at], verdict.sets[at]
+        codes, context = verdict.groups.codes, verdict.batch.context
+        rows = np.arange(len(run.table)) if codes is None else np.flatnonzero(codes == group)
+        self.along = Column("row position", rows.astype(float), Encoding(integer=True))
+        if method.has_residuals and len(context) == 1 and not context[0].encoding.nominal:
+            rows = rows[np.isfinite(context[0].values[rows])]
+            rows = rows[np.argsort(context[0].values[rows], kind="stable")]
+            self.along = context[0].take(rows)
+
+        self.is_score, self.timed = method.judges_rows, method.timed
+        column = Column("", verdict.score) if self.is_score else verdict.batch.columns[at]
+        self.label = SCORE_NAMES.get(method.name, "score") if self.is_score else str(name)
+        self.rows, self.values, self.encoding = rows, column.values[rows], column.encoding
+        self.flagged, self.side = self.cells.flagged[rows], getattr(method, "side", "both")
+        self.tested = self.cells.tested()[rows] & np.isfinite(self.values)
+
+        self.where, self.reference = "groups unseen in the fit", None
+        if seen := group < fitted.keys.count:
+            self.where = ", ".join(
+                f"{shorten(str(key), 20)} = {spell_key(values[group].as_py())}"
+                for key, values in zip(fitted.by, fitted.keys.values, strict=True)
+            )
+            self.reference = fitted.state.fitted_scores(group)
+        self.center = self.lower = self.upper = np.nan
+        self.marks: dict[str, float] = {}
+        if seen and not self.cells.moving and not np.isnan(limits.upper[group]):
+            self.center, self.lower = limits.center[group], limits.lower[group]
+            self.upper = limits.upper[group]
+            self.marks = {mark: values[group] for mark, values in limits.marks.items()}
+
+    def band(self) -> tuple[Ints, Band]:
+        """Some places in `values`, and the limits there."""
+        tested, flagged = np.flatnonzero(self.tested), np.flatnonzero(self.tested & self.flagged)
+        even = np.linspace(0, len(tested) - 1, BAND_POINTS).astype(np.intp)
+        places = np.union1d(tested[even], flagged[:: len(flagged) // BAND_POINTS + 1])
+        return places, self.cells.band(self.rows[places])
+
+    def episodes(self) -> tuple[Ints, list[int]]:
+        """The first and last place of each fault that lasts, and those where a level begins."""
+        lasting, shifts = np.zeros(len(self.cells.flagged), bool), []
+        for each in self.cells.patterns() if self.timed else ():
+            if each.kind == "shift":
+                shifts += _stretches(np.isin(self.rows, each.rows))[:, 0].tolist()
+            elif each.kind != "gap":
+                lasting[each.rows] = True
+        return _stretches(lasting[self.rows]), shifts
+
+
+def _stretches(mask: Bools) -> Ints:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return np.asarray(edges.reshape(-1, 2) - [0, 1])
 
 
 def choose(run: Run, columns: Sequence[Hashable], most: int) -> tuple[list[tuple[int, int]], int]:
     """The column and group of the panels with most flags, in order, and how many there are."""
-    fitted, groups = run.fitted, run.verdict.groups
+    fitted, sizes = run.fitted, run.verdict.groups.sizes
     sets = [0] if fitted.method.judges_rows else [fitted.columns.index(name) for name in columns]
-    filled = np.flatnonzero(groups.sizes)
-    if not len(filled):
-        return [], 0
+    filled = np.flatnonzero(sizes)
     # Among equally flagged groups, the larger ones say more.
-    sizes = groups.sizes[filled]
-    flags = run.verdict.counts()[sets][:, filled]
-    chosen = np.sort(most_flagged((flags * (sizes.max() + 1) + sizes).ravel(), most))
-    places = zip(*np.divmod(chosen, len(filled)), strict=True)
-    return [(sets[at], int(filled[group])) for at, group in places], flags.size
-
-
-def panels(run: Run, chosen: Sequence[tuple[int, int]]) -> Iterator[Panel]:
-    """The panels one at a time, as each may be as long as the frame."""
-    fitted, groups, keys = run.fitted, run.verdict.groups, run.fitted.keys
-    for at, group in chosen:
-        (name, _, limits), cells = fitted.limited[at], run.verdict.sets[at]
-        rows = slice(None) if groups.codes is None else np.flatnonzero(groups.codes == group)
-        along = _along(run)
-        if along is not None:
-            rows = np.arange(len(along.values))[rows]
-            rows = rows[np.isfinite(along.values[rows])]
-            rows = rows[np.argsort(along.values[rows], kind="stable")]
-        if fitted.method.judges_rows:
-            label = SCORE_NAMES.get(fitted.method.name, "score")
-            scores = run.verdict.score[rows]
-            panel = Panel(label, scores, cells.flagged[rows], rows, is_score=True, side="upper")
-        else:
-            column, side = run.verdict.batch.columns[at], getattr(fitted.method, "side", "both")
-            values, flagged = column.values[rows], cells.flagged[rows]
-            panel = Panel(str(name), values, flagged, rows, column.encoding, side=side)
-            panel = replace(panel, along=along and along.take(rows), timed=fitted.method.timed)
-        if group == keys.count:
-            yield replace(panel, where="groups unseen in the fit")
-            continue
-        pairs = zip(keys.names, keys.values, strict=True)
-        where = ", ".join(
-            f"{shorten(str(name), 20)} = {spell_key(key[group].as_py())}" for name, key in pairs
-        )
-        panel = replace(panel, where=where, reference=fitted.state.fitted_scores(group))
-        if fitted.method.timed:
-            panel = _with_episodes(panel, cells)
-        if cells.moving:
-            yield _with_moving_limits(panel, cells)
-        elif np.isnan(upper := limits.upper[group]):
-            yield panel
-        else:
-            yield replace(
-                panel,
-                tested=True,
-                center=limits.center[group],
-                lower=limits.lower[group],
-                upper=np.nan if panel.is_score and np.isinf(upper) else upper,
-                marks={name: values[group] for name, values in limits.marks.items()},
-            )
-
-
-def _along(run: Run) -> Column | None:
-    context = run.verdict.batch.context
-    single = run.fitted.method.has_residuals and len(context) == 1
-    return context[0] if single and not context[0].encoding.nominal else None
-
-
-def spell_key(key: object) -> str:
-    return "missing" if key is None else str(key)
-
-
-def _with_episodes(panel: Panel, cells: Cells) -> Panel:
-    lasting, shifts = np.zeros(len(cells.flagged), bool), []
-    for each in cells.patterns():
-        if each.kind == "shift":
-            level = np.isin(np.arange(len(lasting))[panel.rows], each.rows)
-            shifts += np.flatnonzero(np.diff(level * 1, prepend=0) > 0).tolist()
-        elif each.kind != "gap":
-            lasting[each.rows] = True
-    edges = np.flatnonzero(np.diff(lasting[panel.rows], prepend=False, append=False))
-    return replace(panel, runs=(edges.reshape(-1, 2) - [0, 1]).tolist(), shifts=shifts)
-
-
-def _with_moving_limits(panel: Panel, cells: Cells) -> Panel:
-    """The limits at evenly spaced rows and at flagged ones."""
-    tested = np.flatnonzero(cells.tested()[panel.rows] & np.isfinite(panel.values))
-    if not len(tested):
-        return panel
-    flagged = np.flatnonzero(panel.flagged[tested])
-    even = np.linspace(0, len(tested) - 1, MOVING_POINTS).astype(np.intp)
-    places = tested[np.union1d(even, flagged[:: len(flagged) // MOVING_POINTS + 1])]
-    band = cells.band(places if isinstance(panel.rows, slice) else panel.rows[places])
-    return replace(panel, tested=True, moving=(places, band.lower, band.upper))
+    weights = run.verdict.counts()[sets][:, filled] * (len(run.table) + 1) + sizes[filled]
+    return [(sets[at], filled[g]) for at, g in sorted(most_flagged(weights, most))], weights.size

@@ -67,24 +67,38 @@ class Squeeze:
         with np.errstate(over="ignore"):
             return np.clip(np.sinh(places) * self.width + self.center, -1e300, 1e300)
 
+    def ticks(self, view: Floats, most: int) -> list[float]:
+        """About evenly spaced ticks, each a round distance from a round center."""
+        center = round(self.center, -int(np.floor(np.log10(self.width))))
+        ends = self.forward(view)
+        step = (ends[1] - ends[0]) / most
+        away = np.sinh(step * np.arange(np.ceil(ends[0] / step), ends[1] / step)) * self.width
+        return [center + float(f"{each:.0e}") for each in away]
 
-def bin_edges(values: Floats, encoding: Encoding, squeeze: Squeeze) -> Floats:
-    """Edges that span `values`. Rounded values get a whole number of steps in every bin."""
+
+def bins(values: Floats, encoding: Encoding) -> tuple[Squeeze, Floats]:
+    """The scale and the edges of a histogram of drawable values."""
+    squeeze = Squeeze.suiting(values, encoding)
+    return squeeze, _edges(values, encoding, squeeze)
+
+
+def _edges(values: Floats, encoding: Encoding, squeeze: Squeeze) -> Floats:
+    """Rounded values get a whole number of steps in every bin."""
     if not len(values):
         return np.array([0.0, 1.0])
     low, high = float(values.min()), float(values.max())
     if high - low <= max(1e-12 * abs(high), 1e-280):
         half = max(encoding.tick / 2, 1e-9 * abs(high))
         return np.array([low - half, high + half])
-    bins = int(np.clip(3 * np.sqrt(len(values)), 15, BINS))
+    n = int(np.clip(3 * np.sqrt(len(values)), 15, BINS))
     if squeeze.width:
         first, last = squeeze.forward(np.array([low, high]))
-        edges = squeeze.back(np.linspace(first, last, bins + 1))
+        edges = squeeze.back(np.linspace(first, last, n + 1))
         return np.unique(np.concatenate([[low, high], np.clip(edges[1:-1], low, high)]))
     some = values[:: len(values) // 5_000 + 1]
     gaps = np.diff(np.unique(some))
     step = float(gaps.min()) if 0 < len(gaps) < len(some) - 1 else 0.0
-    if step * 10 * bins > high - low and np.allclose(gaps / step, np.round(gaps / step), atol=1e-3):
-        width = step * np.ceil((high - low) / step / min(2 * bins, BINS))
+    if step * 10 * n > high - low and np.allclose(gaps / step, np.round(gaps / step), atol=1e-3):
+        width = step * np.ceil((high - low) / step / min(2 * n, BINS))
         return np.asarray(low - step / 2 + width * np.arange((high - low + step / 2) // width + 2))
-    return np.linspace(low, high, bins + 1)
+    return np.linspace(low, high, n + 1)

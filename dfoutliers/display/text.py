@@ -1,7 +1,6 @@
 """The plain-text summaries of a result and a model."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -38,8 +37,9 @@ def shorten(text: str, most: int) -> str:
 
 
 def describe_result(run: Run) -> str:
-    found = run.verdict.counts()
-    return "\n".join([headline(run), *_blamed(run), *_limit_lines(run.fitted, found)])
+    return "\n".join(
+        [headline(run), *_blamed(run), *_limit_lines(run.fitted, run.verdict.counts())]
+    )
 
 
 def _blamed(run: Run) -> list[str]:
@@ -86,19 +86,23 @@ def spell_range(lower: float, upper: float, encoding: Encoding) -> str:
     return f"limits {low} to {high}"
 
 
-def most_flagged(counts: Ints, most: int) -> Ints:
-    """All places in order or, if there are too many, those with the highest counts."""
-    if len(counts) <= most:
-        return np.arange(len(counts))
-    return np.argsort(-counts, kind="stable")[:most]
+def spell_key(key: object) -> str:
+    return "missing" if key is None else str(key)
 
 
-def most_telling(fitted: Fitted, found: Ints | None, most: int) -> tuple[list[Sequence[int]], int]:
+def most_flagged(counts: Ints, most: int) -> list[tuple[int, int]]:
+    """All places of a matrix in order or, if there are too many, those with the highest counts."""
+    order = np.argsort(-counts.ravel() * (counts.size > most), kind="stable")[:most]
+    return [divmod(place, counts.shape[1]) for place in order.tolist()]
+
+
+def most_telling(
+    fitted: Fitted, found: Ints | None, most: int
+) -> tuple[list[tuple[int, int]], int]:
     """The column and group of the limits most worth showing, and how many others there are."""
     shape = (len(fitted.limited), fitted.keys.count)
     counts = np.zeros(shape, np.intp) if found is None else found[:, : shape[1]]
-    places = np.transpose(np.divmod(most_flagged(counts.ravel(), most), shape[1] or 1)).tolist()
-    return places, counts.size - len(places)
+    return most_flagged(counts, most), max(counts.size - most, 0)
 
 
 def _limit_lines(fitted: Fitted, found: Ints | None) -> list[str]:

@@ -11,13 +11,14 @@ from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.expected.given.scale import Scale
 from dfoutliers.explain.density import Density
 from dfoutliers.explain.tuning import GRAIN
-from dfoutliers.frames import identifiers
-from dfoutliers.frames.roles import role_of
+from dfoutliers.frames.identifiers import evenly_spaced
+from dfoutliers.frames.roles import role_of, role_of_type
 
 FEWEST = 8
 """A column with fewer values than this is not judged."""
 SAMPLE = 200_000
 """Rules are sought among this many rows, and then measured on all."""
+Names = Collection[Hashable]
 
 
 class Attribute:
@@ -28,39 +29,34 @@ class Attribute:
     """
 
     def __init__(self, column: Column, *, named: bool = False) -> None:
-        self.column = column
-        values = column.values
-        finite = np.isfinite(values)
+        self.column, values, encoding = column, column.values, column.encoding
+        finite, gaps = np.isfinite(values), np.isnan(values)
         distinct, inverse, counts = np.unique(
             values[finite], return_inverse=True, return_counts=True
         )
         self.distinct: Floats = distinct + 0.0
         self.counts: Ints = counts
-        self.below: Ints = np.concatenate([[0], np.cumsum(counts)])
-        self.n = len(inverse)
-        self.missing = len(distinct)
-        self.levels: NDArray[np.uint32] = np.full(len(values), self.missing + 1, np.uint32)
-        self.levels[np.isnan(values)] = self.missing
+        self.below: Ints = np.append(0, np.cumsum(counts))
+        """The rows under each distinct value, and then all finite ones."""
+        self.n, self.n_missing, self.missing = len(inverse), int(gaps.sum()), len(distinct)
+        self.levels = np.uint32(self.missing + 1) - gaps
         self.levels[finite] = inverse
-        self.n_missing = int(np.count_nonzero(self.levels == self.missing))
 
         self.wrong: Floats = np.empty(0)
         """The values that are flagged wherever they occur, and so are never what is usual."""
-        self.nominal = column.encoding.nominal
-        role = role_of(column) if column.encoding.kind == "number" and not named else None
-        key = bool(role and role.spared and role.name != "counter")
+        self.nominal = encoding.nominal
+        self.role = role_of(column) if encoding.kind == "number" else role_of_type(encoding.kind)
+        spared = self.role.spared and not named
+        key = spared and self.role.name != "counter"
         self.ordered = not (self.nominal or key) and len(distinct) > 2
         """Whether distances between values mean anything."""
-        self.counter = (
-            self.ordered and len(distinct) == self.n and identifiers.evenly_spaced(distinct)
-        )
+        self.counter = self.ordered and len(distinct) == self.n and evenly_spaced(distinct)
         self.identifier = (key or self.nominal) and 2 * len(distinct) > self.n >= FEWEST
         """Whether it is an identifier or free text, which plays no part."""
-        self.judged = self.n >= FEWEST and not (self.identifier or (role and role.spared))
+        self.judged = self.n >= FEWEST and not (self.identifier or spared)
         """Whether it may be a property."""
         self.context = not self.identifier and len(distinct) + (self.n < len(values)) > 1
         """Whether rules may name it."""
-        encoding = column.encoding
         if encoding.unit == "ns" and (encoding.kind != "datetime" or encoding.zone):
             # DuckDB cuts these types to microseconds, so no rule could part closer values.
             self.context &= bool(np.diff(self.distinct).min(initial=np.inf) > 900)
@@ -93,10 +89,9 @@ class Attribute:
         """Whether values lie in the lower half of an ordered column."""
         return self.ordered & (2 * self.below[self.distinct.searchsorted(values)] < self.n)
 
-    def level(self, value: float) -> int | None:
-        """The level of a finite value, or None if no row has it."""
-        at = int(self.distinct.searchsorted(value))
-        return at if at < len(self.distinct) and self.distinct[at] == value else None
+    def span(self, values: Any) -> tuple[Any, Any]:
+        """The first level at each value or above it, and the first above it."""
+        return self.distinct.searchsorted(values), self.distinct.searchsorted(values, "right")
 
 
 class Population:
@@ -112,26 +107,25 @@ class Population:
     """
 
     def __init__(
-        self,
-        columns: Sequence[Column],
-        properties: Collection[Hashable],
-        context: Collection[Hashable],
-        named: Collection[Hashable] = (),
+        self, columns: Sequence[Column], properties: Names, context: Names, named: Names
     ) -> None:
         self.n = len(columns[0].values) if columns else 0
-        prepared = [Attribute(column, named=column.name in named) for column in columns]
-        self.identifiers = [each.column.name for each in prepared if each.identifier]
-        for each in prepared:
-            each.judged &= each.column.name in properties
-            each.context &= each.column.name in context
-        self.too_few = [
-            each.column.name
-            for each in prepared
-            if each.column.name in properties and each.n < FEWEST
-        ]
-        self.attributes = [each for each in prepared if each.judged or each.context]
+        prepared = {
+            column.name: Attribute(column, named=column.name in named) for column in columns
+        }
+        for name, each in prepared.items():
+            each.judged &= name in properties
+            each.context &= name in context
+        self.identifiers = [name for name, each in prepared.items() if each.identifier]
+        self.too_few = [n for n, each in prepared.items() if n in properties and each.n < FEWEST]
+        self.attributes = [each for each in prepared.values() if each.judged or each.context]
+        self.place = {each.column.name: at for at, each in enumerate(self.attributes)}
         self.properties = [at for at, each in enumerate(self.attributes) if each.judged]
         self.context = [at for at, each in enumerate(self.attributes) if each.context]
+
+    def values(self, rows: Ints | slice) -> Floats:
+        """Some rows, as attributes by rows."""
+        return np.array([each.column.values[rows] for each in self.attributes])
 
     @cached_property
     def hashes(self) -> NDArray[np.uint64]:

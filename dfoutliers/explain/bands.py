@@ -3,18 +3,18 @@
 import datetime as dt
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import replace
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from dfoutliers import words
 from dfoutliers.columns import Column, Encoding, Ints
 from dfoutliers.engine.fitted import Run
-from dfoutliers.explain.clauses import Clause, equality
-from dfoutliers.explain.density import Outlierness
-from dfoutliers.explain.statements import Statement
+from dfoutliers.engine.verdict import Cells
+from dfoutliers.explain.clauses import equality, where
+from dfoutliers.explain.density import BEYOND
+from dfoutliers.explain.statements import Statement, spelt
 from dfoutliers.explain.summary import kinds_of
 from dfoutliers.explain.tuning import AT_LIMIT, GROSS, STRONGEST
 from dfoutliers.frames import arrow
@@ -23,9 +23,11 @@ from dfoutliers.sql import Writer
 IN_COLUMN = ("gross", "code", "unit", "sign")
 """The kinds of fault that a cell's own column shows."""
 RELATED = {"order", "formula"}
-Stated: TypeAlias = Callable[..., Statement]
-BEYOND = Outlierness(1.0, 1.0, 0.0)
-"""Beyond the limit, a fit knows of no density at all."""
+UNLIKE = ", and the farthest value of a row unlike the others"
+Draft = tuple[int, Statement]
+"""A column's place in the batch, and a verdict whose `text` is so far only its context."""
+_LASTING = {"stuck": "it is frozen ({})", "run": "it is part of a run ({})"}
+"""How a finding cites the pattern that holds it. A relation's is cited as it is."""
 
 
 def statements(
@@ -37,58 +39,56 @@ def statements(
     """
     by_cell, rows = run.verdict.first_step or run.verdict, rows[run.verdict.mask[rows]]
     fitted, batch = run.fitted.first_step() or run.fitted, run.verdict.batch
-    codes = batch.groups.codes
     keys = [run.table.read(name) for name in fitted.by if run.table.has(name)]
+    verdicts = list(_rows(run, rows if by_cell.whole else rows[~by_cell.mask[rows]], most))
+    for at, cells in enumerate(() if by_cell.whole else by_cell.sets):
+        if batch.columns[at].name in properties and len(odd := rows[cells.flagged[rows]]):
+            verdicts += _cells(run, at, cells, odd, most)
 
-    def stated(at: int, row: int, context: str, expected: str, **verdict: Any) -> Statement:
+    found = []
+    for at, each in verdicts:
         column, limits = batch.columns[at], fitted.limited[at * (by_cell.whole is None)][2]
-        value, group = float(column.values[row]), 0 if codes is None else codes[row]
-        clauses = [equality(write, key, float(key.values[row])) for key in keys]
-        context = where(clauses) + context if context[:1] == "," else context + where(clauses)
-        shown = spelt(value, column.encoding, 6)
-        text = f"{column.name} = {shown} is unusual{context} (expected {expected})"
+        row, value = each.position, column.values.item(each.position)
+        group = 0 if batch.groups.codes is None else batch.groups.codes[row]
+        clauses = [equality(write, key, key.values.item(row)) for key in keys]
+        context = where(clauses) + UNLIKE if each.kind == "row" else each.text + where(clauses)
+        text = f"{column.name} = {spelt(value, column.encoding, 6)} is unusual{context}"
         size, full = int(limits.n[group : group + 1].sum()), words.spell(value, column.encoding)
-        found = Statement(row, text, column.name, full, expected, size, BEYOND, clauses=clauses)
-        return replace(found, **verdict)
-
-    found: list[Statement] = []
-    for at, column in enumerate(batch.columns if by_cell.whole is None else ()):
-        if column.name in properties and len(odd := rows[by_cell.cells[column.name].flagged[rows]]):
-            found += _cells(run, at, odd, stated, most)
-    left = rows if by_cell.whole else rows[~by_cell.mask[rows]]
-    found += [each for each in _rows(run, left, stated, most) if each.property in properties]
-    return sorted(found, key=Statement.precedence)
+        each = replace(each, text=f"{text} (expected {each.expected})", property=column.name)
+        found.append(replace(each, value=full, size=size, outlierness=BEYOND, clauses=clauses))
+    return sorted((each for each in found if each.property in properties), key=Statement.precedence)
 
 
-def _cells(run: Run, at: int, rows: Ints, stated: Stated, most: int | None) -> Iterator[Statement]:
-    name = run.verdict.batch.columns[at].name
-    cells = (run.verdict.first_step or run.verdict).cells[name]
-    band, kinds, causes = cells.band(rows), kinds_of(run, cells, rows), cells.reasons(rows)
+def _cells(run: Run, at: int, cells: Cells, rows: Ints, most: int | None) -> Iterator[Draft]:
+    band, kinds, reasons = cells.band(rows), kinds_of(run, cells, rows), cells.reasons(rows)
     with np.errstate(over="ignore"):
         relative = np.nan_to_num(cells.relative_score()[rows]).clip(0, 1e300)
     relative[np.isinf(band.value)], low = np.inf, band.value < band.expected
-    named = [p for p in cells.patterns() if p.kind in RELATED] if RELATED & set(kinds) else []
-    relations = {row: each.text for each in named for row in each.rows.tolist()}
+    cited, causes = {*RELATED, *_LASTING} & set(kinds), dict[int, str]()
+    for each in cells.patterns() if cited else ():
+        text = _LASTING.get(each.kind, "{}").format(each.text)
+        causes |= dict.fromkeys(each.rows.tolist() if each.kind in cited else (), text)
     shown: Counter[Hashable] = Counter()
     for place in np.argsort(-relative, kind="stable").tolist():
-        row, kind = int(rows[place]), kinds[place]
-        shown[pattern := (name, bool(low[place]), kind)] += 1
+        row, kind, certain = int(rows[place]), kinds[place], kinds[place] in IN_COLUMN
+        shown[pattern := (run.fitted.columns[at], bool(low[place]), kind)] += 1
         if most is None or shown[pattern] <= most:
-            value, lower, center, upper = (float(each[place]) for each in band[:4])
-            expected, certain = (
-                _expected(value, lower, center, upper, band.encoding),
-                kind in IN_COLUMN,
-            )
-            yield replace(
-                stated(at, row, _context(run, row, kind), expected, kind=kind, pattern=pattern),
+            value, lower, center, upper = (each.item(place) for each in band[:4])
+            found = Statement(
+                row,
+                _context(run, row, kind),
+                expected=_expected(value, lower, center, upper, band.encoding),
                 strength=strength_of(float(relative[place]), gross=certain),
+                kind=kind,
+                pattern=pattern,
                 certain=certain,
-                cause=f"it {causes[place]}" if causes[place] else relations.get(row, ""),
-                limits=(lower, upper) if certain and not (run.fitted.by or cells.moving) else None,
+                cause=causes.get(row) or f"it {reasons[place]}" * bool(reasons[place]),
+                limits=(lower, upper) if certain and not (run.fitted.by or cells.moving) else (),
             )
+            yield at, found
 
 
-def _rows(run: Run, rows: Ints, stated: Stated, most: int | None) -> Iterator[Statement]:
+def _rows(run: Run, rows: Ints, most: int | None) -> Iterator[Draft]:
     fit, batch = run.fitted.state, run.verdict.batch
     if not len(rows) or (farthest := fit.farthest(batch, rows)) is None:
         return
@@ -96,15 +96,11 @@ def _rows(run: Run, rows: Ints, stated: Stated, most: int | None) -> Iterator[St
         relative = fit.judge(batch.take(rows), own=True).sets[0].relative_score()
     else:
         relative = run.verdict.sets[0].relative_score()[rows]
-    context = ", and the farthest value of a row unlike the others"
     for place in np.argsort(-relative, kind="stable")[:most].tolist():
         at, center = int(farthest[0][place]), float(farthest[1][place])
         about = f"about {spelt(center, batch.columns[at].encoding, 4)}"
-        usual, strength = (
-            "a known label" if math.isnan(center) else about,
-            strength_of(relative[place]),
-        )
-        yield stated(at, int(rows[place]), context, usual, strength=strength, kind="row")
+        usual, odd = "a known label" if math.isnan(center) else about, strength_of(relative[place])
+        yield at, Statement(int(rows[place]), "", expected=usual, strength=odd, kind="row")
 
 
 def strength_of(relative: float, *, gross: bool = False) -> float:
@@ -113,14 +109,10 @@ def strength_of(relative: float, *, gross: bool = False) -> float:
     return STRONGEST if math.isinf(relative) else round(98 * math.tanh(strength / 98), 3)
 
 
-def where(clauses: Sequence[Clause]) -> str:
-    return " where " + " and ".join(each.words() for each in clauses) if clauses else ""
-
-
 def _context(run: Run, row: int, kind: str) -> str:
     method, context = run.fitted.method, run.verdict.batch.context
     if method.timed:
-        return f" for {when(context[0], row)}" if context else " at that point of its series"
+        return f" for {_when(context[0], row)}" if context else " at that point of its series"
     if method.has_residuals:
         given = (f"{c.name} = {spelt(float(c.values[row]), c.encoding)}" for c in context[:4])
         return f" given {', '.join(given)}"
@@ -129,11 +121,7 @@ def _context(run: Run, row: int, kind: str) -> str:
     return "" if kind in (*IN_COLUMN, "text") else " given the rest of its row"
 
 
-def spelt(value: float, encoding: Encoding, digits: int = 5) -> str:
-    return "missing" if math.isnan(value) else words.visible(words.spell(value, encoding, digits))
-
-
-def when(times: Column, row: int) -> str:
+def _when(times: Column, row: int) -> str:
     """A row's time as people say it: "Wednesday 27 March 2024", with the hour if it has one."""
     encoding, value = times.encoding, float(times.values[row])
     if encoding.kind not in ("date", "datetime") or not math.isfinite(value):

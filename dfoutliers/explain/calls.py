@@ -1,8 +1,8 @@
 """`explain` and `scan`: the cells that the fitted table flags, and then any weaker findings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,12 @@ from dfoutliers import frames
 from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import OptionError, TooLargeError, count
-from dfoutliers.explain import bands
-from dfoutliers.explain.conditions import Request
+from dfoutliers.explain import bands, statements
+from dfoutliers.explain.conditions import Case, Finding, Request
 from dfoutliers.explain.paper import natural
 from dfoutliers.explain.ranking import ranked, varied
 from dfoutliers.explain.search import auto, scanning, screening
 from dfoutliers.explain.statements import Statement
-from dfoutliers.explain.statements import frame as frame_of
 from dfoutliers.explain.study import Study
 from dfoutliers.sql import Writer
 from dfoutliers.work import progress
@@ -39,42 +38,43 @@ def explain(
     study = Study(table, columns, request, runs)
     _require_few(len(positions), len(study.population.properties), most)
     found = explained(study, positions, request.top)
-    return frame_of(table, [each for row in found for each in row], len(source), request.measure)
+    return statements.frame(table, list(chain(*found)), len(source), request.measure)
 
 
-def explained(study: Study, positions: list[int], top: int | None) -> list[list[Statement]]:
+def explained(study: Study, rows: list[int], top: int | None) -> list[list[Statement]]:
     """For each row, its flagged cells, and then whatever is odd without them."""
-    request, properties = study.request, study.population.properties
-    flagged: dict[int, list[Statement]] = {row: [] for row in positions}
-    for each in study.flagged(np.array(positions, np.intp)) if positions else ():
-        flagged[each.position].append(each)
-    cells = [[each for each in found if each.kind != "row"] for found in flagged.values()]
-    cases = [
-        study.case(row, [s.property for s in own])
-        for row, own in zip(positions, cells, strict=True)
-    ]
-    paper, searched = request.conditions == "natural", bool(cases and properties)
-    weaker = natural.explain(study.population, cases, request) if paper and searched else []
-    known = study.explainer.screened(cases) if searched and not paper else []
+    flagged: dict[int, list[Statement]] = {row: [] for row in rows}
+    worded: dict[int, list[Statement]] = {row: [] for row in rows}
+    every = sorted(study.flagged(np.array(rows, np.intp)), key=Statement.precedence)
+    for each, better in zip(every, study.worded(every), strict=True):
+        flagged[each.position] += [each] * (each.kind != "row")
+        worded[each.position] += filter(None, [better])
 
     listed = []
-    for at in progress(range(len(positions)), "explain"):
-        row, case, own = positions[at], cases[at], sorted(cells[at], key=Statement.precedence)
-        found = list(islice(filter(None, map(study.worded, own)), top))
-        more = weaker[at] if weaker else []
-        if known and (label := study.wrong_label(row, own)):
-            found = [label]
-        elif known and len(found) != top:
-            explainer, left = study.explainer, top and top - len(found)
-            more = explainer.findings(case, known[at], properties, explainer.least, left)
-        found += [study.statement(row, case, each) for each in more]
-        found = found or list(filter(None, map(study.worded, flagged[row])))
+    cases = [study.case(row, [each.property for each in flagged[row]]) for row in rows]
+    for row, weaker in zip(progress(rows, "explain"), _weaker(study, cases), strict=True):
+        cells = worded[row] if flagged[row] else []
+        if label := study.wrong_label(row, flagged[row]):
+            cells, weaker = [label], []
+        found = list(islice(chain(cells, map(study.said, weaker)), top)) or worded[row][:top]
         falling = np.minimum.accumulate([each.strength for each in found]).tolist()
-        tested = not np.isnan(study.case(row).values[properties]).all()
+        tested = not np.isnan(study.case(row).values[study.population.properties]).all()
         nothing = Statement(row, NOTHING if tested else "no value could be tested")
         found = [replace(each, strength=s) for each, s in zip(found, falling, strict=True)]
         listed.append(found or [nothing])
     return listed
+
+
+def _weaker(study: Study, cases: Sequence[Case]) -> Iterable[Iterable[Finding]]:
+    """The findings of each case. The default search seeks each only when it is asked for."""
+    if not (cases and (properties := study.population.properties)):
+        return [[] for _ in cases]
+    if study.request.conditions == "natural":
+        return natural.explain(study.population, cases, study.request)
+    explainer = study.explainer
+    return (
+        explainer.findings(row, properties, explainer.least) for row in explainer.prepared(cases)
+    )
 
 
 def explain_run(run: Run, columns: Any = None, **options: Any) -> Any:
@@ -84,16 +84,14 @@ def explain_run(run: Run, columns: Any = None, **options: Any) -> Any:
     said: dict[int, list[Statement]] = {row: [] for row in rows.tolist()}
     for each in bands.statements(run, rows, names, Writer(request.dialect, run.table.names)):
         said[each.position].append(each)
-    listed = [
-        s for row, own in said.items() for s in own[: request.top] or [Statement(row, NOTHING)]
-    ]
-    return frame_of(run.table, listed, run.fitted.n_rows, request.measure)
+    listed = [own[: request.top] or [Statement(row, NOTHING)] for row, own in said.items()]
+    return statements.frame(run.table, list(chain(*listed)), run.fitted.n_rows, request.measure)
 
 
 def scan(frame: Any, columns: Any = None, top: int | None = 100, **options: Any) -> Any:
     """``frame.outliers.scan``, for a frame in memory."""
     study = Study(frames.wrap(frame), columns, Request.of({"top": top, **options}))
-    return frame_of(study.table, scanned(study), len(study.table), study.request.measure)
+    return statements.frame(study.table, scanned(study), len(study.table), study.request.measure)
 
 
 def scanned(study: Study) -> list[Statement]:
@@ -101,32 +99,28 @@ def scanned(study: Study) -> list[Statement]:
     top, population = study.request.top, study.population
     # A small `top` searches as much as the default does, so that it gives the same first rows.
     most = top and max(top, 100)
-    flagged = study.flagged(None, most)
+    flagged = study.flagged(population.shuffled, most)  # so content settles ties
     weaker: list[Statement] = []
     if population.properties:
         estimates = screening.estimates(study.explainer)
         for at, each in enumerate(flagged):
-            if each.property in study.place and not each.certain and each.kind != "text":
-                estimate = round(float(estimates[study.place[each.property], each.position]), 3)
+            if each.property in population.place and not each.certain and each.kind != "text":
+                estimate = round(estimates.item(population.place[each.property], each.position), 3)
                 flagged[at] = replace(each, strength=max(each.strength, estimate))
         for run in study.runs:
             estimates[:, run.verdict.mask] = estimates[:, whole_table.excused(run)] = 0
         estimates[:, [each.position for each in flagged]] = 0
-        weaker = [
-            study.statement(*each) for each in scanning.scan(study.explainer, estimates, most)
-        ]
-    order, unworded = (
-        ranked(flagged + weaker, every=top is None),
-        {(s.position, s.property) for s in flagged},
-    )
+        weaker = list(map(study.said, scanning.scan(study.explainer, estimates, most)))
+    order = ranked(flagged + weaker, every=top is None)
     if len(order[:most]) > auto.most_cells(population.n):
-        unworded = set()  # the fit's own words are as true, and take no search
-    listed: list[Statement] = []
+        return varied(order)[:top]  # the fit's own words are as true, and take no search
+    searched, listed = {each.position for each in weaker}, list[Statement]()
+    worded = study.worded([each for each in order if each.position not in searched])
     for each in order:
-        if (each.position, each.property) not in unworded:
+        if each.position in searched:
             listed.append(each)  # even past the `most`, as it may be given a first place
         elif most is None or len(listed) < most:
-            listed += filter(None, [study.worded(each)])
+            listed += filter(None, [next(worded)])
     return varied(listed)[:top]
 
 

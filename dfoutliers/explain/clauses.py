@@ -1,7 +1,7 @@
 """A rule's conditions: as SQL, in words, and as plain data."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,15 @@ from dfoutliers.conditions import Field, decoded
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.bounds import rounded
 from dfoutliers.explain.conditions import Condition
+from dfoutliers.frames import Table
 from dfoutliers.sql import Writer
+
+_WORDS = {"=": "{value}", "is missing": "missing", "is present": "present"}
+_WORDS |= {
+    "<=": "at most {upper}",
+    ">=": "at least {lower}",
+    "between": "between {lower} and {upper}",
+}
 
 
 @dataclass(frozen=True)
@@ -29,15 +37,8 @@ class Clause:
     sql: str
 
     def words(self) -> str:
-        ending = {
-            "=": self.value,
-            "<=": f"at most {self.upper}",
-            ">=": f"at least {self.lower}",
-            "between": f"between {self.lower} and {self.upper}",
-            "is missing": "missing",
-            "is present": "present",
-        }[self.operator]
-        return f"{self.column} is {words.visible(str(ending))}"
+        ending = _WORDS[self.operator].format(**vars(self))
+        return f"{self.column} is {words.visible(ending)}"
 
 
 def equality(write: Writer, column: Column, value: float) -> Clause:
@@ -70,9 +71,8 @@ def clause(write: Writer, attribute: Attribute, condition: Condition, value: flo
     lower, upper = words.write(low, encoding), words.write(high, encoding)
     if low == high:
         return Clause(column, "=", lower, None, None, test("=", low))
-    if encoding.temporal:
-        between = f"{test('>=', low)} AND {test('<=', high)}"
-    else:
+    between = f"{test('>=', low)} AND {test('<=', high)}"
+    if not encoding.temporal:
         between = f"{name} BETWEEN {write.number(low)} AND {write.number(high)}"
     finite = attribute.n + attribute.n_missing == len(attribute.levels)
     bottom, top = first == 0, last == attribute.missing - 1
@@ -102,5 +102,14 @@ def meets(column: Column, written: Mapping[str, Any]) -> Bools:
     return (data >= low) & (data <= high)
 
 
-def rule(clauses: Sequence[Clause]) -> str:
-    return " AND ".join(each.sql for each in clauses) or "TRUE"
+def meeting(table: Table, clauses: Iterable[Mapping[str, Any]]) -> Bools:
+    """The rows that all of these clauses select."""
+    rows, names = np.ones(len(table), bool), {str(name): name for name in table.names}
+    for each in clauses:
+        (name,) = table.resolve([names.get(each["column"], each["column"])])
+        rows &= meets(table.read(name), each)
+    return rows
+
+
+def where(clauses: Sequence[Clause]) -> str:
+    return " where " + " and ".join(each.words() for each in clauses) if clauses else ""

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from dfoutliers import options
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Floats, Ints
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.density import Density, Outlierness
 
@@ -68,92 +67,72 @@ class Request:
         """The smallest size that has enough support among `n` rows."""
         return max(1, math.ceil(self.min_support * n - 1e-9))
 
+    def accepts(self, size: int, outlierness: Outlierness, n: int) -> bool:
+        """Whether a value is odd enough, among a `size` of `n` rows that is large enough."""
+        return size >= self.fewest(n) and outlierness.by(self.measure) >= self.min_outlierness
 
-@dataclass(frozen=True, eq=False)
-class Case:
+
+class Case(NamedTuple):
     """A row to explain."""
 
+    row: int
     values: Floats
     """Its value in each attribute of the population."""
-    position: int | None = None
-    """Where it is in the population, or None for a new row."""
-    absent: frozenset[int] = frozenset()
-    """The attributes whose values were set aside, and so are not missing either."""
+    member: bool = True
+    """Whether it is a row of the population, and not a new one."""
+    aside: Collection[int] = ()
+    """The attributes whose values were set aside as NaN, and so are not missing either."""
 
 
-@dataclass(frozen=True, eq=False)
-class Finding:
-    property: int
-    rule: Rule
+class Finding(NamedTuple):
+    case: Case
+    peers: Subpopulation
     outlierness: Outlierness
-    size: int
-    usual: Usual
-    strength: float = math.nan
-
-    @cached_property
-    def named(self) -> set[int]:
-        """The attributes that the rule names."""
-        return {condition.attribute for condition in self.rule}
-
-
-def selected(population: Population, rule: Rule) -> Bools:
-    """The rows that meet every condition."""
-    mask = np.ones(population.n, bool)
-    for attribute, first, last in rule:
-        levels = population.attributes[attribute].levels
-        mask &= (levels >= first) & (levels <= last)
-    return mask
+    strength: float
 
 
 class Subpopulation:
-    """A property's values in the rows that a rule selects."""
+    """A property's values in the rows that a rule selects.
 
-    def __init__(self, population: Population, prop: int, rule: Rule) -> None:
-        self.property, self.rule = prop, rule
-        attribute = population.attributes[prop]
-        self.nominal, self.ordered, self.wrong = (
-            attribute.nominal,
-            attribute.ordered,
-            attribute.wrong,
-        )
-        if not rule:
-            self.size, self.density = population.n - attribute.n_missing, attribute.density
-            return
-        levels = attribute.levels[selected(population, rule)]
-        self.size = int(np.count_nonzero(levels != attribute.missing))
-        levels, counts = np.unique(levels[levels < attribute.missing], return_counts=True)
-        # A code for missing would widen the density's window until every value had company.
-        kept = (counts == 1) | ~np.isin(distinct := attribute.distinct[levels], self.wrong)
-        self.density = Density(distinct[kept], counts[kept], nominal=self.nominal)
+    `within` is two limits and a value beyond them. The other values beyond them then do not count
+    towards the density: they would widen its window until that one had company, as a code would.
+    """
 
-    def within(self, lower: float, upper: float, value: float) -> Subpopulation:
-        """Other gross values would widen the density's window until this one had company."""
-        distinct, counts = self.density.distinct, self.density.counts
-        keep = ~((distinct < lower) | (distinct > upper)) | (distinct == value)
-        self.density = Density(distinct[keep], counts[keep], nominal=self.nominal)
-        return self
+    def __init__(
+        self, population: Population, prop: int, rule: Rule, within: Sequence[float] = ()
+    ) -> None:
+        self.property, self.rule, self.named = prop, rule, {each.attribute for each in rule}
+        self.attribute = attribute = population.attributes[prop]
+        self.size, self.density = population.n - attribute.n_missing, attribute.density
+        distinct, counts = attribute.distinct, attribute.counts
+        if rule:
+            spans = [(population.attributes[at].levels, first, last) for at, first, last in rule]
+            selected = np.all([(a <= levels) & (levels <= b) for levels, a, b in spans], axis=0)
+            levels = attribute.levels[selected]
+            self.size = int(np.count_nonzero(levels != attribute.missing))
+            levels, counts = np.unique(levels[levels < attribute.missing], return_counts=True)
+            distinct = distinct[levels]
+            kept = (counts == 1) | ~np.isin(distinct, attribute.wrong)
+        elif within:
+            kept = ~((distinct < within[0]) | (distinct > within[1])) | (distinct == within[2])
+        if rule or within:
+            self.density = Density(distinct[kept], counts[kept], nominal=attribute.nominal)
 
-    def outlierness(self, case: Case) -> Outlierness:
-        value = float(case.values[self.property])
-        if case.position is None or value not in self.density.distinct:
-            return self.density.including(value, nominal=self.nominal).outlierness(value)
-        return self.density.outlierness(value)
+    def finding(self, case: Case, strength: float = math.nan) -> Finding:
+        outlierness = self.density.outlierness(case.values.item(self.property), member=case.member)
+        return Finding(case, self, outlierness, strength)
 
-    def finding(self, case: Case, outlierness: Outlierness, strength: float = math.nan) -> Finding:
-        value = case.values[self.property]
-        distinct, counts = self.density.distinct, self.density.counts
-        if case.position is not None:
-            counts = counts - (distinct == value)
-        if self.ordered and len(distinct) and math.isfinite(value):
+    def usual(self, case: Case) -> Usual:
+        value, ordered = case.values.item(self.property), self.attribute.ordered
+        distinct, near = self.density.distinct, self.density.neighbours
+        counts = self.density.counts - (distinct == value) * case.member
+        if ordered and len(distinct) and math.isfinite(value):
             # Isolated rows that keep this one company are not what is usual.
-            near, at = self.density.neighbours, int(distinct.searchsorted(value))
-            own = near[at] if at < len(distinct) and distinct[at] == value else 1
             median = distinct[np.cumsum(counts).searchsorted(counts.sum() / 2)]
             beside = np.abs(distinct / 2 - value / 2) < abs(median / 2 - value / 2) / 2.01
-            counts = counts * ~(beside & (near <= 2 * own + 1))
-        counts = counts * ~np.isin(distinct, self.wrong)
-        usual = (_ranges if self.ordered else _commonest)(distinct, counts, float(value))
-        return Finding(self.property, self.rule, outlierness, self.size, usual, strength)
+            counts[beside & (near <= 2 * near[distinct == value].max(initial=1) + 1)] = 0
+        counts[np.isin(distinct, self.attribute.wrong)] = 0
+        return (_ranges if ordered else _commonest)(distinct, counts, value)
 
 
 def _ranges(distinct: Floats, counts: Ints, value: float) -> Usual:
@@ -165,9 +144,7 @@ def _ranges(distinct: Floats, counts: Ints, value: float) -> Usual:
     low, high = distinct[total.searchsorted([outside, total[-1] - 1 - outside], "right")].tolist()
     if low == high or not low <= value <= high:
         return ((low, high),)
-    sides = [
-        side for side in (distinct < value, distinct > value) if 8 * counts[side].sum() > total[-1]
-    ]
+    sides = [s for s in (distinct < value, distinct > value) if 8 * counts[s].sum() > total[-1]]
     return tuple(ends for side in sides for ends in _ranges(distinct[side], counts[side], value))
 
 

@@ -1,7 +1,5 @@
 """Outlierness: how a value's density compares with that of its peers (eqs. 2 and 4)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -23,6 +21,10 @@ class Outlierness:
         return self.raw if measure == "raw" else self.relative
 
 
+BEYOND = Outlierness(1.0, 1.0, 0.0)
+"""That of a value where no density is known: an infinite one, or one beyond a fit's limit."""
+
+
 class Density:
     """The Parzen estimate of a sample of numbers, or the frequencies of a sample of categories.
 
@@ -30,11 +32,8 @@ class Density:
     """
 
     def __init__(self, distinct: Floats, counts: Ints, *, nominal: bool) -> None:
-        self.distinct = distinct
-        self.counts = counts
-        self.n = int(counts.sum())
-        self.width = 1.0
-        self.neighbours = counts
+        self.distinct, self.counts, self.nominal = distinct, counts, nominal
+        self.n, self.width, self.neighbours = int(counts.sum()), 1.0, counts
         if not nominal and len(distinct) > 1:
             # Dividing by a power of two is exact, and keeps the squares of huge values finite.
             unit = math.ldexp(0.5, math.frexp(max(-distinct[0], distinct[-1]))[1])
@@ -48,27 +47,17 @@ class Density:
             self.width = max(h * unit, math.ulp(0.0))
         self.mean = float(counts @ self.neighbours) / max(self.n, 1)
 
-    def outlierness(self, value: float) -> Outlierness:
-        """The measures for a value of the sample, or for an infinite one."""
+    def outlierness(self, value: float, *, member: bool = True) -> Outlierness:
+        """The measures for a value. One that is no `member` of the sample is first added to it."""
         if math.isinf(value):
-            return Outlierness(1.0, 1.0, 0.0)
+            return BEYOND
+        if not member or value not in self.distinct:
+            distinct, places = np.unique(np.append(self.distinct, value), return_inverse=True)
+            counts = np.bincount(places, np.append(self.counts, 1)).astype(np.intp)
+            return Density(distinct, counts, nominal=self.nominal).outlierness(value)
         own = int(self.neighbours[self.distinct.searchsorted(value)])
         # The two areas of eq. 2 differ by mean(f) - f(o), and its Ω(x) is tanh(x / 2).
         shortfall = max(0.0, self.mean - own)
-        return Outlierness(
-            raw=math.tanh(shortfall / self.n / self.width / 2),
-            relative=shortfall / self.mean,
-            rarity=int(self.counts[self.neighbours <= own].sum()) / self.n,
-        )
-
-    def including(self, value: float, *, nominal: bool) -> Density:
-        """The density with one more value: a new row is measured as one of the sample."""
-        if math.isinf(value):
-            return self
-        at = int(self.distinct.searchsorted(value))
-        if at < len(self.distinct) and self.distinct[at] == value:
-            counts = self.counts.copy()
-            counts[at] += 1
-            return Density(self.distinct, counts, nominal=nominal)
-        distinct, counts = np.insert(self.distinct, at, value), np.insert(self.counts, at, 1)
-        return Density(distinct, counts, nominal=nominal)
+        rarity = int(self.counts[self.neighbours <= own].sum()) / self.n
+        raw = math.tanh(shortfall / self.n / self.width / 2)
+        return Outlierness(raw, shortfall / self.mean, rarity)

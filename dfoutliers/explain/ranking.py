@@ -5,11 +5,9 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from dfoutliers.explain.search.evidence import fade
 from dfoutliers.explain.statements import Statement
-from dfoutliers.explain.tuning import CROWD, FIRST_PLACES, PLACES_EACH, RECURS, STRONGEST
+from dfoutliers.explain.tuning import FIRST_PLACES, PLACES_EACH, RECURS, STRONGEST
 
 
 def ranked(statements: Sequence[Statement], *, every: bool = False) -> list[Statement]:
@@ -23,7 +21,11 @@ def ranked(statements: Sequence[Statement], *, every: bool = False) -> list[Stat
         place = (each.position, each.property) if every or each.kind == "text" else each.position
         if taken.setdefault(place, each) is each:
             patterns.setdefault(each.pattern, []).append(each)
-    faded = [each for same in patterns.values() for each in _faded(same)]
+    faded = [
+        replace(each, strength=float(fade(each.strength, repeats)))
+        for same in patterns.values()
+        for repeats, each in enumerate(same)
+    ]
     return sorted(faded, key=lambda each: -each.strength)
 
 
@@ -38,17 +40,6 @@ def varied(statements: Sequence[Statement]) -> list[Statement]:
         (front if early and len(front) < FIRST_PLACES else rest).append(each)
     # Strengths set the order, so those that gave up their place fall to the last one before them.
     return front + [replace(each, strength=min(each.strength, front[-1].strength)) for each in rest]
-
-
-def _faded(same: Sequence[Statement]) -> list[Statement]:
-    """The findings of one pattern, strongest first, each lowered for those that repeat it."""
-    strengths = np.array([each.strength for each in same])
-    repeats = np.arange(len(same))
-    if same[0].certain and same[0].kind != "text":
-        # Many values as far out are a small population. One of them stands for it.
-        repeats[1:] = CROWD * ((-strengths).searchsorted(-strengths[1:] / 3, "right") - 1)
-    faded = fade(strengths, repeats)
-    return [replace(each, strength=s) for each, s in zip(same, faded.tolist(), strict=True)]
 
 
 def _families(statements: Sequence[Statement]) -> Any:

@@ -1,18 +1,31 @@
 """Finished findings, from any source, and the frame that holds them."""
 
 import builtins
-import dataclasses
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from dfoutliers.explain.clauses import Clause, rule
+from dfoutliers import words
+from dfoutliers.columns import Encoding
+from dfoutliers.errors import count
+from dfoutliers.explain.attributes import Population
+from dfoutliers.explain.clauses import Clause, clause, where
+from dfoutliers.explain.conditions import Finding
 from dfoutliers.explain.density import Outlierness
 from dfoutliers.frames import Table
+from dfoutliers.sql import Writer
+
+MOST_LISTED = 3
+"""The usual values that a sentence names."""
+_ARROW = {str: "string", Hashable: "string", int: "int64", float: "float64", bool: "bool"}
+_CLAUSES = pa.list_(pa.struct(dict.fromkeys(Clause.__annotations__, pa.string())))
+_TYPES: dict[str, Any] = {"row": None, "property": Hashable, "value": str, "outlierness": float}
+_TYPES |= {"rarity": float, "rule": str, "support": float, "size": int, "expected": str}
+_TYPES |= {"text": str, "strength": float, "conditions": _CLAUSES, "position": int, "kind": str}
 
 
 @dataclass(frozen=True)
@@ -35,7 +48,7 @@ class Statement:
     """Whether the cell is wrong by itself, whatever else its row holds."""
     cause: str = ""
     """What it looks like, or the relation that it breaks."""
-    limits: tuple[float, float] | None = None
+    limits: Sequence[float] = ()
     """Those of its whole column, if it lies beyond them."""
 
     @builtins.property
@@ -47,42 +60,56 @@ class Statement:
         return not self.certain, self.kind == "row", -self.strength
 
 
-_CLAUSE = pa.struct([(field.name, pa.string()) for field in dataclasses.fields(Clause)])
-_TYPES = {
-    "value": pa.string(),
-    "outlierness": pa.float64(),
-    "rarity": pa.float64(),
-    "rule": pa.string(),
-    "support": pa.float64(),
-    "size": pa.int64(),
-    "expected": pa.string(),
-    "text": pa.string(),
-    "strength": pa.float64(),
-    "conditions": pa.list_(_CLAUSE),
-}
+def of(finding: Finding, population: Population, write: Writer) -> Statement:
+    """What a search found, in words."""
+    case, peers, outlierness, strength = finding
+    attribute, values, usual = peers.attribute, case.values.tolist(), peers.usual(case)
+    name, encoding, value = attribute.column.name, attribute.column.encoding, values[peers.property]
+    clauses = [clause(write, population.attributes[c[0]], c, values[c[0]]) for c in peers.rule]
+    digits = words.digits_for(value, *(end for ends in usual for end in ends))
+    ranges = [
+        " to ".join(dict.fromkeys(spelt(end, encoding, digits) for end in ends))
+        for ends in usual[:MOST_LISTED]
+    ] + [count(len(usual) - MOST_LISTED, "other")] * (len(usual) > MOST_LISTED)
+    expected = " or ".join(filter(None, [", ".join(ranges[:-1]), *ranges[-1:]])) or "missing"
+    text = f"{name} = {spelt(value, encoding, digits + 1)} is unusual{where(clauses)} "
+    text += f"({count(peers.size, 'row')}; usually {expected})"
+    kind = "context" if clauses else "text" if encoding.kind == "category" else "gross"
+    said = text, name, words.spell(value, encoding), expected, peers.size, outlierness
+    pattern = name, attribute.is_low(value), "context"
+    return Statement(case.row, *said, strength, clauses, kind, pattern)
+
+
+def spelt(value: float, encoding: Encoding, digits: int = 5) -> str:
+    return "missing" if math.isnan(value) else words.visible(words.spell(value, encoding, digits))
 
 
 def frame(table: Table, statements: Sequence[Statement], n_compared: int, measure: str) -> Any:
     """The findings in `table`'s library. Their support is a share of `n_compared` rows."""
-    records = [_record(each, n_compared, measure) for each in statements]
-    positions = np.array([each.position for each in statements], np.intp)
-    names: Any = [each.property for each in statements]
-    if all(isinstance(name, str) for name in table.names):
-        names = pa.array(names, pa.string())
-    else:
-        names = np.fromiter(names, object, len(names))
-    data = {"row": table.labels(positions) if statements else positions, "property": names}
-    for name, dtype in _TYPES.items():
-        data[name] = pa.array([record.get(name) for record in records], dtype)
-    kinds = pa.array([each.kind for each in statements], pa.string())
-    return table.build({**data, "position": positions, "kind": kinds})
+    labels = table.labels(np.array([each.position for each in statements], np.intp))
+    records = [vars(each) | {"row": row} for row, each in zip(labels, statements, strict=True)]
+    for record, each in zip(records, statements, strict=True):
+        record |= {"text": each.sentence, "conditions": list(map(vars, each.clauses))}
+        record["strength"] = None if math.isnan(each.strength) else each.strength
+        if each.size is not None and (odd := each.outlierness):
+            record["rule"] = " AND ".join(clause.sql for clause in each.clauses) or "TRUE"
+            record["support"] = each.size / max(n_compared, 1)
+            record |= {"outlierness": odd.by(measure), "rarity": odd.rarity}
+    rows = [list(map(record.get, _TYPES)) for record in records]
+    return build(table, rows, _TYPES if rows else _TYPES | {"row": int})
 
 
-def _record(found: Statement, n_compared: int, measure: str) -> dict[str, Any]:
-    record = vars(found) | {"conditions": [vars(each) for each in found.clauses]}
-    if found.size is not None:
-        record |= {"rule": rule(found.clauses), "support": found.size / max(n_compared, 1)}
-    if found.outlierness is not None:
-        record |= {"outlierness": found.outlierness.by(measure), "rarity": found.outlierness.rarity}
-    strength = None if math.isnan(found.strength) else found.strength
-    return record | {"strength": strength, "text": found.sentence}
+def build(table: Table, rows: Sequence[Sequence[Any]], types: Mapping[str, Any]) -> Any:
+    """A frame in `table`'s library, from the values of each row in the order of `types`.
+
+    A type is `str`, `int`, `float`, `bool` or Arrow's; `Hashable` for the names of columns, which
+    are text unless some are not; or None to leave it to the values.
+    """
+    data: dict[str, Any] = {}
+    for at, (name, kind) in enumerate(types.items()):
+        values = [row[at] for row in rows]
+        if kind is Hashable and not all(isinstance(each, str | None) for each in values):
+            data[name] = np.fromiter(values, object, len(values))
+        else:
+            data[name] = values if kind is None else pa.array(values, _ARROW.get(kind, kind))
+    return table.build(data)

@@ -1,32 +1,33 @@
 """What `explain` and `scan` share: the fitted table's verdicts, and the search for their rules."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from dfoutliers import frames, words
+from dfoutliers import frames
 from dfoutliers.columns import Column, Ints
 from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, count, listing, warn
-from dfoutliers.explain import bands, series, text
+from dfoutliers.explain import bands, series, statements, text
 from dfoutliers.explain.attributes import FEWEST, Population
-from dfoutliers.explain.clauses import clause
 from dfoutliers.explain.conditions import Case, Finding, Request, Subpopulation
-from dfoutliers.explain.search.auto import Explainer
+from dfoutliers.explain.density import BEYOND
+from dfoutliers.explain.search.auto import Explainer, Suspect
 from dfoutliers.explain.statements import Statement
 from dfoutliers.explain.tuning import WEAKEST
 from dfoutliers.frames import Table
 from dfoutliers.sql import Writer
-from dfoutliers.stats.kappa import FALSE_ALARMS
 
 MOST_COLUMNS = 300
-MOST_LISTED = 3
 VERDICT = ("kind", "strength", "cause", "pattern")
 """What a finding keeps from the fitted table when a rule is found for it."""
+SEARCHED = (*bands.IN_COLUMN, "context", "row")
+"""The kinds of flagged cell that are set among their peers. The others have words enough."""
 
 
 class Study:
@@ -40,13 +41,12 @@ class Study:
         self.write = Writer(request.dialect, source.names)
         asked, around, wanted = _chosen(table, source, columns, request.context)
         named, self.properties = {*asked, *around}, asked or wanted
-        as_text = {name: said for name in wanted if (said := source.stored_as_text(name))}
-        as_text = {n: said for n, said in as_text.items() if n in asked or n not in named}
-        read = [n for n in wanted if n not in as_text and (source.kind(n) or n in named)]
-        self.population = population = Population(
-            list(map(source.read, read)), self.properties, around or wanted, named
-        )
-        self.place = {each.column.name: at for at, each in enumerate(population.attributes)}
+        unnamed = [name for name in wanted if name in asked or name not in named]
+        as_text = {name: said for name in unnamed if (said := source.stored_as_text(name))}
+        read = [
+            source.read(n) for n in wanted if n not in as_text and (source.kind(n) or n in named)
+        ]
+        self.population = population = Population(read, self.properties, around or wanted, named)
         if runs is None and request.conditions == "auto":
             tested = asked or (None if wanted == list(source.names) else wanted)
             runs = whole_table.runs(table, tested, None if reference is None else source)
@@ -85,96 +85,81 @@ class Study:
             each.column = replace(column, values=each.column.values)
         return own
 
-    def case(self, position: int, aside: Collection[Hashable] = ()) -> Case:
+    def case(self, row: int, aside: Iterable[Hashable] = ()) -> Case:
         """A row without some wrong cells, which would make all the others look odd."""
-        values = np.array([column.values[position] for column in self.columns])
-        absent = [self.place[name] for name in aside if name in self.place]
-        values[absent] = np.nan
-        return Case(values, position if self.source is self.table else None, frozenset(absent))
+        values, place = np.array([each.values[row] for each in self.columns]), self.population.place
+        values[absent := [place[name] for name in aside if name in place]] = np.nan
+        return Case(row, values, self.source is self.table, absent)
 
-    def flagged(self, among: Ints | None, most: int | None = None) -> list[Statement]:
-        """What the runs flag in some rows or in all, and the spikes along the table's own time."""
+    def flagged(self, rows: Ints, most: int | None = None) -> list[Statement]:
+        """What the runs flag in some rows, and the spikes along the table's own time."""
         found: dict[tuple[int, Hashable], Statement] = {}
-        rows = self.population.shuffled if among is None else among  # content settles ties
         for run in self.runs:
             said = bands.statements(run, rows, self.properties, self.write, most)
-            told = list(text.statements(run, self.source, rows, self.properties, self.write, most))
-            said = [each for each in said if not told or each.kind != "text"] + told
-            found |= {(each.position, each.property): each for each in said}
+            if told := list(text.statements(run, self.source, rows, self.write, most)):
+                said = [each for each in said if each.kind != "text"] + told
+            found |= {(s.position, s.property): s for s in said if s.property in self.properties}
         if self.runs and self.source is self.table and self.request.max_conditions:
             blamed = {row for (row, _), each in found.items() if each.kind not in ("row", "text")}
-            spikes = series.statements(self.table, self.population, among, FALSE_ALARMS, self.write)
-            for spike in spikes:
+            for spike in series.statements(self.table, self.population, rows, self.write):
                 # Time says it better than a rule would, but does not move the blame.
                 same = found.get(cell := (spike.position, spike.property))
                 if not same.certain if same else spike.position not in blamed:
-                    pattern = (same or spike).pattern
+                    pattern = same.pattern if same else (spike.property, "time")
                     found[cell] = replace(spike, pattern=pattern, certain=False)
         return list(found.values())
 
-    def worded(self, found: Statement) -> Statement | None:
-        """A flagged cell among its peers. None if it does not meet the request."""
-        at, request, finding = self.place.get(found.property, -1), self.request, None
-        if at in self.population.properties and found.kind not in ("text", "spike", "run", "stuck"):
-            aside = [name for name, flags in self.flags.items() if flags[found.position]]
-            case = self.case(found.position, set(aside) - {found.property})
-            if found.limits is not None:
-                peers = Subpopulation(self.population, at, ())
-                peers = peers.within(*found.limits, case.values[at])
-                finding = peers.finding(case, peers.outlierness(case))
-            elif found.kind == "row":
-                numbers = [self.place.get(name) for name in self.runs[0].fitted.columns]
-                wanted = [each for each in self.population.properties if each in numbers]
-                finding = self.explainer.best(case, wanted, self.explainer.least)
-            elif found.kind not in bands.RELATED:
-                finding = self.explainer.best(case, [at], WEAKEST)
-            if found.kind == "context" and finding and not finding.rule:
-                finding = None  # its sentence would name no context
-            if finding is not None:
-                new = self.statement(found.position, case, finding)
-                found = replace(new, **{name: getattr(found, name) for name in VERDICT})
-        # A finding that no rule bears out has nothing to measure against the request.
-        vague = finding is None and found.kind in ("context", "row") and request.narrowed
-        meets = (
-            (found.size or 0) >= request.fewest(len(self.source))
-            and len(found.clauses) <= request.max_conditions
-            and found.outlierness is not None
-            and found.outlierness.by(request.measure) >= request.min_outlierness
-        )
-        return found if meets and not vague else None
+    def worded(self, flagged: Sequence[Statement]) -> Iterator[Statement | None]:
+        """Each flagged cell among its peers, or None if it does not meet the request."""
+        population, request = self.population, self.request
+        judged = {population.attributes[at].column.name for at in population.properties}
+        wanted = [each.kind in SEARCHED and each.property in judged for each in flagged]
+        cases = [self.case(each.position, self._others(each)) for each in compress(flagged, wanted)]
+        rows = self.explainer.prepared(cases) if cases else iter(())
+        for found, searched in zip(flagged, wanted, strict=True):
+            if finding := searched and self._among_peers(found, next(rows)):
+                found = replace(self.said(finding), **{n: getattr(found, n) for n in VERDICT})
+            # A finding that no rule bears out has nothing to measure against the request.
+            vague = not finding and found.kind in ("context", "row") and request.narrowed
+            meets = request.accepts(found.size or 0, found.outlierness or BEYOND, len(self.source))
+            yield (
+                found
+                if meets and len(found.clauses) <= request.max_conditions and not vague
+                else None
+            )
 
-    def wrong_label(self, position: int, flagged: Sequence[Statement]) -> Statement | None:
+    def _others(self, found: Statement) -> list[Hashable]:
+        """The other flagged cells of a finding's row."""
+        return [
+            n for n, flags in self.flags.items() if flags[found.position] and n != found.property
+        ]
+
+    def _among_peers(self, found: Statement, row: Suspect) -> Finding | None:
+        population, explainer = self.population, self.explainer
+        at, numbers = population.place[found.property], self.runs[0].fitted.columns
+        if found.limits:
+            within = (*found.limits, row.case.values[at])
+            return Subpopulation(population, at, (), within).finding(row.case)
+        if found.kind == "row":
+            wanted = [
+                each for each in map(population.place.get, numbers) if each in population.properties
+            ]
+            return next(explainer.findings(row, wanted, explainer.least), None)
+        finding = next(explainer.findings(row, [at], WEAKEST), None)
+        # With no rule, the sentence of a fault in context would name no context.
+        return finding if finding and (finding.peers.rule or found.kind != "context") else None
+
+    def wrong_label(self, row: int, flagged: Sequence[Statement]) -> Statement | None:
         """A label that is odd beside several flagged numbers, and so may be why they are."""
         if sum(each.kind == "context" for each in flagged) < 2:
             return None
-        case, population = self.case(position), self.population
+        population, (whole,) = self.population, self.explainer.prepared([self.case(row)])
         labels = [at for at in population.properties if population.attributes[at].nominal]
-        finding = self.explainer.best(case, labels, self.explainer.least)
-        return self.statement(position, case, finding) if finding and finding.rule else None
+        finding = next(self.explainer.findings(whole, labels, self.explainer.least), None)
+        return self.said(finding) if finding and finding.peers.rule else None
 
-    def statement(self, position: int, case: Case, finding: Finding) -> Statement:
-        """What the search found, in words."""
-        attributes, values = self.population.attributes, case.values.tolist()
-        attribute, value = attributes[finding.property], values[finding.property]
-        name, encoding, usual = attribute.column.name, attribute.column.encoding, finding.usual
-        clauses = [
-            clause(self.write, attributes[each.attribute], each, values[each.attribute])
-            for each in finding.rule
-        ]
-        digits = words.digits_for(value, *(end for ends in usual for end in ends))
-        ranges = [
-            " to ".join(dict.fromkeys(bands.spelt(end, encoding, digits) for end in ends))
-            for ends in usual[:MOST_LISTED]
-        ] + [count(len(usual) - MOST_LISTED, "other")] * (len(usual) > MOST_LISTED)
-        expected = " or ".join(filter(None, [", ".join(ranges[:-1]), *ranges[-1:]])) or "missing"
-        said = (
-            f"{name} = {bands.spelt(value, encoding, digits + 1)} is unusual{bands.where(clauses)} "
-            f"({count(finding.size, 'row')}; usually {expected})"
-        )
-        kind = "context" if clauses else "text" if encoding.kind == "category" else "gross"
-        measures = (finding.size, finding.outlierness, finding.strength)
-        spelt, pattern = words.spell(value, encoding), (name, attribute.is_low(value), "context")
-        return Statement(position, said, name, spelt, expected, *measures, clauses, kind, pattern)
+    def said(self, finding: Finding) -> Statement:
+        return statements.of(finding, self.population, self.write)
 
 
 def _chosen(

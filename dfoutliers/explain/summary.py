@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-import pyarrow as pa
 
 from dfoutliers import frames
 from dfoutliers.columns import Column, Ints
@@ -19,13 +18,16 @@ from dfoutliers.engine.outside import by_group
 from dfoutliers.engine.patterns import KINDS, Pattern
 from dfoutliers.engine.verdict import Cells
 from dfoutliers.errors import OptionError, count
+from dfoutliers.explain.statements import build
 from dfoutliers.sql import render
 
 UNFLAGGED = KINDS[-3:]
 MOST_GROUPS = 100
 """A rule lists the limits of at most this many groups."""
+BLAMELESS = "the row is unlike the others, with no one value to blame"
 _SIDES = (("high", "low"), ("late", "early"))
 _AMONG = {"context": "the rest of its row", "spike": "its time"}
+Said = TypeVar("Said", Pattern, "Line")
 
 
 def patterns(run: Run) -> list[Pattern]:
@@ -33,21 +35,20 @@ def patterns(run: Run) -> list[Pattern]:
 
     One with no rows says only that its condition does not hold in this part of a frame.
     """
-    verdict, found = run.verdict, list[Pattern]()
-    by_cell = verdict.first_step or verdict
-    blameless = verdict.mask
-    if by_cell.whole is None:
-        blameless = blameless & ~by_cell.mask
-        for at, column in enumerate(verdict.batch.columns):
-            cells = by_cell.cells[column.name]
-            named = cells.patterns()
-            found += [_grouped(run, each) for each in named]
-            left = cells.flagged.copy()
-            for each in named:
-                left[each.rows] &= each.kind in UNFLAGGED
-            found += _folded(run, at, cells, np.flatnonzero(left))
-    text = "the row is unlike the others, with no one value to blame"
-    return [*found, Pattern("row", None, np.flatnonzero(blameless), text)]
+    verdict, by_cell = run.verdict, run.verdict.first_step or run.verdict
+    blameless = verdict.mask if by_cell.whole else verdict.mask & ~by_cell.mask
+    found = [Pattern("row", None, np.flatnonzero(blameless), BLAMELESS)]
+    for at, cells in enumerate(() if by_cell.whole else by_cell.sets):
+        left = cells.flagged.copy()
+        for each in cells.patterns():
+            found.append(_grouped(run, each))
+            left[each.rows] &= each.kind in UNFLAGGED
+        found += _folded(run, at, cells, np.flatnonzero(left))
+    # Each column of a relation gives its pattern, with the rows in which it is to blame.
+    return [
+        replace(same[0], rows=np.unique(np.concatenate([each.rows for each in same])))
+        for same in _alike(found)
+    ]
 
 
 def _grouped(run: Run, pattern: Pattern) -> Pattern:
@@ -105,11 +106,11 @@ class Line:
 
     kind: str
     column: Hashable
-    text: str
-    rule: str | None
     n_rows: int
     first: int
     last: int
+    text: str
+    rule: str | None
 
     @classmethod
     def of(cls, pattern: Pattern, dialect: str | None, names: Iterable[Hashable]) -> Line:
@@ -117,10 +118,14 @@ class Line:
         with suppress(OptionError):  # the dialect cannot say it
             rule = pattern.condition and render(pattern.condition, dialect, names)
         first, last = rows[[0, -1]].tolist() if len(rows) else (0, 0)
-        return cls(pattern.kind, pattern.column, pattern.text, rule, len(rows), first, last)
+        return cls(pattern.kind, pattern.column, len(rows), first, last, pattern.text, rule)
 
     def starting(self, first: int) -> Line:
         return replace(self, first=first, last=self.last - self.first + first)
+
+    def weight(self) -> tuple[bool, int, int, int]:
+        """The order of a summary: by size, with what flags no row last."""
+        return self.kind in UNFLAGGED, -self.n_rows, KINDS.index(self.kind), self.first
 
     @property
     def sentence(self) -> str:
@@ -133,39 +138,23 @@ def lines(run: Run, dialect: str | None) -> list[Line]:
     return [Line.of(each, dialect, run.table.names) for each in found]
 
 
-def weight(kind: str, n_rows: int) -> tuple[bool, int, int]:
-    """The order of a summary: by size, with what flags no row last."""
-    return kind in UNFLAGGED, -n_rows, KINDS.index(kind)
-
-
 def frame(found: Iterable[Line], library: str) -> Any:
     """The summary of a frame, from the lines of all its parts."""
-    same: dict[Hashable, list[Line]] = {}
-    for line in found:
-        same.setdefault((line.kind, line.column, line.text), []).append(line)
-    merged = [
-        replace(
-            filled[0],
-            rule=parts[0].rule if len({each.rule for each in parts}) == 1 else None,
-            n_rows=sum(each.n_rows for each in filled),
-            first=min(each.first for each in filled),
-            last=max(each.last for each in filled),
-        )
-        for parts in same.values()
-        if (filled := [each for each in parts if each.n_rows])
-    ]
-    merged.sort(key=lambda each: (*weight(each.kind, each.n_rows), each.first))
-    data = {"kind": pa.array([each.kind for each in merged], pa.string())}
-    data["column"] = column_of([each.column for each in merged])
-    for name in ("n_rows", "first", "last"):
-        data[name] = np.array([getattr(each, name) for each in merged], np.int64)
-    data["text"] = pa.array([each.sentence for each in merged], pa.string())
-    data["rule"] = pa.array([each.rule for each in merged], pa.string())
-    return frames.blank(library).build(data)
+    merged = []
+    for parts in _alike(found):
+        if filled := [each for each in parts if each.n_rows]:
+            rule = parts[0].rule if len({each.rule for each in parts}) == 1 else None
+            first, last = min(each.first for each in filled), max(each.last for each in filled)
+            n_rows = sum(each.n_rows for each in filled)
+            merged.append(replace(filled[0], n_rows=n_rows, first=first, last=last, rule=rule))
+    rows = [astuple(replace(each, text=each.sentence)) for each in sorted(merged, key=Line.weight)]
+    types = {"kind": str, "column": Hashable, "n_rows": int, "first": int, "last": int}
+    return build(frames.blank(library), rows, types | {"text": str, "rule": str})
 
 
-def column_of(names: list[Hashable]) -> Any:
-    """Column names as a column: of text, unless some are not."""
-    if all(isinstance(name, str | None) for name in names):
-        return pa.array(names, pa.string())
-    return np.fromiter(names, object, len(names))
+def _alike(found: Iterable[Said]) -> Iterable[list[Said]]:
+    """Patterns or lines, in groups that say the same."""
+    same: dict[Hashable, list[Said]] = {}
+    for each in found:
+        same.setdefault((each.kind, each.column, each.text), []).append(each)
+    return same.values()

@@ -23,7 +23,7 @@ WEAKEST = 2.5
 LUCK = 2.5
 """The log likelihood ratio by which a rule must beat the luckiest one tried. Costs 1.7 found."""
 STEP = 4.0
-"""The log likelihood ratio that a further condition must add. It keeps rules short."""
+"""The log likelihood ratio that a further condition must add. It keeps idle ones out of rules."""
 CONDITION_COST = 0.9
 """A rule's rank is its strength times this for each condition. It keeps rules short."""
 
@@ -45,9 +45,6 @@ FADES_TO, FADES_OVER = 4.0, 8
 
 FIRST_PLACES, PLACES_EACH = 20, 3
 """One pattern, which is one side of one column, takes at most so many of the first places."""
-CROWD = 2
-"""A value past a limit fades as if this many came before it for each that is about as far out.
-Costs 1.7 found."""
 RECURS = 3
 """Two patterns are one if this many rules of the first name the column of the second."""
 GROSS = 40.0

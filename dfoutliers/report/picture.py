@@ -8,11 +8,13 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Ints
 from dfoutliers.display.canvas import FLAGGED, GREY, SQUEEZED, USUAL
 from dfoutliers.display.markup import Html, tag
-from dfoutliers.display.shapes import Squeeze, bin_edges, drawable
+from dfoutliers.display.shapes import bins, drawable
 from dfoutliers.words import spell
 
 WIDTH, HEIGHT = 280, 44
 SVG = f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}">{{}}</svg>'
+BAR = f"M{{:.1f}} {HEIGHT}V{{:.1f}}H{{:.1f}}V{HEIGHT}"
+"""The path of a bar, from its left, top and right."""
 
 
 def histogram(
@@ -25,30 +27,21 @@ def histogram(
     values, encoding = column.values, column.encoding
     if encoding.nominal or not len(shown := values[drawable(values)]):
         return Html()
-    squeeze = Squeeze.suiting(shown, encoding)
-    edges = bin_edges(shown, encoding, squeeze)
+    squeeze, edges = bins(shown, encoding)
     places = squeeze.forward(np.concatenate([edges, limits]))
     x = (places - places[0]) / (places[len(edges) - 1] - places[0]) * (WIDTH - 4) + 2
-    layers = [
-        (shown, GREY),
-        *([] if peers is None else [(values[peers], USUAL)]),
-        (values[odd], FLAGGED),
-    ]
-    counts = [np.histogram(some.clip(edges[0], edges[-1]), edges)[0] for some, _ in layers]
-    marks = [
-        f'<path d="M{at:.1f} 0V{HEIGHT}" stroke="{FLAGGED}" stroke-dasharray="3"/>'
-        for at in x[len(edges) :]
-        if 0 <= at <= WIDTH
-    ]
-    for each, (_, colour) in zip(counts, layers, strict=True):
+    dashes = "".join(f"M{at:.1f} 0V{HEIGHT}" for at in x[len(edges) :] if 0 <= at <= WIDTH)
+    marks = [f'<path d="{dashes}" stroke="{FLAGGED}" stroke-dasharray="3"/>']
+    layers = {
+        GREY: shown,
+        USUAL: values[:0] if peers is None else values[peers],
+        FLAGGED: values[odd],
+    }
+    counts = [np.histogram(some.clip(edges[0], edges[-1]), edges)[0] for some in layers.values()]
+    for colour, each, opacity in zip(layers, counts, (0.45, 1, 1), strict=True):
         tops = HEIGHT * (1 - np.log1p(each) / np.log1p(counts[0].max() + 1))
-        bars = (
-            f"M{x[at]:.1f} {HEIGHT}V{tops[at]:.1f}H{x[at + 1]:.1f}V{HEIGHT}"
-            for at in np.flatnonzero(each)
-        )
-        marks.append(
-            f'<path d="{"".join(bars)}" fill="{colour}" opacity="{0.45 if colour == GREY else 1}"/>'
-        )
+        bars = [BAR.format(x[at], tops[at], x[at + 1]) for at in np.flatnonzero(each)]
+        marks.append(f'<path d="{"".join(bars)}" fill="{colour}" opacity="{opacity}"/>')
     svg = SVG.format("".join(marks))
     source = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
     low, high = (spell(float(end), encoding, 4) for end in (shown.min(), shown.max()))

@@ -1,27 +1,28 @@
 """Each column of a fitted table: what it holds, its limits, and why it has no test."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Column, Encoding
-from dfoutliers.display.markup import Html
+from dfoutliers.columns import Column, Encoding, Floats
+from dfoutliers.display.markup import brief
 from dfoutliers.display.text import percent, spell_range
 from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import count
 from dfoutliers.explain.attributes import FEWEST
-from dfoutliers.explain.bands import spelt
+from dfoutliers.explain.statements import spelt
 from dfoutliers.frames import Table, arrow
 from dfoutliers.frames.roles import role_of
 from dfoutliers.report.picture import histogram
 
+TOO_FEW = "It has {}, which is too few to test."
+FREE_TEXT = "An identifier or free text: it is searched only for faults in its spelling and form."
 
-@dataclass
+
 class Profile:
-    column: Hashable
-    kind: str = "other"
+    """A row of `Report.columns`, and its words and picture on the page."""
+
     n: int | None = None
     n_missing: int | None = None
     lower: Any = None
@@ -29,37 +30,42 @@ class Profile:
     n_flagged: int | None = None
     """The flagged values that lie beyond the limits."""
     note: str | None = "Its type cannot be tested."
-    values: str = ""
-    limits: str = ""
-    picture: Html = field(default_factory=Html)
+    kind, missing, values, limits, picture = "other", "", "", "", ""
 
+    def __init__(self, table: Table, name: Hashable, runs: Sequence[Run], *, named: bool) -> None:
+        self.column = name
+        if table.kind(name) is None:
+            return
+        column = table.read(name)
+        present = column.values[~np.isnan(column.values)]
+        self.n, self.n_missing = len(present), len(table) - len(present)
+        self.kind = column.encoding.kind.replace("category", "text")
+        self.missing = f"{self.n_missing:,} ({percent(self.n_missing, len(table))})"
+        self.values = _values(present, column.encoding) if self.n else ""
+        self.note = table.stored_as_text(name) or _obstacle(column, self.n, named)
+        for run in runs:
+            if name in run.fitted.columns and not (self.note or column.encoding.nominal):
+                self._read_limits(column, run)
 
-def profile(table: Table, name: Hashable, runs: Sequence[Run], *, named: bool) -> Profile:
-    if table.kind(name) is None:
-        return Profile(name)
-    column = table.read(name)
-    values, encoding = column.values, column.encoding
-    n = int(np.count_nonzero(~np.isnan(values)))
-    found = Profile(name, encoding.kind.replace("category", "text"), n, len(values) - n)
-    found.note = table.stored_as_text(name) or _obstacle(column, n, named)
-    found.values = _values(column) if n else ""
-    for run in () if found.note or encoding.nominal else runs:
-        fitted, verdict = (
-            run.fitted.first_step() or run.fitted,
-            run.verdict.first_step or run.verdict,
-        )
-        if name not in fitted.columns:
-            continue
-        limits = fitted.limited[fitted.columns.index(name)][2]
-        lower, upper = float(limits.lower[0]), float(limits.upper[0])
+    def _read_limits(self, column: Column, run: Run) -> None:
+        fitted, values = run.fitted.first_step() or run.fitted, column.values
+        limits = fitted.limited[fitted.columns.index(column.name)][2]
+        lower, upper, encoding = float(limits.lower[0]), float(limits.upper[0]), column.encoding
         if np.isnan(upper):
-            found.note = f"It has {count(n, 'value')}, which is too few to test."
-            break
-        beyond = verdict.cells[name].flagged & ~((lower <= values) & (values <= upper))
-        found.lower, found.upper = _typed(lower, encoding, "up"), _typed(upper, encoding, "down")
-        found.n_flagged, found.limits = int(beyond.sum()), spell_range(lower, upper, encoding)
-        found.picture = histogram(column, beyond, limits=(lower, upper))
-    return found
+            self.note = TOO_FEW.format(count(self.n or 0, "value"))
+            return
+        flagged = (run.verdict.first_step or run.verdict).cells[column.name].flagged
+        beyond = flagged & ~((lower <= values) & (values <= upper))
+        self.lower, self.upper = _typed(lower, encoding, "up"), _typed(upper, encoding, "down")
+        self.n_flagged, self.limits = int(beyond.sum()), spell_range(lower, upper, encoding)
+        self.picture = histogram(column, beyond, limits=(lower, upper))
+
+    def cells(self) -> Sequence[object]:
+        flagged = (
+            "not tested" * bool(self.note) if self.n_flagged is None else f"{self.n_flagged:,}"
+        )
+        missing, limits = self.missing * bool(self.n_missing), self.limits.removeprefix("limits ")
+        return brief(self.column), self.kind, missing, self.values, limits, flagged, self.picture
 
 
 def _obstacle(column: Column, n: int, named: bool) -> str | None:
@@ -69,11 +75,9 @@ def _obstacle(column: Column, n: int, named: bool) -> str | None:
     if role.name == "constant" and not np.isinf(column.values).any():
         return "All its values are the same."
     if column.encoding.nominal and n < FEWEST:
-        return f"It has {count(n, 'value')}, which is too few to test."
+        return TOO_FEW.format(count(n, "value"))
     if role.name in ("key", "text") and column.encoding.nominal:
-        return (
-            "An identifier or free text: it is searched only for faults in its spelling and form."
-        )
+        return FREE_TEXT
     return f"An identifier or a code: {role.reason}." if role.spared and not named else None
 
 
@@ -83,9 +87,8 @@ def _typed(limit: float, encoding: Encoding, rounding: arrow.Rounding) -> Any:
     return limit
 
 
-def _values(column: Column) -> str:
+def _values(present: Floats, encoding: Encoding) -> str:
     """A column's range, or its commonest label."""
-    present, encoding = column.values[~np.isnan(column.values)], column.encoding
     if not encoding.nominal:
         return " to ".join(spelt(float(end), encoding) for end in (present.min(), present.max()))
     counts = np.bincount(present.astype(np.intp))

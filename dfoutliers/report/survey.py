@@ -1,29 +1,30 @@
-"""A report's content, read from the fitted table. Its size does not grow with the rows."""
+"""A report's sections, read from the fitted table. Their size does not grow with the rows."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Column, Encoding
-from dfoutliers.display.grid import Grid, highest
+from dfoutliers.columns import Column
+from dfoutliers.display.highlight import grid, highest
 from dfoutliers.display.markup import Html
+from dfoutliers.display.text import shorten
 from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.notes import worded
 from dfoutliers.engine.patterns import Pattern
-from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, silenced
+from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, count, silenced
 from dfoutliers.explain import bands, statements, summary
 from dfoutliers.explain.calls import explained, scanned
-from dfoutliers.explain.clauses import meets
+from dfoutliers.explain.clauses import meeting
 from dfoutliers.explain.conditions import Request
 from dfoutliers.explain.ranking import ranked
-from dfoutliers.explain.statements import Statement
+from dfoutliers.explain.statements import Statement, build, spelt
 from dfoutliers.explain.study import Study
 from dfoutliers.frames import Table
+from dfoutliers.report.page import Page, Section
 from dfoutliers.report.picture import histogram
-from dfoutliers.report.profiles import Profile, profile
+from dfoutliers.report.profiles import Profile
 from dfoutliers.sql import Writer
 from dfoutliers.stats.arrays import sample_of
 
@@ -33,121 +34,177 @@ PICTURED = 6
 MOST_PAIRS = 2 * 10**8
 """Rules and weaker findings are sought up to this many rows times columns squared."""
 LARGE = "The table is large, so only its flagged cells are listed. scan() also seeks their rules."
-RANKED = 1000
+RANKED = 300
 """The strangest rows are sought among the flagged ones and those whose cells score highest."""
+KEY = "Bars count rows on a log scale."
+
+Omission = tuple[Hashable, str, str]
+"""The column, if it is about one, the test, and the reason."""
+Strange = tuple[int, float, bool, str]
+"""A row's position and score, whether it is flagged, and its farthest value."""
 
 
-class Omission(NamedTuple):
-    column: Hashable | None
-    test: str
-    reason: str
-
-
-class StrangeRow(NamedTuple):
-    row: Any
-    position: int
-    score: float
-    is_outlier: bool
-    farthest: str
-    text: str | None
-
-
-@dataclass(frozen=True, eq=False)
-class Survey:
-    library: str
-    n_rows: int
-    n_flagged: int | None
-    """The rows that a pattern flags, or None if none could be tested."""
-    patterns: Sequence[tuple[summary.Line, Html]]
-    findings: Sequence[tuple[Any, str, Html]]
-    """The row, the sentence and the picture of each."""
-    scanned: Any
-    profiles: Sequence[Profile]
-    rows: Sequence[StrangeRow]
-    grid: Grid
-    omissions: Sequence[Omission]
-
-
-def survey(table: Table, columns: Any) -> Survey:
+def survey(table: Table, columns: Any) -> Page:
     names = list(table.names) if columns is None else table.resolve(columns)
     if columns is not None and not names:
         raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
     named = columns is not None or table.source_series is not None
     runs = whole_table.runs(table, names if named else None) if len(table) else []
-    profiles = [profile(table, name, runs, named=named) for name in names]
-    omissions = [Omission(each.column, "all", each.note) for each in profiles if each.note]
-    told = [table.misread() or "", *(text for run in runs for text in worded(run.notes))]
-    # The columns' own notes say what was not tested.
-    told = [text for text in told if text and not text.startswith(("Not tested", "Left out"))]
-    omissions += [Omission(None, "all", text) for text in dict.fromkeys(told)]
+    profiles = [Profile(table, name, runs, named=named) for name in names]
+    omissions: list[Omission] = [(each.column, "all", each.note) for each in profiles if each.note]
+    for text in dict.fromkeys([table.misread(), *(t for run in runs for t in worded(run.notes))]):
+        if text and not text.startswith(("Not tested", "Left out")):  # the columns' notes say so
+            omissions.append((None, "all", text))
 
-    limited = any(each.n_flagged is not None for each in profiles)
-    rows, marked = _strangest(runs[0]) if limited else ([], {})
-    asked = [each.column for each in profiles if not each.note] if named else None
+    tested = [each.column for each in profiles if not each.note]
+    strange = _strangest(runs[0]) if any(each.n_flagged is not None for each in profiles) else []
     try:
         if len(table) * len(names) ** 2 > MOST_PAIRS:
             raise TooLargeError(LARGE)
         with silenced():
+            asked = tested if named else None
             study = Study(table, asked, Request.of({"top": FINDINGS, "context": asked}), runs)
             found = scanned(study)
-            said = [own[0] for own in explained(study, [each.position for each in rows], 1)]
+            said = [own[0] for own in explained(study, [each[0] for each in strange], 1)]
     except (TooLargeError, ColumnError, ColumnTypeError) as error:
-        omissions += [Omission(None, "context", str(error))] * (asked != [])
+        omissions += [(None, "context", str(error))] * bool(tested or not named)
         every, write = np.arange(len(table)), Writer(None)
         said = ranked([s for r in runs for s in bands.statements(r, every, names, write, FINDINGS)])
         found = said[:FINDINGS]
-    texts = {each.position: each.sentence for each in said if each.property is not None}
 
+    texts = {each.position: each.sentence for each in said if each.property is not None}
+    sections = {
+        "summary": _patterns(table, runs),
+        "findings": _findings(table, found),
+        "columns": _columns(table, profiles),
+        "rows": _rows(table, strange, texts)._replace(footer=_values(table, strange, names, runs)),
+    }
+    if not tested:
+        sections = {name: each._replace(figure=None) for name, each in sections.items()}
+    size = f"{count(len(table), 'row')}, {count(len(names), 'column')}"
+    return Page(size, {**sections, "untested": _left_out(table, omissions)})
+
+
+def _patterns(table: Table, runs: Sequence[Run]) -> Section:
     patterns = [each for run in runs for each in summary.patterns(run) if len(each.rows)]
-    patterns.sort(key=lambda each: (*summary.weight(each.kind, len(each.rows)), each.rows[0]))
-    tested = any(not each.note for each in profiles)
-    labels = table.labels(np.array([each.position for each in found], np.intp))
-    pictures = [_peers(table, each) if at < PICTURED else Html() for at, each in enumerate(found)]
-    shown = sorted(names, key=lambda name: not np.any(marked.get(name, False)))[:SHOWN_COLUMNS]
-    return Survey(
-        table.library,
-        len(table),
-        int(np.any([run.verdict.mask for run in runs], axis=0).sum()) if tested else None,
-        [(summary.Line.of(each, None, table.names), _picture(table, each)) for each in patterns],
-        list(zip(labels, (each.sentence for each in found), pictures, strict=True)),
-        statements.frame(table, found, len(table), "relative"),
-        profiles,
-        [each._replace(text=texts.get(each.position)) for each in rows],
-        Grid.of(table, np.array([each.position for each in rows], np.intp), shown, marked),
-        omissions,
+    lines = {summary.Line.of(each, None, table.names): each for each in patterns}
+    ordered = sorted(lines, key=summary.Line.weight)
+    flagged = np.count_nonzero(np.any([run.verdict.mask for run in runs], axis=0))
+    return Section(
+        "Summary",
+        f"{count(len(lines), 'pattern')}, {count(int(flagged), 'flagged row')}",
+        summary.frame(ordered, table.library),
+        f"A line for each pattern, with its rows in orange. {KEY}",
+        ["kind", "pattern", "picture"],
+        [(line.kind, line.sentence, _pattern_picture(table, lines[line])) for line in ordered],
+        [line.sentence for line in ordered],
     )
 
 
-def _picture(table: Table, pattern: Pattern) -> Html:
+def _pattern_picture(table: Table, pattern: Pattern) -> Html:
     """A pattern's values among its column's; or where they say little, its rows among all."""
     by_value = pattern.kind in (*bands.IN_COLUMN, "context", "population")
     drawn = by_value and histogram(table.read(pattern.column), pattern.rows)
-    positions = Column("row position", np.arange(len(table), dtype=float), Encoding())
-    return drawn or histogram(positions, pattern.rows)
+    return drawn or histogram(Column("row position", np.arange(float(len(table)))), pattern.rows)
 
 
-def _peers(table: Table, found: Statement) -> Html:
-    names = {str(name): name for name in table.names}
-    met = [meets(table.read(names[each.column]), vars(each)) for each in found.clauses]
-    peers = np.all(met, axis=0) if met else None
+def _findings(table: Table, found: Sequence[Statement]) -> Section:
+    labels, rows = table.labels(np.array([each.position for each in found], np.intp)), []
+    for at, (label, each) in enumerate(zip(labels, found, strict=True)):
+        rows.append((label, each.sentence, _finding_picture(table, each) if at < PICTURED else ""))
+    return Section(
+        "Findings",
+        f"the {FINDINGS} strongest" if len(found) >= FINDINGS else str(len(found)),
+        statements.frame(table, found, len(table), "relative"),
+        "The strongest of scan(): flagged values, and weaker ones that are odd among similar "
+        "rows. The first are drawn, with the rows that meet their rule in blue.",
+        ["row", "finding", "picture"],
+        rows,
+        [f"row {label}: {text}" for label, text, _ in rows],
+    )
+
+
+def _finding_picture(table: Table, found: Statement) -> Html:
+    peers = meeting(table, map(vars, found.clauses)) if found.clauses else None
     return histogram(table.read(found.property), np.array([found.position]), peers)
 
 
-def _strangest(run: Run) -> tuple[list[StrangeRow], dict[Hashable, Any]]:
-    """The rows with the highest scores, and their flagged cells."""
+def _columns(table: Table, profiles: Sequence[Profile]) -> Section:
+    ordered = sorted(profiles, key=lambda each: (each.n_flagged is None, not each.n_flagged))
+    beyond = [each.n_flagged for each in profiles if each.n_flagged is not None]
+    types: dict[str, Any] = {"column": Hashable, "kind": str, "n": int, "n_missing": int}
+    types |= {"lower": None, "upper": None, "n_flagged": int, "note": str}
+    return Section(
+        "Columns",
+        f"{count(sum(beyond), 'value')} flagged beyond the limits" if beyond else None,
+        build(table, [[getattr(each, name) for name in types] for each in profiles], types),
+        f"Each column by itself, those with flags first. {KEY} Dashes are limits.",
+        ["column", "type", "missing", "values", "limits", "flagged", "picture"],
+        [each.cells() for each in ordered],
+        [f"{p.column}: {p.limits}, {p.n_flagged:,} flagged" for p in ordered if p.n_flagged],
+    )
+
+
+def _strangest(run: Run) -> list[Strange]:
+    """The rows with the highest scores."""
     by_cell, batch = run.verdict.first_step or run.verdict, run.verdict.batch
     rows = np.sort(highest(np.fmax(by_cell.score, 2 * run.verdict.mask), by_cell.tested, RANKED))
     scores = run.fitted.state.judge(batch.take(rows), own=True).score
     top = highest(scores, ~np.isnan(scores), ROWS)
-    rows, scores = rows[top], scores[top]
+    rows, found = rows[top], []
     places = np.nan_to_num([cells.relative_score()[rows] for cells in by_cell.sets]).argmax(axis=0)
     if farthest := run.fitted.state.farthest(batch, rows):
         places = np.where(by_cell.mask[rows], places, farthest[0])
-    found, labels = [], run.table.labels(rows)
-    for at, row in enumerate(rows.tolist()):
-        column = batch.columns[places[at]]
+    for row, score, place in zip(rows.tolist(), scores[top].tolist(), places, strict=True):
+        column = batch.columns[place]
         value, median = column.values[row], sample_of(column.values).median()[0]
-        value, median = (bands.spelt(float(each), column.encoding) for each in (value, median))
-        far, flagged = f"{column.name} = {value} (median {median})", bool(run.verdict.mask[row])
-        found.append(StrangeRow(labels[at], row, float(scores[at]), flagged, far, None))
-    return found, {name: cells.flagged[rows] for name, cells in by_cell.cells.items()}
+        value, median = (spelt(float(each), column.encoding) for each in (value, median))
+        far = f"{column.name} = {value} (median {median})"
+        found.append((row, score, bool(run.verdict.mask[row]), far))
+    return found
+
+
+def _rows(table: Table, strange: Sequence[Strange], texts: Mapping[int, str]) -> Section:
+    labels = table.labels(np.array([each[0] for each in strange], np.intp))
+    rows = [(label, *each, texts.get(each[0])) for label, each in zip(labels, strange, strict=True)]
+    lines = [f"row {label}: {text or far}" for label, _, _, flagged, far, text in rows if flagged]
+    types = {"row": None, "position": int, "score": float, "is_outlier": bool}
+    return Section(
+        "Strangest rows",
+        f"{len(lines)} of the first {len(rows)} flagged" if rows else None,
+        build(table, rows, types | {"farthest": str, "text": str}),
+        "The highest scores of detect(), flagged or not, and then those rows' values.",
+        ["row", "score", "flagged", "farthest value", "explanation"],
+        [
+            (label, f"{score:.3g}", "yes" if flagged else "no", far, text or "")
+            for label, _, score, flagged, far, text in rows
+        ],
+        lines,
+    )
+
+
+def _values(
+    table: Table, strange: Sequence[Strange], names: Sequence[Hashable], runs: Sequence[Run]
+) -> Html:
+    """The strangest rows themselves, with the columns that hold their flagged cells first."""
+    rows = np.array([each[0] for each in strange], np.intp)
+    verdicts = [run.verdict.first_step or run.verdict for run in runs]
+    marked = {name: cells.flagged[rows] for each in verdicts for name, cells in each.cells.items()}
+    shown = sorted(names, key=lambda name: not np.any(marked.get(name, False)))
+    return grid(table, rows, shown[:SHOWN_COLUMNS], marked)[0]
+
+
+def _left_out(table: Table, omissions: Sequence[Omission]) -> Section:
+    alike: dict[str, list[str]] = {}
+    for column, _, reason in omissions:
+        alike.setdefault(reason, []).extend([str(column)] * (column is not None))
+    rows = [(", ".join(names) or "the table", reason) for reason, names in alike.items()]
+    return Section(
+        "Left out",
+        count(sum(map(len, alike.values())), "column"),
+        build(table, omissions, {"column": Hashable, "test": str, "reason": str}),
+        "What a test passed over, and what the fit warned of.",
+        ["columns", "why"],
+        rows,
+        [f"{shorten(names, 60)}: {reason}" for names, reason in rows],
+    )

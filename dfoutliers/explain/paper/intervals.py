@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.expected.given.scale import quantiles
 from dfoutliers.explain.attributes import Attribute
 
 POINTS = 1000
@@ -22,8 +21,8 @@ Mixture = tuple[Floats, Floats, Floats]
 
 def natural_cuts(attribute: Attribute) -> Floats:
     """The values that part an ordered attribute's natural intervals, in increasing order."""
-    shares = np.linspace(0, 1, min(attribute.n, POINTS))
-    sample = quantiles(attribute.distinct, attribute.below, shares) / 2
+    ranks = np.rint(np.linspace(0, attribute.n - 1, min(attribute.n, POINTS)))
+    sample = attribute.distinct[attribute.below.searchsorted(ranks, "right") - 1] / 2
     low, span = sample[0], sample[-1] - sample[0]
     if not span > 0:
         return np.empty(0)
@@ -38,11 +37,8 @@ def fit_mixture(x: Floats, floor: float) -> Mixture:
     """Figueiredo and Jain's fit: start with many components, and keep the shortest message."""
     n = len(x)
     parts = np.array_split(x, max(1, min(MOST_COMPONENTS, math.isqrt(n))))
-    mixture = (
-        np.array([[len(part) / n] for part in parts]),
-        np.array([[part.mean()] for part in parts]),
-        np.array([[part.var() + floor] for part in parts]),
-    )
+    start = np.array([(len(part) / n, part.mean(), part.var() + floor) for part in parts])
+    mixture = start[:, :1], start[:, 1:2], start[:, 2:]
     best, shortest = mixture, math.inf
     while True:
         mixture, likelihood = _converge(x, mixture, floor)

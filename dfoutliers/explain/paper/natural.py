@@ -1,13 +1,13 @@
 """The paper's search (Algorithm 1): minimal explanation-property pairs, on natural intervals."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
 
-from dfoutliers.columns import Floats
+from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError, count
 from dfoutliers.explain.attributes import Attribute, Population
 from dfoutliers.explain.conditions import Case, Condition, Finding, Request, Rule, Subpopulation
@@ -21,97 +21,67 @@ OVERHEAD = 5000
 CACHED_ROWS = 10_000_000
 
 
-def explain(
-    population: Population, cases: Sequence[Case], required: Request
-) -> list[list[Finding]]:
+def explain(population: Population, cases: Sequence[Case], request: Request) -> list[list[Finding]]:
     """For each case, up to `top` minimal pairs, the most outlying first."""
-    if len(population.context) > 100:  # spare the EM runs if even one condition is too many
-        _require_feasible(
-            population, [len(population.context)] * len(cases), min(required.max_conditions, 1)
-        )
-    cuts = {
-        at: natural_cuts(population.attributes[at]) if population.attributes[at].ordered else None
-        for at in progress(population.context, "intervals")
-    }
-    fewest = required.fewest(population.n)
-    conditions = [
-        [
-            Condition(at, *ends)
-            for at in cuts
-            if (ends := _interval(population.attributes[at], cuts[at], case.values[at], fewest))
-        ]
-        for case in cases
-    ]
-    _require_feasible(population, [len(each) for each in conditions], required.max_conditions)
+    context, depth = population.context, request.max_conditions
+    if len(context) > 100:  # spare the EM runs if even one condition is too many
+        _require_feasible(population, [len(context)] * len(cases), min(depth, 1))
+    values, fewest = np.array([case.values for case in cases]).T, request.fewest(population.n)
+    conditions: list[list[Condition]] = [[] for _ in cases]
+    for at in progress(context, "intervals"):
+        attribute = population.attributes[at]
+        firsts, ends = _intervals(attribute, values[at])
+        sizes = (attribute.below[ends] - attribute.below[firsts]) * np.isfinite(values[at])
+        for case in np.flatnonzero((fewest <= sizes) & (sizes < population.n)):
+            conditions[case].append(Condition(at, int(firsts[case]), int(ends[case]) - 1))
+    _require_feasible(population, list(map(len, conditions)), depth)
 
     # Rows that fall in the same intervals share their subpopulations.
-    @functools.lru_cache(min(20_000, CACHED_ROWS // max(population.n, 1)))
-    def peers(prop: int, rule: Rule) -> Subpopulation:
-        return Subpopulation(population, prop, rule)
-
+    kept = min(20_000, CACHED_ROWS // max(population.n, 1))
+    peers = lru_cache(kept)(partial(Subpopulation, population))
     found: list[list[Finding]] = [[] for _ in cases]
-    tasks = range(len(population.properties) * len(cases))
-    for task in progress(tasks, "explain"):
-        prop, at = population.properties[task // len(cases)], task % len(cases)
-        if not math.isnan(cases[at].values[prop]):
-            found[at] += _minimal(peers, cases[at], prop, conditions[at], required, fewest)
+    for prop in progress(population.properties, "explain"):
+        for at in np.flatnonzero(~np.isnan(values[prop])).tolist():
+            others = [each for each in conditions[at] if each.attribute != prop]
+            found[at] += _minimal(partial(peers, prop), cases[at], others, request, fewest)
             found[at].sort(
-                key=lambda each: (-round(each.outlierness.by(required.measure), 12), len(each.rule))
+                key=lambda f: (-round(f.outlierness.by(request.measure), 12), len(f.peers.rule))
             )
-            found[at] = found[at][: required.top]
+            found[at] = found[at][: request.top]
     return found
 
 
-def _interval(
-    attribute: Attribute, cuts: Floats | None, value: float, fewest: int
-) -> tuple[int, int] | None:
-    """The levels of the natural interval that holds `value`, if it makes a useful condition."""
-    if not math.isfinite(value):
-        return None
-    if cuts is None:
-        if (first := attribute.level(value)) is None:
-            return None
-        end = first + 1
-    else:
-        edges = [0, *attribute.distinct.searchsorted(cuts).tolist(), len(attribute.distinct)]
-        at = int(np.searchsorted(cuts, value, "right"))
-        first, end = edges[at], edges[at + 1]
-    size = attribute.below[end] - attribute.below[first]
-    return (first, end - 1) if fewest <= size < len(attribute.levels) else None
+def _intervals(attribute: Attribute, values: Floats) -> tuple[Ints, Ints]:
+    """For each value, the first level of its natural interval, and the first level past that."""
+    if not attribute.ordered:
+        return attribute.span(values)
+    cuts = natural_cuts(attribute)
+    edges = np.array([0, *attribute.distinct.searchsorted(cuts), attribute.missing])
+    places = cuts.searchsorted(values, "right")
+    return edges[places], edges[places + 1]
 
 
 def _minimal(
-    peers: Callable[[int, Rule], Subpopulation],
+    peers: Callable[[Rule], Subpopulation],
     case: Case,
-    prop: int,
     conditions: list[Condition],
-    required: Request,
+    request: Request,
     fewest: int,
 ) -> Iterator[Finding]:
     """Apriori: a rule is tried only if each part of it has support and is no finding itself."""
-    conditions = [condition for condition in conditions if condition.attribute != prop]
     rules: list[Rule] = [()]
-    for length in range(required.max_conditions + 1):
-        unresolved = []
-        for rule in rules:
-            subpopulation = peers(prop, rule)
-            if subpopulation.size < fewest:
-                continue
-            outlierness = subpopulation.outlierness(case)
-            if outlierness.by(required.measure) >= required.min_outlierness:
-                yield subpopulation.finding(case, outlierness)
+    for length in range(request.max_conditions + 1):
+        unresolved: dict[Rule, None] = {}
+        for each in (each for each in map(peers, rules) if each.size >= fewest):
+            finding = each.finding(case)
+            if finding.outlierness.by(request.measure) >= request.min_outlierness:
+                yield finding
             else:
-                unresolved.append(rule)
-        if length == required.max_conditions or not unresolved:
+                unresolved[each.rule] = None
+        if length == request.max_conditions or not unresolved:
             return
-        known = set(unresolved)
-        rules = [
-            (*rule, condition)
-            for rule in unresolved
-            for condition in conditions
-            if (not rule or condition > rule[-1])
-            and all(part in known for part in combinations((*rule, condition), length))
-        ]
+        longer = ((*r, c) for r in unresolved for c in conditions if not r or c > r[-1])
+        rules = [rule for rule in longer if unresolved.keys() >= set(combinations(rule, length))]
 
 
 def most_cells(n: int) -> int:

@@ -1,26 +1,19 @@
 """The default search: for each row, the findings that the evidence supports, strongest first."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from dfoutliers.columns import Floats
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.explain import tuning
 from dfoutliers.explain.attributes import FEWEST, SAMPLE, Population
-from dfoutliers.explain.conditions import Case, Condition, Finding, Request, Rule, Subpopulation
-from dfoutliers.explain.search import evidence, marginal
+from dfoutliers.explain.conditions import Case, Finding, Request, Rule, Subpopulation
+from dfoutliers.explain.search import evidence, marginal, neighbourhoods
 from dfoutliers.explain.search.beam import BeamSearch
-from dfoutliers.explain.search.neighbourhoods import Neighbourhoods
 from dfoutliers.explain.search.residuals import Residuals
-from dfoutliers.explain.tuning import (
-    CONDITION_COST,
-    FALSE_ALARMS,
-    ISOLATED,
-    MOST_WINDOWED,
-    PLAIN,
-    PREDICTED,
-)
 from dfoutliers.work import spans
 
 MOST_WORK = 1e10
@@ -31,12 +24,15 @@ CACHE = 200_000_000
 """Bytes of sorted columns to keep between rows."""
 
 
-class Screened(NamedTuple):
-    """What is known of each of a row's values before any rule is sought."""
+class Suspect(NamedTuple):
+    """A row, and what is known of its value in each attribute before any rule is sought."""
 
+    case: Case
     alone: Floats
+    """The strength with no condition."""
     residual: Floats
     suspicion: Floats
+    conditions: Ints
 
 
 def most_cells(n: int) -> int:
@@ -47,74 +43,47 @@ def most_cells(n: int) -> int:
 class Explainer:
     """Weighs a row's values alone, under rules, and against the prediction."""
 
-    def __init__(self, population: Population, required: Request) -> None:
-        self.population, self.required = population, required
+    def __init__(self, population: Population, request: Request) -> None:
+        self.population, self.request = population, request
         self.prediction = Residuals(population)
         self.fewest = min(max(population.n // 12, 8), 20)
         """The fewest peers that a rule may have."""
-        self.least = evidence.threshold(FALSE_ALARMS / len(population.properties))
+        self.least = evidence.threshold(tuning.FALSE_ALARMS / len(population.properties))
         """The strength that a finding needs when its row was given."""
-        self.windows = {
-            at: Neighbourhoods(at, population.attributes[at], self.fewest)
-            for at in population.context
-        }
         self._searches: dict[int, BeamSearch] = {}
 
-    def windowed(self, prop: int) -> list[int]:
-        """The ordered attributes that a property's rules may name, most relevant first."""
+    def context(self, prop: int) -> tuple[list[int], list[int]]:
+        """The labels that a property's rules may name, and the most relevant ordered attributes."""
         attributes, relevance = self.population.attributes, self.prediction.relevance
-        ordered = [at for at in self.population.context if at != prop and attributes[at].ordered]
+        others = [at for at in self.population.context if at != prop]
+        ordered = [at for at in others if attributes[at].ordered]
         ordered.sort(key=lambda at: -max(relevance[prop, at], relevance[at, prop]))
-        return ordered[:MOST_WINDOWED]
+        return [at for at in others if not attributes[at].ordered], ordered[: tuning.MOST_WINDOWED]
 
-    def screened(self, cases: Sequence[Case], properties: Sequence[int] = ()) -> list[Screened]:
-        found: list[Screened] = []
-        for span in spans(len(cases), 4096):
-            values = np.array([case.values for case in cases[span]]).T
-            alone, new = np.zeros_like(values), cases[0].position is None
-            for at in properties or self.population.properties:
-                alone[at] = marginal.strength(self.population.attributes[at], values[at], new=new)
+    def prepared(self, cases: Sequence[Case]) -> Iterator[Suspect]:
+        """The work that is cheaper for many rows at once."""
+        for span in spans(len(cases), 256):
+            values, member = np.array([case.values for case in cases[span]]).T, cases[0].member
+            alone = np.zeros_like(values)
+            for at in self.population.properties:
+                alone[at] = marginal.strength(self.population.attributes[at], values[at], member)
             residual, suspicion = self.prediction.residuals(values)
-            found += map(Screened, alone.T, residual.T, suspicion.T)
-        return found
+            around = neighbourhoods.conditions(self.population, values, self.fewest)
+            yield from map(Suspect, cases[span], alone.T, residual.T, suspicion.T, around)
 
-    def findings(
-        self,
-        case: Case,
-        screened: Screened,
-        properties: Iterable[int],
-        least: float,
-        top: int | None,
-    ) -> list[Finding]:
+    def findings(self, row: Suspect, properties: Iterable[int], least: float) -> Iterator[Finding]:
         """One finding for each odd property. No rule leans on a value already found odd."""
-        values = case.values.tolist()
-        conditions = [
-            each
-            for at, w in self.windows.items()
-            if at not in case.absent
-            for each in w.around(values[at])
-        ]
         pending: dict[int, Finding] = {}
-        found: list[Finding] = []
-        unjudged = [prop for prop in properties if not math.isnan(values[prop])]
-        while len(found) != top:
-            for prop in unjudged:
-                if finding := self._judge(case, screened, prop, conditions, least):
-                    pending[prop] = finding
+        barred = list(row.case.aside)
+        unjudged = [prop for prop in properties if not math.isnan(row.case.values[prop])]
+        while True:
+            pending |= {at: f for at in unjudged if (f := self._judge(row, at, barred, least))}
             if not pending:
-                break
-            best = pending.pop(self._culprit(pending, screened.suspicion))
-            found.append(best)
-            conditions = [each for each in conditions if each.attribute != best.property]
-            unjudged = [prop for prop, other in pending.items() if best.property in other.named]
-            for prop in unjudged:
-                del pending[prop]
-        return found
-
-    def best(self, case: Case, properties: Sequence[int], least: float) -> Finding | None:
-        """The first finding among some properties."""
-        found = self.findings(case, self.screened([case], properties)[0], properties, least, 1)
-        return found[0] if found else None
+                return
+            barred.append(culprit := self._culprit(pending, row.suspicion))
+            yield pending.pop(culprit)
+            unjudged = [at for at, other in pending.items() if culprit in other.peers.named]
+            pending = {at: other for at, other in pending.items() if at not in unjudged}
 
     def _culprit(self, pending: Mapping[int, Finding], suspicion: Floats) -> int:
         """The strongest finding's property, unless its rule names a likelier culprit.
@@ -122,81 +91,60 @@ class Explainer:
         If x is wrong, y is odd given x too. Between numbers, the prediction tells which it is. A
         category is to blame if it alone makes two other values odd.
         """
+        named = {at: sorted(each.peers.named & pending.keys()) for at, each in pending.items()}
 
         def blame(prop: int) -> float:
             if self.population.attributes[prop].ordered:
                 return float(suspicion[prop])
-            upset = sum(other.named & pending.keys() == {prop} for other in pending.values())
-            return math.inf if upset > 1 else 0.0
+            return math.inf if list(named.values()).count([prop]) > 1 else 0.0
 
         prop = max(pending, key=lambda at: pending[at].strength)
-        while (
-            likeliest := max([prop, *sorted(pending[prop].named & pending.keys())], key=blame)
-        ) != prop:
+        while (likeliest := max([prop, *named[prop]], key=blame)) != prop:
             prop = likeliest
         return prop
 
-    def _judge(
-        self, case: Case, screened: Screened, prop: int, conditions: list[Condition], least: float
-    ) -> Finding | None:
+    def _judge(self, row: Suspect, prop: int, barred: list[int], least: float) -> Finding | None:
         """The best finding for one property, if it is strong enough."""
-        population = self.population
-        alone, plain = float(screened.alone[prop]), None
-        if alone >= self.least:
-            plain = self._checked(case, Subpopulation(population, prop, ()), alone)
-        if plain is not None and alone >= max(least, PLAIN):
+        alone = float(row.alone[prop])
+        plain = self._checked(row.case, prop, (), alone) if alone >= self.least else None
+        if plain and alone >= max(least, tuning.PLAIN):
             return plain
-        for strength, rule in self._rules(case, prop, conditions, float(screened.residual[prop])):
-            if strength >= least and (plain is None or strength >= alone):
-                peers = Subpopulation(population, prop, tuple(sorted(rule)))
-                if finding := self._checked(case, peers, strength):
-                    return finding
+        for strength, rule in self._rules(row, prop, barred):
+            strong = strength >= max(least, alone if plain else 0)
+            if strong and (finding := self._checked(row.case, prop, rule, strength)):
+                return finding
         return plain if alone >= least else None
 
-    def _rules(
-        self, case: Case, prop: int, conditions: list[Condition], residual: float
-    ) -> list[tuple[float, Rule]]:
+    def _rules(self, row: Suspect, prop: int, barred: list[int]) -> list[tuple[float, Rule]]:
         """The rules under which a value is odd, with their final strengths, best first."""
-        attributes, value = self.population.attributes, float(case.values[prop])
-        attribute = attributes[prop]
-        if attribute.counter or math.isinf(value) or not self.required.max_conditions:
+        attributes, value = self.population.attributes, row.case.values.item(prop)
+        attribute, residual = attributes[prop], row.residual.item(prop)
+        start, end = attribute.below[list(attribute.span(value))]
+        # A label must not be too rare for a group to lack it, nor too common.
+        usual = FEWEST <= end - start <= attribute.n - self.fewest
+        promising = abs(residual) > tuning.PREDICTED if attribute.ordered else usual
+        if attribute.counter or not (promising and self.request.max_conditions):
             return []
-        if attribute.ordered:
-            if abs(residual) <= PREDICTED:
-                return []
-        elif (level := attribute.level(value)) is None or not (
-            FEWEST <= attribute.counts[level] <= attribute.n - self.fewest
-        ):
-            return []  # too rare for a group to lack it, or too common
-        search = self._search(prop)
-        usable = [each for each in conditions if each.attribute in search.context]
-        fewest = max(self.fewest, self.required.fewest(search.n) - 1)
-        ranked = []
-        for own, side, rule in search.rules(case, usable, fewest, self.required.max_conditions):
+        search, ranked = self._search(prop), []
+        fewest = max(self.fewest, self.request.fewest(search.n) - 1)
+        found = search.rules(row.case, row.conditions, barred, fewest, self.request.max_conditions)
+        for own, side, rule in found:
             exact = len(rule) == 1 and not attributes[rule[0].attribute].ordered
             strength = float(evidence.combined(own, side * residual, exact * own)) if side else own
             ranked.append((round(strength, 5), rule))
-        return sorted(ranked, key=lambda each: -each[0] * CONDITION_COST ** len(each[1]))
+        return sorted(ranked, key=lambda each: -each[0] * tuning.CONDITION_COST ** len(each[1]))
 
-    def _checked(self, case: Case, peers: Subpopulation, strength: float) -> Finding | None:
+    def _checked(self, case: Case, prop: int, rule: Rule, strength: float) -> Finding | None:
         """The finding, if it holds on the whole population by the paper's measure."""
-        required = self.required
-        if peers.size < required.fewest(self.population.n):
-            return None
-        outlierness = peers.outlierness(case)
-        if outlierness.relative < ISOLATED:
-            return None
-        if outlierness.by(required.measure) < required.min_outlierness:
-            return None
-        return peers.finding(case, outlierness, round(float(strength), 3))
+        peers = Subpopulation(self.population, prop, rule)
+        found = peers.finding(case, round(float(strength), 3))
+        wanted = self.request.accepts(peers.size, found.outlierness, self.population.n)
+        return found if wanted and found.outlierness.relative >= tuning.ISOLATED else None
 
     def _search(self, prop: int) -> BeamSearch:
         if prop not in self._searches:
-            population = self.population
-            whole = [at for at in population.context if not population.attributes[at].ordered]
-            context = [at for at in whole if at != prop] + self.windowed(prop)
-            search = BeamSearch(population, prop, context)
-            if len(self._searches) * search.n * (24 + 4 * len(context)) > CACHE:
+            search = BeamSearch(self.population, prop, list(chain(*self.context(prop))))
+            if len(self._searches) * (24 * search.n + search.levels.nbytes) > CACHE:
                 self._searches.popitem()
             self._searches[prop] = search
         return self._searches[prop]

@@ -5,8 +5,7 @@ quantiles of hundreds of subpopulations at once, without sorting any of them.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import starmap
 
 import numpy as np
 
@@ -18,18 +17,14 @@ from dfoutliers.explain.search.bitsets import Bits, BitSets
 from dfoutliers.explain.tuning import AMPLE, BEAM, LUCK, STEP, WEAKEST
 from dfoutliers.work import spans
 
-
-class Candidate(NamedTuple):
-    strength: float
-    side: float
-    """1 if the value is above its peers, -1 if below, 0 for a category."""
-    rule: Rule
+Equal = tuple[np.intp, np.intp]
+"""Where the rows with the value start and end, among the sorted rows."""
 
 
 class BeamSearch:
     """The search for one property, with the work that all rows share."""
 
-    def __init__(self, population: Population, prop: int, context: Sequence[int]) -> None:
+    def __init__(self, population: Population, prop: int, context: list[int]) -> None:
         self.population, self.property = population, prop
         self.attribute = attribute = population.attributes[prop]
         sample = population.sample
@@ -40,26 +35,33 @@ class BeamSearch:
         self.hashes = population.hashes[rows]
         self.values = attribute.distinct[levels]
         self.scaled = attribute.scaled[levels] if attribute.ordered else self.values
-        self.context = {at: row for row, at in enumerate(context)}
-        self.levels = sample[list(context)].take(order, axis=1)
+        self.context, self.levels = context, sample[context].take(order, axis=1)
         self.word = np.dtype("<u8" if self.n > 2500 else "<u4" if self.n > 1000 else "<u2")
 
     def rules(
-        self, case: Case, conditions: Sequence[Condition], fewest: int, depth: int
-    ) -> list[Candidate]:
-        """The significant rules of up to `depth` conditions and `fewest` peers."""
-        value = float(case.values[self.property])
-        equal = self.values.searchsorted(value), self.values.searchsorted(value, "right")
-        if not conditions or self.n <= fewest:
+        self, case: Case, conditions: Ints, barred: list[int], fewest: int, depth: int
+    ) -> list[tuple[float, float, Rule]]:
+        """The significant rules of up to `depth` conditions and `fewest` peers.
+
+        Each comes with its strength and side: 1 if the value is above its peers, -1 if below, and
+        0 for a category. `conditions` are rows of attribute, first level and last level.
+        """
+        places = np.full(len(case.values), -1)
+        places[self.context], places[barred] = np.arange(len(self.context)), -1
+        conditions = conditions[places[conditions[:, 0]] >= 0]
+        owners, value = places[conditions[:, 0]], case.values.item(self.property)
+        if not len(conditions) or self.n <= fewest or math.isinf(value):
             return []
+        equal = self.values.searchsorted(value), self.values.searchsorted(value, "right")
         if self.attribute.ordered:
             value = float(self.attribute.scale(np.array([value]))[0])
-        parents, singles = self._bits(case, conditions, equal)
-        owners = np.array([condition.attribute for condition in conditions])
-        free = np.ones((1, len(conditions)), bool)
+        parents, singles = self._bits(case, owners, conditions[:, 1:], equal)
+        free, singly = (
+            np.ones((1, len(conditions)), bool),
+            list(starmap(Condition, conditions.tolist())),
+        )
         beam: list[Rule] = [()]
-        found: list[Candidate] = []
-        tried, best = 0, -1.0
+        found, tried, best = [], 0, -1.0
         for length in range(1, depth + 1):
             parent, added = free.nonzero()
             bits = parents[parent] & singles[added]
@@ -73,30 +75,28 @@ class BeamSearch:
             merit = strength.round(6)
             order = (-merit).argsort(kind="stable")
 
-            valid = strength >= WEAKEST
-            if valid.any():
-                # A rule counts only if it thins out the value's side of the column more than the
-                # luckiest of those tried would, and if its last condition does some of that work.
-                near = sets.between(ends)
-                share = np.maximum(ends[1] - ends[0] - 1, 0) / (self.n - 1)
-                valid &= evidence.thinning(near, sets.sizes, share) > math.log(tried) + LUCK
-                if length > 1:
-                    above = BitSets(parents)
-                    share = above.between(ends, parent) / above.sizes[parent]
-                    valid &= evidence.thinning(near, sets.sizes, share) > STEP
-                for at in order[valid[order]][:BEAM].tolist():
-                    rule = (*beam[parent[at]], conditions[added[at]])
-                    found.append(Candidate(strength[at], side[at], rule))
+            # A rule counts only if it thins out the value's side of the column more than the
+            # luckiest of those tried would, and if its last condition does some of that work.
+            near = sets.between(ends)
+            share = np.maximum(ends[1] - ends[0] - 1, 0) / (self.n - 1)
+            valid = evidence.thinning(near, sets.sizes, share) > math.log(tried) + LUCK
+            if length > 1:
+                above = BitSets(parents)
+                share = above.between(ends, parent) / above.sizes[parent]
+                valid &= evidence.thinning(near, sets.sizes, share) > STEP
+            for at in order[(valid & (strength >= WEAKEST))[order]][:BEAM].tolist():
+                rule = tuple(sorted([*beam[parent[at]], singly[added[at]]]))
+                found.append((strength[at], side[at], rule))
             # Two conditions are tried even if one shows nothing: they may only work together.
             stalled = merit[order[0]] <= best or strength.max() < WEAKEST * (length > 1)
-            if length == depth or stalled or any(each.strength >= AMPLE for each in found):
+            if length == depth or stalled or any(each[0] >= AMPLE for each in found):
                 break
             best = merit[order[0]]
 
             # The beam holds one rule for each set of attributes, with room left to narrow it.
             chosen: dict[frozenset[int], tuple[int, Rule]] = {}
             for at in order[sets.sizes[order] >= 2 * fewest].tolist():
-                rule = (*beam[parent[at]], conditions[added[at]])
+                rule = (*beam[parent[at]], singly[added[at]])
                 chosen.setdefault(frozenset([each.attribute for each in rule]), (at, rule))
                 if len(chosen) == BEAM:
                     break
@@ -105,29 +105,23 @@ class BeamSearch:
             free = free[parent[kept]] & (owners != owners[added[kept], None])
         return found
 
-    def _bits(
-        self, case: Case, conditions: Sequence[Condition], equal: tuple[np.intp, np.intp]
-    ) -> tuple[Bits, Bits]:
+    def _bits(self, case: Case, owners: Ints, ends: Ints, equal: Equal) -> tuple[Bits, Bits]:
         """The bit sets of all rows and of each condition, without the row itself."""
-        masks = np.zeros((len(conditions) + 1, 64 * (self.n // 64 + 1)), bool)
-        masks[0, : self.n] = True
-        rows = [self.context[condition.attribute] for condition in conditions]
-        ends = np.array([condition[1:] for condition in conditions], self.levels.dtype)
-        for span in spans(len(rows), 250_000 // self.n):
-            levels = self.levels[rows[span]]
+        masks = np.zeros((len(owners) + 1, 64 * (self.n // 64 + 1)), bool)
+        masks[0, : self.n], ends = True, ends.astype(self.levels.dtype)
+        for span in spans(len(owners), 250_000 // self.n):
+            levels = self.levels[owners[span]]
             levels -= ends[span, :1]  # those under the first wrap around to large ones
             np.less_equal(levels, ends[span, 1:] - ends[span, :1], out=masks[1:, : self.n][span])
-        if case.position is not None:
-            own = self.population.hashes[case.position]
+        if case.member:
+            own = self.population.hashes[case.row]
             at = int(equal[0] + self.hashes[equal[0] : equal[1]].searchsorted(own))
             if at < equal[1] and self.hashes[at] == own:
                 masks[:, at] = False
         bits = np.packbits(masks, axis=1, bitorder="little").view(self.word)
         return bits[:1], bits[1:]
 
-    def _judge(
-        self, sets: BitSets, x: float, equal: tuple[np.intp, np.intp]
-    ) -> tuple[Floats, Floats, Ints]:
+    def _judge(self, sets: BitSets, x: float, equal: Equal) -> tuple[Floats, Floats, Ints]:
         """Each rule's strength and side, and the positions that count as near the value."""
         if not self.attribute.ordered:
             ends = np.array(equal)[:, None]

@@ -6,15 +6,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.explain.tuning import (
-    FADES_OVER,
-    FADES_TO,
-    FLOOR,
-    FREEDOM,
-    ONE_CATEGORY,
-    STRONGEST,
-    TAIL_ROWS,
-)
+from dfoutliers.explain import tuning
 
 
 def threshold(chance: float) -> float:
@@ -42,15 +34,14 @@ def distance(x: Floats | float, points: Floats, at: Ints, grain: Floats) -> tupl
     above = x >= median
     # The tail on the value's side, against where a normal sample of this size would have it.
     twice = -2 * np.log((2 * at[0] + 1.4) / sizes)
-    tail = np.where(above, highest - median, median - lowest) / np.sqrt(
-        twice - np.log1p(1.35 * twice) + 0.15
-    )
+    normal = np.sqrt(twice - np.log1p(1.35 * twice) + 0.15)
+    tail = np.where(above, highest - median, median - lowest) / normal
     core = (high - low) / 1.35
-    tail = np.minimum(tail, (1 + sizes / TAIL_ROWS) * (core + grain + 0.05))
+    tail = np.minimum(tail, (1 + sizes / tuning.TAIL_ROWS) * (core + grain + 0.05))
     spread = np.maximum((core + tail) / 2, tail)
-    z2 = (x - median) ** 2 / (spread**2 + grain**2 + FLOOR**2)
+    z2 = (x - median) ** 2 / (spread**2 + grain**2 + tuning.FLOOR**2)
     # Student's t, as a normal deviate: a spread taken from few rows proves less.
-    freedom = FREEDOM * sizes
+    freedom = tuning.FREEDOM * sizes
     return np.sqrt(freedom * np.log1p(z2 / freedom)), np.where(above, 1.0, -1.0)
 
 
@@ -63,9 +54,8 @@ def thinning(near: Ints, sizes: Ints, share: Floats) -> Floats:
     """The log likelihood ratio for `near` of `sizes` rows being fewer than `share` of them."""
     share = share * (1 - 2e-9) + 1e-9
     seen = np.minimum(near / sizes + 1e-12, share)
-    return np.asarray(
-        sizes * (seen * np.log(seen / share) + (1 - seen) * np.log((1 - seen) / (1 - share)))
-    )
+    each = seen * np.log(seen / share) + (1 - seen) * np.log((1 - seen) / (1 - share))
+    return np.asarray(sizes * each)
 
 
 def combined(rule: Floats | float, residual: Floats | float, exact: Floats | float = 0.0) -> Floats:
@@ -75,11 +65,11 @@ def combined(rule: Floats | float, residual: Floats | float, exact: Floats | flo
     prediction has an equal say. One category, whose strength is `exact`, has neither fault, and
     a small one is where the prediction is weakest, so it may make a moderate finding alone.
     """
-    alone = np.minimum(exact, ONE_CATEGORY + 0.1 * exact) * (residual > 1)
+    alone = np.minimum(exact, tuning.ONE_CATEGORY + 0.1 * exact) * (residual > 1)
     return np.asarray(np.maximum(np.sqrt(rule * np.maximum(residual, 1)), alone))
 
 
 def fade(strength: Any, stronger: Any) -> Any:
     """What recurs is a pattern more than a surprise."""
-    faded = FADES_TO + (strength - FADES_TO) / (1 + stronger / FADES_OVER) ** 2
-    return np.where(strength < STRONGEST, np.minimum(strength, faded), strength).round(3)
+    faded = tuning.FADES_TO + (strength - tuning.FADES_TO) / (1 + stronger / tuning.FADES_OVER) ** 2
+    return np.where(strength < tuning.STRONGEST, np.minimum(strength, faded), strength).round(3)

@@ -16,13 +16,13 @@ _COMPANIONS = 3
 _FLANK = 10
 
 
-def strength(attribute: Attribute, values: Floats, *, new: bool = False) -> Floats:
+def strength(attribute: Attribute, values: Floats, member: bool = True) -> Floats:
     """Each value's strength with no condition. Missing values have none."""
     result = np.where(np.isinf(values), STRONGEST, 0.0)
     finite = np.isfinite(values)
     x = values[finite]
     with np.errstate(over="ignore"):
-        surprise = _gaps(attribute, x) if attribute.ordered else _scarcity(attribute, x, new)
+        surprise = _gaps(attribute, x) if attribute.ordered else _scarcity(attribute, x, not member)
     z = np.minimum(deviations(np.minimum(surprise, 1e6)), 10)
     result[finite] = np.maximum(z, _tails(attribute, x)) if attribute.ordered else z
     return result
@@ -30,10 +30,8 @@ def strength(attribute: Attribute, values: Floats, *, new: bool = False) -> Floa
 
 def _scarcity(attribute: Attribute, x: Floats, new: bool) -> Floats:
     """From the share of rows whose category is as rare, and how dominant the others are."""
-    counts = attribute.counts
-    at = np.minimum(attribute.distinct.searchsorted(x), len(counts) - 1)
-    own = np.where(attribute.distinct[at] == x, counts[at], 0)
-    ranked = np.sort(counts)
+    (start, end), ranked = attribute.span(x), np.sort(attribute.counts)
+    own = attribute.below[end] - attribute.below[start]
     as_rare = np.concatenate([[0], np.cumsum(ranked)])[ranked.searchsorted(own + new, "right")]
     alone = np.where(as_rare + new == 1, 2.0, 0.0)
     return np.asarray(alone - np.log((as_rare + new) / (attribute.n + new)))
@@ -50,7 +48,7 @@ def _gaps(attribute: Attribute, x: Floats) -> Floats:
     """From the empty stretch on both sides of a value, against the spacing just beyond it."""
     distinct, below = attribute.distinct / 4, attribute.below
     surprise = np.zeros(len(x))
-    start, end = distinct.searchsorted(x / 4), distinct.searchsorted(x / 4, "right")
+    start, end = attribute.span(x)
     left, right = start - _COMPANIONS, end + _COMPANIONS - 1
     inside = np.flatnonzero((left >= _FLANK) & (right + _FLANK < len(distinct)))
     inside = inside[below[end[inside]] - below[start[inside]] <= _COMPANIONS]

@@ -1,45 +1,44 @@
-"""The conditions that the default search may put on one attribute, around one row's value."""
+"""The conditions that the default search may use: windows around each of a row's values.
 
-import math
+Windows are set by counts of rows, so that they are the same in any unit.
+"""
 
 import numpy as np
 
-from dfoutliers.explain.attributes import Attribute
-from dfoutliers.explain.conditions import Condition
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.explain.attributes import Attribute, Population
 from dfoutliers.explain.tuning import REACHES
 
 
-class Neighbourhoods:
-    """Windows are set by counts of rows, so that they are the same in any unit."""
+def conditions(population: Population, values: Floats, fewest: int) -> list[Ints]:
+    """For each row of `values` (attributes by rows), the conditions that it and `fewest` rows meet.
 
-    def __init__(self, at: int, attribute: Attribute, fewest: int) -> None:
-        self.at, self.attribute, self.fewest = at, attribute, fewest
-        if attribute.ordered:
-            reach = np.maximum(REACHES * attribute.n, fewest * 0.6)
-            self.offsets = np.concatenate([-reach, reach])
+    Each is a row of attribute, first level and last level. An attribute's widest come first.
+    """
+    found = [np.empty((5, 0), np.intp)]
+    for at in population.context:
+        attribute = population.attributes[at]
+        first, last = _windows(attribute, values[at], fewest)
+        below = np.append(attribute.below, attribute.n + attribute.n_missing)
+        sizes = below[last + 1] - below[first]
+        useful = (fewest <= sizes) & (sizes < population.n) & ~np.isinf(values[at])
+        row = useful.nonzero()[1]
+        found.append(np.array([row, 0 * row + at, -sizes[useful], first[useful], last[useful]]))
+    table = np.hstack(found)
+    table = table[:, np.lexsort(table[::-1])]
+    table = table[:, np.diff(table, prepend=-1).any(axis=0)]
+    return np.split(table[[1, 3, 4]].T, table[0].searchsorted(np.arange(1, values.shape[1])))
 
-    def around(self, value: float) -> list[Condition]:
-        """The conditions that hold for `value` and for at least `fewest` rows, widest first."""
-        attribute = self.attribute
-        if not math.isfinite(value):
-            enough = math.isnan(value) and attribute.n_missing >= self.fewest
-            return [Condition(self.at, attribute.missing, attribute.missing)] * enough
-        level = attribute.level(value)
-        ranges = set() if level is None else {(level, level)}
-        below, top = attribute.below, attribute.missing - 1
-        if attribute.ordered:
-            if level is None:
-                middle = below.item(attribute.distinct.searchsorted(value)) - 0.5
-            else:
-                middle = (below.item(level) + below.item(level + 1) - 1) / 2
-            # Whole ranks spare searchsorted a copy of `below` as floats.
-            ends = below[1:-1].searchsorted((middle + self.offsets).astype(np.intp), "right")
-            firsts, lasts = ends[: len(REACHES)].tolist(), ends[len(REACHES) :].tolist()
-            ranges.update(zip(firsts, lasts, strict=True))
-            ranges.update([(0, lasts[2]), (firsts[2], top), (0, top)])
-        sized = [(below.item(last + 1) - below.item(first), first, last) for first, last in ranges]
-        return [
-            Condition(self.at, first, last)
-            for size, first, last in sorted(sized, reverse=True)
-            if self.fewest <= size < len(attribute.levels)
-        ]
+
+def _windows(attribute: Attribute, values: Floats, fewest: int) -> Ints:
+    """First and last levels, each as windows by values. One window is the value's own level."""
+    start, end = attribute.span(values)
+    ends = [(start, end - 1)]
+    if attribute.ordered:
+        middle = (attribute.below[start] + attribute.below[end] - 1) / 2
+        reach = np.maximum(REACHES * attribute.n, fewest * 0.6)[:, None]
+        ranks = np.array([middle - reach, middle + reach], np.intp)
+        firsts, lasts = attribute.below[1:-1].searchsorted(ranks, "right")
+        low, high = np.zeros_like(start), np.full_like(start, attribute.missing - 1)
+        ends += [*zip(firsts, lasts, strict=True), (low, lasts[2]), (firsts[2], high), (low, high)]
+    return np.where(np.isnan(values), attribute.missing, np.swapaxes(ends, 0, 1))

@@ -7,16 +7,15 @@ that disagree is the odd one, and which cells deserve a search for a rule.
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.expected.given.regression import Regression, matrix
+from dfoutliers.expected.given.regression import Regression
 from dfoutliers.expected.given.tuning import NOISE, SAMPLE
 from dfoutliers.explain.attributes import Population
 
 
 class Residuals(Regression):
     def __init__(self, population: Population) -> None:
-        attributes = population.attributes
-        values = matrix([each.column for each in attributes], population.shuffled[:SAMPLE])
-        nominal = [not each.ordered for each in attributes]
+        values = population.values(population.shuffled[:SAMPLE])
+        nominal = [not each.ordered for each in population.attributes]
         super().__init__(values, nominal, population.properties, set(population.context))
 
     def residuals(self, values: Floats) -> tuple[Floats, Floats]:

@@ -1,10 +1,11 @@
 """Scan a table: search the most promising cells, and keep the findings that chance cannot give."""
 
+from itertools import islice
+
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
-from dfoutliers.expected.given.regression import matrix
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Finding
 from dfoutliers.explain.search.auto import Explainer, most_cells
@@ -12,10 +13,8 @@ from dfoutliers.explain.search.evidence import fade, threshold
 from dfoutliers.explain.tuning import FALSE_DISCOVERIES, SLACK, SUSPECTS
 from dfoutliers.work import progress
 
-Entry = tuple[int, Case, Finding]
 
-
-def scan(explainer: Explainer, estimates: Floats, top: int | None) -> list[Entry]:
+def scan(explainer: Explainer, estimates: Floats, top: int | None) -> list[Finding]:
     """The strongest finding of each row that has one, and enough of them for the `top`."""
     population = explainer.population
     cells = sum(population.attributes[at].n for at in population.properties)
@@ -39,20 +38,14 @@ def scan(explainer: Explainer, estimates: Floats, top: int | None) -> list[Entry
             "Lower top, or name fewer columns."
         )
 
-    values = matrix([each.column for each in population.attributes], rows)
-    cases = list(map(Case, values.T, rows.tolist()))
-    screened = explainer.screened(cases)
-    found: list[Entry] = []
-    for at in progress(range(len(cases)), "scan"):
-        row = int(rows[at])
-        suspects = np.argsort(-estimates[:, row], kind="stable")[:SUSPECTS]
-        wanted = suspects[estimates[suspects, row] >= SLACK**2 * least].tolist()
-        findings = explainer.findings(cases[at], screened[at], wanted, least, 1)
-        found += [(row, cases[at], finding) for finding in findings]
-
-    strengths = np.array([finding.strength for _, _, finding in found])
-    least = bar(strengths, len(found))
-    return [entry for entry in found if entry[2].strength >= least]
+    cases = list(map(Case, rows.tolist(), population.values(rows).T))
+    found: list[Finding] = []
+    for row, suspect in zip(progress(rows, "scan"), explainer.prepared(cases), strict=True):
+        likeliest = np.argsort(-estimates[:, row], kind="stable")[:SUSPECTS]
+        wanted = likeliest[estimates[likeliest, row] >= SLACK**2 * least].tolist()
+        found += islice(explainer.findings(suspect, wanted, least), 1)
+    least = bar(np.array([each.strength for each in found]), len(found))
+    return [each for each in found if each.strength >= least]
 
 
 def _faded(population: Population, estimates: Floats, rows: Ints) -> Floats:

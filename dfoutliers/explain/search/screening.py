@@ -1,9 +1,10 @@
 """A quick strength for every cell of a table, to pick the few that deserve a search."""
 
+from functools import cache
+
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.expected.given.regression import matrix
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.search import evidence, marginal
 from dfoutliers.explain.search.auto import Explainer
@@ -16,19 +17,15 @@ MOST_GROUPS = 5000
 def estimates(explainer: Explainer) -> np.ndarray:
     """An estimate of each cell's strength, as attributes by rows, from rules of one condition."""
     population, attributes = explainer.population, explainer.population.attributes
-    result, columns = (
-        np.zeros((len(attributes), population.n), np.float32),
-        [a.column for a in attributes],
-    )
+    result = np.zeros((len(attributes), population.n), np.float32)
     for span in progress(spans(population.n, 2048), "predict"):
-        result[:, span] = np.abs(explainer.prediction.residuals(matrix(columns, span))[0])
-    groups = {at: _groups(attributes[at], explainer.fewest) for at in population.context}
+        result[:, span] = np.abs(explainer.prediction.residuals(population.values(span))[0])
+    groups = cache(lambda at: _groups(attributes[at], explainer.fewest))
     for prop in progress(population.properties, "screen"):
-        attribute = attributes[prop]
+        attribute, (labels, ordered) = attributes[prop], explainer.context(prop)
         # Of the ordered attributes, the prediction already speaks for a number's.
-        others = [at for at in groups if at != prop and not attributes[at].ordered]
-        others += [] if attribute.ordered else explainer.windowed(prop)
-        strength = _strongest(attribute, [groups[at] for at in others], explainer.fewest)
+        others = labels if attribute.ordered else labels + ordered
+        strength = _strongest(attribute, list(map(groups, others)), explainer.fewest)
         if attribute.ordered:
             # Several conditions together usually come close to the prediction.
             rule = np.maximum(strength, 0.9 * result[prop])
@@ -69,9 +66,8 @@ def _strongest(attribute: Attribute, groupings: list[np.ndarray], fewest: int) -
         sizes = table.sum(axis=1, keepdims=True).clip(2)
         if attribute.ordered:
             ranks = evidence.ranks(sizes)
-            points = centres.take(
-                (table.cumsum(axis=1) <= ranks).sum(2, keepdims=True), mode="clip"
-            )
+            passed = (table.cumsum(axis=1) <= ranks).sum(axis=2, keepdims=True)
+            points = centres.take(passed, mode="clip")
             found = evidence.distance(centres, points, ranks, attribute.grain(points[2]))[0]
         else:
             found = evidence.scarcity(np.maximum(table - 1, 0), sizes - 1, shares)
