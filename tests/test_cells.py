@@ -115,7 +115,7 @@ def test_a_row_with_no_cell_to_blame():
 
 
 def test_past_the_most_columns_each_keeps_its_own_limits(monkeypatch):
-    monkeypatch.setattr("dfoutliers.engine.in_context.MOST_COLUMNS", 3)
+    monkeypatch.setattr("dfoutliers.engine.checks.context.MOST_COLUMNS", 3)
     assert cells(dirty().outliers.detect().cells) == FAULTS[:3]
 
 
@@ -191,11 +191,14 @@ def test_scan_blames_the_diamonds_impossible_sizes():
 
 
 def test_one_pattern_takes_three_of_the_first_twenty_places():
-    flights = dataset("nycflights13", "flights").sample(10_000, random_state=0)
-    flights = flights.drop(columns="time_hour")
-    first = flights.outliers.scan().head(20)
-    clock = first["property"].isin(["dep_time", "arr_time", "sched_arr_time"])
-    assert (clock & (pd.to_numeric(first["value"], "coerce") < 400)).sum() <= 3
+    rng, data = np.random.default_rng(0), pd.DataFrame()
+    for at, name in enumerate("abcdefghi"):  # the first has many faults, and the worst
+        kind = rng.integers(0, 4, 1200)
+        value = 3 * kind + rng.uniform(-0.3, 0.3, 1200)
+        value[np.flatnonzero(kind == 0)[30 * at :][: 2 if at else 12]] += 3 if at else 9
+        data[name], data[name.upper()] = value, np.array(list("wxyz"))[kind]
+    first = data.outliers.scan()["property"].str.lower().head(19)
+    assert first.value_counts().to_dict() == {"a": 3, **dict.fromkeys("bcdefghi", 2)}
 
 
 def test_the_cell_map():

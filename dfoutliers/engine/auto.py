@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.engine.batch import Batch, Source, pick
+from dfoutliers.engine import by_cell
+from dfoutliers.engine.batch import Batch, InMemory, Source
 from dfoutliers.engine.by_cell import CellFit
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fit import Fit
@@ -25,9 +26,8 @@ from dfoutliers.methods.base import Limits
 from dfoutliers.methods.cellwise import CellsThenRows
 from dfoutliers.stats import tails
 from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.groups import Groups
 
-SAMPLE = 20_000
-"""The rows of a long table whose scores set the limit."""
 FALSE_GAPS = 0.2
 """The share of `false_alarms` that is the chance of a gap in a clean table's scores."""
 
@@ -44,28 +44,24 @@ class AutoFit(Fit):
     def learn(
         cls, plan: Plan, layout: Batch, source: Source[Batch], *, trusted: bool
     ) -> tuple[AutoFit, Source[Verdict]]:
-        method = plan.method
+        method, some = plan.method, by_cell.sample(source, layout)
         assert isinstance(method, CellsThenRows)
-        cells = CellFit.learn(
-            replace(plan, method=method.first_step()), layout, source, trusted=trusted
-        )[0]
         roles = [plan.role(column.name) for column in layout.columns]
         ignored = [at for at, role in enumerate(roles) if plan.spares(role) or role.spared]
         ignored = ignored if len(ignored) < len(roles) else []
-        rows, steps = RowFit.uncut(method, layout, source, trusted=trusted, ignored=ignored)
-        some = pick(source, layout, SAMPLE).complete
-        scores = sample_of(rows.score(some, own=True).score, some.groups)
+        rows, steps = RowFit.uncut(method, some, source, trusted, ignored, InMemory(lambda: some))
+        known = [np.empty(0) if each is None else each.strangeness for each in rows.states]
+        codes = np.repeat(np.arange(len(known)), list(map(len, known)))
+        scores = sample_of(np.concatenate([[], *known]), Groups(len(codes), len(known), codes))
         rows = rows.with_gap(scores, steps)
         with np.errstate(all="ignore"):
             chance = FALSE_GAPS * method.false_alarms * scores.n / np.maximum(rows.n, 1)
             limit = np.maximum(rows.limit, tails.upper_limit(scores, chance))
-        quartiles = (sample_of(each, some.groups).quantiles([0.25, 0.75]) for each in some.values)
+        complete = some.complete
+        quartiles = (sample_of(v, complete.groups).quantiles([0.25, 0.75]) for v in complete.values)
         sparse = np.transpose([low == high for low, high in quartiles])
-        fit = cls(method, cells, replace(rows, limit=limit), sparse)
-        return fit, source.then(fit._judge_own)
-
-    def _judge_own(self, batch: Batch) -> Verdict:
-        return self.judge(batch, own=True)
+        fit = cls(method, CellFit.of(plan, source, some), replace(rows, limit=limit), sparse)
+        return fit, source.then(partial(fit.judge, own=True))
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         first = self.cells.judge(batch)
@@ -77,17 +73,14 @@ class AutoFit(Fit):
 
     def _odd(self, batch: Batch, first: Verdict, own: bool) -> Bools:
         """The rows that are far from all others, for no reason that the first step has accepted."""
-        # Most rows are too near the middle to reach the limit, and need no search for neighbours.
-        odd: Bools = batch.complete.expand(self.rows.may_exceed(batch.complete), False, False)
-        odd &= ~first.mask
+        open_to = ~first.mask
         for cells in first.sets:
-            odd[cells.kept if isinstance(cells, NumberCells) else []] = False
-        if len(rows := np.flatnonzero(odd)):
-            odd[rows] = self.rows.judge(batch.take(rows), own=own).mask
+            open_to[cells.kept if isinstance(cells, NumberCells) else []] = False
+        odd = self.rows.exceeds(batch, open_to, own)
         if len(rows := np.flatnonzero(odd)) and self.sparse is not None:
             some = batch.take(rows)
             columns = [self._accepting(some, at, sparse) for at, sparse in enumerate(self.sparse.T)]
-            odd[rows] = self.rows.judge(replace(some, columns=columns), own=own).mask
+            odd[rows] = self.rows.exceeds(replace(some, columns=columns), odd[rows], own)
         return odd
 
     def _accepting(self, batch: Batch, at: int, sparse: Bools) -> Column:

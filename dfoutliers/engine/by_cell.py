@@ -10,14 +10,11 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Column, Floats, Ints
-from dfoutliers.engine import in_context
 from dfoutliers.engine.batch import Batch, Source, column_values, for_each_column, pick
 from dfoutliers.engine.by_column import ColumnFit
-from dfoutliers.engine.checks import linear, related
-from dfoutliers.engine.checks.base import Check, Rows, Uses
-from dfoutliers.engine.checks.excuses import Excuses, excusable
+from dfoutliers.engine.checks import context, excuses, related
+from dfoutliers.engine.checks.base import Check, Rows
 from dfoutliers.engine.fit import Fit
-from dfoutliers.engine.in_context import Curves, InContext
 from dfoutliers.engine.limits import learn_limits, tolerant
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
@@ -29,7 +26,6 @@ from dfoutliers.methods.base import Limits
 from dfoutliers.methods.cellwise import Cellwise
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
-from dfoutliers.work import progress
 
 SAMPLE = 50_000
 """The rows of a long table from which the checks are learnt."""
@@ -44,8 +40,8 @@ class CellFit(Fit):
     checks: tuple[Check, ...]
     texts: tuple[TextModel | None, ...]
     """For each group."""
-    excuses: Excuses | None = None
-    """None in a model of format 2, which keeps no cell once it is blamed."""
+    excuses: Floats | None = None
+    """As `excuses.learn` gives them. None in a model of format 2, which keeps no rare value."""
     seen: Floats | None = None
     """As in `Examined`. Finite for the columns that move on, such as months and counters."""
     column_roles: tuple[tuple[Hashable, Role], ...] = ()
@@ -56,42 +52,49 @@ class CellFit(Fit):
     def learn(
         cls, plan: Plan, layout: Batch, source: Source[Batch], *, trusted: bool
     ) -> tuple[CellFit, Source[Verdict]]:
-        method = plan.method
+        fit = cls.of(plan, source, sample(source, layout))
+        return fit, source.then(fit.judge)
+
+    @classmethod
+    def of(cls, plan: Plan, source: Source[Batch], batch: Batch) -> CellFit:
+        """The limits come from all of `source`, and the rest from `batch`, its `sample`."""
+        method = plan.method.first_step() or plan.method
         assert isinstance(method, Cellwise)
-        by_column = method.by_column(len(layout.columns))
+        by_column, count = method.by_column(len(batch.columns)), batch.keys.count
         strict = replace(by_column, tolerance=None)
-        limits = for_each_column(partial(_column_limits, plan, strict, layout, source), layout)
+        limits = for_each_column(partial(_column_limits, plan, strict, batch, source), batch)
         alone = ColumnFit(strict, tuple(limits))
-        encodings = [column.encoding for column in layout.columns]
+        encodings = [column.encoding for column in batch.columns]
         shown = [
             each if encoding.kind == "category" else tolerant(by_column, each, encoding)
             for each, encoding in zip(limits, encodings, strict=True)
             if method.tolerance is not None
         ]
 
-        judged = [at for at, encoding in enumerate(encodings) if encoding.kind == "category"]
-        batch = pick(source, layout, TEXT_SAMPLE if judged else SAMPLE)
-        examined, sizes = Examined(batch, alone.judge(batch).sets), batch.groups.sizes
-        rows = examined.rows(batch.groups.order)
-        roles = [plan.role(column.name) for column in rows.columns]
+        examined = Examined(batch, alone.judge(batch).sets)
+        rows = examined.rows(order := batch.groups.order)
         relations = _relations(plan, rows) if plan.relations is None else plan.relations
         uses = _uses(plan, rows, relations)
-        # Limits from a sample must hold for all the rows.
-        share = sizes / np.max([sizes, *(each.n for each in limits)], axis=0).clip(1)
-        checks = (*_predictions(rows, sizes, uses, method.false_alarms * share), *relations)
-        seen = np.full((len(roles), 2, batch.keys.count), [[-np.inf], [np.inf]])
-        groups = Groups(len(rows.groups), batch.keys.count, rows.groups)
+        chance = method.false_alarms / np.max([each.n for each in limits], axis=0).clip(1)
+        checks = (*context.learn(rows, uses, chance), *relations)
+        seen = np.full((len(rows.columns), 2, count), [[-np.inf], [np.inf]])
         for at in np.flatnonzero(uses.moves_on):
-            seen[at] = sample_of(rows.values[at], groups).quantiles([0, 1])
+            seen[at] = sample_of(rows.values[at], Groups(len(order), count, rows.groups)).quantiles(
+                [0, 1]
+            )
 
-        texts: list[TextModel | None] = [None] * batch.keys.count
-        for group in np.flatnonzero(sizes).tolist() if judged else ():
+        judged = [at for at, encoding in enumerate(encodings) if encoding.kind == "category"]
+        texts: list[TextModel | None] = [None] * count
+        for group in np.flatnonzero(batch.groups.sizes).tolist() if judged else ():
             members = batch.groups.members(group)
             texts[group] = TextModel.of([each.take(members) for each in rows.columns], judged)
-        keys = [at for at, role in enumerate(roles) if uses.nominal[at] or role.name == "label"]
-        excuses = _excuses(examined, keys, np.array([each.center for each in limits]))
-        fit = cls(method, alone, checks, tuple(texts), excuses, seen, plan.roles, tuple(shown))
-        return fit, source.then(fit.judge)
+        labels = [plan.role(column.name).name == "label" for column in rows.columns]
+        keys = np.flatnonzero(uses.nominal | labels).tolist()
+        centers = np.array([each.center for each in limits])
+        kept = excuses.learn(
+            examined.rows(order, sound=False), examined.rare[:, order], centers, keys
+        )
+        return cls(method, alone, checks, tuple(texts), kept, seen, plan.roles, tuple(shown))
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         examined = Examined(batch, self.alone.judge(batch).sets, self.checks, self.seen)
@@ -130,19 +133,32 @@ class CellFit(Fit):
 
     @classmethod
     def join(cls, parts: Sequence[CellFit], order: Ints) -> CellFit:
-        checks = zip(*(part.checks for part in parts), strict=True)
+        places = np.split(np.argsort(order), np.cumsum([len(part.texts) for part in parts]))
+        checks, kept = list[Check](), list[Floats]()
+        for part, new in zip(parts, places, strict=False):
+            assert part.excuses is not None
+            checks += [c.renumbered(new) for c in part.checks if isinstance(c, context.InContext)]
+            kept.append(
+                np.column_stack([new[part.excuses[:, 0].astype(np.intp)], part.excuses[:, 1:]])
+            )
+        checks += [each for each in parts[0].checks if isinstance(each, related.Relation)]
         shown = zip(*(part.shown for part in parts), strict=True)
         texts = [each for part in parts for each in part.texts]
-        excuses = [part.excuses or Excuses.none() for part in parts]
         return replace(
             parts[0],
             alone=ColumnFit.join([part.alone for part in parts], order),
-            checks=tuple(alike[0].join(alike, order) for alike in checks),
+            checks=tuple(checks),
             texts=tuple(texts[at] for at in order),
-            excuses=Excuses.join(excuses, [len(part.texts) for part in parts], order),
+            excuses=np.vstack(kept),
             seen=np.dstack([part.seen for part in parts if part.seen is not None])[..., order],
             shown=tuple(Limits.join(alike, order) for alike in shown),
         )
+
+
+def sample(source: Source[Batch], layout: Batch) -> Batch:
+    """The rows from which the checks are learnt."""
+    has_text = any(column.encoding.kind == "category" for column in layout.columns)
+    return pick(source, layout, TEXT_SAMPLE if has_text else SAMPLE)
 
 
 def _column_limits(
@@ -155,7 +171,7 @@ def _column_limits(
         center = np.where(sample.n > 0, sample.median() if role.spared else 0.0, 0.0)
         return Limits(sample.n, center, center - np.inf, center + np.inf, np.ones(sample.count))
     limits = learn_limits(method, sample, column.encoding, spare_indicators=plan.auto_selected)
-    if plan.auto_selected and excusable(limits.center, ["code"] * sample.count).all():
+    if plan.auto_selected and excuses.excusable(limits.center, ["code"] * sample.count).all():
         # Two populations are routine in a table. They are news only if the larger may be a code.
         limits = replace(limits, apart=limits.apart * np.nan)
     if np.isnan(role.lower):
@@ -174,7 +190,7 @@ def _relations(plan: Plan, rows: Rows) -> tuple[Check, ...]:
     return plan.related(columns)
 
 
-def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> Uses:
+def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> context.Uses:
     """Measures and labels predict, and measures are predicted."""
     derived = {each.columns[0] for each in relations if isinstance(each, related.Exact)}
 
@@ -189,31 +205,4 @@ def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> Uses:
 
     nominal, predicts, predicted = np.array([use(*each) for each in enumerate(rows.columns)]).T
     moves_on = np.array([plan.spares(plan.role(each.name)) for each in rows.columns])
-    return Uses(
-        nominal, predicts, predicted & ~moves_on, moves_on & predicts & ~nominal, rows.tested
-    )
-
-
-def _predictions(rows: Rows, sizes: Ints, uses: Uses, false_alarms: Floats) -> tuple[Check, Check]:
-    """Straight lines for all the small groups at once, and curves for each large one."""
-    groups, wanted = Groups(len(rows.groups), len(sizes), rows.groups), uses.predicted.any()
-    small = (sizes >= linear.FEWEST) & (sizes < in_context.FEWEST) & wanted
-    contexts: list[InContext | None] = [None] * len(sizes)
-    for group in progress(
-        np.flatnonzero((sizes >= in_context.FEWEST) & wanted).tolist(), "fitting"
-    ):
-        values = rows.values[:, groups.starts[group] :][:, : sizes[group]]
-        values = values[:, ~np.isnan(values[: rows.tested]).all(axis=0)]
-        if values.size:
-            contexts[group] = InContext.of(values, uses, false_alarms[group])
-    lines = linear.Lines.of(rows.values, groups, small, uses, float(false_alarms.max(initial=0)))
-    return lines, Curves(tuple(contexts))
-
-
-def _excuses(examined: Examined, keys: Sequence[int], centers: Floats) -> Excuses:
-    if not (keys and examined.gross.any()):
-        return Excuses.none()
-    order, rare = examined.batch.groups.order, np.zeros(examined.gross.shape, bool)
-    for at in range(len(rare)):
-        rare[at, examined.rare(at)] = True
-    return Excuses.of(examined.rows(order, sound=False), rare[:, order], centers, keys)
+    return context.Uses(nominal, predicts, predicted & ~moves_on, moves_on & predicts & ~nominal)

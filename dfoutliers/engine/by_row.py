@@ -49,7 +49,7 @@ class RowFit(Fit):
         cls, plan: Plan, layout: Batch, source: Source[Batch], *, trusted: bool
     ) -> tuple[RowFit, Source[Verdict]]:
         assert isinstance(plan.method, RowMethod)
-        fit, steps = cls.uncut(plan.method, layout, source, trusted=trusted)
+        fit, steps = cls.uncut(plan.method, layout, source, trusted)
         scored = source.beside(fit._own_scores, keep=fit.method.cuts_at_gap)
         if fit.method.cuts_at_gap:
             fit = fit.with_gap(scored.sample(fit._distances), steps)
@@ -61,19 +61,21 @@ class RowFit(Fit):
         method: RowMethod[Any],
         layout: Batch,
         source: Source[Batch],
-        *,
         trusted: bool,
         ignored: Sequence[int] = (),
+        scaled_by: Source[Batch] | None = None,
     ) -> tuple[RowFit, Floats]:
         """The fit short of the gap, and the columns' rounding steps, which the gap needs.
 
-        The `ignored` columns add no distance.
+        The `ignored` columns add no distance. A sample of the rows may be what it is `scaled_by`.
         """
         labels, rows = _label_counts(layout.columns), source.then(attrgetter("complete"))
         n = rows.reduce(attrgetter("groups.sizes"), partial(np.sum, axis=0))
 
+        some = rows if scaled_by is None else scaled_by.then(attrgetter("complete"))
+
         def scale(at: int) -> Floats:
-            sample, encoding = rows.sample(partial(_values, at)), layout.columns[at].encoding
+            sample, encoding = some.sample(partial(_values, at)), layout.columns[at].encoding
             with np.errstate(all="ignore"):
                 step = sample.step() if method.cuts_at_gap else np.zeros(sample.count)
                 as_labels = method.takes_categories
@@ -171,7 +173,8 @@ class RowFit(Fit):
                 upper[group] = self.method.implied_limit(state)
         return upper
 
-    def score(self, rows: Complete, *, own: bool) -> Scores:
+    def score(self, rows: Complete, *, own: bool, wanted: Bools | None = None) -> Scores:
+        """With `wanted`, only those of these rows that may be past the limit must get one."""
         score, p_value = np.full((2, rows.groups.n_rows), np.nan)
 
         def keep(at: Ints | slice, scores: Scores) -> None:
@@ -191,7 +194,16 @@ class RowFit(Fit):
                 width = self.space(group).width
                 for part in spans(size, self.method.cells_per_step // width):
                     at = part if isinstance(members, slice) else members[part]
-                    yield group, at, (part.stop - part.start) * width
+                    if wanted is not None:
+                        at = np.r_[at]
+                        at = at[
+                            wanted[at]
+                            & self._may_exceed(
+                                group, rows, part if isinstance(members, slice) else at
+                            )
+                        ]
+                    if count := len(score[at]):
+                        yield group, at, count * width
 
         def run(batch: list[tuple[int, Ints | slice]]) -> None:
             work = [(self.states[g], self.space(g).points(rows.values, at)) for g, at in batch]
@@ -213,18 +225,20 @@ class RowFit(Fit):
             parallel(run, batches, "scoring")
         return Scores(score, p_value if self.method.has_p_values else None)
 
-    def may_exceed(self, rows: Complete) -> Bools:
-        """The rows that a quick bound cannot keep under the limit."""
-        doubtful = np.zeros(rows.groups.n_rows, bool)
-        for group in np.flatnonzero(
-            ~np.isnan(self.limit) & (rows.groups.sizes[: len(self.n)] > 0)
-        ).tolist():
-            members, space = rows.groups.members(group), self.space(group)
-            for part in spans(int(rows.groups.sizes[group]), 8 * CELLS_PER_TASK // space.width):
-                at = part if isinstance(members, slice) else members[part]
-                ceiling = self.method.ceiling(self.states[group], space.points(rows.values, at))
-                doubtful[at] = ceiling * (1 + 1e-9) > self.limit[group]
-        return doubtful
+    def _may_exceed(self, group: int, rows: Complete, at: Ints | slice) -> Bools:
+        """Most rows are too near others to reach the limit, and need no search for neighbours."""
+        ceiling = self.method.ceiling(self.states[group], self.space(group).points(rows.values, at))
+        return np.asarray(ceiling * (1 + 1e-9) > self.limit[group])
+
+    def exceeds(self, batch: Batch, wanted: Bools, own: bool) -> Bools:
+        """Which of the `wanted` rows score past the limit."""
+        rows, limit = batch.complete, np.append(self.limit, np.nan)
+        scores = self.score(
+            rows, own=own, wanted=wanted if rows.keep is None else wanted[rows.keep]
+        )
+        return np.asarray(
+            rows.expand(scores.score > rows.groups.spread(limit), False, False) & wanted
+        )
 
     def farthest(self, batch: Batch, rows: Ints) -> tuple[Ints, Floats] | None:
         values = np.column_stack([column.values[rows] for column in batch.columns])

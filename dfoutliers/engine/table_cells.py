@@ -1,6 +1,6 @@
 """What a fitted table says of each column of a batch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,16 +9,15 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import Condition, Field, OneOf
 from dfoutliers.engine.batch import Batch
-from dfoutliers.engine.checks import blame
+from dfoutliers.engine.checks import blame, excuses
 from dfoutliers.engine.checks.base import Check, Rows
-from dfoutliers.engine.checks.excuses import Excuses, excusable
 from dfoutliers.engine.checks.related import Relation
 from dfoutliers.engine.patterns import Pattern
 from dfoutliers.engine.verdict import Band, Cells
-from dfoutliers.expected.given.regression import matrix
+from dfoutliers.expected.regression.prediction import rows_per_step
 from dfoutliers.expected.text import Fault, TextCells
 from dfoutliers.methods import tolerance
-from dfoutliers.work import CHUNK, parallel, spans
+from dfoutliers.work import parallel, spans
 
 EXPLAINED = 0.25
 """A row explains a far value if what it predicts leaves at most this share of the distance."""
@@ -41,19 +40,21 @@ class Examined:
     def gross(self) -> Bools:
         return np.array([cells.flagged for cells in self.alone])
 
-    def ordered(self, rows: Ints) -> Ints:
-        """Some rows, group by group."""
-        return rows[np.argsort(self._groups(rows), kind="stable")]
-
-    def _groups(self, rows: Ints) -> Ints:
-        codes = self.batch.groups.codes
-        return np.zeros(len(rows), np.intp) if codes is None else codes[rows].astype(np.intp)
+    @cached_property
+    def rare(self) -> Bools:
+        """The `gross` cells that are no code and no copy."""
+        rare = self.gross.copy()
+        for own, cells, column in zip(rare, self.alone, self.batch.columns, strict=True):
+            if len(rows := np.flatnonzero(own)):
+                own[rows] = excuses.excusable(column.values[rows], cells.kinds(rows))
+        return rare
 
     def rows(self, rows: Ints, *, sound: bool = True) -> Rows:
-        """Some `ordered` rows. If `sound`, without what is wrong or new in its own column."""
+        """Some rows. If `sound`, without what is wrong or new in its own column."""
         batch, tested = self.batch, len(self.alone)
-        columns = [*batch.columns, *batch.context]
-        found = Rows(matrix(columns, rows), self._groups(rows), columns, tested)
+        columns, codes = [*batch.columns, *batch.context], batch.groups.codes
+        groups = np.zeros(len(rows), np.intp) if codes is None else codes[rows].astype(np.intp)
+        found = Rows(np.array([each.values[rows] for each in columns]), groups, columns, tested)
         if sound:
             found.values[:tested][self.gross[:, rows]] = np.nan
             found.values[tested:][np.isinf(found.values[tested:])] = np.nan
@@ -63,49 +64,52 @@ class Examined:
                 values[(values < low) | (values > high)] = np.nan
         return found
 
+    def _by_rows(self, judge: Callable[[Ints], Floats], rows: Ints, found: np.ndarray) -> None:
+        """Fill an array of anything by some rows, a few at a time and group by group."""
+
+        def run(part: slice) -> None:
+            found[:, order[part]] = judge(rows[order[part]])
+
+        codes = self.batch.groups.codes
+        order = np.arange(len(rows)) if codes is None else np.argsort(codes[rows], kind="stable")
+        step = rows_per_step(len(self.alone) + len(self.batch.context))
+        parallel(run, spans(len(rows) if self.checks else 0, step), "cells")
+
     @cached_property
     def relative(self) -> np.ndarray:
         """Each cell's distance from what its row expects, over its limit."""
-        relative = np.zeros(self.gross.shape, np.float32)
-
-        def run(part: slice) -> None:
-            rows = order[part]
-            relative[:, rows] = blame.judge(self.checks, self.rows(rows), self.seen is not None)
-
-        order = self.batch.groups.order
-        parallel(run, spans(len(order) if self.checks else 0, CHUNK // 16), "cells")
-        return relative
+        checks, repairs = self.checks, self.seen is not None
+        found = np.zeros(self.gross.shape, np.float32)
+        self._by_rows(
+            lambda at: blame.judged(checks, self.rows(at)), np.arange(len(found[0])), found
+        )
+        blamed = found[:, odd := np.flatnonzero((found > 1).any(axis=0))]
+        self._by_rows(lambda at: blame.blamed(checks, self.rows(at), repairs), odd, blamed)
+        found[:, odd] = blamed
+        return found
 
     def band(self, rows: Ints, column: int) -> Floats:
         """A column's lower limits, expected values and upper limits, by the rest of these rows."""
-        found = np.full((3, len(rows)), np.nan)
-        order = np.argsort(self._groups(rows), kind="stable")
-        for part in spans(len(rows) if self.checks else 0, CHUNK // 16):
-            some = rows[order[part]]
-            wrong = self.relative[:, some] > 1
-            found[:, order[part]] = blame.band(self.checks, self.rows(some), column, wrong)
+        found, wrong = np.full((3, len(rows)), np.nan), self.relative
+        self._by_rows(
+            lambda at: blame.band(self.checks, self.rows(at), column, wrong[:, at] > 1), rows, found
+        )
         return found
 
     def condition(self, check: Relation) -> Condition | None:
         """What selects the rows that break a relation, unless gross values break it as well."""
         raw, sound = (self.rows(self.batch.groups.order, sound=each) for each in (False, True))
-        same = np.array_equal(check.breached(raw), check.breached(sound))
+        same = np.array_equal(check.broken(raw), check.broken(sound))
         return check.condition(raw.columns) if same else None
 
-    def rare(self, column: int) -> Ints:
-        """The `ordered` rows whose value is far out in a column, but no code and no copy."""
-        rows = self.ordered(np.flatnonzero(self.gross[column]))
-        values = self.batch.columns[column].values[rows]
-        return rows[excusable(values, self.alone[column].kinds(rows))]
-
-    def explained(self, column: int, excuses: Excuses) -> Ints:
+    def explained(self, column: int, by_labels: Floats) -> Ints:
         """The rows whose rare value in a column follows from a label, or from their other cells."""
-        if not len(rows := self.rare(column)):
+        if not len(rows := np.flatnonzero(self.rare[column])):
             return rows
         plain, (lower, expected, upper) = self.alone[column].band(rows), self.band(rows, column)
         miss, far = (np.abs(plain.value / 2 - each / 2) for each in (expected, plain.expected))
         inside = ((lower <= plain.value) & (plain.value <= upper)) | (miss <= 1e-6 * far)
-        by_label = excuses.cover(self.rows(rows, sound=False), column)
+        by_label = excuses.cover(by_labels, self.rows(rows, sound=False), column)
         return np.asarray(rows[by_label | (inside & (miss <= EXPLAINED * far))])
 
 
@@ -158,11 +162,11 @@ class NumberCells(Cells):
     def _breaches(self) -> list[tuple[Relation, Ints]]:
         """The rows in which this column is blamed for each relation, exact ones first."""
         examined, found = self.examined, []
-        rows = examined.ordered(np.flatnonzero(self.flagged & (self.in_row > 1)))
+        rows = np.flatnonzero(self.flagged & (self.in_row > 1))
         for check in reversed(examined.checks):
             if isinstance(check, Relation) and self.at in check.columns and len(rows):
-                breached = check.breached(examined.rows(rows))
-                found.append((check, np.sort(rows[breached])))
+                breached = check.broken(examined.rows(rows))
+                found.append((check, rows[breached]))
                 rows = rows[~breached]
         return [each for each in found if len(each[1])]
 

@@ -93,7 +93,9 @@ class Order:
 
     def condition(self, columns: Sequence[Column]) -> Condition:
         """What selects the rows that break it."""
-        first, second = (Field(columns[at].name, columns[at].encoding) for at in self.columns)
+        first, second = (
+            Field(columns[at].name, columns[at].encoding) for at in (self.first, self.second)
+        )
         return Compare(first, ">", second)
 
     def words(self, columns: Sequence[Column]) -> str:

@@ -16,11 +16,14 @@ from dfoutliers.methods.base import RowMethod, Scores
 from dfoutliers.neighbors import Index
 from dfoutliers.neighbors.kmeans import kmeans
 from dfoutliers.stats.cloud import Cloud
+from dfoutliers.work import CHUNK, spans
 
 SMALL_K = 5
 CLEANING_SAMPLE, REFERENCE_SAMPLE, FDR_SAMPLE = 1_000, 10_000, 100_000
 FEW_REPEATS = 0.005
 """Where at most this share of a reference is repeated, new rows rarely equal its rows by chance."""
+PATCHES = 40
+"""Enough sets of close rows that each tenth of a reference most likely has one."""
 TIED = 1e-9
 """Strangeness values this close, relatively, differ by rounding alone."""
 
@@ -45,6 +48,16 @@ class Reference:
         ends = np.cumsum(self.sizes)
         parts = [slice(end - size, end) for end, size in zip(ends, self.sizes, strict=True)]
         return [(Index(self.points[p], self.k + 1), np.sort(self.strangeness[p])) for p in parts]
+
+    @cached_property
+    def patches(self) -> tuple[Floats, Floats]:
+        """The means and total variances of a few sets of k + 1 close rows, of the first cluster."""
+        from scipy.spatial.distance import cdist
+
+        points = self.points[: self.sizes[0]]
+        squares = cdist(points[:: len(points) // PATCHES + 1], points, "sqeuclidean")
+        sets = points[np.argpartition(squares, self.k)[:, : self.k + 1]]
+        return sets.mean(axis=1), sets.var(axis=1).sum(axis=1)
 
     def check(self, width: int) -> bool:
         m = int(self.sizes.sum())
@@ -153,11 +166,15 @@ class StrOUD(RowMethod[Reference]):
         return Scores(state.strangeness, p_value)
 
     def ceiling(self, state: Reference, points: Floats) -> Floats:
-        """By the triangle inequality, through the origin and its k + 1 nearest reference rows."""
-        if len(state.sizes) > 1:
-            return super().ceiling(state, points)
-        nearest = np.sort(np.linalg.norm(state.points, axis=1))[1 : state.k + 1]
-        return np.asarray(state.k * np.sqrt(np.einsum("ij,ij->i", points, points)) + nearest.sum())
+        """Any k + 1 reference rows bound it, by the root of their mean squared distance."""
+        from scipy.spatial.distance import cdist
+
+        centers, variances = state.patches
+        nearest = np.empty(len(points))
+        for part in spans(len(points), CHUNK // len(centers)):
+            squares = cdist(points[part], centers, "sqeuclidean")
+            nearest[part] = (squares + variances).min(axis=1)
+        return (state.k + 1) * np.sqrt(nearest)
 
     def sensitivity(self, state: Reference) -> float:
         return state.k

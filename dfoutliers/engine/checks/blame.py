@@ -1,7 +1,6 @@
 """The one rule for blame: the wrong cell is the one whose repair leaves its row least odd."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,18 +12,20 @@ MOST_FAULTS = 3
 RIVAL = 0.25
 """A cell may be blamed if it has this share of the worst residual in its row, or is past its limit.
 Twice as much where no repair is tried."""
+ORDINARY = 2.0
+"""Cells within this many deviations of their prediction are all as likely as each other."""
 OWN = 0.1
 """The blame that a cell gains for each deviation that it lies out in its own column."""
 
 
-def judge(checks: Sequence[Check], rows: Rows, repairs: bool) -> Floats:
-    """Each tested cell's distance over its limit.
+def blamed(checks: Sequence[Check], rows: Rows, repairs: bool) -> Floats:
+    """Each tested cell's distance over its limit, which only the culprits are past.
 
     A wrong cell makes its neighbours look wrong too. So only the worst in a row is blamed, and
     the others are then judged without it. Models of format 2 try no `repairs`.
+    The culprits are erased from `rows`.
     """
-    rows = replace(rows, values=rows.values.copy())
-    relative = _relative(checks, rows)
+    relative = judged(checks, rows)
     found, odd = relative.copy(), np.arange(len(rows.groups))
     for _ in range(MOST_FAULTS):
         worst = relative.max(axis=0)
@@ -33,14 +34,15 @@ def judge(checks: Sequence[Check], rows: Rows, repairs: bool) -> Floats:
         odd = odd[still]
         culprit = _culprits(checks, rows.take(odd), relative[:, still], repairs)
         rows.values[culprit, odd] = np.nan
-        relative = _relative(checks, rows.take(odd))
-        blamed = np.isnan(rows.values[: rows.tested, odd])
-        found[:, odd] = np.where(blamed, found[:, odd], np.minimum(relative, 1))
+        relative = judged(checks, rows.take(odd))
+        gone = np.isnan(rows.values[: rows.tested, odd])
+        found[:, odd] = np.where(gone, found[:, odd], np.minimum(relative, 1))
         found[culprit, odd] = np.maximum(worst[still], 1 + 1e-6)
     return found
 
 
-def _relative(checks: Sequence[Check], rows: Rows) -> Floats:
+def judged(checks: Sequence[Check], rows: Rows) -> Floats:
+    """Each tested cell's distance over its limit."""
     relative = np.zeros((rows.tested, len(rows.groups)))
     for check in checks:
         check.judge(rows, relative)
@@ -65,31 +67,29 @@ def _culprits(checks: Sequence[Check], rows: Rows, relative: Floats, repairs: bo
         repaired = rows.take(np.flatnonzero(disputed[column]))
         repaired.values[column] = _expected(checks, repaired, column)[1]
         # The log likelihood of what is left, under Student's t with four degrees of freedom.
-        left = np.log1p(_weighed(checks, repaired)[0] ** 2 / 4).sum(axis=0)
+        left = np.log1p(np.maximum(_weighed(checks, repaired)[0], ORDINARY) ** 2 / 4).sum(axis=0)
         blame[column, disputed[column]] -= 2.5 * left
     return np.asarray(np.where(rivals, blame.round(6), -np.inf).argmax(axis=0))
 
 
 def _expected(checks: Sequence[Check], rows: Rows, column: int) -> Floats:
-    """A later check has the last word, so the exact ones come last."""
+    """Relations come last among the checks, and so have the last word."""
     found = np.full((3, len(rows.groups)), np.nan)
     for check in checks:
-        said = check.band(rows, column)
-        found = np.where(np.isnan(said[1]), found, said)
+        check.band(rows, column, found)
     return found
 
 
 def band(checks: Sequence[Check], rows: Rows, column: int, wrong: Bools) -> Floats:
     """One column's lower limits, expected values and upper limits, by the rest of each row.
 
-    `wrong` marks the tested cells that took the blame, which predict nothing.
+    `wrong` marks the tested cells that took the blame, which predict nothing, and are erased.
     """
-    value, blamed = rows.values[column], wrong[column]
-    sound = replace(rows, values=rows.values.copy())
-    sound.values[: rows.tested][wrong] = np.nan
-    sound.values[column] = value
-    found = _expected(checks, sound, column)
+    value = rows.values[column].copy()
+    rows.values[: rows.tested][wrong] = np.nan
+    rows.values[column] = value
+    found = _expected(checks, rows, column)
     # A cell that took the blame for a rival's residual is moved too.
-    inside = blamed & (found[0] <= value) & (value <= found[2])
+    inside = wrong[column] & (found[0] <= value) & (value <= found[2])
     found[:, inside] = found[1, inside]
     return found

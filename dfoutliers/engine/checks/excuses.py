@@ -1,14 +1,11 @@
 """Rare values that a label explains: China's population, or the surcharge of one tariff."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Bools, Floats
 from dfoutliers.engine.checks.base import Rows
 
 FEWEST = 4
@@ -25,52 +22,6 @@ ROOM = 2.0
 _CODE = re.compile(r"-1|-?99+[78]?(\.9+)?|-?([1-8])\1\1+|255|32767|65535|2147483647|4294967295")
 
 
-@dataclass(frozen=True, eq=False)
-class Excuses:
-    """Each entry keeps a `column` from `lower` to `upper`, in one group, where `key` is `label`."""
-
-    places: Ints
-    """A row for each entry: its group, its column and its key."""
-    values: Floats
-    """A row for each entry: its label, and its lower and upper end."""
-
-    @classmethod
-    def none(cls) -> Excuses:
-        return cls(np.empty((0, 3), np.intp), np.empty((0, 3)))
-
-    @classmethod
-    def of(cls, rows: Rows, rare: Bools, centers: Floats, keys: Sequence[int]) -> Excuses:
-        """Learn from rows that still hold their `rare` cells. `centers` are columns by groups."""
-        entries = [
-            entry
-            for at in np.flatnonzero(rare.sum(axis=1) >= FEWEST).tolist()
-            for key in keys
-            if key != at
-            for entry in _explained(rows, at, key, rare[at], centers[at])
-        ]
-        table = np.reshape(entries, (-1, 6))
-        return cls(table[:, :3].astype(np.intp), table[:, 3:])
-
-    def cover(self, rows: Rows, column: int) -> Bools:
-        """The rows whose label explains their value in a column."""
-        found, value = np.zeros(len(rows.groups), bool), rows.values[column]
-        own = self.places[:, 1] == column
-        for (group, _, key), (label, low, high) in zip(
-            self.places[own], self.values[own], strict=True
-        ):
-            at = slice(*rows.groups.searchsorted([group, group + 1]))
-            found[at] |= (rows.values[key, at] == label) & (low <= value[at]) & (value[at] <= high)
-        return found
-
-    @classmethod
-    def join(cls, parts: Sequence[Excuses], sizes: Sequence[int], order: Ints) -> Excuses:
-        """Those of parts with so many groups each, with the groups in this order."""
-        starts = zip(parts, np.cumsum([0, *sizes]), strict=False)
-        places = np.vstack([part.places + np.array([start, 0, 0]) for part, start in starts])
-        places[:, 0] = np.argsort(order)[places[:, 0]]
-        return cls(places, np.vstack([part.values for part in parts]))
-
-
 def excusable(values: Floats, kinds: Sequence[str]) -> Bools:
     """Which of some flagged values a label or a row could explain: no code, and no copy.
 
@@ -83,30 +34,49 @@ def excusable(values: Floats, kinds: Sequence[str]) -> Bools:
     return np.asarray(rare & np.isfinite(values) & ~np.isin(values, codes))
 
 
-def _explained(
-    rows: Rows, column: int, key: int, rare: Bools, centers: Floats
-) -> Iterator[tuple[float, ...]]:
-    value, label = rows.values[column], rows.values[key]
-    odd = np.flatnonzero(rare & ~np.isnan(label))
-    above = value[odd] > centers[rows.groups[odd]]
-    cells = np.column_stack([rows.groups[odd], label[odd], above])
-    distinct, owner, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
-    for at in np.flatnonzero(counts >= FEWEST).tolist():
-        group, name, _ = distinct[at]
-        part = slice(*rows.groups.searchsorted([group, group + 1]))
-        size = np.count_nonzero((label[part] == name) & ~np.isnan(value[part]))
-        far, center = value[odd[owner.ravel() == at]], centers[int(group)]
-        if 2 * size > part.stop - part.start:
-            continue  # the label of most rows sets none of them apart
-        if len(far) >= TYPICAL * size:
-            reach = np.sign(far[0] - center) * np.quantile(
-                np.abs(far - center), 0.75, method="lower"
+def explained(values: Floats, labels: Floats, rare: Bools, center: float) -> Iterator[list[float]]:
+    """Each label that explains some of a column's `rare` values, and the ends of what it allows."""
+    for side in (rare & (values < center), rare & (values > center)):
+        names, counts = np.unique(labels[side], return_counts=True, equal_nan=False)
+        for name in names[counts >= FEWEST].tolist():
+            own = (labels == name) & ~np.isnan(values)
+            far, size = values[own & side], np.count_nonzero(own)
+            if 2 * size > len(values):
+                continue  # the label of most rows sets none of them apart
+            if len(far) >= TYPICAL * size:
+                reach = np.quantile(np.abs(far - center), 0.75, method="lower")
+                ends = [center, center + ROOM * np.copysign(reach, far[0] - center)]
+                yield [name, *(sorted(ends) if far.any() else [0, 0])]
+                continue
+            usual = np.nanquantile(np.abs(values[~rare] - center), 0.99)
+            near = (np.abs(far - center) <= NEAR * usual) | (usual == 0)
+            for each, n in zip(*np.unique(far[near & (far != 0)], return_counts=True), strict=True):
+                if n >= max(FEWEST, USUAL * size, OWNED * np.count_nonzero(values == each)):
+                    yield [name, each, each]
+
+
+def learn(rows: Rows, rare: Bools, centers: Floats, keys: Sequence[int]) -> Floats:
+    """A row for each excuse: a group, a column, a key, the key's label, and the ends it allows.
+
+    `rows` come group by group, and still hold their `rare` cells. `centers` are columns by groups.
+    """
+    found = []
+    for column, (values, odd) in enumerate(zip(rows.values, rare, strict=False)):
+        for group in np.flatnonzero(np.bincount(rows.groups[odd]) >= FEWEST).tolist():
+            at, center = (
+                slice(*rows.groups.searchsorted([group, group + 1])),
+                centers[column, group],
             )
-            ends = far[:1] if np.ptp(far) == 0 == far[0] else [center, center + ROOM * reach]
-            yield group, column, key, name, min(ends), max(ends)
-            continue
-        usual = np.nanquantile(np.abs(value[part][~rare[part]] - center), 0.99)
-        near = (np.abs(far - center) <= NEAR * usual) | (usual == 0)
-        for each, n in zip(*np.unique(far[near & (far != 0)], return_counts=True), strict=True):
-            if n >= max(FEWEST, USUAL * size) and n >= OWNED * np.sum(value[part] == each):
-                yield group, column, key, name, each, each
+            for key in set(keys) - {column}:
+                excuses = explained(values[at], rows.values[key, at], odd[at], center)
+                found += [[group, column, key, *each] for each in excuses]
+    return np.reshape(found, (-1, 6))
+
+
+def cover(excuses: Floats, rows: Rows, column: int) -> Bools:
+    """The rows whose label explains their value in a column."""
+    found, values = np.zeros(len(rows.groups), bool), rows.values[column]
+    for group, _, key, label, low, high in excuses[excuses[:, 1] == column].tolist():
+        labelled = (rows.groups == group) & (rows.values[int(key)] == label)
+        found |= labelled & (low <= values) & (values <= high)
+    return found

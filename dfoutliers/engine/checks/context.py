@@ -1,0 +1,218 @@
+"""Each number against what the rest of its row predicts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.engine.checks.base import Check, Rows
+from dfoutliers.expected.regression.fitting import NOISE, SAMPLE, blocks, predictions, thinned
+from dfoutliers.expected.regression.prediction import Prediction, added, flat, rows_per_step
+from dfoutliers.expected.regression.terms import ties
+from dfoutliers.methods import tolerance
+from dfoutliers.stats.arrays import sample_of_rows
+from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.residuals import extrapolated
+from dfoutliers.work import progress, spans
+
+FEWEST = 20
+"""A column needs this many values in its group to be predicted."""
+FEWEST_LEVELS = 5
+"""A column with fewer distinct values is context, and is not predicted."""
+MOSTLY = 0.8
+"""Nor is one with a single value in over this share of its rows: any other would be a surprise."""
+MOST_COLUMNS = 100
+"""Of a wider table, only the fullest and most varied columns predict, or are predicted."""
+MOST_ROWS = 20_000
+"""The rows of a group whose residuals set the limits."""
+
+SHARE = 0.2
+"""The share of a table's false alarms that its predictions may raise."""
+GROWTH = (1.0, 2.0)
+"""The power and ceiling of `extrapolated`, set on benchmarks/slips.py."""
+FREEDOM, LEAST_FREEDOM = 0.25, 6
+"""A limit is no nearer than that of Student's t, with a degree of freedom for each four rows, and
+at least six. Real noise has tails that a few rows do not show."""
+VALLEY = 0.2
+"""Residuals are a repeated fault if the octave below them holds at most this share as many."""
+MOST_REPEATED = 0.12
+"""The share of a column that a repeated fault may take. More is a population of its own."""
+CROWDED = 0.3
+"""Misses crowd if they are over this share of a label's rows, or of a measure's stretch."""
+AHEAD = 2.0
+"""The doubt in a period that is new, in deviations of the noise. Columns drift apart with time."""
+UNKNOWN = 1e6
+"""What a missing value multiplies its doubt by in an exact prediction, which then says nothing."""
+
+
+class Uses(NamedTuple):
+    """What the predictions may do with each column."""
+
+    nominal: Bools
+    predicts: Bools
+    predicted: Bools
+    moves_on: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class InContext(Check):
+    prediction: Prediction
+    exact: bool
+    """An exact prediction's errors are too small to weigh against those of other columns."""
+    tolerance: Any = None
+    """Models of format 2 apply their tolerance before the blame, and later ones after it."""
+
+    def renumbered(self, codes: Ints) -> InContext:
+        """This check, with a new code for each group."""
+        prediction = replace(self.prediction, groups=codes[self.prediction.groups])
+        return replace(self, prediction=prediction)
+
+    def _parts(self, rows: Rows) -> Iterator[tuple[Any, Prediction, Floats]]:
+        return self.prediction.parts(rows.values, rows.groups)
+
+    def _slack(self, rows: Rows, own: Prediction, expected: Floats) -> Floats:
+        """The difference that rounding allows, as groups by targets by rows."""
+        slack = np.broadcast_to(1.5 * own.terms.step[:, own.targets], expected.shape).copy()
+        for place, at in enumerate(() if self.tolerance is None else own.targets):
+            given = tolerance.distance(
+                self.tolerance, expected[:, place], rows.columns[at].encoding
+            )
+            slack[:, place] = np.maximum(slack[:, place], given)
+        return slack
+
+    def judge(self, rows: Rows, relative: Floats) -> None:
+        for at, own, block in self._parts(rows):
+            predicted = own.predict(block)
+            over = np.round(np.abs(predicted.errors) / predicted.noise / own.limits, 6)
+            if len(odd := np.flatnonzero((over > 1).any(axis=(0, 1)))):
+                expected = own.scale.inverse(predicted.center[..., odd])
+                miss = np.abs(block[..., odd][:, own.targets] - expected)
+                most = np.where(miss <= self._slack(rows, own, expected), 1, np.inf)
+                over[..., odd] = np.minimum(over[..., odd], most)
+            _raise(relative, own.targets, at, over)
+
+    def weigh(self, rows: Rows, surprise: Floats, extreme: Floats) -> None:
+        for at, own, block in () if self.exact else self._parts(rows):
+            predicted = own.predict(block)
+            noise = added(added(own.typical, own.blur), added(predicted.doubt, NOISE))
+            _raise(surprise, own.targets, at, np.abs(predicted.errors) / noise)
+            _raise(extreme, own.targets, at, np.abs(predicted.actual))
+
+    def band(self, rows: Rows, column: int, found: Floats) -> None:
+        for at, own, block in self._parts(rows) if column in self.prediction.targets else ():
+            own = own.of_targets(own.targets == column)
+            predicted = own.predict(block)
+            reach = np.array([[-1], [0], [1]]) * own.limits * predicted.noise
+            band = own.scale.inverse(predicted.center + reach)
+            slack = self._slack(rows, own, middle := band[:, [1]])
+            low, high = (
+                np.minimum(band[:, :1], middle - slack),
+                np.maximum(band[:, 2:], middle + slack),
+            )
+            band = flat(np.hstack([low, middle, high]))
+            worse = np.isnan(band[1]) | (band[2] - band[0] >= found[2, at] - found[0, at])
+            found[:, at] = np.where(worse, found[:, at], band)
+
+
+def _raise(found: Floats, targets: Ints, rows: Any, block: Floats) -> None:
+    for column, values in zip(targets.tolist(), flat(block), strict=True):
+        found[column, rows] = np.fmax(found[column, rows], values)
+
+
+def learn(rows: Rows, uses: Uses, chance: Floats) -> Iterator[InContext]:
+    """The checks of all groups. `chance` is each group's false alarms over its rows."""
+    groups = Groups(len(rows.groups), len(chance), rows.groups)
+    every = blocks(rows.values, groups, rows.tested, FEWEST, MOST_ROWS)
+    for ids, block in progress(list(every) if uses.predicted.any() else [], "fitting"):
+        counts = ties(np.sort(thinned(block, SAMPLE)))
+        levels, present = np.count_nonzero(counts, axis=-1), counts.sum(axis=-1)
+        tied = counts.max(axis=-1) / np.maximum(present, 1)
+        telling = np.argsort(-present * np.log1p(levels) * uses.predicts, kind="stable")
+        predicts = uses.predicts & (np.argsort(telling) < MOST_COLUMNS)
+        predicted = predicts & uses.predicted & (predicts.sum(axis=1, keepdims=True) > 1)
+        predicted &= (levels >= FEWEST_LEVELS) & (present >= FEWEST) & (tied <= MOSTLY)
+        nominal = uses.nominal | (levels <= 2)
+        # A valley tells nothing in a column with few values, or many ties.
+        smooth = (levels > 2 * FEWEST_LEVELS) & (tied < 0.5)
+        for exact, fit in enumerate(predictions(ids, block, nominal, predicted, predicts)):
+            own, rate = np.isin(ids, fit.groups), SHARE * chance[fit.groups] / rows.tested
+            fit = _wary(fit, uses.moves_on, exact * UNKNOWN)
+            limits = _limits(fit, block[own], rate, smooth[own], bool(exact))
+            yield InContext(replace(fit, limits=limits), bool(exact))
+
+
+def _wary(prediction: Prediction, moves_on: Bools, unknown: float) -> Prediction:
+    """A prediction with more doubt where a value is new, and `unknown` times more where absent."""
+    influence = prediction.influence * (1 + unknown * (prediction.influence > NOISE / 100))
+    ahead = AHEAD * prediction.typical * prediction.tail / np.sqrt(max(moves_on.sum(), 1))
+    return replace(prediction, influence=influence + ahead * moves_on)
+
+
+def _limits(fit: Prediction, block: Floats, chance: Floats, smooth: Bools, exact: bool) -> Floats:
+    """Groups by targets by one: limits that follow the residuals' tail, or cut it at a valley.
+
+    `chance` is that of a false alarm in one cell of each group.
+    """
+    from scipy.special import stdtrit
+
+    def residuals(part: slice) -> Floats:
+        predicted = fit.predict(block[..., part])
+        sizes = np.abs(predicted.errors) / predicted.noise
+        return np.where(predicted.doubt > UNKNOWN * NOISE / 100, np.nan, sizes)
+
+    sizes = np.dstack([*map(residuals, spans(block.shape[2], rows_per_step(block.shape[1])))])
+    sample = sample_of_rows(sizes.reshape(-1, sizes.shape[2]).copy())
+    chance = np.repeat(chance, len(fit.targets))
+    least = -stdtrit(np.maximum(FREEDOM * sample.n, LEAST_FREEDOM), chance / 2)
+    rate: Any = chance * np.maximum(sample.n, 1)
+    found = extrapolated(sample, rate, *GROWTH)
+    # Residuals with no spread are a formula's, or else a mostly constant column's.
+    found = np.maximum(np.where(np.isinf(found), 0 if exact else np.nan, found), least)
+    limits = found.reshape(fit.tail.shape)
+    valleys = _valleys(sizes, 1 / fit.tail)
+    cut = np.isfinite(valleys) & smooth[:, fit.targets] & (not exact)
+    for group, place in np.argwhere(cut).tolist():
+        missed, labels = sizes[group, place] > valleys[group, place], fit.terms.nominal[group, :, 0]
+        others = np.setdiff1d([*fit.targets, *np.flatnonzero(labels)], fit.targets[place])
+        rows = ~np.isnan(block[group]).all(axis=0)
+        if not any(_crowd(missed[rows], block[group, at, rows], bool(labels[at])) for at in others):
+            limits[group, place] = np.fmin(limits[group, place], valleys[group, place])
+    return np.asarray(limits + 0 * fit.typical)
+
+
+def _valleys(sizes: Floats, deviation: Floats) -> Floats:
+    """Groups by targets: the first valley past the noise of some residuals, or infinity.
+
+    A fault that repeats would pass for a heavy tail, but a tail has no valley.
+    """
+    # Four edges to an octave, from where normal noise has all but ended.
+    edges = deviation * 3.5 * 2 ** (np.arange(20) / 4)
+    beyond = np.dstack([np.count_nonzero(sizes > edges[..., [at]], axis=-1) for at in range(20)])
+    inside, outside = beyond[..., :-4] - beyond[..., 4:], beyond[..., 4:]
+    few = outside <= MOST_REPEATED * np.count_nonzero(~np.isnan(sizes), axis=-1, keepdims=True)
+    valley = few & (inside + 1 <= VALLEY * outside)
+    return np.asarray(np.where(valley, edges[..., 2:-2], np.inf).min(axis=-1))
+
+
+def _crowd(missed: Bools, values: Floats, label: bool) -> bool:
+    """Whether a good part of the misses share a label, a gap or a stretch that few others have.
+
+    A fault strikes a few of many similar rows. Misses that crowd together, as those of a time of
+    day do at midnight, show a pattern that the prediction lacks.
+    """
+    values = np.nan_to_num(values, nan=np.inf)
+    found = np.sort(values[missed])
+    # A stretch between a few misses is narrow by chance, so those count as one.
+    width = max(len(found) // 4, min(len(found) // 2, 15))
+    ends = np.linspace(0, len(found) - 1 - width, 7).astype(np.intp)
+    stretches = (
+        missed[(low <= values) & (values <= high)]
+        for low, high in zip(found[ends], found[ends + width], strict=True)
+        if low == high or not label
+    )
+    # The margin is two standard errors.
+    return any(each.mean() > CROWDED + 1 / np.sqrt(len(each)) for each in stretches)

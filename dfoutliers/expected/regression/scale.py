@@ -1,0 +1,125 @@
+"""A unit-free scale on which a column is roughly symmetric, with a spread of one.
+
+Distances in the raw unit would make every long tail look unusual. Ranks would hide the gap
+between two clusters. A shifted logarithm, chosen from the quantiles, does neither.
+
+Values run along the last axis, and any axes before it are columns or groups.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfoutliers.columns import Floats, Ints
+
+KNEE = 2.5
+"""Beyond this many deviations a scale is compressed, so that one wild value cannot steer a fit."""
+LOPSIDED, CHANCE = 1.3, 6.0
+"""A column is skewed if one side is this many times as long as the other. Among n values, chance
+alone makes that up to 1 + CHANCE / √n."""
+CENTRAL_WIDTH = 3.29
+"""The central 90% of a normal sample, in deviations."""
+
+
+def quantiles(ordered: Floats, shares: Floats | list[float]) -> Floats:
+    """Order statistics of sorted values that are padded with NaN."""
+    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
+    return np.take_along_axis(ordered, np.rint(last * shares).astype(np.intp), axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """An increasing map that is the same for a column in any unit.
+
+    Each array has the shape of the values, with a last axis of one.
+    """
+
+    center: Floats
+    span: Floats
+    sign: Floats
+    """-1 where the long tail is the lower one."""
+    edge: Floats
+    """Below this the logarithm goes on as a line."""
+    pole: Floats
+    """The logarithm's zero. NaN where the column is not skewed, and the map is straight."""
+    middle: Floats
+    spread: Floats
+    knee: Floats
+
+    @classmethod
+    def of(cls, ordered: Floats, *, straight: bool = False) -> Scale:
+        """The scale of sorted values that are padded with NaN."""
+        shares = [0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99]
+        points = quantiles(ordered, shares)
+        if (tied := points[..., 1] == points[..., 5]).any():  # the other values set the scale
+            new = np.diff(ordered[tied], prepend=-np.inf) > 0
+            points[tied] = quantiles(np.sort(np.where(new, ordered[tied], np.nan)), shares)
+        points = np.moveaxis(points, -1, 0)[..., None]
+        span, one = points[5] / 2 - points[1] / 2, np.ones(points[0].shape)
+        span[span == 0] = 1
+        scale = cls(points[3], span, one, 0 * one, np.nan * one, 0 * one, one, 1e6 * one)
+        points = scale._reduced(points)
+        if not straight:
+            sign = np.where(points[5] + points[1] > -1e-6, 1.0, -1.0)
+            n = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
+            mirrored = np.where(sign > 0, points, -points[::-1])
+            scale = replace(
+                scale, sign=sign, edge=mirrored[0], pole=_pole(mirrored, n), knee=KNEE * one
+            )
+        start, end = scale._bent(points[[1, 5]])
+        spread = np.where(start < end, (end - start) / CENTRAL_WIDTH, 1)
+        return replace(scale, middle=(start + end) / 2, spread=spread)
+
+    def __call__(self, values: Floats) -> Floats:
+        """The values on this scale. NaN stays NaN."""
+        z = (self._bent(self._reduced(values)) - self.middle) / self.spread
+        outer = np.abs(z) > self.knee
+        inner = np.copysign(np.broadcast_to(self.knee, z.shape)[outer], z[outer])
+        z[outer] = inner + 2 * np.tanh((z[outer] - inner) / 2)
+        # Rounding removes the last bits, which are all that a change of unit alters.
+        return np.asarray(np.round(z, 7))
+
+    def inverse(self, scaled: Floats) -> Floats:
+        """The values again. Past the end of the scale, the map goes on as a steep line."""
+        inner = np.clip(scaled, -self.knee, self.knee)
+        bent = np.clip((scaled - inner) / 2, -0.95, 0.95)
+        z = inner + 2 * np.arctanh(bent) + (scaled - inner - 2 * bent) / (1 - 0.95**2)
+        x, width = self.sign * (z * self.spread + self.middle), self.edge - self.pole
+        inside = np.clip(x, np.log(width), 200)
+        x = np.where(np.isnan(self.pole), x, np.exp(inside) + self.pole + (x - inside) * width)
+        with np.errstate(over="ignore"):
+            return np.asarray(2 * (self.sign * x * self.span + self.center / 2))
+
+    def above_pole(self, values: Floats) -> Floats:
+        """How far values lie above the logarithm's zero, in their own units. NaN if it has none."""
+        inside = np.maximum(self.sign * self._reduced(values), self.edge)
+        return np.asarray(self.sign * (inside - self.pole) * 2 * self.span)
+
+    def _reduced(self, values: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.asarray(np.clip((values * 0.5 - self.center / 2) / self.span, -1e100, 1e100))
+
+    def _bent(self, x: Floats) -> Floats:
+        if (straight := np.isnan(self.pole)).all():
+            return x
+        inside = np.maximum(mirrored := self.sign * x, self.edge)
+        pole = np.where(straight, self.edge - 1, self.pole)
+        bent = np.log(inside - pole) + (mirrored - inside) / (self.edge - pole)
+        return np.where(straight, x, self.sign * bent)
+
+
+def _pole(points: Floats, n: Ints) -> Floats:
+    """Where the logarithm's zero goes, for quantiles skewed to the right. NaN if they are not.
+
+    Both the two halves and the two ends must be lopsided: with two clusters only the halves are.
+    """
+    edge, low, lower, median, upper, high, _ = points
+    pole = edge - np.where(median > low, 0.1 * (median - low), 0.03)
+    lopsided = np.maximum(LOPSIDED, 1 + CHANCE / np.sqrt(np.maximum(n, 1)))
+    for end, start in ((median, median), (lower, upper)):
+        short, long = end - low, high - start
+        excess = np.where(long > lopsided * short + 1e-6, long - short, np.nan)
+        pole = np.minimum(pole, (long * low - short * start) / excess)  # makes the two equally long
+    return np.asarray(pole)

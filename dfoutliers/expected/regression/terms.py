@@ -1,0 +1,102 @@
+"""The terms of a prediction: a constant, a broken line in each number, and indicators."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.expected.regression.scale import Scale, quantiles
+
+KNOTS, ROWS_PER_KNOT = 4, 25
+"""Each column's line has at most this many bends, and there is one in all for so many rows."""
+MOST_TERMS = 200
+"""The most terms in one column's model, and the most bends or indicators in all."""
+COMMON = 4
+"""A label, or a gap, needs this many rows in its group to have an indicator."""
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Each group's terms. Arrays are groups by columns or terms, and then by one for the rows.
+
+    A knot or a mark of NaN pads a group that has fewer terms than others.
+    """
+
+    scale: Scale
+    nominal: Bools
+    step: Floats
+    """Each column's rounding, or 0 if it has no ties."""
+    bent: Ints
+    knots: Floats
+    """A bend is the greater of its knot and its `bent` column. At -inf it is a plain line."""
+    marked: Ints
+    marks: Floats
+    """An indicator says whether its `marked` column equals its mark. Infinity marks a gap."""
+
+    @classmethod
+    def of(cls, block: Floats, nominal: Bools, predicts: Bools, *, straight: bool) -> Terms:
+        """The masks are groups by columns. `straight` lines are in the columns' own units."""
+        ordered, n = np.sort(np.where(np.isinf(block), np.nan, block)), sizes(block)[:, None, None]
+        nominal, predicts, width = nominal[..., None], predicts[..., None], block.shape[1]
+        scale, counts = Scale.of(ordered, straight=straight), ties(ordered)
+
+        bends = np.minimum(n // (ROWS_PER_KNOT * width), min(KNOTS, MOST_TERMS // width))
+        shares = np.minimum(np.arange(KNOTS + 2) / (1 if straight else bends + 1), 1)
+        knots = scale(quantiles(ordered, shares))
+        useful = (np.diff(knots, prepend=-np.inf) > 0) & (knots < knots[..., -1:])
+        knots[..., 0] = -np.inf
+        lines = _weightiest(knots, useful & predicts & ~nominal, knots[0].size)
+
+        marks = np.dstack([ordered, np.full(nominal.shape, np.inf)])
+        rows = np.dstack([counts * nominal, n - counts.sum(axis=-1, keepdims=True)])
+        indicators = _weightiest(marks, rows * (rows >= COMMON) * predicts, MOST_TERMS)
+
+        rises = np.diff(ordered, prepend=np.nan)
+        step = quantiles(np.sort(np.where(rises > 0, rises, np.nan)), [0.4999])
+        step = np.nan_to_num(step) * (counts > 1).any(axis=-1, keepdims=True)
+        return cls(scale, nominal, step, *lines, *indicators)
+
+    def design(self, block: Floats) -> tuple[Floats, Floats]:
+        """The numbers on their scales, with NaN for all else; and each term's value in each row."""
+        finite, group = np.isfinite(block), np.arange(len(block))[:, None]
+        scaled, first = self.scale(block), 1 + self.bent.shape[1]
+        scaled[unscaled := ~finite | self.nominal] = 0
+        design = np.empty((len(block), first + self.marked.shape[1], block.shape[2]))
+        design[:, 0] = 1
+        np.fmax(scaled[group, self.bent], self.knots, out=design[:, 1:first])
+        design[:, first:] = np.where(finite, block, np.inf)[group, self.marked] == self.marks
+        scaled[unscaled] = np.nan
+        return scaled, design
+
+    def absent(self, scaled: Floats, design: Floats) -> Bools:
+        """The values that have no term of their own: missing ones, and rare labels."""
+        absent = np.isnan(scaled)
+        if (labels := np.isfinite(self.marks.mT)).any():
+            own = labels & (self.marked[:, None] == np.arange(scaled.shape[1])[:, None])
+            absent &= own.astype(float) @ design[:, -own.shape[2] :] == 0
+        return np.asarray(absent)
+
+
+def sizes(block: Floats) -> Ints:
+    """The rows of each group."""
+    return np.asarray(np.count_nonzero(~np.isnan(block).all(axis=1), axis=-1))
+
+
+def ties(ordered: Floats) -> Ints:
+    """Among sorted values, how many equal each one: at the last of them, and 0 elsewhere."""
+    last = np.ones(ordered.shape, bool)
+    last[..., :-1] = ordered[..., :-1] != ordered[..., 1:]
+    counts = np.zeros(ordered.shape, np.intp)
+    counts[last] = np.diff(np.flatnonzero(last), prepend=-1)
+    return np.asarray(counts * ~np.isnan(ordered))
+
+
+def _weightiest(values: Floats, weights: Ints | Bools, most: int) -> tuple[Ints, Floats]:
+    """In each group, the columns and the values of at most so many entries that have weight."""
+    flat = weights.reshape(len(weights), -1).astype(np.int16)
+    most = min(most, np.count_nonzero(flat, axis=1).max())
+    chosen = np.arange(len(flat))[:, None], np.argsort(-flat, kind="stable")[:, :most]
+    kept = np.where(flat[chosen] > 0, values.reshape(flat.shape)[chosen], np.nan)
+    return chosen[1] // values.shape[2], kept[..., None]

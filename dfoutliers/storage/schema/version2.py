@@ -1,0 +1,73 @@
+"""Version 2 stored a prediction for each group, with a record for each of its columns."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.engine.by_cell import CellFit
+from dfoutliers.engine.checks.context import InContext
+from dfoutliers.expected.given import Given
+from dfoutliers.expected.regression.prediction import Prediction
+from dfoutliers.expected.regression.scale import Scale
+from dfoutliers.expected.regression.tables import SIDE, Side, Table
+from dfoutliers.expected.regression.terms import Terms
+from dfoutliers.storage.values import require
+
+_NO_SCALE = [0, 1, 1, 0, None, 0, 1, 1]
+
+
+def cells(method: Any, alone: Any, contexts: Any, texts: Any) -> CellFit:
+    require(len(contexts) == len(texts), "the fit")
+    checks = (
+        InContext(_prediction(group, old, limits[old.targets]), bool(exact), method.tolerance)
+        for group, context in enumerate(contexts)
+        if context
+        for exact, (old, limits) in enumerate(zip(context.predictions, context.limits, strict=True))
+        if np.isfinite(limits).any()
+    )
+    return CellFit(method, alone, tuple(checks), texts)
+
+
+def given(predictions: Any, usual: Any) -> Given:
+    found = (_prediction(at, old, np.ones(1)) for at, old in enumerate(predictions) if old)
+    return Given(tuple(found), usual)
+
+
+def _prediction(group: int, old: Any, limits: Any) -> Prediction:
+    # Each term's kind, column and mark. The lines, which had 0 for their knot, now come first.
+    terms: list[tuple[bool, int, float]] = []
+    for at, each in enumerate(old.terms):
+        marks = [-np.inf, *each.knots] if each.scale else each.categories
+        own = [(not each.scale, at, mark) for mark in marks] + [(True, at, np.inf)] * each.gaps
+        terms += own if each.size else []
+    order = np.argsort([indicator for indicator, _, _ in terms], kind="stable")
+    indicator, column, mark = np.reshape(terms, (-1, 3))[order].T
+    line, column = indicator == 0, column.astype(np.intp)
+    weights = np.array([old.center, old.spread])[..., [0, *order + 1]]
+    weights[..., 0] -= weights[..., 1:] @ np.where(line & np.isfinite(mark), mark, 0)
+
+    scales = [[*vars(each.scale).values()] if each.scale else _NO_SCALE for each in old.terms]
+    nominal, step = np.array([(not each.scale, each.step) for each in old.terms]).T[
+        :, None, :, None
+    ]
+    scale = Scale(*np.array(scales, float).T[:, None, :, None])
+    parts = (part[None] for kept in (line, ~line) for part in (column[kept], mark[kept, None]))
+
+    sides = [Side(at, each.cuts, not each.scale) for at, each in enumerate(old.terms)]
+    tables = [
+        Table(p.target, (sides[p.first], sides[p.second]), p.table.reshape(SIDE, SIDE))
+        for p in old.pairs
+    ] + [Table(f.target, (Side(f.column, f.edges),), f.table) for f in old.fine_tables]
+    own_tables = tuple(replace(each, target=int(old.targets[each.target])) for each in tables)
+    limits = np.where(np.isinf(limits), np.nan, limits)[:, None]
+    arrays = (
+        each[None] for each in (*weights, old.typical, old.tail, old.blur, old.influence, limits)
+    )
+    return Prediction(
+        np.array([group]),
+        old.targets,
+        Terms(scale, nominal > 0, step, *parts),
+        (own_tables,),
+        *arrays,
+    )
