@@ -251,11 +251,14 @@ class Writer:
             # A plain string is read in the column's own type, with its zone and its nanoseconds.
             plain = encoding.zone or encoding.unit == "ns" or encoding.kind == "time"
             return text if plain else f"TIMESTAMP {text}"
+        if encoding.kind == "time":
+            return f"TIME {text}" if self.name == "mysql" else self.cast(text, "TIME")
         if self.name == "mysql":  # its cast would drop the fraction
-            return f"{'TIME' if encoding.kind == 'time' else 'TIMESTAMP'} {text}"
-        naive = "TIMESTAMP" if self.name in ("postgres", "bigquery") else "TIMESTAMPNTZ"
-        stamp = "TIMESTAMPTZ" if encoding.zone else naive
-        return self.cast(text, "TIME" if encoding.kind == "time" else stamp)
+            return f"TIMESTAMP {text}"
+        if self.name == "spark":  # a setting decides what its plain TIMESTAMP means
+            return f"TIMESTAMP_{'LTZ' if encoding.zone else 'NTZ'} {text}"
+        naive = "TIMESTAMPNTZ" if self.name == "snowflake" else "TIMESTAMP"
+        return self.cast(text, "TIMESTAMPTZ" if encoding.zone else naive)
 
 
 @cache
