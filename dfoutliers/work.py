@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from contextvars import copy_context
 from typing import Any, TypeVar
 
@@ -23,9 +23,8 @@ CHUNK = 2**16
 LONG_STEP = 2**20
 """Values per step where threads share the work. In shorter steps they wait for the GIL."""
 
-_lock = threading.Lock()
-_blas_limits: list[Any] = []
-"""One for each call that is on all cores. The first holds the setting to restore at the end."""
+_blas = threading.Lock()
+"""Held by the one call that limits BLAS. Only the thread that set a limit can lift it."""
 _local = threading.local()
 
 
@@ -67,20 +66,18 @@ def parallel(function: Callable[[T], R], items: Sequence[T], label: str) -> list
     """Apply `function` to each item on all cores, in order, with progress and Ctrl-C."""
     if len(items) < 2 or cores() == 1 or getattr(_local, "pooled", False):
         return [function(item) for item in progress(items, label)]
-    with _lock:
-        _blas_limits.append(_controller().limit(limits=1, user_api="blas"))
-    pool = ThreadPoolExecutor(cores(), initializer=setattr, initargs=(_local, "pooled", True))
-    try:
+    with ExitStack() as stack:
+        if _blas.acquire(blocking=False):
+            stack.callback(_blas.release)
+            stack.enter_context(_controller().limit(limits=1, user_api="blas"))
+        pool = ThreadPoolExecutor(cores(), initializer=setattr, initargs=(_local, "pooled", True))
+        stack.callback(pool.shutdown, cancel_futures=True)
         futures = []
         with suppress(RuntimeError):  # a pool takes no work once the main thread has ended
             for item in items:  # the context holds numpy's handling of float errors
                 futures.append(pool.submit(copy_context().run, function, item))
         done = [future.result() for future in progress(futures, label)]
         return done + [function(item) for item in items[len(done) :]]
-    finally:
-        with _lock:
-            _blas_limits.pop().restore_original_limits()
-        pool.shutdown(cancel_futures=True)
 
 
 @functools.cache

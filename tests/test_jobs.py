@@ -5,14 +5,18 @@ import os
 import subprocess
 import sys
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Event
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 from helpers import planted, rows
 from pyod.models.cof import COF
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import dfoutliers as dfo
 from dfoutliers import work
@@ -46,6 +50,35 @@ threading.Thread(target=job).start()
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("[1, 2] True\n", "")
+
+
+def test_threads_keep_the_callers_handling_of_float_errors(monkeypatch):
+    monkeypatch.setattr(work, "cores", lambda: 2)
+    with np.errstate(divide="raise"):
+        assert work.parallel(lambda _: np.geterr()["divide"], range(2), "") == ["raise"] * 2
+
+
+def test_blas_is_restored_when_the_first_of_two_calls_ends_first(monkeypatch):
+    def blas():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    def call(started, may_end):
+        return work.parallel(lambda _: (blas(), started.set(), may_end.wait(60))[0], range(2), "")
+
+    monkeypatch.setattr(work, "cores", lambda: 2)
+    work._controller.cache_clear()  # it must know every library that is loaded by now
+    first_started, second_started, first_ended = Event(), Event(), Event()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        limit = one.submit(threadpool_limits, 2, "blas").result()
+        first = one.submit(call, first_started, second_started)
+        first_started.wait(60)
+        second = other.submit(call, second_started, first_ended)
+        during = first.result()
+        first_ended.set()
+        second.result()
+        after = blas()
+        one.submit(limit.restore_original_limits)
+    assert (during, after) == ([{1}, {1}], {2})
 
 
 SPELLINGS = {
