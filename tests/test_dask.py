@@ -274,3 +274,31 @@ def test_windows_in_partitions_that_differ_only_in_their_key():
     frame = dd.from_delayed([dask.delayed(part) for part in parts], meta=parts[0][:0])
     found = frame.outliers.score("x", by="g", window=10).partitions[2].compute()
     assert found.equals(parts[2].outliers.score("x", by="g", window=10))
+
+
+def test_a_computed_key_leaves_no_trace():
+    frame = dd.from_pandas(planted(), 2)
+    key = frame["g"].str.upper()
+    assert frame.outliers.check("x", by=key, max_share=1) is frame
+    assert list(frame.outliers.drop("x", by=key).columns) == list(frame.columns)
+    assert frame["x"].rename(None).outliers.clip(by=key).compute().name is None
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+def test_what_the_surveyed_sample_lacks_is_sought_in_all_rows(monkeypatch, by):
+    monkeypatch.setattr("dfoutliers.backends.survey.SURVEYED", 20)
+    data = planted(900).assign(label="usual", void=np.nan, t=pd.Timestamp("2024").as_unit("ns"))
+    data.loc[700, "label"] = "rare"
+    data["t"] = (data["t"] + pd.to_timedelta(data.index, "ns")).where(data.index // 12 == 40)
+    data.loc[485, "t"] += pd.Timedelta("1us")
+    frame = dd.from_pandas(data, 3)
+    assert assert_as_pandas(frame, data, "t", method="mad", by=by)["is_outlier"][485]
+    model = frame.outliers.fit(["x", "label"], method="stroud", by=by)
+    assert model._fitted.encodings[1].labels == ("rare", "usual")
+    assert frame.outliers.fit(method="eigen", by=by).columns == XY
+
+
+def test_categories_that_differ_between_partitions_stay_labels():
+    data = planted(300).assign(code=np.arange(300) // 100)
+    frame = dd.from_pandas(data, 3).astype({"code": "category"})
+    assert_as_pandas(frame, data.astype({"code": "category"}), ["x", "code"], method="stroud")

@@ -169,6 +169,8 @@ class Backend(ABC):
     """The frame's columns and types. It has rows only if the frame is in memory."""
     opaque = False
     """Whether a call is planned on `head`, as `table` does not tell enough."""
+    sampling = ""
+    """For a frame that is never brought into memory: the code that brings a sample."""
     derived: Sequence[Hashable] = ()
     """The names given to keys that are no columns, once a call has been planned."""
     unread: Sequence[Hashable] = ()
@@ -253,6 +255,8 @@ class Backend(ABC):
 
     def in_memory(self, call: str) -> Any:
         """The frame as a pandas or polars one, for a call that needs all its rows."""
+        if self.sampling:
+            raise OptionError(f"{call} needs its rows in memory. Call it on {self.sampling}.")
         return self.native
 
     def rows_to_explain(self, rows: Any) -> ToExplain:

@@ -180,7 +180,7 @@ def test_refusals(frame, call, message):
 
 def test_every_condition_is_a_column(spark):
     frame = to_spark(spark, TABLE)
-    texts = [SparkRenderer("spark").never_null(condition) for condition, _ in CASES.values()]
+    texts = [SparkRenderer().never_null(condition) for condition, _ in CASES.values()]
     found = to_polars(frame.selectExpr([f"{text} AS c{at}" for at, text in enumerate(texts)]))
     for name, values in zip(CASES, found, strict=True):
         assert (values.null_count(), values.arg_true().to_list()) == (0, by_a_loop(name, TABLE)), (
@@ -218,6 +218,13 @@ def test_a_time_without_a_zone_is_read_as_spark_reads_it(spark, setting, zone):
     assert 0 < hours.outliers.split("t", **bounds)[1].count() == late
     mended = hours.outliers.replace("t", value="2000-01-01 06:00", **bounds)
     assert mended.where("t = '2000-01-01 06:00'").count() == late
+
+
+def test_an_instant_stays_one_whatever_timestamp_means(spark, setting):
+    hours = spark.sql("SELECT timestamp_seconds(3600 * id) t FROM range(24)")
+    model = hours.outliers.fit("t", method="bounds", upper="1970-01-01 04:00+00:00")
+    setting("spark.sql.timestampType", "TIMESTAMP_NTZ")
+    assert model.split(hours)[1].count() == hours.where(model.to_sql("spark")).count() == 19
 
 
 @pytest.mark.parametrize("by", [None, "shop"])
@@ -292,6 +299,8 @@ def test_a_column_that_differs_only_in_case_is_never_replaced(frame, data, setti
         with pytest.raises(dfo.ColumnError, match=f"{name}.*only in case"):
             verb(twins)
     assert frame.selectExpr("*", "1 DAY").outliers.clip("x").columns == [*frame.columns, "DAY"]
+    with pytest.raises(dfo.ColumnError, match=r"DAY.*only in case"):  # metadata takes a select
+        model.clip(frame.withMetadata("x", {"comment": "price"}).selectExpr("*", "1 DAY"))
     setting("spark.sql.caseSensitive", "true")
     assert model.clip(frame.selectExpr("*", "'mine' X")).first()["X"] == "mine"
 

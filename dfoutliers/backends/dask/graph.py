@@ -25,6 +25,8 @@ _SCORED = ("score", "flag", "frame")
 
 
 class DaskBackend(Backend):
+    sampling = "ddf.sample(frac=0.01).compute()"
+
     def __init__(self, native: Any) -> None:
         self.native = self.keyed = native
         """`keyed` has the computed keys too."""
@@ -92,12 +94,6 @@ class DaskBackend(Backend):
             notes.give(notes.add(parts))
         return judge
 
-    def in_memory(self, call: str) -> Any:
-        raise OptionError(
-            f"{call} needs its rows in memory. Call it on a sample: "
-            f"ddf.sample(frac=0.01).compute().outliers.{call}(...)."
-        )
-
     def rows_to_explain(self, rows: Any) -> ToExplain:
         """The given rows among a sample of the others."""
         labels, n = [], len(self.frame)
@@ -126,11 +122,11 @@ class DaskOutcome(Outcome):
         return self.judge.value().fitted, self.judge.value().notes
 
     def first_step(self) -> Outcome:
-        task = self.task
-        if isinstance(task, Fitted):
-            return self.backend.outcome(task.first_step() or task, "frame")
-        first = replace(task, method=task.method.first_step() or task.method)
-        return self.backend.outcome(first, "frame")
+        if isinstance(task := self.task, Plan):
+            task = replace(task, method=task.method.first_step() or task.method)
+        else:
+            task = task.first_step() or task
+        return self.backend.outcome(task, "frame")
 
     def each(self, work: Work) -> Any:
         return self.judge.value().each(narrowed(self.backend.keyed, self.task.inputs), work)

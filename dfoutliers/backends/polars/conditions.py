@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from functools import reduce
-from typing import TypeAlias
 
 import numpy as np
 import polars as pl
@@ -15,8 +14,6 @@ from dfoutliers import conditions as c
 from dfoutliers.conditions import Condition, Field
 from dfoutliers.frames import arrow
 
-Operands: TypeAlias = tuple[pl.Expr, pl.Series]
-"""A column, and some values of the same type."""
 EARLY = pl.__version__.startswith("1.")
 _OPERATORS = {"<": "lt", "<=": "le", "=": "eq", "!=": "ne", ">=": "ge", ">": "gt"}
 
@@ -29,6 +26,11 @@ def column(name: Hashable) -> pl.Expr:
     """The column of this name, even if polars would take the name for a pattern."""
     text = str(name)
     return pl.col(f"^{c.escaped(text)}$" if is_pattern(text) else text)
+
+
+def packed(columns: Iterable[pl.Series]) -> pl.Series:
+    """A struct with the fields "0", "1" and so on."""
+    return pl.DataFrame([each.alias(str(at)) for at, each in enumerate(columns)]).to_struct()
 
 
 def expression(condition: Condition, groups: Groups | None = None) -> pl.Expr:
@@ -84,33 +86,22 @@ class Groups:
     """Finds each row's group in a `ByGroup`. Any other condition has one group."""
 
     def __init__(self, choice: Condition = c.ALWAYS) -> None:
-        keyed = isinstance(choice, c.ByGroup) and map(_operands, choice.fields, choice.keys)
-        self._key = reduce(_paired, keyed) if keyed else None
+        fields, keys = (choice.fields, choice.keys) if isinstance(choice, c.ByGroup) else ((), ())
+        self._keys = list(map(_operands, fields, keys))
 
     def lookup(self, values: pl.Series) -> pl.Expr:
         """A value for each group as a value for each row, which is null in any other group."""
-        if self._key is None:
+        if not self._keys:
             plain = values.dtype in (pl.Float64, pl.Int128, pl.String)
             return pl.lit(values[0], values.dtype) if plain else pl.lit(values).first()
-        key, known = self._key
+        key, known = self._keys[0]
+        if self._keys[1:]:
+            key = pl.struct(each.alias(str(at)) for at, (each, _) in enumerate(self._keys))
+            known = packed(each for _, each in self._keys)
         return key.replace_strict(known, values, default=None, return_dtype=values.dtype)
 
 
-def _paired(first: Operands, second: Operands) -> Operands:
-    """Two keys, each with its value in every group, as one."""
-    (a, known_a), (b, known_b), n = _ranks(*first), _ranks(*second), len(first[1])
-    return a * n + b, known_a * n + known_b
-
-
-def _ranks(key: pl.Expr, known: pl.Series) -> Operands:
-    """A key and its known values, as places among the distinct ones."""
-    distinct = known.unique()
-    places = pl.Series(np.arange(len(distinct)))
-    ranked = key.replace_strict(distinct, places, default=None, return_dtype=pl.Int64)
-    return ranked, known.replace_strict(distinct, places, return_dtype=pl.Int64)
-
-
-def _operands(field: Field, values: Sequence[c.Value]) -> Operands:
+def _operands(field: Field, values: Sequence[c.Value]) -> tuple[pl.Expr, pl.Series]:
     """A column and some values in one type, which any reading of the column casts to exactly."""
     kind, native = field.encoding.kind, column(field.name)
     present = [value for value in values if not c.is_absent(value)]

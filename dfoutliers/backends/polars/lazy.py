@@ -68,7 +68,7 @@ class LazyBackend(Backend):
 
     def _packed(self, task: Task, output: Output) -> tuple[pl.Expr, list[str]]:
         """A struct of an output's columns, made by the in-memory engine, and its fields."""
-        types = _struct(produce(output, self.blank(task), task.columns))
+        types = conditions.packed(produce(output, self.blank(task), task.columns))
         if conditions.EARLY and (patterns := list(filter(is_pattern, map(str, task.inputs)))):
             raise errors.ColumnError(
                 f"polars 1 takes the name {patterns[0]!r} for a pattern. Rename it."
@@ -144,11 +144,7 @@ def _run_packed(task: Task, output: Output, unread: Sequence[Hashable], rows: pl
     table = frames.wrap(rows.struct.unnest())
     found = run(table, _noting(task, table, unread))
     notes.give(found.notes + mending_notes(output, found))
-    return _struct(produce(output, found, task.columns))
-
-
-def _struct(columns: list[pl.Series]) -> pl.Series:
-    return pl.DataFrame([each.alias(str(at)) for at, each in enumerate(columns)]).to_struct()
+    return conditions.packed(produce(output, found, task.columns))
 
 
 class PolarsLimits(LimitExpressions):

@@ -37,12 +37,10 @@ class SparkLimits(LimitExpressions):
 
     def __init__(self, fitted: Fitted, table: Table, frame: Any) -> None:
         super().__init__(fitted, table)
-        self._frame, self._write = frame, SparkRenderer("spark")
-        if isinstance(self.choice, c.ByGroup):
-            self._write.find_groups(self.choice)
+        self._frame, self._write = frame, SparkRenderer(self.choice)
 
     def holds(self, condition: c.Condition) -> Any:
-        return f.expr(SparkRenderer("spark").never_null(condition))
+        return f.expr(SparkRenderer().never_null(condition))
 
     def encoded(self, field: c.Field) -> Any:
         return f.nanvl(self.column(field.name).cast("double"), f.lit(None))
@@ -58,22 +56,21 @@ class SparkLimits(LimitExpressions):
 class SparkRenderer(Renderer):
     """Looks a group's values up in arrays. A long CASE is too large for Spark to compile."""
 
-    number_of_group = "0"
+    def __init__(self, choice: c.Condition = c.ALWAYS) -> None:
+        super().__init__("spark")
+        self.number_of_group = self._find_groups(choice) if isinstance(choice, c.ByGroup) else "0"
 
-    def find_groups(self, choice: c.ByGroup) -> str:
-        """Note and give the number of each row's group. In any other group it is -1 or NULL."""
+    def _find_groups(self, choice: c.ByGroup) -> str:
+        """The number of each row's group. In any other group it is -1 or NULL."""
         field, keys = choice.fields[0], choice.keys[0]
         kinds = {type(key) for key in keys}
         labels = kinds == {str} or (kinds == {int} and not field.encoding.temporal)
         if labels and len(choice.fields) == 1:
             columns, known = zip(*(self.operands(field, key) for key in keys), strict=True)
             column = columns[0] if kinds == {str} else f"({columns[0]} + 0L)"
-            found = f"CAST(array_position(array({', '.join(known)}), {column}) - 1 AS INT)"
-        else:
-            cases = enumerate(self.keys(choice.fields, choice.keys))
-            found = f"CASE{''.join(f' WHEN {key} THEN {at}' for at, key in cases)} END"
-        self.number_of_group = found
-        return found
+            return f"CAST(array_position(array({', '.join(known)}), {column}) - 1 AS INT)"
+        cases = enumerate(self.keys(choice.fields, choice.keys))
+        return f"CASE{''.join(f' WHEN {key} THEN {at}' for at, key in cases)} END"
 
     def lookup(self, values: Sequence[Any]) -> str:
         """A number for each group as one for each row."""
@@ -86,8 +83,8 @@ class SparkRenderer(Renderer):
         return f"get(array({', '.join(map(literal, values))}), {self.number_of_group})"
 
     def by_group(self, choice: c.ByGroup) -> str:
-        otherwise, inner = self.never_null(choice.otherwise), SparkRenderer("spark")
-        return f"IF({inner.find_groups(choice)} >= 0, {inner.never_null(choice.then)}, {otherwise})"
+        otherwise, inner = self.never_null(choice.otherwise), SparkRenderer(choice)
+        return f"IF({inner.number_of_group} >= 0, {inner.never_null(choice.then)}, {otherwise})"
 
     def test(self, condition: c.Condition, group: int) -> str:
         match condition:

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any, NoReturn
+from typing import Any
 
 from pyspark.sql import functions as f
 from pyspark.sql import types
@@ -26,7 +26,7 @@ from dfoutliers.frames.text import SAMPLE
 
 
 class SparkBackend(Backend):
-    opaque = True
+    opaque, sampling = True, "df.sample(...).toPandas()"
 
     def __init__(self, native: Any) -> None:
         self.native, self.table = native, batches.empty(native)
@@ -51,9 +51,6 @@ class SparkBackend(Backend):
     def learn(self, plan: Plan, *, trusted: bool) -> Learnt:
         batches.require_distinct(self.native, plan.inputs)
         return learn(self.native, plan, trusted)
-
-    def in_memory(self, call: str) -> NoReturn:
-        raise OptionError(f"{call} needs its rows in memory. Call it on df.sample(...).toPandas().")
 
     def outcome(self, task: Task, output: Output) -> SparkOutcome:
         if isinstance(task, Fitted):
