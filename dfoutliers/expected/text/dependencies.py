@@ -1,12 +1,10 @@
 """Columns that another all but decides, as a postcode does a town."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Floats, Ints
 
 MOST_ERRORS = 0.1
 """The share of the rows that may disagree with their key's usual value."""
@@ -39,67 +37,39 @@ class Dependency:
         return np.where(known, self.values[place], np.nan), self.sizes[place] * known
 
 
-@dataclass(frozen=True, eq=False)
 class Key:
     """A column prepared to be the key of many others."""
 
-    distinct: Floats
-    codes: Ints
-    repeated: Bools
-    some: Ints
-
-    @classmethod
-    def of(cls, values: Floats) -> Key | None:
-        distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-        repeated = (counts[codes] > 1) & np.isfinite(values)
-        if np.count_nonzero(counts > FEWEST) < 2 or repeated.mean() < 0.3:
-            return None
+    def __init__(self, at: int, values: Floats) -> None:
+        self.distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+        rows = np.flatnonzero((counts[codes] > 1) & np.isfinite(values))
+        self.at, self.codes, self.repeated = at, codes, rows
+        self.recurs = np.count_nonzero(counts > FEWEST) > 1 and len(rows) >= 0.3 * len(values)
         # Whole keys are taken where they are many, so that they keep their repeats.
         stride = len(values) // SCREENED + 1
-        some = (
-            np.flatnonzero(repeated & (codes % stride == 0))
-            if len(distinct) > 50 * stride
-            else np.flatnonzero(repeated)[::stride]
-        )
-        return cls(distinct, codes, repeated, some)
+        self.some = rows[codes[rows] % stride == 0] if len(counts) > 50 * stride else rows[::stride]
 
-
-def find(key_at: int, key: Key, column_at: int, values: Floats) -> Dependency | None:
-    """The dependency of a column's codes on a key, if it is near exact."""
-    for rows, slack in ((key.some, 2), (np.flatnonzero(key.repeated), 1)):
-        rows = rows[~np.isnan(values[rows])]
-        if len(rows) < 10 * FEWEST:
+    def decides(self, column: int, values: Floats) -> Dependency | None:
+        """The dependency of a column's codes on this key, if it is near exact."""
+        for rows, slack in ((self.some, 2), (self.repeated, 1)):
+            rows = rows[~np.isnan(values[rows])]
+            if len(rows) < 10 * FEWEST:
+                return None
+            totals = np.bincount(codes := values[rows].astype(np.intp))
+            pairs, counts = np.unique(self.codes[rows] * len(totals) + codes, return_counts=True)
+            starts = np.flatnonzero(np.diff(pairs // len(totals), prepend=-1))
+            sizes, agree = np.add.reduceat(counts, starts), np.maximum.reduceat(counts, starts)
+            errors = (sizes - agree).sum() / max((sizes - 1).sum(), 1)
+            allowed = MOST_ERRORS if len(starts) >= MANY_KEYS else FEW_ERRORS
+            if errors > slack * min(allowed, GAIN * (1 - totals.max() / len(codes))):
+                return None
+        owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(pairs)))
+        # At this rate of errors, spread over the other values, a slip may recur by chance.
+        chance = errors * sizes[owner] / max(np.count_nonzero(totals) - 1, 1)
+        likely = counts <= 1 + 2 * chance + 2 * np.sqrt(chance) * (chance > 0.2)
+        slips = np.add.reduceat(counts * (likely & (counts * FEWEST <= agree[owner])), starts)
+        clean = (slips == sizes - agree) & (agree >= FEWEST) & (2 * agree > sizes)
+        if slips.sum() < SCATTERED * (sizes - agree)[sizes > FEWEST].sum() or not clean.any():
             return None
-        codes = values[rows].astype(np.intp)
-        width = int(codes.max()) + 1
-        pairs, counts = np.unique(key.codes[rows] * width + codes, return_counts=True)
-        starts = np.flatnonzero(np.diff(pairs // width, prepend=-1))
-        sizes, agree = np.add.reduceat(counts, starts), np.maximum.reduceat(counts, starts)
-        errors = (sizes - agree).sum() / max((sizes - 1).sum(), 1)
-        allowed = MOST_ERRORS if len(starts) >= MANY_KEYS else FEW_ERRORS
-        if errors > slack * min(allowed, GAIN * (1 - np.bincount(codes).max() / len(codes))):
-            return None
-    owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(pairs)))
-    minor = counts < agree[owner]
-    # At this rate of errors, spread over the other values, a slip may recur by chance.
-    chance = errors * sizes[owner] / max(len(np.unique(codes)) - 1, 1)
-    slip = (
-        minor
-        & (counts <= 1 + 2 * chance + 2 * np.sqrt(chance) * (chance > 0.2))
-        & (counts * FEWEST <= agree[owner])
-    )
-    large = sizes[owner] > FEWEST
-    wrong = (sizes - agree)[sizes > FEWEST].sum()
-    if counts[slip & large].sum() < SCATTERED * wrong:
-        return None
-    clean = (
-        (np.add.reduceat(counts * slip, starts) == sizes - agree)
-        & (agree >= FEWEST)
-        & (2 * agree > sizes)
-    )
-    if not clean.any():
-        return None
-    usual = pairs[np.lexsort([-counts, owner])[starts]][clean]
-    return Dependency(
-        key_at, column_at, key.distinct[usual // width], (usual % width).astype(float), agree[clean]
-    )
+        keys, usual = np.divmod(pairs[np.lexsort([-counts, owner])[starts]][clean], len(totals))
+        return Dependency(self.at, column, self.distinct[keys], usual.astype(float), agree[clean])

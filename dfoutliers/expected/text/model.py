@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
 
 import numpy as np
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
-from dfoutliers.expected.text import dependencies
 from dfoutliers.expected.text.dependencies import Dependency, Key
 from dfoutliers.expected.text.faults import Fault
 from dfoutliers.expected.text.shape import Shape
@@ -49,41 +49,33 @@ class TextModel:
     @classmethod
     def of(cls, columns: Sequence[Column], judged: Sequence[int]) -> TextModel:
         """Learn the `judged` text columns. Any column of labels or codes may be a key."""
-        return cls._learn(columns, judged)[0]
+        return cls.with_cells(columns, judged)[0]
 
     @classmethod
     def with_cells(
         cls, columns: Sequence[Column], judged: Sequence[int]
     ) -> tuple[TextModel, list[TextCells]]:
         """The same, and what it says of those columns' own cells."""
-        model, renumbered, cells = cls._learn(columns, judged)
-        return model, model._by_key(renumbered, cells) if judged else []
-
-    @classmethod
-    def _learn(
-        cls, columns: Sequence[Column], judged: Sequence[int]
-    ) -> tuple[TextModel, Sequence[Column], list[TextCells]]:
         seen = tuple(_codes(columns[at]) for at in judged)
-        columns, spellings, shapes = _renumbered(columns, judged, seen), [], []
-        for at in judged:
-            values, labels = columns[at].values, _labels(columns[at])
-            counts = np.bincount(values[~np.isnan(values)].astype(np.intp), minlength=len(labels))
-            spellings.append(Spelling.of(labels, counts))
-            shapes.append(Shape.of(labels, counts))
-        model = cls(tuple(judged), tuple(spellings), tuple(shapes), (), seen)
+        columns = _renumbered(columns, judged, seen)
+        counted = [(_labels(columns[at]), _counts(columns[at])) for at in judged]
+        spellings, shapes = tuple(starmap(Spelling.of, counted)), tuple(starmap(Shape.of, counted))
+        model = cls(tuple(judged), spellings, shapes, (), seen)
         cells = model._by_label(columns)
         kept = tuple(_borne_out(columns, at, each) for at, each in zip(judged, cells, strict=True))
         if any(map(len, kept)):
             cells = (model := replace(model, kept=kept))._by_label(columns)
-        # A cell that is wrong by itself has no say in a dependency.
-        sound = model._sound(columns, cells)
-        found = []
-        for key_at, values in enumerate(sound if judged else ()):
-            if _is_code(columns[key_at]) and (key := Key.of(values)):
-                found += [
-                    dependencies.find(key_at, key, at, sound[at]) for at in judged if at != key_at
-                ]
-        return replace(model, dependencies=tuple(filter(None, found))), columns, cells
+        sound, found = model._sound(columns, cells), []
+        for by, values in enumerate(sound if judged else ()):
+            if _is_code(columns[by]) and (key := Key(by, values)).recurs:
+                found += [key.decides(at, sound[at]) for at in judged if at != by]
+        model = replace(model, dependencies=tuple(filter(None, found)))
+        return model, model._by_key(columns, cells)
+
+    def judge(self, columns: Sequence[Column]) -> list[TextCells]:
+        """The cells of each judged column. Labels are coded as fitted, with new ones after."""
+        columns = _renumbered(columns, self.judged, self.seen)
+        return self._by_key(columns, self._by_label(columns))
 
     def _by_label(self, columns: Sequence[Column]) -> list[TextCells]:
         found: list[TextCells] = []
@@ -92,52 +84,37 @@ class TextModel:
             faults, meant = spelling.judge(labels)
             if shape.forms:  # a code of the usual form is no typo of another, and may well be new
                 misshapen = shape.judge(labels)
-                faults = np.where(
-                    faults == Fault.VARIANT, faults, np.maximum(faults, misshapen) * (misshapen > 0)
-                )
+                either = np.maximum(faults, misshapen) * (misshapen > 0)
+                faults = np.where(faults == Fault.VARIANT, faults, either)
             if self.kept:
                 faults[self.kept[len(found)]] = Fault.NONE
             codes = {label: code for code, label in enumerate(labels)}
-            expected = [
-                np.nan if m is None or not f else codes.setdefault(m, len(codes))
-                for m, f in zip(meant, faults, strict=True)
-            ]
+            expected = np.full(len(labels) + 1, np.nan)  # the last is for missing cells
+            for code in filter(faults.item, sorted(meant)):
+                expected[code] = codes.setdefault(meant[code], len(codes))
             rows = np.nan_to_num(column.values, nan=-1).astype(np.intp)
-            encoding = replace(column.encoding, labels=tuple(codes))
-            found.append(
-                TextCells(
-                    np.append(faults, 0)[rows],
-                    np.append(expected, np.nan)[rows],
-                    encoding,
-                    np.full(len(rows), -1),
-                )
-            )
+            encoding, keys = replace(column.encoding, labels=tuple(codes)), np.full(len(rows), -1)
+            found.append(TextCells(np.append(faults, 0)[rows], expected[rows], encoding, keys))
         return found
 
     def _sound(self, columns: Sequence[Column], cells: list[TextCells]) -> list[Floats]:
+        """The values without those that are wrong by themselves, and so have no say in a key."""
         sound = [column.values for column in columns]
         for at, each in zip(self.judged, cells, strict=True):
             sound[at] = np.where(each.faults > Fault.LONE, np.nan, sound[at])
         return sound
 
-    def judge(self, columns: Sequence[Column]) -> list[TextCells]:
-        """The cells of each judged column. Labels are coded as fitted, with new ones after."""
-        columns = _renumbered(columns, self.judged, self.seen)
-        return self._by_key(columns, self._by_label(columns))
-
     def _by_key(self, columns: Sequence[Column], cells: list[TextCells]) -> list[TextCells]:
         """`cells`, with the broken dependencies added."""
+        if not self.dependencies:
+            return cells
         sound, n = self._sound(columns, cells), len(columns[0].values)
         support, votes = np.zeros((2, len(cells), n), np.int32)
         implied = np.full((len(cells), n), np.nan)
         for rule in self.dependencies:
-            place = self.judged.index(rule.column)
+            place, actual = self.judged.index(rule.column), columns[rule.column].values
             value, size = rule.at(sound[rule.key])
-            broken = (
-                (size > 0)
-                & (value != columns[rule.column].values)
-                & ~np.isnan(columns[rule.column].values)
-            )
+            broken = np.abs(value - actual) > 0
             votes[place] += 2 * broken - (size > 0)
             better = broken & (size > support[place])
             support[place, better], implied[place, better] = size[better], value[better]
@@ -150,8 +127,7 @@ class TextModel:
                 # Of two cells that contradict each other, the one with more rows against it loses.
                 mutual = (each.keys == at) & (cells[other].keys == self.judged[place])
                 broken &= ~(mutual & (2 * support[other] + (other > place) > 2 * support[place]))
-            unexplained = broken & np.isnan(each.expected)
-            each.expected[unexplained] = implied[place, unexplained]
+            np.copyto(each.expected, implied[place], where=broken & np.isnan(each.expected))
             each.faults[broken & (each.faults < Fault.DEPENDENCY)] = Fault.DEPENDENCY
         return cells
 
@@ -163,19 +139,15 @@ def _borne_out(columns: Sequence[Column], at: int, cells: TextCells) -> Ints:
     rows lie close together in some measure, where slips would be a random sample of that label's.
     """
     values, kept = columns[at].values, []
-    odd = np.isin(cells.faults, [Fault.TYPO, Fault.VARIANT]) & ~np.isnan(cells.expected)
-    codes, first, counts = np.unique(values[odd], return_index=True, return_counts=True)
-    recurring = np.flatnonzero(counts >= RECURS)
+    odd = np.flatnonzero(np.isin(cells.faults, [Fault.TYPO, Fault.VARIANT]))
+    _, first, counts = np.unique(values[odd], return_index=True, return_counts=True)
+    recurring = odd[first[counts >= RECURS]]
     measures = [c.values for c in columns if len(recurring) and role_of(c).name == "measure"]
-    for place, row in zip(recurring, np.flatnonzero(odd)[first[recurring]], strict=True):
-        if cells.expected[row] >= len(columns[at].encoding.labels):
-            kept.append(codes[place])  # no row has the trimmed spelling
-        elif cells.faults[row] == Fault.TYPO:
-            own, meant = values == codes[place], values == cells.expected[row]
-            chances = [_chance_of_huddle(each[own], each[meant]) for each in measures]
-            kept += [codes[place]] * (
-                min(chances, default=1) * len(chances) < CHANCE and bool(chances)
-            )
+    for row in recurring:
+        own, meant = values == values[row], values == cells.expected[row]
+        among = measures if cells.faults[row] == Fault.TYPO else []
+        huddled = any(_chance_of_huddle(m[own], m[meant]) * len(among) < CHANCE for m in among)
+        kept += [values[row]] * (huddled or not meant.any())
     return np.array(kept, np.intp)
 
 
@@ -190,6 +162,11 @@ def _chance_of_huddle(few: Floats, many: Floats) -> float:
 
 def _codes(column: Column) -> Ints:
     return np.unique(column.values[~np.isnan(column.values)]).astype(np.intp)
+
+
+def _counts(column: Column) -> Ints:
+    codes = column.values[~np.isnan(column.values)].astype(np.intp)
+    return np.bincount(codes, minlength=len(column.encoding.labels))
 
 
 def _renumbered(

@@ -84,38 +84,32 @@ class Shape:
         same = counts[[at for at in members if exact(labels[at]) == pattern]].sum()
         families = _families(labels, counts, pattern) if same >= DOMINANT * held else ()
         if usual == (NUMBER,):
-            few = len(members) < FEWEST_LABELS
             # Beside a few numbers, "5+" or "other" is one more category if it has some rows.
-            return (
-                cls()
-                if few and n - held > 0.01 * n
-                else cls(usual, None, Fault.NOT_A_NUMBER.value, example, families=families)
-            )
+            if len(members) < FEWEST_LABELS and n - held > 0.01 * n:
+                return cls()
+            return cls(usual, None, Fault.NOT_A_NUMBER.value, example, families=families)
         if text.is_date(example):
             return cls(usual, None, Fault.NOT_A_DATE.value, example)
         # An amount may or may not have decimals and thousands.
-        also = tuple(
-            each for each in rows if each not in usual and _amount(each) in map(_amount, usual)
-        )
+        amounts = set(map(_amount, usual))
+        usual = tuple(each for each, _ in rows.most_common() if _amount(each) in amounts)
         # Where labels recur as categories do, one as frequent as the others is a category too.
         typical = np.median(counts[members])
         known = tuple(compress(labels, (2 * counts >= typical) & (typical >= 5)))
         fixed = pattern if same >= EXACT * held else None
-        return cls(usual + also, fixed, example=example, known=known, families=families)
+        return cls(usual, fixed, example=example, known=known, families=families)
 
     def judge(self, labels: Sequence[str]) -> Ints:
-        if not self.forms:
-            return np.zeros(len(labels), np.intp)
-        known = set(self.known)
+        """Each label's fault. The column must have `forms`."""
         shape, usual = (form, self.forms) if self.pattern is None else (exact, (self.pattern,))
-        odd = np.array([shape(each) not in usual and each not in known for each in labels], np.intp)
-        odd[[at for at in np.flatnonzero(odd).tolist() if exact(labels[at]) in self.families]] = 0
-        faults = odd * self.fault
-        if self.fault == Fault.NOT_A_DATE:  # a date in another format is still a date
-            faults[[at for at in np.flatnonzero(odd).tolist() if text.is_date(labels[at])]] = (
-                Fault.SHAPE
-            )
-            faults[list(map(_is_no_day, labels))] = Fault.NOT_A_DATE
+        known, faults = set(self.known), np.zeros(len(labels), np.intp)
+        dated = self.fault == Fault.NOT_A_DATE
+        for at, each in enumerate(labels):
+            if dated and _is_no_day(each):
+                faults[at] = self.fault
+            elif not (shape(each) in usual or each in known or exact(each) in self.families):
+                # A date in another format is still a date.
+                faults[at] = Fault.SHAPE if dated and text.is_date(each) else self.fault
         return faults
 
 
@@ -150,8 +144,5 @@ def _is_no_day(label: str) -> bool:
 
 
 def _amount(form: str) -> str:
-    return (
-        re.sub(r"-?9(,9)*(\.9)?", "9", form)
-        if form.count("9") <= 4 and form.count("a") <= 1
-        else form
-    )
+    plain = form.count("9") <= 4 and form.count("a") <= 1
+    return re.sub(r"-?9(,9)*(\.9)?", "9", form) if plain else form

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from unicodedata import normalize
 
 import numpy as np
@@ -51,22 +52,14 @@ class Spelling:
         sound = counts[(faults == Fault.NONE) & (counts > 0)]
         typos, rare = np.count_nonzero(faults == Fault.TYPO), np.count_nonzero(sound < COMMON)
         lone = np.count_nonzero(sound == 1)
-        closed = (
-            lone <= max(2, len(sound) // 10) and sound[sound > 1].min(initial=10**9) >= LONE_AMONG
-        )
-        return cls(
-            counts,
-            bool(typos >= MOSTLY * (typos + rare)),
-            bool(closed and sound.sum() >= 5 * LONE_AMONG),
-            tidy,
-            normalised=True,
-        )
+        rarest = sound[sound > 1].min(initial=LONE_AMONG)
+        closed = lone <= max(2, len(sound) // 10) and min(rarest, sound.sum() / 5) >= LONE_AMONG
+        return cls(counts, bool(typos >= MOSTLY * (typos + rare)), bool(closed), tidy, True)
 
-    def judge(self, labels: Sequence[str]) -> tuple[Ints, list[str | None]]:
-        """Each label's fault, and what it should be. Those past the fitted ones are new."""
+    def judge(self, labels: Sequence[str]) -> tuple[Ints, dict[int, str]]:
+        """Each label's fault, and what some should be. Those past the fitted ones are new."""
         counts = np.append(self.counts, np.zeros(len(labels) - len(self.counts), np.intp))
-        faults = np.zeros(len(labels), np.intp)
-        meant: list[str | None] = [None] * len(labels)
+        faults, meant = np.zeros(len(labels), np.intp), dict[int, str]()
         composed = [normalize("NFC", label) for label in labels] if self.normalised else labels
         folded = [" ".join(label.casefold().split()) for label in composed]
         order = np.argsort(-counts, kind="stable")
@@ -77,8 +70,8 @@ class Spelling:
             label = labels[at]
             twin = usual.setdefault(folded[at], at) if counts[at] else usual.get(folded[at], at)
             # Where single letters are the codes, "a" and "A" may well be two.
-            coded = len(label) == 1 and counts[at] * RECURRING > counts[twin]
-            commoner = counts[twin] >= max(2 * counts[at], fewest) and not coded
+            ratio = RECURRING if len(label) == 1 else 2
+            commoner = counts[twin] >= max(ratio * counts[at], fewest)
             if twin != at and (commoner or composed[at] == composed[twin]):
                 faults[at], meant[at] = Fault.VARIANT, labels[twin]
             elif self.tidy and label.strip() not in ("", label):
@@ -94,48 +87,30 @@ class Spelling:
         return faults, meant
 
 
-def _near(
-    labels: Sequence[str], counts: Ints, rare: Ints, common: Ints
-) -> list[tuple[int, int, int]]:
-    """The rare labels that lie nearer to a far commoner one than the common ones do to it."""
-    from rapidfuzz import process
-    from rapidfuzz.distance import OSA
-
-    def distances(some: Ints) -> Ints:
-        found = process.cdist(
-            [labels[at] for at in some],
-            right,
-            scorer=OSA.distance,
-            score_cutoff=most,
-            dtype=np.int32,
-        )
-        return np.asarray(found)
+def _near(labels: list[str], counts: Ints, rare: Ints, common: Ints) -> Iterator[list[int]]:
+    """Each rare label that is a few edits from a far commoner one, that one, and the edits."""
+    from rapidfuzz import distance, process
 
     right = [labels[at] for at in common]
     allowed = np.clip([len(label) // LETTERS_PER_EDIT for label in right], 1, 8)
     most = int(allowed.max())
+    distances = partial(process.cdist, scorer=distance.OSA.distance, score_cutoff=most, dtype="i4")
     # A label's peers are those too frequent to be its typos.
     peers = counts[common] * RATIO > counts[common, None]
     np.fill_diagonal(peers, False)
-    spacing = np.where(peers, distances(common), most + 1).min(axis=1)
+    spacing = np.where(peers, distances(right, right), most + 1).min(axis=1)
     # Among many short codes, nearly any code is one letter from a common one.
     lengths = np.minimum([len(label) for label in right], 9)
     spacing[np.bincount(lengths)[lengths] * lengths / 26.0 ** (lengths - 1) > 0.2] = 1
-    found = []
     for part in spans(len(rare), 16 * CHUNK // len(common)):
-        some = rare[part]
-        edits = distances(some)
+        edits, own = distances([labels[at] for at in rare[part]], right), counts[rare[part], None]
         # A slip that recurs must be all the rarer beside the right spelling.
-        rarer = np.maximum(counts[some, None], 1) * np.where(
-            counts[some, None] > 2, RECURRING * edits**2, RATIO
-        )
+        rarer = np.maximum(own, 1) * np.where(own > 2, RECURRING * edits**2, RATIO)
         edits = np.where((edits <= allowed) & (edits > 0) & (rarer <= counts[common]), edits, 99)
         for row in np.flatnonzero(edits.min(axis=1) < 99).tolist():
-            best = int(edits[row].argmin())
-            at, twin, apart = int(some[row]), int(common[best]), int(edits[row, best])
-            if not _sibling(labels[at], labels[twin], crowded=apart >= spacing[best]):
-                found.append((at, twin, apart))
-    return found
+            at, best = int(rare[part][row]), int(edits[row].argmin())
+            if not _sibling(labels[at], right[best], crowded=edits[row, best] >= spacing[best]):
+                yield [at, int(common[best]), edits[row, best]]
 
 
 def _sibling(label: str, common: str, *, crowded: bool) -> bool:
@@ -148,8 +123,7 @@ def _sibling(label: str, common: str, *, crowded: bool) -> bool:
     if abs(len(label) - len(common)) > 1 and (label in common or common in label):
         return True
     words, right = re.findall(r"[^\W_]+", label), re.findall(r"[^\W_]+", common)
-    changed = set(right) - set(words)
-    short = all(len(word) < 3 for word in changed | (set(words) - set(right)))
-    return (short and (crowded or len(right) > 1 or len(common) < 2) and words != right) or (
-        crowded and len(common) < 6
-    )
+    short = words != right and all(len(word) < 3 for word in set(words) ^ set(right))
+    if crowded:
+        return short or len(common) < 6
+    return short and (len(right) > 1 or len(common) < 2)
