@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfoutliers.columns import Column, Floats, Ints
-from dfoutliers.expected.given.scale import Scale
+from dfoutliers.expected.regression.scale import Scale
 from dfoutliers.explain.density import Density
 from dfoutliers.explain.tuning import GRAIN
 from dfoutliers.frames.identifiers import evenly_spaced
@@ -63,7 +63,7 @@ class Attribute:
 
     @cached_property
     def scale(self) -> Scale:
-        return Scale.of(self.distinct, self.below)
+        return Scale.of(np.repeat(self.distinct, self.counts))
 
     @cached_property
     def scaled(self) -> Floats:

@@ -1,4 +1,4 @@
-"""The default search's constants. Those of the prediction are in expected/given/tuning.py.
+"""The default search's constants. Those of the prediction are in expected/regression/.
 
 Each was set on the development tables of benchmarks/planted_faults.py. "Named" and "found" are that
 benchmark's shares, and a cost is what they lose, in points, when the heuristic is taken out. The

@@ -54,7 +54,7 @@ class Explainer:
 
     def context(self, prop: int) -> tuple[list[int], list[int]]:
         """The labels that a property's rules may name, and the most relevant ordered attributes."""
-        attributes, relevance = self.population.attributes, self.prediction.relevance
+        attributes, relevance = self.population.attributes, self.prediction.relevance[0]
         others = [at for at in self.population.context if at != prop]
         ordered = [at for at in others if attributes[at].ordered]
         ordered.sort(key=lambda at: -max(relevance[prop, at], relevance[at, prop]))
