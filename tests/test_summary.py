@@ -40,7 +40,7 @@ def test_it_looks_at_numbers_dates_and_text(make, trips):
         ["gross", 2, 200, 900],
         ["text", 2, 300, 301],
     ]
-    assert found["text"][1] == "fare is too high for its column (3 rows)"
+    assert found["text"][1] == "fare is too high for its column, at 171.3 to 312.9 (3 rows)"
 
 
 @pytest.mark.parametrize("by", [None, "city"])

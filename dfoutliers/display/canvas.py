@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,7 +14,9 @@ from dfoutliers.errors import MissingExtraError, OptionError, count
 from dfoutliers.words import utc_offset
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any  # matplotlib is optional, and slow to import
 
 # Okabe and Ito's colours, which stay apart with any colour blindness. Shapes and dashes differ too.
 USUAL, FLAGGED, MARK = "#3A8FC7", "#D55E00", "#009E73"
@@ -38,13 +39,11 @@ def literal(text: object, most: int = 60) -> str:
 def axes(ax: Any, n: int, height: float = 4.0) -> list[Axes]:
     """The first `n` of the caller's axes, or if `ax` is None a new figure's."""
     try:
-        importlib.import_module("matplotlib.figure")
+        from matplotlib.axes import Axes
     except ImportError as error:
         raise MissingExtraError(
             "Plots need matplotlib. Install it with: pip install 'dfoutliers[plot]'"
         ) from error
-    from matplotlib.axes import Axes
-
     found = list(np.ravel(np.asarray(_new_axes(n, height) if ax is None else ax, object)))
     for each in found:
         if not isinstance(each, Axes):
@@ -125,7 +124,7 @@ class Ruler:
         return self
 
 
-def count_on_logarithms(ax: Axes, which: Literal["x", "y"], label: str, *view: float) -> None:
+def log_axis(ax: Axes, which: Literal["x", "y"], label: str, *view: float) -> None:
     """An axis of counts or ranks, on which the smallest have room."""
     from matplotlib import ticker
 

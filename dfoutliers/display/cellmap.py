@@ -1,20 +1,15 @@
 """The cell map: the flagged rows, with each flagged cell marked as too high or too low."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from dfoutliers.display.canvas import FLAGGED, GREY, MARK, USUAL, literal
+from dfoutliers.display.canvas import FLAGGED, GREY, MARK, USUAL, Axes, literal
 from dfoutliers.display.highlight import highest
 from dfoutliers.display.text import headline
 from dfoutliers.engine.fitted import Run
 from dfoutliers.words import spell
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_ROWS, MOST_COLUMNS, SPELT_COLUMNS = 20, 24, 10
 _KINDS = {"too high": (FLAGGED, "^"), "too low": (USUAL, "v"), "odd label": (MARK, "s")}

@@ -1,27 +1,23 @@
 """The picture of one finding: the row's value among its subpopulation, and among all rows."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dfoutliers import frames
 from dfoutliers.columns import Bools, Column, Floats
 from dfoutliers.display import canvas
-from dfoutliers.display.canvas import FLAGGED, GREY, USUAL, Ruler, literal
+from dfoutliers.display.canvas import FLAGGED, GREY, USUAL, Axes, Ruler, literal
 from dfoutliers.display.shapes import FAR, bins, drawable
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import OptionError, count
 from dfoutliers.explain.clauses import meeting
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _FIELDS = ("row", "position", "property", "rule", "conditions", "text")
+_HINT = "Pass found.iloc[0] in pandas, or found[0] in polars."
 MOST_CATEGORIES = 8
 Lanes = list[tuple[str, Floats, str]]
 """The name, values and colour of each set of rows."""
@@ -58,17 +54,11 @@ def plot_explanation(frame: Any, finding: Any, reference: Any, ax: Any) -> Axes:
 
 def _one_finding(finding: Any, n_rows: int) -> Mapping[str, Any]:
     if hasattr(finding, "columns") and hasattr(finding, "shape"):
-        if finding.shape[0] != 1:
-            raise OptionError(
-                f"finding must be one finding, but this frame has {finding.shape[0]:,}. "
-                "Pass found.iloc[0] in pandas, or found[0] in polars."
-            )
+        if (n := finding.shape[0]) != 1:
+            raise OptionError(f"finding must be one finding, but this frame has {n:,}. {_HINT}")
         finding = finding.iloc[0] if hasattr(finding, "iloc") else finding.row(0, named=True)
     if not hasattr(finding, "keys") or any(field not in finding for field in _FIELDS):
-        raise OptionError(
-            "finding must be a whole row of what explain or scan gave: found.iloc[0] in pandas, "
-            "or found[0] in polars."
-        )
+        raise OptionError(f"finding must be a whole row of what explain or scan gave. {_HINT}")
     if not 0 <= finding["position"] < n_rows:
         raise OptionError(
             f"The finding is about position {finding['position']:,}, but the frame has "

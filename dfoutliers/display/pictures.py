@@ -1,29 +1,16 @@
 """The three pictures of a panel: sorted scores, a histogram, and values in row order."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dfoutliers.columns import Encoding, Floats
-from dfoutliers.display.canvas import (
-    FLAGGED,
-    GREY,
-    MARK,
-    USUAL,
-    Ruler,
-    count_on_logarithms,
-    literal,
-)
+from dfoutliers.display.canvas import FLAGGED, GREY, MARK, USUAL, Axes, Ruler, literal, log_axis
 from dfoutliers.display.panels import Panel
 from dfoutliers.display.shapes import FAR, GRID, Squeeze, bins, drawable, thin
 from dfoutliers.display.text import shorten, spell_value
 from dfoutliers.words import spell
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 OFF_SCALE = "flagged, off the scale"
 _LIMIT: dict[str, Any] = {"color": FLAGGED, "linestyle": "--", "linewidth": 1.2}
@@ -54,7 +41,7 @@ def gap(ax: Axes, panel: Panel) -> None:
     high = float(squeeze.back(1.09 * squeeze.forward(np.array(high))))  # room for a label
     ruler = Ruler(encoding, squeeze, 0.0, high).apply(ax, "y", label)
     last = 1.3 * max(beyond + len(good) + len(bad), 2)
-    count_on_logarithms(ax, "x", "rank (1 is the strangest)", last, 0.75)
+    log_axis(ax, "x", "rank (1 is the strangest)", last, 0.75)
 
     usual = "not flagged" if panel.tested.any() else "not tested"
     for ranked, first, kind in ((good, beyond + len(bad), usual), (bad, beyond, "flagged")):
@@ -108,7 +95,7 @@ def histogram(ax: Axes, panel: Panel) -> None:
     # A mark that is named as a score has no place on the axis of values.
     marks = {name: at for name, at in panel.marks.items() if not name.endswith("score")}
     span = _span(edges[0], edges[-1], panel.lower, panel.upper, *marks.values())
-    count_on_logarithms(ax, "y", "rows (log scale)", 0.4, 2 * max(*counts, *fitted, 5))
+    log_axis(ax, "y", "rows (log scale)", 0.4, 2 * max(*counts, *fitted, 5))
     ruler = Ruler(panel.encoding, squeeze, *span).apply(ax, "x", literal(panel.label))
     ax.stairs(counts, ruler(edges), fill=True, color=USUAL, alpha=0.75, label="rows")
     label = "stage 2 (limit)" if "stage 1 lower" in marks else "limit"

@@ -1,24 +1,19 @@
 """`Result.plot`: choose the picture, and lay out a panel for each column and group."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dfoutliers import options
 from dfoutliers.display import canvas, pictures
-from dfoutliers.display.canvas import literal
+from dfoutliers.display.canvas import Axes, literal
 from dfoutliers.display.cellmap import cell_map
 from dfoutliers.display.panels import Panel, choose
 from dfoutliers.display.text import headline
 from dfoutliers.engine.fitted import Run
 from dfoutliers.errors import ColumnError, OptionError, unknown
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 KINDS = {"gap": pictures.gap, "histogram": pictures.histogram, "index": pictures.index}
 PREFERRED = {"clubod": "gap", "stroud": "histogram"}
@@ -96,9 +91,9 @@ def _title(panel: Panel, method: str | None) -> str:
         found = f"not tested, {flagged:,} infinite" if flagged else "not tested"
     parts = [literal(panel.label, 30) * (not panel.is_score), literal(panel.where, 36)]
     subject = ", ".join(filter(None, parts))
-    return (
-        f"{method}{' on ' * bool(subject)}{subject}: {found}" if method else f"{subject}\n{found}"
-    )
+    if method is None:
+        return f"{subject}\n{found}"
+    return f"{method}{' on ' * bool(subject)}{subject}: {found}"
 
 
 def _blank(ax: Axes, text: str) -> None:

@@ -10,6 +10,7 @@ from dfoutliers.errors import count, listing
 from dfoutliers.frames import arrow
 
 LINES = 8
+Places = list[tuple[int, int]]
 
 
 def headline(run: Run) -> str:
@@ -37,18 +38,12 @@ def shorten(text: str, most: int) -> str:
 
 
 def describe_result(run: Run) -> str:
-    return "\n".join(
-        [headline(run), *_blamed(run), *_limit_lines(run.fitted, run.verdict.counts())]
-    )
-
-
-def _blamed(run: Run) -> list[str]:
-    """The columns in which a first step flagged cells, most first."""
-    first = run.verdict.first_step
+    first, limits = run.verdict.first_step, _limit_lines(run.fitted, run.verdict.counts())
     counts = Counter({n: int(c.flagged.sum()) for n, c in first.cells.items()} if first else {})
     shown = [f"{name} ({n:,})" for name, n in (+counts).most_common()]
     more = f" and {len(shown) - LINES:,} more columns" * (len(shown) > LINES)
-    return [f"  cells to blame: {', '.join(shown[:LINES])}{more}; see .cellwise"] * bool(shown)
+    blamed = [f"  cells to blame: {', '.join(shown[:LINES])}{more}; see .cellwise"] * bool(shown)
+    return "\n".join([headline(run), *blamed, *limits])
 
 
 def describe_model(fitted: Fitted) -> str:
@@ -90,15 +85,13 @@ def spell_key(key: object) -> str:
     return "missing" if key is None else str(key)
 
 
-def most_flagged(counts: Ints, most: int) -> list[tuple[int, int]]:
+def most_flagged(counts: Ints, most: int) -> Places:
     """All places of a matrix in order or, if there are too many, those with the highest counts."""
     order = np.argsort(-counts.ravel() * (counts.size > most), kind="stable")[:most]
     return [divmod(place, counts.shape[1]) for place in order.tolist()]
 
 
-def most_telling(
-    fitted: Fitted, found: Ints | None, most: int
-) -> tuple[list[tuple[int, int]], int]:
+def most_telling(fitted: Fitted, found: Ints | None, most: int) -> tuple[Places, int]:
     """The column and group of the limits most worth showing, and how many others there are."""
     shape = (len(fitted.limited), fitted.keys.count)
     counts = np.zeros(shape, np.intp) if found is None else found[:, : shape[1]]

@@ -31,12 +31,9 @@ class Attribute:
     def __init__(self, column: Column, *, named: bool = False) -> None:
         self.column, values, encoding = column, column.values, column.encoding
         finite, gaps = np.isfinite(values), np.isnan(values)
-        distinct, inverse, counts = np.unique(
-            values[finite], return_inverse=True, return_counts=True
-        )
-        self.distinct: Floats = distinct + 0.0
-        self.counts: Ints = counts
-        self.below: Ints = np.append(0, np.cumsum(counts))
+        distinct, inverse = np.unique(values[finite], return_inverse=True)
+        self.distinct, self.counts = distinct + 0.0, np.bincount(inverse)
+        self.below: Ints = np.append(0, np.cumsum(self.counts))
         """The rows under each distinct value, and then all finite ones."""
         self.n, self.n_missing, self.missing = len(inverse), int(gaps.sum()), len(distinct)
         self.levels = np.uint32(self.missing + 1) - gaps
@@ -110,9 +107,7 @@ class Population:
         self, columns: Sequence[Column], properties: Names, context: Names, named: Names
     ) -> None:
         self.n = len(columns[0].values) if columns else 0
-        prepared = {
-            column.name: Attribute(column, named=column.name in named) for column in columns
-        }
+        prepared = {each.name: Attribute(each, named=each.name in named) for each in columns}
         for name, each in prepared.items():
             each.judged &= name in properties
             each.context &= name in context

@@ -15,7 +15,7 @@ from dfoutliers.explain import bands, statements
 from dfoutliers.explain.conditions import Case, Finding, Request
 from dfoutliers.explain.paper import natural
 from dfoutliers.explain.ranking import ranked, varied
-from dfoutliers.explain.search import auto, scanning, screening
+from dfoutliers.explain.search import auto, scanning
 from dfoutliers.explain.statements import Statement
 from dfoutliers.explain.study import Study
 from dfoutliers.sql import Writer
@@ -71,10 +71,7 @@ def _weaker(study: Study, cases: Sequence[Case]) -> Iterable[Iterable[Finding]]:
         return [[] for _ in cases]
     if study.request.conditions == "natural":
         return natural.explain(study.population, cases, study.request)
-    explainer = study.explainer
-    return (
-        explainer.findings(row, properties, explainer.least) for row in explainer.prepared(cases)
-    )
+    return (study.explainer.findings(row, properties) for row in study.explainer.prepared(cases))
 
 
 def explain_run(run: Run, columns: Any = None, **options: Any) -> Any:
@@ -102,7 +99,7 @@ def scanned(study: Study) -> list[Statement]:
     flagged = study.flagged(population.shuffled, most)  # so content settles ties
     weaker: list[Statement] = []
     if population.properties:
-        estimates = screening.estimates(study.explainer)
+        estimates = scanning.screen(study.explainer)
         for at, each in enumerate(flagged):
             if each.property in population.place and not each.certain and each.kind != "text":
                 estimate = round(estimates.item(population.place[each.property], each.position), 3)

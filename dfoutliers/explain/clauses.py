@@ -16,12 +16,8 @@ from dfoutliers.explain.conditions import Condition
 from dfoutliers.frames import Table
 from dfoutliers.sql import Writer
 
-_WORDS = {"=": "{value}", "is missing": "missing", "is present": "present"}
-_WORDS |= {
-    "<=": "at most {upper}",
-    ">=": "at least {lower}",
-    "between": "between {lower} and {upper}",
-}
+_WORDS = {"<=": "at most {upper}", ">=": "at least {lower}", "=": "{value}"}
+_WORDS["between"] = "between {lower} and {upper}"
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class Clause:
     sql: str
 
     def words(self) -> str:
-        ending = _WORDS[self.operator].format(**vars(self))
+        ending = _WORDS.get(self.operator, self.operator.removeprefix("is ")).format(**vars(self))
         return f"{self.column} is {words.visible(ending)}"
 
 

@@ -40,11 +40,9 @@ def statements(table: Table, population: Population, rows: Ints, write: Writer) 
     method = ClubOD(time=time.name, shared_by=len(names) * n_series)
     judged = run(table, Plan(method, names, tuple(key.name for key in keys), context=(time.name,)))
     spikes, codes = bands.statements(judged, rows, names, write), judged.verdict.groups.codes
-    if time.name not in population.place:  # it is the index, which no rule can name
+    if (at := population.place.get(time.name)) is None:  # it is the index, which no rule can name
         return spikes
-    return [
-        _with_rule(each, population.place[time.name], codes, population, write) for each in spikes
-    ]
+    return [_with_rule(each, at, codes, population, write) for each in spikes]
 
 
 def _time_and_key(table: Table, population: Population) -> tuple[Column, list[Column]] | None:

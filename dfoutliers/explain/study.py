@@ -43,9 +43,8 @@ class Study:
         named, self.properties = {*asked, *around}, asked or wanted
         unnamed = [name for name in wanted if name in asked or name not in named]
         as_text = {name: said for name in unnamed if (said := source.stored_as_text(name))}
-        read = [
-            source.read(n) for n in wanted if n not in as_text and (source.kind(n) or n in named)
-        ]
+        usable = [name for name in wanted if source.kind(name) or name in named]
+        read = [source.read(name) for name in usable if name not in as_text]
         self.population = population = Population(read, self.properties, around or wanted, named)
         if runs is None and request.conditions == "auto":
             tested = asked or (None if wanted == list(source.names) else wanted)
@@ -114,7 +113,7 @@ class Study:
         population, request = self.population, self.request
         judged = {population.attributes[at].column.name for at in population.properties}
         wanted = [each.kind in SEARCHED and each.property in judged for each in flagged]
-        cases = [self.case(each.position, self._others(each)) for each in compress(flagged, wanted)]
+        cases = list(map(self._alone, compress(flagged, wanted)))
         rows = self.explainer.prepared(cases) if cases else iter(())
         for found, searched in zip(flagged, wanted, strict=True):
             if finding := searched and self._among_peers(found, next(rows)):
@@ -122,30 +121,24 @@ class Study:
             # A finding that no rule bears out has nothing to measure against the request.
             vague = not finding and found.kind in ("context", "row") and request.narrowed
             meets = request.accepts(found.size or 0, found.outlierness or BEYOND, len(self.source))
-            yield (
-                found
-                if meets and len(found.clauses) <= request.max_conditions and not vague
-                else None
-            )
+            short = len(found.clauses) <= request.max_conditions
+            yield found if meets and short and not vague else None
 
-    def _others(self, found: Statement) -> list[Hashable]:
-        """The other flagged cells of a finding's row."""
-        return [
-            n for n, flags in self.flags.items() if flags[found.position] and n != found.property
-        ]
+    def _alone(self, found: Statement) -> Case:
+        """A flagged cell's row, without its other flagged cells."""
+        wrong = {name for name, flags in self.flags.items() if flags[found.position]}
+        return self.case(found.position, wrong - {found.property})
 
     def _among_peers(self, found: Statement, row: Suspect) -> Finding | None:
-        population, explainer = self.population, self.explainer
-        at, numbers = population.place[found.property], self.runs[0].fitted.columns
+        population, at = self.population, self.population.place[found.property]
         if found.limits:
             within = (*found.limits, row.case.values[at])
             return Subpopulation(population, at, (), within).finding(row.case)
         if found.kind == "row":
-            wanted = [
-                each for each in map(population.place.get, numbers) if each in population.properties
-            ]
-            return next(explainer.findings(row, wanted, explainer.least), None)
-        finding = next(explainer.findings(row, [at], WEAKEST), None)
+            tested = set(map(population.place.get, self.runs[0].fitted.columns))
+            wanted = [each for each in population.properties if each in tested]
+            return next(self.explainer.findings(row, wanted), None)
+        finding = next(self.explainer.findings(row, [at], WEAKEST), None)
         # With no rule, the sentence of a fault in context would name no context.
         return finding if finding and (finding.peers.rule or found.kind != "context") else None
 
@@ -155,7 +148,7 @@ class Study:
             return None
         population, (whole,) = self.population, self.explainer.prepared([self.case(row)])
         labels = [at for at in population.properties if population.attributes[at].nominal]
-        finding = next(self.explainer.findings(whole, labels, self.explainer.least), None)
+        finding = next(self.explainer.findings(whole, labels), None)
         return self.said(finding) if finding and finding.peers.rule else None
 
     def said(self, finding: Finding) -> Statement:

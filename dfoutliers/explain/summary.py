@@ -18,13 +18,15 @@ from dfoutliers.engine.outside import by_group
 from dfoutliers.engine.patterns import KINDS, Pattern
 from dfoutliers.engine.verdict import Cells
 from dfoutliers.errors import OptionError, count
-from dfoutliers.explain.statements import build
+from dfoutliers.explain.statements import build, spelt
 from dfoutliers.sql import render
 
 UNFLAGGED = KINDS[-3:]
 MOST_GROUPS = 100
 """A rule lists the limits of at most this many groups."""
 BLAMELESS = "the row is unlike the others, with no one value to blame"
+FOLDED = ("gross", "context", "spike")
+"""The kinds whose cells have no words of their own."""
 _SIDES = (("high", "low"), ("late", "early"))
 _AMONG = {"context": "the rest of its row", "spike": "its time"}
 Said = TypeVar("Said", Pattern, "Line")
@@ -111,14 +113,20 @@ class Line:
     last: int
     text: str
     rule: str | None
+    values: tuple[tuple[Any, str], ...]
+    """The least and the greatest value, with their spellings, if `text` names none."""
 
     @classmethod
-    def of(cls, pattern: Pattern, dialect: str | None, names: Iterable[Hashable]) -> Line:
-        rows, rule = pattern.rows, None
+    def of(cls, pattern: Pattern, dialect: str | None, table: frames.Table) -> Line:
+        rows, rule, ends = pattern.rows, None, []
+        if pattern.kind in FOLDED and len(rows):
+            column = table.read(pattern.column)
+            ends = np.sort(column.values[rows])[[0, -1]].tolist()
+        values = tuple((decoded(v, column.encoding), spelt(v, column.encoding)) for v in ends)
         with suppress(OptionError):  # the dialect cannot say it
-            rule = pattern.condition and render(pattern.condition, dialect, names)
+            rule = pattern.condition and render(pattern.condition, dialect, table.names)
         first, last = rows[[0, -1]].tolist() if len(rows) else (0, 0)
-        return cls(pattern.kind, pattern.column, len(rows), first, last, pattern.text, rule)
+        return cls(pattern.kind, pattern.column, len(rows), first, last, pattern.text, rule, values)
 
     def starting(self, first: int) -> Line:
         return replace(self, first=first, last=self.last - self.first + first)
@@ -129,13 +137,14 @@ class Line:
 
     @property
     def sentence(self) -> str:
-        return f"{self.text} ({count(self.n_rows, 'row')})"
+        values = " to ".join(dict.fromkeys(text for _, text in self.values[:1] + self.values[-1:]))
+        return f"{self.text}{f', at {values}' * bool(values)} ({count(self.n_rows, 'row')})"
 
 
 def lines(run: Run, dialect: str | None) -> list[Line]:
     """A run's patterns, less the empty ones that cannot spoil another part's rule."""
     found = (each for each in patterns(run) if len(each.rows) or each.condition is None)
-    return [Line.of(each, dialect, run.table.names) for each in found]
+    return [Line.of(each, dialect, run.table) for each in found]
 
 
 def frame(found: Iterable[Line], library: str) -> Any:
@@ -145,8 +154,9 @@ def frame(found: Iterable[Line], library: str) -> Any:
         if filled := [each for each in parts if each.n_rows]:
             rule = parts[0].rule if len({each.rule for each in parts}) == 1 else None
             first, last = min(each.first for each in filled), max(each.last for each in filled)
-            n_rows = sum(each.n_rows for each in filled)
-            merged.append(replace(filled[0], n_rows=n_rows, first=first, last=last, rule=rule))
+            values = tuple(sorted(value for each in filled for value in each.values))
+            whole = replace(filled[0], n_rows=sum(each.n_rows for each in filled), values=values)
+            merged.append(replace(whole, first=first, last=last, rule=rule))
     rows = [astuple(replace(each, text=each.sentence)) for each in sorted(merged, key=Line.weight)]
     types = {"kind": str, "column": Hashable, "n_rows": int, "first": int, "last": int}
     return build(frames.blank(library), rows, types | {"text": str, "rule": str})

@@ -11,15 +11,15 @@ from dfoutliers.display.markup import Html, tag
 from dfoutliers.display.shapes import bins, drawable
 from dfoutliers.words import spell
 
+Rows = Bools | Ints
+NONE = np.empty(0, np.intp)
 WIDTH, HEIGHT = 280, 44
 SVG = f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}">{{}}</svg>'
 BAR = f"M{{:.1f}} {HEIGHT}V{{:.1f}}H{{:.1f}}V{HEIGHT}"
 """The path of a bar, from its left, top and right."""
 
 
-def histogram(
-    column: Column, odd: Bools | Ints, peers: Bools | None = None, limits: Sequence[float] = ()
-) -> Html:
+def histogram(column: Column, odd: Rows, peers: Rows = NONE, limits: Sequence[float] = ()) -> Html:
     """All rows in grey, any `peers` in blue, and the `odd` ones in orange. Heights are logarithmic.
 
     Its labels are text on the page, so that the drawing holds nothing of the user's.
@@ -32,11 +32,7 @@ def histogram(
     x = (places - places[0]) / (places[len(edges) - 1] - places[0]) * (WIDTH - 4) + 2
     dashes = "".join(f"M{at:.1f} 0V{HEIGHT}" for at in x[len(edges) :] if 0 <= at <= WIDTH)
     marks = [f'<path d="{dashes}" stroke="{FLAGGED}" stroke-dasharray="3"/>']
-    layers = {
-        GREY: shown,
-        USUAL: values[:0] if peers is None else values[peers],
-        FLAGGED: values[odd],
-    }
+    layers = {GREY: shown, USUAL: values[peers], FLAGGED: values[odd]}
     counts = [np.histogram(some.clip(edges[0], edges[-1]), edges)[0] for some in layers.values()]
     for colour, each, opacity in zip(layers, counts, (0.45, 1, 1), strict=True):
         tops = HEIGHT * (1 - np.log1p(each) / np.log1p(counts[0].max() + 1))

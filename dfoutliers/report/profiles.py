@@ -61,9 +61,7 @@ class Profile:
         self.picture = histogram(column, beyond, limits=(lower, upper))
 
     def cells(self) -> Sequence[object]:
-        flagged = (
-            "not tested" * bool(self.note) if self.n_flagged is None else f"{self.n_flagged:,}"
-        )
+        flagged = "not tested" if self.note else f"{self.n_flagged or 0:,}" if self.limits else ""
         missing, limits = self.missing * bool(self.n_missing), self.limits.removeprefix("limits ")
         return brief(self.column), self.kind, missing, self.values, limits, flagged, self.picture
 

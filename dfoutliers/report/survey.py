@@ -87,7 +87,7 @@ def survey(table: Table, columns: Any) -> Page:
 
 def _patterns(table: Table, runs: Sequence[Run]) -> Section:
     patterns = [each for run in runs for each in summary.patterns(run) if len(each.rows)]
-    lines = {summary.Line.of(each, None, table.names): each for each in patterns}
+    lines = {summary.Line.of(each, None, table): each for each in patterns}
     ordered = sorted(lines, key=summary.Line.weight)
     flagged = np.count_nonzero(np.any([run.verdict.mask for run in runs], axis=0))
     return Section(
@@ -125,7 +125,7 @@ def _findings(table: Table, found: Sequence[Statement]) -> Section:
 
 
 def _finding_picture(table: Table, found: Statement) -> Html:
-    peers = meeting(table, map(vars, found.clauses)) if found.clauses else None
+    peers = meeting(table, map(vars, found.clauses)) & bool(found.clauses)
     return histogram(table.read(found.property), np.array([found.position]), peers)
 
 

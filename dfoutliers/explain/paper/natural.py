@@ -36,6 +36,9 @@ def explain(population: Population, cases: Sequence[Case], request: Request) -> 
             conditions[case].append(Condition(at, int(firsts[case]), int(ends[case]) - 1))
     _require_feasible(population, list(map(len, conditions)), depth)
 
+    def rank(found: Finding) -> tuple[float, int]:
+        return -round(found.outlierness.by(request.measure), 12), len(found.peers.rule)
+
     # Rows that fall in the same intervals share their subpopulations.
     kept = min(20_000, CACHED_ROWS // max(population.n, 1))
     peers = lru_cache(kept)(partial(Subpopulation, population))
@@ -43,11 +46,8 @@ def explain(population: Population, cases: Sequence[Case], request: Request) -> 
     for prop in progress(population.properties, "explain"):
         for at in np.flatnonzero(~np.isnan(values[prop])).tolist():
             others = [each for each in conditions[at] if each.attribute != prop]
-            found[at] += _minimal(partial(peers, prop), cases[at], others, request, fewest)
-            found[at].sort(
-                key=lambda f: (-round(f.outlierness.by(request.measure), 12), len(f.peers.rule))
-            )
-            found[at] = found[at][: request.top]
+            new = _minimal(partial(peers, prop), cases[at], others, request, fewest)
+            found[at] = sorted([*found[at], *new], key=rank)[: request.top]
     return found
 
 
@@ -90,10 +90,8 @@ def most_cells(n: int) -> int:
 
 
 def _require_feasible(population: Population, conditions: list[int], depth: int) -> None:
-    rules = len(population.properties) * sum(
-        math.comb(n, k) for n in conditions for k in range(min(depth, n) + 1)
-    )
-    if rules > most_cells(population.n):
+    each = sum(math.comb(n, k) for n in conditions for k in range(min(depth, n) + 1))
+    if (rules := each * len(population.properties)) > most_cells(population.n):
         raise TooLargeError(
             f"conditions='natural' may have to try {rules:,} rules on {count(population.n, 'row')} "
             f"to explain {count(len(conditions), 'row')}. Lower max_conditions, name fewer "

@@ -71,11 +71,14 @@ class Explainer:
             around = neighbourhoods.conditions(self.population, values, self.fewest)
             yield from map(Suspect, cases[span], alone.T, residual.T, suspicion.T, around)
 
-    def findings(self, row: Suspect, properties: Iterable[int], least: float) -> Iterator[Finding]:
-        """One finding for each odd property. No rule leans on a value already found odd."""
+    def findings(self, row: Suspect, wanted: Iterable[int], least: float = 0) -> Iterator[Finding]:
+        """One finding for each odd property. No rule leans on a value already found odd.
+
+        Without `least`, it needs the strength of a finding in a row that was given.
+        """
         pending: dict[int, Finding] = {}
-        barred = list(row.case.aside)
-        unjudged = [prop for prop in properties if not math.isnan(row.case.values[prop])]
+        barred, least = list(row.case.aside), least or self.least
+        unjudged = [prop for prop in wanted if not math.isnan(row.case.values[prop])]
         while True:
             pending |= {at: f for at in unjudged if (f := self._judge(row, at, barred, least))}
             if not pending:

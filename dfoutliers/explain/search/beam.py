@@ -56,10 +56,8 @@ class BeamSearch:
         if self.attribute.ordered:
             value = float(self.attribute.scale(np.array([value]))[0])
         parents, singles = self._bits(case, owners, conditions[:, 1:], equal)
-        free, singly = (
-            np.ones((1, len(conditions)), bool),
-            list(starmap(Condition, conditions.tolist())),
-        )
+        singly = list(starmap(Condition, conditions.tolist()))
+        free = np.ones((1, len(singly)), bool)
         beam: list[Rule] = [()]
         found, tried, best = [], 0, -1.0
         for length in range(1, depth + 1):

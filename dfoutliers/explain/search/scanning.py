@@ -1,17 +1,22 @@
-"""Scan a table: search the most promising cells, and keep the findings that chance cannot give."""
+"""Scan a table: estimate every cell's strength, and search the few that promise most."""
 
+from functools import cache
 from itertools import islice
 
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.errors import TooLargeError
-from dfoutliers.explain.attributes import Population
+from dfoutliers.explain.attributes import Attribute, Population
 from dfoutliers.explain.conditions import Case, Finding
+from dfoutliers.explain.search import evidence, marginal
 from dfoutliers.explain.search.auto import Explainer, most_cells
 from dfoutliers.explain.search.evidence import fade, threshold
-from dfoutliers.explain.tuning import FALSE_DISCOVERIES, SLACK, SUSPECTS
-from dfoutliers.work import progress
+from dfoutliers.explain.tuning import BIN, FALSE_DISCOVERIES, SLACK, SLICES, SUSPECTS
+from dfoutliers.work import progress, spans
+
+MOST_GROUPS = 5000
+"""A label that has a smaller share of the rows than one in this many is not screened within."""
 
 
 def scan(explainer: Explainer, estimates: Floats, top: int | None) -> list[Finding]:
@@ -56,3 +61,65 @@ def _faded(population: Population, estimates: Floats, rows: Ints) -> Floats:
         for same in ((places == at) & low, (places == at) & ~low):
             faded[same] = fade(faded[same], np.sort(-faded[same]).searchsorted(-faded[same]))
     return np.asarray(faded)
+
+
+def screen(explainer: Explainer) -> np.ndarray:
+    """An estimate of each cell's strength, as attributes by rows, from rules of one condition."""
+    population, attributes = explainer.population, explainer.population.attributes
+    result = np.zeros((len(attributes), population.n), np.float32)
+    for span in progress(spans(population.n, 2048), "predict"):
+        result[:, span] = np.abs(explainer.prediction.residuals(population.values(span))[0])
+    groups = cache(lambda at: _groups(attributes[at], explainer.fewest))
+    for prop in progress(population.properties, "screen"):
+        attribute, (labels, ordered) = attributes[prop], explainer.context(prop)
+        # Of the ordered attributes, the prediction already speaks for a number's.
+        others = labels if attribute.ordered else labels + ordered
+        strength = _strongest(attribute, list(map(groups, others)), explainer.fewest)
+        if attribute.ordered:
+            # Several conditions together usually come close to the prediction.
+            rule = np.maximum(strength, 0.9 * result[prop])
+            strength = evidence.combined(rule, result[prop], strength)
+        alone = marginal.strength(attribute, np.append(attribute.distinct, [np.nan, np.inf]))
+        result[prop] = np.maximum(strength, alone[attribute.levels]).round(3)
+    return result
+
+
+def _groups(attribute: Attribute, fewest: int) -> np.ndarray:
+    """Each row's group under one attribute. Group 0 is no group."""
+    if attribute.ordered and len(attribute.distinct) > SLICES:
+        parts = max(2, min(SLICES, attribute.n // (2 * fewest)))
+        groups = 1 + (attribute.below[:-1] + attribute.counts // 2) * parts // attribute.n
+    else:
+        large = attribute.counts > max(fewest, attribute.n // MOST_GROUPS)
+        groups = np.cumsum(large) * large
+    return np.append(groups, [groups.max(initial=0) + 1, 0]).astype(np.uint16)[attribute.levels]
+
+
+def _strongest(attribute: Attribute, groupings: list[np.ndarray], fewest: int) -> Floats:
+    """Each row's greatest strength within its group, from a table of groups by bins of values."""
+    scaled, counts = attribute.scaled[:-2] if attribute.ordered else 0, attribute.counts
+    if attribute.ordered:
+        bins = np.append(0, np.cumsum(np.diff((scaled + 0.01) // BIN) > 0))
+    else:
+        common = counts >= max(10, attribute.n / 200)  # a rare one cannot be much rarer in a group
+        bins = np.cumsum(common) * common
+    totals = np.bincount(bins, counts)
+    centres = np.bincount(bins, counts * scaled) / totals.clip(1)
+    shares = np.append(0, totals[1:]) / attribute.n
+    own, width = np.append(bins, [len(totals)] * 2)[attribute.levels], len(totals) + 1
+    best = np.zeros(len(own))
+    for groups in groupings:
+        cells = groups.astype(np.intp) * width + own
+        table = np.bincount(cells, minlength=(int(groups.max()) + 1) * width).reshape(-1, width)
+        lookup, table = np.zeros(table.shape), table[1:, :-1]  # less no group, and missing values
+        sizes = table.sum(axis=1, keepdims=True).clip(2)
+        if attribute.ordered:
+            ranks = evidence.ranks(sizes)
+            passed = (table.cumsum(axis=1) <= ranks).sum(axis=2, keepdims=True)
+            points = centres.take(passed, mode="clip")
+            found = evidence.distance(centres, points, ranks, attribute.grain(points[2]))[0]
+        else:
+            found = evidence.scarcity(np.maximum(table - 1, 0), sizes - 1, shares)
+        lookup[1:, :-1] = found * (sizes > fewest)
+        np.maximum(best, lookup.ravel()[cells], out=best)
+    return best
