@@ -141,7 +141,7 @@ def test_a_code_page_is_read_with_a_warning():
         ("1e2", "[" * 10**5, "10: .*nest"),
         ("1e2", "\x07", "10: .*control character"),
         ("  upper", "\tupper", "10: .*not tabs"),
-        ("null]", "null", "8: this is not YAML.*begins on line 7"),
+        ("null]", "null", "8: this is not YAML.*on line 7"),
         ("kind: limits", "kind: limit", "8: Unknown kind 'limit'"),
         ("column: kg", "column: kgs", "9: Unknown column 'kgs'. Did you mean 'kg'"),
         ("column: kg", "column: town", "8: limits does not suit 'town', of type text"),
@@ -149,7 +149,7 @@ def test_a_code_page_is_read_with_a_warning():
         ("  column: kg\n", "", "8: the key 'column' is needed"),
         ("kg: number", "kg: float", "3: Unknown value of kg 'float'"),
         ("version: 1", "version: 2", "2: .*Upgrade"),
-        ("1e2", "1\nhistory: {batches: [a], rows: []}", "11: each list in the history"),
+        ("1e2", "1\nhistory: [{rows: 1, measures: {a: [1]}}]", "11: value of a must be a list"),
     ],
     ids=lambda value: value[:20],
 )

@@ -12,7 +12,7 @@ def limits(values, ahead=1, error=0.0, step=DAY, chance=0.001):
     values = np.array(values, float).reshape(len(values), -1)
     due, chances = np.arange(len(values)) * step, np.full(values.shape[1], chance)
     bands = forecast.bands(due, values, np.zeros_like(values), chances, timed=True)
-    return np.array([b.around(np, b.steps(np, due[-1] + ahead * step), error) for b in bands]).T
+    return np.array([b.around(np, due[-1] + ahead * step, error) for b in bands]).T
 
 
 def noise(*shape):

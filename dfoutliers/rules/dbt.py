@@ -5,15 +5,13 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dfoutliers.conditions import is_absent
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import OptionError, listing
-from dfoutliers.files import replacing
+from dfoutliers.files import Target, local_path, replacing
 from dfoutliers.rules.forecast import Band
 from dfoutliers.rules.gate import Gate, limits
-from dfoutliers.rules.kinds import NewColumns, RowRule, Rule, Types, seconds
+from dfoutliers.rules.kinds import NewColumns, RowRule, Rule, Types, filled, totals
 from dfoutliers.sql.aggregates import Queries
 
 LOAD = "dfo_load"
@@ -47,53 +45,47 @@ class Sql:
 
 def query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql, Sql | None]:
     """A query of one row, and in its terms the measure, its error, and when the batch is due."""
-    fields, due = gate.fields, None
-    parts = {f"a{at}": write.aggregate(each) for at, each in enumerate(rule.aggregates(fields))}
-    found = [Sql(name) for name in parts]
-    if gate.history.due and gate.clock:
-        n, total = map(write.aggregate, seconds(fields[gate.clock])[:2])
-        parts["due"], due = f"{total} / NULLIF({n}, 0)", Sql("due")
-    elif gate.history.due and gate.batch and (key := fields[gate.batch[0]]).encoding.temporal:
-        most = f"GROUP BY {write.write.column(key.name)} ORDER BY COUNT(*) DESC LIMIT 1"
-        parts["due"], due = (
-            f"(SELECT {write.write.seconds(key)} FROM {write.table} {most})",
-            Sql("due"),
-        )
-    selected = "".join(f"\n    {text} AS {name}," for name, text in parts.items())
-    text = f"SELECT{selected}\n    COUNT(*) AS n_rows\n  FROM {write.table}"
-    return text, *rule.read(Sql(), Sql(due), *found), due
+    parts = {f"a{at}": write.aggregate(a) for at, a in enumerate(rule.aggregates(gate.fields))}
+    observed, error = rule.read(Sql(), Sql("due"), *map(Sql, parts))
+    time, due = gate.fields.get(gate.clock or (*gate.batch, None)[0]), None
+    if gate.timed and time and time.encoding.temporal:
+        n, total = map(write.aggregate, totals(time, filled(time))[:2])
+        most = f"GROUP BY {write.column(time.name)} ORDER BY COUNT(*) DESC LIMIT 1"
+        commonest = f"(SELECT {write.seconds(time)} FROM {write.table} {most})"
+        due = f"{total} / NULLIF({n}, 0)" if gate.clock else commonest
+    parts |= {"due": write.cast(due or "NULL", "DOUBLE"), "n_rows": "COUNT(*)"}
+    selected = ",".join(f"\n    {text} AS {name}" for name, text in parts.items())
+    return f"SELECT{selected}\n  FROM {write.table}", observed, error, Sql("due") if due else None
 
 
 def _test(gate: Gate, rule: Rule, band: Band | None, write: Queries) -> str:
     """What follows the load. Its rows are the stored failures, and those refused count."""
     if isinstance(rule, Types):  # an absent column is an error
-        columns = ", ".join(map(write.write.column, gate.columns))
+        columns = ", ".join(map(write.column, gate.columns))
         return f"\nSELECT {columns}, 1 AS dfo_refused FROM {LOAD} WHERE 1 = 0"
     found, observed, error, due = query(gate, rule, write)
-    steps = band and band.steps(Sql(), due)
-    ends = limits(Sql(), rule, band, steps and Sql("steps"), error)[:2]
-    lower, upper = (write.write.cast(str(Sql(end)), "DOUBLE") for end in ends)
+    ends = limits(Sql(), rule, band, due, error)[:2]
+    lower, upper = (write.cast(str(Sql(end)), "DOUBLE") for end in ends)
     judged = f"{observed} AS observed,\n    {lower} AS least_allowed,\n    {upper} AS most_allowed"
-    found = f"SELECT *, {Sql(steps)} AS steps FROM ({found}) AS measured"
     text = f",\ndfo_found AS ({found}),\ndfo_judged AS (SELECT\n    {judged}\n  FROM dfo_found)"
     failed = "FROM dfo_judged WHERE observed < least_allowed OR observed > most_allowed"
     if not isinstance(rule, RowRule):
         return f"{text}\nSELECT *, 1 AS dfo_refused {failed}"
-    rows = f"FROM {LOAD}\nWHERE {write.where(rule.broken(gate.fields))}"
+    rows = f"FROM {LOAD}\nWHERE {write.counted(rule.aggregates(gate.fields)[0])}"
     return f"{text}\nSELECT *, (SELECT COUNT(*) {failed}) AS dfo_refused\n{rows}"
 
 
-def write_tests(gate: Gate, folder: Path, model: str, dialect: Any, where: Any) -> list[Path]:
+def write_tests(gate: Gate, target: Target, model: str, dialect: Any, where: Any) -> list[Path]:
     if not isinstance(model, str) or not re.fullmatch(r"\w+", model, re.ASCII):
         raise OptionError(f"model must be a dbt model's name, such as 'orders', not {model!r}.")
+    if (folder := local_path(target)) is None:
+        raise OptionError(f"folder must be on this machine, and {target!r} is not.")
     folder = folder / "tests" if (folder / "dbt_project.yml").exists() else folder
     mark = f"-- Written by dfoutliers for {model}, and replaced by the next to_dbt."
     load = f'WITH {LOAD} AS (SELECT * FROM {{{{ ref("{model}") }}}} WHERE {where or "TRUE"})'
     write, files = Queries(dialect, gate.columns, LOAD), {}
-    for rule, band in zip(gate.rules, gate.bands(np.arange(len(gate.history.rows))), strict=True):
-        if not isinstance(rule, NewColumns) and (
-            band or limits(np, rule, None, 0, 0) != [None] * 4
-        ):
+    for rule, band in zip(gate.active, gate.bands(slice(None)), strict=True):
+        if not isinstance(rule, NewColumns):
             config = f'{{{{ config(severity="{rule.severity}", {_SETTINGS}) }}}}'
             said, test = shorten(rule.wording(), 200), _test(gate, rule, band, write)
             text = f"{mark}\n-- {_literal(said)}\n{config}\n{load}{_literal(test)}\n"

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Floats
+from dfoutliers.rules.scales import DAY
 
 FEWEST_BATCHES = 8
 """With fewer, neither a measure's usual value nor its noise is known."""
@@ -30,7 +31,6 @@ BETTER = 1.15
 """A season, a trend or a moving level must each shrink the misses by this factor."""
 STRAY = 0.002
 """Up to this share of a batch may be stray rows, which is no incident."""
-DAY = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -50,23 +50,20 @@ class Band:
     """When the last batch was due, in seconds."""
     step: float = 1.0
 
-    def steps(self, m: Any, due: Any) -> Any:
-        """How far after the last batch one is due, if known. `m` is numpy, or writes SQL."""
-        return None if due is None else m.round((due - self.last) / self.step)
-
-    def around(self, m: Any, steps: Any, error: Any) -> tuple[Any, Any]:
-        """The center and the half width for a batch."""
+    def around(self, m: Any, due: Any, error: Any) -> tuple[Any, Any]:
+        """The center and the half width for a batch. `m` is numpy, or writes SQL."""
         low, high, period = min(self.centers), max(self.centers), len(self.centers)
-        if steps is None:  # it may be any day of the week
-            width = (high - low) / 2 + self.width
-            return (low + high) / 2 + self.slope, width + self.errors * error
+        chance = self.errors * error
+        if due is None:  # it may be any day of the week
+            return (low + high) / 2 + self.slope, (high - low) / 2 + self.width + chance
+        steps = m.round((due - self.last) / self.step)
         center, later = self.centers[0], m.maximum(steps - 1, 0)
         for phase in range(1, period * (low < high)):
             is_later = steps - period * m.floor(steps / period) >= phase
             center = m.where(is_later, self.centers[phase], center)
         # Further ahead, the band holds both a trend that goes on and one that has stopped.
         width = m.sqrt(self.width**2 + self.drift * later) + abs(self.slope) * later
-        return center + self.slope * (later + 1), width + self.errors * error
+        return center + self.slope * (later + 1), width + chance
 
 
 def bands(

@@ -1,10 +1,11 @@
 """The kinds of rule. A rule's fields are its keys in the file, so none may be renamed.
 
 Each rule measures a batch: `aggregates` says what an engine must compute, and `read` makes the
-measure of that. `read` and `shown` run on arrays and on SQL alike, through `Maths`.
+measure of that. `read` runs on arrays and on SQL alike, through `Maths`.
 """
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NewType, TypeAlias, dataclass_transform, get_args
 
@@ -14,8 +15,7 @@ from dfoutliers import conditions as c
 from dfoutliers.columns import Kind
 from dfoutliers.errors import OptionError, listing
 from dfoutliers.rules import scales
-from dfoutliers.rules.forecast import DAY
-from dfoutliers.sql.aggregates import Aggregate, Commonest, Count, Repeated, Test, Total
+from dfoutliers.sql.aggregates import Commonest, Count, Repeated, Total
 from dfoutliers.stats.moments import LARGEST
 
 Name = NewType("Name", str)
@@ -28,43 +28,13 @@ INDEPENDENT = 400
 """The rows of a batch share their day, and so tell at most as much as this many drawn apart."""
 FEWEST_VALUES = 5
 """Fewer values have no level, spread or commonest one."""
+ROUNDING = 1e-8
+"""A variance below this is what rounding leaves of none."""
 KINDS: dict[str, Any] = {}
-_ENDS: dict[c.Operator, str] = {"<": "lower", ">": "upper"}
-
-
-def typed(field: c.Field, label: str) -> Any:
-    """A label as a value of its column. Rules keep all labels as text."""
-    kind = field.encoding.kind
-    try:
-        if kind == "boolean":
-            return {"true": True, "false": False}[label.lower()]
-        if kind == "number":
-            return int(label) if label.lstrip("-").isdigit() else float(label)
-    except (KeyError, ValueError):
-        raise OptionError(f"{label!r} is no {kind}, as {field.name!r} holds.") from None
-    return label
-
-
-def _among(field: c.Field, labels: tuple[str, ...]) -> c.Condition:
-    return c.OneOf(field, tuple(typed(field, label) for label in labels))
-
-
-def filled(field: c.Field, but: c.Condition | None = None) -> c.Condition:
-    """The rows that have a value, but for those that meet a condition."""
-    return c.Not(c.Missing(field) if but is None else c.AnyOf((c.Missing(field), but)))
-
-
-def _over(m: Maths, top: Any, bottom: Any, fewest: int = 1) -> Any:
-    return top / m.where(bottom >= fewest, bottom, np.nan)
-
-
-def seconds(time: c.Field) -> tuple[Aggregate, ...]:
-    """The number of values, their sum and the sum of their squares."""
-    return Count(filled(time)), Total(time, filled(time), 1), Total(time, filled(time), 2)
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
-class _Record:
+class Record:
     """Each subclass is a frozen dataclass. One that has a `kind` is listed in `KINDS`."""
 
     def __init_subclass__(cls) -> None:
@@ -73,7 +43,7 @@ class _Record:
             KINDS[vars(cls)["kind"]] = cls
 
 
-class Rule(_Record):
+class Rule(Record):
     """Unless a kind says otherwise, its measure is a share: one count over another."""
 
     kind: ClassVar[str]
@@ -100,35 +70,40 @@ class Rule(_Record):
         """The limits on the measure that a person has set."""
         return vars(self).get("lower"), vars(self).get("upper")
 
+    def usual_name(self) -> str:
+        parts = filter(None, map(vars(self).get, ("label", "at_most", "key")))
+        return re.sub(r"\W+", "_", "_".join([*self.columns[:1], self.kind, *parts]))
+
     def sentence(self) -> str:
         return self.subject.format_map(vars(self))
 
     def wording(self) -> str:
         """The whole rule as a sentence."""
-        ends = zip(("at least", "at most"), self.stated, strict=True)
-        stated = [f"{word} {self.scale.spell(end)}" for word, end in ends if end is not None]
-        if isinstance(self, Types):
-            return self.sentence()
-        if isinstance(self, RowRule):
-            return self.sentence() + "".join(f", but for {each} of the rows" for each in stated)
-        learnt = ["as in past batches" if self.two_sided else "no higher than in past batches"]
-        both = stated if len(stated) > self.two_sided else stated + learnt
+        stated = ends(self.scale.spell, *self.stated)
+        learnt = "as in past batches" if self.two_sided else "no higher than in past batches"
+        both = stated if len(stated) > self.two_sided else [*stated, learnt]
         return f"{self.sentence()} is {' and '.join(both)}"
+
+    def found(self, observed: float, rows: float) -> str:
+        """A batch's measure as a sentence."""
+        return f"{self.sentence()} is {self.scale.spell(observed)}"
 
     def row(self) -> dict[str, Any]:
         """Its cells in the frames that report it."""
         return vars(self) | {"kind": self.kind, "columns": self.columns, "text": self.wording()}
 
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
-        return ()
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        return (Count(),)
 
     def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
         """The measure, and its standard error on the steady scale."""
-        return _over(m, *found), 0.5 * m.sqrt(_over(m, 1, found[1]) + 1 / INDEPENDENT)
+        shared = 0 if isinstance(self, RowRule) else 1 / INDEPENDENT
+        share = _over(m, found[0], found[1], FEWEST_VALUES if self.kind == "commonest" else 1)
+        return share, 0.5 * m.sqrt(_over(m, 1, found[1]) + shared)
 
 
 class RowRule(Rule):
-    """What each row should keep to. Its measure is the share of the rows that do not."""
+    """What each row should keep to. Its first aggregate counts the rows that do not."""
 
     spares: ClassVar[tuple[str, ...]] = ()
     """The kinds of rule on a batch, for its column or for none, that it makes needless."""
@@ -140,33 +115,34 @@ class RowRule(Rule):
     def stated(self) -> tuple[float | None, float | None]:
         return None, self.max_share
 
-    def broken(self, f: Fields) -> Test:
-        raise NotImplementedError
+    def wording(self) -> str:
+        stated = ends(self.scale.spell, *self.stated)
+        return self.sentence() + "".join(f", but for {each} of the rows" for each in stated)
 
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
-        test = self.broken(f)
-        return test if isinstance(test, Repeated) else Count(test), Count()
+    def found(self, observed: float, rows: float) -> str:
+        n = f"{observed * rows:,.0f} of {rows:,.0f} rows"
+        return f"{self.sentence()}: broken by {n} ({self.scale.spell(observed)})"
 
-    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        return _over(m, *found), 0.5 * m.sqrt(_over(m, 1, found[1]))
+    def broken(self, x: c.Field, f: Fields) -> c.Condition:
+        """The rows that break it, where `x` is its column."""
+        return c.Missing(x)
+
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        return Count(self.broken(f[self.column], f)), Count()
 
 
 class Present(RowRule):
     kind, subject, spares = "present", "{column} is never missing", ("missing",)
 
-    def broken(self, f: Fields) -> Test:
-        return c.Missing(f[self.column])
-
 
 class Unique(RowRule):
-    kind, subject = "unique", "{column} is never repeated"
-    spares = ("commonest", "repeats")
+    kind, subject, spares = "unique", "{column} is never repeated", ("commonest", "repeats")
 
-    def broken(self, f: Fields) -> Test:
-        return Repeated((f[self.column],))
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        return Repeated(filled(f[self.column]), fields=(f[self.column],)), Count()
 
 
-class Group(_Record):
+class Group(Record):
     labels: tuple[str, ...]
     lower: float | None = None
     upper: float | None = None
@@ -182,52 +158,40 @@ class Limits(RowRule):
     by: tuple[Name, ...] = ()
     groups: tuple[Group, ...] = ()
 
-    def __post_init__(self) -> None:
-        if any(len(group.labels) != len(self.by) for group in self.groups):
-            raise OptionError("each group needs one label for each column in by.")
-
     @property
     def columns(self) -> tuple[str, ...]:
         return self.column, *self.by
 
     def sentence(self) -> str:
-        ends = [("at least", self.lower), ("at most", self.upper)]
-        text = " and ".join(f"{word} {end:.15g}" for word, end in ends if end is not None)
+        text = " and ".join(ends(scales.exact, self.lower, self.upper))
         text = f"{'a whole' if self.whole else 'a'} number{' of ' * bool(text)}{text}"
-        text += "".join(f", or {value:.15g}" for value in self.allow)
+        text += "".join(f", or {scales.exact(value)}" for value in self.allow)
         own = f", but has limits of its own for {len(self.groups):,} of {', '.join(self.by)}"
         return f"{self.column} is {text}" + own * bool(self.groups)
 
-    @property
-    def spares(self) -> tuple[str, ...]:  # type: ignore[override]
-        clear = (self.lower or 0) > 0 or (self.upper or 0) < 0
-        return ("zeros",) if clear and not (self.groups or self.allow) else ()
-
-    def broken(self, f: Fields) -> Test:
-        x, ends = f[self.column], _ENDS.items()
-        found: c.Condition = c.AnyOf(
-            tuple(c.Compare(x, op, v) for op, end in ends if (v := getattr(self, end)) is not None)
-        )
+    def broken(self, x: c.Field, f: Fields) -> c.Condition:
+        if any(len(group.labels) != len(self.by) for group in self.groups):
+            raise OptionError("each group needs one label for each column in by.")
+        found, by = _outside(x, [self]), tuple(f[name] for name in self.by)
         if self.groups:
-            by = tuple(f[name] for name in self.by)
-            keys = tuple([typed(k, g.labels[at]) for g in self.groups] for at, k in enumerate(by))
-            own = (c.Compare(x, op, c.Each([getattr(g, e) for g in self.groups])) for op, e in ends)
-            found = c.ByGroup(by, keys, c.AnyOf(tuple(own)), found)
+            keys = (_typed(key, [g.labels[at] for g in self.groups]) for at, key in enumerate(by))
+            found = c.ByGroup(by, tuple(keys), _outside(x, self.groups), found)
         found = c.AnyOf((found, c.Fractional(x))) if self.whole else found
         return c.AllOf((found, c.Not(c.OneOf(x, self.allow)))) if self.allow else found
 
 
 class Labels(RowRule):
-    kind, holds, least = "labels", ("category", "number", "boolean"), 0.1
-    spares = ("new_labels",)
+    kind, spares = "labels", ("new_labels", "zeros")
+    holds, least = ("category", "number", "boolean"), 0.1
 
     labels: tuple[str, ...]
 
     def sentence(self) -> str:
-        return f"{self.column} is one of {listing(self.labels, 4)}"
+        plain = all(re.fullmatch(r"0|-?[1-9]\d*", label) for label in self.labels)
+        return f"{self.column} is one of {listing(map(int if plain else str, self.labels), 4)}"
 
-    def broken(self, f: Fields) -> Test:
-        return filled(f[self.column], _among(f[self.column], self.labels))
+    def broken(self, x: c.Field, f: Fields) -> c.Condition:
+        return filled(x, c.OneOf(x, _typed(x, self.labels)))
 
 
 class Form(RowRule):
@@ -238,9 +202,8 @@ class Form(RowRule):
     def sentence(self) -> str:
         return f"{self.column} has the form {' or '.join(self.forms)}"
 
-    def broken(self, f: Fields) -> Test:
-        x = f[self.column]
-        return filled(x, c.AnyOf(tuple(c.Matches(x, form) for form in self.forms)))
+    def broken(self, x: c.Field, f: Fields) -> c.Condition:
+        return filled(x, *(c.Matches(x, form) for form in self.forms))
 
 
 class Order(RowRule):
@@ -249,14 +212,14 @@ class Order(RowRule):
 
     at_most: Name
 
-    def broken(self, f: Fields) -> Test:
-        first, second = f[self.column], f[self.at_most]
-        if first.encoding.temporal != second.encoding.temporal:
+    def broken(self, x: c.Field, f: Fields) -> c.Condition:
+        if x.encoding.temporal != f[self.at_most].encoding.temporal:
             raise OptionError("a time and a number have no order.")
-        return c.Compare(first, ">", second)
+        return c.Compare(x, ">", f[self.at_most])
 
 
-class Term(_Record):
+@dataclass(frozen=True)
+class Term:
     columns: tuple[Name, ...] = ()
     factor: float = 1
 
@@ -276,9 +239,9 @@ class Formula(RowRule):
         terms = [c.Term(term.factor, tuple(map(c.Field, term.columns))) for term in self.terms]
         return f"{self.column} = {c.formula(terms)}, to within {self.tolerance:g}"
 
-    def broken(self, f: Fields) -> Test:
+    def broken(self, x: c.Field, f: Fields) -> c.Condition:
         terms = tuple(c.Term(t.factor, tuple(f[name] for name in t.columns)) for t in self.terms)
-        return c.Differs(f[self.column], terms, self.tolerance, self.relative)
+        return c.Differs(x, terms, self.tolerance, self.relative)
 
 
 class Lookup(RowRule):
@@ -287,10 +250,9 @@ class Lookup(RowRule):
     key: Name
     labels: dict[str, str]
 
-    def broken(self, f: Fields) -> Test:
-        key, x = f[self.key], f[self.column]
-        other = c.Compare(x, "!=", c.Each([typed(x, label) for label in self.labels.values()]))
-        return c.ByGroup((key,), ([typed(key, label) for label in self.labels],), other)
+    def broken(self, x: c.Field, f: Fields) -> c.Condition:
+        other = c.Compare(x, "!=", c.Each(_typed(x, [*self.labels.values()])))
+        return c.ByGroup((f[self.key],), (_typed(f[self.key], [*self.labels]),), other)
 
 
 class BatchRule(Rule):
@@ -300,45 +262,50 @@ class BatchRule(Rule):
     upper: float | None = None
 
 
-class Types(BatchRule):
-    """Judged from the frame's types, as is `NewColumns`."""
+class Rows(BatchRule):
+    kind, subject, least, two_sided, scale = "rows", "the number of rows", 0.3, True, scales.COUNT
 
-    kind, subject = "types", "every column is present, with its type"
-    scale = scales.COUNT
+    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
+        return found[0], 0 * found[0]
 
-    upper: float | None = 0
+
+class Types(Rule):
+    """Judged from the frame's types, as is `NewColumns`. Its measure is the columns at fault."""
+
+    kind, subject, scale = "types", "every column is present, with its type", scales.COUNT
+    stated, wording = (None, 0), Rule.sentence
 
 
 class NewColumns(Types):
     kind, subject = "new_columns", "no column is new"
 
 
-class Rows(BatchRule):
-    kind, subject, least, two_sided = "rows", "the number of rows", 0.3, True
-    scale = scales.COUNT
-
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
-        return (Count(),)
-
-    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        return found[0], 0 * found[0]
-
-
 class Repeats(BatchRule):
     kind, subject = "repeats", "the share of rows that are repeated"
 
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
-        return Repeated(tuple(f.values())), Count()
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        return Repeated(fields=tuple(f.values())), Count()
 
 
 class ColumnRule(BatchRule):
     column: Name
 
+    def counted(self, x: c.Field) -> Count:
+        """The values whose share it measures, where `x` is its column."""
+        return Commonest(filled(x), fields=(x,))
+
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        return self.counted(f[self.column]), Count(filled(f[self.column]))
+
+
+class CommonestShare(ColumnRule):
+    kind, subject = "commonest", "the share of {column} that is its commonest value"
+
 
 class MissingShare(ColumnRule):
     kind, subject = "missing", "the share of {column} that is missing"
 
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
         return Count(c.Missing(f[self.column])), Count()
 
 
@@ -348,14 +315,13 @@ class Share(ColumnRule):
 
     label: str
 
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
-        return Count(_among(f[self.column], (self.label,))), Count(filled(f[self.column]))
+    def counted(self, x: c.Field) -> Count:
+        return Count(c.OneOf(x, _typed(x, [self.label])))
 
 
 class Zeros(ColumnRule):
     kind, subject, holds = "zeros", "the share of {column} that is 0", ("number",)
-
-    aggregates, label = Share.aggregates, "0"
+    counted, label = Share.counted, "0"
 
 
 class NewLabels(ColumnRule):
@@ -363,54 +329,33 @@ class NewLabels(ColumnRule):
 
     labels: tuple[str, ...]
 
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
-        x = f[self.column]
-        return Count(filled(x, _among(x, self.labels))), Count(filled(x))
-
-
-class CommonestShare(ColumnRule):
-    kind, subject = "commonest", "the share of {column} that is its commonest value"
-
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
-        return Commonest((f[self.column],)), Count(filled(f[self.column]))
-
-    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        share, error = found[0], super().read(m, due, *found)[1]
-        return m.where(found[1] >= FEWEST_VALUES, share, np.nan), error
+    def counted(self, x: c.Field) -> Count:
+        return Count(filled(x, c.OneOf(x, _typed(x, self.labels))))
 
 
 class Level(ColumnRule):
     """A mean of the values but 0 and `codes`, on a scale that is logarithmic beyond `unit`."""
 
     holds: ClassVar[tuple[str, ...]] = ("number",)
-    kind, subject = "level", "the level of {column}"
-    least, two_sided = 0.01, True
+    kind, subject, least, two_sided = "level", "the level of {column}", 0.01, True
 
     unit: float = 1
     codes: tuple[float, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.unit <= 0:
-            raise OptionError("unit must be above 0.")
 
     @property
     def scale(self) -> scales.Scale:  # type: ignore[override]
         return scales.soft(self.unit)
 
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
         x = f[self.column]
+        if self.unit <= 0:
+            raise OptionError("unit must be above 0.")
         finite = c.Compare(x, ">=", -LARGEST), c.Compare(x, "<=", LARGEST)
-        some = c.AllOf((*(c.Compare(x, "!=", code) for code in (0, *self.codes)), *finite))
-        return Count(some), *(Total(x, some, power, self.unit, self.codes) for power in (1, 2))
-
-    def moments(self, m: Maths, n: Any, total: Any, squares: Any) -> tuple[Any, Any, Any]:
-        """The mean, the standard deviation, and the factor that makes an error of that."""
-        mean = _over(m, total, n, FEWEST_VALUES)
-        deviation = m.sqrt(m.abs(_over(m, squares, n) - mean * mean))
-        return mean, deviation, m.sqrt(_over(m, 1, n) + 1 / INDEPENDENT)
+        some = (*finite, *(c.Compare(x, "!=", code) for code in (0, *self.codes)))
+        return totals(x, c.AllOf(some), self.unit)
 
     def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        mean, deviation, chance = self.moments(m, *found)
+        mean, deviation, chance = _moments(m, *found)
         return self.scale.shown(m, mean), deviation * chance
 
 
@@ -420,17 +365,63 @@ class Spread(Level):
     kind, subject, least, scale = "spread", "the spread of {column}", 0.2, scales.SIZE
 
     def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        mean, deviation, chance = self.moments(m, *found)
+        mean, deviation, chance = _moments(m, *found)
         return deviation * m.exp(m.abs(mean)) * self.unit, chance * 1.5
 
 
-class Lag(Level):
+class Lag(ColumnRule):
     kind, subject = "lag", "the mean time from when the batch is due to {column}"
-    holds, least, scale = ("date", "datetime"), 0.05, scales.DAYS
+    holds, least, two_sided, scale = ("date", "datetime"), 0.05, True, scales.DAYS
 
-    def aggregates(self, f: Fields) -> tuple[Aggregate, ...]:
-        return seconds(f[self.column])
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        return totals(f[self.column], filled(f[self.column]))
 
     def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        mean, deviation, chance = self.moments(m, *found)
-        return (mean - due) / DAY, deviation * chance / DAY
+        mean, deviation, chance = _moments(m, *found)
+        return (mean - due) / scales.DAY, deviation * chance / scales.DAY
+
+
+def ends(spell: Callable[[float], str], *limits: float | None) -> list[str]:
+    """A lower and an upper limit in words, as far as they exist."""
+    pairs = zip(("at least", "at most"), limits, strict=True)
+    return [f"{word} {spell(end)}" for word, end in pairs if end is not None and np.isfinite(end)]
+
+
+def filled(field: c.Field, *but: c.Condition) -> c.Condition:
+    """The rows that have a value, but for those that meet one of some conditions."""
+    return c.Not(c.AnyOf((c.Missing(field), *but)) if but else c.Missing(field))
+
+
+def totals(x: c.Field, where: c.Condition, unit: float | None = None) -> tuple[Count, ...]:
+    """The number of values, their sum and the sum of their squares."""
+    return Count(where), *(Total(where, field=x, power=power, unit=unit) for power in (1, 2))
+
+
+def _moments(m: Maths, n: Any, total: Any, squares: Any) -> tuple[Any, Any, Any]:
+    """The mean, the standard deviation, and the factor that makes an error of that."""
+    mean = _over(m, total, n, FEWEST_VALUES)
+    deviation = m.sqrt(m.maximum(_over(m, squares, n) - mean * mean, ROUNDING))
+    return mean, deviation, m.sqrt(_over(m, 1, n) + 1 / INDEPENDENT)
+
+
+def _over(m: Maths, top: Any, bottom: Any, fewest: int = 1) -> Any:
+    return top / m.where(bottom >= fewest, bottom, np.nan)
+
+
+def _outside(x: c.Field, limits: Sequence[Limits | Group]) -> c.Condition:
+    lower, upper = zip(*((each.lower, each.upper) for each in limits), strict=True)
+    return c.AnyOf((c.Compare(x, "<", c.Each(lower)), c.Compare(x, ">", c.Each(upper))))
+
+
+def _typed(field: c.Field, labels: Sequence[str]) -> tuple[Any, ...]:
+    """Labels as values of their column. Rules keep all labels as text."""
+    try:
+        if field.encoding.kind == "boolean":
+            return tuple({"true": True, "false": False}[label.lower()] for label in labels)
+        numbers = (int(label) if label.lstrip("-").isdigit() else float(label) for label in labels)
+        return tuple(numbers if field.encoding.kind == "number" else labels)
+    except (KeyError, ValueError) as error:
+        label = str(error).rpartition(": ")[2]
+        raise OptionError(
+            f"{label} is no {field.encoding.kind}, as {field.name!r} holds."
+        ) from None

@@ -1,7 +1,6 @@
 """From a history to its rules: propose what might hold, measure it, and keep what does."""
 
 import math
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from dfoutliers import conditions as c
-from dfoutliers import methods
+from dfoutliers import methods, options
 from dfoutliers.backends.measures import Measured
-from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.engine.checks.excuses import explained
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.errors import ColumnError, count, warn
 from dfoutliers.expected.relations import find_formulas, find_orders
 from dfoutliers.expected.text.faults import Fault
 from dfoutliers.expected.text.model import TextModel
-from dfoutliers.frames import Table, keys
-from dfoutliers.frames.roles import role_of
+from dfoutliers.frames import Table, keys, roles
+from dfoutliers.rules import history
 from dfoutliers.rules import kinds as k
 from dfoutliers.rules.forecast import FEWEST_BATCHES
 from dfoutliers.rules.gate import Gate, type_of
-from dfoutliers.rules.history import labels, moments
 from dfoutliers.sql.aggregates import Count
 from dfoutliers.stats.arrays import sample_of
 
@@ -44,52 +43,69 @@ MOST_LABELS, MOST_KNOWN = 200, 1000
 """The labels that a rule on rows may list, and a rule on the share of new labels."""
 BEYOND = 0.01
 """The rows that a column's limits may wrongly flag, in as many as the history has."""
+ROOM = 2
+"""Limits lie at most this many times the range of the good values beyond it."""
 MAIN_LABELS = 3
 """The commonest labels whose shares are watched."""
+FEW_CODES = 5
+"""Up to this many whole numbers are labels, if none of them is rare."""
 RICH = 12
-"""With more distinct values, a column has a spread. With no more, they may be labels."""
+"""With more distinct values, a column has a spread. With no more, their shares are watched."""
 MOVES, CLOCK, TIED = 0.1, 0.9, 0.99
 """A column moves, tells a batch's time, or is tied to its batch, if the batches explain these
 shares of its variance."""
 _PIECES = {"a": "[A-Za-z]", "9": "[0-9]"}
+_IMPLIES = {"present": ["missing"], "unique": ["commonest", "repeats"], "labels": ["new_labels"]}
+"""The kinds of rule on a batch, for its column or for none, that one on rows makes needless."""
 
 
 class _Profile:
-    """One column of the sample. `batches` numbers each row's batch."""
+    """One column of the sample. `batches` numbers each row's batch.
+
+    Attributes
+    ----------
+    values, rows : array
+        The distinct finite values, and the rows that have each.
+    recurs, regular, early : array of bool
+        The values that more than one batch has (or with too few batches, more than one row); that
+        most batches have; and that came before the later batches.
+    novelty : float
+        The share of the rows with a value that had not been seen, in the later batches.
+    motion : float
+        The share of the variance of its ranks that the batches explain, beyond chance.
+    """
 
     def __init__(self, column: Column, batches: Ints) -> None:
-        self.column, self.name, self.role = column, k.Name(str(column.name)), role_of(column)
+        self.column, self.name, self.role = column, k.Name(str(column.name)), roles.role_of(column)
         self.kind, filled = column.encoding.kind, np.isfinite(column.values)
         self.values, codes, self.rows = np.unique(column.values[filled], False, True, True)
-        sizes, first = np.bincount(batches := batches[filled]), np.full(len(self.rows), np.inf)
-        np.minimum.at(first, codes, batches)
-        several, later = len(sizes) >= FEWEST_BATCHES, int(LATER * len(sizes))
-        self.recurs = np.bincount(codes, batches > first[codes]) > 0 if several else self.rows > 1
-        """The values that more than one batch has, or with too few batches more than one row."""
-        pairs = np.unique(codes * len(sizes) + batches) // max(len(sizes), 1)
-        self.regular = several & (2 * np.bincount(pairs) > len(sizes))
-        """The values that most batches have."""
-        self.codes: tuple[float, ...] = ()
-        """Its frequent codes for missing, once its limits have been learnt."""
-        self.early = first < later if several else self.recurs
-        # Customers come and go, and so look known if each batch is compared with later ones too.
-        new = np.bincount(batches, batches == first[codes] if several else ~self.recurs[codes])
-        self.novelty = _usual(new[later * several :], sizes[later * several :])
-        """The share of the rows with a value that had not been seen, in the later batches."""
-        ranks = (np.cumsum(self.rows) - self.rows / 2 - len(codes) / 2)[codes]
+        sizes, n = np.bincount(batches := batches[filled]), max(len(codes), 1)
+        self.recurs, self.regular, self.early = self.rows > 1, self.rows < 0, self.rows > 1
+        self.novelty = np.sum(self.rows == 1) / n
+        if len(sizes) >= FEWEST_BATCHES:
+            owners, held = np.divmod(np.unique(codes * len(sizes) + batches), len(sizes))
+            _, starts, n_batches = np.unique(owners, return_index=True, return_counts=True)
+            first, later = held[starts], int(LATER * len(sizes))
+            self.recurs, self.regular = n_batches > 1, 2 * n_batches > len(sizes)
+            new, self.early = np.bincount(batches, batches == first[codes]), first < later
+            self.novelty = _usual(new[later:], sizes[later:])
+        ranks = (np.cumsum(self.rows) - self.rows / 2 - n / 2)[codes]
         between = (np.bincount(batches, ranks) ** 2 / np.maximum(sizes, 1)).sum()
-        excess = between * len(codes) / max((ranks**2).sum(), 1e-9) - len(sizes)
-        self.motion = excess / max(len(codes) - len(sizes), 1)
-        """The share of the variance of its ranks that the batches explain, beyond chance."""
+        self.motion = (between * n / (ranks @ ranks or 1) - len(sizes)) / max(n - len(sizes), 1)
+        few = 1 < len(self.rows) <= FEW_CODES and self.rows.min() > max(RICH, OFTEN * n)
+        coded = few and self.role.name == "measure" and not (self.values % 1).any()
+        self.labelled = self.role.name == "label" or self.kind == "category"
+        self.labelled |= coded and self.kind == "number" and self.motion < MOVES
 
     def labels(self, values: Floats) -> tuple[str, ...]:
         found = (c.decoded(value, self.column.encoding) for value in values.tolist())
         return tuple(str(each).lower() if self.kind == "boolean" else str(each) for each in found)
 
 
-def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> tuple[Gate, list[Any]]:
-    """The rules of a history with the measures of all its batches, and the keys of those."""
-    schema, n = frame.schema, int(frame.measure([])[1][Count()].sum())
+def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> Gate:
+    """The rules of a history, with the measures of all its batches."""
+    options.number("false_alarms", false_alarms, 0, 1)
+    schema, n = frame.schema, int(frame.measure()[1][Count()].sum())
     by = [] if by is None else schema.resolve(by, "by key")
     asked = {*(schema.names if columns is None else schema.resolve(columns)), *by, *frame.keys}
     if not n or len(frame.names) < len(schema.names):
@@ -107,36 +123,30 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> tuple[
 
     rules: list[k.Rule] = [k.Types(), k.Rows(lower=None if frame.keys else 1)]
     if n >= FEWEST_ROWS:
-        rules += [k.Present(column=p.name) for p in every if p not in profiles]
+        rules += [k.Present(column=each.name) for each in every if each not in profiles]
         rules += _of_rows(profiles, table, by)
         rules += _relations([p.column for p in every if p.role.name in ("measure", "time")])
     else:
         warn(f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}.")
     stored = tuple(k.Name(str(key)) for key in frame.keys if all(map(schema.has, frame.keys)))
-    dated = bool(stored) and not np.isnan(moments([*filter(None, labels(known.values))])).any()
+    moments = [history.moment(key) for key in history.labels(known.values) if key]
+    dated = stored and np.isfinite(moments).all()
     times = [each for each in profiles if each.kind in k.Lag.holds]
     clock = next((each.name for each in times if each.motion > CLOCK and not dated), None)
     if frame.keys:
         rules += [*[k.NewColumns()] * (columns is None), k.Repeats()]
         rules += [k.Lag(column=p.name) for p in times if (dated or clock) and p.name != clock]
+        allowed = {rule.column: rule.allow for rule in rules if isinstance(rule, k.Limits)}
         for each in profiles:
-            rules += _of_batches(each, MOST_LABELS if each.column.name in by else MAIN_LABELS)
-    gate = Gate(
-        library="polars" if frame.library == "polars" else "pandas",
-        false_alarms=false_alarms,
-        columns={str(name): type_of(frame, str(name)) if name in read else "any" for name in used},
-        batch=stored,
-        clock=clock,
-        rules=_named(rules),
-    )
-    history, found = gate.measure(frame)
-    if frame.keys and len(history.batches) < FEWEST_BATCHES:
-        warn(
-            f"The history has {len(history.batches)} of the {FEWEST_BATCHES} batches that limits "
-            "on a whole batch need. Until update() has added the rest, only rows are judged."
-        )
-    gate = replace(gate, history=history)
-    return replace(gate, rules=_kept(gate)), found
+            main = MOST_LABELS if each.column.name in by else MAIN_LABELS
+            rules += _of_batches(each, main, allowed.get(each.name, ()))
+    types: Any = {str(name): type_of(frame, str(name)) if name in read else "any" for name in used}
+    gate = Gate(columns=types, batch=stored, clock=clock, rules=_named(rules))
+    gate = replace(gate, false_alarms=false_alarms, history=tuple(gate.measure(frame)[0]))
+    if frame.keys and len(gate.history) < FEWEST_BATCHES:
+        short = f"The history has {len(gate.history)} of the {FEWEST_BATCHES} batches that limits"
+        warn(f"{short} on a whole batch need. Until update() adds the rest, only rows are judged.")
+    return _pruned(replace(gate, library="polars" if schema.library == "polars" else "pandas"))
 
 
 def _usual(found: Floats | Ints, rows: Floats | Ints) -> float:
@@ -154,96 +164,77 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
         if role.name in ("key", "counter") and distinct > (1 - OFTEN / 2) * each.rows.sum():
             yield k.Unique(column=each.name)
         closed = distinct <= MOST_LABELS and each.novelty <= RARE and each.motion < TIED
-        if closed and (at in texts or (role.name, each.kind) == ("label", "number")):
+        if closed and each.labelled and each.kind != "boolean":
             # A label in many rows of one batch alone was an incident.
             known = each.values[each.recurs | (each.rows <= RICH)]
-            if at in texts:
-                typos = cells[texts.index(at)].faults >= Fault.TYPO
-                known = np.setdiff1d(known, each.column.values[typos])
+            typos: Any = cells[texts.index(at)].faults >= Fault.TYPO if at in texts else []
+            known = np.setdiff1d(known, each.column.values[typos])
             yield k.Labels(column=each.name, labels=each.labels(known))
         elif at in texts and 0 < len(pattern := model.shapes[texts.index(at)].pattern or "") < 100:
             runs = [(_PIECES.get(p, c.escaped(p)), len([*run])) for p, run in groupby(pattern)]
             form = "".join(piece + f"{{{n}}}" * (n > 1) for piece, n in runs)
             yield k.Form(column=each.name, forms=(form,))
-        elif each.kind == "number" and distinct > 1 and not role.spared:
-            yield _limits(each, profiles, table, [key for key in by if key != each.column.name])
-        elif each.kind == "number" and role.spared and each.values[0] >= 0:
+        elif each.kind == "number" and (role.spared or each.column.encoding.origin):
             yield k.Limits(column=each.name, lower=0, whole=True)
+        elif each.kind == "number" and distinct > 1:
+            yield _limits(each, profiles, table, [key for key in by if key != each.column.name])
     kept: set[tuple[int, int]] = set()
     for found in sorted(model.dependencies, key=lambda each: len(each.keys)):
         key, decided = profiles[found.key], profiles[found.column]
         implied = any({(found.key, at), (at, found.column)} <= kept for at in texts)
-        if len(found.keys) <= MOST_LABELS and np.ptp(found.values) and not implied:
+        listed = len(found.keys) <= MOST_LABELS and (key.labelled or key.role.name != "measure")
+        if listed and np.ptp(found.values) and not implied:
             kept.add((found.key, found.column))
             pairs = zip(key.labels(found.keys), decided.labels(found.values), strict=True)
             yield k.Lookup(column=decided.name, key=key.name, labels=dict(pairs))
 
 
-def _excuse(outside: Bools, profiles: Sequence[_Profile]) -> tuple[list[Hashable], Bools]:
-    """A column with labels that most of the rows outside have, and few others; and their rows."""
-    for each in profiles if outside.sum() >= RICH else ():
-        if each.kind == "category" and len(each.rows):
-            codes = np.nan_to_num(each.column.values + 1).astype(np.intp)
-            hits = np.bincount(codes, outside)
-            excused = ((2 * hits > np.bincount(codes)) & (hits >= RICH))[codes] & (codes > 0)
-            if 2 * (excused & outside).sum() > outside.sum():
-                return [each.column.name], excused
-    return [], outside
-
-
 def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any) -> k.Limits:
-    column, role, origin = profile.column, profile.role, profile.column.encoding.origin
+    values, encoding = profile.column.values, profile.column.encoding
     method: Any = methods.create("auto", {"false_alarms": BEYOND})
-    learnt = partial(learn_limits, method, encoding=column.encoding, spare_indicators=True)
-    found = learnt(sample_of(column.values))
-    whole = not (profile.values % 1).any()
-    signed = (profile.values[profile.values >= found.lower[0]] + origin < 0).any()
-    signed |= profile.motion > MOVES and not whole  # a temperature may yet fall below 0
-
-    def rounded(low: float, high: float) -> dict[str, Any]:
-        """Limits with two digits of their distance, moved outwards."""
-        # A column that moves from batch to batch will leave the range that it has had so far.
-        room = high - low if profile.motion > MOVES else 0
-        low, high = np.fmin(low - room, role.lower), np.fmax(high + room, role.upper)
-        if role.name == "calendar" and role.upper <= 366:  # no month is the 13th
-            low, high = max(role.lower, min(profile.values[0], 1)), role.upper
-        low, high = low + origin if signed else max(low + origin, 0), high + origin
-        digits = 1 - math.floor(math.log10(high - low if 0 < high - low < np.inf else 1))
-        ends = np.array([np.floor(low * 10.0**digits), np.ceil(high * 10.0**digits)]) / 10.0**digits
-        lower, upper = (round(end, digits) if math.isfinite(end) else None for end in ends.tolist())
-        return {"lower": lower, "upper": upper}
-
+    learnt = partial(learn_limits, method, encoding=encoding, spare_indicators=True)
+    found = learnt(sample_of(values))
     # A label can excuse a value, and so can its presence in most batches. Neither excuses a copy in
     # another unit, or a value that looks like a code as well as lying apart like one.
-    values, natural = column.values, np.isnan(found.factors).all()
-    codes = [code for code in found.codes.ravel() if code <= 0 or f"{code:f}".startswith("99")]
-    outside = ((values < found.lower[0]) | (values > found.upper[0])) & ~np.isin(values, codes)
-    if not by and natural:
-        by, excused = _excuse(outside, others)
-        values = np.where(excused, values, np.nan)
-    regular = np.intersect1d(profile.values[profile.regular & natural], column.values[outside])
-    if np.isin(column.values, codes).mean() > OFTEN / 2:  # then it is how the table says "missing"
-        profile.codes, regular = (
-            tuple(float(code + origin) for code in codes),
-            np.append(regular, codes),
-        )
+    codes = [v for v in found.codes.ravel().tolist() if v <= 0 or f"{v:f}".startswith("99")]
+    coded, natural = np.isin(values, codes), np.isnan(found.factors).all()
+    rare = ((values < found.lower[0]) | (values > found.upper[0])) & ~coded & natural
+    habits = np.intersect1d(profile.values[profile.regular], values[rare]).tolist()
+    habits += codes if coded.mean() > OFTEN / 2 else []  # so the table says "missing"
+    for key in (each.column for each in others if each.kind == "category" and not by):
+        if named := [label for label, *_ in explained(values, key.values, rare, found.center[0])]:
+            by, values = [key.name], np.where(np.isin(key.values, named), values, np.nan)
     own, (groups, known) = [], keys.group(table, by)
     grouped = learnt(sample_of(values, groups)) if by else found
-    for at, key in enumerate(zip(*(each.to_pylist() for each in known.values), strict=True)):
-        if None not in key and (low := grouped.lower[at]) <= (high := grouped.upper[at]):
-            own.append(k.Group(labels=tuple(map(str, key)), **rounded(low, high)))
-    ends, allowed = (
-        rounded(found.lower[0], found.upper[0]),
-        np.union1d(found.allowed, regular) + origin,
-    )
-    return k.Limits(
-        column=profile.name,
-        **ends,
-        whole=whole,
-        allow=tuple(allowed[~np.isnan(allowed) & (allowed != ends["lower"])].tolist()),
-        by=tuple(k.Name(str(key)) for key in by if own),
-        groups=tuple(own),
-    )
+    for at, labels in enumerate(zip(*(each.to_pylist() for each in known.values), strict=True)):
+        if None not in labels and (low := grouped.lower[at]) <= (high := grouped.upper[at]):
+            own.append(k.Group(labels=tuple(map(str, labels)), **_ends(profile, low, high)))
+    ends = _ends(profile, found.lower[0], found.upper[0])
+    allow = {*found.allowed[np.isfinite(found.allowed)].tolist(), *habits} - {ends["lower"]}
+    # Whole numbers that are never neighbours were rounded, which a later load may not do.
+    whole = not (profile.values % 1).any() and np.quantile(np.diff(profile.values), 0.25) == 1
+    rule = k.Limits(column=profile.name, **ends, whole=bool(whole), allow=tuple(sorted(allow)))
+    return replace(rule, by=tuple(k.Name(str(key)) for key in by if own), groups=tuple(own))
+
+
+def _ends(profile: _Profile, low: float, high: float) -> dict[str, Any]:
+    """The limits to state for learnt ones, rounded outwards to two digits of their distance."""
+    role, values, moves = profile.role, profile.values, profile.motion > MOVES
+    good, whole = values[(low <= values) & (values <= high)], not (values % 1).any()
+    if moves:  # it will leave the range that it has had so far
+        low, high = 2 * low - high, 2 * high - low
+    elif len(good):
+        room = ROOM * np.ptp(good)
+        low, high = max(low, good[0] - room), min(high, good[-1] + room)
+    signed = (good < 0).any() or (moves and not whole)  # a temperature may yet fall below 0
+    low, high = max(np.fmin(low, role.lower), -np.inf if signed else 0), np.fmax(high, role.upper)
+    if role.name == "calendar" and role.upper <= 366:  # no month is the 13th
+        low, high = max(role.lower, min(values[0], 1)), role.upper
+    low, high = (np.ceil(low), np.floor(high)) if whole else (low, high)
+    digits = 1 - math.floor(math.log10(high - low if 0 < high - low < np.inf else 1))
+    ends = np.array([np.floor(low * 10.0**digits), np.ceil(high * 10.0**digits)]) / 10.0**digits
+    lower, upper = (round(end, digits) if math.isfinite(end) else None for end in ends.tolist())
+    return {"lower": lower, "upper": upper}
 
 
 def _relations(columns: Sequence[Column]) -> Iterator[k.Rule]:
@@ -254,9 +245,7 @@ def _relations(columns: Sequence[Column]) -> Iterator[k.Rule]:
     formulas = find_formulas(columns)
     found: Any
     for found in filter(None, (formula.condition(columns) for formula in formulas)):
-        terms = (
-            k.Term(columns=(*(f.name for f in t.fields),), factor=t.factor) for t in found.terms
-        )
+        terms = (k.Term(tuple(f.name for f in t.fields), t.factor) for t in found.terms)
         slack = {"tolerance": found.tolerance, "relative": found.relative}
         yield k.Formula(column=found.field.name, terms=tuple(terms), **slack)
     for order in find_orders(columns):
@@ -265,7 +254,8 @@ def _relations(columns: Sequence[Column]) -> Iterator[k.Rule]:
             yield k.Order(column=first, at_most=second)
 
 
-def _of_batches(profile: _Profile, main: int) -> Iterator[k.Rule]:
+def _of_batches(profile: _Profile, main: int, codes: tuple[float, ...]) -> Iterator[k.Rule]:
+    """`codes` are the values that are allowed outside its limits."""
     name, values, rows, role = profile.name, profile.values, profile.rows, profile.role.name
     yield k.MissingShare(column=name)
     # A month, or a file's name, is meant to change all at once.
@@ -277,7 +267,7 @@ def _of_batches(profile: _Profile, main: int) -> Iterator[k.Rule]:
     ranks = np.argsort(np.argsort(-rows, kind="stable"))
     # The share of one of two labels implies that of the other.
     common = (ranks < (1 if len(rows) == 2 else main)) & (rows * main * 6 > rows.sum())
-    if profile.kind in k.Labels.holds and (role == "label" or profile.kind == "category"):
+    if profile.labelled:
         yield from (k.Share(column=name, label=label) for label in profile.labels(values[common]))
         known = profile.recurs & profile.early & (ranks < MOST_KNOWN)
         if profile.kind != "boolean" and rows[known].sum() > rows.sum() / 2:
@@ -285,33 +275,37 @@ def _of_batches(profile: _Profile, main: int) -> Iterator[k.Rule]:
     elif profile.kind == "number":
         sizes = np.abs(profile.column.values + profile.column.encoding.origin)
         unit = float(f"{np.quantile(sizes[(sizes > 0) & np.isfinite(sizes)], 0.1):.1g}")
-        # A few whole numbers may well be labels, whatever the column's name.
-        few = values[common & (values != 0)] if len(values) <= RICH else np.array(profile.codes)
+        few = values[common & (values != 0) & ((len(values) <= RICH) | np.isin(values, codes))]
         yield from (k.Share(column=name, label=label) for label in profile.labels(few))
-        yield from (k.Zeros(column=name), k.Level(column=name, unit=unit, codes=profile.codes))
+        yield from (k.Zeros(column=name), k.Level(column=name, unit=unit, codes=codes))
         if role == "measure" and len(values) > RICH and 2 * rows.max() < rows.sum():
-            yield k.Spread(column=name, unit=unit, codes=profile.codes)
+            yield k.Spread(column=name, unit=unit, codes=codes)
 
 
 def _named(rules: Sequence[k.Rule]) -> tuple[k.Rule, ...]:
     found: dict[str, k.Rule] = {}
     for rule in rules:
-        parts = (vars(rule).get(key) for key in ("label", "at_most", "key"))
-        name = re.sub(r"\W+", "_", "_".join([*rule.columns[:1], rule.kind, *filter(None, parts)]))
+        name = rule.usual_name()
         while name in found:
             name += "_"
         found[name] = replace(rule, name=name)
     return tuple(found.values())
 
 
-def _kept(gate: Gate) -> tuple[k.Rule, ...]:
-    """The rules that the history bears out, less the measures that one of those implies."""
-    rows, shares = np.array(gate.history.rows), np.nan_to_num(gate.history.of(gate.rules)[0])
-    kept, implied = [], set[tuple[str, ...]]()
+def _pruned(gate: Gate) -> Gate:
+    """With the rules that the history bears out, less the measures that one of those implies."""
+    rows, kept, implied = np.array([each.rows for each in gate.history]), {}, set[tuple[str, ...]]()
+    shares = np.nan_to_num(history.table(gate.history, gate.rules)[0])
     for rule, share in zip(gate.rules, shares.T, strict=True):  # those on rows come first
         if isinstance(rule, k.RowRule):
             if _usual(share * rows, rows) > (RARE if isinstance(rule, k.Present) else OFTEN):
                 continue
-            implied |= {(kind, *whose) for kind in rule.spares for whose in ([rule.column], [])}
-        kept += [rule] * ((rule.kind, *rule.columns) not in implied)
-    return tuple(kept)
+            positive = isinstance(rule, k.Limits) and (rule.lower or 0) > 0 and 0 not in rule.allow
+            for kind in ["zeros"] if positive else _IMPLIES.get(rule.kind, []):
+                implied |= {(kind, rule.column), (kind,)}
+        if (rule.kind, *rule.columns) not in implied:
+            kept[rule.name] = rule
+    for batch in gate.history:
+        for name in batch.measures.keys() - kept:
+            del batch.measures[name]
+    return replace(gate, rules=tuple(kept.values()))

@@ -1,13 +1,9 @@
 """`Rules`: the public calls."""
 
-from __future__ import annotations
-
-import os
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,17 +16,15 @@ from dfoutliers.display import canvas
 from dfoutliers.engine.outputs import MASK, require_free
 from dfoutliers.errors import OptionError, count, listing, unknown, warn
 from dfoutliers.files import Target
-from dfoutliers.frames import arrow
-from dfoutliers.rules import dbt, file, view
-from dfoutliers.rules.forecast import FEWEST_BATCHES
+from dfoutliers.rules import dbt, file, history, view
 from dfoutliers.rules.gate import Gate, Verdict, commonest
-from dfoutliers.rules.history import History
-from dfoutliers.rules.kinds import Labels, NewLabels, RowRule, Rows, Rule, Types, Unique
+from dfoutliers.rules.kinds import Labels, NewLabels, RowRule, Types, Unique
 from dfoutliers.rules.learn import learn
 from dfoutliers.sql.aggregates import Queries
 from dfoutliers.sql.conditions import joined
 
 FrameT = TypeVar("FrameT")
+BROKEN = "broken_rules"
 ONE_BATCH = 0.9
 """A frame is one batch, with some stray rows, if one key has this share of it."""
 MOST_REASONS = 12
@@ -38,6 +32,7 @@ MOST_REASONS = 12
 _NUMBERS = ("observed", "expected", "lower", "upper", "broken", "oddness")
 _TYPES = {"columns": pa.list_(pa.string()), "passed": pa.bool_(), "rows": pa.int64()}
 _TESTED = "name kind columns observed expected lower upper passed severity text"
+_ODD = "batch column kind text observed expected oddness name"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,28 +46,18 @@ class Rules:
     _gate: Gate
 
     @cached_property
-    def _active(self) -> list[Rule]:
-        """A rule on a batch waits until it has a stated limit, or enough batches to learn one."""
-        rules = self._gate.rules
-        enough = (~np.isnan(self._gate.history.of(rules)[0])).sum(axis=0) >= FEWEST_BATCHES
-        ready = [isinstance(r, RowRule | Rows) or r.stated != (None, None) for r in rules]
-        return list(compress(rules, enough | ready))
-
-    @cached_property
     def _past(self) -> list[list[Verdict]]:
-        return self._gate.judge(self._gate.history)
+        return [self._gate.judge(batch, at) for at, batch in enumerate(self._gate.history)]
 
     def _listed(self) -> list[dict[str, Any]]:
         """Each rule, with the share of past rows that broke it, or of batches that it refuses."""
-        broken = {}
-        for past in zip(*self._past, strict=True):
+        rows = [rule.row() | {"broken": None} for rule in self._gate.active]
+        for row, past in zip(rows, zip(*self._past, strict=True), strict=False):
             if known := [each for each in past if not np.isnan(each.observed)]:
                 on_rows = np.average([v.observed for v in known], weights=[v.rows for v in known])
                 refused = np.mean([not each.passed for each in known])
-                broken[past[0].rule.name] = (
-                    on_rows if isinstance(past[0].rule, RowRule) else refused
-                )
-        return [rule.row() | {"broken": broken.get(rule.name)} for rule in self._active]
+                row["broken"] = on_rows if isinstance(past[0].rule, RowRule) else refused
+        return rows
 
     def to_frame(self, dialect: str = "duckdb") -> Any:
         """A row for each rule.
@@ -99,17 +84,15 @@ class Rules:
         >>> rules.to_frame().query("kind == 'labels'")["text"].tolist()
         ["pay is one of 'card', 'cash'"]
         """
-        gate, write = self._gate, Queries(dialect, self._gate.columns, "batch")
-
-        rows = self._listed()
-        for rule, row in zip(self._active, rows, strict=True):
+        gate, rows = self._gate, self._listed()
+        write = Queries(dialect, gate.columns, "batch")
+        for rule, row in zip(gate.active, rows, strict=True):
             with suppress(OptionError):
                 if isinstance(rule, RowRule):
-                    row["sql"] = write.where(rule.broken(gate.fields))
+                    row["sql"] = write.counted(rule.aggregates(gate.fields)[0])
                 elif not isinstance(rule, Types):
-                    row["sql"] = "SELECT {1} FROM ({0}) AS measured".format(
-                        *dbt.query(gate, rule, write)
-                    )
+                    found, observed, *_ = dbt.query(gate, rule, write)
+                    row["sql"] = f"SELECT {observed} FROM ({found}) AS measured"
         return _frame(gate.library, "name kind columns text sql broken severity", rows)
 
     def _tests(self, frame: Any) -> tuple[Measured, Tests]:
@@ -119,7 +102,7 @@ class Rules:
             error = errors.ColumnTypeError if read <= rows.names.keys() else errors.ColumnError
             raise error(f"The rules cannot judge these rows: {'; '.join(stopped)}.")
         rules = (rule for rule in usable if isinstance(rule, RowRule))
-        return rows, {rule.name: (rule.broken(fields), rule.severity == "error") for rule in rules}
+        return rows, {r.name: (r.aggregates(fields)[0], r.severity == "error") for r in rules}
 
     def mask(self, frame: Any) -> Any:
         """A boolean Series, true for the rows that break a rule. Warnings flag no row.
@@ -147,9 +130,7 @@ class Rules:
         rows, tests = self._tests(frame)
         return rows.mask(tests)
 
-    def flag(
-        self, frame: FrameT, *, names: tuple[Hashable, Hashable] = (MASK, "broken_rules")
-    ) -> FrameT:
+    def flag(self, frame: FrameT, *, names: tuple[Hashable, Hashable] = (MASK, BROKEN)) -> FrameT:
         """The frame with two more columns: the mask, and the names of the rules that a row breaks.
 
         Parameters
@@ -253,8 +234,7 @@ class Rules:
         ['rows']
         """
         verdicts = self._gate.test(rows := measured(frame))
-        active = {rule.name for rule in self._active}
-        return _frame(rows.library, _TESTED, [v.row() for v in verdicts if v.rule.name in active])
+        return _frame(rows.schema.library, _TESTED, [each.row() for each in verdicts])
 
     def check(self, frame: FrameT) -> FrameT:
         """The frame itself, if it passes every rule. A rule that is a warning only warns.
@@ -286,28 +266,19 @@ class Rules:
         True
         """
         rows = measured(frame)
-        verdicts = [self._with_example(each, rows) for each in self._gate.test(rows)]
+        verdicts = [_with_example(each, rows) for each in self._gate.test(rows)]
         if warned := _failed(verdicts, "warn"):
             warn(f"The batch breaks rules that only warn:{_reasons(warned)}")
         if not (failed := _failed(verdicts)):
             return frame
-        columns: dict[Hashable, int] = {}
+        n, columns = failed[0].rows, dict[Hashable, int]()
         for each in failed:
-            n = round(each.observed * each.rows) if isinstance(each.rule, RowRule) else 0
+            broken = round(each.observed * n) * isinstance(each.rule, RowRule)
             for name in (rows.names.get(text, text) for text in each.columns):
-                columns[name] = max(columns.get(name, 0), n)
-        n = int(failed[0].rows)
+                columns[name] = max(columns.get(name, 0), broken)
         text = f"A batch of {count(n, 'row')} fails {count(len(failed), 'rule')}:{_reasons(failed)}"
-        broken = _frame(rows.library, _TESTED, [each.row() for each in failed])
-        raise errors.OutlierError(text, n, columns=columns, broken=broken)
-
-    def _with_example(self, verdict: Verdict, rows: Measured) -> Verdict:
-        """A refusal for new labels names the commonest one."""
-        if verdict.passed or not isinstance(rule := verdict.rule, Labels | NewLabels):
-            return verdict
-        new: Any = rule.aggregates({rule.column: rows.field(rule.column)})[0]
-        label, _ = commonest(rows.select({"": (new.where, True)}, True), [rows.names[rule.column]])
-        return replace(verdict, detail=f", most often by {label!r}")
+        tested = _frame(rows.schema.library, _TESTED, [each.row() for each in failed])
+        raise errors.OutlierError(text, n, columns=columns, broken=tested)
 
     def backtest(self) -> Any:
         """Which past batches would have been refused, and why.
@@ -330,25 +301,23 @@ class Rules:
         True
         """
         gate, rows = self._gate, []
-        for verdicts, n in zip(self._batches(), gate.history.rows, strict=True):
-            failed = _failed(verdicts)
+        for failed, batch in zip(map(_failed, self._batches()), gate.history, strict=True):
             columns = [*dict.fromkeys(name for each in failed for name in each.columns)]
             text = ". ".join(each.text for each in failed)
-            rows.append({"rows": int(n), "passed": not failed, "columns": columns, "text": text})
-        keys = pa.array(gate.history.batches)
-        only = gate.fields.get(gate.batch[0]) if len(gate.batch) == 1 else None
-        if only and not (key := only.encoding).nominal:
-            whole = all(name.isdigit() for name in gate.history.batches)
+            rows.append(vars(batch) | {"passed": not failed, "columns": columns, "text": text})
+        keys = pa.array([batch.key for batch in gate.history])
+        if len(gate.batch) == 1 and not (key := gate.fields[gate.batch[0]].encoding).nominal:
+            whole = all(batch.key.isdigit() for batch in gate.history)
             with suppress(pa.ArrowException):
-                keys = keys.cast(arrow.arrow_type(replace(key, integer=whole)))
+                keys = keys.cast(frames.arrow.arrow_type(replace(key, integer=whole)))
         return _frame(gate.library, "batch rows passed columns text", rows, batch=keys)
 
     def _batches(self) -> list[list[Verdict]]:
-        if not any(self._gate.history.batches):
+        if not any(batch.key for batch in self._gate.history):
             raise OptionError("These rules know no batches. Learn them with batch=.")
         return self._past
 
-    def update(self, frame: Any) -> Rules:
+    def update(self, frame: Any) -> "Rules":
         """Rules that have learnt one more batch. No rule changes, so edits by hand are kept.
 
         The limits on later batches follow it. A batch with a known key replaces the old one, and
@@ -374,17 +343,15 @@ class Rules:
         21
         """
         gate, rows = self._gate, measured(frame)
-        if faults := gate.suited(rows)[2]:
+        [batch], faults = gate.measure(rows)
+        if faults:
             raise errors.ColumnError(f"This batch cannot be learnt: {'; '.join(faults.values())}.")
-        batch = gate.measure(rows)[0]
-        if not batch.rows[0] or (gate.history.due and not batch.due):
+        if not batch.rows or (gate.timed and batch.due is None):
             raise OptionError("The rules cannot learn a batch that is empty, or has no time.")
         keys = [rows.names[key] for key in gate.batch]
-        if keys and commonest(frame, keys)[1] < ONE_BATCH * batch.rows[0]:
-            raise OptionError(
-                f"The frame has several batches by {listing(keys)}. Learn each in turn."
-            )
-        return Rules(replace(gate, history=gate.history.joined(batch, gate.rules)))
+        if keys and commonest(frame, keys)[1] < ONE_BATCH * batch.rows:
+            raise OptionError(f"The frame has several batches by {listing(keys)}. Give just one.")
+        return Rules(replace(gate, history=history.remembered([*gate.history, batch])))
 
     def save(self, path: Target) -> None:
         """Write the rules as YAML, to be edited by hand. The file is replaced whole or not at all.
@@ -438,16 +405,11 @@ class Rules:
         rules = [r for r in gate.rules if isinstance(r, RowRule) and r.severity == "error"]
         if left := [rule.name for rule in rules if isinstance(rule, Unique) and not table]:
             warn(f"The SQL leaves out {listing(left)}. To find repeats, name the table in table=.")
-        tests = (rule.broken(gate.fields) for rule in rules if rule.name not in left)
-        return joined([write.where(test) for test in tests], "OR")
+        broken = (rule.aggregates(gate.fields)[0] for rule in rules if rule.name not in left)
+        return joined([write.counted(rows) for rows in broken], "OR")
 
     def to_dbt(
-        self,
-        folder: str | os.PathLike[str],
-        model: str,
-        *,
-        dialect: str = "duckdb",
-        where: str | None = None,
+        self, folder: Target, model: str, *, dialect: str = "duckdb", where: str | None = None
     ) -> list[Path]:
         """Write a dbt test for each rule, with its severity and stored failures.
 
@@ -483,7 +445,7 @@ class Rules:
         >>> rules.to_dbt("tests", model="orders")[1].name
         'orders__rows.sql'
         """
-        return dbt.write_tests(self._gate, Path(folder).expanduser(), model, dialect, where)
+        return dbt.write_tests(self._gate, folder, model, dialect, where)
 
     def plot(
         self, names: str | Sequence[str] | None = None, *, max_panels: int = 9, ax: Any = None
@@ -513,42 +475,53 @@ class Rules:
         >>> rules.plot("rows")[0].get_title()
         'rows'
         """
-        canvas.require()
         options.whole("max_panels", max_panels, 1)
         past = {each[0].rule.name: each for each in zip(*self._batches(), strict=True)}
-        rules = [rule for rule in self._active if not isinstance(rule, Types)]
+        rules = [rule for rule in self._gate.active if not isinstance(rule, Types)]
         rules.sort(key=lambda r: (r.kind != "rows", -max(v.oddness for v in past[r.name])))
         wanted = {names} if isinstance(names, str) else set(names or past)
         for name in wanted - past.keys() - self._gate.columns.keys():
             raise OptionError(unknown("rule", name, past))
         rules = [rule for rule in rules if wanted & {rule.name, *rule.columns}][:max_panels]
-        axes = canvas.new_axes(len(rules) or 1) if ax is None else canvas.given_axes(ax, len(rules))
+        axes = canvas.axes(ax, len(rules) or 1)
         for each, rule in zip(axes, rules, strict=False):
             view.draw(each, self._gate, past[rule.name])
         return axes
 
     def _repr_html_(self) -> str:
-        return view.as_html(self._gate, self._active, self._listed())
+        return view.as_html(self._gate, self._listed())
 
     def __repr__(self) -> str:
-        return view.as_text(self._gate, self._active)
+        return view.as_text(self._gate)
 
 
 def learnt(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Rules:
-    gate = learn(measured(native, batch), columns, by, false_alarms)[0]
-    return Rules(replace(gate, history=gate.history.joined(History(), gate.rules)))
+    gate = learn(measured(native, batch), columns, by, false_alarms)
+    return Rules(replace(gate, history=history.remembered(gate.history)))
 
 
 def odd_batches(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Any:
     if batch is None:
         raise OptionError("batches needs the key that tells one batch from another.")
-    gate, keys = learn(measured(native, batch), columns, by, false_alarms)
-    failed = [(at, v) for at, each in enumerate(gate.judge(gate.history)) for v in _failed(each)]
-    failed.sort(key=lambda pair: -pair[1].oddness)
-    batches = keys[0] if len(keys) == 1 else pa.array(gate.history.batches)
-    batches = batches.take(np.array([at for at, _ in failed], np.intp))
-    names = "batch column kind text observed expected oddness name"
-    return _frame(gate.library, names, [each.row() for _, each in failed], batch=batches)
+    gate = learn(frame := measured(native, batch), columns, by, false_alarms)
+    pairs = zip(gate.history, Rules(gate)._past, strict=True)
+    rows = [v.row() | {"key": batch.key} for batch, verdicts in pairs for v in _failed(verdicts)]
+    rows.sort(key=lambda row: row["oddness"], reverse=True)
+    names = history.labels(keys := frame.measure()[0])
+    places = np.array([names.index(row["key"]) for row in rows], np.intp)
+    found = (pa.array(names) if keys[1:] else keys[0]).take(places)
+    return _frame(gate.library, _ODD, rows, batch=found)
+
+
+def _with_example(verdict: Verdict, frame: Measured) -> Verdict:
+    """A refusal for new labels names the commonest one."""
+    rule = verdict.rule
+    if verdict.passed or not isinstance(rule, Labels | NewLabels):
+        return verdict
+    new = rule.aggregates({rule.column: frame.field(rule.column)})[0]
+    label, _ = commonest(frame.select({"": (new, True)}, True), [frame.names[rule.column]])
+    found, _, limits = verdict.text.rpartition("; ")
+    return replace(verdict, text=f"{found}, most often by {label!r}; {limits}")
 
 
 def _failed(verdicts: Iterable[Verdict], severity: str = "error") -> list[Verdict]:
@@ -563,8 +536,8 @@ def _reasons(failed: Sequence[Verdict]) -> str:
 
 
 def _frame(library: str, names: str, rows: list[dict[str, Any]], **ready: Any) -> Any:
-    """A frame with the same types whatever its rows. `ready` has the columns that are made."""
-    for name in (name for name in names.split() if name not in ready):
+    """A frame with the same types whatever its rows. `ready` has its first columns, if any."""
+    for name in names.split()[len(ready) :]:
         kind = pa.float64() if name in _NUMBERS else _TYPES.get(name, pa.string())
         ready[name] = pa.array([row.get(name) for row in rows], kind, from_pandas=True)
     return frames.blank(library).build(ready)

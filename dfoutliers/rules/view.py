@@ -10,43 +10,38 @@ from dfoutliers.display.markup import brief, cell, tag
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import count
 from dfoutliers.rules.gate import Gate, Verdict
-from dfoutliers.rules.kinds import RowRule, Rule
+from dfoutliers.rules.kinds import RowRule
 
 
-def headline(gate: Gate, rules: Sequence[Rule]) -> str:
-    on_rows, past = sum(isinstance(rule, RowRule) for rule in rules), gate.history
-    source = count(int(sum(past.rows)), "row") + f" in {len(past.rows):,} batches" * bool(
-        past.rows[1:]
-    )
-    return (
-        f"Rules: {on_rows:,} on rows and {len(rules) - on_rows:,} on a whole batch, from {source}"
-    )
+def _headline(gate: Gate) -> str:
+    n, past = sum(isinstance(rule, RowRule) for rule in gate.active), gate.history
+    source = count(sum(each.rows for each in past), "row")
+    source += f" in {len(past):,} batches" if past[1:] else ""
+    return f"Rules: {n:,} on rows and {len(gate.active) - n:,} on a whole batch, from {source}"
 
 
-def as_text(gate: Gate, rules: Sequence[Rule], most: int = 20) -> str:
+def as_text(gate: Gate, most: int = 20) -> str:
     """The rules on rows, which are the ones to read first."""
-    lines = [f"  {shorten(rule.wording(), 96)}" for rule in rules if isinstance(rule, RowRule)]
+    lines = [f"  {shorten(r.wording(), 96)}" for r in gate.active if isinstance(r, RowRule)]
     more = [f"  and {len(lines) - most:,} more: see .to_frame()"] * (len(lines) > most)
-    return "\n".join([headline(gate, rules), *lines[:most], *more])
+    return "\n".join([_headline(gate), *lines[:most], *more])
 
 
-def as_html(gate: Gate, rules: Sequence[Rule], listed: Sequence[dict[str, Any]]) -> str:
+def as_html(gate: Gate, listed: Sequence[dict[str, Any]]) -> str:
     sections: dict[bool, list[list[markup.Html]]] = {True: [], False: []}
-    for rule, row in zip(rules, listed, strict=True):
+    for rule, row in zip(gate.active, listed, strict=True):
         share = "" if row["broken"] is None else f"{100 * row['broken']:.3g}%"
         named = [cell(brief(rule.name)), cell(brief(row["text"], 200), css="dfo-prose")]
         sections[isinstance(rule, RowRule)] += [[*named, cell(rule.severity), cell(share)]]
     header = [(title, "") for title in ("name", "rule", "severity", "broken")]
     on_rows, on_batch = (markup.table(header, rows) for rows in sections.values())
     folded = tag("details", tag("summary", "On a whole batch"), on_batch)
-    return str(markup.fragment(tag("p", tag("strong", headline(gate, rules))), on_rows, folded))
+    return str(markup.fragment(tag("p", tag("strong", _headline(gate))), on_rows, folded))
 
 
 def draw(ax: Any, gate: Gate, verdicts: Sequence[Verdict]) -> None:
     """One rule's measure in each past batch, inside the limits that the others gave it."""
-    from matplotlib import ticker
-
-    names, rule = gate.history.batches, verdicts[0].rule
+    names, rule = [each.key for each in gate.history], verdicts[0].rule
     observed, lower, upper = np.array([(v.observed, v.lower, v.upper) for v in verdicts]).T
     at, failed = np.arange(len(names)), np.array([not each.passed for each in verdicts])
     ax.plot(at, observed, ".-", color=canvas.USUAL, linewidth=0.8, markersize=3)
@@ -55,5 +50,5 @@ def draw(ax: Any, gate: Gate, verdicts: Sequence[Verdict]) -> None:
         ax.plot(at, limit, "--", color=canvas.GREY, linewidth=0.8, drawstyle="steps-mid")
     ticks = np.unique(np.linspace(0, len(names) - 1, 3).astype(int))
     ax.set_xticks(ticks, [canvas.literal(names[tick], 16) for tick in ticks])
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: rule.scale.spell(value)))
+    ax.yaxis.set_major_formatter(lambda value, _: rule.scale.spell(value))
     ax.set_title(canvas.literal(rule.name, 40), fontsize=10)

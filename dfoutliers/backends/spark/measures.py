@@ -8,7 +8,7 @@ from pyspark.sql import functions as f
 from dfoutliers.backends.measures import BATCH, SPARE, Measured, Tests
 from dfoutliers.backends.spark.batches import collected, column, narrowed, require_distinct
 from dfoutliers.frames import Table
-from dfoutliers.sql.aggregates import Commonest, Count, Queries, Repeated, Total
+from dfoutliers.sql.aggregates import Commonest, Count, Queries, Repeated
 
 _SQL = Queries("spark", (), "")
 
@@ -18,36 +18,28 @@ class SparkMeasured(Measured):
         read = narrowed(self.frame, [name for name in self.names if self.schema.kind(name)])
         return collected(read.sample(share, 0) if share < 1 else read)
 
-    @property
-    def _batch(self) -> Any:
-        return _hash(self.keys).alias(BATCH)
-
-    def _sums(self, sums: Sequence[Count | Total]) -> Any:
-        terms = [f.expr(_SQL.aggregate(each)).alias(f"{SPARE}{at}") for at, each in enumerate(sums)]
+    def _sums(self, sums: Sequence[Count]) -> Any:
+        terms = [f.expr(_SQL.aggregate(s)).alias(f"{SPARE}{at}") for at, s in enumerate(sums)]
         found = self.frame.groupBy(*map(column, self.keys)).agg(*terms)
-        return collected(found.select(self._batch, "*")).native
+        return collected(found.select(_hash([*map(column, self.keys)]), "*")).native
 
-    def _repeats(self, repeats: Sequence[Repeated], stride: int, rows: int) -> list[Any]:
+    def _repeats(self, repeats: Sequence[Repeated], share: float, rows: int) -> Any:
         n, hashes = f.col("count"), []
         for each in repeats:
-            chosen = f.rand(0) * (stride if isinstance(each, Commonest) else 0) < 1
-            value = _hash([field.name for field in each.fields])
-            hashes.append(f.when(f.expr(_SQL.where(each.where)) & chosen, value))
-        wide = self.frame.select(self._batch, f.array(*hashes).alias(SPARE))
-        sizes = (
-            wide.select(BATCH, f.posexplode(SPARE)).dropna().groupBy(BATCH, "pos", "col").count()
-        )
-        twins = f.sum(f.when(n > 1, n).otherwise(0))
-        table = collected(sizes.groupBy(BATCH, "pos").agg(f.max(n), twins, f.sum(n)))
-        return list(map(table.array, table.names))
+            chosen = f.rand(0) < (share if isinstance(each, Commonest) else 1)
+            value = _hash([f.expr(_SQL.exact(field)) for field in each.fields])
+            hashes.append(f.when(f.expr(_SQL.never_null(each.where)) & chosen, value))
+        long = self.frame.select(_hash([*map(column, self.keys)]), f.array(*hashes).alias(SPARE))
+        long = long.select(BATCH, f.posexplode(SPARE)).dropna()
+        sizes = long.groupBy(BATCH, "pos", "col").count().groupBy(BATCH, "pos")
+        return collected(sizes.agg(f.max(n), f.sum(n * (n > 1).cast("int")), f.sum(n))).native
 
     def marks(self, tests: Tests) -> list[Any]:
         flagging, names = [], []
-        for name, (test, flags) in tests.items():
-            selects = _SQL.where(test.where if isinstance(test, Repeated) else test)
-            if isinstance(test, Repeated):
-                key = _SQL.write.column(test.fields[0].name)
-                selects += f" AND COUNT(*) OVER (PARTITION BY {key}) > 1"
+        for name, (rows, flags) in tests.items():
+            selects = _SQL.never_null(rows.where)
+            if isinstance(rows, Repeated):
+                selects += f" AND COUNT(*) OVER (PARTITION BY {_SQL.exact(rows.fields[0])}) > 1"
             flagging += [f.expr(selects)] * flags
             names.append(f.when(f.expr(selects), name))
         return [f.greatest(f.lit(False), f.lit(False), *flagging), f.concat_ws(", ", *names)]
@@ -61,6 +53,6 @@ class SparkMeasured(Measured):
         return marked.where(f.col(SPARE) == flagged).drop(SPARE)
 
 
-def _hash(names: Sequence[Hashable]) -> Any:
+def _hash(columns: Sequence[Any]) -> Any:
     """Spark's hash skips a null wherever it stands, so the nulls are hashed too."""
-    return f.xxhash64(f.lit(0), *map(column, names), *(column(name).isNull() for name in names))
+    return f.xxhash64(f.lit(0), *columns, *(each.isNull() for each in columns)).alias(BATCH)
