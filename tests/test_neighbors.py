@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from dfoutliers.errors import TooLargeError
-from dfoutliers.neighbors import Index, halves
+from dfoutliers.neighbors import Index, halves, tiles
 from dfoutliers.neighbors.index import Brute, Tree
 from dfoutliers.neighbors.tiles import Tiles
 
@@ -35,6 +35,13 @@ SHAPES = {
 }
 
 
+@pytest.fixture
+def small_cells(monkeypatch):
+    """So that a few hundred points fill many."""
+    for module in (tiles, halves):
+        monkeypatch.setattr(module, "CELL", 64)
+
+
 def nearest(index, queries):
     with np.errstate(all="ignore"):
         return index.measure(queries, lambda distances: distances)
@@ -46,10 +53,10 @@ def build(points, k):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("width", "k"), [(3, 6), (20, 6), (20, 1), (60, 300), (5, 200)])
-def test_equals_all_pairs(shape, width, k):
-    everything = SHAPES[shape](np.random.default_rng(width + k), 3000, width)
-    points, queries = everything[:2600], everything[2600:]
+@pytest.mark.parametrize(("width", "k"), [(3, 6), (20, 6), (20, 1), (60, 50), (5, 200)])
+def test_equals_all_pairs(shape, width, k, small_cells):
+    everything = SHAPES[shape](np.random.default_rng(width + k), 800, width)
+    points, queries = everything[:700], everything[700:]
     index = build(points, k)
     np.testing.assert_allclose(
         nearest(index, None)[::7], np.sort(cdist(points[::7], points))[:, :k], rtol=1e-12
@@ -60,21 +67,21 @@ def test_equals_all_pairs(shape, width, k):
 
 
 @pytest.mark.parametrize("shape", [shape for shape in SHAPES if shape != "all equal"])
-def test_comparing_each_pair_once_changes_no_bit(shape, monkeypatch):
-    index = build(SHAPES[shape](np.random.default_rng(0), 2600, 20), 6)
+def test_comparing_each_pair_once_changes_no_bit(shape, monkeypatch, small_cells):
+    index = build(SHAPES[shape](np.random.default_rng(0), 700, 20), 6)
     usual = nearest(index, None)
     monkeypatch.setattr(halves, "FEWEST_CELLS", 0)
     monkeypatch.setattr(halves, "UNPRUNED", 0)
     np.testing.assert_array_equal(nearest(index, None), usual)
 
 
-def test_pairs_are_compared_once_where_no_cell_can_be_skipped(monkeypatch):
+def test_pairs_are_compared_once_where_no_cell_can_be_skipped(monkeypatch, small_cells):
     rng = np.random.default_rng(0)
-    points = rng.normal(size=(16_000, 40))
+    points = rng.normal(size=(2500, 40))
     search = build(points, 6).search
-    expected = np.sort(cdist(points[::200], points))[:, :6]
-    np.testing.assert_allclose(halves.own_nearest(search)[::200], expected, rtol=1e-12)
-    assert halves.own_nearest(build(clustered(rng, 16_000, 40), 6).search) is None
+    expected = np.sort(cdist(points[::20], points))[:, :6]
+    np.testing.assert_allclose(halves.own_nearest(search)[::20], expected, rtol=1e-12)
+    assert halves.own_nearest(build(clustered(rng, 2500, 40), 6).search) is None
     monkeypatch.setattr(halves, "CROWD", 0.1)
     assert halves.own_nearest(search) is None
 
@@ -100,16 +107,25 @@ def test_the_search_suits_the_data(n, width, k, search):
     assert isinstance(Index(np.random.default_rng(0).normal(size=(n, width)), k).search, search)
 
 
-def test_cells_of_other_clusters_are_not_visited(monkeypatch):
+def test_cells_of_other_clusters_are_not_visited(monkeypatch, small_cells):
     pairs, visit = [], Tiles.visit
 
-    def counted(self, cell, rows, *rest):
-        pairs.append(len(cell.rows) * len(rows))
-        return visit(self, cell, rows, *rest)
+    def counted(self, cell, side, bound):
+        pairs.append(len(cell.rows) * len(bound))
+        return visit(self, cell, side, bound)
 
     monkeypatch.setattr(Tiles, "visit", counted)
-    nearest(build(clustered(np.random.default_rng(0), 12_000, 40), 6), None)
-    assert sum(pairs) < 12_000**2 / 5
+    nearest(build(clustered(np.random.default_rng(0), 2500, 40), 6), None)
+    assert sum(pairs) < 2500**2 / 5
+
+
+def test_cells_behind_a_plane_are_not_visited(small_cells):
+    rng = np.random.default_rng(0)
+    search = build(rng.normal(size=(3000, 3)) @ rng.normal(size=(3, 15)), 6).search
+    queries = [search.points[cell.rows] for cell in search.cells]
+    compared = np.mean([search.search(each)[1] for each in queries])
+    search.reach[:] = np.inf
+    assert compared < 0.7 * np.mean([search.search(each)[1] for each in queries])
 
 
 def test_too_many_distances_are_refused():

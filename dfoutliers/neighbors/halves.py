@@ -7,9 +7,9 @@ earlier one's too, so it is found, and serves both.
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
-from dfoutliers.neighbors.shortlist import BLOCK, Pairs, Shortlist, joined
-from dfoutliers.neighbors.tiles import Tiles
+from dfoutliers.columns import Floats
+from dfoutliers.neighbors.shortlist import merged, squared_distances
+from dfoutliers.neighbors.tiles import CELL, Tiles
 from dfoutliers.work import parallel, spans
 
 FEWEST_CELLS = 24
@@ -19,7 +19,7 @@ UNPRUNED = 0.85
 """The share of all pairs that the usual search must compare, for this one to be the quicker."""
 SHORT = 1 / 20
 """The share of the cells that the short search visits."""
-CROWD = 40
+CROWD = 80
 """With this many candidates for each neighbour, ties or rounding have made the bounds useless."""
 
 
@@ -28,58 +28,30 @@ def own_nearest(tiles: Tiles) -> Floats | None:
     points, k, n = tiles.points, tiles.k, len(tiles.points)
     if len(tiles.cells) < FEWEST_CELLS or k > MOST_K or n * k > MOST_DISTANCES:
         return None
-    usual = tiles.cells[int(np.argsort(tiles.radii)[len(tiles.cells) // 2])]
+    usual = sorted(tiles.cells, key=lambda cell: cell.radius)[len(tiles.cells) // 2]
     if tiles.search(points[usual.rows[:64]])[1] < UNPRUNED:
         return None
-    bound = _bounds(tiles)
-    if not np.isfinite(bound).all():
-        return None
-    order, place = np.argsort(-bound), np.empty(n, np.intp)
-    place[order] = np.arange(n)
-    parts = spans(n, BLOCK // 2)
-    cells = [tiles.cell((order[part], usual.origin)) for part in parts]
+    bound, blocks = np.empty(n), tiles.blocks(points, own=True)
+    short = parallel(lambda rows: tiles.search(points[rows], SHORT)[0], blocks, "neighbours")
+    bound[np.concatenate(blocks)] = np.vstack(short)[:, -1]
+    order = np.argsort(-bound)
+    cells = [tiles.cell(order[part], usual) for part in spans(n, CELL)]
 
-    def shortlist(at: int) -> Shortlist:
-        found = Shortlist(points[rows := cells[at].rows], points, k)
-        found.restrict(np.arange(len(rows)), bound[rows])
-        return found
-
-    def with_later(at: int) -> Pairs | None:
-        """Both ways round, with each query as its place in the order."""
-        bounded, rows, found, size = shortlist(at), cells[at].rows, [], 0
-        side = tiles.side(bounded.queries, usual.origin, 1)
+    def with_later(at: int) -> Floats | None:
+        """Rows of points and of squares. Those of a pair within one cell come both ways round."""
+        rows, found, size = cells[at].rows, [], 0
+        side = tiles.side(points[rows], usual.center, usual.unit, 1)
         for cell in cells[at:]:
-            found.append(tiles.visit(cell, np.arange(len(rows)), side, bounded))
-            if (size := size + len(found[-1][0])) > CROWD * k * BLOCK:
+            found.append(tiles.visit(cell, side, bound[rows]))
+            if (size := size + found[-1].shape[1]) > CROWD * k * CELL:
                 return None
-        asked, other, least, most = joined(found)
-        back = (place[other] >= parts[at].stop) & (least <= bound[other])
-        mirrored = place[other[back]], rows[asked[back]], least[back], most[back]
-        return joined([(asked + parts[at].start, other, least, most), mirrored])
+        squares = squared_distances(points[rows], points, pairs := np.hstack(found))
+        back = np.arange(size) >= found[0].shape[1]
+        both = np.hstack([[rows[pairs[0]], squares], [pairs[1, back], squares[back]]])
+        return both[:, both[1] <= bound[both[0].astype(np.intp)]]
 
     found = parallel(with_later, range(len(cells)), "neighbours")
-    if None in found:
+    if len(kept := [each for each in found if each is not None]) < len(found):
         return None
-    asked, other, least, most = joined(list(filter(None, found)))
-    homes = (asked // (BLOCK // 2)).astype(np.uint16)
-    shares = np.split(np.argsort(homes, kind="stable"), np.bincount(homes).cumsum())
-
-    def finish(at: int) -> Floats:
-        final, own = shortlist(at), shares[at]
-        final.add((asked[own] - parts[at].start, other[own], least[own], most[own]))
-        return final.finish()
-
-    return np.concatenate(parallel(finish, range(len(cells)), "neighbours"))[place]
-
-
-def _bounds(tiles: Tiles) -> Floats:
-    """A squared distance within which each point has k."""
-    bound = np.empty(len(tiles.points))
-
-    def search(rows: Ints) -> None:
-        shortlist, _ = tiles.search(tiles.points[rows], SHORT * len(tiles.cells))
-        shortlist.tighten()
-        bound[rows] = shortlist.bound
-
-    parallel(search, tiles.blocks(tiles.points, own=True), "neighbours")
-    return bound
+    asked, squares = np.hstack(kept)
+    return np.sqrt(merged(np.full((n, k), np.inf), asked.astype(np.intp), squares))

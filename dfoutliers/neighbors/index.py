@@ -1,7 +1,7 @@
 """Choose the search that suits the points, and run it in blocks."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -19,19 +19,12 @@ _SMALL = 256
 _CACHED = 2**15  # a tree of this many points is in the cache in any order
 
 
-class NeighbourSearch(Protocol):
-    def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
-        """The queries in blocks that are quick to search together. `own` ones are the points."""
-
-    def nearest(self, queries: Floats) -> Floats:
-        """The sorted distances to each query's k nearest points."""
-
-
 class Index:
     """Finds the distances to the `k` nearest of `points`.
 
-    The choice of search depends on the points and `k` alone, and each search ends in plain
-    float64 differences. So a query's distances are the same, to the bit, in any batch.
+    A search cuts queries into `blocks` that are quick to search together, and gives each block's
+    `nearest` distances, sorted. The choice of search depends on the points and `k` alone, and
+    each ends in plain float64 differences. So a query's distances are the same in any batch.
     """
 
     def __init__(self, points: Floats, k: int) -> None:
@@ -41,11 +34,9 @@ class Index:
                 f"limit of {MOST_DISTANCES:,} distances. Lower k (raise p for distance), or lower "
                 "sample."
             )
-        self.points = np.ascontiguousarray(points)
-        self._kept, self._twin = _thin_duplicates(self.points, k)
-        self._thinned = self.points if self._kept is None else self.points[self._kept]
+        self._thinned, self._twin = _thin_duplicates(np.ascontiguousarray(points), k)
         m, width = self._thinned.shape
-        self.search: NeighbourSearch
+        self.search: Brute | Tree | Tiles
         if m <= _SMALL or k * (50 if width <= 48 else 4) >= m:
             self.search = Brute(self._thinned, k)
         elif width <= 7 or m >= 2 ** (width + 6):
@@ -55,36 +46,29 @@ class Index:
 
     def measure(self, queries: Floats | None, reduce: Callable[[Floats], Floats]) -> Floats:
         """`reduce` of each query's sorted distances. None asks about the points themselves."""
-        if queries is not None:
-            return self._in_blocks(np.ascontiguousarray(queries), reduce, own=False)
-        known = own_nearest(self.search) if isinstance(self.search, Tiles) else None
-        found = self._in_blocks(self._thinned, reduce, own=True) if known is None else reduce(known)
-        return found if self._twin is None else found[self._twin]
-
-    def _in_blocks(
-        self, queries: Floats, reduce: Callable[[Floats], Floats], *, own: bool
-    ) -> Floats:
-        blocks = self.search.blocks(queries, own=own)
+        own, search = queries is None, self.search
+        if own and isinstance(search, Tiles) and (known := own_nearest(search)) is not None:
+            return reduce(known)[self._twin]
+        asked = self._thinned if queries is None else np.ascontiguousarray(queries)
+        blocks = self.search.blocks(asked, own=own)
 
         def answer(rows: Ints) -> Floats:
-            return reduce(self.search.nearest(queries.take(rows, axis=0)))
+            return reduce(self.search.nearest(asked.take(rows, axis=0)))
 
         answers = np.concatenate(parallel(answer, blocks, "neighbours"))
         found = np.empty_like(answers)
         found[np.concatenate(blocks)] = answers
-        return found
+        return found[self._twin] if own else found
 
 
-def _thin_duplicates(points: Floats, k: int) -> tuple[Ints | None, Ints | None]:
+def _thin_duplicates(points: Floats, k: int) -> tuple[Floats, Ints | slice]:
     """Keep `k` copies of a much repeated point, as more change no answer but slow every search.
 
-    Returns the rows kept and, for every row, its equal among them; or None if there is no need.
+    Returns the points kept and, for every point, its equal among them.
     """
-    if len(points) <= _SMALL:
-        return None, None
-    keys = np.einsum("ij,j->i", points, np.random.default_rng(0).random(points.shape[1]) + 1)
-    if not ordering.repeats(keys, k + 32):
-        return None, None
+    keys = np.einsum("ij,j->i", points, np.log(np.arange(points.shape[1]) + np.pi))
+    if len(points) <= _SMALL or not ordering.repeats(keys, k + 32):
+        return points, slice(None)
     rows = (points + 0.0).view(np.dtype((np.void, 8 * points.shape[1]))).ravel()
     order = np.argsort(rows)
     rows = rows[order]
@@ -93,7 +77,7 @@ def _thin_duplicates(points: Floats, k: int) -> tuple[Ints | None, Ints | None]:
     keep = place - first < k
     twin = np.empty(len(points), np.intp)
     twin[order] = (np.cumsum(keep) - 1)[first]
-    return order[keep], twin
+    return points[order[keep]], twin
 
 
 class Brute:
