@@ -9,6 +9,8 @@ from distributed import Client, LocalCluster
 from helpers import COLUMN_METHODS, METHODS, planted
 
 import dfoutliers as dfo
+from dfoutliers import frames
+from dfoutliers.backends.dask import fit
 from dfoutliers.backends.dask.passes import PartitionedSample, Parts
 
 XY = ["x", "y"]
@@ -302,3 +304,11 @@ def test_categories_that_differ_between_partitions_stay_labels():
     data = planted(300).assign(code=np.arange(300) // 100)
     frame = dd.from_pandas(data, 3).astype({"code": "category"})
     assert_as_pandas(frame, data.astype({"code": "category"}), ["x", "code"], method="stroud")
+
+
+def test_the_survey_draws_from_partitions_by_their_size(monkeypatch):
+    monkeypatch.setattr("dfoutliers.backends.survey.SURVEYED", 500)
+    parts = [frames.wrap(pd.DataFrame({"n": [n] * n})) for n in (100, 900, 9000)]
+    sample, rows = fit._drawn([fit._numbered(["n"], part) for part in parts])
+    assert (len(sample), rows) == (500, 10_000)
+    np.testing.assert_allclose(sample["0"].value_counts().sort_index(), [5, 45, 450], atol=15)

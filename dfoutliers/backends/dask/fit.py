@@ -144,8 +144,11 @@ def _named(names: Sequence[Hashable], part: pd.DataFrame) -> frames.Table:
 
 
 def _numbered(names: Sequence[Hashable], table: frames.Table) -> tuple[pd.DataFrame, int]:
-    draws = np.random.default_rng(0).random(len(table))
-    return _drawn([(_plain(names, table.native).set_axis(draws), len(table))])
+    """Random rows, indexed as if every row had a uniform draw and theirs were the least."""
+    rng, size = np.random.default_rng(0), len(table)
+    rows = rng.choice(size, min(size, survey.SURVEYED), replace=False, shuffle=False)
+    draws = rng.random(len(rows)) * len(rows) / max(size, 1)
+    return _plain(names, table.take(rows)).set_axis(draws), size
 
 
 def _drawn(parts: list[tuple[pd.DataFrame, int]]) -> tuple[pd.DataFrame, int]:

@@ -158,8 +158,8 @@ class PartitionedSample(Sample):
 
 def _in_chunks(function: Callable[[Floats], R], merge: Callable[[list[R]], R], values: Floats) -> R:
     """Dask may merge partitions to any size, and a pass makes several copies of what it sees."""
-    chunks = np.array_split(values, len(values) // _CHUNK + 1)
-    return merge([function(chunk[np.isfinite(chunk)]) for chunk in chunks])
+    values = values if (finite := np.isfinite(values)).all() else values[finite]
+    return merge(list(map(function, np.array_split(values, len(values) // _CHUNK + 1))))
 
 
 def _to_bits(values: Floats) -> Bits:
