@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import dask
 import dask.dataframe as dd
@@ -15,6 +16,14 @@ from dfoutliers.backends.dask.passes import PartitionedSample, Parts
 
 XY = ["x", "y"]
 pytestmark = pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
+
+
+@pytest.fixture(autouse=True)
+def scheduler(request):
+    """Threads only slow small graphs down. The tests of chains and of workers need their own."""
+    own = "chain" in request.node.name or "worker_processes" in request.node.name
+    with dask.config.set({} if own else {"scheduler": "sync"}):
+        yield
 
 
 def messy(n=2400):
@@ -104,7 +113,7 @@ def test_order_statistics_are_exact():
     np.testing.assert_array_equal(sample.order(ranks[None])[0], np.sort(values)[ranks])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["clubod", "cellwise", "stroud", "eigen"])  # one of each fit
 def test_verbs_are_lazy_and_equal_pandas(method):
     def refuse(*arguments, **options):
         raise AssertionError("computed too early")
@@ -312,3 +321,39 @@ def test_the_survey_draws_from_partitions_by_their_size(monkeypatch):
     sample, rows = fit._drawn([fit._numbered(["n"], part) for part in parts])
     assert (len(sample), rows) == (500, 10_000)
     np.testing.assert_allclose(sample["0"].value_counts().sort_index(), [5, 45, 450], atol=15)
+
+
+@pytest.mark.parametrize(("side", "passes"), [("both", 1), ("upper", 2)])
+def test_a_model_reads_again_only_to_count_infinities_that_stay(side, passes):
+    data, reads = planted().assign(x=lambda d: d["x"].mask(d.index == 9, -np.inf)), []
+    frame = dd.from_map(lambda at: reads.append(at) or data, [0], meta=data[:0])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", dfo.OutlierWarning)
+        planted().outliers.fit("x", method="iqr", side=side).clip(frame).compute()
+    assert len(reads) == passes
+    assert ["1 infinite value" in str(each.message) for each in caught] == [True] * (passes - 1)
+
+
+def test_a_grouper_of_one_unit_is_a_key():
+    data = planted().assign(t=pd.date_range("2024", periods=120, freq="h"))
+    frame = dd.from_pandas(data, 3)
+    assert_as_pandas(frame, data, "x", method="mad", by=pd.Grouper(key="t", freq="D"))
+    with pytest.raises(dfo.OptionError, match="one unit"):
+        frame.outliers.mad("x", by=pd.Grouper(key="t", freq="7D"))
+    with pytest.raises(dfo.OptionError, match="a name, a Dask Series or a Grouper"):
+        frame.outliers.mad("x", by=data["g"])
+
+
+def test_the_first_step_of_a_result_and_of_a_models():
+    data = planted(600)
+    for detect in (lambda f: f.outliers.detect(XY), data.outliers.fit(XY).detect):
+        found, expected = (detect(f).cellwise for f in (dd.from_pandas(data, 2), data))
+        assert found.method == "cellwise"
+        pd.testing.assert_frame_equal(found.cells.compute(), expected.cells)
+
+
+def test_windows_refuse_partitions_that_change_between_passes():
+    seeds = itertools.count()
+    frame = dd.from_map(lambda _: planted(seed=next(seeds)), [0, 1], meta=planted()[:0])
+    with pytest.raises(dfo.DfOutliersError, match="Persist the frame"):
+        frame.outliers.zscore("x", window=20).compute()

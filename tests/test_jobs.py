@@ -113,6 +113,12 @@ def test_a_file_url_makes_its_folders_as_other_urls_do(tmp_path):
     assert list(dfo.load(path).columns) == ["x"]
 
 
+def test_a_url_names_what_it_needs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "fsspec", None)
+    with pytest.raises(dfo.MissingExtraError, match="pip install fsspec"):
+        dfo.load("memory://model.dfo")
+
+
 def test_uuids_are_keys_as_their_text_is():
     data = planted()
     keys = [None if at == 50 else uuid.UUID(int=ord(g)) for at, g in enumerate(data["g"])]

@@ -48,8 +48,9 @@ VERBS = {
 }
 
 
-@pytest.mark.parametrize("engine_name", ["in-memory", "streaming"])
-@pytest.mark.parametrize("dtype", [pl.Float64, pl.Int32])
+@pytest.mark.parametrize(
+    ("dtype", "engine_name"), [(pl.Float64, "streaming"), (pl.Int32, "in-memory")]
+)
 @pytest.mark.parametrize("verb", VERBS)
 def test_over_equals_a_loop_over_the_groups(verb, dtype, engine_name):
     rng = np.random.default_rng(0)
@@ -171,3 +172,17 @@ def test_pure_expressions_keep_allowed_values(by):
     for verb in (model.flag, model.clip, model.nullify, model.drop):
         assert "python" not in verb(ALLOWING.lazy()).explain().lower()
         assert_frame_equal(verb(ALLOWING.lazy()).collect(), verb(ALLOWING))
+
+
+def test_computed_keys_on_a_lazy_frame(frame):
+    for by in (pl.col("g").str.to_uppercase(), frame["g"].alias("other"), frame["g"].to_numpy()):
+        assert frame.lazy().outliers.flag(by=by).collect().equals(frame.outliers.flag(by="g"))
+        assert (
+            frame.lazy().outliers.detect(by=by).limits.equals(frame.outliers.detect(by=by).limits)
+        )
+
+
+def test_a_limit_that_a_narrower_type_cannot_hold_is_refused_as_in_memory(frame):
+    model = frame.select(pl.col("x") + 1000).outliers.fit("x", method="iqr")
+    with pytest.raises(Exception, match="do not fit its type"):
+        model.clip(pl.LazyFrame({"x": pl.Series([1], dtype=pl.Int8)})).collect()

@@ -1,6 +1,7 @@
 """SQL selects the rows that pandas does, on real engines. `make test-engines` adds the servers."""
 
 import contextlib
+import sqlite3
 import uuid
 import warnings
 
@@ -16,6 +17,7 @@ from sqlglot import exp
 from typed_columns import COLUMNS, N
 
 import dfoutliers as dfo
+from dfoutliers import conditions as c
 from dfoutliers import frames
 from dfoutliers.explain import clauses
 from dfoutliers.explain.attributes import Attribute
@@ -24,7 +26,7 @@ from dfoutliers.sql import Writer, render
 
 pytestmark = pytest.mark.filterwarnings("ignore:The model may not last")  # some rows are sorted
 NAME = 'a "quoted" `name\'s\\ -- /* ;'
-ORDERED = [kind for kind, c in COLUMNS.items() if c.dtype not in (pl.String, pl.Categorical)]
+ORDERED = [kind for kind in COLUMNS if COLUMNS[kind].dtype not in (pl.String, pl.Categorical)]
 
 
 def loaded(engine, data):
@@ -216,13 +218,45 @@ def test_a_column_that_the_table_lacks_is_an_error(engine):
         engine.select(model.to_sql(engine.dialects[-1]))
 
 
-def test_ten_thousand_groups(engine):
-    history = pl.DataFrame({"g": np.arange(50_000) // 5, "x": np.arange(50_000.0)})
+def assert_groups_are_told_apart(engine, n):
+    history = pl.DataFrame({"g": np.arange(5 * n) // 5, "x": np.arange(5.0 * n)})
     model = history.outliers.fit("x", by="g", method="quantile", lower=0.2, upper=0.9)
-    table = loaded(engine, pl.concat([history[::499], pl.DataFrame({"g": [-1], "x": [9e9]})]))
-    assert engine.select(model.to_sql(engine.dialects[-1])) == rows(
-        table.select(model.to_expr()).to_series()
-    )
+    some = history[:: n // 20 - 1]
+    table = loaded(engine, pl.concat([some, pl.DataFrame({"g": [-1], "x": [9e9]})]))
+    wanted = rows(some["x"] % 5 % 4 == 0)  # the least and the greatest of each group
+    assert engine.select(model.to_sql(engine.dialects[-1])) == wanted != []
+    assert rows(table.select(model.to_expr()).to_series()) == wanted
+
+
+def test_long_lists_are_nested(engine, monkeypatch):
+    monkeypatch.setattr("dfoutliers.sql.conditions.MOST_TERMS", 4)
+    assert_groups_are_told_apart(engine, 100)
+
+
+def test_a_list_is_nested_within_sqlites_limits():
+    engine, x = sql_engines.SQLite(), c.Field("x")
+    engine.connection.setlimit(sqlite3.SQLITE_LIMIT_FUNCTION_ARG, 52)
+    with contextlib.closing(engine.connection):
+        loaded(engine, {"x": [-1, 1200]})
+        any_of = c.AnyOf(tuple(c.Compare(x, "=", n) for n in range(1500)))
+        by_group = c.ByGroup((x,), (range(2700),), c.ALWAYS)
+        assert [engine.select(render(each, "sqlite")) for each in (any_of, by_group)] == [[1], [1]]
+
+
+@pytest.fixture
+def at_length(request):
+    if not request.config.getoption("servers"):
+        pytest.skip("it takes each engine seconds, so `make test-engines` runs it")
+
+
+def test_ten_thousand_groups(engine, at_length):
+    assert_groups_are_told_apart(engine, 10_000)
+
+
+@pytest.mark.parametrize("name", ["DuckDB", "Polars", "SQLite"])
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_ten_thousand_groups_in_this_process(name, at_length):
+    assert_groups_are_told_apart(getattr(sql_engines, name)(), 10_000)
 
 
 def test_a_scans_rule(engine):
@@ -281,3 +315,26 @@ def test_names_that_differ_only_in_case():
     with pytest.raises(dfo.OptionError, match="differs only in case"):
         model.to_sql("duckdb")
     assert '"X"' in model.to_sql("postgres")
+
+
+@pytest.mark.parametrize(
+    ("dialect", "name", "key", "message"),
+    [
+        ("sqlite", "g", 2**63, "integers do not reach"),
+        ("postgres", "g", "a\0", "null character"),
+        ("spark", "${g}", "a", "cannot quote"),
+        ("bigquery", "a`b", "a", "cannot quote"),
+        ("duckdb", "", "a", "cannot quote"),
+    ],
+)
+def test_a_name_or_key_that_cannot_be_written_is_refused(dialect, name, key, message):
+    model = pd.DataFrame({name: key, "x": range(20)}).outliers.fit("x", by=name, method="iqr")
+    with pytest.raises(dfo.OptionError, match=message):
+        model.to_sql(dialect)
+
+
+@pytest.mark.parametrize(
+    ("bound", "as_text"), [(19.99, True), (19.5, False), (float(np.float32(19.99)), False)]
+)
+def test_postgres_reads_numbers_as_text_only_where_a_real_may_differ(bound, as_text):
+    assert ("AS TEXT" in render(c.Compare(c.Field("x"), "<", bound), "postgres")) == as_text
