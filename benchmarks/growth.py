@@ -4,6 +4,7 @@ Each cell is the larger run, then its ratio to the usual run: 10 is linear. Word
 line choose the rows whose titles hold them.
 """
 
+import functools
 import sys
 import warnings
 
@@ -37,6 +38,8 @@ def measured(call, shape):
     def run():
         call(frame, by)
 
+    if call is gate:
+        run()  # learns the rules, which is not measured
     return race(run, rounds=2 if shape == USUAL else 1)[0], peak_bytes(run)
 
 
@@ -86,6 +89,29 @@ def text(frame, by):
     texts.outliers.cellwise(["label", "code"], by=by)
 
 
+def runs(frame, by):
+    """A series with a code, a frozen stretch and an offset in every 5,000 rows."""
+    values, place = frame["0"].to_numpy().copy(), np.arange(len(frame)) % 5000
+    values[place < 50] = -999
+    values[(place >= 1500) & (place < 1550)] = 0.5
+    values[(place >= 3000) & (place < 3050)] += 15
+    frame.assign(x=values).outliers.summary("x", by=by, time=True)
+
+
+@functools.lru_cache(1)
+def learnt(width, groups):
+    history, by = table(30_000, width, groups)
+    return history.assign(day=history.index // 1000).outliers.rules(batch="day", by=by)
+
+
+def gate(frame, by):
+    learnt(frame.shape[1] - bool(by), by and frame[by].nunique()).test(frame.assign(day=30))
+
+
+def rules(frame, by):
+    frame.assign(day=frame.index * 50 // len(frame)).outliers.rules(batch="day", by=by)
+
+
 def main():
     warnings.simplefilter("ignore", dfo.OutlierWarning)
     header("From 100,000 × 10", *GROWN)
@@ -104,8 +130,12 @@ def main():
     one_column("tolerance=", tolerance="1%")
     one_column("time=", time=True)
     one_column("window=50", window=50)
+    line("one column, summary of a series with runs", runs, wide=False)
     line("one column, given= all others", given_all)
     line("cellwise, two text columns", text, wide=False)
+    line("summary", lambda frame, by: frame.outliers.summary(by=by))
+    line("rules, 50 batches", rules)
+    line("test", gate)
     line("explain", lambda frame, _: frame.outliers.explain([0]), grouped=False)
     line("scan", lambda frame, _: frame.outliers.scan(), grouped=False)
     line("report", lambda frame, _: frame.outliers.report(), grouped=False)

@@ -1,4 +1,4 @@
-"""Run every method, scan and report with defaults over real tables, on pandas and polars.
+"""Run every method and call with defaults over real tables, on pandas and polars.
 
     python benchmarks/real_frames.py [--tables 1000] [--start 0] [--seed 0] [--skip scan,report]
 
@@ -38,14 +38,54 @@ def tables(count, seed):
                 return
 
 
+def column_of(frame, name):
+    return [None if value != value else value for value in frame[name].to_list()]
+
+
+def saved(thing):
+    file = io.BytesIO()
+    thing.save(file)
+    return dfo.load(io.BytesIO(file.getvalue()))
+
+
+def by_model(frame):
+    model = frame.outliers.fit()
+    mask, mended = model.mask(frame).to_list(), model.replace(frame, value="expected")
+    assert saved(model).mask(frame).to_list() == mask, "a saved model differs"
+    return [mask, len(mended), len(model.nullify(frame)), column_of(model.roles, "role")]
+
+
+def by_rules(frame):
+    rules = frame.outliers.rules()
+    mask = rules.mask(frame).to_list()
+    assert saved(rules).mask(frame).to_list() == mask, "saved rules differ"
+    assert all(rules.test(frame)["passed"].to_list()), "rules refuse their own history"
+    return [mask, column_of(rules.to_frame(), "text"), rules.to_sql()]
+
+
+def by_report(frame):
+    report = frame.outliers.report()
+    return [len(report.to_html()) > 0, repr(report)]
+
+
+def texts(found):
+    return found["text"].to_list()
+
+
+CALLS = {
+    "model": by_model,
+    "summary": lambda frame: texts(frame.outliers.summary()),
+    "scan": lambda frame: texts(frame.outliers.scan()),
+    "explain": lambda frame: texts(frame.outliers.explain([0])),
+    "rules": by_rules,
+    "report": by_report,
+}
+
+
 def run(frame, call):
     """What a call finds, as plain data: exact values, and scores to compare within rounding."""
-    if call == "scan":
-        found = frame.outliers.scan()
-        return [found[name].to_list() for name in ("position", "text")], np.empty(0)
-    if call == "report":
-        report = frame.outliers.report()
-        return [len(report.to_html()) > 0, repr(report)], np.empty(0)
+    if call in CALLS:
+        return CALLS[call](frame), np.empty(0)
     result = frame.outliers.detect(method=call, **({"lower": 0} if call == "bounds" else {}))
     repr(result), result.limits
     return [result.mask.to_list(), result.tested.to_list()], result.score.to_numpy()
@@ -58,7 +98,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--skip", default="")
     arguments = parser.parse_args()
-    calls = [c for c in ["auto", *METHODS, "scan", "report"] if c not in arguments.skip.split(",")]
+    calls = [c for c in ["auto", *METHODS, *CALLS] if c not in arguments.skip.split(",")]
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", dfo.OutlierWarning)
     faults, heavy = 0, collections.defaultdict(list)

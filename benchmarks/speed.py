@@ -1,6 +1,8 @@
 """Our time beside each peer's, in one run.
 
-python benchmarks/speed.py [column] [groups] [table] [series] [neighbours] [eigen] [scan] [imports]
+python benchmarks/speed.py [PART ...]
+
+The parts are sizes, column, groups, table, series, neighbours, eigen, scan and imports.
 """
 
 import os
@@ -66,10 +68,18 @@ def column():
         peers = {"pandas IQR": lambda x=x: outside(x, *x.quantile([0.25, 0.75]))}
         compare(f"clubod, 10M rows, {name}", ours, peers, 1, note=memory(ours, x))
         peers = {"polars IQR": lambda other=other: other.select(POLARS_IQR)}
-        compare("the same on polars", other.outliers.clubod, peers, 1.5)
-    short = pd.DataFrame({"x": rng.normal(size=1000)})
-    peers = {"pandas IQR": lambda: outside(short["x"], *short["x"].quantile([0.25, 0.75]))}
-    compare("clubod, 1,000 rows", lambda: short.outliers.clubod("x"), peers, 0.7, rounds=30)
+        compare("the same on polars", other.outliers.clubod, peers, 1)
+
+
+def sizes():
+    rng = np.random.default_rng(0)
+    for n in 10 ** np.arange(2, 7):
+        frame, rounds = pd.DataFrame({"x": rng.normal(size=n)}), 30 if n < 10**6 else 10
+        x, other = frame["x"], pl.from_pandas(frame)
+        peers = {"pandas IQR": lambda x=x: outside(x, *x.quantile([0.25, 0.75]))}
+        compare(f"clubod, {n:,} rows", partial(frame.outliers.clubod, "x"), peers, 1, rounds)
+        peers = {"polars IQR": partial(other.select, POLARS_IQR)}
+        compare("the same on polars", partial(other.outliers.clubod, "x"), peers, 1, rounds)
 
 
 def groups():
@@ -189,7 +199,7 @@ def scan():
     frame = frame.sample(10_000, random_state=0).reset_index(drop=True)
     typed = frame.astype(dict.fromkeys(["cut", "color", "clarity"], "category"))
     peers = {"OutlierTree": lambda: OutlierTree().fit(typed, outliers_print=0)}
-    compare("scan, 10,000 × 10 diamonds", frame.outliers.scan, peers, 5, rounds=3)
+    compare("scan, 10,000 × 10 diamonds", frame.outliers.scan, peers, 1.3, rounds=3)
 
 
 def imports():
@@ -206,7 +216,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", dfo.OutlierWarning)
     parts = {
         part.__name__: part
-        for part in (column, groups, table, series, neighbours, eigen, scan, imports)
+        for part in (sizes, column, groups, table, series, neighbours, eigen, scan, imports)
     }
     header("Work", "dfoutliers", "Peer", "Ratio", "Target", "Also")
     for chosen in sys.argv[1:] or parts:
