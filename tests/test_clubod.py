@@ -45,7 +45,7 @@ def literal_clubod(values):
 
 
 def averages(scores, at):
-    [ordered] = sample_of(np.asarray(scores)).sorted_values()
+    [ordered] = sample_of(np.asarray(scores)).sorted_values(whole=True)
     search = Gaps(ordered, ordered.lengths)
     together = search.averages(np.zeros(len(at), int), np.asarray(at))
     np.testing.assert_allclose(np.transpose([search.averages(0, one) for one in at]), together)

@@ -25,24 +25,21 @@ SHAPES = {
 }
 
 
+@pytest.fixture(autouse=True)
+def counted(monkeypatch):
+    monkeypatch.setattr(long, "COUNTED", 0)
+
+
 @pytest.fixture(params=SHAPES)
 def values(request):
     return SHAPES[request.param](np.random.default_rng(0))
-
-
-@pytest.mark.parametrize("sigmas", [ordering.SIGMAS, 0], ids=["usual", "brackets that miss"])
-def test_select_equals_sorting(values, sigmas, monkeypatch):
-    monkeypatch.setattr(ordering, "SIGMAS", sigmas)
-    ranks = np.array([N // 2, N - 1, 0, N // 2 + 1, 1, N // 4, N // 4, N - 2, int(0.4 * N)])
-    np.testing.assert_array_equal(ordering.select(values, ranks), np.sort(values)[ranks])
-    assert np.isnan(ordering.select(values, np.array([N]))).all()
 
 
 def test_repeats_and_distinct_values_are_counted(values):
     counts = np.unique(values, return_counts=True)[1]
     assert not ordering.repeats(values, counts.max())
     assert counts.max() == 1 or ordering.repeats(values, counts.max() - 1)
-    assert 0.85 * len(counts) <= ordering.fewest_distinct(values) <= len(counts)
+    assert ordering.is_continuous(values) == (len(counts) > 2**16)
 
 
 def test_merged_distances_equal_sorted_ones(values):

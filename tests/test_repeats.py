@@ -227,6 +227,7 @@ def test_the_codes_of_real_sensors(shared):
         lambda rng: rng.poisson(6, 3000),
         lambda rng: rng.choice([0, 1, 2, 3, 7, 12], 3000, p=[0.7, 0.08, 0.04, 0.04, 0.07, 0.07]),
         lambda rng: rng.integers(-2, 20, 3000),
+        lambda rng: rng.laplace(0.6, 3.5, 3000).round(),
         lambda rng: (rng.gamma(1.2, 8, 3000) - 3).round(),
     ],
 )

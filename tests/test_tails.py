@@ -60,7 +60,7 @@ def literal_upper_limit(values, chance):
     knee = n**ends.KNEE * away[min(d for d in depths if d >= n // 4)]
     scaled, total, count = np.arcsinh(away / knee), 0.0, 0
     for outer, inner in itertools.pairwise(depths):
-        if outer < ends.BENEATH:
+        if outer < ends.SHAPE_FEWEST:
             rank = (outer + inner + 1) / 2
             total += (scaled[outer] - scaled[inner]) * rank * (1 - rank / n)
             count += inner - outer

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.stats import long, ordering
+from dfoutliers.stats import long
 from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import Moments
@@ -13,13 +13,10 @@ from dfoutliers.stats.pergroup import PerGroup, take
 from dfoutliers.stats.sample import CONTINUOUS, Keep, Sample, SortedValues, is_new, lower_median_gap
 from dfoutliers.work import CHUNK, spans
 
-SELECTED = 2**14
-"""Past this many values, a few ranks are found without sorting."""
-
 MERGED = 2**11
 """Past this many sorted values, their distances are merged in one pass as two runs."""
 
-BINNED = 2**19
+BINNED = CONTINUOUS * 5 // 4
 """From this many values on, a column is counted or binned rather than sorted."""
 
 _ONLY = np.zeros(1, np.intp)
@@ -74,8 +71,6 @@ class OneGroup(Sample):
         return _moments(self._values[None], lower, upper)
 
     def order(self, ranks: Ints) -> Floats:
-        if not self._ordered and self.n[0] > SELECTED and ranks.size <= ordering.FEW_RANKS:
-            return ordering.select(self._finite(), ranks[0])[None]
         values = self._sorted()
         return values.take(ranks) if len(values) else np.full(ranks.shape, np.nan)
 
@@ -96,15 +91,11 @@ class OneGroup(Sample):
         return OneGroup(kept, ordered=True) if self._ordered else sample_of(kept)
 
     def distinct(self) -> Sample | None:
-        if not self._ordered and ordering.is_continuous(self._values):
-            return None
         new = is_new(values := self._sorted())
         unchanged = len(values) == (count := np.count_nonzero(new)) or count > CONTINUOUS
         return None if unchanged else OneGroup(values[new], ordered=True)
 
     def step(self) -> Floats:
-        if not self._ordered and ordering.is_continuous(self._values):
-            return np.zeros(1)
         values = self._sorted()
         rises = values[1:] > values[:-1]
         if not 0 < np.count_nonzero(rises) < min(len(rises), CONTINUOUS):
@@ -168,9 +159,6 @@ class ManyGroups(Sample):
             return self
         return self._of_sorted(self._in_order(0)[groups], self.n[groups])
 
-    def only(self, group: int) -> Sample:
-        return OneGroup(self._in_order(0)[group, : self.n[group]], ordered=True)
-
     def where(self, keep: Keep) -> Sample:
         [(ids, block)] = self._blocks
         return ManyGroups([(ids, np.where(keep(block), block, np.nan))], self.count)
@@ -190,10 +178,8 @@ class ManyGroups(Sample):
     def order(self, ranks: Ints) -> Floats:
         found = np.full(ranks.shape, np.nan)
         for at, (ids, block) in enumerate(self._blocks):
-            few = ranks.shape[1] <= ordering.FEW_RANKS and at not in self._ordered
-            if few and block.shape[1] > SELECTED:
-                for group, values in zip(ids, block, strict=True):
-                    found[group] = OneGroup(values).order(ranks[group, None])[0]
+            if len(ids) == 1 and at not in self._ordered:
+                found[ids] = sample_of(block[0]).order(ranks[ids])
             else:
                 starts = block.shape[1] * np.arange(len(ids))[:, None]
                 found[ids] = self._in_order(at).take(ranks[ids] + starts)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.stats.ends import CROWD, FEW, SHAPE_FEWEST, Ends, pick
+from dfoutliers.stats.ends import CROWD, FEW, SHAPE_FEWEST, Ends, outside_of, pick, sketch
 from dfoutliers.stats.gaps import KAPPA2, RARE
 from dfoutliers.stats.sample import Sample
 from dfoutliers.stats.tails import CLEAR
@@ -14,9 +14,6 @@ _NINES = 10.0 ** np.arange(2, 16)[:, None] - [1, 0.1, 0.01]
 USUAL_CODES = np.concatenate([[-1, -9, -999.25], _NINES.ravel(), -_NINES.ravel()]).round(2)
 SURVEY_CODES = np.append(USUAL_CODES, [9, 97, 98])
 """These are codes only if they repeat."""
-
-_POINTS = 256
-"""The flagged values are searched for repeats on so many of their quantiles."""
 
 
 def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
@@ -36,9 +33,8 @@ def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
     lower, hair = np.where(codes, np.maximum(lower, 0), lower), RARE / 4 * rows.median
     if not ((lower >= 0) & (lower < hair) & (rows.values[0, :, FEW] < 0)).any():
         return lower
-    under, over = (
-        _count_between(rows.sample, *span) for span in ((-hair, 0 * hair), (0 * hair, hair))
-    )
+    close = sketch(rows.sample.where(lambda block: np.abs(block) < hair[:, None]))
+    under, over = (close < 0).sum(axis=1), (close > 0).sum(axis=1)
     return np.where((under > FEW) & (2 * over >= under), np.minimum(lower, -hair), lower)
 
 
@@ -64,26 +60,13 @@ def with_zeros(
     return np.where(code, np.maximum(lower, least / 2), lower), natural & (zeros > 0)
 
 
-def _count_between(sample: Sample, low: Floats, high: Floats) -> Ints:
-    return sample.where(partial(_between, low[:, None], high[:, None])).n
-
-
-def _between(low: Floats, high: Floats, block: Floats) -> Bools:
-    return np.asarray((low < block) & (block < high))
-
-
 def repeated_outside(sample: Sample, edges: Floats) -> Floats:
     """For each group, the values outside its limits that repeat, padded with NaN."""
-    outside = sample.where(partial(_outside, *edges[..., None]))
-    n, points = outside.n[:, None], np.arange(np.clip(outside.n.max(), FEW, _POINTS))
-    values = outside.order(np.minimum(points * n.clip(_POINTS) // _POINTS, n.clip(1) - 1))
-    values[points >= n] = np.nan
+    outside = sample.where(partial(outside_of, edges))
+    n, values = outside.n[:, None], sketch(outside)
+    points = np.arange(values.shape[1])
     # A value repeats if it is in several rows, or in three and there are hardly any others.
     later = np.minimum(points + np.where(n > FEW, FEW - 1, 2), len(points))
     again = np.take_along_axis(np.column_stack([values, n * np.nan]), later, axis=-1) == values
     codes = np.sort(np.where(again & (np.diff(values, prepend=np.nan) != 0), values, np.nan))
     return codes[:, ~np.isnan(codes).all(axis=0)]
-
-
-def _outside(lower: Floats, upper: Floats, block: Floats) -> Bools:
-    return np.asarray((block < lower) | (block > upper))

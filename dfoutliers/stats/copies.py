@@ -1,6 +1,6 @@
 """Whether a part of a column is the rest of it in another unit, or with the other sign.
 
-Each function takes the sorted magnitudes of one group's values, without zeros.
+Unless they say otherwise, the functions take the sorted magnitudes of one group, without zeros.
 """
 
 import math
@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfoutliers.columns import Floats
-from dfoutliers.stats.ends import FEW, SHAPE_FEWEST
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.stats.ends import FEW, SHAPE_FEWEST, pick
+from dfoutliers.stats.sample import is_new
 from dfoutliers.stats.tails import CLEAR
 
 UNLIKE = 0.5
-"""The share of a copy below a value is that of the rest, on average, to within this over √rows.
-It may be twice as far off where the other evidence is twice as strong as is needed."""
+"""The share of a copy below a value is that of the rest, on average, to within this over √rows."""
 SIGMAS = 3.3
 """Next to 0, a mirrored part falls short of a natural one by so many standard errors."""
 APART = 1.5
@@ -25,14 +25,15 @@ DRIFT = 1.25
 _SHARES = (np.arange(SHAPE_FEWEST) + 0.5) / SHAPE_FEWEST
 
 
-def _is_like(part: Floats, rest: Floats, evidence: float, drift: float = 1.0) -> bool:
-    """Whether `part` could be a sample of `rest`. Other `evidence` for that must reach 1."""
-    if evidence < 1 or min(len(part), len(rest)) < FEW or part[0] == part[-1]:
+def _is_like(part: Floats, rest: Floats, *, drift: float = 1.0, leeway: float = 1.0) -> bool:
+    """Whether `part` could be a sample of `rest`, up to a ratio of `drift`."""
+    if min(len(part), len(rest)) < FEW or part[0] == part[-1]:
         return False
-    points, slack = part[(_SHARES * len(part)).astype(np.intp)], drift * (1 + 1e-9)
-    least, most = (rest.searchsorted(each) / len(rest) for each in (points / slack, points * slack))
-    misfit = np.abs(_SHARES.clip(least, most) - _SHARES).mean()
-    allowed = UNLIKE * min(evidence, 2) / math.sqrt(min(len(part), len(rest)))
+    points = part[(_SHARES * len(part)).astype(np.intp)] * (1 + 1e-9)  # past their equals
+    shares = part.searchsorted(points) / len(part)
+    least, most = (rest.searchsorted(each) / len(rest) for each in (points / drift, points * drift))
+    misfit = np.abs(shares.clip(least, most) - shares).mean()
+    allowed = UNLIKE * leeway / math.sqrt(min(len(part), len(rest)))
     return bool(misfit <= min(allowed, 0.25))  # one value at the rest's median would miss by that
 
 
@@ -49,28 +50,42 @@ def _views(part: Floats, rest: Floats) -> Iterator[tuple[Floats, Floats]]:
         yield trimmed[0], trimmed[1]
 
 
-def is_mirrored(negatives: Floats, positives: Floats) -> bool:
-    """Whether the negatives are positives that lost their sign.
+def lack_under_zero(values: Floats) -> Floats:
+    """How far each row of signed, sorted values falls short just under 0, in units of `SIGMAS`.
 
-    A quantity that crosses 0 by nature is about as often just under it as just over it.
+    A quantity that crosses 0 by nature is about as often just under it as just over it, and has
+    about half of its values within the median's distance of it.
     """
-    if min(len(negatives), len(positives)) < FEW:
-        return False
-    # Such a quantity has about half of its values within the median's distance of 0.
-    median = np.median(positives)
-    hole = max(CLEAR * median, min(negatives[0], positives[0]))
-    expected = (len(negatives) + len(positives)) * hole / median / 2
-    inside = negatives.searchsorted(hole) + positives.searchsorted(hole)
-    varied = len(np.unique(positives)) > SHAPE_FEWEST
-    clear = varied * (inside < CLEAR * expected) * (expected - inside) / math.sqrt(expected)
-    for part, rest in _views(negatives, positives):
-        near = rest[min(len(rest) - 1, max(min(len(rest) // 4, len(part) // 2), SHAPE_FEWEST))]
-        under, over = (int(each.searchsorted(near, "right")) for each in (part, rest))
-        ties = max(len(np.unique(rest)) / len(rest), 0.5)  # equal rows are less evidence
-        one_sided = (under < (1 - CLEAR) * over) * (over - under) * math.sqrt(ties / (over + under))
-        if _is_like(part, rest, max(clear, one_sided) / SIGMAS):
-            return True
-    return False
+
+    def count(chosen: Bools) -> Ints:
+        return np.asarray(np.count_nonzero(chosen, axis=1))
+
+    sizes, positive = np.abs(values), values > 0
+    negatives, positives = count(values < 0), count(positive)
+    new = is_new(values) & positive
+    depth = np.maximum(np.minimum(positives // 4, negatives // 2), SHAPE_FEWEST)
+    near = pick(values, negatives + np.minimum(depth, positives // 2))
+    under, over = (count((sizes <= near[:, None]) & side) for side in (~positive, positive))
+    ties = np.maximum(count(new) / positives, 0.5)  # equal rows are less evidence
+    uneven = (2 * under < over) * (over - under) * np.sqrt(ties / (over + under))
+
+    median = pick(values, negatives + (positives - 1) // 2)
+    hole = np.maximum(CLEAR * median, np.fmin.reduce(sizes, axis=1))
+    # Rounding leaves a hole of one step by itself.
+    step = np.diff(values).min(axis=1, where=new[:, 1:] & positive[:, :-1], initial=np.inf)
+    expected = (negatives + positives) * (hole - step) / median / 2
+    inside = count(sizes < hole[:, None])
+    empty = (inside < CLEAR * expected) * (expected - inside) / np.sqrt(expected)
+    return np.asarray(np.fmax(uneven, empty) / SIGMAS)
+
+
+def is_mirrored(negatives: Floats, positives: Floats, lack: float) -> bool:
+    """Whether the negatives are positives that lost their sign, given their `lack_under_zero`.
+
+    Twice the lack that is needed lets the two differ twice as much in shape.
+    """
+    views = _views(negatives, positives)
+    return lack >= 1 and any(_is_like(part, rest, leeway=min(lack, 2)) for part, rest in views)
 
 
 def in_another_unit(values: Floats, outer: float, inner: float) -> tuple[float, float] | None:
@@ -90,12 +105,12 @@ def in_another_unit(values: Floats, outer: float, inner: float) -> tuple[float, 
     for part, rest in _views(logs[logs > border], logs[logs < border]):
         power = round(np.median(part) - np.median(rest))
         middle = rest[3 * len(rest) // 4] - rest[len(rest) // 4]
-        evidence = gap / (APART * middle) if middle else 2
         if power == 1:  # a mere tenfold is common by nature, and must fit as it is
-            fits = _is_like(10 ** (part - 1), 10**rest, min(evidence, 1))
+            fits = _is_like(10 ** (part - 1), 10**rest)
         else:  # what lies further out on either side has another cause
             part, near = part[part < border + power] - power, rest[rest > border - power]
-            fits = 2 * len(near) > len(rest) and _is_like(10**part, 10**near, evidence, DRIFT)
-        if fits and 1 <= power <= 9 and 2 * place > len(logs):  # past 10⁹ lies no unit
+            fits = 2 * len(near) > len(rest) and _is_like(10**part, 10**near, drift=DRIFT)
+        apart = gap >= APART * middle and 2 * place > len(logs)
+        if fits and apart and 1 <= power <= 9:  # past 10⁹ lies no unit
             return 10 ** (side * border), 10.0 ** (side * power)
     return None

@@ -5,19 +5,18 @@ Arrays are by side, group and depth, as in `Ends`.
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.stats import copies
-from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends
-from dfoutliers.stats.gaps import KAPPA2, RARE
+from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, outside_of, sketch
+from dfoutliers.stats.gaps import KAPPA2
 from dfoutliers.stats.pergroup import some
 from dfoutliers.stats.tails import CLEAR
 
-SKETCH = 4096
-"""A longer group is searched for copies on so many of its quantiles."""
 _WIDE = math.log(KAPPA2) + 1e-9
 
 
@@ -26,14 +25,14 @@ def without_zeros(rows: Ends) -> Ends:
     low = rows.values[0]
     # A few may lie unseen between a code and the rest.
     unseen = some((low[:, FEW] < 0) & (low[:, FEW] == low[:, FEW + 1]))
-    if not unseen and np.count_nonzero(rows.values) == rows.values.size:
+    if not unseen and rows.values.all():
         return rows
     return Ends.of(rows.sample.where(partial(np.not_equal, 0)))
 
 
-def within(lower: Floats, upper: Floats, block: Floats) -> Bools:
+def within(borders: Floats, block: Floats) -> Bools:
     """For `Sample.where`: the values between two borders, and zeros."""
-    return np.asarray(~((block < lower) | (block > upper)) | (block == 0))
+    return np.asarray(~outside_of(borders, block) | (block == 0))
 
 
 def find(rows: Ends, has_zero: bool) -> tuple[Floats, Floats] | None:
@@ -53,8 +52,8 @@ def find(rows: Ends, has_zero: bool) -> tuple[Floats, Floats] | None:
     mirrored = _may_be_mirrored(rows, times) & has_zero
     logs = np.log(times) * (OUTWARDS * np.sign(median))
     gaps = logs[..., :-1] - logs[..., 1:]
-    signed = mirrored | ~(crosses[0] | crosses[1]) & has_zero
-    wide = (gaps > _WIDE) & depths.crowded[..., 1:] & signed[:, None]
+    one_signed = ~(crosses[0] | crosses[1]) & has_zero
+    wide = (gaps > _WIDE) & depths.crowded[..., 1:] & (mirrored | one_signed)[:, None]
     if not (some(junk) or some(wide) or some(mirrored)):
         return None
 
@@ -65,14 +64,20 @@ def find(rows: Ends, has_zero: bool) -> tuple[Floats, Floats] | None:
     reach = np.fmin.reduce(np.where(junk, scaled + needed, np.nan), axis=-1, keepdims=True)
     borders = (median + OUTWARDS * knee * np.sinh(reach))[..., 0]
 
-    # The more rows lie beyond a gap, the less it varies by chance.
-    wide &= gaps * np.sqrt(depths.each[1:] / FEW) > (logs - logs[..., depths.reach])[..., 1:]
     wide &= (values[..., :1] != values[..., :-1]) & np.isfinite(gaps)
     widths, factors = np.where(wide, gaps, 0), np.full((len(median), 3), np.nan)
-    for group in np.flatnonzero(mirrored | wide.any(axis=(0, 2))).tolist():
-        for side, border, factor in _copies(rows, group, widths[:, group], mirrored[group]):
-            borders[side, group] = (np.fmax, np.fmin)[side](borders[side, group], border)
-            factors[group, 2 if factor < 0 else side] = factor
+    if some(chosen := mirrored | wide.any(axis=(0, 2))):
+        groups, signs = np.flatnonzero(chosen), np.sign(median)
+        sketches = np.sort(sketch(rows.sample.take(chosen)) * signs[chosen])
+        lacks = np.where(mirrored[chosen], copies.lack_under_zero(sketches), 0)
+        for at in np.flatnonzero((lacks >= 1) | one_signed[chosen] & wide.any(axis=(0, 2))[chosen]):
+            group = groups[at]
+            beside = (signs[group] * values[:, group], widths[:, group])
+            for side, border, factor in _copies(sketches[at], *beside, lacks[at]):
+                side = int(signs[group, 0] < 0) if factor < 0 else side
+                nearer = (np.fmax, np.fmin)[side]
+                borders[side, group] = nearer(borders[side, group], signs[group, 0] * border)
+                factors[group, 2 if factor < 0 else side] = factor
     return None if np.isnan(borders).all() else (borders, factors)
 
 
@@ -86,24 +91,23 @@ def _may_be_mirrored(rows: Ends, times: Floats) -> Bools:
 
 
 def _copies(
-    rows: Ends, group: int, widths: Floats, mirrored: bool
-) -> list[tuple[int, float, float]]:
-    """The side, border and factor of one group's copies. `widths` are those of its wide gaps."""
-    n, sign = int(rows.sample.n[group]), int(np.sign(rows.median[group]))
-    ranks = np.linspace(0, n - 1, min(n, SKETCH)).round().astype(np.intp)
-    values = rows.sample.only(group).order(ranks[None])[0, ::sign] * sign
-    found, rest = [], values[values > 0]
-    for side, ends in enumerate(sign * rows.values[:, group]):
+    values: Floats, ends: Floats, widths: Floats, lack: float
+) -> Iterator[tuple[int, float, float]]:
+    """The side, border and factor of one group's copies.
+
+    `values` are its sketch and `ends` its values by side and depth, both signed so that the median
+    is positive. `widths` are those of the wide gaps between `ends`, and 0 for the others.
+    """
+    rest = values[values > 0]
+    for side in (0, 1):
         for at in np.argsort(-widths[side])[: np.count_nonzero(widths[side])]:
-            if copy := copies.in_another_unit(rest, *ends[at : at + 2]):
+            if copy := copies.in_another_unit(rest, *ends[side, at : at + 2]):
                 border, factor = copy
-                found.append((side, sign * border, factor))
+                yield side, border, factor
                 rest = rest[(rest < border) == (factor > 1)]
                 break
-    negatives = -values[values < 0][::-1]
-    if mirrored and copies.is_mirrored(negatives, rest):
-        return [*found, (int(sign < 0), 0, -1)]
-    return found if len(np.unique(negatives)) <= max(FEW, RARE * len(np.unique(rest))) else []
+    if copies.is_mirrored(-values[values < 0][::-1], rest, lack):
+        yield 0, 0, -1
 
 
 def populations(rows: Ends) -> Floats | None:

@@ -22,9 +22,9 @@ from dfoutliers.stats.sample import CONTINUOUS, Sample
 T = TypeVar("T", bound=np.generic)
 
 DEPTHS = np.unique(np.append(0, 1.15 ** np.arange(200)).astype(np.intp))
+SKETCH = 4096
+"""A longer group is searched for copies and codes on so many of its quantiles."""
 
-BENEATH = 25
-"""A gap is compared with those beneath it, down to this many rows past thrice its own depth."""
 KNEE = 0.14
 """Distances turn logarithmic at the quartile's, times this power of n. A longer sample shows its
 tail further out, so more of its scale can stay linear."""
@@ -84,8 +84,8 @@ class Depths:
         self.own_side = each[1:] <= half
         self.weights = ranks * (1 - ranks / np.maximum(size, 1))
         """Ranks count from both ends, as a logistic's do, so a small sample's core serves too."""
-        self.reach = self.place(BENEATH + 3 * each)
-        """For each depth, the place down to which gaps lie beneath it."""
+        self.reach = self.place(SHAPE_FEWEST + 3 * each)
+        """For each depth, the place down to which gaps lie beneath it: enough to show a shape."""
         gaps = np.arange(len(each) - 1)[:, None]
         self.beneath = 1.0 * ((np.arange(len(each)) <= gaps) & (gaps < self.reach))
         self.values_beneath = self.beneath * np.diff(each)[:, None]
@@ -156,6 +156,18 @@ class Ends:
                 break
             ends = Ends.of(ends.sample.where(partial(none_of, tied[None])))
         return ends
+
+
+def sketch(sample: Sample) -> Floats:
+    """A row for each group: its sorted values, or `SKETCH` of them, padded with NaN."""
+    n, places = sample.n[:, None], np.arange(np.clip(sample.n.max(), FEW, SKETCH))
+    ranks = places * (n.clip(SKETCH) - 1) // (SKETCH - 1)
+    return np.where(places < n, sample.order(np.minimum(ranks, n.clip(1) - 1)), np.nan)
+
+
+def outside_of(edges: Floats, block: Floats) -> Bools:
+    """For `Sample.where`. `edges` are by side and group."""
+    return np.asarray((block < edges[0, :, None]) | (block > edges[1, :, None]))
 
 
 def none_of(values: Floats, block: Floats) -> Bools:

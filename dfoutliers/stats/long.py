@@ -22,6 +22,8 @@ from dfoutliers.work import CHUNK, LONG_STEP, cores, parallel, spans
 T = TypeVar("T")
 OUTER = 4096
 """So many values at each end are always kept exactly."""
+COUNTED = 2**18
+"""A rounded column of fewer values is sorted sooner than counted."""
 _SHIFT = 44  # leaves the sign, the exponent and 8 bits: 256 bins to each doubling
 _HALF = 2 ** (63 - _SHIFT)
 _FINITE = _HALF - 2 ** (52 - _SHIFT)
@@ -121,7 +123,7 @@ class _Shortcut(Sample):
 
 
 class LongColumn(_Shortcut):
-    """Counts nothing for a method that asks only for moments or a few quantiles."""
+    """Counts nothing for a method that asks only for moments."""
 
     def __init__(
         self, plain: Sample, values: Floats, sample_of: Callable[[Floats], Sample]
@@ -134,12 +136,13 @@ class LongColumn(_Shortcut):
 
     @cached_property
     def whole(self) -> Sample:
-        some = self.values[:: len(self.values) // (ordering.SOME // 8) + 1]
+        some = self.values[:: len(self.values) // (4 * OUTER) + 1]
         some = some[np.isfinite(some)]
         if not len(some) or not (sizes := np.abs(some[some != 0])).min(initial=1) > 1e-290:
             return self.plain
         if not self.continuous:
-            return Tally(self.plain, *_counted(self.values, some))
+            short = len(self.values) < COUNTED
+            return self.plain if short else Tally(self.plain, *_counted(self.values, some))
         if sizes.max() >= 1e290:
             return self.plain
         pivot = np.sort(some[::4])[len(some) // 8]
@@ -148,12 +151,6 @@ class LongColumn(_Shortcut):
     @property
     def n(self) -> Ints:
         return self.plain.n
-
-    def order(self, ranks: Ints) -> Floats:
-        counted = isinstance(vars(self).get("whole"), Tally)
-        return (self.whole if counted or ranks.size > ordering.FEW_RANKS else self.plain).order(
-            ranks
-        )
 
     def where(self, keep: Keep) -> Sample:
         if not self.continuous:

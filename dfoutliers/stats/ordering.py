@@ -1,68 +1,14 @@
-"""Exact ranks and repeats in one long column, without sorting it."""
-
-import functools
-import math
+"""Repeats and distinct values in one long column, counted by their hashes instead of by sorting."""
 
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.stats.sample import CONTINUOUS
-from dfoutliers.work import CHUNK, LONG_STEP, spans
+from dfoutliers.work import CHUNK
 
-FEW_RANKS = 10
-"""Up to this many are found sooner by `select` than by sorting."""
-
-SIGMAS = 3.0
-"""How far a bracket reaches, in standard errors of a rank in the sample."""
-
-SOME = 2 * CONTINUOUS
-"""A sample of at least this many values tells whether a column is rounded."""
-
+_PIECE = 16  # neighbouring values cost little more to read than one
 _SLOT_BITS = 19
 SLOTS = 2**_SLOT_BITS
-
-
-def select(values: Floats, ranks: Ints) -> Floats:
-    """The finite `values` at these ranks, or NaN past the end, by Floyd and Rivest's brackets.
-
-    numpy's `partition` slows down on much repeated values, and on any values where its AVX-512
-    code meets an AMD Zen 4. Here it sees only what a sample leaves undecided.
-    """
-    n, m = len(values), int(len(values) ** (2 / 3)) + 1
-    edges = np.concatenate([[-np.inf], np.sort(values[_scattered(n, m)]), [np.inf]])
-    found, sigmas = np.full(len(ranks), np.nan), SIGMAS
-    while (wanted := np.isnan(found) & (ranks >= 0) & (ranks < n)).any():
-        rank = int(ranks[wanted].min())
-        place, reach = rank * m / n, sigmas * (math.sqrt(m * rank * (n - rank)) / n + 1)
-        low, high = edges.take([int(place - reach), int(place + reach) + 2], mode="clip")
-        start, inside = _between(values, low, high)
-        if 0 <= (at := rank - start) < len(inside):
-            inside.partition(at)
-            found[ranks == rank] = inside[at]
-            if at + 1 < len(inside):  # a quantile lies between two ranks
-                found[ranks == rank + 1] = inside[at + 1 :].min()
-            continue
-        end = low if at < 0 else high  # it may be a much repeated value
-        below, upto = np.count_nonzero(values < end), np.count_nonzero(values <= end)
-        found[(below <= ranks) & (ranks < upto)] = end
-        sigmas = sigmas if below <= rank < upto else 4 * sigmas + 1
-    return found
-
-
-@functools.lru_cache(4)
-def _scattered(n: int, size: int) -> Ints:
-    return np.sort(np.random.default_rng(0).integers(0, n, size))
-
-
-def _between(values: Floats, low: float, high: float) -> tuple[int, Floats]:
-    """The number of values up to `low`, and those strictly between it and `high`."""
-    start, parts = 0, []
-    for span in spans(len(values), LONG_STEP):
-        part = values[span]
-        reached = part <= low
-        start += int(np.count_nonzero(reached))
-        parts.append(part.compress((part < high) > reached))
-    return start, np.concatenate(parts)
 
 
 def repeats(values: Floats, times: int) -> bool:
@@ -75,23 +21,18 @@ def repeats(values: Floats, times: int) -> bool:
 
 
 def is_continuous(values: Floats) -> bool:
-    """Whether a sample shows more than `CONTINUOUS` distinct values. If not, it may still be so."""
-    if len(values) < SOME:
-        return False
-    if fewest_distinct(values[: CONTINUOUS * 5 // 4]) > CONTINUOUS:
-        return True
-    some = values[:: len(values) // SOME]
-    distinct = fewest_distinct(some)
-    if CONTINUOUS >= distinct > 1.7 * fewest_distinct(some[::2]):  # it is still growing
-        distinct = fewest_distinct(values[:: len(values) // SOME // 8 + 1])
-    return distinct > CONTINUOUS
+    """Whether a sample shows more than `CONTINUOUS` distinct values. If not, it may still be so.
 
-
-def fewest_distinct(values: Floats) -> int:
-    """A lower bound on the number of distinct finite values, close up to about 100,000."""
-    seen = np.zeros(SLOTS, bool)
-    seen[slots(values[np.isfinite(values)] + 0.0)] = True
-    return int(np.count_nonzero(seen))
+    It is read in rounds, each spread over the whole column, while they bring many new values.
+    """
+    pieces = values[: len(values) // _PIECE * _PIECE].reshape(-1, _PIECE)
+    seen, counts, rounds = np.zeros(SLOTS, bool), [0], 2 * len(values) // CONTINUOUS + 1
+    for at in range(rounds):
+        seen[slots(pieces[at::rounds].ravel() + 0.0)] = True
+        counts.append(int(np.count_nonzero(seen)))
+        if counts[-1] > CONTINUOUS or 2 * (counts[-1] - counts[-2]) <= counts[1]:
+            break
+    return counts[-1] > CONTINUOUS
 
 
 def slots(values: Floats) -> Ints:

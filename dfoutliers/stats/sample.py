@@ -93,10 +93,6 @@ class Sample(ABC):
         """Some of the groups of a sample from `by_size`, and at least one."""
         return self
 
-    def only(self, group: int) -> Sample:
-        """One group of a sample from `by_size`."""
-        return self
-
     def moments(self, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> Moments:
         """The moments of the values from `lower` to `upper`."""
         return self._moments(

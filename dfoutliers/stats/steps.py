@@ -45,7 +45,7 @@ class Steps:
         nonzero = crowds.without_zeros(rows) if self.has_zero else rows
         if crowd := crowds.find(nonzero, self.has_zero):
             borders, tables["factors"] = crowd
-            rows = Ends.of(sample.where(partial(crowds.within, *borders[..., None])))
+            rows = Ends.of(sample.where(partial(crowds.within, borders)))
 
         # Zeros are among the repeats that a continuous column would lose anyway.
         ends = (rows if crowd or not some(nonzero.n > CONTINUOUS) else nonzero).once()

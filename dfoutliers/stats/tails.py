@@ -12,16 +12,13 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Depths, Ends, normal_limit, pick
-from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE
+from dfoutliers.stats.gaps import FEWEST, RARE
 from dfoutliers.stats.pergroup import PerGroup, maximum, minimum, remembered, some, where
 from dfoutliers.stats.sample import Sample
 
-UPPER_SHARE, LOWER_SHARE = 1.3, 0.25
+UPPER_SHARE, LOWER_SHARE = 1.3, 0.35
 """A test's chance of a false gap, as a multiple of `false_alarms`. The upper side has most, as a
 long tail hides more slips, and the lower side of a positive quantity has two tests."""
-REPEATS = 3.0
-"""Rounding widens the gaps between distinct values, and so overstates θ. The chance of a false gap
-is raised by the number of rows to a value, up to this, unless the last values hold many rows."""
 SKEWED = 1.2
 """A column is skewed if its top tenth starts so many times further out than its bottom tenth."""
 CLEAR = 0.3
@@ -68,19 +65,15 @@ def limits(
     scaled[2] = -np.log(np.maximum(low, 0))  # the small values of a quantity differ by ratios
     chance = _SHARES * false_alarms
     if rows is not ends:
+        # Rounding widens the gaps between distinct values, and so overstates θ. The chance is
+        # raised by the share of rows that repeat, unless the last values hold many rows.
         thin = ~pick(rows.outside(ends.values[..., 2]), rows.depths.lump)
-        chance = chance * np.where(thin[[0, 1, 0]], minimum(rows.n / ends.n, REPEATS), 1)
+        chance = chance * np.where(thin[[0, 1, 0]], 2 - ends.n / rows.n, 1)
     chance = np.where(normal & _BY_DISTANCE, LOWER_SHARE**2 * false_alarms, chance)
     found = _first_gap(depths, scaled, chance)
     reach = knee[..., 0] * np.sinh(found[:2])
 
     lower, floor = ends.median - reach[0], np.exp(-found[2])
-    if some(small := (low > 0) & (low < floor[:, None])):
-        # A value that is only an ordinary step further down is no slip.
-        first = (low >= floor[:, None]).argmax(axis=-1)
-        least, later = pick(low, first), pick(low, np.minimum(first + FEW, low.shape[1] - 1))
-        stepped = np.maximum(least - KAPPA2 * (later - least) / FEW, 0)
-        floor = np.where(small.any(axis=-1), np.minimum(floor, stepped), floor)
     positive = (ends.sample.n >= SHAPE_FEWEST) & ~ends.crosses_zero & has_zero
     if some(positive & (low[:, 0] < 0)):
         positive &= _is_positive(ends, rows, lower, floor)
