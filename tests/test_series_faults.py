@@ -316,6 +316,17 @@ def test_a_stray_time_does_not_blind_a_model(stray):
     assert flags(history) == [100]
 
 
+@pytest.mark.parametrize("stray", ["1970-01-01", "2099-06-01"])
+@pytest.mark.parametrize("by", [None, "g"])
+def test_a_stray_time_is_named_and_is_no_huge_gap(stray, by):
+    data = sensor().assign(g=np.arange(1000) // 500)
+    data.loc[100, "t"] = pd.Timestamp(stray)
+    hole, named = patterns(data, by=by)
+    assert hole[:3] == ("gap", 99, 101)
+    assert hole[3].startswith("t lacks 1 reading between")
+    assert named == ("gap", 100, 100, f"t has a stray time, {stray}, far from the others")
+
+
 def test_a_model_reads_seasons_in_the_zone_of_its_fit(make, rng):
     data = log(rng.normal(size=960), start="2040-02-10", tz="America/New_York")
     data["v"] += np.where(data["t"].dt.hour.between(9, 16), 100, 10)

@@ -49,8 +49,8 @@ def fit(
 
 
 def residual_limits(method: ColumnMethod, residuals: Sample, column: Column) -> Limits:
-    plain = replace(method, tolerance=None)  # it applies to each row's own expected value
-    return learn_limits(plain, residuals, column.encoding.of_differences)
+    """A tolerance applies to each row's own expected value, and so not here."""
+    return learn_limits(replace(method, tolerance=None), residuals, column.encoding.of_differences)
 
 
 def _row_order(groups: Groups) -> Column:
@@ -65,11 +65,9 @@ def _alone(column: Column, groups: Groups) -> Limits:
     code = np.where((limits.center <= -1) | np.isin(limits.center, NINES), limits.center, np.nan)
     if column.encoding.origin or not (lost := 2 * sample.moments(code, code).n > sample.n).any():
         return limits
-    others = sample_of(
-        np.where(column.values == groups.spread(code), np.nan, column.values), groups
-    )
-    rest = learn_limits(PLAIN, others, column.encoding)
-    lower = np.where(others.quantiles([0])[0] >= 0, rest.lower.clip(0), rest.lower)
+    others = np.where(column.values == groups.spread(code), np.nan, column.values)
+    rest = learn_limits(PLAIN, sample := sample_of(others, groups), column.encoding)
+    lower = np.where(sample.quantiles([0])[0] >= 0, rest.lower.clip(0), rest.lower)
     lost &= (rest.n >= SHAPE_FEWEST) & ((code < lower) | (code > rest.upper))
     rest = replace(rest, lower=lower, codes=np.c_[stacked([rest.codes], [len(code)]), code])
     return Limits.join([limits, rest], np.arange(len(code)) + len(code) * lost)
@@ -81,13 +79,8 @@ def _suspects(plain: ColumnCut) -> np.ndarray:
     # One gross value may look like a copy by chance. A copy that the fit found has its factor.
     copied = np.isfinite(stacked([plain.limits.factors], [plain.groups.count])).sum(axis=1) > 0
     found[rows[np.isin(kinds, ("unit", "sign")) & plain.groups.spread(copied, rows)]] = COPY
-    # A fraction near 0 that repeats is likelier the floor of a sensor than a code.
-    # And one such as 255 repeats by chance where the daily peak is flagged whole.
-    value = plain.column.values[rows := rows[kinds == "code"]]
-    found[rows] = CODE
-    crowded = plain.groups.total(plain.flagged & (found < CODE)) > plain.groups.sizes / 10
-    doubt = (np.abs(value) < 1) | (value > 0) & plain.groups.spread(crowded, rows)
-    found[rows] = np.select([value == 0, doubt], [COPY, GROSS], CODE)
+    codes = rows[kinds == "code"]
+    found[codes] = np.where(plain.column.values[codes] == 0, COPY, CODE)
     return found
 
 
@@ -101,20 +94,18 @@ def closed(
     """Each row's `limits`, closed on the faults within them. New rows have no `sifting`."""
     values, groups, center = plain.column.values, plain.groups, limits.center
     # A value that is gross in its column stays a fault, unless its time expects much the same.
-    band = plain.band(rows := np.flatnonzero(plain.flagged))
+    band, faults = plain.band(rows := np.flatnonzero(plain.flagged)), np.zeros(len(values), bool)
     odd = np.abs(band.value - center[rows]) > SUDDEN * np.abs(band.value - band.expected)
-    odd &= (band.lower <= center[rows]) & (center[rows] <= band.upper)
-    faults, wide = np.zeros(len(values), bool), limits.widened(slack)
+    faults[rows] = odd & (band.lower <= center[rows]) & (center[rows] <= band.upper)
+    wide = limits.widened(slack)
     inside = (wide.lower <= values) & (values <= wide.upper)
-    faults[rows] = odd
     if sifting is not None:  # that has been weighed, except at stray and at repeated times
         faults &= sifting.by_row(sifting.aside, 0) == STRAY
         faults |= sifting.faults(values, center) | (_suspects(plain) == CODE)
         # A line through good readings may leave their range.
         sound = np.where(inside & ~faults, values, np.nan)
         low, high = map(groups.spread, sample_of(sound, groups).quantiles([0, 1]))
-        np.copyto(center, high, where=center > high)
-        np.copyto(center, low, where=center < low)
+        np.clip(center, np.fmax(low, -np.inf), np.fmin(high, np.inf), out=center)
     copies = np.isin(plain.kinds(rows), ("unit", "sign")) & faults[rows]
     center[rows[copies]] = band.expected[copies]
     within = faults & inside

@@ -22,10 +22,9 @@ VALUES_PER_STEP = 2**18
 
 def _finite_before(values: Floats, groups: Groups) -> tuple[Ints, Ints]:
     """For each row of ``groups.order``: the finite values before it, in all and in its group."""
-    finite = np.isfinite(values)
-    ordered, sizes = finite[groups.order], groups.total(finite)
-    seen = np.cumsum(ordered) - ordered
-    return seen, seen - np.repeat(np.cumsum(sizes) - sizes, groups.sizes)
+    ordered = np.isfinite(values)[groups.order]
+    before = np.append(0, np.cumsum(ordered))
+    return before[:-1], before[:-1] - before[groups.starts].repeat(groups.sizes)
 
 
 def latest(values: Floats, groups: Groups, size: int) -> tuple[Floats, Groups]:

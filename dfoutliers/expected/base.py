@@ -34,18 +34,16 @@ class Expected:
         if self.bend is not None:
             with np.errstate(all="ignore"):
                 ratio = 1 + away / self.bend
-                bent = np.log(np.maximum(ratio, LEAST_RATIO)) + np.minimum(
-                    ratio / LEAST_RATIO - 1, 0
-                )
+                line = np.minimum(ratio / LEAST_RATIO - 1, 0)
+                bent = np.log(np.maximum(ratio, LEAST_RATIO)) + line
                 away = np.where(np.isnan(self.bend), away, bent * self.bend)
         return away / self.spread
 
     def at(self, residuals: Floats) -> Floats:
         """The values that have these residuals."""
-        with np.errstate(over="ignore"):
+        with np.errstate(all="ignore"):
             away = residuals * self.spread
-        if self.bend is not None:
-            with np.errstate(all="ignore"):
+            if self.bend is not None:
                 inside = np.maximum(bent := away / self.bend, np.log(LEAST_RATIO))
                 change = np.expm1(inside) + np.minimum(bent - np.log(LEAST_RATIO), 0) * LEAST_RATIO
                 away = np.where(np.isnan(self.bend), away, change * self.bend)

@@ -21,16 +21,14 @@ EXACT = 2**52
 """Integers up to this size, and the halves between them, fit a float64."""
 _DAYS = {"time": (0, 1), "duration": (-(10**8), 10**8), "date": (-719_161, 2_932_897)}
 """The days that Python can print: for dates, the years 1 to 9999."""
-_FAMILIES: dict[Kind, str] = {
-    "number": "int uint halffloat float double decimal null",
-    "boolean": "bool",
-    "category": "dictionary string large_string string_view",
-    "datetime": "timestamp",
-    "date": "date",
-    "time": "time",
-    "duration": "duration",
+_KINDS: dict[str, Any] = {
+    **dict.fromkeys(("int", "uint", "halffloat", "float", "double", "decimal", "null"), "number"),
+    **dict.fromkeys(("dictionary", "string", "large_string", "string_view"), "category"),
+    **{kind: kind for kind in ("date", "time", "duration")},
+    "bool": "boolean",
+    "timestamp": "datetime",
 }
-_KINDS = {family: kind for kind, families in _FAMILIES.items() for family in families.split()}
+"""By the word that an Arrow type's name starts with."""
 
 
 def kind_of(dtype: pa.DataType) -> Kind | None:
@@ -150,9 +148,8 @@ def ticks(array: pa.ChunkedArray) -> pa.ChunkedArray:
     """The integers behind an integer or temporal column."""
     if pa.types.is_integer(array.type):
         return array
-    if pa.types.is_date64(array.type):
-        array = array.cast(pa.date32())
-    return array.cast(pa.int32() if array.type.bit_width == 32 else pa.int64())
+    whole = array.cast(pa.date32()) if pa.types.is_date64(array.type) else array
+    return whole.cast(pa.int32() if whole.type.bit_width == 32 else pa.int64())
 
 
 def _without_decimals(array: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -68,8 +68,7 @@ def group(table: Table, by: Sequence[Hashable]) -> tuple[Groups, Keys]:
 
 
 def _number(columns: Sequence[Any]) -> tuple[np.ndarray, tuple[pa.Array, ...]]:
-    codes, first = arrow.factorize(columns[0])
-    distinct = [first]
+    codes, *distinct = arrow.factorize(columns[0])
     for column in columns[1:]:
         inner, values = arrow.factorize(column)
         width = max(len(values), 1)

@@ -36,8 +36,7 @@ class PandasTable(Table):
         return [*levels, *self.extra, *(name for name in self.time_index() if name == TIME_INDEX)]
 
     def time_index(self) -> list[Hashable]:
-        index = self.native.index
-        levels = index.levels if isinstance(index, pd.MultiIndex) else [index]
+        levels = getattr(self.native.index, "levels", [self.native.index])
         timed = [level.name for level in levels if isinstance(level, _TIMES)]
         return [name if name and not self.has(name) else TIME_INDEX for name in timed[:1]]
 
@@ -187,8 +186,8 @@ class PandasTable(Table):
             raise ColumnTypeError(f"The Grouper in by does not suit the frame: {error}") from error
         order = np.concatenate([np.empty(0, np.intp), *(each for _, each in rows)])
         labels = pd.Series(first.index.repeat(rows.size()[first.index]), order)
-        labels = labels.reindex(range(len(self)))
-        return labels.rename(f"{labels.name or 'index'}_{getattr(grouper.freq, 'freqstr', 'key')}")
+        name = f"{labels.name or 'index'}_{getattr(grouper.freq, 'freqstr', 'key')}"
+        return labels.reindex(range(len(self))).rename(name)
 
 
 def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
@@ -196,10 +195,8 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
     if isinstance(dtype, pd.SparseDtype):
         return _to_arrow(pd.Series(np.asarray(column)))
     if isinstance(dtype, pd.CategoricalDtype):
-        labels, codes = _to_arrow(pd.Series(dtype.categories)), column.cat.codes.to_numpy()
-        labels = labels.combine_chunks() if isinstance(labels, pa.ChunkedArray) else labels
-        if pa.types.is_dictionary(labels.type):
-            labels = labels.dictionary_decode()
+        labels = arrow.plain(_to_arrow(pd.Series(dtype.categories)))
+        codes = column.cat.codes.to_numpy()
         return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), labels)
     if isinstance(dtype, pd.PeriodDtype | pd.IntervalDtype):
         return _as_text(column).dictionary_encode()

@@ -13,6 +13,8 @@ from dfoutliers.errors import ColumnError
 from dfoutliers.frames.arrow import wide_integers
 from dfoutliers.frames.table import Table
 
+_WIDE = ("Int128", "UInt128")
+
 
 class PolarsTable(Table):
     library = "polars"
@@ -25,7 +27,7 @@ class PolarsTable(Table):
         column = self._column(name)
         if _holds_uuids(column):
             return pa.chunked_array([[cell and str(cell) for cell in column]], pa.string())
-        if not _is_wide(column.dtype):
+        if str(column.dtype) not in _WIDE:
             return pa.chunked_array([column.alias("").to_arrow()])  # Arrow cannot hold every name
         # Arrow has no 128-bit integer.
         narrow = column.cast(pl.Int64, strict=False)
@@ -36,7 +38,7 @@ class PolarsTable(Table):
         column = self._column(name)
         if column.dtype.is_nested() or column.dtype == pl.Object:
             return pa.string() if _holds_uuids(column) else pa.binary()
-        if _is_wide(column.dtype):
+        if str(column.dtype) in _WIDE:
             return self.array(name).type
         return column.head(0).alias("").to_arrow().type
 
@@ -95,7 +97,3 @@ class PolarsTable(Table):
 
 def _holds_uuids(column: pl.Series) -> bool:
     return column.dtype == pl.Object and isinstance(next(iter(column.drop_nulls()), None), UUID)
-
-
-def _is_wide(dtype: pl.DataType) -> bool:
-    return str(dtype) in ("Int128", "UInt128")

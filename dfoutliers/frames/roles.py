@@ -148,9 +148,8 @@ def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> R
 
 def _length_of_year(words: str, low: float, high: float, whole: bool) -> float | None:
     """A year in the unit of these values, if they are points in time."""
-    if _YEAR.fullmatch(words) and low >= 1500 and high <= 2100:
-        return 1
-    if whole and low >= 1900 and high <= 2050 and high > low:
+    named = _YEAR.fullmatch(words) and low >= 1500 and high <= 2100
+    if named or (whole and 1900 <= low < high <= 2050):
         return 1
     for year in (100, 10_000):  # as in 202401 and 20240131
         months = np.array([low, high]) % year // (year // 100)

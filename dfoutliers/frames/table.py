@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+from pandas.api.types import is_hashable
 
 from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing, unknown
@@ -35,7 +35,7 @@ class Table(ABC):
         self.extra: dict[Hashable, Any] = {}
         self._cache: dict[tuple[str, Hashable], Any] = {}
         # Only one NaN object equals itself as a key, and pandas makes a new one each time.
-        self.names: list[Hashable] = [np.nan if _is_nan(name) else name for name in native.columns]
+        self.names = [np.nan if isinstance(n, float) and np.isnan(n) else n for n in native.columns]
         self._known = {name: at for at, name in enumerate(self.names)}
         if len(self._known) < len(self.names):
             raise ColumnError(
@@ -52,11 +52,8 @@ class Table(ABC):
             return [columns]
         if hasattr(columns, "dtype") and np.size(columns) == len(self) > len(self.names):
             raise ColumnError(f"Give the {what} by its name, not by its values.")
-        if (
-            self.has(columns)
-            or isinstance(columns, str | bytes)
-            or not isinstance(columns, Iterable)
-        ):
+        several = isinstance(columns, Iterable) and not isinstance(columns, str | bytes)
+        if self.has(columns) or not several:
             columns = [columns]
         elif isinstance(columns, set | frozenset):
             columns = sorted(columns, key=str)
@@ -66,7 +63,7 @@ class Table(ABC):
             for name in (self._selected(each, what) if isinstance(each, pl.Expr) else [each])
         ]
         for name in names:
-            if not self.has(name) and not (isinstance(name, Hashable) and name in also):
+            if not self.has(name) and not (is_hashable(name) and name in also):
                 message = unknown(what, name, [*self.names, *also])
                 raise ColumnError(f"{message} {self.misread() or ''}".rstrip())
         if len(set(names)) < len(names):
@@ -90,10 +87,7 @@ class Table(ABC):
         return [{str(name): name for name in self.names}[name] for name in chosen]
 
     def has(self, name: object) -> bool:
-        try:
-            return name in self._known
-        except TypeError:
-            return False
+        return is_hashable(name) and name in self._known
 
     def keyed(self, by: Any) -> tuple[Table, Any]:
         """`by` as names, and this table with any keys that were given as values or as a rule."""
@@ -201,16 +195,14 @@ class Table(ABC):
 
         It takes the zone of `like`, as seasons follow the wall clock that they were learnt on.
         """
-        column = self.read(name, like)
-        zone = (like or column.encoding).zone
-        return replace(column, encoding=replace(column.encoding, zone=zone))
+        encoding = (column := self.read(name, like)).encoding
+        return replace(column, encoding=replace(encoding, zone=(like or encoding).zone))
 
     def positions(self, rows: Any) -> Ints:
         """The positions of `rows`: a mask, or index labels (pandas) or positions (polars)."""
         if isinstance(rows, str) or not isinstance(rows, Iterable):
             rows = [rows]
-        mask = self._as_mask(rows)
-        if mask is None:
+        if (mask := self._as_mask(rows)) is None:
             return self._locate([r.item() if isinstance(r, np.number) else r for r in rows])
         if len(mask) != len(self):
             raise OptionError(
@@ -282,7 +274,3 @@ def is_selector(columns: object) -> bool:
 
 def _repeated(names: list[Any]) -> str:
     return listing([name for name, times in Counter(names).items() if times > 1])
-
-
-def _is_nan(name: object) -> bool:
-    return isinstance(name, float) and math.isnan(name)

@@ -20,6 +20,8 @@ _PLACEHOLDER = re.compile(
     r"[-–—.?*/_\s]*|#?n\.?/?[ad]\.?|nan|nil|null|none|missing|unknown|tbd|k\.\s?a\.|#[a-z/0]+[!?]",
     re.IGNORECASE,
 )
+_PLAIN = re.compile(r"(?i)\s*[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)\s*")
+"""A number that any reader parses."""
 _DIGIT = re.compile(r"\d")
 _MONEY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
 _NUMBER = re.compile(
@@ -56,11 +58,11 @@ def stored_as_text(name: Hashable, texts: Sequence[str]) -> str | None:
     if len(numbers) <= (0.9 if varied else 0.5) * len(filled):
         return None
     # The value that kept the reader from parsing the column is the one worth showing.
-    awkward = next((text for text in numbers if not _parses(text)), None)
-    word = next((text for text in texts if not _parses(text) and text not in numbers), None)
+    awkward = next((text for text in numbers if not _PLAIN.fullmatch(text)), numbers[0])
+    word = next((text for text in texts if not (text in numbers or _PLAIN.fullmatch(text))), None)
     beside = "" if word is None else f", beside {word!r}"
     return (
-        f"Column {name!r} holds numbers stored as text, such as {awkward or numbers[0]!r}{beside}. "
+        f"Column {name!r} holds numbers stored as text, such as {awkward!r}{beside}. "
         "Convert it with pd.to_numeric(...) or polars' .cast(pl.Float64), or read the file with "
         "the options that match it: decimal=, thousands=, na_values= and skiprows= in pandas; "
         "decimal_comma=, null_values= and skip_rows= in polars."
@@ -75,14 +77,6 @@ def is_date(text: str) -> bool:
 def summary(message: str) -> str:
     """A message from `stored_as_text` without its advice."""
     return message.rpartition(" Convert it with ")[0]
-
-
-def _parses(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
 
 
 @functools.lru_cache(16)

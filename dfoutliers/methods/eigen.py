@@ -64,11 +64,9 @@ class Eigen(RowMethod[Spectrum]):
             )
 
     def fit(self, cloud: Cloud, *, trusted: bool) -> Spectrum:
-        width = cloud.space.width
-        self.require_size(cloud.n, width)
-        if width > cloud.n:
-            points = cloud.pick(None)
-            mean = points.mean(axis=0)
+        self.require_size(cloud.n, cloud.space.width)
+        if cloud.space.width > cloud.n:
+            mean = (points := cloud.pick(None)).mean(axis=0)
             _, singular, axes = np.linalg.svd(points - mean, full_matrices=False)
             return Spectrum(cloud.n, mean, singular**2, axes.T)
         _, mean, scatter = cloud.fold(_scatter, _merge)

@@ -178,8 +178,7 @@ def _cut(scores: Floats, top: float) -> float:
     room = top - float(np.median(scores))
     if bounded := 0 < room < math.inf:
         scores = -np.log((top - scores) / room + 1e-3)
-    found = ClubOD(tails="symmetric").limits(sample_of(scores), Encoding())
-    limit = float(found.upper[0])
+    limit = float(ClubOD(tails="symmetric").limits(sample_of(scores), Encoding()).upper[0])
     if not bounded:
         return limit
     # However short the tail, a row at the ceiling is flagged unless fitted rows are there too.

@@ -10,8 +10,7 @@ import numpy as np
 from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.expected.base import Expected
 from dfoutliers.expected.time import counters, habits, local, periods, seasons
-from dfoutliers.expected.time.forecast import Forecast, Trend
-from dfoutliers.expected.time.scale import Scale
+from dfoutliers.expected.time.forecast import Forecast, Scale, Trend
 from dfoutliers.expected.time.series import Series, arrange
 from dfoutliers.expected.time.sifting import GROSS, STRAY, Sifting, Suspects
 from dfoutliers.stats.groups import Groups
@@ -41,8 +40,7 @@ def fit(
     places[kept] = np.arange(len(kept))
     alone = alone._replace(center=alone.center[kept], upper=alone.upper[kept])
     rules = habits.rules_for(encoding) if asked else ()
-    forced = not periods.is_auto(season)
-    find = partial(seasons.find, periods=asked, encoding=encoding, forced=forced)
+    find = partial(seasons.find, asked, encoding, not periods.is_auto(season))
     with np.errstate(all="ignore"):
         sifting.by_value(values, alone, rules)
         scale, scaled, (repeating, offsets) = _seasons(sifting, find)
@@ -111,7 +109,9 @@ def _by_row(
     found: Expected, sifting: Sifting, model: Forecast, level: Floats, times: Column, groups: Groups
 ) -> Expected:
     """From points to rows. One that is missing or set aside has its seasons on a bridged level."""
-    points = sifting.sound_points()
+    left = np.full(len(sifting.whole), -1)
+    left[sifting.places] = np.arange(len(sifting.places))
+    points = sifting.by_row(left, -1)
     value, spread, slack = (np.take(a, points) for a in (found.value, found.spread, found.slack))
     rows = np.flatnonzero(points < 0)
     value[rows], spread[rows], slack[rows] = np.nan, 1.0, 0.0

@@ -1,4 +1,4 @@
-"""What a model keeps of each series: its level, slope and seasons, and their errors."""
+"""What a model keeps of each series: its scale, level, slope and seasons, and their errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, is_dataclass, replace
@@ -11,11 +11,12 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.expected.base import Expectation, Expected
 from dfoutliers.expected.time.habits import NO_HABITS, RULES, SLOTS, Habits
 from dfoutliers.expected.time.periods import Period, wall_clock
-from dfoutliers.expected.time.scale import Scale
 from dfoutliers.expected.time.seasons import Season
 from dfoutliers.expected.time.series import GOLDEN, Series, running_total
 from dfoutliers.stats.groups import Groups
 
+FARTHEST = 1e6
+"""Scaled values stop here, so that a wild one cannot swamp a running sum."""
 MEMORIES = (1, 4, 16, 64)
 """The level is the mean of so many last points: whichever would have done best in the past."""
 HORIZONS = 4.0 ** np.arange(7)
@@ -26,6 +27,36 @@ KNOTS = 32
 """The history's level is kept at this many times."""
 REACH = 0.5
 """A row is far from the history once it is this share of its length outside."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Each series is modelled at unit size, and in logarithms if it multiplies."""
+
+    center: Floats
+    unit: Floats
+    log: Bools
+
+    @classmethod
+    def plain(cls, series: Series, values: Floats) -> Self:
+        least, low, center, high, most = series.sample(values).quantiles([0.02, 0.1, 0.5, 0.9, 1])
+        unit = np.where(high > low, high - low, np.where(most > least, most - least, 1.0))
+        return cls(center, unit, np.zeros(len(unit), bool))
+
+    def forward(self, series: Series, values: Floats) -> Floats:
+        scaled: Floats = values - (center := series.each(self.center))
+        scaled /= series.each(self.unit)
+        if self.log.any():
+            np.log(np.maximum(values / center, 1e-4), out=scaled, where=series.each(self.log))
+        return np.clip(scaled, -FARTHEST, FARTHEST, out=scaled)
+
+    def back(self, scaled: Floats, series: Ints | int) -> tuple[Floats, Floats]:
+        """The values, and the size there of one unit of the scale."""
+        center, unit, log = self.center[series], self.unit[series], self.log[series]
+        values = center + scaled * unit
+        if np.any(log):
+            values = np.where(log, center * np.exp(np.minimum(scaled, 200)), values)
+        return values, np.where(log, values, unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,18 +128,15 @@ def _history(series: Series, values: Floats, start: Floats, end: Floats) -> tupl
     summary, every = series.summary, np.arange(series.groups.count * KNOTS)
     share = (summary.of(series.times) - summary.each(start)) / summary.each(end - start)
     place, values = summary.codes * KNOTS + share * (KNOTS - 1), summary.of(values)
-    knot = summary.codes * KNOTS + np.round(share * (KNOTS - 1)).astype(np.intp)
-    counts = np.bincount(knot, minlength=len(every))
-    filled = np.flatnonzero(counts)
-    past = np.interp(every, filled, np.bincount(knot, values)[filled] / counts[filled])
+    knots, knot = np.unique(np.round(place), return_inverse=True)
+    past = np.interp(every, knots, np.bincount(knot, values) / np.bincount(knot))
     return past.reshape(-1, KNOTS), series.mean(np.abs(values - np.interp(place, every, past)))
 
 
 def _between(table: Floats, rows: Ints, place: Floats) -> Floats:
-    place = np.clip(place, 0, table.shape[1] - 1)
-    before = np.minimum(place.astype(np.intp), table.shape[1] - 2)
-    low = table[rows, before]
-    return np.asarray(low + (place - before) * (table[rows, before + 1] - low))
+    """Some rows of a table, each read at a place between its columns."""
+    flat = rows * table.shape[1] + np.clip(place, 0, table.shape[1] - 1)
+    return np.asarray(np.interp(flat, np.arange(table.size), table.ravel()))
 
 
 @dataclass(frozen=True, eq=False)

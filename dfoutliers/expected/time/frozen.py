@@ -27,8 +27,7 @@ def find(series: Series, values: Floats) -> Bools:
         return np.zeros(len(series), bool)
     starts = np.flatnonzero(changes)
     lengths, runs = np.diff(starts, append=len(series)), series.groups.take(changes)
-    shortest = np.maximum(LONGER * _longest(series, lengths, runs), SHORTEST)
-    at = np.flatnonzero(lengths >= runs.spread(shortest))
+    at = np.flatnonzero(lengths >= runs.spread(_shortest(series, lengths, runs)))
     own = series.codes(starts[at])
 
     # A count stays at 0 before it takes off, and after it has faded.
@@ -46,11 +45,15 @@ def find(series: Series, values: Floats) -> Bools:
     return series.cover(starts[at] + 1, starts[at] + lengths[at])
 
 
-def _longest(series: Series, lengths: Ints, runs: Groups) -> Floats:
-    """Each series' longest natural run: that of a geometric tail through a long, usual one."""
+def _shortest(series: Series, lengths: Ints, runs: Groups) -> Floats:
+    """Each series' shortest frozen run.
+
+    Its longest natural one is that of a geometric tail through a long, usual one.
+    """
     n = runs.sizes
     depth = np.minimum(FAULTY_RUNS + FAULTY_SHARE * n, n // 4).astype(np.intp) + 1
     usual = sample_of(lengths.astype(np.float64), runs).order((n - depth)[:, None])[:, 0]
     # Where most readings repeat, brief flickers between two values hide how long a rest can be.
     usual *= 2 - n / series.sizes
-    return np.where(n < FEWEST_RUNS, np.inf, usual * np.log(n) / np.log(n / depth))
+    natural = np.where(n < FEWEST_RUNS, np.inf, usual * np.log(n) / np.log(n / depth))
+    return np.maximum(LONGER * natural, SHORTEST)

@@ -8,7 +8,6 @@ and each has its own noise.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from typing import Self
 
 import numpy as np
@@ -27,8 +26,8 @@ RULES = len(DAYS) + len(STEPS)
 """A stored key holds a rule's number, so their order is part of the format."""
 SLOTS = 2**26
 """More than the seconds of a year."""
-SHARES = (0.9, 0.4)
-"""A habit shows in this share of its slot's points. Rules overlap, so the closest fits go first."""
+SHARE = 0.4
+"""A habit shows in at least this share of its slot's points."""
 CHANCE = 0.02
 """The chance that a rule finds a habit among oddities that fall at random."""
 LEEWAY = 6.0
@@ -85,14 +84,12 @@ class Habits:
         """The habits among the `odd` points. Each one's offset is the median of its `sizes`."""
         found, at, n = [np.empty((3, 0))], np.flatnonzero(odd), series.sizes
         rates, unexplained = series.groups.total(odd) / n, np.ones(len(at), bool)
-        for share, rule in product(SHARES, rules):
-            if not unexplained.any():
-                break
+        for rule in rules:
             marked = _keys(rule, series.clock[at], series.codes(at), series.step)
             slots, hits = np.unique(marked, return_counts=True)
             own = slots // (SLOTS * RULES)
             fresh = hits * np.isin(slots, marked[unexplained])
-            is_habit = partial(_is_habit, fresh, share, rates[own], n[own])
+            is_habit = partial(_is_habit, fresh, rates[own], n[own])
             # A low guess at each slot's points spares most passes over all of them.
             ticks = np.ceil(DAY / series.step[own]) if rule < len(DAYS) else 1
             if not is_habit(np.maximum(n[own] // (2 * (DAYS + STEPS)[rule] * ticks), hits)).any():
@@ -136,12 +133,12 @@ def _sized(place: Ints, sizes: Floats) -> tuple[Floats, Floats]:
     return offsets, np.maximum(LEEWAY * deviation, least)
 
 
-def _is_habit(hits: Ints, share: float, rate: Floats, n: Ints, count: Ints) -> Bools:
+def _is_habit(hits: Ints, rate: Floats, n: Ints, count: Ints) -> Bools:
     """For slots of `count` points, in series of `n` that are odd at this `rate`."""
     from scipy.special import bdtrc
 
     by_chance = bdtrc(hits - 1, count.astype(np.intp), rate) * n / count
-    return np.asarray((hits >= np.maximum(share * count, 2)) & (by_chance < CHANCE))
+    return np.asarray((hits >= np.maximum(SHARE * count, 2)) & (by_chance < CHANCE))
 
 
 def _lookup(known: Ints, keys: Ints) -> tuple[Ints, Bools]:

@@ -24,8 +24,7 @@ _UNITS = {
     "q quarter": YEAR / 4,
     "y yr year": YEAR,
 }
-_SINGULAR = {name: length for names, length in _UNITS.items() for name in names.split()}
-_LENGTHS = {f"{name}s": length for name, length in _SINGULAR.items()} | _SINGULAR
+_LENGTHS = {name: length for names, length in _UNITS.items() for name in names.split()}
 _WRITTEN = re.compile(r"(\d+(?:\.\d+)?)?\s*([A-Za-z]+)\s*")
 
 
@@ -65,7 +64,8 @@ def parse(option: str, value: Any, dated: bool = True) -> Period:
         for number, written in _WRITTEN.findall(value):
             # To pandas "M" is a month, and to polars "m" is a minute.
             unit = "mo" if written in ("M", "ME", "MS") else written.lower()
-            length += float(number or 1) * _LENGTHS.get(unit, np.nan)
+            # A plural loses its "s", which "s" and "ms" keep.
+            length += float(number or 1) * _LENGTHS.get(re.sub("(?<=[^m])s$", "", unit), np.nan)
     if not length > 0:
         raise OptionError(
             f"{option} must be 'auto', a duration such as '7d' or '1y', or a number of rows from 2 "

@@ -45,11 +45,12 @@ def _bin(clock: Floats, series: Any, length: Floats, bins: Ints, calendar: bool)
 
 
 def find(
-    series: Series, values: Floats, periods: Sequence[Period], encoding: Encoding, forced: bool
+    periods: Sequence[Period], encoding: Encoding, forced: bool, series: Series, values: Floats
 ) -> tuple[tuple[Season, ...], Floats]:
     """Take each period in turn, for the series in which it predicts the points left out.
 
-    Gives the seasons, and each point's offset by all of them, learnt without the point itself.
+    Periods that are `forced` need not. Gives the seasons, and each point's offset by all of them,
+    learnt without the point itself.
     """
     whole, seasons, n = np.zeros(len(series)), [], series.sizes
     # Where many times are absent, the usual interval is coarser than the clock that made them.

@@ -6,11 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.expected.time import clock, counters, frozen, jumps, short
+from dfoutliers.expected.time import counters, frozen, jumps
+from dfoutliers.expected.time.forecast import Scale
 from dfoutliers.expected.time.habits import Habits
-from dfoutliers.expected.time.scale import Scale
 from dfoutliers.expected.time.series import SUDDEN, Series
 
+STRAYS = 0.01
+"""One point at each end of a series may be astray, or this share of them."""
+STRAY_STEPS, STRAY_SPAN = 20, 0.1
+"""A stray lies this many steps from the other points, and this share of their span."""
+SHORT = 40
+"""In a longer series, the fit sees past one bad point by itself."""
+BREAK = 3.0
+"""The steps to and from a break are this many times as far from the trend as any other step."""
 OPEN_END = 0.18
 """Gross values that reach an end of their series are a shift if they are over this share of it."""
 SMOOTH = 0.6
@@ -47,12 +55,12 @@ class Sifting:
         """Why each point was set aside, or 0."""
         self.shifts, self.sizes = np.empty(0, np.intp), np.empty(0)
         """The first point at each new level, and the change in the column's units."""
-        self.series, self.values, self._places = whole, values, np.arange(len(whole))
-        """The points that are left."""
+        self.series, self.values, self.places = whole, values, np.arange(len(whole))
+        """The points that are left, and their places in the whole."""
 
     def by_value(self, rows: Floats, alone: Suspects, rules: Sequence[int]) -> None:
         """Take out what shows without a season. `rows` are the column's values."""
-        self._remove(clock.strays(self.series), STRAY)
+        self._remove(strays(self.series), STRAY)
         if alone.rows.any():
             self._remove(self._least(alone.rows) == CODE, RUN)
             suspects = self._least(alone.rows)
@@ -61,21 +69,20 @@ class Sifting:
             # The median of a time's many rows may stand still while they move.
             same = (rows == self.by_row(self._values, 0)) | (alone.rows > SOUND)
             self._remove(stuck & self._least(same), STUCK)
-        self._remove(short.breaks(self.series, self.values), RUN)
+        self._remove(_breaks(self.series, self.values), RUN)
         self._remove(counters.read(self.series, self.values)[1], RUN)
 
     def by_level(self, scaled: Floats, season: Floats, unit: Floats) -> bool:
         """Take out offset runs and note shifts, if any. Both arrays are in each series' `unit`."""
         natural = counters.read(self.series, self.values)[0]
         runs, at, sizes = jumps.find(self.series, scaled - season, natural, scaled)
-        powers = _powers(self.series, self.values, at)
-        if powers.any():
+        if (powers := _powers(self.series, self.values, at)).any():
             units = np.bincount(at, powers, len(runs)).cumsum()
             usual = self.series.sample(units)
             runs |= units != self.series.each(usual.order(usual.n[:, None] // 2)[:, 0])
         kept = ~(runs[at] | runs[at - 1])
         at, sizes = at[kept], sizes[kept]
-        self.shifts, self.sizes = self._places[at], sizes * unit[self.series.codes(at)]
+        self.shifts, self.sizes = self.places[at], sizes * unit[self.series.codes(at)]
         self._remove(runs, RUN)
         return bool(runs.any() or len(at))
 
@@ -83,12 +90,11 @@ class Sifting:
         """How far shifts put each remaining point above its series' last level, on a scale."""
         if not len(self.shifts):
             return 0.0
-        at = self._places.searchsorted(self.shifts)
+        at = self.places.searchsorted(self.shifts)
         own, both = self.series.codes(at), self.values[at] + self.values[at - 1]
         ratio = np.log((both + self.sizes) / (both - self.sizes))
         rises = np.where(scale.log[own], ratio, self.sizes / scale.unit[own])
-        rises[~np.isfinite(rises)] = 0
-        stairs = np.bincount(at, rises, len(self.series)).cumsum()
+        stairs = np.bincount(at, np.where(np.isfinite(rises), rises, 0), len(self.series)).cumsum()
         return np.asarray(stairs - self.series.each(stairs[self.series.last]))
 
     def faults(self, rows: Floats, expected: Floats) -> Bools:
@@ -102,26 +108,48 @@ class Sifting:
         """A value for each point of the whole as a value for each row."""
         return each if self.points is None else np.append(each, each.dtype.type(fill))[self.points]
 
-    def sound_points(self) -> Ints:
-        """Each row's place among the points that are left, or -1."""
-        places = np.full(len(self.whole), -1)
-        places[self._places] = np.arange(len(self._places))
-        return self.by_row(places, -1)
-
     def _remove(self, marked: Bools, why: int) -> None:
         if marked.any():
-            self.aside[self._places[marked]] = why
+            self.aside[self.places[marked]] = why
             keep = ~marked | self.series.each(self.series.groups.total(~marked) < FEWEST_LEFT)
             self.series, self.values = self.series.take(keep), self.values[keep]
-            self._places = self._places[keep]
+            self.places = self.places[keep]
 
     def _least(self, rows: np.ndarray) -> np.ndarray:
         """For each remaining point, the least that its rows hold."""
         if self.points is None:
-            return rows[self._places]
+            return rows[self.places]
         least = np.full(len(self.whole) + 1, rows.max())
         np.minimum.at(least, self.points, rows)
-        return least[self._places]
+        return least[self.places]
+
+
+def strays(series: Series) -> Bools:
+    """The few points at either end whose times lie far from all the others."""
+    few = np.maximum(STRAYS * series.sizes, 1).astype(np.intp)
+    first, last = series.first + few, series.last - few
+    span = series.times[last] - series.times[first]
+    reach = np.maximum(STRAY_SPAN * span, STRAY_STEPS * series.step)
+    at = np.flatnonzero(series.intervals > series.each(reach))
+    early, late = at <= first[own := series.codes(at)], at > last[own]
+    starts = np.append(series.first[own[early]], at[late])
+    return series.cover(starts, np.append(at[early], series.last[own[late]] + 1))
+
+
+def _breaks(series: Series, values: Floats) -> Bools:
+    """A gross break in a series too short to learn its noise from with the break in it."""
+    if not (short := series.sizes <= SHORT).any():
+        return np.zeros(len(series), bool)
+    rates = np.diff(values, prepend=np.nan) / series.intervals
+    rates -= series.each(series.quantile(rates, 0.5))
+    into = rates * np.sqrt(series.intervals * series.each(series.step))
+    back, steps = -np.roll(into, -1), series.sample(np.abs(into))
+    # A break makes the two largest steps, or at an end the largest one.
+    others = steps.order(np.maximum(steps.n[:, None] - [2, 3], 0)).T
+    floor = np.maximum(series.sample(values).step(), 1e-9 * series.quantile(np.abs(values), 1))
+    at_end, inside = map(series.each, np.where(short, BREAK * np.maximum(others, floor), np.inf))
+    reach = np.where(np.isnan(into + back), at_end, inside)
+    return np.asarray((np.fmin(into, back) > reach) | (np.fmax(into, back) < -reach))
 
 
 def _powers(series: Series, values: Floats, at: Ints) -> Floats:

@@ -2,7 +2,7 @@
 
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import RowFit
-from dfoutliers.expected.time import forecast, habits, scale, seasons
+from dfoutliers.expected.time import forecast, habits, seasons
 from dfoutliers.methods import distance, eigen, stroud
 from dfoutliers.methods.base import Limits
 from dfoutliers.storage.schema import tables
@@ -17,7 +17,7 @@ _RECORDS = (
     Record("columns", ColumnFit, "method limits one_window expectations alone"),
     Record("forecast", forecast.Forecast, "series scale trend seasons noise slack habits"),
     Record("habits", habits.Habits, "keys offsets leeway"),
-    Record("series scale", scale.Scale, "center unit log"),
+    Record("series scale", forecast.Scale, "center unit log"),
     Record("trend", forecast.Trend, "start end step level slope errors past past_error"),
     Record("season", seasons.Season, "length rows calendar bins offsets"),
 )
