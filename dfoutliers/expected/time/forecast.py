@@ -134,9 +134,9 @@ def _history(series: Series, values: Floats, start: Floats, end: Floats) -> tupl
 
 
 def _between(table: Floats, rows: Ints, place: Floats) -> Floats:
-    """Some rows of a table, each read at a place between its columns."""
+    """Some rows of a table, each read at a place between its columns. It may have no rows."""
     flat = rows * table.shape[1] + np.clip(place, 0, table.shape[1] - 1)
-    return np.asarray(np.interp(flat, np.arange(table.size), table.ravel()))
+    return np.asarray(np.interp(flat, np.arange(table.size + 1), np.append(table, 0)))
 
 
 @dataclass(frozen=True, eq=False)
