@@ -138,3 +138,17 @@ def test_a_scorer_that_cannot_take_a_batch_is_named():
     model = planted().outliers.fit(["x", "y"], method=COF())
     with pytest.raises(dfo.OptionError, match="COF could not score a batch of 10 rows"):
         model.mask(planted()[:10])
+
+
+@pytest.mark.parametrize(
+    ("bound", "in_utc"),
+    [
+        ("2024-11-03 01:30", "2024-11-03 05:30"),  # the clocks show it twice
+        ("2024-03-10 02:30", "2024-03-10 07:30"),  # and this never
+        ("2040-07-01 12:00", "2040-07-01 16:00"),
+    ],
+)
+def test_a_bound_without_a_zone_holds_in_any_hour_and_year(bound, in_utc):
+    times = pd.Timestamp(in_utc, tz="UTC") + pd.to_timedelta(range(-2, 3), "min")
+    frame = pd.DataFrame({"t": times.tz_convert("America/New_York")})
+    assert rows(frame.outliers.bounds("t", upper=bound)) == [3, 4]

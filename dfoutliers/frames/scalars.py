@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -28,18 +29,22 @@ _TYPES: dict[str, Any] = {
 
 def _typed(value: Any, encoding: Encoding) -> Any:
     """The value as a number, time, Timestamp or Timedelta. Another kind is a ValueError."""
-    kind = encoding.kind
-    other = kind == "number" and isinstance(value, bool | np.timedelta64)
-    if other or not isinstance(value, _TYPES[kind]):
+    disguised = (kind := encoding.kind) == "number" and isinstance(value, bool | np.timedelta64)
+    if disguised or not isinstance(value, _TYPES[kind]):
         raise ValueError(value)
     if kind == "duration":
         return pd.Timedelta(value)
     if kind not in ("date", "datetime"):
         return value.item() if isinstance(value, np.generic) else value
-    moment = pd.Timestamp(value)
-    if moment.tz is not None and not encoding.zone:
+    if (moment := pd.Timestamp(value)).tz is not None and not encoding.zone:
         raise ValueError(value)
-    return moment.tz_localize(encoding.zone) if moment.tz is None else moment
+    if moment.tz is not None or not encoding.zone:
+        return moment
+    with contextlib.suppress(KeyError):  # an offset such as +05:30 has no rules
+        # As Spark does, read an hour that the clocks skip or repeat by the offset before it.
+        offset: Any = ZoneInfo(encoding.zone).utcoffset(moment.to_pydatetime(warn=False))
+        return (moment - offset).tz_localize("UTC")
+    return moment.tz_localize(encoding.zone)
 
 
 def is_finite(value: Any) -> bool:
@@ -63,8 +68,7 @@ def encoded(option: str, value: Any, encoding: Encoding) -> float:
 
 def held(name: Hashable, value: Any, dtype: pa.DataType) -> pa.Scalar:
     """A replacement in a column's type, which must hold it as it is."""
-    dtype = arrow.value_type(dtype)
-    encoding = arrow.describe(dtype)
+    encoding = arrow.describe(dtype := arrow.value_type(dtype))
     with contextlib.suppress(ValueError, TypeError, ArithmeticError, pa.ArrowException):
         if encoding.kind == "category":
             return pa.scalar(value, pa.string())

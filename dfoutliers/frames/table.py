@@ -164,8 +164,8 @@ class Table(ABC):
         present = self.array(name)
         if present.null_count or present.type == pa.string_view():
             present = arrow.plain(present).drop_null()
-        stride = max(1, len(present) // text.SAMPLE)
-        sample = [present[at].as_py() for at in range(0, len(present), stride)]
+        rows = np.arange(0, len(present), max(1, len(present) // text.SAMPLE))
+        sample = present.take(rows).to_pylist()
         if not arrow.is_text(dtype) and len(set(sample)) <= text.LEVELS:
             return None
         return text.stored_as_text(name, sample)

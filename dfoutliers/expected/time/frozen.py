@@ -54,6 +54,6 @@ def _shortest(series: Series, lengths: Ints, runs: Groups) -> Floats:
     depth = np.minimum(FAULTY_RUNS + FAULTY_SHARE * n, n // 4).astype(np.intp) + 1
     usual = sample_of(lengths.astype(np.float64), runs).order((n - depth)[:, None])[:, 0]
     # Where most readings repeat, brief flickers between two values hide how long a rest can be.
-    usual *= 2 - n / series.sizes
+    usual *= np.sqrt(series.sizes / n)
     natural = np.where(n < FEWEST_RUNS, np.inf, usual * np.log(n) / np.log(n / depth))
     return np.maximum(LONGER * natural, SHORTEST)

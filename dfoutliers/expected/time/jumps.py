@@ -134,7 +134,7 @@ def _jumps(series: Series, values: Floats, raw: Floats) -> _Jumps:
     room = np.minimum(at - series.first[own], series.last[own] + 1 - at)
     noise = np.sqrt(noise**2 + np.maximum(rough**2 - noise**2, 0) / room)
     steps = np.abs(np.diff(series.around(values, at, np.arange(-2 * LASTING, 2 * LASTING))))
-    busy = np.minimum(steps, size[:, None] / 2).sum(axis=1)
+    busy = np.minimum(steps, np.maximum(size / 2, CANDIDATE * rough)[:, None]).sum(axis=1)
     noise *= np.maximum(busy / (2 * LASTING + room.clip(0, 2 * LASTING)) / rough, 1)
     noise *= np.sqrt(np.maximum(series.intervals[at] / series.step[own], 1))
 
