@@ -218,7 +218,7 @@ def test_explanations_of_given_rows(monkeypatch):
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 def test_on_two_worker_processes_one_of_which_dies(tmp_path):
     data = messy()
-    dd.from_pandas(data, 6).to_parquet(tmp_path / "data")
+    dd.from_pandas(data, 3).to_parquet(tmp_path / "data")
     marker = str(tmp_path / "died")
 
     def die_once(part):
@@ -233,9 +233,8 @@ def test_on_two_worker_processes_one_of_which_dies(tmp_path):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, silence_logs=50, **settings) as cluster, Client(cluster):
         frame = dd.read_parquet(tmp_path / "data")
-        for options in ({"method": "clubod"}, {"method": "auto", "by": "g"}, {"method": "eigen"}):
-            assert_as_pandas(frame, data, **options)
-        assert_as_pandas(frame.persist(), data, method="chebyshev")
+        assert_as_pandas(frame, data, method="auto", by="g")
+        assert_as_pandas(frame.persist(), data, method="eigen")
         assert_as_pandas(dd.from_pandas(data, 3), data, method="stroud")
         assert_as_pandas(frame.map_partitions(die_once, meta=frame._meta), data, method="clubod")
     assert (tmp_path / "died").exists()

@@ -179,6 +179,16 @@ def test_keys_as_databases_hold_them(engine):
         assert engine.select(model.to_sql(dialect)) == rows(model.mask(table)) == [*range(n)], kind
 
 
+def test_keys_that_a_collation_would_merge_are_no_repeats(engine):
+    if (dialect := engine.dialects[-1]) not in KEYS:
+        pytest.skip("it holds a frame's types")
+    kind = "text" if dialect == "mysql" else "text COLLATE nocase"  # MariaDB's default is such
+    keys = [f"'k{at}'" for at in range(300)]
+    table, _ = declared(engine, f"id {kind}", [*keys, "'K1'", "'k2 '", "'k3'", "''", "NULL"])
+    rules = table[["id"]][:300].outliers.rules().to_frame(dialect).set_index("kind")
+    assert engine.select(rules["sql"]["unique"].replace("batch", "t")) == [3, 302]
+
+
 @pytest.mark.parametrize("kind", ["real", "float4", "decimal(9, 2)"])
 def test_numbers_as_databases_hold_them(engine, kind):
     if engine.dialects[-1] not in KEYS:

@@ -181,9 +181,6 @@ class Backend(ABC):
         """That of what is small enough to bring back, such as the limits."""
         return self.table.library
 
-    def schema(self) -> Table:
-        return self.table
-
     def head(self) -> Table:
         """The first rows, in memory."""
         return self.table

@@ -285,6 +285,15 @@ def test_a_collation_merges_no_keys(spark, monkeypatch, groups):
     assert collected(frame.where(model.to_sql("spark")))["at"].to_list() == [4]
 
 
+@pytest.mark.skipif(not SPARK_4, reason="collations came with Spark 4")
+def test_a_collation_makes_no_repeats(spark):
+    key = "collate(IF(id = 300, 'K1', concat('k', id)), 'UTF8_LCASE')"
+    frame = spark.sql(f"SELECT {key} id FROM range(301)")
+    rules = frame.toPandas().outliers.rules()
+    assert "unique" in rules.to_frame()["kind"].tolist()
+    assert (rules.split(frame)[1].count(), rules.test(frame)["passed"].all()) == (0, True)
+
+
 @pytest.mark.parametrize("name", ["limits", "cells"])
 def test_verbs_keep_a_columns_metadata(frame, data, name):
     model, noted = data.outliers.fit(**FITS[name]), frame.withMetadata("x", {"comment": "price"})
