@@ -23,9 +23,9 @@ def slow_measures(values, value, nominal):
     h = 0 if nominal else 1.06 * values.std(ddof=1) * len(values) ** -0.2
 
     def f(x):
-        return np.mean(np.abs(values - x) <= h / 2) / h if h else np.mean(values == x)
+        return np.mean(np.abs(values - x) <= h / 2, axis=-1) / (h or 1)
 
-    densities, own = np.array([f(x) for x in values]), f(value)
+    densities, own = f(values[:, None]), f(value)
     areas = np.maximum(densities - own, 0).mean() - np.maximum(own - densities, 0).mean()
     return {
         "raw": max(0, (1 - math.exp(-areas)) / (1 + math.exp(-areas))),

@@ -115,3 +115,15 @@ def test_a_clean_table_has_no_pattern(make, trips):
 def test_an_unknown_dialect_is_refused(trips):
     with pytest.raises(dfo.OptionError, match="dialect"):
         trips[400:700].outliers.summary(dialect="oracle9")
+
+
+def test_a_formula_is_one_pattern_whichever_of_its_columns_is_blamed():
+    rng = np.random.default_rng(0)
+    level = rng.normal(0, 30, (600, 1))
+    frame = pd.DataFrame((500 + level + rng.normal(0, 3, (600, 3))).round(), columns=list("abc"))
+    frame["total"] = frame["a"] + frame["b"]
+    frame.loc[:1, "a"] += 40
+    frame.loc[2:3, "total"] += 80
+    assert frame.outliers.detect().cells[["a", "total"]].sum().tolist() == [2, 2]
+    assert records(frame.outliers.summary()[["kind", "n_rows"]]) == [["formula", 4]]
+    assert "Summary: 1 pattern, 4 flagged rows" in repr(frame.outliers.report())

@@ -1,6 +1,7 @@
 """Faults in text, through `scan`, `report` and `cellwise`."""
 
 import io
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from helpers import as_pandas, dataset, rows
 
 import dfoutliers as dfo
 
-N = 1200
+N = 600
 pytestmark = pytest.mark.filterwarnings("ignore:(Searched|Nothing was):dfoutliers.OutlierWarning")
 
 
@@ -147,3 +148,73 @@ def test_each_group_is_judged_as_it_would_be_alone(tmp_path):
         label=["Oslo", "Bergem", None], side="left", code=["C-1", "C-1234", "C-7777"]
     )
     assert model.detect(new).cells.to_numpy().tolist() == [[0, 1, 0], [1, 0, 0], [0, 0, 0]]
+
+
+def labels(**counts):
+    return [label for label, n in counts.items() for _ in range(n)]
+
+
+def odd_labels(values):
+    frame = pd.DataFrame({"x": values})
+    return set(frame["x"][frame.outliers.cellwise(["x"])])
+
+
+RARE = ["Oslo", "Lima", "Cairo", "Dhaka", "Quito", "Tunis", "Hanoi", "Accra"] * 2
+CODES = ["".join(each) for each in itertools.combinations("ACEGIKMOQS", 3)]
+
+
+@pytest.mark.parametrize(
+    ("values", "odd"),
+    [
+        pytest.param([*labels(Copenhagen=90, Copenhagem=1), *RARE], {"Copenhagem"}, id="long"),
+        pytest.param([*labels(Paris=90, Parma=90, Parix=1), *RARE], set(), id="short, among names"),
+        pytest.param(labels(Austria=90, Belgium=90, Austrie=2), {"Austrie"}, id="rare slip"),
+        pytest.param(labels(Gambia=90, Zambia=10, Belgium=90), set(), id="recurring"),
+        pytest.param(labels(dependent=90, independent=2, other=90), set(), id="affix"),
+        pytest.param(labels(mast=90, most=90, must=2), set(), id="crowded"),
+        pytest.param(labels(a=90, b=90, A=10), set(), id="letters as codes"),
+        pytest.param([*CODES[::2] * 5, "Mia", "Mia", *["Mix"] * 20], set(), id="many short codes"),
+        pytest.param([*CODES, "de Vries", "de Vries", "De Vries"], set(), id="two names"),
+        pytest.param([*[f"G{n}" for n in range(10, 40)] * 6, *["none"] * 6], set(), id="category"),
+        pytest.param([*(f"${n}" for n in range(20, 220)), "$1,250.50", "?"], {"?"}, id="amounts"),
+    ],
+)
+def test_what_is_a_slip_depends_on_the_other_labels(values, odd):
+    assert odd_labels(values) == odd
+
+
+def keyed(n_keys, rows_each):
+    key = np.arange(n_keys * rows_each) // rows_each
+    towns = np.array(["Leeds", "York", "Bath", "Hull", "Derby"])
+    return pd.DataFrame({"code": [f"P{each:03}" for each in key], "town": towns[key % 5]})
+
+
+def odd_cells(frame):
+    cells = frame.outliers.detect(list(frame), method="cellwise").cells.stack()
+    return set(cells.index[cells])
+
+
+def test_a_slip_may_recur_under_a_large_key():
+    data, wrong = keyed(12, 100), [at for at in range(1200) if at % 100 < 4]
+    others = [(at // 100 + 1 + at % 2) % 5 * 100 + 99 for at in wrong]
+    data.loc[wrong, "town"] = data["town"][others].to_numpy()
+    assert odd_cells(data) == {(at, "town") for at in wrong}
+
+
+def test_exceptions_that_recur_or_have_few_keys_are_no_dependency():
+    data = keyed(40, 30)
+    data.loc[[*range(6), *range(150, 156), 300], "town"] = "York"
+    assert not odd_cells(data)
+    data = keyed(5, 60)
+    data.loc[[0, 1, 60, 61], "town"] = ["Bath", "Hull", "Bath", "Hull"]
+    assert not odd_cells(data)
+
+
+def test_a_wrong_key_is_blamed_and_not_what_it_decides():
+    data = keyed(40, 30)
+    data["branch"] = data["code"].str.replace("P", "B")
+    data["office"] = data["code"].str.replace("P", "F")
+    data.loc[7, "code"] = "P001"
+    assert odd_cells(data) == {(7, "code")}
+    pair = data[["code", "branch"]].drop(range(33, 60))  # P001 has fewer rows than B000
+    assert odd_cells(pair) == {(7, "code")}

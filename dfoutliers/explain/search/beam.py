@@ -56,19 +56,16 @@ class BeamSearch:
         if self.attribute.ordered:
             value = float(self.attribute.scale(np.array([value]))[0])
         parents, singles = self._bits(case, owners, conditions[:, 1:], equal)
-        singly = list(starmap(Condition, conditions.tolist()))
-        free = np.ones((1, len(singly)), bool)
-        beam: list[Rule] = [()]
+        beam = np.empty((1, 0), np.intp)  # rules, as the places of their conditions
         found, tried, best = [], 0, -1.0
         for length in range(1, depth + 1):
-            parent, added = free.nonzero()
+            parent, added = (owners[beam, None] != owners).all(axis=1).nonzero()
             bits = parents[parent] & singles[added]
             large = (np.bitwise_count(bits).sum(axis=1, dtype=np.int32) >= fewest).nonzero()[0]
             if not len(large):
                 break
-            parent, added, bits = parent[large], added[large], bits[large]
-            tried += len(bits)
-            sets = BitSets(bits)
+            parent, bits, tried = parent[large], bits[large], tried + len(large)
+            rules, sets = np.column_stack([beam[parent], added[large]]), BitSets(bits)
             strength, side, ends = self._judge(sets, value, equal)
             merit = strength.round(6)
             order = (-merit).argsort(kind="stable")
@@ -83,7 +80,7 @@ class BeamSearch:
                 share = above.between(ends, parent) / above.sizes[parent]
                 valid &= evidence.thinning(near, sets.sizes, share) > STEP
             for at in order[(valid & (strength >= WEAKEST))[order]][:BEAM].tolist():
-                rule = tuple(sorted([*beam[parent[at]], singly[added[at]]]))
+                rule = tuple(sorted(starmap(Condition, conditions[rules[at]].tolist())))
                 found.append((strength[at], side[at], rule))
             # Two conditions are tried even if one shows nothing: they may only work together.
             stalled = merit[order[0]] <= best or strength.max() < WEAKEST * (length > 1)
@@ -92,15 +89,10 @@ class BeamSearch:
             best = merit[order[0]]
 
             # The beam holds one rule for each set of attributes, with room left to narrow it.
-            chosen: dict[frozenset[int], tuple[int, Rule]] = {}
-            for at in order[sets.sizes[order] >= 2 * fewest].tolist():
-                rule = (*beam[parent[at]], singly[added[at]])
-                chosen.setdefault(frozenset([each.attribute for each in rule]), (at, rule))
-                if len(chosen) == BEAM:
-                    break
-            kept = np.array([at for at, _ in chosen.values()], np.intp)
-            parents, beam = bits[kept], [rule for _, rule in chosen.values()]
-            free = free[parent[kept]] & (owners != owners[added[kept], None])
+            roomy = order[sets.sizes[order] >= 2 * fewest]
+            named = np.sort(owners[rules[roomy]]) @ len(places) ** np.arange(length)
+            kept = roomy[np.sort(np.unique(named, return_index=True)[1])[:BEAM]]
+            parents, beam = bits[kept], rules[kept]
         return found
 
     def _bits(self, case: Case, owners: Ints, ends: Ints, equal: Equal) -> tuple[Bits, Bits]:
