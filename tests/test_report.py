@@ -191,8 +191,8 @@ def test_save_writes_the_page(tmp_path):
 
 def test_reports_from_several_threads_are_the_same():
     with ThreadPoolExecutor(3) as pool:
-        pages = set(pool.map(lambda frame: frame.outliers.report().to_html(), [messy()] * 3))
-    assert pages == {messy().outliers.report().to_html()}
+        pages = set(pool.map(lambda frame: frame.outliers.report().to_html(), [messy(100)] * 3))
+    assert pages == {messy(100).outliers.report().to_html()}
 
 
 def test_only_plots_need_matplotlib():

@@ -68,17 +68,6 @@ def _new_axes(n: int, height: float) -> list[Axes]:
     return [figure.add_subplot(down, across, at + 1) for at in range(n)]
 
 
-def require() -> None:
-    axes([], 0)
-
-
-def new_axes(n: int) -> list[Axes]:
-    return axes(None, n)
-
-
-given_axes = axes
-
-
 class Ruler:
     """An axis for the encoded values from `low` to `high`. Calling it gives their coordinates."""
 

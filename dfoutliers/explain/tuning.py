@@ -1,8 +1,8 @@
 """The default search's constants. Those of the prediction are in expected/regression/.
 
-Each was set on the development tables of benchmarks/planted_faults.py. "Named" and "found" are that
-benchmark's shares, and a cost is what they lose, in points, when the heuristic is taken out. The
-benchmark plants only numbers, so a heuristic for other faults names the case that needs it.
+Each was set on the development tables of benchmarks/planted_faults.py. "Found" is that benchmark's
+share, and a cost is what it loses on all its tables, in points, when the heuristic is taken out.
+The benchmark plants only numbers, so a heuristic for other faults names the case that needs it.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ ISOLATED = 0.5
 WEAKEST = 2.5
 """No rule under this strength is a finding."""
 LUCK = 2.5
-"""The log likelihood ratio by which a rule must beat the luckiest one tried. Costs 1.7 found."""
+"""The log likelihood ratio by which a rule must beat the luckiest one tried. Costs 1.9 found."""
 STEP = 4.0
 """The log likelihood ratio that a further condition must add. It keeps idle ones out of rules."""
 CONDITION_COST = 0.9
@@ -29,7 +29,7 @@ CONDITION_COST = 0.9
 
 # A value's strength among its peers.
 GRAIN = 0.4
-"""The spread that rounding hides, in steps: about that of a uniform error. Costs 3.2 found."""
+"""The spread that rounding hides, in steps: about that of a uniform error. Costs 3.5 found."""
 FLOOR = 0.08
 """The least spread of any group, as a share of the column's. Tied peers would otherwise have 0."""
 FREEDOM = 0.6
@@ -41,7 +41,7 @@ ONE_CATEGORY = 4.5
 
 # The order of `scan`.
 FADES_TO, FADES_OVER = 4.0, 8
-"""Findings that recur fade towards this strength, over this many. Costs 2.5 found."""
+"""Findings that recur fade towards this strength, over this many. Costs 1.9 found."""
 
 FIRST_PLACES, PLACES_EACH = 20, 3
 """One pattern, which is one side of one column, takes at most so many of the first places."""
@@ -82,4 +82,4 @@ BIN = 0.1413
 SUSPECTS = 4
 """The cells of a row that `scan` searches, the most promising first."""
 SLACK = 0.92
-"""A cell is searched if its screened strength is this share of the threshold. Costs 0.3 found."""
+"""A cell is searched if its screened strength is this share of the threshold."""

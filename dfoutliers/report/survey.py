@@ -34,7 +34,7 @@ PICTURED = 6
 MOST_PAIRS = 2 * 10**8
 """Rules and weaker findings are sought up to this many rows times columns squared."""
 LARGE = "The table is large, so only its flagged cells are listed. scan() also seeks their rules."
-RANKED = 300
+RANKED = 1000
 """The strangest rows are sought among the flagged ones and those whose cells score highest."""
 KEY = "Bars count rows on a log scale."
 
