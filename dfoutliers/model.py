@@ -4,26 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from dfoutliers import frames, storage
+from dfoutliers import errors, files, frames, sql, storage
 from dfoutliers.backends import backend_for
 from dfoutliers.backends.polars.conditions import expression
-from dfoutliers.display.html import model_html
-from dfoutliers.display.text import describe_model
+from dfoutliers.display import html, text
 from dfoutliers.engine import outside
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
-from dfoutliers.errors import OptionError
-from dfoutliers.files import Target
-from dfoutliers.result import Result
+from dfoutliers.result import FrameT, Result
 from dfoutliers.rules import Rules, file
-from dfoutliers.sql import render
 
 if TYPE_CHECKING:
     import polars as pl
 
-FrameT = TypeVar("FrameT")
 MAX_BYTES = 2**30
 
 
@@ -345,18 +340,18 @@ class Model:
         >>> duckdb.from_df(batch).filter(model.to_sql()).fetchall()
         [(720,)]
         """
-        return render(outside.condition(self._limited("to_sql")), dialect)
+        return sql.render(outside.condition(self._limited("to_sql")), dialect)
 
     def _limited(self, call: str) -> Fitted:
         if not self._fitted.state.plain:
-            raise OptionError(
+            raise errors.OptionError(
                 f"{call} needs limits on columns, and this {self.method} model has none that hold "
                 "for every row. Apply it with its verbs, or fit a one-column method such as "
                 "method='clubod', without time= or given=."
             )
         return self._fitted
 
-    def save(self, path: Target) -> None:
+    def save(self, path: files.Target) -> None:
         """Write the model as data alone. The file is replaced whole or not at all.
 
         Parameters
@@ -377,13 +372,13 @@ class Model:
         storage.write(self._fitted, self._library, path)
 
     def _repr_html_(self) -> str:
-        return model_html(self._fitted)
+        return html.model_html(self._fitted)
 
     def __repr__(self) -> str:
-        return describe_model(self._fitted)
+        return text.describe_model(self._fitted)
 
 
-def load(path: Target, *, max_bytes: int = MAX_BYTES) -> Any:
+def load(path: files.Target, *, max_bytes: int = MAX_BYTES) -> Any:
     """Open what `Model.save` or `Rules.save` wrote. No code in the file is ever run.
 
     Parameters

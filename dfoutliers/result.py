@@ -7,24 +7,19 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Generic, Literal, TypeVar, cast
 
-from dfoutliers import frames
+from dfoutliers import errors, frames
 from dfoutliers.backends import Outcome
 from dfoutliers.columns import Ints
+from dfoutliers.display import html, text
 from dfoutliers.display.highlight import Highlighted, highlight
-from dfoutliers.display.html import result_html
 from dfoutliers.display.plot import plot
-from dfoutliers.display.text import describe_result
-from dfoutliers.engine.fitted import Run
-from dfoutliers.engine.notes import worded
-from dfoutliers.engine.outputs import limits_frame
-from dfoutliers.errors import OptionError, unknown
-from dfoutliers.explain import summary
-from dfoutliers.explain.calls import explain_run
-from dfoutliers.explain.conditions import Request
+from dfoutliers.engine import fitted, notes, outputs
+from dfoutliers.explain import calls, conditions, summary
 
 FrameT = TypeVar("FrameT")
 SeriesT = TypeVar("SeriesT")
-EXPLAIN_OPTIONS = list(Request.__annotations__)
+Picture = Literal["auto", "gap", "histogram", "index", "cells"]
+EXPLAIN_OPTIONS = list(conditions.Request.__annotations__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +115,7 @@ class Result(Generic[FrameT, SeriesT]):
     @property
     def warnings(self) -> list[str]:
         """The warnings that the run gave."""
-        return worded(self._outcome.learnt()[1])
+        return notes.worded(self._outcome.learnt()[1])
 
     @cached_property
     def _counts(self) -> tuple[int, Ints]:
@@ -138,7 +133,7 @@ class Result(Generic[FrameT, SeriesT]):
         `n` counts the fitted values. Methods that judge rows have one limit, on the score.
         """
         blank = frames.blank(self._outcome.backend.library)
-        return cast(FrameT, limits_frame(self._outcome.learnt()[0], blank, self._counts[1]))
+        return cast(FrameT, outputs.limits_frame(self._outcome.learnt()[0], blank, self._counts[1]))
 
     def to_frame(self) -> FrameT:
         """The Series as one frame.
@@ -208,33 +203,27 @@ class Result(Generic[FrameT, SeriesT]):
         """
         outcome = self._outcome
         for name in options.keys() - EXPLAIN_OPTIONS:
-            raise OptionError(unknown("explain option", name, EXPLAIN_OPTIONS))
+            raise errors.OptionError(errors.unknown("explain option", name, EXPLAIN_OPTIONS))
         own = "reference" not in options and options.get("conditions", "auto") == "auto"
         if "reference" not in options and outcome.reference is not None:
             options["reference"] = outcome.reference.rows_to_explain([]).frame
         if "reference" not in options and (outcome.earlier or outcome.task.method.has_residuals):
-            return cast(FrameT, outcome.from_fit(partial(explain_run, columns=columns, **options)))
+            findings = partial(calls.explain_run, columns=columns, **options)
+            return cast(FrameT, outcome.from_fit(findings))
         if columns is None:
             columns, options = self.columns, {"context": ..., **options}
         rows = outcome.backend.rows_to_explain(outcome.series("mask"))
         runs = [outcome.run] if own and outcome.run else None
         return cast(FrameT, rows.explained(columns, {**options, "runs": runs}))
 
-    def _run(self, call: str) -> Run:
+    def _run(self, call: str) -> fitted.Run:
         if self._outcome.run is None:
-            raise OptionError(
-                f"{call} needs its rows in memory. Fit a model, and call model.detect(sample)."
-                f"{call}() on a sample of the frame."
-            )
+            how = f"Fit a model, and call model.detect(sample).{call}() on a sample of the frame."
+            raise errors.OptionError(f"{call} needs its rows in memory. {how}")
         return self._outcome.run
 
     def plot(
-        self,
-        ax: Any = None,
-        *,
-        kind: Literal["auto", "gap", "histogram", "index", "cells"] = "auto",
-        columns: Any = None,
-        max_panels: int = 12,
+        self, ax: Any = None, *, kind: Picture = "auto", columns: Any = None, max_panels: int = 12
     ) -> Any:
         """Draw the result, with a panel for each column and group. Needs the `plot` extra.
 
@@ -294,9 +283,9 @@ class Result(Generic[FrameT, SeriesT]):
         return highlight(self._run("highlight"), only_flagged, max_rows, max_columns)
 
     def _repr_html_(self) -> str | None:
-        return None if self._outcome.run is None else result_html(self._outcome.run)
+        return None if self._outcome.run is None else html.result_html(self._outcome.run)
 
     def __repr__(self) -> str:
         if self._outcome.run is None:
             return f"{self.method} on {self.columns} of a lazy frame: not yet computed"
-        return describe_result(self._outcome.run)
+        return text.describe_result(self._outcome.run)

@@ -98,7 +98,7 @@ class TestRows:
         rules = coded(HISTORY).outliers.rules(batch="day")
         assert rows(rules.mask(BATCH[:3].assign(price=[-200, 20, 1e6]))) == [2]
         assert measures(rules.test(coded(BATCH)))["price_level"] == pytest.approx(21, abs=2)
-        assert "price_share__200" in failed(rules.test(coded(BATCH, 2)))
+        assert "price_commonest" in failed(rules.test(coded(BATCH, 2)))
 
     def test_small_whole_numbers_may_be_labels(self):
         table = pd.DataFrame({"load": np.arange(11).repeat(400), "pay": [1, 1, 2, 3] * 1100})
@@ -315,7 +315,7 @@ class TestHistory:
         ]
 
     def test_update_replaces_a_batch_and_forgets_the_oldest(self, rules, monkeypatch):
-        monkeypatch.setattr("dfoutliers.rules.history.MOST_BATCHES", 28)
+        monkeypatch.setattr("dfoutliers.rules.gate.MOST_BATCHES", 28)
         past = rules.update(BATCH[:99]).update(BATCH).backtest()
         assert (len(past), past["batch"][0].day, past["rows"][27]) == (28, 2, len(BATCH))
         with pytest.raises(dfo.OptionError, match="several batches by 'day'"):

@@ -53,7 +53,7 @@ def test_rows_are_stored_although_the_load_passes(rules, paths):
 
 
 def test_where_picks_the_load(rules, tmp_path):
-    path = rules.to_dbt(tmp_path, "sales", where="day = '2024-01-29'")[1]
+    path = rules.to_dbt(tmp_path, "sales", where="day = '2024-01-29'")[0]
     assert (len(run(path, sales(20, 9))), len(run(path, sales(20, 8)))) == (0, 1)
 
 

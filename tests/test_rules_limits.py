@@ -12,7 +12,7 @@ def limits(values, ahead=1, error=0.0, step=DAY, chance=0.001):
     values = np.array(values, float).reshape(len(values), -1)
     due, chances = np.arange(len(values)) * step, np.full(values.shape[1], chance)
     bands = forecast.bands(due, values, np.zeros_like(values), chances, timed=True)
-    return np.array([b.around(np, due[-1] + ahead * step, error) for b in bands]).T
+    return np.array([b.around(due[-1] + ahead * step, error) for b in bands]).T
 
 
 def noise(*shape):
@@ -58,5 +58,6 @@ def test_a_lasting_change_is_accepted():
 
 def test_they_are_wider_for_a_small_batch_and_further_ahead():
     assert limits(noise(60), error=2)[1] > limits(noise(60), error=0.1)[1] + 5
-    walks = noise(60, 200).cumsum(axis=0)
-    assert np.median(limits(walks, 30)[1]) > 2 * np.median(limits(walks)[1])
+    rising = noise(60) + np.arange(60)
+    center, width = limits(rising, 30)
+    assert center - width < 59 < 89 < center + width  # whether the trend stops or goes on

@@ -2,16 +2,17 @@
 
 from collections.abc import Hashable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, cast
 
 from dfoutliers.backends import Backend, backend_for, make_call
 from dfoutliers.errors import unknown
 from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale, Side
 from dfoutliers.options import known_keywords
+from dfoutliers.result import SeriesT
 
-SeriesT = TypeVar("SeriesT")
 Names: TypeAlias = Hashable | list[Any] | None
+Rank: TypeAlias = int | Literal["all"]
 Sample: TypeAlias = int | Literal["auto"] | None
 _OTHER_WORDS = {
     "drop(...)": ("remove", "filter", "trim"),
@@ -232,7 +233,7 @@ class Detectors(Generic[SeriesT]):
         self,
         columns: Names = None,
         *,
-        components: int | Literal["all"] = 1,
+        components: Rank = 1,
         scale: Scale = "robust",
         reference: Any = None,
         allow: Any = None,

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, cast, overload
 
 from dfoutliers import frames
-from dfoutliers.accessors.detectors import Detectors, Names
+from dfoutliers.accessors.detectors import Detectors, Names, Rank
 from dfoutliers.backends import backend_for, make_call
 from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
@@ -18,17 +18,13 @@ from dfoutliers.model import Model
 from dfoutliers.options import known_keywords
 from dfoutliers.report import Report
 from dfoutliers.report.survey import survey
-from dfoutliers.result import EXPLAIN_OPTIONS, Result
-from dfoutliers.rules import Rules
-from dfoutliers.rules.public import learnt, odd_batches
+from dfoutliers.result import EXPLAIN_OPTIONS, FrameT, Result, SeriesT
+from dfoutliers.rules.public import Rules, learnt, odd_batches
 
 if TYPE_CHECKING:
     import pandas as pd
     import polars as pl
     from matplotlib.axes import Axes
-
-FrameT = TypeVar("FrameT")
-SeriesT = TypeVar("SeriesT")
 
 
 class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
@@ -68,12 +64,11 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     """
 
     def __repr__(self) -> str:
-        verbs = "drop, clip, nullify, replace, flag, split, check, score, detect, fit"
         return (
             f"<.outliers of a {type(self._native).__name__}>\n"
             "Start with .report() for a first look, or .drop(column) to clean.\n"
             f"  Masks:    {', '.join(METHODS)}\n"
-            f"  Verbs:    {verbs}\n"
+            "  Verbs:    drop, clip, nullify, replace, flag, split, check, score, detect, fit\n"
             "  Loads:    rules, batches\n"
             "  Reasons:  summary, explain, scan, plot_explanation, influence"
         )
@@ -434,12 +429,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return Model(backend.fit(make_call(columns, method, by, options)), backend.library)
 
     def influence(
-        self,
-        rows: Any,
-        columns: Names = None,
-        *,
-        components: int | Literal["all"] = 1,
-        scale: Scale = "robust",
+        self, rows: Any, columns: Names = None, *, components: Rank = 1, scale: Scale = "robust"
     ) -> float:
         """The `eigen` score of a set of rows that are left out together.
 
@@ -470,13 +460,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         return influence(table, rows, columns, {"components": components, "scale": scale})
 
     def summary(
-        self,
-        columns: Names = None,
-        *,
-        by: Names = None,
-        dialect: str | None = None,
-        method: Any = "auto",
-        **options: Any,
+        self, columns: Names = None, by: Names = None, dialect: str | None = None, **options: Any
     ) -> Any:
         """What is wrong with the table: a row for each fault, however many rows it has.
 
@@ -492,10 +476,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             polars expression.
         dialect : str, optional
             The engine that `rule` is written for, as in `Model.to_sql`.
-        method : str or estimator, default "auto"
-            A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
+            `method`, as for `detect`; that method's options; and `reference`: a frame to fit on
             instead of this one.
 
         Returns
@@ -523,7 +505,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
           column  n_rows  first
         0     kg       1      9
         """
-        return self._backend.summary(make_call(columns, method, by, options), dialect)
+        call = make_call(columns, options.pop("method", "auto"), by, options)
+        return self._backend.summary(call, dialect)
 
     @known_keywords
     def explain(
@@ -740,12 +723,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
     @known_keywords
     def rules(
-        self,
-        columns: Names = None,
-        batch: Any = None,
-        by: Names = None,
-        *,
-        false_alarms: float = 0.01,
+        self, columns: Names = None, batch: Any = None, by: Names = None, false_alarms: float = 0.01
     ) -> Rules:
         """Learn what this table keeps to, as rules that can be read, edited and run in SQL.
 

@@ -42,16 +42,14 @@ class Measured:
         self.native, self.schema = native, (backend := backend_for(native)).table
         self.names = {str(name): name for name in self.schema.names}
         """The frame's own name for each column, which rules know by its text."""
-        given = [] if batch is None else [batch] if self.schema.has(batch) else several(batch)
-        names = self._keyed(backend, given)
-        self.keys = backend.table.resolve(names, "batch key", backend.table.index_names())
+        self.keys = self._keyed(backend, [batch] if self.schema.has(batch) else several(batch))
 
     def _keyed(self, backend: Any, given: list[Any]) -> Any:
         """The names of the keys. Those that must be computed are added to `frame`."""
         names = list(map(backend.named, given))
         computed = {n: key for n, key in zip(names, given, strict=True) if n is not key}
         self.frame = self.native.with_columns(**computed) if computed else self.native
-        return names
+        return backend.table.resolve(names, "batch key")
 
     def field(self, name: str) -> c.Field:
         return c.Field(name, arrow.describe(arrow.value_type(self.schema.dtype(self.names[name]))))
@@ -137,9 +135,8 @@ class Measured:
 
 class _Eager(Measured):
     def _keyed(self, backend: Any, given: list[Any]) -> Any:
-        backend.table, names = self.schema.keyed(given)
-        self.schema = backend.table
-        return names
+        self.schema, names = self.schema.keyed(given)
+        return self.schema.resolve(names, "batch key", self.schema.index_names())
 
     def sample(self, share: float) -> Table:
         return self.schema
@@ -182,7 +179,7 @@ class _Dask(Measured):
         if backend.opaque:  # the first partition may have no value of a column
             self.schema = frames.wrap(backend.frame.map_partitions(pd.DataFrame.head, 99).compute())
         names, self.frame = list(map(backend.named, given)), backend.frame
-        return names
+        return backend.table.resolve(names, "batch key")
 
     def sample(self, share: float) -> Table:
         return frames.wrap(self.frame.sample(frac=min(share, 1), random_state=0).compute())

@@ -5,69 +5,65 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dfoutliers.conditions import is_absent
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import OptionError, listing
 from dfoutliers.files import Target, local_path, replacing
 from dfoutliers.rules.forecast import Band
 from dfoutliers.rules.gate import Gate, limits
-from dfoutliers.rules.kinds import NewColumns, RowRule, Rule, Types, filled, totals
+from dfoutliers.rules.kinds import RowRule, Rule, Types
 from dfoutliers.sql.aggregates import Queries
 
 LOAD = "dfo_load"
 _SETTINGS = 'store_failures=true, fail_calc="COUNT(NULLIF(dfo_refused, 0))", tags=["dfoutliers"]'
-_RENAMED = {"log": "LN", "minimum": "LEAST", "maximum": "GREATEST"}
+_FORMS = {"add": "({} + {})", "subtract": "({} - {})", "multiply": "({} * {})", "log": "LN({})"}
+_FORMS |= {"divide": "({} / {})", "greater_equal": "{} >= {}", "absolute": "ABS({})"}
+_FORMS |= {"minimum": "LEAST({}, {})", "maximum": "GREATEST({}, {})", "power": "POWER({}, {})"}
+_FORMS |= {"where": "CASE WHEN {} THEN {} ELSE {} END"}
+"""The SQL of numpy's functions. Any other has one argument, and the same name."""
 
 
-def _operator(form: str) -> Any:
-    return lambda left, right: Sql(form.format(left, Sql(right)))
+class Sql(np.lib.mixins.NDArrayOperatorsMixin):
+    """A number in SQL. Arithmetic and numpy's functions on it write more SQL."""
+
+    def __init__(self, text: object) -> None:
+        self.text: str = getattr(text, "text", None) or ("NULL" if is_absent(text) else str(text))
+
+    def __array_ufunc__(self, function: Any, method: Any, *parts: Any, **_: Any) -> Any:
+        return self.__array_function__(function, (), parts, {})
+
+    def __array_function__(self, function: Any, types: Any, parts: Any, options: Any) -> Any:
+        form = _FORMS.get(function.__name__, function.__name__.upper() + "({})")
+        return Sql(form.format(*(Sql(part).text for part in parts)))
 
 
-class Sql:
-    """A number in SQL. It also stands in for numpy, as the `Maths` of a rule."""
-
-    def __init__(self, text: object = None) -> None:
-        self.text = "NULL" if is_absent(text) else str(text)
-
-    def __str__(self) -> str:
-        return self.text
-
-    __add__, __sub__, __mul__, __truediv__ = (_operator(f"({{}} {sign} {{}})") for sign in "+-*/")
-    __radd__, __rmul__, __ge__ = __add__, __mul__, _operator("{} >= {}")
-    __rsub__, __rtruediv__ = _operator("({1} - {0})"), _operator("({1} / {0})")
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "where":
-            return lambda *parts: Sql("CASE WHEN {} THEN {} ELSE {} END".format(*map(Sql, parts)))
-        name = _RENAMED.get(name, name.upper())
-        return lambda *parts: Sql(f"{name}({', '.join(map(str, parts))})")
-
-
-def query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql, Sql | None]:
-    """A query of one row, and in its terms the measure, its error, and when the batch is due."""
+def query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql]:
+    """A query of one row, and in its terms the measure and its error. Its `due` may be NULL."""
     parts = {f"a{at}": write.aggregate(a) for at, a in enumerate(rule.aggregates(gate.fields))}
-    observed, error = rule.read(Sql(), Sql("due"), *map(Sql, parts))
-    time, due = gate.fields.get(gate.clock or (*gate.batch, None)[0]), None
-    if gate.timed and time and time.encoding.temporal:
-        n, total = map(write.aggregate, totals(time, filled(time))[:2])
-        most = f"GROUP BY {write.column(time.name)} ORDER BY COUNT(*) DESC LIMIT 1"
-        commonest = f"(SELECT {write.seconds(time)} FROM {write.table} {most})"
-        due = f"{total} / NULLIF({n}, 0)" if gate.clock else commonest
-    parts |= {"due": write.cast(due or "NULL", "DOUBLE"), "n_rows": "COUNT(*)"}
+    observed, error = rule.read(Sql("due"), *map(Sql, parts))
+    parts |= {"due": write.cast(_due(gate, write) or "NULL", "DOUBLE"), "n_rows": "COUNT(*)"}
     selected = ",".join(f"\n    {text} AS {name}" for name, text in parts.items())
-    return f"SELECT{selected}\n  FROM {write.table}", observed, error, Sql("due") if due else None
+    return f"SELECT{selected}\n  FROM {write.table}", observed, error
+
+
+def _due(gate: Gate, write: Queries) -> str | None:
+    """When the batch is due, if a column of times says so."""
+    time = gate.fields.get(gate.clock or (*gate.batch, None)[0])
+    if not (gate.timed and time and time.encoding.temporal):
+        return None
+    most = f"FROM {write.table} GROUP BY {write.column(time.name)} ORDER BY COUNT(*) DESC LIMIT 1"
+    return f"AVG({write.seconds(time)})" if gate.clock else f"(SELECT {write.seconds(time)} {most})"
 
 
 def _test(gate: Gate, rule: Rule, band: Band | None, write: Queries) -> str:
     """What follows the load. Its rows are the stored failures, and those refused count."""
-    if isinstance(rule, Types):  # an absent column is an error
-        columns = ", ".join(map(write.column, gate.columns))
-        return f"\nSELECT {columns}, 1 AS dfo_refused FROM {LOAD} WHERE 1 = 0"
-    found, observed, error, due = query(gate, rule, write)
-    ends = limits(Sql(), rule, band, due, error)[:2]
-    lower, upper = (write.cast(str(Sql(end)), "DOUBLE") for end in ends)
-    judged = f"{observed} AS observed,\n    {lower} AS least_allowed,\n    {upper} AS most_allowed"
-    text = f",\ndfo_found AS ({found}),\ndfo_judged AS (SELECT\n    {judged}\n  FROM dfo_found)"
+    found, observed, error = query(gate, rule, write)
+    ends = limits(rule, band, _due(gate, write) and Sql("due"), error)[:2]
+    lower, upper = (write.cast(Sql(end).text, "DOUBLE") for end in ends)
+    judged = f"{observed.text} AS observed,\n  {lower} AS least_allowed,\n  {upper} AS most_allowed"
+    text = f",\ndfo_found AS ({found}),\ndfo_judged AS (SELECT\n  {judged}\nFROM dfo_found)"
     failed = "FROM dfo_judged WHERE observed < least_allowed OR observed > most_allowed"
     if not isinstance(rule, RowRule):
         return f"{text}\nSELECT *, 1 AS dfo_refused {failed}"
@@ -85,7 +81,7 @@ def write_tests(gate: Gate, target: Target, model: str, dialect: Any, where: Any
     load = f'WITH {LOAD} AS (SELECT * FROM {{{{ ref("{model}") }}}} WHERE {where or "TRUE"})'
     write, files = Queries(dialect, gate.columns, LOAD), {}
     for rule, band in zip(gate.active, gate.bands(slice(None)), strict=True):
-        if not isinstance(rule, NewColumns):
+        if not isinstance(rule, Types):
             config = f'{{{{ config(severity="{rule.severity}", {_SETTINGS}) }}}}'
             said, test = shorten(rule.wording(), 200), _test(gate, rule, band, write)
             text = f"{mark}\n-- {_literal(said)}\n{config}\n{load}{_literal(test)}\n"

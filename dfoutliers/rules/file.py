@@ -16,13 +16,12 @@ from typing import Any, Literal, NoReturn, get_args, get_origin, get_type_hints
 
 import yaml
 
-from dfoutliers import options
+from dfoutliers import files, options
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import ModelFileError, unknown, warn
-from dfoutliers.files import Target, replacing
+from dfoutliers.rules.forecast import SHARE
 from dfoutliers.rules.gate import Gate
 from dfoutliers.rules.kinds import KINDS, Name, RowRule, Rule
-from dfoutliers.rules.scales import SHARE
 
 FORMAT, VERSION = "dfoutliers-rules", 1
 MOST_BYTES, MOST_DEPTH = 16 * 2**20, 12
@@ -60,7 +59,7 @@ def _keys(record: Any) -> dict[str, Any]:
     return {key: getattr(record, key) for key in (*first, *rest)}
 
 
-def write(gate: Gate, target: Target) -> None:
+def write(gate: Gate, target: files.Target) -> None:
     def dump(data: Any, width: float = 96) -> str:
         return yaml.dump(data, Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=width)
 
@@ -71,7 +70,7 @@ def write(gate: Gate, target: Target) -> None:
     text += "\n# What each past batch measured. Limits that are not stated above come from this.\n"
     if len(content := (text + dump({"history": gate.history}, math.inf)).encode()) > MOST_BYTES:
         raise ModelFileError(f"These rules are past the limit of {MOST_BYTES:,} bytes for a file.")
-    with replacing(target) as file:
+    with files.replacing(target) as file:
         file.write(content)
 
 

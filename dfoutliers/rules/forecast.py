@@ -4,14 +4,13 @@ All measures are handled at once, each on a scale where its noise is about stead
 in steps, the usual distance between two batches, from the last one.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.rules.scales import DAY
 
 FEWEST_BATCHES = 8
 """With fewer, neither a measure's usual value nor its noise is known."""
@@ -31,10 +30,49 @@ BETTER = 1.15
 """A season, a trend or a moving level must each shrink the misses by this factor."""
 STRAY = 0.002
 """Up to this share of a batch may be stray rows, which is no incident."""
+DAY = 86_400.0
 
 
-@dataclass(frozen=True)
-class Band:
+class Scale(NamedTuple):
+    """One on which the noise of a measure does not depend on its size."""
+
+    steady: Callable[[Any], Any]
+    """From a measure to the scale."""
+    shown: Callable[[Any], Any]
+    """The way back, which also runs on `dbt.Sql`."""
+    spell: Callable[[float], str]
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.4g}"
+
+
+def exact(value: float) -> str:
+    return f"{value:,.15g}" if abs(value) >= 1e5 else f"{value:.15g}"
+
+
+SHARE = Scale(
+    lambda share: np.arcsin(np.sqrt(share)),
+    lambda angle: np.power(np.sin(np.minimum(np.maximum(angle, 0), np.pi / 2)), 2),
+    lambda share: f"{100 * share:.3g}%",
+)
+SIZE = Scale(
+    lambda x: np.log(np.maximum(x, 1e-300)), lambda log: np.exp(np.minimum(log, 600)), number
+)
+COUNT = Scale(SIZE.steady, lambda log: np.maximum(np.round(SIZE.shown(log)), 1), number)
+DAYS = Scale(lambda days: days, lambda days: days, lambda days: f"{days:,.2f} days")
+
+
+def soft(unit: float) -> Scale:
+    """Logarithmic beyond `unit` on either side of 0, and linear within."""
+    return Scale(
+        lambda value: np.sign(value) * np.log1p(np.abs(value) / unit),
+        lambda log: np.sign(log) * (SIZE.shown(np.abs(log)) - 1) * unit,
+        number,
+    )
+
+
+class Band(NamedTuple):
     """Where one measure of a good batch lies, on its steady scale."""
 
     centers: list[float]
@@ -44,26 +82,23 @@ class Band:
     errors: float
     """How many of its own standard errors a batch may add to that."""
     slope: float = 0.0
-    drift: float = 0.0
-    """What each further step adds to the square of `width`."""
     last: float = 0.0
     """When the last batch was due, in seconds."""
     step: float = 1.0
 
-    def around(self, m: Any, due: Any, error: Any) -> tuple[Any, Any]:
-        """The center and the half width for a batch. `m` is numpy, or writes SQL."""
+    def around(self, due: Any, error: Any) -> tuple[Any, Any]:
+        """The center and the half width for a batch. This also runs on `dbt.Sql`."""
         low, high, period = min(self.centers), max(self.centers), len(self.centers)
-        chance = self.errors * error
+        width = self.width + self.errors * error
         if due is None:  # it may be any day of the week
-            return (low + high) / 2 + self.slope, (high - low) / 2 + self.width + chance
-        steps = m.round((due - self.last) / self.step)
-        center, later = self.centers[0], m.maximum(steps - 1, 0)
+            return (low + high) / 2 + self.slope, width + (high - low) / 2
+        steps = np.round((due - self.last) / self.step)
+        center, later = np.array(self.centers[0]), np.maximum(steps - 1, 0)
         for phase in range(1, period * (low < high)):
-            is_later = steps - period * m.floor(steps / period) >= phase
-            center = m.where(is_later, self.centers[phase], center)
+            is_later = steps - period * np.floor(steps / period) >= phase
+            center = np.where(is_later, self.centers[phase], center)
         # Further ahead, the band holds both a trend that goes on and one that has stopped.
-        width = m.sqrt(self.width**2 + self.drift * later) + abs(self.slope) * later
-        return center + self.slope * (later + 1), width + chance
+        return center + self.slope * (later + 1), width + abs(self.slope) * later
 
 
 def bands(
@@ -91,27 +126,22 @@ def bands(
         # One odd day in each week is too rare for the quantile, and yet no incident.
         overlooked = np.abs(season).max(axis=0) / 2 * (not seasonal and len(values) >= 3 * period)
         rest = flat - seasonal * season[phases]
-        recent, usual, lag = _recent(rest), quantile(rest), 1 + half // 2
+        recent, usual = _recent(rest), quantile(rest)
         # A median lies nearer to the batches that it was taken from than to a new one. And the
         # fewer batches are left over, the less sure their misses are.
         spare = np.maximum(known - fitted, 1)
         optimism, times = np.sqrt((known + fitted) / spare), _times(false_alarms, spare)
-        misses = [rest - usual, rest[1:] - recent[:-1], rest[lag:] - recent[:-lag]]
-        misses = [optimism * np.abs(miss) for miss in misses]
-        beyond = (np.maximum(miss - CHANCE * errors[-len(miss) :], 0) for miss in misses)
-        widths = [times * quantile(miss, QUANTILE) for miss in beyond]
-        drift = np.nan_to_num(np.maximum(widths[2] ** 2 - widths[1] ** 2, 0) / (lag - 1))
-        for moving, level in enumerate([usual, recent[-1]]):
-            options.append(np.vstack([widths[moving], slope, drift, level + seasonal * season]))
-            cost = np.maximum(quantile(misses[moving], QUANTILE), overlooked) * times
+        for moving, (level, expected) in enumerate([(usual, usual), (recent[-1], recent[:-1])]):
+            misses = optimism * np.abs(rest[moving:] - expected)
+            width = times * quantile(np.maximum(misses - CHANCE * errors[moving:], 0), QUANTILE)
+            options.append(np.vstack([width, slope, level + seasonal * season]))
+            cost = np.maximum(quantile(misses, QUANTILE), overlooked) * times
             cost *= BETTER ** (sloped + seasonal + moving)
             costs.append(np.where(np.isnan(level + cost), np.inf, cost))
     best = np.array(options)[np.argmin(costs, axis=0), :, np.arange(values.shape[1])].tolist()
-    rows = zip(best, student(false_alarms).tolist(), known >= FEWEST_BATCHES, strict=True)
-    return [
-        Band(centers, width, z, slope, drift, float(due[-1]), step) if enough else None
-        for (width, slope, drift, *centers), z, enough in rows
-    ]
+    pairs = zip(best, student(false_alarms).tolist(), strict=True)
+    found = [Band(at, width, z, slope, float(due[-1]), step) for (width, slope, *at), z in pairs]
+    return [band if n >= FEWEST_BATCHES else None for band, n in zip(found, known, strict=True)]
 
 
 def _times(false_alarms: Floats, spare: Floats) -> Floats:
@@ -126,7 +156,7 @@ def of_breaches(band: Band | None, angles: Floats, rows: Floats, chance: float) 
         return None
     shares = np.sin(angles[known]) ** 2
     if band is not None:  # breaches too rare for the quantile have happened all the same
-        return replace(band, width=band.width + float(np.minimum(shares, STRAY).mean() ** 0.5))
+        return band._replace(width=band.width + float(np.minimum(shares, STRAY).mean() ** 0.5))
     # With too few batches, allow for chance in all their rows, and for a day with twice the share.
     center = float(np.arcsin(np.sqrt(shares @ rows[known] / n)))
     return Band([center], float((2**0.5 - 1) * center + 0.5 / n**0.5), float(student(chance)))
@@ -147,7 +177,7 @@ def _period(step: float) -> int:
 
 def _recent(values: Floats) -> Floats:
     """The median of each row and those just before it."""
-    padded = np.vstack([np.full((RECENT - 1, values.shape[1]), np.nan), values])
+    padded = np.pad(values, ((RECENT - 1, 0), (0, 0)), constant_values=np.nan)
     return quantile(np.array([padded[at : at + len(values)] for at in range(RECENT)]))
 
 

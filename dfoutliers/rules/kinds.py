@@ -1,7 +1,7 @@
 """The kinds of rule. A rule's fields are its keys in the file, so none may be renamed.
 
 Each rule measures a batch: `aggregates` says what an engine must compute, and `read` makes the
-measure of that. `read` runs on arrays and on SQL alike, through `Maths`.
+measure of that. `read` runs on arrays and on `dbt.Sql` alike.
 """
 
 import re
@@ -14,15 +14,12 @@ import numpy as np
 from dfoutliers import conditions as c
 from dfoutliers.columns import Kind
 from dfoutliers.errors import OptionError, listing
-from dfoutliers.rules import scales
+from dfoutliers.rules.forecast import COUNT, DAY, DAYS, SHARE, SIZE, Scale, exact, soft
 from dfoutliers.sql.aggregates import Commonest, Count, Repeated, Total
-from dfoutliers.stats.moments import LARGEST
 
 Name = NewType("Name", str)
 """A column's name."""
 Fields: TypeAlias = Mapping[Any, c.Field]
-Maths: TypeAlias = Any
-"""numpy, or something with its names for sqrt, log and so on."""
 
 INDEPENDENT = 400
 """The rows of a batch share their day, and so tell at most as much as this many drawn apart."""
@@ -54,7 +51,7 @@ class Rule(Record):
     least: ClassVar[float] = 0.0
     """No smaller change of the steady measure is worth a refusal."""
     two_sided: ClassVar[bool] = False
-    scale: ClassVar[scales.Scale] = scales.SHARE
+    scale: ClassVar[Scale] = SHARE
 
     name: str = ""
     severity: Literal["error", "warn"] = "error"
@@ -63,12 +60,15 @@ class Rule(Record):
     @property
     def columns(self) -> tuple[str, ...]:
         """Those that it reads."""
-        return tuple(vars(self)[key] for key in ("column", "at_most", "key") if key in vars(self))
+        first = (vars(self)[key] for key in ("column", "at_most", "key") if key in vars(self))
+        terms = (name for term in vars(self).get("terms", ()) for name in term.columns)
+        return *first, *vars(self).get("by", ()), *terms
 
     @property
     def stated(self) -> tuple[float | None, float | None]:
         """The limits on the measure that a person has set."""
-        return vars(self).get("lower"), vars(self).get("upper")
+        own = vars(self)
+        return (None, own["max_share"]) if "max_share" in own else (own["lower"], own["upper"])
 
     def usual_name(self) -> str:
         parts = filter(None, map(vars(self).get, ("label", "at_most", "key")))
@@ -84,10 +84,6 @@ class Rule(Record):
         both = stated if len(stated) > self.two_sided else [*stated, learnt]
         return f"{self.sentence()} is {' and '.join(both)}"
 
-    def found(self, observed: float, rows: float) -> str:
-        """A batch's measure as a sentence."""
-        return f"{self.sentence()} is {self.scale.spell(observed)}"
-
     def row(self) -> dict[str, Any]:
         """Its cells in the frames that report it."""
         return vars(self) | {"kind": self.kind, "columns": self.columns, "text": self.wording()}
@@ -95,33 +91,22 @@ class Rule(Record):
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
         return (Count(),)
 
-    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
+    def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
         """The measure, and its standard error on the steady scale."""
         shared = 0 if isinstance(self, RowRule) else 1 / INDEPENDENT
-        share = _over(m, found[0], found[1], FEWEST_VALUES if self.kind == "commonest" else 1)
-        return share, 0.5 * m.sqrt(_over(m, 1, found[1]) + shared)
+        share = _over(found[0], found[1], FEWEST_VALUES if self.kind == "commonest" else 1)
+        return share, 0.5 * np.sqrt(_over(1, found[1]) + shared)
 
 
 class RowRule(Rule):
     """What each row should keep to. Its first aggregate counts the rows that do not."""
 
-    spares: ClassVar[tuple[str, ...]] = ()
-    """The kinds of rule on a batch, for its column or for none, that it makes needless."""
-
     column: Name
     max_share: float | None = None
-
-    @property
-    def stated(self) -> tuple[float | None, float | None]:
-        return None, self.max_share
 
     def wording(self) -> str:
         stated = ends(self.scale.spell, *self.stated)
         return self.sentence() + "".join(f", but for {each} of the rows" for each in stated)
-
-    def found(self, observed: float, rows: float) -> str:
-        n = f"{observed * rows:,.0f} of {rows:,.0f} rows"
-        return f"{self.sentence()}: broken by {n} ({self.scale.spell(observed)})"
 
     def broken(self, x: c.Field, f: Fields) -> c.Condition:
         """The rows that break it, where `x` is its column."""
@@ -132,11 +117,11 @@ class RowRule(Rule):
 
 
 class Present(RowRule):
-    kind, subject, spares = "present", "{column} is never missing", ("missing",)
+    kind, subject = "present", "{column} is never missing"
 
 
 class Unique(RowRule):
-    kind, subject, spares = "unique", "{column} is never repeated", ("commonest", "repeats")
+    kind, subject = "unique", "{column} is never repeated"
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
         return Repeated(filled(f[self.column]), fields=(f[self.column],)), Count()
@@ -158,14 +143,10 @@ class Limits(RowRule):
     by: tuple[Name, ...] = ()
     groups: tuple[Group, ...] = ()
 
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return self.column, *self.by
-
     def sentence(self) -> str:
-        text = " and ".join(ends(scales.exact, self.lower, self.upper))
+        text = " and ".join(ends(exact, self.lower, self.upper))
         text = f"{'a whole' if self.whole else 'a'} number{' of ' * bool(text)}{text}"
-        text += "".join(f", or {scales.exact(value)}" for value in self.allow)
+        text += "".join(f", or {exact(value)}" for value in self.allow)
         own = f", but has limits of its own for {len(self.groups):,} of {', '.join(self.by)}"
         return f"{self.column} is {text}" + own * bool(self.groups)
 
@@ -181,8 +162,7 @@ class Limits(RowRule):
 
 
 class Labels(RowRule):
-    kind, spares = "labels", ("new_labels", "zeros")
-    holds, least = ("category", "number", "boolean"), 0.1
+    kind, holds, least = "labels", ("category", "number", "boolean"), 0.1
 
     labels: tuple[str, ...]
 
@@ -231,10 +211,6 @@ class Formula(RowRule):
     tolerance: float = 0
     relative: float = 0
 
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return self.column, *(name for term in self.terms for name in term.columns)
-
     def sentence(self) -> str:
         terms = [c.Term(term.factor, tuple(map(c.Field, term.columns))) for term in self.terms]
         return f"{self.column} = {c.formula(terms)}, to within {self.tolerance:g}"
@@ -263,16 +239,16 @@ class BatchRule(Rule):
 
 
 class Rows(BatchRule):
-    kind, subject, least, two_sided, scale = "rows", "the number of rows", 0.3, True, scales.COUNT
+    kind, subject, least, two_sided, scale = "rows", "the number of rows", 0.3, True, COUNT
 
-    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
+    def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
         return found[0], 0 * found[0]
 
 
 class Types(Rule):
     """Judged from the frame's types, as is `NewColumns`. Its measure is the columns at fault."""
 
-    kind, subject, scale = "types", "every column is present, with its type", scales.COUNT
+    kind, subject, scale = "types", "every column is present, with its type", COUNT
     stated, wording = (None, 0), Rule.sentence
 
 
@@ -343,42 +319,41 @@ class Level(ColumnRule):
     codes: tuple[float, ...] = ()
 
     @property
-    def scale(self) -> scales.Scale:  # type: ignore[override]
-        return scales.soft(self.unit)
+    def scale(self) -> Scale:  # type: ignore[override]
+        return soft(self.unit)
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
         x = f[self.column]
         if self.unit <= 0:
             raise OptionError("unit must be above 0.")
-        finite = c.Compare(x, ">=", -LARGEST), c.Compare(x, "<=", LARGEST)
-        some = (*finite, *(c.Compare(x, "!=", code) for code in (0, *self.codes)))
-        return totals(x, c.AllOf(some), self.unit)
+        some = (c.Compare(x, "!=", value) for value in (0, np.inf, -np.inf, *self.codes))
+        return totals(x, c.AllOf(tuple(some)), self.unit)
 
-    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        mean, deviation, chance = _moments(m, *found)
-        return self.scale.shown(m, mean), deviation * chance
+    def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
+        mean, deviation, chance = _moments(*found)
+        return self.scale.shown(mean), deviation * chance
 
 
 class Spread(Level):
     """The standard deviation on the scale of `Level`, in the column's unit at that level."""
 
-    kind, subject, least, scale = "spread", "the spread of {column}", 0.2, scales.SIZE
+    kind, subject, least, scale = "spread", "the spread of {column}", 0.2, SIZE
 
-    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        mean, deviation, chance = _moments(m, *found)
-        return deviation * m.exp(m.abs(mean)) * self.unit, chance * 1.5
+    def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
+        mean, deviation, chance = _moments(*found)
+        return deviation * np.exp(np.abs(mean)) * self.unit, chance * 1.5
 
 
 class Lag(ColumnRule):
     kind, subject = "lag", "the mean time from when the batch is due to {column}"
-    holds, least, two_sided, scale = ("date", "datetime"), 0.05, True, scales.DAYS
+    holds, least, two_sided, scale = ("date", "datetime"), 0.05, True, DAYS
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
         return totals(f[self.column], filled(f[self.column]))
 
-    def read(self, m: Maths, due: Any, *found: Any) -> tuple[Any, Any]:
-        mean, deviation, chance = _moments(m, *found)
-        return (mean - due) / scales.DAY, deviation * chance / scales.DAY
+    def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
+        mean, deviation, chance = _moments(*found)
+        return (mean - due) / DAY, deviation * chance / DAY
 
 
 def ends(spell: Callable[[float], str], *limits: float | None) -> list[str]:
@@ -397,15 +372,15 @@ def totals(x: c.Field, where: c.Condition, unit: float | None = None) -> tuple[C
     return Count(where), *(Total(where, field=x, power=power, unit=unit) for power in (1, 2))
 
 
-def _moments(m: Maths, n: Any, total: Any, squares: Any) -> tuple[Any, Any, Any]:
+def _moments(n: Any, total: Any, squares: Any) -> tuple[Any, Any, Any]:
     """The mean, the standard deviation, and the factor that makes an error of that."""
-    mean = _over(m, total, n, FEWEST_VALUES)
-    deviation = m.sqrt(m.maximum(_over(m, squares, n) - mean * mean, ROUNDING))
-    return mean, deviation, m.sqrt(_over(m, 1, n) + 1 / INDEPENDENT)
+    mean = _over(total, n, FEWEST_VALUES)
+    deviation = np.sqrt(np.maximum(_over(squares, n) - mean * mean, ROUNDING))
+    return mean, deviation, np.sqrt(_over(1, n) + 1 / INDEPENDENT)
 
 
-def _over(m: Maths, top: Any, bottom: Any, fewest: int = 1) -> Any:
-    return top / m.where(bottom >= fewest, bottom, np.nan)
+def _over(top: Any, bottom: Any, fewest: int = 1) -> Any:
+    return top / np.where(bottom >= fewest, bottom, np.nan)
 
 
 def _outside(x: c.Field, limits: Sequence[Limits | Group]) -> c.Condition:
@@ -415,13 +390,11 @@ def _outside(x: c.Field, limits: Sequence[Limits | Group]) -> c.Condition:
 
 def _typed(field: c.Field, labels: Sequence[str]) -> tuple[Any, ...]:
     """Labels as values of their column. Rules keep all labels as text."""
+    kind, truths = field.encoding.kind, {"true": True, "false": False}
     try:
-        if field.encoding.kind == "boolean":
-            return tuple({"true": True, "false": False}[label.lower()] for label in labels)
-        numbers = (int(label) if label.lstrip("-").isdigit() else float(label) for label in labels)
-        return tuple(numbers if field.encoding.kind == "number" else labels)
-    except (KeyError, ValueError) as error:
+        if kind == "number":
+            return tuple(int(n) if n.lstrip("-").isdigit() else float(n) for n in labels)
+        return tuple(truths[label.lower()] if kind == "boolean" else label for label in labels)
+    except (KeyError, ValueError) as error:  # either ends with the label
         label = str(error).rpartition(": ")[2]
-        raise OptionError(
-            f"{label} is no {field.encoding.kind}, as {field.name!r} holds."
-        ) from None
+        raise OptionError(f"{label} is no {kind}, as {field.name!r} holds.") from None

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,13 +17,11 @@ from dfoutliers.engine.checks.excuses import explained
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.errors import ColumnError, count, warn
 from dfoutliers.expected.relations import find_formulas, find_orders
-from dfoutliers.expected.text.faults import Fault
-from dfoutliers.expected.text.model import TextModel
+from dfoutliers.expected.text import Fault, TextModel
 from dfoutliers.frames import Table, keys, roles
-from dfoutliers.rules import history
 from dfoutliers.rules import kinds as k
 from dfoutliers.rules.forecast import FEWEST_BATCHES
-from dfoutliers.rules.gate import Gate, type_of
+from dfoutliers.rules.gate import Gate, labels, moment, type_of
 from dfoutliers.sql.aggregates import Count
 from dfoutliers.stats.arrays import sample_of
 
@@ -50,7 +48,7 @@ MAIN_LABELS = 3
 FEW_CODES = 5
 """Up to this many whole numbers are labels, if none of them is rare."""
 RICH = 12
-"""With more distinct values, a column has a spread. With no more, their shares are watched."""
+"""With more distinct values, a column has a spread. A label in no more rows is rare."""
 MOVES, CLOCK, TIED = 0.1, 0.9, 0.99
 """A column moves, tells a batch's time, or is tied to its batch, if the batches explain these
 shares of its variance."""
@@ -80,7 +78,7 @@ class _Profile:
         self.kind, filled = column.encoding.kind, np.isfinite(column.values)
         self.values, codes, self.rows = np.unique(column.values[filled], False, True, True)
         sizes, n = np.bincount(batches := batches[filled]), max(len(codes), 1)
-        self.recurs, self.regular, self.early = self.rows > 1, self.rows < 0, self.rows > 1
+        self.recurs, self.early, self.regular = self.rows > 1, self.rows > 1, self.rows < 0
         self.novelty = np.sum(self.rows == 1) / n
         if len(sizes) >= FEWEST_BATCHES:
             owners, held = np.divmod(np.unique(codes * len(sizes) + batches), len(sizes))
@@ -92,10 +90,10 @@ class _Profile:
         ranks = (np.cumsum(self.rows) - self.rows / 2 - n / 2)[codes]
         between = (np.bincount(batches, ranks) ** 2 / np.maximum(sizes, 1)).sum()
         self.motion = (between * n / (ranks @ ranks or 1) - len(sizes)) / max(n - len(sizes), 1)
+        self.whole = self.kind == "number" and not (self.values % 1).any()
         few = 1 < len(self.rows) <= FEW_CODES and self.rows.min() > max(RICH, OFTEN * n)
-        coded = few and self.role.name == "measure" and not (self.values % 1).any()
-        self.labelled = self.role.name == "label" or self.kind == "category"
-        self.labelled |= coded and self.kind == "number" and self.motion < MOVES
+        coded = few and self.whole and self.role.name == "measure" and self.motion < MOVES
+        self.labelled = coded or self.role.name == "label" or self.kind == "category"
 
     def labels(self, values: Floats) -> tuple[str, ...]:
         found = (c.decoded(value, self.column.encoding) for value in values.tolist())
@@ -125,12 +123,12 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> Gate:
     if n >= FEWEST_ROWS:
         rules += [k.Present(column=each.name) for each in every if each not in profiles]
         rules += _of_rows(profiles, table, by)
-        rules += _relations([p.column for p in every if p.role.name in ("measure", "time")])
+        related = [p.column for p in every if p.role.name in ("measure", "time")]
+        rules += _relations(related) if related[1:] else []
     else:
         warn(f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}.")
     stored = tuple(k.Name(str(key)) for key in frame.keys if all(map(schema.has, frame.keys)))
-    moments = [history.moment(key) for key in history.labels(known.values) if key]
-    dated = stored and np.isfinite(moments).all()
+    dated = stored and np.isfinite([moment(key) for key in labels(known.values) if key]).all()
     times = [each for each in profiles if each.kind in k.Lag.holds]
     clock = next((each.name for each in times if each.motion > CLOCK and not dated), None)
     if frame.keys:
@@ -146,7 +144,7 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> Gate:
     if frame.keys and len(gate.history) < FEWEST_BATCHES:
         short = f"The history has {len(gate.history)} of the {FEWEST_BATCHES} batches that limits"
         warn(f"{short} on a whole batch need. Until update() adds the rest, only rows are judged.")
-    return _pruned(replace(gate, library="polars" if schema.library == "polars" else "pandas"))
+    return replace(gate, rules=_borne_out(gate), library=cast(Any, schema.library))
 
 
 def _usual(found: Floats | Ints, rows: Floats | Ints) -> float:
@@ -201,26 +199,26 @@ def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any
     rare = ((values < found.lower[0]) | (values > found.upper[0])) & ~coded & natural
     habits = np.intersect1d(profile.values[profile.regular], values[rare]).tolist()
     habits += codes if coded.mean() > OFTEN / 2 else []  # so the table says "missing"
-    for key in (each.column for each in others if each.kind == "category" and not by):
-        if named := [label for label, *_ in explained(values, key.values, rare, found.center[0])]:
-            by, values = [key.name], np.where(np.isin(key.values, named), values, np.nan)
+    for text in (each.column for each in others if each.kind == "category" and not by):
+        if named := [label for label, *_ in explained(values, text.values, rare, found.center[0])]:
+            by, values = [text.name], np.where(np.isin(text.values, named), values, np.nan)
     own, (groups, known) = [], keys.group(table, by)
     grouped = learnt(sample_of(values, groups)) if by else found
-    for at, labels in enumerate(zip(*(each.to_pylist() for each in known.values), strict=True)):
-        if None not in labels and (low := grouped.lower[at]) <= (high := grouped.upper[at]):
-            own.append(k.Group(labels=tuple(map(str, labels)), **_ends(profile, low, high)))
+    for at, key in enumerate(zip(*(each.to_pylist() for each in known.values), strict=True)):
+        if None not in key and (low := grouped.lower[at]) <= (high := grouped.upper[at]):
+            own.append(k.Group(labels=tuple(map(str, key)), **_ends(profile, low, high)))
     ends = _ends(profile, found.lower[0], found.upper[0])
     allow = {*found.allowed[np.isfinite(found.allowed)].tolist(), *habits} - {ends["lower"]}
     # Whole numbers that are never neighbours were rounded, which a later load may not do.
-    whole = not (profile.values % 1).any() and np.quantile(np.diff(profile.values), 0.25) == 1
+    whole = profile.whole and np.quantile(np.diff(profile.values), 0.25) == 1
     rule = k.Limits(column=profile.name, **ends, whole=bool(whole), allow=tuple(sorted(allow)))
     return replace(rule, by=tuple(k.Name(str(key)) for key in by if own), groups=tuple(own))
 
 
 def _ends(profile: _Profile, low: float, high: float) -> dict[str, Any]:
     """The limits to state for learnt ones, rounded outwards to two digits of their distance."""
-    role, values, moves = profile.role, profile.values, profile.motion > MOVES
-    good, whole = values[(low <= values) & (values <= high)], not (values % 1).any()
+    role, values, whole, moves = profile.role, profile.values, profile.whole, profile.motion > MOVES
+    good = values[(low <= values) & (values <= high)]
     if moves:  # it will leave the range that it has had so far
         low, high = 2 * low - high, 2 * high - low
     elif len(good):
@@ -238,11 +236,7 @@ def _ends(profile: _Profile, low: float, high: float) -> dict[str, Any]:
 
 
 def _relations(columns: Sequence[Column]) -> Iterator[k.Rule]:
-    if len(columns) < 2:
-        return
-    some = np.random.default_rng(0).permutation(len(columns[0].values))[: SAMPLE // 2]
-    columns = [replace(column.take(some), name=str(column.name)) for column in columns]
-    formulas = find_formulas(columns)
+    formulas = find_formulas(columns := [replace(each, name=str(each.name)) for each in columns])
     found: Any
     for found in filter(None, (formula.condition(columns) for formula in formulas)):
         terms = (k.Term(tuple(f.name for f in t.fields), t.factor) for t in found.terms)
@@ -264,10 +258,11 @@ def _of_batches(profile: _Profile, main: int, codes: tuple[float, ...]) -> Itera
         return
     if len(values) > 2 and profile.motion < TIED:
         yield k.CommonestShare(column=name)
-    ranks = np.argsort(np.argsort(-rows, kind="stable"))
-    # The share of one of two labels implies that of the other.
-    common = (ranks < (1 if len(rows) == 2 else main)) & (rows * main * 6 > rows.sum())
     if profile.labelled:
+        # A label that comes and goes has no usual share, however many rows it has had.
+        ranks = np.argsort(np.lexsort((-rows, ~profile.regular)))
+        # The share of one of two labels implies that of the other.
+        common = (ranks < (1 if len(rows) == 2 else main)) & (rows * main * 6 > rows.sum())
         yield from (k.Share(column=name, label=label) for label in profile.labels(values[common]))
         known = profile.recurs & profile.early & (ranks < MOST_KNOWN)
         if profile.kind != "boolean" and rows[known].sum() > rows.sum() / 2:
@@ -275,37 +270,27 @@ def _of_batches(profile: _Profile, main: int, codes: tuple[float, ...]) -> Itera
     elif profile.kind == "number":
         sizes = np.abs(profile.column.values + profile.column.encoding.origin)
         unit = float(f"{np.quantile(sizes[(sizes > 0) & np.isfinite(sizes)], 0.1):.1g}")
-        few = values[common & (values != 0) & ((len(values) <= RICH) | np.isin(values, codes))]
-        yield from (k.Share(column=name, label=label) for label in profile.labels(few))
         yield from (k.Zeros(column=name), k.Level(column=name, unit=unit, codes=codes))
         if role == "measure" and len(values) > RICH and 2 * rows.max() < rows.sum():
             yield k.Spread(column=name, unit=unit, codes=codes)
 
 
 def _named(rules: Sequence[k.Rule]) -> tuple[k.Rule, ...]:
-    found: dict[str, k.Rule] = {}
-    for rule in rules:
-        name = rule.usual_name()
-        while name in found:
-            name += "_"
-        found[name] = replace(rule, name=name)
-    return tuple(found.values())
+    """A name that is taken gets the rule's place, after a dash that no usual name has."""
+    usual = [rule.usual_name() for rule in rules]
+    names = (name if usual.index(name) == at else f"{name}-{at}" for at, name in enumerate(usual))
+    return tuple(replace(rule, name=name) for rule, name in zip(rules, names, strict=True))
 
 
-def _pruned(gate: Gate) -> Gate:
-    """With the rules that the history bears out, less the measures that one of those implies."""
-    rows, kept, implied = np.array([each.rows for each in gate.history]), {}, set[tuple[str, ...]]()
-    shares = np.nan_to_num(history.table(gate.history, gate.rules)[0])
-    for rule, share in zip(gate.rules, shares.T, strict=True):  # those on rows come first
-        if isinstance(rule, k.RowRule):
+def _borne_out(gate: Gate) -> tuple[k.Rule, ...]:
+    """The rules that the history bears out, less the measures that one of those implies."""
+    rows, kept, implied = np.array([each.rows for each in gate.history]), [], set[tuple[str, ...]]()
+    for rule, share in zip(gate.rules, np.nan_to_num(gate.past(gate.rules)[0]).T, strict=True):
+        if isinstance(rule, k.RowRule):  # these come first
             if _usual(share * rows, rows) > (RARE if isinstance(rule, k.Present) else OFTEN):
                 continue
             positive = isinstance(rule, k.Limits) and (rule.lower or 0) > 0 and 0 not in rule.allow
             for kind in ["zeros"] if positive else _IMPLIES.get(rule.kind, []):
                 implied |= {(kind, rule.column), (kind,)}
-        if (rule.kind, *rule.columns) not in implied:
-            kept[rule.name] = rule
-    for batch in gate.history:
-        for name in batch.measures.keys() - kept:
-            del batch.measures[name]
-    return replace(gate, rules=tuple(kept.values()))
+        kept += [rule] * ((rule.kind, *rule.columns) not in implied)
+    return tuple(kept)

@@ -10,14 +10,13 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pyarrow as pa
 
-from dfoutliers import errors, frames, options
+from dfoutliers import errors, files, frames
 from dfoutliers.backends.measures import Measured, Tests, measured
 from dfoutliers.display import canvas
 from dfoutliers.engine.outputs import MASK, require_free
 from dfoutliers.errors import OptionError, count, listing, unknown, warn
-from dfoutliers.files import Target
-from dfoutliers.rules import dbt, file, history, view
-from dfoutliers.rules.gate import Gate, Verdict, commonest
+from dfoutliers.rules import dbt, file, view
+from dfoutliers.rules.gate import Gate, Verdict, commonest, labels
 from dfoutliers.rules.kinds import Labels, NewLabels, RowRule, Types, Unique
 from dfoutliers.rules.learn import learn
 from dfoutliers.sql.aggregates import Queries
@@ -27,8 +26,8 @@ FrameT = TypeVar("FrameT")
 BROKEN = "broken_rules"
 ONE_BATCH = 0.9
 """A frame is one batch, with some stray rows, if one key has this share of it."""
-MOST_REASONS = 12
-"""A refusal spells out this many rules."""
+MOST_REASONS, MOST_PANELS = 12, 9
+"""The rules that a refusal spells out, and that a plot draws."""
 _NUMBERS = ("observed", "expected", "lower", "upper", "broken", "oddness")
 _TYPES = {"columns": pa.list_(pa.string()), "passed": pa.bool_(), "rows": pa.int64()}
 _TESTED = "name kind columns observed expected lower upper passed severity text"
@@ -84,15 +83,14 @@ class Rules:
         >>> rules.to_frame().query("kind == 'labels'")["text"].tolist()
         ["pay is one of 'card', 'cash'"]
         """
-        gate, rows = self._gate, self._listed()
-        write = Queries(dialect, gate.columns, "batch")
-        for rule, row in zip(gate.active, rows, strict=True):
+        gate, write = self._gate, Queries(dialect, self._gate.columns, "batch")
+        for rule, row in zip(gate.active, rows := self._listed(), strict=True):
             with suppress(OptionError):
                 if isinstance(rule, RowRule):
                     row["sql"] = write.counted(rule.aggregates(gate.fields)[0])
                 elif not isinstance(rule, Types):
-                    found, observed, *_ = dbt.query(gate, rule, write)
-                    row["sql"] = f"SELECT {observed} FROM ({found}) AS measured"
+                    found, observed, _ = dbt.query(gate, rule, write)
+                    row["sql"] = f"SELECT {observed.text} FROM ({found}) AS measured"
         return _frame(gate.library, "name kind columns text sql broken severity", rows)
 
     def _tests(self, frame: Any) -> tuple[Measured, Tests]:
@@ -265,10 +263,9 @@ class Rules:
         >>> rules.check(batch) is batch
         True
         """
-        rows = measured(frame)
-        verdicts = [_with_example(each, rows) for each in self._gate.test(rows)]
+        verdicts = self._gate.test(rows := measured(frame))
         if warned := _failed(verdicts, "warn"):
-            warn(f"The batch breaks rules that only warn:{_reasons(warned)}")
+            warn(f"The batch breaks rules that only warn:{_reasons(warned, rows)}")
         if not (failed := _failed(verdicts)):
             return frame
         n, columns = failed[0].rows, dict[Hashable, int]()
@@ -276,9 +273,9 @@ class Rules:
             broken = round(each.observed * n) * isinstance(each.rule, RowRule)
             for name in (rows.names.get(text, text) for text in each.columns):
                 columns[name] = max(columns.get(name, 0), broken)
-        text = f"A batch of {count(n, 'row')} fails {count(len(failed), 'rule')}:{_reasons(failed)}"
+        text = f"A batch of {count(n, 'row')} fails {count(len(failed), 'rule')}:"
         tested = _frame(rows.schema.library, _TESTED, [each.row() for each in failed])
-        raise errors.OutlierError(text, n, columns=columns, broken=tested)
+        raise errors.OutlierError(text + _reasons(failed, rows), n, columns=columns, broken=tested)
 
     def backtest(self) -> Any:
         """Which past batches would have been refused, and why.
@@ -351,9 +348,9 @@ class Rules:
         keys = [rows.names[key] for key in gate.batch]
         if keys and commonest(frame, keys)[1] < ONE_BATCH * batch.rows:
             raise OptionError(f"The frame has several batches by {listing(keys)}. Give just one.")
-        return Rules(replace(gate, history=history.remembered([*gate.history, batch])))
+        return Rules(gate.remembering(batch))
 
-    def save(self, path: Target) -> None:
+    def save(self, path: files.Target) -> None:
         """Write the rules as YAML, to be edited by hand. The file is replaced whole or not at all.
 
         Parameters
@@ -409,7 +406,7 @@ class Rules:
         return joined([write.counted(rows) for rows in broken], "OR")
 
     def to_dbt(
-        self, folder: Target, model: str, *, dialect: str = "duckdb", where: str | None = None
+        self, folder: files.Target, model: str, *, dialect: str = "duckdb", where: str | None = None
     ) -> list[Path]:
         """Write a dbt test for each rule, with its severity and stored failures.
 
@@ -442,23 +439,19 @@ class Rules:
         >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
         >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
         >>> rules = history.outliers.rules(batch="day")
-        >>> rules.to_dbt("tests", model="orders")[1].name
+        >>> rules.to_dbt("tests", model="orders")[0].name
         'orders__rows.sql'
         """
         return dbt.write_tests(self._gate, folder, model, dialect, where)
 
-    def plot(
-        self, names: str | Sequence[str] | None = None, *, max_panels: int = 9, ax: Any = None
-    ) -> Any:
+    def plot(self, names: str | Sequence[str] | None = None, *, ax: Any = None) -> Any:
         """Each measure over past batches, with its limits and the batches that it refuses.
 
         Parameters
         ----------
         names : str or list of str, optional
             Rules, or columns for all their rules. By default the number of rows, and then the
-            rules that came nearest to a refusal.
-        max_panels : int, default 9
-            The most rules to draw.
+            rules that came nearest to a refusal. At most nine are drawn.
         ax : Axes or array of Axes, optional
             Where to draw.
 
@@ -475,17 +468,16 @@ class Rules:
         >>> rules.plot("rows")[0].get_title()
         'rows'
         """
-        options.whole("max_panels", max_panels, 1)
         past = {each[0].rule.name: each for each in zip(*self._batches(), strict=True)}
         rules = [rule for rule in self._gate.active if not isinstance(rule, Types)]
         rules.sort(key=lambda r: (r.kind != "rows", -max(v.oddness for v in past[r.name])))
         wanted = {names} if isinstance(names, str) else set(names or past)
         for name in wanted - past.keys() - self._gate.columns.keys():
             raise OptionError(unknown("rule", name, past))
-        rules = [rule for rule in rules if wanted & {rule.name, *rule.columns}][:max_panels]
+        rules = [rule for rule in rules if wanted & {rule.name, *rule.columns}][:MOST_PANELS]
         axes = canvas.axes(ax, len(rules) or 1)
         for each, rule in zip(axes, rules, strict=False):
-            view.draw(each, self._gate, past[rule.name])
+            view.draw(each, self._gate, rule, past[rule.name])
         return axes
 
     def _repr_html_(self) -> str:
@@ -496,8 +488,7 @@ class Rules:
 
 
 def learnt(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Rules:
-    gate = learn(measured(native, batch), columns, by, false_alarms)
-    return Rules(replace(gate, history=history.remembered(gate.history)))
+    return Rules(learn(measured(native, batch), columns, by, false_alarms).remembering())
 
 
 def odd_batches(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Any:
@@ -507,21 +498,10 @@ def odd_batches(native: Any, columns: Any, batch: Any, by: Any, false_alarms: fl
     pairs = zip(gate.history, Rules(gate)._past, strict=True)
     rows = [v.row() | {"key": batch.key} for batch, verdicts in pairs for v in _failed(verdicts)]
     rows.sort(key=lambda row: row["oddness"], reverse=True)
-    names = history.labels(keys := frame.measure()[0])
+    names = labels(keys := frame.measure()[0])
     places = np.array([names.index(row["key"]) for row in rows], np.intp)
     found = (pa.array(names) if keys[1:] else keys[0]).take(places)
     return _frame(gate.library, _ODD, rows, batch=found)
-
-
-def _with_example(verdict: Verdict, frame: Measured) -> Verdict:
-    """A refusal for new labels names the commonest one."""
-    rule = verdict.rule
-    if verdict.passed or not isinstance(rule, Labels | NewLabels):
-        return verdict
-    new = rule.aggregates({rule.column: frame.field(rule.column)})[0]
-    label, _ = commonest(frame.select({"": (new, True)}, True), [frame.names[rule.column]])
-    found, _, limits = verdict.text.rpartition("; ")
-    return replace(verdict, text=f"{found}, most often by {label!r}; {limits}")
 
 
 def _failed(verdicts: Iterable[Verdict], severity: str = "error") -> list[Verdict]:
@@ -530,9 +510,16 @@ def _failed(verdicts: Iterable[Verdict], severity: str = "error") -> list[Verdic
     return sorted(failed, key=lambda each: -each.oddness)
 
 
-def _reasons(failed: Sequence[Verdict]) -> str:
-    lines = "".join(f"\n  {each.rule.name}: {each.text}" for each in failed[:MOST_REASONS])
-    return lines + f"\n  and {len(failed) - MOST_REASONS:,} more" * (len(failed) > MOST_REASONS)
+def _reasons(failed: Sequence[Verdict], frame: Measured) -> str:
+    """A line for each verdict. One on new labels names the commonest."""
+    text = ""
+    for each in failed[:MOST_REASONS]:
+        text += f"\n  {each.rule.name}: {each.text}"
+        if isinstance(rule := each.rule, Labels | NewLabels):
+            [new, _] = rule.aggregates({rule.column: frame.field(rule.column)})
+            label, _ = commonest(frame.select({"": (new, True)}, True), [frame.names[rule.column]])
+            text += f"; broken most often by {label!r}"
+    return text + f"\n  and {len(failed) - MOST_REASONS:,} more" * (len(failed) > MOST_REASONS)
 
 
 def _frame(library: str, names: str, rows: list[dict[str, Any]], **ready: Any) -> Any:

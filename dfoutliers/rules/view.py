@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dfoutliers.display import canvas, markup
+from dfoutliers.display import canvas, markup, text
 from dfoutliers.display.markup import brief, cell, tag
-from dfoutliers.display.text import shorten
 from dfoutliers.errors import count
 from dfoutliers.rules.gate import Gate, Verdict
-from dfoutliers.rules.kinds import RowRule
+from dfoutliers.rules.kinds import RowRule, Rule
 
 
 def _headline(gate: Gate) -> str:
@@ -22,7 +21,7 @@ def _headline(gate: Gate) -> str:
 
 def as_text(gate: Gate, most: int = 20) -> str:
     """The rules on rows, which are the ones to read first."""
-    lines = [f"  {shorten(r.wording(), 96)}" for r in gate.active if isinstance(r, RowRule)]
+    lines = [f"  {text.shorten(r.wording(), 96)}" for r in gate.active if isinstance(r, RowRule)]
     more = [f"  and {len(lines) - most:,} more: see .to_frame()"] * (len(lines) > most)
     return "\n".join([_headline(gate), *lines[:most], *more])
 
@@ -39,16 +38,15 @@ def as_html(gate: Gate, listed: Sequence[dict[str, Any]]) -> str:
     return str(markup.fragment(tag("p", tag("strong", _headline(gate))), on_rows, folded))
 
 
-def draw(ax: Any, gate: Gate, verdicts: Sequence[Verdict]) -> None:
+def draw(ax: Any, gate: Gate, rule: Rule, verdicts: Sequence[Verdict]) -> None:
     """One rule's measure in each past batch, inside the limits that the others gave it."""
-    names, rule = [each.key for each in gate.history], verdicts[0].rule
     observed, lower, upper = np.array([(v.observed, v.lower, v.upper) for v in verdicts]).T
-    at, failed = np.arange(len(names)), np.array([not each.passed for each in verdicts])
+    at, failed = np.arange(len(verdicts)), np.array([not each.passed for each in verdicts])
     ax.plot(at, observed, ".-", color=canvas.USUAL, linewidth=0.8, markersize=3)
     ax.plot(at[failed], observed[failed], "x", color=canvas.FLAGGED, label="refused")
     for limit in (lower, upper):
         ax.plot(at, limit, "--", color=canvas.GREY, linewidth=0.8, drawstyle="steps-mid")
-    ticks = np.unique(np.linspace(0, len(names) - 1, 3).astype(int))
-    ax.set_xticks(ticks, [canvas.literal(names[tick], 16) for tick in ticks])
+    ticks = at[[0, len(at) // 2, -1]]
+    ax.set_xticks(ticks, [canvas.literal(gate.history[tick].key, 16) for tick in ticks])
     ax.yaxis.set_major_formatter(lambda value, _: rule.scale.spell(value))
     ax.set_title(canvas.literal(rule.name, 40), fontsize=10)
