@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dfoutliers.columns import Column, Floats, Ints
-from dfoutliers.engine.fitted import run
+from dfoutliers.engine.fitted import Run, run
 from dfoutliers.engine.plan import Plan
 from dfoutliers.expected.time.local import HALF
 from dfoutliers.explain import bands
@@ -25,22 +25,27 @@ LAGS = (1, 4, 7, 12, 24)
 """The reading before, and the usual seasons of quarters, days, months and hours."""
 
 
-def statements(table: Table, population: Population, rows: Ints, write: Writer) -> list[Statement]:
-    """The spikes and runs in some rows, of the measures that time predicts."""
+def along_time(table: Table, population: Population) -> Run | None:
+    """The verdicts on the measures that the table's own time predicts, if it has any."""
     if (found := _time_and_key(table, population)) is None:
-        return []
+        return None
     time, keys = found
     order = np.lexsort([time.values, *(key.values for key in keys)])[:SCREENED]
     measures = [each for each in population.attributes if each.judged and each.ordered]
     measures = [each for each in measures if each.role.name == "measure" and not each.counter]
     names = tuple(each.column.name for each in measures if _follows_on(each.column.values[order]))
     if not names:
-        return []
+        return None
     n_series = len(np.unique(keys[0].values)) if keys else 1
     method = ClubOD(time=time.name, shared_by=len(names) * n_series)
-    judged = run(table, Plan(method, names, tuple(key.name for key in keys), context=(time.name,)))
-    spikes, codes = bands.statements(judged, rows, names, write), judged.verdict.groups.codes
-    if (at := population.place.get(time.name)) is None:  # it is the index, which no rule can name
+    return run(table, Plan(method, names, tuple(key.name for key in keys), context=(time.name,)))
+
+
+def statements(timed: Run, population: Population, rows: Ints, write: Writer) -> list[Statement]:
+    """Its spikes and runs in some rows."""
+    spikes = bands.statements(timed, rows, timed.fitted.columns, write)
+    at, codes = population.place.get(timed.fitted.context[0]), timed.verdict.groups.codes
+    if at is None:  # the time is the index, which no rule can name
         return spikes
     return [_with_rule(each, at, codes, population, write) for each in spikes]
 

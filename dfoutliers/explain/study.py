@@ -74,6 +74,11 @@ class Study:
         return Explainer(self.population, self.request)
 
     @cached_property
+    def timed(self) -> Run | None:
+        wanted = self.runs and self.source is self.table and self.request.max_conditions
+        return series.along_time(self.table, self.population) if wanted else None
+
+    @cached_property
     def columns(self) -> list[Column]:
         """The table's column for each attribute. A new row's labels are added to the known ones."""
         attributes = self.population.attributes
@@ -98,9 +103,9 @@ class Study:
             if told := list(text.statements(run, self.source, rows, self.write, most)):
                 said = [each for each in said if each.kind != "text"] + told
             found |= {(s.position, s.property): s for s in said if s.property in self.properties}
-        if self.runs and self.source is self.table and self.request.max_conditions:
+        if self.timed:
             blamed = {row for (row, _), each in found.items() if each.kind not in ("row", "text")}
-            for spike in series.statements(self.table, self.population, rows, self.write):
+            for spike in series.statements(self.timed, self.population, rows, self.write):
                 # Time says it better than a rule would, but does not move the blame.
                 same = found.get(cell := (spike.position, spike.property))
                 if not same.certain if same else spike.position not in blamed:
