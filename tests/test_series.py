@@ -265,3 +265,22 @@ def test_the_wall_clock_against_pandas(zone, year):
     t = pd.date_range(year, periods=20_000, freq="37min", tz=zone).as_unit("ns")
     found = periods.wall_clock(t.asi8.astype(float), Encoding("datetime", unit="ns", zone=zone))
     np.testing.assert_allclose(found, t.tz_localize(None).asi8, rtol=0, atol=1e4)
+
+
+@pytest.mark.parametrize("step", ["7h", "100D"])
+def test_the_calendar_against_pandas(step):
+    t = pd.date_range("1890", periods=1200, freq=step).as_unit("ns")
+    days, day = periods.days_of(t.asi8.astype(float))
+    expected = (t.year - 1970) * 12 + t.month - 1, t.day - 1, t.days_in_month
+    np.testing.assert_array_equal(np.array(periods.months_of(days))[:, day], expected)
+
+
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [("1h30m", "90min"), ("2 weeks", "2w"), ("MS", "1mo"), ("1500ms", "1.5s"), ("3 mins", "3min")],
+)
+def test_a_period_as_it_is_written(written, read):
+    assert str(periods.parse("season", written)) == read
+    assert str(periods.parse("span", pd.Timedelta("36h"))) == "36h"
+    with pytest.raises(dfo.OptionError, match="holds no dates"):
+        periods.parse("season", written, dated=False)

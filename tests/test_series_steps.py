@@ -108,6 +108,20 @@ def test_a_trend_does_not_bend_the_season_of_three_years(rng):
     assert np.abs(expected - usual[new["t"]]).mean() < 1.5
 
 
+def test_a_season_that_multiplies_is_forecast_in_logarithms(rng):
+    months = np.arange(132)
+    usual = 100 * np.exp(months / 50 + 0.3 * np.sin(months / 12 * 2 * np.pi))
+    data = table(usual * rng.normal(1, 0.01, (10, 132)))
+    model = data[data["t"] < 120].outliers.fit("v", time="t", by="g")
+    expected = model.detect(new := data[data["t"] >= 120]).expected["v"]
+    assert np.abs(expected / usual[new["t"]] - 1).mean() < 0.02
+
+
+def test_rain_is_judged_no_more_harshly_than_without_its_time(rng):
+    rain = (rng.random((20, 720)) < 0.15) * rng.gamma(0.7, 8, (20, 720))
+    assert flags(rain).sum() <= table(rain).outliers.clubod("v", by="g").sum()
+
+
 def test_the_smooth_swings_of_a_real_series_are_not_mended_as_runs():
     values = dataset("fpp2", "elecdemand")["Demand"].to_numpy()[:6000].copy()
     spikes = np.arange(150, 6000, 300)

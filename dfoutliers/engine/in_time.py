@@ -35,7 +35,7 @@ def fit(
 ) -> tuple[Limits, time.Forecast, Expected, Sifting | None, Limits]:
     """A column's limits without its time; what `time.fit` gives; and its residuals' limits."""
     groups, plain = batch.groups, _alone(column, batch.groups)
-    alone = Suspects(plain.center, plain.upper, _suspects(plain_cut(column, groups, plain)))
+    alone = Suspects(plain.center, _suspects(plain_cut(column, groups, plain)))
     times = batch.context[0] if batch.context else _row_order(groups)
     found = time.fit(column.values, times, groups, method.season, method.span, alone)
     model, expected, sifting = found

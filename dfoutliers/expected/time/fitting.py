@@ -38,7 +38,7 @@ def fit(
     whole, medians, kept, points = arranged
     places, sifting = np.full(groups.count, -1), Sifting(whole, medians, points)
     places[kept] = np.arange(len(kept))
-    alone = alone._replace(center=alone.center[kept], upper=alone.upper[kept])
+    alone = alone._replace(center=alone.center[kept])
     rules = habits.rules_for(encoding) if asked else ()
     find = partial(seasons.find, asked, encoding, not periods.is_auto(season))
     with np.errstate(all="ignore"):
@@ -52,10 +52,6 @@ def fit(
         expected, unit = scale.back(level + offsets, series.each(np.arange(len(kept))))
 
         slack = np.maximum(3 * series.sample(values).step(), 1e-6 * scale.unit)
-        # Time cannot tell when it will rain, so a series that mostly rests keeps its plain limit.
-        seasonal = np.any([each.bins for each in repeating], axis=0)
-        rests = (series.quantile(values, 0.02) == alone.center) & ~seasonal
-        slack = np.fmax(slack, np.nan_to_num(alone.upper - alone.center, posinf=0) * rests)
         errors = np.abs(series.summary.of(values) - series.summary.of(expected))
         spread *= _growth(series, errors / series.summary.of(spread), expected, scale)
         spread /= series.each(series.quantile(spread, 0.5))
@@ -92,7 +88,8 @@ def _excuse(
     `usual` is the largest error at each point that needs no excuse.
     """
     errors, slack = values - found.value, np.asarray(found.slack)
-    learnt = habits.Habits.of(series, np.abs(errors) > np.maximum(usual, slack), errors, rules)
+    odd = series.map(lambda at: abs(at.of(errors)) > np.maximum(at.of(usual), at.of(slack)), bool)
+    learnt = habits.Habits.of(series, odd, errors, rules)
     if len(learnt.keys):
         offsets, leeway = learnt.at(series, np.arange(len(series)))
         found.value[:] += offsets

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
-from dfoutliers.expected.time.periods import DAY, months_of
+from dfoutliers.expected.time.periods import DAY, days_of, months_of
 from dfoutliers.expected.time.series import Series
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
@@ -49,20 +49,19 @@ def _keys(rule: int, clock: Floats, series: Ints, steps: Floats) -> Ints:
         slot = np.floor(clock / steps[series] + 0.25) % STEPS[rule - len(DAYS)]
     else:
         tick = np.clip(steps, 1e9, DAY)[series]
-        days, into = np.divmod(clock + (tick < DAY) * tick / 4, DAY)
-        slot = days % DAYS[rule] if rule < 2 else _date_slots(days, rule - 2)
-        slot = slot * np.ceil(DAY / tick) + into // tick
+        days, day = days_of(clock := clock + (tick < DAY) * tick / 4)
+        slot = (days % DAYS[rule] if rule < 2 else _date_slots(days, rule - 2))[day]
+        slot = slot * np.ceil(DAY / tick) + np.floor((clock - days[day] * DAY) / tick)
     return (series * RULES + rule) * SLOTS + slot.astype(np.intp)
 
 
-def _date_slots(days: Floats, rule: int) -> Floats:
+def _date_slots(days: Ints, rule: int) -> Ints:
     """The day of the month, from its start (0) or its end (1), and the same in workdays (2, 3).
 
     Then the day of the year: by date (4), or by weekday from its month's start (5) or end (6).
     """
-    months, into, whole = months_of((days + 0.5) * DAY)
-    backwards = rule in (1, 3, 6)
-    day = (whole - into if backwards else into) // 86_400
+    months, passed, whole = months_of(days)
+    day = whole - 1 - passed if (backwards := rule in (1, 3, 6)) else passed
     if rule in (2, 3):
         dates, edge = np.array([days, days + day if backwards else days - day]).astype("M8[D]")
         return np.where(np.is_busday(dates), np.abs(np.busday_count(edge, dates)), 30)
@@ -94,7 +93,7 @@ class Habits:
             ticks = np.ceil(DAY / series.step[own]) if rule < len(DAYS) else 1
             if not is_habit(np.maximum(n[own] // (2 * (DAYS + STEPS)[rule] * ticks), hits)).any():
                 continue
-            keys = _keys(rule, series.clock, series.codes(np.arange(len(series))), series.step)
+            keys = _keys(rule, series.clock, series.each(np.arange(len(n))), series.step)
             place, member = _lookup(slots, keys)
             if (kept := is_habit(np.bincount(place[member], minlength=len(slots)))).any():
                 place, member = _lookup(slots[kept], keys)

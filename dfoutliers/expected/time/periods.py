@@ -107,7 +107,7 @@ def wall_clock(times: Floats, encoding: Encoding) -> Floats:
         return clock
     # The zone is asked at the ends of each day, and for each time on the days of a change.
     ask = np.vectorize(lambda second: utc_offset(int(second) * 10**9, encoding), [float])
-    days, day = np.unique(np.floor(clock / DAY), return_inverse=True)
+    days, day = days_of(clock)
     offsets, later = ask(86_400 * np.array([days, days + 1]))[:, day]
     offsets[offsets != later] = ask(np.floor(clock[offsets != later] / 1e9))
     return np.asarray(clock + offsets)
@@ -116,27 +116,27 @@ def wall_clock(times: Floats, encoding: Encoding) -> Floats:
 def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: bool) -> Ints:
     """Each time's bin within a period. Whole months and years follow the `calendar`."""
     if calendar:
-        months, passed, whole = months_of(clock)
+        days, day = days_of(clock)
+        months, passed, whole = (each[day] for each in months_of(days))
         count = np.round(length / (YEAR / 12))
         # Where a bin is a month or more, the day on which the month is stamped does not matter.
-        cycles = (months + np.where(bins <= count, 0.5, passed / whole)) / count
+        into = np.where(bins <= count, 0.5, (clock / DAY - days[day] + passed) / whole)
+        cycles = (months + into) / count
     else:
         cycles = clock / length + 0.25 / bins  # so that a time on the hour is well inside its bin
     return np.asarray(np.minimum(((cycles - np.floor(cycles)) * bins).astype(np.intp), bins - 1))
 
 
-def months_of(clock: Floats) -> tuple[Ints, Ints, Ints]:
-    """Each time's month since 1970, the seconds of it that have passed, and all its seconds.
+def days_of(clock: Floats) -> tuple[Ints, Ints]:
+    """Days since 1970, and each time's place among them. Calendars are too slow to ask of each."""
+    days = np.floor(clock / DAY).astype(np.intp)
+    if len(days) and (last := days.max()) - (first := days.min()) < len(days):
+        return np.arange(first, last + 1), days - first
+    return days, np.arange(len(days))
 
-    numpy's calendar is slow, so where times outnumber their months it is asked of the months.
-    """
-    seconds = np.floor(clock / 1e9).astype(np.int64)
-    ends = np.array([seconds.min(), seconds.max()] if len(clock) else [0, 0], "M8[s]")
-    first, last = ends.astype("M8[M]").astype(np.intp)
-    if last - first < len(clock):
-        months = np.arange(first, last + 1).astype("M8[M]")
-    else:
-        months = np.unique(seconds.astype("M8[s]").astype("M8[M]"))
-    starts, stops = np.array([months, months + np.timedelta64(1, "M")], "M8[s]").astype(np.int64)
-    at = starts.searchsorted(seconds, "right") - 1
-    return months.astype(np.intp)[at], seconds - starts[at], (stops - starts)[at]
+
+def months_of(days: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each day's month since 1970, the days of that month before it, and all its days."""
+    months = days.astype("M8[D]").astype("M8[M]").astype(np.intp)
+    start, stop = np.array([months, months + 1]).astype("M8[M]").astype("M8[D]").astype(np.intp)
+    return months, days - start, stop - start

@@ -39,8 +39,7 @@ class Suspects(NamedTuple):
     """The test of a column without its time."""
 
     center: Floats
-    """Of each group, like the `upper` limit."""
-    upper: Floats
+    """Of each group."""
     rows: np.ndarray
     """From `SOUND` to `CODE`."""
 
