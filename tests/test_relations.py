@@ -15,10 +15,10 @@ def read(data):
 
 
 def learnt(find, data):
-    """Each relation in words, and the rows that break it."""
+    """Each relation's fault in words, and the rows that have it."""
     columns = read(data)
     values = absolute(columns)
-    return {r.words(columns): np.flatnonzero(r.breached(values)).tolist() for r in find(columns)}
+    return {r.describe(columns): np.flatnonzero(r.breached(values)).tolist() for r in find(columns)}
 
 
 @pytest.fixture(params=[0, 1])
@@ -70,8 +70,8 @@ def test_a_sum_is_learnt_despite_breaches_and_a_rare_term(rng):
     data.loc[:39, "total"] += np.r_[0.01, 1e7, rng.uniform(1, 30, 38).round(2)]
     data.loc[50, "tip"] = np.nan
     [(words, rows)] = learnt(find_formulas, data).items()
-    assert words.startswith("total = ")
-    assert set(words[8:].split(" + ")) == {"net", "tip", "toll", "0.3"}
+    assert words.startswith("total is not ")
+    assert set(words[13:].split(" + ")) == {"net", "tip", "toll", "0.3"}
     assert rows == list(range(40))
 
 
@@ -87,7 +87,11 @@ def test_products_conversions_and_dates(rng):
     data.loc[3, "end"] += pd.Timedelta("1D")
     found = learnt(find_formulas, data)
     assert sorted(found.values()) == [[1], [2], [3]]
-    assert {"f = 1.8 * c + 32", "end = n days + start", "load = n * kg"} <= set(found)
+    assert set(found) == {
+        "f is not 1.8 * c + 32",
+        "end is not n days + start",
+        "load is not n * kg",
+    }
 
 
 def test_a_close_fit_is_no_formula(rng):
@@ -100,7 +104,7 @@ def test_an_order_has_an_edge(rng):
     paid = billed * (1 - rng.exponential(0.1, 2000).clip(0, 1))
     paid[:5] = 2 * billed[:5]
     data = {"billed": billed, "paid": paid}
-    assert learnt(find_orders, data) == {"paid is at most billed": [0, 1, 2, 3, 4]}
+    assert learnt(find_orders, data) == {"billed is less than paid": [0, 1, 2, 3, 4]}
     x = rng.normal(100, 10, 2000)
     assert not learnt(find_orders, {"x": x, "y": x + rng.normal(2.8, 1, 2000), "far": x + 500})
 
@@ -108,7 +112,7 @@ def test_an_order_has_an_edge(rng):
 def test_dates_may_be_out_of_order_by_a_day(rng):
     start = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 300, 300), "D")
     end = start + pd.to_timedelta(np.r_[-1, -1, -3, rng.integers(0, 15, 297)], "D")
-    assert learnt(find_orders, {"a": start, "b": end}) == {"a is not after b": [0, 1, 2]}
+    assert learnt(find_orders, {"a": start, "b": end}) == {"b is before a": [0, 1, 2]}
 
 
 def test_orders_between_dates_leave_out_what_follows(rng):
@@ -116,4 +120,4 @@ def test_orders_between_dates_leave_out_what_follows(rng):
     sent = placed + pd.to_timedelta(np.r_[-9, rng.integers(2, 6, 899)], "D")
     came = sent + pd.to_timedelta(rng.exponential(50, 900), "h")
     found = learnt(find_orders, {"came": came, "placed": placed, "sent": sent})
-    assert found == {"placed is not after sent": [0], "sent is not after came": []}
+    assert found == {"sent is before placed": [0], "came is before sent": []}

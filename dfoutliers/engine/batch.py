@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
@@ -16,15 +16,7 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.notes import Incomplete
 from dfoutliers.frames.keys import Keys
 from dfoutliers.stats.arrays import sample_of
-from dfoutliers.stats.cloud import (
-    ArrayCloud,
-    Cloud,
-    Space,
-    Values,
-    evenly_spaced,
-    hash_floats,
-    rows_with,
-)
+from dfoutliers.stats.cloud import ArrayCloud, Cloud, Space, evenly_spaced, hash_floats, rows_with
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
 from dfoutliers.work import parallel
@@ -73,8 +65,8 @@ class Batch:
 class Complete:
     """A batch's rows that have a finite value in every tested column."""
 
-    values: Values
-    context: Values
+    values: Sequence[Floats]
+    context: Sequence[Floats]
     groups: Groups
     keep: Bools | None
     """Which of the batch's rows they are, or None for all."""
@@ -127,12 +119,10 @@ def _paired(step: Callable[[T], R], part: T) -> tuple[T, R]:
 
 class InMemory(Source[T]):
     def __init__(self, make: Callable[[], T]) -> None:
-        self._make, self._made = make, list[T]()
+        self._made = cache(make)
 
     def whole(self) -> T:
-        if not self._made:
-            self._made.append(self._make())
-        return self._made[0]
+        return self._made()
 
     def then(self, step: Callable[[T], R]) -> Source[R]:
         return InMemory(partial(self.reduce, step, None))
@@ -174,11 +164,8 @@ def pick(source: Source[Batch], layout: Batch, most: int) -> Batch:
     rows = rows[:, np.argsort(rows[0], kind="stable")]
     if chosen is not None:
         rows = rows[:, rows[0].searchsorted(chosen)]
-    read = [
-        replace(c, values=v)
-        for c, v in zip([*layout.columns, *layout.context], rows[1:], strict=True)
-    ]
-    width = len(layout.columns)
+    pairs = zip([*layout.columns, *layout.context], rows[1:], strict=True)
+    read, width = [replace(column, values=values) for column, values in pairs], len(layout.columns)
     return Batch(read[:width], Groups(rows.shape[1]), layout.keys, read[width:])
 
 

@@ -12,14 +12,15 @@ import numpy as np
 from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.engine.batch import Batch, Source, column_values, for_each_column, pick
 from dfoutliers.engine.by_column import ColumnFit
-from dfoutliers.engine.checks import context, excuses, related
-from dfoutliers.engine.checks.base import Check, Rows
+from dfoutliers.engine.checks import context, excuses
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.limits import learn_limits, tolerant
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.table_cells import Examined, LabelCells, NumberCells
 from dfoutliers.engine.verdict import Cells, Verdict
+from dfoutliers.expected.checks import Check, Relation, Rows
+from dfoutliers.expected.relations import Formula
 from dfoutliers.expected.text import TextModel
 from dfoutliers.frames.roles import MOST_LABELS, Role
 from dfoutliers.methods.base import Limits
@@ -58,9 +59,8 @@ class CellFit(Fit):
     @classmethod
     def of(cls, plan: Plan, source: Source[Batch], batch: Batch) -> CellFit:
         """The limits come from all of `source`, and the rest from `batch`, its `sample`."""
-        method = plan.method.first_step() or plan.method
-        assert isinstance(method, Cellwise)
-        by_column, count = method.by_column(len(batch.columns)), batch.keys.count
+        method, count = plan.cellwise, batch.keys.count
+        by_column = method.by_column(len(batch.columns))
         strict = replace(by_column, tolerance=None)
         limits = for_each_column(partial(_column_limits, plan, strict, batch, source), batch)
         alone = ColumnFit(strict, tuple(limits))
@@ -78,10 +78,9 @@ class CellFit(Fit):
         chance = method.false_alarms / np.max([each.n for each in limits], axis=0).clip(1)
         checks = (*context.learn(rows, uses, chance), *relations)
         seen = np.full((len(rows.columns), 2, count), [[-np.inf], [np.inf]])
+        groups = Groups(len(order), count, rows.groups)
         for at in np.flatnonzero(uses.moves_on):
-            seen[at] = sample_of(rows.values[at], Groups(len(order), count, rows.groups)).quantiles(
-                [0, 1]
-            )
+            seen[at] = sample_of(rows.values[at], groups).quantiles([0, 1])
 
         judged = [at for at, encoding in enumerate(encodings) if encoding.kind == "category"]
         texts: list[TextModel | None] = [None] * count
@@ -90,10 +89,8 @@ class CellFit(Fit):
             texts[group] = TextModel.of([each.take(members) for each in rows.columns], judged)
         labels = [plan.role(column.name).name == "label" for column in rows.columns]
         keys = np.flatnonzero(uses.nominal | labels).tolist()
-        centers = np.array([each.center for each in limits])
-        kept = excuses.learn(
-            examined.rows(order, sound=False), examined.rare[:, order], centers, keys
-        )
+        raw, centers = examined.rows(order, sound=False), np.array([each.center for each in limits])
+        kept = excuses.learn(raw, examined.rare[:, order], centers, keys)
         return cls(method, alone, checks, tuple(texts), kept, seen, plan.roles, tuple(shown))
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
@@ -138,10 +135,9 @@ class CellFit(Fit):
         for part, new in zip(parts, places, strict=False):
             assert part.excuses is not None
             checks += [c.renumbered(new) for c in part.checks if isinstance(c, context.InContext)]
-            kept.append(
-                np.column_stack([new[part.excuses[:, 0].astype(np.intp)], part.excuses[:, 1:]])
-            )
-        checks += [each for each in parts[0].checks if isinstance(each, related.Relation)]
+            kept.append(own := part.excuses.copy())
+            own[:, 0] = new[own[:, 0].astype(np.intp)]
+        checks += [each for each in parts[0].checks if isinstance(each, Relation)]
         shown = zip(*(part.shown for part in parts), strict=True)
         texts = [each for part in parts for each in part.texts]
         return replace(
@@ -192,7 +188,7 @@ def _relations(plan: Plan, rows: Rows) -> tuple[Check, ...]:
 
 def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> context.Uses:
     """Measures and labels predict, and measures are predicted."""
-    derived = {each.columns[0] for each in relations if isinstance(each, related.Exact)}
+    derived = {each.target for each in relations if isinstance(each, Formula)}
 
     def use(at: int, column: Column) -> tuple[bool, bool, bool]:
         role, tested = plan.role(column.name), at < rows.tested

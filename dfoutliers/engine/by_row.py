@@ -1,17 +1,16 @@
 """Fit and apply the methods that judge whole rows."""
 
-from __future__ import annotations
-
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.engine.batch import Batch, Complete, Source, for_each_column
+from dfoutliers.engine.batch import Batch, Complete, InMemory, Source, for_each_column
 from dfoutliers.engine.cut import RowCut
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.notes import Counted, Note, SomeGroups, Untested
@@ -47,9 +46,8 @@ class RowFit(Fit):
     @classmethod
     def learn(
         cls, plan: Plan, layout: Batch, source: Source[Batch], *, trusted: bool
-    ) -> tuple[RowFit, Source[Verdict]]:
-        assert isinstance(plan.method, RowMethod)
-        fit, steps = cls.uncut(plan.method, layout, source, trusted)
+    ) -> tuple[Self, Source[Verdict]]:
+        fit, steps = cls.uncut(plan, layout, source, trusted=trusted)
         scored = source.beside(fit._own_scores, keep=fit.method.cuts_at_gap)
         if fit.method.cuts_at_gap:
             fit = fit.with_gap(scored.sample(fit._distances), steps)
@@ -57,38 +55,35 @@ class RowFit(Fit):
 
     @classmethod
     def uncut(
-        cls,
-        method: RowMethod[Any],
-        layout: Batch,
-        source: Source[Batch],
-        trusted: bool,
-        ignored: Sequence[int] = (),
-        scaled_by: Source[Batch] | None = None,
-    ) -> tuple[RowFit, Floats]:
+        cls, plan: Plan, layout: Batch, source: Source[Batch], *, trusted: bool
+    ) -> tuple[Self, Floats]:
         """The fit short of the gap, and the columns' rounding steps, which the gap needs.
 
-        The `ignored` columns add no distance. A sample of the rows may be what it is `scaled_by`.
+        For a method that reads the table, `layout` holds a sample of the rows, which sets the
+        scale, and the columns that their role spares add no distance.
         """
+        method, roles = plan.method, [plan.role(column.name) for column in layout.columns]
+        assert isinstance(method, RowMethod)
+        spared = [plan.spares(role) or role.spared for role in roles]
         labels, rows = _label_counts(layout.columns), source.then(attrgetter("complete"))
         n = rows.reduce(attrgetter("groups.sizes"), partial(np.sum, axis=0))
-
-        some = rows if scaled_by is None else scaled_by.then(attrgetter("complete"))
+        some = InMemory(lambda: layout.complete) if method.reads_table else rows
 
         def scale(at: int) -> Floats:
             sample, encoding = some.sample(partial(_values, at)), layout.columns[at].encoding
-            with np.errstate(all="ignore"):
-                step = sample.step() if method.cuts_at_gap else np.zeros(sample.count)
-                as_labels = method.takes_categories
-                center, unit = scaling(sample, encoding, method.scale, booleans_as_labels=as_labels)
-                # By its own tiny spread, a rare 1 among zeros would be far from every other row.
-                if method.reads_table and np.isin(center, (0, 1)).any():
-                    unit = np.where(sample.is_indicator() & (unit > 0), 1, unit)
+            step = sample.step() if method.cuts_at_gap else np.zeros(sample.count)
+            as_labels = method.takes_categories
+            center, unit = scaling(sample, encoding, method.scale, booleans_as_labels=as_labels)
+            if method.reads_table and not encoding.nominal:
+                # By its own tiny spread, a rare event among zeros would be far from all other rows.
+                least, low, high, most = sample.quantiles([0, 0.25, 0.75, 1])
+                unit = np.where(low == high, most - least, unit)
             return np.array([center, unit, step])
 
-        center, unit, steps = np.stack(for_each_column(scale, layout), axis=-1)
-        unit[:, list(ignored)] = 0
         states: list[Any] = [None] * len(n)
         with np.errstate(all="ignore"):
+            center, unit, steps = np.stack(for_each_column(scale, layout), axis=-1)
+            unit[:, np.array(spared) & (not all(spared))] = 0
             for group in progress(np.flatnonzero(n >= method.fewest()).tolist(), "fitting"):
                 space = Space(center[group], unit[group], labels)
                 cloud = rows.cloud(group, int(n[group]), space, method.label_column is not None)
@@ -111,18 +106,7 @@ class RowFit(Fit):
         return Verdict({column.name: cut for column in batch.columns}, batch, cut)
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
-        rows = batch.complete
-        scores = self.score(rows, own=own)
-        if not own and (blind := self._blind(rows)).any():
-            for values in (scores.score, scores.p_value):
-                if values is not None:
-                    values[blind] = np.nan
-        return self._decided((batch, scores), levels)
-
-    def _blind(self, rows: Complete) -> np.ndarray:
-        """The rows of groups in which every fitted column was constant."""
-        blind = ~self.unit.any(axis=1) & np.array([s is not None for s in self.states], bool)
-        return np.broadcast_to(rows.groups.spread(np.append(blind, False)), rows.groups.n_rows)
+        return self._decided((batch, self.score(batch.complete, own=own)), levels)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
         method, rows = self.method, batch.complete
@@ -136,7 +120,8 @@ class RowFit(Fit):
                 f"{method.name} needs at least {needed:,} complete rows to learn from, but has "
                 f"{self.n[first]:,}"
             )
-        blind = 0 if own else int(self._blind(rows).sum())
+        flat = np.array([each is not None for each in self.states], bool) & ~self.unit.any(axis=1)
+        blind = 0 if own else int(rows.groups.sizes[: len(flat)] @ flat)
         caveats = (method.caveat(state) for state in self.states if state is not None)
         return [
             rows.note,
@@ -153,13 +138,11 @@ class RowFit(Fit):
         return [Limits(self.n, blank, blank, self.upper(), blank)]
 
     def check(self, columns: int, groups: int) -> bool:
-        return (
-            self.n.shape == self.limit.shape == (len(self.states),) == (groups,)
-            and self.center.shape == self.unit.shape == (groups, columns)
-            and all(
-                np.isnan(self.limit[at]) if state is None else state.check(self.space(at).width)
-                for at, state in enumerate(self.states)
-            )
+        shaped = self.n.shape == self.limit.shape == (len(self.states),) == (groups,)
+        shaped &= self.center.shape == self.unit.shape == (groups, columns)
+        return shaped and all(
+            np.isnan(self.limit[at]) if state is None else state.check(self.space(at).width)
+            for at, state in enumerate(self.states)
         )
 
     def fitted_scores(self, group: int) -> Floats | None:
@@ -182,81 +165,56 @@ class RowFit(Fit):
             if scores.p_value is not None:
                 p_value[at] = scores.p_value
 
-        def pieces() -> Iterator[tuple[int, Ints | slice, int]]:
-            for group in np.flatnonzero(rows.groups.sizes[: len(self.states)]).tolist():
-                state, members = self.states[group], rows.groups.members(group)
-                size = int(rows.groups.sizes[group])
-                if state is None:
-                    continue
-                if own and size == self.n[group] and (known := self.method.recall(state, size)):
-                    keep(members, known)
-                    continue
-                width = self.space(group).width
-                for part in spans(size, self.method.cells_per_step // width):
-                    at = part if isinstance(members, slice) else members[part]
-                    if wanted is not None:
-                        at = np.r_[at]
-                        at = at[
-                            wanted[at]
-                            & self._may_exceed(
-                                group, rows, part if isinstance(members, slice) else at
-                            )
-                        ]
-                    if count := len(score[at]):
-                        yield group, at, count * width
+        def pieces(group: int, size: int) -> Iterator[Ints | slice]:
+            state, members = self.states[group], rows.groups.members(group)
+            if own and size == self.n[group] and (known := self.method.recall(state, size)):
+                return keep(members, known)
+            space = self.space(group)
+            for part in spans(size, self.method.cells_per_step // space.width):
+                at = part if isinstance(members, slice) else members[part]
+                if wanted is not None:  # most rows are too near others to need a search
+                    ceiling = self.method.ceiling(state, space.points(rows.values, at))
+                    at = np.r_[at][wanted[at] & (ceiling > self.limit[group])]
+                yield at
 
-        def run(batch: list[tuple[int, Ints | slice]]) -> None:
-            work = [(self.states[g], self.space(g).points(rows.values, at)) for g, at in batch]
-            for (_, at), scores in zip(batch, self.method.score(work, own=own), strict=True):
+        def run(task: list[tuple[int, Ints | slice]]) -> None:
+            work = [(self.states[g], self.space(g).points(rows.values, at)) for g, at in task]
+            for (_, at), scores in zip(task, self.method.score(work, own=own), strict=True):
                 keep(at, scores)
 
-        batches: list[list[tuple[int, Ints | slice]]] = []
-        room = 0
+        tasks, cells = defaultdict(list), 0
         with np.errstate(all="ignore"):
-            for group, at, cells in pieces():
-                if cells > CELLS_PER_TASK and self.method.threaded:
-                    run([(group, at)])
-                    continue
-                if cells > room:
-                    batches.append([])
-                    room = CELLS_PER_TASK
-                batches[-1].append((group, at))
-                room -= cells
-            parallel(run, batches, "scoring")
+            for group, size in enumerate(rows.groups.sizes[: len(self.states)].tolist()):
+                # Where every fitted column was constant, new rows have nothing to be measured by.
+                usable = size and self.states[group] is not None and (own or self.unit[group].any())
+                for at in pieces(group, size) if usable else ():
+                    cells += (more := len(score[at]) * len(self.labels))
+                    if more > CELLS_PER_TASK and self.method.threaded:
+                        run([(group, at)])
+                    elif more:
+                        tasks[cells // CELLS_PER_TASK].append((group, at))
+            parallel(run, list(tasks.values()), "scoring")
         return Scores(score, p_value if self.method.has_p_values else None)
-
-    def _may_exceed(self, group: int, rows: Complete, at: Ints | slice) -> Bools:
-        """Most rows are too near others to reach the limit, and need no search for neighbours."""
-        ceiling = self.method.ceiling(self.states[group], self.space(group).points(rows.values, at))
-        return np.asarray(ceiling * (1 + 1e-9) > self.limit[group])
 
     def exceeds(self, batch: Batch, wanted: Bools, own: bool) -> Bools:
         """Which of the `wanted` rows score past the limit."""
         rows, limit = batch.complete, np.append(self.limit, np.nan)
-        scores = self.score(
-            rows, own=own, wanted=wanted if rows.keep is None else wanted[rows.keep]
-        )
-        return np.asarray(
-            rows.expand(scores.score > rows.groups.spread(limit), False, False) & wanted
-        )
+        some = wanted if rows.keep is None else wanted[rows.keep]
+        score = self.score(rows, own=own, wanted=some).score
+        return np.asarray(wanted & (rows.expand(score, np.nan, 0) > batch.groups.spread(limit)))
 
     def farthest(self, batch: Batch, rows: Ints) -> tuple[Ints, Floats] | None:
         values = np.column_stack([column.values[rows] for column in batch.columns])
-        center, unit = (
-            batch.groups.spread(np.vstack([each, np.zeros(len(self.labels))]), rows)
-            for each in (self.center, self.unit)
-        )
+        both = np.pad(np.stack([self.center, self.unit], axis=-1), [(0, 1), (0, 0), (0, 0)])
+        center, unit = np.moveaxis(batch.groups.spread(both, rows), -1, 0)
         with np.errstate(all="ignore"):
-            away = np.where(
-                self.labels > 0,
-                values >= self.labels,
-                np.abs(values - center) / np.where(unit > 0, unit, np.inf),
-            )
+            away = np.abs(values - center) / np.where(unit > 0, unit, np.inf)
+        away = np.where(self.labels > 0, values >= self.labels, away)
         at = np.where(np.isinf(values), np.inf, np.nan_to_num(away)).argmax(axis=1)
         usual = np.broadcast_to(np.where(self.labels > 0, np.nan, center), values.shape)
         return at, usual[np.arange(len(rows)), at]
 
-    def with_gap(self, scores: Sample, steps: Floats) -> RowFit:
+    def with_gap(self, scores: Sample, steps: Floats) -> Self:
         """This fit, limited at the gap in the fitted rows' scores, taken as distances.
 
         `steps` is each column's rounding step, with a row for each group.
@@ -289,7 +247,7 @@ class RowFit(Fit):
         ranges = {name: sorted({used[name] for used in found}) for name in (found or [{}])[0]}
         return {name: r[0] if len(r) == 1 else (r[0], r[-1]) for name, r in ranges.items()}
 
-    def summary(self) -> RowFit:
+    def summary(self) -> Self:
         telling: dict[Any, int] = {}
         for group, state in enumerate(self.states):
             if state is not None:
@@ -300,14 +258,11 @@ class RowFit(Fit):
         return replace(self, states=states, limit=self.upper())
 
     @classmethod
-    def join(cls, parts: Sequence[RowFit], order: Ints) -> RowFit:
+    def join(cls, parts: Sequence[Self], order: Ints) -> Self:
         states = [state for part in parts for state in part.states]
-        n, center, unit, limit = (
-            np.concatenate([getattr(part, name) for part in parts])[order]
-            for name in ("n", "center", "unit", "limit")
-        )
-        ordered = tuple(states[at] for at in order.tolist())
-        return cls(parts[0].method, n, center, unit, parts[0].labels, ordered, limit)
+        names = ("n", "center", "unit", "limit")
+        arrays: Any = {n: np.concatenate([getattr(p, n) for p in parts])[order] for n in names}
+        return replace(parts[0], states=tuple(states[at] for at in order.tolist()), **arrays)
 
 
 def _values(at: int, rows: Complete) -> tuple[Floats, Groups]:

@@ -8,7 +8,6 @@ from dfoutliers.engine.limits import learn_limits
 from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import listing
 from dfoutliers.methods.base import ColumnMethod, Limits
-from dfoutliers.methods.cellwise import Cellwise
 from dfoutliers.stats.arrays import sample_of
 
 FEWEST = 100
@@ -22,9 +21,8 @@ MOST_ROWS = 20_000
 
 def warning(plan: Plan, batch: Batch) -> str:
     """A sentence that names the drifting columns, or an empty one."""
-    method, n = plan.method.first_step() or plan.method, batch.groups.n_rows
-    if isinstance(method, Cellwise):
-        method = method.by_column(len(batch.columns))
+    method, n = plan.method, batch.groups.n_rows
+    method = plan.cellwise.by_column(len(batch.columns)) if method.reads_table else method
     if not isinstance(method, ColumnMethod) or method.window or method.has_residuals or n < FEWEST:
         return ""
     stride = 1 if plan.by else n // MOST_ROWS + 1
@@ -32,8 +30,7 @@ def warning(plan: Plan, batch: Batch) -> str:
     late = batch.take(np.arange(n - int(LATE * n), n, stride))
     names = []
     for before, after in zip(early.columns, late.columns, strict=True):
-        role = plan.role(before.name)
-        if before.encoding.nominal or not np.isnan(role.lower):
+        if before.encoding.nominal or not np.isnan(plan.role(before.name).lower):
             continue
         sample = sample_of(before.values, early.groups)
         limits = learn_limits(method, sample, before.encoding, spare_indicators=plan.auto_selected)

@@ -6,13 +6,13 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
-from dfoutliers.engine import allowed, drift, notes, roles
+from dfoutliers.engine import allowed, drift, notes
 from dfoutliers.engine.auto import AutoFit
 from dfoutliers.engine.batch import Batch, InMemory, Source, pick
 from dfoutliers.engine.by_cell import CellFit
@@ -20,7 +20,7 @@ from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.notes import ManyFlagged, Note, SomeGroups, Untested, is_second_population
-from dfoutliers.engine.plan import Plan, require_testable
+from dfoutliers.engine.plan import Plan, learn_roles, require_testable
 from dfoutliers.engine.verdict import Verdict
 from dfoutliers.errors import ColumnError, listing, unknown
 from dfoutliers.frames import Table, arrow, blank
@@ -30,6 +30,7 @@ from dfoutliers.methods.base import Limits, Method
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
 
+Encodings: TypeAlias = Mapping[Hashable, Encoding]
 TYPICAL_ROWS = 10_000
 _AVERAGES: dict[str, Callable[[Sample], Floats]] = {
     "median": lambda sample: sample.median(),
@@ -69,9 +70,8 @@ class Fitted:
         bounds = self.state.bounds()
         if self.method.judges_rows:
             return [("score", Encoding(), bounds[0])]
-        encodings = [
-            each.of_differences if self.method.has_residuals else each for each in self.encodings
-        ]
+        residual = self.method.has_residuals
+        encodings = [each.of_differences if residual else each for each in self.encodings]
         return list(zip(self.columns, encodings, bounds, strict=True))
 
     @property
@@ -91,7 +91,7 @@ class Fitted:
         """The frame of `Result.roles`. A method that learnt none takes them from `table`."""
         found = dict(self.state.roles())
         if not found and table is not None:
-            found = {name: role.named() for name, role in roles.learn(table, table.names).items()}
+            found = {name: role.named() for name, role in learn_roles(table, table.names).items()}
         for name, encoding in zip(self.columns, self.encodings, strict=True):
             found.setdefault(name, role_of_type(encoding.kind))
         data: dict[str, Any] = {"column": list(found), "role": [r.name for r in found.values()]}
@@ -111,20 +111,13 @@ class Fitted:
 
     def suits(self, table: Table) -> bool:
         """Whether a table's types match the fit, whatever its values."""
-        keys = [
-            (name, arrow.describe(values.type))
+        found = [
+            (arrow.value_type(table.dtype(name)), arrow.describe(values.type))
             for name, values in zip(self.by, self.keys.values, strict=True)
             if values.null_count < len(values)
         ]
-        found = [(arrow.value_type(table.dtype(name)), like) for name, like in keys]
-        read = zip(
-            self.columns + self.context, self.encodings + self.context_encodings, strict=True
-        )
-        found += [
-            (table.dtype(name), like)
-            for name, like in read
-            if name in self.columns or not self.method.reads_table
-        ]
+        read = self.columns + self.context * (not self.method.reads_table)
+        found += zip(map(table.dtype, read), self.encodings + self.context_encodings, strict=False)
         return all(arrow.matches(dtype, like) and dtype != pa.null() for dtype, like in found)
 
     def read(self, table: Table, *, values: bool = True) -> tuple[Batch, Note]:
@@ -165,17 +158,12 @@ class Fitted:
     def many_flagged(self, counts: Ints) -> Note:
         flagged, tested = counts[: len(self.limited)], counts[len(self.limited) :]
         sizes = tested if len(tested) else [limits.n for _, _, limits in self.limited]
-        many = [
-            SomeGroups(self.keys, n, is_second_population(f, n))
-            for f, n in zip(flagged, sizes, strict=True)
-        ]
+        crowded = is_second_population(flagged, np.array(sizes))
+        many = list(map(partial(SomeGroups, self.keys), sizes, crowded))
         names = [None] if self.method.judges_rows else self.columns
         note = ManyFlagged(self.method.name, names, many, flagged.sum(axis=1).tolist())
-        if self.method.history:
-            return replace(
-                note, advice="The values do not stay near those before them: pass time= instead."
-            )
-        return note
+        advice = "The values do not stay near those before them: pass time= instead."
+        return replace(note, advice=advice) if self.method.history else note
 
     @classmethod
     def join(cls, parts: Sequence[Fitted]) -> tuple[Fitted, Ints]:
@@ -183,10 +171,7 @@ class Fitted:
         keys, codes = Keys.union([part.keys for part in parts])
         order = np.argsort(codes)
         state = parts[0].state.join([part.state for part in parts], order)
-        typical = {
-            name: np.hstack([part.typical[name] for part in parts])[:, order]
-            for name in parts[0].typical
-        }
+        typical = {n: np.hstack([p.typical[n] for p in parts])[:, order] for n in parts[0].typical}
         return replace(parts[0], keys=keys, state=state, typical=typical), codes
 
 
@@ -219,9 +204,8 @@ class Fitting:
     def _typical(self, state: Fit, layout: Batch) -> dict[str, Floats]:
         judged = self.verdicts
         if state.method.judges_rows and not state.method.cuts_at_gap:  # scoring all would be slow
-            judged = InMemory(
-                lambda: state.judge(pick(self.source, layout, TYPICAL_ROWS), own=True)
-            )
+            some = pick(self.source, layout, TYPICAL_ROWS)
+            judged = InMemory(partial(state.judge, some, own=True))
         samples = (judged.sample(partial(_unflagged, name)) for name in self.plan.columns)
         with np.errstate(all="ignore"):
             found = [[_AVERAGES[kind](sample) for kind in self.plan.typical] for sample in samples]
@@ -229,12 +213,7 @@ class Fitting:
 
     @classmethod
     def of(
-        cls,
-        table: Table,
-        plan: Plan,
-        *,
-        trusted: bool = False,
-        like: dict[Hashable, Encoding] | None = None,
+        cls, table: Table, plan: Plan, *, trusted: bool = False, like: Encodings | None = None
     ) -> Fitting:
         """Fit a table in memory. `like` fixes the encodings, for one part of many."""
         if not plan.by:
@@ -278,7 +257,7 @@ def _unflagged(name: Hashable, verdict: Verdict) -> tuple[Floats, Groups]:
     return np.where(verdict.cells[name].flagged, np.nan, values), verdict.groups
 
 
-def read_batch(plan: Plan, like: dict[Hashable, Encoding], table: Table) -> Batch:
+def read_batch(plan: Plan, like: Encodings, table: Table) -> Batch:
     """The rows to fit."""
 
     def read(name: Hashable) -> Column:
@@ -286,13 +265,9 @@ def read_batch(plan: Plan, like: dict[Hashable, Encoding], table: Table) -> Batc
             return table.read(name, Encoding())  # readers type an empty column as text
         return table.read(name, like.get(name))
 
-    columns, context = (
-        [allowed.set_aside(plan.method.allow, read(name)) for name in plan.columns],
-        [
-            (table.read_time if plan.method.timed else table.read)(n, like.get(n))
-            for n in plan.context
-        ],
-    )
+    columns = [allowed.set_aside(plan.method.allow, read(name)) for name in plan.columns]
+    reader = table.read_time if plan.method.timed else table.read
+    context = [reader(name, like.get(name)) for name in plan.context]
     return Batch(columns, *group(table, plan.by), context)
 
 

@@ -31,7 +31,7 @@ def influence(table: Table, rows: Any, columns: Any, options: Mapping[str, Any])
             f"there are {n:,}, and the set has {len(positions):,}."
         )
     notes.give([*plan.notes, complete.note])
-    fit, _ = RowFit.uncut(method, batch, InMemory(lambda: batch), False)
+    fit, _ = RowFit.uncut(plan, batch, InMemory(lambda: batch), trusted=False)
     with np.errstate(all="ignore"):
         points = fit.space(0).points([column.values for column in batch.columns], positions)
         return method.influence(fit.states[0], points)

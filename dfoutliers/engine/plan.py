@@ -5,26 +5,30 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 
-from dfoutliers import methods
+from dfoutliers import frames, methods
 from dfoutliers.columns import Column
-from dfoutliers.engine import allowed, roles
-from dfoutliers.engine.checks import related
-from dfoutliers.engine.checks.related import Relation
+from dfoutliers.engine import allowed
+from dfoutliers.engine.limits import learn_limits
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
+from dfoutliers.expected.checks import Relation
+from dfoutliers.expected.relations import Lag, absolute, find_formulas, find_orders
 from dfoutliers.frames import Table, arrow, identifiers, text
-from dfoutliers.frames.roles import MOST_LABELS, Role, role_of_type
+from dfoutliers.frames.roles import MOST_LABELS, Role, named_as_key, role_of, role_of_type
 from dfoutliers.frames.table import is_selector
 from dfoutliers.methods.base import Method
 from dfoutliers.methods.cellwise import Cellwise
+from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.cloud import hash_rows
 
 MOST_RECURRING = 1000
 """Past `MOST_LABELS`, this many labels are still context if they recur, as countries do."""
+GLANCE = 5000
+"""The rows of a long table that tell labels from free text, and plain measures from the rest."""
 RELATED_ROWS = 50_000
 """The rows of a long table on which orders and formulas are tried."""
 
@@ -51,13 +55,11 @@ class Plan:
 
     def without(self, names: Iterable[Hashable]) -> Plan:
         """This plan less its unnamed all-missing columns, which would leave no complete row."""
-        if not (self.auto_selected and self.method.judges_rows):
-            return self
-        if not 0 < len(empty := list(names)) < len(self.columns):
+        empty = list(names) if self.auto_selected and self.method.judges_rows else []
+        if not 0 < len(empty) < len(self.columns):
             return self
         note = f"Left out, as all values are missing: {listing(empty)}."
-        kept = tuple(name for name in self.columns if name not in empty)
-        return replace(self, columns=kept, notes=(*self.notes, note))
+        return replace(self.less(empty), notes=(*self.notes, note))
 
     def role(self, name: Hashable) -> Role:
         return self._roles.get(name) or role_of_type("number")
@@ -65,6 +67,11 @@ class Plan:
     @cached_property
     def _roles(self) -> dict[Hashable, Role]:
         return dict(self.roles)
+
+    @property
+    def cellwise(self) -> Cellwise:
+        """The test of single cells, of a method that reads the table."""
+        return cast(Cellwise, self.method.first_step() or self.method)
 
     def spares(self, role: Role) -> bool:
         """Whether a column is left to move on, as it was not named."""
@@ -90,7 +97,7 @@ class Plan:
 
     def placed(self, table: Table, names: Sequence[Hashable]) -> Plan:
         """This plan with the roles of some columns learnt, and keys told from measures."""
-        learnt = roles.learn(table, names)
+        learnt = learn_roles(table, names)
         open_to = (*self.columns, *self.doubtful) if self.auto_selected else ()
         numbers = [n for n in learnt if n in open_to and table.kind(n) == "number"]
         keys = [n for n in numbers if identifiers.is_left_out(table, n, learnt[n])]
@@ -106,20 +113,27 @@ class Plan:
 
     def related(self, columns: Sequence[Column]) -> tuple[Relation, ...]:
         """The orders and formulas of the tested columns, which come first among these."""
-        method, columns = self.method.first_step() or self.method, list(columns)
-        assert isinstance(method, Cellwise)
+        columns, tested = list(columns), len(self.columns)
         for at, column in enumerate(columns):
-            role, tested = self.role(column.name), at < len(self.columns)
-            amount = role.name == "measure" or (tested and role.name not in ("key", "counter"))
-            if not (amount if self.auto_selected else tested):
+            role = self.role(column.name).name
+            amount = role == "measure" or (at < tested and role not in ("key", "counter"))
+            if not (amount if self.auto_selected else at < tested):
                 columns[at] = replace(column, values=column.values * np.nan)
-        return related.learn(columns, len(self.columns), method.by_column(len(self.columns)))
+        formulas, found = find_formulas(columns), list[Relation]()
+        for order in find_orders(columns):
+            if (encoding := columns[order.first].encoding).temporal:
+                [lags] = np.diff(absolute([columns[at] for at in order.columns]), axis=0)
+                upper = replace(self.cellwise.by_column(tested), side="upper")
+                limits = learn_limits(upper, sample_of(lags[lags >= 0]), encoding.of_differences)
+                found += [order, Lag(**vars(replace(order, longest=float(limits.upper[0]))))]
+            elif not any(set(order.columns) <= set(each.columns) for each in formulas):
+                found.append(order)
+        return tuple(each for each in (*found, *formulas) if min(each.columns) < tested)
 
     def less(self, names: Sequence[Hashable]) -> Plan:
         columns = tuple(name for name in self.columns if name not in names) or self.columns
-        return replace(
-            self, columns=columns, context=tuple(n for n in self.context if n not in names)
-        )
+        context = tuple(name for name in self.context if name not in names)
+        return replace(self, columns=columns, context=context)
 
     @property
     def inputs(self) -> list[Hashable]:
@@ -127,17 +141,12 @@ class Plan:
         return list(dict.fromkeys([*self.by, *self.columns, *self.context]))
 
 
-def make_plan(
-    table: Table,
-    columns: Any,
-    method: Any,
-    by: Any,
-    options: Mapping[str, Any],
-) -> Plan:
+def make_plan(table: Table, columns: Any, method: Any, by: Any, options: Mapping[str, Any]) -> Plan:
     """Check a call against a table. An empty table stands for a schema."""
     keys = [] if by is None else table.resolve(by, "by key", table.index_names())
     notes = [hint] if (hint := table.misread()) else []
-    context, label = _context(table, options), options.get("clusters")
+    context = _given(table, options.get("given")) or _time(table, options.get("time"))
+    label = options.get("clusters")
     used = [*keys, *context, *[label] * isinstance(label, str | tuple)]
     chosen_by_type = (columns is None and table.source_series is None) or is_selector(columns)
     if columns is None:
@@ -145,11 +154,8 @@ def make_plan(
     else:
         names = [n for n in table.resolve(columns) if not (chosen_by_type and n in used)]
         if not names:
-            empty = (
-                f"{columns} selects no column to test"
-                if chosen_by_type
-                else "columns is an empty list"
-            )
+            empty = f"{columns} selects no column to test" * chosen_by_type
+            empty = empty or "columns is an empty list"
             raise ColumnError(f"{empty}. Name a column, or pass None for all.")
         for others, role in ((keys, "a by key"), (context, "its own time, or given")):
             if both := [name for name in names if name in others]:
@@ -173,18 +179,30 @@ def _with_context(plan: Plan, table: Table, *, every: bool) -> Plan:
     text = any(kinds[name] == "category" for name in plan.columns)
     # Numbers can show that a rare label is no slip.
     wanted = ("category", "boolean") if every else ("number",) if text else ()
-    context = [n for n, kind in kinds.items() if kind in wanted and n not in plan.inputs]
+    context = tuple(n for n, kind in kinds.items() if kind in wanted and n not in plan.inputs)
     named = [n for n in plan.columns if plan.auto_selected and identifiers.is_key(n)]
     # A lazy frame's output has its types before any value is read, and keys must keep theirs.
     whole = [n for n in named if not pa.types.is_floating(table.dtype(n))]
-    doubtful = whole if len(whole) < len(plan.columns) else []
-    plan = replace(
-        plan.less(doubtful),
-        context=(*context, *doubtful),
-        roles=tuple((name, role_of_type(kind)) for name, kind in kinds.items()),
-        doubtful=tuple(doubtful),
-    )
+    doubtful = tuple(whole) if len(whole) < len(plan.columns) else ()
+    roles = tuple((name, role_of_type(kind)) for name, kind in kinds.items())
+    plan = replace(plan.less(doubtful), context=context + doubtful, roles=roles, doubtful=doubtful)
     return plan.placed(table, named) if named and len(table) else plan
+
+
+def learn_roles(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Role]:
+    """The roles of some columns. Their natural values are as the user writes them, not encoded."""
+    found, some = {}, table
+    if len(table) > 20 * GLANCE:
+        some = frames.wrap(table.take(np.random.default_rng(0).choice(len(table), GLANCE, False)))
+    for name in names:
+        found[name] = role_of_type(kind := table.kind(name))
+        for rows in dict.fromkeys([some, table]) if kind in ("number", "category") else ():
+            role = role_of(column := rows.read(name))
+            origin = column.encoding.origin
+            found[name] = replace(role, lower=role.lower + origin, upper=role.upper + origin)
+            if kind == "category" or (role.name == "measure" and not named_as_key(name)):
+                break
+    return found
 
 
 def many_labels(table: Table, name: Hashable) -> bool:
@@ -194,48 +212,35 @@ def many_labels(table: Table, name: Hashable) -> bool:
     return any(len(arrow.plain(part).drop_null().unique()) > most for part in parts)
 
 
-def _context(table: Table, options: Mapping[str, Any]) -> list[Hashable]:
-    """The columns from which the expected values come."""
-    if (given := options.get("given")) is not None:
-        if isinstance(given, float):
-            raise OptionError(f"given must be a name or a list of names, not {given!r}.")
-        names = table.resolve(
-            list(given) if isinstance(given, tuple) and not table.has(given) else given,
-            "given column",
-            table.index_names(),
-        )
-        if not names:
-            raise ColumnError("given is empty. Name the columns that predict the tested one.")
-        for name in names:
-            if table.kind(name) is None:
-                table.read(name)  # raises, naming the type
-            if message := table.stored_as_text(name):
-                raise ColumnTypeError(message)
-        return names
-    if (time := options.get("time")) is None:
+def _given(table: Table, given: Any) -> list[Hashable]:
+    if given is None:
+        return []
+    if isinstance(given, float):
+        raise OptionError(f"given must be a name or a list of names, not {given!r}.")
+    given = list(given) if isinstance(given, tuple) and not table.has(given) else given
+    if not (names := table.resolve(given, "given column", table.index_names())):
+        raise ColumnError("given is empty. Name the columns that predict the tested one.")
+    for name in names:
+        _require_readable(table, name)
+    return names
+
+
+def _time(table: Table, time: Any) -> list[Hashable]:
+    if time is None:
         return []
     if time is False or not isinstance(time, str | int | tuple):
         raise OptionError(f"time must be a name or True, not {type(time).__name__}.")
-    names = (
-        table.time_index()
-        if time is True
-        else table.resolve(time, "time column", table.index_names())
-    )
+    levels = table.index_names()
+    names = table.time_index() if time is True else table.resolve(time, "time column", levels)
     if len(names) > 1:
         raise OptionError(f"time must be one column, not {listing(names)}. Combine them first.")
     for name in names:
-        kind = table.kind(name)
-        if kind == "category":
-            kind = (
-                "number"
-                if len(table) and table.is_empty(name)
-                else table.read_time(name).encoding.kind
-            )
+        if (kind := table.kind(name)) == "category":
+            empty = len(table) and table.is_empty(name)
+            kind = "number" if empty else table.read_time(name).encoding.kind
         if kind in (None, "category", "boolean"):
-            raise ColumnTypeError(
-                table.stored_as_text(name, declared=True)
-                or f"time={name!r} must hold dates, times, durations or numbers. Convert it first."
-            )
+            wrong = f"time={name!r} must hold dates, times, durations or numbers. Convert it first."
+            raise ColumnTypeError(table.stored_as_text(name, declared=True) or wrong)
     return names
 
 
@@ -254,9 +259,8 @@ def _numeric(table: Table, used: list[Any], notes: list[str]) -> list[Hashable]:
 
 def passed_over(table: Table, names: Sequence[Hashable]) -> list[str]:
     """One warning for those of these columns that hold numbers or dates as text."""
-    found = {
-        name: message for name in names if (message := table.stored_as_text(name, declared=True))
-    }
+    messages = {name: table.stored_as_text(name, declared=True) for name in names}
+    found = {name: message for name, message in messages.items() if message}
     if not found:
         return []
     first, *others = found
@@ -265,17 +269,18 @@ def passed_over(table: Table, names: Sequence[Hashable]) -> list[str]:
     return [f"Not tested: {found[first]}{more}"]
 
 
-def require_testable(table: Table, name: Hashable, method: Method) -> None:
-    kind = table.kind(name)
-    if kind is None:
+def _require_readable(table: Table, name: Hashable, *, as_text: bool = False) -> None:
+    if (kind := table.kind(name)) is None:
         table.read(name)  # raises, naming the type
-    if kind != "category" or method.family == "cell":
-        return
-    if message := table.stored_as_text(name):
+    if kind == "category" and not as_text and (message := table.stored_as_text(name)):
         raise ColumnTypeError(message)
-    if not method.takes_categories:
-        if len(table) and table.is_empty(name):
-            return  # readers type an empty column as text
+
+
+def require_testable(table: Table, name: Hashable, method: Method) -> None:
+    _require_readable(table, name, as_text=method.family == "cell")
+    # Readers type an empty column as text.
+    refused = table.kind(name) == "category" and not method.takes_categories
+    if refused and not (len(table) and table.is_empty(name)):
         raise ColumnTypeError(
             f"Column {name!r} holds text or categories, but {method.name} needs numbers, dates or "
             "durations. Cast it, use it as by=, or test it with stroud or scan."

@@ -58,9 +58,7 @@ class StoredVerdict:
             return found
 
         whole = _StoredCells(look_up(self.whole), batch.columns[0]) if len(self.whole) else None
-        own = [
-            _StoredCells(look_up(n), c) for n, c in zip(self.columns, batch.columns, strict=False)
-        ]
+        own = list(map(_StoredCells, map(look_up, self.columns), batch.columns))
         cells = {c.name: own[at] if own else whole for at, c in enumerate(batch.columns)}
         first = None if self.first_step is None else self.first_step.verdict(batch, places)
         return Verdict(cells, batch, whole, first)  # type: ignore[arg-type]

@@ -10,10 +10,9 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import Condition, Field, OneOf
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.checks import blame, excuses
-from dfoutliers.engine.checks.base import Check, Rows
-from dfoutliers.engine.checks.related import Relation
 from dfoutliers.engine.patterns import Pattern
-from dfoutliers.engine.verdict import Band, Cells
+from dfoutliers.engine.verdict import Band, Cells, Verdict
+from dfoutliers.expected.checks import Check, Relation, Rows
 from dfoutliers.expected.regression.prediction import rows_per_step
 from dfoutliers.expected.text import Fault, TextCells
 from dfoutliers.methods import tolerance
@@ -64,7 +63,7 @@ class Examined:
                 values[(values < low) | (values > high)] = np.nan
         return found
 
-    def _by_rows(self, judge: Callable[[Ints], Floats], rows: Ints, found: np.ndarray) -> None:
+    def _fill(self, found: np.ndarray, rows: Ints, judge: Callable[[Ints], Floats]) -> None:
         """Fill an array of anything by some rows, a few at a time and group by group."""
 
         def run(part: slice) -> None:
@@ -78,28 +77,24 @@ class Examined:
     @cached_property
     def relative(self) -> np.ndarray:
         """Each cell's distance from what its row expects, over its limit."""
-        checks, repairs = self.checks, self.seen is not None
-        found = np.zeros(self.gross.shape, np.float32)
-        self._by_rows(
-            lambda at: blame.judged(checks, self.rows(at)), np.arange(len(found[0])), found
-        )
+        found, every = np.zeros(self.gross.shape, np.float32), np.arange(self.batch.groups.n_rows)
+        self._fill(found, every, lambda at: blame.judged(self.checks, self.rows(at)))
         blamed = found[:, odd := np.flatnonzero((found > 1).any(axis=0))]
-        self._by_rows(lambda at: blame.blamed(checks, self.rows(at), repairs), odd, blamed)
+        repairs = self.seen is not None
+        self._fill(blamed, odd, lambda at: blame.blamed(self.checks, self.rows(at), repairs))
         found[:, odd] = blamed
         return found
 
     def band(self, rows: Ints, column: int) -> Floats:
         """A column's lower limits, expected values and upper limits, by the rest of these rows."""
-        found, wrong = np.full((3, len(rows)), np.nan), self.relative
-        self._by_rows(
-            lambda at: blame.band(self.checks, self.rows(at), column, wrong[:, at] > 1), rows, found
-        )
+        found, checks, over = np.full((3, len(rows)), np.nan), self.checks, self.relative
+        self._fill(found, rows, lambda at: blame.band(checks, self.rows(at), column, over[:, at]))
         return found
 
     def condition(self, check: Relation) -> Condition | None:
         """What selects the rows that break a relation, unless gross values break it as well."""
         raw, sound = (self.rows(self.batch.groups.order, sound=each) for each in (False, True))
-        same = np.array_equal(check.broken(raw), check.broken(sound))
+        same = np.array_equal(check.breached(raw.absolute), check.breached(sound.absolute))
         return check.condition(raw.columns) if same else None
 
     def explained(self, column: int, by_labels: Floats) -> Ints:
@@ -165,7 +160,7 @@ class NumberCells(Cells):
         rows = np.flatnonzero(self.flagged & (self.in_row > 1))
         for check in reversed(examined.checks):
             if isinstance(check, Relation) and self.at in check.columns and len(rows):
-                breached = check.broken(examined.rows(rows))
+                breached = check.breached(examined.rows(rows).absolute)
                 found.append((check, rows[breached]))
                 rows = rows[~breached]
         return [each for each in found if len(each[1])]
@@ -192,10 +187,15 @@ class NumberCells(Cells):
                 found.append(replace(pattern, rows=left, condition=None))
         for check, rows in self._breaches:
             # All of a relation's columns give the same pattern but for its rows, so they add up.
-            name = next(batch.columns[at].name for at in check.columns if at < len(batch.columns))
+            name = [batch.columns[at].name for at in check.columns if at < len(batch.columns)][-1]
             text = check.describe([*batch.columns, *batch.context])
             found.append(Pattern(check.kind, name, rows, text, self.examined.condition(check)))
         return found
+
+
+def excused(verdict: Verdict) -> list[int]:
+    """The rows in which `cellwise` has kept a rare value."""
+    return [row for c in verdict.sets if isinstance(c, NumberCells) for row in c.kept.tolist()]
 
 
 class LabelCells(Cells):

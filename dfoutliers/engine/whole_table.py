@@ -4,9 +4,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from dfoutliers.engine import table_cells
 from dfoutliers.engine.fitted import Fitting, Run, run
 from dfoutliers.engine.plan import Plan, make_plan
-from dfoutliers.engine.table_cells import NumberCells
 from dfoutliers.frames import Table
 from dfoutliers.methods.cellwise import Cellwise
 
@@ -61,5 +61,4 @@ def runs(
 
 def excused(judged: Run) -> list[int]:
     """The rows with a rare value that the rest of the row explains."""
-    every = (judged.verdict.first_step or judged.verdict).sets
-    return [row for cells in every if isinstance(cells, NumberCells) for row in cells.kept.tolist()]
+    return table_cells.excused(judged.verdict.first_step or judged.verdict)

@@ -1,19 +1,24 @@
 """What holds between the columns of nearly every row: an `Order`, or an exact `Formula`.
 
-Both are plain data that number their columns, and judge the values that `absolute` gives.
+Both are plain data that number their columns. A `Lag` limits the time between two in order.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
-from operator import itemgetter
+from operator import gt, itemgetter, lt
+from typing import TypeAlias
 
 import numpy as np
 
+from dfoutliers import words
 from dfoutliers.columns import NANOSECONDS, Bools, Column, Encoding, Floats
 from dfoutliers.conditions import Compare, Condition, Differs, Field, Term
+from dfoutliers.expected.checks import Relation
+from dfoutliers.expected.regression.scale import quantiles
 from dfoutliers.stats.cloud import hash_rows
 
 FEWEST_ROWS = 20
@@ -41,32 +46,26 @@ MOST_WEIGHTS = 2
 """The different weights in a formula, beside 1. With more it is a fit, and nobody's definition."""
 REFITS = 6
 """How often a line is fitted again, without the rows that it missed by most."""
+Sizes: TypeAlias = dict[int, float]
+"""For each column: its rounding step, or the width of its central 90%."""
 SPANS = {"days": 86_400e9, "hours": 3600e9, "minutes": 60e9, "seconds": 1e9, "milliseconds": 1e6}
 
 
 def absolute(columns: Sequence[Column]) -> Floats:
-    """Columns by rows, on one axis: numbers as they are, and all times in nanoseconds.
-
-    What is not finite is NaN, and breaks no relation.
-    """
+    """Columns by rows, as `Rows.absolute`. What is not finite is NaN, and breaks no relation."""
     values = np.array([column.values + float(column.encoding.origin) for column in columns])
-    values[np.isinf(values)] = np.nan
-    return values
+    return np.where(np.isinf(values), np.nan, values)
 
 
-def _searched(columns: Sequence[Column], values: Floats) -> tuple[list[int], Floats]:
-    """The places of the columns worth relating, and some rows, chosen by their content."""
-    present = np.count_nonzero(~np.isnan(values), axis=1)
-    usable = [
-        at
-        for at in np.argsort(-present, kind="stable").tolist()
-        if present[at] >= FEWEST_ROWS
-        and not columns[at].encoding.nominal
-        and (columns[at].encoding.temporal or not columns[at].encoding.origin)
-    ]
-    usable = sorted(usable[:SEARCHED_COLUMNS])
-    order = np.argsort(hash_rows(list(values[usable]), values.shape[1]))
-    return usable, values[:, order[:: len(order) // SEARCHED_ROWS + 1]]
+def _searched(columns: Sequence[Column], values: Floats) -> tuple[Floats, dict[int, Floats]]:
+    """Some rows, chosen by their content; and their sorted values in the columns worth relating."""
+    plain = [not e.nominal and (e.temporal or not e.origin) for e in (c.encoding for c in columns)]
+    present = np.count_nonzero(~np.isnan(values), axis=1) * plain
+    fullest = np.sort(np.argsort(-present, kind="stable")[:SEARCHED_COLUMNS])
+    usable = fullest[present[fullest] >= FEWEST_ROWS].tolist()
+    order = np.argsort(hash_rows([values[at] for at in usable], values.shape[1]))
+    some = values[:, order[:: len(order) // SEARCHED_ROWS + 1]]
+    return some, {at: np.sort(own) for at in usable if len(own := some[at, ~np.isnan(some[at])])}
 
 
 def _few_enough(breaches: int, rows: int) -> bool:
@@ -75,65 +74,78 @@ def _few_enough(breaches: int, rows: int) -> bool:
 
 
 @dataclass(frozen=True)
-class Order:
+class Order(Relation):
     """``first <= second``."""
+
+    kind = "order"
 
     first: int
     second: int
     slack: float = 0.0
     """How far `first` may be past `second`, for the rounding of floats."""
+    usual: float = 0.0
+    """The median of `second` less `first`."""
+    longest: float = np.inf
 
     @property
     def columns(self) -> tuple[int, ...]:
         return self.first, self.second
 
     def breached(self, values: Floats) -> Bools:
-        """The rows that break it, of values as `absolute` gives them."""
         return np.asarray(values[self.first] - values[self.second] > self.slack)
 
-    def condition(self, columns: Sequence[Column]) -> Condition:
-        """What selects the rows that break it."""
-        first, second = (
-            Field(columns[at].name, columns[at].encoding) for at in (self.first, self.second)
-        )
+    def mended(self, values: Floats, column: int) -> Floats:
+        lags = np.array([[0], [self.usual], [self.longest]])
+        ahead, behind = values[self.first] + lags, values[self.second] - lags[::-1]
+        return np.where(self.breached(values), ahead if column == self.second else behind, np.nan)
+
+    def describe(self, columns: Sequence[Column]) -> str:
+        first, second = (columns[at] for at in self.columns)
+        verb = "is before" if _is_instant(second.encoding) else "is less than"
+        return f"{second.name} {verb} {first.name}"
+
+    def condition(self, columns: Sequence[Column]) -> Condition | None:
+        first, second = (Field(columns[at].name, columns[at].encoding) for at in self.columns)
         return Compare(first, ">", second)
 
-    def words(self, columns: Sequence[Column]) -> str:
-        first, second = columns[self.first], columns[self.second]
-        verb = "is not after" if _is_instant(first.encoding) else "is at most"
-        return f"{first.name} {verb} {second.name}"
+
+class Lag(Order):
+    """``second - first <= longest``, as a column of durations would have a limit."""
+
+    kind = "context"
+
+    def breached(self, values: Floats) -> Bools:
+        return np.asarray(values[self.second] - values[self.first] > self.longest)
+
+    def describe(self, columns: Sequence[Column]) -> str:
+        first, second = (columns[at] for at in self.columns)
+        lag = words.spell(round(self.longest, -9), second.encoding.of_differences)
+        return f"{second.name} is over {lag} after {first.name}"
+
+    condition = Relation.condition
 
 
 def find_orders(columns: Sequence[Column]) -> list[Order]:
     """The orders among some columns, with none that two others imply. NaN is left out."""
-    values = absolute(columns)
-    usable, some = _searched(columns, values)
-    ordered = {at: np.sort(some[at][~np.isnan(some[at])]) for at in usable}
-    usable = [
-        at
-        for at in usable
-        if columns[at].encoding.temporal or len(np.unique(ordered[at])) >= FEWEST_LEVELS
-    ]
+    some, ordered = _searched(columns, values := absolute(columns))
+    varied = {at for at in ordered if len(np.unique(ordered[at])) >= FEWEST_LEVELS}
+    usable = [at for at in ordered if at in varied or columns[at].encoding.temporal]
     found = []
     for one, other in combinations(usable, 2):
-        if _axis(columns[one].encoding) != _axis(columns[other].encoding):
-            continue
-        above, below = np.sum(some[one] > some[other]), np.sum(some[one] < some[other])
+        above, below = (np.count_nonzero(is_so(*some[[one, other]])) for is_so in (gt, lt))
         first, second = (one, other) if above < below else (other, one)
-        if min(above, below) > 0.1 * max(above, below) or not len(ordered[first]):
+        early, late = columns[first].encoding, columns[second].encoding
+        if _axis(early) != _axis(late) or min(above, below) > 0.1 * max(above, below):
             continue
         crossed = ordered[second].searchsorted(ordered[first]).mean() / len(ordered[second])
-        instants = _is_instant(columns[one].encoding)
-        blur = max(columns[one].encoding.blur, columns[other].encoding.blur)
+        instants, blur = _is_instant(early), max(early.blur, late.blur)
         slack = SAME_INSTANT if instants else blur * float(np.abs(ordered[first]).max())
         if crossed >= OVERLAP and _has_an_edge(values[first], values[second], slack, instants):
-            found.append(Order(first, second, slack))
+            lags = values[second] - values[first]
+            found.append(Order(first, second, slack, float(np.median(lags[lags >= 0]))))
     pairs = {order.columns for order in found}
-    return [
-        order
-        for order in found
-        if not any((order.first, at) in pairs and (at, order.second) in pairs for at in usable)
-    ]
+    implied = {(first, last) for first, at in pairs for middle, last in pairs if middle == at}
+    return [order for order in found if order.columns not in implied]
 
 
 def _has_an_edge(first: Floats, second: Floats, slack: float, instants: bool) -> bool:
@@ -164,11 +176,13 @@ def _axis(encoding: Encoding) -> tuple[str, bool]:
 
 
 @dataclass(frozen=True)
-class Formula:
+class Formula(Relation):
     """``target = constant + Σ weight × term``, or as a `product`, ``constant × Π term ^ weight``.
 
     Times are in nanoseconds, so a number of days that is added to a date weighs 86,400e9.
     """
+
+    kind = "formula"
 
     target: int
     terms: tuple[int, ...]
@@ -182,10 +196,10 @@ class Formula:
 
     @property
     def columns(self) -> tuple[int, ...]:
-        return self.target, *self.terms
+        return *self.terms, self.target
 
     def expected(self, values: Floats) -> Floats:
-        """The target in each row, from values as `absolute` gives them. NaN if it has none."""
+        """The target in each row, or NaN if it has none."""
         found = np.full(values.shape[1], self.constant, float)
         with np.errstate(all="ignore"):
             for at, weight in zip(self.terms, self.weights, strict=True):
@@ -194,14 +208,19 @@ class Formula:
         return np.where(np.isinf(found), np.nan, found)
 
     def breached(self, values: Floats) -> Bools:
-        """The rows that break it."""
         actual = values[self.target]
         miss = np.abs(actual - self.expected(values))
         return np.asarray(miss > self.slack + self.share * np.abs(actual))
 
+    def mended(self, values: Floats, column: int) -> Floats:
+        expected = self.solved_for(column).expected(values)
+        if column != self.target:  # a part that fits its total may still be odd
+            expected[~self.breached(values) & ~np.isnan(values[column])] = np.nan
+        return np.tile(expected, (3, 1))
+
     def solved_for(self, column: int) -> Formula:
         """The same equation, with another of its columns as the target. It has no slack."""
-        weights = dict(zip(self.columns, (-1.0, *self.weights), strict=True))
+        weights = dict(zip(self.columns, (*self.weights, -1.0), strict=True))
         own = -weights.pop(column)
         constant = self.constant ** (1 / own) if self.product else self.constant / own
         terms = tuple(sorted(weights))
@@ -209,7 +228,7 @@ class Formula:
         return Formula(column, terms, scaled, constant, self.product)
 
     def condition(self, columns: Sequence[Column]) -> Condition | None:
-        """What selects the rows that break it. There is none for a quotient."""
+        """There is none for a quotient."""
         fields = {at: Field(columns[at].name, columns[at].encoding) for at in self.columns}
         pairs = list(zip(self.terms, self.weights, strict=True))
         # A condition counts times in seconds.
@@ -225,13 +244,12 @@ class Formula:
             return None
         return Differs(fields[self.target], tuple(terms), self.slack / own, self.share)
 
-    def words(self, columns: Sequence[Column]) -> str:
+    def describe(self, columns: Sequence[Column]) -> str:
         timed = columns[self.target].encoding.temporal
         spans = {size: name for name, size in SPANS.items()} if timed else {}
         text = f"{self.constant:g}" if self.product else ""
-        for weight, at in sorted(
-            zip(self.weights, self.terms, strict=True), key=lambda p: p[0] < 0
-        ):
+        pairs = zip(self.weights, self.terms, strict=True)
+        for weight, at in sorted(pairs, key=lambda pair: pair[0] < 0):
             name, size = str(columns[at].name), abs(weight)
             if self.product:
                 text += f" {'*' if weight > 0 else '/'} {name}" + f"^{size:g}" * (size != 1)
@@ -242,61 +260,53 @@ class Formula:
             size = abs(self.constant) / (NANOSECONDS["s"] if timed else 1)
             text += f" {'+' if self.constant > 0 else '-'} {size:g}" + " seconds" * timed
         text = text.removeprefix("1 * ").removeprefix(" + ").strip()
-        return f"{columns[self.target].name} = {text}"
+        return f"{columns[self.target].name} is not {text}"
 
 
 def find_formulas(columns: Sequence[Column]) -> list[Formula]:
     """The formulas among some columns, with none that others imply. NaN is left out."""
-    values = absolute(columns)
-    usable, some = _searched(columns, values)
-    levels = {at: len(np.unique(some[at][~np.isnan(some[at])])) for at in usable}
-    with np.errstate(all="ignore"):
-        steps = {at: _step(columns[at], some[at]) for at in usable if levels[at]}
+    some, ordered = _searched(columns, values := absolute(columns))
+    levels = {at: len(np.unique(each)) for at, each in ordered.items()}
     # Totals have more distinct values than their parts, and so come after them.
-    usable = sorted((at for at in usable if levels[at] > 1), key=levels.__getitem__)
-    found: list[Formula] = []
+    usable, found = sorted((at for at in levels if levels[at] > 1), key=levels.__getitem__), []
     with np.errstate(all="ignore"):
-        logs = np.log(np.where(some > 0, some, np.nan))
-        for product in (False, True):
+        steps = {at: _step(columns[at].encoding, each) for at, each in ordered.items()}
+        widths = {at: float(np.ptp(quantiles(each, [0.05, 0.95]))) for at, each in ordered.items()}
+        slackened = partial(_with_slack, columns, some, steps, widths)
+        for product, space in ((False, some), (True, np.log(np.where(some > 0, some, np.nan)))):
             known: list[int] = []
             for at in usable:
                 if product and (columns[at].encoding.temporal or np.mean(some[at] > 0) < 0.5):
                     continue
-                space = logs if product else some
-                drafts = _drafts(space, known, at, product) if levels[at] > 4 else ()
-                forms = (form for each in drafts for form in _forms(each, columns, some))
-                close = filter(None, (_with_slack(each, columns, some, steps) for each in forms))
-                best = min(close, key=itemgetter(0), default=(0, None))[1]
+                points = space[[*known, at]]
+                n = len((points := points.compress(~np.isnan(points).any(axis=0), axis=1))[0])
+                tried = known and levels[at] > 4 and n >= max(FEWEST_ROWS, 2 * len(known))
+                drafts = _drafts(points, known, at, product) if tried else ()
+                forms = (slackened(form) for each in drafts for form in _forms(each, columns, some))
+                _, best = min(filter(None, forms), key=itemgetter(0), default=(0, None))
                 if best and _holds(best := _completed(best, values, steps), values):
                     found.append(best)
-                elif _complete(space, [*known, at]).sum() >= max(FEWEST_ROWS, 3 * len(known)):
+                elif n >= max(FEWEST_ROWS, 3 * len(known)):
                     known.append(at)
             usable = known  # a column that others give would make each later formula ambiguous
     return found
 
 
-def _complete(values: Floats, columns: Sequence[int]) -> Bools:
-    return np.asarray(~np.isnan(values[list(columns)]).any(axis=0))
-
-
-def _step(column: Column, values: Floats) -> float:
+def _step(encoding: Encoding, values: Floats) -> float:
     """The last decimal place that a column uses, or for times the last unit. 0 if there is none."""
-    values = values[~np.isnan(values)]
-    blur = max(column.encoding.blur, 2.0**-50)
-    for step in SPANS.values() if column.encoding.temporal else 10.0 ** -np.arange(7):
-        units = values / step
+    for step in SPANS.values() if encoding.temporal else 10.0 ** -np.arange(7):
+        units, blur = values / step, max(encoding.blur, 2.0**-50)
         if np.mean(np.abs(units - np.round(units)) <= 4 * blur * np.abs(units)) > 0.95:
             return float(step)
     return 0.0
 
 
-def _drafts(space: Floats, known: list[int], target: int, product: bool) -> Iterator[Formula]:
-    """If a line through `known` all but gives `target`: that line, the plainest weights first."""
-    rows = _complete(space, [*known, target])
-    if not known or rows.sum() < max(FEWEST_ROWS, 2 * len(known)):
-        return
-    points = space[[*known, target]][:, rows]
-    low, center, high = np.sort(points)[:, (np.array([0.05, 0.5, 0.95]) * rows.sum()).astype(int)].T
+def _drafts(points: Floats, known: list[int], target: int, product: bool) -> Iterator[Formula]:
+    """If a line through `known` all but gives `target`: that line, the plainest weights first.
+
+    `points` are their complete rows, as columns by rows, and logarithms for a `product`.
+    """
+    low, center, high = quantiles(np.sort(points), [0.05, 0.5, 0.95]).T
     unit = np.where(high > low, high - low, np.ptp(points, axis=1))
     unit[unit == 0] = 1
     scaled = (points - center[:, None]) / unit[:, None]
@@ -305,7 +315,7 @@ def _drafts(space: Floats, known: list[int], target: int, product: bool) -> Iter
     weight = 1 / np.maximum(np.abs(scaled).max(axis=0), 1) ** 2
     kept = weight
     for done in range(REFITS):
-        slopes = np.linalg.solve((x * kept) @ x.T + 1e-10 * np.eye(len(x)), (x * kept) @ y)
+        slopes = np.linalg.solve((x * kept) @ x.T + 1e-10 * np.eye(len(x)), x @ (kept * y))
         errors = np.abs(y - slopes @ x)
         usual = np.partition(errors, len(y) * 3 // 4)[len(y) * 3 // 4]
         if not usual <= TIGHT * max(8 >> done, 1):
@@ -327,7 +337,7 @@ def _rounded(value: float, digits: int) -> float:
 
 def _forms(draft: Formula, columns: Sequence[Column], values: Floats) -> Iterator[Formula]:
     """A draft with each likely target and constant, the plainest first."""
-    weights = dict(zip(draft.columns, (-1.0, *draft.weights), strict=True))
+    weights = {draft.target: -1.0} | dict(zip(draft.terms, draft.weights, strict=True))
     signs = np.sign(list(weights.values()))
     # A total is alone on its side of the equation. Only the derived column of a product is rounded.
     alone = [at for at, sign in zip(weights, signs, strict=True) if np.sum(signs == sign) == 1]
@@ -340,18 +350,17 @@ def _forms(draft: Formula, columns: Sequence[Column], values: Floats) -> Iterato
         actual, expected = values[target], formula.expected(values)
         offsets = actual / expected if draft.product else actual - expected
         if len(offsets := offsets[np.isfinite(offsets)]):
-            rounded = (_rounded(float(np.median(offsets)), digits) for digits in (1, 2, 4, 7))
+            rounded = map(partial(_rounded, float(np.median(offsets))), (1, 2, 4, 7))
             for constant in dict.fromkeys([draft.constant, *rounded]):
                 yield replace(formula, constant=constant)
 
 
 def _with_slack(
-    formula: Formula, columns: Sequence[Column], values: Floats, steps: dict[int, float]
+    columns: Sequence[Column], values: Floats, steps: Sizes, widths: Sizes, formula: Formula
 ) -> tuple[float, Formula] | None:
     """How badly a formula fits, and itself with the slack that it needs, if that is little."""
-    actual, step = values[formula.target], steps[formula.target]
+    actual, step, width = values[formula.target], steps[formula.target], widths[formula.target]
     miss = np.abs(actual - formula.expected(values))
-    low, high = np.quantile(actual[~np.isnan(actual)], [0.05, 0.95])
     single = any(columns[at].encoding.single for at in formula.columns)
     share = 1e-14 if columns[formula.target].encoding.temporal else 1e-6 if single else 1e-9
     # Text files often keep seven digits, of numbers that had more.
@@ -360,20 +369,18 @@ def _with_slack(
     # A term that is far coarser than its target was not rounded: it is a count.
     errors = [abs(weight) * steps[at] for at, weight in pairs if not formula.product]
     rounding = step + sum(each for each in errors if each <= 3 * step)
-    exact = _rounded(max(min(steps[at] for at in formula.columns) / 10, share * (high - low)), 1)
+    exact = _rounded(max(min(steps[at] for at in formula.columns) / 10, share * width), 1)
     rounded = np.count_nonzero((miss > exact + share * np.abs(actual)) & (miss <= 0.51 * rounding))
     slack = _rounded(0.55 * rounding, 2) if rounded > max(0.005 * len(miss), 1) else exact
     found = replace(formula, slack=max(slack, exact), share=share)
-    breaches = int(found.breached(values).sum())
-    if breaches > 0.2 * np.count_nonzero(~np.isnan(miss)) or slack > max(
-        TIGHT * (high - low), exact
-    ):
+    breaches = np.count_nonzero(miss > found.slack + share * np.abs(actual))
+    if breaches > 0.2 * np.count_nonzero(~np.isnan(miss)) or slack > max(TIGHT * width, exact):
         return None
     # Slack has a price, or a wrong constant could hide the breaches in it.
     return breaches + (slack > exact) * MOST_BREACHES * len(miss), found
 
 
-def _completed(formula: Formula, values: Floats, steps: dict[int, float]) -> Formula:
+def _completed(formula: Formula, values: Floats, steps: Sizes) -> Formula:
     """A sum with the terms that are too rarely other than 0 to have been seen in the search."""
     for at in () if formula.product else steps.keys() - set(formula.columns):
         rows = values[:, (breached := formula.breached(values))]

@@ -51,13 +51,11 @@ class Reference:
 
     @cached_property
     def patches(self) -> tuple[Floats, Floats]:
-        """The means and total variances of a few sets of k + 1 close rows, of the first cluster."""
-        from scipy.spatial.distance import cdist
-
+        """The means and mean squared norms of a few sets of k + 1 close rows."""
         points = self.points[: self.sizes[0]]
-        squares = cdist(points[:: len(points) // PATCHES + 1], points, "sqeuclidean")
-        sets = points[np.argpartition(squares, self.k)[:, : self.k + 1]]
-        return sets.mean(axis=1), sets.var(axis=1).sum(axis=1)
+        nearness = points[:: len(points) // PATCHES + 1] @ points.T - (points**2).sum(axis=1) / 2
+        sets = points[np.argpartition(-nearness, self.k)[:, : self.k + 1]]
+        return sets.mean(axis=1), (sets**2).mean(axis=1).sum(axis=1, keepdims=True)
 
     def check(self, width: int) -> bool:
         m = int(self.sizes.sum())
@@ -126,9 +124,8 @@ class StrOUD(RowMethod[Reference]):
         tenth = min(round(sum(sizes) / len(sizes) / 10), sizes[0] - 1)
         k = self.k or (SMALL_K if trusted else max(tenth, SMALL_K))
         kept = [part for part in parts if len(part) > k] or [np.concatenate(parts)]
-        alphas, repeated = np.concatenate(
-            [Index(part, k + 1).measure(None, _own) for part in kept]
-        ).T
+        measured = [Index(part, k + 1).measure(None, _own) for part in kept]
+        alphas, repeated = np.concatenate(measured).T
         return Reference(
             points=kept[0] if len(kept) == 1 else np.concatenate(kept),
             strangeness=alphas.copy(),
@@ -167,14 +164,10 @@ class StrOUD(RowMethod[Reference]):
 
     def ceiling(self, state: Reference, points: Floats) -> Floats:
         """Any k + 1 reference rows bound it, by the root of their mean squared distance."""
-        from scipy.spatial.distance import cdist
-
-        centers, variances = state.patches
-        nearest = np.empty(len(points))
-        for part in spans(len(points), CHUNK // len(centers)):
-            squares = cdist(points[part], centers, "sqeuclidean")
-            nearest[part] = (squares + variances).min(axis=1)
-        return (state.k + 1) * np.sqrt(nearest)
+        (means, squares), norms = state.patches, np.einsum("ij,ij->i", points, points)
+        parts = (points[part].T for part in spans(len(points), CHUNK // len(means)))
+        least = np.hstack([(squares * (1 + TIED) - 2 * means @ p).min(axis=0) for p in parts])
+        return np.asarray((state.k + 1) * np.sqrt(least + norms * (1 + TIED)))
 
     def sensitivity(self, state: Reference) -> float:
         return state.k

@@ -26,9 +26,8 @@ def lloyd(points: Floats, centres: Floats, rounds: int, fewest: int = 1) -> Floa
     for _ in range(rounds):
         labels = assign(points, centres)
         sizes = np.bincount(labels, minlength=len(centres))
-        members = csc_array(
-            (np.ones(len(points)), labels, np.arange(len(points) + 1)), (len(centres), len(points))
-        )
+        entries = np.ones(n := len(points)), labels, np.arange(n + 1)
+        members = csc_array(entries, (len(centres), n))
         keep = sizes >= min(fewest, int(sizes.max()))
         before, centres = centres, np.asarray(members @ points)[keep] / sizes[keep, None]
         if np.array_equal(before, centres):

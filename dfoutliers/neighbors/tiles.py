@@ -98,9 +98,8 @@ class Tiles:
         for done, at in enumerate(order.tolist(), 1):
             if len(rows := np.flatnonzero(floors[at] <= least[:, -1])):
                 cell, some = self.cells[at], queries if len(rows) == len(queries) else queries[rows]
-                pairs = self.visit(
-                    cell, self.side(some, cell.center, cell.unit, 1), least[rows, -1]
-                )
+                side = self.side(some, cell.center, cell.unit, 1)
+                pairs = self.visit(cell, side, least[rows, -1])
                 pairs[0], compared = rows[pairs[0]], compared + len(rows) * len(cell.rows)
                 found.append(pairs)
             # Bounds fall fast at first, so candidates are measured at each power of two.
@@ -129,7 +128,7 @@ class Tiles:
         shift = 0 if unbounded else np.minimum(bound / cell.unit**2, 10 * HUGE) * (1 + self.error)
         factors = side.factors.copy()
         factors[:, -2], factors[:, -1] = 1, side.factors[:, -2] - shift - 1e-30
-        lower, most = cell.side.factors @ factors.T, 0
+        lower, most = cell.side.factors @ factors.T, np.zeros((), np.float32)
         if unbounded:
             bound = _kth_at_most(lower, cell.side.slack, self.k) + side.slack + 1e-30
             most = (bound * (1 + 1e-6)).astype(np.float32)

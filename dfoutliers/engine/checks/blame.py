@@ -4,16 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.engine.checks.base import Check, Rows
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.expected.checks import Check, Rows
 
 MOST_FAULTS = 3
 """In one row."""
 RIVAL = 0.25
 """A cell may be blamed if it has this share of the worst residual in its row, or is past its limit.
 Twice as much where no repair is tried."""
-ORDINARY = 2.0
-"""Cells within this many deviations of their prediction are all as likely as each other."""
 OWN = 0.1
 """The blame that a cell gains for each deviation that it lies out in its own column."""
 
@@ -59,7 +57,7 @@ def _weighed(checks: Sequence[Check], rows: Rows) -> Floats:
 def _culprits(checks: Sequence[Check], rows: Rows, relative: Floats, repairs: bool) -> Ints:
     surprise, extreme = _weighed(checks, rows)
     # Of two cells that disagree equally, the one further out in its column is likelier wrong.
-    blame = surprise / np.maximum(surprise.max(axis=0), 1e-9) + OWN * extreme
+    blame = (surprise / np.maximum(surprise.max(axis=0), 1e-9)) ** 2 + OWN * extreme
     worst = relative.max(axis=0)
     rivals = relative > (np.minimum(RIVAL * worst, 1) if repairs else 2 * RIVAL * worst)
     disputed = rivals & (rivals.sum(axis=0) > 1) & repairs
@@ -67,7 +65,7 @@ def _culprits(checks: Sequence[Check], rows: Rows, relative: Floats, repairs: bo
         repaired = rows.take(np.flatnonzero(disputed[column]))
         repaired.values[column] = _expected(checks, repaired, column)[1]
         # The log likelihood of what is left, under Student's t with four degrees of freedom.
-        left = np.log1p(np.maximum(_weighed(checks, repaired)[0], ORDINARY) ** 2 / 4).sum(axis=0)
+        left = np.log1p(_weighed(checks, repaired)[0] ** 2 / 4).sum(axis=0)
         blame[column, disputed[column]] -= 2.5 * left
     return np.asarray(np.where(rivals, blame.round(6), -np.inf).argmax(axis=0))
 
@@ -80,12 +78,12 @@ def _expected(checks: Sequence[Check], rows: Rows, column: int) -> Floats:
     return found
 
 
-def band(checks: Sequence[Check], rows: Rows, column: int, wrong: Bools) -> Floats:
+def band(checks: Sequence[Check], rows: Rows, column: int, over: Floats) -> Floats:
     """One column's lower limits, expected values and upper limits, by the rest of each row.
 
-    `wrong` marks the tested cells that took the blame, which predict nothing, and are erased.
+    `over` is what `blamed` gave. The culprits predict nothing, and are erased from `rows`.
     """
-    value = rows.values[column].copy()
+    value, wrong = rows.values[column].copy(), over > 1
     rows.values[: rows.tested][wrong] = np.nan
     rows.values[column] = value
     found = _expected(checks, rows, column)

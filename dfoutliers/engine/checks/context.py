@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.engine.checks.base import Check, Rows
+from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.expected.checks import Check, Rows
 from dfoutliers.expected.regression.fitting import NOISE, SAMPLE, blocks, predictions, thinned
 from dfoutliers.expected.regression.prediction import Prediction, added, flat, rows_per_step
 from dfoutliers.expected.regression.terms import ties
@@ -71,49 +71,41 @@ class InContext(Check):
         prediction = replace(self.prediction, groups=codes[self.prediction.groups])
         return replace(self, prediction=prediction)
 
-    def _parts(self, rows: Rows) -> Iterator[tuple[Any, Prediction, Floats]]:
-        return self.prediction.parts(rows.values, rows.groups)
-
-    def _slack(self, rows: Rows, own: Prediction, expected: Floats) -> Floats:
+    def _slack(self, columns: Sequence[Column], own: Prediction, expected: Floats) -> Floats:
         """The difference that rounding allows, as groups by targets by rows."""
         slack = np.broadcast_to(1.5 * own.terms.step[:, own.targets], expected.shape).copy()
         for place, at in enumerate(() if self.tolerance is None else own.targets):
-            given = tolerance.distance(
-                self.tolerance, expected[:, place], rows.columns[at].encoding
-            )
+            given = tolerance.distance(self.tolerance, expected[:, place], columns[at].encoding)
             slack[:, place] = np.maximum(slack[:, place], given)
         return slack
 
     def judge(self, rows: Rows, relative: Floats) -> None:
-        for at, own, block in self._parts(rows):
+        for at, own, block in self.prediction.parts(rows.values, rows.groups):
             predicted = own.predict(block)
             over = np.round(np.abs(predicted.errors) / predicted.noise / own.limits, 6)
             if len(odd := np.flatnonzero((over > 1).any(axis=(0, 1)))):
                 expected = own.scale.inverse(predicted.center[..., odd])
                 miss = np.abs(block[..., odd][:, own.targets] - expected)
-                most = np.where(miss <= self._slack(rows, own, expected), 1, np.inf)
+                most = np.where(miss <= self._slack(rows.columns, own, expected), 1, np.inf)
                 over[..., odd] = np.minimum(over[..., odd], most)
             _raise(relative, own.targets, at, over)
 
     def weigh(self, rows: Rows, surprise: Floats, extreme: Floats) -> None:
-        for at, own, block in () if self.exact else self._parts(rows):
+        for at, own, block in () if self.exact else self.prediction.parts(rows.values, rows.groups):
             predicted = own.predict(block)
             noise = added(added(own.typical, own.blur), added(predicted.doubt, NOISE))
             _raise(surprise, own.targets, at, np.abs(predicted.errors) / noise)
             _raise(extreme, own.targets, at, np.abs(predicted.actual))
 
     def band(self, rows: Rows, column: int, found: Floats) -> None:
-        for at, own, block in self._parts(rows) if column in self.prediction.targets else ():
-            own = own.of_targets(own.targets == column)
+        if not (wanted := self.prediction.targets == column).any():
+            return
+        for at, own, block in self.prediction.of_targets(wanted).parts(rows.values, rows.groups):
             predicted = own.predict(block)
             reach = np.array([[-1], [0], [1]]) * own.limits * predicted.noise
             band = own.scale.inverse(predicted.center + reach)
-            slack = self._slack(rows, own, middle := band[:, [1]])
-            low, high = (
-                np.minimum(band[:, :1], middle - slack),
-                np.maximum(band[:, 2:], middle + slack),
-            )
-            band = flat(np.hstack([low, middle, high]))
+            slack = self._slack(rows.columns, own, middle := band[:, [1]])
+            band = flat(np.sort(np.hstack([band, middle - slack, middle + slack]), axis=1)[:, ::2])
             worse = np.isnan(band[1]) | (band[2] - band[0] >= found[2, at] - found[0, at])
             found[:, at] = np.where(worse, found[:, at], band)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats
-from dfoutliers.engine.checks.base import Rows
+from dfoutliers.expected.checks import Rows
 
 FEWEST = 4
 """The rare values that a label must have. Fewer may be one fault that was copied."""
@@ -63,13 +63,10 @@ def learn(rows: Rows, rare: Bools, centers: Floats, keys: Sequence[int]) -> Floa
     found = []
     for column, (values, odd) in enumerate(zip(rows.values, rare, strict=False)):
         for group in np.flatnonzero(np.bincount(rows.groups[odd]) >= FEWEST).tolist():
-            at, center = (
-                slice(*rows.groups.searchsorted([group, group + 1])),
-                centers[column, group],
-            )
+            at = slice(*rows.groups.searchsorted([group, group + 1]))
             for key in set(keys) - {column}:
-                excuses = explained(values[at], rows.values[key, at], odd[at], center)
-                found += [[group, column, key, *each] for each in excuses]
+                own = explained(values[at], rows.values[key, at], odd[at], centers[column, group])
+                found += [[group, column, key, *each] for each in own]
     return np.reshape(found, (-1, 6))
 
 

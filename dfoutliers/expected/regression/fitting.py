@@ -107,9 +107,8 @@ class Regression:
             self._fit(place, target)
         self.typical[~predicted[:, targets]] = np.nan
         arrays = (self.center, self.spread, self.typical, self.tail, self.blur, self.influence)
-        self.prediction = Prediction(
-            groups, targets, terms, tuple(map(tuple, self.tables)), *arrays, np.nan * self.tail
-        )
+        tables = tuple(map(tuple, self.tables))
+        self.prediction = Prediction(groups, targets, terms, tables, *arrays, np.nan * self.tail)
 
     def _fit(self, place: int, target: int) -> None:
         """One target, in all groups. Vectors are groups by one by terms, or by rows."""
@@ -134,18 +133,20 @@ class Regression:
 
         weights = np.zeros(ridge[:, None].shape)
         far = np.zeros(present.shape, bool)
-        for _ in range(1 + (EXACT_REFITS if self.exact else REFITS)):
+        for done in range(1 + (EXACT_REFITS if self.exact else REFITS)):
             # A rare label whose rows are all left out must keep its effect, to win them back.
             kept = (y * ~far) @ x.mT + self.exact * ridge[:, None] * weights
             weights = np.linalg.solve(_less(system, x, far), kept.mT).mT * ~idle[:, None]
             errors = actual - weights @ x
             far = np.abs(errors) > (limit := self._far(errors))
+            if self.exact and done > 1 and (limit > 10 * NOISE).all():
+                self.typical[:, place] = np.nan  # it is no formula
+                return
 
         covariance = gram / n - gram[:, :1] * gram[..., :1] / n**2
         owns = owner[..., None] == np.arange(self.scaled.shape[1])
-        self.influence[:, place] = np.sqrt(
-            np.abs(weights * (weights @ (covariance * same)) @ owns)
-        )[:, 0]
+        parts = weights * (weights @ (covariance * same))
+        self.influence[:, place] = np.sqrt(np.abs(parts @ owns))[:, 0]
         says = np.maximum(link[used], weights[:, 0] ** 2 * variance[:, 0][used]).round(6)
         self.relevance[:, target] = np.where(owns, says[..., None], 0).max(axis=1)
         for at in np.flatnonzero((limit > 4 * NOISE) & (n >= FEWEST_TABLED) & (not self.exact)):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, is_dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, is_dataclass
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from dfoutliers.expected.regression.scale import Scale
 from dfoutliers.expected.regression.tables import Table
 from dfoutliers.expected.regression.terms import Terms
 from dfoutliers.stats.groups import Groups
+
+Record = TypeVar("Record")
 
 
 class Predicted(NamedTuple):
@@ -65,63 +67,57 @@ class Prediction:
     def predict(self, block: Floats) -> Predicted:
         """A row's answer does not depend on the others."""
         scaled, design = self.terms.design(block)
-        center = self.center @ design
+        center, spread = np.hsplit(np.hstack([self.center, self.spread]) @ design, 2)
         for group, tables in enumerate(self.tables):
             for table in tables:
-                center[group, self.targets.searchsorted(table.target)] += table.offsets(
-                    block[group]
-                )
-        spread = local_spread(self.spread @ design, self.typical) * self.tail
+                center[group, self.targets == table.target] += table.offsets(block[group])
+        spread = local_spread(spread, self.typical) * self.tail
         doubt = self.influence @ self.terms.absent(scaled, design).astype(float)
         return Predicted(scaled[:, self.targets], center, added(spread, self.blur), doubt)
 
     @property
     def scale(self) -> Scale:
         """That of the targets."""
-        found: Scale = _indexed(self.terms.scale, np.s_[:, self.targets])
-        return found
+        return _indexed(self.terms.scale, np.s_[:, self.targets])
 
     def take(self, places: Ints) -> Prediction:
         """The prediction of some of its groups."""
         tables = tuple(self.tables[at] for at in places.tolist())
-        found: Prediction = _indexed(self, places, targets=self.targets, tables=tables)
-        return found
+        return _indexed(self, places, targets=self.targets, tables=tables)
 
     def of_targets(self, kept: Bools) -> Prediction:
         """The prediction of some of its targets."""
         targets = self.targets[kept]
         tables = tuple(tuple(t for t in own if t.target in targets) for own in self.tables)
         others = {"groups": self.groups, "targets": targets, "terms": self.terms, "tables": tables}
-        found: Prediction = _indexed(self, np.s_[:, kept], **others)
-        return found
+        return _indexed(self, np.s_[:, kept], **others)
 
     def parts(self, values: Floats, groups: Ints) -> Iterator[tuple[Any, Prediction, Floats]]:
         """Of columns by rows, the rows in its groups: their index, their prediction, their block.
 
         The shorter groups are padded with their last row, and the index is that of `flat`.
         """
-        rows = np.flatnonzero(np.isin(groups, self.groups))
-        if len(self.groups) == 1 and len(rows) == len(groups):
+        if len(self.groups) == 1 and (groups == self.groups[0]).all():
             yield slice(None), self, values[None]
             return
-        order = np.argsort(self.groups)
+        rows, order = np.flatnonzero(np.isin(groups, self.groups)), np.argsort(self.groups)
         places = order[self.groups.searchsorted(groups[rows], sorter=order)]
         for some, padded in Groups(len(rows), len(order), places).blocks(rows.astype(float)):
             index = np.fmax.accumulate(padded, axis=1).astype(np.intp)
             yield index.ravel(), self.take(some), values[:, index].swapaxes(0, 1)
 
 
-def _indexed(record: Any, index: Any, **others: Any) -> Any:
+def _indexed(record: Record, index: Any, **others: Any) -> Record:
     """A dataclass with the same index applied to all its arrays, but for some `others`."""
     for name, each in vars(record).items():
         if name not in others:
             others[name] = _indexed(each, index) if is_dataclass(each) else each[index]
-    return replace(record, **others)
+    return type(record)(**others)
 
 
 def rows_per_step(columns: int) -> int:
     """How many rows to predict at a time: enough for each numpy call, and few for the cache."""
-    return max(2**16 // columns, 2048)
+    return max(2**16 // columns, 4096)
 
 
 def flat(block: Floats) -> Floats:

@@ -63,11 +63,9 @@ class Scale:
         points = scale._reduced(points)
         if not straight:
             sign = np.where(points[5] + points[1] > -1e-6, 1.0, -1.0)
-            n = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
             mirrored = np.where(sign > 0, points, -points[::-1])
-            scale = replace(
-                scale, sign=sign, edge=mirrored[0], pole=_pole(mirrored, n), knee=KNEE * one
-            )
+            pole, knee = _pole(mirrored, (~np.isnan(ordered)).sum(-1, keepdims=True)), KNEE * one
+            scale = replace(scale, sign=sign, edge=mirrored[0], pole=pole, knee=knee)
         start, end = scale._bent(points[[1, 5]])
         spread = np.where(start < end, (end - start) / CENTRAL_WIDTH, 1)
         return replace(scale, middle=(start + end) / 2, spread=spread)

@@ -68,11 +68,10 @@ class TableSearch:
         return self._best(target, list(pairs), SIDE, errors, PAIRED_ROWS)
 
     def single(self, target: int, among: Ints, errors: Floats) -> Table | None:
-        """The same along one column, which has more values than a side of a pair can hold."""
+        """The same along one column, which has more values than a pair's side has cells."""
         sides = [(self.fine[at],) for at in among if len(self.fine[at].edges) > SIDE - 4]
-        return self._best(
-            target, sides[: 2 * MOST_PAIRED], len(errors) // STRETCH + 2, errors, None
-        )
+        size = len(errors) // STRETCH + 2
+        return self._best(target, sides[: 2 * MOST_PAIRED], size, errors, None)
 
     def _best(
         self,

@@ -72,10 +72,10 @@ class Terms:
 
     def absent(self, scaled: Floats, design: Floats) -> Bools:
         """The values that have no term of their own: missing ones, and rare labels."""
-        absent = np.isnan(scaled)
-        if (labels := np.isfinite(self.marks.mT)).any():
-            own = labels & (self.marked[:, None] == np.arange(scaled.shape[1])[:, None])
-            absent &= own.astype(float) @ design[:, -own.shape[2] :] == 0
+        absent, labels = np.isnan(scaled), np.isfinite(self.marks.mT)
+        if len(columns := np.unique(self.marked[labels[:, 0]])):
+            own = labels & (self.marked[:, None] == columns[:, None])
+            absent[:, columns] &= own.astype(float) @ design[:, -own.shape[2] :] == 0
         return np.asarray(absent)
 
 

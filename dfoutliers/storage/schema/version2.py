@@ -1,10 +1,10 @@
 """Version 2 stored a prediction for each group, with a record for each of its columns."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from dfoutliers.engine.auto import AutoFit
 from dfoutliers.engine.by_cell import CellFit
 from dfoutliers.engine.checks.context import InContext
 from dfoutliers.expected.given import Given
@@ -29,6 +29,10 @@ def cells(method: Any, alone: Any, contexts: Any, texts: Any) -> CellFit:
     return CellFit(method, alone, tuple(checks), texts)
 
 
+def auto(method: Any, cells: Any, rows: Any) -> AutoFit:
+    return AutoFit(**vars(rows), cells=cells)
+
+
 def given(predictions: Any, usual: Any) -> Given:
     found = (_prediction(at, old, np.ones(1)) for at, old in enumerate(predictions) if old)
     return Given(tuple(found), usual)
@@ -47,27 +51,18 @@ def _prediction(group: int, old: Any, limits: Any) -> Prediction:
     weights = np.array([old.center, old.spread])[..., [0, *order + 1]]
     weights[..., 0] -= weights[..., 1:] @ np.where(line & np.isfinite(mark), mark, 0)
 
-    scales = [[*vars(each.scale).values()] if each.scale else _NO_SCALE for each in old.terms]
-    nominal, step = np.array([(not each.scale, each.step) for each in old.terms]).T[
-        :, None, :, None
-    ]
-    scale = Scale(*np.array(scales, float).T[:, None, :, None])
+    scales = (vars(each.scale).values() if each.scale else _NO_SCALE for each in old.terms)
+    numbers = [[not e.scale, e.step, *scale] for e, scale in zip(old.terms, scales, strict=True)]
+    nominal, step, *scale = np.array(numbers, float).T[:, None, :, None]
     parts = (part[None] for kept in (line, ~line) for part in (column[kept], mark[kept, None]))
+    design = Terms(Scale(*scale), nominal > 0, step, *parts)
 
     sides = [Side(at, each.cuts, not each.scale) for at, each in enumerate(old.terms)]
-    tables = [
-        Table(p.target, (sides[p.first], sides[p.second]), p.table.reshape(SIDE, SIDE))
-        for p in old.pairs
-    ] + [Table(f.target, (Side(f.column, f.edges),), f.table) for f in old.fine_tables]
-    own_tables = tuple(replace(each, target=int(old.targets[each.target])) for each in tables)
+    pairs = [
+        (p.target, (sides[p.first], sides[p.second]), p.table.reshape(SIDE, -1)) for p in old.pairs
+    ]
+    fine = [(f.target, (Side(f.column, f.edges),), f.table) for f in old.fine_tables]
+    tables = tuple(Table(int(old.targets[place]), *rest) for place, *rest in pairs + fine)
     limits = np.where(np.isinf(limits), np.nan, limits)[:, None]
-    arrays = (
-        each[None] for each in (*weights, old.typical, old.tail, old.blur, old.influence, limits)
-    )
-    return Prediction(
-        np.array([group]),
-        old.targets,
-        Terms(scale, nominal > 0, step, *parts),
-        (own_tables,),
-        *arrays,
-    )
+    arrays = (*weights, old.typical, old.tail, old.blur, old.influence, limits)
+    return Prediction(np.array([group]), old.targets, design, (tables,), *(a[None] for a in arrays))

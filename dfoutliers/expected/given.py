@@ -60,10 +60,8 @@ def _in_units(prediction: Prediction, block: Floats, usual: Floats) -> Floats:
 
 def fit(column: Column, context: Sequence[Column], groups: Groups) -> Given:
     values, found = np.array([each.values for each in (column, *context)]), list[Prediction]()
-    nominal, own = (
-        [False, *(each.encoding.nominal for each in context)],
-        np.arange(len(values)) == 0,
-    )
+    nominal = np.array([False, *(each.encoding.nominal for each in context)])
+    own = np.arange(len(values)) == 0
     for ids, block in progress(list(blocks(values, groups, 1, FEWEST, SAMPLE)), "fitting"):
         found += predictions(ids, block, *np.tile([[nominal], [own], [~own]], (len(ids), 1)))
     noise = Given(tuple(found), np.ones(groups.count)).expect(context, groups).spread
