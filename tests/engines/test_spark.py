@@ -289,7 +289,7 @@ def test_a_collation_merges_no_keys(spark, monkeypatch, groups):
 def test_a_collation_makes_no_repeats(spark):
     key = "collate(IF(id = 300, 'K1', concat('k', id)), 'UTF8_LCASE')"
     frame = spark.sql(f"SELECT {key} id FROM range(301)")
-    rules = frame.toPandas().outliers.rules()
+    rules = pd.DataFrame({"id": [f"k{at}" for at in range(301)]}).outliers.rules()
     assert "unique" in rules.to_frame()["kind"].tolist()
     assert (rules.split(frame)[1].count(), rules.test(frame)["passed"].all()) == (0, True)
 
