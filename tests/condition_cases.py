@@ -163,6 +163,6 @@ def allowing_model(by):
     history = pl.DataFrame({"g": ["a", "b"] * 30, "x": np.linspace(40, 60, 60)})
     fitted = history.outliers.fit("x", by=by, method="iqr", allow=[450])._fitted
     [limits] = fitted.state.limits
-    kept = np.hstack([limits.allowed, np.array([[700], [np.nan]])[: fitted.keys.count]])
+    kept = np.array([[700], [np.nan]])[: fitted.keys.count]
     state = replace(fitted.state, limits=(replace(limits, allowed=kept),))
     return dfo.Model(replace(fitted, state=state), "polars")
