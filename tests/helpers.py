@@ -56,3 +56,11 @@ def random_column(rng, size):
     values[some] += rng.choice([-1, 1]) * rng.choice([4, 8, 50])
     values[rng.random(size) < rng.choice([0, 0, 0.6, 0.98])] = 0
     return np.round(values * rng.choice([1, 5, 40])) if rng.random() < 0.4 else values
+
+
+def in_groups(columns, **options):
+    """The mask of each column, from one call."""
+    sizes = [len(each) for each in columns]
+    frame = pd.DataFrame({"x": np.concatenate(columns), "g": np.repeat(range(len(sizes)), sizes)})
+    mask = frame.outliers.clubod("x", by="g", **options).to_numpy()
+    return np.split(mask, np.cumsum(sizes)[:-1])

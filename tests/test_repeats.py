@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import METHODS, array, as_pandas, dataset, planted, rows
+from helpers import METHODS, array, as_pandas, dataset, in_groups, planted, rows
 
 import dfoutliers as dfo
 
@@ -28,14 +28,6 @@ FAULTS = {
 
 def flags(values, **options):
     return pd.Series(values).outliers.clubod(**options).to_numpy()
-
-
-def in_groups(columns, **options):
-    """The mask of each column, from one call."""
-    sizes = [len(each) for each in columns]
-    frame = pd.DataFrame({"x": np.concatenate(columns), "g": np.repeat(range(len(sizes)), sizes)})
-    mask = frame.outliers.clubod("x", by="g", **options).to_numpy()
-    return np.split(mask, np.cumsum(sizes)[:-1])
 
 
 @pytest.mark.parametrize("column", COLUMNS)

@@ -57,10 +57,10 @@ def literal_upper_limit(values, chance):
     n, center = len(values), np.median(values)
     depths = [depth for depth in ends.DEPTHS.tolist() if depth <= n // 2]
     away = np.sort(values)[::-1] - center
-    knee = n**ends.KNEE * away[min(d for d in depths if d >= n // 4)]
+    knee = n**0.14 * away[min(d for d in depths if d >= n // 4)]
     scaled, total, count = np.arcsinh(away / knee), 0.0, 0
     for outer, inner in itertools.pairwise(depths):
-        if outer < ends.SHAPE_FEWEST:
+        if outer < 20:
             rank = (outer + inner + 1) / 2
             total += (scaled[outer] - scaled[inner]) * rank * (1 - rank / n)
             count += inner - outer
@@ -73,7 +73,7 @@ def test_the_upper_limit_against_a_loop(n):
     read = ends.Ends.of(sample_of(values))
     with np.errstate(all="ignore"):
         [upper] = tails.limits(read, read, 0.001, np.array([False]), True)[0][1]
-    assert upper == pytest.approx(literal_upper_limit(values, 0.001 * tails.UPPER_SHARE))
+    assert upper == pytest.approx(literal_upper_limit(values, 0.001 * 1.3))
 
 
 def test_impossible_prices(make):

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.stats.ends import CROWD, FEW, SHAPE_FEWEST, Ends, outside_of, pick, sketch
+from dfoutliers.stats.ends import CROWD, FEW, Ends, outside_of, pick, sketch
 from dfoutliers.stats.gaps import KAPPA2, RARE
 from dfoutliers.stats.sample import Sample
 from dfoutliers.stats.tails import CLEAR
@@ -38,10 +38,8 @@ def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
     return np.where((under > FEW) & (2 * over >= under), np.minimum(lower, -hair), lower)
 
 
-def with_zeros(
-    ends: Ends, rows: Ends, nonzero: Ends, n_rows: Ints, lower: Floats
-) -> tuple[Floats, Bools]:
-    """The lower limit, raised where zeros are a code, and whether they are natural instead.
+def natural_zeros(ends: Ends, rows: Ends, nonzero: Ends, n_rows: Ints, lower: Floats) -> Bools:
+    """Whether each group has zeros that are natural, and so are kept whatever its `lower` limit.
 
     Zeros are natural in counts, and where other values come near them. The more zeros there are,
     the further those values must stay clear of 0, as a share of the typical one, to be faults.
@@ -55,9 +53,7 @@ def with_zeros(
     needed = np.minimum(CROWD * (zeros - 1) / n_rows, CLEAR)
     counted = steps < np.minimum(1 + zeros / 2, FEW - 1)  # 0 is about the next step down
     natural = (least < needed * typical) | counted | (rows.median == 0) | (ends.n < FEW)
-    positive = ((low[:, 0] >= 0) | (lower >= 0)) & (ends.n >= SHAPE_FEWEST)
-    code = (zeros > 0) & ~natural & positive & (least > CLEAR * typical)
-    return np.where(code, np.maximum(lower, least / 2), lower), natural & (zeros > 0)
+    return np.asarray(natural & (zeros > 0))
 
 
 def repeated_outside(sample: Sample, edges: Floats) -> Floats:

@@ -29,7 +29,8 @@ def _is_like(part: Floats, rest: Floats, *, drift: float = 1.0, leeway: float = 
     """Whether `part` could be a sample of `rest`, up to a ratio of `drift`."""
     if min(len(part), len(rest)) < FEW or part[0] == part[-1]:
         return False
-    points = part[(_SHARES * len(part)).astype(np.intp)] * (1 + 1e-9)  # past their equals
+    # Shares are taken just under and just over each point, which may be much repeated.
+    points = np.outer(part[(_SHARES * len(part)).astype(np.intp)], [1 - 1e-9, 1 + 1e-9])
     shares = part.searchsorted(points) / len(part)
     least, most = (rest.searchsorted(each) / len(rest) for each in (points / drift, points * drift))
     misfit = np.abs(shares.clip(least, most) - shares).mean()

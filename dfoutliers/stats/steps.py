@@ -11,15 +11,13 @@ import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.stats import codes, crowds, gaps, levels, tails
-from dfoutliers.stats.ends import FEW, MAGNITUDE, OUTWARDS, SHAPE_FEWEST, Ends, none_of, pick
+from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Ends, none_of, pick
 from dfoutliers.stats.kappa import simulated_kappa1
 from dfoutliers.stats.pergroup import PerGroup, lone, minimum, some, take
 from dfoutliers.stats.sample import CONTINUOUS, Sample
 
 SHARING = 0.4
 """Long-tailed columns divide their false alarms by this power of their number."""
-
-_OUTWARDS = OUTWARDS[..., 0]
 
 
 def tighter(edges: Floats, others: Floats) -> Floats:
@@ -55,7 +53,7 @@ class Steps:
         least = rows.values[0, :, 0]
         if self.has_zero and some((least <= 0) & ~(ends.crosses_zero & rows.crosses_zero)):
             lower = codes.with_negatives(ends, rows, edges[0]) if some(least < 0) else edges[0]
-            lower, natural = codes.with_zeros(ends, rows, nonzero, sample.n, lower)
+            natural = codes.natural_zeros(ends, rows, nonzero, sample.n, lower)
             # Where smaller values than the rest are flagged, natural zeros lie outside the limits.
             others = nonzero.values[0]
             spared = natural & ((others > 0) & (others < lower[:, None])).any(axis=-1)
@@ -96,23 +94,19 @@ class Steps:
             # A gap that cuts deeper than the shape was judged lies within a normal's reach.
             lump = pick(ends.outside(paper), ends.depths.lump)
             edges = tighter(edges, np.where(lump[0] | lump[1], np.nan, paper))
-        edges = _plain_to_see(ends, rows, edges, floor)
+        edges[0] = np.fmax(edges[0], _floor_of_many(ends, rows, floor))
         if some(few := has_levels | (ends.n < gaps.FEWEST)):
             by_level = np.where(few, levels.limits(ends, rows), np.nan)
             edges = tighter(np.where(has_levels, np.nan, edges), by_level)
         return edges
 
 
-def _plain_to_see(ends: Ends, rows: Ends, edges: Floats, floor: Floats) -> Floats:
-    """Real columns are lumpy. To cut off more than a few rows, a gap must be wide in any case."""
-    if some(many := rows.outside(edges)[..., FEW] & (rows.n > 2 * FEW)):
-        plain = ends.last_within(edges) + _OUTWARDS * ends.half_spread[:, 0]
-        edges = np.where(many & ((plain - edges) * _OUTWARDS > 0), plain, edges)
+def _floor_of_many(ends: Ends, rows: Ends, floor: Floats) -> Floats:
+    """Real columns are lumpy near 0. More than a few small rows must be of another magnitude."""
     if some(many := rows.values[0, :, FEW] < floor):
         plain = ends.last_within(np.array([floor, floor]))[0] / MAGNITUDE
         floor = np.where(many, np.minimum(floor, plain), floor)
-    edges[0] = np.fmax(edges[0], floor)
-    return edges
+    return floor
 
 
 def _kept_apart(
