@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.engine import allowed, in_time, windows
+from dfoutliers.engine import in_time, windows
 from dfoutliers.engine.batch import Batch, Source, column_values, pick
 from dfoutliers.engine.cut import ColumnCut, Scoring
 from dfoutliers.engine.fit import Fit
@@ -54,9 +54,7 @@ class ColumnFit(Fit):
         if method.has_residuals:
             return cls._of_given(method, layout, source)
         limits = tuple(
-            learner(source.sample(partial(column_values, at)), column.encoding).allowing(
-                allowed.values_of(method.allow, column)
-            )
+            learner(source.sample(partial(column_values, at)), column.encoding)
             for at, column in enumerate(layout.columns)
         )
         fit = cls(method, limits)
@@ -71,7 +69,6 @@ class ColumnFit(Fit):
             found = learner(
                 sample_of(*windows.latest(column.values, batch.groups, size)), column.encoding
             )
-            found = found.allowing(allowed.values_of(method.allow, column))
             limits.append(found.blanked(found.n < size))
         short = [batch.groups.total(np.isfinite(c.values)) == size for c in batch.columns]
         return cls(method, tuple(limits), np.logical_or.reduce(short))

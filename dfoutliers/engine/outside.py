@@ -82,8 +82,8 @@ def _allowed(fitted: Fitted, field: Field, limits: Limits) -> tuple[Condition, .
         return c.decoded(value, field.encoding)
 
     given = allowed.values_of(fitted.method.allow, Column(field.name, np.empty(0), field.encoding))
-    learnt = np.where(np.isin(limits.allowed, given), math.nan, limits.allowed).T
-    tests = (Compare(field, "=", _each(row, plain)) for row in learnt if not np.isnan(row).all())
+    learnt = (row for row in limits.allowed.T if not np.isnan(row).all())
+    tests = (Compare(field, "=", _each(row, plain)) for row in learnt)
     return *[c.OneOf(field, tuple(map(plain, given.tolist())))] * bool(len(given)), *tests
 
 

@@ -45,10 +45,6 @@ class Cells(ABC):
         """The score over the highest good one."""
         return self.score()
 
-    def by_context(self, row: int) -> bool:
-        """Whether a cell was flagged by the rest of its row, and not by its column."""
-        return False
-
     def kinds(self, rows: Ints) -> list[str]:
         """For flagged rows, the kind of each one's fault: one of `patterns.KINDS`."""
         return ["gross"] * len(rows)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -25,11 +25,7 @@ INTERNAL = {"internal": True}
 """The metadata of a field that is stored with a model, but is no option."""
 
 
-_NO_VALUES = np.empty((0, 0))
-
-
-def _no_values() -> Floats:
-    return _NO_VALUES
+_no_values = partial(np.empty, (0, 0))
 
 
 def stacked(tables: Sequence[Floats], heights: Sequence[int]) -> Floats:
@@ -57,7 +53,7 @@ class Limits:
 
     # These have a row for each group, padded with NaN. Most often they have no entry at all.
     allowed: Floats = field(default_factory=_no_values)
-    """Values that are kept, and score 0, although they lie outside the limits."""
+    """Natural zeros that are kept, and score 0, although they lie outside the limits."""
     codes: Floats = field(default_factory=_no_values)
     """The codes for missing that the fit found. They lie outside the limits."""
     factors: Floats = field(default_factory=_no_values)
@@ -89,14 +85,6 @@ class Limits:
         lower = np.minimum(self.lower, self.center - distance)
         upper = np.maximum(self.upper, self.center + distance)
         return replace(self, lower=lower, upper=upper)
-
-    def allowing(self, values: Floats) -> Limits:
-        """These limits, with more values that every group keeps."""
-        if not len(values):
-            return self
-        count = len(self.n)
-        allowed = [stacked([self.allowed], [count]), np.tile(values, (count, 1))]
-        return replace(self, allowed=np.hstack(allowed))
 
     @classmethod
     def join(cls, parts: Sequence[Limits], order: Ints) -> Limits:

@@ -102,9 +102,8 @@ class ClubOD(ColumnMethod):
             chance = self.false_alarms * SPIKE_SHARE / self.shared_by
             reach = residuals.extrapolated(sample.deviations(median), chance, *SPIKE_GROWTH)
             edges = steps.tighter(edges, np.array([median - reach, median + reach]))
-        if (
-            center is not None and self.center == "mean"
-        ):  # outliers may have dragged it past the limit
+        if center is not None and self.center == "mean":
+            # Outliers may have dragged it past the limit.
             center = np.where((edges[0] <= center) & (center <= edges[1]), center, median)
         elif center is not None and not self.window:
             printed = (sample.n >= gaps.FEWEST) & (sample.n < SHAPELESS)

@@ -79,7 +79,7 @@ class OneGroup(Sample):
         distances = values - center
         np.abs(distances, out=distances)
         if not (self._ordered and len(values) and distances[0] + distances[-1] < np.inf):
-            return OneGroup(distances)
+            return sample_of(distances)
         if len(values) > MERGED:
             falling = distances[: values.searchsorted(center)]
             falling[:] = falling[::-1]

@@ -57,10 +57,8 @@ class Gaps:
         weights = _weight(np.arange(1.0, width + 1), sizes[:, None] / _WIDTHS[..., None])
         # A window on this gives each gap beneath one place its weight, and 0 to the others.
         padded = np.concatenate([weights[..., ::-1], np.zeros(weights.shape)], axis=-1)
-        windows, gaps = (
-            sliding_window_view(padded, width, axis=-1),
-            np.fmax(np.diff(self.values), 0),
-        )
+        windows = sliding_window_view(padded, width, axis=-1)
+        gaps = np.fmax(np.diff(self.values), 0)
         sums = np.empty((2, len(rows)))
         for part in spans(len(rows), CHUNK // width):
             aligned = windows[:, which[part], width + 1 - at[part]]

@@ -150,10 +150,8 @@ class GapSearch(Gaps):
         below, above = self.values[rows, at - 1], self.values[rows, at]
         few = (rounding.step == 0) | (n - rank <= maximum(0.1 * n, 10))
         ahead = self.place(np.intp(rank + maximum(RARE * n, 4)))
-        further, noise = (
-            self.values[rows, minimum(ahead, self.lengths[rows] - 1)],
-            rounding.noise(above),
-        )
+        further = self.values[rows, minimum(ahead, self.lengths[rows] - 1)]
+        noise = rounding.noise(above)
         times = where(further - above <= noise, _LEVEL, 1)
         wide = above - below >= times * (below - self.values[rows, 0])
         return (above - below > noise) & (wide | few)

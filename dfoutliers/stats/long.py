@@ -167,6 +167,9 @@ class LongColumn(_Shortcut):
     def step(self) -> Floats:
         return np.zeros(1) if self.continuous else self.whole.step()
 
+    def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
+        return (self.plain if self.continuous else self.whole).sorted_values(whole=whole)
+
     def _moments(self, lower: Floats, upper: Floats) -> Moments:
         return self.plain.moments(lower, upper)
 
@@ -292,9 +295,7 @@ class _Distances(_Shortcut):
         if not source.outer[OUTER - 1] < self.center < source.outer[OUTER]:
             return None
         reach = max(outer[OUTER - 1], outer[OUTER])
-        bits = np.column_stack([source.slots, source.slots + 1]).astype(np.uint64) << np.uint64(
-            _SHIFT
-        )
+        bits = np.column_stack([source.slots, source.slots + 1]).astype(np.uint64) << _SHIFT
         edges = np.sort(bits.view(np.float64), axis=1).ravel() + (source.pivot - self.center)
         below = np.column_stack([source.ends - source.counts, source.ends]).ravel()
         grid = np.unique(np.concatenate([[0, reach], np.abs(edges[np.abs(edges) < reach])]))
