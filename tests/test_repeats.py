@@ -77,6 +77,7 @@ def test_moving_a_flagged_value_further_out_never_clears_it(shape):
     assert (found[:, 1:] >= found[:, :-1]).all()
 
 
+@pytest.mark.filterwarnings("ignore:Kept a second population")
 @pytest.mark.parametrize("factor", [1e-7, 0.3048, 60, 1e11])
 def test_the_unit_of_a_column_changes_no_verdict(factor):
     rng = np.random.default_rng(0)
@@ -86,6 +87,7 @@ def test_the_unit_of_a_column_changes_no_verdict(factor):
         for fault in FAULTS.values()
         for x, k in [(draw(rng, 300), 2), (draw(rng, 300), 60)]
     ]
+    columns += [np.r_[[level] * 60, rng.integers(1, 6, 240)] * 1.0 for level in (9, 12, 99)]
     expected = np.concatenate(in_groups(columns))
     assert expected.sum() > 1100
     np.testing.assert_array_equal(

@@ -12,7 +12,7 @@ from dfoutliers.stats.tails import CLEAR
 
 _NINES = 10.0 ** np.arange(2, 16)[:, None] - [1, 0.1, 0.01]
 USUAL_CODES = np.concatenate([[-1, -9, -999.25], _NINES.ravel(), -_NINES.ravel()]).round(2)
-SURVEY_CODES = np.append(USUAL_CODES, [9, 97, 98])
+SURVEY_CODES = np.union1d(USUAL_CODES, [9, 97, 98])
 """These are codes only if they repeat."""
 
 

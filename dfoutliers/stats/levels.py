@@ -41,7 +41,10 @@ def limits(ends: Ends, rows: Ends) -> Floats:
     others = np.count_nonzero(sketch != center[..., None], axis=-1) - cut
     following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
     # Levels with a tenth of the rows are part of the design, unless far out or written as codes.
-    designed = (cut > 10) & ~np.isin(following, SURVEY_CODES)
+    # They are counted in the column's own steps, so that its unit does not matter.
+    counted = (following / narrowest).round(2)
+    is_code = SURVEY_CODES.take(SURVEY_CODES.searchsorted(counted), mode="clip") == counted
+    designed = (cut > 10) & ~is_code
     spaced = np.where(designed, np.maximum(spaced, FEW * span), spaced)
     known = (rare | (taken >= SMALLEST)) & (n_rows >= FEWEST)
     # Without ties, a few values huddle by chance. All but one must then agree closely.
