@@ -11,8 +11,10 @@ from helpers import COLUMN_METHODS, METHODS, planted
 
 import dfoutliers as dfo
 from dfoutliers import frames
-from dfoutliers.backends.dask import fit
+from dfoutliers.backends import survey
+from dfoutliers.backends.dask import fit, passes
 from dfoutliers.backends.dask.passes import PartitionedSample, Parts
+from dfoutliers.engine.plan import make_plan
 
 XY = ["x", "y"]
 pytestmark = pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
@@ -103,7 +105,11 @@ def test_a_long_column_gets_the_same_limits(draw):
         np.testing.assert_allclose(*reach, rtol=1e-6)
 
 
-def test_order_statistics_are_exact():
+def test_order_statistics_are_exact_and_gather_few_values(monkeypatch):
+    gathered, merge = [], passes._merge_counts
+    monkeypatch.setattr(
+        passes, "_merge_counts", lambda p: gathered.append(merge(p)) or gathered[-1]
+    )
     rng = np.random.default_rng(0)
     values = np.concatenate(
         [1 + rng.random(400_000) * 1e-9, [0.0, -0.0] * 9, -rng.lognormal(size=99)]
@@ -111,6 +117,7 @@ def test_order_statistics_are_exact():
     sample = PartitionedSample(Parts([dask.delayed(part) for part in np.array_split(values, 11)]))
     ranks = np.append(rng.integers(0, len(values), 500), [0, 105, len(values) - 1])
     np.testing.assert_array_equal(sample.order(ranks[None])[0], np.sort(values)[ranks])
+    assert max(len(bins) for bins, _ in gathered) < len(values) / 2
 
 
 @pytest.mark.parametrize("method", ["clubod", "cellwise", "stroud", "eigen"])  # one of each fit
@@ -322,15 +329,15 @@ def test_the_survey_draws_from_partitions_by_their_size(monkeypatch):
     np.testing.assert_allclose(sample["0"].value_counts().sort_index(), [5, 45, 450], atol=15)
 
 
-@pytest.mark.parametrize(("side", "passes"), [("both", 1), ("upper", 2)])
-def test_a_model_reads_again_only_to_count_infinities_that_stay(side, passes):
+@pytest.mark.parametrize(("side", "n_reads"), [("both", 1), ("upper", 2)])
+def test_a_model_reads_again_only_to_count_infinities_that_stay(side, n_reads):
     data, reads = planted().assign(x=lambda d: d["x"].mask(d.index == 9, -np.inf)), []
     frame = dd.from_map(lambda at: reads.append(at) or data, [0], meta=data[:0])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", dfo.OutlierWarning)
         planted().outliers.fit("x", method="iqr", side=side).clip(frame).compute()
-    assert len(reads) == passes
-    assert ["1 infinite value" in str(each.message) for each in caught] == [True] * (passes - 1)
+    assert len(reads) == n_reads
+    assert ["1 infinite value" in str(each.message) for each in caught] == [True] * (n_reads - 1)
 
 
 def test_a_grouper_of_one_unit_is_a_key():
@@ -356,3 +363,25 @@ def test_windows_refuse_partitions_that_change_between_passes():
     frame = dd.from_map(lambda _: planted(seed=next(seeds)), [0, 1], meta=planted()[:0])
     with pytest.raises(dfo.DfOutliersError, match="Persist the frame"):
         frame.outliers.zscore("x", window=20).compute()
+
+
+def test_a_column_that_is_empty_in_the_sample_alone_is_kept_with_its_origin():
+    data = planted().assign(id=pd.array([None] * 119 + [2**60], "Int64"))
+    whole = frames.wrap(data.rename(columns={"id": "n"}))
+    plan = make_plan(whole, None, "eigen", None, {})
+    plan, like = survey.surveyed(plan, frames.wrap(whole.native[:50]), 120, lambda name: whole)
+    assert (plan.columns, like["n"].origin) == (("x", "y", "n"), 2**60)
+
+
+def test_windows_in_partitions_that_are_equal_in_all_but_their_number():
+    part = planted(20)[["x"]]
+    frame = dd.from_delayed([dask.delayed(part, pure=False) for _ in range(3)], meta=part[:0])
+    assert_as_pandas(frame, pd.concat([part] * 3, ignore_index=True), "x", method="mad", window=10)
+
+
+@pytest.mark.parametrize("n", [20, 21])
+def test_a_frame_of_just_one_window_warns_as_in_memory(n):
+    data = planted(n)
+    found, expected = (f.outliers.detect("x", window=20) for f in (dd.from_pandas(data, 2), data))
+    assert found.warnings == expected.warnings
+    assert bool(found.warnings) == (n == 20)

@@ -186,3 +186,9 @@ def test_a_limit_that_a_narrower_type_cannot_hold_is_refused_as_in_memory(frame)
     model = frame.select(pl.col("x") + 1000).outliers.fit("x", method="iqr")
     with pytest.raises(Exception, match="do not fit its type"):
         model.clip(pl.LazyFrame({"x": pl.Series([1], dtype=pl.Int8)})).collect()
+
+
+def test_a_model_clips_integers_of_128_bits():
+    wide = pl.DataFrame({"x": [*range(40), 900]}).cast(pl.Int128)
+    model = wide.outliers.fit("x", method="iqr")
+    assert_frame_equal(model.clip(wide.lazy()).collect(), model.clip(wide))

@@ -348,3 +348,10 @@ def test_a_name_or_key_that_cannot_be_written_is_refused(dialect, name, key, mes
 )
 def test_postgres_reads_numbers_as_text_only_where_a_real_may_differ(bound, as_text):
     assert ("AS TEXT" in render(c.Compare(c.Field("x"), "<", bound), "postgres")) == as_text
+
+
+def test_every_digit_of_a_float_is_read(engine):
+    values = np.random.default_rng(0).random(200)
+    loaded(engine, {"x": values})
+    listed = render(c.OneOf(c.Field("x"), tuple(values.tolist())), engine.dialects[-1])
+    assert engine.select(listed) == [*range(200)]
