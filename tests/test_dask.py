@@ -381,7 +381,7 @@ def test_windows_in_partitions_that_are_equal_in_all_but_their_number():
 
 @pytest.mark.parametrize("n", [20, 21])
 def test_a_frame_of_just_one_window_warns_as_in_memory(n):
-    data = planted(n)
+    data = planted(n + 1)[["x"]].shift()  # the first row is kept anyway, so it has no value
     found, expected = (f.outliers.detect("x", window=20) for f in (dd.from_pandas(data, 2), data))
     assert found.warnings == expected.warnings
     assert bool(found.warnings) == (n == 20)

@@ -189,6 +189,6 @@ def test_a_limit_that_a_narrower_type_cannot_hold_is_refused_as_in_memory(frame)
 
 
 def test_a_model_clips_integers_of_128_bits():
-    wide = pl.DataFrame({"x": [*range(40), 900]}).cast(pl.Int128)
+    wide = pl.Series("x", [n * 2**70 for n in [*range(40), 900]], pl.Int128).to_frame()
     model = wide.outliers.fit("x", method="iqr")
     assert_frame_equal(model.clip(wide.lazy()).collect(), model.clip(wide))

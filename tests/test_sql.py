@@ -355,3 +355,4 @@ def test_every_digit_of_a_float_is_read(engine):
     loaded(engine, {"x": values})
     listed = render(c.OneOf(c.Field("x"), tuple(values.tolist())), engine.dialects[-1])
     assert engine.select(listed) == [*range(200)]
+    assert Writer(None).number(0.1 + 0.2).endswith("e0")  # plain digits would be a DECIMAL
