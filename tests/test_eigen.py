@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,6 +25,7 @@ def eigen(points, **options):
     return pd.DataFrame(points).outliers.score(method="eigen", scale=None, **options)
 
 
+@cache
 def tables():
     rng = np.random.default_rng(0)
     plain = rng.normal(size=(60, 5)) @ rng.normal(size=(5, 5))
@@ -41,12 +44,17 @@ def tables():
     }
 
 
+@cache
+def spectra_without_each_row(name):
+    return [spectrum(np.delete(tables()[name], i, 0)) for i in range(len(tables()[name]))]
+
+
 @pytest.mark.parametrize("name", tables())
 @pytest.mark.parametrize("components", [1, 2, "all"])
 def test_equals_the_leave_one_out_loop(name, components):
     points = tables()[name]
     full = spectrum(points)
-    loop = [change(full, spectrum(np.delete(points, i, 0)), components) for i in range(len(points))]
+    loop = [change(full, without, components) for without in spectra_without_each_row(name)]
     noise = 1e-13 * full[0] if components == 1 else 1e-11
     with_gap = pd.DataFrame(points).outliers.detect(
         method="eigen", scale=None, components=components

@@ -14,11 +14,12 @@ POSITIONAL = "POSITIONAL_OR_KEYWORD"
 
 
 def recorded(name):
-    return [
-        pytest.param(*item, id=f"{folder.name}-{item[0]}")
-        for folder in RELEASES
-        for item in json.loads((folder / name).read_text()).items()
-    ]
+    """The entries of each release's file, but for those that an earlier one has unchanged."""
+    entries = {}
+    for folder in RELEASES:
+        for item in json.loads((folder / name).read_text()).items():
+            entries.setdefault(repr(item), pytest.param(*item, id=f"{folder.name}-{item[0]}"))
+    return list(entries.values())
 
 
 def breaks(released, now):

@@ -1,6 +1,7 @@
 """`time=`: spikes inside the range of a series."""
 
 import io
+from zoneinfo import ZoneInfo
 
 import dask.dataframe as dd
 import numpy as np
@@ -261,10 +262,12 @@ def test_errors(call, message):
 
 @pytest.mark.parametrize("zone", ["America/New_York", "Australia/Lord_Howe", "+05:30"])
 @pytest.mark.parametrize("year", ["2024", "2037", "2090"])
-def test_the_wall_clock_against_pandas(zone, year):
-    t = pd.date_range(year, periods=20_000, freq="37min", tz=zone).as_unit("ns")
+def test_the_wall_clock_against_zoneinfo(zone, year):
+    t = pd.date_range(year, periods=5000, freq="149min", tz="UTC").as_unit("ns")
     found = periods.wall_clock(t.asi8.astype(float), Encoding("datetime", unit="ns", zone=zone))
-    np.testing.assert_allclose(found, t.tz_localize(None).asi8, rtol=0, atol=1e4)
+    rule = ZoneInfo("Asia/Kolkata" if zone == "+05:30" else zone)
+    offsets = [each.astimezone(rule).utcoffset().total_seconds() for each in t.to_pydatetime()]
+    np.testing.assert_allclose(found, t.asi8 + 1e9 * np.array(offsets), rtol=0, atol=1e4)
 
 
 @pytest.mark.parametrize("step", ["7h", "100D"])

@@ -131,6 +131,13 @@ def test_the_smooth_swings_of_a_real_series_are_not_mended_as_runs():
     assert np.flatnonzero(series.outliers.clubod(time=True)).tolist() == spikes.tolist()
 
 
+def test_runs_in_a_short_real_series_do_not_hide_themselves():
+    spending = dataset("fpp2", "debitcards").iloc[:, -1].to_numpy()
+    starts = np.arange(30, 120, 6)[:, None]
+    runs = (starts <= np.arange(len(spending))) & (np.arange(len(spending)) < starts + 12)
+    assert flags(spending + 1.6 * spending.std() * runs)[runs].mean() > 0.9
+
+
 def test_the_weekly_season_of_a_long_series_is_learnt_in_every_bin(rng):
     week = rng.normal(0, 10, 2016)
     usual = np.resize(week, 60_000)

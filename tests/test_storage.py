@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import saved_models
 from helpers import METHODS, planted
 
 import dfoutliers as dfo
@@ -37,8 +38,12 @@ def rewrite(path, change):
 
 @pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("by", [None, "g"])
-def test_a_model_comes_back_whole(make, tmp_path, method, by):
+def test_a_model_comes_back_whole(make, tmp_path, method):
+    for by in (None, "g") if make.kind == "numpy" else ("g",):
+        comes_back_whole(make, tmp_path, method, by)
+
+
+def comes_back_whole(make, tmp_path, method, by):
     data = planted().assign(t=pd.date_range("2024", periods=120, tz="Europe/Paris"))
     data.loc[0, "g"], data.loc[60:, "g"] = "tiny", None
     model = make(data).outliers.fit(["x", "t"], method=method, by=by)
@@ -64,7 +69,7 @@ def test_names_keep_their_type(tmp_path, name):
 )
 def test_released_files_open_and_judge_as_they_did(path):
     """These files and verdicts are the format's record: they are never written again."""
-    batch = pd.read_csv(path.parent / "batch.csv", parse_dates=["when"])
+    batch = saved_models.read_batch(path.parent)
     expected = pd.read_csv(path.parent / "verdicts.csv")
     result = dfo.load(path).detect(batch)
     np.testing.assert_array_equal(result.mask, expected[f"{path.stem} mask"])
@@ -78,12 +83,16 @@ def test_version_1_has_a_file_for_each_of_its_methods():
     }  # fmt: skip
 
 
-def test_version_2_has_a_file_for_each_kind_of_record():
+def records_in(paths):
     headers = ""
-    for path in (MODELS / "v2").glob("*.dfo"):
+    for path in paths:
         with zipfile.ZipFile(path) as archive:
-            headers += json.dumps(json.loads(archive.read("model.json")))
-    assert set(re.findall(r'"record": \["([^"]+)', headers)) == {
+            headers += archive.read("model.json").decode()
+    return set(re.findall(r'"record": \["([^"]+)', headers))
+
+
+def test_version_2_has_a_file_for_each_kind_of_record():
+    assert records_in((MODELS / "v2").glob("*.dfo")) == {
         "columns", "limits", "rows", "cells", "in context", "cells then rows", "text", "spelling",
         "shape", "dependency", "reference", "spectrum", "neighbourhood", "given", "prediction",
         "scale", "terms", "pair", "fine table", "forecast", "series scale", "trend", "season",

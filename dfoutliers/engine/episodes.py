@@ -75,7 +75,7 @@ def _patterns(
     for at in order[:MOST]:
         rows, size = each[at], float(sizes[at])
         if kind == "run":
-            size = float(np.median(cut.column.values[rows] - cut.limits.center[rows]))
+            size = float(np.sort(cut.column.values[rows] - cut.limits.center[rows])[len(rows) // 2])
         first, last, condition = _when(batch, rows[[0, -1]])
         by = words.spell(abs(size), cut.column.encoding.of_differences, 3, commas=True)
         if kind == "stuck":

@@ -47,7 +47,7 @@ class Expected:
                 inside = np.maximum(bent := away / self.bend, np.log(LEAST_RATIO))
                 change = np.expm1(inside) + np.minimum(bent - np.log(LEAST_RATIO), 0) * LEAST_RATIO
                 away = np.where(np.isnan(self.bend), away, change * self.bend)
-        return self.value + away
+            return self.value + away
 
 
 class Expectation(ABC):

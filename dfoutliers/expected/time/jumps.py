@@ -18,7 +18,9 @@ from dfoutliers.stats.ends import normal_limit
 from dfoutliers.stats.groups import Groups
 
 WIDTHS = (1, 2, 4, 12, 32)
-"""The numbers of points in the means. None is over a sixth of its series."""
+"""The numbers of points in the means."""
+NARROW = 16
+"""A series is this many times as long as its widest mean, so one shift sways few of its jumps."""
 LASTING = 8
 """A new level that holds for fewer points at an end of its series is a run, and no shift."""
 LONGEST = 0.25
@@ -99,7 +101,7 @@ def _contrasts(total: Floats, widths: list[Ints], slope: Floats, points: Points)
 def _blended(series: Series, values: Floats) -> tuple[Floats, Floats]:
     """The jump at every point; and each series' deviation of jumps, of steps and of drift."""
     total, summary = running_total(values), series.summary
-    widths = [np.clip(series.sizes // 6, 1, width) for width in WIDTHS]
+    widths = [np.clip(series.sizes // NARROW, 1, width) for width in WIDTHS]
     [wide] = _contrasts(total, widths[-1:], np.zeros(len(series.sizes)), summary)
     contrasts = partial(_contrasts, total, widths, series.quantile(wide, 0.5) / widths[-1])
     step, *wider = contrasts(summary)
