@@ -128,15 +128,17 @@ class Regression:
         ridge = np.where(idle, 1e30, np.where(owner < 0, 1e-9, 1e-7 if self.exact else RIDGE))
         same, rising = owner[:, None] == owner[..., None], self.rising[used]
         noise = self.floor**2 * same * np.minimum(rising[:, None], rising[..., None])
-        gram = _less(self.gram[group[..., None], used[1][..., None], used[1][:, None]], x, ~present)
+        gram = self.gram[group[..., None], used[1][..., None], used[1][:, None]]
+        gram = gram - _products(x, y, ~present)[0]
         system = gram + n * noise + identity * ridge[:, None]
 
         weights = np.zeros(ridge[:, None].shape)
         far = np.zeros(present.shape, bool)
         for done in range(1 + (EXACT_REFITS if self.exact else REFITS)):
+            squares, products = _products(x, y, far)
             # A rare label whose rows are all left out must keep its effect, to win them back.
-            kept = (y * ~far) @ x.mT + self.exact * ridge[:, None] * weights
-            weights = np.linalg.solve(_less(system, x, far), kept.mT).mT * ~idle[:, None]
+            kept = moment[:, 0][used][:, None] - products + self.exact * ridge[:, None] * weights
+            weights = np.linalg.solve(system - squares, kept.mT).mT * ~idle[:, None]
             errors = actual - weights @ x
             far = np.abs(errors) > (limit := self._far(errors))
             if self.exact and done > 1 and (limit > 10 * NOISE).all():
@@ -210,8 +212,8 @@ def predictions(
         yield exact.of_targets(better.sum(axis=0) > 0).take(np.flatnonzero(better.any(axis=1)))
 
 
-def _less(gram: Floats, x: Floats, dropped: Bools) -> Floats:
-    """A Gram matrix of terms `x`, without some of their rows."""
-    rows = np.flatnonzero(dropped.any(axis=0))
-    part = x[..., rows] * dropped[..., rows]
-    return np.asarray(gram - part @ part.mT)
+def _products(x: Floats, y: Floats, chosen: Bools) -> tuple[Floats, Floats]:
+    """What some rows add to the terms' products with each other, and with the target."""
+    rows = np.flatnonzero(chosen.any(axis=0))
+    part = x.take(rows, axis=-1) * chosen[..., rows]
+    return part @ part.mT, y[..., rows] @ part.mT
