@@ -10,6 +10,7 @@ import pytest
 from helpers import array, as_pandas, dataset, rows
 
 import dfoutliers as dfo
+from dfoutliers.neighbors import Index
 
 
 def people(n=600, seed=0):
@@ -112,6 +113,25 @@ def test_a_row_with_no_cell_to_blame():
     assert (rows(result.mask), result.cellwise.n_flagged) == ([5], 0)
     assert result.cells.loc[5].all()
     assert data.outliers.clip().equals(data)
+
+
+@pytest.mark.parametrize("by", [None, "half"])
+def test_an_odd_row_among_clusters_needs_few_searches(monkeypatch, by):
+    rng, asked, measure = np.random.default_rng(0), [], Index.measure
+    values = rng.normal(size=(6000, 12)) + 9 * np.eye(12)[np.arange(6000) % 3]
+    values[5, 3:] = 3.8 * np.resize([1, -1], 9)
+
+    def counted(self, queries, reduce):
+        asked.append(0 if queries is None else len(queries))
+        return measure(self, queries, reduce)
+
+    monkeypatch.setattr(Index, "measure", counted)
+    data = pd.DataFrame(values).assign(half=np.arange(6000) < 3000)
+    result = data.outliers.detect(by=by)
+    assert rows(result.mask & ~result.cellwise.mask) == [5]
+    assert sum(asked) < 60
+    assert rows(result.score > result.limits["upper"].max()) == rows(result.mask)
+    assert not data.outliers.detect(by=by, tolerance=4.5).mask[5]
 
 
 def test_past_the_most_columns_each_keeps_its_own_limits(monkeypatch):

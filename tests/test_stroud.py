@@ -270,3 +270,14 @@ def test_nhl_beside_distance(shared):
     assert len(seven) == 7
     assert mask[:7].all()
     assert mask[7:].sum() <= 3
+
+
+@pytest.mark.parametrize("k", [1, 30])
+@pytest.mark.parametrize("spread", [0, 5, 1e9])
+def test_no_score_is_above_its_ceiling(k, spread):
+    rng = np.random.default_rng(k)
+    values = rng.standard_t(2, (900, 4)).round() + spread * rng.integers(0, 3, (900, 1))
+    fit = pd.DataFrame(values[:600]).outliers.fit(method="stroud", k=k, scale=None)._fitted.state
+    points, [state] = fit.space(0).points(values.T), fit.states
+    [scores] = fit.method.score([(state, points)], own=True)
+    assert (scores.score <= fit.method.ceiling(state, points)).all()

@@ -41,8 +41,20 @@ class AutoFit(RowFit):
         method, some = plan.method, sample(source, layout)
         assert isinstance(method, CellsThenRows)
         rows, steps = RowFit.uncut(plan, some, source, trusted=trusted)
-        # The reference rows are a fair sample of each group, and have their scores already.
-        known = [np.empty(0) if each is None else each.strangeness for each in rows.states]
+
+        def own_scores(group: int) -> Floats:
+            """A reference that is all of the rows, or a large one, has them already.
+
+            With a tenth of it as neighbours, their quick ceilings are near enough for a limit.
+            """
+            if (state := rows.states[group]) is None:
+                return np.empty(0)
+            if trusted or len(state.points) == rows.n[group]:
+                return np.asarray(state.strangeness)
+            members = some.complete.groups.members(group)
+            return method.ceiling(state, rows.space(group).points(some.complete.values, members))
+
+        known = list(map(own_scores, range(len(rows.n))))
         codes = np.repeat(np.arange(len(known)), list(map(len, known)))
         scores = sample_of(np.concatenate([[], *known]), Groups(len(codes), len(known), codes))
         rows = rows.with_gap(scores, steps)

@@ -166,7 +166,7 @@ class StrOUD(RowMethod[Reference]):
         """Any k + 1 reference rows bound it, by the root of their mean squared distance."""
         (means, squares), norms = state.patches, np.einsum("ij,ij->i", points, points)
         parts = (points[part].T for part in spans(len(points), CHUNK // len(means)))
-        least = np.hstack([(squares * (1 + TIED) - 2 * means @ p).min(axis=0) for p in parts])
+        least = np.hstack([[], *((squares * (1 + TIED) - 2 * means @ p).min(0) for p in parts)])
         return np.asarray((state.k + 1) * np.sqrt(least + norms * (1 + TIED)))
 
     def sensitivity(self, state: Reference) -> float:
