@@ -89,12 +89,13 @@ class Spelling:
 
 def _near(labels: list[str], counts: Ints, rare: Ints, common: Ints) -> Iterator[list[int]]:
     """Each rare label that is a few edits from a far commoner one, that one, and the edits."""
-    from rapidfuzz import distance, process
+    from rapidfuzz import process
+    from rapidfuzz.distance import OSA
 
     right = [labels[at] for at in common]
     allowed = np.clip([len(label) // LETTERS_PER_EDIT for label in right], 1, 8)
     most = int(allowed.max())
-    distances = partial(process.cdist, scorer=distance.OSA.distance, score_cutoff=most, dtype="i4")
+    distances = partial(process.cdist, scorer=OSA.distance, score_cutoff=most, dtype=np.int32)
     # A label's peers are those too frequent to be its typos.
     peers = counts[common] * RATIO > counts[common, None]
     np.fill_diagonal(peers, False)
