@@ -22,7 +22,7 @@ WEAKEST = 2.5
 """No rule under this strength is a finding."""
 LUCK = 2.5
 """The log likelihood ratio by which a rule must beat the luckiest one tried. Costs 1.9 found."""
-STEP = 4.0
+STEP = 2.0
 """The log likelihood ratio that a further condition must add. It keeps idle ones out of rules."""
 CONDITION_COST = 0.9
 """A rule's rank is its strength times this for each condition. It keeps rules short."""
