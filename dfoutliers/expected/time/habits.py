@@ -14,7 +14,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
 from dfoutliers.expected.time.periods import DAY, days_of, months_of
-from dfoutliers.expected.time.series import Series
+from dfoutliers.expected.time.series import Points, Series
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
 
@@ -55,6 +55,10 @@ def _keys(rule: int, clock: Floats, series: Ints, steps: Floats) -> Ints:
     return (series * RULES + rule) * SLOTS + slot.astype(np.intp)
 
 
+def _keys_at(rule: int, series: Series, points: Points) -> Ints:
+    return _keys(rule, points.of(series.clock), points.codes, series.step)
+
+
 def _date_slots(days: Ints, rule: int) -> Ints:
     """The day of the month, from its start (0) or its end (1), and the same in workdays (2, 3).
 
@@ -93,7 +97,7 @@ class Habits:
             ticks = np.ceil(DAY / series.step[own]) if rule < len(DAYS) else 1
             if not is_habit(np.maximum(n[own] // (2 * (DAYS + STEPS)[rule] * ticks), hits)).any():
                 continue
-            keys = _keys(rule, series.clock, series.each(np.arange(len(n))), series.step)
+            keys = series.map(partial(_keys_at, rule, series), np.intp)
             place, member = _lookup(slots, keys)
             if (kept := is_habit(np.bincount(place[member], minlength=len(slots)))).any():
                 place, member = _lookup(slots[kept], keys)
