@@ -1,6 +1,8 @@
 """Rules on rows, and their verdict on a batch, on every kind of frame."""
 
 import datetime as dt
+import re
+from decimal import Decimal
 
 import dask.dataframe as dd
 import matplotlib.pyplot as plt
@@ -78,6 +80,25 @@ class TestRows:
         batch = pd.DataFrame({"kind": ["cat", "cat", "dog", "dog"], "kg": [4, 30, 4, 30]})
         assert rows(dfo.load(tmp_path / "pets.yml").mask(batch)) == [1, 2]
 
+    @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+    def test_limits_by_a_time(self, zone):
+        eras = pd.to_datetime(["2020-01-01", "2021-01-01"] * 100).tz_localize(zone)
+        table = pd.DataFrame({"era": eras, "kg": np.random.default_rng(0).normal([4, 30] * 100)})
+        assert rows(table.outliers.rules(by="era").mask(table[:2].assign(kg=30))) == [0]
+
+    def test_rules_read_as_their_owner_would_write_them(self):
+        rng, n = np.random.default_rng(0), 600
+        table = pd.DataFrame({"sex": rng.integers(1, 3, n), "kids": rng.poisson(1, n)})
+        table["age"] = (18 + 37 * rng.beta(1, 2, n)).round()
+        table["income"] = rng.choice(rng.lognormal(12, 0.5, 40).round(), n)
+        table["tiny"] = rng.random(n) * 1e-312
+        rules = table.outliers.rules()
+        said = listed(rules)["text"]
+        assert said["sex_labels"] == "sex is one of 1, 2"
+        assert re.fullmatch(r"kids is a whole number of at least 0 .* \d+", said["kids_limits"])
+        assert re.fullmatch(r"income is a number of .* at most [\d,]+,000", said["income_limits"])
+        assert rows(rules.mask(table[:3].assign(age=[18, 60, 130]))) == [2]
+
     def test_a_label_or_a_habit_excuses_a_value_but_no_code_or_copy(self):
         rng = np.random.default_rng(0)
         land = np.tile(["Giant", *"abcdefghijklmnopqrstuvwxyz" * 4], 20)
@@ -141,6 +162,11 @@ class TestRows:
         with pytest.raises(dfo.ColumnTypeError, match="price has the type text, and had number"):
             rules.mask(BATCH.astype({"price": str}))
 
+    def test_decimals_too_wide_for_polars(self):
+        table = pd.DataFrame({"part": [Decimal("0.33333333333333333333"), Decimal(10**29)] * 60})
+        batch = pd.DataFrame({"part": [Decimal(10**29), Decimal("-0.33333333333333333333")]})
+        assert rows(table.outliers.rules().mask(batch)) == [1]
+
     def test_any_names_and_index(self):
         table = HISTORY[["day", "price", "channel"]].set_axis([0, ("a", 1), "^.*$"], axis=1)
         table = table.set_axis([7] * len(table))
@@ -173,6 +199,18 @@ class TestBatch:
         assert failed(history.outliers.rules(batch="load").test(batch)) == {"kg_present"}
         history.loc[[*range(5), *range(9000, 9005)], "kg"] = np.nan
         assert failed(history.outliers.rules(batch="load").test(batch)) == set()
+
+    def test_a_value_that_a_whole_batch_shares_has_no_spread(self):
+        price = np.random.default_rng(0).uniform(100, 110, 60).round(1)
+        table = pd.DataFrame({"load": range(60), "price": price}).loc[np.arange(60).repeat(37)]
+        assert table.outliers.rules(batch="load").backtest()["passed"].all()
+
+    def test_a_label_that_came_and_went_has_no_usual_share(self):
+        kinds = np.tile(["a", "b", "c", "d"], (20, 50)).astype(object)
+        kinds[:7, :160] = "fad"
+        table = pd.DataFrame({"load": np.arange(20).repeat(200), "kind": kinds.ravel()})
+        names = listed(table.outliers.rules(batch="load")).query("kind == 'share'").index
+        assert list(names) == [f"kind_share_{label}" for label in "abc"]
 
     def test_a_refusal_says_what_changed(self, rules):
         with pytest.raises(dfo.OutlierError) as caught:
@@ -209,18 +247,24 @@ class TestBatch:
         assert list(learnt.backtest()["rows"]) == HISTORY.groupby("day").size().tolist()
         assert rows(learnt.mask(with_bad_rows(BATCH))) == BAD_ROWS
 
-    def test_the_paths_for_long_frames(self, monkeypatch):
+    def test_a_grouper_is_a_key_on_dask(self):
+        frame = dd.from_pandas(HISTORY[["day", "tip"]], 2)
+        rules = frame.outliers.rules(batch=pd.Grouper(key="day", freq="D"))
+        assert list(rules.backtest()["rows"]) == HISTORY.groupby("day").size().tolist()
+
+    @pytest.mark.parametrize("kind", [pd.DataFrame, LAZY["dask"]], ids=["pandas", "dask"])
+    def test_the_paths_for_long_frames(self, monkeypatch, kind):
         table = pd.DataFrame({"load": np.arange(8).repeat(3000), "n": np.tile(range(3000), 8)})
         rules = table.assign(hour=table["n"] % 4).outliers.rules(batch="load")
         batch = pd.DataFrame({"load": 8, "n": [*range(2900), *range(100)]})
         monkeypatch.setattr("dfoutliers.backends.measures.MOST_HASHES", 700)
         monkeypatch.setattr("dfoutliers.backends.measures.THINNED", 750)
-        found = measures(rules.test(batch.assign(hour=batch["n"] % 4)))
+        monkeypatch.setattr("dfoutliers.backends.measures.PIECE", 600)
+        found = measures(rules.test(kind(batch.assign(hour=batch["n"] % 4))))
         assert found["repeats"] == pytest.approx(200 / 3000, rel=0.6)
         keyed = pd.DataFrame({"id": range(3000)}).outliers.rules()
-        assert measures(keyed.test(batch.assign(id=batch["n"])))["id_unique"] == pytest.approx(
-            2 / 30
-        )
+        repeated = measures(keyed.test(kind(batch.assign(id=batch["n"]))))["id_unique"]
+        assert repeated == pytest.approx(2 / 30)
         assert 0.25 < found["hour_commonest"] < 0.31
 
     def test_columns_that_come_go_or_change(self, rules):
@@ -322,6 +366,11 @@ class TestHistory:
             rules.update(sales(28, 2))
         with pytest.raises(dfo.OptionError, match="empty"):
             rules.update(BATCH[:0])
+
+    def test_many_rules_remember_fewer_batches(self, monkeypatch):
+        monkeypatch.setattr("dfoutliers.rules.gate.MOST_MEASURES", 100)
+        table = pd.DataFrame({"load": np.arange(70).repeat(2)})
+        assert list(table.outliers.rules(batch="load").backtest()["batch"]) == [*range(10, 70)]
 
     def test_a_model_warns_of_an_empty_batch(self):
         with pytest.warns(dfo.OutlierWarning, match=r"no rows.*rules\(\)"):

@@ -55,6 +55,17 @@ def test_saving_changes_nothing(rules):
     assert plain["town_labels"]["labels"] == ["1e3", "NO", "Oslo", "Zürich"]
 
 
+def test_a_sparse_column_s_rules_open_without_a_warning():
+    table = sales(0, 10)[["day", "price"]]
+    rules = table.assign(price=table["price"][::60]).outliers.rules(batch="day")
+    assert list(load(saved(rules)).to_frame()["name"]) == list(rules.to_frame()["name"])
+
+
+def test_a_batch_can_be_deleted_by_its_line(rules):
+    text = re.sub(r'- \{key: "2024-01-02".*\n', "", saved(rules))
+    assert [day.day for day in load(text).backtest()["batch"][:2]] == [1, 3]
+
+
 def test_any_label_comes_back():
     labels = [
         "",
@@ -145,7 +156,7 @@ def test_a_code_page_is_read_with_a_warning():
         ("kind: limits", "kind: limit", "8: Unknown kind 'limit'"),
         ("column: kg", "column: kgs", "9: Unknown column 'kgs'. Did you mean 'kg'"),
         ("column: kg", "column: town", "8: limits does not suit 'town', of type text"),
-        ("column: town", "column: kg", "5: 'Zürich' is no number"),
+        ("column: town", "column: kg", "5: a label is no number, as 'kg' holds.*'Zürich'"),
         ("  column: kg\n", "", "8: the key 'column' is needed"),
         ("kg: number", "kg: float", "3: Unknown value of kg 'float'"),
         ("version: 1", "version: 2", "2: .*Upgrade"),

@@ -43,6 +43,16 @@ def test_a_cycle_and_a_trend_are_followed(step, period):
         assert width < 15
 
 
+def test_one_odd_day_in_a_week_is_a_cycle():
+    values = noise(57, 50) + 8 * (np.arange(57) % 7 == 1)[:, None]
+    assert limits(values)[0] == pytest.approx(np.full(50, 8), abs=2)
+
+
+def test_noise_is_given_no_trend():
+    values = noise(30, 300)
+    assert np.mean(limits(values)[0] == limits(values, 8)[0]) > 0.9
+
+
 def test_old_incidents_hardly_widen_them():
     values = noise(60, 200)
     usual = np.median(limits(values)[1])

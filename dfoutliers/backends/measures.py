@@ -4,7 +4,8 @@ pandas frames and Dask's partitions are handed to polars. Spark has a class of i
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import partialmethod
+from functools import partial, partialmethod
+from itertools import chain
 from pkgutil import resolve_name
 from typing import Any, TypeAlias
 
@@ -26,11 +27,12 @@ from dfoutliers.sql.aggregates import Commonest, Count, Repeated, Total
 THINNED = 20_000
 """The commonest value of a batch is sought among about this many of its rows."""
 MOST_HASHES = 4_000_000
-"""polars seeks repeats among this many rows at a time, and so in bounded memory."""
+"""Repeats are sought among this many rows at a time, and so in bounded memory."""
 PIECE = 100_000
 """A Dask partition is handed over in pieces of this many rows, so that it is not held twice."""
 BATCH, ROW, SPARE = "__dfoutliers_batch__", "__dfoutliers_row__", "__dfoutliers__"
 
+Query: TypeAlias = Callable[[pl.LazyFrame], pl.LazyFrame]
 Tests: TypeAlias = Mapping[str, tuple[Count, bool]]
 """By a rule's name, the rows that break it, and whether that flags them."""
 
@@ -79,36 +81,29 @@ class Measured:
             found[each] = n * found[Count(each.where)] / np.maximum(seen, 1)
         return [arrow.plain(key).take(first) for key in parts[1 : -len(sums)]], found
 
-    def _polars(self, what: Iterable[Count]) -> Any:
-        return self.frame
+    def _read(self, what: Iterable[Count]) -> dict[Hashable, Any]:
+        """The keys, and the columns that some aggregates read with the encoding of each."""
+        fields = (f for each in what for f in (*c.fields(each.where), *getattr(each, "fields", ())))
+        return dict.fromkeys(self.keys) | {self.names[str(f.name)]: f.encoding for f in fields}
+
+    def _run(self, what: Iterable[Count], query: Query) -> pl.LazyFrame:
+        """A query of the columns that some aggregates read. It may be run on parts of the rows."""
+        return query(self.frame)
 
     def _sums(self, sums: Sequence[Count]) -> Any:
         """A batch's hash, its keys and the sums. A batch may have several rows."""
-        terms = [_sum(each).cast(float).alias(f"{SPARE}{at}") for at, each in enumerate(sums)]
-        frame, keys = self._polars(sums), [_batch(self.keys), *map(column, self.keys)]
-        query = frame.group_by(keys).agg(terms) if self.keys else frame.select(*keys, *terms)
-        return query.collect(engine="streaming")
-
-    def _hashes(self, repeats: Sequence[Repeated], share: float) -> list[pl.LazyFrame]:
-        """For each aggregate and each row that it counts: the batch, its place, and a hash."""
-        frame, batch, parts = self._polars(repeats), _batch(self.keys), []
-        thinned = _thinned(frame, share).cache()
-        for at, each in enumerate(repeats):
-            value = pl.struct(batch, *(column(field.name) for field in each.fields)).hash(at)
-            rows = thinned if isinstance(each, Commonest) else frame
-            parts.append(rows.filter(expression(each.where)).select(batch, at=at, hash=value))
-        return parts
+        return self._run(sums, partial(_totals, self.keys, sums)).collect(engine="streaming")
 
     def _repeats(self, repeats: Sequence[Repeated], share: float, rows: int) -> Any:
         """Columns as `_summary` gives them. No two rows of a batch count the same value."""
-        slices, thinned, parts = rows // MOST_HASHES + 1, [], []
-        for each, hashes in zip(repeats, self._hashes(repeats, share), strict=True):
-            if isinstance(each, Commonest):
-                thinned.append(hashes)
-            else:  # a key must be exact, while for repeated rows one slice is a fair sample
-                taken = range(1 if each.fields[1:] else slices)
-                parts += [_summary(hashes.filter(pl.col("hash") % slices == n)) for n in taken]
-        return pl.concat([*parts, _summary(pl.concat(thinned))] if thinned else parts)
+        thinned: Any = {at: each for at, each in enumerate(repeats) if isinstance(each, Commonest)}
+        slices, passes = rows // MOST_HASHES + 1, [(thinned, share, 0, 1)] * bool(thinned)
+        for at, each in enumerate(repeats):
+            # A key must be exact, while for repeated rows one slice is a fair sample.
+            taken = 0 if at in thinned else 1 if each.fields[1:] else slices
+            passes += [({at: each}, 1, n, slices) for n in range(taken)]
+        hashes = (self._run(how[0].values(), partial(_hashes, self.keys, *how)) for how in passes)
+        return pl.concat(map(_summary, hashes))
 
     def marks(self, tests: Tests) -> list[Any]:
         """Whether each row is flagged, and the names of the rules that it breaks."""
@@ -141,13 +136,11 @@ class _Eager(Measured):
     def sample(self, share: float) -> Table:
         return self.schema
 
-    def _polars(self, what: Iterable[Count]) -> Any:
-        """The columns that some aggregates read. One more keeps the number of rows."""
-        fields = (f for each in what for f in (*c.fields(each.where), *getattr(each, "fields", ())))
-        read = {self.names[str(field.name)]: field.encoding for field in fields}
+    def _run(self, what: Iterable[Count], query: Query) -> pl.LazyFrame:
+        # One more column keeps the number of rows.
         columns = {SPARE: pl.repeat(False, len(self.schema), eager=True)}
-        for name in {*read, *self.keys}:
-            array, like = self.schema.array(name), read.get(name)
+        for name, like in self._read(what).items():
+            array = self.schema.array(name)
             if pa.types.is_null(array.type):
                 typed = like and like.kind != "category" and arrow.arrow_type(like)
                 array = array.cast(typed or pa.string())
@@ -157,11 +150,11 @@ class _Eager(Measured):
                 array = array.cast(pa.string()).cast(pa.float64())
             coded = pa.types.is_dictionary(array.type)
             columns[str(name)] = pl.Series(arrow.plain(array) if coded else array)
-        return pl.LazyFrame(columns)
+        return query(pl.LazyFrame(columns))
 
     def _mark(self, tests: Tests, which: int) -> Any:
-        frame = self._polars(rows for rows, _ in tests.values())
-        return frame.select(self.marks(tests)[which]).collect().to_series()
+        mark, what = self.marks(tests)[which], [rows for rows, _ in tests.values()]
+        return self._run(what, lambda frame: frame.select(mark)).collect().to_series()
 
     def mask(self, tests: Tests) -> Any:
         return self.schema.series(self._mark(tests, 0).to_numpy(), MASK)
@@ -184,25 +177,19 @@ class _Dask(Measured):
     def sample(self, share: float) -> Table:
         return frames.wrap(self.frame.sample(frac=min(share, 1), random_state=0).compute())
 
-    def _in_pieces(self, work: Callable[[_Eager], pl.DataFrame]) -> Any:
-        keys = self.keys
+    def _run(self, what: Iterable[Count], query: Query) -> pl.LazyFrame:
+        dask, keys, what = resolve_name("dask"), self.keys, list(what)
 
-        def whole(part: pd.DataFrame) -> pd.DataFrame:
+        def work(part: pd.DataFrame) -> list[pl.DataFrame]:
             pa.default_memory_pool().release_unused()  # or the reader's buffers pile up
             pieces = (part.iloc[at : at + PIECE] for at in range(0, len(part) or 1, PIECE))
-            found = pl.concat([work(_Eager(each, keys)) for each in pieces], how="vertical_relaxed")
-            return found.to_pandas(use_pyarrow_extension_array=True)
+            return [_Eager(piece, keys)._run(what, query).collect() for piece in pieces]
 
-        meta = whole(self.frame._meta)
-        return self.frame.map_partitions(whole, meta=meta, enforce_metadata=False)
-
-    def _sums(self, sums: Sequence[Count]) -> Any:
-        return self._in_pieces(lambda piece: piece._sums(sums)).compute()
-
-    def _repeats(self, repeats: Sequence[Repeated], share: float, rows: int) -> Any:
-        hashes = self._in_pieces(lambda piece: pl.concat(piece._hashes(repeats, share)).collect())
-        together = hashes.shuffle("hash", ignore_index=True)
-        return together.map_partitions(lambda p: _summary(pl.LazyFrame(p)).to_pandas()).compute()
+        # Dask would join partitions, to make up for the columns that it need not read.
+        with dask.config.set({"optimization.tune.active": False}):
+            parts = self.frame[[*self._read(what)] or [*self.frame.columns[:1]]].to_delayed()
+        found = chain(*dask.compute(*map(dask.delayed(work), parts)))
+        return pl.concat(map(pl.DataFrame.lazy, found), how="vertical_relaxed")
 
     def _mapped(self, verb: Callable[..., Any], tests: Tests, *arguments: Any) -> Any:
         """A verb on each partition. A test for repeats becomes one for the values that repeat."""
@@ -235,18 +222,37 @@ def _batch(keys: Sequence[Hashable]) -> pl.Expr:
     return (pl.struct(map(column, keys)).hash() if keys else pl.lit(0, pl.UInt64)).alias(BATCH)
 
 
-def _sum(what: Count) -> pl.Expr:
+def _totals(keys: list[Hashable], sums: Sequence[Count], frame: pl.LazyFrame) -> pl.LazyFrame:
+    staged, terms, by = {}, [], [_batch(keys), *map(column, keys)]
+    for at, each in enumerate(sums):  # the powers of a total share one staged column
+        name = f"{SPARE}{(each.where, each.unit) if isinstance(each, Total) else at}"
+        staged[name], power = _summand(each), getattr(each, "power", 1)
+        terms.append(pl.col(name).cast(float).pow(power).sum().alias(f"{ROW}{at}"))
+    frame = frame.with_columns(**staged)
+    return frame.group_by(by).agg(terms) if keys else frame.select(*by, *terms)
+
+
+def _summand(what: Count) -> pl.Expr:
     if not isinstance(what, Total):
-        return pl.len() if what == Count() else expression(what.where).cast(pl.Int64).sum()
+        return expression(what.where)
     x, seconds = column(what.field.name).cast(float), column(what.field.name).dt.epoch("ms") / 1000
     x = (x.abs() / what.unit + 1).log() * x.sign() if what.unit else seconds
-    return pl.when(expression(what.where)).then(x).pow(what.power).sum()
+    return pl.when(expression(what.where)).then(x)
 
 
 def _thinned(frame: pl.LazyFrame, share: float) -> pl.LazyFrame:
     """Rows by the hash of their place: every n-th would fall in step with a cycle."""
     chosen = pl.col(ROW).hash() % 2**24 < int(share * 2**24)
-    return frame.with_row_index(ROW).filter(chosen).drop(ROW) if share < 1 else frame
+    return frame.with_row_index(ROW).filter(chosen).drop(ROW).cache() if share < 1 else frame
+
+
+def _hashes(keys: Any, repeats: Any, share: float, n: int, slices: int, frame: Any) -> pl.LazyFrame:
+    """The batch, an aggregate's place and a hash, for each row that it counts in the n-th slice."""
+    rows, batch, parts = _thinned(frame, share), _batch(keys), []
+    for at, each in repeats.items():
+        value = pl.struct(batch, *(column(field.name) for field in each.fields)).hash(at)
+        parts.append(rows.filter(expression(each.where)).select(batch, at=at, hash=value))
+    return pl.concat(parts).filter(pl.col("hash") % slices == n)
 
 
 def _summary(hashes: pl.LazyFrame) -> pl.DataFrame:

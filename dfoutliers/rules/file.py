@@ -152,8 +152,8 @@ def _gate(root: Any, path: str) -> Gate:
 def _check(node: Any, rule: Rule, gate: Gate) -> None:
     """Refuse a rule that could not run."""
     for name in rule.columns:
-        suits = name in gate.fields and gate.fields[name].encoding.kind in rule.holds
-        if not suits and not (name in gate.fields and name in getattr(rule, "by", ())):
+        holds = () if name in getattr(rule, "by", ()) else rule.holds
+        if name not in gate.fields or (holds and gate.fields[name].encoding.kind not in holds):
             _fail(node, f"{rule.kind} does not suit {name!r}, of type {gate.columns[name]}.")
     try:
         for share in rule.stated if rule.scale is SHARE else ():

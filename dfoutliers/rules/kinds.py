@@ -7,12 +7,12 @@ measure of that. `read` runs on arrays and on `dbt.Sql` alike.
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NewType, TypeAlias, dataclass_transform, get_args
+from typing import Any, ClassVar, Literal, NewType, TypeAlias, dataclass_transform
 
 import numpy as np
+import pyarrow as pa
 
 from dfoutliers import conditions as c
-from dfoutliers.columns import Kind
 from dfoutliers.errors import OptionError, listing
 from dfoutliers.rules.forecast import COUNT, DAY, DAYS, SHARE, SIZE, Scale, exact, soft
 from dfoutliers.sql.aggregates import Commonest, Count, Repeated, Total
@@ -44,8 +44,8 @@ class Rule(Record):
     """Unless a kind says otherwise, its measure is a share: one count over another."""
 
     kind: ClassVar[str]
-    holds: ClassVar[tuple[str, ...]] = get_args(Kind)
-    """The kinds of column that it suits."""
+    holds: ClassVar[tuple[str, ...]] = ()
+    """The kinds of column that it suits, if not all."""
     subject: ClassVar[str]
     """What a row keeps to, or what is measured of a batch, with the rule's fields in braces."""
     least: ClassVar[float] = 0.0
@@ -384,17 +384,19 @@ def _over(top: Any, bottom: Any, fewest: int = 1) -> Any:
 
 
 def _outside(x: c.Field, limits: Sequence[Limits | Group]) -> c.Condition:
-    lower, upper = zip(*((each.lower, each.upper) for each in limits), strict=True)
-    return c.AnyOf((c.Compare(x, "<", c.Each(lower)), c.Compare(x, ">", c.Each(upper))))
+    sides: Any = {"<": [each.lower for each in limits], ">": [each.upper for each in limits]}
+    return c.AnyOf(tuple(c.Compare(x, s, c.Each(v)) for s, v in sides.items() if {*v} != {None}))
 
 
 def _typed(field: c.Field, labels: Sequence[str]) -> tuple[Any, ...]:
     """Labels as values of their column. Rules keep all labels as text."""
     kind, truths = field.encoding.kind, {"true": True, "false": False}
     try:
+        if field.encoding.temporal:
+            times = pa.array(labels, "string").cast(pa.timestamp("ns", field.encoding.zone))
+            return tuple(times.cast("int64").to_pylist())
         if kind == "number":
             return tuple(int(n) if n.lstrip("-").isdigit() else float(n) for n in labels)
         return tuple(truths[label.lower()] if kind == "boolean" else label for label in labels)
-    except (KeyError, ValueError) as error:  # either ends with the label
-        label = str(error).rpartition(": ")[2]
-        raise OptionError(f"{label} is no {kind}, as {field.name!r} holds.") from None
+    except (KeyError, ValueError) as error:
+        raise OptionError(f"a label is no {kind}, as {field.name!r} holds: {error}") from None

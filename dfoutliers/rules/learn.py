@@ -229,7 +229,7 @@ def _ends(profile: _Profile, low: float, high: float) -> dict[str, Any]:
     if role.name == "calendar" and role.upper <= 366:  # no month is the 13th
         low, high = max(role.lower, min(values[0], 1)), role.upper
     low, high = (np.ceil(low), np.floor(high)) if whole else (low, high)
-    digits = 1 - math.floor(math.log10(high - low if 0 < high - low < np.inf else 1))
+    digits = 1 - math.floor(math.log10(high - low if 1e-300 < high - low < np.inf else 1))
     ends = np.array([np.floor(low * 10.0**digits), np.ceil(high * 10.0**digits)]) / 10.0**digits
     lower, upper = (round(end, digits) if math.isfinite(end) else None for end in ends.tolist())
     return {"lower": lower, "upper": upper}
@@ -237,8 +237,7 @@ def _ends(profile: _Profile, low: float, high: float) -> dict[str, Any]:
 
 def _relations(columns: Sequence[Column]) -> Iterator[k.Rule]:
     formulas = find_formulas(columns := [replace(each, name=str(each.name)) for each in columns])
-    found: Any
-    for found in filter(None, (formula.condition(columns) for formula in formulas)):
+    for found in filter(None, [cast(Any, formula.condition(columns)) for formula in formulas]):
         terms = (k.Term(tuple(f.name for f in t.fields), t.factor) for t in found.terms)
         slack = {"tolerance": found.tolerance, "relative": found.relative}
         yield k.Formula(column=found.field.name, terms=tuple(terms), **slack)
@@ -285,12 +284,13 @@ def _named(rules: Sequence[k.Rule]) -> tuple[k.Rule, ...]:
 def _borne_out(gate: Gate) -> tuple[k.Rule, ...]:
     """The rules that the history bears out, less the measures that one of those implies."""
     rows, kept, implied = np.array([each.rows for each in gate.history]), [], set[tuple[str, ...]]()
-    for rule, share in zip(gate.rules, np.nan_to_num(gate.past(gate.rules)[0]).T, strict=True):
+    for rule, share in zip(gate.rules, gate.past(gate.rules)[0].T, strict=True):
         if isinstance(rule, k.RowRule):  # these come first
-            if _usual(share * rows, rows) > (RARE if isinstance(rule, k.Present) else OFTEN):
+            if _usual(share * rows, rows) > (RARE if rule.kind == "present" else OFTEN):
                 continue
             positive = isinstance(rule, k.Limits) and (rule.lower or 0) > 0 and 0 not in rule.allow
             for kind in ["zeros"] if positive else _IMPLIES.get(rule.kind, []):
                 implied |= {(kind, rule.column), (kind,)}
-        kept += [rule] * ((rule.kind, *rule.columns) not in implied)
+        measured = isinstance(rule, k.Types) or bool(np.isfinite(share).any())
+        kept += [rule] * (measured and (rule.kind, *rule.columns) not in implied)
     return tuple(kept)

@@ -44,8 +44,7 @@ def draw(ax: Any, gate: Gate, rule: Rule, verdicts: Sequence[Verdict]) -> None:
     at, failed = np.arange(len(verdicts)), np.array([not each.passed for each in verdicts])
     ax.plot(at, observed, ".-", color=canvas.USUAL, linewidth=0.8, markersize=3)
     ax.plot(at[failed], observed[failed], "x", color=canvas.FLAGGED, label="refused")
-    for limit in (lower, upper):
-        ax.plot(at, limit, "--", color=canvas.GREY, linewidth=0.8, drawstyle="steps-mid")
+    ax.plot(at, np.c_[lower, upper], "--", color=canvas.GREY, linewidth=0.8, drawstyle="steps-mid")
     ticks = at[[0, len(at) // 2, -1]]
     ax.set_xticks(ticks, [canvas.literal(gate.history[tick].key, 16) for tick in ticks])
     ax.yaxis.set_major_formatter(lambda value, _: rule.scale.spell(value))
