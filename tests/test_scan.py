@@ -173,3 +173,13 @@ def test_a_flagged_cell_is_ranked_as_strongly_as_the_search_would_rank_it():
     table = pd.DataFrame(level + rng.normal(0, 0.1, (1000, 3)), columns=list("abc"))
     table.loc[row := int(np.abs(level + 1).argmin()), "a"] = 1.5
     assert scan(table)["strength"][0] > explain(table, [row])["strength"][0]
+
+
+@pytest.mark.parametrize(("hours", "kind"), [(30, "spike"), (1500, "context")])
+def test_a_label_names_series_only_if_they_share_their_times(hours, kind):
+    rng, route = np.random.default_rng(0), np.arange(1500) // 30
+    hour = np.concatenate([np.sort(rng.choice(hours, 30, replace=False)) for _ in range(50)])
+    table = pd.DataFrame({"at": pd.to_datetime(hour, unit="h"), "route": route.astype(str)})
+    table = table.assign(route="R" + table["route"], minutes=10 * route + rng.normal(size=1500))
+    table.loc[615, "minutes"] += 100
+    assert scan(table).set_index("row").loc[615, "kind"] == kind

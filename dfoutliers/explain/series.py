@@ -1,5 +1,6 @@
 """Findings from a table's own time: values that break the run of their series."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.clauses import clause
 from dfoutliers.explain.conditions import Condition
 from dfoutliers.explain.statements import Statement
-from dfoutliers.explain.tuning import SERIES_GAIN, SERIES_REPEATS, SERIES_ROWS
+from dfoutliers.explain.tuning import SERIES_FILL, SERIES_GAIN, SERIES_REPEATS, SERIES_ROWS
 from dfoutliers.frames import Table
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.sql import Writer
@@ -62,7 +63,8 @@ def _time_and_key(table: Table, population: Population) -> tuple[Column, list[Co
         for by in ([], *([key] for key in keys[:20])):
             hashes = hash_rows([each.values for each in (time, *by)], population.n)
             if len(np.unique(hashes)) >= (1 - SERIES_REPEATS) * population.n:
-                return time, by
+                grid = math.prod(len(np.unique(each.values)) for each in (time, *by))
+                return (time, by) if population.n >= SERIES_FILL * grid else None
     return None
 
 

@@ -61,6 +61,9 @@ SERIES_ROWS = 24
 """The fewest rows of a series."""
 SERIES_REPEATS = 0.05
 """The share of its rows that may repeat a time."""
+SERIES_FILL = 0.05
+"""Several series share their times: the rows fill this share of all pairs of time and key. Fewer
+are a log of events, such as flights, that time and some label tell apart by chance."""
 SERIES_GAIN = 0.6
 """Time is used for a column whose values differ from earlier ones by under this share of chance."""
 
