@@ -1,6 +1,6 @@
 """Gate real loads with rules, a model, pandera and tdda: untouched, then with a fault.
 
-    python benchmarks/gates.py [--tries 8] [--gates rules,pandera] [TABLE ...]
+    python benchmarks/gates.py [--tries 8] [--gates rules,pandera] [--others] [TABLE ...]
 
 Each gate learns from up to 60 loads, and meets the next. The faults are planted. An untouched load
 may hold a real incident, so a good gate refuses a few.
@@ -32,6 +32,24 @@ TABLES = {
     "strikes": ("openintro", "birds", "date", "M"),
     "wages": ("stevedata", "gss_wages", "year", None),
     "people": ("gt", "countrypops", "year", None),
+}
+OTHERS = {
+    "storms": ("dplyr", "storms", "year", None),
+    "housing": ("ggplot2", "txhousing", "date", None),
+    "pizza": ("gt", "pizzaplace", "date", "W"),
+    "force": ("openintro", "mn_police_use_of_force", "response_datetime", "M"),
+    "covid": ("medicaldata", "covid_testing", "pan_day", None),
+    "computers": ("Ecdat", "Computers", "trend", None),
+    "polls": ("dslabs", "polls_us_election_2016", "enddate", "W"),
+    "shares": ("gt", "sp500", "date", "Q"),
+    "opinions": ("stevedata", "gss_abortion", "year", None),
+    "tuberculosis": ("tidyr", "who2", "year", None),
+    "coffee": ("stevedata", "coffee_imports", "year", None),
+    "trains": ("modeldata", "Chicago", "date", "M"),
+    "jobs": ("fpp3", "us_employment", "Month", None),
+    "air": ("robustbase", "NOxEmissions", "julday", None),
+    "movies": ("ggplot2movies", "movies", "year", None),
+    "cricket": ("DAAG", "cricketer", "year", None),
 }
 
 
@@ -130,14 +148,15 @@ GATES = {"rules": by_rules, "model": by_model, "pandera": by_pandera, "tdda": by
 
 def main():
     parser = argparse.ArgumentParser()
-    parser.add_argument("tables", nargs="*", default=list(TABLES))
+    parser.add_argument("tables", nargs="*")
+    parser.add_argument("--others", action="store_true", help="use the second set of tables")
     parser.add_argument("--tries", type=int, default=8)
     parser.add_argument("--gates", default=",".join(GATES))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     gates, tried = arguments.gates.split(","), []
-    for table in arguments.tables:
-        every, rng = loads(*TABLES[table]), np.random.default_rng(0)
+    for table in arguments.tables or (OTHERS if arguments.others else TABLES):
+        every, rng = loads(*(TABLES | OTHERS)[table]), np.random.default_rng(0)
         for at in np.unique(np.linspace(20, len(every) - 1, arguments.tries).astype(int)):
             history = pd.concat(every[max(at - 60, 0) : at], ignore_index=True)
             cases = [("untouched", None, every[at]), *faults(every[at], rng)]

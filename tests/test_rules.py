@@ -89,7 +89,7 @@ class TestRows:
     def test_rules_read_as_their_owner_would_write_them(self):
         rng, n = np.random.default_rng(0), 600
         table = pd.DataFrame({"sex": rng.integers(1, 3, n), "kids": rng.poisson(1, n)})
-        table["age"] = (18 + 37 * rng.beta(1, 2, n)).round()
+        table["wait"] = rng.exponential(9, n) ** 1.5
         table["income"] = rng.choice(rng.lognormal(12, 0.5, 40).round(), n)
         table["tiny"] = rng.random(n) * 1e-312
         rules = table.outliers.rules()
@@ -97,7 +97,9 @@ class TestRows:
         assert said["sex_labels"] == "sex is one of 1, 2"
         assert re.fullmatch(r"kids is a whole number of at least 0 .* \d+", said["kids_limits"])
         assert re.fullmatch(r"income is a number of .* at most [\d,]+,000", said["income_limits"])
-        assert rows(rules.mask(table[:3].assign(age=[18, 60, 130]))) == [2]
+        assert rows(rules.mask(table[:3].assign(wait=table["wait"].max() * np.r_[1, 2, 3.2]))) == [
+            2
+        ]
 
     def test_a_label_or_a_habit_excuses_a_value_but_no_code_or_copy(self):
         rng = np.random.default_rng(0)

@@ -176,12 +176,12 @@ def _entries(node: Any, what: str) -> dict[str, Any]:
 
 def _record(node: Any, kind: Any, given: dict[str, Any], columns: Collection[str]) -> Any:
     known = {each.name: each.default for each in fields(kind)}
-    for key in (key for key, _ in node.value if key.value in given.keys() - known):
-        _fail(key, unknown("key", key.value, known))
-    for name in (name for name in known if known[name] is MISSING and name not in given):
-        _fail(node, f"the key {name!r} is needed here.")
+    if strange := [key for key, _ in node.value if key.value in given.keys() - known]:
+        _fail(strange[0], unknown("key", strange[0].value, known))
+    if absent := [name for name in known if known[name] is MISSING and name not in given]:
+        _fail(node, f"the key {absent[0]!r} is needed here.")
     values = {key: _value(each, _hints(kind)[key], key, columns) for key, each in given.items()}
-    if None not in (ends := (values.get("lower"), values.get("upper"))) and ends > ends[::-1]:
+    if None not in (values.get("lower"), values.get("upper")) and values["lower"] > values["upper"]:
         _fail(given["lower"], "lower is above upper.")
     if not 0 < values.get("false_alarms", 0.5) < 1:
         _fail(given["false_alarms"], "false_alarms must be above 0 and below 1.")

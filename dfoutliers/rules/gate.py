@@ -111,9 +111,9 @@ class Gate(k.Record):
         """With the last batches alone. A new one with a known key takes the place of the old."""
         latest = {each.key or at: each for at, each in enumerate(self.history + new)}.values()
         most = np.clip(MOST_MEASURES // (len(self.rules) or 1), WINDOW, MOST_BATCHES)
-        past, names = sorted(latest, key=lambda b: b.due or 0)[-most:], {r.name for r in self.rules}
-        measures = ({name: m for name, m in b.measures.items() if name in names} for b in past)
-        return replace(self, history=tuple(replace(b, measures=next(measures)) for b in past))
+        past, own = sorted(latest, key=lambda b: b.due or 0)[-most:], {r.name for r in self.rules}
+        pairs = ((b, {name: m for name, m in b.measures.items() if name in own}) for b in past)
+        return replace(self, history=tuple(replace(b, measures=kept) for b, kept in pairs))
 
     def suited(self, frame: Measured) -> tuple[k.Fields, list[k.Rule], dict[str, str]]:
         """The columns of a frame that can be read, the rules that can run, and what is amiss."""
@@ -153,7 +153,8 @@ class Gate(k.Record):
                 if np.isfinite(value[at] + error[at])
             }
             when = round(due[at]) if timed else None
-            key = names[at] or str(np.datetime64(when, "s")) * timed  # a second try has the same
+            # Without a key, its time tells that a second try is the same batch.
+            key = names[at] or ("" if when is None else str(np.datetime64(when, "s")))
             batches.append(Batch(key=key, rows=rows[at], due=when, measures=measures))
         return batches, faults
 

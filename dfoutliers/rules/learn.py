@@ -76,19 +76,19 @@ class _Profile:
     def __init__(self, column: Column, batches: Ints) -> None:
         self.column, self.name, self.role = column, k.Name(str(column.name)), roles.role_of(column)
         self.kind, filled = column.encoding.kind, np.isfinite(column.values)
-        self.values, codes, self.rows = np.unique(column.values[filled], False, True, True)
-        sizes, n = np.bincount(batches := batches[filled]), max(len(codes), 1)
-        self.recurs, self.early, self.regular = self.rows > 1, self.rows > 1, self.rows < 0
-        self.novelty = np.sum(self.rows == 1) / n
+        self.values, codes = np.unique(column.values[filled], return_inverse=True)
+        self.rows, sizes, n = np.bincount(codes), np.bincount(batches[filled]), len(codes) or 1
+        self.recurs = self.early = self.rows > 1
+        self.regular, self.novelty = np.zeros(len(self.rows), bool), np.sum(self.rows == 1) / n
         if len(sizes) >= FEWEST_BATCHES:
-            owners, held = np.divmod(np.unique(codes * len(sizes) + batches), len(sizes))
+            owners, held = np.divmod(np.unique(codes * len(sizes) + batches[filled]), len(sizes))
             _, starts, n_batches = np.unique(owners, return_index=True, return_counts=True)
             first, later = held[starts], int(LATER * len(sizes))
             self.recurs, self.regular = n_batches > 1, 2 * n_batches > len(sizes)
-            new, self.early = np.bincount(batches, batches == first[codes]), first < later
-            self.novelty = _usual(new[later:], sizes[later:])
+            new = np.bincount(batches[filled], batches[filled] == first[codes])
+            self.early, self.novelty = first < later, _usual(new[later:], sizes[later:])
         ranks = (np.cumsum(self.rows) - self.rows / 2 - n / 2)[codes]
-        between = (np.bincount(batches, ranks) ** 2 / np.maximum(sizes, 1)).sum()
+        between = (np.bincount(batches[filled], ranks) ** 2 / np.maximum(sizes, 1)).sum()
         self.motion = (between * n / (ranks @ ranks or 1) - len(sizes)) / max(n - len(sizes), 1)
         self.whole = self.kind == "number" and not (self.values % 1).any()
         few = 1 < len(self.rows) <= FEW_CODES and self.rows.min() > max(RICH, OFTEN * n)

@@ -472,8 +472,8 @@ class Rules:
         rules = [rule for rule in self._gate.active if not isinstance(rule, Types)]
         rules.sort(key=lambda r: (r.kind != "rows", -max(v.oddness for v in past[r.name])))
         wanted = {names} if isinstance(names, str) else set(names or past)
-        for name in wanted - past.keys() - self._gate.columns.keys():
-            raise OptionError(unknown("rule", name, past))
+        if strange := wanted - past.keys() - self._gate.columns.keys():
+            raise OptionError(unknown("rule", strange.pop(), past))
         rules = [rule for rule in rules if wanted & {rule.name, *rule.columns}][:MOST_PANELS]
         axes = canvas.axes(ax, len(rules) or 1)
         for each, rule in zip(axes, rules, strict=False):
