@@ -118,6 +118,17 @@ def test_a_run_scores_past_its_limits_and_obeys_the_options():
     assert rows(data.outliers.clip("v", time="t")["v"] != data["v"]) == rows(result.mask)
 
 
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int64"])
+@pytest.mark.parametrize("side", ["both", "upper"])
+def test_a_frozen_reading_near_its_level_scores_just_past_the_limit(dtype, side):
+    data = sensor().assign(v=lambda d: 1000 * d["v"])
+    data.loc[400:459, "v"] = data["v"][400]
+    data.loc[700, "v"] += 12_000
+    result = data.astype({"v": dtype}).outliers.detect("v", time="t", side=side)
+    assert result.score[result.mask].min() > result.score[~result.mask].max()
+    assert result.score.idxmax() == 700
+
+
 @pytest.mark.parametrize("noise", ["white", "walk", "growing"])
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_shift_is_placed_and_flags_no_row(noise, sign, rng):

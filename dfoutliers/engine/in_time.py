@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from dfoutliers.columns import Column, Ints
+from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.engine import episodes
 from dfoutliers.engine.batch import Batch
-from dfoutliers.engine.cut import ColumnCut, Scoring
+from dfoutliers.engine.cut import PAST, ColumnCut, Scoring
 from dfoutliers.engine.limits import learn_limits, tolerant
 from dfoutliers.engine.patterns import Pattern
 from dfoutliers.expected import time
@@ -120,6 +120,12 @@ class SeriesCut(ColumnCut):
     def described_by(self, plain: ColumnCut, batch: Batch, sifting: Sifting | None) -> Self:
         self.plain, self.batch, self.sifting = plain, batch, sifting
         return self
+
+    def score(self) -> Floats:
+        """A fault that lay within its limits, which are now closed, scores just past the limit."""
+        reach = np.minimum(self.limits.upper - self.center, self.center - self.limits.lower)
+        shut = reach <= 2 * self.column.encoding.blur * np.abs(self.center)
+        return np.minimum(super().score(), np.where(shut, self.scoring.top * PAST, np.inf))
 
     def kinds(self, rows: Ints) -> list[str]:
         kinds = np.full(self.groups.n_rows, "spike", object)

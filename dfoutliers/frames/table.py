@@ -164,8 +164,7 @@ class Table(ABC):
         present = self.array(name)
         if present.null_count or present.type == pa.string_view():
             present = arrow.plain(present).drop_null()
-        rows = np.arange(0, len(present), max(1, len(present) // text.SAMPLE))
-        sample = present.take(rows).to_pylist()
+        sample = present[:: max(1, len(present) // text.SAMPLE)].to_pylist()
         if not arrow.is_text(dtype) and len(set(sample)) <= text.LEVELS:
             return None
         return text.stored_as_text(name, sample)

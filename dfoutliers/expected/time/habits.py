@@ -69,8 +69,7 @@ def _date_slots(days: Ints, rule: int) -> Ints:
     if rule in (2, 3):
         dates, edge = np.array([days, days + day if backwards else days - day]).astype("M8[D]")
         return np.where(np.is_busday(dates), np.abs(np.busday_count(edge, dates)), 30)
-    day = day // 7 * 7 + days % 7 if rule > 4 else day
-    return np.asarray(months % 12 * 35 * (rule > 3) + day)
+    return months % 12 * 35 * (rule > 3) + (day // 7 * 7 + days % 7 if rule > 4 else day)
 
 
 @dataclass(frozen=True, eq=False)
