@@ -129,6 +129,13 @@ def test_a_frozen_reading_near_its_level_scores_just_past_the_limit(dtype, side)
     assert result.score.idxmax() == 700
 
 
+@pytest.mark.parametrize("wrong", [1400, 2000, 2600])
+def test_a_value_that_looks_like_a_copy_scores_as_a_gross_one(wrong):
+    data = sensor()
+    data.loc[300, "v"] = wrong
+    assert 100 < data.outliers.score("v", time="t")[300] < 1e6
+
+
 @pytest.mark.parametrize("noise", ["white", "walk", "growing"])
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_shift_is_placed_and_flags_no_row(noise, sign, rng):

@@ -18,6 +18,7 @@ from dfoutliers.storage.schema import RECORDS
 
 MODELS = Path(__file__).parent / "models"
 VERSION_1 = MODELS / "v1"
+ONLY_IN_VERSION_2 = {"in context", "prediction", "scale", "terms", "pair", "fine table"}
 
 
 @pytest.fixture
@@ -97,6 +98,13 @@ def test_version_2_has_a_file_for_each_kind_of_record():
         "shape", "dependency", "reference", "spectrum", "neighbourhood", "given", "prediction",
         "scale", "terms", "pair", "fine table", "forecast", "series scale", "trend", "season",
     }  # fmt: skip
+
+
+def test_version_3_has_a_file_for_each_method_and_record():
+    paths = list((MODELS / "v3").glob("*.dfo"))
+    assert {path.stem for path in paths} == set(saved_models.MODELS)
+    assert {dfo.load(path).method for path in paths} >= set(METHODS)
+    assert records_in(paths) == set(RECORDS) - ONLY_IN_VERSION_2
 
 
 @pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)

@@ -116,7 +116,7 @@ def _by_row(
     rows, own = (each[(own >= 0) & np.isfinite(times.values[rows])] for each in (rows, own))
     level = _between(sifting.series, level, times.values[rows], own)
     clock = periods.wall_clock(times.values[rows], times.encoding)
-    value[rows] = model.seasonal(level, clock, own)[0]
+    value[rows], slack[rows] = model.seasonal(level, clock, own)[0], model.noise[own]
     slack[sifting.by_row(sifting.aside, 0) == STRAY] = np.inf
     return Expected(value, spread, slack)
 
