@@ -1,5 +1,7 @@
 """A shop's sales, day by day, and ways to break a day's load."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -23,6 +25,12 @@ def sales(first, days, seed=0, rows=150):
     frame["tip"] = np.where(rng.random(n) < 0.2, np.nan, rng.poisson(2, n))
     frame["shipped"] = day + pd.to_timedelta(rng.exponential(4, n).round(), "D")
     return frame
+
+
+@cache
+def learnt():
+    """The rules of the first four weeks. They never change, so the tests share them."""
+    return sales(0, 28).outliers.rules(batch="day")
 
 
 def with_bad_rows(batch):

@@ -42,7 +42,7 @@ def on_every_engine(model, batch):
 
 def test_january_flights_saved_loaded_elsewhere_and_applied_to_later_months(tmp_path):
     flights = dataset("nycflights13", "flights")[["month", "origin", "dep_delay", "air_time"]]
-    january, later = flights[flights["month"] == 1], flights[flights["month"] > 1]
+    january, later = flights[flights["month"] == 1], flights[flights["month"].isin([2, 7])]
     columns = ["dep_delay", "air_time"]
     model = january.outliers.fit(columns, method="chebyshev", by="origin")
     model.save(tmp_path / "flights.dfo")

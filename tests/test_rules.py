@@ -11,18 +11,18 @@ import pandas as pd
 import polars as pl
 import pytest
 from helpers import rows
-from rules_data import BAD_ROWS, BROKEN_BY, DAMAGE, failed, sales, with_bad_rows
+from rules_data import BAD_ROWS, BROKEN_BY, DAMAGE, failed, learnt, sales, with_bad_rows
 
 import dfoutliers as dfo
 
 HISTORY, BATCH = sales(0, 28), sales(28, 1)
-LAZY = {"lazy": lambda d: pl.from_pandas(d).lazy(), "dask": lambda d: dd.from_pandas(d, 3)}
+LAZY = {"lazy": lambda d: pl.from_pandas(d).lazy(), "dask": lambda d: dd.from_pandas(d, 2)}
 lazily = pytest.mark.parametrize("lazy", LAZY.values(), ids=LAZY)
 
 
 @pytest.fixture(scope="module")
 def rules():
-    return HISTORY.outliers.rules(batch="day")
+    return learnt()
 
 
 def listed(rules):

@@ -5,14 +5,14 @@ import jinja2
 import numpy as np
 import pandas as pd
 import pytest
-from rules_data import BAD_ROWS, BROKEN_BY, DAMAGE, failed, sales, with_bad_rows
+from rules_data import BAD_ROWS, BROKEN_BY, DAMAGE, failed, learnt, sales, with_bad_rows
 
 import dfoutliers as dfo
 
 
 @pytest.fixture(scope="module")
 def rules():
-    return sales(0, 28).outliers.rules(batch="day")
+    return learnt()
 
 
 @pytest.fixture(scope="module")

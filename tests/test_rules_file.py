@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 from helpers import rows
-from rules_data import BAD_ROWS, DAMAGE, failed, sales, with_bad_rows
+from rules_data import BAD_ROWS, DAMAGE, failed, learnt, sales, with_bad_rows
 
 import dfoutliers as dfo
 from dfoutliers.rules.kinds import KINDS
@@ -42,7 +42,7 @@ def saved(rules):
 
 @pytest.fixture(scope="module")
 def rules():
-    return sales(0, 28).outliers.rules(batch="day")
+    return learnt()
 
 
 def test_saving_changes_nothing(rules):

@@ -34,7 +34,7 @@ _HEAD = """\
 """
 
 
-class _Dumper(yaml.SafeDumper):
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
     """A list of scalars goes on one line, and text that another reader might retype is quoted."""
 
     def represent_data(self, data: Any) -> Any:
@@ -60,7 +60,7 @@ def _keys(record: Any) -> dict[str, Any]:
 
 
 def write(gate: Gate, target: files.Target) -> None:
-    def dump(data: Any, width: float = 96) -> str:
+    def dump(data: Any, width: int = 96) -> str:
         return yaml.dump(data, Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=width)
 
     head = {"format": FORMAT, "version": VERSION, "false_alarms": gate.false_alarms}
@@ -68,7 +68,7 @@ def write(gate: Gate, target: files.Target) -> None:
     rules = "".join(f"\n# {shorten(rule.wording(), 300)}\n{dump([rule])}" for rule in gate.rules)
     text = f"{_HEAD}{dump(head)}\nrules:" + (rules or " []\n")
     text += "\n# What each past batch measured. Limits that are not stated above come from this.\n"
-    if len(content := (text + dump({"history": gate.history}, math.inf)).encode()) > MOST_BYTES:
+    if len(content := (text + dump({"history": gate.history}, 2**30)).encode()) > MOST_BYTES:
         raise ModelFileError(f"These rules are past the limit of {MOST_BYTES:,} bytes for a file.")
     with files.replacing(target) as file:
         file.write(content)
