@@ -162,9 +162,9 @@ def test_a_perfect_line_and_a_point_off_it():
 @pytest.mark.parametrize("shape", [np.asarray, np.exp], ids=["normal", "skewed"])
 def test_clean_correlated_tables_stay_quiet(shape):
     rngs = map(np.random.default_rng, range(24))
-    tables = (0.6 * rng.normal(size=(500, 5)) + 0.8 * rng.normal(size=(500, 1)) for rng in rngs)
-    flags = [pd.DataFrame(shape(each)).outliers.detect().n_flagged for each in tables]
-    assert np.mean(flags) <= 0.5
+    tables = [0.6 * rng.normal(size=(500, 5)) + 0.8 * rng.normal(size=(500, 1)) for rng in rngs]
+    data = pd.DataFrame(shape(np.vstack(tables))).assign(table=np.repeat(np.arange(24), 500))
+    assert data.outliers.detect(by="table").n_flagged / 24 <= 0.5
 
 
 @pytest.mark.parametrize("method", ["auto", "cellwise"])

@@ -49,13 +49,17 @@ def test_a_few_symmetric_values_rarely_pass_for_skewed(rng):
     assert np.isnan(Scale.of(np.sort(rng.uniform(size=(500, 50)))).pole).mean() > 0.9
 
 
-@pytest.mark.parametrize("n", [60, 2000])
-def test_faults_do_not_tilt_the_line(rng, n):
-    x = rng.uniform(0, 10, n)
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("n", [48, 2000])
+def test_faults_do_not_tilt_the_line(rng, n, exact):
+    x = np.linspace(0, 10, n)
     y = x + rng.normal(0, 0.2, n)
-    wrong = np.flatnonzero(x > 5)[: n // 12]
-    y[wrong] -= 5
-    assert np.abs(expected(pd.DataFrame({"x": x, "y": y}), "x") - x)[x > 5].mean() < 0.2
+    y[n // 2 :: 6] -= 5
+    block, own = np.array([[y, x]]), np.array([[True, False]])
+    masks = np.zeros((1, 2), bool), own, ~own
+    fit = fitting.Regression(np.zeros(1, int), block, *masks, exact=exact).prediction
+    found = fit.scale.inverse(fit.predict(block).center).ravel()
+    assert np.abs(found - x)[n // 2 :].mean() < 0.2
 
 
 def test_a_line_bends(rng):

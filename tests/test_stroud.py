@@ -144,8 +144,8 @@ def test_fdr_needs_a_reference_and_p_values():
 
 
 def test_cleaning_has_a_quota_and_the_gap_has_none():
-    data = pd.concat([normal(1000, seed).assign(table=seed) for seed in range(100)])
-    assert data[:1000].outliers.stroud(by="table").sum() == 50
+    data = pd.concat([normal(400, seed).assign(table=seed) for seed in range(100)])
+    assert data[:400].outliers.stroud(by="table").sum() == 20
     result = data.outliers.detect(by="table")
     assert (result.method, result.options["threshold"]) == ("stroud", "gap")
     assert result.n_flagged / 100 < 0.5

@@ -166,7 +166,7 @@ def _limits(fit: Prediction, block: Floats, chance: Floats, smooth: Bools, exact
     found = np.maximum(np.where(np.isinf(found), 0 if exact else np.nan, found), least)
     limits = found.reshape(fit.tail.shape)
     valleys = _valleys(sizes, 1 / fit.tail)
-    cut = np.isfinite(valleys) & smooth[:, fit.targets] & (not exact)
+    cut = np.isfinite(valleys) & smooth[:, fit.targets]
     for group, place in np.argwhere(cut).tolist():
         missed, labels = sizes[group, place] > valleys[group, place], fit.terms.nominal[group, :, 0]
         others = np.setdiff1d([*fit.targets, *np.flatnonzero(labels)], fit.targets[place])
@@ -182,7 +182,7 @@ def _valleys(sizes: Floats, deviation: Floats) -> Floats:
     A fault that repeats would pass for a heavy tail, but a tail has no valley.
     """
     # Four edges to an octave, from where normal noise has all but ended.
-    edges = deviation * 3.5 * 2 ** (np.arange(20) / 4)
+    edges = deviation * 2.9 * 2 ** (np.arange(20) / 4)
     beyond = np.dstack([np.count_nonzero(sizes > edges[..., [at]], axis=-1) for at in range(20)])
     inside, outside = beyond[..., :-4] - beyond[..., 4:], beyond[..., 4:]
     few = outside <= MOST_REPEATED * np.count_nonzero(~np.isnan(sizes), axis=-1, keepdims=True)

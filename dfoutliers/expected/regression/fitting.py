@@ -21,6 +21,8 @@ NOISE = 0.08
 """Every column is taken to be measured with this share of its spread as error."""
 EXACT_NOISE = 1e-6
 """The same in an exact fit, which so sees a total that is off by a little."""
+CLOSER = 0.8
+"""An exact fit is kept if its errors are this share of the flexible one's, or half of `NOISE`."""
 RIDGE = 0.3
 """The rows' worth of evidence that a term has no effect. It keeps rare labels solvable."""
 ROWS_PER_TERM = 5
@@ -190,7 +192,7 @@ class Regression:
 def predictions(
     groups: Ints, block: Floats, nominal: Bools, predicted: Bools, predicts: Bools
 ) -> Iterator[Prediction]:
-    """A flexible prediction, and then an exact one, if any targets all but follow a straight line.
+    """A flexible prediction, and then an exact one, if any targets follow a straight line better.
 
     The arguments are those of `Regression`.
     """
@@ -198,8 +200,8 @@ def predictions(
         return
     flexible = Regression(groups, block := thinned(block, SAMPLE), nominal, predicted, predicts)
     yield flexible.prediction
-    close = np.zeros(predicted.shape, bool)
-    close[:, flexible.prediction.targets] = flexible.typical[..., 0] < 0.5
+    close, targets = np.zeros(predicted.shape, bool), flexible.prediction.targets
+    close[:, targets] = flexible.typical[..., 0] < 0.5
     if not close.any():
         return
     # The rows with a wild number would each tilt the line.
@@ -207,7 +209,8 @@ def predictions(
     wild &= 2 * wild.sum(axis=1, keepdims=True) < sizes(block)[:, None]
     tame = np.where(wild[:, None], np.nan, block)
     exact = Regression(groups, tame, nominal, close, predicts, exact=True).prediction
-    if (better := (exact.typical * exact.tail)[..., 0] < NOISE / 2).any():
+    rival = (flexible.typical * flexible.tail)[:, targets.searchsorted(exact.targets)]
+    if (better := (exact.typical * exact.tail < np.fmax(NOISE / 2, CLOSER * rival))[..., 0]).any():
         exact.typical[~better] = np.nan
         yield exact.of_targets(better.sum(axis=0) > 0).take(np.flatnonzero(better.any(axis=1)))
 

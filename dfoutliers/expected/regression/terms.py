@@ -9,7 +9,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.regression.scale import Scale, quantiles
 
-KNOTS, ROWS_PER_KNOT = 4, 25
+KNOTS, ROWS_PER_KNOT = 4, 12
 """Each column's line has at most this many bends, and there is one in all for so many rows."""
 MOST_TERMS = 200
 """The most terms in one column's model, and the most bends or indicators in all."""
