@@ -9,8 +9,12 @@ import numpy as np
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.regression.scale import Scale, quantiles
 
-KNOTS, ROWS_PER_KNOT = 4, 12
-"""Each column's line has at most this many bends, and there is one in all for so many rows."""
+KNOTS = 4
+"""The most bends in each column's line."""
+ROWS_PER_KNOT = 12
+"""The rows that each bend of the whole model needs."""
+ROWS_PER_BEND = 50
+"""The rows that each bend of any one line needs."""
 MOST_TERMS = 200
 """The most terms in one column's model, and the most bends or indicators in all."""
 COMMON = 4
@@ -42,7 +46,8 @@ class Terms:
         nominal, predicts, width = nominal[..., None], predicts[..., None], block.shape[1]
         scale, counts = Scale.of(ordered, straight=straight), ties(ordered)
 
-        bends = np.minimum(n // (ROWS_PER_KNOT * width), min(KNOTS, MOST_TERMS // width))
+        bends = n // max(ROWS_PER_KNOT * width, ROWS_PER_BEND)
+        bends = np.minimum(bends, min(KNOTS, MOST_TERMS // width))
         shares = np.minimum(np.arange(KNOTS + 2) / (1 if straight else bends + 1), 1)
         knots = scale(quantiles(ordered, shares))
         useful = (np.diff(knots, prepend=-np.inf) > 0) & (knots < knots[..., -1:])
