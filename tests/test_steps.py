@@ -80,6 +80,9 @@ FOUND = {
         prices(0.8, 2000), lambda x, rng: 10 ** rng.uniform(3, 7, len(x)), 100, 0.95,
     ),
     "a copy whose tail overlaps": (prices(0.75, 2000), lambda x, _: x * 100, 600, 0.99),
+    "a tenfold copy of rounded values": (
+        lambda rng: rng.normal(7, 0.3, 500).round(1), lambda x, _: x * 10, 125, 0.99,
+    ),
     "a copy whose level differs": (prices(0.3, 3000), lambda x, _: x * 115, 900, 0.99),
     "lost signs beside a code": (
         prices(0.5, 1000), lambda x, rng: np.where(rng.random(len(x)) < 0.5, -20, -x), 300, 0.99,
@@ -104,6 +107,10 @@ def test_a_code_beside_a_few_natural_negatives_is_no_lost_sign():
     degrees = np.r_[-np.arange(1, 14) / 10, np.random.default_rng(0).uniform(0, 40, 9000).round(1)]
     [mask] = in_groups([np.r_[[-200] * 370, degrees]])
     assert np.flatnonzero(mask).tolist() == list(range(370))
+
+
+def test_an_even_grid_keeps_its_first_value():
+    assert not np.any(in_groups([start + 40 * np.arange(50.0) for start in (1, 2, 3)]))
 
 
 def test_a_sensor_at_rest_reads_a_hair_under_zero():

@@ -106,8 +106,8 @@ def in_another_unit(values: Floats, outer: float, inner: float) -> tuple[float, 
     for part, rest in _views(logs[logs > border], logs[logs < border]):
         power = round(np.median(part) - np.median(rest))
         middle = rest[3 * len(rest) // 4] - rest[len(rest) // 4]
-        if power == 1:  # a mere tenfold is common by nature, and must fit as it is
-            fits = _is_like(10 ** (part - 1), 10**rest)
+        if power == 1:  # a mere tenfold is common by nature, and must fit but for its ties
+            fits = _is_like(10 ** (part - 1), 10**rest, drift=1 + 1e-6)
         else:  # what lies further out on either side has another cause
             part, near = part[part < border + power] - power, rest[rest > border - power]
             fits = 2 * len(near) > len(rest) and _is_like(10**part, 10**near, drift=DRIFT)

@@ -12,7 +12,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Depths, Ends, normal_limit, pick
-from dfoutliers.stats.gaps import FEWEST, RARE
+from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE
 from dfoutliers.stats.pergroup import PerGroup, maximum, minimum, remembered, some, where
 from dfoutliers.stats.sample import Sample
 
@@ -74,6 +74,12 @@ def limits(
     reach = knee[..., 0] * np.sinh(found[:2])
 
     lower, floor = ends.median - reach[0], np.exp(-found[2])
+    if some(small := (low > 0) & (low < floor[:, None])):
+        # A value that is only an ordinary step further down, as 1 is from 41 and 81, is no slip.
+        first = (low >= floor[:, None]).argmax(axis=-1)
+        least, later = pick(low, first), pick(low, np.minimum(first + FEW, low.shape[1] - 1))
+        stepped = np.maximum(least - KAPPA2 * (later - least) / FEW, 0)
+        floor = np.where(small.any(axis=-1), np.minimum(floor, stepped), floor)
     positive = (ends.sample.n >= SHAPE_FEWEST) & ~ends.crosses_zero & has_zero
     if some(positive & (low[:, 0] < 0)):
         positive &= _is_positive(ends, rows, lower, floor)
