@@ -63,6 +63,7 @@ def fit(column: Column, context: Sequence[Column], groups: Groups) -> Given:
     nominal = np.array([False, *(each.encoding.nominal for each in context)])
     own = np.arange(len(values)) == 0
     for ids, block in progress(list(blocks(values, groups, 1, FEWEST, SAMPLE)), "fitting"):
-        found += predictions(ids, block, *np.tile([[nominal], [own], [~own]], (len(ids), 1)))
+        labels, predicted = (np.tile(each, (len(ids), 1)) for each in (nominal, own))
+        found += predictions(ids, block, labels, predicted, predicts=~predicted)
     noise = Given(tuple(found), np.ones(groups.count)).expect(context, groups).spread
     return Given(tuple(found), sample_of(noise, groups).median())

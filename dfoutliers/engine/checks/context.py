@@ -130,11 +130,12 @@ def learn(rows: Rows, uses: Uses, chance: Floats) -> Iterator[InContext]:
         nominal = uses.nominal | (levels <= 2)
         # A valley tells nothing in a column with few values, or many ties.
         smooth = (levels > 2 * FEWEST_LEVELS) & (tied < 0.5)
-        for exact, fit in enumerate(predictions(ids, block, nominal, predicted, predicts)):
+        fits = predictions(ids, block, nominal, predicted, predicts)
+        for exact, fit in zip((False, True), fits, strict=False):
             own, rate = np.isin(ids, fit.groups), SHARE * chance[fit.groups] / rows.tested
-            fit = _wary(fit, uses.moves_on, exact * UNKNOWN)
-            limits = _limits(fit, block[own], rate, smooth[own], bool(exact))
-            yield InContext(replace(fit, limits=limits), bool(exact))
+            fit = _wary(fit, uses.moves_on, UNKNOWN if exact else 0)
+            limits = _limits(fit, block[own], rate, smooth[own], exact)
+            yield InContext(replace(fit, limits=limits), exact)
 
 
 def _wary(prediction: Prediction, moves_on: Bools, unknown: float) -> Prediction:
@@ -173,7 +174,7 @@ def _limits(fit: Prediction, block: Floats, chance: Floats, smooth: Bools, exact
         rows = ~np.isnan(block[group]).all(axis=0)
         if not any(_crowd(missed[rows], block[group, at, rows], bool(labels[at])) for at in others):
             limits[group, place] = np.fmin(limits[group, place], valleys[group, place])
-    return np.asarray(limits + 0 * fit.typical)
+    return np.where(np.isnan(fit.typical), np.nan, limits)
 
 
 def _valleys(sizes: Floats, deviation: Floats) -> Floats:

@@ -94,7 +94,7 @@ class Regression:
         self.padding = np.isnan(np.hstack([constant, terms.knots[..., 0], terms.marks[..., 0]]))
         own = self.scaled[np.arange(len(block))[:, None], terms.bent]
         rising = np.count_nonzero(own >= terms.knots, axis=-1) / rows[:, None]
-        self.rising = np.hstack([0 * constant, rising, 0 * terms.marked])
+        self.rising = np.hstack([np.zeros_like(constant), rising, np.zeros_like(terms.marked)])
         """Groups by terms: the share of the rows at which each has a slope."""
         self.search = cache(lambda at: TableSearch(block[at], nominal[at]))
         self.tables: list[list[Table]] = [[] for _ in block]
@@ -109,8 +109,8 @@ class Regression:
             self._fit(place, target)
         self.typical[~predicted[:, targets]] = np.nan
         arrays = (self.center, self.spread, self.typical, self.tail, self.blur, self.influence)
-        tables = tuple(map(tuple, self.tables))
-        self.prediction = Prediction(groups, targets, terms, tables, *arrays, np.nan * self.tail)
+        tables, limits = tuple(map(tuple, self.tables)), np.full_like(self.tail, np.nan)
+        self.prediction = Prediction(groups, targets, terms, tables, *arrays, limits)
 
     def _fit(self, place: int, target: int) -> None:
         """One target, in all groups. Vectors are groups by one by terms, or by rows."""
@@ -135,7 +135,7 @@ class Regression:
         system = gram + n * noise + identity * ridge[:, None]
 
         weights = np.zeros(ridge[:, None].shape)
-        far = np.zeros(present.shape, bool)
+        far, loose = np.zeros(present.shape, bool), np.zeros(n.shape, bool)
         for done in range(1 + (EXACT_REFITS if self.exact else REFITS)):
             squares, products = _products(x, y, far)
             # A rare label whose rows are all left out must keep its effect, to win them back.
@@ -143,8 +143,10 @@ class Regression:
             weights = np.linalg.solve(system - squares, kept.mT).mT * ~idle[:, None]
             errors = actual - weights @ x
             far = np.abs(errors) > (limit := self._far(errors))
-            if self.exact and done > 1 and (limit > 10 * NOISE).all():
-                self.typical[:, place] = np.nan  # it is no formula
+            # An exact fit is given up in each group where it still misses by much.
+            loose |= (limit > 10 * NOISE) & (self.exact and done > 1)
+            if loose.all():
+                self.typical[:, place] = np.nan
                 return
 
         covariance = gram / n - gram[:, :1] * gram[..., :1] / n**2
@@ -167,7 +169,7 @@ class Regression:
         share = np.clip(50 / n, 0.02, 0.2)
         outer = quantiles(np.sort(errors / local_spread(spread @ x, typical)), 1 - share)
         self.center[:, place][used], self.spread[:, place][used] = weights[:, 0], spread[:, 0]
-        self.typical[:, place] = typical[:, 0]
+        self.typical[:, place] = np.where(loose, np.nan, typical)[:, 0]
         self.tail[:, place] = np.fmax(outer / normal_limit(share), 1)[:, 0]
         self.blur[:, place] = np.sqrt(self.floor**2 + weights @ noise @ weights.mT)[:, 0]
 

@@ -53,7 +53,9 @@ def _prediction(group: int, old: Any, limits: Any) -> Prediction:
 
     scales = (vars(each.scale).values() if each.scale else _NO_SCALE for each in old.terms)
     numbers = [[not e.scale, e.step, *scale] for e, scale in zip(old.terms, scales, strict=True)]
+    # Each of these is one group by columns by one.
     nominal, step, *scale = np.array(numbers, float).T[:, None, :, None]
+    # The lines' columns and knots, and then the indicators' columns and marks, for one group.
     parts = (part[None] for kept in (line, ~line) for part in (column[kept], mark[kept, None]))
     design = Terms(Scale(*scale), nominal > 0, step, *parts)
 
