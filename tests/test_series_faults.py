@@ -1,6 +1,7 @@
 """`time=`: faults that last many rows, and the habits of a series that are none."""
 
 import io
+from zoneinfo import ZoneInfo
 
 import dask.dataframe as dd
 import numpy as np
@@ -348,7 +349,9 @@ def test_a_stray_time_is_named_and_is_no_huge_gap(stray, by):
 
 def test_a_model_reads_seasons_in_the_zone_of_its_fit(make, rng):
     data = log(rng.normal(size=960), start="2040-02-10", tz="America/New_York")
-    data["v"] += np.where(data["t"].dt.hour.between(9, 16), 100, 10)
+    # By zoneinfo, as the pytz of pandas 2 knows no daylight saving after 2037.
+    hours = data["t"].dt.tz_convert(ZoneInfo("America/New_York")).dt.hour
+    data["v"] += np.where(hours.between(9, 16), 100, 10)
     model, new = data[:672].outliers.fit("v", time="t"), data[672:]
     assert not model.mask(make(new.assign(t=new["t"].dt.tz_convert("Asia/Tokyo")))).any()
 
