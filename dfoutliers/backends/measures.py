@@ -250,8 +250,9 @@ def _hashes(keys: Any, repeats: Any, share: float, n: int, slices: int, frame: A
     """The batch, an aggregate's place and a hash, for each row that it counts in the n-th slice."""
     rows, batch, parts = _thinned(frame, share), _batch(keys), []
     for at, each in repeats.items():
-        value = pl.struct(batch, *(column(field.name) for field in each.fields)).hash(at)
-        parts.append(rows.filter(expression(each.where)).select(batch, at=at, hash=value))
+        values = (column(field.name).alias(str(at)) for at, field in enumerate(each.fields))
+        own = rows.filter(expression(each.where)).select(batch, *values)
+        parts.append(own.select(BATCH, at=at, hash=pl.struct(pl.all()).hash(at)))
     return pl.concat(parts).filter(pl.col("hash") % slices == n)
 
 

@@ -103,20 +103,19 @@ class _Profile:
 def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> Gate:
     """The rules of a history, with the measures of all its batches."""
     options.number("false_alarms", false_alarms, 0, 1)
-    schema, n = frame.schema, int(frame.measure()[1][Count()].sum())
+    schema, (known, sizes) = frame.schema, frame.measure()
     by = [] if by is None else schema.resolve(by, "by key")
     asked = {*(schema.names if columns is None else schema.resolve(columns)), *by, *frame.keys}
-    if not n or len(frame.names) < len(schema.names):
+    if not (n := int(sizes[Count()].sum())) or len(frame.names) < len(schema.names):
         raise ColumnError("Rules need a history with rows, and columns whose names differ as text.")
     if hint := schema.misread():
         warn(hint)
     if len(table := frame.sample(SAMPLE / n)) < n:
         warn(f"The rules on rows were learnt from a random sample: {len(table):,} of {n:,} rows.")
-    groups, known = keys.group(table, frame.keys)
-    batches = np.zeros(len(table), np.intp) + (0 if groups.codes is None else groups.codes)
+    batches: Any = keys.group(table, frame.keys)[0].codes if frame.keys else np.zeros(len(table))
     used = [name for name in schema.names if name in asked]
     read = [name for name in used if schema.kind(name) and not table.is_empty(name)]
-    every = [_Profile(table.read(name), batches) for name in read]
+    every = [_Profile(table.read(name), batches.astype(np.intp)) for name in read]
     profiles = [each for each in every if each.column.name not in frame.keys]
 
     rules: list[k.Rule] = [k.Types(), k.Rows(lower=None if frame.keys else 1)]
@@ -128,7 +127,7 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> Gate:
     else:
         warn(f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}.")
     stored = tuple(k.Name(str(key)) for key in frame.keys if all(map(schema.has, frame.keys)))
-    dated = stored and np.isfinite([moment(key) for key in labels(known.values) if key]).all()
+    dated = stored and np.isfinite([moment(key) for key in labels(known) if key]).all()
     times = [each for each in profiles if each.kind in k.Lag.holds]
     clock = next((each.name for each in times if each.motion > CLOCK and not dated), None)
     if frame.keys:

@@ -46,14 +46,14 @@ class Queries(Renderer):
         if not isinstance(rows, Repeated):
             return self.never_null(rows.where)
         column = self.exact(rows.fields[0])
-        return f"COALESCE({column} IN (SELECT {column} {self._twins(rows)}), FALSE)"
+        return f"COALESCE({column} IN (SELECT dfo_key {self._twins(rows)}), FALSE)"
 
     def aggregate(self, what: Count) -> str:
         """A double, in a SELECT from the table."""
         found = f"COUNT(CASE WHEN {self.never_null(what.where)} THEN 1 END)"
         if isinstance(what, Repeated):
-            total = "COALESCE(MAX(n), 1)" if isinstance(what, Commonest) else "COALESCE(SUM(n), 0)"
-            found = f"(SELECT {total} FROM (SELECT COUNT(*) AS n {self._twins(what)}) AS sizes)"
+            total = "MAX(dfo_n), 1" if isinstance(what, Commonest) else "SUM(dfo_n), 0"
+            found = f"(SELECT COALESCE({total}) {self._twins(what)})"
         elif isinstance(what, Total):
             x = self.seconds(what.field)
             x = f"SIGN({x}) * LN(1 + ABS({x}) / {self.number(what.unit)})" if what.unit else x
@@ -63,6 +63,7 @@ class Queries(Renderer):
         return self.cast(found, "DOUBLE")
 
     def _twins(self, what: Repeated) -> str:
-        columns = ", ".join(map(self.exact, what.fields))
-        rows = f"FROM {self.table} WHERE {self.never_null(what.where)}"
-        return f"{rows} GROUP BY {columns} HAVING COUNT(*) > 1"
+        """The values that repeat, with their rows. Early polars misreads a HAVING."""
+        keys, where = list(map(self.exact, what.fields)), self.never_null(what.where)
+        sizes = f"SELECT {keys[0]} AS dfo_key, COUNT(*) AS dfo_n FROM {self.table} WHERE {where}"
+        return f"FROM ({sizes} GROUP BY {', '.join(keys)}) AS sizes WHERE dfo_n > 1"
