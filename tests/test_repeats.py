@@ -206,8 +206,8 @@ def test_any_number_of_codes_among_diamond_prices():
 def test_the_codes_of_real_sensors(shared):
     air = pd.read_csv(shared("real/air.csv.gz")).drop(columns=["time", "NMHC(GT)"])
     cells = air.outliers.detect(list(air), method="clubod").cells
-    assert cells[air == -200].all(axis=None)
-    assert cells[air != -200].eq(True).sum(axis=None) <= 20
+    assert cells.to_numpy()[air == -200].all()
+    assert cells.to_numpy()[air != -200].sum() <= 20
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Each guard and constant of the one-column test, by an input that goes wrong without it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import dataset, in_groups
 
@@ -111,6 +112,16 @@ def test_a_code_beside_a_few_natural_negatives_is_no_lost_sign():
 
 def test_an_even_grid_keeps_its_first_value():
     assert not np.any(in_groups([start + 40 * np.arange(50.0) for start in (1, 2, 3)]))
+
+
+def test_a_column_that_crosses_zero_has_no_other_unit(shared):
+    musk = np.load(shared("adbench/25_musk.npz"))["X"][:, 54]
+    assert not in_groups([musk.astype(float)])[0].any()
+
+
+def test_two_absurd_fares_are_found_in_a_whole_table(shared):
+    taxi = pd.read_csv(shared("real/taxi.csv.gz"))
+    assert taxi.outliers.detect().cells["fare_amount"][taxi["fare_amount"] > 400].all()
 
 
 def test_a_sensor_at_rest_reads_a_hair_under_zero():

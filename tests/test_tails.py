@@ -60,7 +60,7 @@ def literal_upper_limit(values, chance):
     knee = n**0.14 * away[min(d for d in depths if d >= n // 4)]
     scaled, total, count = np.arcsinh(away / knee), 0.0, 0
     for outer, inner in itertools.pairwise(depths):
-        if outer < 20:
+        if outer < 25:
             rank = (outer + inner + 1) / 2
             total += (scaled[outer] - scaled[inner]) * rank * (1 - rank / n)
             count += inner - outer

@@ -5,7 +5,6 @@ Arrays are by side, group and depth, as in `Ends`.
 """
 
 import math
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.stats import copies
 from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, outside_of, sketch
-from dfoutliers.stats.gaps import KAPPA2
+from dfoutliers.stats.gaps import KAPPA2, RARE
 from dfoutliers.stats.pergroup import some
 from dfoutliers.stats.tails import CLEAR
 
@@ -92,22 +91,24 @@ def _may_be_mirrored(rows: Ends, times: Floats) -> Bools:
 
 def _copies(
     values: Floats, ends: Floats, widths: Floats, lack: float
-) -> Iterator[tuple[int, float, float]]:
+) -> list[tuple[int, float, float]]:
     """The side, border and factor of one group's copies.
 
     `values` are its sketch and `ends` its values by side and depth, both signed so that the median
     is positive. `widths` are those of the wide gaps between `ends`, and 0 for the others.
     """
-    rest = values[values > 0]
+    found, rest, negatives = [], values[values > 0], -values[values < 0][::-1]
     for side in (0, 1):
         for at in np.argsort(-widths[side])[: np.count_nonzero(widths[side])]:
             if copy := copies.in_another_unit(rest, *ends[side, at : at + 2]):
                 border, factor = copy
-                yield side, border, factor
+                found.append((side, border, factor))
                 rest = rest[(rest < border) == (factor > 1)]
                 break
-    if copies.is_mirrored(-values[values < 0][::-1], rest, lack):
-        yield 0, 0, -1
+    if copies.is_mirrored(negatives, rest, lack):
+        return [*found, (0, 0, -1)]
+    # Many different negatives are natural, and ratios then mean nothing.
+    return found if len(np.unique(negatives)) <= max(FEW, RARE * len(np.unique(rest))) else []
 
 
 def populations(rows: Ends) -> Floats | None:

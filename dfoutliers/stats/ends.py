@@ -84,8 +84,8 @@ class Depths:
         self.own_side = each[1:] <= half
         self.weights = ranks * (1 - ranks / np.maximum(size, 1))
         """Ranks count from both ends, as a logistic's do, so a small sample's core serves too."""
-        self.reach = self.place(SHAPE_FEWEST + 3 * each)
-        """For each depth, the place down to which gaps lie beneath it: enough to show a shape."""
+        self.reach = self.place(SHAPE_FEWEST + FEW + 3 * each)
+        """For each depth, the place down to which gaps lie beneath it: a shape, and a few more."""
         gaps = np.arange(len(each) - 1)[:, None]
         self.beneath = 1.0 * ((np.arange(len(each)) <= gaps) & (gaps < self.reach))
         self.values_beneath = self.beneath * np.diff(each)[:, None]

@@ -16,7 +16,7 @@ from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE
 from dfoutliers.stats.pergroup import PerGroup, maximum, minimum, remembered, some, where
 from dfoutliers.stats.sample import Sample
 
-UPPER_SHARE, LOWER_SHARE = 1.3, 0.35
+UPPER_SHARE, LOWER_SHARE = 1.3, 0.25
 """A test's chance of a false gap, as a multiple of `false_alarms`. The upper side has most, as a
 long tail hides more slips, and the lower side of a positive quantity has two tests."""
 SKEWED = 1.2
@@ -66,9 +66,9 @@ def limits(
     chance = _SHARES * false_alarms
     if rows is not ends:
         # Rounding widens the gaps between distinct values, and so overstates θ. The chance is
-        # raised by the share of rows that repeat, unless the last values hold many rows.
+        # raised by twice the share of rows that repeat, unless the last values hold many rows.
         thin = ~pick(rows.outside(ends.values[..., 2]), rows.depths.lump)
-        chance = chance * np.where(thin[[0, 1, 0]], 2 - ends.n / rows.n, 1)
+        chance = chance * (1 + 2 * (1 - ends.n / rows.n) * thin[[0, 1, 0]])
     chance = np.where(normal & _BY_DISTANCE, LOWER_SHARE**2 * false_alarms, chance)
     found = _first_gap(depths, scaled, chance)
     reach = knee[..., 0] * np.sinh(found[:2])
