@@ -283,7 +283,7 @@ def require_testable(table: Table, name: Hashable, method: Method) -> None:
     if refused and not (len(table) and table.is_empty(name)):
         raise ColumnTypeError(
             f"Column {name!r} holds text or categories, but {method.name} needs numbers, dates or "
-            "durations. Cast it, use it as by=, or test it with stroud or scan."
+            "durations. Cast it, use it as by=, or test it with scan or method='cellwise'."
         )
 
 
