@@ -359,7 +359,7 @@ def test_the_first_step_of_a_result_and_of_a_models():
 
 
 def test_windows_refuse_partitions_that_change_between_passes():
-    seeds = itertools.count()
+    seeds = iter(range(1000))  # a counter of itertools cannot be pickled
     frame = dd.from_map(lambda _: planted(seed=next(seeds)), [0, 1], meta=planted()[:0])
     with pytest.raises(dfo.DfOutliersError, match="Persist the frame"):
         frame.outliers.zscore("x", window=20).compute()
