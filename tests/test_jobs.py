@@ -134,7 +134,7 @@ def test_uuids_are_keys_as_their_text_is():
             assert rows(model.mask(frame)) == rows(model.mask(texts)) == [3, 4]
 
 
-@pytest.mark.filterwarnings("ignore:`distance_matrix` is deprecated")  # in PyOD, by scipy 1.18
+@pytest.mark.filterwarnings("ignore:.*deprecated.*SciPy 1.18")  # what PyOD's COF calls
 def test_a_scorer_that_cannot_take_a_batch_is_named():
     model = planted().outliers.fit(["x", "y"], method=COF())
     with pytest.raises(dfo.OptionError, match="COF could not score a batch of 10 rows"):
