@@ -35,6 +35,24 @@ def values(request):
     return SHAPES[request.param](np.random.default_rng(0))
 
 
+@pytest.mark.parametrize("reach", [ordering.REACH, 0], ids=["usual", "brackets that miss"])
+def test_select_equals_sorting(values, reach, monkeypatch):
+    monkeypatch.setattr(ordering, "REACH", reach)
+    ranks = np.array([N // 2, N - 1, 0, N // 2 + 1, 1, N // 4, N // 4, N - 2, int(0.4 * N)])
+    np.testing.assert_array_equal(ordering.select(values, ranks), np.sort(values)[ranks])
+    assert np.isnan(ordering.select(values, np.array([N]))).all()
+
+
+@pytest.mark.parametrize("method", ["mad", "iqr", "quantile"])
+def test_a_method_of_a_few_ranks_neither_sorts_nor_counts(values, method, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(ordering, "FEW_RANKS", 0)
+        expected = pd.Series(values).outliers.score(method=method)
+    monkeypatch.setattr(arrays.OneGroup, "_sorted", None)
+    monkeypatch.setattr(long.LongColumn, "whole", None)
+    pd.testing.assert_series_equal(pd.Series(values).outliers.score(method=method), expected)
+
+
 def test_repeats_and_distinct_values_are_counted(values):
     counts = np.unique(values, return_counts=True)[1]
     assert not ordering.repeats(values, counts.max())

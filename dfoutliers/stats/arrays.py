@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.stats import long
+from dfoutliers.stats import long, ordering
 from dfoutliers.stats.bins import Bins
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import Moments
@@ -15,6 +15,9 @@ from dfoutliers.work import CHUNK, spans
 
 MERGED = 2**11
 """Past this many sorted values, their distances are merged in one pass as two runs."""
+
+SELECTED = 2**14
+"""Past this many values, a few ranks are found without sorting."""
 
 BINNED = CONTINUOUS * 5 // 4
 """From this many values on, a column is counted or binned rather than sorted."""
@@ -71,6 +74,8 @@ class OneGroup(Sample):
         return _moments(self._values[None], lower, upper)
 
     def order(self, ranks: Ints) -> Floats:
+        if not self._ordered and ranks.size <= ordering.FEW_RANKS and self.n[0] > SELECTED:
+            return ordering.select(self._finite(), ranks[0])[None]
         values = self._sorted()
         return values.take(ranks) if len(values) else np.full(ranks.shape, np.nan)
 

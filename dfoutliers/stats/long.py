@@ -123,7 +123,7 @@ class _Shortcut(Sample):
 
 
 class LongColumn(_Shortcut):
-    """Counts nothing for a method that asks only for moments."""
+    """Counts nothing for a method that asks only for moments or a few ranks."""
 
     def __init__(
         self, plain: Sample, values: Floats, sample_of: Callable[[Floats], Sample]
@@ -152,6 +152,17 @@ class LongColumn(_Shortcut):
     def n(self) -> Ints:
         return self.plain.n
 
+    @property
+    def _at_hand(self) -> Sample:
+        """The counts, if an earlier question has paid for them."""
+        return self.whole if "whole" in vars(self) else self.plain
+
+    def order(self, ranks: Ints) -> Floats:
+        return (self._at_hand if ranks.size <= ordering.FEW_RANKS else self.whole).order(ranks)
+
+    def deviations(self, center: PerGroup) -> Sample:
+        return self._at_hand.deviations(center)
+
     def where(self, keep: Keep) -> Sample:
         if not self.continuous:
             return self.whole.where(keep)
@@ -163,9 +174,6 @@ class LongColumn(_Shortcut):
 
     def distinct(self) -> Sample | None:
         return None if self.continuous else self.whole.distinct()
-
-    def step(self) -> Floats:
-        return np.zeros(1) if self.continuous else self.whole.step()
 
     def sorted_values(self, *, whole: bool = False) -> Iterator[SortedValues]:
         return (self.plain if self.continuous else self.whole).sorted_values(whole=whole)

@@ -1,14 +1,59 @@
-"""Repeats and distinct values in one long column, counted by their hashes instead of by sorting."""
+"""Ranks, repeats and distinct values in one long column, without sorting it."""
+
+import math
 
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.stats.sample import CONTINUOUS
-from dfoutliers.work import CHUNK
+from dfoutliers.work import CHUNK, LONG_STEP, spans
 
+FEW_RANKS = 10
+"""Up to this many are found sooner by `select` than by sorting."""
+REACH = 3.0
+"""How far a bracket reaches, in standard errors of a rank in the sample."""
+
+_GOLDEN = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, whose multiples follow no period
 _PIECE = 16  # neighbouring values cost little more to read than one
 _SLOT_BITS = 19
 SLOTS = 2**_SLOT_BITS
+
+
+def select(values: Floats, ranks: Ints) -> Floats:
+    """The finite `values` at these ranks, or NaN past the end, by Floyd and Rivest's brackets.
+
+    numpy's `partition` slows down on much repeated values, and on any values where its AVX-512
+    code meets an AMD Zen 4. Here it sees only what a sample leaves undecided.
+    """
+    n, m = len(values), int(len(values) ** (2 / 3))
+    scattered = (np.arange(m) * (_GOLDEN / 2**64 * n)).astype(np.intp) % n
+    edges = np.concatenate([[-np.inf], np.sort(values[scattered]), [np.inf]])
+    found, errors = np.full(len(ranks), np.nan), REACH
+    while len(wanted := ranks[np.isnan(found) & (ranks >= 0) & (ranks < n)]):
+        rank = int(wanted.min())
+        place, reach = rank * m / n, errors * (math.sqrt(m * rank * (n - rank)) / n + 1)
+        low, high = edges.take([int(place - reach), int(place + reach) + 2], mode="clip")
+        start, inside = _between(values, low, high)
+        if 0 <= (at := rank - start) < len(inside):
+            inside.partition(at)
+            found[ranks == rank] = inside[at]
+            if at + 1 < len(inside):  # a quantile lies between two ranks
+                found[ranks == rank + 1] = inside[at + 1 :].min()
+        else:  # it is a much repeated value at one end, or the bracket must be wider
+            end = low if at < 0 else high
+            below, upto = np.count_nonzero(values < end), np.count_nonzero(values <= end)
+            found[(below <= ranks) & (ranks < upto)] = end
+            errors = errors if below <= rank < upto else 4 * errors + 1
+    return found
+
+
+def _between(values: Floats, low: float, high: float) -> tuple[int, Floats]:
+    """The number of values up to `low`, and those strictly between it and `high`."""
+    start, parts = 0, []
+    for part in (values[span] for span in spans(len(values), LONG_STEP)):
+        start += int(np.count_nonzero(reached := part <= low))
+        parts.append(part.compress((part < high) > reached))
+    return start, np.concatenate(parts)
 
 
 def repeats(values: Floats, times: int) -> bool:
@@ -37,6 +82,6 @@ def is_continuous(values: Floats) -> bool:
 
 def slots(values: Floats) -> Ints:
     """A hash of each value, under `SLOTS`."""
-    mixed = values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = values.view(np.uint64) * np.uint64(_GOLDEN)
     mixed >>= np.uint64(64 - _SLOT_BITS)
     return mixed.view(np.int64)
