@@ -20,10 +20,12 @@ from dfoutliers.stats.sample import CONTINUOUS, Keep, Sample, SortedValues, is_n
 from dfoutliers.work import CHUNK, LONG_STEP, cores, parallel, spans
 
 T = TypeVar("T")
-OUTER = 4096
+OUTER = 1024
 """So many values at each end are always kept exactly."""
+SAMPLE = 2**14
+"""At most so many values, and a 32nd of the column, show how it is best read."""
 COUNTED = 2**18
-"""A rounded column of fewer values is sorted sooner than counted."""
+"""A column of fewer values is sorted sooner than counted, unless many of them are common."""
 _SHIFT = 44  # leaves the sign, the exponent and 8 bits: 256 bins to each doubling
 _HALF = 2 ** (63 - _SHIFT)
 _FINITE = _HALF - 2 ** (52 - _SHIFT)
@@ -38,13 +40,13 @@ def _on_each_core(work: Callable[[list[Floats]], T], values: Floats) -> list[T]:
     )
 
 
-def _counted(values: Floats, some: Floats) -> tuple[Floats, Ints]:
-    """The distinct finite values and their counts. A table holds all but a rare few.
+def _counted(values: Floats, common: Floats, times: Ints) -> tuple[Floats, Ints]:
+    """The distinct finite values and their counts, given those of a sample.
 
-    A value's slot is its multiple of a small step between `some` of them. So the common
-    values of a rounded column lie side by side, and stay in the cache.
+    A table holds all but a rare few. A value's slot is its multiple of a small step between
+    `common` values. So those of a rounded column lie side by side, and stay in the cache.
     """
-    common, times = np.unique(some, return_counts=True)
+    size = min(2 ** (len(values) // 2).bit_length(), ordering.SLOTS)
     scale = 1 / np.sort(np.diff(common, append=np.inf))[len(common) // 10]
     common = common[np.argsort(times)]  # of two values with one slot, the commoner stays
 
@@ -52,12 +54,13 @@ def _counted(values: Floats, some: Floats) -> tuple[Floats, Ints]:
         multiples = part * scale
         multiples += 1.5 * 2.0**52  # this leaves the nearest whole number in the last bits
         slots: Ints = multiples.view(np.int64)
-        slots &= ordering.SLOTS - 1
+        slots &= size - 1
         return slots
 
     def count(parts: list[Floats]) -> tuple[Floats, Ints]:
-        table, counts, others = np.full(ordering.SLOTS, np.nan), np.zeros(ordering.SLOTS, int), []
-        table[slots_of(common)] = common
+        table, counts, others = np.full(size, np.nan), np.zeros(size, int), []
+        for known in (parts[0], common):
+            table[slots_of(known)] = known
         for part in parts:
             slots = slots_of(part)
             np.add.at(counts, slots, 1)
@@ -136,17 +139,19 @@ class LongColumn(_Shortcut):
 
     @cached_property
     def whole(self) -> Sample:
-        some = self.values[:: len(self.values) // (4 * OUTER) + 1]
+        some = self.values[:: max(len(self.values) // SAMPLE, 32) | 1]
         some = some[np.isfinite(some)]
         if not len(some) or not (sizes := np.abs(some[some != 0])).min(initial=1) > 1e-290:
             return self.plain
-        if not self.continuous:
-            short = len(self.values) < COUNTED
-            return self.plain if short else Tally(self.plain, *_counted(self.values, some))
-        if sizes.max() >= 1e290:
+        if self.continuous:
+            pivot = float(np.sort(some[::4])[len(some) // 8])
+            return (
+                self.plain if (sizes > 1e290).any() else Histogram(self.plain, self.values, pivot)
+            )
+        common, times = np.unique(some, return_counts=True)
+        if len(self.values) < COUNTED and 10 * np.count_nonzero(times > 1) < len(common):
             return self.plain
-        pivot = np.sort(some[::4])[len(some) // 8]
-        return Histogram(self.plain, self.values, float(pivot))
+        return Tally(self.plain, *_counted(self.values, common, times))
 
     @property
     def n(self) -> Ints:
@@ -226,7 +231,7 @@ class Histogram(_Shortcut):
         table = reduce(np.add, _on_each_core(self._count, values))
         falling, rising = (np.flatnonzero(table[at : at + _FINITE] > 0) for at in (_HALF, 0))
         self.slots = np.concatenate([falling[::-1] + _HALF, rising])
-        self.counts = table[self.slots]
+        self.counts = table[self.slots].astype(np.intp)
         self.ends = np.cumsum(self.counts)
         self.outer: Floats | None = None
 
@@ -235,10 +240,10 @@ class Histogram(_Shortcut):
         bits >>= np.uint64(_SHIFT)
         return bits.view(np.int64)
 
-    def _count(self, parts: list[Floats]) -> Ints:
-        table = np.zeros(2 * _HALF, np.intp)
+    def _count(self, parts: list[Floats]) -> np.ndarray:
+        table = np.zeros(2 * _HALF, np.min_scalar_type(len(self.values)))
         for part in parts:
-            np.add.at(table, self._slots(part), 1)
+            np.add.at(table, self._slots(part), table.dtype.type(1))
         return table
 
     @property
@@ -267,9 +272,15 @@ class Histogram(_Shortcut):
         table[self.slots[bins]] = True
 
         def kept(parts: list[Floats]) -> Floats:
-            return np.concatenate([part[table.take(self._slots(part))] for part in parts])
+            return np.concatenate([part.compress(table.take(self._slots(part))) for part in parts])
 
         return np.sort(np.concatenate(_on_each_core(kept, self.values)))
+
+    def edges(self) -> Floats:
+        """The lower and then the upper edge of each bin, in rising order."""
+        falls = self.slots >= _HALF
+        slots = np.column_stack([self.slots + falls, self.slots + ~falls]).ravel()
+        return (slots << _SHIFT).view(np.float64) + self.pivot
 
     def deviations(self, center: PerGroup) -> Sample:
         return _Distances(self, float(take(center, 0)))
@@ -303,14 +314,15 @@ class _Distances(_Shortcut):
         if not source.outer[OUTER - 1] < self.center < source.outer[OUTER]:
             return None
         reach = max(outer[OUTER - 1], outer[OUTER])
-        bits = np.column_stack([source.slots, source.slots + 1]).astype(np.uint64) << _SHIFT
-        edges = np.sort(bits.view(np.float64), axis=1).ravel() + (source.pivot - self.center)
-        below = np.column_stack([source.ends - source.counts, source.ends]).ravel()
-        grid = np.unique(np.concatenate([[0, reach], np.abs(edges[np.abs(edges) < reach])]))
-        if np.diff(grid).max() > reach / 100:
+        edges, below = source.edges() - self.center, np.repeat(np.append(0, source.ends), 2)[1:-1]
+        # Steps are even near the center. In the upper half, they are 0.2 to 0.3% of the distance.
+        knee = max(np.abs(np.interp([n / 4, 3 * n / 4], below, edges)).min(), 1e-9 * reach)
+        last = np.arcsinh(reach / knee)
+        grid = knee * np.sinh(np.linspace(0, last, int(512 * last) + 2))
+        ranks = np.interp(grid[:-1], edges, below) - np.interp(-grid[:-1], edges, below)
+        if (ranks[4:] == ranks[:-4]).any():  # no gap that passes is as narrow as these steps
             return None
         outer = np.sort(outer[outer >= reach])
-        ranks = np.interp(grid[:-1], edges, below) - np.interp(-grid[:-1], edges, below)
         return SortedValues.summary(
             np.concatenate([[0], (grid[:-1] + grid[1:]) / 2, outer]),
             np.concatenate(

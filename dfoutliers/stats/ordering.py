@@ -73,7 +73,7 @@ def is_continuous(values: Floats) -> bool:
     pieces = values[: len(values) // _PIECE * _PIECE].reshape(-1, _PIECE)
     seen, counts, rounds = np.zeros(SLOTS, bool), [0], 2 * len(values) // CONTINUOUS + 1
     for at in range(rounds):
-        seen[slots(pieces[at::rounds].ravel() + 0.0)] = True
+        seen[slots(pieces[at::rounds] + 0.0).ravel()] = True
         counts.append(int(np.count_nonzero(seen)))
         if counts[-1] > CONTINUOUS or 2 * (counts[-1] - counts[-2]) <= counts[1]:
             break
