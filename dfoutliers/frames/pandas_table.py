@@ -14,7 +14,7 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pandas.api.types import is_integer_dtype, is_numeric_dtype
+from pandas.api.types import infer_dtype, is_integer_dtype, is_numeric_dtype
 
 from dfoutliers.columns import Column, Encoding, Ints
 from dfoutliers.errors import ColumnTypeError, OptionError
@@ -215,7 +215,10 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
 
 
 def _from_objects(column: pd.Series[Any]) -> pa.Array:
-    missing, cells = column.isna().to_numpy(), column.to_numpy()
+    if infer_dtype(cells := column.to_numpy()) == "string":
+        with contextlib.suppress(pa.ArrowException):  # a float32 NaN is no gap to Arrow
+            return pa.array(cells, from_pandas=True)
+    missing = column.isna().to_numpy()
     types = set(map(type, present := cells[~missing]))
     # Arrow would cut datetimes down to dates, where both occur.
     mixed = len(types) > 1 and types & {bool, np.bool_, dt.date} and not types <= {bool, np.bool_}
