@@ -19,6 +19,8 @@ from dfoutliers.stats.ends import MAGNITUDE
 
 CODE = 0.0
 """The factor of a code, which has nothing of the true value in it."""
+CLEAR_OF_ZERO = 0.1
+"""A column whose usual values come nearer to 0 than this share of its center may cross it."""
 
 
 @dataclass(eq=False)
@@ -56,11 +58,14 @@ class Causes:
         def fits(factor: Floats | float) -> Bools:
             return np.asarray((least <= values / factor) & (values / factor <= most))
 
-        # A lone slip tells its factor only if no other would do.
-        power = 10 ** np.round(np.log10(values / center))
-        alone = (power != 1) & fits(power) & ~fits(power * 10) & ~fits(power / 10)
-        found = np.where(alone, power, np.where(fits(-1), -1, found))
-        found[(found == -1) & (values * center >= 0)] = np.nan
+        # A lone slip tells its factor only if no other would do, and it lies further from the usual
+        # values, as a ratio, than they spread. Otherwise any far value would have a factor.
+        near, far = np.sort(self._of_rows(limits.usual) / center, axis=0)
+        power, times = 10 ** np.round(np.log10(values / center)), values / center
+        apart = (near > 0) & (np.maximum(times / far, near / times) > far / near)
+        alone = apart & fits(power) & ~fits(power * 10) & ~fits(power / 10)
+        mirrored = (times < 0) & (near > CLEAR_OF_ZERO) & fits(-1)
+        found = np.where(alone, power, np.where(mirrored, -1, found))
         # A positive value that repeats not far out, such as a flat rate, need be no code.
         telling = (
             (values * np.copysign(1, center) <= 0)
