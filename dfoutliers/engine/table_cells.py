@@ -67,10 +67,11 @@ class Examined:
         """Fill an array of anything by some rows, a few at a time and group by group."""
 
         def run(part: slice) -> None:
-            found[:, order[part]] = judge(rows[order[part]])
+            at = part if order is None else order[part]
+            found[:, at] = judge(rows[at])
 
         codes = self.batch.groups.codes
-        order = np.arange(len(rows)) if codes is None else np.argsort(codes[rows], kind="stable")
+        order = None if codes is None else np.argsort(codes[rows], kind="stable")
         step = rows_per_step(len(self.alone) + len(self.batch.context))
         parallel(run, spans(len(rows) if self.checks else 0, step), "cells")
 

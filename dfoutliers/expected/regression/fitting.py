@@ -7,7 +7,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.regression.prediction import Prediction, local_spread
-from dfoutliers.expected.regression.scale import KNEE, quantiles
+from dfoutliers.expected.regression.scale import KNEE, quantile
 from dfoutliers.expected.regression.tables import Table, TableSearch
 from dfoutliers.expected.regression.terms import MOST_TERMS, Terms, sizes
 from dfoutliers.stats.cloud import hash_rows
@@ -86,7 +86,8 @@ class Regression:
     ) -> None:
         self.exact, self.floor, rows = exact, EXACT_NOISE if exact else NOISE, sizes(block)
         terms = Terms.of(block, nominal, predicts, straight=exact)
-        self.scaled, self.design = terms.design(block)
+        self.scaled, lines = terms.lines(block)
+        self.design = np.hstack([lines, terms.indicators(block)])
         self.gram, self.squares = self.design @ self.design.mT, self.design**2
         constant = np.full((len(block), 1), -1)
         self.owner = np.hstack([constant, terms.bent, terms.marked])
@@ -167,7 +168,7 @@ class Regression:
         spread = np.linalg.solve(stiff, x @ capped.mT).mT
         # Enough rows are left out that a batch of faults does not pass for a heavy tail.
         share = np.clip(50 / n, 0.02, 0.2)
-        outer = quantiles(np.sort(errors / local_spread(spread @ x, typical)), 1 - share)
+        outer = quantile(errors / local_spread(spread @ x, typical), 1 - share)
         self.center[:, place][used], self.spread[:, place][used] = weights[:, 0], spread[:, 0]
         self.typical[:, place] = np.where(loose, np.nan, typical)[:, 0]
         self.tail[:, place] = np.fmax(outer / normal_limit(share), 1)[:, 0]
@@ -175,7 +176,7 @@ class Regression:
 
     def _far(self, errors: Floats) -> Floats:
         """Three robust deviations."""
-        return np.asarray(3 * np.fmax(quantiles(np.sort(np.abs(errors)), [0.7]) / 1.04, self.floor))
+        return np.asarray(3 * np.fmax(quantile(np.abs(errors), 0.7) / 1.04, self.floor))
 
     def _fit_tables(self, at: int, place: int, target: int, errors: Floats, limit: Floats) -> None:
         """In one group, take from `errors` what a pair's table and a single column's explain."""

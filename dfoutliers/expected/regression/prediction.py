@@ -66,13 +66,22 @@ class Prediction:
 
     def predict(self, block: Floats) -> Predicted:
         """A row's answer does not depend on the others."""
-        scaled, design = self.terms.design(block)
-        center, spread = np.hsplit(np.hstack([self.center, self.spread]) @ design, 2)
+        scaled, lines = self.terms.lines(block)
+        weights, first = np.hstack([self.center, self.spread]), lines.shape[1]
+        sums, absent = weights[..., :first] @ lines, np.isnan(scaled)
+        effects = weights[..., first - 1 :].mT.copy()
+        effects[:, 0], starts = 0, np.arange(len(block))[:, None] * effects.shape[1]
+        total = np.zeros(sums.mT.shape)
+        for column, found in self.terms.indicated(block):
+            total += effects.reshape(-1, sums.shape[1]).take(starts + found, axis=0)
+            # A common label has a term of its own. A gap's term cannot stand in for its value.
+            absent[:, column] &= (found == 0) | ~np.isfinite(block[:, column])
+        center, spread = np.hsplit(sums + total.mT, 2)
         for group, tables in enumerate(self.tables):
             for table in tables:
                 center[group, self.targets == table.target] += table.offsets(block[group])
         spread = local_spread(spread, self.typical) * self.tail
-        doubt = self.influence @ self.terms.absent(scaled, design).astype(float)
+        doubt = self.influence @ absent.astype(float)
         return Predicted(scaled[:, self.targets], center, added(spread, self.blur), doubt)
 
     @property
@@ -116,8 +125,8 @@ def _indexed(record: Record, index: Any, **others: Any) -> Record:
 
 
 def rows_per_step(columns: int) -> int:
-    """How many rows to predict at a time: enough for each numpy call, and few for the cache."""
-    return max(2**16 // columns, 4096)
+    """How many rows to predict at a time: enough for threads to gain, and few for the cache."""
+    return max(2**18 // columns, 4096)
 
 
 def flat(block: Floats) -> Floats:

@@ -25,8 +25,19 @@ CENTRAL_WIDTH = 3.29
 
 def quantiles(ordered: Floats, shares: Floats | list[float]) -> Floats:
     """Order statistics of sorted values that are padded with NaN."""
-    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
-    return np.take_along_axis(ordered, np.rint(last * shares).astype(np.intp), axis=-1)
+    return np.take_along_axis(ordered, _ranks(ordered, shares), axis=-1)
+
+
+def quantile(values: Floats, share: Floats | float) -> Floats:
+    """The same for one share, of values in any order. One group needs no whole sort."""
+    ranks = _ranks(values, share)
+    ordered = np.partition(values, ranks.item()) if ranks.size == 1 else np.sort(values)
+    return np.take_along_axis(ordered, ranks, axis=-1)
+
+
+def _ranks(values: Floats, shares: Floats | list[float] | float) -> Ints:
+    last = values.shape[-1] - 1 - np.isnan(values).sum(axis=-1, keepdims=True, dtype=np.int32)
+    return np.asarray(np.rint(np.maximum(last, 0) * shares), np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +83,14 @@ class Scale:
 
     def __call__(self, values: Floats) -> Floats:
         """The values on this scale. NaN stays NaN."""
-        z = (self._bent(self._reduced(values)) - self.middle) / self.spread
-        outer = np.abs(z) > self.knee
-        inner = np.copysign(np.broadcast_to(self.knee, z.shape)[outer], z[outer])
-        z[outer] = inner + 2 * np.tanh((z[outer] - inner) / 2)
+        z = self._bent(self._reduced(values))
+        z -= self.middle
+        z /= self.spread
+        outer = np.flatnonzero(np.abs(z) > self.knee)
+        inner = np.copysign(self.knee.take(outer // z.shape[-1]), far := z.take(outer))
+        z.put(outer, inner + 2 * np.tanh((far - inner) / 2))
         # Rounding removes the last bits, which are all that a change of unit alters.
-        return np.asarray(np.round(z, 7))
+        return np.asarray(z.round(7, out=z))
 
     def inverse(self, scaled: Floats) -> Floats:
         """The values again. Past the end of the scale, the map goes on as a steep line."""
@@ -100,12 +113,12 @@ class Scale:
             return np.asarray(np.clip((values * 0.5 - self.center / 2) / self.span, -1e100, 1e100))
 
     def _bent(self, x: Floats) -> Floats:
-        if (straight := np.isnan(self.pole)).all():
-            return x
-        inside = np.maximum(mirrored := self.sign * x, self.edge)
-        pole = np.where(straight, self.edge - 1, self.pole)
-        bent = np.log(inside - pole) + (mirrored - inside) / (self.edge - pole)
-        return np.where(straight, x, self.sign * bent)
+        """Bend the skewed columns of reduced values, in place."""
+        skewed = ~np.isnan(self.pole[..., 0])
+        sign, edge, pole = self.sign[skewed], self.edge[skewed], self.pole[skewed]
+        inside = np.maximum(mirrored := sign * x[..., skewed, :], edge)
+        x[..., skewed, :] = sign * (np.log(inside - pole) + (mirrored - inside) / (edge - pole))
+        return x
 
 
 def _pole(points: Floats, n: Ints) -> Floats:

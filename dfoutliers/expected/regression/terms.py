@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,25 +64,33 @@ class Terms:
         step = np.nan_to_num(step) * (counts > 1).any(axis=-1, keepdims=True)
         return cls(scale, nominal, step, *lines, *indicators)
 
-    def design(self, block: Floats) -> tuple[Floats, Floats]:
-        """The numbers on their scales, with NaN for all else; and each term's value in each row."""
-        finite, group = np.isfinite(block), np.arange(len(block))[:, None]
-        scaled, first = self.scale(block), 1 + self.bent.shape[1]
-        scaled[unscaled := ~finite | self.nominal] = 0
-        design = np.empty((len(block), first + self.marked.shape[1], block.shape[2]))
-        design[:, 0] = 1
-        np.fmax(scaled[group, self.bent], self.knots, out=design[:, 1:first])
-        design[:, first:] = np.where(finite, block, np.inf)[group, self.marked] == self.marks
+    def lines(self, block: Floats) -> tuple[Floats, Floats]:
+        """The numbers on their scales, with NaN for all else; and the constant and each bend."""
+        scaled, unscaled = self.scale(block), ~np.isfinite(block) | self.nominal
+        scaled[unscaled] = 0
+        lines = scaled[np.arange(len(block))[:, None], np.insert(self.bent, 0, 0, axis=1)]
+        lines[:, 0] = 1
+        np.fmax(lines[:, 1:], self.knots, out=lines[:, 1:])
         scaled[unscaled] = np.nan
-        return scaled, design
+        return scaled, lines
 
-    def absent(self, scaled: Floats, design: Floats) -> Bools:
-        """The values that have no term of their own: missing ones, and rare labels."""
-        absent, labels = np.isnan(scaled), np.isfinite(self.marks.mT)
-        if len(columns := np.unique(self.marked[labels[:, 0]])):
-            own = labels & (self.marked[:, None] == columns[:, None])
-            absent[:, columns] &= own.astype(float) @ design[:, -own.shape[2] :] == 0
-        return np.asarray(absent)
+    def indicators(self, block: Floats) -> Bools:
+        """Each indicator's value in each row."""
+        values = np.where(np.isfinite(block), block, np.inf)
+        return np.asarray(values[np.arange(len(block))[:, None], self.marked] == self.marks)
+
+    def indicated(self, block: Floats) -> Iterator[tuple[int, Ints]]:
+        """Each marked column, and the indicator that each row sets in it: from 1 on, 0 for none.
+
+        A row sets at most one of a column's, so to look it up is cheaper than to multiply by all.
+        """
+        for column in np.unique(self.marked).tolist():
+            some = np.flatnonzero((own := self.marked == column).any(axis=0))
+            marks = np.where(own[..., None], self.marks, np.nan)[:, some]
+            values = block[:, [column]]
+            values[~np.isfinite(values)] = np.inf
+            numbers = (some + 1).astype(np.min_scalar_type(some[-1] + 1))
+            yield column, ((values == marks) * numbers[:, None]).max(axis=1)
 
 
 def sizes(block: Floats) -> Ints:
