@@ -6,7 +6,7 @@ import pytest
 from helpers import rows
 
 from dfoutliers.expected.regression import fitting
-from dfoutliers.expected.regression.scale import Scale
+from dfoutliers.expected.regression.scale import SELECTED, Scale, quantile
 from dfoutliers.expected.regression.terms import ties
 from dfoutliers.stats.groups import Groups
 
@@ -151,3 +151,39 @@ def test_blocks_hold_a_sample_of_each_group_whatever_the_order(rng):
     np.testing.assert_equal(kept(rng.permutation(580)), found)
     assert {g: np.sum(each[1] == g) for g, each in found.items()} == {1: 37, 2: 38, 3: 38}
     assert len(np.unique(found[3][0])) == 38
+
+
+@pytest.mark.parametrize("n", [50, SELECTED + 50])
+def test_a_quantile_of_unsorted_values_is_numpys(rng, n):
+    values = np.where(rng.random((2, 3, n)) < rng.random((2, 3, 1)), np.nan, rng.random((2, 3, n)))
+    wanted = np.nanquantile(values, 0.7, axis=-1, keepdims=True, method="nearest")
+    np.testing.assert_array_equal(quantile(values.copy(), 0.7), wanted)
+
+
+def labelled_block(rng):
+    """Three groups with labels of their own, rare labels, gaps and an infinity."""
+    label = rng.geometric(0.2, (3, 150)) + np.arange(3.0)[:, None]
+    x = rng.normal(size=(3, 150))
+    block = np.stack([x + label % 3, x - label % 2, label], axis=1)
+    block[:, :2] += rng.normal(0, 0.3, (3, 2, 150))
+    block[rng.random(block.shape) < 0.06], block[0, 1, 0] = np.nan, np.inf
+    nominal = np.tile([False, False, True], (3, 1))
+    return block, (nominal, ~nominal, np.ones((3, 3), bool))
+
+
+def test_looking_labels_up_is_multiplying_by_all_indicators(rng):
+    block, masks = labelled_block(rng)
+    fit = fitting.Regression(np.arange(3), block, *masks)
+    predicted = fit.prediction.predict(block)
+    np.testing.assert_allclose(predicted.center, fit.center @ fit.design, atol=1e-12)
+    rare = np.array([[np.sum(own == each) < 4 for each in own] for own in block[:, 2]])
+    absent = np.hstack([~np.isfinite(block[:, :2]), rare[:, None]])
+    np.testing.assert_allclose(predicted.doubt, fit.influence @ absent)
+
+
+def test_targets_fitted_together_or_in_turn_agree(rng, monkeypatch):
+    block, masks = labelled_block(rng)
+    together = fitting.Regression(np.arange(3), block, *masks).prediction.predict(block)
+    monkeypatch.setattr(fitting, "LONG_STEP", 1)
+    in_turn = fitting.Regression(np.arange(3), block, *masks).prediction.predict(block)
+    np.testing.assert_allclose(together, in_turn, atol=1e-9)

@@ -106,73 +106,100 @@ class Regression:
         self.center, self.spread = np.zeros((2, len(block), len(targets), self.owner.shape[1]))
         self.typical, self.tail, self.blur = np.ones((3, len(block), len(targets), 1))
         self.influence = np.zeros((len(block), len(targets), block.shape[1]))
-        for place, target in enumerate(progress(targets.tolist(), "fit")):
-            self._fit(place, target)
+        step = LONG_STEP // (len(block) * min(self.owner.shape[1], MOST_TERMS) ** 2)
+        for places in progress(spans(len(targets), step), "fit"):
+            self._fit(places, targets[places])
         self.typical[~predicted[:, targets]] = np.nan
         arrays = (self.center, self.spread, self.typical, self.tail, self.blur, self.influence)
         tables, limits = tuple(map(tuple, self.tables)), np.full_like(self.tail, np.nan)
         self.prediction = Prediction(groups, targets, terms, tables, *arrays, limits)
 
-    def _fit(self, place: int, target: int) -> None:
-        """One target, in all groups. Vectors are groups by one by terms, or by rows."""
-        actual, group = self.scaled[:, [target]], np.arange(len(self.scaled))[:, None]
+    def _fit(self, places: slice, targets: Ints) -> None:
+        """Some targets, in all groups. Vectors are groups by targets by terms, or by rows."""
+        actual, center = self.scaled[:, targets], self.center[:, places]
         y, present = np.nan_to_num(actual), ~np.isnan(actual)
         n = np.maximum(present.sum(axis=-1, keepdims=True), 1)
 
-        # The terms that go best with the target, as many as its rows can bear.
-        mean, moment = (each @ self.design.mT for each in (present / n, y))
-        variance = np.maximum(present / n @ self.squares.mT - mean**2, 0)
-        link = ((moment - mean * y.sum(axis=-1, keepdims=True)) / n) ** 2 / (variance + 1e-6)
-        link = np.where((self.owner == target) | self.padding, -1, link[:, 0].round(8))
-        link[:, 0], most = np.inf, np.minimum(n[:, 0] // ROWS_PER_TERM + 1, MOST_TERMS)
-        used = group, np.argsort(-link, kind="stable")[:, : most.max()]
-        idle = (link[used] < 0) | (np.arange(used[1].shape[1]) >= most)
-        x, owner, identity = self.design[used], self.owner[used], np.eye(idle.shape[1])
-        ridge = np.where(idle, 1e30, np.where(owner < 0, 1e-9, 1e-7 if self.exact else RIDGE))
-        same, rising = owner[:, None] == owner[..., None], self.rising[used]
-        noise = self.floor**2 * same * np.minimum(rising[:, None], rising[..., None])
-        gram = self.gram[group[..., None], used[1][..., None], used[1][:, None]]
-        gram = gram - _products(x, y, ~present)[0]
-        system = gram + n * noise + identity * ridge[:, None]
+        # The terms that go best with each target, as many as its rows can bear.
+        moment, variance, link = self._links(targets, y, present / n, n)
+        most = np.minimum(n // ROWS_PER_TERM + 1, MOST_TERMS)
+        terms = np.argsort(-link, kind="stable")[..., : most.max()]
+        group, identity = np.arange(len(y))[:, None, None], np.eye(terms.shape[2])
+        used = group, np.arange(len(targets))[:, None], terms
+        idle = (link[used] < 0) | (np.arange(terms.shape[2]) >= most)
 
-        weights = np.zeros(ridge[:, None].shape)
+        owner, rising = self.owner[group, terms], self.rising[group, terms]
+        ridge = np.where(idle, 1e30, np.where(owner < 0, 1e-9, 1e-7 if self.exact else RIDGE))
+        same = owner[..., None, :] == owner[..., None]
+        noise = self.floor**2 * same * np.minimum(rising[..., None, :], rising[..., None])
+        gram = self.gram[group[..., None], terms[..., None], terms[..., None, :]]
+        gram = gram - self._products(terms, y, ~present)[0]
+        system = gram + n[..., None] * noise + identity * ridge[..., None]
+
+        weights = np.zeros(ridge.shape)
         far, loose = np.zeros(present.shape, bool), np.zeros(n.shape, bool)
         for done in range(1 + (EXACT_REFITS if self.exact else REFITS)):
-            squares, products = _products(x, y, far)
+            squares, products = self._products(terms, y, far)
             # A rare label whose rows are all left out must keep its effect, to win them back.
-            kept = moment[:, 0][used][:, None] - products + self.exact * ridge[:, None] * weights
-            weights = np.linalg.solve(system - squares, kept.mT).mT * ~idle[:, None]
-            errors = actual - weights @ x
+            kept = moment[used] - products + self.exact * ridge * weights
+            center[used] = weights = _solve(system - squares, kept) * ~idle
+            errors = actual - center @ self.design
             far = np.abs(errors) > (limit := self._far(errors))
-            # An exact fit is given up in each group where it still misses by much.
+            # An exact fit is given up wherever it still misses by much.
             loose |= (limit > 10 * NOISE) & (self.exact and done > 1)
             if loose.all():
-                self.typical[:, place] = np.nan
-                return
+                break
 
-        covariance = gram / n - gram[:, :1] * gram[..., :1] / n**2
+        means = gram[..., 0] / n
+        covariance = gram / n[..., None] - means[..., None, :] * means[..., None]
         owns = owner[..., None] == np.arange(self.scaled.shape[1])
-        parts = weights * (weights @ (covariance * same))
-        self.influence[:, place] = np.sqrt(np.abs(parts @ owns))[:, 0]
-        says = np.maximum(link[used], weights[:, 0] ** 2 * variance[:, 0][used]).round(6)
-        self.relevance[:, target] = np.where(owns, says[..., None], 0).max(axis=1)
-        for at in np.flatnonzero((limit > 4 * NOISE) & (n >= FEWEST_TABLED) & (not self.exact)):
-            self._fit_tables(int(at), place, target, errors[at, 0], limit[at, 0])
+        parts = weights * _times(weights, covariance * same)
+        self.influence[:, places] = np.sqrt(np.abs(_times(parts, owns)))
+        says = np.maximum(link[used], weights**2 * variance[used]).round(6)
+        self.relevance[:, targets] = np.where(owns, says[..., None], 0).max(axis=2)
+        tabled = (limit > 4 * NOISE) & (n >= FEWEST_TABLED) & (not self.exact)
+        for at, each, _ in np.argwhere(tabled).tolist():
+            place, target = places.start + each, int(targets[each])
+            self._fit_tables(at, place, target, errors[at, each], limit[at, each])
 
         # Errors in the fitted rows are smaller than in new ones, by the freedom that terms take.
-        errors = np.abs(errors) * np.sqrt(n / np.maximum(n - (~idle).sum(axis=1)[:, None, None], 1))
+        freedom = n - (~idle).sum(axis=-1, keepdims=True)
+        errors = np.abs(errors) * np.sqrt(n / np.maximum(freedom, 1))
         # A normal's mean error is 0.8 deviations.
         capped = 1.25 * np.nan_to_num(np.minimum(errors, self._far(errors)))
         typical = capped.sum(axis=-1, keepdims=True) / n + 1e-6 * self.floor / NOISE
-        stiff = system + 30 * RIDGE * identity * (owner >= 0)[:, None]
-        spread = np.linalg.solve(stiff, x @ capped.mT).mT
+        stiff = system + 30 * RIDGE * identity * (owner >= 0)[..., None]
+        (spread := self.spread[:, places])[used] = _solve(stiff, (capped @ self.design.mT)[used])
         # Enough rows are left out that a batch of faults does not pass for a heavy tail.
         share = np.clip(50 / n, 0.02, 0.2)
-        outer = quantile(errors / local_spread(spread @ x, typical), 1 - share)
-        self.center[:, place][used], self.spread[:, place][used] = weights[:, 0], spread[:, 0]
-        self.typical[:, place] = np.where(loose, np.nan, typical)[:, 0]
-        self.tail[:, place] = np.fmax(outer / normal_limit(share), 1)[:, 0]
-        self.blur[:, place] = np.sqrt(self.floor**2 + weights @ noise @ weights.mT)[:, 0]
+        outer = quantile(errors / local_spread(spread @ self.design, typical), 1 - share)
+        self.typical[:, places] = np.where(loose, np.nan, typical)
+        self.tail[:, places] = np.fmax(outer / normal_limit(share), 1)
+        blur = (weights * _times(weights, noise)).sum(axis=-1, keepdims=True)
+        self.blur[:, places] = np.sqrt(self.floor**2 + blur)
+
+    def _links(self, targets: Ints, y: Floats, shares: Floats, n: Ints) -> tuple[Floats, ...]:
+        """Each term's product with each target, its variance, and how much it explains alone.
+
+        `shares` is each row's weight in a mean. A term that the target may not use explains -1.
+        """
+        mean, moment = shares @ self.design.mT, y @ self.design.mT
+        variance = np.maximum(shares @ self.squares.mT - mean**2, 0)
+        covariance = (moment - mean * y.sum(axis=-1, keepdims=True)) / n
+        barred = (self.owner[:, None] == targets[:, None]) | self.padding[:, None]
+        link = np.where(barred, -1, (covariance**2 / (variance + 1e-6)).round(8))
+        link[..., 0] = np.inf
+        return moment, variance, link
+
+    def _products(self, terms: Ints, y: Floats, chosen: Bools) -> tuple[Floats, Floats]:
+        """What some rows add to the products of each target's terms, with each other and it."""
+        squares, products = np.zeros((*terms.shape, terms.shape[2])), np.zeros(terms.shape)
+        for at in np.flatnonzero(chosen.any(axis=(0, 2))).tolist():
+            rows = np.flatnonzero(chosen[:, at].any(axis=0))
+            part = self.design.take(rows, axis=-1)[np.arange(len(y))[:, None], terms[:, at]]
+            part *= chosen[:, at][:, None, rows]
+            squares[:, at], products[:, at] = part @ part.mT, _times(y[:, at, rows], part.mT)
+        return squares, products
 
     def _far(self, errors: Floats) -> Floats:
         """Three robust deviations."""
@@ -218,8 +245,9 @@ def predictions(
         yield exact.of_targets(better.sum(axis=0) > 0).take(np.flatnonzero(better.any(axis=1)))
 
 
-def _products(x: Floats, y: Floats, chosen: Bools) -> tuple[Floats, Floats]:
-    """What some rows add to the terms' products with each other, and with the target."""
-    rows = np.flatnonzero(chosen.any(axis=0))
-    part = x.take(rows, axis=-1) * chosen[..., rows]
-    return part @ part.mT, y[..., rows] @ part.mT
+def _solve(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.linalg.solve(matrices, vectors[..., None]), float)[..., 0]
+
+
+def _times(vectors: Floats, matrices: Floats | Bools) -> Floats:
+    return np.asarray(vectors[..., None, :] @ matrices)[..., 0, :]

@@ -21,6 +21,8 @@ LOPSIDED, CHANCE = 1.3, 6.0
 alone makes that up to 1 + CHANCE / √n."""
 CENTRAL_WIDTH = 3.29
 """The central 90% of a normal sample, in deviations."""
+SELECTED = 1000
+"""From this many values on, to select a rank in each series is quicker than to sort them all."""
 
 
 def quantiles(ordered: Floats, shares: Floats | list[float]) -> Floats:
@@ -29,10 +31,13 @@ def quantiles(ordered: Floats, shares: Floats | list[float]) -> Floats:
 
 
 def quantile(values: Floats, share: Floats | float) -> Floats:
-    """The same for one share, of values in any order. One group needs no whole sort."""
+    """The same for one share, of values in any order, which it reorders."""
+    if values.shape[-1] < SELECTED:
+        return quantiles(np.sort(values), np.atleast_1d(share))
     ranks = _ranks(values, share)
-    ordered = np.partition(values, ranks.item()) if ranks.size == 1 else np.sort(values)
-    return np.take_along_axis(ordered, ranks, axis=-1)
+    for at in np.ndindex(values.shape[:-1]):
+        values[at].partition(ranks[at])
+    return np.take_along_axis(values, ranks, axis=-1)
 
 
 def _ranks(values: Floats, shares: Floats | list[float] | float) -> Ints:
