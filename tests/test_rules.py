@@ -169,6 +169,32 @@ class TestRows:
         batch = pd.DataFrame({"part": [Decimal(10**29), Decimal("-0.33333333333333333333")]})
         assert rows(table.outliers.rules().mask(batch)) == [1]
 
+    @pytest.mark.parametrize("spread", [10, 10**6, 10**16])
+    @pytest.mark.parametrize("level", [2**62, -(2**62)])
+    def test_whole_numbers_past_exact_floats_have_limits(self, level, spread, tmp_path):
+        sizes = np.random.default_rng(0).normal(0, spread, 2000).astype(np.int64) + level
+        pd.DataFrame({"size": sizes[:1000]}).outliers.rules().save(tmp_path / "sizes.yml")
+        sizes[1000:1003] = level + 30 * max(spread, 10**4), level - 30 * max(spread, 10**4), 0
+        batch = pd.DataFrame({"size": sizes[1000:]})
+        assert rows(dfo.load(tmp_path / "sizes.yml").mask(batch)) == [0, 1, 2]
+
+    @pytest.mark.parametrize("form", ["dates", "text", "levels", "computed"])
+    def test_a_key_in_the_index_tells_when_a_batch_is_due(self, form, tmp_path):
+        def indexed(table):
+            day = table["day"].astype(str) if form == "text" else table["day"]
+            keys = [day, table["order_id"]] if form == "levels" else day
+            return table[["price", "items"]].set_index(keys)
+
+        history, key = indexed(HISTORY), pd.Grouper(freq="D") if form == "computed" else "day"
+        history.outliers.rules(batch=key).save(tmp_path / "sales.yml")
+        rules, sunday = dfo.load(tmp_path / "sales.yml"), indexed(sales(34, 1))
+        assert rules.test(sunday).set_index("name").loc["rows", "expected"] < 100
+        later = rules.update(sunday).update(sunday).backtest()
+        assert later["batch"].astype(str).tolist()[-2:] == ["2024-01-28", "2024-02-04"]
+        if form != "computed":
+            with pytest.raises(dfo.OptionError, match="several batches"):
+                rules.update(indexed(sales(28, 2)))
+
     def test_any_names_and_index(self):
         table = HISTORY[["day", "price", "channel"]].set_axis([0, ("a", 1), "^.*$"], axis=1)
         table = table.set_axis([7] * len(table))

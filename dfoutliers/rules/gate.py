@@ -80,7 +80,8 @@ class Gate(k.Record):
     false_alarms: float = 0.01
     library: Literal["pandas", "polars"] = "pandas"
     columns: dict[str, Type]
-    batch: tuple[k.Name, ...] = ()
+    batch: tuple[str, ...] = ()
+    """The key's columns, or levels of a pandas index. Empty if the key was computed."""
     clock: k.Name | None = None
     """The column whose mean says when a batch is due, if its key does not."""
     rules: tuple[k.Rule, ...]
@@ -130,6 +131,19 @@ class Gate(k.Record):
         runs = [r for r in rules if r.kind in ("present", "missing") or empty.isdisjoint(r.columns)]
         return {name: fields[name] for name in fields if name not in faults}, runs, faults
 
+    def keys_in(self, frame: Measured) -> list[Hashable]:
+        """The frame's own names for the parts of the key, if it has them all."""
+        names = {str(name): name for name in frame.schema.index_names()} | frame.names
+        return [names[key] for key in self.batch] if names.keys() >= {*self.batch} else []
+
+    def _key(self, frame: Measured) -> str:
+        """One batch's commonest key. For a computed one, the first time in its index stands in."""
+        if keys := self.keys_in(frame):
+            return commonest(frame.native, keys)[0]
+        if self.timed and not self.clock and (index := frame.schema.time_index()):
+            return min(filter(None, labels(measured(frame.native, index).measure()[0])), default="")
+        return ""
+
     def measure(self, frame: Measured) -> tuple[list[Batch], dict[str, str]]:
         """The batches of a frame in order, and what is amiss with its columns."""
         fields, rules, faults = self.suited(frame)
@@ -137,8 +151,8 @@ class Gate(k.Record):
         ticks = k.totals(clock, k.filled(clock))[:2] if clock and clock.encoding.temporal else ()
         keys, found = frame.measure(*ticks, *chain(*wanted))
         rows, names = found[Count()].astype(int).tolist(), labels(keys) or [""]
-        if not keys and self.batch and fields.keys() >= {*self.batch} and rows[0]:
-            names = [commonest(frame.native, [frame.names[key] for key in self.batch])[0]]
+        if not keys and rows[0] and not faults.keys() & self.batch:
+            names = [self._key(frame)]
         order = [at for at, name in enumerate(names) if name or not keys]
         if lost := sum(rows) - sum(rows[at] for at in order):
             errors.warn(f"{errors.count(lost, 'row')} with no batch key belong to no batch.")

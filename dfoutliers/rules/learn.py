@@ -43,6 +43,8 @@ BEYOND = 0.01
 """The rows that a column's limits may wrongly flag, in as many as the history has."""
 ROOM = 2
 """Limits lie at most this many times the range of the good values beyond it."""
+COARSE = 1e-14
+"""Whole numbers past 2⁵² are compared as floats, so their limits widen by this share of them."""
 MAIN_LABELS = 3
 """The commonest labels whose shares are watched."""
 FEW_CODES = 5
@@ -126,7 +128,7 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float) -> Gate:
         rules += _relations(related) if related[1:] else []
     else:
         warn(f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}.")
-    stored = tuple(k.Name(str(key)) for key in frame.keys if all(map(schema.has, frame.keys)))
+    stored = () if schema.extra.keys() & frame.keys else tuple(map(str, frame.keys))
     dated = stored and np.isfinite([moment(key) for key in labels(known) if key]).all()
     times = [each for each in profiles if each.kind in k.Lag.holds]
     clock = next((each.name for each in times if each.motion > CLOCK and not dated), None)
@@ -171,7 +173,7 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
             runs = [(_PIECES.get(p, c.escaped(p)), len([*run])) for p, run in groupby(pattern)]
             form = "".join(piece + f"{{{n}}}" * (n > 1) for piece, n in runs)
             yield k.Form(column=each.name, forms=(form,))
-        elif each.kind == "number" and (role.spared or each.column.encoding.origin):
+        elif each.kind == "number" and role.spared:
             yield k.Limits(column=each.name, lower=0, whole=True)
         elif each.kind == "number" and distinct > 1:
             yield _limits(each, profiles, table, [key for key in by if key != each.column.name])
@@ -187,7 +189,8 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
 
 
 def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any) -> k.Limits:
-    values, encoding = profile.column.values, profile.column.encoding
+    origin = profile.column.encoding.origin
+    values, encoding = profile.column.values + origin, replace(profile.column.encoding, origin=0)
     method: Any = methods.create("auto", {"false_alarms": BEYOND})
     learnt = partial(learn_limits, method, encoding=encoding, spare_indicators=True)
     found = learnt(sample_of(values))
@@ -196,7 +199,7 @@ def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any
     codes = [v for v in found.codes.ravel().tolist() if v <= 0 or f"{v:f}".startswith("99")]
     coded, natural = np.isin(values, codes), np.isnan(found.factors).all()
     rare = ((values < found.lower[0]) | (values > found.upper[0])) & ~coded & natural
-    habits = np.intersect1d(profile.values[profile.regular], values[rare]).tolist()
+    habits = np.intersect1d(profile.values[profile.regular] + origin, values[rare]).tolist()
     habits += codes if coded.mean() > OFTEN / 2 else []  # so the table says "missing"
     for text in (each.column for each in others if each.kind == "category" and not by):
         if named := [label for label, *_ in explained(values, text.values, rare, found.center[0])]:
@@ -216,7 +219,8 @@ def _limits(profile: _Profile, others: Sequence[_Profile], table: Table, by: Any
 
 def _ends(profile: _Profile, low: float, high: float) -> dict[str, Any]:
     """The limits to state for learnt ones, rounded outwards to two digits of their distance."""
-    role, values, whole, moves = profile.role, profile.values, profile.whole, profile.motion > MOVES
+    role, whole, moves = profile.role, profile.whole, profile.motion > MOVES
+    values = profile.values + (origin := profile.column.encoding.origin)
     good = values[(low <= values) & (values <= high)]
     if moves:  # it will leave the range that it has had so far
         low, high = 2 * low - high, 2 * high - low
@@ -224,7 +228,9 @@ def _ends(profile: _Profile, low: float, high: float) -> dict[str, Any]:
         room = ROOM * np.ptp(good)
         low, high = max(low, good[0] - room), min(high, good[-1] + room)
     signed = (good < 0).any() or (moves and not whole)  # a temperature may yet fall below 0
-    low, high = max(np.fmin(low, role.lower), -np.inf if signed else 0), np.fmax(high, role.upper)
+    blur = COARSE * abs(origin)
+    low, high = np.fmin(low, role.lower + origin) - blur, np.fmax(high, role.upper + origin) + blur
+    low = low if signed else max(low, 0)
     if role.name == "calendar" and role.upper <= 366:  # no month is the 13th
         low, high = max(role.lower, min(values[0], 1)), role.upper
     low, high = (np.ceil(low), np.floor(high)) if whole else (low, high)

@@ -303,7 +303,8 @@ class Rules:
             text = ". ".join(each.text for each in failed)
             rows.append(vars(batch) | {"passed": not failed, "columns": columns, "text": text})
         keys = pa.array([batch.key for batch in gate.history])
-        if len(gate.batch) == 1 and not (key := gate.fields[gate.batch[0]].encoding).nominal:
+        field = gate.fields.get(gate.batch[0]) if len(gate.batch) == 1 else None
+        if field and not (key := field.encoding).nominal:
             whole = all(batch.key.isdigit() for batch in gate.history)
             with suppress(pa.ArrowException):
                 keys = keys.cast(frames.arrow.arrow_type(replace(key, integer=whole)))
@@ -345,7 +346,7 @@ class Rules:
             raise errors.ColumnError(f"This batch cannot be learnt: {'; '.join(faults.values())}.")
         if not batch.rows or (gate.timed and batch.due is None):
             raise OptionError("The rules cannot learn a batch that is empty, or has no time.")
-        keys = [rows.names[key] for key in gate.batch]
+        keys = gate.keys_in(rows)
         if keys and commonest(frame, keys)[1] < ONE_BATCH * batch.rows:
             raise OptionError(f"The frame has several batches by {listing(keys)}. Give just one.")
         return Rules(gate.remembering(batch))
