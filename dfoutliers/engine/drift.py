@@ -1,8 +1,8 @@
-"""A model tries itself on its last rows: a column that has left its limits once will again."""
+"""A model tries itself on its last rows: a column that is leaving its limits will go on so."""
 
 import numpy as np
 
-from dfoutliers.columns import Column, Floats
+from dfoutliers.columns import Floats
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.engine.plan import Plan
@@ -10,15 +10,18 @@ from dfoutliers.errors import listing
 from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.arrays import sample_of
 
-FEWEST = 100
+FEWEST = 50
 EARLY, LATE = 0.6, 0.1
 """Limits are learnt from the first share of the rows, and tried on the last."""
+ONWARDS = 0.5
+"""The last rows are first moved on by this share of the way that they have come."""
 OUTSIDE = 0.5
 """A column drifts if the share that they flag rises by this much."""
 MOST_ROWS = 20_000
 """Of each part, evenly spaced."""
 
 
+@np.errstate(all="ignore")
 def warning(plan: Plan, batch: Batch) -> str:
     """A sentence that names the drifting columns, or an empty one."""
     method, n = plan.method, batch.groups.n_rows
@@ -30,22 +33,25 @@ def warning(plan: Plan, batch: Batch) -> str:
     late = batch.take(np.arange(n - int(LATE * n), n, stride))
     names = []
     for before, after in zip(early.columns, late.columns, strict=True):
-        if before.encoding.nominal or not np.isnan(plan.role(before.name).lower):
+        role = plan.role(before.name)
+        if before.encoding.nominal or role.spared or (role.moves_on and np.isfinite(role.lower)):
             continue
         sample = sample_of(before.values, early.groups)
         limits = learn_limits(method, sample, before.encoding, spare_indicators=plan.auto_selected)
-        earlier, later = _outside(before, early, limits), _outside(after, late, limits)
+        way = sample_of(after.values, late.groups).median() - sample.median()
+        onwards = after.values + late.groups.spread(ONWARDS * way)
+        earlier, later = _outside(before.values, early, limits), _outside(onwards, late, limits)
         rise = len(later) / len(after.values) - len(earlier) / len(before.values)
         # One value that fills the last rows is a code or a stuck reading, and goes nowhere.
         if rise > OUTSIDE and later.min() < later.max():
             names.append(before.name)
     return (
         f"The model may not last, as {listing(names)} is drifting: limits from the first "
-        f"{EARLY:.0%} of the rows flag most of the last {LATE:.0%}. Leave such a column out, or "
-        "follow it with time=. If the rows are merely sorted by it, all is well."
+        f"{EARLY:.0%} of the rows flag most of the last {LATE:.0%}, or soon would. Leave such a "
+        "column out, or follow it with time=. If the rows are merely sorted by it, all is well."
     ) * bool(names)
 
 
-def _outside(column: Column, batch: Batch, limits: Limits) -> Floats:
+def _outside(values: Floats, batch: Batch, limits: Limits) -> Floats:
     lower, upper = map(batch.groups.spread, (limits.lower, limits.upper))
-    return np.asarray(column.values[(column.values < lower) | (column.values > upper)])
+    return np.asarray(values[(values < lower) | (values > upper)])
