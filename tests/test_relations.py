@@ -51,6 +51,11 @@ ROLES = [
     ("month", lambda r: r.integers(0, 400, 600), "measure"),
     ("income", lambda r: r.permutation(10**6)[:600], "measure"),
     ("count", lambda r: np.r_[:599, 10**6], "measure"),
+    ("year", lambda r: 80 + np.arange(600) // 145, "counter"),
+    ("trend", lambda r: r.choice(6, 600, p=[0.3, 0.3, 0.2, 0.1, 0.05, 0.05]), "counter"),
+    ("period", lambda r: r.normal(28, 4, 600).round(), "measure"),
+    ("Date", lambda r: 16_500 + r.integers(0, 2000, 600), "time"),
+    ("age", lambda r: np.arange(18, 58).repeat(np.linspace(70, 25, 40, dtype=int)), "measure"),
 ]
 
 
@@ -60,6 +65,23 @@ def test_values_decide_a_role_in_any_order(rng, name, draw, role):
     found = role_of(read(data)[0])
     assert found.name == role
     assert role_of(read(data.sample(frac=1, random_state=0))[0]).reason == found.reason
+
+
+def test_the_levels_of_a_design_are_natural_but_a_code_among_them_is_not():
+    def ends(values, counts):
+        role = role_of(read({"dose": np.repeat(values, counts)})[0])
+        return [end for end in (role.lower, role.upper) if np.isfinite(end)]
+
+    assert ends([0, 0.1, 10, 1000], [12, 6, 6, 6]) == [0, 1000]
+    assert not ends([0, 0.1, 10, 1000], [13, 6, 6, 6])
+    assert not ends([0, 0.1, 10, 1000], [60, 60, 60, 6])
+    assert not ends([0, 0.1, 10, 1000], 3)
+    assert not ends([0, 0.1, 10, 888], 6)
+
+
+def test_timestamps_may_go_on_for_twice_their_span():
+    role = role_of(read({"timestamp": np.linspace(8e8, 1.2e9, 600).round()})[0])
+    assert 1.9e9 < role.upper < 2e9
 
 
 def test_a_sum_is_learnt_despite_breaches_and_a_rare_term(rng):
@@ -97,6 +119,40 @@ def test_products_conversions_and_dates(rng):
 def test_a_close_fit_is_no_formula(rng):
     x = rng.normal(100, 10, 1000)
     assert not learnt(find_formulas, {"x": x.round(2), "y": rng.normal(x, 0.05).round(2)})
+
+
+def test_misses_just_past_the_rounding_make_no_formula(rng):
+    x = rng.uniform(0, 1000, 2000)
+    data = {"x": x, "y": (x + np.r_[np.full(40, 0.5), np.zeros(1960)]).round()}
+    assert not learnt(find_formulas, data)
+    data["y"][:40] += 5
+    assert learnt(find_formulas, data) == {"y is not x": list(range(40))}
+
+
+def test_indicators_of_labels_make_no_formula_but_their_count_does(rng):
+    year = rng.integers(2000, 2005, 600)
+    marks = {f"in{each}": 1 * (year == each) for each in (2000, 2001, 2003, 2004, 2002)}
+    assert not learnt(find_formulas, {"year": year, **marks})
+    items = pd.DataFrame(rng.integers(0, 2, (600, 5)), columns=list("abcde"))
+    found = learnt(find_formulas, items.assign(score=items.sum(axis=1)))
+    assert found == {"score is not a + b + c + d + e": []}
+
+
+def test_an_order_needs_rows_at_its_edge_and_cannot_be_chance(rng):
+    def orders(first, gaps):
+        return learnt(find_orders, {"a": first, "b": first + gaps})
+
+    a = rng.uniform(100, 200, 1000)
+    assert orders(a[:60], np.linspace(0.1, 20, 60))
+    assert not orders(a[:35], np.linspace(0.1, 20, 35))
+    assert not orders(a[:60], np.r_[-50, np.linspace(0.1, 20, 59)])
+    # Mostly equal, and otherwise apart in both directions.
+    assert orders(a, np.r_[np.zeros(880), np.linspace(0.1, 20, 116), [-9] * 4])
+    assert not orders(a, np.r_[np.zeros(880), np.linspace(0.1, 20, 112), [-9] * 8])
+    # So far apart that any two values are mostly in order.
+    gaps = np.where(np.arange(1000) < 750, rng.uniform(200, 400, 1000), rng.uniform(0, 30, 1000))
+    assert orders(a, gaps)
+    assert not orders(a, np.r_[gaps[:-28], [-90] * 28])
 
 
 def test_an_order_has_an_edge(rng):

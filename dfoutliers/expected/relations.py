@@ -32,11 +32,17 @@ FEWEST_LEVELS = 10
 OVERLAP = 0.05
 """Paired at random, this share of the values must be out of order. Otherwise the two columns are
 merely far apart."""
+BOTH_WAYS, LATE_BOTH_WAYS = 0.05, 0.1
+"""Ties apart, the rows out of order are at most this share of those in order. The second is for
+dates, between which an order is far likelier."""
+BY_CHANCE = 5
+"""Paired at random, numbers must also be out of order this many times as often as they are."""
+FEWEST_AT_EDGE = 5
+"""So many rows must lie at the edge of an order between numbers, and two more for each breach."""
 PILE = 0.35
 """Differences pile up towards 0 if their first decile is at most this share of their median."""
 SPILL, LATE_SPILL = 0.02, 0.25
-"""They stop at 0 if the rows just below it are at most this share of those just above it. The
-second is for dates, between which an order is far likelier."""
+"""They stop at 0 if the rows just below it are at most this share of those just above it."""
 SAME_INSTANT = 1024.0
 """Nanoseconds since 1970 are this coarse as floats, after a few steps of arithmetic."""
 
@@ -135,12 +141,16 @@ def find_orders(columns: Sequence[Column]) -> list[Order]:
         above, below = (np.count_nonzero(is_so(*some[[one, other]])) for is_so in (gt, lt))
         first, second = (one, other) if above < below else (other, one)
         early, late = columns[first].encoding, columns[second].encoding
-        if _axis(early) != _axis(late) or min(above, below) > 0.1 * max(above, below):
+        instants, blur, breaches = _is_instant(early), max(early.blur, late.blur), min(above, below)
+        most = (LATE_BOTH_WAYS if instants else BOTH_WAYS) * max(above, below)
+        if _axis(early) != _axis(late) or breaches > most:
             continue
         crossed = ordered[second].searchsorted(ordered[first]).mean() / len(ordered[second])
-        instants, blur = _is_instant(early), max(early.blur, late.blur)
         slack = SAME_INSTANT if instants else blur * float(np.abs(ordered[first]).max())
-        if crossed >= OVERLAP and _has_an_edge(values[first], values[second], slack, instants):
+        least = 0 if instants else BY_CHANCE * (breaches + 1) / (above + below + 1)
+        if crossed < max(OVERLAP, least):
+            continue
+        if _has_an_edge(values[first], values[second], slack, instants):
             lags = values[second] - values[first]
             found.append(Order(first, second, slack, float(np.median(lags[lags >= 0]))))
     pairs = {order.columns for order in found}
@@ -160,10 +170,13 @@ def _has_an_edge(first: Floats, second: Floats, slack: float, instants: bool) ->
     near, median = np.quantile(gaps[gaps > 0], [0.1, 0.5], method="lower")
     inside = np.count_nonzero((gaps > 0) & (gaps <= near))
     spilt = np.count_nonzero((gaps < 0) & (gaps >= -near))
-    if near <= PILE * median:
-        return bool(spilt <= (LATE_SPILL if instants else SPILL) * inside)
-    # One event may follow another after some least delay, and leave nothing near 0.
-    return bool(instants and spilt <= max(SPILL * inside, 1))
+    piled = near <= PILE * median
+    if instants:  # one event may follow another after some least delay, and leave nothing near 0
+        return bool(spilt <= (LATE_SPILL * inside if piled else max(SPILL * inside, 1)))
+    # Ties at one value show no edge: both columns may stop at 0, or at full marks.
+    at_edge = inside + len(np.unique(first[np.abs(second - first) <= slack]))
+    shown = at_edge >= FEWEST_AT_EDGE + 2 * np.count_nonzero(gaps < 0)
+    return bool(piled and shown and spilt <= SPILL * inside)
 
 
 def _is_instant(encoding: Encoding) -> bool:
@@ -280,16 +293,25 @@ def find_formulas(columns: Sequence[Column]) -> list[Formula]:
                     continue
                 points = space[[*known, at]]
                 n = len((points := points.compress(~np.isnan(points).any(axis=0), axis=1))[0])
-                tried = known and levels[at] > 4 and n >= max(FEWEST_ROWS, 2 * len(known))
+                tried = known and n >= max(FEWEST_ROWS, 2 * len(known))
                 drafts = _drafts(points, known, at, product) if tried else ()
                 forms = (slackened(form) for each in drafts for form in _forms(each, columns, some))
                 _, best = min(filter(None, forms), key=itemgetter(0), default=(0, None))
                 if best and _holds(best := _completed(best, values, steps), values):
-                    found.append(best)
+                    found += [] if _is_a_coding(best, levels) else [best]
                 elif n >= max(FEWEST_ROWS, 3 * len(known)):
                     known.append(at)
             usable = known  # a column that others give would make each later formula ambiguous
     return found
+
+
+def _is_a_coding(formula: Formula, levels: dict[int, int]) -> bool:
+    """Whether a formula only tells how labels are written, and so would not outlast a new label.
+
+    One of a few indicators follows from the others, and a year from an indicator for each year.
+    """
+    indicators = all(levels[at] == 2 for at in formula.terms)
+    return max(levels[at] for at in formula.columns) <= 4 or (indicators and formula.constant != 0)
 
 
 def _step(encoding: Encoding, values: Floats) -> float:
@@ -399,4 +421,8 @@ def _holds(formula: Formula, values: Floats) -> bool:
     judged = ~np.isnan(actual - formula.expected(values))
     telling = judged & (actual != np.median(actual[judged])) if judged.any() else judged
     breached = formula.breached(values)
+    # Misses that thin out just past the slack are the tail of a close fit.
+    clear = replace(formula, slack=2 * formula.slack, share=2 * formula.share).breached(values)
+    if breached.sum() > 2 * clear.sum() + 2:
+        return False
     return all(_few_enough(breached[rows].sum(), rows.sum()) for rows in (judged, telling))

@@ -21,7 +21,7 @@ SERIAL = 10_000
 CHANCE_TIES = 12
 """Whole numbers that never repeat are a counter if chance would have repeated this many."""
 YEARS_AHEAD = 10
-"""Years and timestamps may go on by as much as they span, and at least by this many years."""
+"""Years may go on by as much as they span, and at least by this many. Timestamps, twice as far."""
 YEAR = 365.25 * 86_400
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
@@ -33,8 +33,11 @@ _PERIOD = re.compile(
     r"(.* )?(t|time|date|period|year|yr|quarter|month|week|day|wave|batch|step|epoch|seq)"
     r"( ?of .*| no| num| number| index)?"
 )
+_ONLY_A_PERIOD = re.compile(r"year|yr|period|wave|season|trend")
+"""Unlike a time or a day, none of these is the name of a duration."""
 _YEAR = re.compile(r"(.* )?(year|yr|date|time|season)( .*)?")
 _INSTANT = re.compile(r"(.* )?(time|timestamp|ts|date|epoch|created|updated|at)( .*)?")
+_CODE = re.compile(r"-1|-?99+[78]?(\.9+)?|-?777+|-?888+|255|32767|65535|2147483647|4294967295")
 _CALENDAR = {
     "month|mnth|mon|mo|monat|mes|mois": (0, 12),
     "quarter|qtr": (1, 4),
@@ -117,6 +120,11 @@ def named_as_key(name: Hashable) -> bool:
     return bool(_KEY.fullmatch(_words(name)))
 
 
+def looks_like_code(value: float) -> bool:
+    """Whether a number is of the kind that people write for a missing one."""
+    return bool(_CODE.fullmatch(f"{value:.10g}"))
+
+
 def _words(name: Hashable) -> str:
     return " ".join(_WORDS.findall(str(name))).lower()
 
@@ -136,13 +144,20 @@ def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> R
             return Role("label", "a few whole numbers, named as codes", -np.inf, np.inf)
         return Role("key", "named so, and not spread as a measure is", -np.inf, np.inf)
     if year := _length_of_year(words, low + origin, high + origin, whole):
-        ahead = max(high - low, YEARS_AHEAD * year)
-        what: tuple[RoleName, str] = ("calendar", "years") if year == 1 else ("time", "timestamps")
-        return Role(*what, low - year, high + ahead)
+        if year == 1:
+            return Role("calendar", "years", low - 1, high + max(high - low, YEARS_AHEAD))
+        return Role(
+            "time", "timestamps", low - year, high + 2 * max(high - low, YEARS_AHEAD * year)
+        )
     if whole and _never_repeats(ordered, distinct):
         return Role("counter", "close whole numbers that never repeat", -np.inf, np.inf)
+    last = high + 10 * max(high - low, 1)
     if _is_numbering(ordered, distinct, named=bool(_PERIOD.fullmatch(words)), whole=whole):
-        return Role("counter", "even steps that do not thin out", low, high + 10 * (high - low))
+        return Role("counter", "even steps that do not thin out", low, last)
+    if whole and _ONLY_A_PERIOD.fullmatch(words) and not _has_a_peak(ordered, distinct):
+        return Role("counter", "named so, and not spread as a measure is", low, last)
+    if _is_designed(ordered, distinct):
+        return Role("measure", "the levels of a design", distinct[0], distinct[-1])
     return None
 
 
@@ -155,6 +170,8 @@ def _length_of_year(words: str, low: float, high: float, whole: bool) -> float |
         months = np.array([low, high]) % year // (year // 100)
         if whole and 1900 <= low / year <= high / year < 2100 and (abs(months - 6.5) < 6).all():
             return year
+    if whole and "date" in words.split() and low >= 5000 and high <= 60_000:
+        return 365  # days since 1970, or since 1900 in a spreadsheet
     for second in (1, 1e3, 1e6, 1e9):  # since 1970
         recent = low >= 1e9 * second and high <= min(2.2e9 * second, 1.05 * low) and whole
         if recent or (_INSTANT.fullmatch(words) and 3e8 <= low / second <= high / second <= 2.2e9):
@@ -205,5 +222,16 @@ def _is_numbering(ordered: Floats, distinct: Floats, *, named: bool, whole: bool
     counts = np.diff(ordered.searchsorted(distinct), append=len(ordered))
     even = gaps.sum() <= 1.25 * gaps.min() * len(gaps) and gaps.max() <= gaps.sum() / 2
     flat = all(2 * np.median(end) >= counts.mean() for end in np.array_split(counts, min(k, 5)))
-    dispersion = (counts.var() / counts.mean() - 1) * np.sqrt(k / 2)  # in standard errors
-    return bool(even and flat and (named or (not -3 < dispersion < 6 and counts.mean() >= 2)))
+    # In standard errors. A measure's counts may vary widely too, but not from one to the next.
+    variances = np.array([counts.var(), np.mean(np.diff(counts) ** 2) / 2])
+    spread, roughness = (variances / counts.mean() - 1) * np.sqrt(k / 2)
+    unlike_chance = (spread <= -3 or roughness >= 6) and counts.mean() >= 2
+    return bool(even and flat and (named or unlike_chance))
+
+
+def _is_designed(ordered: Floats, distinct: Floats) -> bool:
+    """Whether a few values were each set a multiple of the same number of times, as doses are."""
+    if not 3 <= len(distinct) <= FEW_CODES or any(map(looks_like_code, distinct[[0, -1]])):
+        return False
+    counts = np.diff(ordered.searchsorted(distinct), append=len(ordered))
+    return bool(counts.min() >= max(4, counts.mean() / 4) and not (counts % counts.min()).any())

@@ -1,12 +1,12 @@
 """Rare values that a label explains: China's population, or the surcharge of one tariff."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.expected.checks import Rows
+from dfoutliers.frames.roles import looks_like_code
 
 FEWEST = 4
 """The rare values that a label must have. Fewer may be one fault that was copied."""
@@ -19,8 +19,6 @@ NEAR = 10.0
 ROOM = 2.0
 """A label's values may lie this many times as far from the center as most of them did."""
 
-_CODE = re.compile(r"-1|-?99+[78]?(\.9+)?|-?([1-8])\1\1+|255|32767|65535|2147483647|4294967295")
-
 
 def excusable(values: Floats, kinds: Sequence[str]) -> Bools:
     """Which of some flagged values a label or a row could explain: no code, and no copy.
@@ -29,7 +27,7 @@ def excusable(values: Floats, kinds: Sequence[str]) -> Bools:
     or looks like one.
     """
     kind = np.array(kinds, str)
-    codes = [each for each in np.unique(values).tolist() if _CODE.fullmatch(f"{each:.10g}")]
+    codes = list(filter(looks_like_code, np.unique(values).tolist()))
     rare = (kind == "gross") | ((kind == "code") & (values >= 0))
     return np.asarray(rare & np.isfinite(values) & ~np.isin(values, codes))
 
