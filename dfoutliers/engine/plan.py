@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +32,8 @@ GLANCE = 5000
 """The rows of a long table that tell labels from free text, and plain measures from the rest."""
 RELATED_ROWS = 50_000
 """The rows of a long table on which orders and formulas are tried."""
+_LEARNT: WeakKeyDictionary[Table, dict[Hashable, Role]] = WeakKeyDictionary()
+"""The roles in each table that is in use. One call may make several plans for it."""
 
 
 @dataclass(frozen=True)
@@ -98,22 +101,29 @@ class Plan:
     def placed(self, table: Table, names: Sequence[Hashable]) -> Plan:
         """This plan with the roles of some columns learnt, and keys told from measures."""
         learnt = learn_roles(table, names)
-        open_to = (*self.columns, *self.doubtful) if self.auto_selected else ()
-        numbers = [n for n in learnt if n in open_to and table.kind(n) == "number"]
+        plan, roles = self._sorted_out(table, learnt), self._roles | learnt
+        # A column is tested whatever its role if it was named, or if nothing else is left.
+        if not self.auto_selected or all(roles[name].spared for name in plan.columns):
+            roles |= {name: roles[name].named() for name in plan.columns}
+        return replace(plan, roles=tuple(roles.items()))
+
+    def _sorted_out(self, table: Table, learnt: Mapping[Hashable, Role]) -> Plan:
+        """This plan with each unnamed number tested, or as context if it is a key."""
+        unnamed = (*self.columns, *self.doubtful) if self.auto_selected else ()
+        numbers = [n for n in learnt if n in unnamed and table.kind(n) == "number"]
         keys = [n for n in numbers if identifiers.is_left_out(table, n, learnt[n])]
-        kept = {*self.columns, *numbers} - set(keys) or set(self.columns)
-        columns = [n for n in (self._roles if self.doubtful else self.columns) if n in kept]
+        tested = {*self.columns, *numbers} - set(keys) or set(self.columns)
+        in_order = self._roles if self.doubtful else self.columns
         context = [n for n in self.context if n not in numbers]
-        context += [n for n in keys if n not in kept and not many_labels(table, n)]
-        known = self._roles | learnt
-        if not self.auto_selected or all(known[name].spared for name in columns):
-            known |= {name: known[name].named() for name in columns}
-        placed = replace(self, columns=tuple(columns), context=tuple(context))
-        return replace(placed, roles=tuple(known.items()))
+        context += [n for n in keys if n not in tested and not many_labels(table, n)]
+        columns = tuple(n for n in in_order if n in tested)
+        return replace(self, columns=columns, context=tuple(context))
 
     def related(self, columns: Sequence[Column]) -> tuple[Relation, ...]:
         """The orders and formulas of the tested columns, which come first among these."""
         columns, tested = list(columns), len(self.columns)
+        if all(column.encoding.nominal for column in columns[:tested]):
+            return ()
         for at, column in enumerate(columns):
             role = self.role(column.name).name
             amount = role == "measure" or (at < tested and role not in ("key", "counter"))
@@ -189,20 +199,21 @@ def _with_context(plan: Plan, table: Table, *, every: bool) -> Plan:
     return plan.placed(table, named) if named and len(table) else plan
 
 
-def learn_roles(table: Table, names: Iterable[Hashable]) -> dict[Hashable, Role]:
+def learn_roles(table: Table, names: Sequence[Hashable]) -> dict[Hashable, Role]:
     """The roles of some columns. Their natural values are as the user writes them, not encoded."""
-    found, some = {}, table
-    if len(table) > 20 * GLANCE:
+    known, some = _LEARNT.setdefault(table, {}), table
+    if (new := [name for name in names if name not in known]) and len(table) > 20 * GLANCE:
         some = frames.wrap(table.take(np.random.default_rng(0).choice(len(table), GLANCE, False)))
-    for name in names:
-        found[name] = role_of_type(kind := table.kind(name))
+    for name in new:
+        known[name] = role_of_type(kind := table.kind(name))
         for rows in dict.fromkeys([some, table]) if kind in ("number", "category") else ():
             role = role_of(column := rows.read(name))
             origin = column.encoding.origin
-            found[name] = replace(role, lower=role.lower + origin, upper=role.upper + origin)
-            if kind == "category" or (role.name == "measure" and not named_as_key(name)):
+            known[name] = replace(role, lower=role.lower + origin, upper=role.upper + origin)
+            plain = role.name in ("measure", "calendar") and not named_as_key(name)
+            if kind == "category" or plain:
                 break
-    return found
+    return {name: known[name] for name in names}
 
 
 def many_labels(table: Table, name: Hashable) -> bool:
