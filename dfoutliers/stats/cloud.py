@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.sample import Sample
-from dfoutliers.work import LONG_STEP, parallel, spans
+from dfoutliers.work import CHUNK, LONG_STEP, parallel, spans
 
 R = TypeVar("R")
 Hashes: TypeAlias = NDArray[np.uint64]
@@ -85,7 +85,12 @@ class Space:
 
 def hash_rows(values: Values, n: int) -> Hashes:
     """64 bits for each row, from its content alone."""
-    return reduce(mixed, values, np.zeros(n, np.uint64))
+
+    def hashed(part: slice) -> Hashes:
+        start = np.zeros(part.stop - part.start, np.uint64)
+        return reduce(mixed, (each[part] for each in values), start)
+
+    return np.concatenate(parallel(hashed, spans(n, CHUNK) or [slice(0, 0)], "hashing"))
 
 
 def hash_floats(values: Values, n: int) -> Floats:

@@ -17,7 +17,7 @@ from dfoutliers.methods import tolerance
 from dfoutliers.stats.arrays import sample_of_rows
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.residuals import extrapolated
-from dfoutliers.work import progress, spans
+from dfoutliers.work import parallel, progress, spans
 
 FEWEST = 20
 """A column needs this many values in its group to be predicted."""
@@ -157,7 +157,8 @@ def _limits(fit: Prediction, block: Floats, chance: Floats, smooth: Bools, exact
         sizes = np.abs(predicted.errors) / predicted.noise
         return np.where(predicted.doubt > UNKNOWN * NOISE / 100, np.nan, sizes)
 
-    sizes = np.dstack([*map(residuals, spans(block.shape[2], rows_per_step(block.shape[1])))])
+    parts = spans(block.shape[2], rows_per_step(block.shape[1]) // 2)
+    sizes = np.dstack(parallel(residuals, parts, "fitting"))
     sample = sample_of_rows(sizes.reshape(-1, sizes.shape[2]).copy())
     chance = np.repeat(chance, len(fit.targets))
     least = -stdtrit(np.maximum(FREEDOM * sample.n, LEAST_FREEDOM), chance / 2)

@@ -115,7 +115,10 @@ class Scale:
 
     def _reduced(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.asarray(np.clip((values * 0.5 - self.center / 2) / self.span, -1e100, 1e100))
+            x: Floats = values * 0.5
+            x -= self.center / 2
+            x /= self.span
+        return np.asarray(x.clip(-1e100, 1e100, out=x))
 
     def _bent(self, x: Floats) -> Floats:
         """Bend the skewed columns of reduced values, in place."""
