@@ -72,7 +72,7 @@ def test_the_upper_limit_against_a_loop(n):
     values = np.random.default_rng(n).lognormal(size=n)
     read = ends.Ends.of(sample_of(values))
     with np.errstate(all="ignore"):
-        [upper] = tails.limits(read, read, 0.001, np.array([False]), True)[0][1]
+        [upper] = tails.limits(read, read, 0.001, np.array([False]), True)[1]
     assert upper == pytest.approx(literal_upper_limit(values, 0.001 * 1.3))
 
 

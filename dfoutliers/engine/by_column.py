@@ -156,13 +156,10 @@ class ColumnFit(Fit):
         if self.method.time is not None and batch.context:
             missing = int(np.count_nonzero(~np.isfinite(batch.context[0].values)))
             notes.append(Counted("Not tested: ", missing, "row", " with no time."))
-            far = (
-                0
-                if own
-                else int(self.expectations[0].out_of_reach(batch.context, batch.groups).sum())
-            )
-            advice = " far from the model's history, on guesses. Fit it again on recent rows."
-            notes.append(Counted("Tested ", far, "row", advice))
+            if not own:
+                far = int(self.expectations[0].out_of_reach(batch.context, batch.groups).sum())
+                advice = " far from the model's history, on guesses. Fit it again on recent rows."
+                notes.append(Counted("Tested ", far, "row", advice))
         return notes
 
     def bounds(self) -> Sequence[Limits]:

@@ -16,9 +16,8 @@ def tolerant(
     """Limits that admit the user's tolerance, any `slack`, and a difference of a few ulps."""
     distance = 0 if method.exact_limits else encoding.blur * np.abs(limits.center)
     if method.tolerance is not None:
-        distance = np.maximum(
-            distance, tolerance.distance(method.tolerance, limits.center, encoding)
-        )
+        asked = tolerance.distance(method.tolerance, limits.center, encoding)
+        distance = np.maximum(distance, asked)
     return limits.widened(distance if slack is None else np.maximum(distance, slack))
 
 
@@ -32,12 +31,10 @@ def learn_limits(
             limits = _sparing_indicators(limits, sample)
         if spare_indicators and method.lopsided:
             limits = _sparing_counts(limits, sample)
-    if method.side != "both":
-        unlimited = np.full(sample.count, np.inf)
-        lower, upper = (
-            (-unlimited, limits.upper) if method.side == "upper" else (limits.lower, unlimited)
-        )
-        limits = replace(limits, lower=lower, upper=upper)
+    if method.side == "upper":
+        limits = replace(limits, lower=np.full(sample.count, -np.inf))
+    elif method.side == "lower":
+        limits = replace(limits, upper=np.full(sample.count, np.inf))
     return limits.blanked(limits.n < method.fewest())
 
 
@@ -61,10 +58,10 @@ def _sparing_counts(limits: Limits, sample: Sample) -> Limits:
 
     Those count a rare event, as an indicator marks one, and there is no gap between them.
     """
-    upper, rare = limits.upper, (limits.center == 0) & (limits.upper < 1)
+    rare = (limits.center == 0) & (limits.upper < 1)
     for level in range(1, 10):
         if not rare.any():
             break
         rare &= sample.moments(level, level).n > 0
-        upper = np.where(rare, level, upper)
-    return replace(limits, upper=upper)
+        limits = replace(limits, upper=np.where(rare, level, limits.upper))
+    return limits

@@ -46,12 +46,8 @@ class Chauvenet(ColumnMethod):
         options.number("false_alarms", self.false_alarms, 0, 3)
 
     def fewest(self) -> int:
-        normal = NormalDist()
-        return next(
-            n
-            for n in itertools.count(3)
-            if n >= fewest_beyond(-normal.inv_cdf(self.false_alarms / (2 * n)))
-        )
+        sizes, z_of = itertools.count(3), NormalDist().inv_cdf
+        return next(n for n in sizes if n >= fewest_beyond(-z_of(self.false_alarms / (2 * n))))
 
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
         from scipy.special import ndtri

@@ -12,7 +12,7 @@ from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, residuals, steps
-from dfoutliers.stats.ends import Ends
+from dfoutliers.stats.ends import Ends, tighter
 from dfoutliers.stats.kappa import FALSE_ALARMS, kappa1
 from dfoutliers.stats.pergroup import PerGroup, lone, shared, some
 from dfoutliers.stats.sample import Sample
@@ -77,9 +77,10 @@ class ClubOD(ColumnMethod):
                 places.append(ids)
         if len(parts) == 1 and len(places[0]) == sample.count:
             return parts[0]
-        untested = np.setdiff1d(np.arange(sample.count), np.concatenate([[], *places]))
+        tested = np.concatenate([np.empty(0, np.intp), *places])
+        untested = np.delete(np.arange(sample.count), tested)
         blank = _limits(sample.n[untested], np.nan, (np.nan, np.nan), encoding, {})
-        return Limits.join([*parts, blank], np.argsort(np.concatenate([*places, untested])))
+        return Limits.join([*parts, blank], np.argsort(np.append(tested, untested)))
 
     def _as_printed(self, sample: Sample, encoding: Encoding) -> Limits:
         step = lone(sample.step())  # first: it sorts a rounded column, whose median is then free
@@ -89,9 +90,8 @@ class ClubOD(ColumnMethod):
     def _by_steps(self, sample: Sample, encoding: Encoding) -> Limits:
         share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else 1.0
         of_values = isinstance(self.center, str) and not self.has_residuals
-        test = steps.Steps(
-            self.false_alarms, share, self.shared_by, of_values and not encoding.origin
-        )
+        has_zero = of_values and not encoding.origin
+        test = steps.Steps(self.false_alarms, share, self.shared_by, has_zero)
         center = None if self.center == "median" else self._center(sample, encoding)
         if of_values and not self.window:
             median, edges, tables = test.run(sample, center)
@@ -101,7 +101,7 @@ class ClubOD(ColumnMethod):
         if self.has_residuals:
             chance = self.false_alarms * SPIKE_SHARE / self.shared_by
             reach = residuals.extrapolated(sample.deviations(median), chance, *SPIKE_GROWTH)
-            edges = steps.tighter(edges, np.array([median - reach, median + reach]))
+            edges = tighter(edges, np.array([median - reach, median + reach]))
         if center is not None and self.center == "mean":
             # Outliers may have dragged it past the limit.
             center = np.where((edges[0] <= center) & (center <= edges[1]), center, median)

@@ -99,19 +99,21 @@ def in_another_unit(values: Floats, outer: float, inner: float) -> tuple[float, 
         return None
     at = np.diff(between).argmax()
     border = (between[at] + between[at + 1]) / 2
+    if 2 * (place := int(logs.searchsorted(border))) <= len(logs):  # a copy is the lesser part
+        return None
     # Two long tails may overlap, so the gap is measured without the few values next to it.
-    place = int(logs.searchsorted(border))
     few = min((len(logs) - place) // SHAPE_FEWEST, place - 1)
     gap = logs[place + few] - logs[place - 1 - few]
     for part, rest in _views(logs[logs > border], logs[logs < border]):
         power = round(np.median(part) - np.median(rest))
         middle = rest[3 * len(rest) // 4] - rest[len(rest) // 4]
+        if not (1 <= power <= 9 and gap >= APART * middle):  # past 10⁹ lies no unit
+            continue
         if power == 1:  # a mere tenfold is common by nature, and must fit but for its ties
             fits = _is_like(10 ** (part - 1), 10**rest, drift=1 + 1e-6)
         else:  # what lies further out on either side has another cause
             part, near = part[part < border + power] - power, rest[rest > border - power]
             fits = 2 * len(near) > len(rest) and _is_like(10**part, 10**near, drift=DRIFT)
-        apart = gap >= APART * middle and 2 * place > len(logs)
-        if fits and apart and 1 <= power <= 9:  # past 10⁹ lies no unit
+        if fits:
             return 10 ** (side * border), 10.0 ** (side * power)
     return None

@@ -11,7 +11,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.stats import copies
-from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, outside_of, sketch
+from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, outside_of, sketch, tighter
 from dfoutliers.stats.gaps import KAPPA2, RARE
 from dfoutliers.stats.pergroup import some
 from dfoutliers.stats.tails import CLEAR
@@ -39,76 +39,98 @@ def find(rows: Ends, has_zero: bool) -> tuple[Floats, Floats] | None:
 
     The factors are by group: of a copy below the rest, of one above it, and -1 for one of sign.
     """
-    depths, values, median = rows.depths, rows.values, rows.median[:, None]
-    spread = np.minimum(rows.quartiles[0], rows.quartiles[1])
-    knee = depths.knee * (spread if spread.all() else np.where(spread > 0, spread, np.abs(median)))
-    scaled = np.arcsinh(rows.distances / knee)
-    beyond = scaled[..., depths.halfway] - scaled
-    junk = (beyond > _WIDE) & depths.crowded
-    times = values / median
-    # Ratios mean nothing in a column that crosses 0 by nature. Codes and slips repeat, or are few.
-    crosses = (times[..., FEW] < 0) & (values[..., FEW] != values[..., FEW - 1])
-    mirrored = _may_be_mirrored(rows, times) & has_zero
-    logs = np.log(times) * (OUTWARDS * np.sign(median))
-    gaps = logs[..., :-1] - logs[..., 1:]
-    one_signed = ~(crosses[0] | crosses[1]) & has_zero
-    wide = (gaps > _WIDE) & depths.crowded[..., 1:] & (mirrored | one_signed)[:, None]
-    if not (some(junk) or some(wide) or some(mirrored)):
-        return None
+    junk, copied = _junk(rows), _copied(rows) if has_zero else None
+    if copied is None:
+        return None if junk is None else (junk, np.full((len(rows.median), 3), np.nan))
+    borders, factors = copied
+    return (borders if junk is None else tighter(borders, junk)), factors
 
+
+def _junk(rows: Ends) -> Floats | None:
+    """The borders beyond which rows are scattered too thinly for a tail, by side and group."""
+    depths, values, spread, median = rows.depths, rows.values, rows.spread, rows.median[:, None]
+    knee = depths.knee * (
+        np.where(spread > 0, spread, np.abs(median)) if some(spread == 0) else spread
+    )
+    scaled = np.arcsinh(rows.distances / knee)
+    beyond = scaled.take(depths.halfway, axis=-1) - scaled
+    if not some(junk := (beyond > _WIDE + depths.crowding) & depths.crowded):
+        return None
     # In a tail, the next rows beyond a value take up about as much room as those beneath it.
     needed = np.maximum(KAPPA2 * (scaled - scaled[..., depths.reach]), _WIDE) + depths.crowding
-    junk &= (beyond > needed) & (values[..., :1] != values[..., depths.halfway])
-    junk &= np.abs(values[..., depths.halfway] - values) > rows.half_spread
+    if not some(junk := junk & (beyond > needed)):
+        return None
+    halfway = values[..., depths.halfway]
+    junk &= (values[..., :1] != halfway) & (np.abs(halfway - values) > rows.half_spread)
     reach = np.fmin.reduce(np.where(junk, scaled + needed, np.nan), axis=-1, keepdims=True)
-    borders = (median + OUTWARDS * knee * np.sinh(reach))[..., 0]
+    borders: Floats = (median + OUTWARDS * knee * np.sinh(reach))[..., 0]
+    return None if np.isnan(borders).all() else borders
 
+
+def _copied(rows: Ends) -> tuple[Floats, Floats] | None:
+    """`find` for copies. Only the groups that show a wide gap or both signs are searched."""
+    one_signed, mirrored = _signs(rows)
+    if not some(signed := one_signed | mirrored):
+        return None
+    values, signs = rows.values, np.sign(median := rows.median[:, None])
+    logs = np.log(values / median) * (OUTWARDS * signs)
+    gaps = logs[..., :-1] - logs[..., 1:]
+    wide = (gaps > _WIDE) & rows.depths.crowded[..., 1:] & signed[:, None]
+    if not (some(wide) or some(mirrored)):
+        return None
     wide &= (values[..., :1] != values[..., :-1]) & np.isfinite(gaps)
-    widths, factors = np.where(wide, gaps, 0), np.full((len(median), 3), np.nan)
-    if some(chosen := mirrored | wide.any(axis=(0, 2))):
-        groups, signs = np.flatnonzero(chosen), np.sign(median)
-        sketches = np.sort(sketch(rows.sample.take(chosen)) * signs[chosen])
-        lacks = np.where(mirrored[chosen], copies.lack_under_zero(sketches), 0)
-        for at in np.flatnonzero((lacks >= 1) | one_signed[chosen] & wide.any(axis=(0, 2))[chosen]):
-            group = groups[at]
-            beside = (signs[group] * values[:, group], widths[:, group])
-            for side, border, factor in _copies(sketches[at], *beside, lacks[at]):
-                side = int(signs[group, 0] < 0) if factor < 0 else side
-                nearer = (np.fmax, np.fmin)[side]
-                borders[side, group] = nearer(borders[side, group], signs[group, 0] * border)
-                factors[group, 2 if factor < 0 else side] = factor
+    if not some(chosen := mirrored | (gapped := wide.any(axis=(0, 2)))):
+        return None
+
+    sketches = np.sort(sketch(rows.sample.take(chosen)) * signs[chosen])
+    lacks = np.where(mirrored[chosen], copies.lack_under_zero(sketches), 0)
+    borders, factors = np.full((2, len(signs)), np.nan), np.full((len(signs), 3), np.nan)
+    groups, widths = np.flatnonzero(chosen), np.where(wide, gaps, 0)
+    for at in np.flatnonzero((lacks >= 1) | (one_signed & gapped)[chosen]):
+        group = groups[at]
+        found = _in_one_group(
+            sketches[at], values[:, group], widths[:, group], lacks[at], signs[group, 0]
+        )
+        borders[:, group], factors[group] = found
     return None if np.isnan(borders).all() else (borders, factors)
 
 
-def _may_be_mirrored(rows: Ends, times: Floats) -> Bools:
-    """Whether several values have the other sign, not all small. `times` are over the median."""
-    other = (times[..., 0] < -CLEAR) & (times[..., FEW - 1] < 0)
+def _signs(rows: Ends) -> tuple[Bools, Bools]:
+    """Which groups keep to one sign but for codes and slips, and which may have a mirrored part."""
+    times = rows.values[..., : FEW + 1] / rows.median[:, None]
+    if not some(several := times[..., FEW - 1] < 0):
+        return ~several[0], several[0]
+    # Ratios mean nothing in a column that crosses 0 by nature. Codes and slips repeat, or are few.
+    crosses = (times[..., FEW] < 0) & (rows.values[..., FEW] != rows.values[..., FEW - 1])
+    other = several & (times[..., 0] < -CLEAR)
     # The median of a column that is spread around 0 has no sign to speak of.
-    spread = np.minimum(rows.quartiles[0], rows.quartiles[1])[:, 0]
-    signed = np.abs(rows.median) > spread * (CLEAR / 2 + copies.SIGMAS / np.sqrt(rows.n))
-    return np.asarray((other[0] | other[1]) & signed & (rows.n >= SHAPE_FEWEST))
+    least = rows.spread[:, 0] * (CLEAR / 2 + copies.SIGMAS / np.sqrt(rows.n))
+    signed = (np.abs(rows.median) > least) & (rows.n >= SHAPE_FEWEST)
+    return ~(crosses[0] | crosses[1]), (other[0] | other[1]) & signed
 
 
-def _copies(
-    values: Floats, ends: Floats, widths: Floats, lack: float
-) -> list[tuple[int, float, float]]:
-    """The side, border and factor of one group's copies.
+def _in_one_group(
+    values: Floats, ends: Floats, widths: Floats, lack: float, sign: float
+) -> tuple[Floats, Floats]:
+    """One group's two borders and three factors.
 
-    `values` are its sketch and `ends` its values by side and depth, both signed so that the median
-    is positive. `widths` are those of the wide gaps between `ends`, and 0 for the others.
+    `values` are its sketch times the `sign` of its median, and `ends` its values by side and depth.
+    `widths` are those of the wide gaps between `ends`, and 0 for the others.
     """
-    found, rest, negatives = [], values[values > 0], -values[values < 0][::-1]
+    borders, factors = np.full(2, np.nan), np.full(3, np.nan)
+    rest, negatives = values[values > 0], -values[values < 0][::-1]
     for side in (0, 1):
         for at in np.argsort(-widths[side])[: np.count_nonzero(widths[side])]:
-            if copy := copies.in_another_unit(rest, *ends[side, at : at + 2]):
+            if copy := copies.in_another_unit(rest, *sign * ends[side, at : at + 2]):
                 border, factor = copy
-                found.append((side, border, factor))
+                borders[side], factors[side] = sign * border, factor
                 rest = rest[(rest < border) == (factor > 1)]
                 break
     if copies.is_mirrored(negatives, rest, lack):
-        return [*found, (0, 0, -1)]
+        return tighter(borders, np.where([sign > 0, sign < 0], 0, np.nan)), np.r_[factors[:2], -1]
     # Many different negatives are natural, and ratios then mean nothing.
-    return found if len(np.unique(negatives)) <= max(FEW, RARE * len(np.unique(rest))) else []
+    natural = len(np.unique(negatives)) > max(FEW, RARE * len(np.unique(rest)))
+    return (borders * np.nan, factors * np.nan) if natural else (borders, factors)
 
 
 def populations(rows: Ends) -> Floats | None:
@@ -116,17 +138,17 @@ def populations(rows: Ends) -> Floats | None:
 
     The scale turns logarithmic away from 0, as a population of larger values is spread wider.
     """
-    spread = np.minimum(rows.quartiles[0], rows.quartiles[1])
-    knee = np.maximum(CLEAR * np.abs(rows.median[:, None]), spread)
-    ordered = np.sort(rows.values.swapaxes(0, 1).reshape(len(knee), -1))[:, FEW - 1 : 1 - FEW]
+    ordered = np.sort(np.concatenate(rows.values, axis=-1))[:, FEW - 1 : 1 - FEW]
+    start, end = slice(FEW, -FEW - 1), slice(FEW + 1, -FEW)
+    if not some(far := ordered[:, end] - ordered[:, start] > rows.spread):
+        return None
+    knee = np.maximum(CLEAR * np.abs(rows.median[:, None]), rows.spread)
     scaled = np.arcsinh(ordered / knee)
     stretches = scaled[:, FEW:] - scaled[:, :-FEW]
     below, above = stretches[:, : -FEW - 1], stretches[:, FEW + 1 :]
-    start, end = (slice(FEW + at, at - FEW - 1) for at in (0, 1))
-    if not some(far := scaled[:, end] - scaled[:, start] > KAPPA2 * (below + above)):
+    if not some(far := far & (scaled[:, end] - scaled[:, start] > KAPPA2 * (below + above))):
         return None
     far &= (np.minimum(below, above) > 0) & (rows.sample.n[:, None] >= 2 * SHAPE_FEWEST)
-    far &= ordered[:, end] - ordered[:, start] > spread
     middles = knee * np.sinh((scaled[:, start] + scaled[:, end]) / 2)
     away = np.where(far, middles - rows.median[:, None], np.nan)
     nearest = np.fmin.reduce(np.where((away >= 0) == (OUTWARDS > 0), np.abs(away), np.nan), -1)

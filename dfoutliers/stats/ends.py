@@ -109,6 +109,8 @@ class Ends:
     """From the median, outwards."""
     quartiles: Floats
     """The distance of each side's quartile, with a last axis of one."""
+    spread: Floats
+    """The lesser of each group's two `quartiles`."""
 
     @classmethod
     def of(cls, sample: Sample) -> Ends:
@@ -116,16 +118,17 @@ class Ends:
         ranks = np.empty((sample.count, depths.ranks.shape[-1]), np.intp)
         ranks[:] = depths.ranks
         found = sample.order(ranks)
-        values = found[:, :-2].reshape(sample.count, 2, -1).swapaxes(0, 1)
+        values = found[:, :-2].reshape(sample.count, 2, -1).swapaxes(0, 1).copy()
         median = found[:, -1] - (found[:, -1] - found[:, -2]) * 0.5
         distances = (values - median[:, None]) * OUTWARDS
         quartiles = pick(distances, depths.quartile)[..., None]
-        return cls(sample, n, depths, values, median, distances, quartiles)
+        spread = np.minimum(quartiles[0], quartiles[1])
+        return cls(sample, n, depths, values, median, distances, quartiles, spread)
 
     @property
     def half_spread(self) -> Floats:
         """Half of the range between the quartiles."""
-        return np.asarray(self.quartiles.mean(axis=0))
+        return np.asarray((self.quartiles[0] + self.quartiles[1]) / 2)
 
     @property
     def crosses_zero(self) -> Bools:
@@ -135,6 +138,10 @@ class Ends:
     def outside(self, edges: Floats) -> Bools:
         """Which of the values lie beyond these limits, which are by side and group."""
         return np.asarray((self.values - edges[..., None]) * OUTWARDS > 0)
+
+    def outside_at(self, place: PerGroup, edges: Floats) -> Bools:
+        """`outside`, for the values at one place."""
+        return np.asarray((pick(self.values, place) - edges) * OUTWARDS[..., 0] > 0)
 
     def last_within(self, edges: Floats) -> Floats:
         """Each side's outermost value that is read, and lies within its limit."""
@@ -165,6 +172,11 @@ def sketch(sample: Sample) -> Floats:
     return np.where(places < n, sample.order(np.minimum(ranks, n.clip(1) - 1)), np.nan)
 
 
+def tighter(edges: Floats, others: Floats) -> Floats:
+    """The inner of two pairs of limits. NaN is no limit."""
+    return np.array([np.fmax(edges[0], others[0]), np.fmin(edges[1], others[1])])
+
+
 def outside_of(edges: Floats, block: Floats) -> Bools:
     """For `Sample.where`. `edges` are by side and group."""
     return np.asarray((block < edges[0, :, None]) | (block > edges[1, :, None]))
@@ -178,9 +190,9 @@ def none_of(values: Floats, block: Floats) -> Bools:
     return keep
 
 
-def pick(table: NDArray[T], places: Ints | np.intp) -> NDArray[T]:
+def pick(table: NDArray[T], places: Ints | np.intp | int) -> NDArray[T]:
     """Entries along the last axis: at one place, or one for each group, or for each side too."""
-    if not places.ndim:
+    if not isinstance(places, np.ndarray):
         return table[..., int(places)]
     return table.take(_starts(table.shape) + places)
 

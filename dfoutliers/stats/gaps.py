@@ -11,17 +11,7 @@ from dfoutliers.columns import Floats, Ints
 from dfoutliers.stats.averages import Gaps
 from dfoutliers.stats.kappa import kappa1
 from dfoutliers.stats.moments import LARGEST
-from dfoutliers.stats.pergroup import (
-    PerGroup,
-    counted,
-    lone,
-    maximum,
-    minimum,
-    pick,
-    some,
-    take,
-    where,
-)
+from dfoutliers.stats.pergroup import PerGroup, lone, maximum, minimum, some, take, where
 from dfoutliers.stats.sample import Sample, SortedValues
 
 FEWEST = 8
@@ -167,7 +157,7 @@ class GapSearch(Gaps):
         if len(self.n) == 1:
             tied = self.rank(self.values[0].searchsorted(lowest, "right"))
         else:
-            tied = counted(lowest >= self.values.T)
+            tied = np.count_nonzero(self.values <= lowest[:, None], axis=1)
         beyond = maximum(maximum(RARE * n, (n - tied) / 2), 1)
         return maximum(self.place(n - np.intp(beyond)), 1)
 
@@ -180,7 +170,7 @@ class GapSearch(Gaps):
         first, only = self.first(rounding), len(self.n) == 1
         values = self.values[0] if only else self.values.T
         start = first if only else first.min()
-        base = pick(values, first - 1)
+        base = values[first - 1] if only else values[first - 1, np.arange(len(first))]
         factor = (1 - _DOUBT) * kappa / (_MOST_WEIGHT * lone(self.n))
         least = factor * math.exp(-2) * (base - values[0]) + rounding.step / 2
         rise = values[start - 1 :] - base

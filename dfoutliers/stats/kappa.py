@@ -32,10 +32,8 @@ def _calibration(own_median: bool) -> tuple[Floats, Floats, Floats]:
 def simulated_kappa1(n: PerGroup, false_alarms: PerGroup, own_median: bool) -> PerGroup:
     """The global threshold at which clean normal samples lose so many rows, on average."""
     sizes, rates, table = _calibration(own_median)
-    (row, down), (column, across) = (
-        _between(np.log(np.maximum(wanted, 1e-9)), known)
-        for wanted, known in ((n, sizes), (false_alarms, rates))
-    )
+    row, down = _between(n, sizes)
+    column, across = _between(false_alarms, rates)
     above, below = (
         table[at, column] + (table[at, column + 1] - table[at, column]) * across
         for at in (row, row + 1)
@@ -44,7 +42,8 @@ def simulated_kappa1(n: PerGroup, false_alarms: PerGroup, own_median: bool) -> P
 
 
 def _between(wanted: PerGroup, known: Floats) -> tuple[PerGroup, PerGroup]:
-    place = np.interp(wanted, known, np.arange(len(known)))
+    """The place of the `known` logarithm before that of `wanted`, and how far past it that is."""
+    place = np.interp(np.log(np.maximum(wanted, 1e-9)), known, np.arange(len(known)))
     before = np.minimum(place.astype(np.intp), len(known) - 2)
     return before, place - before
 

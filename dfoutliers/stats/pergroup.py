@@ -47,19 +47,9 @@ def some(condition: PerGroup) -> bool:
     return bool(np.count_nonzero(condition) if type(condition) is ndarray else condition)
 
 
-def counted(table: ndarray) -> PerGroup:
-    """The number of true entries in each group's column."""
-    return np.count_nonzero(table, axis=0) if table.ndim > 1 else np.intp(np.count_nonzero(table))
-
-
 def take(values: PerGroup, groups: Any) -> PerGroup:
     """The entries of some groups."""
     return values[groups] if type(values) is ndarray else values
-
-
-def pick(table: ndarray, places: PerGroup) -> PerGroup:
-    """Each group's entry in its own row of `table`, which has a column for each group."""
-    return table[places, np.arange(len(places))] if type(places) is ndarray else table[places]
 
 
 def remembered(function: F) -> F:

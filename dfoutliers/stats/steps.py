@@ -11,17 +11,13 @@ import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.stats import codes, crowds, gaps, levels, tails
-from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Ends, none_of, pick
+from dfoutliers.stats.ends import FEW, SHAPE_FEWEST, Ends, none_of, tighter
 from dfoutliers.stats.kappa import simulated_kappa1
 from dfoutliers.stats.pergroup import PerGroup, lone, minimum, some, take
 from dfoutliers.stats.sample import CONTINUOUS, Sample
 
 SHARING = 0.4
 """Long-tailed columns divide their false alarms by this power of their number."""
-
-
-def tighter(edges: Floats, others: Floats) -> Floats:
-    return np.array([np.fmax(edges[0], others[0]), np.fmin(edges[1], others[1])])
 
 
 @dataclass(frozen=True)
@@ -67,7 +63,7 @@ class Steps:
         if (apart := _kept_apart(ends, rows, nonzero, edges, around)) is not None:
             tables["apart"] = apart.T
         tables["usual"] = ends.last_within(around).T
-        if crowd or some(rows.outside(around)[..., 2]):
+        if crowd or some(rows.outside_at(2, around)):
             tables["codes"] = found = codes.repeated_outside(sample, around)
             if found.size:
                 others = rows.sample.where(partial(none_of, found)).median()
@@ -81,7 +77,7 @@ class Steps:
         rate = minimum(self.false_alarms, self.most_share * rows.n)
         normal = tails.looks_normal(ends) & ~has_levels
         chance = rate / self.shared_by**SHARING
-        edges, floor = tails.limits(ends, rows, chance, normal, self.has_zero)
+        edges = tails.limits(ends, rows, chance, normal, self.has_zero)
         if some(normal):
             rate = minimum(rate, self.false_alarms / self.shared_by)
             chosen, paper = lone(normal), np.full(edges.shape, np.nan)
@@ -92,21 +88,12 @@ class Steps:
                 take(simulated_kappa1(ends.n, rate, True), chosen),
             )
             # A gap that cuts deeper than the shape was judged lies within a normal's reach.
-            lump = pick(ends.outside(paper), ends.depths.lump)
+            lump = ends.outside_at(ends.depths.lump, paper)
             edges = tighter(edges, np.where(lump[0] | lump[1], np.nan, paper))
-        edges[0] = np.fmax(edges[0], _floor_of_many(ends, rows, floor))
         if some(few := has_levels | (ends.n < gaps.FEWEST)):
             by_level = np.where(few, levels.limits(ends, rows), np.nan)
             edges = tighter(np.where(has_levels, np.nan, edges), by_level)
         return edges
-
-
-def _floor_of_many(ends: Ends, rows: Ends, floor: Floats) -> Floats:
-    """Real columns are lumpy near 0. More than a few small rows must be of another magnitude."""
-    if some(many := rows.values[0, :, FEW] < floor):
-        plain = ends.last_within(np.array([floor, floor]))[0] / MAGNITUDE
-        floor = np.where(many, np.minimum(floor, plain), floor)
-    return floor
 
 
 def _kept_apart(
@@ -118,12 +105,11 @@ def _kept_apart(
         next_in = ends.values[..., 1]
         alone = np.abs(end - next_in) > gaps.KAPPA2 * np.abs(next_in - end[::-1])
         starts = np.where(edges != around, edges, np.where(alone, (end + next_in) / 2, np.nan))
-        starts[~common | ends.outside(around)[..., 0] | (ends.n < FEW)] = np.nan
+        starts[~common | ends.outside_at(0, around) | (ends.n < FEW)] = np.nan
         # If that value is the median, it is the other rows that lie apart.
         apart = np.where((end == rows.median).any(axis=0), starts[::-1], starts)
     if some(ends.n >= SHAPE_FEWEST) and (middles := crowds.populations(nonzero)) is not None:
         kept = (nonzero.outside(middles) & ~nonzero.outside(around)).any(axis=-1)
-        apart = np.where(
-            kept & (ends.n >= SHAPE_FEWEST), middles, np.nan if apart is None else apart
-        )
+        kept &= ends.n >= SHAPE_FEWEST
+        apart = np.where(kept, middles, np.nan if apart is None else apart)
     return None if apart is None or np.isnan(apart).all() else apart

@@ -49,10 +49,8 @@ def looks_normal(ends: Ends) -> Bools:
     return np.asarray((np.maximum(far[0], far[1]) < sigma * longest) & unbounded)
 
 
-def limits(
-    ends: Ends, rows: Ends, false_alarms: PerGroup, normal: Bools, has_zero: bool
-) -> tuple[Floats, Floats]:
-    """Each group's lower and upper limit, and the floor of a positive quantity or else NaN.
+def limits(ends: Ends, rows: Ends, false_alarms: PerGroup, normal: Bools, has_zero: bool) -> Floats:
+    """Each group's lower and upper limit.
 
     `ends` are those of the distinct values. `normal` groups get far limits, as a backstop for
     the paper's test. Dates have no zero.
@@ -60,30 +58,45 @@ def limits(
     depths, low = ends.depths, ends.values[0]
     # In a small sample, one side's quartile may itself be a fault.
     knee = depths.knee * np.minimum(ends.quartiles, MAGNITUDE * ends.quartiles[::-1])
-    scaled = np.empty((3, *low.shape))
-    np.arcsinh(ends.distances / knee, out=scaled[:2])
-    scaled[2] = -np.log(np.maximum(low, 0))  # the small values of a quantity differ by ratios
+    scaled = np.arcsinh(ends.distances / knee)
+    if by_ratio := some(positive := ~ends.crosses_zero & (has_zero & (ends.n >= SHAPE_FEWEST))):
+        # The small values of a quantity differ by ratios, which is a third test.
+        scaled = np.concatenate([scaled, -np.log(np.maximum(low, 0))[None]])
     chance = _SHARES * false_alarms
     if rows is not ends:
         # Rounding widens the gaps between distinct values, and so overstates θ. The chance is
         # raised by twice the share of rows that repeat, unless the last values hold many rows.
-        thin = ~pick(rows.outside(ends.values[..., 2]), rows.depths.lump)
+        thin = ~rows.outside_at(rows.depths.lump, ends.values[..., 2])
         chance = chance * (1 + 2 * (1 - ends.n / rows.n) * thin[[0, 1, 0]])
     chance = np.where(normal & _BY_DISTANCE, LOWER_SHARE**2 * false_alarms, chance)
-    found = _first_gap(depths, scaled, chance)
+    found = _first_gap(depths, scaled, chance[: len(scaled)])
     reach = knee[..., 0] * np.sinh(found[:2])
+    edges = np.array([ends.median - reach[0], ends.median + reach[1]])
+    if by_ratio:
+        edges[0] = np.fmax(edges[0], _floor(ends, rows, positive, edges[0], np.exp(-found[2])))
+    return edges
 
-    lower, floor = ends.median - reach[0], np.exp(-found[2])
+
+def _floor(ends: Ends, rows: Ends, positive: Bools, lower: Floats, floor: Floats) -> Floats:
+    """The least good value of the groups that prove `positive`, and NaN for the others.
+
+    `lower` is the limit by distance, and `floor` that by ratio.
+    """
+    low = ends.values[0]
     if some(small := (low > 0) & (low < floor[:, None])):
         # A value that is only an ordinary step further down, as 1 is from 41 and 81, is no slip.
         first = (low >= floor[:, None]).argmax(axis=-1)
         least, later = pick(low, first), pick(low, np.minimum(first + FEW, low.shape[1] - 1))
         stepped = np.maximum(least - KAPPA2 * (later - least) / FEW, 0)
         floor = np.where(small.any(axis=-1), np.minimum(floor, stepped), floor)
-    positive = (ends.sample.n >= SHAPE_FEWEST) & ~ends.crosses_zero & has_zero
     if some(positive & (low[:, 0] < 0)):
-        positive &= _is_positive(ends, rows, lower, floor)
-    return np.array([lower, ends.median + reach[1]]), np.where(positive, floor, np.nan)
+        positive = positive & _is_positive(ends, rows, lower, floor)
+    floor = np.where(positive, floor, np.nan)
+    if some(many := rows.values[0, :, FEW] < floor):
+        # Real columns are lumpy near 0. More than a few small rows must be of another magnitude.
+        plain = ends.last_within(np.array([floor, floor]))[0] / MAGNITUDE
+        floor = np.where(many, np.minimum(floor, plain), floor)
+    return floor
 
 
 def _is_positive(ends: Ends, rows: Ends, lower: Floats, floor: Floats) -> Bools:
@@ -97,10 +110,9 @@ def _is_positive(ends: Ends, rows: Ends, lower: Floats, floor: Floats) -> Bools:
     bounded = (least >= 0) | skewed | abrupt | (least_positive > CLEAR / 2 * ends.median)
     # Negatives are few if they are rare, or too few for a copy and no nearer to 0 than the rest.
     nearest = pick(low, np.maximum((low >= 0).argmax(axis=-1) - 1, 0))
-    several = (rows.at(minimum(2 * FEW, rows.n // 10))[0] >= 0) & (
-        -nearest > CLEAR * least_positive
-    )
-    few = several | (rows.at(maximum(RARE * rows.n, 1))[0] >= 0)
+    several = rows.at(minimum(2 * FEW, rows.n // 10))[0] >= 0
+    rare = rows.at(maximum(RARE * rows.n, 1))[0] >= 0
+    few = rare | several & (-nearest > CLEAR * least_positive)
     return np.asarray(bounded & (few | (least >= 0)))
 
 
