@@ -51,6 +51,22 @@ ROLES = [
     ("month", lambda r: r.integers(0, 400, 600), "measure"),
     ("income", lambda r: r.permutation(10**6)[:600], "measure"),
     ("count", lambda r: np.r_[:599, 10**6], "measure"),
+    ("order_id", lambda r: r.normal(10**6, 10**5, 600).round(), "key"),
+    ("dept_code", lambda r: r.normal(r.choice([300, 900], 600), 90).round(), "key"),
+    ("number", lambda r: np.arange(18) * 3, "key"),
+    ("ticket", lambda r: 10 * np.cumsum(r.integers(1, 40, 600)) + 1, "counter"),
+    ("weight", lambda r: r.permutation(300)[:40], "measure"),
+    ("weight", lambda r: np.arange(21), "measure"),
+    ("revenue", lambda r: r.normal(1.5e9, 1e8, 600).round(), "measure"),
+    ("grade", lambda r: np.arange(602) % 5, "measure"),
+    ("time", lambda r: np.arange(600) % 50 / 8, "counter"),
+    ("width", lambda r: np.arange(600) % 50 / 8, "measure"),
+    ("school", lambda r: np.arange(60).repeat(r.integers(20, 90, 60)), "counter"),
+    ("orders_per_day", lambda r: r.poisson(9, 600), "measure"),
+    ("cereal", lambda r: [f"Brand {n}" for n in range(40)], "text"),
+    ("country", lambda r: [f"Land {n % 250}" for n in range(5000)], "label"),
+    ("part", lambda r: [f"A{n}" for n in range(600)], "key"),
+    ("customer_id", lambda r: ["".join(r.choice([*"ABCDEF"], 8)) for _ in range(600)], "key"),
     ("year", lambda r: 80 + np.arange(600) // 145, "counter"),
     ("trend", lambda r: r.choice(6, 600, p=[0.3, 0.3, 0.2, 0.1, 0.05, 0.05]), "counter"),
     ("period", lambda r: r.normal(28, 4, 600).round(), "measure"),
@@ -77,6 +93,10 @@ def test_the_levels_of_a_design_are_natural_but_a_code_among_them_is_not():
     assert not ends([0, 0.1, 10, 1000], [60, 60, 60, 6])
     assert not ends([0, 0.1, 10, 1000], 3)
     assert not ends([0, 0.1, 10, 888], 6)
+
+
+def test_one_year_of_history_admits_the_next_ten():
+    assert role_of(read({"year": [2024] * 99 + [9999]})[0]).upper == 2034
 
 
 def test_timestamps_may_go_on_for_twice_their_span():

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine import episodes
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.cut import PAST, ColumnCut, Scoring
@@ -63,7 +63,8 @@ def _alone(column: Column, groups: Groups) -> Limits:
     """A column's plain limits. An outage may fill most of a series, so its center may be a code."""
     limits = learn_limits(PLAIN, sample := sample_of(column.values, groups), column.encoding)
     code = np.where((limits.center <= -1) | np.isin(limits.center, NINES), limits.center, np.nan)
-    if column.encoding.origin or not (lost := 2 * sample.moments(code, code).n > sample.n).any():
+    lost = np.isfinite(code) & (not column.encoding.origin)
+    if not (lost.any() and (lost := 2 * sample.moments(code, code).n > sample.n).any()):
         return limits
     others = np.where(column.values == groups.spread(code), np.nan, column.values)
     rest = learn_limits(PLAIN, sample := sample_of(others, groups), column.encoding)
@@ -91,27 +92,38 @@ def plain_cut(column: Column, groups: Groups, alone: Limits) -> ColumnCut:
 def closed(
     method: ColumnMethod, plain: ColumnCut, limits: Limits, slack: Any, sifting: Sifting | None
 ) -> Limits:
-    """Each row's `limits`, closed on the faults within them. New rows have no `sifting`."""
-    values, groups, center = plain.column.values, plain.groups, limits.center
-    # A value that is gross in its column stays a fault, unless its time expects much the same.
-    band, faults = plain.band(rows := np.flatnonzero(plain.flagged)), np.zeros(len(values), bool)
-    odd = np.abs(band.value - center[rows]) > SUDDEN * np.abs(band.value - band.expected)
-    faults[rows] = odd & (band.lower <= center[rows]) & (center[rows] <= band.upper)
-    wide = limits.widened(slack)
+    """Each row's `limits` with their `slack`, but closed on its center where the row is a fault.
+
+    A frozen reading, say, lies well within its limits, and only limits of no width can flag it.
+    `limits` are changed in place. New rows have no `sifting`.
+    """
+    values, center, rows = plain.column.values, limits.center, np.flatnonzero(plain.flagged)
+    faults, wide = _faults(plain, center, sifting), limits.widened(slack)
     inside = (wide.lower <= values) & (values <= wide.upper)
-    if sifting is not None:  # that has been weighed, except at stray and at repeated times
-        faults &= sifting.by_row(sifting.aside, 0) == STRAY
-        faults |= sifting.faults(values, center) | (_suspects(plain) == CODE)
-        # A line through good readings may leave their range.
-        sound = np.where(inside & ~faults, values, np.nan)
-        low, high = map(groups.spread, sample_of(sound, groups).quantiles([0, 1]))
+    if sifting is not None:  # a line through good readings may leave their range
+        sound = sample_of(np.where(inside & ~faults, values, np.nan), plain.groups)
+        low, high = map(plain.groups.spread, sound.quantiles([0, 1]))
         np.clip(center, np.fmax(low, -np.inf), np.fmin(high, np.inf), out=center)
-    copies = np.isin(plain.kinds(rows), ("unit", "sign")) & faults[rows]
-    center[rows[copies]] = band.expected[copies]
-    within = faults & inside
-    np.copyto(limits.lower, center, where=within & (method.side != "upper"))
-    np.copyto(limits.upper, center, where=within & (method.side != "lower"))
-    return tolerant(method, limits, plain.column.encoding, np.where(within, 0, slack))
+    # The column itself knows what a copy was.
+    copies = rows[np.isin(plain.kinds(rows), ("unit", "sign")) & faults[rows]]
+    center[copies] = plain.band(copies).expected
+    hidden = faults & inside
+    np.copyto(limits.lower, center, where=hidden & (method.side != "upper"))
+    np.copyto(limits.upper, center, where=hidden & (method.side != "lower"))
+    return tolerant(method, limits, plain.column.encoding, np.where(hidden, 0, slack))
+
+
+def _faults(plain: ColumnCut, expected: Floats, sifting: Sifting | None) -> Bools:
+    """The rows that are wrong however near they lie to what their time leads one to expect."""
+    band, gross = plain.band(rows := np.flatnonzero(plain.flagged)), plain.flagged.copy()
+    # A value that is gross in its column stays so, unless its time expects much the same.
+    unlike = np.abs(band.value - expected[rows]) > SUDDEN * np.abs(band.value - band.expected)
+    gross[rows] = unlike & (band.lower <= expected[rows]) & (expected[rows] <= band.upper)
+    if sifting is None:
+        return gross
+    # Sifting has weighed the gross values, except for those at stray times and codes among repeats.
+    left = (gross & (sifting.by_row(sifting.aside, 0) == STRAY)) | (_suspects(plain) == CODE)
+    return np.asarray(left | sifting.faults(plain.column.values, expected))
 
 
 class SeriesCut(ColumnCut):

@@ -167,8 +167,7 @@ def _length_of_year(words: str, low: float, high: float, whole: bool) -> float |
     if named or (whole and 1900 <= low < high <= 2050):
         return 1
     for year in (100, 10_000):  # as in 202401 and 20240131
-        months = np.array([low, high]) % year // (year // 100)
-        if whole and 1900 <= low / year <= high / year < 2100 and (abs(months - 6.5) < 6).all():
+        if whole and 1900 <= low / year <= high / year < 2100:
             return year
     if whole and "date" in words.split() and low >= 5000 and high <= 60_000:
         return 365  # days since 1970, or since 1900 in a spreadsheet
@@ -202,7 +201,7 @@ def _has_a_peak(ordered: Floats, distinct: Floats) -> bool:
 def _never_repeats(ordered: Floats, distinct: Floats) -> bool:
     """Whether whole numbers lie too close together to be all different by chance."""
     gaps = np.diff(distinct)
-    if len(distinct) < len(ordered) or len(gaps) < 2 * CHANCE_TIES:
+    if len(distinct) < len(ordered) or len(gaps) < 2:
         return False
     if np.ptp(ordered) > 1.5 * np.ptp(ordered[len(gaps) // 50 + 1 : -1 - len(gaps) // 50]):
         return False  # a value far from the rest is more likely a fault than a count
@@ -220,7 +219,7 @@ def _is_numbering(ordered: Floats, distinct: Floats, *, named: bool, whole: bool
     if k < (3 if named else FEW_CODES) or not (whole or named):
         return False
     counts = np.diff(ordered.searchsorted(distinct), append=len(ordered))
-    even = gaps.sum() <= 1.25 * gaps.min() * len(gaps) and gaps.max() <= gaps.sum() / 2
+    even = gaps.sum() <= 1.25 * gaps.min() * len(gaps)
     flat = all(2 * np.median(end) >= counts.mean() for end in np.array_split(counts, min(k, 5)))
     # In standard errors. A measure's counts may vary widely too, but not from one to the next.
     variances = np.array([counts.var(), np.mean(np.diff(counts) ** 2) / 2])

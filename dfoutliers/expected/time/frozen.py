@@ -3,8 +3,7 @@
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.expected.time.series import Series
-from dfoutliers.stats.arrays import sample_of
+from dfoutliers.expected.time.series import Series, nth_largest
 from dfoutliers.stats.groups import Groups
 
 LONGER = 3.0
@@ -39,8 +38,7 @@ def find(series: Series, values: Floats) -> Bools:
     long = np.flatnonzero(lengths >= SHORTEST / LONGER) if len(at) else at
     pairs = series.codes(starts[long]) + 1j * values[starts[long]]
     states, state = np.unique(pairs, return_inverse=True)
-    rests = sample_of(lengths[long].astype(np.float64), Groups(len(long), len(states), state))
-    third = rests.order(np.maximum(rests.n - 3, 0)[:, None])[:, 0] * (rests.n >= 3)
+    third = nth_largest(lengths[long], Groups(len(long), len(states), state), 3)
     at = at[lengths[at] >= LONGER * third[state[long.searchsorted(at)]]]
     return series.cover(starts[at] + 1, starts[at] + lengths[at])
 
@@ -52,8 +50,7 @@ def _shortest(series: Series, lengths: Ints, runs: Groups) -> Floats:
     """
     n = runs.sizes
     depth = np.minimum(FAULTY_RUNS + FAULTY_SHARE * n, n // 4).astype(np.intp) + 1
-    usual = sample_of(lengths.astype(np.float64), runs).order((n - depth)[:, None])[:, 0]
     # Where most readings repeat, brief flickers between two values hide how long a rest can be.
-    usual *= np.sqrt(series.sizes / n)
+    usual = nth_largest(lengths, runs, depth) * np.sqrt(series.sizes / n)
     natural = np.where(n < FEWEST_RUNS, np.inf, usual * np.log(n) / np.log(n / depth))
     return np.maximum(LONGER * natural, SHORTEST)

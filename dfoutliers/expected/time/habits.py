@@ -55,8 +55,8 @@ def _keys(rule: int, clock: Floats, series: Ints, steps: Floats) -> Ints:
     return (series * RULES + rule) * SLOTS + slot.astype(np.intp)
 
 
-def _keys_at(rule: int, series: Series, points: Points) -> Ints:
-    return _keys(rule, points.of(series.clock), points.codes, series.step)
+def _in(slots: Ints, rule: int, series: Series, points: Points) -> Bools:
+    return np.isin(_keys(rule, points.of(series.clock), points.codes, series.step), slots)
 
 
 def _date_slots(days: Ints, rule: int) -> Ints:
@@ -94,16 +94,18 @@ class Habits:
             is_habit = partial(_is_habit, fresh, rates[own], n[own])
             # A low guess at each slot's points spares most passes over all of them.
             ticks = np.ceil(DAY / series.step[own]) if rule < len(DAYS) else 1
-            if not is_habit(np.maximum(n[own] // (2 * (DAYS + STEPS)[rule] * ticks), hits)).any():
+            likely = is_habit(np.maximum(n[own] // (2 * (DAYS + STEPS)[rule] * ticks), hits))
+            if not likely.any():
                 continue
-            keys = series.map(partial(_keys_at, rule, series), np.intp)
-            place, member = _lookup(slots, keys)
-            if (kept := is_habit(np.bincount(place[member], minlength=len(slots)))).any():
-                place, member = _lookup(slots[kept], keys)
-                offsets, leeway = _sized(place[member], sizes[member])
-                found.append(np.array([slots[kept], offsets, leeway]))
-                away = np.abs(sizes[at] - offsets[place[at]])
-                unexplained &= ~member[at] | (away > leeway[place[at]])
+            points = np.flatnonzero(series.map(partial(_in, slots[likely], rule, series), bool))
+            keys = _keys(rule, series.clock[points], series.codes(points), series.step)
+            counts = np.bincount(slots.searchsorted(keys), minlength=len(slots))
+            if len(kept := slots[likely & is_habit(counts.clip(1))]):
+                place, member = _lookup(kept, keys)
+                offsets, leeway = _sized(place[member], sizes[points[member]])
+                found.append(np.array([kept, offsets, leeway]))
+                place, member = _lookup(kept, marked)
+                unexplained &= ~member | (np.abs(sizes[at] - offsets[place]) > leeway[place])
         keys, offsets, leeway = (table := np.hstack(found))[:, np.argsort(table[0])]
         return cls(keys.astype(np.intp), offsets, leeway)
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time import local
-from dfoutliers.expected.time.series import Points, Series, running_total
-from dfoutliers.stats.arrays import sample_of
+from dfoutliers.expected.time.series import Points, Series, nth_largest, running_total
 from dfoutliers.stats.ends import normal_limit
 from dfoutliers.stats.groups import Groups
 
@@ -52,6 +51,16 @@ BRIEF, BRIEF_SHARE = 64, 0.1
 """A run of more points, or a larger share, needs more evidence: jumps may cancel by chance."""
 
 
+class _Noise(NamedTuple):
+    """Standard deviations in each series."""
+
+    jump: Floats
+    step: Floats
+    """From one point to the next."""
+    drift: Floats
+    """Between two of the widest means."""
+
+
 class _Jumps(NamedTuple):
     at: Ints
     """The first point at each new level."""
@@ -72,17 +81,20 @@ def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[B
     stretches = np.array(series.stretches(far))
     spikes = stretches[:, series.is_cut_off(values, median, *stretches)]
     values = np.where(series.cover(*spikes), median, values)
-    at, size, evidence, weight = jumps = _jumps(series, values, raw)
+    sizes, noise = _blended(series, values, raw)
+    at = _edges(series, values, sizes, noise)
+    at, size, evidence, weight = jumps = _weighed(series, values, at, sizes[at], noise)
     runs = series.cover(*_pairs(series, values, jumps, natural[at]))
 
-    stay = np.maximum(STAY * series.sizes, WIDTHS[-1]).astype(np.intp)[series.codes(at)]
+    # A jump that bounds no run is a shift if it counts, matters, and is not soon undone.
+    stay = np.maximum(STAY * series.sizes, WIDTHS[-1]).astype(np.intp)[own := series.codes(at)]
     lasts = _held(series, values, at, stay) / size > np.where(evidence > SURE, 0, HELD)
     lasts &= (evidence > 1) & (weight > 1) & ~(runs[at] | runs[at - 1] | natural[at])
-    first, stop = series.first[own := series.codes(at)], series.last[own] + 1
-    brief = np.minimum(at - first, stop - at) < np.minimum(LASTING, LONGEST * (stop - first))
+    # But one near an end of its series bounds a run, which reaches to that end.
+    first, stop = series.first[own], series.last[own] + 1
     ends = np.where(at - first < stop - at, [first, at], [at, stop])
-    sure = (evidence > SURE) & (ends[1] - ends[0] > 1)  # a single point is a spike's business
-    runs |= series.cover(*ends[:, lasts & brief & sure])
+    brief = (length := ends[1] - ends[0]) < np.minimum(LASTING, LONGEST * series.sizes[own])
+    runs |= series.cover(*ends[:, lasts & brief & (evidence > SURE) & (length > 1)])
     return runs, at[lasts & ~brief], size[lasts & ~brief]
 
 
@@ -98,8 +110,8 @@ def _contrasts(total: Floats, widths: list[Ints], slope: Floats, points: Points)
     return found
 
 
-def _blended(series: Series, values: Floats) -> tuple[Floats, Floats]:
-    """The jump at every point; and each series' deviation of jumps, of steps and of drift."""
+def _blended(series: Series, values: Floats, raw: Floats) -> tuple[Floats, _Noise]:
+    """The jump at every point, and how large jumps are by chance."""
     total, summary = running_total(values), series.summary
     widths = [np.clip(series.sizes // NARROW, 1, width) for width in WIDTHS]
     [wide] = _contrasts(total, widths[-1:], np.zeros(len(series.sizes)), summary)
@@ -109,43 +121,46 @@ def _blended(series: Series, values: Floats) -> tuple[Floats, Floats]:
     weights = local.regress(series, [step - each for each in wider], step, opening)
     sizes = series.map(lambda points: local.blend(contrasts(points), weights, points))
     sizes[series.first] = 0
-    usual = [series.quantile(np.abs(each), 0.68) for each in (summary.of(sizes), step, wider[-1])]
-    return sizes, np.maximum(usual, 1e-6)
-
-
-def _jumps(series: Series, values: Floats, raw: Floats) -> _Jumps:
-    sizes, deviations = _blended(series, values)
     # A series that mostly stands still, as coarse sensors and prices do, is as noisy as its moves.
     moves = series.moves(raw)
     move = series.quantile(np.where(moves > 0, moves, np.nan), 0.5)
-    deviations[:2] = np.fmax(deviations[:2], move * series.mean(1 - np.sign(moves)))
-    at = np.flatnonzero(np.abs(sizes) > series.each(CANDIDATE * deviations[0]))
+    least = np.fmax(move * series.mean(1 - np.sign(moves)), 1e-6)
+    jump, step, drift = (series.quantile(np.abs(each), 0.68) for each in (sizes, step, wider[-1]))
+    return sizes, _Noise(np.fmax(jump, least), np.fmax(step, least), np.maximum(drift, 1e-6))
+
+
+def _edges(series: Series, values: Floats, sizes: Floats, noise: _Noise) -> Ints:
+    """The points at which a jump stands out, is larger than those nearby, and holds."""
+    at = np.flatnonzero(np.abs(sizes) > series.each(CANDIDATE * noise.jump))
     # In noise, a jump shows for as far as the widest means reach, and is where it shows most.
     offsets = np.arange(-WIDTHS[-1], WIDTHS[-1] + 1)
     near = series.around(sizes, at, offsets) * np.sign(sizes[at, None])
     at = at[(near / np.where(abs(offsets) > LASTING, ALIKE, 1)).argmax(axis=1) == WIDTHS[-1]]
     # The edge of a spike is undone by the step beside it.
-    back = -(np.diff(series.around(values, at, np.arange(-2, 2))) * np.sign(sizes[at, None]))
-    rough = deviations[1, series.codes(at)]
-    undone = back.max(axis=1) > np.maximum(-back[:, 1] / 3, CANDIDATE * rough)
-    at = at[(_held(series, values, at, LASTING) / sizes[at] > HELD) & ~undone]
-    own, size, n = series.codes(at), np.abs(sizes[at]), series.sizes
+    steps = np.diff(series.around(values, at, np.arange(-2, 2))) * np.sign(sizes[at, None])
+    least = np.maximum(steps[:, 1] / 3, CANDIDATE * noise.step[series.codes(at)])
+    undone = -steps.min(axis=1) > least
+    return np.asarray(at[(_held(series, values, at, LASTING) / sizes[at] > HELD) & ~undone])
 
+
+def _weighed(series: Series, values: Floats, at: Ints, sizes: Floats, noise: _Noise) -> _Jumps:
+    """Those of some jumps that could bound a run or be a shift."""
+    own, size, n = series.codes(at), np.abs(sizes), series.sizes
+    doubt, step, drift = (each[own] for each in noise)
     # A jump is less sure near an end, where the series is busy, and across a gap in time.
-    noise, rough, drift = deviations[:, own]
     room = np.minimum(at - series.first[own], series.last[own] + 1 - at)
-    noise = np.sqrt(noise**2 + np.maximum(rough**2 - noise**2, 0) / room)
+    doubt = np.sqrt(doubt**2 + np.maximum(step**2 - doubt**2, 0) / room)
     steps = np.abs(np.diff(series.around(values, at, np.arange(-2 * LASTING, 2 * LASTING))))
-    busy = np.minimum(steps, np.maximum(size / 2, CANDIDATE * rough)[:, None]).sum(axis=1)
-    noise *= np.maximum(busy / (2 * LASTING + room.clip(0, 2 * LASTING)) / rough, 1)
-    noise *= np.sqrt(np.maximum(series.intervals[at] / series.step[own], 1))
+    busy = np.minimum(steps, np.maximum(size / 2, CANDIDATE * step)[:, None]).sum(axis=1)
+    doubt *= np.maximum(busy / (2 * LASTING + room.clip(0, 2 * LASTING)) / step, 1)
+    doubt *= np.sqrt(np.maximum(series.intervals[at] / series.step[own], 1))
 
-    found, depth = sample_of(size / noise, Groups(len(at), len(n), own)), series.most_faults
-    natural = found.order(np.maximum(found.n - depth, 0)[:, None])[:, 0] * (found.n >= depth)
+    # It must be past what normal noise would give, and past what its series often does.
     normal = normal_limit(CHANCE / n) * (1 + LASTING / n)
-    evidence = size / noise / np.fmax(normal, NATURAL * natural)[own]
-    weight = size / np.maximum(np.minimum(DRIFT * drift, WIDE), rough / np.sqrt(2))
-    return _Jumps(*(each[evidence > WEAKER] for each in (at, sizes[at], evidence, weight)))
+    natural = nth_largest(size / doubt, Groups(len(at), len(n), own), series.most_faults)
+    evidence = size / doubt / np.fmax(normal, NATURAL * natural)[own]
+    weight = size / np.maximum(np.minimum(DRIFT * drift, WIDE), step / np.sqrt(2))
+    return _Jumps(*(each[evidence > WEAKER] for each in (at, sizes, evidence, weight)))
 
 
 def _held(series: Series, values: Floats, at: Ints, width: Ints | int) -> Floats:
@@ -159,6 +174,7 @@ def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tup
     """Where runs start and stop. Of those that overlap, the best attested is taken."""
     at, size, evidence, weight = jumps
     own = series.codes(at)
+    # Each jump is tried with the next few. A pair fits if the second about undoes the first.
     one, two = np.nonzero(np.arange(len(at))[:, None] + np.arange(1, PARTNERS + 1) < len(at))
     two += one + 1
     length, ratio = at[two] - at[one], -size[one] / size[two]

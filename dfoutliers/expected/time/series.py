@@ -185,6 +185,13 @@ def running_total(values: Floats) -> Floats:
     return total
 
 
+def nth_largest(values: np.ndarray, groups: Groups, depth: Ints | int) -> Floats:
+    """In each group, or 0 if it has fewer values than `depth`."""
+    sample = sample_of(values.astype(np.float64), groups)
+    found = sample.order(np.maximum(sample.n - depth, 0)[:, None])[:, 0]
+    return np.where(sample.n >= depth, found, 0)
+
+
 def arrange(
     values: Floats, time: Column, groups: Groups, doubted: Bools
 ) -> tuple[Series, Floats, Ints, Ints | None] | None:
