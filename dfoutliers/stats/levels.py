@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from dfoutliers.columns import Floats
+from dfoutliers.columns import Bools, Floats
 from dfoutliers.stats.codes import SURVEY_CODES
 from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Ends, pick
 from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE, SMALLEST
 from dfoutliers.stats.pergroup import PerGroup
+from dfoutliers.stats.sample import Sample
+
+_COUNTS = np.arange(1, SHAPE_FEWEST + 1)
 
 
 def has_levels(ends: Ends, rows: Ends) -> PerGroup:
@@ -20,50 +23,66 @@ def limits(ends: Ends, rows: Ends) -> Floats:
     That is as far as they span if they are evenly spaced, as 9 is from ratings of 1 to 5, and
     further if they are not. Where they are too few to show a spacing, it is an order of magnitude.
     """
-    n, n_rows = ends.sample.n[:, None], rows.sample.n[:, None]
-    taken = np.arange(1, SHAPE_FEWEST + 1)
-    levels = np.where(taken <= n, ends.sample.order(np.clip(taken, 1, n.clip(1)) - 1), np.inf)
-    center = rows.sample.order(np.maximum(n_rows - 1, 0) // 2)
-    levels = np.take_along_axis(levels, np.argsort(np.abs(levels - center), kind="stable"), -1)
-    low, high = np.minimum.accumulate(levels, -1), np.maximum.accumulate(levels, -1)
-    span = high - low
-    gaps = np.diff(span, prepend=np.nan)
-    widest, narrowest = np.fmax.accumulate(gaps, -1), np.fmin.accumulate(gaps, -1)
-    spaced = np.fmax(span * np.minimum(widest / narrowest, MAGNITUDE), (1 + KAPPA2) * widest)
-
-    outer = np.maximum(RARE * n_rows, 1).astype(np.intp)
-    inner = rows.sample.order(
-        np.clip(np.hstack([outer, n_rows - 1 - outer]), 0, n_rows.clip(1) - 1)
-    )
-    rare = (low <= inner[:, :1]) & (inner[:, 1:] <= high) & (n - taken < FEWEST - 1)
-    sketch = rows.sample.order(np.arange(1, 100) * n_rows // 100)[:, None]
-    cut = np.count_nonzero((sketch < low[..., None]) | (sketch > high[..., None]), axis=-1)
-    others = np.count_nonzero(sketch != center[..., None], axis=-1) - cut
-    following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
-    # Levels with a tenth of the rows are part of the design, unless far out or written as codes.
-    # They are counted in the column's own steps, so that its unit does not matter.
-    counted = (following / narrowest).round(2)
-    is_code = SURVEY_CODES.take(SURVEY_CODES.searchsorted(counted), mode="clip") == counted
-    designed = (cut > 10) & ~is_code
-    spaced = np.where(designed, np.maximum(spaced, FEW * span), spaced)
-    known = (rare | (taken >= SMALLEST)) & (n_rows >= FEWEST)
-    # Without ties, a few values huddle by chance. All but one must then agree closely.
-    size, tied = np.abs(levels[:, :1]), n_rows > n
-    reach = np.maximum(size, np.where(tied, 1, MAGNITUDE) * span)
-    # A limit lies half a step short of the first level that would be flagged.
-    away = np.where(known, spaced - narrowest / 2, (MAGNITUDE - 0.5) * reach)
-    away = np.nan_to_num(away)
-    lower, upper = low - away, high + away
-    # Towards 0, another order of magnitude is a ratio.
-    by_ratio = np.minimum(low / MAGNITUDE, low - MAGNITUDE * span)
-    lower = np.where((n_rows < FEWEST) & (low > 0), np.maximum(lower, by_ratio), lower)
-
-    lower = np.where(rare & (n_rows >= SHAPE_FEWEST) & (low > 0), np.maximum(lower, 0), lower)
-
-    # A few strays beside the median show no scale by which to cut off many rows.
-    scaled = known | (size >= span) | (FEW * (others + 1) >= cut)
-    may_stop = known & rare | (2 * taken + 1 >= n) & (away > 0) & scaled & (
-        tied | (taken > np.maximum(n - 2, 2))
-    )
-    stops = may_stop & ((following < lower) | (following > upper)) | (taken >= n)
+    taken = _Taken(ends.sample, rows.sample)
+    lower, upper = taken.edges(reach := taken.reach())
+    too_far = (taken.following < lower) | (taken.following > upper)
+    stops = too_far & taken.suffice(reach) | (taken.n <= _COUNTS)
     return pick(np.array([lower, upper]), stops.argmax(axis=-1))
+
+
+class _Taken:
+    """The levels that are nearest to the median. Arrays are by group, and by how many are taken."""
+
+    def __init__(self, distinct: Sample, rows: Sample) -> None:
+        self.n, self.n_rows = n, n_rows = distinct.n[:, None], rows.n[:, None]
+        levels = np.where(n >= _COUNTS, distinct.order(np.minimum(_COUNTS, n.clip(1)) - 1), np.inf)
+        center = rows.order(np.maximum(n_rows - 1, 0) // 2)
+        levels = np.take_along_axis(levels, np.argsort(np.abs(levels - center), kind="stable"), -1)
+        self.size = np.abs(levels[:, :1])
+        self.following = np.column_stack([levels[:, 1:], np.full(len(levels), np.inf)])
+        low, high = np.minimum.accumulate(levels, -1), np.maximum.accumulate(levels, -1)
+        self.low, self.high, self.span = low, high, high - low
+
+        outer = np.maximum(RARE * n_rows, 1).astype(np.intp)
+        inner = rows.order(np.hstack([outer, n_rows - 1 - outer]).clip(0, n_rows.clip(1) - 1))
+        self.rare = (low <= inner[:, :1]) & (inner[:, 1:] <= high) & (n - _COUNTS < FEWEST - 1)
+        """Whether the levels that are left are few, and hold a rare share of the rows."""
+        self.spaced = (self.rare | (_COUNTS >= SMALLEST)) & (n_rows >= FEWEST)
+        """Whether those taken show the column's spacing."""
+
+        percentiles = rows.order(np.arange(1, 100) * n_rows // 100)[:, None]
+        self.left = ((percentiles < low[..., None]) | (percentiles > high[..., None])).sum(axis=-1)
+        """The percentage of the rows that are not taken."""
+        self.beside = (percentiles != center[..., None]).sum(axis=-1) - self.left
+        """The percentage that are taken, but for those at the median."""
+
+    def reach(self) -> Floats:
+        """How far beyond those taken a limit lies: half a step short of a level that is flagged."""
+        span, gaps = self.span, np.diff(self.span, prepend=np.nan)
+        widest, narrowest = np.fmax.accumulate(gaps, -1), np.fmin.accumulate(gaps, -1)
+        by_steps = np.fmax(span * np.minimum(widest / narrowest, MAGNITUDE), (1 + KAPPA2) * widest)
+        # Levels with a tenth of the rows are by design, unless far out or written as codes.
+        # They are counted in the column's own steps, so that its unit does not matter.
+        counted = (self.following / narrowest).round(2)
+        is_code = SURVEY_CODES.take(SURVEY_CODES.searchsorted(counted), mode="clip") == counted
+        by_steps = np.where((self.left > 10) & ~is_code, np.maximum(by_steps, FEW * span), by_steps)
+        # Without ties, a few values huddle by chance. All but one must then agree closely.
+        size = np.maximum(self.size, np.where(self.n_rows > self.n, 1, MAGNITUDE) * span)
+        reach = np.where(self.spaced, by_steps - narrowest / 2, (MAGNITUDE - 0.5) * size)
+        return np.asarray(np.nan_to_num(reach))
+
+    def edges(self, reach: Floats) -> tuple[Floats, Floats]:
+        """The limits at that reach, but that a positive quantity ends sooner towards 0."""
+        low, lower = self.low, self.low - reach
+        by_ratio = np.minimum(low / MAGNITUDE, low - MAGNITUDE * self.span)
+        lower = np.where((self.n_rows < FEWEST) & (low > 0), np.maximum(lower, by_ratio), lower)
+        positive = self.rare & (self.n_rows >= SHAPE_FEWEST) & (low > 0)
+        return np.where(positive, np.maximum(lower, 0), lower), self.high + reach
+
+    def suffice(self, reach: Floats) -> Bools:
+        """Whether enough are taken to judge the others by."""
+        most = (self.n <= 2 * _COUNTS + 1) & (reach > 0)
+        agree = (self.n_rows > self.n) | (np.maximum(self.n - 2, 2) < _COUNTS)
+        # A few strays beside the median show no scale by which to cut off many rows.
+        scaled = self.spaced | (self.size >= self.span) | (FEW * (self.beside + 1) >= self.left)
+        return np.asarray(self.spaced & self.rare | most & agree & scaled)
