@@ -84,11 +84,31 @@ def test_a_long_sample_answers_as_sorting_does(values, gaps, monkeypatch):
     assert column.step() == arrays.OneGroup(values).step()
 
 
+@pytest.mark.parametrize("common", [0, 2.5])
+def test_a_value_that_most_rows_hold_is_counted_but_not_read(common):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random(2 * N) < 0.6, common, rng.normal(1, 1, 2 * N))
+    values[::50] = np.nan
+    column, shares = arrays.sample_of(values), np.linspace(0, 1, 101)
+    np.testing.assert_array_equal(column.quantiles(shares)[:, 0], np.nanquantile(values, shares))
+    assert len(column.whole.values) < N
+    for keep in (lambda x: x != common, lambda x: x > common, lambda x: x <= common):
+        expected = np.nanquantile(values[keep(values)], shares)
+        np.testing.assert_array_equal(column.where(keep).quantiles(shares)[:, 0], expected)
+
+
+def test_a_column_of_middle_length_is_counted_only_if_its_values_are_common(monkeypatch):
+    monkeypatch.setattr(long, "COUNTED", 2 * N)
+    rng = np.random.default_rng(0)
+    assert isinstance(arrays.sample_of(SHAPES["cents"](rng)).whole, long.Tally)
+    assert isinstance(arrays.sample_of(np.resize(rng.random(60_000), N)).whole, arrays.OneGroup)
+
+
 def both_ways(monkeypatch, values, **options):
-    by_sorting = pd.Series(values).outliers.detect(**options)
+    binned = pd.Series(values).outliers.detect(**options)
     with monkeypatch.context() as patch:
-        patch.setattr(arrays, "BINNED", 0)
-        return pd.Series(values).outliers.detect(**options), by_sorting
+        patch.setattr(arrays, "BINNED", N * 2)
+        return binned, pd.Series(values).outliers.detect(**options)
 
 
 @pytest.mark.filterwarnings("ignore:.*second population")
@@ -99,6 +119,15 @@ def test_bins_give_the_verdicts_of_sorting(values, center, tails, monkeypatch):
     binned, by_sorting = both_ways(monkeypatch, values, center=center, tails=tails)
     assert rows(binned.mask) == rows(by_sorting.mask)
     np.testing.assert_allclose(binned.limits["upper"], by_sorting.limits["upper"], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*second population")
+def test_a_long_tail_hides_no_gap_near_the_middle(monkeypatch):
+    rng = np.random.default_rng(0)
+    far = np.exp(rng.uniform(0.5, 12, N)) * rng.choice([-1, 1], N)
+    values = np.where(rng.random(N) < 0.3, far, rng.uniform(-1, 1, N))
+    binned, by_sorting = both_ways(monkeypatch, values, tails="symmetric")
+    assert rows(binned.mask) == rows(by_sorting.mask) == np.flatnonzero(np.abs(values) > 1).tolist()
 
 
 @pytest.mark.parametrize("nudge", [-1e-11, 1e-11])

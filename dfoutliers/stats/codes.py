@@ -56,13 +56,17 @@ def natural_zeros(ends: Ends, rows: Ends, nonzero: Ends, n_rows: Ints, lower: Fl
     return np.asarray(natural & (zeros > 0))
 
 
-def repeated_outside(sample: Sample, edges: Floats) -> Floats:
-    """For each group, the values outside its limits that repeat, padded with NaN."""
-    outside = sample.where(partial(outside_of, edges))
+def repeated_outside(sample: Sample, edges: Floats, groups: Bools) -> Floats:
+    """For each group, the values outside its limits that repeat, padded with NaN.
+
+    Only these `groups` are searched.
+    """
+    outside = sample.take(groups).where(partial(outside_of, edges[:, groups]))
     n, values = outside.n[:, None], sketch(outside)
     points = np.arange(values.shape[1])
     # A value repeats if it is in several rows, or in three and there are hardly any others.
     later = np.minimum(points + np.where(n > FEW, FEW - 1, 2), len(points))
     again = np.take_along_axis(np.column_stack([values, n * np.nan]), later, axis=-1) == values
-    codes = np.sort(np.where(again & (np.diff(values, prepend=np.nan) != 0), values, np.nan))
+    first, codes = np.diff(values, prepend=np.nan) != 0, np.full((len(groups), len(points)), np.nan)
+    codes[groups] = np.sort(np.where(again & first, values, np.nan))
     return codes[:, ~np.isnan(codes).all(axis=0)]

@@ -35,9 +35,16 @@ def _on_each_core(work: Callable[[list[Floats]], T], values: Floats) -> list[T]:
     """`work` is given the chunks of one share of the values."""
     size = max(-(-len(values) // cores()), LONG_STEP)
     shares = (values[share] for share in spans(len(values), size))
-    return parallel(
-        work, [[v[part] for part in spans(len(v), 2 * CHUNK)] for v in shares], "reading"
-    )
+    chunks = [[share[part] for part in spans(len(share), 2 * CHUNK)] for share in shares]
+    return parallel(work, chunks, "reading")
+
+
+def _kept(keep: Keep, values: Floats) -> Floats:
+    def of_share(parts: list[Floats]) -> list[Floats]:
+        masked = ((part, keep(part[None])[0]) for part in parts)
+        return [part if mask.all() else part.compress(mask) for part, mask in masked]
+
+    return np.concatenate([*chain(*_on_each_core(of_share, values))])
 
 
 def _counted(values: Floats, common: Floats, times: Ints) -> tuple[Floats, Ints]:
@@ -144,10 +151,7 @@ class LongColumn(_Shortcut):
         if not len(some) or not (sizes := np.abs(some[some != 0])).min(initial=1) > 1e-290:
             return self.plain
         if self.continuous:
-            pivot = float(np.sort(some[::4])[len(some) // 8])
-            return (
-                self.plain if (sizes > 1e290).any() else Histogram(self.plain, self.values, pivot)
-            )
+            return self.plain if (sizes > 1e290).any() else Histogram(self.plain, self.values, some)
         common, times = np.unique(some, return_counts=True)
         if len(self.values) < COUNTED and 10 * np.count_nonzero(times > 1) < len(common):
             return self.plain
@@ -171,11 +175,10 @@ class LongColumn(_Shortcut):
     def where(self, keep: Keep) -> Sample:
         if not self.continuous:
             return self.whole.where(keep)
-
-        def kept(parts: list[Floats]) -> list[Floats]:
-            return [part.compress(keep(part[None])[0]) for part in parts]
-
-        return self._sample_of(np.concatenate([*chain(*_on_each_core(kept, self.values))]))
+        values, counted = self.values, self._at_hand
+        if isinstance(counted, Histogram) and not keep(np.array([[counted.pivot]])).any():
+            values = counted.values
+        return self._sample_of(_kept(keep, values))
 
     def distinct(self) -> Sample | None:
         return None if self.continuous else self.whole.distinct()
@@ -223,12 +226,17 @@ class Tally(_Shortcut):
 
 
 class Histogram(_Shortcut):
-    """Bins by the leading bits of each value's distance from `pivot`, which is near the median."""
+    """Bins by the leading bits of each value's distance from `pivot`, the median of `some`."""
 
-    def __init__(self, whole: Sample, values: Floats, pivot: float) -> None:
+    def __init__(self, whole: Sample, values: Floats, some: Floats) -> None:
         super().__init__(whole)
-        self.values, self.pivot = values, pivot
-        table = reduce(np.add, _on_each_core(self._count, values))
+        self.pivot = pivot = float(np.sort(some[::4])[len(some) // 8])
+        inflated = np.mean(some == pivot) > 0.5
+        self.values = _kept(partial(np.not_equal, pivot), values) if inflated else values
+        """Those to read. Where most rows are at the pivot, as zeros may be, they are left out."""
+        self._counter = np.min_scalar_type(len(values)).type  # a smaller table is sooner read
+        table = reduce(np.add, _on_each_core(self._count, self.values))
+        table[0] += len(values) - len(self.values)
         falling, rising = (np.flatnonzero(table[at : at + _FINITE] > 0) for at in (_HALF, 0))
         self.slots = np.concatenate([falling[::-1] + _HALF, rising])
         self.counts = table[self.slots].astype(np.intp)
@@ -241,9 +249,9 @@ class Histogram(_Shortcut):
         return bits.view(np.int64)
 
     def _count(self, parts: list[Floats]) -> np.ndarray:
-        table = np.zeros(2 * _HALF, np.min_scalar_type(len(self.values)))
+        table = np.zeros(2 * _HALF, self._counter)
         for part in parts:
-            np.add.at(table, self._slots(part), table.dtype.type(1))
+            np.add.at(table, self._slots(part), self._counter(1))
         return table
 
     @property
@@ -270,17 +278,13 @@ class Histogram(_Shortcut):
     def _sorted(self, bins: Bools) -> Floats:
         table = np.zeros(2 * _HALF, bool)
         table[self.slots[bins]] = True
-
-        def kept(parts: list[Floats]) -> Floats:
-            return np.concatenate([part.compress(table.take(self._slots(part))) for part in parts])
-
-        return np.sort(np.concatenate(_on_each_core(kept, self.values)))
+        return np.sort(_kept(lambda part: table.take(self._slots(part)), self.values))
 
     def edges(self) -> Floats:
         """The lower and then the upper edge of each bin, in rising order."""
         falls = self.slots >= _HALF
         slots = np.column_stack([self.slots + falls, self.slots + ~falls]).ravel()
-        return (slots << _SHIFT).view(np.float64) + self.pivot
+        return np.asarray((slots << _SHIFT).view(np.float64) + self.pivot)
 
     def deviations(self, center: PerGroup) -> Sample:
         return _Distances(self, float(take(center, 0)))

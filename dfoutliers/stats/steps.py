@@ -63,8 +63,10 @@ class Steps:
         if (apart := _kept_apart(ends, rows, nonzero, edges, around)) is not None:
             tables["apart"] = apart.T
         tables["usual"] = ends.last_within(around).T
-        if crowd or some(rows.outside_at(2, around)):
-            tables["codes"] = found = codes.repeated_outside(sample, around)
+        several = rows.outside_at(2, around)  # a code takes three rows
+        several = several | ~np.isnan(borders) if crowd else several
+        if some(searched := several[0] | several[1]):
+            tables["codes"] = found = codes.repeated_outside(sample, around, searched)
             if found.size:
                 others = rows.sample.where(partial(none_of, found)).median()
                 median = np.where(median == rows.median, others, median)
