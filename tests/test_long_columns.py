@@ -104,6 +104,13 @@ def test_a_column_of_middle_length_is_counted_only_if_its_values_are_common(monk
     assert isinstance(arrays.sample_of(np.resize(rng.random(60_000), N)).whole, arrays.OneGroup)
 
 
+@pytest.mark.parametrize("digits", [0, 3, 12])
+def test_a_long_normal_column_is_never_sorted(digits, monkeypatch):
+    values = np.append(np.random.default_rng(0).normal(500, 10, N).round(digits), 590)
+    monkeypatch.setattr(arrays.OneGroup, "_sorted", None)
+    assert rows(pd.Series(values).outliers.clubod()) == [N]
+
+
 def both_ways(monkeypatch, values, **options):
     binned = pd.Series(values).outliers.detect(**options)
     with monkeypatch.context() as patch:

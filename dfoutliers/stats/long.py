@@ -204,7 +204,7 @@ class Tally(_Shortcut):
 
     def deviations(self, center: PerGroup) -> Sample:
         distances = _merged(np.abs(self.values - take(center, 0)), self.counts)
-        return Tally(partial(self.whole.deviations, center), *distances)
+        return Tally(lambda: self.whole.deviations(center), *distances)
 
     def where(self, keep: Keep) -> Sample:
         kept = keep(self.values[None])[0]
