@@ -255,3 +255,30 @@ def test_text_is_compared_in_one_unicode_form():
     towns.loc[:19:2, "town"] = unicodedata.normalize("NFD", "Malmö")
     mended = towns.outliers.replace("town", method="cellwise", value="expected")
     assert mended["town"].tolist() == ["Malmö", "Lund"] * 30
+
+
+def test_a_label_is_mended_to_one_that_the_column_lacks():
+    colours = pd.DataFrame({"colour": ["red", "blue"] * 30 + ["green "]})
+    mended = colours.outliers.replace("colour", method="cellwise", value="expected")
+    assert mended["colour"].tolist() == ["red", "blue"] * 30 + ["green"]
+
+
+def test_a_short_label_is_no_typo_where_labels_that_are_kept_lie_as_near():
+    codes = pd.DataFrame({"fuel": ["gcc"] * 186 + ["gc"] * 24 + ["hpc"] * 26 + ["ecc"] * 4})
+    assert not codes.outliers.detect("fuel", method="cellwise").mask.any()
+
+
+def test_a_table_of_counters_and_months_alone_passes_its_later_rows():
+    visits = pd.DataFrame(
+        {"subject": np.repeat(np.arange(1, 61), 5), "month": [1, 3, 6, 8, 9] * 60}
+    )
+    later = visits[150:].assign(month=[10, 11, 12] * 49 + [12, 12, 99])
+    assert np.flatnonzero(visits[:150].outliers.fit().mask(later)).tolist() == [149]
+
+
+@pytest.mark.parametrize("call", ["scan", "summary", "report"])
+def test_a_table_of_labels_alone_is_looked_at(call):
+    labels = pd.DataFrame({"size": ["small", "large"] * 45, "kind": ["cup", "mug", "jar"] * 30})
+    labels.loc[7, "size"] = "LARGE"
+    found = getattr(labels.outliers, call)()
+    assert "LARGE" in (found.summary if call == "report" else found)["text"][0]

@@ -83,7 +83,7 @@ class RowFit(Fit):
         states: list[Any] = [None] * len(n)
         with np.errstate(all="ignore"):
             center, unit, steps = np.stack(for_each_column(scale, layout), axis=-1)
-            unit[:, np.array(spared) & (not all(spared))] = 0
+            unit[:, spared] = 0
             for group in progress(np.flatnonzero(n >= method.fewest()).tolist(), "fitting"):
                 space = Space(center[group], unit[group], labels)
                 cloud = rows.cloud(group, int(n[group]), space, method.label_column is not None)

@@ -108,7 +108,8 @@ def _replaced(run: Run, name: Hashable, replacement: Replacement) -> Any:
     at = fitted.columns.index(name)
     encoding = run.verdict.batch.columns[at].encoding
     if word == "expected" or encoding.kind == "category":
-        targets = run.verdict.cells[name].band(rows).expected
+        band = run.verdict.cells[name].band(rows)
+        targets, encoding = band.expected, band.encoding  # a mended label may be new
     else:
         typical = np.append(fitted.typical[word][at], np.nan)
         targets = np.broadcast_to(run.verdict.groups.spread(typical, rows), len(rows))

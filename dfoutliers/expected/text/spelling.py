@@ -97,7 +97,7 @@ def _near(labels: list[str], counts: Ints, rare: Ints, common: Ints) -> Iterator
     most = int(allowed.max())
     distances = partial(process.cdist, scorer=OSA.distance, score_cutoff=most, dtype=np.int32)
     # A label's peers are those too frequent to be its typos.
-    peers = counts[common] * RATIO > counts[common, None]
+    peers = counts[common] * RECURRING > counts[common, None]
     np.fill_diagonal(peers, False)
     spacing = np.where(peers, distances(right, right), most + 1).min(axis=1)
     # Among many short codes, nearly any code is one letter from a common one.
