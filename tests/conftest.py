@@ -103,6 +103,7 @@ THRESHOLDS = {
     "neighbors.index._SMALL": 8,
     "stats.arrays.BINNED": 32,
     "stats.arrays.MERGED": 16,
+    "stats.arrays.SELECTED": 16,
     "stats.averages.LONG": 16,
     "stats.long.COUNTED": 32,
     "stats.groups._BLOCK": 64,

@@ -10,8 +10,10 @@ from dfoutliers.engine.plan import Plan
 from dfoutliers.frames import Table
 from dfoutliers.methods.base import ColumnMethod
 from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.moments import LARGEST
 
-MOST_ROWS = 10_000
+MOST_ROWS = 2**17
+"""Past this, the bookkeeping costs less than to learn the limits twice now and then."""
 
 
 def short_mask(table: Table, plan: Plan | Fitted) -> Bools | None:
@@ -21,13 +23,13 @@ def short_mask(table: Table, plan: Plan | Fitted) -> Bools | None:
     method, name = plan.method, plan.columns[0]
     if not isinstance(method, ColumnMethod) or method.window or method.has_residuals:
         return None
-    if method.side != "both" or method.allow:  # an infinite limit would pass an infinity
-        return None
-    if len(table) > MOST_ROWS or (column := table.read(name)).encoding.nominal:
+    if method.allow or len(table) > MOST_ROWS or (column := table.read(name)).encoding.nominal:
         return None
     limits = learn_limits(method, sample_of(column.values), column.encoding)
     lower, upper = limits.lower[0], limits.upper[0]
-    if not -np.inf < lower <= upper < np.inf or limits.allowed.size or limits.apart.size:
+    if not lower <= upper or limits.allowed.size or limits.apart.size:
         return None
-    mask: Bools = (column.values < lower) | (column.values > upper)
-    return None if is_second_population(np.count_nonzero(mask), limits.n[0]) else mask
+    # An infinite limit would pass an infinity.
+    mask: Bools = (column.values < max(lower, -LARGEST)) | (column.values > min(upper, LARGEST))
+    warns = method.cuts_at_gap and is_second_population(np.count_nonzero(mask), limits.n[0])
+    return None if warns else mask
