@@ -221,6 +221,14 @@ def test_one_pattern_takes_three_of_the_first_twenty_places():
     assert first.value_counts().to_dict() == {"a": 3, **dict.fromkeys("bcdefghi", 2)}
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_midnight_is_one_pattern_in_all_the_columns_of_clock_times(seed):
+    flights = dataset("nycflights13", "flights").sample(10_000, random_state=seed)
+    first = flights.drop(columns="time_hour").outliers.scan().head(20)
+    clock = first["property"].isin(["dep_time", "arr_time", "sched_arr_time"])
+    assert (clock & (pd.to_numeric(first["value"], "coerce") < 400)).sum() <= 3
+
+
 def test_the_cell_map():
     from matplotlib import pyplot
 

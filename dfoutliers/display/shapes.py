@@ -77,28 +77,26 @@ class Squeeze:
 
 
 def bins(values: Floats, encoding: Encoding) -> tuple[Squeeze, Floats]:
-    """The scale and the edges of a histogram of drawable values."""
+    """The scale and the edges of a histogram of drawable values.
+
+    Rounded values get a whole number of steps in every bin.
+    """
     squeeze = Squeeze.suiting(values, encoding)
-    return squeeze, _edges(values, encoding, squeeze)
-
-
-def _edges(values: Floats, encoding: Encoding, squeeze: Squeeze) -> Floats:
-    """Rounded values get a whole number of steps in every bin."""
     if not len(values):
-        return np.array([0.0, 1.0])
+        return squeeze, np.array([0.0, 1.0])
     low, high = float(values.min()), float(values.max())
     if high - low <= max(1e-12 * abs(high), 1e-280):
         half = max(encoding.tick / 2, 1e-9 * abs(high))
-        return np.array([low - half, high + half])
+        return squeeze, np.array([low - half, high + half])
     n = int(np.clip(3 * np.sqrt(len(values)), 15, BINS))
     if squeeze.width:
         first, last = squeeze.forward(np.array([low, high]))
         edges = squeeze.back(np.linspace(first, last, n + 1))
-        return np.unique(np.concatenate([[low, high], np.clip(edges[1:-1], low, high)]))
+        return squeeze, np.union1d([low, high], np.clip(edges[1:-1], low, high))
     some = values[:: len(values) // 5_000 + 1]
     gaps = np.diff(np.unique(some))
     step = float(gaps.min()) if 0 < len(gaps) < len(some) - 1 else 0.0
     if step * 10 * n > high - low and np.allclose(gaps / step, np.round(gaps / step), atol=1e-3):
         width = step * np.ceil((high - low) / step / min(2 * n, BINS))
-        return np.asarray(low - step / 2 + width * np.arange((high - low + step / 2) // width + 2))
-    return np.linspace(low, high, n + 1)
+        return squeeze, low - step / 2 + width * np.arange((high - low + step / 2) // width + 2)
+    return squeeze, np.linspace(low, high, n + 1)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.expected.regression.scale import Scale
 from dfoutliers.explain.density import Density
-from dfoutliers.explain.tuning import GRAIN
+from dfoutliers.explain.tuning import GRAIN, OUTER
 from dfoutliers.frames.identifiers import evenly_spaced
 from dfoutliers.frames.roles import role_of, role_of_type
 
@@ -82,9 +82,11 @@ class Attribute:
     def density(self) -> Density:
         return Density(self.distinct, self.counts, nominal=self.nominal)
 
-    def is_low(self, values: Any) -> Any:
-        """Whether values lie in the lower half of an ordered column."""
-        return self.ordered & (2 * self.below[self.distinct.searchsorted(values)] < self.n)
+    def whereabouts(self, values: Any) -> tuple[Any, Any]:
+        """Whether values lie in the lower half of an ordered column, and whether at either end."""
+        start, end = self.below[np.array(self.span(values))]
+        outer = np.abs(start + end - self.n) > (1 - 2 * OUTER) * self.n
+        return self.ordered & (2 * start < self.n), self.ordered & outer
 
     def span(self, values: Any) -> tuple[Any, Any]:
         """The first level at each value or above it, and the first above it."""
@@ -107,6 +109,8 @@ class Population:
         self, columns: Sequence[Column], properties: Names, context: Names, named: Names
     ) -> None:
         self.n = len(columns[0].values) if columns else 0
+        self.fewest = min(max(self.n // 12, 8), 20)
+        """The fewest peers that a rule may have."""
         prepared = {each.name: Attribute(each, named=each.name in named) for each in columns}
         for name, each in prepared.items():
             each.judged &= name in properties
@@ -123,18 +127,16 @@ class Population:
         return np.array([each.column.values[rows] for each in self.attributes])
 
     @cached_property
-    def hashes(self) -> NDArray[np.uint64]:
-        """A hash of each row's levels, which neither units nor the order of rows alter."""
+    def shuffled(self) -> Ints:
+        """The rows in the order of a hash of their levels. Its start serves as a sample.
+
+        Neither units nor the order of rows alter it.
+        """
         state = np.zeros(self.n, np.uint64)
         for attribute in self.attributes:
             state = (state + attribute.levels + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
             state ^= state >> np.uint64(29)
-        return state
-
-    @cached_property
-    def shuffled(self) -> Ints:
-        """The rows in an order set by their content. Its start serves as a sample."""
-        return np.argsort(self.hashes)
+        return np.argsort(state)
 
     @cached_property
     def sample(self) -> NDArray[Any]:

@@ -82,6 +82,7 @@ def _cells(run: Run, at: int, cells: Cells, rows: Ints, most: int | None) -> Ite
                 kind=kind,
                 pattern=pattern,
                 certain=certain,
+                outer=certain,
                 cause=causes.get(row) or f"it {reasons[place]}" * bool(reasons[place]),
                 limits=(lower, upper) if certain and not (run.fitted.by or cells.moving) else (),
             )
@@ -137,6 +138,7 @@ def _expected(value: float, lower: float, center: float, upper: float, encoding:
         return "a known label" if math.isnan(center) else spelt(center, encoding)
     if not (ends := [end for end in (lower, upper) if math.isfinite(end)]):
         return "a finite value"
+    ends = ends[:1] * 2 if math.isclose(lower, upper, rel_tol=1e-12) else ends
     digits = words.digits_for(*ends, value) - 1
     said = " to ".join(dict.fromkeys(words.spell(e, encoding, digits, commas=True) for e in ends))
     return said if ends[1:] else f"at {'least' if ends == [lower] else 'most'} {said}"

@@ -30,7 +30,9 @@ def rounded(attribute: Attribute, first: int, last: int, value: float) -> tuple[
 
 def _number(before: float, low: float, high: float) -> int | float:
     """The lower bound: two digits of the range's width, and more until it clears `before`."""
-    half, exact = high / 2 - low / 2 or abs(low) / 1e8 or 1.0, Decimal(repr(low))
+    exact = Decimal(repr(low))
+    # One value alone is named as it is, unless it has more digits than anyone wrote.
+    half = high / 2 - low / 2 or abs(low) / (1e8 if len(exact.as_tuple().digits) < 12 else 100) or 1
     places = range(math.floor(math.log10(half) + math.log10(2)) - 1, exact.adjusted() - 15, -1)
     bounds = np.array([float(_DOWN.quantize(exact, Decimal(f"1e{at}"))) for at in places] + [low])
     with np.errstate(over="ignore", under="ignore"):  # a float32 column is compared in float32

@@ -102,8 +102,10 @@ def scanned(study: Study) -> list[Statement]:
         estimates = scanning.screen(study.explainer)
         for at, each in enumerate(flagged):
             if each.property in population.place and not each.certain and each.kind != "text":
-                estimate = round(estimates.item(population.place[each.property], each.position), 3)
-                flagged[at] = replace(each, strength=max(each.strength, estimate))
+                attribute = population.attributes[prop := population.place[each.property]]
+                strength = max(each.strength, round(estimates.item(prop, each.position), 3))
+                _, outer = attribute.whereabouts(study.columns[prop].values[each.position])
+                flagged[at] = replace(each, strength=strength, outer=outer)
         for run in study.runs:
             estimates[:, run.verdict.mask] = estimates[:, whole_table.excused(run)] = 0
         estimates[:, [each.position for each in flagged]] = 0

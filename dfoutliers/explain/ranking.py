@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+
+import numpy as np
 
 from dfoutliers.explain.search.evidence import fade
 from dfoutliers.explain.statements import Statement
@@ -16,41 +17,38 @@ def ranked(statements: Sequence[Statement], *, every: bool = False) -> list[Stat
     With `every`, the row's other flagged cells too.
     """
     taken: dict[Hashable, Statement] = {}
-    patterns: dict[Hashable, list[Statement]] = {}
     for each in sorted(statements, key=Statement.precedence):
         place = (each.position, each.property) if every or each.kind == "text" else each.position
-        if taken.setdefault(place, each) is each:
-            patterns.setdefault(each.pattern, []).append(each)
-    faded = [
-        replace(each, strength=float(fade(each.strength, repeats)))
-        for same in patterns.values()
-        for repeats, each in enumerate(same)
-    ]
+        taken.setdefault(place, each)
+    kept, codes = list(taken.values()), dict[Hashable, int]()
+    patterns = np.array([codes.setdefault(each.pattern, len(codes)) for each in kept])
+    lower = fade(np.array([s.strength for s in kept]), patterns, np.array([s.outer for s in kept]))
+    faded = [replace(each, strength=s) for each, s in zip(kept, lower.tolist(), strict=True)]
     return sorted(faded, key=lambda each: -each.strength)
 
 
 def varied(statements: Sequence[Statement]) -> list[Statement]:
     """Ranked findings, with the first places shared among their patterns."""
-    family, seen = _families(statements), Counter[Hashable]()
-    front: list[Statement] = []
-    rest: list[Statement] = []
-    for each in statements:
-        seen[family[each.pattern]] += 1
-        early = seen[family[each.pattern]] <= PLACES_EACH or each.strength >= STRONGEST
+    seen, front, rest = Counter[Hashable](), list[Statement](), list[Statement]()
+    for each, family in zip(statements, _families(statements), strict=True):
+        seen[family] += 1
+        early = seen[family] <= PLACES_EACH or each.strength >= STRONGEST
         (front if early and len(front) < FIRST_PLACES else rest).append(each)
     # Strengths set the order, so those that gave up their place fall to the last one before them.
     return front + [replace(each, strength=min(each.strength, front[-1].strength)) for each in rest]
 
 
-def _families(statements: Sequence[Statement]) -> Any:
-    """One name for patterns that are the same, as midnight is in each column of clock times."""
+def _families(statements: Sequence[Statement]) -> list[Hashable]:
+    """Each finding's column and side, or one name for several that are tied by their rules.
+
+    Midnight is so one pattern, though it shows in each column of clock times.
+    """
     from scipy.cluster.hierarchy import DisjointSet
 
-    sets, ties = DisjointSet(each.pattern for each in statements), Counter[Hashable]()
-    for each in statements:
-        if each.kind != "text" and isinstance(each.pattern, tuple):
-            ties.update(named := [(each.pattern, clause.column) for clause in each.clauses])
-            for name in (str(each.property), *(tie[1] for tie in named if ties[tie] >= RECURS)):
-                sets.add(link := ("by", name, each.pattern[1]))
-                sets.merge(each.pattern, link)
-    return sets
+    sides = [tuple(map(str, each.pattern[:2])) for each in statements]
+    sets, sizes, pairs = DisjointSet(sides), Counter(sides), zip(sides, statements, strict=True)
+    names = {(own, (clause.column, *own[1:])) for own, each in pairs for clause in each.clauses}
+    for own, other in names:
+        if (other, own) in names or min(sizes[own], sizes[other]) >= RECURS:
+            sets.merge(own, other)
+    return [sets[side] for side in sides]

@@ -42,10 +42,12 @@ class Statement:
     strength: float = math.nan
     clauses: Sequence[Clause] = ()
     kind: str | None = None
-    pattern: Hashable = None
-    """What it shares with the findings that repeat it."""
+    pattern: tuple[Hashable, ...] = ()
+    """What it shares with the findings that repeat it: its column, its side and its kind."""
     certain: bool = False
     """Whether the cell is wrong by itself, whatever else its row holds."""
+    outer: bool = False
+    """Whether the value lies at either end of its column."""
     cause: str = ""
     """What it looks like, or the relation that it breaks."""
     limits: Sequence[float] = ()
@@ -76,8 +78,8 @@ def of(finding: Finding, population: Population, write: Writer) -> Statement:
     text += f"({count(peers.size, 'row')}; usually {expected})"
     kind = "context" if clauses else "text" if encoding.kind == "category" else "gross"
     said = text, name, words.spell(value, encoding), expected, peers.size, outlierness
-    pattern = name, attribute.is_low(value), "context"
-    return Statement(case.row, *said, strength, clauses, kind, pattern)
+    low, outer = attribute.whereabouts(value)
+    return Statement(case.row, *said, strength, clauses, kind, (name, low, "context"), outer=outer)
 
 
 def spelt(value: float, encoding: Encoding, digits: int = 5) -> str:

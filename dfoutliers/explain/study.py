@@ -18,6 +18,7 @@ from dfoutliers.explain.attributes import FEWEST, Population
 from dfoutliers.explain.conditions import Case, Finding, Request, Subpopulation
 from dfoutliers.explain.density import BEYOND
 from dfoutliers.explain.search.auto import Explainer, Suspect
+from dfoutliers.explain.search.residuals import Residuals
 from dfoutliers.explain.statements import Statement
 from dfoutliers.explain.tuning import WEAKEST
 from dfoutliers.frames import Table
@@ -71,7 +72,8 @@ class Study:
 
     @cached_property
     def explainer(self) -> Explainer:
-        return Explainer(self.population, self.request)
+        runs = self.runs if self.source is self.table else []
+        return Explainer(self.population, self.request, Residuals(self.population, runs))
 
     @cached_property
     def timed(self) -> Run | None:

@@ -40,13 +40,17 @@ ONE_CATEGORY = 4.5
 """The strength that one category may give without the prediction, as in "pregnant at 75"."""
 
 # The order of `scan`.
-FADES_TO, FADES_OVER = 4.0, 8
-"""Findings that recur fade towards this strength, over this many. Costs 1.9 found."""
+FADES_TO, FADES_OVER = 3.5, 16
+"""Findings that recur fade towards this strength, over this many. Costs 3.5 found."""
+OUTER, OUTER_FADES_OVER = 0.025, 2
+"""In this share at either end of a column they fade over fewer. Such values recur wherever a tail
+is long or a clock passes midnight, and a few stand for the rest. Costs 2 found."""
 
 FIRST_PLACES, PLACES_EACH = 20, 3
 """One pattern, which is one side of one column, takes at most so many of the first places."""
-RECURS = 3
-"""Two patterns are one if this many rules of the first name the column of the second."""
+RECURS = 10
+"""Two patterns are one if their rules name each other's column. Between patterns of this many
+findings, a rule of either is enough."""
 GROSS = 40.0
 """The strength that a value gains for each e-fold past its column's limit, so it goes first."""
 STRONGEST = 99.0
@@ -76,8 +80,11 @@ MOST_WINDOWED = 10
 """A property's rules draw on this many ordered attributes, and on all the others."""
 PREDICTED = 1.25
 """No rule is sought for a number within this many deviations of its prediction."""
-AMPLE = 8.0
-"""A rule of this strength is not narrowed further."""
+AMPLE, BORNE_OUT = 4.5, 0.8
+"""A rule is not narrowed further if it has this strength, and this share of the prediction's; or
+twice this strength."""
+HOPE = 0.85
+"""Nor is one of several conditions that has under this share of the strength that it needs."""
 SLICES = 12
 """Screening cuts an ordered attribute into this many slices of equal count."""
 BIN = 0.1413

@@ -29,8 +29,7 @@ def natural_cuts(attribute: Attribute) -> Floats:
     x = np.round((sample - low) / span, 12)
     # Without a floor, each value of a rounded column would become a component of its own.
     step = float(np.quantile(np.diff(np.unique(x)), 0.5, method="lower"))
-    mixture = fit_mixture(x, (step / 2) ** 2)
-    return np.asarray((_valleys(mixture) * span + low) * 2)
+    return np.asarray((_valleys(fit_mixture(x, (step / 2) ** 2)) * span + low) * 2)
 
 
 def fit_mixture(x: Floats, floor: float) -> Mixture:
@@ -43,12 +42,8 @@ def fit_mixture(x: Floats, floor: float) -> Mixture:
     while True:
         mixture, likelihood = _converge(x, mixture, floor)
         weights, k = mixture[0], len(mixture[0])
-        length = (
-            PARAMETERS / 2 * np.log(np.maximum(n * weights / 12, 1)).sum()
-            + k / 2 * math.log(max(n / 12, 1))
-            + k * (PARAMETERS + 1) / 2
-            - likelihood
-        )
+        components = PARAMETERS / 2 * np.log(np.maximum(n * weights / 12, 1)).sum()
+        length = components + k / 2 * (math.log(max(n / 12, 1)) + PARAMETERS + 1) - likelihood
         if length <= shortest:
             best, shortest = mixture, length
         if k == 1:
@@ -85,18 +80,9 @@ def _log_joint(x: Floats, mixture: Mixture) -> Floats:
 
 def _valleys(mixture: Mixture) -> Floats:
     """The low points between humps. Components that only model one hump's shape give none."""
+    from scipy.signal import find_peaks
+
     locations = np.sort(mixture[1][:, 0])
-    if len(locations) < 2:
-        return np.empty(0)
     grid = np.linspace(locations[:-1], locations[1:], 100, axis=1).ravel()
-    density = np.logaddexp.reduce(_log_joint(grid, mixture), axis=0).tolist()
-    cuts, peak, lowest, depth = [], density[0], 0, -math.log(VALLEY)
-    for at, height in enumerate(density):
-        if min(peak, height) - density[lowest] > depth:
-            cuts.append(grid[lowest])
-            peak, lowest = height, at
-        elif height > peak:
-            peak, lowest = height, at
-        elif height < density[lowest]:
-            lowest = at
-    return np.array(cuts)
+    density = np.logaddexp.reduce(_log_joint(grid, mixture), axis=0)
+    return np.asarray(grid[find_peaks(-density, prominence=-math.log(VALLEY))[0]])

@@ -19,6 +19,7 @@ MOST_WORK = 2e10
 OVERHEAD = 5000
 """The fixed cost of trying a rule, in rows."""
 CACHED_ROWS = 10_000_000
+Peers = Callable[[Rule], Subpopulation]
 
 
 def explain(population: Population, cases: Sequence[Case], request: Request) -> list[list[Finding]]:
@@ -62,11 +63,7 @@ def _intervals(attribute: Attribute, values: Floats) -> tuple[Ints, Ints]:
 
 
 def _minimal(
-    peers: Callable[[Rule], Subpopulation],
-    case: Case,
-    conditions: list[Condition],
-    request: Request,
-    fewest: int,
+    peers: Peers, case: Case, conditions: list[Condition], request: Request, fewest: int
 ) -> Iterator[Finding]:
     """Apriori: a rule is tried only if each part of it has support and is no finding itself."""
     rules: list[Rule] = [()]

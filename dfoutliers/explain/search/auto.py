@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ OVERHEAD = 10_000
 """The fixed cost of a search, in rows."""
 CACHE = 200_000_000
 """Bytes of sorted columns to keep between rows."""
+Weighed = tuple[float, Rule]
 
 
 class Suspect(NamedTuple):
@@ -43,22 +43,19 @@ def most_cells(n: int) -> int:
 class Explainer:
     """Weighs a row's values alone, under rules, and against the prediction."""
 
-    def __init__(self, population: Population, request: Request) -> None:
-        self.population, self.request = population, request
-        self.prediction = Residuals(population)
-        self.fewest = min(max(population.n // 12, 8), 20)
-        """The fewest peers that a rule may have."""
+    def __init__(self, population: Population, request: Request, prediction: Residuals) -> None:
+        self.population, self.request, self.prediction = population, request, prediction
         self.least = evidence.threshold(tuning.FALSE_ALARMS / len(population.properties))
         """The strength that a finding needs when its row was given."""
         self._searches: dict[int, BeamSearch] = {}
 
-    def context(self, prop: int) -> tuple[list[int], list[int]]:
+    def context(self, prop: int) -> Ints:
         """The labels that a property's rules may name, and the most relevant ordered attributes."""
-        attributes, relevance = self.population.attributes, self.prediction.relevance[0]
+        attributes, relevance = self.population.attributes, self.prediction.relevance[prop]
         others = [at for at in self.population.context if at != prop]
         ordered = [at for at in others if attributes[at].ordered]
-        ordered.sort(key=lambda at: -max(relevance[prop, at], relevance[at, prop]))
-        return [at for at in others if not attributes[at].ordered], ordered[: tuning.MOST_WINDOWED]
+        ordered.sort(key=lambda at: -relevance[at])
+        return np.setdiff1d(others, ordered[tuning.MOST_WINDOWED :]).astype(np.intp)
 
     def prepared(self, cases: Sequence[Case]) -> Iterator[Suspect]:
         """The work that is cheaper for many rows at once."""
@@ -68,7 +65,7 @@ class Explainer:
             for at in self.population.properties:
                 alone[at] = marginal.strength(self.population.attributes[at], values[at], member)
             residual, suspicion = self.prediction.residuals(values)
-            around = neighbourhoods.conditions(self.population, values, self.fewest)
+            around = neighbourhoods.conditions(self.population, values)
             yield from map(Suspect, cases[span], alone.T, residual.T, suspicion.T, around)
 
     def findings(self, row: Suspect, wanted: Iterable[int], least: float = 0) -> Iterator[Finding]:
@@ -112,25 +109,25 @@ class Explainer:
         plain = self._checked(row.case, prop, (), alone) if alone >= self.least else None
         if plain and alone >= max(least, tuning.PLAIN):
             return plain
-        for strength, rule in self._rules(row, prop, barred):
+        for strength, rule in self._rules(row, prop, barred, least):
             strong = strength >= max(least, alone if plain else 0)
             if strong and (finding := self._checked(row.case, prop, rule, strength)):
                 return finding
         return plain if alone >= least else None
 
-    def _rules(self, row: Suspect, prop: int, barred: list[int]) -> list[tuple[float, Rule]]:
+    def _rules(self, row: Suspect, prop: int, barred: list[int], least: float) -> list[Weighed]:
         """The rules under which a value is odd, with their final strengths, best first."""
         attributes, value = self.population.attributes, row.case.values.item(prop)
         attribute, residual = attributes[prop], row.residual.item(prop)
         start, end = attribute.below[list(attribute.span(value))]
         # A label must not be too rare for a group to lack it, nor too common.
-        usual = FEWEST <= end - start <= attribute.n - self.fewest
+        usual = FEWEST <= end - start <= attribute.n - self.population.fewest
         promising = abs(residual) > tuning.PREDICTED if attribute.ordered else usual
         if attribute.counter or not (promising and self.request.max_conditions):
             return []
-        search, ranked = self._search(prop), []
-        fewest = max(self.fewest, self.request.fewest(search.n) - 1)
-        found = search.rules(row.case, row.conditions, barred, fewest, self.request.max_conditions)
+        needed, ranked = least**2 / max(abs(residual), 1) if attribute.ordered else least, []
+        ample = min(max(needed, tuning.AMPLE, tuning.BORNE_OUT * abs(residual)), 2 * tuning.AMPLE)
+        found = self._search(prop).rules(row.case, row.conditions, barred, needed, ample)
         for own, side, rule in found:
             exact = len(rule) == 1 and not attributes[rule[0].attribute].ordered
             strength = float(evidence.combined(own, side * residual, exact * own)) if side else own
@@ -146,7 +143,7 @@ class Explainer:
 
     def _search(self, prop: int) -> BeamSearch:
         if prop not in self._searches:
-            search = BeamSearch(self.population, prop, list(chain(*self.context(prop))))
+            search = BeamSearch(self.population, prop, self.context(prop), self.request)
             if len(self._searches) * (24 * search.n + search.levels.nbytes) > CACHE:
                 self._searches.popitem()
             self._searches[prop] = search

@@ -12,16 +12,19 @@ Bits: TypeAlias = NDArray[Any]
 
 
 class BitSets:
-    def __init__(self, bits: Bits) -> None:
+    """Those of some sets that have the `fewest` members, which are the ones at `kept`."""
+
+    def __init__(self, bits: Bits, fewest: int = 0) -> None:
         self.words = bits.ravel()
         self.width = 8 * bits.itemsize
         self.one = bits.dtype.type(1)
         self.running = np.zeros(bits.size + 1, np.int32)
         np.bitwise_count(self.words, out=self.running[1:])
         self.running.cumsum(dtype=np.int32, out=self.running)
-        self.starts = np.arange(0, bits.size, bits.shape[1])
         edges = self.running[:: bits.shape[1]].astype(np.intp)
-        self.before, self.sizes = edges[:-1], edges[1:] - edges[:-1]
+        sizes = edges[1:] - edges[:-1]
+        self.kept = kept = (sizes >= fewest).nonzero()[0]
+        self.starts, self.before, self.sizes = kept * bits.shape[1], edges[kept], sizes[kept]
 
     def between(self, ends: Ints, sets: Ints | slice = slice(None)) -> Ints:
         """How many members of each set are at ``ends[0]`` or after, and before ``ends[1]``."""

@@ -1,11 +1,10 @@
 """Strength: how unusual a value is among its peers, on the scale of a z-score."""
 
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.explain import tuning
 
 
@@ -69,7 +68,13 @@ def combined(rule: Floats | float, residual: Floats | float, exact: Floats | flo
     return np.asarray(np.maximum(np.sqrt(rule * np.maximum(residual, 1)), alone))
 
 
-def fade(strength: Any, stronger: Any) -> Any:
-    """What recurs is a pattern more than a surprise."""
-    faded = tuning.FADES_TO + (strength - tuning.FADES_TO) / (1 + stronger / tuning.FADES_OVER) ** 2
-    return np.where(strength < tuning.STRONGEST, np.minimum(strength, faded), strength).round(3)
+def fade(strengths: Floats, patterns: Ints, outer: Bools) -> Floats:
+    """Strengths, each lowered for those of its pattern that are stronger, or equal and earlier.
+
+    What recurs is a pattern more than a surprise. `outer` marks the values at a column's end.
+    """
+    order = np.lexsort([-strengths, patterns])
+    before = np.argsort(order) - patterns[order].searchsorted(patterns)
+    over = np.where(outer, tuning.OUTER_FADES_OVER, tuning.FADES_OVER)
+    faded = tuning.FADES_TO + (strengths - tuning.FADES_TO) / (1 + before / over) ** 2
+    return np.where(strengths < tuning.STRONGEST, np.minimum(strengths, faded), strengths).round(3)

@@ -53,10 +53,7 @@ def _gaps(attribute: Attribute, x: Floats) -> Floats:
     inside = np.flatnonzero((left >= _FLANK) & (right + _FLANK < len(distinct)))
     inside = inside[below[end[inside]] - below[start[inside]] <= _COMPANIONS]
     left, right, value = left[inside], right[inside], x[inside] / 4
-    least = math.ulp(0.0)
-    ratio = np.minimum(
-        (value - distinct[left]) / (distinct[left] - distinct[left - _FLANK] + least),
-        (distinct[right] - value) / (distinct[right + _FLANK] - distinct[right] + least),
-    )
-    surprise[inside] = _FLANK * np.log1p(ratio) - 6
+    under = (value - distinct[left]) / (distinct[left] - distinct[left - _FLANK] + math.ulp(0))
+    over = (distinct[right] - value) / (distinct[right + _FLANK] - distinct[right] + math.ulp(0))
+    surprise[inside] = _FLANK * np.log1p(np.minimum(under, over)) - 6
     return surprise

@@ -10,12 +10,12 @@ from dfoutliers.explain.attributes import Attribute, Population
 from dfoutliers.explain.tuning import REACHES
 
 
-def conditions(population: Population, values: Floats, fewest: int) -> list[Ints]:
-    """For each row of `values` (attributes by rows), the conditions that it and `fewest` rows meet.
+def conditions(population: Population, values: Floats) -> list[Ints]:
+    """For each row of `values` (attributes by rows), the conditions that it and enough rows meet.
 
     Each is a row of attribute, first level and last level. An attribute's widest come first.
     """
-    found = [np.empty((5, 0), np.intp)]
+    found, fewest = [np.empty((5, 0), np.intp)], population.fewest
     for at in population.context:
         attribute = population.attributes[at]
         first, last = _windows(attribute, values[at], fewest)

@@ -55,12 +55,11 @@ def scan(explainer: Explainer, estimates: Floats, top: int | None) -> list[Findi
 
 def _faded(population: Population, estimates: Floats, rows: Ints) -> Floats:
     """Each row's best estimate, lowered for the stronger ones in the same half of its column."""
-    places, faded = estimates.argmax(axis=0), estimates.max(axis=0, initial=0).astype(np.float64)
+    places, (low, outer) = estimates.argmax(axis=0), np.zeros((2, len(rows)), bool)
     for at in set(places.tolist()):
-        low = population.attributes[at].is_low(population.attributes[at].column.values[rows])
-        for same in ((places == at) & low, (places == at) & ~low):
-            faded[same] = fade(faded[same], np.sort(-faded[same]).searchsorted(-faded[same]))
-    return np.asarray(faded)
+        attribute, own = population.attributes[at], places == at
+        low[own], outer[own] = attribute.whereabouts(attribute.column.values[rows[own]])
+    return fade(estimates.max(axis=0).astype(np.float64), 2 * places + low, outer)
 
 
 def screen(explainer: Explainer) -> np.ndarray:
@@ -69,12 +68,12 @@ def screen(explainer: Explainer) -> np.ndarray:
     result = np.zeros((len(attributes), population.n), np.float32)
     for span in progress(spans(population.n, 2048), "predict"):
         result[:, span] = np.abs(explainer.prediction.residuals(population.values(span))[0])
-    groups = cache(lambda at: _groups(attributes[at], explainer.fewest))
+    groups = cache(lambda at: _groups(attributes[at], population.fewest))
     for prop in progress(population.properties, "screen"):
-        attribute, (labels, ordered) = attributes[prop], explainer.context(prop)
+        attribute, context = attributes[prop], explainer.context(prop).tolist()
         # Of the ordered attributes, the prediction already speaks for a number's.
-        others = labels if attribute.ordered else labels + ordered
-        strength = _strongest(attribute, list(map(groups, others)), explainer.fewest)
+        others = [at for at in context if not (attribute.ordered and attributes[at].ordered)]
+        strength = _strongest(attribute, list(map(groups, others)), population.fewest)
         if attribute.ordered:
             # Several conditions together usually come close to the prediction.
             rule = np.maximum(strength, 0.9 * result[prop])
