@@ -26,6 +26,9 @@ NATURAL = {
     "zero is the next count down": "Ecdat/UnempDur:tenure",
     "a level with many rows is by design": "wooldridge/hprice2:radial",
     "uneven levels reach further": "modeldata/hpc_data:iterations",
+    "doses rise by one ratio": "nlme/Nitrendipene:NIF",
+    "many small negatives are a tail": "AER/USMacroG:inflation",
+    "the zeros of a change leave no hole": "wooldridge/minwage:gcpi",
     "a lack under 0 must be beyond chance": "MASS/mcycle:accel",
     "equal rows are less evidence of it": "boot/motor:accel",
     "rounding leaves a hole at 0": "fpp2/uschange:Unemployment",
@@ -129,3 +132,13 @@ def test_a_sensor_at_rest_reads_a_hair_under_zero():
         return np.r_[rng.choice([-0.02, -0.01, 0.01, 0.02], 70), rng.gamma(3, 5, 3000)]
 
     assert found(readings, lambda x, _: x, 70, sets=20) == 0
+
+
+def test_a_ladder_of_doses_still_has_an_end():
+    doses = pd.Series([0.01, 0.1, 1, 10, 100] * 12 + [1e7])
+    assert np.flatnonzero(doses.outliers.clubod()).tolist() == [60]
+
+
+def test_codes_that_follow_each_other_are_no_ladder():
+    ratings = pd.Series([1, 2, 3, 4, 5] * 40 + [996, 997, 998, 999])
+    assert np.flatnonzero(ratings.outliers.clubod()).tolist() == [200, 201, 202, 203]

@@ -51,11 +51,12 @@ def _views(part: Floats, rest: Floats) -> Iterator[tuple[Floats, Floats]]:
         yield trimmed[0], trimmed[1]
 
 
-def lack_under_zero(values: Floats) -> Floats:
+def lack_under_zero(values: Floats, zeros: Floats) -> Floats:
     """How far each row of signed, sorted values falls short just under 0, in units of `SIGMAS`.
 
     A quantity that crosses 0 by nature is about as often just under it as just over it, and has
-    about half of its values within the median's distance of it.
+    about half of its values within the median's distance of it. A change that is rounded has its
+    share of those at 0 itself: `zeros` is their number over that of the other values.
     """
 
     def count(chosen: Bools) -> Ints:
@@ -75,7 +76,7 @@ def lack_under_zero(values: Floats) -> Floats:
     # Rounding leaves a hole of one step by itself.
     step = np.diff(values).min(axis=1, where=new[:, 1:] & positive[:, :-1], initial=np.inf)
     expected = (negatives + positives) * (hole - step) / median / 2
-    inside = count(sizes < hole[:, None])
+    inside = count(sizes < hole[:, None]) + zeros * (negatives + positives)
     empty = (inside < CLEAR * expected) * (expected - inside) / np.sqrt(expected)
     return np.asarray(np.fmax(uneven, empty) / SIGMAS)
 

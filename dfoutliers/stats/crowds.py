@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.stats import copies
 from dfoutliers.stats.ends import FEW, OUTWARDS, SHAPE_FEWEST, Ends, outside_of, sketch, tighter
 from dfoutliers.stats.gaps import KAPPA2, RARE
@@ -34,12 +34,13 @@ def within(borders: Floats, block: Floats) -> Bools:
     return np.asarray(~outside_of(borders, block) | (block == 0))
 
 
-def find(rows: Ends, has_zero: bool) -> tuple[Floats, Floats] | None:
+def find(rows: Ends, zeros: Ints | None) -> tuple[Floats, Floats] | None:
     """The borders beyond which crowds lie, and the factors of copies; NaN where there is none.
 
     The factors are by group: of a copy below the rest, of one above it, and -1 for one of sign.
+    `zeros` counts those that `rows` lack. It is None where 0 means nothing, and nor do copies.
     """
-    junk, copied = _junk(rows), _copied(rows) if has_zero else None
+    junk, copied = _junk(rows), None if zeros is None else _copied(rows, zeros)
     if copied is None:
         return None if junk is None else (junk, np.full((len(rows.median), 3), np.nan))
     borders, factors = copied
@@ -67,7 +68,7 @@ def _junk(rows: Ends) -> Floats | None:
     return None if np.isnan(borders).all() else borders
 
 
-def _copied(rows: Ends) -> tuple[Floats, Floats] | None:
+def _copied(rows: Ends, zeros: Ints) -> tuple[Floats, Floats] | None:
     """`find` for copies. Only the groups that show a wide gap or both signs are searched."""
     one_signed, mirrored = _signs(rows)
     if not some(signed := one_signed | mirrored):
@@ -83,7 +84,8 @@ def _copied(rows: Ends) -> tuple[Floats, Floats] | None:
         return None
 
     sketches = np.sort(sketch(rows.sample.take(chosen)) * signs[chosen])
-    lacks = np.where(mirrored[chosen], copies.lack_under_zero(sketches), 0)
+    lacks = copies.lack_under_zero(sketches, (zeros / rows.n)[chosen])
+    lacks[~mirrored[chosen]] = 0
     borders, factors = np.full((2, len(signs)), np.nan), np.full((len(signs), 3), np.nan)
     groups, widths = np.flatnonzero(chosen), np.where(wide, gaps, 0)
     for at in np.flatnonzero((lacks >= 1) | (one_signed & gapped)[chosen]):

@@ -25,7 +25,7 @@ def limits(ends: Ends, rows: Ends) -> Floats:
     """
     taken = _Taken(ends.sample, rows.sample)
     lower, upper = taken.edges(reach := taken.reach())
-    too_far = (taken.following < lower) | (taken.following > upper)
+    too_far = (taken.following < lower) | (taken.following > np.fmax(upper, taken.ladder))
     stops = too_far & taken.suffice(reach) | (taken.n <= _COUNTS)
     return pick(np.array([lower, upper]), stops.argmax(axis=-1))
 
@@ -36,6 +36,8 @@ class _Taken:
     def __init__(self, distinct: Sample, rows: Sample) -> None:
         self.n, self.n_rows = n, n_rows = distinct.n[:, None], rows.n[:, None]
         levels = np.where(n >= _COUNTS, distinct.order(np.minimum(_COUNTS, n.clip(1)) - 1), np.inf)
+        self.ladder = _top_rung(levels)
+        """Levels up to this one are all taken."""
         center = rows.order(np.maximum(n_rows - 1, 0) // 2)
         levels = np.take_along_axis(levels, np.argsort(np.abs(levels - center), kind="stable"), -1)
         self.size = np.abs(levels[:, :1])
@@ -86,3 +88,11 @@ class _Taken:
         # A few strays beside the median show no scale by which to cut off many rows.
         scaled = self.spaced | (self.size >= self.span) | (FEW * (self.beside + 1) >= self.left)
         return np.asarray(self.spaced & self.rare | most & agree & scaled)
+
+
+def _top_rung(levels: Floats) -> Floats:
+    """In each row of sorted levels, the last of four that rise by one wide ratio, as doses do."""
+    ratios = levels[:, 1:] / levels[:, :-1]
+    again = (np.abs(ratios[:, 1:] / ratios[:, :-1] - 1) < RARE) & (ratios[:, 1:] > KAPPA2)
+    top = levels[:, 3:].max(-1, where=again[:, 1:] & again[:, :-1], initial=-np.inf)
+    return np.asarray(top[:, None])

@@ -37,7 +37,7 @@ class Steps:
         tables: dict[str, Floats] = {}
         rows = Ends.of(sample)
         nonzero = crowds.without_zeros(rows) if self.has_zero else rows
-        if crowd := crowds.find(nonzero, self.has_zero):
+        if crowd := crowds.find(nonzero, sample.n - nonzero.n if self.has_zero else None):
             borders, tables["factors"] = crowd
             rows = Ends.of(sample.where(partial(crowds.within, borders)))
 

@@ -109,11 +109,15 @@ def _is_positive(ends: Ends, rows: Ends, lower: Floats, floor: Floats) -> Bools:
     abrupt = (tenths[:, 0] < CLEAR - 1).all(axis=0)
     bounded = (least >= 0) | skewed | abrupt | (least_positive > CLEAR / 2 * ends.median)
     # Negatives are few if they are rare, or too few for a copy and no nearer to 0 than the rest.
-    nearest = pick(low, np.maximum((low >= 0).argmax(axis=-1) - 1, 0))
+    nearest = pick(low, last := np.maximum((low >= 0).argmax(axis=-1) - 1, 0))
     several = rows.at(minimum(2 * FEW, rows.n // 10))[0] >= 0
     rare = rows.at(maximum(RARE * rows.n, 1))[0] >= 0
     few = rare | several & (-nearest > CLEAR * least_positive)
-    return np.asarray(bounded & (few | (least >= 0)))
+    # Lost signs are as large as other values. Many small ones end a tail that runs through 0.
+    size = -pick(low, ends.depths.place(ends.depths.each[last] // 2))
+    small = (last >= FEW - 1) & (size < pick(low, ends.depths.quartile))
+    small &= MAGNITUDE * pick(low, last + 1) < size
+    return np.asarray(bounded & ~small & (few | (least >= 0)))
 
 
 def _first_gap(depths: Depths, scaled: Floats, chance: Floats) -> Floats:

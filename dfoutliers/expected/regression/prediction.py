@@ -71,9 +71,9 @@ class Prediction:
         sums, absent = weights[..., :first] @ lines, np.isnan(scaled)
         effects = weights[..., first - 1 :].mT.copy()
         effects[:, 0], starts = 0, np.arange(len(block))[:, None] * effects.shape[1]
-        total, table = np.zeros(sums.mT.shape), np.concatenate(effects)
+        total, listed = np.zeros(sums.mT.shape), np.concatenate(effects)
         for column, found in self.terms.indicated(block):
-            total += table.take(starts + found, axis=0)
+            total += listed.take(starts + found, axis=0)
             # A common label has a term of its own. A gap's term cannot stand in for its value.
             absent[:, column] &= (found == 0) | ~np.isfinite(block[:, column])
         center, spread = np.hsplit(sums + total.mT, 2)
