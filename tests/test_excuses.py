@@ -49,3 +49,21 @@ def test_a_code_is_never_excusable(code):
 def test_a_repeated_value_is_excusable_unless_it_is_negative_and_a_copy_never_is():
     found = excusable(np.array([4.5, -200, 450, -45]), ["code", "code", "unit", "sign"])
     assert found.tolist() == [True, False, False, False]
+
+
+@pytest.mark.parametrize(
+    ("spread", "digits", "factor", "kept"),
+    [
+        (0.1, 12, 100, False),
+        (0.1, 12, 0.01, False),
+        (0.8, 2, 100, False),
+        (0.8, 2, 0.01, False),
+        (0.1, 2, 27, True),
+        (0.8, 12, 100, True),
+    ],
+)
+def test_a_copy_shows_in_its_digits_or_by_the_void_around_it(spread, digits, factor, kept):
+    values = np.random.default_rng(0).lognormal(4, spread, 1000).round(digits)
+    rare = np.arange(1000) < 20
+    values[rare] *= factor
+    assert bool(list(explained(values, rare * 1.0, rare, 55.0))) == kept

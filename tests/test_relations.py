@@ -53,7 +53,7 @@ ROLES = [
     ("count", lambda r: np.r_[:599, 10**6], "measure"),
     ("order_id", lambda r: r.normal(10**6, 10**5, 600).round(), "key"),
     ("dept_code", lambda r: r.normal(r.choice([300, 900], 600), 90).round(), "key"),
-    ("number", lambda r: np.arange(18) * 3, "key"),
+    ("case", lambda r: np.arange(18) * 3, "key"),
     ("ticket", lambda r: 10 * np.cumsum(r.integers(1, 40, 600)) + 1, "counter"),
     ("weight", lambda r: r.permutation(300)[:40], "measure"),
     ("weight", lambda r: np.arange(21), "measure"),
@@ -67,6 +67,15 @@ ROLES = [
     ("country", lambda r: [f"Land {n % 250}" for n in range(5000)], "label"),
     ("part", lambda r: [f"A{n}" for n in range(600)], "key"),
     ("customer_id", lambda r: ["".join(r.choice([*"ABCDEF"], 8)) for _ in range(600)], "key"),
+    ("time_to_decode", lambda r: r.integers(0, 9, 600), "measure"),
+    ("lines_of_code", lambda r: r.integers(0, 300, 600), "measure"),
+    ("id_check_seconds", lambda r: r.integers(0, 9, 600), "measure"),
+    ("number", lambda r: r.integers(1, 9, 600), "measure"),
+    ("error_code", lambda r: np.r_[r.poisson(2, 599), 9], "measure"),
+    ("error_code", lambda r: np.r_[r.integers(1, 5, 599), 99_999], "measure"),
+    ("error_code", lambda r: np.r_[r.integers(1, 5, 599), 99], "label"),
+    ("shop_id", lambda r: np.r_[r.integers(1, 5, 599), 99_999], "label"),
+    ("age", lambda r: np.arange(18, 78).repeat(r.integers(20, 90, 60)), "measure"),
     ("year", lambda r: 80 + np.arange(600) // 145, "counter"),
     ("trend", lambda r: r.choice(6, 600, p=[0.3, 0.3, 0.2, 0.1, 0.05, 0.05]), "counter"),
     ("period", lambda r: r.normal(28, 4, 600).round(), "measure"),
@@ -134,6 +143,88 @@ def test_products_conversions_and_dates(rng):
         "end is not n days + start",
         "load is not n * kg",
     }
+
+
+@pytest.mark.parametrize("digits", [2, 12])
+def test_the_computed_column_of_a_quotient_is_its_target(rng, digits):
+    data = pd.DataFrame({"age": rng.integers(18, 80, 500), "price": rng.uniform(40, 70, 500)})
+    data.insert(1, "rate", (100 * data["age"] / data["price"].round(2)).round(digits))
+    data.loc[:2, "rate"] += 0.3
+    assert learnt(find_formulas, data.round({"price": 2})) == {
+        "rate is not 100 * age / price": [0, 1, 2]
+    }
+
+
+def test_of_columns_that_are_written_alike_the_last_is_computed(rng):
+    a, b = rng.uniform(1, 9, (2, 300))
+    assert learnt(find_formulas, {"a": a, "b": b, "c": a / b}) == {"c is not a / b": []}
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda a, b: (a + b).round(2), "y is not a + b"),
+        (lambda a, b: (a.round(2) * 2.54 + 10).round(2), "y is not 2.54 * a + 10"),
+        (lambda a, b: 2 * a.round(2) - b.round(2), "y is not 2 * a - b"),
+        (lambda a, b: [float(f"{x:.6g}") for x in a.round(2) * b.round(2)], "y is not a * b"),
+        (lambda a, b: [float(f"{x:.6g}") for x in (a.round(2) - 3.21) / 8e3], None),
+    ],
+    ids=["rounded parts", "conversion", "weights", "six digits", "small"],
+)
+def test_formulas_as_files_hold_them_with_the_most_breaches(rng, make, words):
+    a, b, noise = rng.uniform(10, 90, (3, 1000))
+    y = np.array(make(a, b))
+    y[:28] *= 3
+    found = learnt(find_formulas, {"a": a.round(2), "noise": noise, "b": b.round(2), "y": y})
+    assert list(found.values()) == [list(range(28))]
+    assert words is None or sorted(next(iter(found))) == sorted(words)
+    y[:60] *= 3
+    assert not learnt(find_formulas, {"a": a.round(2), "b": b.round(2), "y": y})
+
+
+def test_one_breach_is_allowed_in_a_short_table_and_single_floats_add_up(rng):
+    a, b = rng.uniform(1000, 9000, (2, 25)).astype(np.float32)
+    total = a + b + np.float32(5) * (np.arange(25) == 0)
+    assert list(learnt(find_formulas, {"a": a, "b": b, "total": total}).values()) == [[0]]
+
+
+def test_a_weighted_score_and_a_formula_of_zeros_are_no_definitions(rng):
+    a, b, c = rng.uniform(10, 90, (3, 1000))
+    assert not learnt(find_formulas, {"a": a, "b": b, "c": c, "y": 0.3 * a + 1.7 * b + 2.9 * c})
+    x = np.r_[a[:100], np.zeros(900)]
+    assert not learnt(find_formulas, {"x": x, "y": np.r_[b[:25], x[25:]]})
+
+
+def test_a_column_that_a_sum_gives_is_in_no_product(rng):
+    a, b = rng.integers(10, 90, (2, 500))
+    assert len(learnt(find_formulas, {"a": a, "b": b, "c": a + b, "d": 2 * a})) == 2
+
+
+def test_a_time_that_is_half_a_second_off_breaks_its_formula(rng):
+    start = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 10**8, 300), "ms")
+    took = rng.integers(1, 10**6, 300)
+    end = start + pd.to_timedelta(took + 500 * (np.arange(300) == 0), "ms")
+    assert list(learnt(find_formulas, {"a": start, "took": took, "b": end}).values()) == [[0]]
+
+
+def test_chance_orders_of_few_levels_of_small_amounts_and_of_soft_edges(rng):
+    low = rng.integers(0, 5, 2000)
+    assert not learnt(find_orders, {"a": low, "b": low + rng.integers(0, 4, 2000)})
+    a = rng.lognormal(3, 1.5, 2000)
+    assert not learnt(find_orders, {"a": a, "b": a * rng.normal(2, 0.1, 2000)})
+    a = rng.uniform(100, 200, 2000)
+    assert not learnt(find_orders, {"a": a, "b": a + rng.exponential(9, 2000) - 0.2})
+    far = np.where(np.arange(2000) < 1700, rng.uniform(200, 400, 2000), rng.uniform(0, 90, 2000))
+    assert not learnt(find_orders, {"a": a, "b": a + far})
+    due = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 300, 2000), "D")
+    came = due + pd.to_timedelta(rng.normal(20, 10, 2000), "h")
+    assert not learnt(find_orders, {"due": due, "came": came})
+
+
+def test_values_that_differ_by_the_rounding_of_floats_are_in_order(rng):
+    a = rng.uniform(100, 200, 1000)
+    b = np.where(np.arange(1000) < 500, a * 1.1 / 1.1, a + rng.exponential(9, 1000))
+    assert learnt(find_orders, {"a": a, "b": b}) == {"b is less than a": []}
 
 
 def test_a_close_fit_is_no_formula(rng):

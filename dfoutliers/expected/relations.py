@@ -32,16 +32,15 @@ FEWEST_LEVELS = 10
 OVERLAP = 0.05
 """Paired at random, this share of the values must be out of order. Otherwise the two columns are
 merely far apart."""
-BOTH_WAYS, LATE_BOTH_WAYS = 0.05, 0.1
-"""Ties apart, the rows out of order are at most this share of those in order. The second is for
-dates, between which an order is far likelier."""
+BOTH_WAYS = 0.05
+"""Ties apart, the numbers that are out of order are at most this share of those in order."""
 BY_CHANCE = 5
 """Paired at random, numbers must also be out of order this many times as often as they are."""
 FEWEST_AT_EDGE = 5
 """So many rows must lie at the edge of an order between numbers, and two more for each breach."""
 PILE = 0.35
 """Differences pile up towards 0 if their first decile is at most this share of their median."""
-SPILL, LATE_SPILL = 0.02, 0.25
+SPILL = 0.02
 """They stop at 0 if the rows just below it are at most this share of those just above it."""
 SAME_INSTANT = 1024.0
 """Nanoseconds since 1970 are this coarse as floats, after a few steps of arithmetic."""
@@ -50,8 +49,11 @@ TIGHT = 0.02
 """A formula's slack is at most this share of its target's spread. Otherwise it says little."""
 MOST_WEIGHTS = 2
 """The different weights in a formula, beside 1. With more it is a fit, and nobody's definition."""
-REFITS = 6
-"""How often a line is fitted again, without the rows that it missed by most."""
+LACKING = 0.2
+"""The share of its rows that a sum may miss, while it still lacks the terms that are mostly 0."""
+REFITS = 5
+"""How often a line is fitted again, without the rows that it missed by most. Each time it must
+be twice as close, and at last `TIGHT`."""
 Sizes: TypeAlias = dict[int, float]
 """For each column: its rounding step, or the width of its central 90%."""
 SPANS = {"days": 86_400e9, "hours": 3600e9, "minutes": 60e9, "seconds": 1e9, "milliseconds": 1e6}
@@ -142,15 +144,14 @@ def find_orders(columns: Sequence[Column]) -> list[Order]:
         first, second = (one, other) if above < below else (other, one)
         early, late = columns[first].encoding, columns[second].encoding
         instants, blur, breaches = _is_instant(early), max(early.blur, late.blur), min(above, below)
-        most = (LATE_BOTH_WAYS if instants else BOTH_WAYS) * max(above, below)
-        if _axis(early) != _axis(late) or breaches > most:
+        if _axis(early) != _axis(late) or (
+            breaches > BOTH_WAYS * max(above, below) and not instants
+        ):
             continue
         crossed = ordered[second].searchsorted(ordered[first]).mean() / len(ordered[second])
         slack = SAME_INSTANT if instants else blur * float(np.abs(ordered[first]).max())
-        least = 0 if instants else BY_CHANCE * (breaches + 1) / (above + below + 1)
-        if crossed < max(OVERLAP, least):
-            continue
-        if _has_an_edge(values[first], values[second], slack, instants):
+        least = max(OVERLAP, 0 if instants else BY_CHANCE * (breaches + 1) / (above + below + 1))
+        if crossed >= least and _has_an_edge(values[first], values[second], slack, instants):
             lags = values[second] - values[first]
             found.append(Order(first, second, slack, float(np.median(lags[lags >= 0]))))
     pairs = {order.columns for order in found}
@@ -165,14 +166,14 @@ def _has_an_edge(first: Floats, second: Floats, slack: float, instants: bool) ->
     apart = np.abs(gaps) > slack
     # Small amounts are close to each other in any case, so amounts are compared by ratio.
     gaps = gaps[apart] / (1 if instants else np.abs(first[apart]) + np.abs(second[apart]))
-    if not _few_enough(int(np.sum(gaps < 0)), rows) or np.sum(gaps > 0) < FEWEST_ROWS:
+    if not _few_enough(int(np.sum(gaps < 0)), rows) or not (gaps > 0).any():
         return False
     near, median = np.quantile(gaps[gaps > 0], [0.1, 0.5], method="lower")
     inside = np.count_nonzero((gaps > 0) & (gaps <= near))
     spilt = np.count_nonzero((gaps < 0) & (gaps >= -near))
     piled = near <= PILE * median
     if instants:  # one event may follow another after some least delay, and leave nothing near 0
-        return bool(spilt <= (LATE_SPILL * inside if piled else max(SPILL * inside, 1)))
+        return bool(piled or spilt <= max(SPILL * inside, 1))
     # Ties at one value show no edge: both columns may stop at 0, or at full marks.
     at_edge = inside + len(np.unique(first[np.abs(second - first) <= slack]))
     shown = at_edge >= FEWEST_AT_EDGE + 2 * np.count_nonzero(gaps < 0)
@@ -283,7 +284,7 @@ def find_formulas(columns: Sequence[Column]) -> list[Formula]:
     # Totals have more distinct values than their parts, and so come after them.
     usable, found = sorted((at for at in levels if levels[at] > 1), key=levels.__getitem__), []
     with np.errstate(all="ignore"):
-        steps = {at: _step(columns[at].encoding, each) for at, each in ordered.items()}
+        steps = {at: last_place(each, columns[at].encoding) for at, each in ordered.items()}
         widths = {at: float(np.ptp(quantiles(each, [0.05, 0.95]))) for at, each in ordered.items()}
         slackened = partial(_with_slack, columns, some, steps, widths)
         for product, space in ((False, some), (True, np.log(np.where(some > 0, some, np.nan)))):
@@ -293,10 +294,9 @@ def find_formulas(columns: Sequence[Column]) -> list[Formula]:
                     continue
                 points = space[[*known, at]]
                 n = len((points := points.compress(~np.isnan(points).any(axis=0), axis=1))[0])
-                tried = known and n >= max(FEWEST_ROWS, 2 * len(known))
-                drafts = _drafts(points, known, at, product) if tried else ()
+                drafts = _drafts(points, known, at, product) if known and n >= FEWEST_ROWS else ()
                 forms = (slackened(form) for each in drafts for form in _forms(each, columns, some))
-                _, best = min(filter(None, forms), key=itemgetter(0), default=(0, None))
+                _, best = min(filter(None, forms), key=itemgetter(0), default=((), None))
                 if best and _holds(best := _completed(best, values, steps), values):
                     found += [] if _is_a_coding(best, levels) else [best]
                 elif n >= max(FEWEST_ROWS, 3 * len(known)):
@@ -314,11 +314,15 @@ def _is_a_coding(formula: Formula, levels: dict[int, int]) -> bool:
     return max(levels[at] for at in formula.columns) <= 4 or (indicators and formula.constant != 0)
 
 
-def _step(encoding: Encoding, values: Floats) -> float:
-    """The last decimal place that a column uses, or for times the last unit. 0 if there is none."""
-    for step in SPANS.values() if encoding.temporal else 10.0 ** -np.arange(7):
-        units, blur = values / step, max(encoding.blur, 2.0**-50)
-        if np.mean(np.abs(units - np.round(units)) <= 4 * blur * np.abs(units)) > 0.95:
+def last_place(values: Floats, encoding: Encoding, coarsest: int = 0) -> float:
+    """The last decimal place that values use, or for times the last unit. 0 if there is none.
+
+    It is at most ten to the power of `coarsest`.
+    """
+    for step in SPANS.values() if encoding.temporal else 10.0 ** np.arange(coarsest, -7, -1):
+        units, blur = np.abs(values) / step, max(encoding.blur, 2.0**-50)
+        # Past 13 digits, every float is near a whole number.
+        if np.mean((np.abs(units - np.round(units)) <= 4 * blur * units) & (units < 1e13)) > 0.95:
             return float(step)
     return 0.0
 
@@ -340,7 +344,7 @@ def _drafts(points: Floats, known: list[int], target: int, product: bool) -> Ite
         slopes = np.linalg.solve((x * kept) @ x.T + 1e-10 * np.eye(len(x)), x @ (kept * y))
         errors = np.abs(y - slopes @ x)
         usual = np.partition(errors, len(y) * 3 // 4)[len(y) * 3 // 4]
-        if not usual <= TIGHT * max(8 >> done, 1):
+        if not usual <= TIGHT * 2 ** (REFITS - 1 - done):
             return
         kept = weight * (errors <= max(3 * usual, 1e-9))
     used = np.flatnonzero(np.abs(slopes[:-1]) > max(usual, 1e-6))
@@ -361,9 +365,9 @@ def _forms(draft: Formula, columns: Sequence[Column], values: Floats) -> Iterato
     """A draft with each likely target and constant, the plainest first."""
     weights = {draft.target: -1.0} | dict(zip(draft.terms, draft.weights, strict=True))
     signs = np.sign(list(weights.values()))
-    # A total is alone on its side of the equation. Only the derived column of a product is rounded.
+    # A total is alone on its side of the equation.
     alone = [at for at, sign in zip(weights, signs, strict=True) if np.sum(signs == sign) == 1]
-    targets = [*alone, *weights] if draft.product else [*alone, draft.target]
+    targets = [*weights] if draft.product else [*alone, draft.target]
     timed = [at for at in weights if columns[at].encoding.temporal]
     least = min(abs(weights[at]) for at in timed or weights)
     targets = [at for at in targets + timed if at in (timed or weights)]
@@ -379,14 +383,18 @@ def _forms(draft: Formula, columns: Sequence[Column], values: Floats) -> Iterato
 
 def _with_slack(
     columns: Sequence[Column], values: Floats, steps: Sizes, widths: Sizes, formula: Formula
-) -> tuple[float, Formula] | None:
-    """How badly a formula fits, and itself with the slack that it needs, if that is little."""
+) -> tuple[tuple[float, ...], Formula] | None:
+    """A formula's rank among its forms, and itself with the slack that it needs, if that is little.
+
+    A product can be solved for any of its columns. The one that was computed is written most
+    finely for its spread, and in a tie comes last in the table.
+    """
     actual, step, width = values[formula.target], steps[formula.target], widths[formula.target]
     miss = np.abs(actual - formula.expected(values))
     single = any(columns[at].encoding.single for at in formula.columns)
     share = 1e-14 if columns[formula.target].encoding.temporal else 1e-6 if single else 1e-9
-    # Text files often keep seven digits, of numbers that had more.
-    share = share if step else max(share, 2e-6)
+    # Text files often keep six digits, of numbers that had more.
+    share = share if step and not formula.product else max(share, 5e-6)
     pairs = zip(formula.terms, formula.weights, strict=True)
     # A term that is far coarser than its target was not rounded: it is a count.
     errors = [abs(weight) * steps[at] for at, weight in pairs if not formula.product]
@@ -396,10 +404,12 @@ def _with_slack(
     slack = _rounded(0.55 * rounding, 2) if rounded > max(0.005 * len(miss), 1) else exact
     found = replace(formula, slack=max(slack, exact), share=share)
     breaches = np.count_nonzero(miss > found.slack + share * np.abs(actual))
-    if breaches > 0.2 * np.count_nonzero(~np.isnan(miss)) or slack > max(TIGHT * width, exact):
+    most = (2 * MOST_BREACHES if formula.product else LACKING) * np.count_nonzero(~np.isnan(miss))
+    if breaches > max(most, 1) or slack > max(TIGHT * width, exact):
         return None
+    derived = (step / width if width else np.inf, -formula.target) if formula.product else ()
     # Slack has a price, or a wrong constant could hide the breaches in it.
-    return breaches + (slack > exact) * MOST_BREACHES * len(miss), found
+    return (*derived, breaches + (slack > exact) * MOST_BREACHES * len(miss)), found
 
 
 def _completed(formula: Formula, values: Floats, steps: Sizes) -> Formula:

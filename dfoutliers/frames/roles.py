@@ -18,6 +18,8 @@ FEW_CODES = 20
 """Up to this many codes are labels. More of them are keys."""
 SERIAL = 10_000
 """Whole numbers from here on that are named as IDs are keys, however they are spread."""
+STRAY = 100
+"""Numbers that are named as codes are tested after all if a few are this many times the rest."""
 CHANCE_TIES = 12
 """Whole numbers that never repeat are a counter if chance would have repeated this many."""
 YEARS_AHEAD = 10
@@ -26,9 +28,10 @@ YEAR = 365.25 * 86_400
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _KEY = re.compile(
-    r"(.* )?(id|uuid|guid|key|no|nr|num|number|zip|sku|fips)|id .*|.*code|unnamed \d+"
-    r"|(row|record|serial) ?(names?|n[or]|num(ber)?)?|index|idx|obs|case"
+    r"(?!.* (of|to|per) )((.* )?([ug]uid|id|key|no|nr|zip|sku|fips)|.* num(ber)?|.*(?<!de|en)code)"
+    r"|id \w+|unnamed \d+|(row|record|serial) ?(names?|n[or]|num(ber)?)?|index|idx|obs|case"
 )
+"""A name is that of a key by its head noun: "lines of code" and a bare "number" are amounts."""
 _PERIOD = re.compile(
     r"(.* )?(t|time|date|period|year|yr|quarter|month|week|day|wave|batch|step|epoch|seq)"
     r"( ?of .*| no| num| number| index)?"
@@ -139,7 +142,12 @@ def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> R
         if named and whole and first <= low + origin and high + origin <= last:
             return Role("calendar", f"named so, and from {first} to {last}", first, last)
     serial = low + origin >= SERIAL and "id" in words.split()
-    if whole and _KEY.fullmatch(words) and (serial or not _has_a_peak(ordered, distinct)):
+    stray = distinct[-1] > STRAY * max(high, 10) and not origin and "id" not in words.split()
+    if (
+        whole
+        and _KEY.fullmatch(words)
+        and (serial or not (stray or _has_a_peak(ordered, distinct)))
+    ):
         if len(distinct) <= min(FEW_CODES, len(ordered) / 2):
             return Role("label", "a few whole numbers, named as codes", -np.inf, np.inf)
         return Role("key", "named so, and not spread as a measure is", -np.inf, np.inf)
@@ -183,8 +191,9 @@ def _has_a_peak(ordered: Floats, distinct: Floats) -> bool:
 
     Keys are spread evenly, or lie in clumps. The widths of equally full bins tell which.
     """
-    if len(distinct) <= FEW_CODES // 2:
-        return False
+    if len(distinct) <= FEW_CODES // 2:  # counts start at 0, and end in a tail of rare values
+        tail = np.mean(ordered == distinct[-1]) < 0.02
+        return bool(tail and distinct[:5].tolist() == [0, 1, 2, 3, 4])
     bins = int(np.clip(len(ordered) // 25, 4, 12))
     # Ties are spread over their unit, so that no bin is empty of width.
     ranks = np.linspace(0.01, 0.99, bins + 1) * (len(ordered) - 1)
@@ -221,11 +230,11 @@ def _is_numbering(ordered: Floats, distinct: Floats, *, named: bool, whole: bool
     counts = np.diff(ordered.searchsorted(distinct), append=len(ordered))
     even = gaps.sum() <= 1.25 * gaps.min() * len(gaps)
     flat = all(2 * np.median(end) >= counts.mean() for end in np.array_split(counts, min(k, 5)))
-    # In standard errors. A measure's counts may vary widely too, but not from one to the next.
-    variances = np.array([counts.var(), np.mean(np.diff(counts) ** 2) / 2])
-    spread, roughness = (variances / counts.mean() - 1) * np.sqrt(k / 2)
-    unlike_chance = (spread <= -3 or roughness >= 6) and counts.mean() >= 2
-    return bool(even and flat and (named or unlike_chance))
+    dispersion = (counts.var() / counts.mean() - 1) * np.sqrt(k / 2)  # in standard errors
+    # Ages are shared unevenly too, but subjects are numbered from 0 or 1.
+    unlike_chance = dispersion >= 6 and distinct[0] in (0, 1)
+    unlike_chance |= dispersion <= -3 and counts.var() < counts.mean() / 2
+    return bool(even and flat and (named or (unlike_chance and counts.mean() >= 2)))
 
 
 def _is_designed(ordered: Floats, distinct: Floats) -> bool:

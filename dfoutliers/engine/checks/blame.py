@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.expected.checks import Check, Rows
+from dfoutliers.expected.checks import BREACH, PRIOR, Check, Rows
 
 MOST_FAULTS = 3
 """In one row."""
@@ -14,6 +14,9 @@ RIVAL = 0.25
 Twice as much where no repair is tried."""
 OWN = 0.1
 """The blame that a cell gains for each deviation that it lies out in its own column."""
+BYSTANDER = 0.75
+"""The blame that a cell is spared if it breaks a relation, but is neither its result nor odd. At
+twice this, a tenth of the wrong parts of sums go free."""
 
 
 def blamed(checks: Sequence[Check], rows: Rows, repairs: bool) -> Floats:
@@ -58,6 +61,7 @@ def _culprits(checks: Sequence[Check], rows: Rows, relative: Floats, repairs: bo
     surprise, extreme = _weighed(checks, rows)
     # Of two cells that disagree equally, the one further out in its column is likelier wrong.
     blame = (surprise / np.maximum(surprise.max(axis=0), 1e-9)) ** 2 + OWN * extreme
+    blame -= BYSTANDER * ((relative == BREACH) & (surprise < PRIOR))
     worst = relative.max(axis=0)
     rivals = relative > (np.minimum(RIVAL * worst, 1) if repairs else 2 * RIVAL * worst)
     disputed = rivals & (rivals.sum(axis=0) > 1) & repairs

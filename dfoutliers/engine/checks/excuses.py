@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats
+from dfoutliers.columns import Bools, Encoding, Floats
 from dfoutliers.expected.checks import Rows
+from dfoutliers.expected.relations import last_place
 from dfoutliers.frames.roles import looks_like_code
 
 FEWEST = 4
@@ -16,6 +17,8 @@ USUAL, OWNED = 0.1, 0.9
 """It explains one value that fills the first share of its rows, and has the second there."""
 NEAR = 10.0
 """That value is at most this many times as far out as the others. A code lies farther."""
+POWERS = (-3, -2, 2, 3, 6)
+"""The powers of ten by which units commonly differ."""
 ROOM = 2.0
 """A label's values may lie this many times as far from the center as most of them did."""
 
@@ -34,23 +37,40 @@ def excusable(values: Floats, kinds: Sequence[str]) -> Bools:
 
 def explained(values: Floats, labels: Floats, rare: Bools, center: float) -> Iterator[list[float]]:
     """Each label that explains some of a column's `rare` values, and the ends of what it allows."""
+    usual = values[~rare & ~np.isnan(values)]
     for side in (rare & (values < center), rare & (values > center)):
         names, counts = np.unique(labels[side], return_counts=True, equal_nan=False)
         for name in names[counts >= FEWEST].tolist():
             own = (labels == name) & ~np.isnan(values)
             far, size = values[own & side], np.count_nonzero(own)
-            if 2 * size > len(values):
-                continue  # the label of most rows sets none of them apart
+            # The label of most rows sets none of them apart.
+            if 2 * size > len(values) or not len(usual) or _is_copy(far, usual):
+                continue
             if len(far) >= TYPICAL * size:
                 reach = np.quantile(np.abs(far - center), 0.75, method="lower")
                 ends = [center, center + ROOM * np.copysign(reach, far[0] - center)]
                 yield [name, *(sorted(ends) if far.any() else [0, 0])]
                 continue
-            usual = np.nanquantile(np.abs(values[~rare] - center), 0.99)
-            near = (np.abs(far - center) <= NEAR * usual) | (usual == 0)
+            reach = np.quantile(np.abs(usual - center), 0.99)
+            near = (np.abs(far - center) <= NEAR * reach) | (reach == 0)
             for each, n in zip(*np.unique(far[near & (far != 0)], return_counts=True), strict=True):
                 if n >= max(FEWEST, USUAL * size, OWNED * np.count_nonzero(values == each)):
                     yield [name, each, each]
+
+
+def _is_copy(far: Floats, usual: Floats) -> bool:
+    """Whether a label's values are usual ones in another unit, as one store's prices in cents are.
+
+    A hundredth of China's population is usual too. But a copy also shows its factor in its last
+    digits, or lies in a void, while the largest of a kind has others not far behind.
+    """
+    size, (low, high) = np.median(np.abs(far)), np.quantile(np.abs(usual), [0, 1])
+    if not (size and any(low <= size / 10.0**power <= high for power in POWERS)):
+        return False
+    place, usual_place = (last_place(each, Encoding("number"), 6) for each in (far, usual))
+    if size > high:
+        return bool(size > NEAR * high or place > 50 * usual_place > 0)
+    return bool(NEAR * size < low or 0 < 50 * place < usual_place)
 
 
 def learn(rows: Rows, rare: Bools, centers: Floats, keys: Sequence[int]) -> Floats:
