@@ -41,10 +41,8 @@ class Panel:
 
         self.where, self.reference = "groups unseen in the fit", None
         if seen := group < fitted.keys.count:
-            self.where = ", ".join(
-                f"{shorten(str(key), 20)} = {spell_key(values[group].as_py())}"
-                for key, values in zip(fitted.by, fitted.keys.values, strict=True)
-            )
+            keys = zip(fitted.by, (each[group].as_py() for each in fitted.keys.values), strict=True)
+            self.where = ", ".join(f"{shorten(str(k), 20)} = {spell_key(v)}" for k, v in keys)
             self.reference = fitted.state.fitted_scores(group)
         self.center = self.lower = self.upper = np.nan
         self.marks: dict[str, float] = {}

@@ -54,8 +54,8 @@ class Study:
         by_cell = [run.verdict.first_step or run.verdict for run in self.runs]
         self.flags = {n: c.flagged for v in by_cell if not v.whole for n, c in v.cells.items()}
         for each in population.attributes if reference is None else ():
-            if (flags := self.flags.get(each.column.name)) is not None and flags.any():
-                each.wrong = np.setdiff1d(each.column.values[flags], each.column.values[~flags])
+            if (flags := self.flags.get(each.column.name)) is not None:
+                each.wrong = each.distinct[np.bincount(each.levels, ~flags)[: each.missing] == 0]
         for name in as_text.keys() & asked:
             if not np.any(self.flags.get(name)):  # or naming it asks for its odd cells
                 raise ColumnTypeError(as_text[name])

@@ -25,7 +25,8 @@ LUCK = 2.5
 STEP = 2.0
 """The log likelihood ratio that a further condition must add. It keeps idle ones out of rules."""
 CONDITION_COST = 0.9
-"""A rule's rank is its strength times this for each condition. It keeps rules short."""
+"""A rule's rank is its strength times this for each condition. It keeps rules short, and a
+search ends at a condition that does not make up for it."""
 
 # A value's strength among its peers.
 GRAIN = 0.4

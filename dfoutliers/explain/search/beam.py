@@ -14,7 +14,7 @@ from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Condition, Request, Rule
 from dfoutliers.explain.search import evidence
 from dfoutliers.explain.search.bitsets import Bits, BitSets
-from dfoutliers.explain.tuning import BEAM, HOPE, LUCK, STEP, WEAKEST
+from dfoutliers.explain.tuning import BEAM, CONDITION_COST, HOPE, LUCK, STEP, WEAKEST
 from dfoutliers.work import spans
 
 
@@ -78,7 +78,7 @@ class BeamSearch:
                 found.append((strength[at], side[at], rule))
             # Two conditions are tried even if one shows nothing: they may only work together.
             hopeless = length > 1 and merit[order[0]] < max(WEAKEST, HOPE * needed)
-            stalled = hopeless or merit[order[0]] <= best
+            stalled = hopeless or CONDITION_COST * merit[order[0]] <= best
             if length == self.depth or stalled or any(each[0] >= ample for each in found):
                 break
             best = merit[order[0]]

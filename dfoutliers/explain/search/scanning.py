@@ -13,7 +13,7 @@ from dfoutliers.explain.search import evidence, marginal
 from dfoutliers.explain.search.auto import Explainer, most_cells
 from dfoutliers.explain.search.evidence import fade, threshold
 from dfoutliers.explain.tuning import BIN, FALSE_DISCOVERIES, SLACK, SLICES, SUSPECTS
-from dfoutliers.work import progress, spans
+from dfoutliers.work import CHUNK, progress, spans
 
 MOST_GROUPS = 5000
 """A label that has a smaller share of the rows than one in this many is not screened within."""
@@ -43,8 +43,7 @@ def scan(explainer: Explainer, estimates: Floats, top: int | None) -> list[Findi
             "Lower top, or name fewer columns."
         )
 
-    cases = list(map(Case, rows.tolist(), population.values(rows).T))
-    found: list[Finding] = []
+    cases, found = list(map(Case, rows.tolist(), population.values(rows).T)), list[Finding]()
     for row, suspect in zip(progress(rows, "scan"), explainer.prepared(cases), strict=True):
         likeliest = np.argsort(-estimates[:, row], kind="stable")[:SUSPECTS]
         wanted = likeliest[estimates[likeliest, row] >= SLACK**2 * least].tolist()
@@ -107,10 +106,14 @@ def _strongest(attribute: Attribute, groupings: list[np.ndarray], fewest: int) -
     shares = np.append(0, totals[1:]) / attribute.n
     own, width = np.append(bins, [len(totals)] * 2)[attribute.levels], len(totals) + 1
     best = np.zeros(len(own))
-    for groups in groupings:
-        cells = groups.astype(np.intp) * width + own
-        table = np.bincount(cells, minlength=(int(groups.max()) + 1) * width).reshape(-1, width)
-        lookup, table = np.zeros(table.shape), table[1:, :-1]  # less no group, and missing values
+    for span in spans(len(groupings), CHUNK // len(own)):
+        # Several groupings share one table, each from a row of its own on.
+        groups = np.array(groupings[span], np.intp)
+        starts = np.append(0, np.cumsum(groups.max(axis=1) + 1))
+        cells = (groups + starts[:-1, None]) * width + own
+        table = np.bincount(cells.ravel(), minlength=starts[-1] * width).reshape(-1, width)
+        table[starts[:-1]] = 0  # the rows in no group
+        lookup, table = np.zeros(table.shape), table[:, :-1]  # less the missing values
         sizes = table.sum(axis=1, keepdims=True).clip(2)
         if attribute.ordered:
             ranks = evidence.ranks(sizes)
@@ -119,6 +122,6 @@ def _strongest(attribute: Attribute, groupings: list[np.ndarray], fewest: int) -
             found = evidence.distance(centres, points, ranks, attribute.grain(points[2]))[0]
         else:
             found = evidence.scarcity(np.maximum(table - 1, 0), sizes - 1, shares)
-        lookup[1:, :-1] = found * (sizes > fewest)
-        np.maximum(best, lookup.ravel()[cells], out=best)
+        lookup[:, :-1] = found * (sizes > fewest)
+        np.maximum(best, lookup.ravel()[cells].max(axis=0), out=best)
     return best
