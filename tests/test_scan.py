@@ -203,7 +203,7 @@ def test_a_few_values_stand_for_many_at_the_end_of_a_column():
     rng = np.random.default_rng(0)
     level = rng.uniform(20, 30, (4000, 1))
     table = pd.DataFrame(level + rng.normal(0, 0.2, (4000, 4)), columns=list("abcd"))
-    table.loc[np.flatnonzero(level > 29)[:40], "a"] = rng.uniform(19.7, 20, 40)  # it wraps around
+    table.loc[np.flatnonzero(level > 29)[:25], "a"] = rng.uniform(19.6, 19.8, 25)  # it wraps around
     table.loc[slips := np.flatnonzero(np.abs(level - 25) < 1)[:10], "b"] += 2.5
     assert set(slips) <= set(scan(table)["position"].head(20))
 

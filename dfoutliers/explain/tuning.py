@@ -30,7 +30,7 @@ search ends at a condition that does not make up for it."""
 
 # A value's strength among its peers.
 GRAIN = 0.4
-"""The spread that rounding hides, in steps: about that of a uniform error. Costs 3.5 found."""
+"""The spread that rounding hides, in steps: about that of a uniform error. Costs 2.6 found."""
 FLOOR = 0.08
 """The least spread of any group, as a share of the column's. Tied peers would otherwise have 0."""
 FREEDOM = 0.6
@@ -43,9 +43,10 @@ ONE_CATEGORY = 4.5
 # The order of `scan`.
 FADES_TO, FADES_OVER = 3.5, 16
 """Findings that recur fade towards this strength, over this many. Costs 3.5 found."""
-OUTER, OUTER_FADES_OVER = 0.025, 2
+OUTER, OUTER_FADES_OVER = 0.01, 2
 """In this share at either end of a column they fade over fewer. Such values recur wherever a tail
-is long or a clock passes midnight, and a few stand for the rest. Costs 2 found."""
+is long or a clock passes midnight, and a few stand for the rest. Costs 1.4 found. A share of
+0.025 finds 0.3 more, but 3 fewer of faults that are planted in the outer 2%."""
 
 FIRST_PLACES, PLACES_EACH = 20, 3
 """One pattern, which is one side of one column, takes at most so many of the first places."""
@@ -81,9 +82,8 @@ MOST_WINDOWED = 10
 """A property's rules draw on this many ordered attributes, and on all the others."""
 PREDICTED = 1.25
 """No rule is sought for a number within this many deviations of its prediction."""
-AMPLE, BORNE_OUT = 4.5, 0.8
-"""A rule is not narrowed further if it has this strength, and this share of the prediction's; or
-twice this strength."""
+AMPLE = 8.0
+"""A rule of this strength is not narrowed further."""
 HOPE = 0.85
 """Nor is one of several conditions that has under this share of the strength that it needs."""
 SLICES = 12

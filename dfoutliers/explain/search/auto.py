@@ -126,8 +126,7 @@ class Explainer:
         if attribute.counter or not (promising and self.request.max_conditions):
             return []
         needed, ranked = least**2 / max(abs(residual), 1) if attribute.ordered else least, []
-        ample = min(max(needed, tuning.AMPLE, tuning.BORNE_OUT * abs(residual)), 2 * tuning.AMPLE)
-        found = self._search(prop).rules(row.case, row.conditions, barred, needed, ample)
+        found = self._search(prop).rules(row.case, row.conditions, barred, needed)
         for own, side, rule in found:
             exact = len(rule) == 1 and not attributes[rule[0].attribute].ordered
             strength = float(evidence.combined(own, side * residual, exact * own)) if side else own

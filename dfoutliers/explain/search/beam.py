@@ -14,7 +14,7 @@ from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.conditions import Case, Condition, Request, Rule
 from dfoutliers.explain.search import evidence
 from dfoutliers.explain.search.bitsets import Bits, BitSets
-from dfoutliers.explain.tuning import BEAM, CONDITION_COST, HOPE, LUCK, STEP, WEAKEST
+from dfoutliers.explain.tuning import AMPLE, BEAM, CONDITION_COST, HOPE, LUCK, STEP, WEAKEST
 from dfoutliers.work import spans
 
 
@@ -35,9 +35,9 @@ class BeamSearch:
         self.word = np.dtype("<u8" if self.n > 2500 else "<u4" if self.n > 1000 else "<u2")
 
     def rules(
-        self, case: Case, conditions: Ints, barred: list[int], needed: float, ample: float
+        self, case: Case, conditions: Ints, barred: list[int], needed: float
     ) -> list[tuple[float, float, Rule]]:
-        """The significant rules, until one has `ample` strength or none may get what is `needed`.
+        """The significant rules, until one is ample or none may get the strength that is `needed`.
 
         Each comes with its strength and side: 1 if the value is above its peers, -1 if below, and
         0 for a category. `conditions` are rows of attribute, first level and last level.
@@ -79,7 +79,7 @@ class BeamSearch:
             # Two conditions are tried even if one shows nothing: they may only work together.
             hopeless = length > 1 and merit[order[0]] < max(WEAKEST, HOPE * needed)
             stalled = hopeless or CONDITION_COST * merit[order[0]] <= best
-            if length == self.depth or stalled or any(each[0] >= ample for each in found):
+            if length == self.depth or stalled or any(each[0] >= AMPLE for each in found):
                 break
             best = merit[order[0]]
 
