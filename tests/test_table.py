@@ -255,6 +255,8 @@ def test_text_is_compared_in_one_unicode_form():
     towns.loc[:19:2, "town"] = unicodedata.normalize("NFD", "Malmö")
     mended = towns.outliers.replace("town", method="cellwise", value="expected")
     assert mended["town"].tolist() == ["Malmö", "Lund"] * 30
+    assert "is written in another Unicode form" in towns.outliers.scan()["text"][0]
+    assert towns.outliers.summary()[["n_rows"]].to_numpy().tolist() == [[10]]
 
 
 def test_a_label_is_mended_to_one_that_the_column_lacks():

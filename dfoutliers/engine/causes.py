@@ -45,7 +45,7 @@ class Causes:
     def factors(self) -> Floats:
         """Each value over the true one: a power of ten, -1 or `CODE`. NaN if it is not known."""
         found, values, limits = np.full(len(self.rows), np.nan), self.values, self.limits
-        if not limits.usual.size:
+        if not (limits.usual.size and len(values)):
             return found
         is_code = (values == (codes := self._of_rows(limits.codes))).any(axis=0)
         if self.column.encoding.origin or self.column.encoding.kind in ("date", "datetime", "time"):

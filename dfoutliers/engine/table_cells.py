@@ -12,6 +12,7 @@ from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.checks import blame, excuses
 from dfoutliers.engine.patterns import Pattern
 from dfoutliers.engine.verdict import Band, Cells, Verdict
+from dfoutliers.errors import count
 from dfoutliers.expected.checks import Check, Relation, Rows
 from dfoutliers.expected.regression.prediction import rows_per_step
 from dfoutliers.expected.text import Fault, TextCells
@@ -239,6 +240,7 @@ class LabelCells(Cells):
             labels = tuple(column.encoding.labels[code] for code in codes[:MOST_LISTED])
             listed = (np.isin(column.values, codes[:MOST_LISTED]) == (self.faults == fault)).all()
             condition = OneOf(Field(column.name, column.encoding), labels) if listed else None
-            text = f"{column.name} {fault.words}, such as {labels[0]!r}"
+            text = f"{column.name} = {labels[0]!r} {fault.words}"
+            text += f", like {count(len(codes) - 1, 'other label')}" * (len(codes) > 1)
             found.append(Pattern("text", column.name, rows, text, condition))
         return found

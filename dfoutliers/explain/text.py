@@ -49,7 +49,7 @@ def statements(
             what, rather, expected = fault.words, f"usually like {example!r}", f"like {example}"
             if not np.isnan(cells.expected[row]):
                 expected = words.spell(cells.expected[row], cells.encoding)
-            if fault in (Fault.TYPO, Fault.VARIANT):
+            if fault in (Fault.TYPO, Fault.VARIANT, Fault.DECOMPOSED):
                 rather = f"probably {expected!r}"
             elif clauses:
                 what, rather = f"is unusual{where(clauses)}", f"usually {expected!r}"

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class Fault(IntEnum):
-    """From the least certain to the most."""
+    """From the least certain to the most. A saved model holds these numbers."""
 
     NONE = 0
     LONE = 1
@@ -14,6 +14,7 @@ class Fault(IntEnum):
     VARIANT = 5
     NOT_A_NUMBER = 6
     NOT_A_DATE = 7
+    DECOMPOSED = 8
 
     @property
     def words(self) -> str:
@@ -29,4 +30,5 @@ _WORDS = {
     Fault.VARIANT: "has another case or stray spaces",
     Fault.NOT_A_NUMBER: "is not a plain number",
     Fault.NOT_A_DATE: "is not a date or a time",
+    Fault.DECOMPOSED: "is written in another Unicode form",
 }

@@ -85,7 +85,7 @@ class TextModel:
             if shape.forms:  # a code of the usual form is no typo of another, and may well be new
                 misshapen = shape.judge(labels)
                 either = np.maximum(faults, misshapen) * (misshapen > 0)
-                faults = np.where(faults == Fault.VARIANT, faults, either)
+                faults = np.where(faults >= Fault.VARIANT, faults, either)
             if self.kept:
                 faults[self.kept[len(found)]] = Fault.NONE
             codes = {label: code for code, label in enumerate(labels)}

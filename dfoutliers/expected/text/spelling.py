@@ -72,7 +72,9 @@ class Spelling:
             # Where single letters are the codes, "a" and "A" may well be two.
             ratio = RECURRING if len(label) == 1 else 2
             commoner = counts[twin] >= max(ratio * counts[at], fewest)
-            if twin != at and (commoner or composed[at] == composed[twin]):
+            if twin != at and composed[at] == composed[twin]:
+                faults[at], meant[at] = Fault.DECOMPOSED, labels[twin]
+            elif twin != at and commoner:
                 faults[at], meant[at] = Fault.VARIANT, labels[twin]
             elif self.tidy and label.strip() not in ("", label):
                 faults[at], meant[at] = Fault.VARIANT, label.strip()
