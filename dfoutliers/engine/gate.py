@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -14,12 +14,8 @@ from dfoutliers.errors import OutlierError, count, warn
 from dfoutliers.frames import Table
 
 SHOWN = 5
-
-
-@dataclass(frozen=True)
-class Example:
-    label: Any
-    values: str
+Example: TypeAlias = tuple[Any, str]
+"""A row's label, and its values in words."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +59,9 @@ class Tally:
             said = f"{said.strip()} That is more than max_untested={max_untested:g}."
             first = self.first_untested[:SHOWN]
         if first is not None:
-            lines = "".join(f"\n  row {example.label!r}: {example.values}" for example in first)
+            lines = "".join(f"\n  row {label!r}: {values}" for label, values in first)
             counts = self.n_rows, self.n_flagged, self.n_untested, _nonzero(columns, self.flagged)
-            labels = [example.label for example in first]
+            labels = [label for label, _ in first]
             raise OutlierError(f"{said.strip()}\nThe first rows:{lines}", *counts, labels)
         if said:
             warn(said.strip())
@@ -76,10 +72,8 @@ class Tally:
 
 def examples(table: Table, names: list[Hashable], rows: Ints, labels: list[Any]) -> list[Example]:
     shown = {name: table.array(name) for name in names[:8]} if len(rows) else {}
-    return [
-        Example(label, ", ".join(f"{name} = {cells[row].as_py()}" for name, cells in shown.items()))
-        for row, label in zip(rows.tolist(), labels, strict=True)
-    ]
+    texts = (", ".join(f"{name} = {shown[name][row].as_py()}" for name in shown) for row in rows)
+    return list(zip(labels, texts, strict=True))
 
 
 def _nonzero(columns: Sequence[Hashable], counts: Ints) -> dict[Hashable, int]:

@@ -338,8 +338,7 @@ def _drafts(points: Floats, known: list[int], target: int, product: bool) -> Ite
     scaled = (points - center[:, None]) / unit[:, None]
     x, y = np.vstack([scaled[:-1], np.ones(len(scaled[0]))]), scaled[-1]
     # A wild row would tilt the line towards itself, so it weighs no more than any other.
-    weight = 1 / np.maximum(np.abs(scaled).max(axis=0), 1) ** 2
-    kept = weight
+    kept = weight = 1 / np.maximum(np.abs(scaled).max(axis=0), 1) ** 2
     for done in range(REFITS):
         slopes = np.linalg.solve((x * kept) @ x.T + 1e-10 * np.eye(len(x)), x @ (kept * y))
         errors = np.abs(y - slopes @ x)
@@ -420,8 +419,7 @@ def _completed(formula: Formula, values: Floats, steps: Sizes) -> Formula:
             wider = replace(formula, terms=(*formula.terms, at), weights=(*formula.weights, weight))
             mended = ~wider.breached(rows) & ~np.isnan(rows[at])
             if mended.any() and wider.breached(values).sum() <= breached.sum() - mended.sum() / 2:
-                formula = wider
-                break
+                return _completed(wider, values, steps)
     return formula
 
 
@@ -433,6 +431,7 @@ def _holds(formula: Formula, values: Floats) -> bool:
     breached = formula.breached(values)
     # Misses that thin out just past the slack are the tail of a close fit.
     clear = replace(formula, slack=2 * formula.slack, share=2 * formula.share).breached(values)
-    if breached.sum() > 2 * clear.sum() + 2:
-        return False
-    return all(_few_enough(breached[rows].sum(), rows.sum()) for rows in (judged, telling))
+    sharp = bool(breached.sum() <= 2 * clear.sum() + 2)
+    return sharp and all(
+        _few_enough(breached[rows].sum(), rows.sum()) for rows in (judged, telling)
+    )

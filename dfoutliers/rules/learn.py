@@ -94,7 +94,7 @@ class _Profile:
         self.motion = (between * n / (ranks @ ranks or 1) - len(sizes)) / max(n - len(sizes), 1)
         self.whole = self.kind == "number" and not (self.values % 1).any()
         few = 1 < len(self.rows) <= FEW_CODES and self.rows.min() > max(RICH, OFTEN * n)
-        coded = few and self.whole and self.role.name == "measure" and self.motion < MOVES
+        coded = few and self.whole and self.role.name == "measure"
         self.labelled = coded or self.role.name == "label" or self.kind == "category"
 
     def labels(self, values: Floats) -> tuple[str, ...]:
@@ -181,8 +181,7 @@ def _of_rows(profiles: Sequence[_Profile], table: Table, by: list[Hashable]) -> 
     for found in sorted(model.dependencies, key=lambda each: len(each.keys)):
         key, decided = profiles[found.key], profiles[found.column]
         implied = any({(found.key, at), (at, found.column)} <= kept for at in texts)
-        listed = len(found.keys) <= MOST_LABELS and (key.labelled or key.role.name != "measure")
-        if listed and np.ptp(found.values) and not implied:
+        if len(found.keys) <= MOST_LABELS and np.ptp(found.values) and not implied:
             kept.add((found.key, found.column))
             pairs = zip(key.labels(found.keys), decided.labels(found.values), strict=True)
             yield k.Lookup(column=decided.name, key=key.name, labels=dict(pairs))

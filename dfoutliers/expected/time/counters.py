@@ -5,8 +5,8 @@ import numpy as np
 from dfoutliers.columns import Bools, Floats
 from dfoutliers.expected.time.series import Series
 
-FEWEST_RISES, RISES_PER_FALL = 12, 5
-"""A counter has risen this often, and this many times for each reset or fall."""
+RISES_PER_FALL = 5
+"""A counter has risen this many times for each reset or fall, and for one more."""
 FALLS = 0.01
 """Apart from resets, it falls at no more than one step and this share of the others."""
 BURST = 10.0
@@ -29,16 +29,12 @@ def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
     reset = (values >= 0) & (values <= most) & (values < np.roll(values, 1) / 2) & (steps < 0)
     fall = (steps < 0) & ~reset
     rises, resets, falls = map(series.groups.total, (steps > 0, reset, fall))
-    counts = rises >= np.maximum(FEWEST_RISES, RISES_PER_FALL * (resets + falls))
-    counts &= falls <= 1 + FALLS * rises
+    counts = (rises >= RISES_PER_FALL * (resets + falls + 1)) & (falls <= 1 + FALLS * rises)
     natural = series.each(counts) & ~(fall | (steps > most))
 
     least = np.where((rises >= PROVEN) & (falls <= SLIPS), 0, middle - STEEP * (middle - low))
     at = np.flatnonzero(fall & (steps < series.each(np.where(counts, least, -np.inf))))
     earlier, before, after, later = series.around(values, at, np.arange(-2, 2)).T
-    # Of the two points, blame one whose absence restores the order: the further from its line.
-    too_high = np.abs(2 * before - earlier - after) * (earlier <= after)
-    restores = (before <= later) | (at == series.last[series.codes(at)])
-    too_low = np.abs(2 * after - before - later) * restores
-    wrong[(at - (too_high > too_low))[too_high + too_low > 0]] = True
+    # Of the two points, blame the one that lies further from the line through its neighbours.
+    wrong[at - (np.abs(2 * before - earlier - after) > np.abs(2 * after - before - later))] = True
     return natural, wrong

@@ -124,13 +124,9 @@ def _by_row(
 def _between(series: Series, level: Floats, times: Floats, own: Ints) -> Floats:
     """The level at other times, on a line between the points beside them in their `own` series."""
     start = series.times[series.first]
-    length = series.times[series.last] - start
-
-    def place(times: Floats, own: Ints) -> Any:
-        return 2 * own + (times - start[own]) / length[own]
-
-    known = series.map(lambda at: place(at.of(series.times), at.codes))
-    return np.interp(place(times, own).clip(2 * own, 2 * own + 1), known, level)
+    length, every = series.times[series.last] - start, np.arange(len(start))
+    known = series.each(2 * every) + (series.times - series.each(start)) / series.each(length)
+    return np.interp(2 * own + np.clip((times - start[own]) / length[own], 0, 1), known, level)
 
 
 def _best_scale(series: Series, values: Floats, find: Finder) -> Scale:

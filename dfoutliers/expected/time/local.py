@@ -21,8 +21,6 @@ MEND = 3.0
 """After that, a point is mended if its error is this many times the 90% quantile."""
 VOLATILE = 25
 """The local noise is taken from this many points on each side, and drawn towards the usual."""
-CALMEST = 0.5
-"""No point's noise is taken to be under this share of the usual."""
 
 
 def expect(series: Series, values: Floats, span: Ints | None) -> tuple[Floats, ...]:
@@ -43,7 +41,6 @@ def expect(series: Series, values: Floats, span: Ints | None) -> tuple[Floats, .
     at = np.flatnonzero(far := (errors > spread * series.each(limit)) & (errors > slack))
     # A bad point upsets its neighbours too, but less than itself.
     errors[bad] = 0
-    errors[np.append(series.first, series.last)] *= 0.9
     far[at] = bad[at] | (errors[at] >= series.around(errors, at, np.arange(-2, 3)).max(axis=1))
     if len(changed := np.flatnonzero(far != bad)):
         mended[changed] = np.where(far[changed], expected[changed], values[changed])
@@ -141,7 +138,6 @@ def _spread(series: Series, errors: Floats, uneven: Floats) -> Any:
 
     def spread(points: Points) -> Any:
         total, before, after = points.sides(running, VOLATILE)
-        near = (total + VOLATILE) / (before + after + VOLATILE)
-        return np.maximum(near, CALMEST) * (1 + points.of(uneven) / 2)
+        return (total + VOLATILE) / (before + after + VOLATILE) * (1 + points.of(uneven) / 2)
 
     return series.map(spread)

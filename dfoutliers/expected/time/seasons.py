@@ -129,8 +129,7 @@ def _means(median: Floats, place: Ints, away: Floats) -> tuple[Floats, Floats]:
 
 def _trend(series: Series, values: Floats, width: Ints) -> Callable[[Points], Any]:
     """The mean over one cycle, which near an end is the first or last cycle."""
-    low, high = series.sample(values).quantiles([0.02, 0.98])
-    total = running_total(np.clip(values, series.each(2 * low - high), series.each(2 * high - low)))
+    total = running_total(values)
     # The slope takes each point to the middle of its cycle, which matters near the ends.
     first, last = (total[at + width] - total[at] for at in (series.first, series.last + 1 - width))
     slope = (last - first) / width / np.maximum(series.sizes - width, 1)

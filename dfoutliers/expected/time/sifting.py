@@ -140,8 +140,7 @@ def _breaks(series: Series, values: Floats) -> Bools:
     if not (short := series.sizes <= SHORT).any():
         return np.zeros(len(series), bool)
     rates = np.diff(values, prepend=np.nan) / series.intervals
-    rates -= series.each(series.quantile(rates, 0.5))
-    into = rates * np.sqrt(series.intervals * series.each(series.step))
+    into = (rates - series.each(series.quantile(rates, 0.5))) * series.intervals
     back, steps = -np.roll(into, -1), series.sample(np.abs(into))
     # A break makes the two largest steps, or at an end the largest one.
     others = steps.order(np.maximum(steps.n[:, None] - [2, 3], 0)).T
