@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.stats.pergroup import PerGroup, remembered
+from dfoutliers.stats.pergroup import PerGroup
 from dfoutliers.stats.sample import SortedValues
 from dfoutliers.work import CHUNK, spans
 
-LONG = 2**15
-"""From this many scores on, the sums of eqs. 4 and 6 are taken over runs of gaps."""
-_NODES = 6
+LONG = 2**17
+"""From this many scores on, no table of the weights is kept."""
 _WIDTHS = np.array([[2], [12]])  # N over these are the widths in eqs. 4 and 6
 
 
@@ -24,7 +24,6 @@ class Gaps:
     def __init__(self, ordered: SortedValues, n: Ints) -> None:
         self.values, self.lengths, self.n = ordered.values, ordered.lengths, n
         self.ranks = None if ordered.ranks is None else np.append(ordered.ranks, n)
-        self._summed: dict[int, _Runs] = {}
 
     def rank(self, at: PerGroup) -> PerGroup:
         return at if self.ranks is None else self.ranks[at]
@@ -38,14 +37,15 @@ class Gaps:
         if type(at) is np.ndarray:
             return self._in_many(rows, at)
         n, rank = int(self.n[rows]), self.rank(at)
-        if self.ranks is not None:
-            sums = _sums(np.diff(self.values[0, :at]), rank - self.ranks[1:at], n)
-        elif n >= LONG:
-            sums = self._runs(rows).sums(at)
-        else:
+        if self.ranks is None and n < LONG:
             (weights, totals), values = _weights(n), self.values[rows]
             sums = weights[:, n - at :].dot(values[1:at] - values[: at - 1])
             return sums[0] / totals[0, at - 2], sums[1] / totals[1, at - 2]
+        sums = np.zeros(2)
+        for part in spans(at - 1, CHUNK):
+            gaps = np.diff(self.values[rows, part.start : part.stop + 1])
+            lags = rank - self.rank(np.arange(part.start + 1, part.stop + 1))
+            sums += _weight(lags, n / _WIDTHS) @ gaps
         return sums[0] / _total_weight(rank, n / 2), sums[1] / _total_weight(rank, n / 12)
 
     def _in_many(self, rows: Ints, at: Ints) -> tuple[Floats, Floats]:
@@ -65,13 +65,8 @@ class Gaps:
             sums[:, part] = np.einsum("ij,kij->ki", gaps[rows[part]], aligned)
         return tuple(sums / weights.cumsum(axis=-1)[:, which, at - 2])
 
-    def _runs(self, row: int) -> _Runs:
-        if row not in self._summed:
-            self._summed[row] = _Runs(self.values[row, : self.n[row]])
-        return self._summed[row]
 
-
-@remembered
+@lru_cache(4)
 def _weights(n: int) -> tuple[Floats, Floats]:
     """The weights of eqs. 4 and 6 from lag n - 1 down to 1, and their totals from lag 1 up."""
     weights = _weight(np.arange(1.0, n), n / _WIDTHS)
@@ -80,10 +75,6 @@ def _weights(n: int) -> tuple[Floats, Floats]:
 
 def _weight(lag: Floats, width: Floats | float) -> Floats:
     return np.asarray(np.exp(-0.5 * (lag / width) ** 2))  # eq. 5
-
-
-def _sums(gaps: Floats, lags: Floats, n: int) -> Floats:
-    return np.asarray(np.einsum("j,kj->k", gaps, _weight(lags, n / _WIDTHS)))
 
 
 def _total_weight(rank: float, width: float) -> float:
@@ -95,29 +86,3 @@ def _total_weight(rank: float, width: float) -> float:
     ends = 0.5 + end / (12 * width) + (3 * end - end**3) / (720 * width**3)
     whole = width * math.sqrt(math.pi / 2) * math.erf(end / math.sqrt(2))
     return whole - 0.5 - ends * math.exp(-(end**2) / 2)
-
-
-class _Runs:
-    """The sums of eqs. 4 and 6 for one long group, each in O(N / 1000) after one pass.
-
-    Across a short run of gaps the weights equal a low-order polynomial to rounding, so the run
-    can be replaced by its masses on a few interpolation nodes.
-    """
-
-    def __init__(self, scores: Floats) -> None:
-        self.scores = scores
-        self.run = run = min(max(len(scores) // 1024, 1), CHUNK)
-        nodes = np.cos((np.arange(_NODES) + 0.5) * np.pi / _NODES)
-        lagrange = np.vander(np.linspace(-1, 1, run), _NODES) @ np.linalg.inv(np.vander(nodes))
-        runs = (len(scores) - 1) // run
-        self.masses = np.empty((runs, _NODES))
-        for part in spans(runs, CHUNK // run):
-            gaps = np.diff(scores[part.start * run : part.stop * run + 1])
-            self.masses[part] = gaps.reshape(-1, run) @ lagrange
-        self.places = 1 + run * np.arange(runs)[:, None] + (nodes + 1) / 2 * (run - 1)
-
-    def sums(self, gap: int) -> Floats:
-        whole = (gap - 1) // self.run
-        gaps = np.append(self.masses[:whole], np.diff(self.scores[whole * self.run : gap]))
-        lags = gap - np.append(self.places[:whole], np.arange(whole * self.run + 1, gap))
-        return _sums(gaps, lags, len(self.scores))
