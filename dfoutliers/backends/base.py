@@ -132,7 +132,7 @@ class Outcome(ABC):
 def _lines(dialect: str | None, run: Run) -> Any:
     """A part's lines in the form of findings, whose positions `from_fit` corrects."""
     if run.fitted.method.reads_table:  # a worker may hold bare verdicts, which have no kinds
-        cells = (run.fitted.first_step() or run.fitted).state.judge(run.verdict.batch)
+        cells = run.by_cell.fitted.state.judge(run.verdict.batch)
         run = replace(run, verdict=replace(run.verdict, first_step=cells))
     lines = summary.lines(run, dialect)
     first, held = np.array([line.first for line in lines], int), np.fromiter(lines, object)

@@ -17,7 +17,7 @@ _KINDS = {"too high": (FLAGGED, "^"), "too low": (USUAL, "v"), "odd label": (MAR
 
 def cell_map(ax: Axes, run: Run, columns: Sequence[Hashable]) -> None:
     """Draw the strangest rows in the frame's order."""
-    cells = (run.verdict.first_step or run.verdict).cells
+    cells = run.by_cell.verdict.cells
     counts = np.array([np.count_nonzero(cells[name].flagged) for name in columns])
     names = [columns[at] for at in np.sort(np.argsort(-counts, kind="stable")[:MOST_COLUMNS])]
     flagged = np.logical_or.reduce([cells[name].flagged for name in names])

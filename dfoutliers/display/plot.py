@@ -56,7 +56,7 @@ def plot(run: Run, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
 
 
 def _cells(run: Run, ax: Any, columns: Any) -> Axes:
-    first = run.fitted.first_step() or run.fitted
+    first = run.by_cell.fitted
     if first.method.judges_rows:
         raise OptionError(f"{first.method.name} judges whole rows, so it has no cell map.")
     names = _columns(replace(run, fitted=first), columns)

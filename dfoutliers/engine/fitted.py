@@ -184,6 +184,12 @@ class Run:
     verdict: Verdict
     notes: list[Note]
 
+    @cached_property
+    def by_cell(self) -> Run:
+        """The run of the test of single cells, if that came before one of whole rows."""
+        fitted, verdict = self.fitted.first_step(), self.verdict.first_step
+        return replace(self, fitted=fitted or self.fitted, verdict=verdict or self.verdict)
+
 
 class Fitting:
     """A plan fitted to a source. The arguments are those of `Fit.learn`."""

@@ -4,7 +4,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dfoutliers.engine import table_cells
 from dfoutliers.engine.fitted import Fitting, Run, run
 from dfoutliers.engine.plan import Plan, make_plan
 from dfoutliers.frames import Table
@@ -57,8 +56,3 @@ def runs(
     if reference is None:
         return [run(table, plan) for plan in plans]
     return [Fitting.of(reference, plan, trusted=True).fitted.apply(table) for plan in plans]
-
-
-def excused(judged: Run) -> list[int]:
-    """The rows with a rare value that the rest of the row explains."""
-    return table_cells.excused(judged.verdict.first_step or judged.verdict)

@@ -37,8 +37,8 @@ def statements(
 
     With `most`, only so many of each kind on each side of a column, the strongest.
     """
-    by_cell, rows = run.verdict.first_step or run.verdict, rows[run.verdict.mask[rows]]
-    fitted, batch = run.fitted.first_step() or run.fitted, run.verdict.batch
+    by_cell, rows = run.by_cell.verdict, rows[run.verdict.mask[rows]]
+    fitted, batch = run.by_cell.fitted, run.verdict.batch
     keys = [run.table.read(name) for name in fitted.by if run.table.has(name)]
     verdicts = list(_rows(run, rows if by_cell.whole else rows[~by_cell.mask[rows]], most))
     for at, cells in enumerate(() if by_cell.whole else by_cell.sets):

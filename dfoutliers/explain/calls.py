@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from dfoutliers import frames
-from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
+from dfoutliers.engine.table_cells import excused
 from dfoutliers.errors import OptionError, TooLargeError, count
 from dfoutliers.explain import bands, statements
 from dfoutliers.explain.conditions import Case, Finding, Request
@@ -107,7 +107,7 @@ def scanned(study: Study) -> list[Statement]:
                 _, outer = attribute.whereabouts(study.columns[prop].values[each.position])
                 flagged[at] = replace(each, strength=strength, outer=outer)
         for run in study.runs:
-            estimates[:, run.verdict.mask] = estimates[:, whole_table.excused(run)] = 0
+            estimates[:, run.verdict.mask] = estimates[:, excused(run.by_cell.verdict)] = 0
         estimates[:, [each.position for each in flagged]] = 0
         weaker = list(map(study.said, scanning.scan(study.explainer, estimates, most)))
     order = ranked(flagged + weaker, every=top is None)

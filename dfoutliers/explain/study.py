@@ -51,7 +51,7 @@ class Study:
             tested = asked or (None if wanted == list(source.names) else wanted)
             runs = whole_table.runs(table, tested, None if reference is None else source)
         self.runs = runs or []
-        by_cell = [run.verdict.first_step or run.verdict for run in self.runs]
+        by_cell = [run.by_cell.verdict for run in self.runs]
         self.flags = {n: c.flagged for v in by_cell if not v.whole for n, c in v.cells.items()}
         for each in population.attributes if reference is None else ():
             if (flags := self.flags.get(each.column.name)) is not None:

@@ -37,7 +37,7 @@ def patterns(run: Run) -> list[Pattern]:
 
     One with no rows says only that its condition does not hold in this part of a frame.
     """
-    verdict, by_cell = run.verdict, run.verdict.first_step or run.verdict
+    verdict, by_cell = run.verdict, run.by_cell.verdict
     blameless = verdict.mask if by_cell.whole else verdict.mask & ~by_cell.mask
     found = [Pattern("row", None, np.flatnonzero(blameless), BLAMELESS)]
     for at, cells in enumerate(() if by_cell.whole else by_cell.sets):
@@ -86,7 +86,7 @@ def _folded(run: Run, at: int, cells: Cells, rows: Ints) -> Iterator[Pattern]:
 
 def _beyond(run: Run, at: int, column: Column, rows: Ints, below: bool) -> Condition | None:
     """What selects just these rows: a limit, or failing that their own range."""
-    fitted, values = run.fitted.first_step() or run.fitted, column.values
+    fitted, values = run.by_cell.fitted, column.values
     limits, field = fitted.limited[at][2], Field(column.name, column.encoding)
     if fitted.keys.count > MOST_GROUPS or np.isinf(values[rows]).any():
         return None

@@ -48,13 +48,13 @@ class Profile:
                 self._read_limits(column, run)
 
     def _read_limits(self, column: Column, run: Run) -> None:
-        fitted, values = run.fitted.first_step() or run.fitted, column.values
+        fitted, values = run.by_cell.fitted, column.values
         limits = fitted.limited[fitted.columns.index(column.name)][2]
         lower, upper, encoding = float(limits.lower[0]), float(limits.upper[0]), column.encoding
         if np.isnan(upper):
             self.note = TOO_FEW.format(count(self.n or 0, "value"))
             return
-        flagged = (run.verdict.first_step or run.verdict).cells[column.name].flagged
+        flagged = run.by_cell.verdict.cells[column.name].flagged
         beyond = flagged & ~((lower <= values) & (values <= upper))
         self.lower, self.upper = _typed(lower, encoding, "up"), _typed(upper, encoding, "down")
         self.n_flagged, self.limits = int(beyond.sum()), spell_range(lower, upper, encoding)

@@ -147,7 +147,7 @@ def _columns(table: Table, profiles: Sequence[Profile]) -> Section:
 
 def _strangest(run: Run) -> list[Strange]:
     """The rows with the highest scores."""
-    by_cell, batch = run.verdict.first_step or run.verdict, run.verdict.batch
+    by_cell, batch = run.by_cell.verdict, run.verdict.batch
     rows = np.sort(highest(np.fmax(by_cell.score, 2 * run.verdict.mask), by_cell.tested, RANKED))
     scores = run.fitted.state.judge(batch.take(rows), own=True).score
     top = highest(scores, ~np.isnan(scores), ROWS)
@@ -188,8 +188,7 @@ def _values(
 ) -> Html:
     """The strangest rows themselves, with the columns that hold their flagged cells first."""
     rows = np.array([each[0] for each in strange], np.intp)
-    verdicts = [run.verdict.first_step or run.verdict for run in runs]
-    marked = {name: cells.flagged[rows] for each in verdicts for name, cells in each.cells.items()}
+    marked = {n: c.flagged[rows] for run in runs for n, c in run.by_cell.verdict.cells.items()}
     shown = sorted(names, key=lambda name: not np.any(marked.get(name, False)))
     return grid(table, rows, shown[:SHOWN_COLUMNS], marked)[0]
 

@@ -57,7 +57,7 @@ def _learnt(population: Population, runs: Sequence[Run]) -> Iterator[tuple[Predi
     """
     known = [a.context and (a.column.name, a.column.encoding) for a in population.attributes]
     for run in runs:
-        fitted, batch = run.fitted.first_step() or run.fitted, run.verdict.batch
+        fitted, batch = run.by_cell.fitted, run.verdict.batch
         columns = [(each.name, each.encoding) for each in (*batch.columns, *batch.context)]
         places = np.array([known.index(each) if each in known else -1 for each in columns])
         for check in () if fitted.by else getattr(fitted.state, "checks", ()):
