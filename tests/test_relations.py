@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import dataset
 
 from dfoutliers import frames
 from dfoutliers.expected.relations import absolute, find_formulas, find_orders
@@ -76,6 +77,7 @@ ROLES = [
     ("error_code", lambda r: np.r_[r.integers(1, 5, 599), 99], "label"),
     ("shop_id", lambda r: np.r_[r.integers(1, 5, 599), 99_999], "label"),
     ("age", lambda r: np.arange(18, 78).repeat(r.integers(20, 90, 60)), "measure"),
+    ("rooms", lambda r: np.arange(10).repeat(r.integers(60, 200, 10)), "measure"),
     ("year", lambda r: 80 + np.arange(600) // 145, "counter"),
     ("trend", lambda r: r.choice(6, 600, p=[0.3, 0.3, 0.2, 0.1, 0.05, 0.05]), "counter"),
     ("period", lambda r: r.normal(28, 4, 600).round(), "measure"),
@@ -227,6 +229,66 @@ def test_values_that_differ_by_the_rounding_of_floats_are_in_order(rng):
     assert learnt(find_orders, {"a": a, "b": b}) == {"b is less than a": []}
 
 
+@pytest.mark.parametrize(
+    ("table", "formulas"),
+    [
+        ("DAAG/cfseal", ["kidney is not leftkid + rightkid"]),
+        (
+            "wooldridge/meapsingle",
+            ["totchild is not married + single", "lunch is not free + reduced"],
+        ),
+        (
+            "Stat2Data/NFL2007Standings",
+            [
+                "Losses is not - Wins + 16",
+                "WinPct is not 0.0625 * Wins",
+                "PointsFor is not PointsAgainst + NetPts",
+            ],
+        ),
+        ("nlme/Oxboys", []),
+        ("wooldridge/voucher", []),
+    ],
+)
+def test_the_relations_of_real_tables_are_their_definitions(table, formulas):
+    data = dataset(*table.split("/")).select_dtypes("number")
+    data = data.drop(columns=["rownames", "studyid", "Subject", "dcode", "bcode"], errors="ignore")
+    assert learnt(find_formulas, data) == {words: [] for words in formulas}
+    assert not learnt(find_orders, data)
+
+
+def test_a_column_of_mostly_negative_values_hides_no_product(rng):
+    base, change = rng.integers(50, 99, 300), np.r_[[1, 2] * 11, -rng.integers(1, 9, 278)]
+    a = rng.integers(10, 200, 300)
+    data = {"change": change, "base": base, "a": a}
+    a[:22] = base[:22]
+    data["rate"] = (100 * a / base).round(3)
+    assert list(learnt(find_formulas, data)) == ["rate is not 100 * a / base"]
+
+
+def test_a_rounded_quotient_is_the_target_though_its_divisor_has_more_values(rng):
+    a, b = rng.integers(10, 99, 900), rng.integers(10_000, 90_000, 900)
+    data = {"a": a, "b": b, "share": (a / b).round(5)}
+    assert learnt(find_formulas, data) == {"share is not a / b": []}
+
+
+def test_a_sum_is_found_in_a_table_that_is_wider_than_it_is_long(rng):
+    a, b = rng.integers(0, 9, (2, 30)) * [[1], [10]]
+    noise = {f"x{at}": rng.integers(0, 20, 30) for at in range(45)}
+    assert list(learnt(find_formulas, {"a": a, "b": b, **noise, "c": a + b})) == ["c is not a + b"]
+
+
+def test_a_sum_of_single_floats_holds_to_their_precision(rng):
+    a, b = rng.lognormal(9, 1, (2, 500)).astype(np.float32)
+    assert learnt(find_formulas, {"a": a, "b": b, "c": a + b}) == {"c is not a + b": []}
+
+
+def test_equal_instants_in_nanoseconds_are_in_order(rng):
+    start = pd.to_datetime(rng.integers(10**18, 17 * 10**17, 500))
+    lags = rng.exponential(3e16, 500) * (np.arange(500) % 2)
+    data = {"a": start, "b": start + pd.to_timedelta(lags.round())}
+    assert learnt(find_orders, data) == {"b is before a": []}
+
+
 def test_a_close_fit_is_no_formula(rng):
     x = rng.normal(100, 10, 1000)
     assert not learnt(find_formulas, {"x": x.round(2), "y": rng.normal(x, 0.05).round(2)})
@@ -244,6 +306,8 @@ def test_indicators_of_labels_make_no_formula_but_their_count_does(rng):
     year = rng.integers(2000, 2005, 600)
     marks = {f"in{each}": 1 * (year == each) for each in (2000, 2001, 2003, 2004, 2002)}
     assert not learnt(find_formulas, {"year": year, **marks})
+    old = np.r_[rng.integers(0, 2, 560), rng.integers(1, 12, 40) / 12]
+    assert not learnt(find_formulas, {"old": old, "new": 1 - old})
     items = pd.DataFrame(rng.integers(0, 2, (600, 5)), columns=list("abcde"))
     found = learnt(find_formulas, items.assign(score=items.sum(axis=1)))
     assert found == {"score is not a + b + c + d + e": []}

@@ -6,7 +6,8 @@ import pytest
 from helpers import dataset
 
 from dfoutliers.engine import in_time
-from dfoutliers.expected.time import counters, frozen, sifting
+from dfoutliers.expected.time import counters, fitting, frozen, jumps, local, sifting
+from dfoutliers.expected.time.forecast import Scale
 from dfoutliers.expected.time.series import Series
 from dfoutliers.stats.groups import Groups
 
@@ -74,6 +75,40 @@ def test_two_cycles_of_a_walk_seldom_make_a_season(rng):
     data = pd.DataFrame({"g": g, "t": pd.to_datetime(t, unit="D"), "v": rng.normal(size=3000)})
     [forecast] = data.outliers.fit("v", time="t", by="g")._fitted.state.expectations
     assert np.count_nonzero(forecast.seasons[1].bins) <= 2
+
+
+@pytest.mark.parametrize(("length", "runs"), [(60, 1), (240, 0)])
+def test_a_long_run_needs_more_evidence_than_a_brief_one(length, runs):
+    at = np.array([400, 400 + length])
+    values = 1.0 * ((np.arange(1000) >= at[0]) & (np.arange(1000) < at[1]))
+    found = jumps._Jumps(at, np.array([1.0, -1]), np.full(2, 1.2), np.full(2, 9.0))
+    assert len(jumps._pairs(series_at(range(1000)), values, found, np.zeros(2, bool))[0]) == runs
+
+
+def test_an_end_is_noisier_and_a_spike_beside_a_larger_one_is_mended(rng):
+    values = rng.normal(size=500)
+    values[[250, 252]] = 50, 7
+    _, spread, _, mended = local.expect(series_at(range(500)), values, None)
+    assert spread[0] > 1.3 * spread[3]
+    assert np.abs(mended[[250, 252]]).max() < 3
+
+
+def test_the_weights_of_a_short_series_are_drawn_towards_none():
+    term = np.resize([1.0, -1.0], 9)
+    assert local.regress(series_at(range(9)), [term], term, term > 9).item() == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize(
+    ("n", "top", "log", "true", "power"),
+    [(10, 102, False, 0, 0.5), (10, 102, True, 0, 1), (5000, 10_000, False, 0.8, 0.8)],
+)
+def test_noise_grows_with_the_level_as_guessed_until_it_is_seen(rng, n, top, log, true, power):
+    level = np.geomspace(100, top, n)
+    errors = np.abs(rng.normal(size=n)) * level**true
+    scale = Scale(np.ones(1), np.ones(1), np.array([log]))
+    growth = fitting._growth(series_at(range(n)), errors, level, scale)
+    found = np.log(growth[-1] / growth[n // 2]) / np.log(level[-1] / level[n // 2])
+    assert found == pytest.approx(power, abs=0.06)
 
 
 REAL = [

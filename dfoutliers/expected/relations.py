@@ -298,19 +298,20 @@ def find_formulas(columns: Sequence[Column]) -> list[Formula]:
                 forms = (slackened(form) for each in drafts for form in _forms(each, columns, some))
                 _, best = min(filter(None, forms), key=itemgetter(0), default=((), None))
                 if best and _holds(best := _completed(best, values, steps), values):
-                    found += [] if _is_a_coding(best, levels) else [best]
+                    found += [] if _is_a_coding(best, ordered, levels) else [best]
                 elif n >= max(FEWEST_ROWS, 3 * len(known)):
                     known.append(at)
             usable = known  # a column that others give would make each later formula ambiguous
     return found
 
 
-def _is_a_coding(formula: Formula, levels: dict[int, int]) -> bool:
+def _is_a_coding(formula: Formula, values: dict[int, Floats], levels: dict[int, int]) -> bool:
     """Whether a formula only tells how labels are written, and so would not outlast a new label.
 
     One of a few indicators follows from the others, and a year from an indicator for each year.
+    An indicator may hold a few fractions, as for a law that began within a year.
     """
-    indicators = all(levels[at] == 2 for at in formula.terms)
+    indicators = all(np.isin(values[at], (0, 1)).mean() > 0.8 for at in formula.terms)
     return max(levels[at] for at in formula.columns) <= 4 or (indicators and formula.constant != 0)
 
 
@@ -375,7 +376,7 @@ def _forms(draft: Formula, columns: Sequence[Column], values: Floats) -> Iterato
         actual, expected = values[target], formula.expected(values)
         offsets = actual / expected if draft.product else actual - expected
         if len(offsets := offsets[np.isfinite(offsets)]):
-            rounded = map(partial(_rounded, float(np.median(offsets))), (1, 2, 4, 7))
+            rounded = map(partial(_rounded, float(np.median(offsets))), (2, 4, 7))
             for constant in dict.fromkeys([draft.constant, *rounded]):
                 yield replace(formula, constant=constant)
 
