@@ -67,3 +67,10 @@ def test_a_copy_shows_in_its_digits_or_by_the_void_around_it(spread, digits, fac
     rare = np.arange(1000) < 20
     values[rare] *= factor
     assert bool(list(explained(values, rare * 1.0, rare, 55.0))) == kept
+
+
+@pytest.mark.parametrize("growth", [0, 0.2])
+def test_a_giant_with_a_level_of_its_own_is_no_copy(growth):
+    levels = np.r_[1200, np.random.default_rng(0).uniform(4, 16, 49)]
+    values, labels = np.outer(levels, np.linspace(1, 1 + growth, 20)).ravel(), np.arange(1000) // 20
+    assert list(explained(values, labels * 1.0, labels == 0, 10.0))

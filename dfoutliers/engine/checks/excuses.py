@@ -62,15 +62,17 @@ def _is_copy(far: Floats, usual: Floats) -> bool:
     """Whether a label's values are usual ones in another unit, as one store's prices in cents are.
 
     A hundredth of China's population is usual too. But a copy also shows its factor in its last
-    digits, or lies in a void, while the largest of a kind has others not far behind.
+    digits, or lies in a void and varies as the whole column does. One value shows neither.
     """
     size, (low, high) = np.median(np.abs(far)), np.quantile(np.abs(usual), [0, 1])
-    if not (size and any(low <= size / 10.0**power <= high for power in POWERS)):
+    if not (size and np.ptp(far) and any(low <= size / 10.0**power <= high for power in POWERS)):
         return False
     place, usual_place = (last_place(each, Encoding("number"), 6) for each in (far, usual))
+    spread, usual_spread = (np.ptp(np.quantile(each, [0.25, 0.75])) for each in (far, usual))
+    varies = 2 * spread * np.median(np.abs(usual)) >= usual_spread * size
     if size > high:
-        return bool(size > NEAR * high or place > 50 * usual_place > 0)
-    return bool(NEAR * size < low or 0 < 50 * place < usual_place)
+        return bool((varies and size > NEAR * high) or place > 50 * usual_place > 0)
+    return bool((varies and NEAR * size < low) or 0 < 50 * place < usual_place)
 
 
 def learn(rows: Rows, rare: Bools, centers: Floats, keys: Sequence[int]) -> Floats:
