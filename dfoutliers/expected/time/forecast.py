@@ -89,18 +89,21 @@ class Trend:
             return mean(end, width) + slope * (width - 1) / 2, slope
 
         def missed(steps: Ints, memory: int, sloped: bool) -> Any:
-            """The mean error of past forecasts so many steps ahead, with the far ones drawn in."""
+            """The mean error of past forecasts so many steps ahead, with the far ones drawn in.
+
+            `steps` are horizons by series by one.
+            """
             end = n // 3 + ((n - steps - n // 3 + 1) * shares).astype(np.intp)
             level, slope = state(end, memory, sloped)
             size = np.abs(values[first + end + steps - 1] - level - slope * steps)
-            return np.minimum(size, 4 * size.mean(axis=1, keepdims=True)).mean(axis=1)
+            return np.minimum(size, 4 * size.mean(axis=-1, keepdims=True)).mean(axis=-1)
 
         shares = np.arange(min(TRIALS, int(n.max()))) * GOLDEN % 1
         ahead = np.minimum(HORIZONS.astype(np.intp), np.maximum(n // 4, 1))
         distinct, horizon = np.unique(ahead.T, axis=0, return_inverse=True)
         best = np.full((len(n), 3 + len(HORIZONS)), np.inf)
         for kind in product(MEMORIES, (False, True)):
-            errors = np.array([missed(k[:, None], *kind) for k in distinct])[horizon.ravel()].T
+            errors = missed(distinct[..., None], *kind)[horizon.ravel()].T
             loss = np.log(errors[:, :3] + 1e-300).mean(axis=1) + 0.05 * kind[1]
             found = np.column_stack([loss, *state(n, *kind), errors])
             best = np.where((loss < best[:, 0])[:, None], found, best)

@@ -73,12 +73,12 @@ def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[B
     """The points of offset runs; and the first point of each shift, with its size.
 
     `values` have no season, and are on a plain `Scale`. The step to a `natural` point is no shift.
-    `raw` are the values with their seasons.
+    `raw` are the values with their seasons. The spikes in `values` are mended in place.
     """
     far, median = local.mend_runs(series, values)
     stretches = np.array(series.stretches(far))
     spikes = stretches[:, series.is_cut_off(values, median, *stretches)]
-    values = np.where(series.cover(*spikes), median, values)
+    np.copyto(values, median, where=series.cover(*spikes))
     sizes, noise = _blended(series, values, raw)
     at = _edges(series, values, sizes, noise)
     at, size, evidence, weight = jumps = _weighed(series, values, at, sizes[at], noise)
@@ -170,7 +170,7 @@ def _held(series: Series, values: Floats, at: Ints, width: Ints | int) -> Floats
 
 def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tuple[Ints, Ints]:
     """Where runs start and stop: at a jump, and at the next if that about undoes it."""
-    start, stop = (_Jumps(*(each[part] for each in jumps)) for part in (np.s_[:-1], np.s_[1:]))
+    start, stop = (_Jumps._make(each[part] for each in jumps) for part in (np.s_[:-1], np.s_[1:]))
     own, length, ratio = series.codes(start.at), stop.at - start.at, -start.size / stop.size
     share = length / series.sizes[own]
     unlikely = np.maximum(length / BRIEF, share / BRIEF_SHARE).clip(1)

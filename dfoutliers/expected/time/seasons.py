@@ -96,7 +96,7 @@ def _profile(
     values less their trend, and their bins' means without them; and a function that makes the pass,
     for what `_means` gives.
     """
-    summary, free = series.summary, values.copy()
+    summary, free = series.summary, values.copy() if irregular.any() else values
     bins = Groups(len(place := bin_of(summary.of(series.clock), summary.codes)), count, place)
     # A mean of irregular points keeps some of the season, until that is taken out first.
     for _ in range(3 if irregular.any() else 1):
