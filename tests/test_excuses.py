@@ -74,3 +74,9 @@ def test_a_giant_with_a_level_of_its_own_is_no_copy(growth):
     levels = np.r_[1200, np.random.default_rng(0).uniform(4, 16, 49)]
     values, labels = np.outer(levels, np.linspace(1, 1 + growth, 20)).ravel(), np.arange(1000) // 20
     assert list(explained(values, labels * 1.0, labels == 0, 10.0))
+
+
+def test_a_copy_of_one_value_shows_in_its_digits():
+    values = np.r_[[5500.0] * 20, np.random.default_rng(0).integers(2, 400, 980)]
+    rare = np.arange(1000) < 20
+    assert not list(explained(values, rare * 1.0, rare, 150.0))

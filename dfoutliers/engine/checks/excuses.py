@@ -62,10 +62,10 @@ def _is_copy(far: Floats, usual: Floats) -> bool:
     """Whether a label's values are usual ones in another unit, as one store's prices in cents are.
 
     A hundredth of China's population is usual too. But a copy also shows its factor in its last
-    digits, or lies in a void and varies as the whole column does. One value shows neither.
+    digits, or lies in a void and varies as the whole column does.
     """
     size, (low, high) = np.median(np.abs(far)), np.quantile(np.abs(usual), [0, 1])
-    if not (size and np.ptp(far) and any(low <= size / 10.0**power <= high for power in POWERS)):
+    if not (size and any(low <= size / 10.0**power <= high for power in POWERS)):
         return False
     place, usual_place = (last_place(each, Encoding("number"), 6) for each in (far, usual))
     spread, usual_spread = (np.ptp(np.quantile(each, [0.25, 0.75])) for each in (far, usual))
