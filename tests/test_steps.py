@@ -142,3 +142,11 @@ def test_a_ladder_of_doses_still_has_an_end():
 def test_codes_that_follow_each_other_are_no_ladder():
     ratings = pd.Series([1, 2, 3, 4, 5] * 40 + [996, 997, 998, 999])
     assert np.flatnonzero(ratings.outliers.clubod()).tolist() == [200, 201, 202, 203]
+
+
+def test_noise_around_a_bound_of_zero_is_kept():
+    def readings(rng):
+        return rng.exponential(5, 20_000) + rng.normal(0, 0.2, 20_000)
+
+    columns = [readings(np.random.default_rng(seed)) for seed in range(10)]
+    assert sum(mask.sum() for mask in in_groups(columns)) <= 10

@@ -8,6 +8,8 @@ even a Pareto tail into an exponential one. On lighter tails the test errs towar
 The values are distinct ones, so that no value bends a tail by repeating.
 """
 
+import math
+
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats
@@ -109,15 +111,20 @@ def _is_positive(ends: Ends, rows: Ends, lower: Floats, floor: Floats) -> Bools:
     abrupt = (tenths[:, 0] < CLEAR - 1).all(axis=0)
     bounded = (least >= 0) | skewed | abrupt | (least_positive > CLEAR / 2 * ends.median)
     # Negatives are few if they are rare, or too few for a copy and no nearer to 0 than the rest.
-    nearest = pick(low, last := np.maximum((low >= 0).argmax(axis=-1) - 1, 0))
+    nearest = pick(low, np.maximum((low >= 0).argmax(axis=-1) - 1, 0))
     several = rows.at(minimum(2 * FEW, rows.n // 10))[0] >= 0
     rare = rows.at(maximum(RARE * rows.n, 1))[0] >= 0
     few = rare | several & (-nearest > CLEAR * least_positive)
-    # Lost signs are as large as other values. Many small ones end a tail that runs through 0.
-    size = -pick(low, ends.depths.place(ends.depths.each[last] // 2))
-    small = (last >= FEW - 1) & (size < pick(low, ends.depths.quartile))
-    small &= MAGNITUDE * pick(low, last + 1) < size
-    return np.asarray(bounded & ~small & (few | (least >= 0)))
+    return np.asarray(bounded & (few | (least >= 0)) & ~_runs_through_zero(ends))
+
+
+def _runs_through_zero(ends: Ends) -> Bools:
+    """Whether there are many negatives, too small for lost signs, that positives reach down to."""
+    count = ends.sample.moments(upper=-math.ulp(0)).n
+    ranks = np.column_stack([count // 2, np.minimum(count, ends.sample.n - 1)])
+    middle, least = np.abs(ends.sample.order(ranks.clip(0))).T
+    small = middle < pick(ends.values[0], ends.depths.quartile)
+    return np.asarray((count >= FEW) & small & (least < CLEAR**2 * middle))
 
 
 def _first_gap(depths: Depths, scaled: Floats, chance: Floats) -> Floats:
