@@ -150,3 +150,9 @@ def test_noise_around_a_bound_of_zero_is_kept():
 
     columns = [readings(np.random.default_rng(seed)) for seed in range(10)]
     assert sum(mask.sum() for mask in in_groups(columns)) <= 10
+
+
+def test_small_refunds_are_no_tail_through_zero():
+    fares = 2.5 + np.random.default_rng(0).gamma(2, 5, 5000).round() / 2
+    [mask] = in_groups([np.r_[-2.5, -3, -3.5, -4, -4.5, 0, 0.01, fares]])
+    assert mask[:5].all()
