@@ -4,7 +4,7 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -104,9 +104,9 @@ def warn(message: str) -> None:
     warnings.warn(message, OutlierWarning, stacklevel=level)
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def listing(items: Iterable[Any], most: int = 12, spell: Callable[[Any], str] = repr) -> str:
     """Spell out the first few items for a message."""
-    shown = [repr(item) for item in items]
+    shown = [spell(item) for item in items]
     more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
 

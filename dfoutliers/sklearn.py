@@ -9,7 +9,7 @@ import pandas as pd
 from dfoutliers.accessors.outliers import Outliers
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.engine import notes
-from dfoutliers.engine.plan import forbid_clip, uses_fdr
+from dfoutliers.engine.plan import forbid_clip
 from dfoutliers.errors import MissingExtraError, OptionError
 from dfoutliers.frames import wrap
 from dfoutliers.model import Model
@@ -74,7 +74,7 @@ class OutlierDetector(OutlierMixin, _Estimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any = None) -> Self:
         self._fit(X)
-        if uses_fdr(self.model_._fitted.method):
+        if self.model_._fitted.method.false_discovery_rate:
             raise OptionError("fdr depends on the batch, which a scikit-learn estimator must not.")
         self.offset_ = -1.0
         return self

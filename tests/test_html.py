@@ -133,7 +133,9 @@ def test_highlight_with_nothing_flagged_has_no_table(make):
 def test_names_and_values_stay_text(make):
     frame = make(data().replace({"g": {"a": NASTY + "a" * 50}}).rename(columns={"x": NASTY}))
     result = frame.outliers.detect(NASTY, by="g")
-    for shown in (result, result.highlight(), frame.outliers.fit(NASTY, by="g")):
+    with pytest.warns(dfo.OutlierWarning, match="is drifting"):  # it counts the rows
+        model = frame.outliers.fit(NASTY, by="g")
+    for shown in (result, result.highlight(), model):
         markup = shown._repr_html_()
         assert "<script" not in markup
         assert any(NASTY in row for row in cells(markup))

@@ -21,7 +21,7 @@ from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Incomplete, Note
 from dfoutliers.engine.outputs import Output, Replacement, produce, produce_frame, require_free
-from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, make_plan, uses_fdr
+from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, make_plan
 from dfoutliers.engine.stored import StoredVerdict
 from dfoutliers.errors import ColumnError, OptionError, listing, silenced, unknown
 from dfoutliers.explain import summary
@@ -301,7 +301,8 @@ class Backend(ABC):
         plan = replace(self.plan(call), typical=("median", "mean"))
         self._require_storable(plan, "A model")
         if call.reference is None:
-            fitted, found = self.learn(self._labelled(plan), trusted=uses_fdr(plan.method))
+            trusted = plan.method.false_discovery_rate is not None
+            fitted, found = self.learn(self._labelled(plan), trusted=trusted)
         else:
             fitted, found = _learn_reference(plan, call)
         empty = "The model has learnt from no rows, and can test nothing."

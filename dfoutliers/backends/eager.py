@@ -1,7 +1,7 @@
 """pandas and polars frames in memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from dfoutliers.backends.base import Backend, Call, Learnt, Outcome, Task, Work
@@ -58,9 +58,7 @@ class EagerOutcome(Outcome):
         return self.run.fitted, self.run.notes
 
     def first_step(self) -> Outcome:
-        fitted, verdict = self.run.fitted.first_step(), self.run.verdict.first_step
-        assert fitted is not None and verdict is not None  # noqa: PT018
-        return EagerOutcome(replace(self.run, fitted=fitted, verdict=verdict))
+        return EagerOutcome(self.run.by_cell)
 
     def each(self, work: Work) -> list[Any]:
         return [work(self.run)]

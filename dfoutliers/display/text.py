@@ -41,8 +41,7 @@ def describe_result(run: Run) -> str:
     first, limits = run.verdict.first_step, _limit_lines(run.fitted, run.verdict.counts())
     counts = Counter({n: int(c.flagged.sum()) for n, c in first.cells.items()} if first else {})
     shown = [f"{name} ({n:,})" for name, n in (+counts).most_common()]
-    more = f" and {len(shown) - LINES:,} more columns" * (len(shown) > LINES)
-    blamed = [f"  cells to blame: {', '.join(shown[:LINES])}{more}; see .cellwise"] * bool(shown)
+    blamed = [f"  cells to blame: {listing(shown, LINES, str)}; see .cellwise"] * bool(shown)
     return "\n".join([headline(run), *blamed, *limits])
 
 

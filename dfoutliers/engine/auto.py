@@ -1,6 +1,6 @@
 """`method="auto"` on several columns: `cellwise`, then rows that are odd with no cell to blame."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -12,11 +12,9 @@ from dfoutliers.engine.batch import Batch, Source
 from dfoutliers.engine.by_cell import CellFit, sample
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.notes import Note
-from dfoutliers.engine.patterns import Pattern
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.table_cells import excused
 from dfoutliers.engine.verdict import Band, Cells, Verdict
-from dfoutliers.frames.roles import Role
 from dfoutliers.methods import tolerance
 from dfoutliers.methods.cellwise import CellsThenRows
 from dfoutliers.stats import tails
@@ -74,7 +72,7 @@ class AutoFit(RowFit):
             some = batch.take(rows)
             columns = [self._tolerated(some, at) for at in range(len(some.columns))]
             odd[rows] = self.exceeds(replace(some, columns=columns), odd[rows], own)
-        spared = {name for name, role in self.roles().items() if role.spared}
+        spared = {name for name, role in self.cells.column_roles if role.spared}
         cells = {n: c if n in spared else _Blamed(c, odd) for n, c in first.cells.items()}
         return Verdict(cells, batch, _Rows(self, first, own, first.mask | odd), first)
 
@@ -92,9 +90,6 @@ class AutoFit(RowFit):
 
     def first_step(self) -> CellFit:
         return self.cells
-
-    def roles(self) -> Mapping[Hashable, Role]:
-        return self.cells.roles()
 
     def check(self, columns: int, groups: int) -> bool:
         return self.cells.check(columns, groups) and super().check(columns, groups)
@@ -140,7 +135,10 @@ class _Rows(Cells):
 
 
 class _Blamed(Cells):
-    """A column's own verdicts, and all of a row that is odd with no cell to blame."""
+    """A column's own verdicts, and all of a row that is odd with no cell to blame.
+
+    It serves the verbs. Kinds and patterns are read from the first step.
+    """
 
     def __init__(self, cells: Cells, blameless: Bools) -> None:
         self.cells, self.blameless, self.flagged = cells, blameless, cells.flagged | blameless
@@ -154,14 +152,3 @@ class _Blamed(Cells):
     def band(self, rows: Ints) -> Band:
         band, left = self.cells.band(rows), np.where(self.blameless[rows], np.nan, 0)
         return band._replace(lower=band.lower + left, upper=band.upper + left)
-
-    def kinds(self, rows: Ints) -> list[str]:
-        kinds = np.full(len(rows), "row", object)
-        kinds[~self.blameless[rows]] = self.cells.kinds(rows[~self.blameless[rows]])
-        return list(kinds)
-
-    def reasons(self, rows: Ints) -> list[str]:
-        return self.cells.reasons(rows)
-
-    def patterns(self) -> list[Pattern]:
-        return self.cells.patterns()

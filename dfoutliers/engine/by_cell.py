@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -120,9 +120,6 @@ class CellFit(Fit):
 
     def bounds(self) -> Sequence[Limits]:
         return self.shown or self.alone.limits
-
-    def roles(self) -> Mapping[Hashable, Role]:
-        return dict(self.column_roles)
 
     def check(self, columns: int, groups: int) -> bool:
         whole = len(self.texts) == groups and len(self.shown) in (0, columns)

@@ -12,7 +12,7 @@ import numpy as np
 from dfoutliers import words
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import AllOf, Compare, Condition, Each, Field, decoded
-from dfoutliers.engine.patterns import Pattern
+from dfoutliers.engine.verdict import Pattern
 from dfoutliers.methods.base import Limits, stacked
 from dfoutliers.stats.codes import SURVEY_CODES, USUAL_CODES
 from dfoutliers.stats.ends import MAGNITUDE

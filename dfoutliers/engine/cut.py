@@ -12,8 +12,7 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.engine.batch import Complete
 from dfoutliers.engine.causes import Causes, populations
-from dfoutliers.engine.patterns import Pattern
-from dfoutliers.engine.verdict import Band, Cells
+from dfoutliers.engine.verdict import Band, Cells, Pattern
 from dfoutliers.methods.base import ColumnMethod, Limits, Scores
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import LARGEST

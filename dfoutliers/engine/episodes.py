@@ -9,7 +9,7 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import AllOf, Compare, Field
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.cut import ColumnCut
-from dfoutliers.engine.patterns import Pattern
+from dfoutliers.engine.verdict import Pattern
 from dfoutliers.errors import count
 from dfoutliers.expected.time import habits
 from dfoutliers.expected.time.series import arrange

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 from dfoutliers.columns import Floats, Ints
@@ -19,6 +19,8 @@ class Fit(ABC):
     """What a method has learnt of each group, as plain data."""
 
     method: Method
+    column_roles: tuple[tuple[Hashable, Role], ...] = ()
+    """Each column's role, if it learnt any."""
 
     @classmethod
     @abstractmethod
@@ -62,10 +64,6 @@ class Fit(ABC):
 
     def used(self) -> dict[str, Any]:
         """The options that the data decided: a value, or its range if groups differ."""
-        return {}
-
-    def roles(self) -> Mapping[Hashable, Role]:
-        """The role of each of the table's columns, if the method learnt them."""
         return {}
 
     def summary(self) -> Self:

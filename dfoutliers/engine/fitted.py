@@ -89,7 +89,7 @@ class Fitted:
 
     def roles(self, library: str, table: Table | None = None) -> Any:
         """The frame of `Result.roles`. A method that learnt none takes them from `table`."""
-        found = dict(self.state.roles())
+        found = dict((self.first_step() or self).state.column_roles)
         if not found and table is not None:
             found = {name: role.named() for name, role in learn_roles(table, table.names).items()}
         for name, encoding in zip(self.columns, self.encodings, strict=True):

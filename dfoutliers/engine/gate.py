@@ -10,7 +10,7 @@ import numpy as np
 from dfoutliers.columns import Ints
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.outputs import cell_masks
-from dfoutliers.errors import OutlierError, count, warn
+from dfoutliers.errors import OutlierError, count, listing, warn
 from dfoutliers.frames import Table
 
 SHOWN = 5
@@ -83,4 +83,4 @@ def _nonzero(columns: Sequence[Hashable], counts: Ints) -> dict[Hashable, int]:
 def _spell(columns: Sequence[Hashable], counts: Ints) -> str:
     found = _nonzero(columns, counts).items()
     names = [f"{name!r} ({n:,})" if len(columns) > 1 else repr(name) for name, n in found]
-    return ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if names[10:] else "")
+    return listing(names, 10, str)

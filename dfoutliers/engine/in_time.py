@@ -11,7 +11,7 @@ from dfoutliers.engine import episodes
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.cut import PAST, ColumnCut, Scoring
 from dfoutliers.engine.limits import learn_limits, tolerant
-from dfoutliers.engine.patterns import Pattern
+from dfoutliers.engine.verdict import Pattern
 from dfoutliers.expected import time
 from dfoutliers.expected.base import Expected
 from dfoutliers.expected.time.series import SUDDEN

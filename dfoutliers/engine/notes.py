@@ -11,7 +11,7 @@ import numpy as np
 
 from dfoutliers import words
 from dfoutliers.columns import Bools, Encoding, Ints
-from dfoutliers.errors import count, warn
+from dfoutliers.errors import count, listing, warn
 from dfoutliers.frames.keys import UNNAMED, Keys
 from dfoutliers.methods.base import Limits, stacked
 from dfoutliers.stats.pergroup import PerGroup
@@ -121,11 +121,10 @@ class Incomplete:
         if not self.skipped:
             return ""
         worst = [f"{name!r} ({n:,})" for name, n in self.lacking.most_common() if n]
-        more = f" and {len(worst) - 10:,} more columns" if worst[10:] else ""
         return (
             f"{'Left out of the reference' if self.of_reference else 'Not tested'}: "
             f"{self.skipped:,} of {count(self.n_rows, 'row')}, for missing values in "
-            f"{', '.join(worst[:10])}{more}."
+            f"{listing(worst, 10, str)}."
         )
 
 

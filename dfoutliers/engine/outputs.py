@@ -100,9 +100,8 @@ def _replaced(run: Run, name: Hashable, replacement: Replacement) -> Any:
     if replacement.value is None:
         return table.overwritten(name, rows, None)
     if word is None:
-        return table.overwritten(
-            name, rows, pa.repeat(scalars.held(name, replacement.value, dtype), len(rows))
-        )
+        held = scalars.held(name, replacement.value, dtype)
+        return table.overwritten(name, rows, pa.repeat(held, len(rows)))
     if not len(rows):
         return table.overwritten(name, rows, pa.nulls(0))
     at = fitted.columns.index(name)
@@ -159,12 +158,9 @@ def _clipped(run: Run, name: Hashable) -> Any:
     dtype = table.dtype(name)
     up, down = raised & np.isfinite(targets), ~raised & np.isfinite(targets)
     # Rounding inwards keeps the column's type, and leaves each value within its limits.
-    values = pa.concat_arrays(
-        [
-            arrow.decode(targets[up], band.encoding, "up", dtype),
-            arrow.decode(targets[down], band.encoding, "down", dtype),
-        ]
-    )
+    lower = arrow.decode(targets[up], band.encoding, "up", dtype)
+    upper = arrow.decode(targets[down], band.encoding, "down", dtype)
+    values = pa.concat_arrays([lower, upper])
     rows = np.concatenate([rows[up], rows[down]])
     if values.null_count:  # a limit that this batch's narrower type cannot hold
         raise ColumnError(f"The limits of {name!r} do not fit its type, {dtype}. Widen the type.")

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
@@ -32,8 +31,6 @@ GLANCE = 5000
 """The rows of a long table that tell labels from free text, and plain measures from the rest."""
 RELATED_ROWS = 50_000
 """The rows of a long table on which orders and formulas are tried."""
-_LEARNT: WeakKeyDictionary[Table, dict[Hashable, Role]] = WeakKeyDictionary()
-"""The roles in each table that is in use. One call may make several plans for it."""
 
 
 @dataclass(frozen=True)
@@ -201,19 +198,19 @@ def _with_context(plan: Plan, table: Table, *, every: bool) -> Plan:
 
 def learn_roles(table: Table, names: Sequence[Hashable]) -> dict[Hashable, Role]:
     """The roles of some columns. Their natural values are as the user writes them, not encoded."""
-    known, some = _LEARNT.setdefault(table, {}), table
-    if (new := [name for name in names if name not in known]) and len(table) > 20 * GLANCE:
+    found, some = {}, table
+    if len(table) > 20 * GLANCE:
         some = frames.wrap(table.take(np.random.default_rng(0).choice(len(table), GLANCE, False)))
-    for name in new:
-        known[name] = role_of_type(kind := table.kind(name))
+    for name in names:
+        found[name] = role_of_type(kind := table.kind(name))
         for rows in dict.fromkeys([some, table]) if kind in ("number", "category") else ():
             role = role_of(column := rows.read(name))
             origin = column.encoding.origin
-            known[name] = replace(role, lower=role.lower + origin, upper=role.upper + origin)
+            found[name] = replace(role, lower=role.lower + origin, upper=role.upper + origin)
             plain = role.name in ("measure", "calendar") and not named_as_key(name)
             if kind == "category" or plain:
                 break
-    return {name: known[name] for name in names}
+    return found
 
 
 def many_labels(table: Table, name: Hashable) -> bool:
@@ -306,12 +303,8 @@ def forbid_clip(method: Method) -> None:
         )
 
 
-def uses_fdr(method: Method) -> bool:
-    return method.false_discovery_rate is not None
-
-
 def forbid_fdr(method: Method) -> None:
-    if uses_fdr(method):
+    if method.false_discovery_rate:
         raise OptionError(
             "fdr needs reference=: within one table, p-values are only ranks. To clean a table "
             "by itself without a quota, use threshold='gap'."

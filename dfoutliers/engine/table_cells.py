@@ -10,8 +10,7 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import Condition, Field, OneOf
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.checks import blame, excuses
-from dfoutliers.engine.patterns import Pattern
-from dfoutliers.engine.verdict import Band, Cells, Verdict
+from dfoutliers.engine.verdict import Band, Cells, Pattern, Verdict
 from dfoutliers.errors import count
 from dfoutliers.expected.checks import Check, Relation, Rows
 from dfoutliers.expected.regression.prediction import rows_per_step

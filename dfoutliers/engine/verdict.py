@@ -6,14 +6,34 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
 from dfoutliers.engine.batch import Batch
-from dfoutliers.engine.patterns import Pattern
 from dfoutliers.stats.groups import Groups
+
+KINDS = (
+    *("code", "unit", "sign", "stuck", "run", "order", "formula"),
+    *("gross", "text", "spike", "context", "row"),
+    *("shift", "gap", "population"),
+)
+"""The last three are reported, and flag no row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """A row of `summary`. Those of a frame's parts are merged where all but `rows` agree."""
+
+    kind: str
+    column: Hashable
+    rows: Ints
+    """Positions in the batch, rising. For a kind that flags no row, those that it speaks of."""
+    text: str
+    """What the rows have in common, without their number: "fare looks 100 times too large"."""
+    condition: Any = None
+    """One that selects the rows, if any can. Its `Each` values are by group of the fit."""
 
 
 class Band(NamedTuple):

@@ -144,9 +144,8 @@ def find_orders(columns: Sequence[Column]) -> list[Order]:
         first, second = (one, other) if above < below else (other, one)
         early, late = columns[first].encoding, columns[second].encoding
         instants, blur, breaches = _is_instant(early), max(early.blur, late.blur), min(above, below)
-        if _axis(early) != _axis(late) or (
-            breaches > BOTH_WAYS * max(above, below) and not instants
-        ):
+        both_ways = breaches > BOTH_WAYS * max(above, below) and not instants
+        if both_ways or _axis(early) != _axis(late):
             continue
         crossed = ordered[second].searchsorted(ordered[first]).mean() / len(ordered[second])
         slack = SAME_INSTANT if instants else blur * float(np.abs(ordered[first]).max())
@@ -433,6 +432,5 @@ def _holds(formula: Formula, values: Floats) -> bool:
     # Misses that thin out just past the slack are the tail of a close fit.
     clear = replace(formula, slack=2 * formula.slack, share=2 * formula.share).breached(values)
     sharp = bool(breached.sum() <= 2 * clear.sum() + 2)
-    return sharp and all(
-        _few_enough(breached[rows].sum(), rows.sum()) for rows in (judged, telling)
-    )
+    rare = all(_few_enough(breached[rows].sum(), rows.sum()) for rows in (judged, telling))
+    return sharp and rare

@@ -13,6 +13,7 @@ from dfoutliers.explain.density import Density
 from dfoutliers.explain.tuning import GRAIN, OUTER
 from dfoutliers.frames.identifiers import evenly_spaced
 from dfoutliers.frames.roles import role_of, role_of_type
+from dfoutliers.stats.cloud import hash_rows
 
 FEWEST = 8
 """A column with fewer values than this is not judged."""
@@ -132,11 +133,7 @@ class Population:
 
         Neither units nor the order of rows alter it.
         """
-        state = np.zeros(self.n, np.uint64)
-        for attribute in self.attributes:
-            state = (state + attribute.levels + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-            state ^= state >> np.uint64(29)
-        return np.argsort(state)
+        return np.argsort(hash_rows([a.levels.astype(float) for a in self.attributes], self.n))
 
     @cached_property
     def sample(self) -> NDArray[Any]:

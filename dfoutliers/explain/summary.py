@@ -15,8 +15,7 @@ from dfoutliers.columns import Column, Ints
 from dfoutliers.conditions import AllOf, Compare, Condition, Each, Field, decoded
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.outside import by_group
-from dfoutliers.engine.patterns import KINDS, Pattern
-from dfoutliers.engine.verdict import Cells
+from dfoutliers.engine.verdict import KINDS, Cells, Pattern
 from dfoutliers.errors import OptionError, count
 from dfoutliers.explain.statements import build, spelt
 from dfoutliers.sql import render

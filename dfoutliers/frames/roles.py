@@ -143,20 +143,16 @@ def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> R
             return Role("calendar", f"named so, and from {first} to {last}", first, last)
     serial = low + origin >= SERIAL and "id" in words.split()
     stray = distinct[-1] > STRAY * max(high, 10) and not origin and "id" not in words.split()
-    if (
-        whole
-        and _KEY.fullmatch(words)
-        and (serial or not (stray or _has_a_peak(ordered, distinct)))
-    ):
+    coded = whole and _KEY.fullmatch(words)
+    if coded and (serial or not (stray or _has_a_peak(ordered, distinct))):
         if len(distinct) <= min(FEW_CODES, len(ordered) / 2):
             return Role("label", "a few whole numbers, named as codes", -np.inf, np.inf)
         return Role("key", "named so, and not spread as a measure is", -np.inf, np.inf)
     if year := _length_of_year(words, low + origin, high + origin, whole):
         if year == 1:
             return Role("calendar", "years", low - 1, high + max(high - low, YEARS_AHEAD))
-        return Role(
-            "time", "timestamps", low - year, high + 2 * max(high - low, YEARS_AHEAD * year)
-        )
+        ahead = 2 * max(high - low, YEARS_AHEAD * year)
+        return Role("time", "timestamps", low - year, high + ahead)
     if whole and _never_repeats(ordered, distinct):
         return Role("counter", "close whole numbers that never repeat", -np.inf, np.inf)
     last = high + 10 * max(high - low, 1)

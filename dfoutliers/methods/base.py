@@ -76,9 +76,8 @@ class Limits:
         if not np.count_nonzero(groups):
             return self
         blank = np.where(groups, np.nan, 0.0)
-        return replace(
-            self, center=self.center + blank, lower=self.lower + blank, upper=self.upper + blank
-        )
+        center, lower, upper = (each + blank for each in (self.center, self.lower, self.upper))
+        return replace(self, center=center, lower=lower, upper=upper)
 
     def widened(self, distance: Floats | float) -> Limits:
         """These limits, at least so far from the center."""

@@ -19,6 +19,7 @@ class Cellwise(Method):
     family: ClassVar[str] = "cell"
     takes_categories: ClassVar[bool] = True
     reads_table: ClassVar[bool] = True
+    cuts_at_gap = True
 
     false_alarms: float = FALSE_ALARMS
     tolerance: Any = None
@@ -26,10 +27,6 @@ class Cellwise(Method):
     def __post_init__(self) -> None:
         options.number("false_alarms", self.false_alarms, 0.001, 0.5, closed=True)
         self.by_column(1)  # checks the tolerance
-
-    @property
-    def cuts_at_gap(self) -> bool:
-        return True
 
     def by_column(self, columns: int) -> ClubOD:
         """The test of each of so many columns by itself."""

@@ -41,6 +41,7 @@ class Scorer(RowMethod[Trained]):
     name: ClassVar[str] = "scorer"
     state: ClassVar[type[Any]] = Trained
     has_p_values: ClassVar[bool] = True
+    cuts_at_gap = False  # the engine's gap knows no ceiling, so `fit` sets the limit
 
     estimator: Any
     confidence: float | None = None
@@ -68,10 +69,6 @@ class Scorer(RowMethod[Trained]):
             f"This model holds a fitted {type(self.estimator).__name__}, which is code as well as "
             "data, and a model file holds data alone. Pickle the model, or use a built-in method."
         )
-
-    @property
-    def cuts_at_gap(self) -> bool:
-        return False  # the engine's gap knows no ceiling, so `fit` sets the limit
 
     @property
     def false_discovery_rate(self) -> float | None:

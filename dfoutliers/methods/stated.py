@@ -16,6 +16,7 @@ from dfoutliers.stats.sample import Sample
 @dataclass(frozen=True, kw_only=True)
 class _Stated(ColumnMethod):
     unitless: ClassVar[bool] = False
+    lopsided = exact_limits = True
 
     lower: Any = None
     upper: Any = None
@@ -24,14 +25,6 @@ class _Stated(ColumnMethod):
         super().__post_init__()
         if self.lower is None and self.upper is None:
             raise OptionError(f"{self.name} needs lower, upper or both.")
-
-    @property
-    def lopsided(self) -> bool:
-        return True
-
-    @property
-    def exact_limits(self) -> bool:
-        return True
 
     def _require_order(self, lower: float, upper: float) -> None:
         if not lower <= upper:
@@ -87,6 +80,5 @@ class Bounds(_Stated):
         lower = -np.inf if self.lower is None else scalars.encoded("lower", self.lower, encoding)
         upper = np.inf if self.upper is None else scalars.encoded("upper", self.upper, encoding)
         self._require_order(lower, upper)
-        return self._between(
-            sample, encoding, np.array(np.broadcast_arrays(sample.median(), lower, upper))
-        )
+        found = np.array(np.broadcast_arrays(sample.median(), lower, upper))
+        return self._between(sample, encoding, found)

@@ -15,14 +15,10 @@ _PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
 def check(tolerance: Any) -> None:
-    if isinstance(tolerance, dt.timedelta | np.timedelta64):
-        if tolerance >= tolerance * 0:
-            return
-    elif isinstance(tolerance, str):
-        if _PERCENT.fullmatch(tolerance):
-            return
-    else:
+    if not isinstance(tolerance, str | dt.timedelta | np.timedelta64):
         return None if tolerance is None else options.number("tolerance", tolerance, closed=True)
+    if _PERCENT.fullmatch(tolerance) if isinstance(tolerance, str) else tolerance >= tolerance * 0:
+        return
     raise OptionError(
         "tolerance must be a number of at least 0, a share such as '1%', or a timedelta, "
         f"not {tolerance!r}."

@@ -8,8 +8,7 @@ earlier one's too, so it is found, and serves both.
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.neighbors.shortlist import merged, squared_distances
-from dfoutliers.neighbors.tiles import CELL, Tiles
+from dfoutliers.neighbors.tiles import CELL, Tiles, merged, squared_distances
 from dfoutliers.work import parallel, spans
 
 FEWEST_CELLS = 24

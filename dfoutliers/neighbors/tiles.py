@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.neighbors.kmeans import assign, lloyd
-from dfoutliers.neighbors.shortlist import merged, squared_distances
-from dfoutliers.work import parallel
+from dfoutliers.work import CHUNK, parallel, spans
 
 CELL, MOST_CELLS = 512, 1024
 BLOCK = 1024
@@ -161,3 +160,23 @@ def _split(points: Floats, rows: Ints, size: int, depth: int = 0) -> list[Ints]:
     labels = assign(points if len(rows) == len(points) and not depth else points[rows], centres)
     parts = _runs(np.argsort(labels.astype(np.uint16), kind="stable"), labels)
     return [cell for part in parts for cell in _split(points, rows[part], size, depth + 1)]
+
+
+def squared_distances(queries: Floats, points: Floats, pairs: Ints) -> Floats:
+    """`pairs` has a row of places among the queries, and a row of places among the points."""
+    squares = np.empty(pairs.shape[1])
+    for part in spans(len(squares), CHUNK // 2 // queries.shape[1]):
+        difference = points.take(pairs[1, part], axis=0)
+        difference -= queries.take(pairs[0, part], axis=0)
+        squares[part] = np.einsum("ij,ij->i", difference, difference)
+    return squares
+
+
+def merged(least: Floats, asked: Ints, squares: Floats) -> Floats:
+    """Each query's k `least` squares, in order, with some more squares and their queries."""
+    n, k = least.shape
+    order = np.argsort(squares)
+    order = order[np.argsort(asked[order].astype(np.min_scalar_type(n)), kind="stable")]
+    sizes = np.bincount(asked, minlength=n)[:, None]
+    places = np.where(np.arange(k) < sizes, sizes.cumsum(axis=0) - sizes + np.arange(k), -1)
+    return np.sort(np.hstack([least, np.append(squares[order], np.inf)[places]]))[:, :k]

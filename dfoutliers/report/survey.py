@@ -12,7 +12,7 @@ from dfoutliers.display.text import shorten
 from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.notes import worded
-from dfoutliers.engine.patterns import Pattern
+from dfoutliers.engine.verdict import Pattern
 from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, count, silenced
 from dfoutliers.explain import bands, statements, summary
 from dfoutliers.explain.calls import explained, scanned

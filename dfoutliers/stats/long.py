@@ -327,9 +327,6 @@ class _Distances(_Shortcut):
         if (ranks[4:] == ranks[:-4]).any():  # no gap that passes is as narrow as these steps
             return None
         outer = np.sort(outer[outer >= reach])
-        return SortedValues.summary(
-            np.concatenate([[0], (grid[:-1] + grid[1:]) / 2, outer]),
-            np.concatenate(
-                [[0], np.clip(ranks, 1, n - len(outer) - 1), np.arange(n - len(outer), n)]
-            ),
-        )
+        middles, inner = (grid[:-1] + grid[1:]) / 2, n - len(outer)
+        ranks = np.concatenate([[0], np.clip(ranks, 1, inner - 1), np.arange(inner, n)])
+        return SortedValues.summary(np.concatenate([[0], middles, outer]), ranks)

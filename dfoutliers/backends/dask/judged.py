@@ -11,9 +11,8 @@ import numpy as np
 
 from dfoutliers.columns import Ints
 from dfoutliers.engine.batch import Batch
-from dfoutliers.engine.patterns import Pattern
 from dfoutliers.engine.stored import StoredVerdict
-from dfoutliers.engine.verdict import Verdict
+from dfoutliers.engine.verdict import Pattern, Verdict
 from dfoutliers.stats.cloud import Hashes, hash_rows, mixed
 
 

@@ -19,7 +19,7 @@ from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted, run
 from dfoutliers.engine.gate import SHOWN, Tally, examples
 from dfoutliers.engine.outputs import MASK, SCORE, Output, mending_notes, produce
-from dfoutliers.engine.plan import Plan, passed_over, uses_fdr
+from dfoutliers.engine.plan import Plan, passed_over
 from dfoutliers.frames.text import SAMPLE
 
 
@@ -76,7 +76,7 @@ class LazyBackend(Backend):
         packed = pl.struct(self._inputs(task)).map_batches(
             partial(_run_packed, task, output, self.unread),
             return_dtype=types.dtype,
-            is_elementwise=isinstance(task, Fitted) and not uses_fdr(task.method),
+            is_elementwise=isinstance(task, Fitted) and not task.method.false_discovery_rate,
         )
         return packed, types.struct.fields
 

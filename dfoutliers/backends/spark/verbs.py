@@ -19,7 +19,7 @@ from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.outputs import Output, Replacement, produce
-from dfoutliers.engine.plan import Plan, uses_fdr
+from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import OptionError
 from dfoutliers.frames import Table
 from dfoutliers.frames.text import SAMPLE
@@ -42,7 +42,7 @@ class SparkBackend(Backend):
     def accept(self, fitted: Fitted) -> None:
         super().accept(fitted)
         batches.require_distinct(self.native, list(filter(self.table.has, fitted.inputs)))
-        if uses_fdr(fitted.method):
+        if fitted.method.false_discovery_rate:
             raise OptionError(
                 "fdr ranks each row in its whole batch, which Spark never holds in one place. "
                 "Fit the model with confidence= instead."

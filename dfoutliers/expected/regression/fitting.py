@@ -86,21 +86,19 @@ class Regression:
     ) -> None:
         self.exact, self.floor, rows = exact, EXACT_NOISE if exact else NOISE, sizes(block)
         terms = Terms.of(block, nominal, predicts, straight=exact)
-        self.scaled, lines = terms.lines(block)
-        self.design = np.hstack([lines, terms.indicators(block)])
+        (self.scaled, lines), group = terms.lines(block), np.arange(len(block))[:, None]
+        marked = np.where(np.isfinite(block), block, np.inf)[group, terms.marked]
+        self.design = np.hstack([lines, marked == terms.marks])
         self.gram, self.squares = self.design @ self.design.mT, self.design**2
         constant = np.full((len(block), 1), -1)
         self.owner = np.hstack([constant, terms.bent, terms.marked])
         """Groups by terms: the column of each."""
         self.padding = np.isnan(np.hstack([constant, terms.knots[..., 0], terms.marks[..., 0]]))
-        own = self.scaled[np.arange(len(block))[:, None], terms.bent]
-        rising = np.count_nonzero(own >= terms.knots, axis=-1) / rows[:, None]
+        rising = (self.scaled[group, terms.bent] >= terms.knots).sum(axis=-1) / rows[:, None]
         self.rising = np.hstack([np.zeros_like(constant), rising, np.zeros_like(terms.marked)])
         """Groups by terms: the share of the rows at which each has a slope."""
         self.search = cache(lambda at: TableSearch(block[at], nominal[at]))
         self.tables: list[list[Table]] = [[] for _ in block]
-        self.relevance = np.zeros((*nominal.shape, nominal.shape[1]))
-        """Groups by targets by columns: how much each column has to say about each target."""
 
         targets = np.flatnonzero(predicted.any(axis=0))
         self.center, self.spread = np.zeros((2, len(block), len(targets), self.owner.shape[1]))
@@ -156,11 +154,11 @@ class Regression:
         parts = weights * _times(weights, covariance * same)
         self.influence[:, places] = np.sqrt(np.abs(_times(parts, owns)))
         says = np.maximum(link[used], weights**2 * variance[used]).round(6)
-        self.relevance[:, targets] = np.where(owns, says[..., None], 0).max(axis=2)
+        relevance = np.where(owns, says[..., None], 0).max(axis=2)
         tabled = (limit > 4 * NOISE) & (n >= FEWEST_TABLED) & (not self.exact)
         for at, each, _ in np.argwhere(tabled).tolist():
-            place, target = places.start + each, int(targets[each])
-            self._fit_tables(at, place, target, errors[at, each], limit[at, each])
+            own = (array[at, each] for array in (errors, limit, relevance))
+            self._fit_tables(at, places.start + each, int(targets[each]), *own)
 
         # Errors in the fitted rows are smaller than in new ones, by the freedom that terms take.
         freedom = n - (~idle).sum(axis=-1, keepdims=True)
@@ -205,9 +203,12 @@ class Regression:
         """Three robust deviations."""
         return np.asarray(3 * np.fmax(quantile(np.abs(errors), 0.7) / 1.04, self.floor))
 
-    def _fit_tables(self, at: int, place: int, target: int, errors: Floats, limit: Floats) -> None:
-        """In one group, take from `errors` what a pair's table and a single column's explain."""
-        search, relevance = self.search(at), self.relevance[at, target]
+    def _fit_tables(self, at: int, place: int, target: int, *own: Floats) -> None:
+        """In one group, take from the errors what a pair's table and a single column's explain.
+
+        `own` are the errors, their limit, and how much each column has to say about the target.
+        """
+        search, (errors, limit, relevance) = self.search(at), own
         among = np.setdiff1d(self.owner[at, ~self.padding[at]], [-1, target])
         among = among[np.argsort(-relevance[among], kind="stable")]
         for best in (search.pair, search.single):

@@ -74,11 +74,6 @@ class Terms:
         scaled[unscaled] = np.nan
         return scaled, lines
 
-    def indicators(self, block: Floats) -> Bools:
-        """Each indicator's value in each row."""
-        values = np.where(np.isfinite(block), block, np.inf)
-        return np.asarray(values[np.arange(len(block))[:, None], self.marked] == self.marks)
-
     def indicated(self, block: Floats) -> Iterator[tuple[int, Ints]]:
         """Each marked column, and the indicator that each row sets in it: from 1 on, 0 for none.
 
