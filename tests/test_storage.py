@@ -78,6 +78,12 @@ def test_released_files_open_and_judge_as_they_did(path):
     assert result.mask[0]
 
 
+def test_a_tolerant_model_of_version_2_blames_the_cells_that_it_did():
+    batch = pd.read_csv(MODELS / "v2" / "blame" / "batch.csv")
+    cells = dfo.load(MODELS / "v2" / "blame" / "tolerant.dfo").detect(batch).cells
+    assert ["".join(row.index[row]) or "-" for _, row in cells.iterrows()] == list(batch["blamed"])
+
+
 def test_version_1_has_a_file_for_each_of_its_methods():
     assert {dfo.load(path).method for path in VERSION_1.glob("*.dfo")} == {
         "clubod", "chebyshev", "stroud", "eigen", "zscore", "chauvenet", "mad", "iqr", "distance"

@@ -23,7 +23,8 @@ def blamed(checks: Sequence[Check], rows: Rows, repairs: bool) -> Floats:
     """Each tested cell's distance over its limit, which only the culprits are past.
 
     A wrong cell makes its neighbours look wrong too. So only the worst in a row is blamed, and
-    the others are then judged without it. Models of format 2 try no `repairs`.
+    the others are then judged without it. Models of format 2 try no `repairs`, and so
+    blame the cells that they always did.
     The culprits are erased from `rows`.
     """
     relative = judged(checks, rows)
@@ -60,7 +61,8 @@ def _weighed(checks: Sequence[Check], rows: Rows) -> Floats:
 def _culprits(checks: Sequence[Check], rows: Rows, relative: Floats, repairs: bool) -> Ints:
     surprise, extreme = _weighed(checks, rows)
     # Of two cells that disagree equally, the one further out in its column is likelier wrong.
-    blame = (surprise / np.maximum(surprise.max(axis=0), 1e-9)) ** 2 + OWN * extreme
+    shares = surprise / np.maximum(surprise.max(axis=0), 1e-9)
+    blame = (shares**2 if repairs else shares) + OWN * extreme
     blame -= BYSTANDER * ((relative == BREACH) & (surprise < PRIOR))
     worst = relative.max(axis=0)
     rivals = relative > (np.minimum(RIVAL * worst, 1) if repairs else 2 * RIVAL * worst)
