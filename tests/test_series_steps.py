@@ -166,3 +166,12 @@ def test_the_bursts_of_a_server_are_no_copies_in_another_unit(nab):
 
 def test_a_run_is_found_among_spikes(nab):
     assert nab("art_load_balancer_spikes").outliers.clubod(time=True).sum() > 20
+
+
+def test_a_fault_on_one_night_in_ten_is_no_habit():
+    rng, n = np.random.default_rng(0), 24 * 400
+    values = rng.normal(100 + 30 * np.sin(np.arange(n) / 24 * 2 * np.pi))
+    faults = 3 + 24 * np.flatnonzero(rng.random(400) < 0.1)
+    values[faults] += 15
+    readings = pd.Series(values, pd.date_range("2020", periods=n, freq="h"))
+    assert readings.outliers.clubod(time=True).iloc[faults].all()

@@ -1,7 +1,7 @@
 """Oddities that keep an appointment: a nightly job, the end of a month, a holiday.
 
-A rule gives each time a slot, such as "25 December" or "03:00". Where a series is odd in a slot
-more often than chance can explain, it has a habit there. Unlike a season, a habit has few slots,
+A rule gives each time a slot, such as "25 December" or "03:00". Where a series is odd in much of a
+slot, and chance cannot explain that, it has a habit there. Unlike a season, a habit has few slots,
 and each has its own noise.
 """
 
@@ -26,6 +26,8 @@ RULES = len(DAYS) + len(STEPS)
 """A stored key holds a rule's number, so their order is part of the format."""
 SLOTS = 2**26
 """More than the seconds of a year."""
+SHARE = 0.4
+"""A habit shows in at least this share of its slot's points. A fault may keep an hour too."""
 CHANCE = 0.02
 """The chance that a rule finds a habit among oddities that fall at random."""
 LEEWAY = 6.0
@@ -140,7 +142,7 @@ def _is_habit(hits: Ints, rate: Floats, n: Ints, count: Ints) -> Bools:
     from scipy.special import bdtrc
 
     by_chance = bdtrc(hits - 1, count.astype(np.intp), rate) * n / count
-    return np.asarray((hits >= 2) & (by_chance < CHANCE))
+    return np.asarray((hits >= np.maximum(SHARE * count, 2)) & (by_chance < CHANCE))
 
 
 def _lookup(known: Ints, keys: Ints) -> tuple[Ints, Bools]:
