@@ -175,3 +175,23 @@ def test_a_fault_on_one_night_in_ten_is_no_habit():
     values[faults] += 15
     readings = pd.Series(values, pd.date_range("2020", periods=n, freq="h"))
     assert readings.outliers.clubod(time=True).iloc[faults].all()
+
+
+def flagged_in_each(series):
+    frame = pd.DataFrame(series).rename_axis("g").reset_index().melt("g", var_name="t")
+    mask = frame.astype({"t": int}).outliers.clubod("value", time="t", by="g")
+    return mask.to_numpy().reshape(-1, len(series)).T
+
+
+def test_a_run_may_hold_another():
+    series = np.random.default_rng(0).normal(50, 1, (60, 1500))
+    series[:, 500:580] += 8
+    series[:, 530:545] += 8
+    assert flagged_in_each(series)[:, 500:580].mean() > 0.35
+
+
+def test_a_price_that_rarely_changes_is_not_frozen():
+    lengths = [2, 1, 2, 1, 76, 2, 1, 2, 1, 2]
+    prices = np.repeat([20.0, 21, 20.5, 22, 21.5, 20, 22.5, 21, 23, 22], lengths)
+    found = pd.DataFrame({"t": range(90), "price": prices}).outliers.summary("price", time="t")
+    assert "stuck" not in set(found["kind"])

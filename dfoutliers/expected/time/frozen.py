@@ -10,6 +10,8 @@ LONGER = 3.0
 """A frozen run is this many times as long as the longest that is natural."""
 SHORTEST = 6
 """Fewer equal readings are never a frozen run."""
+FEWEST_RUNS = 12
+"""A series that changes its value less often shows too little of its nature."""
 FAULTY_RUNS, FAULTY_SHARE = 4, 0.02
 """So many of the longest runs, and this share of all, may be frozen without hiding each other."""
 FADING, FAINT = np.arange(24), 0.1
@@ -50,4 +52,5 @@ def _shortest(series: Series, lengths: Ints, runs: Groups) -> Floats:
     depth = np.minimum(FAULTY_RUNS + FAULTY_SHARE * n, n // 4).astype(np.intp) + 1
     # Where most readings repeat, brief flickers between two values hide how long a rest can be.
     usual = nth_largest(lengths, runs, depth) * np.sqrt(series.sizes / n)
-    return np.maximum(LONGER * usual * np.log(n) / np.log(n / depth), SHORTEST)
+    natural = np.where(n < FEWEST_RUNS, np.inf, usual * np.log(n) / np.log(n / depth))
+    return np.maximum(LONGER * natural, SHORTEST)

@@ -24,6 +24,8 @@ LASTING = 8
 """A new level that holds for fewer points at an end of its series is a run, and no shift."""
 LONGEST = 0.25
 """A run holds at most this share of its series."""
+PARTNERS = 12
+"""The end of a run is sought among this many jumps after its start, as it may hold others."""
 
 # These were set on about 40 public series. benchmarks/series.py has twelve of them.
 CANDIDATE = 3.0
@@ -169,18 +171,25 @@ def _held(series: Series, values: Floats, at: Ints, width: Ints | int) -> Floats
 
 
 def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tuple[Ints, Ints]:
-    """Where runs start and stop: at a jump, and at the next if that about undoes it."""
-    start, stop = (_Jumps._make(each[part] for each in jumps) for part in (np.s_[:-1], np.s_[1:]))
-    own, length, ratio = series.codes(start.at), stop.at - start.at, -start.size / stop.size
-    share = length / series.sizes[own]
+    """Where runs start and stop. Of those that overlap, the best attested is taken."""
+    at, size, evidence, weight = jumps
+    own = series.codes(at)
+    one, two = np.nonzero(np.arange(len(at))[:, None] + np.arange(1, PARTNERS + 1) < len(at))
+    two += one + 1
+    length, ratio = at[two] - at[one], -size[one] / size[two]
+    share = length / series.sizes[own[one]]
     unlikely = np.maximum(length / BRIEF, share / BRIEF_SHARE).clip(1)
-    strength = start.evidence * stop.evidence / unlikely
-    fits = (own == series.codes(stop.at)) & (share <= LONGEST) & (start.weight * stop.weight > SURE)
-    fits &= (ratio > 1 / ALIKE) & (ratio < ALIKE) & (strength > 1) & ~(natural[:-1] & natural[1:])
+    strength = evidence[one] * evidence[two] / unlikely
+    fits = (own[one] == own[two]) & (share <= LONGEST) & (weight[one] * weight[two] > SURE)
+    fits &= (ratio > 1 / ALIKE) & (ratio < ALIKE) & (strength > 1) & ~(natural[one] & natural[two])
+    one, two, length, strength = (each[fits] for each in (one, two, length, strength))
     # A stretch that matches one of its sides is the level, and lies between two faults.
-    for edge in (start, stop):
-        fits &= _held(series, values, edge.at, length) / edge.size > HELD
-    # Of two runs that share a jump, the better attested is taken.
-    rivals = np.pad(strength * fits, 1)
-    fits &= (strength > rivals[:-2]) & (strength >= rivals[2:])
-    return start.at[fits], stop.at[fits]
+    away = np.array([_held(series, values, at[edge], length) / size[edge] for edge in (one, two)])
+    held = np.flatnonzero(away.min(axis=0) > HELD * np.where(length > 2 * BRIEF, 1, 0.5))
+
+    taken, chosen = np.zeros(len(at), bool), []
+    for pair in held[np.argsort(-strength[held], kind="stable")].tolist():
+        if not (span := taken[one[pair] : two[pair] + 1]).any():
+            span[:] = True
+            chosen.append(pair)
+    return at[one[chosen]], at[two[chosen]]
