@@ -66,9 +66,8 @@ class ColumnFit(Fit):
     ) -> ColumnFit:
         size, limits = method.window or 0, []
         for column in batch.columns:
-            found = learner(
-                sample_of(*windows.latest(column.values, batch.groups, size)), column.encoding
-            )
+            latest = sample_of(*windows.latest(column.values, batch.groups, size))
+            found = learner(latest, column.encoding)
             limits.append(found.blanked(found.n < size))
         short = [batch.groups.total(np.isfinite(c.values)) == size for c in batch.columns]
         return cls(method, tuple(limits), np.logical_or.reduce(short))

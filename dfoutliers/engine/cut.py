@@ -122,10 +122,8 @@ class ColumnCut(Cells):
         return np.asarray(self.score() / self.spread(self.scoring.top, slice(None)))
 
     def band(self, rows: Ints) -> Band:
-        lower, center, upper = (
-            np.broadcast_to(self.spread(self._entries(each), rows), len(rows))
-            for each in (self.limits.lower, self.limits.center, self.limits.upper)
-        )
+        ends = map(self._entries, (self.limits.lower, self.limits.center, self.limits.upper))
+        lower, center, upper = (np.broadcast_to(self.spread(e, rows), len(rows)) for e in ends)
         if self.limits.usual.size and (odd := self.flagged[rows]).any():
             center = center.copy()
             center[odd] = self._causes(rows[odd]).mended(center[odd])

@@ -71,9 +71,8 @@ class PandasTable(Table):
             return pd.Series(index.get_level_values(str(name) if name in index.names else first))
         if (key := ("column", name)) not in self._cache:
             plain = isinstance(name, str) and self.native.columns.nlevels == 1
-            self._cache[key] = (
-                self.native[name] if plain else self.native.iloc[:, self._known[name]]
-            )
+            frame, at = self.native, self._known[name]
+            self._cache[key] = frame[name] if plain else frame.iloc[:, at]
         return self._cache[key]  # type: ignore[no-any-return]
 
     def _numbers(self, name: Hashable) -> np.ndarray | None:

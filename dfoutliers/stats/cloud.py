@@ -127,9 +127,8 @@ def rows_with(hashes: Floats, chosen: Floats) -> Ints:
     taken[(chosen * scale).astype(np.intp)] = True
     rows = np.flatnonzero(taken[(hashes * scale).astype(np.intp)])
     distinct, first = np.unique(hashes[rows], return_index=True)
-    return np.asarray(
-        rows[first[chosen.take(chosen.searchsorted(distinct), mode="clip") == distinct]]
-    )
+    wanted = chosen.take(chosen.searchsorted(distinct), mode="clip") == distinct
+    return np.asarray(rows[first[wanted]])
 
 
 class Cloud(ABC):

@@ -50,9 +50,8 @@ def find(rows: Ends, zeros: Ints | None) -> tuple[Floats, Floats] | None:
 def _junk(rows: Ends) -> Floats | None:
     """The borders beyond which rows are scattered too thinly for a tail, by side and group."""
     depths, values, spread, median = rows.depths, rows.values, rows.spread, rows.median[:, None]
-    knee = depths.knee * (
-        np.where(spread > 0, spread, np.abs(median)) if some(spread == 0) else spread
-    )
+    unit = np.where(spread > 0, spread, np.abs(median)) if some(spread == 0) else spread
+    knee = depths.knee * unit
     scaled = np.arcsinh(rows.distances / knee)
     beyond = scaled.take(depths.halfway, axis=-1) - scaled
     if not some(junk := (beyond > _WIDE + depths.crowding) & depths.crowded):

@@ -95,10 +95,8 @@ class Sample(ABC):
 
     def moments(self, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> Moments:
         """The moments of the values from `lower` to `upper`."""
-        return self._moments(
-            np.broadcast_to(np.maximum(lower, -LARGEST), self.count),
-            np.broadcast_to(np.minimum(upper, LARGEST), self.count),
-        )
+        ends = np.maximum(lower, -LARGEST), np.minimum(upper, LARGEST)
+        return self._moments(*(np.broadcast_to(each, self.count) for each in ends))
 
     def quantiles(self, shares: Sequence[float]) -> Floats:
         """Linear quantiles: a row for each share, a column for each group."""
