@@ -82,7 +82,7 @@ class SparkBackend(Backend):
         tallies, found = zip(*parts, strict=True)
         for each in tallies:  # a row's label is its position in the whole frame
             for rows in (each.first_flagged, each.first_untested):
-                rows[:] = [replace(row, label=row.label + start) for row in rows]
+                rows[:] = [(label + start, values) for label, values in rows]
             start += each.n_rows
         return reduce(operator.add, tallies), outcome.notes if outcome.own else notes.add(found)
 
