@@ -120,6 +120,8 @@ def _is_positive(ends: Ends, rows: Ends, lower: Floats, floor: Floats) -> Bools:
 
 def _runs_through_zero(ends: Ends, rows: Ends) -> Bools:
     """Whether there are many negatives, too small for lost signs, and no gap either side of 0."""
+    if not some(many := ends.values[0, :, FEW - 1] < 0):
+        return many
     count = ends.sample.moments(upper=-math.ulp(0)).n
     ranks = np.column_stack([count // 2, count - 1, np.minimum(count, ends.sample.n - 1)])
     middle, nearest, least = np.abs(ends.sample.order(ranks.clip(0))).T

@@ -203,12 +203,14 @@ class Regression:
         """Three robust deviations."""
         return np.asarray(3 * np.fmax(quantile(np.abs(errors), 0.7) / 1.04, self.floor))
 
-    def _fit_tables(self, at: int, place: int, target: int, *own: Floats) -> None:
-        """In one group, take from the errors what a pair's table and a single column's explain.
+    def _fit_tables(
+        self, at: int, place: int, target: int, errors: Floats, limit: Floats, relevance: Floats
+    ) -> None:
+        """In one group, take from `errors` what a pair's table and a single column's explain.
 
-        `own` are the errors, their limit, and how much each column has to say about the target.
+        `relevance` is how much each column has to say about the target.
         """
-        search, (errors, limit, relevance) = self.search(at), own
+        search = self.search(at)
         among = np.setdiff1d(self.owner[at, ~self.padding[at]], [-1, target])
         among = among[np.argsort(-relevance[among], kind="stable")]
         for best in (search.pair, search.single):
