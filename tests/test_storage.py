@@ -170,7 +170,7 @@ def test_oversized_files(saved):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda header: header.update(version=4), "version 4, newer.*Upgrade"),
+        (lambda header: header.update(version=5), "version 5, newer.*Upgrade"),
         (lambda header: header.update(method="future"), "'future', which this release lacks"),
         (lambda header: header["arrays"]["floats"].update(shape=[10**12]), "damaged"),
         (lambda header: header["arrays"]["floats"].update(dtype="|O"), "damaged"),

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, cast
 
 from dfoutliers.backends import Backend, backend_for, make_call
+from dfoutliers.decide import Grade
 from dfoutliers.errors import unknown
 from dfoutliers.methods import METHODS
 from dfoutliers.methods.base import Scale, Side
@@ -59,6 +60,7 @@ class Detectors(Generic[SeriesT]):
         side: Side = "both",
         window: int | None = None,
         false_alarms: float = 0.15,
+        certainty: Grade = "likely",
         tolerance: Any = None,
         given: Names = None,
         time: Hashable | None = None,
@@ -87,6 +89,8 @@ class Detectors(Generic[SeriesT]):
             Test each value against only this many before it.
         false_alarms : float, default 0.15
             Flagged rows per clean normal sample, on average.
+        certainty : {"sure", "likely", "possible"}, default "likely"
+            Flag the faults that are at least this certain. `summary` lists all of them.
         tolerance : float, str or timedelta, optional
             Never flag a value this near its expected one: a distance, or a share such as "1%".
         given : name or list of names, optional
@@ -281,6 +285,7 @@ class Detectors(Generic[SeriesT]):
         columns: Names = None,
         *,
         false_alarms: float = 0.15,
+        certainty: Grade = "likely",
         tolerance: Any = None,
         reference: Any = None,
         allow: Any = None,
@@ -298,6 +303,8 @@ class Detectors(Generic[SeriesT]):
             The columns to test. By default all numeric ones.
         false_alarms : float, default 0.15
             Flagged rows per clean normal table, on average, by each of the two tests.
+        certainty : {"sure", "likely", "possible"}, default "likely"
+            Flag the faults that are at least this certain. `summary` lists all of them.
         tolerance : float, str or timedelta, optional
             Never flag a value this near its expected one: a distance, or a share such as "1%".
         reference : frame, optional

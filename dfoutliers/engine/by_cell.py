@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.engine import label_cells
 from dfoutliers.engine.batch import Batch, Source, column_values, for_each_column, pick
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.checks import context, excuses
@@ -17,7 +18,7 @@ from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.limits import learn_limits, tolerant
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
-from dfoutliers.engine.table_cells import Examined, LabelCells, NumberCells
+from dfoutliers.engine.table_cells import Examined, NumberCells
 from dfoutliers.engine.verdict import Cells, Verdict
 from dfoutliers.expected.checks import Check, Relation, Rows
 from dfoutliers.expected.relations import Formula
@@ -82,37 +83,27 @@ class CellFit(Fit):
         for at in np.flatnonzero(uses.moves_on):
             seen[at] = sample_of(rows.values[at], groups).quantiles([0, 1])
 
-        judged = [at for at, encoding in enumerate(encodings) if encoding.kind == "category"]
-        texts: list[TextModel | None] = [None] * count
-        for group in np.flatnonzero(batch.groups.sizes).tolist() if judged else ():
-            members = batch.groups.members(group)
-            texts[group] = TextModel.of([each.take(members) for each in rows.columns], judged)
         labels = [plan.role(column.name).name == "label" for column in rows.columns]
         keys = np.flatnonzero(uses.nominal | labels).tolist()
         raw, centers = examined.rows(order, sound=False), np.array([each.center for each in limits])
         kept = excuses.learn(raw, examined.rare[:, order], centers, keys)
-        return cls(method, alone, checks, tuple(texts), kept, seen, plan.roles, tuple(shown))
+        return cls(
+            method, alone, checks, label_cells.learn(batch), kept, seen, plan.roles, tuple(shown)
+        )
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         examined = Examined(batch, self.alone.judge(batch).sets, self.checks, self.seen)
         cells: dict[Any, Cells] = {}
-        labels: dict[int, LabelCells] = {}
+        labels = label_cells.judge(self.method, self.texts, batch)
         for at, column in enumerate(batch.columns):
-            if column.encoding.kind == "category":
-                cells[column.name] = labels[at] = LabelCells(column)
+            if at in labels:
+                cells[column.name] = labels[at]
                 continue
             cells[column.name] = numbers = NumberCells(examined, at)
             if self.excuses is not None:
                 numbers.keep(examined.explained(at, self.excuses))
             if self.shown:
                 numbers.tolerate(self.method.tolerance, self.shown[at].center)
-        columns = [*batch.columns, *batch.context]
-        for group, model in enumerate(self.texts if labels else ()):
-            if model is not None and batch.groups.sizes[group]:
-                members = batch.groups.members(group)
-                found = model.judge([each.take(members) for each in columns])
-                for at, each in zip(model.judged, found, strict=True):
-                    labels[at].record(members, each)
         return Verdict(cells, batch)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:

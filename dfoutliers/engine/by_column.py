@@ -54,7 +54,11 @@ class ColumnFit(Fit):
         if method.has_residuals:
             return cls._of_given(method, layout, source)
         limits = tuple(
-            learner(source.sample(partial(column_values, at)), column.encoding)
+            learner(
+                source.sample(partial(column_values, at)),
+                column.encoding,
+                plan.profile(column.name),
+            )
             for at, column in enumerate(layout.columns)
         )
         fit = cls(method, limits)

@@ -23,7 +23,7 @@ from dfoutliers.stats.ends import SHAPE_FEWEST
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
 
-PLAIN = ClubOD()
+PLAIN = ClubOD(certainty="possible")
 """The test of a column without its time. It is the default, so that time loses nothing of it."""
 CLOSEST = 4.5
 """A gap among the residuals within this many of their mean sizes (3.6 deviations) is chance."""

@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from dfoutliers.columns import Encoding, Floats
+from dfoutliers.decide import Profile
 from dfoutliers.methods import tolerance
 from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.sample import Sample
+
+UNNAMED = Profile()
 
 
 def tolerant(
@@ -22,7 +25,12 @@ def tolerant(
 
 
 def learn_limits(
-    method: ColumnMethod, sample: Sample, encoding: Encoding, *, spare_indicators: bool = False
+    method: ColumnMethod,
+    sample: Sample,
+    encoding: Encoding,
+    profile: Profile = UNNAMED,
+    *,
+    spare_indicators: bool = False,
 ) -> Limits:
     """A method's limits on the chosen side, with those of small groups blanked."""
     with np.errstate(all="ignore"):

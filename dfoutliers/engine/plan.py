@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from dfoutliers import frames, methods
 from dfoutliers.columns import Column
+from dfoutliers.decide import Profile
 from dfoutliers.engine import allowed
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
@@ -52,6 +53,8 @@ class Plan:
     """Whole numbers that are named as keys. They are context until their values show a measure."""
     relations: tuple[Relation, ...] | None = None
     """The orders and formulas, if they were learnt before the fit."""
+    profiles: tuple[Profile, ...] = ()
+    """Those of the tested columns, if they have groups, and once their values are read."""
 
     def without(self, names: Iterable[Hashable]) -> Plan:
         """This plan less its unnamed all-missing columns, which would leave no complete row."""
@@ -63,6 +66,9 @@ class Plan:
 
     def role(self, name: Hashable) -> Role:
         return self._roles.get(name) or role_of_type("number")
+
+    def profile(self, name: Hashable) -> Profile:
+        return next((each for each in self.profiles if each.name == name), Profile(name))
 
     @cached_property
     def _roles(self) -> dict[Hashable, Role]:
@@ -82,15 +88,18 @@ class Plan:
 
         `table` is the frame, or a sample of the columns that the plan reads.
         """
-        if not self.method.reads_table:
-            return self
-        plan = self.placed(table, self.inputs[len(self.by) :])
-        texts = (name for name in plan.context if table.kind(name) == "category")
-        plan = plan.less([name for name in texts if many_labels(table, name)])
-        if not plan.by:
+        plan = self
+        if self.method.reads_table:
+            plan = self.placed(table, self.inputs[len(self.by) :])
+            texts = (name for name in plan.context if table.kind(name) == "category")
+            plan = plan.less([name for name in texts if many_labels(table, name)])
+        if not (plan.by and hasattr(plan.method, "certainty")):
             return plan
-        # Relations span the groups, which may each be fitted on another worker.
+        # Profiles and relations span the groups, which may each be fitted on another worker.
         columns = [allowed.set_aside(plan.method.allow, table.read(name)) for name in plan.columns]
+        plan = replace(plan, profiles=tuple(map(Profile.of, columns)))
+        if not plan.method.reads_table:
+            return plan
         order = np.argsort(hash_rows([column.values for column in columns], len(table)))
         some = [column.take(order[:: len(order) // RELATED_ROWS + 1]) for column in columns]
         return replace(plan, relations=plan.related(some))

@@ -11,15 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
+from dfoutliers.decide import Certainty, Decision
 from dfoutliers.engine.batch import Batch
 from dfoutliers.stats.groups import Groups
 
+NAMED_ONLY = ("duplicate", "cap", "shift", "gap")
+"""The kinds that flag no row by themselves, whatever their certainty. `faults=` acts on them."""
 KINDS = (
-    *("code", "unit", "sign", "stuck", "run", "order", "formula"),
-    *("gross", "text", "spike", "context", "row"),
-    *("shift", "gap", "population"),
+    *("code", "shifted", "unit", "sign", "stuck", "run", "order", "formula"),
+    *("gross", "text", "spike", "drift", "context", "row", "population"),
+    *NAMED_ONLY,
 )
-"""The last three are reported, and flag no row."""
+UNDECIDED = Decision("gross", Certainty.LIKELY, "It lies beyond the limits that the method set.")
+"""What a published test or a baseline says of all that it flags."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,8 @@ class Pattern:
     """What the rows have in common, without their number: "fare looks 100 times too large"."""
     condition: Any = None
     """One that selects the rows, if any can. Its `Each` values are by group of the fit."""
+    decision: Decision = UNDECIDED
+    """What `decide` made of the finding."""
 
 
 class Band(NamedTuple):
@@ -50,10 +56,16 @@ class Cells(ABC):
     """The verdicts on one column, or on whole rows. Only `flagged` costs anything until asked."""
 
     flagged: Bools
+    """The faults that are at least as certain as the method asks. Verbs act on these."""
     named: tuple[Callable[[], Pattern], ...] = ()
     """Gives patterns that were found elsewhere, as on the worker that fitted a series."""
     moving = False
     """Whether the limits differ from row to row within a group."""
+
+    @property
+    def reported(self) -> Bools:
+        """The flagged cells, and the less certain faults. Each of the latter is in a pattern."""
+        return self.flagged
 
     @abstractmethod
     def tested(self) -> Bools: ...
@@ -76,6 +88,14 @@ class Cells(ABC):
     def patterns(self) -> list[Pattern]:
         """The faults that have words of their own. `summary` folds the other flagged rows."""
         return [each() for each in self.named]
+
+    def decisions(self, rows: Ints) -> list[Decision]:
+        """For reported rows, the decision on the pattern that holds each."""
+        found = np.full(len(rows), UNDECIDED, object)
+        for pattern in self.patterns():
+            if pattern.kind not in NAMED_ONLY:
+                found[np.isin(rows, pattern.rows)] = pattern.decision
+        return list(found)
 
     def p_value(self) -> Floats | None:
         return None

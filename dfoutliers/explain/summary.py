@@ -15,12 +15,12 @@ from dfoutliers.columns import Column, Ints
 from dfoutliers.conditions import AllOf, Compare, Condition, Each, Field, decoded
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.outside import by_group
-from dfoutliers.engine.verdict import KINDS, Cells, Pattern
+from dfoutliers.engine.verdict import KINDS, NAMED_ONLY, Cells, Pattern
 from dfoutliers.errors import OptionError, count
 from dfoutliers.explain.statements import build, spelt
 from dfoutliers.sql import render
 
-UNFLAGGED = KINDS[-3:]
+UNFLAGGED = (*NAMED_ONLY, "population")
 MOST_GROUPS = 100
 """A rule lists the limits of at most this many groups."""
 BLAMELESS = "the row is unlike the others, with no one value to blame"

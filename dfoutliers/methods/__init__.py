@@ -25,7 +25,7 @@ _ALL = (
     "stated.Quantile",
     "stated.Bounds",
 )
-_UNSET = ("time", "given", "window", "tolerance")
+_UNSET = ("time", "given", "window", "tolerance", "holidays")
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for method in (resolve_name(f"{__name__}.{entry.replace('.', ':')}") for entry in _ALL)

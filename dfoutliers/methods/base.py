@@ -13,6 +13,7 @@ import numpy as np
 import dfoutliers.methods.tolerance as tolerance
 from dfoutliers import options
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
+from dfoutliers.decide import Certainty
 from dfoutliers.errors import OptionError
 from dfoutliers.expected import time as series
 from dfoutliers.stats.cloud import Cloud
@@ -114,6 +115,11 @@ class Method:
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.option_names()}
 
+    @property
+    def least_certainty(self) -> Certainty:
+        """The least certain fault that is flagged. A published test flags all that it finds."""
+        return Certainty.of(getattr(self, "certainty", "possible"))
+
     def first_step(self) -> Method | None:
         """The test of single cells that comes before this one, if any."""
         return None
@@ -177,6 +183,7 @@ class ColumnMethod(Method, ABC):
     time: Any = None
     season: Any = "auto"
     span: Any = "auto"
+    holidays: Any = None
     given: Any = None
 
     unitless: ClassVar[bool] = True

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from dfoutliers import options
+from dfoutliers.decide import Grade
 from dfoutliers.methods.base import INTERNAL, Method
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.methods.stroud import StrOUD
@@ -23,16 +24,18 @@ class Cellwise(Method):
 
     false_alarms: float = FALSE_ALARMS
     tolerance: Any = None
+    certainty: Grade = "likely"
 
     def __post_init__(self) -> None:
         options.number("false_alarms", self.false_alarms, 0.001, 0.5, closed=True)
-        self.by_column(1)  # checks the tolerance
+        self.by_column(1)  # checks the other options
 
     def by_column(self, columns: int) -> ClubOD:
         """The test of each of so many columns by itself."""
         return ClubOD(
             false_alarms=self.false_alarms,
             tolerance=self.tolerance,
+            certainty=self.certainty,
             small_groups=True,
             shared_by=columns,
         )
@@ -48,13 +51,19 @@ class CellsThenRows(StrOUD):
 
     tolerance: Any = field(default=None, metadata=INTERNAL)
     false_alarms: float = field(default=FALSE_ALARMS, metadata=INTERNAL)
+    certainty: Grade = field(default="likely", metadata=INTERNAL)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.first_step()  # checks its options
 
     def first_step(self) -> Cellwise:
-        return Cellwise(false_alarms=self.false_alarms, tolerance=self.tolerance, allow=self.allow)
+        return Cellwise(
+            false_alarms=self.false_alarms,
+            tolerance=self.tolerance,
+            certainty=self.certainty,
+            allow=self.allow,
+        )
 
     def key(self) -> str:
         return "auto"

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
 from dfoutliers import options
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
+from dfoutliers.decide import Certainty, Grade
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, residuals, steps
@@ -34,6 +35,7 @@ class ClubOD(ColumnMethod):
     center: Literal["median", "mean"] | float = "median"
     tails: Literal["auto", "symmetric"] = "auto"
     false_alarms: float = FALSE_ALARMS
+    certainty: Grade = "likely"
     small_groups: bool = field(default=False, metadata=INTERNAL)
     """Whether to test from 4 values on, and more strictly in small groups, as "auto" does."""
     shared_by: int = field(default=1, metadata=INTERNAL)
@@ -51,6 +53,16 @@ class ClubOD(ColumnMethod):
                 raise OptionError(f"center must be finite, not {center!r}.")
         options.choice("tails", self.tails, ("auto", "symmetric"))
         options.number("false_alarms", self.false_alarms, 0.001, 0.5, closed=True)
+        options.choice("certainty", self.certainty, get_args(Grade))
+        if self.tails == "symmetric" and self.certainty != "likely":
+            raise OptionError(
+                "certainty has no meaning with tails='symmetric', which is the paper's test as "
+                "published. Leave one of them out."
+            )
+
+    @property
+    def least_certainty(self) -> Certainty:
+        return Certainty.of("possible" if self.tails == "symmetric" else self.certainty)
 
     @property
     def cuts_at_gap(self) -> bool:

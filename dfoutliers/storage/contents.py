@@ -61,25 +61,31 @@ def _describe_method(method: Method) -> dict[str, Any]:
     return {"method": method.key(), "options": options}
 
 
-def _method(entry: dict[str, Any], implied: Mapping[str, Any]) -> Method:
+def _method(entry: dict[str, Any], version: int) -> Method:
     if (kind := methods.stored(entry["method"])) is None:
         raise ModelFileError(
             f"The model uses the method {entry['method']!r}, which this release lacks. "
             "Upgrade dfoutliers."
         )
-    return kind(**{name: from_json(value) for name, value in entry["options"].items()}, **implied)
+    options = {name: from_json(value) for name, value in entry["options"].items()}
+    if version == 1:
+        options |= version1.IMPLIED.get(entry["method"], {})
+    # Before version 4, whatever was found was flagged.
+    if version < 4 and hasattr(kind, "certainty") and options.get("tails") != "symmetric":
+        options["certainty"] = "possible"
+    return kind(**options)
 
 
 def put_together(header: dict[str, Any], arrays: Arrays) -> Fitted:
     old = header["version"] == 1
-    method = _method(header, version1.IMPLIED.get(header["method"], {}) if old else {})
+    method = _method(header, header["version"])
 
     def unpack(value: Any) -> Any:
         match value:
             case {"array": [pool, start, *shape]}:
                 return arrays[pool][start : start + math.prod(shape)].reshape(shape)
             case {"method": entry}:
-                return _method(entry, {})
+                return _method(entry, header["version"])
             case {"record": [name, entries]}:
                 found = {field: unpack(each) for field, each in entries.items()}
                 own = {"method": method} if found.get("method", 0) is None else {}

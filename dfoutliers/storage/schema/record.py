@@ -15,6 +15,8 @@ class Record:
     """The stored keys, between spaces. One whose attribute has another name is "key=attribute"."""
     from_version2: Callable[..., Any] | None = None
     """Builds the object from the keys of version 2, unless defaults fill those that it lacks."""
+    since_version4: str = ""
+    """Those of the keys that earlier versions lack. Their attributes have defaults."""
 
     @property
     def attributes(self) -> dict[str, str]:
@@ -23,6 +25,7 @@ class Record:
     def build(self, entries: Mapping[str, Any], version: int) -> Any:
         if version == 2 and self.from_version2:
             return self.from_version2(**entries)
-        if version > 2 and entries.keys() != self.attributes.keys():
+        absent = set(self.since_version4.split()) if version < 4 else set()
+        if version > 2 and entries.keys() != self.attributes.keys() - absent:
             raise ValueError(f"a record of {self.name} must have the keys {self.keys}")
         return self.kind(**{self.attributes[key]: value for key, value in entries.items()})

@@ -1,0 +1,92 @@
+"""`decide`, what it takes and what it gives."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal, Self, TypeAlias
+
+Grade: TypeAlias = Literal["sure", "likely", "possible"]
+"""A certainty as users write it."""
+
+
+class Certainty(IntEnum):
+    """How certain a fault is. The greater is the more certain."""
+
+    POSSIBLE = 1
+    """An innocent reading fits too."""
+    LIKELY = 2
+    """No innocent reading fits, but no cause is shown either."""
+    SURE = 3
+    """A cause is shown, and no innocent reading fits."""
+
+    @classmethod
+    def of(cls, grade: Grade) -> Certainty:
+        return cls[grade.upper()]
+
+    @property
+    def grade(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True)
+class Cause:
+    """What would account for a finding, if it is a fault."""
+
+    kind: str
+    """The `kind` of its line in a summary, such as "code"."""
+    because: str
+    """The evidence, as one sentence."""
+    shown: bool = False
+    """Whether the evidence shows this cause. Otherwise it only suggests it."""
+    factor: float = math.nan
+    """Each value over the true one, if the cause tells it: 100 for cents, -1 for a lost sign."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    kind: str
+    certainty: Certainty
+    because: str
+    """One sentence: the evidence for a fault, or the innocent reading of a possible one."""
+    factor: float = math.nan
+    """That of the `Cause`. A value is mended by it only if the fault is sure."""
+
+    @property
+    def mends(self) -> bool:
+        """Whether a value or a label may be put right."""
+        return self.certainty == Certainty.SURE
+
+
+class Finding(ABC):
+    """Some cells that a check found odd. A subclass holds the evidence as its fields."""
+
+    @abstractmethod
+    def causes(self) -> Sequence[Callable[[Self], Cause | None]]:
+        """What could have gone wrong, the most telling first. The last one always fits."""
+
+    @abstractmethod
+    def readings(self) -> Sequence[Callable[[Self, Cause], str | None]]:
+        """How the cells could be right after all. One that fits says so in a sentence."""
+
+
+def decide(finding: Finding) -> Decision:
+    """Weigh a finding's cause against its innocent readings."""
+    cause = _first_cause(finding)
+    for reading in finding.readings():
+        innocent = reading(finding, cause)
+        if innocent:
+            return Decision(cause.kind, Certainty.POSSIBLE, innocent, cause.factor)
+    certainty = Certainty.SURE if cause.shown else Certainty.LIKELY
+    return Decision(cause.kind, certainty, cause.because, cause.factor)
+
+
+def _first_cause(finding: Finding) -> Cause:
+    for candidate in finding.causes():
+        cause = candidate(finding)
+        if cause:
+            return cause
+    raise AssertionError(f"the last cause of a {type(finding).__name__} must always fit")
