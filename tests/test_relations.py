@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from helpers import dataset
 
 from dfoutliers import frames
+from dfoutliers.backends.polars.conditions import expression
 from dfoutliers.expected.relations import absolute, find_formulas, find_orders
 from dfoutliers.frames.roles import role_of
 
@@ -352,3 +354,67 @@ def test_orders_between_dates_leave_out_what_follows(rng):
     came = sent + pd.to_timedelta(rng.exponential(50, 900), "h")
     found = learnt(find_orders, {"came": came, "placed": placed, "sent": sent})
     assert found == {"sent is before placed": [0], "came is before sent": []}
+
+
+def bills(rng, paid_in_full, rows=2000):
+    billed = rng.uniform(100, 900, rows).round(2)
+    part = (billed * rng.random(rows)).round(2)
+    paid = np.where(rng.random(rows) < paid_in_full, billed, part)
+    return pd.DataFrame({"paid": paid, "billed": billed})
+
+
+@pytest.mark.parametrize(("paid_in_full", "breaches"), [(0.95, 2), (0.8, 1), (0.5, 15), (0, 15)])
+def test_an_order_survives_a_few_small_breaches(rng, paid_in_full, breaches):
+    data = bills(rng, paid_in_full)
+    data.loc[: breaches - 1, "paid"] = data["billed"] + 20
+    assert learnt(find_orders, data) == {"billed is less than paid": list(range(breaches))}
+
+
+def test_small_breaches_make_no_order_if_they_are_noise_a_habit_or_near_few_rows(rng):
+    a = rng.uniform(100, 200, 8000)
+    assert not learnt(find_orders, {"a": a, "b": a + rng.exponential(9, 8000) - 0.06})
+    data = bills(rng, 0.5)
+    data.loc[:39, "paid"] = data["billed"] + 20
+    assert not learnt(find_orders, data)
+    data = bills(rng, 0, rows=200)
+    data.loc[0, "paid"] = data["billed"][0] * 1.02
+    assert not learnt(find_orders, data)
+
+
+@pytest.mark.parametrize("short", [0.01, 0.02, 0.06, 0.11])
+def test_columns_that_are_usually_equal_are_in_order_and_their_other_rows_are_kept(rng, short):
+    asked = rng.integers(4, 140, 2500) * 250.0
+    part = np.where(np.arange(2500) < 2500 * short, rng.uniform(0.3, 0.9, 2500), 1)
+    data = pd.DataFrame({"funded": asked * part, "asked": asked, "age": rng.normal(40, 5, 2500)})
+    assert not learnt(find_formulas, data)
+    assert learnt(find_orders, data) == {"asked is less than funded": []}
+    assert data.outliers.detect(method="cellwise").n_flagged <= 2
+
+
+@pytest.mark.parametrize("slip", [lambda x, r: x / 10, lambda x, r: x + r.normal(0, 500, 40)])
+def test_an_equal_column_with_one_cause_or_with_misses_both_ways_is_a_formula(rng, slip):
+    x = rng.uniform(1000, 9000, 2000).round(2)
+    y = np.r_[slip(x[:40], rng).round(2), x[40:]]
+    assert list(learnt(find_formulas, {"x": x, "y": y}).values()) == [list(range(40))]
+
+
+@pytest.mark.parametrize("unit", [1, 1000, 1e-6, 2.54, 1 / 60])
+def test_rounding_is_allowed_for_in_any_unit(rng, unit):
+    a, b = rng.uniform(10, 90, (2, 500))
+    data = pd.DataFrame({"a": a, "b": b, "total": a + b}).round(1)
+    data.loc[:2, "total"] += 0.5
+    assert list(learnt(find_formulas, data * unit).values()) == [[0, 1, 2]]
+
+
+@pytest.mark.parametrize("fitted", ["float32", "float64"])
+@pytest.mark.parametrize("single", ["paid", "billed"])
+def test_float32_breaks_no_order_and_no_formula(rng, fitted, single):
+    data = bills(rng, 0.5).assign(owed=lambda d: d["billed"] + 1000.01)
+    model = data.astype({single: fitted}).outliers.fit(method="cellwise")
+    data.loc[0, "paid"] = data["billed"][0] + 0.01
+    data = data.astype({single: "float32", "owed": "float32"})
+    assert np.flatnonzero(model.detect(data).mask).tolist() == [0]
+    columns = read(data[["paid", "billed"]])
+    [order] = find_orders(columns)
+    selected = pl.from_pandas(data).select(expression(order.condition(columns)))
+    assert selected.to_series().arg_true().to_list() == [0]

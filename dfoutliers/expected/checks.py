@@ -76,6 +76,13 @@ class Relation(Check):
         """Its columns, the one that follows from the others last."""
 
     @abstractmethod
+    def for_types(self, columns: Sequence[Column]) -> Self:
+        """This relation, with room for the error of the types that these columns are stored in.
+
+        They may be float32 now, though they were float64 when it was learnt.
+        """
+
+    @abstractmethod
     def breached(self, values: Floats) -> Bools:
         """The rows that break it."""
 
@@ -91,16 +98,21 @@ class Relation(Check):
         """What selects those rows, if a condition can."""
         return None
 
+    def broken_in(self, rows: Rows) -> Bools:
+        """The rows of a batch that break it."""
+        return self.for_types(rows.columns).breached(rows.absolute)
+
     def judge(self, rows: Rows, relative: Floats) -> None:
         tested = np.array([at for at in self.columns if at < rows.tested])
-        cells = np.ix_(tested, np.flatnonzero(self.breached(rows.absolute)))
+        cells = np.ix_(tested, np.flatnonzero(self.broken_in(rows)))
         relative[cells] = np.maximum(relative[cells], BREACH)
 
     def weigh(self, rows: Rows, surprise: Floats, extreme: Floats) -> None:
         at = [at for at in self.columns if at < rows.tested][-1]
-        surprise[at] = np.maximum(surprise[at], PRIOR * self.breached(rows.absolute))
+        surprise[at] = np.maximum(surprise[at], PRIOR * self.broken_in(rows))
 
     def band(self, rows: Rows, column: int, found: Floats) -> None:
         if column in self.columns:
-            band = self.mended(rows.absolute, column) - rows.columns[column].encoding.origin
+            band = self.for_types(rows.columns).mended(rows.absolute, column)
+            band -= rows.columns[column].encoding.origin
             np.copyto(found, band, where=~np.isnan(band[1]))

@@ -12,7 +12,9 @@ from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.expected.checks import Check, Rows
 from dfoutliers.expected.regression.fitting import NOISE, SAMPLE, blocks, predictions, thinned
 from dfoutliers.expected.regression.prediction import Prediction, added, flat, rows_per_step
+from dfoutliers.expected.regression.scale import quantiles
 from dfoutliers.expected.regression.terms import ties
+from dfoutliers.expected.relations.formula import SINGLE_SHARE
 from dfoutliers.methods import tolerance
 from dfoutliers.stats.arrays import sample_of_rows
 from dfoutliers.stats.groups import Groups
@@ -29,6 +31,8 @@ MOST_COLUMNS = 100
 """Of a wider table, only the fullest and most varied columns predict, or are predicted."""
 MOST_ROWS = 20_000
 """The rows of a group whose residuals set the limits."""
+TWIN_ROWS = 200
+"""The rows of a group that show whether two columns are usually equal."""
 
 SHARE = 0.2
 """The share of a table's false alarms that its predictions may raise."""
@@ -125,6 +129,7 @@ def learn(rows: Rows, uses: Uses, chance: Floats) -> Iterator[InContext]:
         tied = counts.max(axis=-1) / np.maximum(present, 1)
         telling = np.argsort(-present * np.log1p(levels) * uses.predicts, kind="stable")
         predicts = uses.predicts & (np.argsort(telling) < MOST_COLUMNS)
+        predicts &= ~_echoes(thinned(block, TWIN_ROWS), levels * (predicts & ~uses.nominal))
         predicted = predicts & uses.predicted & (predicts.sum(axis=1, keepdims=True) > 1)
         predicted &= (levels >= FEWEST_LEVELS) & (present >= FEWEST) & (tied <= MOSTLY)
         nominal = uses.nominal | (levels <= 2)
@@ -136,6 +141,26 @@ def learn(rows: Rows, uses: Uses, chance: Floats) -> Iterator[InContext]:
             fit = _wary(fit, uses.moves_on, UNKNOWN if exact else 0)
             limits = _limits(fit, block[own], rate, smooth[own], exact)
             yield InContext(replace(fit, limits=limits), exact)
+
+
+def _echoes(block: Floats, levels: Ints) -> Bools:
+    """Groups by columns: those that usually equal a column with fewer `levels`, or an earlier one.
+
+    Most loans are funded in full. That says nothing of how far the others may fall short, and
+    a prediction would flag them all. So of two such columns only one takes part.
+    """
+    places = np.argsort(np.argsort(levels, kind="stable"))
+    varied = levels > 2 * FEWEST_LEVELS
+    # Two columns that are both mostly 0 are not equal for that.
+    off_center = np.abs(block - quantiles(np.sort(block), [0.5])) > 0
+    found = np.zeros(levels.shape, bool)
+    for at in np.flatnonzero(varied.any(axis=0)).tolist():
+        gaps = np.abs(block - block[:, [at]])
+        telling = (off_center | off_center[:, [at]]) & ~np.isnan(gaps)
+        equal = (telling & (gaps <= SINGLE_SHARE * np.abs(block))).sum(axis=-1)
+        twins = (2 * equal > telling.sum(axis=-1)) & (equal > 2 * FEWEST_LEVELS) & varied
+        found |= twins & varied[:, [at]] & (places > places[:, [at]])
+    return found
 
 
 def _wary(prediction: Prediction, moves_on: Bools, unknown: float) -> Prediction:
