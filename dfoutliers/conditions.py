@@ -8,9 +8,12 @@ is false, whatever its operator, so ``Not(Compare(x, "<", 0))`` holds where `x` 
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
+
+import numpy as np
 
 from dfoutliers import words
 from dfoutliers.columns import Encoding
@@ -20,6 +23,10 @@ Operator: TypeAlias = Literal["<", "<=", "=", "!=", ">=", ">"]
 Value: TypeAlias = Any
 """A number, a boolean or a label, as itself. A date, time or duration is an int of nanoseconds:
 since 1970 (in UTC if it has a zone), since midnight, or in all. See `decoded`."""
+
+LARGEST = sys.float_info.max
+SINGLE_ROUNDING = 2.0**-23
+"""Storing a number as a float32 changes it by less than this share."""
 
 _PIECE = re.compile(
     r"(?:\[((?:[A-Za-z0-9](?:-[A-Za-z0-9])?)+)\]|\\([\\.+*?()|\[\]{}^$])|([^\\.+*?()|\[\]{}^$]))"
@@ -33,6 +40,8 @@ class Field:
 
     name: Hashable
     encoding: Encoding = field(default_factory=Encoding)
+    decimal: bool = False
+    """Whether it is known to be stored as Decimals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +53,7 @@ class Each:
 
 @dataclass(frozen=True)
 class Compare:
-    """A column against a value, a value for each group, or another column of numbers or times."""
+    """A column against a value, a value for each group, or another column of its kind."""
 
     field: Field
     operator: Operator
@@ -81,6 +90,15 @@ class Matches:
 
 
 @dataclass(frozen=True)
+class Length:
+    """The number of characters in a text, against a count."""
+
+    field: Field
+    operator: Operator
+    count: int
+
+
+@dataclass(frozen=True)
 class Term:
     """A factor times the product of some columns. With no column, it is a constant."""
 
@@ -90,7 +108,10 @@ class Term:
 
 @dataclass(frozen=True)
 class Differs:
-    """``|field - sum(terms)| > tolerance + relative * |field|``. Times count as seconds."""
+    """``|field - sum(terms)| > tolerance + relative * |field|``. Times count as seconds.
+
+    An infinite difference exceeds any allowance.
+    """
 
     field: Field
     terms: tuple[Term, ...]
@@ -124,9 +145,33 @@ class ByGroup:
     otherwise: Condition = AnyOf()
 
 
-Test: TypeAlias = Compare | OneOf | Missing | Fractional | Matches | Differs
+Test: TypeAlias = Compare | OneOf | Missing | Fractional | Matches | Length | Differs
 Condition: TypeAlias = Test | AllOf | AnyOf | Not | ByGroup
-ALWAYS, NEVER = AllOf(), AnyOf()
+ALWAYS = AllOf()
+NEVER = AnyOf()
+
+
+def compared(first: Field, operator: Operator, second: Field) -> Condition:
+    """One column against another. A float32 equals any wider number that rounds to it."""
+    exact = Compare(first, operator, second)
+    if first.encoding.single == second.encoding.single:
+        return exact
+    apart = Differs(first, (Term(1, (second,)),), relative=SINGLE_ROUNDING)
+    if operator in ("<", ">", "!="):
+        return AllOf((exact, apart))
+    return AnyOf((exact, Not(AnyOf((Missing(first), Missing(second), apart)))))
+
+
+def past(first: Field, second: Field) -> Condition:
+    """The rows where one column is greater, or later, than another."""
+    return compared(first, ">", second)
+
+
+def as_stored(value: Value, encoding: Encoding) -> Value:
+    """A stated number as a column would hold it: in a float32 column, 0.7 is 0.699999988."""
+    if encoding.single and isinstance(value, int | float) and abs(value) < 1e38:
+        return float(np.float32(value))
+    return value
 
 
 def fields(condition: Condition) -> list[Field]:
@@ -164,9 +209,10 @@ def formula(terms: Sequence[Term]) -> str:
     """A sum in words, such as "price × quantity - discount"."""
     text = ""
     for term in terms:
-        factor = [f"{abs(term.factor):g}"] * (abs(term.factor) != 1 or not term.fields)
-        product = " × ".join([*factor, *(str(each.name) for each in term.fields)])
-        text += (" - " if term.factor < 0 else " + ") + product
+        factors = [str(each.name) for each in term.fields]
+        if abs(term.factor) != 1 or not factors:
+            factors.insert(0, f"{abs(term.factor):g}")
+        text += (" - " if term.factor < 0 else " + ") + " × ".join(factors)
     return re.sub(r"^ (\+|(-)) ", r"\2", text) or "0"
 
 

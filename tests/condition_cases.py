@@ -85,6 +85,14 @@ CASES = {
     **each_sign("columns", X, Y, lambda r: (r["x"], r["y"])),
     **each_sign("count", X, COUNT, lambda r: (r["x"], r["n"])),
     **each_sign("times", END, START, lambda r: (r["end"], r["start"])),
+    **{
+        f"length {sign}": (
+            c.Length(CODE, sign, 1),
+            lambda r, sign=sign: known(r, "code") and compared(len(r["code"]), sign, 1),
+        )
+        for sign in SIGNS
+    },
+    "two texts": (c.Compare(G, "!=", CODE), lambda r: compared(r["g"], "!=", r["code"])),
     "noon": (c.Compare(DATE, ">", 9 * DAY + DAY // 2), lambda r: r["day"] == dt.date(1970, 1, 11)),
     "date and time": (
         c.Compare(DATE, "<", END),
@@ -121,7 +129,10 @@ CASES = {
     ),
     "product": (
         c.Differs(X, (c.Term(1, (Y, COUNT)),), relative=0.5),
-        lambda r: known(r, "x", "y", "n") and abs(r["x"] - r["y"] * r["n"]) > abs(r["x"]) / 2,
+        lambda r: (
+            known(r, "x", "y", "n")
+            and (math.isinf(r["x"]) or abs(r["x"] - r["y"] * r["n"]) > abs(r["x"]) / 2)
+        ),
     ),
     "seconds": (
         c.Differs(END, (c.Term(1, (START,)), c.Term(60, (COUNT,))), 1.25),

@@ -4,8 +4,10 @@ pandas frames and Dask's partitions are handed to polars. Spark has a class of i
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import partial, partialmethod
+from contextlib import suppress
+from functools import partial, partialmethod, reduce
 from itertools import chain
+from operator import add
 from pkgutil import resolve_name
 from typing import Any, TypeAlias
 
@@ -18,11 +20,22 @@ from dfoutliers import conditions as c
 from dfoutliers import frames
 from dfoutliers.backends import backend_for
 from dfoutliers.backends.base import several
-from dfoutliers.backends.polars.conditions import column, expression
+from dfoutliers.backends.polars.conditions import column, expression, floats
 from dfoutliers.columns import Floats
 from dfoutliers.engine.outputs import MASK
 from dfoutliers.frames import Table, arrow
-from dfoutliers.sql.aggregates import Commonest, Count, Repeated, Total
+from dfoutliers.sql import aggregates
+from dfoutliers.sql.aggregates import (
+    Commonest,
+    Count,
+    Distinct,
+    Fingerprint,
+    Repeated,
+    RepeatedRows,
+    Total,
+    has_value,
+)
+from dfoutliers.work import progress
 
 THINNED = 20_000
 """The commonest value of a batch is sought among about this many of its rows."""
@@ -30,7 +43,9 @@ MOST_HASHES = 4_000_000
 """Repeats are sought among this many rows at a time, and so in bounded memory."""
 PIECE = 100_000
 """A Dask partition is handed over in pieces of this many rows, so that it is not held twice."""
-BATCH, ROW, SPARE = "__dfoutliers_batch__", "__dfoutliers_row__", "__dfoutliers__"
+BATCH = "__dfoutliers_batch__"
+ROW = "__dfoutliers_row__"
+SPARE = "__dfoutliers__"
 
 Query: TypeAlias = Callable[[pl.LazyFrame], pl.LazyFrame]
 Tests: TypeAlias = Mapping[str, tuple[Count, bool]]
@@ -38,12 +53,23 @@ Tests: TypeAlias = Mapping[str, tuple[Count, bool]]
 
 
 class Measured:
-    """A LazyFrame, in the batches that a key makes. Other engines replace what differs."""
+    """A LazyFrame, in the batches that a key makes. Other engines replace what differs.
+
+    Attributes
+    ----------
+    schema : Table
+        The names and types of the columns. It need not have rows.
+    names : dict
+        The frame's own name for each column, which rules know by its text.
+    keys : list
+        The names of the columns that tell one batch from another.
+    """
 
     def __init__(self, native: Any, batch: Any) -> None:
-        self.native, self.schema = native, (backend := backend_for(native)).table
+        backend = backend_for(native)
+        self.native = native
+        self.schema = backend.table
         self.names = {str(name): name for name in self.schema.names}
-        """The frame's own name for each column, which rules know by its text."""
         self.keys = self._keyed(backend, [batch] if self.schema.has(batch) else several(batch))
 
     def _keyed(self, backend: Any, given: list[Any]) -> Any:
@@ -53,8 +79,16 @@ class Measured:
         self.frame = self.native.with_columns(**computed) if computed else self.native
         return backend.table.resolve(names, "batch key")
 
-    def field(self, name: str) -> c.Field:
-        return c.Field(name, arrow.describe(arrow.value_type(self.schema.dtype(self.names[name]))))
+    def expect(self, fields: Mapping[str, c.Field]) -> None:
+        """Take these types for the columns whose storage leaves theirs open. A frame's does not."""
+
+    def field(self, name: Hashable) -> c.Field:
+        """A column, or a level of a pandas index."""
+        dtype = arrow.value_type(self.schema.dtype(self._own(name)))
+        return c.Field(str(name), arrow.describe(dtype), pa.types.is_decimal(dtype))
+
+    def _own(self, name: Hashable) -> Hashable:
+        return self.names.get(str(name), name)
 
     def sample(self, share: float) -> Table:
         """About this share of the rows, in memory and with the keys."""
@@ -65,55 +99,91 @@ class Measured:
         repeats = [*dict.fromkeys(each for each in what if isinstance(each, Repeated))]
         plain = (Count(each.where) if isinstance(each, Repeated) else each for each in what)
         sums = [*dict.fromkeys([Count(), *plain])]
-        table = frames.wrap(self._sums(sums))
-        parts = list(map(table.array, table.names))
+        parts = _arrays(self._sums(sums))
         batches, first, places = np.unique(parts[0], return_index=True, return_inverse=True)
         totals = (np.bincount(places, np.nan_to_num(np.array(p))) for p in parts[-len(sums) :])
         found: dict[Count, Any] = dict(zip(sums, totals, strict=True))
-        counts = np.zeros((3, len(repeats), len(batches)))
-        if repeats and (rows := found[Count()]).any():
-            sizes = self._repeats(repeats, 1 / max(np.median(rows) // THINNED, 1), int(rows.sum()))
-            batch, which, *some = (np.array(sizes[name].to_numpy()) for name in sizes.columns)
-            for join, count, part in zip((np.maximum, np.add, np.add), counts, some, strict=True):
-                join.at(count, (which, batches.searchsorted(batch)), part)
-        for each, most, twins, seen in zip(repeats, *counts, strict=True):
-            n = most if isinstance(each, Commonest) else twins
-            found[each] = n * found[Count(each.where)] / np.maximum(seen, 1)
-        return [arrow.plain(key).take(first) for key in parts[1 : -len(sums)]], found
+        rows = found[Count()]
+        counts = np.zeros((2, len(repeats), len(batches)))
+        if repeats and rows.any():
+            share = 1 / max(np.median(rows) // THINNED, 1)
+            batch, which, *some = map(np.array, _arrays(self._repeats(repeats, share, rows.sum())))
+            for count, part in zip(counts, some, strict=True):
+                np.add.at(count, (which, batches.searchsorted(batch)), part)
+        for each, counted, seen in zip(repeats, *counts, strict=True):
+            found[each] = counted * (found[Count(each.where)] / np.maximum(seen, 1))
+        return [key.take(first) for key in parts[1 : -len(sums)]], found
+
+    def tally(
+        self, names: Sequence[Hashable], where: c.Condition = c.ALWAYS, most: int = 1000
+    ) -> tuple[list[pa.Array], Floats]:
+        """The commonest values of some columns in the rows that meet a condition, and their rows.
+
+        There is an array for each column. A tie goes to the least value.
+        """
+        *values, rows = _arrays(
+            self._tally(Repeated(where, fields=(*map(self.field, names),)), most)
+        )
+        return values, np.array(rows, float)
 
     def _read(self, what: Iterable[Count]) -> dict[Hashable, Any]:
         """The keys, and the columns that some aggregates read with the encoding of each."""
         fields = (f for each in what for f in (*c.fields(each.where), *getattr(each, "fields", ())))
-        return dict.fromkeys(self.keys) | {self.names[str(f.name)]: f.encoding for f in fields}
+        return dict.fromkeys(self.keys) | {self._own(f.name): f.encoding for f in fields}
 
     def _run(self, what: Iterable[Count], query: Query) -> pl.LazyFrame:
         """A query of the columns that some aggregates read. It may be run on parts of the rows."""
         return query(self.frame)
 
     def _sums(self, sums: Sequence[Count]) -> Any:
-        """A batch's hash, its keys and the sums. A batch may have several rows."""
+        """A frame of a batch's hash, its keys and the sums. A batch may have several rows."""
         return self._run(sums, partial(_totals, self.keys, sums)).collect(engine="streaming")
 
-    def _repeats(self, repeats: Sequence[Repeated], share: float, rows: int) -> Any:
-        """Columns as `_summary` gives them. No two rows of a batch count the same value."""
+    def _repeats(self, repeats: Sequence[Repeated], share: float, rows: float) -> Any:
+        """A frame of a batch's hash, an aggregate's place, its value, and the rows that were read.
+
+        The last two add up over the rows of one batch and aggregate.
+        """
         thinned: Any = {at: each for at, each in enumerate(repeats) if isinstance(each, Commonest)}
-        slices, passes = rows // MOST_HASHES + 1, [(thinned, share, 0, 1)] * bool(thinned)
+        passes = [(thinned, share, 0, 1)] if thinned else []
+        slices = int(rows) // MOST_HASHES + 1
         for at, each in enumerate(repeats):
-            # A key must be exact, while for repeated rows one slice is a fair sample.
-            taken = 0 if at in thinned else 1 if each.fields[1:] else slices
-            passes += [({at: each}, 1, n, slices) for n in range(taken)]
-        hashes = (self._run(how[0].values(), partial(_hashes, self.keys, *how)) for how in passes)
-        return pl.concat(map(_summary, hashes))
+            if at not in thinned:
+                taken = 1 if isinstance(each, RepeatedRows) else slices
+                passes += [({at: each}, 1, n, slices) for n in range(taken)]
+        found = []
+        for chosen, *how in progress(passes, "Repeats"):
+            hashes = self._run(chosen.values(), partial(_hashes, self.keys, chosen, *how))
+            found.append(_counted(hashes, next(iter(chosen.values()))))
+        return pl.concat(found)
+
+    def _tally(self, what: Repeated, most: int) -> Any:
+        """A frame of the commonest values, with their rows."""
+        keys = _numbered(what.fields)
+        sizes = self._run([what], lambda f: f.filter(expression(what.where)).group_by(**keys).len())
+        sizes = sizes.group_by(*keys).agg(pl.sum("len"))
+        order = [-pl.col("len").cast(int), *keys]
+        return sizes.sort(order, nulls_last=True).head(most).collect(engine="streaming")
+
+    def _selects(self, rows: Count) -> pl.Expr:
+        """The rows that an aggregate counts."""
+        if isinstance(rows, Repeated):
+            return expression(rows.where) & self._is_repeated(rows)
+        return expression(rows.where)
+
+    def _is_repeated(self, rows: Repeated) -> pl.Expr:
+        keys = [key.alias(name) for name, key in _numbered(rows.fields).items()]
+        return (pl.struct(keys) if keys[1:] else keys[0]).is_duplicated()
 
     def marks(self, tests: Tests) -> list[Any]:
         """Whether each row is flagged, and the names of the rules that it breaks."""
-        masks, names = [pl.repeat(False, pl.len())], [pl.repeat(None, pl.len(), dtype=pl.String)]
+        masks = [pl.repeat(False, pl.len())]
+        names = [pl.repeat(None, pl.len(), dtype=pl.String)]
         for name, (rows, flags) in tests.items():
-            selects = expression(rows.where)
-            if isinstance(rows, Repeated):
-                selects &= column(rows.fields[0].name).is_duplicated()
-            masks += [selects] * flags
+            selects = self._selects(rows)
             names.append(pl.when(selects).then(pl.lit(name)))
+            if flags:
+                masks.append(selects)
         while masks[1:]:  # in pairs, as polars takes minutes to plan a chain of a thousand
             masks = [*masks[2:], masks[0] | masks[1]]
         return [masks[0], pl.concat_str(names, separator=", ", ignore_nulls=True)]
@@ -136,24 +206,28 @@ class _Eager(Measured):
     def sample(self, share: float) -> Table:
         return self.schema
 
+    def _array(self, name: Hashable) -> pa.ChunkedArray:
+        return self.schema.array(name)
+
     def _run(self, what: Iterable[Count], query: Query) -> pl.LazyFrame:
         # One more column keeps the number of rows.
         columns = {SPARE: pl.repeat(False, len(self.schema), eager=True)}
         for name, like in self._read(what).items():
-            array = self.schema.array(name)
+            array = self._array(name)
             if pa.types.is_null(array.type):
                 typed = like and like.kind != "category" and arrow.arrow_type(like)
                 array = array.cast(typed or pa.string())
             elif str(getattr(array.type, "tz", "")).startswith(("+", "-")):  # no zone to polars
                 array = array.cast(pa.timestamp(array.type.unit, "UTC"))
-            elif pa.types.is_decimal256(array.type):  # too wide for polars
-                array = array.cast(pa.string()).cast(pa.float64())
+            elif pa.types.is_decimal256(array.type) or getattr(array.type, "scale", 0) < 0:
+                array = array.cast(pa.string()).cast(pa.float64())  # polars has no such Decimal
             coded = pa.types.is_dictionary(array.type)
             columns[str(name)] = pl.Series(arrow.plain(array) if coded else array)
         return query(pl.LazyFrame(columns))
 
     def _mark(self, tests: Tests, which: int) -> Any:
-        mark, what = self.marks(tests)[which], [rows for rows, _ in tests.values()]
+        mark = self.marks(tests)[which]
+        what = [rows for rows, _ in tests.values()]
         return self._run(what, lambda frame: frame.select(mark)).collect().to_series()
 
     def mask(self, tests: Tests) -> Any:
@@ -167,23 +241,60 @@ class _Eager(Measured):
         return self.schema.restore(self.schema.filter(self._mark(tests, 0).to_numpy() == flagged))
 
 
+class _Partition(_Eager):
+    """A part of a Dask frame, with the whole frame's `types` and the hashes of its `twins`."""
+
+    def __init__(self, part: pd.DataFrame, keys: Any, types: Any, twins: Any = None) -> None:
+        super().__init__(part, keys)
+        self._types = types
+        self._twins = twins
+
+    def _array(self, name: Hashable) -> pa.ChunkedArray:
+        """In the whole frame's type, or hashes would differ: one null makes floats of integers."""
+        array = self.schema.array(name)
+        dtype = arrow.value_type(self._types[name])
+        if array.type == dtype:
+            return array
+        array = pa.chunked_array([arrow.plain(array)])
+        if array.null_count == len(array) and arrow.kind_of(dtype):
+            return pa.chunked_array([pa.nulls(len(array), dtype)])
+        if arrow.matches(array.type, arrow.describe(dtype)):
+            with suppress(pa.ArrowException):
+                return array.cast(dtype)
+        return array
+
+    def hashes(self, rows: Repeated) -> pd.Series:
+        found = self._run([rows], lambda f: f.filter(expression(rows.where)).select(_hash(rows)))
+        return pd.Series(found.collect().to_series().to_numpy())
+
+    def _is_repeated(self, rows: Repeated) -> pl.Expr:
+        known = pl.Series(np.array(self._twins[rows], np.uint64))
+        found = pl.Series(np.ones(len(known), bool))
+        return _hash(rows).replace_strict(known, found, default=False, return_dtype=pl.Boolean)
+
+
 class _Dask(Measured):
     def _keyed(self, backend: Any, given: list[Any]) -> Any:
         if backend.opaque:  # the first partition may have no value of a column
             self.schema = frames.wrap(backend.frame.map_partitions(pd.DataFrame.head, 99).compute())
-        names, self.frame = list(map(backend.named, given)), backend.frame
+        names = list(map(backend.named, given))
+        self.frame = backend.frame
+        self._types = {name: backend.table.dtype(name) for name in backend.table.names}
+        self._types |= {name: self.schema.dtype(name) for name in self.schema.names}
         return backend.table.resolve(names, "batch key")
 
     def sample(self, share: float) -> Table:
         return frames.wrap(self.frame.sample(frac=min(share, 1), random_state=0).compute())
 
     def _run(self, what: Iterable[Count], query: Query) -> pl.LazyFrame:
-        dask, keys, what = resolve_name("dask"), self.keys, list(what)
+        dask = resolve_name("dask")
+        view = partial(_Partition, keys=self.keys, types=self._types)
+        what = list(what)
 
         def work(part: pd.DataFrame) -> list[pl.DataFrame]:
             pa.default_memory_pool().release_unused()  # or the reader's buffers pile up
             pieces = (part.iloc[at : at + PIECE] for at in range(0, len(part) or 1, PIECE))
-            return [_Eager(piece, keys)._run(what, query).collect() for piece in pieces]
+            return [view(piece)._run(what, query).collect() for piece in pieces]
 
         # Dask would join partitions, to make up for the columns that it need not read.
         with dask.config.set({"optimization.tune.active": False}):
@@ -191,19 +302,25 @@ class _Dask(Measured):
         found = chain(*dask.compute(*map(dask.delayed(work), parts)))
         return pl.concat(map(pl.DataFrame.lazy, found), how="vertical_relaxed")
 
+    def _twins(self, rows: Repeated) -> Any:
+        """The hashes of the values that repeat, as the index of a delayed Series."""
+        view = partial(_Partition, keys=None, types=self._types)
+        read = self.frame[[*self._read([rows])]]
+        hashes = read.map_partitions(lambda part: view(part).hashes(rows), meta=(None, "uint64"))
+        counts = hashes.value_counts()
+        return counts[counts > 1].repartition(npartitions=1).to_delayed()[0]
+
     def _mapped(self, verb: Callable[..., Any], tests: Tests, *arguments: Any) -> Any:
-        """A verb on each partition. A test for repeats becomes one for the values that repeat."""
-        unique = {name: t.fields[0] for name, (t, _) in tests.items() if isinstance(t, Repeated)}
-        counts = (self.frame[self.names[str(key.name)]].value_counts() for key in unique.values())
-        twins = [each[each > 1].repartition(npartitions=1).to_delayed()[0] for each in counts]
+        """A verb on each partition."""
+        unique = [rows for rows, _ in tests.values() if isinstance(rows, Repeated)]
+        types = self._types
 
         def work(part: pd.DataFrame, *twins: Any) -> Any:
-            known = dict(tests)
-            for (name, key), found in zip(unique.items(), twins, strict=False):
-                known[name] = Count(c.OneOf(key, (*found.index,))), tests[name][1]
-            return verb(_Eager(part, None), known, *arguments)
+            known = {rows: each.index for rows, each in zip(unique, twins, strict=True)}
+            return verb(_Partition(part, None, types, known), tests, *arguments)
 
-        meta = work(self.native._meta)
+        meta = work(self.native._meta, *(pd.Series() for _ in unique))
+        twins = map(self._twins, unique)
         return self.native.map_partitions(work, *twins, meta=meta, enforce_metadata=False)
 
     mask: Any = partialmethod(_mapped, _Eager.mask)
@@ -218,26 +335,77 @@ def measured(native: Any, batch: Any = None) -> Measured:
     return (resolve_name(spark) if frames.is_spark(native) else kind)(native, batch)
 
 
-def _batch(keys: Sequence[Hashable]) -> pl.Expr:
+def _arrays(frame: Any) -> list[pa.Array]:
+    table = frames.wrap(frame)
+    return [arrow.plain(table.array(name)) for name in table.names]
+
+
+def batch_hash(keys: Sequence[Hashable]) -> pl.Expr:
     return (pl.struct(map(column, keys)).hash() if keys else pl.lit(0, pl.UInt64)).alias(BATCH)
 
 
+def _numbered(fields: Sequence[c.Field]) -> dict[str, pl.Expr]:
+    """Columns under names that cannot clash. NaN is missing, as it is in pandas."""
+    found = {}
+    for at, field in enumerate(fields):
+        found[str(at)] = pl.when(~expression(c.Missing(field))).then(column(field.name))
+    return found
+
+
+def _hash(what: Repeated) -> pl.Expr:
+    return pl.struct(**_numbered(what.fields)).hash()
+
+
 def _totals(keys: list[Hashable], sums: Sequence[Count], frame: pl.LazyFrame) -> pl.LazyFrame:
-    staged, terms, by = {}, [], [_batch(keys), *map(column, keys)]
+    staged = {}
+    terms = []
     for at, each in enumerate(sums):  # the powers of a total share one staged column
         name = f"{SPARE}{(each.where, each.unit) if isinstance(each, Total) else at}"
-        staged[name], power = _summand(each), getattr(each, "power", 1)
-        terms.append(pl.col(name).cast(float).pow(power).sum().alias(f"{ROW}{at}"))
+        staged[name] = _summand(each)
+        terms.append(
+            pl.col(name).cast(float).pow(getattr(each, "power", 1)).sum().alias(f"{ROW}{at}")
+        )
     frame = frame.with_columns(**staged)
+    by = [batch_hash(keys), *map(column, keys)]
     return frame.group_by(by).agg(terms) if keys else frame.select(*by, *terms)
 
 
 def _summand(what: Count) -> pl.Expr:
-    if not isinstance(what, Total):
+    if isinstance(what, Fingerprint):
+        digests = (weight * _digest(field) for weight, field in what.weighted)
+        term = 2 + reduce(add, digests, pl.lit(0.0)).sin()
+    elif isinstance(what, Total) and what.unit:
+        term = _signed_log(what.field, what.unit)
+    elif isinstance(what, Total):
+        term = column(what.field.name).dt.epoch("ms") / 1000
+    else:
         return expression(what.where)
-    x, seconds = column(what.field.name).cast(float), column(what.field.name).dt.epoch("ms") / 1000
-    x = (x.abs() / what.unit + 1).log() * x.sign() if what.unit else seconds
-    return pl.when(expression(what.where)).then(x)
+    return pl.when(expression(what.where)).then(term)
+
+
+def _signed_log(field: c.Field, unit: float) -> pl.Expr:
+    values = floats(field)
+    return values.sign() * ((unit + values.abs()).log() - np.log(unit))
+
+
+def _digest(field: c.Field) -> pl.Expr:
+    """A column's part in a `Fingerprint`."""
+    digest = pl.lit(1.0)
+    if field.encoding.kind == "number":
+        digest = _signed_log(field, 1)
+    elif field.encoding.kind == "boolean":
+        digest = floats(field)
+    elif field.encoding.kind == "category":
+        text = column(field.name).cast(pl.String)
+        digest = (
+            text.str.len_chars() + _code(text.str.head(1)) * 1e-2 + _code(text.str.tail(1)) * 1e-4
+        )
+    return pl.when(expression(has_value(field))).then(digest).otherwise(aggregates.NO_DIGEST)
+
+
+def _code(character: pl.Expr) -> pl.Expr:
+    codes = {"": 0} | {chr(code): code for code in range(aggregates.ASCII)}
+    return character.replace_strict(codes, default=aggregates.ASCII, return_dtype=pl.Float64)
 
 
 def _thinned(frame: pl.LazyFrame, share: float) -> pl.LazyFrame:
@@ -248,16 +416,19 @@ def _thinned(frame: pl.LazyFrame, share: float) -> pl.LazyFrame:
 
 def _hashes(keys: Any, repeats: Any, share: float, n: int, slices: int, frame: Any) -> pl.LazyFrame:
     """The batch, an aggregate's place and a hash, for each row that it counts in the n-th slice."""
-    rows, batch, parts = _thinned(frame, share), _batch(keys), []
-    for at, each in repeats.items():
-        values = (column(field.name).alias(str(at)) for at, field in enumerate(each.fields))
-        own = rows.filter(expression(each.where)).select(batch, *values)
-        parts.append(own.select(BATCH, at=at, hash=pl.struct(pl.all()).hash(at)))
-    return pl.concat(parts).filter(pl.col("hash") % slices == n)
+    hashes = {str(at): pl.when(expression(r.where)).then(_hash(r)) for at, r in repeats.items()}
+    wide = _thinned(frame, share).select(batch_hash(keys), **hashes)
+    long: pl.LazyFrame = wide.unpivot(index=BATCH, variable_name="at", value_name="hash")
+    return long.filter(pl.col("hash") % slices == n).cast({"at": pl.Int32})
 
 
-def _summary(hashes: pl.LazyFrame) -> pl.DataFrame:
-    """For each batch and aggregate: the most rows of one value, the rows with a twin, and all."""
-    sizes, n = hashes.group_by("hash").agg(pl.len(), pl.first(BATCH, "at")), pl.col("len")
-    found = sizes.group_by(BATCH, "at").agg(most=n.max(), twins=(n * (n > 1)).sum(), all=n.sum())
-    return found.collect(engine="streaming")
+def _counted(hashes: pl.LazyFrame, what: Repeated) -> pl.DataFrame:
+    """For each batch and place: an aggregate of this kind, and the rows that it was taken from."""
+    rows = pl.col("len").cast(pl.Int64)
+    found = rows.filter(rows > 1).sum()
+    if isinstance(what, Commonest):
+        found = rows.max()
+    elif isinstance(what, Distinct):
+        found = (rows > 0).cast(pl.Int64).sum()
+    sizes = hashes.group_by(BATCH, "at", "hash").len()
+    return sizes.group_by(BATCH, "at").agg(found=found, seen=rows.sum()).collect(engine="streaming")

@@ -10,6 +10,8 @@ from dfoutliers.sql.writer import Writer
 
 MOST_TERMS = 50
 """Longer lists are nested, as engines limit the depth of an expression and a call's arguments."""
+MOST_DIGITS = 280
+"""A product stays below this power of ten, which leaves room in a double for factors and sums."""
 
 
 def render(condition: Condition, dialect: str | None = None, names: Iterable[Hashable] = ()) -> str:
@@ -54,6 +56,8 @@ class Renderer(Writer):
                 return self._exceeds(form.format(self.double(field)), "0")
             case c.Matches(field, pattern):
                 return self._matches(field, pattern)
+            case c.Length(field, operator, count):
+                return f"({self.length(field)} {operator} {count} AND NOT {self.missing(field)})"
             case _:
                 return self._differs(condition)
 
@@ -92,7 +96,8 @@ class Renderer(Writer):
         return [" AND ".join(each) for each in zip(*tests, strict=True)]
 
     def _one_of(self, field: Field, values: Sequence[c.Value]) -> str:
-        tests, lists = [], defaultdict[str, list[str]](list)
+        tests = []
+        lists = defaultdict[str, list[str]](list)
         for value in (each for each in values if not c.is_absent(each)):
             if field.encoding.temporal or value in ("", math.inf, -math.inf):
                 tests.append(self.compare(field, "=", value))
@@ -103,31 +108,53 @@ class Renderer(Writer):
         return f"({joined(tests, 'OR')})" if tests[1:] else joined(tests, "OR")
 
     def _matches(self, field: Field, pattern: str) -> str:
-        rest, tests = self.text(field), [f"NOT {self.missing(field)}"]
+        rest = self.text(field)
+        if not pattern:
+            return self.compare(field, "=", "")
         if self.dialect.matches:
             whole = self.string(f"^{pattern}{self.dialect.end}")
-            tests = [self.dialect.matches.format(rest, whole), *tests * (not pattern)]
-            return f"({joined(tests, 'AND')})"
-        # SQLite has no regular expressions, so each piece is peeled off the front.
+            return f"({self.dialect.matches.format(rest, whole)})"
+        # SQLite has no regular expressions. Pieces of a fixed length are found by their place, and
+        # only a run is peeled off the front, as calls cannot be nested deeply.
+        tests = []
+        passed = 0
         for allowed, count in c.pieces(pattern):
             characters = self.string(allowed)
-            head = f"SUBSTR({rest}, 1, {count or 1})"
-            tests += [f"LENGTH({head}) = {count or 1}", f"LTRIM({head}, {characters}) = ''"]
-            rest = f"SUBSTR({rest}, {count + 1})" if count else f"LTRIM({rest}, {characters})"
-        return f"({joined([*tests, f'LENGTH({rest}) = 0'], 'AND')})"
+            piece = f"SUBSTR({rest}, {passed + 1}, {count or 1})"
+            tests += [f"LENGTH({piece}) = {count or 1}", f"LTRIM({piece}, {characters}) = ''"]
+            if count:
+                passed += count
+            else:
+                rest = f"LTRIM(SUBSTR({rest}, {passed + 1}), {characters})"
+                passed = 0
+        return f"({joined([*tests, f'LENGTH({rest}) = {passed}'], 'AND')})"
 
     def _differs(self, test: c.Differs) -> str:
-        total = self.seconds(test.field)
-        rest = ""
+        degree = max([1, *(len(term.fields) for term in test.terms)])
+        total = self._bounded(test.field, 1)
+        rest = total
         for term in test.terms:
-            size = abs(float(term.factor))
-            factor = [self.number(size)] * (size != 1 or not term.fields)
-            rest += " + " if term.factor < 0 else " - "
-            rest += " * ".join([*factor, *map(self.seconds, term.fields)])
+            factors = [self._bounded(field, degree) for field in term.fields]
+            if abs(term.factor) != 1 or not factors:
+                factors.insert(0, self.number(abs(float(term.factor))))
+            rest += (" + " if term.factor < 0 else " - ") + " * ".join(factors)
         slack = self.number(float(test.tolerance))
         if test.relative:
-            slack = f"({slack} + {self.number(float(test.relative))} * ABS({total}))"
-        return self._exceeds(f"ABS({total}{rest})", slack)
+            size = (
+                f"CASE WHEN ABS({total}) <= {self.number(c.LARGEST)} THEN ABS({total}) ELSE 0 END"
+            )
+            slack = f"({slack} + {self.number(float(test.relative))} * {size})"
+        return self._exceeds(f"ABS({rest})", slack)
+
+    def _bounded(self, field: Field, degree: int) -> str:
+        """A column as a double, of which a product of `degree` factors raises no error."""
+        value = self.seconds(field)
+        if not self.dialect.overflows or field.encoding.temporal or field.encoding.integer:
+            return value
+        most = f"1e{MOST_DIGITS // degree}"
+        huge = f"ABS({value}) BETWEEN {most} AND {self.number(c.LARGEST)}"
+        tiny = f"ABS({value}) < 1e-{MOST_DIGITS // degree}"
+        return f"CASE WHEN {huge} THEN SIGN({value}) * {most} WHEN {tiny} THEN 0 ELSE {value} END"
 
     def _exceeds(self, value: str, bound: str) -> str:
         """False for NaN, which stays the highest value when it is negated."""

@@ -28,6 +28,12 @@ class Dialect:
     """A date or time as seconds since 1970."""
     span: str | None = None
     """A duration in seconds."""
+    length: str = "LENGTH"
+    """The function that counts a text's characters."""
+    code: str = "ASCII"
+    """The function that gives a character's code."""
+    overflows: bool = False
+    """Whether arithmetic that leaves the range of a double is an error."""
 
 
 _EPOCH = "EXTRACT(EPOCH FROM {})"
@@ -50,6 +56,7 @@ DIALECTS = {
         lacks=("zoned time", "duration"),
         text="CAST({} AS TEXT) COLLATE BINARY",
         seconds="ROUND((JULIANDAY({}) - 2440587.5) * 86400, 3)",
+        code="UNICODE",
     ),
     "postgres": Dialect(
         "postgres",
@@ -59,6 +66,7 @@ DIALECTS = {
         matches="{} ~ {}",
         seconds=_EPOCH,
         span=_EPOCH,
+        overflows=True,
     ),
     "mysql": Dialect(
         "mysql",
@@ -69,6 +77,8 @@ DIALECTS = {
         matches="{} REGEXP {}",
         end=r"\z",
         seconds="(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', {}) / 1e6)",
+        length="CHAR_LENGTH",
+        overflows=True,
     ),
     "spark": Dialect(
         "spark",
@@ -79,13 +89,22 @@ DIALECTS = {
         seconds="CAST(CAST({} AS TIMESTAMP_NTZ) - TIMESTAMP_NTZ '1970-01-01' AS DECIMAL(20, 6))",
         span="CAST(CAST({} AS INTERVAL DAY TO SECOND) AS DECIMAL(20, 6))",
     ),
-    "bigquery": Dialect("bigquery", nan_is_highest=False, matches="REGEXP_CONTAINS({}, {})"),
+    "bigquery": Dialect(
+        "bigquery",
+        nan_is_highest=False,
+        matches="REGEXP_CONTAINS({}, {})",
+        seconds="(UNIX_MICROS(CAST({} AS TIMESTAMP)) / 1e6)",
+        code="UNICODE",
+        overflows=True,
+    ),
     "snowflake": Dialect(
         "snowflake",
         ignores_case=False,
         nanoseconds=True,
         lacks=("duration",),
         matches="REGEXP_LIKE({}, {})",
+        seconds="(DATE_PART(EPOCH_MICROSECOND, CAST({} AS TIMESTAMP_NTZ)) / 1e6)",
+        code="UNICODE",
     ),
 }
 

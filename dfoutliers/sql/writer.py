@@ -75,6 +75,10 @@ class Writer:
         column = self.column(field.name)
         return self.dialect.text.format(column) if self.dialect.text else self.cast(column, "TEXT")
 
+    def length(self, field: Field) -> str:
+        """The number of characters in a text."""
+        return f"{self.dialect.length}({self.text(field)})"
+
     def exact(self, field: Field) -> str:
         """A column to group by: its values are equal just where they are in pandas."""
         column, text = self.column(field.name), self._bytes(field)
@@ -94,8 +98,11 @@ class Writer:
         if form is None or (kind == "time" and form != self.dialect.span):
             self.refuse(f"it has no arithmetic on the {kind}s in {field.name!r}")
         self._require_kind(field)
-        instant = self.name == "spark" and field.encoding.zone
-        return self.cast(column if instant else form.format(column), "DOUBLE")
+        if field.encoding.zone and self.name == "spark":
+            form = "{}"
+        elif field.encoding.zone and self.name == "snowflake":
+            form = form.replace("NTZ", "TZ")
+        return self.cast(form.format(column), "DOUBLE")
 
     def number(self, value: float | Decimal) -> str:
         """A finite number. Floats keep every digit, and are read as doubles."""
@@ -178,13 +185,23 @@ class Writer:
 
     def between_columns(self, first: Field, operator: str, second: Field) -> str:
         sides = [self.column(first.name), self.column(second.name)]
-        if first.encoding.temporal:
+        if first.encoding.nominal:
+            sides = [self.exact(first), self.exact(second)]
+        elif bool(first.encoding.zone) != bool(second.encoding.zone):
+            # A plain comparison would read the one without a zone in the session's.
+            sides = [self.seconds(first), self.seconds(second)]
+        elif first.encoding.temporal:
             self._require_kind(first)
             if self.name == "sqlite":
                 sides = [self._padded(first), self._padded(second)]
-        elif not (first.encoding.integer and second.encoding.integer):
-            sides = [self.double(first), self.double(second)]
-        return self._unless_nan(f" {operator} ".join(sides), first, second)
+        test = f" {operator} ".join(sides)
+        if first.encoding.kind == "number" and not (
+            first.encoding.integer and second.encoding.integer
+        ):
+            # Either may yet hold integers that doubles cannot tell apart.
+            rounded = f"{self.double(first)} {operator} {self.double(second)}"
+            test = f"CASE WHEN ABS({self.double(first)}) < {2**53} THEN {rounded} ELSE {test} END"
+        return self._unless_nan(test, first, second)
 
     def _require_kind(self, field: Field) -> str:
         kind = "zoned time" if field.encoding.zone else field.encoding.kind

@@ -72,11 +72,13 @@ def _test(test: c.Test, groups: Groups) -> pl.Expr:
             return floats(field) != floats(field).floor()
         case c.Matches(field, pattern):
             return column(field.name).cast(pl.String).str.contains(f"^{pattern}$")
+        case c.Length(field, sign, count):
+            sides = [column(field.name).cast(pl.String).str.len_chars(), pl.lit(count)]
         case c.Differs(field, terms, tolerance, relative):
             rest = total = _seconds(field)
             for term in terms:
                 rest -= reduce(operator.mul, map(_seconds, term.fields), pl.lit(float(term.factor)))
-            slack = tolerance + relative * total.abs() if relative else tolerance
+            slack = tolerance + relative * total.abs().replace(np.inf, 0) if relative else tolerance
             return rest.abs().fill_nan(None) > slack
     compared: pl.Expr = getattr(operator, _OPERATORS[sign])(*sides)
     return compared
@@ -132,7 +134,10 @@ def _whole(values: Sequence[c.Value], scale: int) -> pl.Series:
 
 def floats(field: Field) -> pl.Expr:
     """A column of numbers, with NaN as null: polars would sort it highest."""
-    return column(field.name).cast(pl.Float64).fill_nan(None)
+    values = column(field.name)
+    if field.decimal and EARLY:  # its own cast makes 2404.9999999999995 of 2405
+        values = values.cast(pl.String)
+    return values.cast(pl.Float64).fill_nan(None)
 
 
 def integers(field: Field) -> pl.Expr:
