@@ -6,7 +6,7 @@ Both are plain data that number their columns. `order` and `formula` define them
 
 from dfoutliers.expected.relations.formula import Formula
 from dfoutliers.expected.relations.formula_search import find_formulas
-from dfoutliers.expected.relations.order import Lag, Order, exceeds
+from dfoutliers.expected.relations.order import Lag, Order
 from dfoutliers.expected.relations.order_search import find_orders
 from dfoutliers.expected.relations.rounding import last_place
 from dfoutliers.expected.relations.searched import absolute
@@ -16,7 +16,6 @@ __all__ = [
     "Lag",
     "Order",
     "absolute",
-    "exceeds",
     "find_formulas",
     "find_orders",
     "last_place",

@@ -8,7 +8,7 @@ import numpy as np
 
 from dfoutliers import words
 from dfoutliers.columns import Bools, Column, Encoding, Floats
-from dfoutliers.conditions import AllOf, Compare, Condition, Differs, Field, Term
+from dfoutliers.conditions import SINGLE_ROUNDING, Condition, Field, past
 from dfoutliers.expected.checks import Relation
 
 
@@ -27,7 +27,7 @@ class Order(Relation):
     longest: float = np.inf
     """The most by which `second` may be past `first`. Only a `Lag` tests it."""
     share: float = 0.0
-    """What floating point adds to `slack`, as a share of the size of `second`. It is not saved,
+    """What float32 adds to `slack`, as a share of the size of `first`. It is not saved,
     as `for_types` takes it from the columns that are judged."""
 
     @property
@@ -35,11 +35,12 @@ class Order(Relation):
         return self.first, self.second
 
     def for_types(self, columns: Sequence[Column]) -> Self:
-        return replace(self, share=max(columns[at].encoding.blur for at in self.columns))
+        single = any(columns[at].encoding.single for at in self.columns)
+        return replace(self, share=SINGLE_ROUNDING if single else 0.0)
 
     def breached(self, values: Floats) -> Bools:
-        second = values[self.second]
-        return np.asarray(values[self.first] - second > self.slack + self.share * np.abs(second))
+        first = values[self.first]
+        return np.asarray(first - values[self.second] > self.slack + self.share * np.abs(first))
 
     def mended(self, values: Floats, column: int) -> Floats:
         lags = np.array([[0], [self.usual], [self.longest]])
@@ -54,7 +55,7 @@ class Order(Relation):
         return f"{second.name} {verb} {first.name}"
 
     def condition(self, columns: Sequence[Column]) -> Condition | None:
-        return exceeds(*(Field(columns[at].name, columns[at].encoding) for at in self.columns))
+        return past(*(Field(columns[at].name, columns[at].encoding) for at in self.columns))
 
 
 class Lag(Order):
@@ -71,18 +72,6 @@ class Lag(Order):
         return f"{second.name} is over {lag} after {first.name}"
 
     condition = Relation.condition
-
-
-def exceeds(first: Field, second: Field) -> Condition:
-    """The rows in which one column is past another, by more than float32 may have rounded either.
-
-    As a float32, 0.1 is 0.10000000149, and yet it is not past the float64 0.1.
-    """
-    past = Compare(first, ">", second)
-    if not (first.encoding.single or second.encoding.single):
-        return past
-    blur = max(first.encoding.blur, second.encoding.blur)
-    return AllOf((past, Differs(second, (Term(1.0, (first,)),), relative=blur)))
 
 
 def is_instant(encoding: Encoding) -> bool:
