@@ -12,7 +12,12 @@ from dfoutliers.backends.eager import EagerBackend
 from dfoutliers.backends.polars.expression import ExprBackend
 from dfoutliers.backends.polars.lazy import LazyBackend
 
-__all__ = ["Backend", "Call", "Outcome", "backend_for", "make_call"]
+__all__ = ["Backend", "Call", "Outcome", "backend_for", "is_database", "make_call"]
+
+
+def is_database(native: object) -> bool:
+    """Whether rows are a DuckDB relation, or a table on a connection. Only rules read those."""
+    return type(native).__name__ in ("DatabaseTable", "DuckDBPyRelation")
 
 
 def backend_for(native: Any, what: str = "The data") -> Backend:
