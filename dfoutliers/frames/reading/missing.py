@@ -9,11 +9,11 @@ import polars as pl
 
 _MARKS = (
     r"[-–—−.?*/_\s]*|n/a|n\.a\.?|#n/?a|null|\(null\)|<null>|\\n|<na>|nan|nat|undefined"
-    r"|missing|\(blank\)|\(empty\)|#[a-z/0]+[!?]|#{3,}"
+    r"|missing|\(blank\)|\(empty\)|#[a-z/0]+[!?]|#{3,}|0000-00-00(?: 00:00:00)?"
 )
 """What stands for nothing else: blanks, dashes, and what databases and spreadsheets write."""
 _WORDS = (
-    r"na|n/?d|n\.d\.?|none|nil|unknown|unk|tb[acd]|blank|empty|no data|no value|k\.\s?a\.?|s/d"
+    r"na|n/d|n\.d\.?|none|nil|unknown|unk|tb[acd]|blank|empty|no data|no value|k\.\s?a\.?|s/d"
     r"|not (?:available|applicable|known|given|provided|specified|stated|reported|recorded|set)"
     r"|unspecified|unavailable"
 )
