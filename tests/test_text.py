@@ -43,7 +43,7 @@ FAULTS = [
     ("count", "4x7", None, "not a plain number"),
     ("day", "2024-13-45", None, "not a date"),
     ("day", "2023-02-29", None, "not a date"),
-    ("day", "unknown", None, "not a date"),
+    ("day", "unknown", None, "code for missing"),
 ]
 
 

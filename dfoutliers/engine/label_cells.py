@@ -1,16 +1,18 @@
 """What a fitted table says of a column of text."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.conditions import Field, OneOf
+from dfoutliers.conditions import Condition, Field, OneOf
+from dfoutliers.decide import Certainty, Decision
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.verdict import Band, Cells, Pattern
 from dfoutliers.errors import count
-from dfoutliers.expected.text import Fault, TextCells, TextModel
+from dfoutliers.expected.text import Flaw, TextCells, TextModel
 from dfoutliers.methods.cellwise import Cellwise
 
 MOST_LISTED = 50
@@ -19,47 +21,63 @@ MOST_LISTED = 50
 
 def learn(batch: Batch) -> tuple[TextModel | None, ...]:
     """A model of the tested text for each group, or None where there is nothing to learn."""
-    columns = [*batch.columns, *batch.context]
     judged = _places_of_text(batch)
     models: list[TextModel | None] = [None] * batch.keys.count
-    for group in np.flatnonzero(batch.groups.sizes).tolist() if judged else ():
-        members = batch.groups.members(group)
-        models[group] = TextModel.of([each.take(members) for each in columns], judged)
+    for group, _, columns in _by_group(batch) if judged else ():
+        models[group] = TextModel.of(columns, judged)
     return tuple(models)
 
 
 def judge(method: Cellwise, models: Sequence[TextModel | None], batch: Batch) -> dict[int, Cells]:
     """The verdicts on the tested text, by its place among the columns."""
-    columns = [*batch.columns, *batch.context]
-    labels = {at: LabelCells(columns[at]) for at in _places_of_text(batch)}
-    for group, model in enumerate(models if labels else ()):
-        if model is not None and batch.groups.sizes[group]:
-            members = batch.groups.members(group)
-            found = model.judge([each.take(members) for each in columns])
-            for at, each in zip(model.judged, found, strict=True):
-                labels[at].record(members, each)
-    return dict(labels)
+    names = [each.name for each in (*batch.columns, *batch.context)]
+    least = method.least_certainty
+    found = {at: LabelCells(batch.columns[at], least, names) for at in _places_of_text(batch)}
+    for group, rows, columns in _by_group(batch) if found else ():
+        model = models[group]
+        if model is not None:
+            for at, cells in zip(model.judged, model.judge(columns), strict=True):
+                found[at].record(rows, cells)
+    return dict(found)
 
 
 def _places_of_text(batch: Batch) -> list[int]:
     return [at for at, each in enumerate(batch.columns) if each.encoding.kind == "category"]
 
 
+def _by_group(batch: Batch) -> Iterator[tuple[int, Ints | slice, list[Column]]]:
+    """Each fitted group that has rows, those rows, and all the columns cut down to them."""
+    columns = [*batch.columns, *batch.context]
+    for group in np.flatnonzero(batch.groups.sizes[: batch.keys.count]).tolist():
+        rows = slice(None) if batch.groups.codes is None else batch.groups.members(group)
+        yield group, rows, [each.take(rows) for each in columns]
+
+
 class LabelCells(Cells):
-    def __init__(self, column: Column) -> None:
+    """The cells of one text column. `names` are those of all columns, any of which may be a key."""
+
+    def __init__(self, column: Column, least: Certainty, names: Sequence[Hashable]) -> None:
         self.column = column
-        self.labels = {label: at for at, label in enumerate(column.encoding.labels)}
-        self.flagged, self._tested = np.zeros((2, len(column.values)), bool)
-        self.faults = np.zeros(len(column.values), np.int8)
-        self.expected = column.values.copy()
+        self.least = least
+        self.names = names
+        self.flaws: list[Flaw] = []
+        self.places = np.full(len(column.values), -1)
+        """For each row, the place of its flaw in `flaws`, or -1."""
+        self.flagged = np.zeros(len(column.values), bool)
+        self._tested = np.zeros(len(column.values), bool)
 
     def record(self, rows: Ints | slice, cells: TextCells) -> None:
         """Take one group's verdicts."""
-        self.faults[rows], self.flagged[rows] = cells.faults, cells.faults > 0
         self._tested[rows] = ~np.isnan(self.column.values[rows])
-        codes = [self.labels.setdefault(label, len(self.labels)) for label in cells.encoding.labels]
-        meant = np.append(codes, np.nan)[np.nan_to_num(cells.expected, nan=-1).astype(np.intp)]
-        self.expected[rows] = np.where(cells.faults > 0, meant, self.expected[rows])
+        if cells.flaws:
+            certain = [flaw.decision.certainty >= self.least for flaw in cells.flaws]
+            self.flagged[rows] = cells.where(certain)
+            self.places[rows] = np.where(cells.places < 0, -1, cells.places + len(self.flaws))
+            self.flaws += cells.flaws
+
+    @property
+    def reported(self) -> Bools:
+        return self.places >= 0
 
     def tested(self) -> Bools:
         allowed = self.column.allowed
@@ -69,23 +87,50 @@ class LabelCells(Cells):
         return np.where(self.tested(), 2.0 * self.flagged, np.nan)
 
     def band(self, rows: Ints) -> Band:
+        """A sound cell is expected as it is. A flawed one is mended only if its cause is sure."""
+        codes = {label: code for code, label in enumerate(self.column.encoding.labels)}
+        mended = np.full(len(self.flaws) + 1, np.nan)
+        for place, flaw in enumerate(self.flaws):
+            if flaw.decision.mends and flaw.meant is not None:
+                mended[place] = codes.setdefault(flaw.meant, len(codes))
+        values = self.column.values[rows]
+        mended = mended[self.places[rows]]
+        expected = np.where(self.flagged[rows] | ~np.isnan(mended), mended, values)
         blank = np.full(len(rows), np.nan)
-        encoding = replace(self.column.encoding, labels=tuple(self.labels))
-        return Band(self.column.values[rows], blank, self.expected[rows], blank, encoding)
+        encoding = replace(self.column.encoding, labels=tuple(codes))
+        return Band(values, blank, expected, blank, encoding)
+
+    def decisions(self, rows: Ints) -> list[Decision]:
+        return [self.flaws[place].decision for place in self.places[rows].tolist()]
 
     def kinds(self, rows: Ints) -> list[str]:
-        return ["text"] * len(rows)
+        return [decision.kind for decision in self.decisions(rows)]
 
     def patterns(self) -> list[Pattern]:
-        column, found = self.column, []
-        for fault in map(Fault, np.unique(self.faults[self.flagged]).tolist()):
-            rows = np.flatnonzero(self.faults == fault)
-            codes, counts = np.unique(column.values[rows].astype(np.intp), return_counts=True)
-            codes = codes[np.argsort(-counts, kind="stable")]
-            labels = tuple(column.encoding.labels[code] for code in codes[:MOST_LISTED])
-            listed = (np.isin(column.values, codes[:MOST_LISTED]) == (self.faults == fault)).all()
-            condition = OneOf(Field(column.name, column.encoding), labels) if listed else None
-            text = f"{column.name} = {labels[0]!r} {fault.words}"
-            text += f", like {count(len(codes) - 1, 'other label')}" * (len(codes) > 1)
-            found.append(Pattern("text", column.name, rows, text, condition))
-        return found
+        """One for each kind of flaw and certainty, and for a dependency, each key."""
+        rows = np.flatnonzero(self.reported)
+        alike = defaultdict(list)
+        for place in np.unique(self.places[rows]).tolist():
+            flaw = self.flaws[place]
+            alike[flaw.fault, flaw.decision.certainty, flaw.key].append(place)
+        return [self._pattern(rows[np.isin(self.places[rows], each)]) for each in alike.values()]
+
+    def _pattern(self, rows: Ints) -> Pattern:
+        """The pattern of some rows with one cause, worded by their commonest label."""
+        column = self.column
+        codes, first, counts = np.unique(column.values[rows], return_index=True, return_counts=True)
+        order = np.argsort(-counts, kind="stable")
+        listed = codes[order[:MOST_LISTED]]
+        labels = tuple(column.encoding.labels[int(code)] for code in listed)
+        flaw = self.flaws[self.places[rows[first[order[0]]]]]
+
+        if flaw.key is not None:
+            text = f"{column.name} {flaw.fault.words} {self.names[flaw.key]}"
+        else:
+            text = f"{column.name} = {labels[0]!r} {flaw.fault.words}"
+            if len(codes) > 1:
+                text += f", like {count(len(codes) - 1, 'other label')}"
+        condition: Condition | None = None
+        if np.array_equal(np.flatnonzero(np.isin(column.values, listed)), rows):
+            condition = OneOf(Field(column.name, column.encoding), labels)
+        return Pattern(flaw.decision.kind, column.name, rows, text, condition, flaw.decision)

@@ -1,10 +1,12 @@
 """What a text cell should hold.
 
-A label may be at fault by its `spelling` or its `shape`, and a cell by `dependencies` on other
-columns. `model` brings them together. The work is on distinct labels, and not on rows.
+A label may be at fault by its `spelling`, its `shape` or the `damage` that a program did to it, and
+a cell by `dependencies` on other columns. These checks only propose findings, which are weighed in
+decide/text.py. `labels` does so for one column, and `model` for a table. The work is on distinct
+labels, and not on rows.
 """
 
-from dfoutliers.expected.text.faults import Fault
+from dfoutliers.expected.text.faults import Fault, Flaw
 from dfoutliers.expected.text.model import TextCells, TextModel
 
-__all__ = ["Fault", "TextCells", "TextModel"]
+__all__ = ["Fault", "Flaw", "TextCells", "TextModel"]

@@ -1,19 +1,34 @@
 """Columns that another all but decides, as a postcode does a town."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 
-MOST_ERRORS = 0.1
-"""The share of the rows that may disagree with their key's usual value."""
-MANY_KEYS, FEW_ERRORS = 10, 0.005
-"""Under fewer keys, two columns may well just tend to agree, and this is the share."""
+MOST_SLIPS = 0.1
+"""Under a strict dependency, at most this share of the rows disagree with their key."""
+MOST_WRONG = 0.4
+"""Under a vote, at most this share do: a third, with room for chance."""
+CLEAR = 0.7
+"""Under a vote, this share of the rows have a key with a clear majority."""
+ALIKE = 0.8
+"""Errors strike all keys alike if they reach this share of the keys that chance would have."""
+FEW_WRONG = 0.02
+"""So small a share of the rows may be wrong in just a few keys."""
+MANY_KEYS = 10
+"""Under fewer keys than this, two columns may well just tend to agree."""
+FEW_SLIPS = 0.005
+"""The share of the rows that may disagree under so few keys."""
 GAIN = 0.2
-"""They must also be at most this share of those that differ from the column's commonest value."""
+"""Slips are at most this share of the rows that differ from the column's commonest value."""
 SCATTERED = 0.75
 """Slips are scattered, where true exceptions recur. This share of them must look like slips."""
+BENEFIT = 3
+"""Of two columns that decide each other, the likelier key is blamed only if this many times as
+many rows speak against it."""
 FEWEST = 3
 """The rows that must agree, for each one that does not."""
 SCREENED = 4000
@@ -25,10 +40,17 @@ class Dependency:
     key: int
     column: int
     keys: Floats
-    """The key's values whose rows agree but for slips, sorted."""
+    """The key's values whose rows mostly agree, sorted."""
     values: Floats
+    """The code of the label on which they agree."""
     sizes: Ints
     """How many rows agree."""
+    errors: float = 0.0
+    """The share of the rows that disagreed with their key."""
+
+    @cached_property
+    def n_values(self) -> int:
+        return len(np.unique(self.values))
 
     def at(self, keys: Floats) -> tuple[Floats, Ints]:
         """The value that each key implies, or NaN, and how many rows say so."""
@@ -37,39 +59,151 @@ class Dependency:
         return np.where(known, self.values[place], np.nan), self.sizes[place] * known
 
 
+class Tally:
+    """How the rows of each key vote on a column. Both are given as codes, one for each row."""
+
+    def __init__(self, keys: Ints, labels: Ints) -> None:
+        self.totals = np.bincount(labels)
+        pairs, self.counts = np.unique(keys * len(self.totals) + labels, return_counts=True)
+        self.keys, self.labels = np.divmod(pairs, len(self.totals))
+        # The arrays above have an entry for each pair of key and label, those below for each key.
+        self.starts = np.flatnonzero(np.diff(self.keys, prepend=-1))
+        self.sizes = np.add.reduceat(self.counts, self.starts)
+        self.agree = np.maximum.reduceat(self.counts, self.starts)
+        self.errors = float((self.sizes - self.agree).sum() / max((self.sizes - 1).sum(), 1))
+        self.variety = 1 - self.totals.max() / len(labels)
+
+    def is_strict(self, slack: float = 1) -> bool:
+        """Whether so few rows disagree that they can be slips."""
+        allowed = MOST_SLIPS if len(self.starts) >= MANY_KEYS else FEW_SLIPS
+        return bool(self.errors <= slack * min(allowed, GAIN * self.variety))
+
+    def is_vote(self, slack: float = 1) -> bool:
+        """Whether many keys each have a majority, though the column as a whole has none."""
+        allowed = MOST_WRONG * min(self.variety / 0.8, 1) ** 2
+        return len(self.starts) >= MANY_KEYS and bool(self.errors <= slack * allowed)
+
+    def spread(self, by_key: Ints) -> Ints:
+        """A value for each key, repeated for each of its pairs."""
+        return np.repeat(by_key, np.diff(self.starts, append=len(self.keys)))
+
+    def unanimous(self) -> Bools:
+        """The keys whose rows agree but for slips. None do if most exceptions recur."""
+        # At this rate of errors, spread over the other values, a slip may recur by chance.
+        chance = self.errors * self.spread(self.sizes) / max(np.count_nonzero(self.totals) - 1, 1)
+        by_chance = self.counts <= 1 + 2 * chance + 2 * np.sqrt(chance) * (chance > 0.2)
+        outvoted = self.counts * FEWEST <= self.spread(self.agree)
+        slips = np.add.reduceat(self.counts * (by_chance & outvoted), self.starts)
+        exceptions = self.sizes - self.agree
+        scattered = slips.sum() >= SCATTERED * exceptions[self.sizes > FEWEST].sum()
+        majority = (self.agree >= FEWEST) & (self.agree > exceptions)
+        return np.asarray(scattered & majority & (slips == exceptions))
+
+    def outvoting(self) -> Bools:
+        """The keys with a clear majority. None count if the columns merely go together.
+
+        Errors strike all keys alike, or are very few. Where columns merely go together, some keys
+        are pure and others are mixed.
+        """
+        rivals = np.add.reduceat(2 * self.counts > self.spread(self.agree), self.starts)
+        clear = (rivals == 1) & (self.agree >= np.maximum(FEWEST, 0.4 * self.sizes))
+        usual = self.sizes[clear].sum() >= CLEAR * self.sizes.sum()
+        struck = np.count_nonzero(self.agree < self.sizes)
+        by_chance = np.sum(1 - (1 - self.errors) ** (self.sizes - 1))
+        like_errors = self.errors <= FEW_WRONG or struck >= ALIKE * by_chance
+        varied = len(np.unique(self.winners()[clear])) >= FEWEST
+        return np.asarray(clear & (self.is_vote() and usual and like_errors and varied))
+
+    def winners(self) -> Ints:
+        """The commonest label of each key."""
+        return self.labels[np.lexsort([-self.counts, self.keys])[self.starts]]
+
+
 class Key:
     """A column prepared to be the key of many others."""
 
     def __init__(self, at: int, values: Floats) -> None:
-        self.distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-        rows = np.flatnonzero((counts[codes] > 1) & np.isfinite(values))
-        self.at, self.codes, self.repeated = at, codes, rows
+        self.at = at
+        self.distinct, self.codes, counts = np.unique(
+            values, return_inverse=True, return_counts=True
+        )
+        rows = np.flatnonzero((counts[self.codes] > 1) & np.isfinite(values))
+        self.repeated = rows
         self.recurs = np.count_nonzero(counts > FEWEST) > 1 and len(rows) >= 0.3 * len(values)
         # Whole keys are taken where they are many, so that they keep their repeats.
         stride = len(values) // SCREENED + 1
-        self.some = rows[codes[rows] % stride == 0] if len(counts) > 50 * stride else rows[::stride]
+        many = len(counts) > 50 * stride
+        self.screened = rows[self.codes[rows] % stride == 0] if many else rows[::stride]
 
-    def decides(self, column: int, values: Floats) -> Dependency | None:
-        """The dependency of a column's codes on this key, if it is near exact."""
-        for rows, slack in ((self.some, 2), (self.repeated, 1)):
+    def decides(self, column: int, values: Floats) -> tuple[Dependency | None, Dependency | None]:
+        """How a column's codes depend on this key: strictly, and for other keys by a vote."""
+        for rows, slack in ((self.screened, 2), (self.repeated, 1)):
             rows = rows[~np.isnan(values[rows])]
             if len(rows) < 10 * FEWEST:
-                return None
-            totals = np.bincount(codes := values[rows].astype(np.intp))
-            pairs, counts = np.unique(self.codes[rows] * len(totals) + codes, return_counts=True)
-            starts = np.flatnonzero(np.diff(pairs // len(totals), prepend=-1))
-            sizes, agree = np.add.reduceat(counts, starts), np.maximum.reduceat(counts, starts)
-            errors = (sizes - agree).sum() / max((sizes - 1).sum(), 1)
-            allowed = MOST_ERRORS if len(starts) >= MANY_KEYS else FEW_ERRORS
-            if errors > slack * min(allowed, GAIN * (1 - totals.max() / len(codes))):
-                return None
-        owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(pairs)))
-        # At this rate of errors, spread over the other values, a slip may recur by chance.
-        chance = errors * sizes[owner] / max(np.count_nonzero(totals) - 1, 1)
-        likely = counts <= 1 + 2 * chance + 2 * np.sqrt(chance) * (chance > 0.2)
-        slips = np.add.reduceat(counts * (likely & (counts * FEWEST <= agree[owner])), starts)
-        clean = (slips == sizes - agree) & (agree >= FEWEST) & (2 * agree > sizes)
-        if slips.sum() < SCATTERED * (sizes - agree)[sizes > FEWEST].sum() or not clean.any():
+                return None, None
+            tally = Tally(self.codes[rows], values[rows].astype(np.intp))
+            if not (tally.is_strict(slack) or tally.is_vote(slack**0.25)):
+                return None, None
+        strict = tally.unanimous() & tally.is_strict()
+        voted = tally.outvoting() & ~strict
+        return self._dependency(column, tally, strict), self._dependency(column, tally, voted)
+
+    def _dependency(self, column: int, tally: Tally, chosen: Bools) -> Dependency | None:
+        if not chosen.any():
             return None
-        keys, usual = np.divmod(pairs[np.lexsort([-counts, owner])[starts]][clean], len(totals))
-        return Dependency(self.at, column, self.distinct[keys], usual.astype(float), agree[clean])
+        keys = self.distinct[tally.keys[tally.starts[chosen]]]
+        values = tally.winners()[chosen].astype(float)
+        return Dependency(self.at, column, keys, values, tally.agree[chosen], tally.errors)
+
+
+class Breaches:
+    """For each row of one column, the strongest dependency that it breaks."""
+
+    def __init__(self, actual: Floats) -> None:
+        self.actual = actual
+        self.key = np.full(len(actual), -1)
+        self.rule = np.full(len(actual), -1)
+        self.implied = np.full(len(actual), np.nan)
+        self.support = np.zeros(len(actual), np.intp)
+        """The rows that agree on `implied`. It is 0 where the cell is not to blame."""
+        self.votes = np.zeros(len(actual), np.intp)
+        """The keys that speak against the cell, less those that bear it out."""
+        self.mutual = np.zeros(len(actual), bool)
+
+    def add(self, number: int, rule: Dependency, keys: Floats) -> None:
+        implied, support = rule.at(keys)
+        broken = np.abs(implied - self.actual) > 0
+        self.votes += 2 * broken - (support > 0)
+        rows = np.flatnonzero(broken & (support > self.support))
+        self.key[rows] = rule.key
+        self.rule[rows] = number
+        self.implied[rows] = implied[rows]
+        self.support[rows] = support[rows]
+
+
+def blame(
+    rules: Sequence[Dependency],
+    actual: Sequence[Floats],
+    sound: Sequence[Floats],
+    standing: Callable[[int], tuple[int, ...]],
+) -> dict[int, Breaches]:
+    """The cells that disagree with their keys, by the place of their column.
+
+    `sound` is each column without the values that are wrong by themselves. `standing` is higher
+    for a column that is more like a key.
+    """
+    found = {at: Breaches(actual[at]) for at in {rule.column for rule in rules}}
+    for number, rule in enumerate(rules):
+        found[rule.column].add(number, rule, sound[rule.key])
+    # Where other keys bear a cell out, it is the one key that is wrong.
+    against = {at: each.support * (each.votes > 0) for at, each in found.items()}
+    for at, own in found.items():
+        own.support = against[at].copy()
+        for other in found.keys() & {rule.key for rule in rules if rule.column == at}:
+            # Of two cells that contradict each other, the one with more rows against it loses.
+            mutual = (own.key == other) & (found[other].key == at) & (against[other] > 0)
+            ours = against[at] * (BENEFIT if standing(at) < standing(other) else 1)
+            theirs = against[other] * (BENEFIT if standing(other) < standing(at) else 1)
+            own.support[mutual & (theirs >= ours if other > at else theirs > ours)] = 0
+            own.mutual |= mutual & (own.votes < 2)
+    return found

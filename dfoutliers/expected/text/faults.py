@@ -1,12 +1,16 @@
-"""The kinds of fault in text."""
+"""The kinds of fault in text, and what is said of a cell that has one."""
 
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any, NamedTuple
+
+from dfoutliers.decide import Certainty, Decision
+from dfoutliers.decide.text import OddLabel
 
 
 class Fault(IntEnum):
-    """From the least certain to the most. A saved model holds these numbers."""
+    """From the least telling to the most. A saved model holds these numbers."""
 
-    NONE = 0
     LONE = 1
     SHAPE = 2
     DEPENDENCY = 3
@@ -15,6 +19,9 @@ class Fault(IntEnum):
     NOT_A_NUMBER = 6
     NOT_A_DATE = 7
     DECOMPOSED = 8
+    MISSING = 9
+    GARBLED = 10
+    ROUNDED = 11
 
     @property
     def words(self) -> str:
@@ -25,10 +32,49 @@ class Fault(IntEnum):
 _WORDS = {
     Fault.LONE: "is the only one of its kind",
     Fault.SHAPE: "has an unusual form",
-    Fault.DEPENDENCY: "is unusual for its key",
+    Fault.DEPENDENCY: "disagrees with the other rows of its",
     Fault.TYPO: "looks misspelt",
     Fault.VARIANT: "has another case or stray spaces",
     Fault.NOT_A_NUMBER: "is not a plain number",
     Fault.NOT_A_DATE: "is not a date or a time",
     Fault.DECOMPOSED: "is written in another Unicode form",
+    Fault.MISSING: "looks like a code for missing",
+    Fault.GARBLED: "was decoded in the wrong encoding",
+    Fault.ROUNDED: "looks like a key that a spreadsheet has rounded",
 }
+
+
+class Proposal(NamedTuple):
+    """A finding about the label with this code, before it is weighed."""
+
+    code: int
+    fault: Fault
+    finding: OddLabel
+
+    def given(self, **evidence: Any) -> "Proposal":
+        """The same, with further evidence in its finding."""
+        return self._replace(finding=replace(self.finding, **evidence))
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """A finding after it was weighed."""
+
+    fault: Fault
+    decision: Decision
+    meant: str | None = None
+    """The label that the cell probably should hold."""
+    key: int | None = None
+    """For a broken dependency, the place of the column that decides this one."""
+    example: str = ""
+    """A sound label of the column, to show where none is `meant`."""
+
+    @property
+    def firm(self) -> bool:
+        """Whether no innocent reading fits."""
+        return self.decision.certainty > Certainty.POSSIBLE
+
+    def rank(self) -> tuple[Certainty, bool, Fault]:
+        """A cell keeps its highest flaw: the most certain, and then one that says what happened."""
+        telling = self.meant is not None or self.fault >= Fault.MISSING
+        return self.decision.certainty, telling, self.fault

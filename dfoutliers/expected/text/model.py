@@ -4,34 +4,49 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import starmap
+from functools import cached_property
 
 import numpy as np
 
-from dfoutliers.columns import Column, Encoding, Floats, Ints
-from dfoutliers.expected.text.dependencies import Dependency, Key
-from dfoutliers.expected.text.faults import Fault
+from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.decide import decide
+from dfoutliers.decide.text import Dissent
+from dfoutliers.expected.text import labels
+from dfoutliers.expected.text.dependencies import Breaches, Dependency, Key, blame
+from dfoutliers.expected.text.faults import Fault, Flaw
 from dfoutliers.expected.text.shape import Shape
 from dfoutliers.expected.text.spelling import Spelling
 from dfoutliers.frames.identifiers import is_key
-from dfoutliers.frames.roles import role_of
-
-RECURS = 3
-"""A label needs this many rows for them to speak for it."""
-CHANCE = 0.001
-"""They do if slips would lie so close together with less than this chance."""
 
 
 @dataclass(frozen=True, eq=False)
 class TextCells:
-    """An entry for each row of one column."""
+    """The flaws in the rows of one column."""
 
-    faults: Ints
-    expected: Floats
-    """The likely right label, as a code of `encoding`, or NaN."""
-    encoding: Encoding
-    keys: Ints
-    """For a broken dependency, the column that decides this one."""
+    flaws: list[Flaw]
+    places: Ints
+    """For each row, the place of its flaw in `flaws`, or -1."""
+
+    @classmethod
+    def of(cls, column: Column, flaws: dict[int, Flaw]) -> TextCells:
+        """From the flaws of the column's labels, by their codes."""
+        places = np.full(len(column.encoding.labels) + 1, -1)  # the last is for missing cells
+        places[list(flaws)] = range(len(flaws))
+        codes = np.where(np.isnan(column.values), -1, column.values).astype(np.intp)
+        return cls(list(flaws.values()), places[codes])
+
+    def where(self, chosen: Sequence[bool]) -> Bools:
+        """The rows whose flaw is chosen, given an answer for each of `flaws`."""
+        return np.array([*chosen, False])[self.places]
+
+    @property
+    def faults(self) -> Ints:
+        return self.misspelt * Fault.TYPO
+
+    @property
+    def misspelt(self) -> Bools:
+        """The rows that hold a wrong spelling of another label, with no innocent reading."""
+        return self.where([f.firm and f.meant is not None and f.key is None for f in self.flaws])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,133 +55,152 @@ class TextModel:
     spellings: tuple[Spelling, ...]
     shapes: tuple[Shape, ...]
     dependencies: tuple[Dependency, ...]
+    """Those that only slips break."""
     seen: tuple[Ints, ...] = ()
     """The codes of each judged column that were fitted, if not all. The other fields number the
     labels in this order, so a group's cost does not grow with the labels of other groups."""
     kept: tuple[Ints, ...] = ()
     """For each judged column, the labels that look like slips, but that their rows bear out."""
+    votes: tuple[Dependency, ...] = ()
+    """The dependencies that hold for a clear majority of each key's rows."""
+    graded: bool = False
+    """Whether its findings have a certainty, as all do but those of formats 2 and 3."""
+
+    @cached_property
+    def _fitted_flaws(self) -> dict[int, dict[int, Flaw]]:
+        """The flaws of each column's fitted labels, kept from `of` so as not to seek them twice."""
+        return {}
 
     @classmethod
     def of(cls, columns: Sequence[Column], judged: Sequence[int]) -> TextModel:
         """Learn the `judged` text columns. Any column of labels or codes may be a key."""
-        return cls.with_cells(columns, judged)[0]
+        if not judged:
+            return cls((), (), (), ())
+        seen = tuple(_codes(columns[at]) for at in judged)
+        columns = _renumbered(columns, judged, seen)
+        learnt = [labels.learn(columns, at) for at in judged]
+        spellings, shapes, kept, flaws = zip(*learnt, strict=True)
+
+        cells = [TextCells.of(columns[at], each) for at, each in zip(judged, flaws, strict=True)]
+        sound = _sound(columns, judged, cells)
+        keys = (Key(at, sound[at]) for at, each in enumerate(columns) if _may_be_a_key(each))
+        found = [
+            key.decides(at, sound[at])
+            for key in keys
+            for at in judged
+            if key.recurs and at != key.at
+        ]
+        strict = tuple(each for each, _ in found if each)
+        votes = tuple(each for _, each in found if each)
+        model = cls(tuple(judged), spellings, shapes, strict, seen, kept, votes, graded=True)
+        model._fitted_flaws.update(zip(judged, flaws, strict=True))
+        return model
 
     @classmethod
     def with_cells(
         cls, columns: Sequence[Column], judged: Sequence[int]
     ) -> tuple[TextModel, list[TextCells]]:
         """The same, and what it says of those columns' own cells."""
-        seen = tuple(_codes(columns[at]) for at in judged)
-        columns = _renumbered(columns, judged, seen)
-        counted = [(_labels(columns[at]), _counts(columns[at])) for at in judged]
-        spellings, shapes = tuple(starmap(Spelling.of, counted)), tuple(starmap(Shape.of, counted))
-        model = cls(tuple(judged), spellings, shapes, (), seen)
-        cells = model._by_label(columns)
-        kept = tuple(_borne_out(columns, at, each) for at, each in zip(judged, cells, strict=True))
-        if any(map(len, kept)):
-            cells = (model := replace(model, kept=kept))._by_label(columns)
-        sound, found = model._sound(columns, cells), []
-        for by, values in enumerate(sound if judged else ()):
-            if _is_code(columns[by]) and (key := Key(by, values)).recurs:
-                found += [key.decides(at, sound[at]) for at in judged if at != by]
-        model = replace(model, dependencies=tuple(filter(None, found)))
-        return model, model._by_key(columns, cells)
+        model = cls.of(columns, judged)
+        return model, model.judge(columns)
 
     def judge(self, columns: Sequence[Column]) -> list[TextCells]:
         """The cells of each judged column. Labels are coded as fitted, with new ones after."""
         columns = _renumbered(columns, self.judged, self.seen)
-        return self._by_key(columns, self._by_label(columns))
-
-    def _by_label(self, columns: Sequence[Column]) -> list[TextCells]:
-        found: list[TextCells] = []
-        for at, spelling, shape in zip(self.judged, self.spellings, self.shapes, strict=True):
-            column, labels = columns[at], _labels(columns[at])
-            faults, meant = spelling.judge(labels)
-            if shape.forms:  # a code of the usual form is no typo of another, and may well be new
-                misshapen = shape.judge(labels)
-                either = np.maximum(faults, misshapen) * (misshapen > 0)
-                faults = np.where(faults >= Fault.VARIANT, faults, either)
-            if self.kept:
-                faults[self.kept[len(found)]] = Fault.NONE
-            codes = {label: code for code, label in enumerate(labels)}
-            expected = np.full(len(labels) + 1, np.nan)  # the last is for missing cells
-            for code in filter(faults.item, sorted(meant)):
-                expected[code] = codes.setdefault(meant[code], len(codes))
-            rows = np.nan_to_num(column.values, nan=-1).astype(np.intp)
-            encoding, keys = replace(column.encoding, labels=tuple(codes)), np.full(len(rows), -1)
-            found.append(TextCells(np.append(faults, 0)[rows], expected[rows], encoding, keys))
-        return found
-
-    def _sound(self, columns: Sequence[Column], cells: list[TextCells]) -> list[Floats]:
-        """The values without those that are wrong by themselves, and so have no say in a key."""
-        sound = [column.values for column in columns]
-        for at, each in zip(self.judged, cells, strict=True):
-            sound[at] = np.where(each.faults > Fault.LONE, np.nan, sound[at])
-        return sound
-
-    def _by_key(self, columns: Sequence[Column], cells: list[TextCells]) -> list[TextCells]:
-        """`cells`, with the broken dependencies added."""
-        if not self.dependencies:
-            return cells
-        sound, n = self._sound(columns, cells), len(columns[0].values)
-        support, votes = np.zeros((2, len(cells), n), np.int32)
-        implied = np.full((len(cells), n), np.nan)
-        for rule in self.dependencies:
-            place, actual = self.judged.index(rule.column), columns[rule.column].values
-            value, size = rule.at(sound[rule.key])
-            broken = np.abs(value - actual) > 0
-            votes[place] += 2 * broken - (size > 0)
-            better = broken & (size > support[place])
-            support[place, better], implied[place, better] = size[better], value[better]
-            cells[place].keys[better] = rule.key
-        # Where other keys bear a cell out, it is the one key that is wrong.
-        support *= votes > 0
-        for place, each in enumerate(cells):
-            broken = support[place] > 0
-            for other, at in enumerate(self.judged):
-                # Of two cells that contradict each other, the one with more rows against it loses.
-                mutual = (each.keys == at) & (cells[other].keys == self.judged[place])
-                broken &= ~(mutual & (2 * support[other] + (other > place) > 2 * support[place]))
-            np.copyto(each.expected, implied[place], where=broken & np.isnan(each.expected))
-            each.faults[broken & (each.faults < Fault.DEPENDENCY)] = Fault.DEPENDENCY
+        cells = self._by_label(columns)
+        # Strict dependencies go first, so that no vote can outweigh one.
+        if self.dependencies:
+            self._add_dissent(columns, cells, strict=True)
+        if self.votes:
+            self._add_dissent(columns, cells, strict=False)
         return cells
 
+    def _by_label(self, columns: Sequence[Column]) -> list[TextCells]:
+        found = []
+        for place, at in enumerate(self.judged):
+            column = columns[at]
+            spelling = self.spellings[place]
+            if self._fitted_flaws and len(column.encoding.labels) == len(spelling.counts):
+                flaws = self._fitted_flaws[at]
+            else:
+                kept = set(self.kept[place].tolist() if self.kept else ())
+                flaws = labels.judge(column, spelling, self.shapes[place], kept, graded=self.graded)
+            found.append(TextCells.of(column, flaws))
+        return found
 
-def _borne_out(columns: Sequence[Column], at: int, cells: TextCells) -> Ints:
-    """The labels of a column that look wrong, but are in good standing.
+    def _add_dissent(
+        self, columns: Sequence[Column], cells: list[TextCells], *, strict: bool
+    ) -> None:
+        """Give a flaw to the cells that break a strict dependency, or to those that lose a vote."""
+        rules = self.dependencies if strict else self.dependencies + self.votes
 
-    One is a label that always has a space beside it. Another is like a commoner label, but its
-    rows lie close together in some measure, where slips would be a random sample of that label's.
-    """
-    values, kept = columns[at].values, []
-    odd = np.flatnonzero(np.isin(cells.faults, [Fault.TYPO, Fault.VARIANT]))
-    _, first, counts = np.unique(values[odd], return_index=True, return_counts=True)
-    recurring = odd[first[counts >= RECURS]]
-    measures = [c.values for c in columns if len(recurring) and role_of(c).name == "measure"]
-    for row in recurring:
-        own, meant = values == values[row], values == cells.expected[row]
-        among = measures if cells.faults[row] == Fault.TYPO else []
-        huddled = any(_chance_of_huddle(m[own], m[meant]) * len(among) < CHANCE for m in among)
-        kept += [values[row]] * (huddled or not meant.any())
-    return np.array(kept, np.intp)
+        def standing(at: int) -> tuple[int, ...]:
+            """A key is named as one, or has the more values, or comes first."""
+            most = max((len(rule.keys) for rule in rules if rule.key == at), default=0)
+            return (is_key(columns[at].name), most, -at) if self.graded else ()
+
+        actual = [column.values for column in columns]
+        sound = _sound(columns, self.judged, cells)
+        for at, breaches in blame(rules, actual, sound, standing).items():
+            own = cells[self.judged.index(at)]
+            wanted = breaches.rule >= (0 if strict else len(self.dependencies))
+            rows = np.flatnonzero(wanted & (breaches.support > 0))
+            # Rows with the same evidence are weighed once.
+            evidence = [breaches.rule, breaches.implied, breaches.support, breaches.mutual]
+            table = np.array([each[rows] for each in (*evidence, own.places)])
+            _, first, alike = np.unique(table, axis=1, return_index=True, return_inverse=True)
+            places = own.places[rows[first]]
+            for number, row in enumerate(rows[first].tolist()):
+                flaw = self._dissent(columns, rules[breaches.rule[row]], breaches, row, strict)
+                if places[number] < 0 or flaw.rank() > own.flaws[places[number]].rank():
+                    places[number] = len(own.flaws)
+                    own.flaws.append(flaw)
+            own.places[rows] = places[alike.ravel()]
+
+    def _dissent(
+        self,
+        columns: Sequence[Column],
+        rule: Dependency,
+        breaches: Breaches,
+        row: int,
+        strict: bool,
+    ) -> Flaw:
+        meant = columns[rule.column].encoding.labels[int(breaches.implied[row])]
+        key = columns[rule.key]
+        key_labels = key.encoding.labels
+        finding = Dissent(
+            meant=str(meant),
+            key=key.name,
+            named_as_key=is_key(key.name),
+            agreeing=int(breaches.support[row]),
+            n_values=rule.n_values,
+            errors=rule.errors,
+            copies_key=bool(key_labels) and key_labels[int(key.values[row])] == meant,
+            scattered=strict,
+            mutual=bool(breaches.mutual[row]),
+        )
+        decision = decide(finding) if self.graded else labels.AS_RELEASED
+        return Flaw(Fault.DEPENDENCY, decision, finding.meant, rule.key)
 
 
-def _chance_of_huddle(few: Floats, many: Floats) -> float:
-    """A bound on the chance that so few, drawn from among the many, span so little of them."""
-    few, many = few[~np.isnan(few)], many[~np.isnan(many)]
-    if len(few) < 2:
-        return 1.0
-    within = np.count_nonzero((few.min() <= many) & (many <= few.max()))
-    return float(len(few) * ((within + len(few)) / (len(many) + len(few))) ** (len(few) - 1))
+def _sound(
+    columns: Sequence[Column], judged: Sequence[int], cells: Sequence[TextCells]
+) -> list[Floats]:
+    """The values without those that are wrong by themselves, and so have no say in a key."""
+    sound = [column.values for column in columns]
+    for at, each in zip(judged, cells, strict=True):
+        wrong = [flaw.firm and flaw.fault != Fault.LONE for flaw in each.flaws]
+        if any(wrong):
+            sound[at] = np.where(each.where(wrong), np.nan, sound[at])
+    return sound
 
 
 def _codes(column: Column) -> Ints:
-    return np.unique(column.values[~np.isnan(column.values)]).astype(np.intp)
-
-
-def _counts(column: Column) -> Ints:
+    """The codes of the labels that occur in a column's rows."""
     codes = column.values[~np.isnan(column.values)].astype(np.intp)
-    return np.bincount(codes, minlength=len(column.encoding.labels))
+    # Counting is the faster, unless the rows are one small group of a column with many labels.
+    few_labels = len(column.encoding.labels) <= len(codes)
+    return np.flatnonzero(np.bincount(codes)) if few_labels else np.unique(codes)
 
 
 def _renumbered(
@@ -175,25 +209,22 @@ def _renumbered(
     """The judged columns with only the labels `seen`, and after those the others that occur."""
     columns = list(columns)
     for at, known in zip(judged, seen, strict=False):
-        column, labels = columns[at], columns[at].encoding.labels
-        if len(known) == len(labels):
+        column = columns[at]
+        every = column.encoding.labels
+        if len(known) == len(every):
             continue
         used = np.append(known, np.setdiff1d(_codes(column), known, assume_unique=True))
         order = np.argsort(used, kind="stable")
         values = np.append(order, np.nan)[used[order].searchsorted(column.values)]
-        encoding = replace(column.encoding, labels=tuple(labels[code] for code in used.tolist()))
+        encoding = replace(column.encoding, labels=tuple(every[code] for code in used.tolist()))
         columns[at] = replace(column, values=values, encoding=encoding)
     return columns
 
 
-def _is_code(column: Column) -> bool:
+def _may_be_a_key(column: Column) -> bool:
     """Labels, or whole numbers that name things. Small ones are counts, and agree by chance."""
     if column.encoding.kind != "number":
         return column.encoding.kind == "category"
     values = column.values[~np.isnan(column.values)]
     long = bool(column.encoding.origin) or values.min(initial=np.inf) >= 1000
     return (long or is_key(column.name)) and bool((values == np.round(values)).all())
-
-
-def _labels(column: Column) -> list[str]:
-    return list(map(str, column.encoding.labels))

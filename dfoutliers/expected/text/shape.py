@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from calendar import monthrange
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import compress
@@ -14,15 +14,18 @@ from string import ascii_letters, digits
 import numpy as np
 
 from dfoutliers.columns import Ints
-from dfoutliers.expected.text.faults import Fault
+from dfoutliers.decide.text import LETTERED_NUMBER, RECURS, Misshapen, Vocabulary
+from dfoutliers.expected.text.faults import Fault, Proposal
 from dfoutliers.frames import text
 
-DOMINANT, EXACT = 0.8, 0.95
-"""The share of the rows that the usual forms must hold; and the usual length of a code."""
+DOMINANT = 0.8
+"""The share of the rows that the usual forms must hold."""
+FIXED_LENGTH = 0.95
+"""Codes have a fixed length if this share of those rows have one exact form."""
 USUAL = 0.15
 """A form that holds this share of the rows is a usual one."""
 FAMILY = 0.05
-"""So is a code's form with letters added, if it holds this share."""
+"""A code's form with letters added is a usual one too, if it holds this share of the rows."""
 FEWEST_LABELS = 10
 """Fewer labels are a set of categories, whose forms differ as they please."""
 FEWEST_ROWS = 20
@@ -30,8 +33,11 @@ NUMBER = "number"
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DAY = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?!\d)")
-_LETTER, _DIGIT = re.compile(r"[^\W\d_]"), re.compile(r"\d")
-_LETTERS, _DIGITS = re.compile(r"a+"), re.compile(r"9+")
+_LETTER = re.compile(r"[^\W\d_]")
+_DIGIT = re.compile(r"\d")
+_RUN = re.compile(r"(a|9)\1+")
+_AMOUNT = re.compile(r"-?9((\.9)+,9|(,9)*(\.9)?)")
+_STRAY = re.compile(r"""[\s?!'"`]""")
 _ASCII = bytes.maketrans((ascii_letters + digits).encode(), b"a" * 52 + b"9" * 10)
 
 
@@ -43,13 +49,13 @@ def exact(label: str) -> str:
 
 
 def form(label: str) -> str:
-    """The same with runs as one. Every plain number has one form."""
+    """The `exact` form with runs as one: "AB-12" gives "a-9". All plain numbers have one form."""
     return NUMBER if _PLAIN.fullmatch(label) else _runs_as_one(exact(label))
 
 
 @lru_cache(1024)
 def _runs_as_one(pattern: str) -> str:
-    return _DIGITS.sub("9", _LETTERS.sub("a", pattern))
+    return _RUN.sub(r"\1", pattern)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,50 +73,89 @@ class Shape:
 
     @classmethod
     def of(cls, labels: Sequence[str], counts: Ints) -> Shape:
-        n, forms = int(counts.sum()), list(map(form, labels))
+        n = int(counts.sum())
+        forms = list(map(form, labels))
         rows: Counter[str] = Counter()
         for each, count in zip(forms, counts.tolist(), strict=True):
             rows[each] += count
         usual = tuple(each for each, count in rows.most_common() if count >= USUAL * n)
         members = [at for at, each in enumerate(forms) if each in usual and counts[at]]
+        held = sum(rows[each] for each in usual)
+        numbers = usual == (NUMBER,)
         # Words have no form, and the forms of addresses and titles thin out with no gap.
         coded = all(each == NUMBER or ("9" in each and each.count("a") <= 3) for each in usual)
-        held = sum(rows[each] for each in usual)
-        varied = len(members) >= (2 if usual == (NUMBER,) else FEWEST_LABELS)
+        # Beside a few numbers, "5+" or "other" is one more category if it has some rows.
+        few_numbers = numbers and len(members) >= 2 and n - held <= 0.01 * n
+        varied = len(members) >= FEWEST_LABELS or few_numbers
         if not (coded and varied and n >= FEWEST_ROWS and held >= DOMINANT * n):
             return cls()
-        example = labels[max(members, key=lambda at: counts[at])]
+
+        example = labels[members[counts[members].argmax()]]
+        if not numbers and text.is_date(example):
+            return cls(usual, None, Fault.NOT_A_DATE.value, example)
         pattern = exact(example)
         same = counts[[at for at in members if exact(labels[at]) == pattern]].sum()
-        families = _families(labels, counts, pattern) if same >= DOMINANT * held else ()
-        if usual == (NUMBER,):
-            # Beside a few numbers, "5+" or "other" is one more category if it has some rows.
-            if len(members) < FEWEST_LABELS and n - held > 0.01 * n:
-                return cls()
-            return cls(usual, None, Fault.NOT_A_NUMBER.value, example, families=families)
-        if text.is_date(example):
-            return cls(usual, None, Fault.NOT_A_DATE.value, example)
-        # An amount may or may not have decimals and thousands.
+        families = _lettered(labels, usual)
+        if same >= DOMINANT * held:
+            families += _families(labels, counts, pattern)
         amounts = set(map(_amount, usual))
         usual = tuple(each for each, _ in rows.most_common() if _amount(each) in amounts)
+        if numbers:
+            return cls(usual, None, Fault.NOT_A_NUMBER.value, example, families=families)
         # Where labels recur as categories do, one as frequent as the others is a category too.
         typical = np.median(counts[members])
         known = tuple(compress(labels, (2 * counts >= typical) & (typical >= 5)))
-        fixed = pattern if same >= EXACT * held else None
-        return cls(usual, fixed, example=example, known=known, families=families)
+        # An amount has no fixed length: 950 is too small for the comma of 1,250.
+        fixed = same >= FIXED_LENGTH * held and "9,999" not in pattern
+        return cls(usual, pattern if fixed else None, Fault.SHAPE.value, example, known, families)
 
-    def judge(self, labels: Sequence[str]) -> Ints:
-        """Each label's fault. The column must have `forms`."""
-        shape, usual = (form, self.forms) if self.pattern is None else (exact, (self.pattern,))
-        known, faults = set(self.known), np.zeros(len(labels), np.intp)
+    def proposals(self, labels: Sequence[str], column: Vocabulary) -> Iterator[Proposal]:
+        """The labels that lack the usual form, if the column has one."""
+        if not self.forms:
+            return
+        known = set(self.known)
         dated = self.fault == Fault.NOT_A_DATE
-        for at, each in enumerate(labels):
-            if dated and _is_no_day(each):
-                faults[at] = self.fault
-            elif not (shape(each) in usual or each in known or exact(each) in self.families):
-                # A date in another format is still a date.
-                faults[at] = Fault.SHAPE if dated and text.is_date(each) else self.fault
-        return faults
+        odd = {}
+        rows_of_form: Counter[str] = Counter()
+        for code, label in enumerate(labels):
+            no_day = dated and _is_no_day(label)
+            if no_day or not (label in known or self._fits(label)):
+                odd[code] = no_day
+                rows_of_form[self._form(label)] += column.rows.get(label, 0)
+        for code, no_day in odd.items():
+            label = labels[code]
+            cleaned = _STRAY.sub("", label, count=1)
+            mendable = exact(cleaned) == self.pattern
+            # A date in another format is still a date.
+            other_date = dated and not no_day and text.is_date(label)
+            fault = Fault.SHAPE if other_date else Fault(self.fault)
+            finding = Misshapen(
+                column=column,
+                label=label,
+                meant=cleaned if mendable else None,
+                example=self.example,
+                strict=fault != Fault.SHAPE or self.pattern is not None,
+                rows_of_form=rows_of_form[self._form(label)],
+                no_day=no_day,
+            )
+            yield Proposal(code, fault, finding)
+
+    def _form(self, label: str) -> str:
+        return form(label) if self.pattern is None else exact(label)
+
+    def _fits(self, label: str) -> bool:
+        usual = self.forms if self.pattern is None else (self.pattern,)
+        return self._form(label) in usual or exact(label) in self.families
+
+
+def _lettered(labels: Sequence[str], usual: Sequence[str]) -> tuple[str, ...]:
+    """The exact forms of house numbers with a letter, such as "12A High St", if several occur."""
+    lettered = [
+        exact(label)
+        for label in filter(LETTERED_NUMBER.search, labels)
+        if form(label) not in usual and form(LETTERED_NUMBER.sub(r"\1", label)) in usual
+    ]
+    return tuple(dict.fromkeys(lettered)) if len(lettered) >= RECURS else ()
 
 
 def _families(labels: Sequence[str], counts: Ints, pattern: str) -> tuple[str, ...]:
@@ -122,19 +167,21 @@ def _families(labels: Sequence[str], counts: Ints, pattern: str) -> tuple[str, .
         return ()
     members: defaultdict[str, list[int]] = defaultdict(list)
     for label, count in zip(labels, counts.tolist(), strict=True):
-        if count and (each := exact(label)).strip("a") == pattern.strip("a"):
+        each = exact(label)
+        if count and each.strip("a") == pattern.strip("a"):
             members[each].append(count)
     return tuple(
         each
         for each, sizes in members.items()
         if (len(sizes) >= FEWEST_LABELS and sum(sizes) >= FAMILY * counts.sum())
-        or np.count_nonzero(np.array(sizes) >= 3) >= FEWEST_LABELS / 2
+        or np.count_nonzero(np.array(sizes) >= RECURS) >= FEWEST_LABELS / 2
     )
 
 
 def _is_no_day(label: str) -> bool:
     """Whether a label starts as a date does, but is on no calendar in any order of its parts."""
-    if not (match := _DAY.match(label)):
+    match = _DAY.match(label)
+    if not match:
         return False
     a, b, c = map(int, match.groups())
     if 1 <= b <= 12 and 1 <= c <= 28:
@@ -144,5 +191,8 @@ def _is_no_day(label: str) -> bool:
 
 
 def _amount(form: str) -> str:
+    """A form without the sign, thousands and decimals that an amount may or may not have."""
+    if form == NUMBER:
+        return "9"
     plain = form.count("9") <= 4 and form.count("a") <= 1
-    return re.sub(r"-?9(,9)*(\.9)?", "9", form) if plain else form
+    return _AMOUNT.sub("9", form) if plain else form
