@@ -174,7 +174,7 @@ class Result(Generic[FrameT, SeriesT]):
         0     kg       1      9
         """
         outcome = self._outcome
-        return cast(FrameT, summary.frame(outcome.lines(dialect), outcome.backend.library))
+        return cast(FrameT, summary.frame(outcome.sheets(dialect), outcome.backend.library))
 
     def explain(self, columns: Any = None, **options: Any) -> FrameT:
         """Say why each flagged row is odd.

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, cast
 
 from dfoutliers.backends import Backend, backend_for, make_call
+from dfoutliers.backends.collected import suited_to
 from dfoutliers.decide import Grade
 from dfoutliers.errors import unknown
 from dfoutliers.methods import METHODS
@@ -34,8 +35,11 @@ class Detectors(Generic[SeriesT]):
     def _backend(self) -> Backend:
         return backend_for(self._native)
 
+    def _acting(self, options: dict[str, Any]) -> Backend:
+        return suited_to(options, self._backend)
+
     def _mask(self, method: str, columns: Names = None, *, by: Names = None, **options: Any) -> Any:
-        return self._backend.mask(make_call(columns, method, by, options))
+        return self._acting(options).mask(make_call(columns, method, by, options))
 
     def _forward(self, method: str, arguments: dict[str, Any]) -> SeriesT:
         """A detector's own arguments, as ``locals()`` gives them, are its method's options."""

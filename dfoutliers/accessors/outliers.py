@@ -37,6 +37,11 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
     Other Parameters
     ----------------
+    certainty : {"sure", "likely", "possible"}, default "likely"
+        For "auto", `clubod` and `cellwise`: act on the faults that are at least this certain. A
+        sure one has a cause, a likely one is rare and far out, and a possible one may be right.
+    faults : rows of `summary`, optional
+        Act on just these lines, whatever their certainty. Give the same columns and options.
     reference : frame, optional
         Every method takes this: fit on that frame, and test this one.
     allow : list, or dict of lists by column, optional
@@ -88,8 +93,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -103,7 +108,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> int(df.outliers.score("kg").idxmax())
         9
         """
-        return cast(SeriesT, self._backend.score(make_call(columns, method, by, options)))
+        return cast(SeriesT, self._acting(options).score(make_call(columns, method, by, options)))
 
     def detect(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -122,8 +127,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -136,7 +141,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> df.outliers.detect("kg").n_flagged
         1
         """
-        return Result(self._backend.detect(make_call(columns, method, by, options)))
+        return Result(self._acting(options).detect(make_call(columns, method, by, options)))
 
     def flag(
         self,
@@ -161,8 +166,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         names : pair of names
             The names of the mask and of the score.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -175,7 +180,9 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> list(df.outliers.flag("kg"))
         ['kg', 'is_outlier', 'outlier_score']
         """
-        return cast(FrameT, self._backend.flag(make_call(columns, method, by, options), names))
+        return cast(
+            FrameT, self._acting(options).flag(make_call(columns, method, by, options), names)
+        )
 
     def drop(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -192,8 +199,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -206,7 +213,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> len(df.outliers.drop("kg"))
         9
         """
-        return cast(FrameT, self._backend.drop(make_call(columns, method, by, options)))
+        return cast(FrameT, self._acting(options).drop(make_call(columns, method, by, options)))
 
     def split(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -223,8 +230,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -237,7 +244,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> [len(part) for part in df.outliers.split("kg")]
         [9, 1]
         """
-        return self._backend.split(make_call(columns, method, by, options))
+        return self._acting(options).split(make_call(columns, method, by, options))
 
     def clip(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -254,8 +261,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -268,7 +275,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> int(df.outliers.clip("kg", method="iqr")["kg"].max())
         92
         """
-        return cast(FrameT, self._backend.clip(make_call(columns, method, by, options)))
+        return cast(FrameT, self._acting(options).clip(make_call(columns, method, by, options)))
 
     def nullify(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -288,8 +295,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -302,7 +309,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> df.outliers.nullify("kg")["kg"].tolist()[-2:]
         [80, <NA>]
         """
-        return cast(FrameT, self._backend.nullify(make_call(columns, method, by, options)))
+        return cast(FrameT, self._acting(options).nullify(make_call(columns, method, by, options)))
 
     def replace(
         self,
@@ -328,8 +335,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Test each group on its own. A key is a name, an index level, a Series, a Grouper or a
             polars expression.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -342,7 +349,9 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> df.outliers.replace("kg")["kg"].tolist()[-2:]
         [80, 70]
         """
-        return cast(FrameT, self._backend.replace(make_call(columns, method, by, options), value))
+        return cast(
+            FrameT, self._acting(options).replace(make_call(columns, method, by, options), value)
+        )
 
     def check(
         self,
@@ -372,8 +381,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         max_untested : float, default 1
             The share of the rows that may be untested in some column.
         **options
-            The method's options, as its detector takes them, and `reference`: a frame to fit on
-            instead of this one.
+            The method's options, as its detector takes them, such as `certainty`. `faults`: rows
+            of `summary`, to act on alone. `reference`: a frame to fit on instead of this one.
 
         Returns
         -------
@@ -394,7 +403,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         True
         """
         call = make_call(columns, method, by, options)
-        return cast(FrameT, self._backend.check(call, max_share, max_untested))
+        return cast(FrameT, self._acting(options).check(call, max_share, max_untested))
 
     def fit(
         self, columns: Names = None, *, method: Any = "auto", by: Names = None, **options: Any
@@ -483,15 +492,20 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         Returns
         -------
         DataFrame
-            In memory, with a row for each pattern: the largest first, and last those that flag
-            no row.
+            In memory, with a row for each pattern: the surest first, and then the largest. Pass
+            some of them to a verb as `faults`. With `certainty`, the less certain are left out.
 
-            - `kind`: code, unit, sign, gross, context, row, text, order, formula, spike, run or
-              stuck; or shift, gap or population, which flag no row.
-            - `column`: the column to blame. Null for the kind "row".
+            - `kind`: code, unit, sign, gross, context, row, text, order, formula, shifted, spike,
+              run, stuck or drift; or duplicate, cap, shift, gap or population, which flag no row
+              by themselves.
+            - `column`: the column to blame. Null where whole rows are.
             - `n_rows`, `first`, `last`: how many rows it has, and the positions of the outer two.
             - `text`: the pattern as a sentence.
             - `rule`: a SQL condition that selects just those rows, or null if there is none.
+            - `certainty`: sure, likely or possible.
+            - `because`: the evidence, or for a possible fault the innocent reading.
+            - `share`: the part of the column's absolute total that the rows hold.
+            - `group`: the `by` keys of the rows, as text.
 
         See Also
         --------
@@ -577,7 +591,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             - `text`: the finding as a sentence.
             - `strength`: the evidence, on the scale of a z-score; null with "natural".
             - `conditions`: the rule as a list of ``{column, operator, value, lower, upper, sql}``.
-            - `kind`: as in `summary`.
+            - `kind`, `certainty`: as in `summary`. What no verb would flag is only possible.
 
         Raises
         ------
@@ -699,9 +713,10 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
     def report(self, columns: Names = None) -> Report:
         """A first look at any table, to show in a notebook or to ``save`` as one HTML file.
 
-        It opens with the `summary`. Then come the findings of `scan`, each column's limits, the
-        strangest rows with their explanations, and what was not tested and why. It gives no
-        warnings: what they would say is in the report.
+        It opens with the `summary`: sure and likely faults, and then the possible ones, each with
+        what it does to its column's total. Then come the findings of `scan`, each column's
+        limits, the strangest rows with their explanations, and what was not tested and why. It
+        gives no warnings: what they would say is in the report.
 
         Parameters
         ----------

@@ -8,15 +8,17 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from dfoutliers import options
 from dfoutliers.columns import Column, Ints
-from dfoutliers.engine import notes, whole_table
+from dfoutliers.decide import Certainty
+from dfoutliers.engine import chosen, notes, whole_table
 from dfoutliers.engine.batch import Batch
+from dfoutliers.engine.doubts import LeftAlone
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Incomplete, Note
@@ -24,9 +26,9 @@ from dfoutliers.engine.outputs import Output, Replacement, produce, produce_fram
 from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, make_plan
 from dfoutliers.engine.stored import StoredVerdict
 from dfoutliers.errors import ColumnError, OptionError, listing, silenced, unknown
-from dfoutliers.explain import summary
+from dfoutliers.explain import faults, summary
 from dfoutliers.explain.calls import explain
-from dfoutliers.frames import Table, arrow, blank, scalars
+from dfoutliers.frames import Table, arrow, scalars
 from dfoutliers.frames.keys import group
 from dfoutliers.sql import dialects
 
@@ -120,23 +122,34 @@ class Outcome(ABC):
         rows, cells = zip(*parts, strict=True)
         return int(sum(rows)), np.sum(cells, axis=0)
 
-    def lines(self, dialect: str | None) -> list[summary.Line]:
-        """The lines of the summary of each of the frame's parts."""
+    def sheets(self, dialect: str | None) -> list[summary.Sheet]:
+        """The summary of each of the frame's parts."""
         dialects.named(dialect)
         if self.run is not None:
-            return summary.lines(self.run, dialect)
-        found = self.from_fit(partial(_lines, dialect))
-        return list(map(summary.Line.starting, found["line"], found["position"]))
+            return [summary.Sheet.of(self.run, dialect)]
+        sheets = []
+        start = 0
+        for sheet, length in self.each(partial(_sheet, dialect)):
+            sheets.append(sheet.moved(start))
+            start += length
+        return sheets
 
 
-def _lines(dialect: str | None, run: Run) -> Any:
-    """A part's lines in the form of findings, whose positions `from_fit` corrects."""
+class Look(NamedTuple):
+    """A frame as `summary` sees it. No column is tested in two of the `outcomes`."""
+
+    outcomes: Sequence[Outcome]
+    found: chosen.Found | None
+    """Every pattern with its rows, if the frame is in memory."""
+    sheets: Sequence[summary.Sheet]
+
+
+def _sheet(dialect: str | None, run: Run) -> tuple[summary.Sheet, int]:
+    """A part's summary, and its length."""
     if run.fitted.method.reads_table:  # a worker may hold bare verdicts, which have no kinds
         cells = run.by_cell.fitted.state.judge(run.verdict.batch)
         run = replace(run, verdict=replace(run.verdict, first_step=cells))
-    lines = summary.lines(run, dialect)
-    first, held = np.array([line.first for line in lines], int), np.fromiter(lines, object)
-    return blank("pandas").build({"row": first, "position": first, "line": held})
+    return summary.Sheet.of(run, dialect), len(run.table)
 
 
 def stacked(parts: Sequence[tuple[pd.DataFrame, int]], positions: Sequence[str]) -> pd.DataFrame:
@@ -262,6 +275,10 @@ class Backend(ABC):
     def task(
         self, job: Call | Fitted, *, clipping: bool = False, typical: tuple[str, ...] = ()
     ) -> Task:
+        if isinstance(job, Call) and "faults" in job.options:
+            if job.options["faults"] is not None:
+                return self._chosen(job, typical)
+            job = replace(job, options={n: v for n, v in job.options.items() if n != "faults"})
         task = job if isinstance(job, Fitted) else whole_table.placed(self.plan(job), job.beside)
         if typical and isinstance(task, Plan):
             task = replace(task, typical=typical)
@@ -321,23 +338,59 @@ class Backend(ABC):
         outcome.earlier = isinstance(job, Fitted)
         return outcome
 
-    def summary(self, call: Call, dialect: str | None) -> Any:
+    def _calls_of_summary(self, call: Call) -> list[Call]:
         """With no columns and no method of the user's choice, it judges the dates and text too."""
-        dialects.named(dialect)
-        calls, table = [call], self.table
-        chosen = any(call.options.get(name) is not None for name in ("time", "given", "window"))
-        if call.columns is None and call.method == "auto" and not chosen:
+        table = self.table
+        narrow = any(call.options.get(name) is not None for name in ("time", "given", "window"))
+        if call.method != "auto" or narrow:
+            return [call]
+        if call.columns is None:
             parts = whole_table.parts(table, [call.by, *several(call.by)], call.options)
-            calls = [replace(call, **vars(part)) for part in parts] or calls
-        elif call.method == "auto" and not chosen:
-            kinds = map(table.kind, table.resolve(call.columns))
-            calls = [replace(call, method="cellwise")] if "category" in kinds else calls
+            return [replace(call, **vars(part)) for part in parts] or [call]
+        has_text = "category" in map(table.kind, table.resolve(call.columns))
+        return [replace(call, method="cellwise") if has_text else call]
+
+    def _look(self, call: Call, dialect: str | None, typical: tuple[str, ...] = ()) -> Look:
+        """All that a summary with these arguments finds."""
+        dialects.named(dialect)
         with silenced():
-            outcomes = [copy(self).detect(each) for each in calls]
-            lines = [line for each in outcomes for line in each.lines(dialect)]
-        found = (note for each in outcomes for note in each.learnt()[1])
-        notes.give(note for note in found if not isinstance(note, notes.ManyFlagged))  # it says so
-        return summary.frame(lines, self.library)
+            backends = [(copy(self), each) for each in self._calls_of_summary(call)]
+            tasks = [(backend, backend.task(each, typical=typical)) for backend, each in backends]
+            outcomes = [backend.outcome(task, "frame") for backend, task in tasks]
+            runs = [each.run for each in outcomes if each.run]
+            if not runs:
+                return Look(outcomes, None, [s for each in outcomes for s in each.sheets(dialect)])
+        found = whole_table.found(runs, every_column=call.columns is None)
+        return Look(outcomes, found, [summary.Sheet.of(run, dialect, own) for run, own in found])
+
+    def summary(self, call: Call, dialect: str | None) -> Any:
+        look = self._look(call, dialect)
+        said = (notes.ManyFlagged, LeftAlone)  # its own lines say so
+        given = (note for each in look.outcomes for note in each.learnt()[1])
+        notes.give(note for note in given if not isinstance(note, said))
+        least = Certainty.of(call.options.get("certainty", "possible"))
+        return summary.frame(look.sheets, self.library, least)
+
+    def _chosen(self, call: Call, typical: tuple[str, ...]) -> Fitted:
+        """The task that flags just the lines of `faults`."""
+        rest = dict(call.options)
+        wanted = faults.given(rest.pop("faults"))
+        call = replace(call, options=rest)
+        look = self._look(call, None, typical)
+        keys = faults.keys_of(wanted, summary.merged(look.sheets))
+        parts = [each.learnt()[0] for each in look.outcomes]
+        plan = self.plan(self._calls_of_summary(call)[0])  # it adds any computed keys to the frame
+        if look.found is None:
+            if plan.method.timed or plan.method.history:
+                raise OptionError(
+                    "faults= with time= or window= needs the rows in memory. Select the rows with "
+                    f"the lines' rules, or call it on {self.sampling}."
+                )
+            if not any(kind == "row" for kind, _, _, _ in keys):
+                parts[0] = parts[0].first_step() or parts[0]
+            elif plan.by and call.reference is None:  # the neighbours stayed on the workers
+                parts[0] = self.learn(replace(plan, typical=typical), trusted=False)[0]
+        return chosen.narrowed(parts, keys, self.table, look.found)
 
     def flag(self, job: Call | Fitted, names: Sequence[Hashable]) -> Any:
         require_free(self.table.names, names)

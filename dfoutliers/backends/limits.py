@@ -86,6 +86,9 @@ class LimitExpressions(ABC):
         score = self.when(divisor == 0, beyond, distance / divisor)
         finite = self.when(score > LARGEST, LARGEST, score)
         score = self.when(self.absolute(values) == math.inf, math.inf, finite)
+        doubted = outside.doubted(self.fitted, at)
+        if doubted is not None:
+            score = self.when(self.holds(doubted) & (score > top), top, score)
         spared = outside.spared(self.fitted, at)
         return score if spared is None else self.when(self.holds(spared), 0.0, score)
 

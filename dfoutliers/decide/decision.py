@@ -12,6 +12,10 @@ from typing import Literal, Self, TypeAlias
 Grade: TypeAlias = Literal["sure", "likely", "possible"]
 """A certainty as users write it."""
 
+CROWD_ROWS = 5
+CROWD_SHARE = 0.005
+"""Slips are rare. On untouched real tables, four in five of the larger findings were no faults."""
+
 
 class Certainty(IntEnum):
     """How certain a fault is. The greater is the more certain."""
@@ -55,6 +59,9 @@ class Decision:
     factor: float = math.nan
     """That of the `Cause`. A value is mended by it only if the fault is sure."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "certainty", Certainty(self.certainty))  # a file holds a number
+
     @property
     def mends(self) -> bool:
         """Whether a value or a label may be put right."""
@@ -90,3 +97,8 @@ def _first_cause(finding: Finding) -> Cause:
         if cause:
             return cause
     raise AssertionError(f"the last cause of a {type(finding).__name__} must always fit")
+
+
+def is_crowd(n_rows: int, n: int) -> bool:
+    """Whether so many rows of `n` are too many to be slips, unless a cause is shown."""
+    return n_rows >= max(CROWD_ROWS, CROWD_SHARE * n)

@@ -28,6 +28,7 @@ _UNSIGNED = _any_of(
     "population bmi kg cm mm km humidity"
 )
 _PAID = _any_of("price cost fee fare charge amount paid payment rent wage salary tip tax total")
+_TRADED = _any_of("qty quantity unit item piece sold order")
 
 
 @lru_cache(256)
@@ -71,3 +72,8 @@ class Profile:
     def named_as_paid(self) -> bool:
         """Whether the name is that of a sum of money, which may be waived or paid back."""
         return bool(_PAID.search(words_of(self.name)))
+
+    @property
+    def named_as_traded(self) -> bool:
+        """Whether the name is that of a number of goods, which may be returned."""
+        return bool(_TRADED.search(words_of(self.name)))

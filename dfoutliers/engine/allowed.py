@@ -74,3 +74,16 @@ def set_aside(allow: Allow | None, column: Column) -> Column:
     if not allow or not (allowed := np.isin(column.values, values_of(allow, column))).any():
         return column
     return replace(column, values=np.where(allowed, np.nan, column.values), allowed=allowed)
+
+
+def by_column(allow: Any, table: Table, names: Sequence[Hashable]) -> dict[Hashable, Any]:
+    """The option as a dict, in which each value of a list goes to the columns that can hold it."""
+    whole = checked(allow, table, names)
+    if isinstance(whole, dict):
+        return dict(whole)
+    found: dict[Hashable, Any] = {}
+    for name in names:
+        encoding = arrow.describe(arrow.value_type(table.dtype(name)))
+        labels = encoding.kind == "category"
+        found[name] = [each for each in whole if labels or len(_encoded([each], encoding))]
+    return found

@@ -8,13 +8,15 @@ from typing import Self
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.decide.decision import is_crowd
+from dfoutliers.engine import misses
 from dfoutliers.engine.batch import Batch, Source
-from dfoutliers.engine.by_cell import CellFit, sample
+from dfoutliers.engine.by_cell import CellFit, blamed_in, for_rulings, sample
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
-from dfoutliers.engine.table_cells import excused
-from dfoutliers.engine.verdict import Band, Cells, Verdict
+from dfoutliers.engine.table_cells import NumberCells
+from dfoutliers.engine.verdict import BLAMELESS, Band, Cells, Pattern, Verdict
 from dfoutliers.methods import tolerance
 from dfoutliers.methods.cellwise import CellsThenRows
 from dfoutliers.stats import tails
@@ -60,21 +62,45 @@ class AutoFit(RowFit):
             chance = FALSE_GAPS * method.false_alarms * scores.n / np.maximum(rows.n, 1)
             limit = np.maximum(rows.limit, tails.upper_limit(scores, chance))
         fit = cls(**vars(replace(rows, limit=limit)), cells=CellFit.of(plan, source, some))
+        fit = fit._ruled(
+            for_rulings(some), is_crowd(int((np.concatenate([[], *known]) > limit[codes]).sum()), 0)
+        )
         return fit, source.then(partial(fit.judge, own=True))
+
+    def _ruled(self, trial: Batch, many_rows: bool) -> Self:
+        """This fit, with rulings on what it blames in some of its own rows."""
+        numbers = self.cells.numbers(trial)
+        blamed = blamed_in(numbers)
+        if many_rows:
+            blamed.append(self._odd_rows(trial, list(numbers.values()), own=True))
+        return replace(self, cells=self.cells.ruled(trial, blamed))
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         first = self.cells.judge(batch)
-        # A row is not odd for a value that the first step has kept, or that the tolerance would.
-        open_to = ~first.mask
-        open_to[excused(first)] = False
-        odd = self.exceeds(batch, open_to, own)
-        if self.method.tolerance is not None and len(rows := np.flatnonzero(odd)):
-            some = batch.take(rows)
-            columns = [self._tolerated(some, at) for at in range(len(some.columns))]
-            odd[rows] = self.exceeds(replace(some, columns=columns), odd[rows], own)
+        odd = np.zeros(batch.groups.n_rows, bool)
+        found = []
+        blamed = self._odd_rows(batch, first.sets, own=own)
+        for decision, rows in misses.decided(blamed, self.cells.rulings, (), batch.groups):
+            odd[rows] = decision.certainty >= self.method.least_certainty
+            found.append(Pattern("row", None, rows, BLAMELESS, None, decision))
         spared = {name for name, role in self.cells.column_roles if role.spared}
         cells = {n: c if n in spared else _Blamed(c, odd) for n, c in first.cells.items()}
-        return Verdict(cells, batch, _Rows(self, first, own, first.mask | odd), first)
+        return Verdict(cells, batch, _Rows(self, first, own, first.mask | odd, found), first)
+
+    def _odd_rows(self, batch: Batch, columns: Sequence[Cells], *, own: bool) -> misses.Blamed:
+        """A row is not odd for a cell that the first step found or kept, or that is tolerated."""
+        open_to = np.ones(batch.groups.n_rows, bool)
+        for cells in columns:
+            open_to &= ~cells.flagged
+            if isinstance(cells, NumberCells):
+                open_to &= ~cells.alone.far & (cells.in_row <= 1)
+        odd = self.exceeds(batch, open_to, own)
+        rows = np.flatnonzero(odd)
+        if self.method.tolerance is not None and len(rows):
+            some = batch.take(rows)
+            tolerated = [self._tolerated(some, at) for at in range(len(some.columns))]
+            rows = rows[self.exceeds(replace(some, columns=tolerated), odd[rows], own)]
+        return misses.Blamed(misses.WHOLE_ROW, misses.ROW, "row", rows, np.ones(len(rows)))
 
     def _tolerated(self, batch: Batch, at: int) -> Column:
         """A column that is at its center wherever it lies within the tolerance."""
@@ -108,6 +134,18 @@ class _Rows(Cells):
     first: Verdict
     own: bool
     flagged: Bools
+    blameless: list[Pattern]
+    """The rows that are odd with no cell to blame, flagged or not."""
+
+    def patterns(self) -> list[Pattern]:
+        return self.blameless
+
+    @cached_property
+    def reported(self) -> Bools:
+        reported = self.flagged.copy()
+        for pattern in self.blameless:
+            reported[pattern.rows] = True
+        return reported
 
     @cached_property
     def _second(self) -> Verdict:

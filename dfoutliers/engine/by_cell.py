@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from dfoutliers.codes import is_code
 from dfoutliers.columns import Column, Floats, Ints
-from dfoutliers.engine import label_cells
+from dfoutliers.engine import label_cells, misses
 from dfoutliers.engine.batch import Batch, Source, column_values, for_each_column, pick
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.checks import context, excuses
+from dfoutliers.engine.cut import ColumnCut
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.limits import learn_limits, tolerant
 from dfoutliers.engine.notes import Note
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.table_cells import Examined, NumberCells
-from dfoutliers.engine.verdict import Cells, Verdict
+from dfoutliers.engine.verdict import Verdict
 from dfoutliers.expected.checks import Check, Relation, Rows
 from dfoutliers.expected.relations import Formula
 from dfoutliers.expected.text import TextModel
@@ -32,6 +34,8 @@ from dfoutliers.stats.groups import Groups
 SAMPLE = 50_000
 """The rows of a long table from which the checks are learnt."""
 TEXT_SAMPLE = 500_000
+TRIAL_ROWS = 10_000
+"""The rows in which a fit counts the cells that its checks blame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +53,17 @@ class CellFit(Fit):
     column_roles: tuple[tuple[Hashable, Role], ...] = ()
     shown: tuple[Limits, ...] = ()
     """The columns' limits with the tolerance added, if there is one."""
+    rulings: tuple[misses.MissRuling, ...] = ()
+    """On the cells that the checks blamed in the fit, where they were too many for slips."""
 
     @classmethod
     def learn(
         cls, plan: Plan, layout: Batch, source: Source[Batch], *, trusted: bool
     ) -> tuple[CellFit, Source[Verdict]]:
-        fit = cls.of(plan, source, sample(source, layout))
+        some = sample(source, layout)
+        fit = cls.of(plan, source, some)
+        trial = for_rulings(some)
+        fit = fit.ruled(trial, blamed_in(fit.numbers(trial)))
         return fit, source.then(fit.judge)
 
     @classmethod
@@ -72,7 +81,7 @@ class CellFit(Fit):
             if method.tolerance is not None
         ]
 
-        examined = Examined(batch, alone.judge(batch).sets)
+        examined = Examined(batch, _cuts(alone, batch))
         rows = examined.rows(order := batch.groups.order)
         relations = _relations(plan, rows) if plan.relations is None else plan.relations
         uses = _uses(plan, rows, relations)
@@ -91,20 +100,30 @@ class CellFit(Fit):
             method, alone, checks, label_cells.learn(batch), kept, seen, plan.roles, tuple(shown)
         )
 
-    def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
-        examined = Examined(batch, self.alone.judge(batch).sets, self.checks, self.seen)
-        cells: dict[Any, Cells] = {}
-        labels = label_cells.judge(self.method, self.texts, batch)
+    def ruled(self, batch: Batch, blamed: Sequence[misses.Blamed]) -> CellFit:
+        """This fit, with its rulings on what was blamed in a batch of its own rows."""
+        return replace(self, rulings=tuple(misses.rule(blamed, batch.columns, batch.groups)))
+
+    def numbers(self, batch: Batch) -> dict[int, NumberCells]:
+        """The odd cells of each column that is not text, by its place, whatever their certainty."""
+        examined = Examined(batch, _cuts(self.alone, batch), self.checks, self.seen)
+        found = {}
         for at, column in enumerate(batch.columns):
-            if at in labels:
-                cells[column.name] = labels[at]
+            if column.encoding.kind == "category":
                 continue
-            cells[column.name] = numbers = NumberCells(examined, at)
+            found[at] = cells = NumberCells(examined, at)
             if self.excuses is not None:
-                numbers.keep(examined.explained(at, self.excuses))
+                cells.keep(examined.explained(at, self.excuses))
             if self.shown:
-                numbers.tolerate(self.method.tolerance, self.shown[at].center)
-        return Verdict(cells, batch)
+                cells.tolerate(self.method.tolerance, self.shown[at].center)
+        return found
+
+    def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
+        numbers = self.numbers(batch)
+        for cells in numbers.values():
+            cells.settle(self.rulings, self.method.least_certainty)
+        found = label_cells.judge(self.method, self.texts, batch) | numbers
+        return Verdict({column.name: found[at] for at, column in enumerate(batch.columns)}, batch)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
         return [replace(note, method=self.method.name) for note in self.alone.notes(batch)]
@@ -119,10 +138,13 @@ class CellFit(Fit):
     @classmethod
     def join(cls, parts: Sequence[CellFit], order: Ints) -> CellFit:
         places = np.split(np.argsort(order), np.cumsum([len(part.texts) for part in parts]))
-        checks, kept = list[Check](), list[Floats]()
+        checks: list[Check] = []
+        kept: list[Floats] = []
+        rulings: list[misses.MissRuling] = []
         for part, new in zip(parts, places, strict=False):
             assert part.excuses is not None
             checks += [c.renumbered(new) for c in part.checks if isinstance(c, context.InContext)]
+            rulings += [replace(each, group=int(new[each.group])) for each in part.rulings]
             kept.append(own := part.excuses.copy())
             own[:, 0] = new[own[:, 0].astype(np.intp)]
         checks += [each for each in parts[0].checks if isinstance(each, Relation)]
@@ -134,6 +156,7 @@ class CellFit(Fit):
             checks=tuple(checks),
             texts=tuple(texts[at] for at in order),
             excuses=np.vstack(kept),
+            rulings=tuple(rulings),
             seen=np.dstack([part.seen for part in parts if part.seen is not None])[..., order],
             shown=tuple(Limits.join(alike, order) for alike in shown),
         )
@@ -145,6 +168,20 @@ def sample(source: Source[Batch], layout: Batch) -> Batch:
     return pick(source, layout, TEXT_SAMPLE if has_text else SAMPLE)
 
 
+def for_rulings(batch: Batch) -> Batch:
+    """Enough of a `sample`, which is in random order unless it has groups, to count its misses."""
+    whole = batch.keys.names or batch.groups.n_rows <= TRIAL_ROWS
+    return batch if whole else batch.take(np.arange(TRIAL_ROWS))
+
+
+def blamed_in(numbers: Mapping[int, NumberCells]) -> list[misses.Blamed]:
+    return [blamed for cells in numbers.values() for blamed in cells.blamed() if len(blamed.rows)]
+
+
+def _cuts(alone: ColumnFit, batch: Batch) -> list[ColumnCut]:
+    return cast(list[ColumnCut], alone.judge(batch).sets)
+
+
 def _column_limits(
     plan: Plan, method: Any, layout: Batch, source: Source[Batch], at: int
 ) -> Limits:
@@ -154,15 +191,22 @@ def _column_limits(
     if column.encoding.kind == "category" or role.spared:
         center = np.where(sample.n > 0, sample.median() if role.spared else 0.0, 0.0)
         return Limits(sample.n, center, center - np.inf, center + np.inf, np.ones(sample.count))
-    limits = learn_limits(method, sample, column.encoding, spare_indicators=plan.auto_selected)
-    if plan.auto_selected and excuses.excusable(limits.center, ["code"] * sample.count).all():
+    natural = None
+    if not np.isnan(role.lower):
+        natural = role.lower - column.encoding.origin, role.upper - column.encoding.origin
+    profile = plan.profile(column.name)
+    limits = learn_limits(
+        method,
+        sample,
+        column.encoding,
+        profile,
+        spare_indicators=plan.auto_selected,
+        natural=natural,
+    )
+    if plan.auto_selected and not (is_code(limits.center) | (limits.center < 0)).any():
         # Two populations are routine in a table. They are news only if the larger may be a code.
-        limits = replace(limits, apart=limits.apart * np.nan)
-    if np.isnan(role.lower):
-        return limits
-    lower = np.minimum(limits.lower, role.lower - column.encoding.origin)
-    upper = np.maximum(limits.upper, role.upper - column.encoding.origin)
-    return replace(limits, lower=lower, upper=upper)
+        return replace(limits, apart=limits.apart * np.nan)
+    return limits
 
 
 def _relations(plan: Plan, rows: Rows) -> tuple[Check, ...]:

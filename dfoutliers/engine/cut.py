@@ -10,9 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.decide import Decision, Profile, decide
+from dfoutliers.engine import column_patterns
 from dfoutliers.engine.batch import Complete
-from dfoutliers.engine.causes import Causes, populations
-from dfoutliers.engine.verdict import Band, Cells, Pattern
+from dfoutliers.engine.column_patterns import Decided
+from dfoutliers.engine.findings import each_by_itself
+from dfoutliers.engine.review import as_tables
+from dfoutliers.engine.verdict import UNDECIDED, Band, Cells, Pattern
 from dfoutliers.methods.base import ColumnMethod, Limits, Scores
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.moments import LARGEST
@@ -80,6 +84,44 @@ class ColumnCut(Cells):
             equal = values == self.spread(self._entries(each), slice(None))
             self.allowed = equal if self.allowed is None else self.allowed | equal
             self.flagged &= ~equal
+        self.kept = np.empty(0, np.intp)
+        """The rows beyond the limits whose faults are too uncertain to be flagged."""
+        if limits.kept_from.size:
+            rows = np.flatnonzero(self.flagged)
+            self.kept = rows[self._slots(limits.kept_from, limits.kept_to, rows) >= 0]
+            self.flagged[self.kept] = False
+
+    def _slots(self, lows: Floats, highs: Floats, rows: Ints | slice) -> Ints:
+        """For some rows, the first of their group's ranges that holds their value, or -1."""
+        values = self.column.values[rows]
+        found = np.full(len(values), -1)
+        for slot in reversed(range(lows.shape[1])):
+            low = self.spread(self._entries(lows[:, slot]), rows)
+            high = self.spread(self._entries(highs[:, slot]), rows)
+            found[(low <= values) & (values <= high)] = slot
+        return found
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        """The two ends of the rulings, each with a row for each group."""
+        return as_tables([[(each.low, each.high) for each in own] for own in self.limits.rulings])
+
+    @cached_property
+    def far(self) -> Bools:
+        """The rows that the test found odd, however certain their faults are."""
+        if not self.limits.rulings:
+            return self.flagged
+        far = self.flagged | (self._slots(*self._ranges, slice(None)) >= 0)
+        far[self.kept] = True
+        return far if self.allowed is None else far & ~self.allowed
+
+    @cached_property
+    def reported(self) -> Bools:
+        reported = self.far
+        for side, starts in enumerate(self.limits.apart.T):
+            start = self.spread(self._entries(starts), slice(None))
+            reported = reported | (np.greater if side else np.less)(self.column.values, start)
+        return reported
 
     def _entries(self, array: Floats) -> Floats:
         """With one more for unseen groups, where there can be any."""
@@ -116,6 +158,8 @@ class ColumnCut(Cells):
             scores[part][np.isinf(values[part])] = np.inf
         if self.allowed is not None:
             scores[self.allowed] = 0
+        if len(self.kept):
+            scores[self.kept] = spread(top, self.kept)
         return scores
 
     def relative_score(self) -> Floats:
@@ -126,25 +170,70 @@ class ColumnCut(Cells):
         lower, center, upper = (np.broadcast_to(self.spread(e, rows), len(rows)) for e in ends)
         if self.limits.usual.size and (odd := self.flagged[rows]).any():
             center = center.copy()
-            center[odd] = self._causes(rows[odd]).mended(center[odd])
+            center[odd] = _mended(
+                self.column.values[rows[odd]], self._decided(rows[odd]), center[odd]
+            )
         return Band(self.column.values[rows], lower, center, upper, self.column.encoding)
 
     def _group_of(self, rows: Ints) -> Ints:
         return np.broadcast_to(self.groups.spread(np.arange(self.groups.count), rows), len(rows))
 
-    def _causes(self, rows: Ints) -> Causes:
-        return Causes(self.column, self.limits, rows, self._group_of(rows))
+    def _decided(self, rows: Ints) -> Decided:
+        """For far rows: their group's ruling, or else the decision on their value by itself."""
+        limits = self.limits
+        decisions = [UNDECIDED]
+        places = np.zeros(len(rows), np.intp)
+        if not (limits.usual.size and len(rows)):
+            return Decided(decisions, places)
+        values = self.column.values[rows]
+        groups = self._group_of(rows)
+        if limits.rulings:
+            decisions += [ruling.decision for own in limits.rulings for ruling in own]
+            starts = np.cumsum([1, *map(len, limits.rulings)])
+            slots = self._slots(*self._ranges, rows)
+            places = np.where(slots < 0, 0, starts[groups] + slots)
+        lone = (places == 0) & np.isfinite(values)
+        if lone.any():
+            profile = Profile(self.column.name)
+            found, own = each_by_itself(
+                limits, profile, self.column.encoding, values[lone], groups[lone]
+            )
+            places[lone] = len(decisions) + own
+            decisions += map(decide, found)
+        return Decided(decisions, places)
+
+    def decisions(self, rows: Ints) -> list[Decision]:
+        found = np.full(len(rows), column_patterns.POPULATION, object)
+        far = self.far[rows]
+        decisions, places = self._decided(rows[far])
+        found[far] = np.array(decisions, object)[places]
+        return list(found)
 
     def kinds(self, rows: Ints) -> list[str]:
-        return self._causes(rows).kinds()
+        decisions, places = self._decided(rows)
+        return list(np.array([each.kind for each in decisions], object)[places])
 
     def reasons(self, rows: Ints) -> list[str]:
-        return self._causes(rows).reasons()
+        decisions, places = self._decided(rows)
+        return list(np.array(list(map(column_patterns.looks, decisions)), object)[places])
 
     def patterns(self) -> list[Pattern]:
-        every = self._group_of(np.arange(len(self.flagged)))
-        kept = populations(self.column, self.limits, every, self.flagged)
-        return [*self._causes(np.flatnonzero(self.flagged)).patterns(), *kept]
+        if not self.limits.usual.size:
+            return []
+        rows = np.flatnonzero(self.far)
+        groups = self._group_of(np.arange(len(self.flagged)))
+        found = column_patterns.of_far(self.column, self.limits, groups, rows, self._decided(rows))
+        kept = column_patterns.of_populations(self.column, self.limits, groups, self.far)
+        return [*found, *kept]
+
+
+@np.errstate(all="ignore")
+def _mended(values: Floats, decided: Decided, otherwise: Floats) -> Floats:
+    """The true values where a unit or a sign has surely slipped."""
+    factors = np.array([each.factor if each.mends else np.nan for each in decided.decisions])
+    factors = factors[decided.places]
+    true = np.where(factors > 1, values / factors, values * np.round(1 / factors))
+    return np.where(np.isnan(true), otherwise, true)
 
 
 @dataclass(eq=False)

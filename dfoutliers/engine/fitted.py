@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +17,7 @@ from dfoutliers.engine.batch import Batch, InMemory, Source, pick
 from dfoutliers.engine.by_cell import CellFit
 from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import RowFit
+from dfoutliers.engine.doubts import LeftAlone
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.notes import ManyFlagged, Note, SomeGroups, Untested, is_second_population
 from dfoutliers.engine.plan import Plan, learn_roles, require_testable
@@ -32,7 +32,7 @@ from dfoutliers.stats.sample import Sample
 
 Encodings: TypeAlias = Mapping[Hashable, Encoding]
 TYPICAL_ROWS = 10_000
-_AVERAGES: dict[str, Callable[[Sample], Floats]] = {
+AVERAGES: dict[str, Callable[[Sample], Floats]] = {
     "median": lambda sample: sample.median(),
     "mean": lambda sample: np.where(sample.n > 0, sample.moments().mean, np.nan),
 }
@@ -142,7 +142,9 @@ class Fitted:
         """Judge a table. The arguments are those of `Fit.judge`."""
         batch, unseen = self.read(table)
         verdict = self.state.judge(batch, own=own, levels=levels)
-        return Run(table, self, verdict, [unseen, *self.state.notes(batch, own=own)])
+        return Run(
+            table, self, verdict, [unseen, *self.state.notes(batch, own=own), LeftAlone.of(verdict)]
+        )
 
     def notes(self, table: Table, *, own: bool = False) -> list[Note]:
         """The notes of `apply` alone. For a plain fit, the table needs only the keys."""
@@ -214,7 +216,7 @@ class Fitting:
             judged = InMemory(partial(state.judge, some, own=True))
         samples = (judged.sample(partial(_unflagged, name)) for name in self.plan.columns)
         with np.errstate(all="ignore"):
-            found = [[_AVERAGES[kind](sample) for kind in self.plan.typical] for sample in samples]
+            found = [[AVERAGES[kind](sample) for kind in self.plan.typical] for sample in samples]
         return dict(zip(self.plan.typical, np.swapaxes(found, 0, 1), strict=True))
 
     @classmethod
@@ -239,16 +241,30 @@ class Fitting:
         fitted, found = self.fitted, list[Note](self.plan.notes)
         own = judging or fitted.method.judges_rows or fitted.method.timed
         found += self.source.reduce(partial(fitted.state.notes, own=own), notes.add)
-        found.append(notes.KeptApart.of(fitted.keys, (fitted.first_step() or fitted).limited))
         if not judging and self.plan.typical and self.in_order:
             found.append(drift.warning(self.plan, self.source.whole()))
-        if not (judging and (fitted.method.cuts_at_gap or fitted.method.history)):
-            return found
-        verdicts = self.verdicts
-        if first := fitted.first_step():  # its warning names the columns
-            fitted, verdicts = first, verdicts.then(attrgetter("first_step"))
-        counts = verdicts.reduce(fitted.counts, partial(np.sum, axis=0))
-        return [*found, fitted.many_flagged(counts)]
+        fitted = fitted.first_step() or fitted  # its warnings name the columns
+        if judging and (fitted.method.cuts_at_gap or fitted.method.history):
+            counts, left = self.verdicts.reduce(partial(_tallied, fitted), _added)
+            return [*found, fitted.many_flagged(counts), left]
+        if hasattr(fitted.method, "certainty") and not judging:
+            doubtful = any(each.has_doubts(fitted.method) for each in fitted.state.bounds())
+            left = (
+                self.verdicts.reduce(partial(_tallied, fitted), _added)[1]
+                if doubtful
+                else LeftAlone.none(fitted.columns)
+            )
+            return [*found, left]
+        return found
+
+
+def _tallied(fitted: Fitted, verdict: Verdict) -> tuple[Ints, LeftAlone]:
+    return fitted.counts(verdict.first_step or verdict), LeftAlone.of(verdict)
+
+
+def _added(parts: list[tuple[Ints, LeftAlone]]) -> tuple[Ints, LeftAlone]:
+    counts, left = zip(*parts, strict=True)
+    return np.sum(counts, axis=0), sum(left[1:], left[0])
 
 
 def _read_optional(table: Table, name: Hashable, like: Encoding) -> Column:

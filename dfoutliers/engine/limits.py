@@ -6,6 +6,7 @@ import numpy as np
 
 from dfoutliers.columns import Encoding, Floats
 from dfoutliers.decide import Profile
+from dfoutliers.engine.review import reviewed
 from dfoutliers.methods import tolerance
 from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.sample import Sample
@@ -31,8 +32,12 @@ def learn_limits(
     profile: Profile = UNNAMED,
     *,
     spare_indicators: bool = False,
+    natural: tuple[float, float] | None = None,
 ) -> Limits:
-    """A method's limits on the chosen side, with those of small groups blanked."""
+    """A method's limits on the chosen side, with those of small groups blanked.
+
+    They admit the values from one end of `natural` to the other, which a column's role allows.
+    """
     with np.errstate(all="ignore"):
         limits = tolerant(method, method.limits(sample, encoding), encoding)
         if spare_indicators:
@@ -43,7 +48,11 @@ def learn_limits(
         limits = replace(limits, lower=np.full(sample.count, -np.inf))
     elif method.side == "lower":
         limits = replace(limits, upper=np.full(sample.count, np.inf))
-    return limits.blanked(limits.n < method.fewest())
+    if natural is not None:
+        lower = np.minimum(limits.lower, natural[0])
+        limits = replace(limits, lower=lower, upper=np.maximum(limits.upper, natural[1]))
+    limits = limits.blanked(limits.n < method.fewest())
+    return reviewed(limits, sample, encoding, profile, method.least_certainty)
 
 
 def _sparing_indicators(limits: Limits, sample: Sample) -> Limits:

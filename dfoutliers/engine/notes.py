@@ -9,11 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dfoutliers import words
-from dfoutliers.columns import Bools, Encoding, Ints
+from dfoutliers.columns import Bools, Ints
 from dfoutliers.errors import count, listing, warn
 from dfoutliers.frames.keys import UNNAMED, Keys
-from dfoutliers.methods.base import Limits, stacked
 from dfoutliers.stats.pergroup import PerGroup
 
 Note: TypeAlias = Any
@@ -189,30 +187,3 @@ class ManyFlagged(_ByColumn):
             for name, some, n in self.found()
         ]
         return f"{self.method} flagged {'; '.join(places[:5])}. {self.advice}" if places else ""
-
-
-@dataclass(frozen=True, eq=False)
-class KeptApart(_ByColumn):
-    """Columns and groups with a far population that was not flagged. `counts` say where it lies."""
-
-    @classmethod
-    def of(cls, keys: Keys, limited: Sequence[tuple[Hashable, Encoding, Limits]]) -> KeptApart:
-        groups, places = [], []
-        for _, encoding, limits in limited:
-            starts = stacked([limits.apart], [keys.count])
-            groups.append(SomeGroups(keys, limits.n, (starts == starts).sum(axis=1) > 0))
-            sides = zip(("below", "above"), starts[:1].ravel().tolist(), strict=False)
-            places.append(
-                [f"{side} {words.spell(at, encoding, 3)}" for side, at in sides if at == at]
-            )
-        return cls("", [name for name, _, _ in limited], groups, list(map(" and ".join, places)))
-
-    def __str__(self) -> str:
-        places = [
-            f"{name!r} in {some}" if some.keys.names else f"{name!r} {where}"
-            for name, some, where in self.found()
-        ]
-        return (
-            f"Kept a second population, far from the other values: {'; '.join(places[:5])}. "
-            "Pass by= to test each on its own, or method='bounds' if it is wrong."
-        ) * bool(places)

@@ -23,7 +23,10 @@ def condition(fitted: Fitted, columns: Sequence[Hashable] = ()) -> Condition:
     for name, encoding, limits in fitted.limited:
         if name in (columns or fitted.columns):
             field = Field(name, encoding)
-            tests, kept = _beyond(field, limits), _allowed(fitted, field, limits)
+            tests, kept = (
+                _beyond(field, limits),
+                _allowed(fitted, field, limits) + _kept(field, limits),
+            )
             then += [c.AllOf((c.AnyOf(tests), c.Not(c.AnyOf(kept))))] if kept else tests
             unseen += _infinite(field)
     return by_group(fitted, c.AnyOf(tuple(then)), *unseen)
@@ -36,6 +39,13 @@ def spared(fitted: Fitted, at: int) -> Condition | None:
     kept = _allowed(fitted, field, limits)
     everywhere = tuple(each for each in kept if isinstance(each, c.OneOf))
     return by_group(fitted, c.AnyOf(kept), *everywhere) if kept else None
+
+
+def doubted(fitted: Fitted, at: int) -> Condition | None:
+    """True where a column's value is in a kept range, and so scores no more than its limit."""
+    name, encoding, limits = fitted.limited[at]
+    kept = _kept(Field(name, encoding), limits)
+    return by_group(fitted, c.AnyOf(kept)) if kept else None
 
 
 def by_group(fitted: Fitted, then: Condition, *everywhere: Condition) -> Condition:
@@ -85,6 +95,35 @@ def _allowed(fitted: Fitted, field: Field, limits: Limits) -> tuple[Condition, .
     learnt = (row for row in limits.allowed.T if not np.isnan(row).all())
     tests = (Compare(field, "=", _each(row, plain)) for row in learnt)
     return *[c.OneOf(field, tuple(map(plain, given.tolist())))] * bool(len(given)), *tests
+
+
+def _kept(field: Field, limits: Limits) -> tuple[Condition, ...]:
+    """The tests for the ranges beyond the limits whose faults are too uncertain to be flagged."""
+    encoding = field.encoding
+    tests = []
+    for starts, ends in zip(limits.kept_from.T, limits.kept_to.T, strict=True):
+        if (
+            encoding.temporal or encoding.origin
+        ):  # no engine can write a time near the largest float
+            from_start = Compare(
+                field, "<", _each(np.where(starts > -LARGEST, starts, np.nan), encoding.ceil)
+            )
+            to_end = Compare(
+                field, ">", _each(np.where(ends < LARGEST, ends, np.nan), encoding.floor)
+            )
+            listed = Compare(
+                field,
+                "!=",
+                _each(np.where(np.isnan(starts), np.nan, limits.center), encoding.floor),
+            )
+            tests.append(c.AllOf((listed, c.Not(from_start), c.Not(to_end))))
+        else:
+            between = (
+                Compare(field, ">=", _each(starts, float)),
+                Compare(field, "<=", _each(ends, float)),
+            )
+            tests.append(c.AllOf(between))
+    return tuple(tests)
 
 
 def _each(values: Floats, convert: Callable[[float], Value]) -> Each:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dfoutliers.columns import Bools
+from dfoutliers.decide import Profile
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.engine.notes import is_second_population
@@ -25,9 +26,14 @@ def short_mask(table: Table, plan: Plan | Fitted) -> Bools | None:
         return None
     if method.allow or len(table) > MOST_ROWS or (column := table.read(name)).encoding.nominal:
         return None
-    limits = learn_limits(method, sample_of(column.values), column.encoding)
+    limits = learn_limits(method, sample_of(column.values), column.encoding, Profile(name))
     lower, upper = limits.lower[0], limits.upper[0]
-    if not lower <= upper or limits.allowed.size or limits.apart.size:
+    if (
+        not lower <= upper
+        or limits.allowed.size
+        or limits.kept_from.size
+        or limits.has_doubts(method)
+    ):
         return None
     # An infinite limit would pass an infinity.
     mask: Bools = (column.values < max(lower, -LARGEST)) | (column.values > min(upper, LARGEST))

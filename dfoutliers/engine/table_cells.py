@@ -1,6 +1,6 @@
 """What a fitted table says of each column of a batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,11 +8,16 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.conditions import Condition
+from dfoutliers.decide import Certainty, Decision
+from dfoutliers.engine import misses
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.checks import blame, excuses
+from dfoutliers.engine.column_patterns import looks, too_far
+from dfoutliers.engine.cut import ColumnCut
 from dfoutliers.engine.verdict import Band, Cells, Pattern, Verdict
 from dfoutliers.expected.checks import Check, Relation, Rows
 from dfoutliers.expected.regression.prediction import rows_per_step
+from dfoutliers.expected.relations import Lag
 from dfoutliers.methods import tolerance
 from dfoutliers.work import parallel, spans
 
@@ -25,7 +30,7 @@ class Examined:
     """A batch, its columns' own verdicts, and the checks that its rows face."""
 
     batch: Batch
-    alone: Sequence[Cells]
+    alone: Sequence[ColumnCut]
     checks: Sequence[Check] = ()
     seen: Floats | None = None
     """Columns by two ends by groups: beyond these a value is new, and predicts nothing.
@@ -33,7 +38,11 @@ class Examined:
 
     @cached_property
     def gross(self) -> Bools:
-        return np.array([cells.flagged for cells in self.alone])
+        return np.array([cells.far for cells in self.alone])
+
+    @property
+    def relations(self) -> list[Relation]:
+        return [check for check in self.checks if isinstance(check, Relation)]
 
     @cached_property
     def rare(self) -> Bools:
@@ -91,7 +100,7 @@ class Examined:
     def condition(self, check: Relation) -> Condition | None:
         """What selects the rows that break a relation, unless gross values break it as well."""
         raw, sound = (self.rows(self.batch.groups.order, sound=each) for each in (False, True))
-        same = np.array_equal(check.breached(raw.absolute), check.breached(sound.absolute))
+        same = np.array_equal(check.broken_in(raw), check.broken_in(sound))
         return check.condition(raw.columns) if same else None
 
     def explained(self, column: int, by_labels: Floats) -> Ints:
@@ -113,6 +122,9 @@ class NumberCells(Cells):
         self.in_row = examined.relative[at]
         self.flagged = self.alone.flagged | (self.in_row > 1)
         self.kept = np.empty(0, np.intp)
+        """The rows whose odd value is explained or tolerated, and so is no finding."""
+        self.missed: list[tuple[int, Decision, Ints]] = []
+        """The cells that their row condemns: by source, as in `Blamed`, and by decision."""
         self.distance: object = None
         self.center = np.empty(0)
 
@@ -122,16 +134,55 @@ class NumberCells(Cells):
     def tolerate(self, distance: object, center: Floats) -> None:
         """Keep the cells within a `tolerance` of their column's center, or of their row's word."""
         self.distance, self.center = distance, center
-        band = self.band(rows := np.flatnonzero(self.flagged))
+        rows = np.flatnonzero(self.flagged | self.alone.far)
+        band = self.band(rows)
         inside = (band.lower <= band.value) & (band.value <= band.upper)
         self.keep(rows[inside & np.isfinite(band.value)])
+
+    def blamed(self) -> Iterator[misses.Blamed]:
+        """The cells that their row condemns, by the check that does so: exact relations first."""
+        examined = self.examined
+        rows = np.flatnonzero(self.flagged & (self.in_row > 1))
+        for source, check in reversed(list(enumerate(examined.relations))):
+            if self.at in check.columns and len(rows):
+                breached = check.broken_in(examined.rows(rows))
+                kind = "lag" if isinstance(check, Lag) else check.kind
+                yield self._blamed(source, kind, rows[breached])
+                rows = rows[~breached]
+        column = self.alone.column
+        zero = (column.values[rows] == 0) & (not column.encoding.origin)
+        yield self._blamed(misses.ZERO, "context", rows[zero])
+        yield self._blamed(misses.PREDICTION, "context", rows[~zero])
+
+    def _blamed(self, source: int, kind: str, rows: Ints) -> misses.Blamed:
+        return misses.Blamed(self.at, source, kind, rows, self.in_row[rows])
+
+    def settle(self, rulings: Sequence[misses.MissRuling], least: Certainty) -> None:
+        """Leave flagged only those of the `blamed` cells whose faults are at `least` so certain."""
+        batch = self.examined.batch
+        for blamed in list(self.blamed()):
+            for decision, rows in misses.decided(blamed, rulings, batch.columns, batch.groups):
+                self.missed.append((blamed.source, decision, rows))
+                self.flagged[rows] = decision.certainty >= least
+
+    @cached_property
+    def reported(self) -> Bools:
+        reported: Bools = self.alone.reported | (self.in_row > 1)
+        reported[self.kept] = False
+        return reported
 
     def tested(self) -> Bools:
         return self.alone.tested()
 
+    def relative_score(self) -> Floats:
+        return np.maximum(self.alone.relative_score(), self.in_row)
+
     def score(self) -> Floats:
-        score: Floats = np.maximum(self.alone.relative_score(), self.in_row)
+        """A cell that is not flagged scores no more than its limit does."""
+        score = self.relative_score()
         score[self.kept] = 1
+        for _, _, rows in self.missed:
+            score[rows[~self.flagged[rows]]] = 1
         return score
 
     def band(self, rows: Ints) -> Band:
@@ -139,8 +190,10 @@ class NumberCells(Cells):
         plain, found = self.alone.band(rows), self.examined.band(rows, self.at)
         inside = np.clip(found, plain.lower, plain.upper)
         gross = np.flatnonzero(self.alone.flagged[rows])
-        copies = gross[np.isin(self.alone.kinds(rows[gross]), ["unit", "sign"])]
-        inside[:, copies] = np.nan  # the column itself knows what a copy was
+        mends = [
+            each.mends and each.factor == each.factor for each in self.alone.decisions(rows[gross])
+        ]
+        inside[:, gross[np.array(mends, bool)]] = np.nan  # the column itself knows what a copy was
         inside[::2, self.in_row[rows] <= 1] = np.nan
         lower, expected, upper = np.where(np.isnan(inside), plain[1:4], inside)
         if self.distance is not None:
@@ -150,44 +203,47 @@ class NumberCells(Cells):
             lower, upper = np.minimum(lower, center - reach), np.maximum(upper, center + reach)
         return Band(plain.value, lower, expected, upper, plain.encoding)
 
-    @cached_property
-    def _breaches(self) -> list[tuple[Relation, Ints]]:
-        """The rows in which this column is blamed for each relation, exact ones first."""
-        examined, found = self.examined, []
-        rows = np.flatnonzero(self.flagged & (self.in_row > 1))
-        for check in reversed(examined.checks):
-            if isinstance(check, Relation) and self.at in check.columns and len(rows):
-                breached = check.breached(examined.rows(rows).absolute)
-                found.append((check, rows[breached]))
-                rows = rows[~breached]
-        return [each for each in found if len(each[1])]
+    def decisions(self, rows: Ints) -> list[Decision]:
+        found = np.array(self.alone.decisions(rows), object)
+        for _, decision, own in self.missed:
+            found[np.isin(rows, own)] = decision
+        return list(found)
 
     def kinds(self, rows: Ints) -> list[str]:
-        kinds = np.full(len(rows), "context", object)
-        gross = self.alone.flagged[rows]
-        kinds[gross] = self.alone.kinds(rows[gross])
-        for check, breached in self._breaches:
-            kinds[np.isin(rows, breached)] = check.kind
-        return list(kinds)
+        return [decision.kind for decision in self.decisions(rows)]
 
     def reasons(self, rows: Ints) -> list[str]:
-        reasons, gross = np.full(len(rows), "", object), self.alone.flagged[rows]
-        reasons[gross] = self.alone.reasons(rows[gross])
-        return list(reasons)
+        return list(map(looks, self.decisions(rows)))
 
     def patterns(self) -> list[Pattern]:
-        batch, found = self.examined.batch, []
+        found = []
         for pattern in self.alone.patterns():
-            if (left := np.setdiff1d(pattern.rows, self.kept)).size == pattern.rows.size:
+            left = np.setdiff1d(pattern.rows, self.kept)
+            if len(left) == len(pattern.rows):
                 found.append(pattern)
             elif len(left):
                 found.append(replace(pattern, rows=left, condition=None))
-        for check, rows in self._breaches:
-            # All of a relation's columns give the same pattern but for its rows, so they add up.
-            name = [batch.columns[at].name for at in check.columns if at < len(batch.columns)][-1]
-            text = check.describe([*batch.columns, *batch.context])
-            found.append(Pattern(check.kind, name, rows, text, self.examined.condition(check)))
+        for source, decision, rows in self.missed:
+            if source >= 0:
+                found.append(self._of_relation(self.examined.relations[source], decision, rows))
+            else:
+                found += self._of_prediction(decision, rows)
         return found
+
+    def _of_relation(self, check: Relation, decision: Decision, rows: Ints) -> Pattern:
+        """All of a relation's columns give the same pattern but for its rows, so they add up."""
+        batch = self.examined.batch
+        name = [batch.columns[at].name for at in check.columns if at < len(batch.columns)][-1]
+        text = check.describe([*batch.columns, *batch.context])
+        return Pattern(check.kind, name, rows, text, self.examined.condition(check), decision)
+
+    def _of_prediction(self, decision: Decision, rows: Ints) -> Iterator[Pattern]:
+        band = self.band(rows)
+        column = self.alone.column
+        for below in (True, False):
+            chosen = rows[(band.value < band.expected) == below]
+            text = too_far(column, below, "the rest of its row")
+            yield Pattern("context", column.name, chosen, text, None, decision)
 
 
 def excused(verdict: Verdict) -> list[int]:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,15 +15,19 @@ from dfoutliers.decide import Certainty, Decision
 from dfoutliers.engine.batch import Batch
 from dfoutliers.stats.groups import Groups
 
-NAMED_ONLY = ("duplicate", "cap", "shift", "gap")
+NAMED_ONLY = ("duplicate", "cap", "shift", "gap", "population")
 """The kinds that flag no row by themselves, whatever their certainty. `faults=` acts on them."""
 KINDS = (
     *("code", "shifted", "unit", "sign", "stuck", "run", "order", "formula"),
-    *("gross", "text", "spike", "drift", "context", "row", "population"),
+    *("gross", "text", "spike", "drift", "context", "row"),
     *NAMED_ONLY,
 )
+BLAMELESS = "the row is unlike the others, with no one value to blame"
 UNDECIDED = Decision("gross", Certainty.LIKELY, "It lies beyond the limits that the method set.")
 """What a published test or a baseline says of all that it flags."""
+
+Key: TypeAlias = tuple[str, Hashable, str, Certainty]
+"""What tells one pattern from the others, in any part of a frame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,10 @@ class Pattern:
     """One that selects the rows, if any can. Its `Each` values are by group of the fit."""
     decision: Decision = UNDECIDED
     """What `decide` made of the finding."""
+
+    @property
+    def key(self) -> Key:
+        return self.kind, self.column, self.text, self.decision.certainty
 
 
 class Band(NamedTuple):
@@ -62,7 +70,7 @@ class Cells(ABC):
     moving = False
     """Whether the limits differ from row to row within a group."""
 
-    @property
+    @cached_property
     def reported(self) -> Bools:
         """The flagged cells, and the less certain faults. Each of the latter is in a pattern."""
         return self.flagged
@@ -131,6 +139,12 @@ class Verdict:
     @cached_property
     def mask(self) -> Bools:
         return reduce(np.logical_or, (cells.flagged for cells in self.sets))
+
+    @cached_property
+    def reported(self) -> Bools:
+        """The rows with a fault of any certainty."""
+        by_cell = self.first_step.sets if self.first_step else []
+        return reduce(np.logical_or, (cells.reported for cells in (*self.sets, *by_cell)))
 
     @cached_property
     def tested(self) -> Bools:

@@ -4,8 +4,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from dfoutliers.engine import allowed
 from dfoutliers.engine.fitted import Fitting, Run, run
+from dfoutliers.engine.patterns import patterns
 from dfoutliers.engine.plan import Plan, make_plan
+from dfoutliers.engine.verdict import Pattern
 from dfoutliers.frames import Table
 from dfoutliers.methods.cellwise import Cellwise
 
@@ -32,10 +35,12 @@ def parts(table: Table, keys: Sequence[Any], options: Mapping[str, Any]) -> list
     numbers = tuple(name for name, kind in free.items() if kind == "number")
     others = [name for name, kind in free.items() if kind not in ("number", "boolean", None)]
     first, second = options.get("allow"), None
-    if isinstance(first, Mapping):
+    if first is not None and others:
+        first = allowed.by_column(first, table, [*numbers, *others])
         second = {name: values for name, values in first.items() if name in others}
         first = {name: values for name, values in first.items() if name not in others}
     shared = {"false_alarms": options.get("false_alarms", Cellwise.false_alarms), "allow": second}
+    shared["certainty"] = options.get("certainty", Cellwise.certainty)
     found = [Part(None, "auto", {**options, "allow": first})] * bool(numbers)
     return found + [Part(others, "cellwise", shared, numbers)] * bool(others)
 
@@ -56,3 +61,8 @@ def runs(
     if reference is None:
         return [run(table, plan) for plan in plans]
     return [Fitting.of(reference, plan, trusted=True).fitted.apply(table) for plan in plans]
+
+
+def found(runs: Sequence[Run], *, every_column: bool) -> list[tuple[Run, list[Pattern]]]:
+    """Each run with its patterns."""
+    return [(run, patterns(run)) for run in runs]

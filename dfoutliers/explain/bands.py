@@ -5,17 +5,18 @@ import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from dfoutliers import words
 from dfoutliers.columns import Column, Encoding, Ints
 from dfoutliers.engine.fitted import Run
-from dfoutliers.engine.verdict import Cells
+from dfoutliers.engine.patterns import kinds_of
+from dfoutliers.engine.verdict import NAMED_ONLY, Cells
 from dfoutliers.explain.clauses import equality, where
 from dfoutliers.explain.density import BEYOND
 from dfoutliers.explain.statements import Statement, spelt
-from dfoutliers.explain.summary import kinds_of
 from dfoutliers.explain.tuning import AT_LIMIT, GROSS, STRONGEST
 from dfoutliers.frames import arrow
 from dfoutliers.sql import Writer
@@ -37,12 +38,12 @@ def statements(
 
     With `most`, only so many of each kind on each side of a column, the strongest.
     """
-    by_cell, rows = run.by_cell.verdict, rows[run.verdict.mask[rows]]
+    by_cell, rows = run.by_cell.verdict, rows[run.verdict.reported[rows]]
     fitted, batch = run.by_cell.fitted, run.verdict.batch
     keys = [run.table.read(name) for name in fitted.by if run.table.has(name)]
-    verdicts = list(_rows(run, rows if by_cell.whole else rows[~by_cell.mask[rows]], most))
+    verdicts = list(_rows(run, rows if by_cell.whole else _blameless(run, rows), most))
     for at, cells in enumerate(() if by_cell.whole else by_cell.sets):
-        if batch.columns[at].name in properties and len(odd := rows[cells.flagged[rows]]):
+        if batch.columns[at].name in properties and len(odd := rows[cells.reported[rows]]):
             verdicts += _cells(run, at, cells, odd, most)
 
     found = []
@@ -60,7 +61,13 @@ def statements(
 
 
 def _cells(run: Run, at: int, cells: Cells, rows: Ints, most: int | None) -> Iterator[Draft]:
-    band, kinds, reasons = cells.band(rows), kinds_of(run, cells, rows), cells.reasons(rows)
+    decisions = cells.decisions(rows)
+    listed = np.array([each.kind not in NAMED_ONLY for each in decisions], bool)
+    rows = rows[listed]
+    decisions = list(compress(decisions, listed))
+    band = cells.band(rows)
+    kinds = kinds_of(run, cells, rows)
+    reasons = cells.reasons(rows)
     with np.errstate(over="ignore"):
         relative = np.nan_to_num(cells.relative_score()[rows]).clip(0, 1e300)
     relative[np.isinf(band.value)], low = np.inf, band.value < band.expected
@@ -74,6 +81,7 @@ def _cells(run: Run, at: int, cells: Cells, rows: Ints, most: int | None) -> Ite
         shown[pattern := (run.fitted.columns[at], bool(low[place]), kind)] += 1
         if most is None or shown[pattern] <= most:
             value, lower, center, upper = (each.item(place) for each in band[:4])
+            beyond = not lower <= value <= upper
             found = Statement(
                 row,
                 _context(run, row, kind),
@@ -82,11 +90,21 @@ def _cells(run: Run, at: int, cells: Cells, rows: Ints, most: int | None) -> Ite
                 kind=kind,
                 pattern=pattern,
                 certain=certain,
+                certainty=decisions[place].certainty,
                 outer=certain,
                 cause=causes.get(row) or f"it {reasons[place]}" * bool(reasons[place]),
-                limits=(lower, upper) if certain and not (run.fitted.by or cells.moving) else (),
+                limits=(lower, upper)
+                if certain and beyond and not (run.fitted.by or cells.moving)
+                else (),
             )
             yield at, found
+
+
+def _blameless(run: Run, rows: Ints) -> Ints:
+    """Those of some reported rows that have no cell to blame."""
+    found = run.verdict.whole.patterns() if run.verdict.whole else []
+    odd = np.isin(rows, np.concatenate([[], *(each.rows for each in found)]))
+    return rows[odd | (run.verdict.mask & ~run.by_cell.verdict.mask)[rows]]
 
 
 def _rows(run: Run, rows: Ints, most: int | None) -> Iterator[Draft]:
@@ -97,11 +115,22 @@ def _rows(run: Run, rows: Ints, most: int | None) -> Iterator[Draft]:
         relative = fit.judge(batch.take(rows), own=True).sets[0].relative_score()
     else:
         relative = run.verdict.sets[0].relative_score()[rows]
+    decisions = run.verdict.sets[0].decisions(rows)
     for place in np.argsort(-relative, kind="stable")[:most].tolist():
         at, center = int(farthest[0][place]), float(farthest[1][place])
         about = f"about {spelt(center, batch.columns[at].encoding, 4)}"
         usual, odd = "a known label" if math.isnan(center) else about, strength_of(relative[place])
-        yield at, Statement(int(rows[place]), "", expected=usual, strength=odd, kind="row")
+        yield (
+            at,
+            Statement(
+                int(rows[place]),
+                "",
+                expected=usual,
+                strength=odd,
+                kind="row",
+                certainty=decisions[place].certainty,
+            ),
+        )
 
 
 def strength_of(relative: float, *, gross: bool = False) -> float:

@@ -108,6 +108,8 @@ def scanned(study: Study) -> list[Statement]:
                 flagged[at] = replace(each, strength=strength, outer=outer)
         for run in study.runs:
             estimates[:, run.verdict.mask] = estimates[:, excused(run.by_cell.verdict)] = 0
+        for odd in study.flags.values():
+            estimates[:, odd] = 0
         estimates[:, [each.position for each in flagged]] = 0
         weaker = list(map(study.said, scanning.scan(study.explainer, estimates, most)))
     order = ranked(flagged + weaker, every=top is None)

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from dfoutliers import words
 from dfoutliers.columns import Encoding
+from dfoutliers.decide import Certainty
 from dfoutliers.errors import count
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.clauses import Clause, clause, where
@@ -26,6 +27,7 @@ _CLAUSES = pa.list_(pa.struct(dict.fromkeys(Clause.__annotations__, pa.string())
 _TYPES: dict[str, Any] = {"row": None, "property": Hashable, "value": str, "outlierness": float}
 _TYPES |= {"rarity": float, "rule": str, "support": float, "size": int, "expected": str}
 _TYPES |= {"text": str, "strength": float, "conditions": _CLAUSES, "position": int, "kind": str}
+_TYPES |= {"certainty": str}
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Statement:
     """What it looks like, or the relation that it breaks."""
     limits: Sequence[float] = ()
     """Those of its whole column, if it lies beyond them."""
+    certainty: Certainty = Certainty.POSSIBLE
+    """What a search alone has found is no more than possible."""
 
     @builtins.property
     def sentence(self) -> str:
@@ -59,7 +63,8 @@ class Statement:
 
     def precedence(self) -> tuple[bool, bool, float]:
         """A cell that is wrong by itself accounts for whatever else looks odd in its row."""
-        return not self.certain, self.kind == "row", -self.strength
+        wrong = self.certain and self.certainty > Certainty.POSSIBLE
+        return not wrong, self.kind == "row", -self.strength
 
 
 def of(finding: Finding, population: Population, write: Writer) -> Statement:
@@ -92,6 +97,7 @@ def frame(table: Table, statements: Sequence[Statement], n_compared: int, measur
     records = [vars(each) | {"row": row} for row, each in zip(labels, statements, strict=True)]
     for record, each in zip(records, statements, strict=True):
         record |= {"text": each.sentence, "conditions": list(map(vars, each.clauses))}
+        record["certainty"] = None if each.property is None else each.certainty.grade
         record["strength"] = None if math.isnan(each.strength) else each.strength
         if each.size is not None and (odd := each.outlierness):
             record["rule"] = " AND ".join(clause.sql for clause in each.clauses) or "TRUE"

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from dfoutliers import frames
-from dfoutliers.columns import Column, Ints
+from dfoutliers.columns import Bools, Column, Ints
+from dfoutliers.decide import Certainty
 from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
+from dfoutliers.engine.verdict import NAMED_ONLY, Cells
 from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, count, listing, warn
 from dfoutliers.explain import bands, series, statements, text
 from dfoutliers.explain.attributes import FEWEST, Population
@@ -25,7 +27,7 @@ from dfoutliers.frames import Table
 from dfoutliers.sql import Writer
 
 MOST_COLUMNS = 300
-VERDICT = ("kind", "strength", "cause", "pattern")
+VERDICT = ("kind", "strength", "cause", "pattern", "certainty")
 """What a finding keeps from the fitted table when a rule is found for it."""
 SEARCHED = (*bands.IN_COLUMN, "context", "row")
 """The kinds of flagged cell that are set among their peers. The others have words enough."""
@@ -52,7 +54,7 @@ class Study:
             runs = whole_table.runs(table, tested, None if reference is None else source)
         self.runs = runs or []
         by_cell = [run.by_cell.verdict for run in self.runs]
-        self.flags = {n: c.flagged for v in by_cell if not v.whole for n, c in v.cells.items()}
+        self.flags = {n: _odd(c) for v in by_cell if not v.whole for n, c in v.cells.items()}
         for each in population.attributes if reference is None else ():
             if (flags := self.flags.get(each.column.name)) is not None:
                 each.wrong = each.distinct[np.bincount(each.levels, ~flags)[: each.missing] == 0]
@@ -112,7 +114,11 @@ class Study:
                 same = found.get(cell := (spike.position, spike.property))
                 if not same.certain if same else spike.position not in blamed:
                     pattern = same.pattern if same else (spike.property, "time")
-                    found[cell] = replace(spike, pattern=pattern, certain=False)
+                    # Verbs follow time only where they are told to.
+                    certainty = same.certainty if same else Certainty.POSSIBLE
+                    found[cell] = replace(
+                        spike, pattern=pattern, certain=False, certainty=certainty
+                    )
         return list(found.values())
 
     def worded(self, flagged: Sequence[Statement]) -> Iterator[Statement | None]:
@@ -160,6 +166,15 @@ class Study:
 
     def said(self, finding: Finding) -> Statement:
         return statements.of(finding, self.population, self.write)
+
+
+def _odd(cells: Cells) -> Bools:
+    """The cells that are findings one by one, as those of a second population are not."""
+    odd = cells.reported.copy()
+    doubted = np.flatnonzero(odd & ~cells.flagged)
+    if len(doubted):
+        odd[doubted] = [each.kind not in NAMED_ONLY for each in cells.decisions(doubted)]
+    return odd
 
 
 def _chosen(

@@ -1,169 +1,193 @@
-"""`summary`: a run's flagged cells as a few patterns, which the parts of a frame can add up."""
+"""`summary`: a run's patterns as lines, which the parts of a frame can add up."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
-from itertools import product
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from dfoutliers import frames
-from dfoutliers.columns import Column, Ints
-from dfoutliers.conditions import AllOf, Compare, Condition, Each, Field, decoded
+from dfoutliers.conditions import decoded
+from dfoutliers.decide import Certainty, Decision
+from dfoutliers.engine.doubts import absolute_total
 from dfoutliers.engine.fitted import Run
-from dfoutliers.engine.outside import by_group
-from dfoutliers.engine.verdict import KINDS, NAMED_ONLY, Cells, Pattern
+from dfoutliers.engine.patterns import patterns
+from dfoutliers.engine.verdict import KINDS, NAMED_ONLY, Key, Pattern
 from dfoutliers.errors import OptionError, count
 from dfoutliers.explain.statements import build, spelt
+from dfoutliers.frames.keys import UNNAMED
 from dfoutliers.sql import render
 
-UNFLAGGED = (*NAMED_ONLY, "population")
-MOST_GROUPS = 100
-"""A rule lists the limits of at most this many groups."""
-BLAMELESS = "the row is unlike the others, with no one value to blame"
-FOLDED = ("gross", "context", "spike")
-"""The kinds whose cells have no words of their own."""
-_SIDES = (("high", "low"), ("late", "early"))
-_AMONG = {"context": "the rest of its row", "spike": "its time"}
-Said = TypeVar("Said", Pattern, "Line")
+UNWORDED = ("gross", "context", "spike")
+"""The kinds whose text names no value, and so is followed by their range."""
+NAMED_GROUPS = 3
+"""A line names so many of its groups, the fullest first, and counts the others."""
+COLUMNS: dict[str, Any] = {
+    "kind": str,
+    "column": Hashable,
+    "n_rows": int,
+    "first": int,
+    "last": int,
+    "text": str,
+    "rule": str,
+    "certainty": str,
+    "because": str,
+    "share": float,
+    "group": str,
+}
 
 
-def patterns(run: Run) -> list[Pattern]:
-    """Every flagged cell in one pattern, and the patterns that flag no row.
-
-    One with no rows says only that its condition does not hold in this part of a frame.
-    """
-    verdict, by_cell = run.verdict, run.by_cell.verdict
-    blameless = verdict.mask if by_cell.whole else verdict.mask & ~by_cell.mask
-    found = [Pattern("row", None, np.flatnonzero(blameless), BLAMELESS)]
-    for at, cells in enumerate(() if by_cell.whole else by_cell.sets):
-        left = cells.flagged.copy()
-        for each in cells.patterns():
-            found.append(_grouped(run, each))
-            left[each.rows] &= each.kind in UNFLAGGED
-        found += _folded(run, at, cells, np.flatnonzero(left))
-    # Each column of a relation gives its pattern, with the rows in which it is to blame.
-    return [
-        replace(same[0], rows=np.unique(np.concatenate([each.rows for each in same])))
-        for same in _alike(found)
-    ]
-
-
-def _grouped(run: Run, pattern: Pattern) -> Pattern:
-    """A column's own pattern has a value for each group in its condition."""
-    if pattern.condition is None or pattern.kind not in ("code", "unit", "sign", "population"):
-        return pattern
-    listed = run.fitted.keys.count <= MOST_GROUPS
-    return replace(pattern, condition=by_group(run.fitted, pattern.condition) if listed else None)
-
-
-def kinds_of(run: Run, cells: Cells, rows: Ints) -> list[str]:
-    """Each flagged cell's kind. One that is far from a value of its own is not gross."""
-    method = run.fitted.method
-    far = "spike" if method.timed or method.history else "context" if method.has_residuals else None
-    return [far if far and kind == "gross" else kind for kind in cells.kinds(rows)]
-
-
-def _folded(run: Run, at: int, cells: Cells, rows: Ints) -> Iterator[Pattern]:
-    """Flagged cells that have no words of their own, by kind and side."""
-    column = run.verdict.batch.columns[at]
-    if column.encoding.nominal:
-        yield Pattern("text", column.name, rows, f"{column.name} holds a rare value")
-        return
-    kinds, band = np.array(kinds_of(run, cells, rows), object), cells.band(rows)
-    low = (band.value < band.expected) | np.isneginf(band.value)
-    dated = column.encoding.kind in ("date", "datetime", "time")
-    for kind, below in product(dict.fromkeys(["gross", *kinds]), (True, False)):
-        chosen, side = rows[(kinds == kind) & (low == below)], _SIDES[dated][below]
-        text = f"{column.name} is too {side} for {_AMONG.get(kind, 'its column')}"
-        rule = _beyond(run, at, column, chosen, below) if kind == "gross" else None
-        yield Pattern(kind, column.name, chosen, text, rule)
-
-
-def _beyond(run: Run, at: int, column: Column, rows: Ints, below: bool) -> Condition | None:
-    """What selects just these rows: a limit, or failing that their own range."""
-    fitted, values = run.by_cell.fitted, column.values
-    limits, field = fitted.limited[at][2], Field(column.name, column.encoding)
-    if fitted.keys.count > MOST_GROUPS or np.isinf(values[rows]).any():
-        return None
-    ends = limits.lower if below else limits.upper
-    end = run.verdict.groups.spread(np.append(ends, np.nan))
-    if np.array_equal(np.flatnonzero(values < end if below else values > end), rows):
-        each = [decoded(e, field.encoding) if np.isfinite(e) else None for e in ends.tolist()]
-        return by_group(fitted, Compare(field, "<" if below else ">", Each(each)))
-    least, most = values[rows].min(initial=np.inf), values[rows].max(initial=-np.inf)
-    if not 0 < len(rows) == np.count_nonzero((least <= values) & (values <= most)):
-        return None
-    first, last = (decoded(float(each), field.encoding) for each in (least, most))
-    return AllOf((Compare(field, ">=", first), Compare(field, "<=", last)))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Line:
     """A pattern without its rows, small enough to send from a worker."""
 
     kind: str
     column: Hashable
-    n_rows: int
-    first: int
-    last: int
     text: str
-    rule: str | None
-    values: tuple[tuple[Any, str], ...]
+    decision: Decision
+    n_rows: int = 0
+    first: int = 0
+    last: int = 0
+    rule: str | None = None
+    values: tuple[tuple[Any, str], ...] = ()
     """The least and the greatest value, with their spellings, if `text` names none."""
+    held: float = 0.0
+    """The absolute total of the column in these rows."""
+    groups: tuple[tuple[str, int], ...] = ()
+    """Each group that the rows lie in, in words, with their number there."""
 
     @classmethod
-    def of(cls, pattern: Pattern, dialect: str | None, table: frames.Table) -> Line:
-        rows, rule, ends = pattern.rows, None, []
-        if pattern.kind in FOLDED and len(rows):
-            column = table.read(pattern.column)
-            ends = np.sort(column.values[rows])[[0, -1]].tolist()
-        values = tuple((decoded(v, column.encoding), spelt(v, column.encoding)) for v in ends)
+    def of(cls, pattern: Pattern, dialect: str | None, run: Run) -> Line:
+        rows = pattern.rows
+        table = run.table
+        line = cls(pattern.kind, pattern.column, pattern.text, pattern.decision)
         with suppress(OptionError):  # the dialect cannot say it
-            rule = pattern.condition and render(pattern.condition, dialect, table.names)
-        first, last = rows[[0, -1]].tolist() if len(rows) else (0, 0)
-        return cls(pattern.kind, pattern.column, len(rows), first, last, pattern.text, rule, values)
+            line = replace(
+                line, rule=pattern.condition and render(pattern.condition, dialect, table.names)
+            )
+        if not len(rows):
+            return line
+        line = replace(line, n_rows=len(rows), first=rows.item(0), last=rows.item(-1))
+        line = replace(line, groups=_groups(run, rows))
+        column = next((c for c in run.verdict.batch.columns if c.name == pattern.column), None)
+        if column is None:
+            return line
+        own = column.take(rows)
+        ends = np.sort(own.values)[[0, -1]].tolist() if pattern.kind in UNWORDED else []
+        values = tuple((decoded(v, own.encoding), spelt(v, own.encoding)) for v in ends)
+        return replace(line, values=values, held=absolute_total(own))
+
+    @property
+    def key(self) -> Key:
+        return self.kind, self.column, self.text, self.decision.certainty
 
     def starting(self, first: int) -> Line:
         return replace(self, first=first, last=self.last - self.first + first)
 
-    def weight(self) -> tuple[bool, int, int, int]:
-        """The order of a summary: by size, with what flags no row last."""
-        return self.kind in UNFLAGGED, -self.n_rows, KINDS.index(self.kind), self.first
+    def weight(self) -> tuple[int, bool, int, int, int]:
+        """The order of a summary: the surest first, and then by size. What flags no row is last."""
+        named_only = self.kind in NAMED_ONLY
+        return (
+            -self.decision.certainty,
+            named_only,
+            -self.n_rows,
+            KINDS.index(self.kind),
+            self.first,
+        )
+
+    @property
+    def group(self) -> str | None:
+        names = [name for name, _ in sorted(self.groups, key=lambda each: (-each[1], each[0]))]
+        if len(names) > NAMED_GROUPS:
+            names[NAMED_GROUPS:] = [f"and {count(len(names) - NAMED_GROUPS, 'more group')}"]
+        return "; ".join(names) or None
 
     @property
     def sentence(self) -> str:
-        values = " to ".join(dict.fromkeys(text for _, text in self.values[:1] + self.values[-1:]))
-        return f"{self.text}{f', at {values}' * bool(values)} ({count(self.n_rows, 'row')})"
+        sentence = self.text
+        if self.values:
+            ends = dict.fromkeys([self.values[0][1], self.values[-1][1]])
+            sentence += f", at {' to '.join(ends)}"
+        if self.group and self.group not in sentence:
+            sentence += f", where {self.group}"
+        return f"{sentence} ({count(self.n_rows, 'row')})"
 
 
-def lines(run: Run, dialect: str | None) -> list[Line]:
-    """A run's patterns, less the empty ones that cannot spoil another part's rule."""
-    found = (each for each in patterns(run) if len(each.rows) or each.condition is None)
-    return [Line.of(each, dialect, run.table) for each in found]
+def _groups(run: Run, rows: Any) -> tuple[tuple[str, int], ...]:
+    batch = run.verdict.batch
+    if batch.groups.codes is None or not batch.keys.names or UNNAMED in batch.keys.names:
+        return ()
+    codes, sizes = np.unique(batch.groups.codes[rows], return_counts=True)
+    known = codes < batch.keys.count
+    return tuple(zip(map(batch.keys.spell, codes[known].tolist()), sizes.tolist(), strict=False))
 
 
-def frame(found: Iterable[Line], library: str) -> Any:
-    """The summary of a frame, from the lines of all its parts."""
-    merged = []
-    for parts in _alike(found):
-        if filled := [each for each in parts if each.n_rows]:
-            rule = parts[0].rule if len({each.rule for each in parts}) == 1 else None
-            first, last = min(each.first for each in filled), max(each.last for each in filled)
-            values = tuple(sorted(value for each in filled for value in each.values))
-            whole = replace(filled[0], n_rows=sum(each.n_rows for each in filled), values=values)
-            merged.append(replace(whole, first=first, last=last, rule=rule))
-    rows = [astuple(replace(each, text=each.sentence)) for each in sorted(merged, key=Line.weight)]
-    types = {"kind": str, "column": Hashable, "n_rows": int, "first": int, "last": int}
-    return build(frames.blank(library), rows, types | {"text": str, "rule": str})
+@dataclass(frozen=True)
+class Sheet:
+    """The lines of one run, and the absolute total of each of its columns."""
+
+    lines: Sequence[Line]
+    totals: dict[Hashable, float]
+
+    @classmethod
+    def of(cls, run: Run, dialect: str | None, found: Iterable[Pattern] | None = None) -> Sheet:
+        """Those of a run's patterns, less the empty ones that cannot spoil another part's rule."""
+        found = patterns(run) if found is None else found
+        lines = [Line.of(p, dialect, run) for p in found if len(p.rows) or p.condition is None]
+        return cls(lines, {each.name: absolute_total(each) for each in run.verdict.batch.columns})
+
+    def moved(self, start: int) -> Sheet:
+        """This sheet for a part of a frame that begins at a position."""
+        return replace(self, lines=[line.starting(line.first + start) for line in self.lines])
 
 
-def _alike(found: Iterable[Said]) -> Iterable[list[Said]]:
-    """Patterns or lines, in groups that say the same."""
-    same: dict[Hashable, list[Said]] = {}
-    for each in found:
-        same.setdefault((each.kind, each.column, each.text), []).append(each)
-    return same.values()
+def merged(sheets: Iterable[Sheet]) -> list[Line]:
+    """The lines of a whole frame in their order, from those of all its parts."""
+    alike: dict[Key, list[Line]] = {}
+    for sheet in sheets:
+        for line in sheet.lines:
+            alike.setdefault(line.key, []).append(line)
+    whole = []
+    for parts in alike.values():
+        filled = [each for each in parts if each.n_rows]
+        if filled:
+            agreed = len({each.rule for each in parts}) == 1
+            whole.append(replace(_added(filled), rule=parts[0].rule if agreed else None))
+    return sorted(whole, key=Line.weight)
+
+
+def _added(parts: Sequence[Line]) -> Line:
+    groups: Counter[str] = Counter()
+    for each in parts:
+        groups.update(dict(each.groups))
+    return replace(
+        max(parts, key=lambda each: each.n_rows),
+        n_rows=sum(each.n_rows for each in parts),
+        first=min(each.first for each in parts),
+        last=max(each.last for each in parts),
+        values=tuple(sorted(value for each in parts for value in each.values)),
+        held=sum(each.held for each in parts),
+        groups=tuple(groups.items()),
+    )
+
+
+def shares(lines: Sequence[Line], sheets: Sequence[Sheet]) -> list[float | None]:
+    """The part of its column's absolute total that each line holds. None where there is none."""
+    totals = {line.column: sum(s.totals.get(line.column, 0) for s in sheets) for line in lines}
+    usable = {name: total for name, total in totals.items() if 0 < total < np.inf}
+    return [line.held / usable[line.column] if line.column in usable else None for line in lines]
+
+
+def frame(sheets: Sequence[Sheet], library: str, least: Certainty = Certainty.POSSIBLE) -> Any:
+    """The summary of a frame, from the sheets of all its parts."""
+    lines = [line for line in merged(sheets) if line.decision.certainty >= least]
+    rows = []
+    for line, share in zip(lines, shares(lines, sheets), strict=True):
+        where = line.kind, line.column, line.n_rows, line.first, line.last
+        why = line.decision.certainty.grade, line.decision.because
+        rows.append((*where, line.sentence, line.rule, *why, share, line.group))
+    return build(frames.blank(library), rows, COLUMNS)

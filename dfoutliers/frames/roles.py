@@ -7,7 +7,9 @@ from typing import Literal, Self
 
 import numpy as np
 
+from dfoutliers.codes import is_code
 from dfoutliers.columns import Column, Floats, Kind
+from dfoutliers.decide.profile import words_of
 from dfoutliers.frames.text import is_date
 
 RoleName = Literal["measure", "label", "key", "calendar", "counter", "time", "text", "constant"]
@@ -26,7 +28,6 @@ YEARS_AHEAD = 10
 """Years may go on by as much as they span, and at least by this many. Timestamps, twice as far."""
 YEAR = 365.25 * 86_400
 
-_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _KEY = re.compile(
     r"(?!.* (of|to|per) )((.* )?([ug]uid|id|key|no|nr|zip|sku|fips)|.* num(ber)?|.*(?<!de|en)code)"
     r"|id \w+|unnamed \d+|(row|record|serial) ?(names?|n[or]|num(ber)?)?|index|idx|obs|case"
@@ -40,7 +41,6 @@ _ONLY_A_PERIOD = re.compile(r"year|yr|period|wave|season|trend")
 """Unlike a time or a day, none of these is the name of a duration."""
 _YEAR = re.compile(r"(.* )?(year|yr|date|time|season)( .*)?")
 _INSTANT = re.compile(r"(.* )?(time|timestamp|ts|date|epoch|created|updated|at)( .*)?")
-_CODE = re.compile(r"-1|-?99+[78]?(\.9+)?|-?777+|-?888+|255|32767|65535|2147483647|4294967295")
 _CALENDAR = {
     "month|mnth|mon|mo|monat|mes|mois": (0, 12),
     "quarter|qtr": (1, 4),
@@ -100,7 +100,9 @@ def role_of(column: Column) -> Role:
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
     if kind == "number" and len(ordered):
         with np.errstate(all="ignore"):
-            if role := _of_numbers(_words(column.name), ordered, distinct, column.encoding.origin):
+            if role := _of_numbers(
+                words_of(column.name), ordered, distinct, column.encoding.origin
+            ):
                 return role
     if len(distinct) < 2 and kind not in ("date", "datetime"):
         return Role("constant", "one value" if len(distinct) else "no values")
@@ -120,16 +122,7 @@ def role_of(column: Column) -> Role:
 
 def named_as_key(name: Hashable) -> bool:
     """Whether a name hints that its column names or counts things."""
-    return bool(_KEY.fullmatch(_words(name)))
-
-
-def looks_like_code(value: float) -> bool:
-    """Whether a number is of the kind that people write for a missing one."""
-    return bool(_CODE.fullmatch(f"{value:.10g}"))
-
-
-def _words(name: Hashable) -> str:
-    return " ".join(_WORDS.findall(str(name))).lower()
+    return bool(_KEY.fullmatch(words_of(name)))
 
 
 def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> Role | None:
@@ -235,7 +228,7 @@ def _is_numbering(ordered: Floats, distinct: Floats, *, named: bool, whole: bool
 
 def _is_designed(ordered: Floats, distinct: Floats) -> bool:
     """Whether a few values were each set a multiple of the same number of times, as doses are."""
-    if not 3 <= len(distinct) <= FEW_CODES or any(map(looks_like_code, distinct[[0, -1]])):
+    if not 3 <= len(distinct) <= FEW_CODES or is_code(distinct[[0, -1]]).any():
         return False
     counts = np.diff(ordered.searchsorted(distinct), append=len(ordered))
     return bool(counts.min() >= max(4, counts.mean() / 4) and not (counts % counts.min()).any())

@@ -16,6 +16,7 @@ from dfoutliers.columns import Bools, Encoding, Floats, Ints
 from dfoutliers.decide import Certainty
 from dfoutliers.errors import OptionError
 from dfoutliers.expected import time as series
+from dfoutliers.methods.rulings import Ruling
 from dfoutliers.stats.cloud import Cloud
 from dfoutliers.stats.sample import Sample
 
@@ -41,7 +42,8 @@ def stacked(tables: Sequence[Floats], heights: Sequence[int]) -> Floats:
 class Limits:
     """A fitted one-column method, with an entry for each group.
 
-    A value outside `lower` to `upper` is flagged, and scores ``|value - center| / scale``.
+    A value outside `lower` to `upper` is flagged, unless it is `allowed` or in a kept range. It
+    scores ``|value - center| / scale``. That is all that an expression or SQL needs to know.
     """
 
     n: Ints
@@ -63,14 +65,37 @@ class Limits:
     """The least and the greatest value that was kept, if the method seeks codes and copies."""
     apart: Floats = field(default_factory=_no_values)
     """Where a far population that was kept begins, below the center and above it."""
+    kept_from: Floats = field(default_factory=_no_values)
+    kept_to: Floats = field(default_factory=_no_values)
+    """The ends of the ranges beyond the limits whose faults are too uncertain to be flagged."""
+    extremes: Floats = field(default_factory=_no_values)
+    """The least value, the third least, the third greatest and the greatest. They are not saved."""
+
+    rulings: tuple[tuple[Ruling, ...], ...] = ()
+    """For each group, what was decided of its far values. Of two that overlap, the first holds."""
 
     ARRAYS: ClassVar[tuple[str, ...]] = ("n", "center", "lower", "upper", "scale")
-    TABLES: ClassVar[tuple[str, ...]] = ("allowed", "codes", "factors", "usual", "apart")
+    TABLES: ClassVar[tuple[str, ...]] = (
+        "allowed",
+        "codes",
+        "factors",
+        "usual",
+        "apart",
+        "kept_from",
+        "kept_to",
+        "extremes",
+    )
 
     @classmethod
     def around(cls, n: Ints, center: Floats, scale: Floats, k: Floats | float) -> Limits:
         """Limits `k` times `scale` either side of `center`."""
         return cls(n, center, center - k * scale, center + k * scale, scale)
+
+    def has_doubts(self, method: Method) -> bool:
+        """Whether the fit found faults that are too uncertain for the method to flag."""
+        least = method.least_certainty
+        doubts = (each.decision.certainty < least for own in self.rulings for each in own)
+        return any(doubts) or (self.apart.size > 0 and not np.isnan(self.apart).all())
 
     def blanked(self, groups: Bools) -> Limits:
         """These limits, with none for some groups."""
@@ -94,6 +119,9 @@ class Limits:
         sizes = [len(part.n) for part in parts]
         tables = {t: stacked([getattr(p, t) for p in parts], sizes)[order] for t in cls.TABLES}
         found: dict[str, Any] = dict(zip(cls.ARRAYS, arrays, strict=True)) | tables
+        if any(part.rulings for part in parts):
+            rulings = [own for part in parts for own in part.rulings or [()] * len(part.n)]
+            found["rulings"] = tuple(rulings[group] for group in order.tolist())
         return cls(**found, marks=marks)
 
 

@@ -22,6 +22,8 @@ class Section(NamedTuple):
     lines: Sequence[str]
     """What is printed in place of the `rows`."""
     footer: str = ""
+    member: str = ""
+    """The member of the report that gives its frame, if that is not named as the section is."""
 
     @property
     def heading(self) -> str:
@@ -37,7 +39,7 @@ class Page(NamedTuple):
         lines = [f"Outlier report: {self.size}"]
         for member, each in self.sections.items():
             lines += [each.heading, *(f"  {shorten(line, 160)}" for line in each.lines[:LINES])]
-            lines += [f"  and more: see .{member}"] * (len(each.lines) > LINES)
+            lines += [f"  and more: see .{each.member or member}"] * (len(each.lines) > LINES)
         return "\n".join(lines)
 
     def html(self) -> str:

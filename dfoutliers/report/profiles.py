@@ -20,7 +20,7 @@ TOO_FEW = "It has {}, which is too few to test."
 FREE_TEXT = "An identifier or free text: it is searched only for faults in its spelling and form."
 
 
-class Profile:
+class ColumnSheet:
     """A row of `Report.columns`, and its words and picture on the page."""
 
     n: int | None = None

@@ -1,13 +1,16 @@
 """A report's sections, read from the fitted table. Their size does not grow with the rows."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dfoutliers.columns import Column
+from dfoutliers import words
+from dfoutliers.columns import Column, Ints
+from dfoutliers.decide import Certainty
 from dfoutliers.display.highlight import grid, highest
-from dfoutliers.display.markup import Html
+from dfoutliers.display.markup import Html, note, tag
 from dfoutliers.display.text import shorten
 from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
@@ -24,7 +27,7 @@ from dfoutliers.explain.study import Study
 from dfoutliers.frames import Table
 from dfoutliers.report.page import Page, Section
 from dfoutliers.report.picture import histogram
-from dfoutliers.report.profiles import Profile
+from dfoutliers.report.profiles import ColumnSheet
 from dfoutliers.sql import Writer
 from dfoutliers.stats.arrays import sample_of
 
@@ -50,7 +53,7 @@ def survey(table: Table, columns: Any) -> Page:
         raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
     named = columns is not None or table.source_series is not None
     runs = whole_table.runs(table, names if named else None) if len(table) else []
-    profiles = [Profile(table, name, runs, named=named) for name in names]
+    profiles = [ColumnSheet(table, name, runs, named=named) for name in names]
     omissions: list[Omission] = [(each.column, "all", each.note) for each in profiles if each.note]
     for text in dict.fromkeys([table.misread(), *(t for run in runs for t in worded(run.notes))]):
         if text and not text.startswith(("Not tested", "Left out")):  # the columns' notes say so
@@ -74,7 +77,7 @@ def survey(table: Table, columns: Any) -> Page:
 
     texts = {each.position: each.sentence for each in said if each.property is not None}
     sections = {
-        "summary": _patterns(table, runs),
+        **_patterns(table, runs, every_column=not named),
         "findings": _findings(table, found),
         "columns": _columns(table, profiles),
         "rows": _rows(table, strange, texts)._replace(footer=_values(table, strange, names, runs)),
@@ -85,19 +88,64 @@ def survey(table: Table, columns: Any) -> Page:
     return Page(size, {**sections, "untested": _left_out(table, omissions)})
 
 
-def _patterns(table: Table, runs: Sequence[Run]) -> Section:
-    patterns = [each for run in runs for each in summary.patterns(run) if len(each.rows)]
-    lines = {summary.Line.of(each, None, table): each for each in patterns}
-    ordered = sorted(lines, key=summary.Line.weight)
-    flagged = np.count_nonzero(np.any([run.verdict.mask for run in runs], axis=0))
-    return Section(
-        "Summary",
-        f"{count(len(lines), 'pattern')}, {count(int(flagged), 'flagged row')}",
-        summary.frame(ordered, table.library),
-        f"A line for each pattern, with its rows in orange. {KEY}",
-        ["kind", "pattern", "picture"],
-        [(line.kind, line.sentence, _pattern_picture(table, lines[line])) for line in ordered],
-        [line.sentence for line in ordered],
+def _patterns(table: Table, runs: Sequence[Run], *, every_column: bool) -> dict[str, Section]:
+    """The sure and likely faults, and apart from them the possible ones."""
+    found = whole_table.found(runs, every_column=every_column)
+    patterns = {each.key: each for _, own in found for each in own}
+    sheets = [summary.Sheet.of(run, None, own) for run, own in found]
+    lines = summary.merged(sheets)
+    rows: dict[bool, list[Sequence[object]]] = {True: [], False: []}
+    printed: dict[bool, list[str]] = {True: [], False: []}
+    for line, share in zip(lines, summary.shares(lines, sheets), strict=True):
+        decision = line.decision
+        firm = decision.certainty > Certainty.POSSIBLE
+        pattern = patterns[line.key]
+        grade = tag("span", decision.certainty.grade, css=f"dfo-{decision.certainty.grade}")
+        said = tag(
+            "div", tag("div", shorten(line.sentence, 800)), note(decision.because), css="dfo-fault"
+        )
+        total = "" if share is None else _effect(table.read(line.column), pattern.rows, share)
+        rows[firm].append((grade, line.kind, said, total, _pattern_picture(table, pattern)))
+        printed[firm].append(
+            f"{decision.certainty.grade}: {line.sentence}"
+            if firm
+            else f"{line.sentence}. {decision.because}"
+        )
+    flagged = int(np.count_nonzero(np.any([run.verdict.mask for run in runs], axis=0)))
+    frame = summary.frame(sheets, table.library)
+    header = ["certainty", "kind", "pattern", "column's total", "picture"]
+    return {
+        "summary": Section(
+            "Faults",
+            f"{count(len(rows[True]), 'pattern')}, {count(flagged, 'flagged row')}",
+            frame,
+            f"A line for each sure or likely fault, with its rows in orange. {KEY}",
+            header,
+            rows[True],
+            printed[True],
+        ),
+        "possible": Section(
+            "Possible faults",
+            count(len(rows[False]), "pattern"),
+            frame,
+            "These are odd, but an innocent reading fits too. No verb touches them unless asked.",
+            header,
+            rows[False],
+            printed[False],
+            member="summary",
+        ),
+    }
+
+
+def _effect(column: Column, rows: Ints, share: float) -> Html:
+    """A column's total, what it is without some rows, and their part of its absolute total."""
+    values = np.nan_to_num(column.values + float(column.encoding.origin), posinf=0, neginf=0)
+    totals = values.sum(), np.delete(values, rows).sum()
+    encoding = replace(column.encoding, origin=0)
+    whole, without = (words.spell(float(each), encoding, 4, commas=True) for each in totals)
+    part = "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+    return tag(
+        "div", tag("div", f"{part} of it"), note(f"{whole} with,"), note(f"{without} without")
     )
 
 
@@ -129,7 +177,7 @@ def _finding_picture(table: Table, found: Statement) -> Html:
     return histogram(table.read(found.property), np.array([found.position]), peers)
 
 
-def _columns(table: Table, profiles: Sequence[Profile]) -> Section:
+def _columns(table: Table, profiles: Sequence[ColumnSheet]) -> Section:
     ordered = sorted(profiles, key=lambda each: (each.n_flagged is None, not each.n_flagged))
     beyond = [each.n_flagged for each in profiles if each.n_flagged is not None]
     types: dict[str, Any] = {"column": Hashable, "kind": str, "n": int, "n_missing": int}

@@ -1,19 +1,11 @@
-"""Codes for missing: negatives and zeros that do not belong, and values that repeat far out."""
-
-from functools import partial
+"""Whether a column's negatives and zeros stand apart from its other values."""
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.stats.ends import CROWD, FEW, Ends, outside_of, pick, sketch
+from dfoutliers.stats.ends import CROWD, FEW, Ends, pick, sketch
 from dfoutliers.stats.gaps import KAPPA2, RARE
-from dfoutliers.stats.sample import Sample
 from dfoutliers.stats.tails import CLEAR
-
-_NINES = 10.0 ** np.arange(2, 16)[:, None] - [1, 0.1, 0.01]
-USUAL_CODES = np.concatenate([[-1, -9, -999.25], _NINES.ravel(), -_NINES.ravel()]).round(2)
-SURVEY_CODES = np.union1d(USUAL_CODES, [9, 97, 98])
-"""These are codes only if they repeat."""
 
 
 def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
@@ -52,21 +44,9 @@ def natural_zeros(ends: Ends, rows: Ends, nonzero: Ends, n_rows: Ints, lower: Fl
     zeros, typical = n_rows - nonzero.sample.n, nonzero.median
     needed = np.minimum(CROWD * (zeros - 1) / n_rows, CLEAR)
     counted = steps < np.minimum(1 + zeros / 2, FEW - 1)  # 0 is about the next step down
-    natural = (least < needed * typical) | counted | (rows.median == 0) | (ends.n < FEW)
+    # A few rows at a thousandth of the rest are placeholders too, and lead nowhere.
+    strays = (nonzero.values[0, :, FEW] < typical / 1000) & (
+        nonzero.at(nonzero.n / 20)[0] > typical / 30
+    )
+    natural = ((least < needed * typical) | counted) & ~strays | (rows.median == 0) | (ends.n < FEW)
     return np.asarray(natural & (zeros > 0))
-
-
-def repeated_outside(sample: Sample, edges: Floats, groups: Bools) -> Floats:
-    """For each group, the values outside its limits that repeat, padded with NaN.
-
-    Only these `groups` are searched.
-    """
-    outside = sample.take(groups).where(partial(outside_of, edges[:, groups]))
-    n, values = outside.n[:, None], sketch(outside)
-    points = np.arange(values.shape[1])
-    # A value repeats if it is in several rows, or in three and there are hardly any others.
-    later = np.minimum(points + np.where(n > FEW, FEW - 1, 2), len(points))
-    again = np.take_along_axis(np.column_stack([values, n * np.nan]), later, axis=-1) == values
-    first, codes = np.diff(values, prepend=np.nan) != 0, np.full((len(groups), len(points)), np.nan)
-    codes[groups] = np.sort(np.where(again & first, values, np.nan))
-    return codes[:, ~np.isnan(codes).all(axis=0)]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dfoutliers.codes import is_code
 from dfoutliers.columns import Bools, Floats
-from dfoutliers.stats.codes import SURVEY_CODES
 from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST, Ends, pick
 from dfoutliers.stats.gaps import FEWEST, KAPPA2, RARE, SMALLEST
 from dfoutliers.stats.pergroup import PerGroup
@@ -66,8 +66,9 @@ class _Taken:
         # Levels with a tenth of the rows are by design, unless far out or written as codes.
         # They are counted in the column's own steps, so that its unit does not matter.
         counted = (self.following / narrowest).round(2)
-        is_code = SURVEY_CODES.take(SURVEY_CODES.searchsorted(counted), mode="clip") == counted
-        by_steps = np.where((self.left > 10) & ~is_code, np.maximum(by_steps, FEW * span), by_steps)
+        by_steps = np.where(
+            (self.left > 10) & ~is_code(counted), np.maximum(by_steps, FEW * span), by_steps
+        )
         # Without ties, a few values huddle by chance. All but one must then agree closely.
         size = np.maximum(self.size, np.where(self.n_rows > self.n, 1, MAGNITUDE) * span)
         reach = np.where(self.spaced, by_steps - narrowest / 2, (MAGNITUDE - 0.5) * size)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dfoutliers.columns import Floats
 from dfoutliers.stats import codes, crowds, gaps, levels, tails
-from dfoutliers.stats.ends import FEW, SHAPE_FEWEST, Ends, none_of, tighter
+from dfoutliers.stats.ends import FEW, SHAPE_FEWEST, Ends, tighter
 from dfoutliers.stats.kappa import simulated_kappa1
 from dfoutliers.stats.pergroup import PerGroup, lone, minimum, some, take
 from dfoutliers.stats.sample import CONTINUOUS, Sample
@@ -35,7 +35,7 @@ class Steps:
     ) -> tuple[Floats, Floats, dict[str, Floats]]:
         """The median, the edges, and the tables of `Limits`. `center` stands in for the median."""
         tables: dict[str, Floats] = {}
-        rows = Ends.of(sample)
+        every = rows = Ends.of(sample)
         nonzero = crowds.without_zeros(rows) if self.has_zero else rows
         if crowd := crowds.find(nonzero, sample.n - nonzero.n if self.has_zero else None):
             borders, tables["factors"] = crowd
@@ -63,13 +63,9 @@ class Steps:
         if (apart := _kept_apart(ends, rows, nonzero, edges, around)) is not None:
             tables["apart"] = apart.T
         tables["usual"] = ends.last_within(around).T
-        several = rows.outside_at(2, around)  # a code takes three rows
-        several = several | ~np.isnan(borders) if crowd else several
-        if some(searched := several[0] | several[1]):
-            tables["codes"] = found = codes.repeated_outside(sample, around, searched)
-            if found.size:
-                others = rows.sample.where(partial(none_of, found)).median()
-                median = np.where(median == rows.median, others, median)
+        tables["extremes"] = np.concatenate(
+            [every.values[0, :, 0:3:2], every.values[1, :, 2::-2]], 1
+        )
         return median, around, tables
 
     def at_gaps(self, ends: Ends, rows: Ends, center: PerGroup | None) -> Floats:

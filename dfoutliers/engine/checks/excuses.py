@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dfoutliers.codes import is_code
 from dfoutliers.columns import Bools, Encoding, Floats
 from dfoutliers.expected.checks import Rows
 from dfoutliers.expected.relations import last_place
-from dfoutliers.frames.roles import looks_like_code
 
 FEWEST = 4
 """The rare values that a label must have. Fewer may be one fault that was copied."""
@@ -30,9 +30,8 @@ def excusable(values: Floats, kinds: Sequence[str]) -> Bools:
     or looks like one.
     """
     kind = np.array(kinds, str)
-    codes = list(filter(looks_like_code, np.unique(values).tolist()))
     rare = (kind == "gross") | ((kind == "code") & (values >= 0))
-    return np.asarray(rare & np.isfinite(values) & ~np.isin(values, codes))
+    return np.asarray(rare & np.isfinite(values) & ~is_code(values))
 
 
 def explained(values: Floats, labels: Floats, rare: Bools, center: float) -> Iterator[list[float]]:

@@ -1,13 +1,20 @@
 """The only records that a model file may hold. Each larger family has a module of its own."""
 
+from dfoutliers.decide import Decision
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.methods import distance, eigen, stroud
 from dfoutliers.methods.base import Limits
+from dfoutliers.methods.rulings import Ruling
 from dfoutliers.storage.schema import relations, series, tables, text
 from dfoutliers.storage.schema.record import Record
 
+_LIMITS = "n center lower upper scale marks allowed codes factors usual apart"
+_RULED = "kept_from kept_to rulings"
+
 _RECORDS = (
-    Record("limits", Limits, "n center lower upper scale marks allowed codes factors usual apart"),
+    Record("limits", Limits, f"{_LIMITS} {_RULED}", since_version4=_RULED),
+    Record("ruling", Ruling, "low high decision"),
+    Record("decision", Decision, "kind certainty because factor"),
     Record("rows", RowFit, "method n center unit labels states limit"),
     Record("reference", stroud.Reference, "points strangeness sizes k trusted recognises left_out"),
     Record("spectrum", eigen.Spectrum, "n mean values vectors"),

@@ -1,0 +1,211 @@
+"""Values that lie far from the rest of their column: their causes, and their innocent readings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from dfoutliers import words
+from dfoutliers.codes import is_code
+from dfoutliers.columns import Encoding
+from dfoutliers.decide.decision import Cause, Finding, is_crowd
+from dfoutliers.decide.profile import Profile
+from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST
+
+TIGHT = 2.0
+"""Usual values within this ratio leave a far value one chance in three to fit a power of ten."""
+MOST_JUNK = 0.03
+"""Scattered rows are junk up to this share of a column, on each side. More is a population."""
+
+
+@dataclass(frozen=True)
+class Bulk:
+    """The usual values of a column, in one of its groups."""
+
+    profile: Profile
+    encoding: Encoding
+    n: int
+    """The group's number of values, far ones included."""
+    least: float
+    center: float
+    most: float
+
+    @property
+    def has_zero(self) -> bool:
+        """Whether 0 means none of the quantity, as it does not for dates."""
+        return not self.encoding.origin and self.encoding.kind not in ("date", "datetime", "time")
+
+    def spell(self, value: float) -> str:
+        return words.spell(value, self.encoding, 6, commas=abs(value) >= 10_000)
+
+    def __str__(self) -> str:
+        if self.least == self.most:
+            return self.spell(self.least)
+        return f"{self.spell(self.least)} to {self.spell(self.most)}"
+
+
+@dataclass(frozen=True)
+class FarValues(Finding):
+    """One value beyond a column's limits, or several that lie together there."""
+
+    bulk: Bulk
+    low: float
+    high: float
+    n_rows: int = 1
+    factor: float = math.nan
+    """The power of ten, or -1, that brings them among the usual values, if there is one."""
+    copied: bool = False
+    """Whether they are then also spread as the usual values are."""
+    inner: float = math.nan
+    """The nearest value on the way to the center, if that is beyond the limits too."""
+    surrounded: bool = False
+    """Whether a crowd of different values lies beyond each of the two limits."""
+
+    def causes(self) -> Sequence[Callable[[FarValues], Cause | None]]:
+        return code_for_missing, another_unit, lost_sign, zero_for_missing, far_from_the_rest
+
+    def readings(self) -> Sequence[Callable[[FarValues, Cause], str | None]]:
+        return signed_quantity, returned_goods, true_zero, sparse_payment, flat_rate, population
+
+    @property
+    def is_one_value(self) -> bool:
+        return self.low == self.high
+
+    @property
+    def is_crowd(self) -> bool:
+        return is_crowd(self.n_rows, self.bulk.n)
+
+    @property
+    def is_negative(self) -> bool:
+        """Whether these are negatives in a column that is mostly not."""
+        return self.bulk.has_zero and self.high < 0 <= self.bulk.center
+
+    @property
+    def is_of_another_magnitude(self) -> bool:
+        """Whether even the nearest lies many times as far out as the usual values are large."""
+        bulk = self.bulk
+        distance = min(abs(self.low - bulk.center), abs(self.high - bulk.center))
+        size = max(abs(bulk.least), abs(bulk.most)) if bulk.has_zero else bulk.most - bulk.least
+        return distance > MAGNITUDE * size
+
+
+# Causes
+
+
+def code_for_missing(found: FarValues) -> Cause | None:
+    """One value that is written as a code is, or the one negative number that keeps recurring."""
+    bulk = found.bulk
+    value = found.low
+    if not (found.is_one_value and bulk.has_zero):
+        return None
+    repeats = found.n_rows >= FEW
+    if is_code(value):
+        # A far 99 may be a real one, and a -1 a lost sign. Several of them, or a -999, are not.
+        shown = repeats or value <= -99 or (value > 100 and found.is_of_another_magnitude)
+        evidence = f"{bulk.spell(value)} is a usual code, and the usual values are {bulk}."
+        return Cause("code", evidence, shown)
+    impossible = bulk.least >= 0 or found.is_of_another_magnitude
+    if repeats and found.is_negative and impossible and value.is_integer():
+        evidence = f"The same negative number recurs, and the usual values are {bulk}."
+        return Cause("code", evidence, shown=found.is_of_another_magnitude or value <= -99)
+    return None
+
+
+def another_unit(found: FarValues) -> Cause | None:
+    """Values that a power of ten brings among the usual ones. A lone tenfold may be chance."""
+    bulk = found.bulk
+    if not found.factor > 0:
+        return None
+    times = max(found.factor, 1 / found.factor)
+    step = f"{'Divided' if found.factor > 1 else 'Multiplied'} by {times:,.0f}"
+    if found.copied:
+        evidence = f"{step}, these values are spread just as the usual ones are, from {bulk}."
+        return Cause("unit", evidence, True, found.factor)
+    near, far = sorted([abs(bulk.least), abs(bulk.most)])
+    shown = times >= 100 and far <= TIGHT * near and not found.is_crowd
+    return Cause("unit", f"{step}, it lies among the usual values, {bulk}.", shown, found.factor)
+
+
+def lost_sign(found: FarValues) -> Cause | None:
+    """Negatives whose opposites are usual. Only a size, such as an age, surely has no sign."""
+    if found.factor != -1:
+        return None
+    evidence = f"With the other sign, it lies among the usual values, {found.bulk}."
+    return Cause("sign", evidence, found.bulk.profile.named_as_unsigned, -1)
+
+
+def zero_for_missing(found: FarValues) -> Cause | None:
+    if found.bulk.has_zero and found.low == found.high == 0:
+        return Cause("code", f"The other values stay clear of 0, at {found.bulk}.")
+    return None
+
+
+def far_from_the_rest(found: FarValues) -> Cause:
+    return Cause("gross", f"A gap that chance would not leave sets it apart from {found.bulk}.")
+
+
+# Innocent readings
+
+
+def signed_quantity(found: FarValues, cause: Cause) -> str | None:
+    """Losses and refunds: the column is named so, or has many different negatives."""
+    profile = found.bulk.profile
+    if not found.is_negative or found.is_of_another_magnitude or profile.named_as_unsigned:
+        return None
+    if cause.kind == "code" and (cause.shown or found.n_rows >= FEW):
+        return None
+    several = found.n_rows >= FEW or profile.negatives >= 2 * FEW
+    if several or profile.named_as_signed:
+        return "The quantity may have a sign, as losses, refunds and changes do."
+    return None
+
+
+def returned_goods(found: FarValues, cause: Cause) -> str | None:
+    """Among quantities that start at 1, a -1 is as likely one item returned as a code."""
+    profile = found.bulk.profile
+    counted = profile.named_as_traded or profile.named_as_signed
+    if found.low == found.high == -1 and counted and found.bulk.least in (0, 1):
+        return "A quantity of -1 may be one item that was returned."
+    return None
+
+
+def true_zero(found: FarValues, cause: Cause) -> str | None:
+    """Many zeros, or several in a sum of money."""
+    profile = found.bulk.profile
+    if not (found.bulk.has_zero and found.low == found.high == 0):
+        return None
+    free = profile.named_as_paid and found.n_rows >= FEW
+    if free or found.is_crowd or is_crowd(profile.zeros, profile.n):
+        return "A 0 may mean none, as for a free item, and not that the value is unknown."
+    return None
+
+
+def sparse_payment(found: FarValues, cause: Cause) -> str | None:
+    """Where most rows are 0, the other values are what the column is for."""
+    bulk = found.bulk
+    if not (bulk.has_zero and bulk.center == 0 and bulk.n >= SHAPE_FEWEST) or cause.shown:
+        return None
+    size = min(abs(found.low), abs(found.high))
+    paid_before = max(-bulk.least, bulk.most) if math.isnan(found.inner) else abs(found.inner)
+    if bulk.least == bulk.most and (paid_before == 0 or size <= MAGNITUDE * paid_before):
+        return "Most rows are 0, so these may be payments or events that come only now and then."
+    return None
+
+
+def flat_rate(found: FarValues, cause: Cause) -> str | None:
+    """A value is not a code for being round, or far, or for repeating."""
+    if cause.kind != "gross" or not found.is_one_value or found.n_rows < FEW:
+        return None
+    if found.is_of_another_magnitude and not found.is_crowd:
+        return None
+    return "The same value recurs and is no usual code, so it may be a rate, a limit or a class."
+
+
+def population(found: FarValues, cause: Cause) -> str | None:
+    """Too many rows for slips, unless they have a cause or are junk, strewn on both sides."""
+    if not found.is_crowd or cause.kind != "gross":
+        return None
+    if found.surrounded and found.n_rows <= MOST_JUNK * found.bulk.n:
+        return None
+    return "Too many rows lie there for slips, so they may be a second population."
