@@ -221,6 +221,8 @@ class Typo(OddLabel):
     """Both labels as they were compared: in lower case, with single spaces."""
     crowded: bool
     """Whether the common label has other common ones just as near."""
+    tied: bool
+    """Whether the rare label is as near to a second common one: "fmale" to "male" and "female"."""
     mostly_near: bool
     """Whether many of the column's rare labels are near a common one."""
     among_slips: bool
@@ -248,9 +250,9 @@ class Typo(OddLabel):
 def slip_of_the_hand(typo: Typo) -> Cause:
     """Shown among other slips, or among fixed categories unless it recurs and sounds right."""
     name_like = typo.change.sounds_alike and typo.rows > 1
-    shown = typo.among_slips or not (typo.among_rare or name_like)
+    plain = typo.among_slips or not (typo.among_rare or name_like)
     because = f"{typo.label!r} is one slip from {typo.meant!r}, which has {typo.rows_meant:,} rows."
-    return Cause("text", because, shown)
+    return Cause("text", because, shown=plain and not typo.tied)
 
 
 def rows_of_its_own(typo: Typo, cause: Cause) -> str | None:

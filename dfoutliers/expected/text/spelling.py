@@ -125,6 +125,7 @@ class Spelling:
                 edits=each.edits,
                 folded=(folded[each.code], folded[each.common]),
                 crowded=each.crowded,
+                tied=each.tied,
                 mostly_near=self.mistyped,
                 among_slips=bool(slips >= max(RECURS, rare)),
                 among_rare=rare >= RECURS,
@@ -144,6 +145,7 @@ class _Near(NamedTuple):
     common: int
     edits: int
     crowded: bool
+    tied: bool
 
 
 def _near(labels: list[str], counts: Ints, sound: Bools) -> Iterator[_Near]:
@@ -182,4 +184,5 @@ def _near(labels: list[str], counts: Ints, sound: Bools) -> Iterator[_Near]:
         pairs = pairs[np.argsort(edits[pairs], kind="stable")]
         for at in pairs[np.unique(codes[pairs], return_index=True)[1]].tolist():
             crowded = bool(edits[at] >= spacing[places[at]])
-            yield _Near(int(codes[at]), int(common[places[at]]), int(edits[at]), crowded)
+            tied = bool(np.count_nonzero(table[rows[at]] == edits[at]) > 1)
+            yield _Near(int(codes[at]), int(common[places[at]]), int(edits[at]), crowded, tied)
