@@ -283,6 +283,7 @@ class TestBatch:
     @pytest.mark.parametrize("kind", [pd.DataFrame, LAZY["dask"]], ids=["pandas", "dask"])
     def test_the_paths_for_long_frames(self, monkeypatch, kind):
         table = pd.DataFrame({"load": np.arange(8).repeat(3000), "n": np.tile(range(3000), 8)})
+        table.loc[::1000, "n"] += 1  # or n would be a key within each load
         rules = table.assign(hour=table["n"] % 4).outliers.rules(batch="load")
         batch = pd.DataFrame({"load": 8, "n": [*range(2900), *range(100)]})
         monkeypatch.setattr("dfoutliers.backends.measures.MOST_HASHES", 700)

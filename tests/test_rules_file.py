@@ -14,6 +14,7 @@ import dfoutliers as dfo
 from dfoutliers.rules.kinds import KINDS
 
 V1 = Path(__file__).parent / "rules" / "v1"
+SINCE_VERSION_2 = {"dates", "fresh", "length", "longer", "members", "where"}
 TEXT = """\
 format: dfoutliers-rules
 version: 1
@@ -92,7 +93,7 @@ def test_a_file_of_version_1_gives_its_verdicts():
     rules = dfo.load(V1 / "sales.yml")
     batch = pd.read_csv(V1 / "batch.csv", parse_dates=["day", "shipped"], dtype={"town": str})
     expected = pd.read_csv(V1 / "verdicts.csv")
-    assert set(expected["kind"]) == set(KINDS)
+    assert set(KINDS) - set(expected["kind"]) == SINCE_VERSION_2
     assert rows(rules.mask(batch)) == BAD_ROWS
     pd.testing.assert_frame_equal(rules.test(batch)[list(expected)], expected, check_dtype=False)
 
@@ -159,7 +160,7 @@ def test_a_code_page_is_read_with_a_warning():
         ("column: town", "column: kg", "5: a label is no number, as 'kg' holds.*'Zürich'"),
         ("  column: kg\n", "", "8: the key 'column' is needed"),
         ("kg: number", "kg: float", "3: Unknown value of kg 'float'"),
-        ("version: 1", "version: 2", "2: .*Upgrade"),
+        ("version: 1", "version: 3", "2: .*Upgrade"),
         ("1e2", "1\nhistory: [{rows: 1, measures: {a: [1]}}]", "11: value of a must be a list"),
     ],
     ids=lambda value: value[:20],

@@ -1,77 +1,63 @@
-"""Rules as YAML, described in docs/rules.md.
+"""Read the YAML files of rules, which docs/rules.md describes.
 
 The fields of `Gate` and of each rule are the keys. Every scalar is read as text and converted by
 its field's type, so that a bare NO or 1e3 is a label wherever a label is wanted.
 """
 
 import json
-import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from dataclasses import MISSING, fields, is_dataclass, replace
+from dataclasses import MISSING, field, fields, is_dataclass, replace
 from functools import cache
+from itertools import pairwise
 from types import NoneType
-from typing import Any, Literal, NoReturn, get_args, get_origin, get_type_hints
+from typing import Any, Literal, NoReturn, TypeVar, get_args, get_origin, get_type_hints
 
 import yaml
 
-from dfoutliers import files, options
-from dfoutliers.display.text import shorten
+from dfoutliers import options
+from dfoutliers.calendars import calendar_of
 from dfoutliers.errors import ModelFileError, unknown, warn
+from dfoutliers.frames import reading
 from dfoutliers.rules.forecast import SHARE
 from dfoutliers.rules.gate import Gate
-from dfoutliers.rules.kinds import KINDS, Name, RowRule, Rule
+from dfoutliers.rules.history import Learnt, PastBatch, digest
+from dfoutliers.rules.kinds import KINDS, Name, Record, Rule
 
-FORMAT, VERSION = "dfoutliers-rules", 1
-MOST_BYTES, MOST_DEPTH = 16 * 2**20, 12
-_Loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+T = TypeVar("T")
+FORMAT = "dfoutliers-rules"
+HISTORY_FORMAT = "dfoutliers-rules-history"
+VERSION = 2
+HISTORY_KEYS = ("learnt", "history")
+MOST_BYTES = 16 * 2**20
+MOST_DEPTH = 12
+Loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _hints = cache(get_type_hints)
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
-_HEAD = """\
-# Rules for a table, to be opened with dfoutliers.load. Edit them freely: delete a rule, change a
-# limit, add a label, or give a rule "severity: warn". Saving drops comments, but keeps a "note:".
-"""
+_RANGES = {
+    "false_alarms": (1e-12, 1 - 1e-12),
+    "rows": (1, 1e18),
+    "due": (-1e12, 1e12),
+    "days_ahead": (0, 1e6),
+}
+"""The least and the greatest value of some keys."""
+_MISTYPED = re.compile(
+    r"^[\s\u200b\ufeff\u2018-\u201e«»]|[\s\u200b\ufeff\u201c\u201d«»]$|[,;\uff0c\u3001]"
+)
+"""A label without quotes that has a word processor's quotes or spaces, or that is two labels."""
 
 
-class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
-    """A list of scalars goes on one line, and text that another reader might retype is quoted."""
+class HistoryFile(Record):
+    """A history that lies apart from its rules."""
 
-    def represent_data(self, data: Any) -> Any:
-        if isinstance(data, str):
-            bare = re.fullmatch(r"(?![yYnN]$)[^\W\d][\w -]*", data)
-            return self.represent_scalar("tag:yaml.org,2002:str", data, None if bare else '"')
-        if isinstance(data, tuple):
-            flow = not any(map(is_dataclass, data))
-            return self.represent_sequence("tag:yaml.org,2002:seq", data, flow)
-        if is_dataclass(data):
-            flow = not isinstance(data, Rule)
-            return self.represent_mapping("tag:yaml.org,2002:map", _keys(data), flow)
-        self.represented_objects.clear()  # or a second use would be an alias
-        whole = isinstance(data, float) and abs(data) < 1e15 and data % 1 == 0
-        return super().represent_data(int(data) if whole else data)
-
-
-def _keys(record: Any) -> dict[str, Any]:
-    """The fields that differ from their defaults, and those that people will want to change."""
-    first = ("name", "kind", "severity") * isinstance(record, Rule)
-    rest = (each.name for each in fields(record) if getattr(record, each.name) != each.default)
-    return {key: getattr(record, key) for key in (*first, *rest)}
-
-
-def write(gate: Gate, target: files.Target) -> None:
-    def dump(data: Any, width: int = 96) -> str:
-        return yaml.dump(data, Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=width)
-
-    head = {"format": FORMAT, "version": VERSION, "false_alarms": gate.false_alarms}
-    head |= {key: value for key, value in _keys(gate).items() if key not in ("rules", "history")}
-    rules = "".join(f"\n# {shorten(rule.wording(), 300)}\n{dump([rule])}" for rule in gate.rules)
-    text = f"{_HEAD}{dump(head)}\nrules:" + (rules or " []\n")
-    text += "\n# What each past batch measured. Limits that are not stated above come from this.\n"
-    if len(content := (text + dump({"history": gate.history}, 2**30)).encode()) > MOST_BYTES:
-        raise ModelFileError(f"These rules are past the limit of {MOST_BYTES:,} bytes for a file.")
-    with files.replacing(target) as file:
-        file.write(content)
+    id: str
+    replaces: str = ""
+    """While the contract is being replaced, a digest of the old file."""
+    rules: str = ""
+    """While the contract is being replaced, the new text."""
+    learnt: dict[str, Learnt] = field(default_factory=dict)
+    history: tuple[PastBatch, ...] = ()
 
 
 def holds_rules(content: bytes, path: str) -> bool:
@@ -79,28 +65,28 @@ def holds_rules(content: bytes, path: str) -> bool:
     return not content.startswith(b"PK") and (marked or path.lower().endswith((".yml", ".yaml")))
 
 
-def read(content: bytes, path: str) -> Gate:
+def has_history(text: str) -> bool:
+    """Whether the text of some rules has a key of the history, even an empty one."""
+    return any(key.value in HISTORY_KEYS for key, _ in yaml.compose(text, Loader).value)
+
+
+def read_rules(text: str, path: str) -> Gate:
+    return _parsed(text, path, lambda root: _gate(root, path))
+
+
+def read_history(text: str, path: str) -> HistoryFile:
+    def history(root: Any) -> HistoryFile:
+        given, _ = _versioned(root, HISTORY_FORMAT)
+        found: HistoryFile = _record(root, HistoryFile, given, ())
+        return found
+
+    return _parsed(text, path, history)
+
+
+def decoded(content: bytes, path: str) -> str:
+    """UTF-8, 16 or 32, with or without a mark. Stray bytes are taken for Western Windows'."""
     if len(content) > MOST_BYTES:
         raise ModelFileError(f"{path} is past the limit of {MOST_BYTES:,} bytes for rules.")
-    text = _decoded(content, path)
-    try:
-        _screen(yaml.parse(text, _Loader))
-        if (root := yaml.compose(text, _Loader)) is None:
-            raise ModelFileError(f"{path}, line 1: the file is empty.")
-        return _gate(root, path)
-    except yaml.MarkedYAMLError as error:
-        line, cause = error.problem_mark.line, error.problem  # type: ignore[union-attr]
-        if began := error.context_mark:
-            cause = f"this is not YAML: {cause}, {error.context} on line {began.line + 1}."
-    except yaml.reader.ReaderError as error:
-        line, cause = text.encode()[: error.position].count(b"\n"), "it holds a control character."
-    odd = re.search("[\t\xa0]", "".join(text.split("\n")[line:][:1]))
-    hint = " Use plain spaces, not tabs or no-break spaces." if odd else ""
-    raise ModelFileError(f"{path}, line {line + 1}: {cause}{hint}")
-
-
-def _decoded(content: bytes, path: str) -> str:
-    """UTF-8, 16 or 32, with or without a mark. Stray bytes are taken for Western Windows'."""
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeDecodeError as error:
@@ -109,7 +95,28 @@ def _decoded(content: bytes, path: str) -> str:
         line = content[: error.start].count(b"\n")
         seen = text.split("\n")[line].strip()
         warn(f"{path}, line {line + 1}: this is not UTF-8, and was read as Windows-1252: {seen}")
-    return re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a")
+    return re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a").lstrip("\ufeff")
+
+
+def _parsed(text: str, path: str, convert: Callable[[Any], T]) -> T:
+    """What `convert` makes of the root of a text. Any mistake is an error with its line."""
+    try:
+        _screen(yaml.parse(text, Loader))
+        root = yaml.compose(text, Loader)
+        if root is None:
+            raise ModelFileError(f"{path}, line 1: the file is empty.")
+        return convert(root)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line  # type: ignore[union-attr]
+        cause = error.problem
+        if began := error.context_mark:
+            cause = f"this is not YAML: {cause}, {error.context} on line {began.line + 1}."
+    except yaml.reader.ReaderError as error:
+        line = text.encode()[: error.position].count(b"\n")
+        cause = "it holds a control character."
+    odd = re.search("[\t\xa0]", "".join(text.split("\n")[line:][:1]))
+    hint = " Use plain spaces, not tabs or no-break spaces." if odd else ""
+    raise ModelFileError(f"{path}, line {line + 1}: {cause}{hint}")
 
 
 def _fail(node: Any, cause: str) -> NoReturn:
@@ -128,39 +135,94 @@ def _screen(events: Iterable[Any]) -> None:
             _fail(event, "rules have no tags or aliases. Quote text that has !, & or *.")
 
 
+def _versioned(root: Any, wanted: str) -> tuple[dict[str, Any], int]:
+    """The entries of a file but for its format and version, and that version."""
+    given = _entries(root, "the file")
+    node = given.pop("format", root)
+    if node.value != wanted and node.value in (FORMAT, HISTORY_FORMAT):
+        _fail(node, "give the rules first, and their history as history=.")
+    if node.value != wanted:
+        _fail(node, f"the line 'format: {wanted}' is needed.")
+    node = given.pop("version", root)
+    if node.value not in ("1", str(VERSION)):
+        _fail(node, f"this release needs 'version: {VERSION}'. Upgrade it to read a later one.")
+    return given, int(node.value)
+
+
 def _gate(root: Any, path: str) -> Gate:
-    given, rules = _entries(root, "the file"), dict[str, Rule]()
-    for key, wanted in ("format", FORMAT), ("version", VERSION):
-        if (node := given.pop(key, root)).value != str(wanted):
-            _fail(node, f"this release needs '{key}: {wanted}'. Upgrade it to read a later one.")
+    given, version = _versioned(root, FORMAT)
     gate: Gate = _record(root, Gate, given, _entries(given.get("columns", root), "columns"))
-    measured = {name for batch in gate.history for name in batch.measures}
+    try:
+        calendar_of(gate.holidays)
+        if gate.batch_format:
+            reading.format_of(gate.batch_format)
+    except ValueError as error:
+        _fail(
+            given[
+                "holidays" if "holidays" in str(error) or not gate.batch_format else "batch_format"
+            ],
+            str(error),
+        )
+    rules: dict[str, Rule] = {}
     for node, rule in zip(given["rules"].value, gate.rules, strict=True):
-        if (name := rule.name or rule.usual_name()) in rules:
-            _fail(node, f"another rule has the name {name!r}.")
         _check(node, rule, gate)
-        unlimited = name not in measured and rule.stated == (None, None)
-        if unlimited and isinstance(rule, RowRule):  # nothing says how often it may be broken
-            rule = replace(rule, max_share=0)
-        elif unlimited:
-            why = "so it tests nothing yet. If you renamed it, do so under history too"
-            warn(f"{path}: {name} has no limit and no history, {why}.")
+        _warn_of_mistyped(node, path)
+        name = rule.name or rule.usual_name()
+        if name in rules:
+            _fail(node, f"another rule has the name {name!r}.")
         rules[name] = replace(rule, name=name)
-    return replace(gate, rules=tuple(rules.values()))
+    name = gate.id or digest([gate.columns, gate.batch], 12)
+    gate = replace(gate, id=name, rules=tuple(rules.values()))
+    return _upgraded(gate) if version == 1 and not gate.learnt else gate
+
+
+def _upgraded(gate: Gate) -> Gate:
+    """Version 1 did not record what was learnt. A rule with a past and no stated share was."""
+    measured = {name for batch in gate.history for name in batch.measures}
+    learnt = {}
+    for rule in gate.rules if measured else ():
+        is_unlimited = rule.name in measured and rule.stated == (None, None)
+        if is_unlimited or rule.kind in ("types", "new_columns"):
+            learnt[rule.name] = Learnt().digested(rule)
+    return replace(gate, learnt=learnt)
 
 
 def _check(node: Any, rule: Rule, gate: Gate) -> None:
     """Refuse a rule that could not run."""
-    for name in rule.columns:
-        holds = () if name in getattr(rule, "by", ()) else rule.holds
-        if name not in gate.fields or (holds and gate.fields[name].encoding.kind not in holds):
-            _fail(node, f"{rule.kind} does not suit {name!r}, of type {gate.columns[name]}.")
     try:
+        for name in rule.columns:
+            if name not in gate.columns:
+                _fail(node, unknown("column", name, gate.columns))
+            if not rule.suits(name, gate.fields):
+                _fail(node, f"{rule.kind} does not suit {name!r}, of type {gate.columns[name]}.")
         for share in rule.stated if rule.scale is SHARE else ():
             options.number("a share", share or 0, 0, 1, closed=True)
         rule.aggregates(gate.fields)
     except ValueError as error:
         _fail(node, str(error))
+
+
+def _warn_of_mistyped(node: Any, path: str) -> None:
+    """Name the lists in a rule that YAML reads otherwise than their writer is likely to mean."""
+    if isinstance(node, yaml.MappingNode):
+        for _, value in node.value:
+            _warn_of_mistyped(value, path)
+    if not isinstance(node, yaml.SequenceNode):
+        return
+    place = f"{path}, line {node.start_mark.line + 1}"
+    for item in node.value:
+        _warn_of_mistyped(item, path)
+    bare = [item for item in node.value if isinstance(item, yaml.ScalarNode) and not item.style]
+    for item in bare:
+        if _MISTYPED.search(item.value):
+            how = "Put plain commas and spaces between labels, or quote it if it is right"
+            warn(f"{place}: {item.value!a} is read as one label, just as it stands. {how}.")
+    for first, second in pairwise(bare):
+        joined = f"{first.value},{second.value}"
+        touch = second.start_mark.index - first.end_mark.index == 1
+        if touch and re.fullmatch(r"-?\d{1,3},\d{3}(\.\d+)?", joined):
+            how = "Write a number without commas, and put a space after a comma between two"
+            warn(f"{place}: {joined} is read as two values. {how}.")
 
 
 def _entries(node: Any, what: str) -> dict[str, Any]:
@@ -175,27 +237,32 @@ def _entries(node: Any, what: str) -> dict[str, Any]:
 
 
 def _record(node: Any, kind: Any, given: dict[str, Any], columns: Collection[str]) -> Any:
-    known = {each.name: each.default for each in fields(kind)}
-    if strange := [key for key, _ in node.value if key.value in given.keys() - known]:
-        _fail(strange[0], unknown("key", strange[0].value, known))
-    if absent := [name for name in known if known[name] is MISSING and name not in given]:
-        _fail(node, f"the key {absent[0]!r} is needed here.")
+    known = {each.name: each for each in fields(kind)}
+    for key, _ in node.value:
+        if key.value in given and key.value not in known:
+            _fail(key, unknown("key", key.value, known))
+    for name, each in known.items():
+        if name not in given and each.default is MISSING and each.default_factory is MISSING:
+            _fail(node, f"the key {name!r} is needed here.")
     values = {key: _value(each, _hints(kind)[key], key, columns) for key, each in given.items()}
     if None not in (values.get("lower"), values.get("upper")) and values["lower"] > values["upper"]:
         _fail(given["lower"], "lower is above upper.")
-    if not 0 < values.get("false_alarms", 0.5) < 1:
-        _fail(given["false_alarms"], "false_alarms must be above 0 and below 1.")
+    for key, (least, most) in _RANGES.items():
+        if values.get(key) is not None and not least <= values[key] <= most:
+            _fail(given[key], f"{key} must lie between {least:.0f} and {most:,.0f}.")
     return kind(**values)
 
 
 def _value(node: Any, kind: Any, what: str, columns: Collection[str]) -> Any:
     """A node as a value of this type. `what` names it in a message."""
-    origin, parts = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    parts = get_args(kind)
     if NoneType in parts:
         blank = node.value in ("", "~", "null", "Null", "NULL") and not node.style
         return None if blank else _value(node, parts[0], what, columns)
     if origin is tuple:
-        if not isinstance(node, yaml.SequenceNode) or (... not in parts and len(node.value) != 2):
+        is_list = isinstance(node, yaml.SequenceNode)
+        if not is_list or (... not in parts and len(node.value) != len(parts)):
             _fail(node, f"{what} must be a list, such as [a, b].")
         return tuple(_value(each, parts[0], what, columns) for each in node.value)
     if origin is dict:
@@ -212,12 +279,21 @@ def _value(node: Any, kind: Any, what: str, columns: Collection[str]) -> Any:
         _fail(node, f"{what} must be one value. Quote text that has a colon or a bracket.")
     if (kind is Name or parts) and node.value not in (parts or columns):
         _fail(node, unknown(what if parts else "column", node.value, parts or columns))
-    if kind not in (bool, int, float):
-        return node.value
+    return _number(node, kind, what) if kind in (bool, int, float) else node.value
+
+
+def _number(node: Any, kind: type, what: str) -> Any:
     with suppress(KeyError, ValueError):
         if kind is bool:
             return _TRUTHS[node.value.lower()]
-        if math.isfinite(found := float(node.value)):
-            return int(node.value) if node.value.lstrip("-").isdigit() else found
-    wanted = "true or false" if kind is bool else "a number such as 1250.5"
-    _fail(node, f"{what} must be {wanted}, not {node.value!r}.")
+        number = float(node.value)
+        if node.value.lstrip("-").isdigit() and abs(number) < 2**63:
+            return int(node.value)
+        if kind is float and abs(number) < float("inf"):
+            return number
+    wanted = {bool: "true or false", int: "a whole number", float: "a number such as 1250.5"}
+    _fail(node, f"{what} must be {wanted[kind]}, not {node.value!r}.")
+
+
+def read(content: bytes, path: str) -> Gate:
+    return read_rules(decoded(content, path), path)

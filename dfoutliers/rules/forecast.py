@@ -60,6 +60,7 @@ SIZE = Scale(
     lambda x: np.log(np.maximum(x, 1e-300)), lambda log: np.exp(np.minimum(log, 600)), number
 )
 COUNT = Scale(SIZE.steady, lambda log: np.maximum(np.round(SIZE.shown(log)), 1), number)
+TALLY = Scale(lambda n: n, lambda n: n, number)
 DAYS = Scale(lambda days: days, lambda days: days, lambda days: f"{days:,.2f} days")
 
 
@@ -70,6 +71,22 @@ def soft(unit: float) -> Scale:
         lambda log: np.sign(log) * (SIZE.shown(np.abs(log)) - 1) * unit,
         number,
     )
+
+
+class Holidays(NamedTuple):
+    """The holidays of a series of batches."""
+
+    times: tuple[float, ...] = ()
+    """For each, a time in seconds. A batch that is due within half a day of it falls on it."""
+
+    def holds(self, due: Any) -> Any:
+        """Whether batches fall on a holiday. This also runs on `dbt.Sql`."""
+        near = sum((np.where(np.abs(due - time) >= DAY / 2, 0, 1) for time in self.times), 0 * due)
+        return near >= 1
+
+    def near(self, due: Floats) -> "Holidays":
+        """Those from a month before a time on, which keeps their SQL short."""
+        return Holidays(tuple(time for time in self.times if (time > due - 31 * DAY).all()))
 
 
 class Band(NamedTuple):
@@ -85,6 +102,14 @@ class Band(NamedTuple):
     last: float = 0.0
     """When the last batch was due, in seconds."""
     step: float = 1.0
+    reach: tuple[float, float] = (0.0, 0.0)
+    """The lowest and the highest shift of the center that has lately been accepted."""
+    holidays: Holidays = Holidays()
+
+    def miss(self, due: float, value: float) -> float:
+        """How far the measure of a past batch lies above its center."""
+        steps = round((due - self.last) / self.step)
+        return value - self.centers[steps % len(self.centers)] - self.slope * steps
 
     def around(self, due: Any, error: Any) -> tuple[Any, Any]:
         """The center and the half width for a batch. This also runs on `dbt.Sql`."""
@@ -111,7 +136,7 @@ def bands(
     """
     if len(due) < FEWEST_BATCHES:
         return [None] * len(false_alarms)
-    step = _usual_step(due)
+    step = usual_step(due)
     period = _period(abs(step)) if timed else 1
     due, values, errors = (each[-max(WINDOW, 5 * period) :] for each in (due, values, errors))
     steps, half = np.round((due - due[-1]) / step)[:, None], len(values) // 2
@@ -162,11 +187,14 @@ def of_breaches(band: Band | None, angles: Floats, rows: Floats, chance: float) 
     return Band([center], float((2**0.5 - 1) * center + 0.5 / n**0.5), float(student(chance)))
 
 
-def _usual_step(due: Floats) -> float:
+def usual_step(due: Floats) -> float:
     """The mean of the gaps near the median one, so that months and summer time come out right."""
     gaps = np.diff(due)
+    gaps = gaps[gaps != 0]  # several sources may be due at once
+    if not len(gaps):
+        return 1.0
     middle = np.quantile(gaps, 0.5, method="lower")
-    return float(gaps[np.abs(gaps / middle - 1) < 0.3].mean()) if middle else 1.0
+    return float(gaps[np.abs(gaps / middle - 1) < 0.3].mean())
 
 
 def _period(step: float) -> int:

@@ -1,23 +1,37 @@
 """Rules with the measures of past batches, and their verdict on one more."""
 
-import datetime as dt
-import re
+import time
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import chain, compress
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-import pyarrow as pa
 
 from dfoutliers import errors
-from dfoutliers.backends.measures import Measured, measured
+from dfoutliers.backends.measures import Measured
+from dfoutliers.calendars import calendar_of
 from dfoutliers.columns import Encoding, Floats, Ints
 from dfoutliers.conditions import Field
+from dfoutliers.rules import growth, keys
 from dfoutliers.rules import kinds as k
-from dfoutliers.rules.forecast import FEWEST_BATCHES, WINDOW, Band, bands, of_breaches
+from dfoutliers.rules.forecast import (
+    DAY,
+    FEWEST_BATCHES,
+    RECENT,
+    WINDOW,
+    Band,
+    Holidays,
+    bands,
+    of_breaches,
+    usual_step,
+)
+from dfoutliers.rules.history import Learnt, Mark, PastBatch
+from dfoutliers.rules.verdicts import RuleVerdict, limits, of_faults, of_measure
 from dfoutliers.sql.aggregates import Count
+
+__all__ = ["Gate", "limits"]
 
 MOST_BATCHES = 400
 """Rules remember this many."""
@@ -25,67 +39,57 @@ MOST_MEASURES = 200_000
 """A wide table's rules remember fewer batches, so that their file stays within its limit."""
 ROWS_SHARE = 0.25
 """The number of rows has this share of the false alarms, as lost rows show in nothing else."""
+ONE_BATCH = 0.9
+"""A frame is one batch, with some stray rows, if one key has this share of it."""
+ACCEPTED_FOR = 7
+"""The batches for which an accepted measure stays within the limits, if no other follows it."""
+WRONG_YEAR = 330 * DAY
+"""A batch that is dated this far past the last one, and not about today, has the wrong year."""
+STEPS_AHEAD = 10
+"""A batch is never far ahead within this many usual steps of the last one."""
 Type = Literal[
-    "number", "text", "boolean", "date", "datetime", "zoned datetime", "time", "duration", "any"
+    "number",
+    "float32",
+    "text",
+    "boolean",
+    "date",
+    "datetime",
+    "zoned datetime",
+    "time",
+    "duration",
+    "any",
 ]
 """A column's type in the file. One that was always empty, or that no rule reads, has "any"."""
+_ALIKE = ({"date", "datetime"}, {"number", "float32"})
 
 
 def type_of(frame: Measured, name: str) -> Any:
     encoding = frame.field(name).encoding
-    kind = "zoned datetime" if encoding.zone else encoding.kind.replace("category", "text")
-    return kind if frame.schema.kind(frame.names[name]) else "any"
-
-
-def commonest(native: Any, columns: Sequence[Hashable]) -> tuple[str, float]:
-    """The values that most rows of a frame have in some columns, as text, and their rows."""
-    keys, found = measured(native, list(columns)).measure()
-    return labels(keys)[found[Count()].argmax()], found[Count()].max()
-
-
-class Batch(k.Record):
-    """Without a batch key, all the rows were one."""
-
-    key: str = ""
-    rows: int
-    due: float | None = None
-    """In seconds since 1970, if that is known."""
-    measures: dict[str, tuple[float, float]]
-    """By a rule's name: its measure, and the standard error of that on the steady scale."""
-
-
-class Verdict(NamedTuple):
-    """One rule on one batch. A measure that could not be taken is NaN, and passes."""
-
-    rule: k.Rule
-    columns: tuple[str, ...]
-    rows: int
-    observed: float
-    text: str
-    passed: bool
-    lower: float = np.nan
-    upper: float = np.nan
-    expected: float = np.nan
-    oddness: float = np.inf
-    """The distance from the expected value, in half widths of the band."""
-
-    def row(self) -> dict[str, Any]:
-        """Its cells in the frames that report it."""
-        return self.rule.row() | self._asdict() | {"column": (*self.columns, None)[0]}
+    if not frame.schema.kind(frame.names[name]):
+        return "any"
+    if encoding.single:
+        return "float32"
+    return "zoned datetime" if encoding.zone else encoding.kind.replace("category", "text")
 
 
 class Gate(k.Record):
-    """All that a file of rules holds, under the file's own keys."""
+    """All that the files of rules hold, under their own keys. The last two are the history."""
 
+    id: str = ""
+    """What ties a history to its rules."""
     false_alarms: float = 0.01
     library: Literal["pandas", "polars"] = "pandas"
     columns: dict[str, Type]
     batch: tuple[str, ...] = ()
     """The key's columns, or levels of a pandas index. Empty if the key was computed."""
+    batch_format: str = ""
+    """That of the date in the key, unless its year comes first."""
     clock: k.Name | None = None
     """The column whose mean says when a batch is due, if its key does not."""
+    holidays: tuple[str, ...] = ()
     rules: tuple[k.Rule, ...]
-    history: tuple[Batch, ...] = ()
+    learnt: dict[str, Learnt] = field(default_factory=dict)
+    history: tuple[PastBatch, ...] = ()
 
     @cached_property
     def fields(self) -> k.Fields:
@@ -96,40 +100,72 @@ class Gate(k.Record):
     def timed(self) -> bool:
         return bool(self.history) and all(each.due is not None for each in self.history)
 
+    @property
+    def contract(self) -> Self:
+        """What people review: all but the history."""
+        return replace(self, learnt={}, history=())
+
+    def rule(self, name: str) -> k.Rule:
+        return next(rule for rule in self.rules if rule.name == name)
+
+    @cached_property
+    def levels(self) -> dict[str, k.Level]:
+        """The rule on each column's level."""
+        return {rule.column: rule for rule in self.rules if type(rule) is k.Level}
+
+    @cached_property
+    def current(self) -> list[k.Rule]:
+        """The rules as they apply today: learnt limits have followed their column's level."""
+        found = []
+        for rule in self.rules:
+            learnt = self.learnt.get(rule.name)
+            if isinstance(rule, k.RowRule) and not learnt:  # nothing says how often it may break
+                rule = replace(rule, max_share=rule.max_share or 0)
+            elif isinstance(rule, k.Limits) and learnt and rule.column in self.levels:
+                rule = growth.followed(rule, learnt, self.levels[rule.column], self.history)
+            found.append(rule)
+        return found
+
     @cached_property
     def active(self) -> list[k.Rule]:
-        """A rule on a batch waits until it has a stated limit, or enough batches to learn one."""
-        enough = np.isfinite(self.past(self.rules)[0]).sum(axis=0) >= FEWEST_BATCHES
-        ready = [isinstance(r, k.RowRule | k.Rows) or r.stated != (None, None) for r in self.rules]
-        return list(compress(self.rules, enough | np.array(ready, bool)))
+        """The current rules, but for those on a batch that wait for enough batches."""
+        known = np.isfinite(self.past(self.rules)[0]).sum(axis=0)
+        return [
+            rule
+            for rule, n in zip(self.current, known, strict=True)
+            if n >= FEWEST_BATCHES
+            or isinstance(rule, k.RowRule | k.Rows)
+            or rule.stated != (None, None)
+        ]
 
     def past(self, rules: Sequence[k.Rule]) -> Floats:
         """The measures and their errors, each by batch and rule. NaN where a rule has none."""
         found = [b.measures.get(r.name, (np.nan, np.nan)) for b in self.history for r in rules]
         return np.array(found, float).reshape(len(self.history), len(rules), 2).transpose(2, 0, 1)
 
-    def remembering(self, *new: Batch) -> Self:
-        """With the last batches alone. A new one with a known key takes the place of the old."""
-        latest = {each.key or at: each for at, each in enumerate(self.history + new)}.values()
-        most = np.clip(MOST_MEASURES // (len(self.rules) or 1), WINDOW, MOST_BATCHES)
-        past, own = sorted(latest, key=lambda b: b.due or 0)[-most:], {r.name for r in self.rules}
-        pairs = ((b, {name: m for name, m in b.measures.items() if name in own}) for b in past)
-        return replace(self, history=tuple(replace(b, measures=kept) for b, kept in pairs))
+    # Measuring a frame
 
     def suited(self, frame: Measured) -> tuple[k.Fields, list[k.Rule], dict[str, str]]:
         """The columns of a frame that can be read, the rules that can run, and what is amiss."""
+        frame.expect(self.fields)
         faults = {name: f"{name} is absent" for name in self.columns if name not in frame.names}
         fields = {name: frame.field(name) for name in self.fields if name not in faults}
-        empty = set()  # readers give such a column any type
-        for name, field in [*fields.items()]:
-            found, wanted = type_of(frame, name), self.columns[name]
-            if found != wanted and {found, wanted} != {"date", "datetime"}:
-                empty.add(name)
-                if found == "any" or frame.measure(n := Count(k.filled(field)))[1][n].any():
+        retyped = set()
+        for name in fields:
+            found = type_of(frame, name)
+            wanted = self.columns[name]
+            if found != wanted and {found, wanted} not in _ALIKE:
+                retyped.add(name)
+                values = Count(k.filled(fields[name]))
+                # Readers give an empty column any type.
+                if found == "any" or frame.measure(values)[1][values].any():
                     faults[name] = f"{name} has the type {found}, and had {wanted}"
-        rules = [r for r in self.rules if not (faults.keys() & r.columns or isinstance(r, k.Types))]
-        runs = [r for r in rules if r.kind in ("present", "missing") or empty.isdisjoint(r.columns)]
-        return {name: fields[name] for name in fields if name not in faults}, runs, faults
+        rules = []
+        for rule in self.current:
+            unread = faults if rule.kind in ("present", "missing") else {*faults, *retyped}
+            if not (isinstance(rule, k.Types) or any(name in unread for name in rule.columns)):
+                rules.append(rule)
+        return {name: fields[name] for name in fields if name not in faults}, rules, faults
 
     def keys_in(self, frame: Measured) -> list[Hashable]:
         """The frame's own names for the parts of the key, if it has them all."""
@@ -138,142 +174,287 @@ class Gate(k.Record):
 
     def _key(self, frame: Measured) -> str:
         """One batch's commonest key. For a computed one, the first time in its index stands in."""
-        if keys := self.keys_in(frame):
-            return commonest(frame.native, keys)[0]
+        if names := self.keys_in(frame):
+            return keys.labels(frame.tally(names, most=1)[0])[0]
         if self.timed and not self.clock and (index := frame.schema.time_index()):
-            return min(filter(None, labels(measured(frame.native, index).measure()[0])), default="")
+            times = keys.labels(frame.tally(index, most=MOST_MEASURES)[0])
+            return min(filter(None, times), default="")
         return ""
 
-    def measure(self, frame: Measured) -> tuple[list[Batch], dict[str, str]]:
+    @np.errstate(all="ignore")
+    def measure(self, frame: Measured) -> tuple[list[PastBatch], dict[str, str]]:
         """The batches of a frame in order, and what is amiss with its columns."""
         fields, rules, faults = self.suited(frame)
-        wanted, clock = [rule.aggregates(fields) for rule in rules], fields.get(self.clock)
+        wanted = [rule.aggregates(fields) for rule in rules]
+        clock = fields.get(self.clock)
         ticks = k.totals(clock, k.filled(clock))[:2] if clock and clock.encoding.temporal else ()
-        keys, found = frame.measure(*ticks, *chain(*wanted))
-        rows, names = found[Count()].astype(int).tolist(), labels(keys) or [""]
-        if not keys and rows[0] and not faults.keys() & self.batch:
-            names = [self._key(frame)]
-        order = [at for at, name in enumerate(names) if name or not keys]
-        if lost := sum(rows) - sum(rows[at] for at in order):
+        parts, found = frame.measure(*ticks, *chain(*wanted))
+
+        rows = found[Count()].astype(int).tolist()
+        names = keys.labels(parts) or [self._key(frame) if rows[0] else ""]
+        keyed = [at for at, name in enumerate(names) if name or not parts]
+        if lost := sum(rows) - sum(rows[at] for at in keyed):
             errors.warn(f"{errors.count(lost, 'row')} with no batch key belong to no batch.")
-        with np.errstate(all="ignore"):
-            due = found[ticks[1]] / found[ticks[0]] if ticks else np.array([*map(moment, names)])
-            read = [r.read(due, *map(found.get, w)) for r, w in zip(rules, wanted, strict=True)]
-        timed, batches = not np.isnan(due[order]).any(), []
-        for at in sorted(order, key=lambda at: due[at] if timed else natural(names[at])):
-            measures = {  # rounded as the file has them, so that saving changes no verdict
-                rule.name: (float(f"{value[at]:.9g}"), float(f"{error[at]:.4g}"))
+        dates = [keys.dated(name, self.batch_format) for name in names]
+        due = np.array([keys.seconds(start) for start, _ in dates])
+        if ticks:
+            due = found[ticks[1]] / found[ticks[0]]
+        timed = not np.isnan(due[keyed]).any()
+
+        read = [r.read(due, *map(found.get, w)) for r, w in zip(rules, wanted, strict=True)]
+        batches = []
+        for at in sorted(keyed, key=lambda at: (due[at] if timed else 0, keys.natural(names[at]))):
+            measures = {
+                rule.name: _rounded(value[at], error[at])
                 for rule, (value, error) in zip(rules, read, strict=True)
                 if np.isfinite(value[at] + error[at])
             }
-            when = round(due[at]) if timed else None
-            # Without a key, its time tells that a second try is the same batch.
-            key = names[at] or ("" if when is None else str(np.datetime64(when, "s")))
-            batches.append(Batch(key=key, rows=rows[at], due=when, measures=measures))
+            batch = PastBatch(key=names[at], rows=rows[at], source=dates[at][1], measures=measures)
+            if timed:  # without a key, its time tells that a second try is the same batch
+                when = round(due[at])
+                batch = replace(batch, due=when, key=batch.key or str(np.datetime64(when, "s")))
+            batches.append(batch)
         return batches, faults
 
+    # Limits, from past batches
+
     @cached_property
-    def _steady(self) -> tuple[Floats, ...]:
-        """When each batch was due, or its place; its rows; its steady measures; their errors."""
+    def _due(self) -> Floats:
+        """When each past batch was due, or else its place."""
         due = [each.due for each in self.history] if self.timed else range(len(self.history))
+        return np.array(due, float)
+
+    @cached_property
+    def _steady(self) -> tuple[Floats, Floats]:
+        """What past batches teach: their steady measures and the errors, by batch and rule."""
         values, chance = self.past(self.active)
+        holiday = self._holidays.holds(self._due)
         for at, rule in enumerate(self.active):
             values[:, at] = rule.scale.steady(values[:, at])
-        return np.array(due, float), np.array([each.rows for each in self.history]), values, chance
+            if rule.two_sided:
+                values[holiday, at] = np.nan
+        # A refused share never becomes usual: the one before it stands in.
+        shares = {rule.name: at for at, rule in enumerate(self.active) if not rule.two_sided}
+        for place, batch in enumerate(self.history):
+            for name, mark in batch.marks.items():
+                if mark == "refused" and name in shares:
+                    values[place, shares[name]] = values[place - 1, shares[name]] if place else 0
+        return values, chance
 
-    def bands(self, known: Ints | slice) -> list[Band | None]:
-        """Each active rule's band, from the batches of the history that are at these places."""
+    @cached_property
+    def _timely(self) -> Ints:
+        """The places of the past batches that were not refused as replayed or misdated."""
+        fresh = [rule.name for rule in self.rules if isinstance(rule, k.Fresh)]
+        stale = ["refused" in map(each.marks.get, fresh) for each in self.history]
+        return np.flatnonzero(np.logical_not(stale))
+
+    @cached_property
+    def _step(self) -> float:
+        return usual_step(self._due[self._timely])
+
+    @cached_property
+    def _holidays(self) -> Holidays:
+        if not (self.holidays and self.timed) or self._step > 1.5 * DAY:
+            return Holidays()
+        start, _ = keys.dated(self.history[-1].key, self.batch_format)
+        offset = None if self.clock or not start else start.utcoffset()
+        ahead = offset.total_seconds() if offset else 0
+        last = self._due[-1]
+        hour = (last + ahead) % DAY if self._step > DAY / 1.5 else DAY / 2 - 1
+        days = calendar_of(self.holidays).between(self._due[0] / DAY - 1, last / DAY + 400)
+        return Holidays(tuple(day * DAY + hour - ahead for day in days))
+
+    def bands(self, known: Ints | slice, *, anew: bool = False) -> list[Band | None]:
+        """Each active rule's band, from the batches of the history that are at these places.
+
+        The share that may break a rule on rows stays as it was learnt, unless `anew` is set.
+        """
+        places = self._timely[known] if isinstance(known, slice) else known
         rest = (1 - ROWS_SHARE) / max(len(self.active) - 1, 1)
         shares = np.array([ROWS_SHARE if rule.kind == "rows" else rest for rule in self.active])
-        due, rows, values, chance = (part[known] for part in self._steady)
-        found = bands(due, values, chance, chances := self.false_alarms * shares, timed=self.timed)
-        for at, rule in enumerate(self.active):
+        chances = self.false_alarms * shares
+        values, chance = (part[places] for part in self._steady)
+        rows = np.array([self.history[at].rows for at in places])
+        found = bands(self._due[places], values, chance, chances, timed=self.timed)
+        holidays = self._holidays if anew else self._holidays.near(self._due[places[-1:]])
+        for at, (rule, band) in enumerate(zip(self.active, found, strict=True)):
             if isinstance(rule, k.RowRule):
-                found[at] = of_breaches(found[at], values[:, at], rows, chances[at])
-            elif isinstance(rule, k.NewLabels) and (band := found[at]):
-                # The list stays as it is, so what was new in the last batch will be new again.
-                found[at] = band._replace(centers=np.fmax(band.centers, values[-1, at]).tolist())
+                allowed = self.learnt.get(rule.name, Learnt()).allowed
+                if allowed and not anew:
+                    found[at] = Band([allowed[0]], allowed[1], allowed[2])
+                else:
+                    found[at] = of_breaches(band, values[:, at], rows, chances[at])
+            elif band and isinstance(rule, k.BatchRule):
+                if isinstance(rule, k.NewLabels):
+                    # The list stays as it is, so what was new in the last batch will be new again.
+                    band = band._replace(centers=np.fmax(band.centers, values[-1, at]).tolist())
+                found[at] = self._reaching(band._replace(holidays=holidays), rule, places)
+            else:
+                found[at] = None
         return found
 
-    def judge(self, batch: Batch, place: int | None = None) -> list[Verdict]:
-        """Each active rule's verdict on a new batch, or on the one at a place in the history.
+    def _reaching(self, band: Band, rule: k.Rule, places: Sequence[int] | Ints) -> Band:
+        """A band that also holds the measures that were lately taken to be right.
 
-        It is judged by the batches before it, or by those after it if too few came before.
+        Until several batches in a row have followed a change, it may have been for one day, and so
+        the old level passes too.
         """
-        due, places = batch.due if self.timed else None, np.arange(len(self.history))
-        gaps: Any = places - (len(places) if place is None else place)
-        gaps = gaps if due is None else self._steady[0] - due
-        before, after = places[gaps < 0], places[gaps > 0][::-1]
-        known = before if len(before) >= min(2 * FEWEST_BATCHES, len(after)) else after
-        found = self.bands(known if len(known) >= FEWEST_BATCHES else places[places != place])
-        return [_verdict(*pair, batch, due) for pair in zip(self.active, found, strict=True)]
+        latest = places[-ACCEPTED_FOR:]
+        right = [self.history[at].is_right(rule) for at in latest]
+        misses = [
+            band.miss(self._due[at], rule.scale.steady(self.history[at].measures[rule.name][0]))
+            for at, is_right in zip(latest, right, strict=True)
+            if is_right and rule.name in self.history[at].measures
+        ]
+        if not misses or sum(right[-RECENT:]) < RECENT:
+            misses += band.reach
+        return band._replace(reach=(min(misses), max(misses)))
 
-    def test(self, frame: Measured) -> list[Verdict]:
-        """Each active rule's verdict on a frame that is one batch."""
-        [batch], faults = self.measure(frame)
-        new = {name: f"{name} is a new column" for name in frame.names if name not in self.columns}
-        # Without a rule on types, each rule says so itself if it cannot read its column.
-        unsaid = {} if any(rule.kind == "types" for rule in self.rules) else faults
-        verdicts = self.judge(batch)
-        for at, each in enumerate(verdicts):
-            rule, found = each.rule, {name: unsaid[name] for name in each.columns if name in unsaid}
-            rule = k.Types(name=rule.name, severity=rule.severity) if found else rule
-            if isinstance(rule, k.Types):
-                found = found or (faults if rule.kind == "types" else new)
-                n, text = len(found), "; ".join(found.values()) or rule.sentence()
-                verdicts[at] = Verdict(rule, (*found,), batch.rows, n, text, not n, upper=0)
+    # Verdicts
+
+    def judge(self, batch: PastBatch, place: int | None = None) -> list[RuleVerdict]:
+        """Each active rule's verdict on a new batch, or on the one at a place in the history."""
+        due = batch.due if self.timed else None
+        known = self._known(batch, place)
+        found = self.bands(known, anew=place is not None)
+        # A second try of a batch passes if the first was accepted.
+        again = [at for at, each in enumerate(self.history) if each.key == batch.key != ""]
+        is_holiday = due is not None and self._holidays.holds(due)
+        verdicts = []
+        for rule, band in zip(self.active, found, strict=True):
+            if isinstance(rule, k.Fresh):
+                verdicts.append(self._freshness(rule, batch, place))
+                continue
+            if band and place is None and isinstance(rule, k.BatchRule):
+                band = self._reaching(band, rule, again)
+            verdict = of_measure(rule, band, batch, due)
+            if is_holiday and isinstance(rule, k.Members):  # some shops are shut
+                verdict = verdict._replace(passed=True)
+            verdicts.append(verdict)
         return verdicts
 
+    def _known(self, batch: PastBatch, place: int | None) -> Ints:
+        """The places of the batches before one, or of those after it if too few came before."""
+        others = self._timely[self._timely != place]
+        alike = others[[self.history[at].source == batch.source for at in others]]
+        if len(alike) >= FEWEST_BATCHES:
+            others = alike
+        if self.timed and batch.due is not None:
+            gaps = self._due[others] - batch.due
+        else:
+            gaps = others - (len(self.history) if place is None else place)
+        before = others[gaps < 0]
+        after = others[gaps > 0][::-1]
+        known = before if len(before) >= min(2 * FEWEST_BATCHES, len(after)) else after
+        return known if len(known) >= FEWEST_BATCHES else others
 
-def labels(keys: Sequence[pa.Array]) -> list[str]:
-    """Each batch's key as text, which is empty if it is missing. A year and a month read as one."""
-    parts = zip(*(key.cast("string").to_pylist() for key in keys), strict=True)
-    texts = ("" if None in p else "-".join([p[0], *(n.zfill(2) for n in p[1:])]) for p in parts)
-    return [re.sub(r" 00:00:00(\.0+)?$|(?<=:\d\d)\.0+(?!\d)", "", text) for text in texts]
+    def horizon(self, rule: k.Fresh) -> float:
+        """The latest that the next batch may be due, in seconds."""
+        if not (self.timed and len(self._timely) > 1):
+            return np.inf
+        last = self._due[self._timely[-1]]
+        if rule.days_ahead is not None:
+            return float(last + rule.days_ahead * DAY)
+        longest = np.diff(self._due[self._timely]).max()
+        near = max(STEPS_AHEAD * self._step, 2 * longest, 7 * DAY)
+        return float(last + max(near, WRONG_YEAR))
+
+    def _freshness(self, rule: k.Fresh, batch: PastBatch, place: int | None) -> RuleVerdict:
+        earlier = [self.history[at] for at in self._timely if place is None or at < place]
+        own = batch.measures.get(rule.name, (np.nan,))[0]
+        past = np.array([each.measures.get(rule.name, (np.nan,))[0] for each in earlier])
+        twins = list(compress(earlier, is_same(past, own)))
+        faults = []
+        is_retry = any(each.key == batch.key for each in twins)
+        is_right = bool(twins) and twins[-1].is_right(rule)
+        is_replay = bool(rule.compare and twins and batch.rows and not is_retry)
+        if is_replay and not is_right:
+            faults.append(f"the batch has the same rows as that of {twins[-1].key}")
+        due = batch.due or 0
+        # Rules that were not updated for a year still pass today's batch.
+        is_today = rule.days_ahead is None and abs(due - time.time()) < STEPS_AHEAD * DAY
+        if due > self.horizon(rule) and not is_today:
+            faults.append(f"the batch is dated {batch.key}, far past {earlier[-1].key}")
+        verdict = of_faults(rule, batch.rows, (), faults)
+        return verdict._replace(followed=is_replay and is_right)
+
+    def test(self, frame: Measured) -> tuple[PastBatch, list[RuleVerdict]]:
+        """The measures of a frame that is one batch, and each active rule's verdict on them."""
+        [batch], faults = self.measure(frame)
+        new = {name: f"{name} is a new column" for name in frame.names if name not in self.columns}
+        has_types = any(rule.kind == "types" for rule in self.rules)
+        verdicts = self.judge(batch)
+        for at, rule in enumerate(self.active):
+            if isinstance(rule, k.Types):
+                found = faults if rule.kind == "types" else new
+            elif not has_types and faults.keys() & rule.columns:
+                # Without a rule on types, each rule says so itself if it cannot read its column.
+                found = {name: faults[name] for name in rule.columns if name in faults}
+                rule = k.Types(name=rule.name, severity=rule.severity)
+            else:
+                continue
+            verdicts[at] = of_faults(rule, batch.rows, tuple(found), list(found.values()))
+        return batch, verdicts
+
+    # Learning
+
+    def with_allowances(self) -> Self:
+        """With the share that may break each learnt rule on rows fixed, where it is not yet."""
+        learnt = dict(self.learnt)
+        on_rows = (rule.name for rule in self.rules if isinstance(rule, k.RowRule))
+        if all(learnt[name].allowed for name in on_rows if name in learnt):
+            return self
+        for rule, band in zip(self.active, self.bands(slice(None)), strict=True):
+            if isinstance(rule, k.RowRule) and band and rule.name in learnt:
+                center, width = band.around(None, 0)
+                allowed = (float(center), float(width), band.errors)
+                learnt[rule.name] = replace(learnt[rule.name], allowed=allowed)
+        return replace(self, learnt=learnt)
+
+    def require_learnable(self, frame: Measured, batch: PastBatch) -> None:
+        """Refuse a frame that is not one batch with a place in the history."""
+        if not batch.rows or (self.timed and batch.due is None):
+            raise errors.OptionError(
+                "The rules cannot learn a batch that is empty, or has no time."
+            )
+        names = self.keys_in(frame)
+        if names and frame.tally(names, most=1)[1][0] < ONE_BATCH * batch.rows:
+            keyed = errors.listing(names)
+            raise errors.OptionError(f"The frame has several batches by {keyed}. Give just one.")
+
+    def updated(self, batch: PastBatch, verdicts: Sequence[RuleVerdict], *accepted: str) -> Self:
+        """With one more batch. Of the rules that it fails, those named were `accepted`."""
+        marks: dict[str, Mark] = {}
+        for each in verdicts:
+            if each.followed:
+                marks[each.rule.name] = "followed"
+            elif not each.passed and not isinstance(each.rule, k.Types):
+                marks[each.rule.name] = "accepted" if each.rule.name in accepted else "refused"
+        for first_try in self.history:
+            if first_try.key == batch.key != "" and first_try.measures == batch.measures:
+                marks |= {name: mark for name, mark in first_try.marks.items() if mark != "refused"}
+        return self.with_allowances().remembering(replace(batch, marks=marks))
+
+    def remembering(self, *new: PastBatch) -> Self:
+        """With the last batches alone. A new one with a known key takes the place of the old."""
+        latest = {each.key or at: each for at, each in enumerate(self.history + new)}.values()
+        most = np.clip(MOST_MEASURES // (len(self.rules) or 1), WINDOW, MOST_BATCHES)
+        return replace(self, history=tuple(sorted(latest, key=lambda b: b.due or 0)[-most:]))
 
 
-def moment(key: str) -> float:
-    """The seconds since 1970 at which a day, month or period starts, or NaN."""
-    try:
-        start = dt.datetime.fromisoformat(re.sub(r"^\d{4}-\d\d$", r"\g<0>-01", key.split("/")[0]))
-    except ValueError:
-        return np.nan
-    return start.replace(tzinfo=start.tzinfo or dt.UTC).timestamp()
+def is_same(first: Any, second: Any) -> Any:
+    """Whether fingerprints are those of the same rows, to within what engines differ by."""
+    return np.abs(first - second) < 1e-10 * np.abs(first)
 
 
-def natural(key: str) -> list[float | str]:
-    """What sorts "9" before "10"."""
-    return [float(p) if at % 2 else p for at, p in enumerate(re.split(r"(\d+(?:\.\d+)?)", key))]
+def _rounded(value: float, error: float) -> tuple[float, float]:
+    """A measure as the file has it, so that saving changes no verdict. A count stays exact."""
+    return float(f"{value:.9g}" if error else value), float(f"{error:.4g}")
 
 
 def _encoding(word: str) -> Encoding:
+    if word == "float32":
+        return Encoding(single=True)
     kind: Any = word.replace("text", "category").removeprefix("zoned ")
-    unit = "D" if kind == "date" else "us" if "time" in kind or kind == "duration" else None
-    return Encoding(kind, unit=unit, zone="UTC" if " " in word else None)
-
-
-def limits(rule: k.Rule, band: Band | None, due: Any, error: Any) -> list[Any]:
-    """The least and the greatest measure that pass, then the band's center and half width."""
-    lower, upper = rule.stated
-    if band is None:  # however short the history, a batch needs a row
-        return [1 if lower is None and rule.kind == "rows" else lower, upper, None, None]
-    center, width = band.around(due, error)
-    width = np.maximum(width, rule.least)
-    if lower is None and rule.two_sided:
-        lower = rule.scale.shown(center - width)
-    return [lower, rule.scale.shown(center + width) if upper is None else upper, center, width]
-
-
-@np.errstate(all="ignore")
-def _verdict(rule: k.Rule, band: Band | None, batch: Batch, due: float | None) -> Verdict:
-    observed, error = batch.measures.get(rule.name, (np.nan, np.nan))
-    lower, upper, center, width = np.array(limits(rule, band, due, error), float)
-    passed, expected = not (observed < lower or observed > upper), rule.scale.shown(center)
-    oddness = np.nan_to_num(abs(rule.scale.steady(observed) - center) / width, nan=not passed)
-    spell, broken = rule.scale.spell, f"{observed * batch.rows:,.0f} of {batch.rows:,} rows"
-    found = ": broken by {} ({})" if isinstance(rule, k.RowRule) else " is {1}"
-    said = ", ".join([f"expected {spell(expected)}"] * bool(band) + k.ends(spell, lower, upper))
-    text = f"{found.format(broken, spell(observed))}; {said}".removesuffix("; ")
-    text = rule.sentence() + (": not tested" if np.isnan(observed) else text)
-    numbers = lower, upper, expected, oddness
-    return Verdict(rule, rule.columns, batch.rows, observed, text, passed, *numbers)
+    units = {"date": "D", "datetime": "us", "time": "us", "duration": "us"}
+    return Encoding(kind, unit=units.get(kind), zone="UTC" if word == "zoned datetime" else None)

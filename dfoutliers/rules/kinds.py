@@ -6,7 +6,7 @@ measure of that. `read` runs on arrays and on `dbt.Sql` alike.
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, ClassVar, Literal, NewType, TypeAlias, dataclass_transform
 
 import numpy as np
@@ -14,8 +14,17 @@ import pyarrow as pa
 
 from dfoutliers import conditions as c
 from dfoutliers.errors import OptionError, listing
-from dfoutliers.rules.forecast import COUNT, DAY, DAYS, SHARE, SIZE, Scale, exact, soft
-from dfoutliers.sql.aggregates import Commonest, Count, Repeated, Total
+from dfoutliers.rules.forecast import COUNT, DAY, DAYS, SHARE, SIZE, TALLY, Scale, exact, soft
+from dfoutliers.sql import parsing
+from dfoutliers.sql.aggregates import (
+    Commonest,
+    Count,
+    Distinct,
+    Fingerprint,
+    Repeated,
+    RepeatedRows,
+    Total,
+)
 
 Name = NewType("Name", str)
 """A column's name."""
@@ -28,6 +37,8 @@ FEWEST_VALUES = 5
 ROUNDING = 1e-8
 """A variance below this is what rounding leaves of none."""
 KINDS: dict[str, Any] = {}
+COLUMN_KEYS = ("column", "at_most", "key", "by", "compare", "terms")
+"""The keys of rules that name columns."""
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -40,6 +51,21 @@ class Record:
             KINDS[vars(cls)["kind"]] = cls
 
 
+def plain(value: Any) -> Any:
+    """A value as a file holds it. A record is a dict of the fields that are not their default."""
+    if is_dataclass(value):
+        defaults = {f.name: {} if f.default_factory is dict else f.default for f in fields(value)}
+        given = {key: getattr(value, key) for key in defaults}
+        return {key: plain(each) for key, each in given.items() if each != defaults[key]}
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float):
+        return int(value) if abs(value) <= 2**53 and value % 1 == 0 else float(value)
+    return value
+
+
 class Rule(Record):
     """Unless a kind says otherwise, its measure is a share: one count over another."""
 
@@ -48,10 +74,10 @@ class Rule(Record):
     """The kinds of column that it suits, if not all."""
     subject: ClassVar[str]
     """What a row keeps to, or what is measured of a batch, with the rule's fields in braces."""
-    least: ClassVar[float] = 0.0
-    """No smaller change of the steady measure is worth a refusal."""
     two_sided: ClassVar[bool] = False
     scale: ClassVar[Scale] = SHARE
+    least: ClassVar[float] = 0.0
+    """No smaller change of the steady measure is worth a refusal."""
 
     name: str = ""
     severity: Literal["error", "warn"] = "error"
@@ -60,15 +86,20 @@ class Rule(Record):
     @property
     def columns(self) -> tuple[str, ...]:
         """Those that it reads."""
-        first = (vars(self)[key] for key in ("column", "at_most", "key") if key in vars(self))
-        terms = (name for term in vars(self).get("terms", ()) for name in term.columns)
-        return *first, *vars(self).get("by", ()), *terms
+        own = vars(self)
+        single = [own[key] for key in ("column", "at_most", "key") if key in own]
+        in_terms = [name for term in own.get("terms", ()) for name in term.columns]
+        return *single, *own.get("by", ()), *own.get("compare", ()), *in_terms
 
     @property
     def stated(self) -> tuple[float | None, float | None]:
-        """The limits on the measure that a person has set."""
-        own = vars(self)
-        return (None, own["max_share"]) if "max_share" in own else (own["lower"], own["upper"])
+        """The limits on the measure that the file sets."""
+        return None, 0
+
+    def suits(self, name: str, f: Fields) -> bool:
+        """Whether one of its columns has a type that it can read."""
+        is_any = not self.holds or name in vars(self).get("by", ())
+        return name in f and (is_any or f[name].encoding.kind in self.holds)
 
     def usual_name(self) -> str:
         parts = filter(None, map(vars(self).get, ("label", "at_most", "key")))
@@ -79,10 +110,7 @@ class Rule(Record):
 
     def wording(self) -> str:
         """The whole rule as a sentence."""
-        stated = ends(self.scale.spell, *self.stated)
-        learnt = "as in past batches" if self.two_sided else "no higher than in past batches"
-        both = stated if len(stated) > self.two_sided else [*stated, learnt]
-        return f"{self.sentence()} is {' and '.join(both)}"
+        return self.sentence()
 
     def row(self) -> dict[str, Any]:
         """Its cells in the frames that report it."""
@@ -101,30 +129,70 @@ class Rule(Record):
 class RowRule(Rule):
     """What each row should keep to. Its first aggregate counts the rows that do not."""
 
-    column: Name
     max_share: float | None = None
 
+    @property
+    def stated(self) -> tuple[float | None, float | None]:
+        return None, self.max_share
+
     def wording(self) -> str:
-        stated = ends(self.scale.spell, *self.stated)
-        return self.sentence() + "".join(f", but for {each} of the rows" for each in stated)
+        if not self.max_share:
+            return self.sentence()
+        return f"{self.sentence()}, but for at most {self.scale.spell(self.max_share)} of the rows"
 
-    def broken(self, x: c.Field, f: Fields) -> c.Condition:
-        """The rows that break it, where `x` is its column."""
-        return c.Missing(x)
-
-    def aggregates(self, f: Fields) -> tuple[Count, ...]:
-        return Count(self.broken(f[self.column], f)), Count()
-
-
-class Present(RowRule):
-    kind, subject = "present", "{column} is never missing"
-
-
-class Unique(RowRule):
-    kind, subject = "unique", "{column} is never repeated"
+    def broken(self, f: Fields) -> c.Condition:
+        """The rows that break it."""
+        raise NotImplementedError
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
-        return Repeated(filled(f[self.column]), fields=(f[self.column],)), Count()
+        return Count(self.broken(f)), Count()
+
+
+class Where(RowRule):
+    """A condition of the user's own. As in SQL's CHECK, a row passes unless it is false."""
+
+    kind = "where"
+    subject = "{sql}"
+
+    sql: str
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(parsing.columns(self.sql))
+
+    def usual_name(self) -> str:
+        return "_".join(["where", *re.findall(r"\w+", self.sql)])[:60]
+
+    def broken(self, f: Fields) -> c.Condition:
+        return parsing.broken_by(self.sql, f)
+
+
+class CellRule(RowRule):
+    """A rule on rows that is about one column."""
+
+    column: Name
+
+
+class Present(CellRule):
+    kind = "present"
+    subject = "{column} is never missing"
+
+    def broken(self, f: Fields) -> c.Condition:
+        return c.Missing(f[self.column])
+
+
+class Unique(CellRule):
+    kind = "unique"
+
+    by: tuple[Name, ...] = ()
+
+    def sentence(self) -> str:
+        within = f" for the same {' and '.join(self.by)}" if self.by else ""
+        return f"{self.column} is never repeated{within}"
+
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        key = tuple(f[name] for name in dict.fromkeys(self.columns))
+        return Repeated(c.AllOf(tuple(map(filled, key))), fields=key), Count()
 
 
 class Group(Record):
@@ -133,8 +201,10 @@ class Group(Record):
     upper: float | None = None
 
 
-class Limits(RowRule):
-    kind, holds, least = "limits", ("number",), 0.1
+class Limits(CellRule):
+    kind = "limits"
+    holds = ("number",)
+    least = 0.1
 
     lower: float | None = None
     upper: float | None = None
@@ -144,58 +214,122 @@ class Limits(RowRule):
     groups: tuple[Group, ...] = ()
 
     def sentence(self) -> str:
-        text = " and ".join(ends(exact, self.lower, self.upper))
-        text = f"{'a whole' if self.whole else 'a'} number{' of ' * bool(text)}{text}"
+        text = f"{self.column} is a whole number" if self.whole else f"{self.column} is a number"
+        if limits := ends(exact, self.lower, self.upper):
+            text += f" of {' and '.join(limits)}"
         text += "".join(f", or {exact(value)}" for value in self.allow)
-        own = f", but has limits of its own for {len(self.groups):,} of {', '.join(self.by)}"
-        return f"{self.column} is {text}" + own * bool(self.groups)
-
-    def broken(self, x: c.Field, f: Fields) -> c.Condition:
-        if any(len(group.labels) != len(self.by) for group in self.groups):
-            raise OptionError("each group needs one label for each column in by.")
-        found, by = _outside(x, [self]), tuple(f[name] for name in self.by)
         if self.groups:
-            keys = (_typed(key, [g.labels[at] for g in self.groups]) for at, key in enumerate(by))
-            found = c.ByGroup(by, tuple(keys), _outside(x, self.groups), found)
-        found = c.AnyOf((found, c.Fractional(x))) if self.whole else found
-        return c.AllOf((found, c.Not(c.OneOf(x, self.allow)))) if self.allow else found
+            text += f", but has limits of its own for {len(self.groups):,} of {', '.join(self.by)}"
+        return text
+
+    def broken(self, f: Fields) -> c.Condition:
+        x = f[self.column]
+        found = _outside(x, [self])
+        if self.groups:
+            by = tuple(f[name] for name in self.by)
+            found = c.ByGroup(by, self.keys(f), _outside(x, self.groups), found)
+        if self.whole:
+            found = c.AnyOf((found, c.Fractional(x)))
+        if self.allow:
+            allowed = tuple(c.as_stored(value, x.encoding) for value in self.allow)
+            found = c.AllOf((found, c.Not(c.OneOf(x, allowed))))
+        return found
+
+    def keys(self, f: Fields) -> tuple[tuple[Any, ...], ...]:
+        """For each column of `by`, its value in each group."""
+        if not self.by or any(len(group.labels) != len(self.by) for group in self.groups):
+            raise OptionError("each group needs one label for each column in by.")
+        labels = zip(*(group.labels for group in self.groups), strict=True)
+        keys = tuple(typed(f[name], own) for name, own in zip(self.by, labels, strict=True))
+        if len(set(zip(*keys, strict=True))) < len(self.groups):
+            raise OptionError("two groups have the same labels.")
+        return keys
 
 
-class Labels(RowRule):
-    kind, holds, least = "labels", ("category", "number", "boolean"), 0.1
+class Dates(CellRule):
+    """Limits on dates, which keep out placeholders such as 1900-01-01 and 9999-12-31."""
+
+    kind = "dates"
+    holds = ("date", "datetime")
+    least = 0.1
+
+    earliest: str = ""
+    latest: str = ""
+
+    def sentence(self) -> str:
+        limits = {"before": self.earliest, "after": self.latest}
+        said = " or ".join(f"{word} {date}" for word, date in limits.items() if date)
+        return f"{self.column} is never {said}"
+
+    def broken(self, f: Fields) -> c.Condition:
+        x = f[self.column]
+        sides: Any = {"<": self.earliest, ">": self.latest}
+        tests = [c.Compare(x, side, *typed(x, [date])) for side, date in sides.items() if date]
+        if not tests:
+            raise OptionError("dates needs earliest or latest.")
+        return c.AnyOf(tuple(tests))
+
+
+class Labels(CellRule):
+    kind = "labels"
+    holds = ("category", "number", "boolean")
+    least = 0.1
 
     labels: tuple[str, ...]
 
     def sentence(self) -> str:
-        plain = all(re.fullmatch(r"0|-?[1-9]\d*", label) for label in self.labels)
-        return f"{self.column} is one of {listing(map(int if plain else str, self.labels), 4)}"
+        return f"{self.column} is one of {_listed(self.labels)}"
 
-    def broken(self, x: c.Field, f: Fields) -> c.Condition:
-        return filled(x, c.OneOf(x, _typed(x, self.labels)))
+    def broken(self, f: Fields) -> c.Condition:
+        return unlisted(f[self.column], self.labels)
 
 
-class Form(RowRule):
-    kind, holds, least = "form", ("category",), 0.1
+class Form(CellRule):
+    kind = "form"
+    holds = ("category",)
+    least = 0.1
 
     forms: tuple[str, ...]
 
     def sentence(self) -> str:
         return f"{self.column} has the form {' or '.join(self.forms)}"
 
-    def broken(self, x: c.Field, f: Fields) -> c.Condition:
+    def broken(self, f: Fields) -> c.Condition:
+        x = f[self.column]
         return filled(x, *(c.Matches(x, form) for form in self.forms))
 
 
-class Order(RowRule):
-    kind, subject = "order", "{column} is never past {at_most}"
+class Length(CellRule):
+    kind = "length"
+    holds = ("category",)
+    least = 0.1
+
+    lower: int | None = None
+    upper: int | None = None
+
+    def sentence(self) -> str:
+        limits = " and ".join(ends(exact, self.lower, self.upper))
+        return f"{self.column} has {limits} characters"
+
+    def broken(self, f: Fields) -> c.Condition:
+        sides: Any = {"<": self.lower, ">": self.upper}
+        tests = [c.Length(f[self.column], side, n) for side, n in sides.items() if n is not None]
+        if not tests:
+            raise OptionError("length needs lower or upper.")
+        return c.AnyOf(tuple(tests))
+
+
+class Order(CellRule):
+    kind = "order"
+    subject = "{column} is never past {at_most}"
     holds = ("number", "date", "datetime", "time", "duration")
 
     at_most: Name
 
-    def broken(self, x: c.Field, f: Fields) -> c.Condition:
-        if x.encoding.temporal != f[self.at_most].encoding.temporal:
+    def broken(self, f: Fields) -> c.Condition:
+        if f[self.column].encoding.temporal != f[self.at_most].encoding.temporal:
             raise OptionError("a time and a number have no order.")
-        return c.Compare(x, ">", f[self.at_most])
+        return c.past(f[self.column], f[self.at_most])
 
 
 @dataclass(frozen=True)
@@ -204,8 +338,9 @@ class Term:
     factor: float = 1
 
 
-class Formula(RowRule):
-    kind, holds = "formula", Order.holds
+class Formula(CellRule):
+    kind = "formula"
+    holds = Order.holds
 
     terms: tuple[Term, ...]
     tolerance: float = 0
@@ -215,20 +350,95 @@ class Formula(RowRule):
         terms = [c.Term(term.factor, tuple(map(c.Field, term.columns))) for term in self.terms]
         return f"{self.column} = {c.formula(terms)}, to within {self.tolerance:g}"
 
-    def broken(self, x: c.Field, f: Fields) -> c.Condition:
+    def broken(self, f: Fields) -> c.Condition:
+        if min(self.tolerance, self.relative) < 0:
+            raise OptionError("tolerance and relative must not be negative.")
         terms = tuple(c.Term(t.factor, tuple(f[name] for name in t.columns)) for t in self.terms)
-        return c.Differs(x, terms, self.tolerance, self.relative)
+        # In floats 0.1 + 0.2 is not 0.3, nor is 0.3 - 0.1 - 0.2 zero.
+        blur = max(1e-9, *(f[name].encoding.blur for name in self.columns))
+        relative = 0 if f[self.column].encoding.temporal else blur
+        return c.Differs(
+            f[self.column], terms, self.tolerance or blur, max(self.relative, relative)
+        )
 
 
-class Lookup(RowRule):
-    kind, subject, holds, least = "lookup", "{key} decides {column}", Labels.holds, 0.1
+class Lookup(CellRule):
+    kind = "lookup"
+    subject = "{key} decides {column}"
+    holds = Labels.holds
+    least = 0.1
 
     key: Name
     labels: dict[str, str]
 
-    def broken(self, x: c.Field, f: Fields) -> c.Condition:
-        other = c.Compare(x, "!=", c.Each(_typed(x, [*self.labels.values()])))
-        return c.ByGroup((f[self.key],), (_typed(f[self.key], [*self.labels]),), other)
+    def broken(self, f: Fields) -> c.Condition:
+        x = f[self.column]
+        other = c.Compare(x, "!=", c.Each(typed(x, [*self.labels.values()])))
+        return c.ByGroup((f[self.key],), (typed(f[self.key], [*self.labels]),), other)
+
+
+class Types(Rule):
+    """Judged from the frame's types, as is `NewColumns`. Its measure is the columns at fault."""
+
+    kind = "types"
+    subject = "every column is present, with its type"
+    scale = COUNT
+
+
+class NewColumns(Types):
+    kind = "new_columns"
+    subject = "no column is new"
+
+
+class Fresh(Rule):
+    """What it reads is a fingerprint of the batch. `Gate.staleness` makes a verdict of that."""
+
+    kind = "fresh"
+    scale = TALLY
+
+    compare: tuple[Name, ...] = ()
+    """A batch repeats an earlier one if its rows are the same in these columns."""
+    days_ahead: float | None = None
+
+    def usual_name(self) -> str:
+        return self.kind
+
+    def sentence(self) -> str:
+        if self.compare:
+            return "a batch repeats no earlier one, and is not dated far ahead"
+        return "a batch is not dated far ahead"
+
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        if not self.compare:
+            return (Count(),)
+        return (Fingerprint(fields=tuple(f[name] for name in self.compare)),)
+
+    def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
+        return found[0], 0 * found[0]
+
+
+class Members(Rule):
+    """Its measure is the number of its labels that no row of the batch has."""
+
+    kind = "members"
+    holds = Labels.holds
+    scale = TALLY
+
+    column: Name
+    labels: tuple[str, ...]
+
+    def sentence(self) -> str:
+        return f"every batch has each of these in {self.column}: {_listed(self.labels)}"
+
+    def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        x = f[self.column]
+        wanted = typed(x, self.labels)
+        if len(set(wanted)) < len(wanted):
+            raise OptionError("a label is listed twice.")
+        return (Distinct(c.OneOf(x, wanted), fields=(x,)),)
+
+    def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
+        return len(self.labels) - found[0], 0 * found[0]
 
 
 class BatchRule(Rule):
@@ -237,30 +447,42 @@ class BatchRule(Rule):
     lower: float | None = None
     upper: float | None = None
 
+    @property
+    def stated(self) -> tuple[float | None, float | None]:
+        return self.lower, self.upper
+
+    def wording(self) -> str:
+        said = ends(self.scale.spell, *self.stated)
+        if self.two_sided and len(said) < 2:
+            said.append("as in past batches")
+        elif self.upper is None:
+            said.append("no higher than in past batches")
+        return f"{self.sentence()} is {' and '.join(said)}"
+
 
 class Rows(BatchRule):
-    kind, subject, least, two_sided, scale = "rows", "the number of rows", 0.3, True, COUNT
+    kind = "rows"
+    subject = "the number of rows"
+    two_sided = True
+    scale = COUNT
+
+    steady: bool = False
+    """Whether the table keeps its size, as a snapshot does, so that a small change is news."""
+
+    @property
+    def least(self) -> float:  # type: ignore[override]
+        return 0.06 if self.steady else 0.3
 
     def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
         return found[0], 0 * found[0]
 
 
-class Types(Rule):
-    """Judged from the frame's types, as is `NewColumns`. Its measure is the columns at fault."""
-
-    kind, subject, scale = "types", "every column is present, with its type", COUNT
-    stated, wording = (None, 0), Rule.sentence
-
-
-class NewColumns(Types):
-    kind, subject = "new_columns", "no column is new"
-
-
 class Repeats(BatchRule):
-    kind, subject = "repeats", "the share of rows that are repeated"
+    kind = "repeats"
+    subject = "the share of rows that are repeated"
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
-        return Repeated(fields=tuple(f.values())), Count()
+        return RepeatedRows(fields=tuple(f.values())), Count()
 
 
 class ColumnRule(BatchRule):
@@ -268,52 +490,82 @@ class ColumnRule(BatchRule):
 
     def counted(self, x: c.Field) -> Count:
         """The values whose share it measures, where `x` is its column."""
-        return Commonest(filled(x), fields=(x,))
+        raise NotImplementedError
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
         return self.counted(f[self.column]), Count(filled(f[self.column]))
 
 
 class CommonestShare(ColumnRule):
-    kind, subject = "commonest", "the share of {column} that is its commonest value"
+    kind = "commonest"
+    subject = "the share of {column} that is its commonest value"
+
+    def counted(self, x: c.Field) -> Count:
+        return Commonest(filled(x), fields=(x,))
 
 
 class MissingShare(ColumnRule):
-    kind, subject = "missing", "the share of {column} that is missing"
+    kind = "missing"
+    subject = "the share of {column} that is missing"
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
         return Count(c.Missing(f[self.column])), Count()
 
 
 class Share(ColumnRule):
-    kind, subject = "share", "the share of {column} that is {label!r}"
-    holds, two_sided = Labels.holds, True
+    kind = "share"
+    subject = "the share of {column} that is {label!r}"
+    holds = Labels.holds
+    two_sided = True
 
     label: str
 
     def counted(self, x: c.Field) -> Count:
-        return Count(c.OneOf(x, _typed(x, [self.label])))
+        return Count(c.OneOf(x, typed(x, [self.label])))
 
 
 class Zeros(ColumnRule):
-    kind, subject, holds = "zeros", "the share of {column} that is 0", ("number",)
-    counted, label = Share.counted, "0"
+    kind = "zeros"
+    subject = "the share of {column} that is 0"
+    holds = ("number",)
+
+    def counted(self, x: c.Field) -> Count:
+        return Count(c.OneOf(x, (0,)))
+
+
+class Longer(ColumnRule):
+    """Text that is cut at a length has no long values left."""
+
+    kind = "longer"
+    subject = "the share of {column} that has over {than} characters"
+    holds = ("category",)
+    two_sided = True
+
+    than: int
+
+    def counted(self, x: c.Field) -> Count:
+        return Count(c.Length(x, ">", self.than))
 
 
 class NewLabels(ColumnRule):
-    kind, subject, holds = "new_labels", "the share of {column} that is a new label", Labels.holds
+    kind = "new_labels"
+    subject = "the share of {column} that is a new label"
+    holds = Labels.holds
 
     labels: tuple[str, ...]
 
     def counted(self, x: c.Field) -> Count:
-        return Count(filled(x, c.OneOf(x, _typed(x, self.labels))))
+        return Count(unlisted(x, self.labels))
 
 
 class Level(ColumnRule):
     """A mean of the values but 0 and `codes`, on a scale that is logarithmic beyond `unit`."""
 
-    holds: ClassVar[tuple[str, ...]] = ("number",)
-    kind, subject, least, two_sided = "level", "the level of {column}", 0.01, True
+    kind = "level"
+    subject = "the level of {column}"
+    holds = ("number",)
+    two_sided = True
+    least = 0.01
 
     unit: float = 1
     codes: tuple[float, ...] = ()
@@ -326,8 +578,9 @@ class Level(ColumnRule):
         x = f[self.column]
         if self.unit <= 0:
             raise OptionError("unit must be above 0.")
-        some = (c.Compare(x, "!=", value) for value in (0, np.inf, -np.inf, *self.codes))
-        return totals(x, c.AllOf(tuple(some)), self.unit)
+        codes = [c.as_stored(code, x.encoding) for code in self.codes]
+        counted = (c.Compare(x, "!=", value) for value in (0, np.inf, -np.inf, *codes))
+        return totals(x, c.AllOf(tuple(counted)), self.unit)
 
     def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
         mean, deviation, chance = _moments(*found)
@@ -337,7 +590,10 @@ class Level(ColumnRule):
 class Spread(Level):
     """The standard deviation on the scale of `Level`, in the column's unit at that level."""
 
-    kind, subject, least, scale = "spread", "the spread of {column}", 0.2, SIZE
+    kind = "spread"
+    subject = "the spread of {column}"
+    scale = SIZE
+    least = 0.2
 
     def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
         mean, deviation, chance = _moments(*found)
@@ -345,8 +601,12 @@ class Spread(Level):
 
 
 class Lag(ColumnRule):
-    kind, subject = "lag", "the mean time from when the batch is due to {column}"
-    holds, least, two_sided, scale = ("date", "datetime"), 0.05, True, DAYS
+    kind = "lag"
+    subject = "the mean time from when the batch is due to {column}"
+    holds = Dates.holds
+    two_sided = True
+    scale = DAYS
+    least = 0.05
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
         return totals(f[self.column], filled(f[self.column]))
@@ -359,7 +619,7 @@ class Lag(ColumnRule):
 def ends(spell: Callable[[float], str], *limits: float | None) -> list[str]:
     """A lower and an upper limit in words, as far as they exist."""
     pairs = zip(("at least", "at most"), limits, strict=True)
-    return [f"{word} {spell(end)}" for word, end in pairs if end is not None and np.isfinite(end)]
+    return [f"{word} {spell(end)}" for word, end in pairs if end is not None and abs(end) < np.inf]
 
 
 def filled(field: c.Field, *but: c.Condition) -> c.Condition:
@@ -367,9 +627,44 @@ def filled(field: c.Field, *but: c.Condition) -> c.Condition:
     return c.Not(c.AnyOf((c.Missing(field), *but)) if but else c.Missing(field))
 
 
+def unlisted(field: c.Field, labels: Sequence[str]) -> c.Condition:
+    """The rows whose value is none of these labels."""
+    return filled(field, c.OneOf(field, typed(field, labels)))
+
+
 def totals(x: c.Field, where: c.Condition, unit: float | None = None) -> tuple[Count, ...]:
     """The number of values, their sum and the sum of their squares."""
     return Count(where), *(Total(where, field=x, power=power, unit=unit) for power in (1, 2))
+
+
+def typed(field: c.Field, labels: Sequence[str]) -> tuple[Any, ...]:
+    """Labels as values of their column. Rules keep all labels as text."""
+    encoding = field.encoding
+    try:
+        if encoding.temporal:
+            return tuple(_nanoseconds(label, encoding.zone) for label in labels)
+        if encoding.kind == "number":
+            numbers = (int(n) if n.lstrip("-").isdigit() else float(n) for n in labels)
+            return tuple(c.as_stored(number, encoding) for number in numbers)
+        if encoding.kind == "boolean":
+            return tuple({"true": True, "false": False}[label.lower()] for label in labels)
+    except (KeyError, ValueError) as error:
+        raise OptionError(
+            f"a label is no {encoding.kind}, as {field.name!r} holds: {error}"
+        ) from None
+    return tuple(labels)
+
+
+def _nanoseconds(label: str, zone: str | None) -> int:
+    """Since 1970. A bare date is in UTC if the column has a zone."""
+    has_time = len(label) > len("2024-01-31")
+    time = pa.scalar(label).cast(pa.timestamp("ns", zone if has_time else None))
+    return int(time.value)
+
+
+def _listed(labels: Sequence[str]) -> str:
+    whole = all(re.fullmatch(r"0|-?[1-9]\d*", label) for label in labels)
+    return listing(labels, 4, str if whole else repr)
 
 
 def _moments(n: Any, total: Any, squares: Any) -> tuple[Any, Any, Any]:
@@ -384,19 +679,11 @@ def _over(top: Any, bottom: Any, fewest: int = 1) -> Any:
 
 
 def _outside(x: c.Field, limits: Sequence[Limits | Group]) -> c.Condition:
+    """The rows beyond the limits of a rule, or beyond those of their own group."""
     sides: Any = {"<": [each.lower for each in limits], ">": [each.upper for each in limits]}
-    return c.AnyOf(tuple(c.Compare(x, s, c.Each(v)) for s, v in sides.items() if {*v} != {None}))
-
-
-def _typed(field: c.Field, labels: Sequence[str]) -> tuple[Any, ...]:
-    """Labels as values of their column. Rules keep all labels as text."""
-    kind, truths = field.encoding.kind, {"true": True, "false": False}
-    try:
-        if field.encoding.temporal:
-            times = pa.array(labels, "string").cast(pa.timestamp("ns", field.encoding.zone))
-            return tuple(times.cast("int64").to_pylist())
-        if kind == "number":
-            return tuple(int(n) if n.lstrip("-").isdigit() else float(n) for n in labels)
-        return tuple(truths[label.lower()] if kind == "boolean" else label for label in labels)
-    except (KeyError, ValueError) as error:
-        raise OptionError(f"a label is no {kind}, as {field.name!r} holds: {error}") from None
+    tests = []
+    for side, values in sides.items():
+        if {*values} != {None}:
+            stored = [value and c.as_stored(value, x.encoding) for value in values]
+            tests.append(c.Compare(x, side, c.Each(stored)))
+    return c.AnyOf(tuple(tests))

@@ -1,8 +1,8 @@
 """`Rules`: the public calls."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -10,24 +10,24 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pyarrow as pa
 
-from dfoutliers import errors, files, frames
+from dfoutliers import errors, files, frames, work
 from dfoutliers.backends.measures import Measured, Tests, measured
 from dfoutliers.display import canvas
 from dfoutliers.engine.outputs import MASK, require_free
-from dfoutliers.errors import OptionError, count, listing, unknown, warn
-from dfoutliers.rules import dbt, file, view
-from dfoutliers.rules.gate import Gate, Verdict, commonest, labels
-from dfoutliers.rules.kinds import Labels, NewLabels, RowRule, Types, Unique
+from dfoutliers.errors import OptionError, listing, unknown, warn
+from dfoutliers.rules import accept, changes, dbt, keys, store, view
+from dfoutliers.rules.gate import Gate
+from dfoutliers.rules.kinds import RowRule, Types, Unique
 from dfoutliers.rules.learn import learn
+from dfoutliers.rules.refusal import reasons, refusal, warn_of_losses
+from dfoutliers.rules.verdicts import RuleVerdict, failures
 from dfoutliers.sql.aggregates import Queries
 from dfoutliers.sql.conditions import joined
 
 FrameT = TypeVar("FrameT")
 BROKEN = "broken_rules"
-ONE_BATCH = 0.9
-"""A frame is one batch, with some stray rows, if one key has this share of it."""
-MOST_REASONS, MOST_PANELS = 12, 9
-"""The rules that a refusal spells out, and that a plot draws."""
+MOST_PANELS = 9
+"""The rules that a plot draws."""
 _NUMBERS = ("observed", "expected", "lower", "upper", "broken", "oddness")
 _TYPES = {"columns": pa.list_(pa.string()), "passed": pa.bool_(), "rows": pa.int64()}
 _TESTED = "name kind columns observed expected lower upper passed severity text"
@@ -43,10 +43,12 @@ class Rules:
     """
 
     _gate: Gate
+    _origin: store.Origin = field(default_factory=store.Origin)
 
     @cached_property
-    def _past(self) -> list[list[Verdict]]:
-        return [self._gate.judge(batch, at) for at, batch in enumerate(self._gate.history)]
+    def _past(self) -> list[list[RuleVerdict]]:
+        places = work.progress(range(len(self._gate.history)), "Batches")
+        return [self._gate.judge(self._gate.history[at], at) for at in places]
 
     def _listed(self) -> list[dict[str, Any]]:
         """Each rule, with the share of past rows that broke it, or of batches that it refuses."""
@@ -83,8 +85,10 @@ class Rules:
         >>> rules.to_frame().query("kind == 'labels'")["text"].tolist()
         ["pay is one of 'card', 'cash'"]
         """
-        gate, write = self._gate, Queries(dialect, self._gate.columns, "batch")
-        for rule, row in zip(gate.active, rows := self._listed(), strict=True):
+        gate = self._gate
+        write = Queries(dialect, gate.columns, "batch")
+        rows = self._listed()
+        for rule, row in zip(gate.active, rows, strict=True):
             with suppress(OptionError):
                 if isinstance(rule, RowRule):
                     row["sql"] = write.counted(rule.aggregates(gate.fields)[0])
@@ -94,7 +98,8 @@ class Rules:
         return _frame(gate.library, "name kind columns text sql broken severity", rows)
 
     def _tests(self, frame: Any) -> tuple[Measured, Tests]:
-        fields, usable, faults = self._gate.suited(rows := measured(frame))
+        rows = measured(frame)
+        fields, usable, faults = self._gate.suited(rows)
         read = {name for r in self._gate.rules if isinstance(r, RowRule) for name in r.columns}
         if stopped := [text for name, text in faults.items() if name in read]:
             error = errors.ColumnTypeError if read <= rows.names.keys() else errors.ColumnError
@@ -231,11 +236,14 @@ class Rules:
         >>> rules.test(batch[:10]).query("not passed")["name"].tolist()
         ['rows']
         """
-        verdicts = self._gate.test(rows := measured(frame))
+        rows = measured(frame)
+        _, verdicts = self._gate.test(rows)
         return _frame(rows.schema.library, _TESTED, [each.row() for each in verdicts])
 
     def check(self, frame: FrameT) -> FrameT:
         """The frame itself, if it passes every rule. A rule that is a warning only warns.
+
+        It also warns if the batch passes, and yet `split` would set many of its rows aside.
 
         Parameters
         ----------
@@ -263,19 +271,16 @@ class Rules:
         >>> rules.check(batch) is batch
         True
         """
-        verdicts = self._gate.test(rows := measured(frame))
-        if warned := _failed(verdicts, "warn"):
-            warn(f"The batch breaks rules that only warn:{_reasons(warned, rows)}")
-        if not (failed := _failed(verdicts)):
-            return frame
-        n, columns = failed[0].rows, dict[Hashable, int]()
-        for each in failed:
-            broken = round(each.observed * n) * isinstance(each.rule, RowRule)
-            for name in (rows.names.get(text, text) for text in each.columns):
-                columns[name] = max(columns.get(name, 0), broken)
-        text = f"A batch of {count(n, 'row')} fails {count(len(failed), 'rule')}:"
-        tested = _frame(rows.schema.library, _TESTED, [each.row() for each in failed])
-        raise errors.OutlierError(text + _reasons(failed, rows), n, columns=columns, broken=tested)
+        rows = measured(frame)
+        _, verdicts = self._gate.test(rows)
+        if warned := failures(verdicts, "warn"):
+            warn(f"The batch breaks rules that only warn:{reasons(warned, rows)}")
+        failed = failures(verdicts)
+        if failed:
+            tested = _frame(rows.schema.library, _TESTED, [each.row() for each in failed])
+            raise refusal(self._gate, failed, rows, tested)
+        warn_of_losses(verdicts, rows)
+        return frame
 
     def backtest(self) -> Any:
         """Which past batches would have been refused, and why.
@@ -297,29 +302,31 @@ class Rules:
         >>> bool(rules.backtest()["passed"].all())
         True
         """
-        gate, rows = self._gate, []
-        for failed, batch in zip(map(_failed, self._batches()), gate.history, strict=True):
+        gate = self._gate
+        rows = []
+        for failed, batch in zip(map(failures, self._batches()), gate.history, strict=True):
             columns = [*dict.fromkeys(name for each in failed for name in each.columns)]
             text = ". ".join(each.text for each in failed)
             rows.append(vars(batch) | {"passed": not failed, "columns": columns, "text": text})
-        keys = pa.array([batch.key for batch in gate.history])
-        field = gate.fields.get(gate.batch[0]) if len(gate.batch) == 1 else None
-        if field and not (key := field.encoding).nominal:
+        names = pa.array([batch.key for batch in gate.history])
+        key = gate.fields.get(gate.batch[0]) if len(gate.batch) == 1 else None
+        if key and not key.encoding.nominal:
             whole = all(batch.key.isdigit() for batch in gate.history)
             with suppress(pa.ArrowException):
-                keys = keys.cast(frames.arrow.arrow_type(replace(key, integer=whole)))
-        return _frame(gate.library, "batch rows passed columns text", rows, batch=keys)
+                names = names.cast(frames.arrow.arrow_type(replace(key.encoding, integer=whole)))
+        return _frame(gate.library, "batch rows passed columns text", rows, batch=names)
 
-    def _batches(self) -> list[list[Verdict]]:
+    def _batches(self) -> list[list[RuleVerdict]]:
         if not any(batch.key for batch in self._gate.history):
             raise OptionError("These rules know no batches. Learn them with batch=.")
         return self._past
 
     def update(self, frame: Any) -> "Rules":
-        """Rules that have learnt one more batch. No rule changes, so edits by hand are kept.
+        """Rules that have learnt one more batch. Only their history changes.
 
-        The limits on later batches follow it. A batch with a known key replaces the old one, and
-        only the last 400 are remembered.
+        The limits on later batches follow it, and so do the learnt limits of an amount that grows.
+        The share that may break a rule never rises. A batch with a known key replaces the old one,
+        and only the last 400 are remembered.
 
         Parameters
         ----------
@@ -340,24 +347,91 @@ class Rules:
         >>> len(rules.update(batch).backtest())
         21
         """
-        gate, rows = self._gate, measured(frame)
-        [batch], faults = gate.measure(rows)
-        if faults:
-            raise errors.ColumnError(f"This batch cannot be learnt: {'; '.join(faults.values())}.")
-        if not batch.rows or (gate.timed and batch.due is None):
-            raise OptionError("The rules cannot learn a batch that is empty, or has no time.")
-        keys = gate.keys_in(rows)
-        if keys and commonest(frame, keys)[1] < ONE_BATCH * batch.rows:
-            raise OptionError(f"The frame has several batches by {listing(keys)}. Give just one.")
-        return Rules(gate.remembering(batch))
+        rows = measured(frame)
+        batch, verdicts = self._gate.test(rows)
+        if faults := "; ".join(self._gate.suited(rows)[2].values()):
+            raise errors.ColumnError(f"This batch cannot be learnt: {faults}. See accept().")
+        self._gate.require_learnable(rows, batch)
+        return replace(self, _gate=self._gate.updated(batch, verdicts))
 
-    def save(self, path: files.Target) -> None:
-        """Write the rules as YAML, to be edited by hand. The file is replaced whole or not at all.
+    def accept(self, frame: Any, names: str | Sequence[str] | None = None) -> "Rules":
+        """Rules that take a batch to be right, changed as little as lets it pass.
+
+        A label is added, a limit moved, a column added, renamed or dropped, or a level starts anew.
+        The batch is then learnt, as by `update`. Where it breaks a value that a person has stated,
+        that rule and the others on its columns stay as they are, with a warning.
+
+        Parameters
+        ----------
+        frame : DataFrame or LazyFrame
+            One batch. Columns are matched by name.
+        names : str or list of str, optional
+            Change just these rules, even if too few rows break them for a refusal. By default,
+            those that the batch fails.
+
+        Returns
+        -------
+        Rules
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = history[:50].assign(day=pd.Timestamp("2024-01-21"))
+        >>> batch = batch.replace({"pay": {"cash": "wallet"}})
+        >>> rules.accept(batch).check(batch) is batch
+        True
+        """
+        known = [rule.name for rule in self._gate.rules]
+        wanted = [names] if isinstance(names, str) else list(names or ())
+        for name in wanted:
+            if name not in known:
+                raise OptionError(unknown("rule", name, known))
+        return replace(self, _gate=accept.accept(self._gate, measured(frame), wanted))
+
+    def changes(self, before: "Rules") -> Any:
+        """How these rules differ from earlier ones.
+
+        Parameters
+        ----------
+        before : Rules
+
+        Returns
+        -------
+        DataFrame
+            A row for each rule that differs: `name`, `kind`, `columns`, `change` and `text`. A
+            change is "added", "removed", "changed", or "restarted" for a level that starts anew.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> days = pd.date_range("2024-01-01", periods=20).repeat(50)
+        >>> history = pd.DataFrame({"day": days, "pay": ["card", "cash"] * 500})
+        >>> rules = history.outliers.rules(batch="day")
+        >>> batch = history[:50].assign(day=pd.Timestamp("2024-01-21"))
+        >>> batch = batch.replace({"pay": {"cash": "wallet"}})
+        >>> rules.accept(batch).changes(rules)["text"].tolist()
+        ["labels gains 'wallet'"]
+        """
+        if not isinstance(before, Rules):
+            raise OptionError(f"before must be Rules, not a {type(before).__name__}.")
+        rows = list(changes.changes(before._gate, self._gate))
+        return _frame(self._gate.library, "name kind columns change text", rows)
+
+    def save(self, path: files.Target, *, history: files.Target | None = None) -> None:
+        """Write the rules as YAML, to be edited by hand. Each file is replaced whole or not at all.
+
+        Rules that were opened from a file keep its comments and its order.
 
         Parameters
         ----------
         path : path, URL or binary file object
             A URL such as "s3://..." needs fsspec.
+        history : path, URL or binary file object, optional
+            Keep what changes with each batch in this other file. `path` is then written only if
+            `accept` has changed a rule. Give both to `load`.
 
         Examples
         --------
@@ -371,7 +445,7 @@ class Rules:
         >>> dfo.load("orders.yml").mask(batch).tolist()
         [False, True]
         """
-        file.write(self._gate, path)
+        store.save(self._gate, self._origin, path, history)
 
     def to_sql(self, dialect: str | None = None, *, table: str | None = None) -> str:
         """The mask as a SQL condition, never NULL.
@@ -399,8 +473,9 @@ class Rules:
         >>> duckdb.from_df(batch).filter(rules.to_sql("duckdb")).select("pay").fetchall()
         [('crad',)]
         """
-        gate, write = self._gate, Queries(dialect, self._gate.columns, table or "")
-        rules = [r for r in gate.rules if isinstance(r, RowRule) and r.severity == "error"]
+        gate = self._gate
+        write = Queries(dialect, gate.columns, table or "")
+        rules = [r for r in gate.current if isinstance(r, RowRule) and r.severity == "error"]
         if left := [rule.name for rule in rules if isinstance(rule, Unique) and not table]:
             warn(f"The SQL leaves out {listing(left)}. To find repeats, name the table in table=.")
         broken = (rule.aggregates(gate.fields)[0] for rule in rules if rule.name not in left)
@@ -488,39 +563,33 @@ class Rules:
         return view.as_text(self._gate)
 
 
-def learnt(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Rules:
-    return Rules(learn(measured(native, batch), columns, by, false_alarms).remembering())
+def learnt(
+    native: Any, columns: Any, batch: Any, by: Any, false_alarms: float, holidays: Any = None
+) -> Rules:
+    return Rules(learn(measured(native, batch), columns, by, false_alarms, holidays).remembering())
 
 
-def odd_batches(native: Any, columns: Any, batch: Any, by: Any, false_alarms: float) -> Any:
+def opened(content: bytes, name: str, path: files.Target, history: files.Target | None) -> Rules:
+    """The rules in the `content` of the file at `path`, which messages know by its `name`."""
+    return Rules(*store.load(content, name, path, history))
+
+
+def odd_batches(
+    native: Any, columns: Any, batch: Any, by: Any, false_alarms: float, holidays: Any = None
+) -> Any:
     if batch is None:
         raise OptionError("batches needs the key that tells one batch from another.")
-    gate = learn(frame := measured(native, batch), columns, by, false_alarms)
-    pairs = zip(gate.history, Rules(gate)._past, strict=True)
-    rows = [v.row() | {"key": batch.key} for batch, verdicts in pairs for v in _failed(verdicts)]
+    frame = measured(native, batch)
+    gate = learn(frame, columns, by, false_alarms, holidays)
+    rows = []
+    for past, verdicts in zip(gate.history, Rules(gate)._past, strict=True):
+        rows += [each.row() | {"key": past.key} for each in failures(verdicts)]
     rows.sort(key=lambda row: row["oddness"], reverse=True)
-    names = labels(keys := frame.measure()[0])
+    parts, _ = frame.measure()
+    names = keys.labels(parts)
     places = np.array([names.index(row["key"]) for row in rows], np.intp)
-    found = (pa.array(names) if keys[1:] else keys[0]).take(places)
+    found = (pa.array(names) if parts[1:] else parts[0]).take(places)
     return _frame(gate.library, _ODD, rows, batch=found)
-
-
-def _failed(verdicts: Iterable[Verdict], severity: str = "error") -> list[Verdict]:
-    """The worst first."""
-    failed = (each for each in verdicts if not each.passed and each.rule.severity == severity)
-    return sorted(failed, key=lambda each: -each.oddness)
-
-
-def _reasons(failed: Sequence[Verdict], frame: Measured) -> str:
-    """A line for each verdict. One on new labels names the commonest."""
-    text = ""
-    for each in failed[:MOST_REASONS]:
-        text += f"\n  {each.rule.name}: {each.text}"
-        if isinstance(rule := each.rule, Labels | NewLabels):
-            [new, _] = rule.aggregates({rule.column: frame.field(rule.column)})
-            label, _ = commonest(frame.select({"": (new, True)}, True), [frame.names[rule.column]])
-            text += f"; broken most often by {label!r}"
-    return text + f"\n  and {len(failed) - MOST_REASONS:,} more" * (len(failed) > MOST_REASONS)
 
 
 def _frame(library: str, names: str, rows: list[dict[str, Any]], **ready: Any) -> Any:

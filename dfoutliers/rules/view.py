@@ -8,12 +8,14 @@ import numpy as np
 from dfoutliers.display import canvas, markup, text
 from dfoutliers.display.markup import brief, cell, tag
 from dfoutliers.errors import count
-from dfoutliers.rules.gate import Gate, Verdict
+from dfoutliers.rules.gate import Gate
 from dfoutliers.rules.kinds import RowRule, Rule
+from dfoutliers.rules.verdicts import RuleVerdict
 
 
 def _headline(gate: Gate) -> str:
-    n, past = sum(isinstance(rule, RowRule) for rule in gate.active), gate.history
+    n = sum(isinstance(rule, RowRule) for rule in gate.active)
+    past = gate.history
     source = count(sum(each.rows for each in past), "row")
     source += f" in {len(past):,} batches" if past[1:] else ""
     return f"Rules: {n:,} on rows and {len(gate.active) - n:,} on a whole batch, from {source}"
@@ -22,8 +24,9 @@ def _headline(gate: Gate) -> str:
 def as_text(gate: Gate, most: int = 20) -> str:
     """The rules on rows, which are the ones to read first."""
     lines = [f"  {text.shorten(r.wording(), 96)}" for r in gate.active if isinstance(r, RowRule)]
-    more = [f"  and {len(lines) - most:,} more: see .to_frame()"] * (len(lines) > most)
-    return "\n".join([_headline(gate), *lines[:most], *more])
+    if len(lines) > most:
+        lines[most:] = [f"  and {len(lines) - most:,} more: see .to_frame()"]
+    return "\n".join([_headline(gate), *lines])
 
 
 def as_html(gate: Gate, listed: Sequence[dict[str, Any]]) -> str:
@@ -38,10 +41,11 @@ def as_html(gate: Gate, listed: Sequence[dict[str, Any]]) -> str:
     return str(markup.fragment(tag("p", tag("strong", _headline(gate))), on_rows, folded))
 
 
-def draw(ax: Any, gate: Gate, rule: Rule, verdicts: Sequence[Verdict]) -> None:
+def draw(ax: Any, gate: Gate, rule: Rule, verdicts: Sequence[RuleVerdict]) -> None:
     """One rule's measure in each past batch, inside the limits that the others gave it."""
     observed, lower, upper = np.array([(v.observed, v.lower, v.upper) for v in verdicts]).T
-    at, failed = np.arange(len(verdicts)), np.array([not each.passed for each in verdicts])
+    at = np.arange(len(verdicts))
+    failed = np.array([not each.passed for each in verdicts])
     ax.plot(at, observed, ".-", color=canvas.USUAL, linewidth=0.8, markersize=3)
     ax.plot(at[failed], observed[failed], "x", color=canvas.FLAGGED, label="refused")
     ax.plot(at, np.c_[lower, upper], "--", color=canvas.GREY, linewidth=0.8, drawstyle="steps-mid")

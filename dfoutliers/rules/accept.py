@@ -1,0 +1,168 @@
+"""`accept`: the least change to some rules that lets a batch pass."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfoutliers.backends.measures import Measured
+from dfoutliers.errors import ColumnError, warn
+from dfoutliers.rules import growth, learn
+from dfoutliers.rules import kinds as k
+from dfoutliers.rules.amend import amended
+from dfoutliers.rules.gate import Gate, type_of
+from dfoutliers.rules.history import Learnt, PastBatch
+from dfoutliers.rules.verdicts import RuleVerdict, are_many
+
+ROUNDS = 3
+"""The first round of changes leaves stray rows out. Later ones take in all that still fail."""
+
+
+def accept(gate: Gate, frame: Measured, names: Collection[str]) -> Gate:
+    """The gate that has accepted a batch: for the rules with these `names`, or all it fails."""
+    before = gate
+    gate = _with_columns(gate.with_allowances(), frame, names)
+    batch, verdicts = gate.test(frame)
+    gate.require_learnable(frame, batch)
+    stated: dict[str, RuleVerdict] = {}
+    accepted = {*names}
+    for round_ in range(ROUNDS):
+        wanted = [each for each in verdicts if _is_wanted(each, names, round_)]
+        accepted |= {each.rule.name for each in wanted}
+        changes = [(each, amended(each, frame, thorough=round_ > 0)) for each in wanted]
+        stated |= {v.rule.name: v for v, new in changes if _breaks_stated(gate, v, new)}
+        # What a person said of a column also holds against its other rules.
+        held = {name for each in stated.values() for name in each.columns}
+        accepted -= {*stated, *(each.rule.name for each in verdicts if held & {*each.columns})}
+        changes = [(v, new) for v, new in changes if v.rule.name in accepted and new != v.rule]
+        if not changes:
+            break
+        for verdict, new in changes:
+            gate = _replaced(gate, verdict.rule, new, batch)
+        accepted |= {new.name for _, new in changes if new and names}
+        batch, verdicts = gate.test(frame)
+    if stated:
+        reasons = "".join(f"\n  {name}: {each.text}" for name, each in stated.items())
+        warn(f"accept leaves what a person has stated. Edit the file to change it:{reasons}")
+    failed = [each for each in verdicts if not each.passed and each.rule.name not in stated]
+    failed = [each for each in failed if not held & {*each.columns}]
+    failed = [each for each in failed if not names or each.rule.name in accepted]
+    if stated and not failed and gate.rules == before.rules and gate.columns == before.columns:
+        return before
+    for each in failed:
+        gate = _allowing(gate, each)
+    accepted = {each.rule.name for each in failed}
+    return gate.updated(batch, verdicts, *accepted)
+
+
+def _is_wanted(verdict: RuleVerdict, names: Collection[str], round_: int) -> bool:
+    """Whether a rule is to change. One that is named does even if only a few rows break it."""
+    if names and verdict.rule.name not in names:
+        return False
+    asked = bool(names and verdict.broken_rows and not round_)
+    return asked or not verdict.passed or are_many(verdict.broken_rows, verdict.rows)
+
+
+def _breaks_stated(gate: Gate, verdict: RuleVerdict, new: k.Rule | None) -> bool:
+    """Whether to let a verdict pass, by this change to its rule, would undo a person's word."""
+    rule = gate.rule(verdict.rule.name)
+    lower, upper = np.array(rule.stated, float)
+    if isinstance(verdict.rule, k.Types):  # columns were changed first, as far as they could be
+        return True
+    if isinstance(rule, k.BatchRule):
+        return bool(verdict.observed < lower or verdict.observed > upper)
+    learnt = gate.learnt.get(rule.name)
+    if learnt is None:
+        return True
+    if new is None or new.kind != rule.kind or new == verdict.rule:
+        return bool(learnt.edits(rule))
+    return learnt.forbids(rule, new)
+
+
+def _replaced(gate: Gate, old: k.Rule, new: k.Rule | None, batch: PastBatch) -> Gate:
+    """The gate with one rule changed, replaced by one of another kind, or removed."""
+    if new and new.kind != old.kind:
+        if any((r.kind, r.columns) == (new.kind, new.columns) for r in gate.rules):
+            return _replaced(gate, old, None, batch)
+        # Both count the same rows, so the new rule starts with the old one's past.
+        history = [b.with_measure(new.name, b.measures.get(old.name)) for b in gate.history]
+        gate = replace(gate, history=tuple(history))
+    rules = tuple(filter(None, (new if each.name == old.name else each for each in gate.rules)))
+    if new is None:
+        return replace(gate, rules=rules)
+    learnt = gate.learnt.get(new.name, Learnt()).digested(new, gate.rule(old.name))
+    level = gate.levels.get(new.column) if isinstance(new, k.Limits) else None
+    if level and learnt.levels:  # or the limits would grow a second time
+        seen = growth.levels(new, level, [*gate.history, batch])[-growth.RECENT :]
+        learnt = replace(learnt, levels=(min(*learnt.levels, *seen), max(*learnt.levels, *seen)))
+    return replace(gate, rules=rules, learnt=gate.learnt | {new.name: learnt})
+
+
+def _allowing(gate: Gate, verdict: RuleVerdict) -> Gate:
+    """The gate that lets as many rows break a rule as did. They are still set aside."""
+    learnt = gate.learnt.get(name := verdict.rule.name)
+    if not (learnt and learnt.allowed):
+        return gate
+    center = float(verdict.rule.scale.steady(verdict.observed))
+    learnt = replace(learnt, allowed=(center, *learnt.allowed[1:]))
+    return replace(gate, learnt=gate.learnt | {name: learnt})
+
+
+def _with_columns(gate: Gate, frame: Measured, names: Collection[str]) -> Gate:
+    """The gate with the frame's columns: those that were renamed, dropped, retyped or added."""
+    wanted = {r.kind for r in gate.rules if r.name in gate.learnt and r.name in (names or [r.name])}
+    gone = [name for name in gate.suited(frame)[2] if "types" in wanted and _is_free(gate, name)]
+    added = [name for name in frame.names if name not in gate.columns]
+    for name in [name for name in gone if name not in frame.names]:
+        if twin := next((new for new in added if _is_renamed(gate, frame, name, new)), None):
+            gate = _renamed(gate, name, twin)
+            gone.remove(name)
+            added.remove(twin)
+    if lost := [n for n in gone if n == gate.clock or (n in gate.batch and n not in frame.names)]:
+        raise ColumnError(f"{lost[0]} tells one batch from another. Without it, learn new rules.")
+    for name in gone:
+        gate = _renamed(gate, name, None)
+    retyped = [name for name in gone if name in frame.names]
+    added = retyped + added if "new_columns" in wanted else retyped
+    return learn.with_columns(gate, frame, added) if added else gate
+
+
+def _is_free(gate: Gate, column: str) -> bool:
+    """Whether no person has stated anything of a column."""
+    rules = (rule for rule in gate.rules if column in rule.columns and rule.kind != "fresh")
+    return all(r.name in gate.learnt and not gate.learnt[r.name].edits(r) for r in rules)
+
+
+def _is_renamed(gate: Gate, frame: Measured, old: str, new: str) -> bool:
+    """Whether a new column has the type of an absent one, and keeps to its rules."""
+    if type_of(frame, new) != gate.columns[old]:
+        return False
+    _, verdicts = _renamed(gate, old, new).test(frame)
+    return all(each.passed for each in verdicts if new in each.columns)
+
+
+def _renamed(gate: Gate, old: str, new: str | None) -> Gate:
+    """The gate with a column under another name. With None, it and its rules are removed."""
+
+    def swap(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(each for each in map(swap, value) if each is not None)
+        if isinstance(value, k.Term):
+            return replace(value, columns=swap(value.columns))
+        return new if value == old else value
+
+    rules = []
+    learnt = dict(gate.learnt)
+    for rule in gate.rules:
+        if old not in rule.columns:
+            rules.append(rule)
+        elif new is not None or isinstance(rule, k.Fresh):
+            keys = vars(rule).keys() & k.COLUMN_KEYS
+            rules.append(replace(rule, **{key: swap(getattr(rule, key)) for key in keys}))
+            if rule.name in learnt:
+                learnt[rule.name] = learnt[rule.name].digested(rules[-1], rule)
+    columns = {swap(name): type_ for name, type_ in gate.columns.items() if swap(name) is not None}
+    batch = gate.batch if new is None else swap(gate.batch)
+    changed = {"columns": columns, "batch": batch, "clock": swap(gate.clock), "learnt": learnt}
+    return replace(gate, rules=tuple(rules), **changed)
