@@ -359,6 +359,19 @@ class Gate(k.Record):
         near = max(STEPS_AHEAD * self._step, 2 * longest, 7 * DAY)
         return float(last + max(near, WRONG_YEAR))
 
+    def staleness(self, rule: k.Fresh, fingerprint: Any, due: Any) -> Any:
+        """The faults of a batch by a rule on freshness, for `dbt.Sql`. `due` is None if unknown."""
+        faults = 0 * fingerprint
+        for batch in [self.history[at] for at in self._timely[-WINDOW // 2 :]]:
+            if rule.compare and rule.name in batch.measures and not batch.is_right(rule):
+                is_twin = np.where(is_same(batch.measures[rule.name][0], fingerprint), 1, 0)
+                if due is not None:  # a second try of a batch is no replay
+                    is_twin = np.where(np.abs(due - batch.due) >= 1, is_twin, 0)
+                faults = faults + is_twin
+        if due is not None and self.horizon(rule) < np.inf:
+            faults = faults + np.where(due >= self.horizon(rule) + 1, 1, 0)
+        return faults
+
     def _freshness(self, rule: k.Fresh, batch: PastBatch, place: int | None) -> RuleVerdict:
         earlier = [self.history[at] for at in self._timely if place is None or at < place]
         own = batch.measures.get(rule.name, (np.nan,))[0]
@@ -444,7 +457,7 @@ class Gate(k.Record):
 
 def is_same(first: Any, second: Any) -> Any:
     """Whether fingerprints are those of the same rows, to within what engines differ by."""
-    return np.abs(first - second) < 1e-10 * np.abs(first)
+    return np.greater_equal(1e-10 * np.abs(first), np.abs(first - second))
 
 
 def _rounded(value: float, error: float) -> tuple[float, float]:
