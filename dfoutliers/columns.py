@@ -38,6 +38,8 @@ class Encoding:
     """The categories that occur, sorted."""
     single: bool = field(default=False, compare=False)
     """Whether the numbers were stored as float32."""
+    format: str | None = None
+    """How the values are spelt, if the column holds them as text: see `frames.reading`."""
 
     @property
     def temporal(self) -> bool:
@@ -78,6 +80,19 @@ class Encoding:
 
 
 @dataclass(frozen=True, eq=False)
+class Unread:
+    """Cells that do not parse: words for missing, numbers in one other unit, or any other text."""
+
+    holding: Literal["missing", "unit", "text"]
+    rows: Ints
+    examples: tuple[str, ...]
+    """The starts of a few of their texts, the commonest first."""
+    repeats: int
+    """The rows of the commonest text."""
+    unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Column:
     """One column. `values` is NaN where missing, and may be the caller's memory: never write."""
 
@@ -88,7 +103,9 @@ class Column:
     """Whether it is stored as fractional Decimals."""
     allowed: Bools | None = None
     """The rows that hold a value of `allow=`, if there are any. They are NaN in `values`."""
+    unread: tuple[Unread, ...] = ()
+    """For a whole column that is read from text, the cells that are NaN as they do not parse."""
 
     def take(self, rows: Ints | Bools | slice) -> Column:
         allowed = None if self.allowed is None else self.allowed[rows]
-        return replace(self, values=self.values[rows], allowed=allowed)
+        return replace(self, values=self.values[rows], allowed=allowed, unread=())

@@ -380,15 +380,11 @@ def test_dates_and_durations(make, method, kind):
 @pytest.mark.parametrize(
     ("texts", "sample"),
     [
-        (["1,234", "987", "1,020"], "1,234"),
-        (["12,5", "13,25", "9,0"], "12,5"),
-        (["1.5", "N/A", "2.5"], "N/A"),
-        (["$5.00", "$7.25", "($3.10)"], "$5.00"),
-        (["2024-01-05", "2024-02-11", "n/a"], "2024-01-05"),
+        (["1,234", "2,987", "1,020"], "1,020"),
         (["05/01/2024", "11/02/2024", "12/02/2024"], "05/01/2024"),
     ],
 )
-def test_numbers_and_dates_stored_as_text_are_named(make, method, texts, sample):
+def test_text_that_reads_two_ways_is_named(make, method, texts, sample):
     frame = make(planted().assign(amount=texts * 40))
     with pytest.raises(dfo.ColumnTypeError) as error:  # cellwise tests a named column as text
         detect(frame, "auto" if method == "cellwise" else method, ["x", "amount"])
@@ -396,6 +392,12 @@ def test_numbers_and_dates_stored_as_text_are_named(make, method, texts, sample)
         assert detect(frame, method, None).columns == XY
     for message in (str(error.value), str(caught[0].message)):
         assert all(part in message for part in ("'amount'", repr(sample), "Convert it with"))
+
+
+def test_numbers_in_text_get_the_verdicts_of_numbers(make, method):
+    typed = planted().round(2)
+    texts = typed.assign(x=[f"{value:.2f} €".replace(".", ",") for value in typed["x"]])
+    assert_same(detect(make(texts), method, None), detect(make(typed), method, None))
 
 
 def test_wrong_names_and_options_are_named_with_the_nearest_match(make, method):

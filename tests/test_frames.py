@@ -13,7 +13,7 @@ import pytest
 
 import dfoutliers as dfo
 from dfoutliers import frames
-from dfoutliers.frames import arrow, scalars, text
+from dfoutliers.frames import arrow, scalars
 from dfoutliers.frames.keys import Keys, group
 
 KINDS = {
@@ -148,18 +148,6 @@ def test_rows_of_polars_by_position_mask_or_expression():
         assert table.positions(rows).tolist() == [2]
     with pytest.raises(dfo.OptionError, match="from 0 to 2"):
         table.positions(3)
-
-
-@pytest.mark.parametrize(
-    ("texts", "said"),
-    [
-        (["1e3", "nan", "1,5", "2.0"], "such as '1,5'."),
-        (["1", "2", "3", "n/a"], "such as '1', beside 'n/a'."),
-        (["12 kg", "3kg"], "such as '12 kg'."),
-    ],
-)
-def test_numbers_as_text_show_the_value_that_kept_them_so(texts, said):
-    assert text.summary(text.stored_as_text("x", texts)).endswith(said)
 
 
 def test_a_lazy_frame_is_told_how_to_become_a_table():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from dfoutliers.columns import Unread
 from dfoutliers.decide.decision import Cause, Finding
 
 USUAL_ENTRY = 0.01
@@ -15,17 +16,15 @@ FEWEST_USUAL = 5
 
 @dataclass(frozen=True)
 class Unparsed(Finding):
-    example: str
+    cells: Unread
     format: str
     """How the other cells are spelt."""
-    is_missing: bool
-    """Whether the cells hold words or marks for a missing value."""
-    unit: str | None
-    """The other unit that they are in, if they are numbers."""
-    repeats: int
-    """The rows of the commonest text among them."""
     n: int
     """The rows of the column."""
+
+    @property
+    def example(self) -> str:
+        return self.cells.examples[0]
 
     def causes(self) -> Sequence[Callable[[Unparsed], Cause | None]]:
         return [word_for_missing, second_unit, stray_text]
@@ -34,29 +33,29 @@ class Unparsed(Finding):
         return [own_scale, usual_entry]
 
 
-def word_for_missing(cells: Unparsed) -> Cause | None:
-    if not cells.is_missing:
+def word_for_missing(found: Unparsed) -> Cause | None:
+    if found.cells.holding != "missing":
         return None
-    return Cause("code", f"{cells.example!r} stands for a missing value.", shown=True)
+    return Cause("code", f"{found.example!r} stands for a missing value.", shown=True)
 
 
-def second_unit(cells: Unparsed) -> Cause | None:
-    if cells.unit is None:
+def second_unit(found: Unparsed) -> Cause | None:
+    if found.cells.unit is None:
         return None
-    return Cause("population", f"The cells are marked {cells.unit!r}.")
+    return Cause("population", f"The cells are marked {found.cells.unit!r}.")
 
 
-def stray_text(cells: Unparsed) -> Cause:
-    return Cause("text", f"{cells.example!r} does not read as {cells.format!r}, as the others do.")
+def stray_text(found: Unparsed) -> Cause:
+    return Cause("text", f"{found.example!r} does not read as {found.format!r}, as the others do.")
 
 
-def own_scale(cells: Unparsed, cause: Cause) -> str | None:
-    if cells.unit is None:
+def own_scale(found: Unparsed, cause: Cause) -> str | None:
+    if found.cells.unit is None:
         return None
-    return f"Values such as {cells.example!r} may be right, on a scale of their own."
+    return f"Values such as {found.example!r} may be right, on a scale of their own."
 
 
-def usual_entry(cells: Unparsed, cause: Cause) -> str | None:
-    if cause.shown or cells.repeats < max(FEWEST_USUAL, USUAL_ENTRY * cells.n):
+def usual_entry(found: Unparsed, cause: Cause) -> str | None:
+    if cause.shown or found.cells.repeats < max(FEWEST_USUAL, USUAL_ENTRY * found.n):
         return None
-    return f"{cells.example!r} is too common for a slip, and may be a real entry."
+    return f"{found.example!r} is too common for a slip, and may be a real entry."

@@ -10,12 +10,15 @@ import pyarrow as pa
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.notes import Counted, Note
+from dfoutliers.engine.plan import DATES, Plan
 from dfoutliers.engine.verdict import Band, Cells
-from dfoutliers.errors import ColumnError, OptionError
+from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
 from dfoutliers.frames import Table, arrow, scalars
 from dfoutliers.stats.moments import LARGEST
 
-MASK, SCORE = "is_outlier", "outlier_score"
+MASK = "is_outlier"
+SCORE = "outlier_score"
+_LEFT = "Left as they are: "
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,8 @@ def produce(output: Output, run: Run, columns: Sequence[Hashable]) -> list[Any]:
             return [table.series(mask, "") for mask in cell_masks(run, columns)]
         case "nullify":
             return [table.overwritten(n, np.flatnonzero(_flagged(run, n)), None) for n in columns]
-        case "clip":
-            return [_clipped(run, name) for name in columns]
-        case Replacement():
-            return [_replaced(run, name, output) for name in columns]
+        case "clip" | Replacement():
+            return [_mended(output, run, name) for name in columns]
     return [table.series(values, name) for name, values in _arrays(output, run, columns).items()]
 
 
@@ -92,6 +93,54 @@ def _expected(run: Run, name: Hashable) -> pa.Array:
     if band.encoding.kind == "category":
         return arrow.decode(band.expected, band.encoding)
     return _typed(band.expected, band.encoding, "nearest")
+
+
+def require_mendable(output: Output, table: Table, task: Plan | Fitted) -> None:
+    """Refuse a `clip` or `replace` that could change no column, or not one that was named."""
+    if isinstance(task, Fitted):
+        kinds = [encoding.kind for encoding in task.encodings]
+        named = False
+    else:
+        labelled = task.method.takes_categories
+        kinds = [table.kind(name) if labelled else "number" for name in task.columns]  # type: ignore[misc]
+        named = not task.unnamed
+    pairs = zip(task.columns, kinds, strict=True)
+    texts = [name for name, kind in pairs if kind != "category" and table.holds_text(name)]
+    if isinstance(output, Replacement) and output.value is None:
+        return
+    if texts and (named or len(texts) == len(task.columns)):
+        raise ColumnTypeError(
+            f"clip and replace cannot write values into text, as {listing(texts)} is. Convert it "
+            "with parse() first, or use nullify or drop."
+        )
+    if isinstance(output, Replacement) and output.word is None:
+        typed = [name for name in task.columns if name not in texts]
+        if isinstance(task, Plan) and not named:  # a value for the numbers need not suit the dates
+            typed = [name for name in typed if table.kind(name) not in DATES] or typed
+        for name in typed:
+            scalars.held(name, output.value, table.dtype(name))
+
+
+def _obstacle(output: Output, table: Table, name: Hashable) -> str | None:
+    """Why `clip` or `replace` leaves a column as it is, if it does."""
+    if isinstance(output, Replacement) and output.value is None:
+        return None
+    if table.format(name) is not None:
+        return "which is text. Convert it with parse() first"
+    if isinstance(output, Replacement) and output.word is None:
+        try:
+            scalars.held(name, output.value, table.dtype(name))
+        except OptionError:
+            return f"which cannot hold {output.value!r}"
+    return None
+
+
+def _mended(output: Output, run: Run, name: Hashable) -> Any:
+    if _obstacle(output, run.table, name):
+        return run.table.overwritten(name, np.empty(0, np.intp), pa.nulls(0))
+    if isinstance(output, Replacement):
+        return _replaced(run, name, output)
+    return _clipped(run, name)
 
 
 def _replaced(run: Run, name: Hashable, replacement: Replacement) -> Any:
@@ -136,17 +185,22 @@ def _passed(cells: Cells) -> tuple[Ints, Band, Floats, Bools]:
 
 
 def mending_notes(output: Output, run: Run) -> list[Note]:
-    """For each column, the infinities that `clip` or `replace` has no value for."""
+    """For each column, the flagged cells that `clip` or `replace` has no value for."""
     found: list[Note] = []
-    if not (output == "clip" or (isinstance(output, Replacement) and output.word)):
+    if not (output == "clip" or isinstance(output, Replacement)):
         return found
     for name, cells in run.verdict.cells.items():
-        _, band, targets, _ = _passed(cells)
-        targets = targets if output == "clip" else band.expected
-        stuck = int(np.count_nonzero(np.isinf(band.value) & ~np.isfinite(targets)))
-        lacking = "limit on that side" if output == "clip" else "fit"
-        rest = f" in {name!r} with no {lacking}. nullify or drop removes them."
-        found.append(Counted("Left as they are: ", stuck, "infinite value", rest))
+        obstacle = _obstacle(output, run.table, name)
+        if obstacle:
+            n = int(np.count_nonzero(cells.flagged))
+            found.append(Counted(_LEFT, n, "flagged cell", f" in {name!r}, {obstacle}."))
+        elif not isinstance(output, Replacement) or output.word:
+            _, band, targets, _ = _passed(cells)
+            targets = targets if output == "clip" else band.expected
+            stuck = int(np.count_nonzero(np.isinf(band.value) & ~np.isfinite(targets)))
+            lacking = "limit on that side" if output == "clip" else "fit"
+            rest = f" in {name!r} with no {lacking}. nullify or drop removes them."
+            found.append(Counted(_LEFT, stuck, "infinite value", rest))
     return found
 
 

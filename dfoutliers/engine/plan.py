@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 
-from dfoutliers import frames, methods
+from dfoutliers import methods
 from dfoutliers.columns import Column
 from dfoutliers.decide import Profile
 from dfoutliers.engine import allowed
 from dfoutliers.engine.limits import learn_limits
+from dfoutliers.engine.notes import Note
+from dfoutliers.engine.unread import NotRead
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
 from dfoutliers.expected.checks import Relation
 from dfoutliers.expected.relations import Lag, absolute, find_formulas, find_orders
-from dfoutliers.frames import Table, arrow, identifiers, text
+from dfoutliers.frames import Table, arrow, identifiers
 from dfoutliers.frames.roles import MOST_LABELS, Role, named_as_key, role_of, role_of_type
 from dfoutliers.frames.table import is_selector
 from dfoutliers.methods.base import Method
@@ -32,6 +34,9 @@ GLANCE = 5000
 """The rows of a long table that tell labels from free text, and plain measures from the rest."""
 RELATED_ROWS = 50_000
 """The rows of a long table on which orders and formulas are tried."""
+DATES = ("date", "datetime")
+_SUIT_DATES = {"certainty", "false_alarms", "allow"}
+"""The options that mean the same for dates. A `side` or a `tolerance` is meant for the numbers."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,8 @@ class Plan:
     method: Method
     columns: tuple[Hashable, ...]
     by: tuple[Hashable, ...] = ()
-    notes: tuple[str, ...] = ()
-    """Warnings about columns that were passed over."""
+    notes: tuple[Note, ...] = ()
+    """Warnings about columns and cells that were passed over."""
     auto_selected: bool = False
     """Whether several columns were taken for being numeric, rather than named."""
     context: tuple[Hashable, ...] = ()
@@ -55,6 +60,16 @@ class Plan:
     """The orders and formulas, if they were learnt before the fit."""
     profiles: tuple[Profile, ...] = ()
     """Those of the tested columns, if they have groups, and once their values are read."""
+    unnamed: bool = False
+    """Whether the call named no column."""
+    remake: Callable[[Table], Plan] | None = None
+    """If the columns were chosen by their kind: makes the plan again, for another table."""
+
+    def again(self, table: Table) -> Plan:
+        """A plan that was made from a schema, now that the cells show which text holds values."""
+        if self.remake is None:
+            return self
+        return replace(self.remake(table), typical=self.typical, remake=None)
 
     def without(self, names: Iterable[Hashable]) -> Plan:
         """This plan less its unnamed all-missing columns, which would leave no complete row."""
@@ -157,36 +172,109 @@ class Plan:
         return list(dict.fromkeys([*self.by, *self.columns, *self.context]))
 
 
-def make_plan(table: Table, columns: Any, method: Any, by: Any, options: Mapping[str, Any]) -> Plan:
-    """Check a call against a table. An empty table stands for a schema."""
+def make_plan(
+    table: Table,
+    columns: Any,
+    method: Any,
+    by: Any,
+    options: Mapping[str, Any],
+    *,
+    dates: bool = False,
+) -> Plan:
+    """Check a call against a table. An empty table stands for a schema.
+
+    With `dates`, a default call tests them beside the numbers. A fit for later rows must not, as
+    their dates will be later too.
+    """
     keys = [] if by is None else table.resolve(by, "by key", table.index_names())
-    notes = [hint] if (hint := table.misread()) else []
+    remake = None
+    if columns is None and table.source_series is None:
+        arguments = {"columns": None, "method": method, "by": keys, "options": options}
+        remake = partial(make_plan, **arguments, dates=dates)
     context = _given(table, options.get("given")) or _time(table, options.get("time"))
-    label = options.get("clusters")
-    used = [*keys, *context, *[label] * isinstance(label, str | tuple)]
-    chosen_by_type = (columns is None and table.source_series is None) or is_selector(columns)
-    if columns is None:
-        names = _numeric(table, used, notes)
+    used = [*keys, *context]
+    if isinstance(options.get("clusters"), str | tuple):
+        used.append(options["clusters"])
+    free = [name for name in table.names if name not in used]
+    every = columns is None and table.source_series is None  # a Series names its column
+    if every:
+        names = _of_kinds(
+            table,
+            free,
+            ["number", *DATES] if dates and tests_dates(method, options) else ["number"],
+        )
+    elif columns is None:
+        names = free
     else:
-        names = [n for n in table.resolve(columns) if not (chosen_by_type and n in used)]
-        if not names:
-            empty = f"{columns} selects no column to test" * chosen_by_type
-            empty = empty or "columns is an empty list"
-            raise ColumnError(f"{empty}. Name a column, or pass None for all.")
-        for others, role in ((keys, "a by key"), (context, "its own time, or given")):
-            if both := [name for name in names if name in others]:
-                raise ColumnError(f"Column {listing(both)} cannot be both tested and {role}.")
+        names = _named(table, columns, keys, context, used)
     if options.get("given") is not None:
         options = {**options, "given": tuple(context)}
     if options.get("allow") is not None:
         options = {**options, "allow": allowed.checked(options["allow"], table, names)}
-    chosen = methods.create(method, options, len(names))
+
+    # One number is tested as it would be alone, unless there are dates to compare with each other.
+    n_dates = sum(table.kind(name) in DATES for name in names) if every else 0
+    width = max(len(names) - n_dates, 1)
+    chosen = methods.create("cellwise" if width == 1 and n_dates > 1 else method, options, width)
     for name in names:
         require_testable(table, name, chosen)
-    context += [] if chosen.label_column is None else [chosen.label_column]
-    auto_selected = chosen_by_type and (len(names) > 1 or chosen.reads_table)
-    plan = Plan(chosen, tuple(names), tuple(keys), tuple(notes), auto_selected, tuple(context))
+    # A categorical column that is named is meant as labels.
+    texts = free if every else [name for name in names if arrow.is_text(table.dtype(name))]
+    notes = [table.misread() or "", *passed_over(table, texts), NotRead.of(table, names + context)]
+    if chosen.label_column is not None:
+        context.append(chosen.label_column)
+    auto_selected = (every or is_selector(columns)) and (width > 1 or chosen.reads_table)
+    said = tuple(filter(str, notes))
+    plan = Plan(
+        chosen,
+        tuple(names),
+        tuple(keys),
+        said,
+        auto_selected,
+        tuple(context),
+        unnamed=every,
+        remake=remake,
+    )
     return _with_context(plan, table, every=columns is None) if chosen.reads_table else plan
+
+
+def tests_dates(method: Any, options: Mapping[str, Any]) -> bool:
+    """Whether a call that names no column is a default one, and so tests the dates too."""
+    given = {name for name, value in options.items() if value is not None}
+    return isinstance(method, str) and method in ("auto", "cellwise") and given <= _SUIT_DATES
+
+
+def _of_kinds(table: Table, free: list[Hashable], kinds: Sequence[str]) -> list[Hashable]:
+    """The columns that a call tests if it names none."""
+    names = [name for name in free if table.kind(name) in kinds]
+    # A date that is always missing tells nothing, and would only be warned of.
+    names = [n for n in names if not (table.kind(n) in DATES and len(table) and table.is_empty(n))]
+    if names:
+        return names
+    doubts = passed_over(table, free)
+    hint = " ".join(filter(None, [table.misread(), *doubts]))
+    if free and not hint:
+        hint = f"Name one of {listing(free)}."
+    error = ColumnTypeError if doubts else ColumnError
+    raise error(f"There is no numeric column to test. {hint}".strip())
+
+
+def _named(
+    table: Table, columns: Any, keys: list[Hashable], context: list[Hashable], used: list[Hashable]
+) -> list[Hashable]:
+    """The columns that a call names or selects. A selector passes over those that are `used`."""
+    names = table.resolve(columns)
+    empty = "columns is an empty list"
+    if is_selector(columns):
+        names = [name for name in names if name not in used]
+        empty = f"{columns} selects no column to test"
+    if not names:
+        raise ColumnError(f"{empty}. Name a column, or pass None for all.")
+    for others, role in ((keys, "a by key"), (context, "its own time, or given")):
+        both = [name for name in names if name in others]
+        if both:
+            raise ColumnError(f"Column {listing(both)} cannot be both tested and {role}.")
+    return names
 
 
 def _with_context(plan: Plan, table: Table, *, every: bool) -> Plan:
@@ -196,10 +284,11 @@ def _with_context(plan: Plan, table: Table, *, every: bool) -> Plan:
     # Numbers can show that a rare label is no slip.
     wanted = ("category", "boolean") if every else ("number",) if text else ()
     context = tuple(n for n, kind in kinds.items() if kind in wanted and n not in plan.inputs)
-    named = [n for n in plan.columns if plan.auto_selected and identifiers.is_key(n)]
+    numbers = [n for n in plan.columns if plan.auto_selected and kinds[n] == "number"]
+    named = list(filter(identifiers.is_key, numbers))
     # A lazy frame's output has its types before any value is read, and keys must keep theirs.
     whole = [n for n in named if not pa.types.is_floating(table.dtype(n))]
-    doubtful = tuple(whole) if len(whole) < len(plan.columns) else ()
+    doubtful = tuple(whole) if len(whole) < len(numbers) else ()
     roles = tuple((name, role_of_type(kind)) for name, kind in kinds.items())
     plan = replace(plan.less(doubtful), context=context + doubtful, roles=roles, doubtful=doubtful)
     return plan.placed(table, named) if named and len(table) else plan
@@ -209,7 +298,7 @@ def learn_roles(table: Table, names: Sequence[Hashable]) -> dict[Hashable, Role]
     """The roles of some columns. Their natural values are as the user writes them, not encoded."""
     found, some = {}, table
     if len(table) > 20 * GLANCE:
-        some = frames.wrap(table.take(np.random.default_rng(0).choice(len(table), GLANCE, False)))
+        some = table.subset(np.random.default_rng(0).choice(len(table), GLANCE, False))
     for name in names:
         found[name] = role_of_type(kind := table.kind(name))
         for rows in dict.fromkeys([some, table]) if kind in ("number", "category") else ():
@@ -257,50 +346,41 @@ def _time(table: Table, time: Any) -> list[Hashable]:
             kind = "number" if empty else table.read_time(name).encoding.kind
         if kind in (None, "category", "boolean"):
             wrong = f"time={name!r} must hold dates, times, durations or numbers. Convert it first."
-            raise ColumnTypeError(table.stored_as_text(name, declared=True) or wrong)
-    return names
-
-
-def _numeric(table: Table, used: list[Any], notes: list[str]) -> list[Hashable]:
-    free = [name for name in table.names if name not in used]
-    if table.source_series is not None:
-        return free  # calling on a Series names its column
-    names = [name for name in free if table.kind(name) == "number"]
-    notes += (as_text := passed_over(table, free))
-    if not names:
-        found = " ".join(notes) or f"Name one of {listing(free)}." * bool(free)
-        error = ColumnTypeError if as_text else ColumnError
-        raise error(f"There is no numeric column to test. {found}".strip())
+            raise ColumnTypeError(table.doubt(name) or wrong)
     return names
 
 
 def passed_over(table: Table, names: Sequence[Hashable]) -> list[str]:
-    """One warning for those of these columns that hold numbers or dates as text."""
-    messages = {name: table.stored_as_text(name, declared=True) for name in names}
-    found = {name: message for name, message in messages.items() if message}
-    if not found:
+    """One warning for those of these columns that seem to hold values, but are left as text."""
+    doubted = [name for name in names if table.doubt(name)]
+    if not doubted:
         return []
-    first, *others = found
-    more = "".join(f" {text.summary(found[name])}" for name in others[:10])
-    more += f" So do {listing(others[10:], 100)}." if others[10:] else ""
-    return [f"Not tested: {found[first]}{more}"]
+    said = " ".join(str(table.doubt(name)) for name in doubted[:5])
+    more = f" The same goes for {listing(doubted[5:], 100)}." if doubted[5:] else ""
+    return [f"Not tested: {said}{more}"]
 
 
-def _require_readable(table: Table, name: Hashable, *, as_text: bool = False) -> None:
-    if (kind := table.kind(name)) is None:
+def _require_readable(table: Table, name: Hashable) -> None:
+    """Refuse a type that no method reads, and plain text that can be read in two ways."""
+    if table.kind(name) is None:
         table.read(name)  # raises, naming the type
-    if kind == "category" and not as_text and (message := table.stored_as_text(name)):
-        raise ColumnTypeError(message)
+    if table.stored_as_text(name):
+        raise ColumnTypeError(table.stored_as_text(name))
 
 
 def require_testable(table: Table, name: Hashable, method: Method) -> None:
-    _require_readable(table, name, as_text=method.family == "cell")
+    kind = table.kind(name)
+    if kind is None or (kind == "category" and method.family != "cell"):
+        _require_readable(table, name)
+    if kind != "category" or method.takes_categories:
+        return
+    table.insist(name)
     # Readers type an empty column as text.
-    refused = table.kind(name) == "category" and not method.takes_categories
-    if refused and not (len(table) and table.is_empty(name)):
+    if table.kind(name) == "category" and not (len(table) and table.is_empty(name)):
         raise ColumnTypeError(
-            f"Column {name!r} holds text or categories, but {method.name} needs numbers, dates or "
-            "durations. Cast it, use it as by=, or test it with scan or method='cellwise'."
+            table.doubt(name)
+            or f"Column {name!r} holds text or categories, but {method.name} needs numbers, dates "
+            "or durations. Cast it, use it as by=, or test it with scan or method='cellwise'."
         )
 
 

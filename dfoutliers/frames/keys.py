@@ -61,7 +61,7 @@ def group(table: Table, by: Sequence[Hashable]) -> tuple[Groups, Keys]:
     if not by:
         return Groups(len(table)), Keys()
     for name in by:
-        if table.kind(name) is None:
+        if arrow.kind_of(table.dtype(name)) is None:
             raise ColumnTypeError(f"Column {name!r} has a type that cannot serve as a group key.")
     codes, distinct = _number([table.array(name) for name in by])
     return Groups(len(table), len(distinct[0]), codes), Keys(tuple(by), distinct)

@@ -13,12 +13,14 @@ from uuid import UUID
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 from pandas.api.types import infer_dtype, is_integer_dtype, is_numeric_dtype
 
 from dfoutliers.columns import Column, Encoding, Ints
 from dfoutliers.errors import ColumnTypeError, OptionError
-from dfoutliers.frames import arrow, text
+from dfoutliers.frames import arrow
+from dfoutliers.frames.reading import SAMPLE, files
 from dfoutliers.frames.table import Table
 
 TIME_INDEX = "(index)"
@@ -47,13 +49,14 @@ class PandasTable(Table):
         index = self.native.index
         if isinstance(index, pd.RangeIndex) or any(index.names) or len(index) < 8:
             return None
-        index, cells = index[: text.SAMPLE], self._column(self.names[0]).iloc[: text.SAMPLE]
-        if self.kind(self.names[0]) == "category" and not is_numeric_dtype(index):
+        index = index[:SAMPLE]
+        cells = self._column(self.names[0]).iloc[:SAMPLE]
+        if self.holds_text(self.names[0]) and not is_numeric_dtype(index):
             return (
                 f"The only column is {self.names[0]!r}: if that is a title above the file's "
                 "header, skip it with skiprows=."
             )
-        if is_integer_dtype(index) and text.split_at_decimals(index, cells):
+        if is_integer_dtype(index) and files.split_at_decimals(index, cells):
             return (
                 f"Column {self.names[0]!r} may be only the decimals of numbers such as "
                 f"'{index[0]},{cells.iloc[0]!s}', whose whole parts became the index. If "
@@ -136,6 +139,11 @@ class PandasTable(Table):
     def series(self, values: np.ndarray, name: Hashable) -> pd.Series[Any]:
         return pd.Series(values, index=self.native.index, name=name, copy=False)
 
+    def typed(self, values: pl.Series) -> pd.Series[Any]:
+        if values.dtype == pl.Date:  # pandas has no type of its own for them
+            values = values.cast(pl.Datetime("us"))
+        return _from_arrow(values.alias("").to_arrow()).set_axis(self.native.index)  # type: ignore[no-any-return]
+
     def build(self, data: Mapping[Any, Any], *, aligned: bool = False) -> pd.DataFrame:
         frame = pd.DataFrame({at: _from_arrow(values) for at, values in enumerate(data.values())})
         frame.columns = pd.Index(list(data), tupleize_cols=False)
@@ -208,12 +216,21 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
             column = column.astype(dtype.newbyteorder("="))
     try:
         found = pa.array(column)
+    except UnicodeEncodeError:
+        return _as_text(column)
     except (pa.ArrowException, TypeError, ValueError):  # such as complex numbers, or geometry
         return pa.nulls(len(column), pa.binary())
     return _as_text(column) if getattr(found.type, "extension_name", "") == "arrow.uuid" else found
 
 
 def _from_objects(column: pd.Series[Any]) -> pa.Array:
+    try:
+        return _from_valid_objects(column)
+    except UnicodeEncodeError:
+        return _as_text(column)
+
+
+def _from_valid_objects(column: pd.Series[Any]) -> pa.Array:
     if infer_dtype(cells := column.to_numpy()) == "string":
         with contextlib.suppress(pa.ArrowException):  # a float32 NaN is no gap to Arrow
             return pa.array(cells, from_pandas=True)
@@ -237,7 +254,9 @@ def _from_objects(column: pd.Series[Any]) -> pa.Array:
 
 
 def _as_text(column: pd.Series[Any]) -> pa.Array:
-    return pa.array([str(cell) for cell in column], pa.string(), mask=column.isna().to_numpy())
+    """Each cell as text. A byte that was never decoded, which Arrow refuses, is spelt out."""
+    cells = [str(cell).encode(errors="backslashreplace") for cell in column]
+    return pa.array(cells, pa.string(), mask=column.isna().to_numpy())
 
 
 def _from_arrow(values: Any) -> Any:

@@ -63,6 +63,9 @@ class PolarsTable(Table):
     def series(self, values: np.ndarray, name: Hashable) -> pl.Series:
         return pl.Series(str(name), values, nan_to_null=True)
 
+    def typed(self, values: pl.Series) -> pl.Series:
+        return values
+
     def build(self, data: Mapping[Any, Any], *, aligned: bool = False) -> pl.DataFrame:
         return pl.DataFrame({str(name): self._built(cells) for name, cells in data.items()})
 

@@ -11,11 +11,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 
 from dfoutliers.columns import Encoding
 from dfoutliers.errors import OptionError
-from dfoutliers.frames import arrow
+from dfoutliers.frames import arrow, reading
 
 _TYPES: dict[str, Any] = {
     "number": Real | Decimal,
@@ -54,6 +55,9 @@ def is_finite(value: Any) -> bool:
 
 def encoded(option: str, value: Any, encoding: Encoding) -> float:
     """An option's value on a column's scale. A time without a zone is read in the column's."""
+    if encoding.format and isinstance(value, str):  # it may be spelt as the column's cells are
+        read = reading.format_of(encoding.format).read(pl.Series([value]))[0]
+        value = value if read is None else read
     try:
         typed = _typed(value, Encoding() if encoding.kind == "boolean" else encoding)
         if encoding.temporal:

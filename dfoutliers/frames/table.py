@@ -15,15 +15,29 @@ import polars as pl
 import pyarrow as pa
 from pandas.api.types import is_hashable
 
-from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind
+from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind, Unread
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing, unknown
-from dfoutliers.frames import arrow, text
+from dfoutliers.frames import arrow, reading
+from dfoutliers.frames.reading import Format, Reading, files
+from dfoutliers.frames.reading.missing import are_missing
+from dfoutliers.frames.reading.unread import unread_cells
+from dfoutliers.frames.roles import named_as_key
 
-_FLOATS, _INTEGERS = Encoding(), Encoding(integer=True)
+FEW_LEVELS = 10
+"""Up to this many numbers may well be the labels of a categorical column."""
+
+_FLOATS = Encoding()
+_INTEGERS = Encoding(integer=True)
+_SPREAD = np.random.default_rng(0).random(reading.GLANCE)
+"""Where in a column its cells are glanced at. Even steps could fall in with a table's own."""
 
 
 class Table(ABC):
-    """A read-only view of the caller's frame. A Series is a table of one column."""
+    """A read-only view of the caller's frame. A Series is a table of one column.
+
+    Text that holds numbers or dates is read in place: `kind` and `read` give its values, while
+    `dtype` and `array` give it as it is stored.
+    """
 
     library: str
 
@@ -34,6 +48,7 @@ class Table(ABC):
         self.native = native
         self.extra: dict[Hashable, Any] = {}
         self._cache: dict[tuple[str, Hashable], Any] = {}
+        self._formats: dict[Hashable, Format | None] = {}
         # Only one NaN object equals itself as a key, and pandas makes a new one each time.
         self.names = [np.nan if isinstance(n, float) and np.isnan(n) else n for n in native.columns]
         self._known = {name: at for at, name in enumerate(self.names)}
@@ -117,7 +132,7 @@ class Table(ABC):
 
     def misread(self) -> str | None:
         """A message if the frame looks like a file that was read with the wrong options."""
-        return None if self.source_series is not None else text.unsplit_header(tuple(self.names))
+        return None if self.source_series is not None else files.unsplit_header(tuple(self.names))
 
     def index_names(self) -> list[Hashable]:
         """What can be read by name beside the columns: index levels, and derived keys."""
@@ -143,7 +158,12 @@ class Table(ABC):
         """A column of plain 64-bit floats or integers as it is. Small calls then skip Arrow."""
 
     def kind(self, name: Hashable) -> Kind | None:
-        return arrow.kind_of(self.dtype(name)) if self._numbers(name) is None else "number"
+        """The kind of a column's values, or None if no method can read them."""
+        if self._numbers(name) is not None:
+            return "number"
+        kind = arrow.kind_of(self.dtype(name))
+        format = self.format(name) if kind == "category" else None
+        return kind if format is None else format.kind
 
     def is_empty(self, name: Hashable) -> bool:
         """Whether every value of a column is missing."""
@@ -152,50 +172,160 @@ class Table(ABC):
         parts = (array := self.array(name)).slice(0, 64), array
         return all(arrow.plain(part).null_count == len(part) for part in parts)
 
-    def stored_as_text(self, name: Hashable, *, declared: bool = False) -> str | None:
-        """A message if a text column is really numbers or dates.
+    def holds_text(self, name: Hashable) -> bool:
+        """Whether a column is stored as text, or as categories that are text."""
+        return self._numbers(name) is None and arrow.is_text(arrow.value_type(self.dtype(name)))
 
-        A categorical type says that the labels are meant as labels. With `declared`, one that has
-        very many is looked at all the same.
+    def format(self, name: Hashable) -> Format | None:
+        """How a text column is read in place, or None if it is left as it is.
+
+        Categorical columns and times of day serve well as labels, so they wait for `insist`.
         """
-        dtype = self.dtype(name)
-        if not arrow.is_text(arrow.value_type(dtype) if declared else dtype):
+        if name not in self._formats:
+            is_plain = self.holds_text(name) and arrow.is_text(self.dtype(name))
+            found = self.reading(name).format if is_plain else None
+            self._formats[name] = None if found is None or found.kind == "time" else found
+        return self._formats[name]
+
+    def insist(self, name: Hashable) -> None:
+        """Read a column in place if it can be, as the call has no use for labels there."""
+        if self.format(name) is None:
+            self.adopt({name: self.reading(name).format})
+
+    def adopt(self, formats: Mapping[Hashable, Format | None]) -> None:
+        """Read these columns in formats that were chosen elsewhere. None leaves one as text."""
+        self._formats.update(formats)
+
+    def settle(self, name: Hashable, cells: Table) -> None:
+        """Take a column's reading from a table that has more of its cells than this one."""
+        self._cache["reading", name] = replace(cells.reading(name), values=None)
+        self._formats.pop(name, None)
+
+    def is_unsettled(self, name: Hashable) -> bool:
+        """Whether later rows may show a column's format, as these leave a doubt or are blank."""
+        if not self.holds_text(name):
+            return False
+        return bool(self.reading(name).doubt or are_missing(self.texts(name)).all())
+
+    def reading(self, name: Hashable) -> Reading:
+        """What a column's own cells say of how to read it."""
+        key = ("reading", name)
+        if key not in self._cache:
+            self._cache[key] = Reading()
+            if len(self) and self.holds_text(name) and reading.may_hold_values(self._glance(name)):
+                self._cache[key] = reading.choose(name, self.texts(name), keyed=named_as_key(name))
+        return self._cache[key]  # type: ignore[no-any-return]
+
+    def _glance(self, name: Hashable) -> list[str]:
+        column = self._column(name)
+        rows = (_SPREAD * len(self)).astype(np.intp) if len(self) > len(_SPREAD) else slice(None)
+        return list(map(str, getattr(column, "iloc", column)[rows].to_list()))
+
+    def texts(self, name: Hashable) -> pl.Series:
+        """A text column as polars text, which is what formats read."""
+        column = self._column(name)
+        if isinstance(column, pl.Series) and column.dtype == pl.String:
+            return column
+        return pl.Series(arrow.plain(self.array(name))).cast(pl.String)
+
+    def doubt(self, name: Hashable) -> str | None:
+        """A message if a column seems to hold numbers or dates, and yet is left as text."""
+        if not self.holds_text(name) or self.format(name) is not None:
             return None
-        present = self.array(name)
-        if present.null_count or present.type == pa.string_view():
-            present = arrow.plain(present).drop_null()
-        sample = present[:: max(1, len(present) // text.SAMPLE)].to_pylist()
-        if not arrow.is_text(dtype) and len(set(sample)) <= text.LEVELS:
+        found = self.reading(name)
+        if arrow.is_text(self.dtype(name)):
+            return found.doubt
+        if not (found.format or found.doubt) or self.texts(name).n_unique() <= FEW_LEVELS:
             return None
-        return text.stored_as_text(name, sample)
+        return found.doubt or (
+            f"Column {name!r} is categorical, but its labels are values such as "
+            f"{self.texts(name).drop_nulls()[0]!r}. Convert it with parse({name!r})."
+        )
+
+    def stored_as_text(self, name: Hashable) -> str | None:
+        """The `doubt` about plain text. A categorical type says that labels are meant as labels."""
+        return self.doubt(name) if arrow.is_text(self.dtype(name)) else None
+
+    def parsed(self, name: Hashable) -> pl.Series:
+        """The values of a column that has a `format`, null where a cell does not parse."""
+        format = self._formats[name]
+        assert format is not None
+        own = self._cache.get(("reading", name))
+        if own is not None and own.format == format and own.values is not None:
+            return own.values  # type: ignore[no-any-return]
+        key = (f"as {format}", name)
+        if key not in self._cache:
+            self._cache[key] = format.read(self.texts(name))
+        return self._cache[key]  # type: ignore[no-any-return]
+
+    def unread(self, name: Hashable) -> tuple[Unread, ...]:
+        """The cells that do not parse in a column that is read in place, by what they hold."""
+        format = self.format(name)
+        if format is None:
+            return ()
+        key = (f"not as {format}", name)
+        if key not in self._cache:
+            self._cache[key] = unread_cells(format, self.texts(name), self.parsed(name))
+        return self._cache[key]  # type: ignore[no-any-return]
 
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
-        """A column as floats, encoded as `like` is if that is given."""
-        if (values := self._numbers(name)) is not None and len(values):
+        """A column as floats, encoded as `like` is if that is given.
+
+        Text is read in the format of `like`, both now and whenever this table is asked again.
+        """
+        values = self._numbers(name)
+        if values is not None and len(values):
             if values.dtype.kind == "f" and like in (None, _FLOATS):
                 return Column(name, values)
             if like is None:
                 return Column(name, *arrow.encode_ticks(values, _INTEGERS, None))
+        if self.holds_text(name):
+            self._follow(name, like)
+            if self.format(name) is not None:
+                return self._read_text(name, like)
         if self.kind(name) is None:
             dtype = self._column(name).dtype
             raise ColumnTypeError(f"Column {name!r} has the type {dtype}, which cannot be tested.")
         array = self.array(name)
         if like is not None:
             if self.is_empty(name):  # readers give an empty column any type
-                return Column(name, np.full(len(self), np.nan), like)
-            if like.kind != "category" and (message := self.stored_as_text(name)):
-                raise ColumnTypeError(message)
-            arrow.require_match(name, array.type, like)
+                return Column(name, np.full(len(self), np.nan), replace(like, format=None))
+            if not (like.format and _are_days(array.type, like)):
+                arrow.require_match(name, array.type, like)
         decimal = pa.types.is_decimal(array.type) and array.type.scale > 0
         return Column(name, *arrow.encode(array, like), decimal)
+
+    def _follow(self, name: Hashable, like: Encoding | None) -> None:
+        """Read a text column as a fit did. A batch never chooses a format for itself."""
+        if like is None:
+            return
+        self.adopt({name: None if like.format is None else reading.format_of(like.format)})
+        own = Reading() if like.format or like.kind == "category" else self.reading(name)
+        if own.doubt is not None:
+            raise ColumnTypeError(own.doubt)
+        if own.format is not None:
+            raise ColumnTypeError(
+                f"Column {name!r} holds {'numbers' if own.format.kind == 'number' else 'dates'} "
+                f"stored as text, but held {arrow.spell(like)} when fitted. Convert it with "
+                f"parse(formats={ {name: str(own.format)} })."
+            )
+
+    def _read_text(self, name: Hashable, like: Encoding | None) -> Column:
+        array = pa.chunked_array([self.parsed(name).alias("").to_arrow()])
+        values, encoding = arrow.encode(array, like)
+        encoding = replace(encoding, format=str(self.format(name)))
+        return Column(name, values, encoding, unread=self.unread(name))
 
     def read_time(self, name: Hashable, like: Encoding | None = None) -> Column:
         """A column that serves as the time. A period is read as its start.
 
         It takes the zone of `like`, as seasons follow the wall clock that they were learnt on.
         """
-        encoding = (column := self.read(name, like)).encoding
-        return replace(column, encoding=replace(encoding, zone=(like or encoding).zone))
+        if like is None:
+            self.insist(name)
+        column = self.read(name, like)
+        zone = (like or column.encoding).zone
+        return replace(column, encoding=replace(column.encoding, zone=zone))
 
     def positions(self, rows: Any) -> Ints:
         """The positions of `rows`: a mask, or index labels (pandas) or positions (polars)."""
@@ -248,6 +378,10 @@ class Table(ABC):
         """A Series aligned with the frame, in which NaN is the library's missing value."""
 
     @abstractmethod
+    def typed(self, values: pl.Series) -> Any:
+        """What `parsed` gives, as a Series aligned with the frame."""
+
+    @abstractmethod
     def build(self, data: Mapping[Any, Any], *, aligned: bool = False) -> Any:
         """A frame of the caller's library from Arrow arrays, numpy arrays or lists."""
 
@@ -263,12 +397,25 @@ class Table(ABC):
         """A table that later changes to the caller's frame do not reach."""
         table = type(self)(self.assign({}))
         table.source_series = None if self.source_series is None else self.source_series.head(0)
+        table.adopt(self._formats)
+        table._cache = {key: each for key, each in self._cache.items() if key[0] == "reading"}
         return table.extended(self.extra)
+
+    def subset(self, positions: Ints) -> Table:
+        """Some rows, whose text is read as that of the whole table is."""
+        table = type(self)(self.take(positions))
+        table.adopt({name: self.format(name) for name in self.names if self.holds_text(name)})
+        return table
 
 
 def is_selector(columns: object) -> bool:
     """Whether `columns` picks columns by a rule, and not one by one."""
     return isinstance(columns, pl.Expr) and columns.meta.has_multiple_outputs()
+
+
+def _are_days(dtype: pa.DataType, like: Encoding) -> bool:
+    """Whether both are dates or local datetimes. Dates in text may be parsed to either type."""
+    return all(e.kind in ("date", "datetime") and not e.zone for e in (arrow.describe(dtype), like))
 
 
 def _repeated(names: list[Any]) -> str:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from dfoutliers.columns import NANOSECONDS, Encoding, Kind
 from dfoutliers.errors import ModelFileError
-from dfoutliers.frames import arrow
+from dfoutliers.frames import arrow, reading
 
 Arrays = dict[str, np.ndarray]
 
@@ -71,7 +71,10 @@ def _encoding(entry: dict[str, Any]) -> Encoding:
     units = [None] if kind in ("number", "boolean", "category") else NANOSECONDS
     require(kind in get_args(Kind) and unit in units and isinstance(origin, int), "a column's type")
     labels, single = tuple(map(from_json, entry["labels"])), bool(entry.get("single"))
-    return Encoding(kind, origin, bool(entry["integer"]), unit, entry["zone"], labels, single)
+    format = entry.get("format")
+    require(format is None or reading.format_of(format).kind == kind, "a column's format")
+    zone = entry["zone"]
+    return Encoding(kind, origin, bool(entry["integer"]), unit, zone, labels, single, format)
 
 
 def describe_key(name: Any, values: pa.Array) -> dict[str, Any]:

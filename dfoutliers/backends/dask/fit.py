@@ -20,7 +20,7 @@ from dfoutliers.columns import Column, Floats
 from dfoutliers.engine import notes
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted, Fitting, Run, read_batch
-from dfoutliers.engine.plan import Plan, passed_over
+from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import OptionError
 from dfoutliers.frames.keys import Keys
 from dfoutliers.stats.fdr import benjamini_hochberg
@@ -73,7 +73,7 @@ def tables(frame: Any, names: Sequence[Hashable]) -> Parts[frames.Table]:
 
 def applying(frame: Any, fitted: Fitted) -> Judge:
     """Prepare to apply an earlier fit. Its notes take a pass, unless there can be none."""
-    plain = fitted.state.plain
+    plain = fitted.state.plain and not any(each.format for each in fitted.encodings)
     if plain and not fitted.by and not any(np.isnan(b.center[0]) for b in fitted.state.bounds()):
         return Judge(fitted, [], own=False)
     parts, levels = tables(frame, fitted.by if plain else fitted.inputs), None
@@ -98,22 +98,23 @@ def _add_counts(parts: list[Any]) -> Any:
 
 
 def learn(
-    frame: Any, plan: Plan, unread: Sequence[Hashable], trusted: bool, scores: bool | None
+    frame: Any, plan: Plan, read: Sequence[Hashable], trusted: bool, scores: bool | None
 ) -> Judge:
-    """Fit a frame. `scores` is None unless its own rows will be judged: then, if with scores."""
+    """Fit a frame, of which a sample of the columns in `read` settles the plan.
+
+    `scores` is None unless its own rows will be judged: then, if with scores.
+    """
     if plan.method.timed and not plan.by:
         raise OptionError(
             "On Dask, time= needs by=, as each series must fit one worker. For one series, compute "
             "it, or fit a model on its history and apply that to the Dask frame."
         )
-    read = list(dict.fromkeys([*plan.inputs, *unread]))
     drawn, rows = tables(frame, read).reduce(partial(_numbered, read), _drawn)
     sample, judging = _named(read, drawn), scores is not None
-    plan = replace(plan, notes=(*plan.notes, *passed_over(sample, unread)))
-    plan, like = survey.surveyed(plan, sample, rows, partial(_distinct, frame))
+    plan, like = survey.surveyed(plan.again(sample), sample, rows, partial(distinct, frame))
     frame = narrowed(frame, plan.inputs)
     if plan.method.history:
-        windows, fitted = Windows.of(frame, plan)
+        windows, fitted = Windows.of(frame, plan, like)
         found = tables(frame, plan.inputs).reduce(partial(fitted.notes, own=judging), notes.add)
         judge = Judge(fitted, [*plan.notes, *found], windows=windows)
         if judging:
@@ -159,7 +160,7 @@ def _drawn(parts: list[tuple[pd.DataFrame, int]]) -> tuple[pd.DataFrame, int]:
     return found, sum(size for _, size in parts)
 
 
-def _distinct(frame: Any, name: Hashable) -> frames.Table:
+def distinct(frame: Any, name: Hashable) -> frames.Table:
     parts = tables(frame, [name]).then(lambda table: _plain([name], table.native))
     found = parts.reduce(pd.DataFrame.drop_duplicates, lambda some: _concat(some).drop_duplicates())
     return _named([name], found)

@@ -9,22 +9,24 @@ import numpy as np
 import pandas as pd
 
 from dfoutliers import frames
-from dfoutliers.backends.base import Backend, Call, Learnt, Outcome, Task, ToExplain, Work, stacked
+from dfoutliers.backends.base import Call, Learnt, Outcome, Task, ToExplain, Work, stacked
 from dfoutliers.backends.dask.deferred import Deferred
-from dfoutliers.backends.dask.fit import Judge, applying, learn, narrowed
+from dfoutliers.backends.dask.fit import Judge, applying, distinct, learn, narrowed
 from dfoutliers.backends.dask.passes import Parts
+from dfoutliers.backends.unseen import Unseen
 from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import Output, mending_notes
 from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import OptionError, warn
-from dfoutliers.frames.text import SAMPLE
+from dfoutliers.frames.reading import SAMPLE
 
 EXPLAIN_SAMPLE = 100_000
 _SCORED = ("score", "flag", "frame")
 
 
-class DaskBackend(Backend):
+class DaskBackend(Unseen):
+    partitioned = True
     sampling = "ddf.sample(frac=0.01).compute()"
 
     def __init__(self, native: Any) -> None:
@@ -35,9 +37,20 @@ class DaskBackend(Backend):
         # Only its values tell what an object column holds.
         self.opaque = any(dtype == np.dtype(object) for dtype in self.frame.dtypes)
 
-    def head(self) -> frames.Table:
+    def first_rows(self) -> frames.Table:
         first = self.keyed.partitions[0].map_partitions(lambda part: part.head(SAMPLE)).compute()
         return frames.wrap(first if len(first) else self.keyed.head(SAMPLE, npartitions=-1))
+
+    def distinct(self, name: Hashable) -> frames.Table:
+        return distinct(self.frame, name)
+
+    def detect(self, job: Call | Fitted) -> Outcome:
+        self.plan_on_cells(job)
+        return super().detect(job)
+
+    def check(self, job: Call | Fitted, *arguments: Any) -> Any:
+        self.plan_on_cells(job)
+        return super().check(job, *arguments)
 
     def named(self, key: Any) -> Any:
         if isinstance(key, pd.Grouper):
@@ -70,27 +83,31 @@ class DaskBackend(Backend):
         return frame[frame.columns[0]].rename(self.native.name) if one else frame
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
+        task, names = self.widened(task, output, names)
         return self._restored(super().assign(task, output, names), output != "flag")
 
     def select(self, task: Task, flagged: Sequence[bool]) -> list[Any]:
         return list(map(self._restored, super().select(task, flagged)))
 
     def learn(self, plan: Plan, *, trusted: bool) -> Learnt:
-        judge = learn(self.frame, plan, self.unread, trusted, None)
+        judge = learn(self.frame, plan, self.inputs(plan), trusted, None)
         return judge.fitted, judge.notes
 
     def outcome(self, task: Task, output: Output) -> Outcome:
         return DaskOutcome(self, task, Deferred(partial(self._judge, task, output)))
 
     def _judge(self, task: Task, output: Output) -> Judge:
-        fit = partial(learn, self.frame, unread=self.unread, scores=output in _SCORED)
+        fit = partial(learn, self.frame, read=self.inputs(task), scores=output in _SCORED)
         judge = applying(self.frame, task) if isinstance(task, Fitted) else fit(task, trusted=False)
         notes.give([] if output == "tally" else judge.notes)
         # To count the infinities that stay takes a pass, unless every row has two finite limits.
         same = judge.fitted.state.plain and not task.by and judge.windows is None
         ends = [(each.lower, each.upper) for each in judge.fitted.state.bounds()]
+        same &= not any(each.format or each.temporal for each in judge.fitted.encodings)
         if not (same and np.isfinite(ends).all()) and mending_notes(output, self.blank(task)):
-            parts = judge.each(narrowed(self.frame, task.inputs), partial(mending_notes, output))
+            parts = judge.each(
+                narrowed(self.frame, self.inputs(task)), partial(mending_notes, output)
+            )
             notes.give(notes.add(parts))
         return judge
 
@@ -118,22 +135,26 @@ class DaskOutcome(Outcome):
     task: Task
     judge: Deferred[Judge]
 
+    @property
+    def _read(self) -> Any:
+        return narrowed(self.backend.keyed, self.backend.inputs(self.task))
+
     def learnt(self) -> Learnt:
         return self.judge.value().fitted, self.judge.value().notes
 
     def first_step(self) -> Outcome:
         if isinstance(task := self.task, Plan):
-            task = replace(task, method=task.method.first_step() or task.method)
+            task = replace(task, method=task.method.first_step() or task.method, remake=None)
         else:
             task = task.first_step() or task
         return self.backend.outcome(task, "frame")
 
     def each(self, work: Work) -> Any:
-        return self.judge.value().each(narrowed(self.backend.keyed, self.task.inputs), work)
+        return self.judge.value().each(self._read, work)
 
     def mapped(self, work: Work, *, whole: bool = False) -> Any:
         # Dask lines a mask up with its frame only if it can see which columns the mask reads.
-        frame = self.backend.keyed if whole else narrowed(self.backend.keyed, self.task.inputs)
+        frame = self.backend.keyed if whole else self._read
         meta, judge = work(self.backend.blank(self.task)), self.judge.argument()
         return frame.map_partitions(_apply, work, judge, meta=meta, enforce_metadata=False)
 

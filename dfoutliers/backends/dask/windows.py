@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -11,13 +12,14 @@ import pandas as pd
 
 from dfoutliers import frames
 from dfoutliers.backends.dask.passes import Parts
-from dfoutliers.engine.fitted import Fitted, Fitting
+from dfoutliers.engine.fitted import Encodings, Fitted, Fitting
 from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.stored import StoredVerdict
 from dfoutliers.engine.verdict import Verdict
 from dfoutliers.engine.windows import latest
 from dfoutliers.errors import DfOutliersError
 from dfoutliers.frames.keys import group
+from dfoutliers.frames.reading import format_of
 from dfoutliers.stats.cloud import hash_rows
 
 
@@ -29,25 +31,27 @@ class Windows:
     """For each partition, the earlier rows that its windows reach."""
 
     @classmethod
-    def of(cls, frame: Any, plan: Plan) -> tuple[Windows, Fitted]:
+    def of(cls, frame: Any, plan: Plan, like: Encodings) -> tuple[Windows, Fitted]:
         """The windows of a frame, and the fit of its last ones."""
         size = (plan.method.history or 0) + 1  # one more tells a group of one window from longer
-        parts = Parts[Any](frame.to_delayed(optimize_graph=False)).then(frames.wrap)
+        wrap = partial(_wrapped, like)
+        parts = Parts[Any](frame.to_delayed(optimize_graph=False)).then(wrap)
         found = parts.map(lambda table: (_checksums(plan, table), _tail(plan, size, table)))
         checksums, tails = zip(*found, strict=True)
         histories = [tails[0].iloc[:0]]
         for tail in tails:
-            histories.append(_tail(plan, size, frames.wrap(pd.concat([histories[-1], tail]))))
-        fitted = Fitting.of(frames.wrap(histories.pop()), plan).fitted
+            histories.append(_tail(plan, size, wrap(pd.concat([histories[-1], tail]))))
+        fitted = Fitting.of(wrap(histories.pop()), plan).fitted
         return cls(replace(plan, typical=()), checksums, histories), fitted
 
     def verdict(self, fitted: Fitted, table: frames.Table, number: int) -> Verdict:
+        batch = fitted.read(table)[0]  # first, as it tells the table the formats of its text
         history = self._before(table, number)
         longer = frames.wrap(pd.concat([history, table.native[history.columns]]))
         like = dict(zip(fitted.columns, fitted.encodings, strict=True))
         verdict = Fitting.of(longer, self.plan, like=like).verdicts.whole()
         stored = StoredVerdict.of(verdict, np.arange(len(history), len(longer)))
-        return stored.verdict(fitted.read(table)[0], np.arange(len(table)))
+        return stored.verdict(batch, np.arange(len(table)))
 
     def _before(self, table: frames.Table, number: int) -> pd.DataFrame:
         """The history of a partition, which Dask may have renumbered or merged from several.
@@ -66,6 +70,13 @@ class Windows:
             "window needs the rows in a fixed order, but the frame's partitions changed between "
             "two passes. Persist the frame first."
         )
+
+
+def _wrapped(like: Encodings, part: Any) -> frames.Table:
+    """Some rows, whose text is read in the formats of the whole frame."""
+    table = frames.wrap(part)
+    table.adopt({name: format_of(each.format) for name, each in like.items() if each.format})
+    return table
 
 
 def _checksums(plan: Plan, table: frames.Table) -> tuple[int, int]:

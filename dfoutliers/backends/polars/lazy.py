@@ -1,7 +1,6 @@
 """A LazyFrame's verbs, which stay lazy. Limits become pure expressions, which stream."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,29 +8,39 @@ import numpy as np
 import polars as pl
 
 from dfoutliers import errors, frames
-from dfoutliers.backends.base import TEMPORARY, Backend, Learnt, Outcome, Task
+from dfoutliers.backends.base import TEMPORARY, Call, Learnt, Outcome, Task
 from dfoutliers.backends.eager import EagerBackend
 from dfoutliers.backends.limits import LimitExpressions
 from dfoutliers.backends.polars import conditions
 from dfoutliers.backends.polars.conditions import column, is_pattern
+from dfoutliers.backends.unseen import Unseen
 from dfoutliers.conditions import Field
 from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted, run
 from dfoutliers.engine.gate import SHOWN, Tally, examples
 from dfoutliers.engine.outputs import MASK, SCORE, Output, mending_notes, produce
-from dfoutliers.engine.plan import Plan, passed_over
-from dfoutliers.frames.text import SAMPLE
+from dfoutliers.engine.plan import Plan
+from dfoutliers.frames.reading import SAMPLE
 
 
-class LazyBackend(Backend):
+class LazyBackend(Unseen):
     native: pl.LazyFrame
 
     def __init__(self, native: pl.LazyFrame) -> None:
         self.native, self.table = native, frames.wrap(pl.DataFrame(schema=native.collect_schema()))
         self._keys: dict[Hashable, pl.Expr] = {}
 
-    def head(self) -> frames.Table:
+    def first_rows(self) -> frames.Table:
         return frames.wrap(self.native.with_columns(*self._keys.values()).head(SAMPLE).collect())
+
+    def distinct(self, name: Hashable) -> frames.Table:
+        return frames.wrap(
+            self.native.select(self._keys.get(name, column(name)).unique()).collect()
+        )
+
+    def check(self, job: Call | Fitted, *arguments: Any) -> Any:
+        self.plan_on_cells(job)
+        return super().check(job, *arguments)
 
     def named(self, key: Any) -> Any:
         key = pl.lit(pl.Series(key)) if isinstance(key, pl.Series | np.ndarray) else key
@@ -44,13 +53,12 @@ class LazyBackend(Backend):
         return name
 
     def _inputs(self, task: Task) -> list[pl.Expr]:
-        unread = self.unread if isinstance(task, Plan) else ()
-        names = filter(self.table.has, dict.fromkeys([*task.inputs, *unread]))
+        names = filter(self.table.has, self.inputs(task))
         return [self._keys.get(name, column(name)) for name in names]
 
     def learn(self, plan: Plan, *, trusted: bool) -> Learnt:
         table = frames.wrap(self.native.select(self._inputs(plan)).collect())
-        return EagerBackend(table).learn(_noting(plan, table, self.unread), trusted=trusted)
+        return EagerBackend(table).learn(_again(plan, table), trusted=trusted)
 
     def in_memory(self, call: str) -> pl.DataFrame:
         return self.native.collect()
@@ -59,7 +67,7 @@ class LazyBackend(Backend):
         frame = self.native.collect()
         keys = {name: frame.select(key).to_series() for name, key in self._keys.items()}
         table = frames.wrap(frame).extended(keys)
-        return EagerBackend(table).outcome(_noting(task, table, self.unread), output)
+        return EagerBackend(table).outcome(_again(task, table), output)
 
     def _pure(self, task: Task, output: Output) -> list[pl.Expr] | None:
         if isinstance(task, Fitted) and PolarsLimits.suit(task, self.table):
@@ -74,7 +82,7 @@ class LazyBackend(Backend):
                 f"polars 1 takes the name {patterns[0]!r} for a pattern. Rename it."
             )
         packed = pl.struct(self._inputs(task)).map_batches(
-            partial(_run_packed, task, output, self.unread),
+            partial(_run_packed, task, output),
             return_dtype=types.dtype,
             is_elementwise=isinstance(task, Fitted) and not task.method.false_discovery_rate,
         )
@@ -95,6 +103,7 @@ class LazyBackend(Backend):
         return found.alias(MASK if output == "mask" else SCORE)
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> pl.LazyFrame:
+        task, names = self.widened(task, output, names)
         query, columns = self._staged(task, output)
         named = map(pl.Expr.alias, columns, map(str, names))
         return query.with_columns(named).drop(TEMPORARY, strict=False)
@@ -134,15 +143,13 @@ def _collect(query: pl.LazyFrame) -> pl.DataFrame:
         raise
 
 
-def _noting(task: Any, table: frames.Table, unread: Sequence[Hashable]) -> Any:
-    if isinstance(task, Plan):
-        return replace(task, notes=(*task.notes, *passed_over(table, unread)))
-    return task
+def _again(task: Any, table: frames.Table) -> Any:
+    return task.again(table) if isinstance(task, Plan) else task
 
 
-def _run_packed(task: Task, output: Output, unread: Sequence[Hashable], rows: pl.Series) -> Any:
+def _run_packed(task: Task, output: Output, rows: pl.Series) -> Any:
     table = frames.wrap(rows.struct.unnest())
-    found = run(table, _noting(task, table, unread))
+    found = run(table, _again(task, table))
     notes.give(found.notes + mending_notes(output, found))
     return conditions.packed(produce(output, found, task.columns))
 

@@ -11,10 +11,12 @@ from typing import Any
 from pyspark.sql import functions as f
 from pyspark.sql import types
 
-from dfoutliers.backends.base import TEMPORARY, Backend, Learnt, Outcome, Task, Work
+from dfoutliers.backends.base import TEMPORARY, Learnt, Outcome, Task, Work
 from dfoutliers.backends.spark import batches, limits
 from dfoutliers.backends.spark.batches import column
-from dfoutliers.backends.spark.fit import learn
+from dfoutliers.backends.spark.fit import distinct, learn
+from dfoutliers.backends.unseen import Unseen
+from dfoutliers.columns import Encoding
 from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.gate import Tally
@@ -22,17 +24,21 @@ from dfoutliers.engine.outputs import Output, Replacement, produce
 from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import OptionError
 from dfoutliers.frames import Table
-from dfoutliers.frames.text import SAMPLE
+from dfoutliers.frames.reading import SAMPLE
 
 
-class SparkBackend(Backend):
-    opaque, sampling = True, "df.sample(...).toPandas()"
+class SparkBackend(Unseen):
+    opaque = True
+    sampling = "df.sample(...).toPandas()"
 
     def __init__(self, native: Any) -> None:
         self.native, self.table = native, batches.empty(native)
 
-    def head(self) -> Table:
+    def first_rows(self) -> Table:
         return batches.collected(batches.narrowed(self.native, self.table.names).limit(SAMPLE))
+
+    def distinct(self, name: Hashable) -> Table:
+        return distinct(batches.narrowed(self.native, [name]), name)
 
     def named(self, key: Any) -> str:
         if not isinstance(key, str):
@@ -122,7 +128,8 @@ class SparkOutcome(Outcome):
             return None, found
         kinds, double = [frame.schema[name].dataType for name in columns], types.DoubleType()
         if output == "expected":
-            kinds = [double if isinstance(each, types.NumericType) else each for each in kinds]
+            like = dict(zip(self.task.columns, self.task.encodings, strict=True))
+            kinds = list(map(_expected_type, kinds, map(like.get, columns)))
         elif not (output in ("clip", "nullify") or isinstance(output, Replacement)):
             kinds = [
                 types.BooleanType() if s.dtype == bool else double for s in self._blank(output)
@@ -143,3 +150,12 @@ class SparkOutcome(Outcome):
     def frame(self, output: Output) -> Any:
         frame, found = self.staged(output, self.task.columns)
         return frame.select(found).toDF(*(str(each.name) for each in self._blank(output)))
+
+
+def _expected_type(stored: Any, encoding: Encoding | None) -> Any:
+    """The type of the values that are expected of a column."""
+    if encoding is None or encoding.format is None:
+        return types.DoubleType() if isinstance(stored, types.NumericType) else stored
+    moment = types.TimestampType() if encoding.zone else types.TimestampNTZType()
+    kinds = {"number": types.DoubleType(), "date": types.DateType(), "datetime": moment}
+    return kinds.get(encoding.kind, stored)

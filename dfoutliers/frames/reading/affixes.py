@@ -11,7 +11,7 @@ from functools import lru_cache
 _LETTER = "A-Za-z$%\u00a2-\u1fff\u2030\u20a0-\u214f\u3040-\ud7a3\uffe0-\uffe6"
 """What units are written in: letters of most scripts, and signs such as °, µ, ‰ and €."""
 _CURRENCY = (
-    "[A-Z]{0,3}[$£¥\u20a0-\u20bf\u0e3f\uffe0-\uffe6]|Rs|Rp|RM|R(?=\\s)|kr|Fr|zł|Kč|Ft|руб|円|元|원"
+    "[A-Z]{0,3}[$£¥\u20a0-\u20bf\u0e3f\uffe0-\uffe6]|Rs|Rp|RM|R(?=\\s)|kr|Fr|zł|Kč|Ft|\u0440\u0443\u0431|円|元|원"
     "|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|RUB|UAH|TRY"
     "|BRL|MXN|ARS|CLP|COP|PEN|ZAR|NGN|KES|EGP|AED|SAR|ILS|HKD|SGD|KRW|TWD|THB|IDR|MYR|PHP|VND|PKR"
 )
@@ -38,7 +38,7 @@ _OUTLINES = {
 }
 _IS_NEGATIVE = {"": False, "-": True, "()": True, "(-)": True}
 """By the minus signs and brackets of a cell. Any other run of them is no number."""
-_DASHES = str.maketrans("−–‒", "---")
+_DASHES = str.maketrans("−–\u2012", "---")
 _NO_CENTS = re.compile(r"(?<=0)[.,]-+")
 """The dash of "12,-" stands for no cents, and is no sign."""
 _LABEL = re.compile(r"0(st|nd|rd|th|[ap]m|[AP]M|WD|[abABDEG-KM-UX-Z])")

@@ -20,7 +20,7 @@ from dfoutliers.columns import Kind
 from dfoutliers.frames.reading.format import Format, Guess, contenders, for_each_distinct, trimmed
 
 EXAMPLES = 100
-"""The cells from which a column's pattern is taken. All cells then choose the order of its fields."""
+"""The cells that give a column's pattern. All cells then choose the order of its fields."""
 CENTURY_TURN = 69
 """Years of two digits from here on are in the 1900s, as `strptime` has it."""
 LATEST_SHORT_YEAR = 2045

@@ -1,47 +1,29 @@
 """The cells that a format does not read, sorted by what they hold instead."""
 
 from collections import defaultdict
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from dfoutliers.columns import Ints
+from dfoutliers.columns import Unread
 from dfoutliers.frames.reading.format import LONGEST, Format
 from dfoutliers.frames.reading.missing import are_missing
 
 MOST_EXAMINED = 10_000
 """So many different cells are searched for a unit, the commonest first. The rest count as text."""
 
-Holding: TypeAlias = Literal["missing", "unit", "text"]
+EXAMPLES = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Unread:
-    """Cells that hold a word for missing, numbers in one other unit, or any other text."""
-
-    holding: Holding
-    rows: Ints
-    texts: tuple[str, ...]
-    """Their different texts, the commonest first."""
-    repeats: int
-    """The rows of the commonest text."""
-    unit: str | None = None
-
-    @property
-    def example(self) -> str:
-        return self.texts[0][:LONGEST]
-
-
-def unread_cells(format: Format, texts: pl.Series, values: pl.Series) -> list[Unread]:
+def unread_cells(format: Format, texts: pl.Series, values: pl.Series) -> tuple[Unread, ...]:
     """The cells that are in `texts` but not in the `values` that a format made of them."""
     if values.null_count() == texts.null_count():
-        return []
+        return ()
     rows = (values.is_null() & texts.is_not_null()).arg_true()
     cells = texts.gather(rows).alias("text")
     distinct = cells.value_counts().sort("count", "text", descending=[True, False])["text"]
-    kinds: dict[tuple[Holding, str | None], list[str]] = defaultdict(list)
+    kinds: dict[tuple[Any, str | None], list[str]] = defaultdict(list)
     for at, (text, missing) in enumerate(zip(distinct, are_missing(distinct), strict=True)):
         unit = format.other_unit(text) if at < MOST_EXAMINED and len(text) <= LONGEST else None
         kinds["missing" if missing else "unit" if unit else "text", unit].append(text)
@@ -49,5 +31,6 @@ def unread_cells(format: Format, texts: pl.Series, values: pl.Series) -> list[Un
     for (holding, unit), alike in kinds.items():
         own = rows.filter(cells.is_in(alike)).to_numpy().astype(np.intp)
         repeats = int((cells == alike[0]).sum())
-        found.append(Unread(holding, own, tuple(alike), repeats, unit))
-    return found
+        examples = tuple(text[:LONGEST] for text in alike[:EXAMPLES])
+        found.append(Unread(holding, own, examples, repeats, unit))
+    return tuple(found)
