@@ -32,7 +32,7 @@ SENTENCE = 10
 
 LOST = "\ufffd"
 """What a decoder writes for a byte that it cannot read."""
-LETTERED_NUMBER = re.compile(r"\b(\d{1,4})[A-Za-z]\b")
+LETTERED_NUMBER = re.compile(r"\b(\d{1,4})[A-Za-z](?![^\s,/])")
 """A house number such as 12A."""
 _NAMES = re.compile(r"name|\b(county|parish|street|model|trim|author|artist|player|title)")
 _WORD = re.compile(r"[^\s|_/,;]+")
@@ -51,8 +51,11 @@ class Vocabulary:
 
     @cached_property
     def words(self) -> Counter[str]:
-        """The number of labels in which each word occurs, in lower case."""
-        return Counter(word for label in self.rows for word in set(_WORD.findall(label.lower())))
+        """The number of rows in which each word occurs, in lower case."""
+        words: Counter[str] = Counter()
+        for label, rows in self.rows.items():
+            words.update(dict.fromkeys(_WORD.findall(label.lower()), rows))
+        return words
 
     @cached_property
     def is_free_text(self) -> bool:
@@ -279,8 +282,9 @@ def another_code(typo: Typo, cause: Cause) -> str | None:
 def another_word(typo: Typo, cause: Cause) -> str | None:
     """The word takes more than one slip to make, or other labels have it too."""
     wrong = typo.change.wrong
-    in_other_labels = typo.column.words[wrong.lower()] > min(typo.rows, 1)
-    if typo.edits == 1 and not in_other_labels:
+    elsewhere = typo.column.words[wrong.lower()] - typo.rows
+    # Where slips abound, the same one may turn up in a few labels.
+    if typo.edits == 1 and elsewhere < (COMMON if typo.among_slips else 1):
         return None
     return f"{wrong!r} may be another word than {typo.change.right!r}."
 

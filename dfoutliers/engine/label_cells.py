@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class LabelCells(Cells):
             self.places[rows] = np.where(cells.places < 0, -1, cells.places + len(self.flaws))
             self.flaws += cells.flaws
 
-    @property
+    @cached_property
     def reported(self) -> Bools:
         return self.places >= 0
 

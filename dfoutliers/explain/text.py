@@ -73,7 +73,8 @@ def statements(
             clauses=clauses,
             kind=flaw.decision.kind,
             pattern=(column.name, flaw.fault),
-            certain=flaw.firm and flaw.fault != Fault.LONE,
+            certain=flaw.fault != Fault.LONE,
+            certainty=flaw.decision.certainty,
         )
 
     for at, cells in enumerate(() if run.fitted.by else run.verdict.cells.values()):
