@@ -738,7 +738,13 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
 
     @known_keywords
     def rules(
-        self, columns: Names = None, batch: Any = None, by: Names = None, false_alarms: float = 0.01
+        self,
+        columns: Names = None,
+        batch: Any = None,
+        by: Names = None,
+        false_alarms: float = 0.01,
+        *,
+        holidays: Any = None,
     ) -> Rules:
         """Learn what this table keeps to, as rules that can be read, edited and run in SQL.
 
@@ -756,6 +762,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Give each of these groups its own limits, and watch its share of a batch.
         false_alarms : float, default 0.01
             The share of good batches that all the rules together may refuse.
+        holidays : str or list of dates, optional
+            A country such as "DE" or "DE-BY", or the dates. A daily batch may be quiet on them.
 
         Returns
         -------
@@ -771,11 +779,17 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> rules.mask(batch).tolist()
         [False, True]
         """
-        return learnt(self._native, columns, batch, by, false_alarms)
+        return learnt(self._native, columns, batch, by, false_alarms, holidays)
 
     @known_keywords
     def batches(
-        self, batch: Any, columns: Names = None, by: Names = None, *, false_alarms: float = 0.01
+        self,
+        batch: Any,
+        columns: Names = None,
+        by: Names = None,
+        *,
+        false_alarms: float = 0.01,
+        holidays: Any = None,
     ) -> Any:
         """The odd batches of this history, oddest first: those that its own `rules` refuse.
 
@@ -789,6 +803,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             Give each of these groups its own limits, and watch its share of a batch.
         false_alarms : float, default 0.01
             The share of good batches that all the rules together may refuse.
+        holidays : str or list of dates, optional
+            A country such as "DE" or "DE-BY", or the dates. A daily batch may be quiet on them.
 
         Returns
         -------
@@ -805,7 +821,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         >>> history.outliers.batches("load")[["batch", "column", "kind"]].values.tolist()
         [[12, 'kg', 'present']]
         """
-        return odd_batches(self._native, columns, batch, by, false_alarms)
+        return odd_batches(self._native, columns, batch, by, false_alarms, holidays)
 
 
 def _search_options(arguments: dict[str, Any]) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class Bulk:
     @property
     def has_zero(self) -> bool:
         """Whether 0 means none of the quantity, as it does not for dates."""
-        return not self.encoding.origin and self.encoding.kind not in ("date", "datetime", "time")
+        return not self.encoding.origin and self.encoding.kind in ("number", "duration")
 
     def spell(self, value: float) -> str:
         return words.spell(value, self.encoding, 6, commas=abs(value) >= 10_000)
@@ -77,9 +77,10 @@ class FarValues(Finding):
         return is_crowd(self.n_rows, self.bulk.n)
 
     @property
-    def is_negative(self) -> bool:
-        """Whether these are negatives in a column that is mostly not."""
-        return self.bulk.has_zero and self.high < 0 <= self.bulk.center
+    def has_other_sign(self) -> bool:
+        """Whether these are negatives in a column that is mostly not, or the other way round."""
+        center = self.bulk.center
+        return self.bulk.has_zero and (self.high < 0 <= center or center < 0 < self.low)
 
     @property
     def is_of_another_magnitude(self) -> bool:
@@ -102,11 +103,12 @@ def code_for_missing(found: FarValues) -> Cause | None:
     repeats = found.n_rows >= FEW
     if is_code(value):
         # A far 99 may be a real one, and a -1 a lost sign. Several of them, or a -999, are not.
-        shown = repeats or value <= -99 or (value > 100 and found.is_of_another_magnitude)
+        large = value <= -99 or (value > 100 and found.is_of_another_magnitude)
+        shown = large or (repeats and (value > 0 or bulk.least >= 0))
         evidence = f"{bulk.spell(value)} is a usual code, and the usual values are {bulk}."
         return Cause("code", evidence, shown)
-    impossible = bulk.least >= 0 or found.is_of_another_magnitude
-    if repeats and found.is_negative and impossible and value.is_integer():
+    impossible = value < MAGNITUDE * min(bulk.least, 0)
+    if repeats and impossible and value.is_integer():
         evidence = f"The same negative number recurs, and the usual values are {bulk}."
         return Cause("code", evidence, shown=found.is_of_another_magnitude or value <= -99)
     return None
@@ -151,9 +153,9 @@ def far_from_the_rest(found: FarValues) -> Cause:
 def signed_quantity(found: FarValues, cause: Cause) -> str | None:
     """Losses and refunds: the column is named so, or has many different negatives."""
     profile = found.bulk.profile
-    if not found.is_negative or found.is_of_another_magnitude or profile.named_as_unsigned:
+    if not found.has_other_sign or found.is_of_another_magnitude or profile.named_as_unsigned:
         return None
-    if cause.kind == "code" and (cause.shown or found.n_rows >= FEW):
+    if cause.kind == "code" and cause.shown:
         return None
     several = found.n_rows >= FEW or profile.negatives >= 2 * FEW
     if several or profile.named_as_signed:

@@ -43,7 +43,7 @@ class ChosenCells(Cells):
         return self.flagged | (self.judged is None or self.judged.tested())
 
     def score(self) -> Floats:
-        return self.flagged * 1.0 if self.judged is None else self.judged.score()
+        return self.flagged.astype(np.float64) if self.judged is None else self.judged.score()
 
     def patterns(self) -> list[Pattern]:
         return self.chosen

@@ -111,7 +111,7 @@ class ColumnCut(Cells):
         """The rows that the test found odd, however certain their faults are."""
         if not self.limits.rulings:
             return self.flagged
-        far = self.flagged | (self._slots(*self._ranges, slice(None)) >= 0)
+        far = self.flagged | (self._slots(self._ranges[0], self._ranges[1], slice(None)) >= 0)
         far[self.kept] = True
         return far if self.allowed is None else far & ~self.allowed
 
@@ -190,7 +190,7 @@ class ColumnCut(Cells):
         if limits.rulings:
             decisions += [ruling.decision for own in limits.rulings for ruling in own]
             starts = np.cumsum([1, *map(len, limits.rulings)])
-            slots = self._slots(*self._ranges, rows)
+            slots = self._slots(self._ranges[0], self._ranges[1], rows)
             places = np.where(slots < 0, 0, starts[groups] + slots)
         lone = (places == 0) & np.isfinite(values)
         if lone.any():

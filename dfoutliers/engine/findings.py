@@ -48,7 +48,7 @@ def fitting_factors(values: Floats, usual: Floats, center: Floats, n: Ints) -> F
 
     times = values / center
     near, far = np.sort(usual / center, axis=0)
-    power = 10 ** np.round(np.log10(times))
+    power: Floats = 10 ** np.round(np.log10(times))
     further_than_they_spread = (near > 0) & (np.maximum(times / far, near / times) > far / near)
     only_power = fits(power) & ~fits(power * 10) & ~fits(power / 10)
     mirrored = (times < 0) & (near > CLEAR_OF_ZERO) & fits(-1)

@@ -113,7 +113,7 @@ def _reach(found: FarValues, limits: Range, others: Sequence[FarValues]) -> Rang
     margin = (found.high - found.low) / 2
     low = found.low - margin
     high = found.high + margin
-    if found.is_negative:
+    if found.has_other_sign and found.low < 0:
         low = min(low, -found.bulk.most)
         high = -np.spacing(0.0)
     elif found.bulk.has_zero and found.low > 0:

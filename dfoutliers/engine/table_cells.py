@@ -175,7 +175,7 @@ class NumberCells(Cells):
         return self.alone.tested()
 
     def relative_score(self) -> Floats:
-        return np.maximum(self.alone.relative_score(), self.in_row)
+        return np.asarray(np.maximum(self.alone.relative_score(), self.in_row))
 
     def score(self) -> Floats:
         """A cell that is not flagged scores no more than its limit does."""

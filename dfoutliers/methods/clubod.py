@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, get_args
 import numpy as np
 
 from dfoutliers import options
-from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
+from dfoutliers.columns import NANOSECONDS, Encoding, Ints
 from dfoutliers.decide import Certainty, Grade
 from dfoutliers.errors import OptionError, unknown
 from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
@@ -135,7 +135,7 @@ class ClubOD(ColumnMethod):
 
 
 def _limits(
-    n: Ints, center: PerGroup, edges: Any, encoding: Encoding, tables: dict[str, Floats]
+    n: Ints, center: PerGroup, edges: Any, encoding: Encoding, tables: dict[str, Any]
 ) -> Limits:
     found = np.empty((4, len(n)))
     found[0], found[1], found[2] = center, np.fmin(edges[0], center), np.fmax(edges[1], center)

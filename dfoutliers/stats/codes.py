@@ -44,9 +44,9 @@ def natural_zeros(ends: Ends, rows: Ends, nonzero: Ends, n_rows: Ints, lower: Fl
     zeros, typical = n_rows - nonzero.sample.n, nonzero.median
     needed = np.minimum(CROWD * (zeros - 1) / n_rows, CLEAR)
     counted = steps < np.minimum(1 + zeros / 2, FEW - 1)  # 0 is about the next step down
-    # A few rows at a thousandth of the rest are placeholders too, and lead nowhere.
-    strays = (nonzero.values[0, :, FEW] < typical / 1000) & (
-        nonzero.at(nonzero.n / 20)[0] > typical / 30
-    )
+    # A few rows far under the lowest twentieth are placeholders too, and lead nowhere.
+    twentieth = nonzero.at(nonzero.n / 20)[0]
+    lowest = nonzero.at(np.maximum(nonzero.n / 200, FEW))[0]
+    strays = (lowest > 0) & (lowest < twentieth / 100) & (twentieth > typical / 30)
     natural = ((least < needed * typical) | counted) & ~strays | (rows.median == 0) | (ends.n < FEW)
     return np.asarray(natural & (zeros > 0))

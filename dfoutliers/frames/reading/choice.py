@@ -3,7 +3,6 @@
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-
 from functools import lru_cache
 
 import polars as pl
