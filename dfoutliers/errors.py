@@ -40,6 +40,10 @@ class ModelFileError(DfOutliersError, ValueError):
     """A file is not a saved model that this release can open."""
 
 
+class DatabaseError(DfOutliersError):
+    """A query failed, as when a table is missing or a connection is lost."""
+
+
 class MissingExtraError(DfOutliersError, ImportError):
     """A feature needs an optional dependency."""
 

@@ -160,7 +160,7 @@ def test_an_end_before_its_start_or_long_after(rng, make):
     start = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 10**5, 900), "min")
     minutes = np.r_[-5, -90, 1440, rng.gamma(2, 6, 897).clip(0, 45).round()]
     data = noise(rng, 900).assign(start=start, end=start + pd.to_timedelta(minutes, "min"))
-    assert not make(data).outliers.detect().mask.any()
+    assert cells(make(data).outliers.detect()) == [(0, "end"), (1, "end"), (2, "end")]
     model = reopened(make(data).outliers.fit(["start", "end"]))
     assert cells(model.detect(make(data))) == [(0, "end"), (1, "end"), (2, "end")]
     clipped = as_pandas(model.clip(make(data)))

@@ -146,14 +146,14 @@ def collected(frame):
     return frame.collect() if isinstance(frame, pl.LazyFrame) else frame
 
 
-def test_every_engine_refuses_a_named_column_of_numbers_as_text(backend):
+def test_every_engine_refuses_a_named_column_that_reads_two_ways(backend):
     with pytest.raises(dfo.ColumnTypeError, match="'x' holds numbers stored as text"):
-        backend(planted().astype({"x": str})).outliers.check(["x", "y"])
+        backend(planted().assign(x="1,234")).outliers.check(["x", "y"])
 
 
 @pytest.mark.parametrize("dtype", ["string", "category"])
 def test_every_engine_mentions_numbers_as_text_that_start_late(backend, dtype):
-    late = pd.Series([None] * 60 + [f"{n},5" for n in range(60)], dtype="string").astype(dtype)
+    late = pd.Series([None] * 60 + [f"{n},125" for n in range(1, 61)], dtype="string").astype(dtype)
     with pytest.warns(dfo.OutlierWarning, match="'z' holds numbers stored as text"):
         collected(backend(planted().assign(z=late)).outliers.drop(method="iqr"))
 

@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, cast, overload
 
 from dfoutliers import frames
 from dfoutliers.accessors.detectors import Detectors, Names, Rank
+<<<<<<< ours
+from dfoutliers.accessors.parsing import Parsing
 from dfoutliers.backends import backend_for, make_call
+=======
+from dfoutliers.backends import backend_for, is_database, make_call
+>>>>>>> theirs
 from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
 from dfoutliers.engine.outputs import MASK, SCORE
@@ -27,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
+class Outliers(Detectors[SeriesT], Parsing[FrameT], Generic[FrameT, SeriesT]):
     """What ``df.outliers`` is. It holds no state, and never changes the frame.
 
     A detector gives a mask. A verb takes a detector's name as `method`, and that detector's
@@ -74,6 +79,7 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
             "Start with .report() for a first look, or .drop(column) to clean.\n"
             f"  Masks:    {', '.join(METHODS)}\n"
             "  Verbs:    drop, clip, nullify, replace, flag, split, check, score, detect, fit\n"
+            "  Text:     parse\n"
             "  Loads:    rules, batches\n"
             "  Reasons:  summary, explain, scan, plot_explanation, influence"
         )
@@ -86,7 +92,8 @@ class Outliers(Detectors[SeriesT], Generic[FrameT, SeriesT]):
         Parameters
         ----------
         columns : name, list of names or polars selector, optional
-            The columns to test. By default all numeric ones.
+            The columns to test. By default the numbers, also those in text, and with the default
+            method the dates.
         method : str or estimator, default "auto"
             A detector's name, or a scikit-learn or PyOD scorer. For "auto", see `Outliers`.
         by : key or list of keys, optional
@@ -848,7 +855,8 @@ def outliers(data: object) -> Outliers[Any, Any]:
     Parameters
     ----------
     data : DataFrame, Series, LazyFrame or expression
-        Of pandas, polars or Dask.
+        Of pandas, polars, Dask or Spark. For `rules` and `batches`, also a DuckDB relation or a
+        `table`.
 
     Returns
     -------
@@ -862,5 +870,6 @@ def outliers(data: object) -> Outliers[Any, Any]:
     >>> len(dfo.outliers(df).drop("kg"))
     9
     """
-    backend_for(data)  # refuses anything that has no accessor
+    if not is_database(data):
+        backend_for(data)  # refuses anything that has no accessor
     return Outliers(data)

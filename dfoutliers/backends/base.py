@@ -22,13 +22,21 @@ from dfoutliers.engine.doubts import LeftAlone
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.notes import Incomplete, Note
-from dfoutliers.engine.outputs import Output, Replacement, produce, produce_frame, require_free
+from dfoutliers.engine.outputs import (
+    Output,
+    Replacement,
+    produce,
+    produce_frame,
+    require_free,
+    require_mendable,
+)
 from dfoutliers.engine.plan import Plan, forbid_clip, forbid_fdr, make_plan
 from dfoutliers.engine.stored import StoredVerdict
+from dfoutliers.engine.unread import NotRead
 from dfoutliers.errors import ColumnError, OptionError, listing, silenced, unknown
 from dfoutliers.explain import faults, summary
 from dfoutliers.explain.calls import explain
-from dfoutliers.frames import Table, arrow, scalars
+from dfoutliers.frames import Table, arrow
 from dfoutliers.frames.keys import group
 from dfoutliers.sql import dialects
 
@@ -51,6 +59,12 @@ class Call:
     reference: Backend | None = None
     beside: tuple[Hashable, ...] | None = None
     """As in `whole_table.Part`."""
+    for_model: bool = False
+
+    @property
+    def dates(self) -> bool:
+        """Whether the fit judges its own rows, so that a default call may test their dates."""
+        return self.reference is None and not self.for_model
 
 
 @dataclass(frozen=True)
@@ -186,8 +200,6 @@ class Backend(ABC):
     """For a frame that is never brought into memory: the code that brings a sample."""
     derived: Sequence[Hashable] = ()
     """The names given to keys that are no columns, once a call has been planned."""
-    unread: Sequence[Hashable] = ()
-    """The text that a plan has not seen, and that may turn out to hold numbers."""
 
     @property
     def library(self) -> str:
@@ -215,14 +227,11 @@ class Backend(ABC):
         by = list(map(self.named, by)) if isinstance(by, list) else by
         arguments = (call.columns, call.method, by, call.options)
         try:
-            plan = make_plan(self.head() if self.opaque else self.table, *arguments)
+            return make_plan(
+                self.head() if self.opaque else self.table, *arguments, dates=call.dates
+            )
         except ColumnError:  # values may settle it, or else show in the message
-            return make_plan(self.head(), *arguments)
-        if call.columns is None and not self.opaque:
-            read = (*plan.by, *plan.columns) if plan.method.reads_table else plan.inputs
-            texts = (name for name in self.table.names if self.table.kind(name) == "category")
-            self.unread = [name for name in texts if name not in read]
-        return plan
+            return make_plan(self.head(), *arguments, dates=call.dates)
 
     def accept(self, fitted: Fitted) -> None:
         """Refuse a frame whose columns or types do not match a fit."""
@@ -315,7 +324,7 @@ class Backend(ABC):
         return plan
 
     def fit(self, call: Call) -> Fitted:
-        plan = replace(self.plan(call), typical=("median", "mean"))
+        plan = replace(self.plan(replace(call, for_model=True)), typical=("median", "mean"))
         self._require_storable(plan, "A model")
         if call.reference is None:
             trusted = plan.method.false_discovery_rate is not None
@@ -345,7 +354,9 @@ class Backend(ABC):
         if call.method != "auto" or narrow:
             return [call]
         if call.columns is None:
-            parts = whole_table.parts(table, [call.by, *several(call.by)], call.options)
+            parts = whole_table.parts(
+                table, [call.by, *several(call.by)], call.options, dates=call.dates
+            )
             return [replace(call, **vars(part)) for part in parts] or [call]
         has_text = "category" in map(table.kind, table.resolve(call.columns))
         return [replace(call, method="cellwise") if has_text else call]
@@ -365,9 +376,9 @@ class Backend(ABC):
 
     def summary(self, call: Call, dialect: str | None) -> Any:
         look = self._look(call, dialect)
-        said = (notes.ManyFlagged, LeftAlone)  # its own lines say so
+        said = (notes.ManyFlagged, LeftAlone, NotRead)  # its own lines say so
         given = (note for each in look.outcomes for note in each.learnt()[1])
-        notes.give(note for note in given if not isinstance(note, said))
+        notes.give(dict.fromkeys(str(note) for note in given if not isinstance(note, said)))
         least = Certainty.of(call.options.get("certainty", "possible"))
         return summary.frame(look.sheets, self.library, least)
 
@@ -405,6 +416,7 @@ class Backend(ABC):
 
     def clip(self, job: Call | Fitted) -> Any:
         task = self.task(job, clipping=True)
+        require_mendable("clip", self.table, task)
         return self.assign(task, "clip", task.columns)
 
     def nullify(self, job: Call | Fitted) -> Any:
@@ -422,9 +434,7 @@ class Backend(ABC):
                 f"This model was saved in format version 1, which holds no {word}. Fit it again, "
                 "or use value='expected' or a number."
             )
-        if word is None and value is not None:
-            for name in task.columns:
-                scalars.held(name, value, self.table.dtype(name))
+        require_mendable(output, self.table, task)
         return self.assign(task, output, task.columns)
 
     def check(self, job: Call | Fitted, max_share: float, max_untested: float) -> Any:
@@ -459,4 +469,6 @@ def _learn_reference(plan: Plan, call: Call) -> Learnt:
     if not isinstance(call.by, Hashable | list):
         raise OptionError("With reference=, by must name columns that both frames have.")
     checked = reference.plan(Call(list(plan.columns), call.method, call.by, call.options))
-    return reference.learn(replace(plan, by=checked.by, notes=checked.notes), trusted=True)
+    return reference.learn(
+        replace(plan, by=checked.by, notes=checked.notes, remake=None), trusted=True
+    )

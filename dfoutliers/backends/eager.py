@@ -22,7 +22,7 @@ class EagerBackend(Backend):
         self.table, by = self.table.keyed(call.by)
         # A Series has no columns to name, so its model takes the key from a column of that name.
         self.derived = [] if self.table.source_series is not None else list(self.table.extra)
-        return make_plan(self.table, call.columns, call.method, by, call.options)
+        return make_plan(self.table, call.columns, call.method, by, call.options, dates=call.dates)
 
     def accept(self, fitted: Fitted) -> None:
         fitted.require(self.table)

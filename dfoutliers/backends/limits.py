@@ -39,6 +39,8 @@ class LimitExpressions(ABC):
 
     @staticmethod
     def suit(fitted: Fitted, table: Table) -> bool:
+        if any(encoding.format for encoding in fitted.encodings):  # only the engine reads text
+            return False
         return fitted.state.plain and fitted.keys.count > 0 and fitted.suits(table)
 
     @abstractmethod

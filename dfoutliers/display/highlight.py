@@ -71,6 +71,7 @@ def grid(
     if not len(rows):
         return Html(), ""
     part, labels = frames.wrap(table.take(rows)), table.labels(rows)
+    part.adopt(dict.fromkeys(names))  # text is shown as it is written
     header = [(Html("row"), "")]
     html = [[tag("th", brief(label), scope="row") for label in labels]]
     texts = [["row", *(shorten(str(label), 32) for label in labels)]]

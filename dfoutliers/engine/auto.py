@@ -1,6 +1,6 @@
 """`method="auto"` on several columns: `cellwise`, then rows that are odd with no cell to blame."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -40,7 +40,10 @@ class AutoFit(RowFit):
     ) -> tuple[Self, Source[Verdict]]:
         method, some = plan.method, sample(source, layout)
         assert isinstance(method, CellsThenRows)
-        rows, steps = RowFit.uncut(plan, some, source, trusted=trusted)
+        dates = _idle_dates(some, [plan.spares(plan.role(name)) for name in plan.columns])
+        fill = partial(_filled, dates)
+        filled = fill(some)
+        rows, steps = RowFit.uncut(plan, filled, source.then(fill), trusted=trusted)
 
         def own_scores(group: int) -> Floats:
             """A reference that is all of the rows, or a large one, has them already.
@@ -51,8 +54,8 @@ class AutoFit(RowFit):
                 return np.empty(0)
             if trusted or len(state.points) == rows.n[group]:
                 return np.asarray(state.strangeness)
-            members = some.complete.groups.members(group)
-            return method.ceiling(state, rows.space(group).points(some.complete.values, members))
+            members = filled.complete.groups.members(group)
+            return method.ceiling(state, rows.space(group).points(filled.complete.values, members))
 
         known = list(map(own_scores, range(len(rows.n))))
         codes = np.repeat(np.arange(len(known)), list(map(len, known)))
@@ -84,6 +87,7 @@ class AutoFit(RowFit):
             odd[rows] = decision.certainty >= self.method.least_certainty
             found.append(Pattern("row", None, rows, BLAMELESS, None, decision))
         spared = {name for name, role in self.cells.column_roles if role.spared}
+        spared |= self._dates(batch)
         cells = {n: c if n in spared else _Blamed(c, odd) for n, c in first.cells.items()}
         return Verdict(cells, batch, _Rows(self, first, own, first.mask | odd, found), first)
 
@@ -94,6 +98,7 @@ class AutoFit(RowFit):
             open_to &= ~cells.flagged
             if isinstance(cells, NumberCells):
                 open_to &= ~cells.alone.far & (cells.in_row <= 1)
+        batch = self.for_rows(batch)
         odd = self.exceeds(batch, open_to, own)
         rows = np.flatnonzero(odd)
         if self.method.tolerance is not None and len(rows):
@@ -101,6 +106,13 @@ class AutoFit(RowFit):
             tolerated = [self._tolerated(some, at) for at in range(len(some.columns))]
             rows = rows[self.exceeds(replace(some, columns=tolerated), odd[rows], own)]
         return misses.Blamed(misses.WHOLE_ROW, misses.ROW, "row", rows, np.ones(len(rows)))
+
+    def _dates(self, batch: Batch) -> set[Hashable]:
+        return _idle_dates(batch, ~self.unit.any(axis=0))
+
+    def for_rows(self, batch: Batch) -> Batch:
+        """A batch as the second step sees it."""
+        return _filled(self._dates(batch), batch)
 
     def _tolerated(self, batch: Batch, at: int) -> Column:
         """A column that is at its center wherever it lies within the tolerance."""
@@ -126,11 +138,26 @@ class AutoFit(RowFit):
         return replace(super().join(parts, order), cells=cells)
 
 
+def _idle_dates(batch: Batch, idle: Iterable[bool]) -> set[Hashable]:
+    """The dates among the columns that add no distance between rows."""
+    pairs = zip(batch.columns, idle, strict=True)
+    return {column.name for column, is_idle in pairs if is_idle and column.encoding.temporal}
+
+
+def _filled(names: Collection[Hashable], batch: Batch) -> Batch:
+    """A batch with no gaps in these columns, which would keep their rows from being compared."""
+    if not names:
+        return batch
+    zeros = np.zeros(batch.groups.n_rows)
+    columns = [replace(c, values=zeros) if c.name in names else c for c in batch.columns]
+    return replace(batch, columns=columns)
+
+
 @dataclass(eq=False)
 class _Rows(Cells):
     """StrOUD's score, raised past its limit where a cell is flagged."""
 
-    fit: RowFit
+    fit: AutoFit
     first: Verdict
     own: bool
     flagged: Bools
@@ -149,7 +176,7 @@ class _Rows(Cells):
 
     @cached_property
     def _second(self) -> Verdict:
-        return RowFit.judge(self.fit, self.first.batch, own=self.own)
+        return RowFit.judge(self.fit, self.fit.for_rows(self.first.batch), own=self.own)
 
     @cached_property
     def _limit(self) -> Floats:

@@ -21,6 +21,7 @@ from dfoutliers.engine.doubts import LeftAlone
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.notes import ManyFlagged, Note, SomeGroups, Untested, is_second_population
 from dfoutliers.engine.plan import Plan, learn_roles, require_testable
+from dfoutliers.engine.unread import NotRead
 from dfoutliers.engine.verdict import Verdict
 from dfoutliers.errors import ColumnError, listing, unknown
 from dfoutliers.frames import Table, arrow, blank
@@ -96,7 +97,15 @@ class Fitted:
             found.setdefault(name, role_of_type(encoding.kind))
         data: dict[str, Any] = {"column": list(found), "role": [r.name for r in found.values()]}
         data["tested"] = np.array([n in self.columns and not r.spared for n, r in found.items()])
-        return blank(library).build(data | {"reason": [role.reason for role in found.values()]})
+        data["reason"] = [role.reason for role in found.values()]
+        read = zip(
+            self.columns + self.context, self.encodings + self.context_encodings, strict=True
+        )
+        formats = {name: encoding.format for name, encoding in read}
+        if table is not None:
+            formats |= {n: str(table.format(n)) for n in table.names if table.format(n)}
+        data["read_as"] = pa.array(map(formats.get, found), pa.string())
+        return blank(library).build(data)
 
     def require(self, table: Table) -> None:
         """Refuse a table that lacks a fitted column or key."""
@@ -143,13 +152,22 @@ class Fitted:
         batch, unseen = self.read(table)
         verdict = self.state.judge(batch, own=own, levels=levels)
         return Run(
-            table, self, verdict, [unseen, *self.state.notes(batch, own=own), LeftAlone.of(verdict)]
+            table,
+            self,
+            verdict,
+            [
+                unseen,
+                *self.state.notes(batch, own=own),
+                NotRead.of(table, self.inputs[len(self.by) :]),
+                LeftAlone.of(verdict),
+            ],
         )
 
     def notes(self, table: Table, *, own: bool = False) -> list[Note]:
         """The notes of `apply` alone. For a plain fit, the table needs only the keys."""
-        batch, unseen = self.read(table, values=not self.state.plain)
-        return [unseen, *self.state.notes(batch, own=own)]
+        texts = [name for name in self.columns if table.has(name) and table.holds_text(name)]
+        batch, unseen = self.read(table, values=bool(texts) or not self.state.plain)
+        return [unseen, *self.state.notes(batch, own=own), NotRead.of(table, texts)]
 
     def counts(self, verdict: Verdict) -> Ints:
         """The flagged values and, under windows, the tested ones, for `many_flagged`."""
@@ -269,7 +287,9 @@ def _added(parts: list[tuple[Ints, LeftAlone]]) -> tuple[Ints, LeftAlone]:
 
 def _read_optional(table: Table, name: Hashable, like: Encoding) -> Column:
     """Context that the user did not name is missing where a frame lacks it."""
-    if table.has(name) and arrow.matches(table.dtype(name), like):
+    if table.has(name) and (
+        arrow.matches(table.dtype(name), like) or (like.format and table.holds_text(name))
+    ):
         return table.read(name, like)
     return Column(name, np.full(len(table), np.nan), like)
 

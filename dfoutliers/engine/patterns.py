@@ -10,6 +10,7 @@ import numpy as np
 
 from dfoutliers.columns import Column, Ints
 from dfoutliers.conditions import AllOf, Compare, Condition, Each, Field, decoded
+from dfoutliers.engine import unread
 from dfoutliers.engine.column_patterns import too_far
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.outside import by_group
@@ -34,7 +35,7 @@ def patterns(run: Run) -> list[Pattern]:
             found.append(_with_rule(run, at, each))
             left[each.rows] &= each.kind in NAMED_ONLY
         found += _folded(run, at, cells, np.flatnonzero(left))
-    return merged(found)
+    return merged([*found, *unread.patterns(verdict.batch.columns)])
 
 
 def merged(found: Iterable[Pattern]) -> list[Pattern]:

@@ -7,7 +7,7 @@ from typing import Any
 from dfoutliers.engine import allowed
 from dfoutliers.engine.fitted import Fitting, Run, run
 from dfoutliers.engine.patterns import patterns
-from dfoutliers.engine.plan import Plan, make_plan
+from dfoutliers.engine.plan import DATES, Plan, make_plan, tests_dates
 from dfoutliers.engine.verdict import Pattern
 from dfoutliers.frames import Table
 from dfoutliers.methods.cellwise import Cellwise
@@ -24,30 +24,37 @@ class Part:
     """For the part that is not the numbers: the numbers, which are its context."""
 
 
-def parts(table: Table, keys: Sequence[Any], options: Mapping[str, Any]) -> list[Part]:
-    """The call of `detect()` on the numbers, and one of `cellwise` on the dates, times and text.
+def parts(
+    table: Table, keys: Sequence[Any], options: Mapping[str, Any], *, dates: bool
+) -> list[Part]:
+    """The call of `detect()`, and one of `cellwise` on the text and whatever else that leaves.
 
+    `dates` is as in `make_plan`.
     Either is absent if it has no column, and no column is tested in both. They are apart so that
     the numbers get the very verdicts that the verbs give them.
     """
     named = {key for key in keys if table.has(key)}
     free = {name: table.kind(name) for name in table.names if name not in named}
     numbers = tuple(name for name, kind in free.items() if kind == "number")
-    others = [name for name, kind in free.items() if kind not in ("number", "boolean", None)]
+    kinds = ("number", *DATES) if dates and tests_dates("auto", options) else ("number",)
+    tested = [name for name, kind in free.items() if kind in kinds]
+    others = [name for name, kind in free.items() if kind not in (*kinds, "boolean", None)]
     first, second = options.get("allow"), None
     if first is not None and others:
-        first = allowed.by_column(first, table, [*numbers, *others])
+        first = allowed.by_column(first, table, [*tested, *others])
         second = {name: values for name, values in first.items() if name in others}
         first = {name: values for name, values in first.items() if name not in others}
     shared = {"false_alarms": options.get("false_alarms", Cellwise.false_alarms), "allow": second}
     shared["certainty"] = options.get("certainty", Cellwise.certainty)
-    found = [Part(None, "auto", {**options, "allow": first})] * bool(numbers)
+    found = [Part(None, "auto", {**options, "allow": first})] * bool(tested)
     return found + [Part(others, "cellwise", shared, numbers)] * bool(others)
 
 
 def placed(plan: Plan, beside: tuple[Hashable, ...] | None) -> Plan:
     """A part's plan, in which no column counts as named."""
-    return plan if beside is None else replace(plan, auto_selected=True, context=beside, notes=())
+    if beside is None:
+        return plan
+    return replace(plan, auto_selected=True, context=beside, notes=() if beside else plan.notes)
 
 
 def runs(
@@ -55,9 +62,14 @@ def runs(
 ) -> list[Run]:
     """The run of each of the `parts` of a table in memory, or of its columns with these `names`."""
     source, plans = table if reference is None else reference, []
-    for part in parts(source, [n for n in source.names if names and n not in names], {}):
+    dates = reference is None and not names
+    for part in parts(
+        source, [n for n in source.names if names and n not in names], {}, dates=dates
+    ):
         columns = part.columns or (names and [n for n in names if source.kind(n) == "number"])
-        plans.append(placed(make_plan(source, columns, part.method, None, {}), part.beside))
+        plans.append(
+            placed(make_plan(source, columns, part.method, None, {}, dates=dates), part.beside)
+        )
     if reference is None:
         return [run(table, plan) for plan in plans]
     return [Fitting.of(reference, plan, trusted=True).fitted.apply(table) for plan in plans]

@@ -95,12 +95,17 @@ def frame(table: Table, statements: Sequence[Statement], n_compared: int, measur
     """The findings in `table`'s library. Their support is a share of `n_compared` rows."""
     labels = table.labels(np.array([each.position for each in statements], np.intp))
     records = [vars(each) | {"row": row} for row, each in zip(labels, statements, strict=True)]
+    used = {clause.column for each in statements for clause in each.clauses}
+    read = {str(name) for name in table.names if str(name) in used and table.format(name)}
     for record, each in zip(records, statements, strict=True):
         record |= {"text": each.sentence, "conditions": list(map(vars, each.clauses))}
         record["certainty"] = None if each.property is None else each.certainty.grade
         record["strength"] = None if math.isnan(each.strength) else each.strength
         if each.size is not None and (odd := each.outlierness):
             record["rule"] = " AND ".join(clause.sql for clause in each.clauses) or "TRUE"
+            if any(clause.column in read for clause in each.clauses):
+                record["rule"] = None  # SQL would compare their text, and not their values
+                record["conditions"] = [vars(clause) | {"sql": None} for clause in each.clauses]
             record["support"] = each.size / max(n_compared, 1)
             record |= {"outlierness": odd.by(measure), "rarity": odd.rarity}
     rows = [list(map(record.get, _TYPES)) for record in records]

@@ -15,7 +15,7 @@ from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.verdict import NAMED_ONLY, Cells
 from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, count, listing, warn
-from dfoutliers.explain import bands, series, statements, text
+from dfoutliers.explain import bands, series, statements, text, unread
 from dfoutliers.explain.attributes import FEWEST, Population
 from dfoutliers.explain.conditions import Case, Finding, Request, Subpopulation
 from dfoutliers.explain.density import BEYOND
@@ -106,6 +106,7 @@ class Study:
             said = bands.statements(run, rows, self.properties, self.write, most)
             if told := list(text.statements(run, self.source, rows, self.write, most)):
                 said = [each for each in said if each.kind != "text"] + told
+            said += unread.statements(run, rows, self.properties, most)
             found |= {(s.position, s.property): s for s in said if s.property in self.properties}
         if self.timed:
             blamed = {row for (row, _), each in found.items() if each.kind not in ("row", "text")}
@@ -125,7 +126,10 @@ class Study:
         """Each flagged cell among its peers, or None if it does not meet the request."""
         population, request = self.population, self.request
         judged = {population.attributes[at].column.name for at in population.properties}
-        wanted = [each.kind in SEARCHED and each.property in judged for each in flagged]
+        wanted = [
+            each.kind in SEARCHED and each.property in judged and each.size is not None
+            for each in flagged
+        ]
         cases = list(map(self._alone, compress(flagged, wanted)))
         rows = self.explainer.prepared(cases) if cases else iter(())
         for found, searched in zip(flagged, wanted, strict=True):

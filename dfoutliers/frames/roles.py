@@ -10,7 +10,7 @@ import numpy as np
 from dfoutliers.codes import is_code
 from dfoutliers.columns import Column, Floats, Kind
 from dfoutliers.decide.profile import words_of
-from dfoutliers.frames.text import is_date
+from dfoutliers.frames.reading import is_date
 
 RoleName = Literal["measure", "label", "key", "calendar", "counter", "time", "text", "constant"]
 
