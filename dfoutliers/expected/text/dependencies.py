@@ -166,15 +166,18 @@ class Breaches:
         self.implied = np.full(len(actual), np.nan)
         self.support = np.zeros(len(actual), np.intp)
         """The rows that agree on `implied`. It is 0 where the cell is not to blame."""
-        self.votes = np.zeros(len(actual), np.intp)
+        self.balance = np.zeros(len(actual), np.intp)
         """The keys that speak against the cell, less those that bear it out."""
+        self.strict = np.zeros(len(actual), bool)
         self.mutual = np.zeros(len(actual), bool)
+        """Whether the key is in doubt too, with no third column to settle it."""
 
-    def add(self, number: int, rule: Dependency, keys: Floats) -> None:
+    def add(self, number: int, rule: Dependency, keys: Floats, *, strict: bool) -> None:
         implied, support = rule.at(keys)
         broken = np.abs(implied - self.actual) > 0
-        self.votes += 2 * broken - (support > 0)
-        rows = np.flatnonzero(broken & (support > self.support))
+        self.balance += 2 * broken - (support > 0)
+        rows = np.flatnonzero(broken & (support > self.support) & (strict | ~self.strict))
+        self.strict[rows] = strict
         self.key[rows] = rule.key
         self.rule[rows] = number
         self.implied[rows] = implied[rows]
@@ -182,7 +185,8 @@ class Breaches:
 
 
 def blame(
-    rules: Sequence[Dependency],
+    strict: Sequence[Dependency],
+    votes: Sequence[Dependency],
     actual: Sequence[Floats],
     sound: Sequence[Floats],
     standing: Callable[[int], tuple[int, ...]],
@@ -192,18 +196,20 @@ def blame(
     `sound` is each column without the values that are wrong by themselves. `standing` is higher
     for a column that is more like a key.
     """
+    rules = [*strict, *votes]
     found = {at: Breaches(actual[at]) for at in {rule.column for rule in rules}}
     for number, rule in enumerate(rules):
-        found[rule.column].add(number, rule, sound[rule.key])
+        found[rule.column].add(number, rule, sound[rule.key], strict=number < len(strict))
     # Where other keys bear a cell out, it is the one key that is wrong.
-    against = {at: each.support * (each.votes > 0) for at, each in found.items()}
+    against = {at: each.support * (each.balance > 0) for at, each in found.items()}
     for at, own in found.items():
         own.support = against[at].copy()
         for other in found.keys() & {rule.key for rule in rules if rule.column == at}:
             # Of two cells that contradict each other, the one with more rows against it loses.
             mutual = (own.key == other) & (found[other].key == at) & (against[other] > 0)
+            mutual &= found[other].strict | ~own.strict  # no vote outweighs a strict dependency
             ours = against[at] * (BENEFIT if standing(at) < standing(other) else 1)
             theirs = against[other] * (BENEFIT if standing(other) < standing(at) else 1)
             own.support[mutual & (theirs >= ours if other > at else theirs > ours)] = 0
-            own.mutual |= mutual & (own.votes < 2)
+            own.mutual |= mutual & (own.balance < 2)
     return found

@@ -40,10 +40,6 @@ class TextCells:
         return np.array([*chosen, False])[self.places]
 
     @property
-    def faults(self) -> Ints:
-        return self.misspelt * Fault.TYPO
-
-    @property
     def misspelt(self) -> Bools:
         """The rows that hold a wrong spelling of another label, with no innocent reading."""
         return self.where([f.firm and f.meant is not None and f.key is None for f in self.flaws])
@@ -96,23 +92,12 @@ class TextModel:
         model._fitted_flaws.update(zip(judged, flaws, strict=True))
         return model
 
-    @classmethod
-    def with_cells(
-        cls, columns: Sequence[Column], judged: Sequence[int]
-    ) -> tuple[TextModel, list[TextCells]]:
-        """The same, and what it says of those columns' own cells."""
-        model = cls.of(columns, judged)
-        return model, model.judge(columns)
-
     def judge(self, columns: Sequence[Column]) -> list[TextCells]:
         """The cells of each judged column. Labels are coded as fitted, with new ones after."""
         columns = _renumbered(columns, self.judged, self.seen)
         cells = self._by_label(columns)
-        # Strict dependencies go first, so that no vote can outweigh one.
-        if self.dependencies:
-            self._add_dissent(columns, cells, strict=True)
-        if self.votes:
-            self._add_dissent(columns, cells, strict=False)
+        if self.dependencies or self.votes:
+            self._add_dissent(columns, cells)
         return cells
 
     def _by_label(self, columns: Sequence[Column]) -> list[TextCells]:
@@ -128,11 +113,9 @@ class TextModel:
             found.append(TextCells.of(column, flaws))
         return found
 
-    def _add_dissent(
-        self, columns: Sequence[Column], cells: list[TextCells], *, strict: bool
-    ) -> None:
-        """Give a flaw to the cells that break a strict dependency, or to those that lose a vote."""
-        rules = self.dependencies if strict else self.dependencies + self.votes
+    def _add_dissent(self, columns: Sequence[Column], cells: list[TextCells]) -> None:
+        """Give a flaw to the cells that disagree with their keys, unless they have a higher one."""
+        rules = self.dependencies + self.votes
 
         def standing(at: int) -> tuple[int, ...]:
             """A key is named as one, or has the more values, or comes first."""
@@ -141,29 +124,24 @@ class TextModel:
 
         actual = [column.values for column in columns]
         sound = _sound(columns, self.judged, cells)
-        for at, breaches in blame(rules, actual, sound, standing).items():
+        found = blame(self.dependencies, self.votes, actual, sound, standing)
+        for at, breaches in found.items():
             own = cells[self.judged.index(at)]
-            wanted = breaches.rule >= (0 if strict else len(self.dependencies))
-            rows = np.flatnonzero(wanted & (breaches.support > 0))
+            rows = np.flatnonzero(breaches.support)
             # Rows with the same evidence are weighed once.
             evidence = [breaches.rule, breaches.implied, breaches.support, breaches.mutual]
             table = np.array([each[rows] for each in (*evidence, own.places)])
             _, first, alike = np.unique(table, axis=1, return_index=True, return_inverse=True)
             places = own.places[rows[first]]
             for number, row in enumerate(rows[first].tolist()):
-                flaw = self._dissent(columns, rules[breaches.rule[row]], breaches, row, strict)
+                flaw = self._dissent(columns, rules[breaches.rule[row]], breaches, row)
                 if places[number] < 0 or flaw.rank() > own.flaws[places[number]].rank():
                     places[number] = len(own.flaws)
                     own.flaws.append(flaw)
             own.places[rows] = places[alike.ravel()]
 
     def _dissent(
-        self,
-        columns: Sequence[Column],
-        rule: Dependency,
-        breaches: Breaches,
-        row: int,
-        strict: bool,
+        self, columns: Sequence[Column], rule: Dependency, breaches: Breaches, row: int
     ) -> Flaw:
         meant = columns[rule.column].encoding.labels[int(breaches.implied[row])]
         key = columns[rule.key]
@@ -176,7 +154,7 @@ class TextModel:
             n_values=rule.n_values,
             errors=rule.errors,
             copies_key=bool(key_labels) and key_labels[int(key.values[row])] == meant,
-            scattered=strict,
+            scattered=bool(breaches.strict[row]),
             mutual=bool(breaches.mutual[row]),
         )
         decision = decide(finding) if self.graded else labels.AS_RELEASED

@@ -16,7 +16,7 @@ import numpy as np
 from dfoutliers.columns import Ints
 from dfoutliers.decide.text import LETTERED_NUMBER, RECURS, Misshapen, Vocabulary
 from dfoutliers.expected.text.faults import Fault, Proposal
-from dfoutliers.frames import text
+from dfoutliers.frames.reading import is_date
 
 DOMINANT = 0.8
 """The share of the rows that the usual forms must hold."""
@@ -91,7 +91,7 @@ class Shape:
             return cls()
 
         example = labels[members[counts[members].argmax()]]
-        if not numbers and text.is_date(example):
+        if not numbers and is_date(example):
             return cls(usual, None, Fault.NOT_A_DATE.value, example)
         pattern = exact(example)
         same = counts[[at for at in members if exact(labels[at]) == pattern]].sum()
@@ -127,7 +127,7 @@ class Shape:
             cleaned = _STRAY.sub("", label, count=1)
             mendable = exact(cleaned) == self.pattern
             # A date in another format is still a date.
-            other_date = dated and not no_day and text.is_date(label)
+            other_date = dated and not no_day and is_date(label)
             fault = Fault.SHAPE if other_date else Fault(self.fault)
             finding = Misshapen(
                 column=column,
