@@ -7,12 +7,8 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, cast, overload
 
 from dfoutliers import frames
 from dfoutliers.accessors.detectors import Detectors, Names, Rank
-<<<<<<< ours
 from dfoutliers.accessors.parsing import Parsing
-from dfoutliers.backends import backend_for, make_call
-=======
 from dfoutliers.backends import backend_for, is_database, make_call
->>>>>>> theirs
 from dfoutliers.display.explanation import plot_explanation
 from dfoutliers.engine.influence import influence
 from dfoutliers.engine.outputs import MASK, SCORE
