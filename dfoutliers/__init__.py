@@ -5,9 +5,11 @@ Importing this package puts ``.outliers`` on their frames and Series: see `Outli
 
 from dfoutliers.accessors.outliers import Outliers, outliers
 from dfoutliers.accessors.register import register as _register
+from dfoutliers.backends.database.table import table
 from dfoutliers.errors import (
     ColumnError,
     ColumnTypeError,
+    DatabaseError,
     DfOutliersError,
     MissingExtraError,
     ModelFileError,
@@ -25,6 +27,7 @@ from dfoutliers.version import __version__ as __version__
 __all__ = [
     "ColumnError",
     "ColumnTypeError",
+    "DatabaseError",
     "DfOutliersError",
     "MissingExtraError",
     "Model",
@@ -39,6 +42,7 @@ __all__ = [
     "TooLargeError",
     "load",
     "outliers",
+    "table",
 ]
 
 _register()

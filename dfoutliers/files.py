@@ -24,6 +24,8 @@ def opened(target: Target, mode: str) -> AbstractContextManager[IO[bytes]]:
     """A binary file. One that the caller opened is left open."""
     if (path := local_path(target)) is not None:
         return path.open(mode)
+    if isinstance(target, os.PathLike):  # a remote one, which knows how to open itself
+        return cast(Any, target).open(mode)  # type: ignore[no-any-return]
     if isinstance(target, str):
         if find_spec("fsspec") is None:
             raise MissingExtraError(f"A URL such as {target!r} needs fsspec: pip install fsspec.")
@@ -33,18 +35,23 @@ def opened(target: Target, mode: str) -> AbstractContextManager[IO[bytes]]:
     ):
         kind = type(target).__name__
         raise OptionError(f"Give a path, a URL or a file opened as {mode!r}, not a {kind}.")
-    return nullcontext(cast("IO[bytes]", target))
+    return nullcontext(target)
 
 
 def local_path(target: Target) -> Path | None:
-    """The path of a file on this machine, however it is spelt. Only a string can be a URL."""
+    """The path of a file on this machine, however it is spelt.
+
+    A cloud path has none, although it gives that of its cache to `os.fspath`.
+    """
+    if not isinstance(target, str | os.PathLike):
+        return None
     if isinstance(target, str) and (scheme := _FILE_URL.match(target)):
         from urllib.request import url2pathname
 
         target = url2pathname(target[scheme.end() :].replace("#", "%23").replace("?", "%3F"))
-    elif isinstance(target, str) and _URL.match(target):
+    elif _URL.match(str(target)):
         return None
-    return Path(target).expanduser() if isinstance(target, str | os.PathLike) else None
+    return Path(target).expanduser()
 
 
 @contextmanager
@@ -77,6 +84,7 @@ def replacing(target: Target) -> Iterator[IO[bytes]]:
 def _copy_access(old: Path, new: Path) -> None:
     status: Any = old.stat()
     for owner, group in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
-        with suppress(PermissionError):  # only root may give a file away
+        with suppress(OSError):  # only root may give a file away, and only to a user that it knows
             os.chown(new, owner, group)
-    shutil.copymode(old, new)
+    if new.stat().st_mode != status.st_mode:  # a mounted bucket has one mode, and refuses to set it
+        shutil.copymode(old, new)

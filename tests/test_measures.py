@@ -56,7 +56,9 @@ def by_a_loop(rows):
 def assert_measures(native, table):
     """`table` is a polars frame of the same rows."""
     for batch in (None, "g"):
-        keys, found = measured(native, batch).measure(*by_a_loop(table.to_dicts()))
+        frame = measured(native, batch)
+        frame.expect({"on": ON})
+        keys, found = frame.measure(*by_a_loop(table.to_dicts()))
         labels = keys[0].to_pylist() if batch else [None]
         assert len(labels) == (table["g"].n_unique() if batch else 1)
         for at, label in enumerate(labels):

@@ -4,7 +4,9 @@ import duckdb
 import jinja2
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+import sqlglot
 from rules_data import BAD_ROWS, BROKEN_BY, DAMAGE, failed, learnt, sales, with_bad_rows
 
 import dfoutliers as dfo
@@ -79,3 +81,64 @@ def test_only_its_own_files_are_replaced(rules, tmp_path):
     with pytest.raises(FileExistsError, match="sales__price_level"):
         rules.to_dbt(tmp_path, "sales")
     assert set(mine.parent.iterdir()) == {taken, *others, *fewer}
+
+
+def test_tests_go_where_the_project_looks_for_them(rules, tmp_path):
+    (project := tmp_path / "dbt_project.yml").write_text('test-paths: ["old"]')
+    old = rules.to_dbt(tmp_path, "sales")
+    project.write_text("test-paths: [checks/data, old]")
+    assert {path.parent for path in rules.to_dbt(tmp_path, "sales")} == {tmp_path / "checks/data"}
+    assert not any(path.exists() for path in old)
+    rules.to_dbt(tmp_path / "old" / "sales", "sales")
+    with pytest.warns(dfo.OutlierWarning, match="dbt will run no test"):
+        rules.to_dbt(tmp_path / "tests", "sales")
+    for text in ("test-paths: []", "test-paths: [\"{{ env_var('T') }}\"]", "test-paths: [", "- 1"):
+        project.write_text(text)
+        with pytest.raises(dfo.OptionError, match="Cannot read test-paths"):
+            rules.to_dbt(tmp_path, "sales")
+
+
+def rendered(path):
+    """A test's SQL, and a query of the number that dbt's verdict rests on."""
+    settings = {}
+    template = jinja2.Template(path.read_bytes().decode())
+    sql = template.render(config=lambda **given: settings.update(given) or "", ref=lambda _: "t")
+    return f"SELECT {settings['fail_calc']} FROM ({sql}) AS failures"
+
+
+LOADS = {
+    "empty": lambda batch: batch[:0],
+    "no days": lambda batch: batch.assign(day=batch["day"].where(batch.index < 0), price=900.0),
+    "bad rows": lambda batch: with_bad_rows(batch).assign(tip=np.nan),
+}
+
+
+@pytest.mark.parametrize("load", LOADS)
+def test_each_engine_refuses_what_test_does(rules, engine, load, tmp_path):
+    if engine.dialects[-1] in ("polars", "spark"):
+        pytest.skip("dbt does not run on polars, and engines/ has Spark")
+    batch = LOADS[load](sales(28, 1))
+    engine.load(engine.storable(pl.from_pandas(batch)))
+    paths = rules.to_dbt(tmp_path, "t", dialect=engine.dialects[-1])
+    some = {
+        p.stem[3:]: p for p in paths if p.stem[3:].startswith(("rows", "day", "price", "tip_m"))
+    }
+    refused = {name for name, path in some.items() if engine.run(rendered(path))[0][0]}
+    assert refused == failed(rules.test(batch)) & some.keys() != set()
+
+
+@pytest.mark.parametrize("flag", [0, 1])
+def test_a_column_named_dfo_refused_changes_no_verdict(paths, flag):
+    few = with_bad_rows(sales(28, 1)).assign(dfo_refused=flag)
+    for batch, refused in ((few, False), (few.assign(price=np.nan), True)):
+        connection = duckdb.connect().register("t", batch)
+        assert bool(connection.sql(rendered(paths["price_present"])).fetchall()[0][0]) == refused
+
+
+@pytest.mark.parametrize("dialect", ["bigquery", "snowflake"])
+def test_the_tests_parse_for_cloud_warehouses(rules, dialect, tmp_path):
+    paths = rules.to_dbt(tmp_path, "t", dialect=dialect)
+    one_of_each = {path.stem.rpartition("_")[2]: path for path in paths}
+    trees = [sqlglot.parse_one(rendered(path), dialect) for path in one_of_each.values()]
+    names = {each.name.lower() for tree in trees for each in tree.find_all(sqlglot.exp.Column)}
+    assert names >= {"day", "order_id", "shipped"}

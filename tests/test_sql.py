@@ -19,10 +19,12 @@ from typed_columns import COLUMNS, N
 import dfoutliers as dfo
 from dfoutliers import conditions as c
 from dfoutliers import frames
+from dfoutliers.columns import Encoding
 from dfoutliers.explain import clauses
 from dfoutliers.explain.attributes import Attribute
 from dfoutliers.explain.conditions import Condition
 from dfoutliers.sql import Writer, render
+from dfoutliers.sql.aggregates import Queries, Repeated
 
 pytestmark = pytest.mark.filterwarnings("ignore:The model may not last")  # some rows are sorted
 NAME = 'a "quoted" `name\'s\\ -- /* ;'
@@ -293,7 +295,8 @@ def test_cloud_dialects_parse_with_names_and_keys_intact(dialect, kind):
             model.to_sql(dialect)
         return
     tree = sqlglot.parse_one(model.to_sql(dialect), dialect)
-    assert {column.name for column in tree.find_all(exp.Column)} == {name, "x"}
+    plain = "X" if dialect == "snowflake" else "x"
+    assert {column.name for column in tree.find_all(exp.Column)} == {name, plain}
     if key.dtype == pl.String:
         texts = {each.this for each in tree.find_all(exp.Literal) if each.is_string}
         assert texts == set(key.drop_nulls())
@@ -356,3 +359,71 @@ def test_every_digit_of_a_float_is_read(engine):
     listed = render(c.OneOf(c.Field("x"), tuple(values.tolist())), engine.dialects[-1])
     assert engine.select(listed) == [*range(200)]
     assert Writer(None).number(0.1 + 0.2).endswith("e0")  # plain digits would be a DECIMAL
+
+
+def test_snowflake_finds_plain_names_in_upper_case():
+    names = ["price", "OrderId", "unit price", "x", "X"]
+    written = list(map(Writer("snowflake", names).column, names))
+    assert written == ['"PRICE"', '"ORDERID"', '"unit price"', '"x"', '"X"']
+
+
+def test_control_characters_stay_themselves(engine):
+    labels = [f"a{chr(code)}b" for code in range(1, 32)] + ["a\\ab", "aab", "afb", "avb"]
+    loaded(engine, {"g": labels})
+    listed = c.OneOf(c.Field("g", Encoding("category")), tuple(labels[:32]))
+    assert engine.select(render(listed, engine.dialects[-1])) == [*range(32)]
+
+
+def test_a_form_may_have_a_long_prefix(engine):
+    prefix = "https://shop.example.com/" * 8
+    loaded(engine, {"u": [f"{prefix}12-a", f"{prefix}-a", f"{prefix}12-ab", "x"]})
+    form = c.Matches(c.Field("u", Encoding("category")), c.escaped(prefix) + "[0-9]+-[a-z]")
+    assert engine.select(render(form, engine.dialects[-1])) == [0]
+
+
+def test_columns_of_unknown_width_are_ordered_exactly(engine):
+    loaded(engine, {"a": [2**60 + 1, 2**60, 3], "b": [2**60, 2**60 + 1, 2]})
+    order = c.Compare(c.Field("a"), ">", c.Field("b"))
+    assert engine.select(render(order, engine.dialects[-1])) == [0, 2]
+
+
+def test_a_date_meets_a_zoned_time_in_utc(engine):
+    if engine.dialects[-1] == "polars":
+        pytest.skip("it has no arithmetic on times")
+    times = pd.to_datetime(["2024-01-02 03:00Z", "2024-01-01 22:00Z"])
+    table = loaded(engine, {"d": [times[0].date()] * 2, "z": pl.Series(times)})
+    day, zoned = (c.Field(name, frames.wrap(table).read(name).encoding) for name in "dz")
+    assert engine.select(render(c.past(day, zoned), engine.dialects[-1])) == [1]
+
+
+def test_a_formula_neither_overflows_nor_underflows(engine):
+    loaded(engine, {"t": [6.0, 6.0, 0.0], "a": [1.7e308, 2, 1e-200], "b": [3.0, 3, 1e-200]})
+    product = c.Term(1, (c.Field("a"), c.Field("b")))
+    wrong = c.Differs(c.Field("t"), (product,), 0.01, 1e-9)
+    assert engine.select(render(wrong, engine.dialects[-1])) == [0]
+
+
+def test_repeats_over_several_columns(engine):
+    loaded(engine, {"g": ["a", "a", "A", "a", None, None], "n": [1, 1, 1, 2, 1, 1]})
+    key = c.Field("g", Encoding("category")), c.Field("n")
+    twins = Repeated(c.Not(c.AnyOf(tuple(map(c.Missing, key)))), fields=key)
+    write = Queries(dialect := engine.dialects[-1], (), "t")
+    if dialect == "polars":
+        with pytest.raises(dfo.OptionError, match="several columns"):
+            write.counted(twins)
+        return
+    assert engine.select(write.counted(twins)) == [0, 1]
+    assert engine.select(f"NOT {write.counted(twins)}") == [2, 3, 4, 5]
+
+
+def test_postgres_hashes_the_repeats_however_many_it_expects(engine):
+    if engine.dialects[-1] != "postgres":
+        pytest.skip("it is PostgreSQL's planner")
+    engine.declare("id INT", ["1"])
+    engine.connection.execute("INSERT INTO t SELECT n, n FROM generate_series(1, 50000) n")
+    twins = Queries("postgres", (), "t").counted(Repeated(fields=(c.Field("id"),)))
+    with engine.connection.transaction():
+        engine.connection.execute("ANALYZE t; SET LOCAL work_mem = '64kB'")
+        assert "hashed SubPlan" in str(
+            engine.run(f"EXPLAIN SELECT * FROM t WHERE id < 0 OR {twins}")
+        )

@@ -1,4 +1,4 @@
-"""Put `.outliers` on pandas and polars objects, and on Dask's and Spark's once imported."""
+"""Put `.outliers` on pandas and polars objects, and on those of other engines once imported."""
 
 import importlib.util
 import sys
@@ -11,6 +11,8 @@ from dfoutliers.accessors.outliers import Outliers
 
 CLASSES = {
     "polars": ("DataFrame", "Series", "LazyFrame", "Expr"),
+    "dfoutliers.backends.database.table": ("DatabaseTable",),
+    "duckdb": ("DuckDBPyRelation",),
     "dask.dataframe": ("DataFrame", "Series"),
     "pyspark.sql": ("DataFrame",),
     "pyspark.sql.connect.dataframe": ("DataFrame",),  # before Spark 4, no subclass of the other

@@ -1,8 +1,10 @@
 """A frame as rules see it: aggregates of its batches, and the rows that a count selects.
 
-pandas frames and Dask's partitions are handed to polars. Spark has a class of its own.
+pandas frames and Dask's partitions are handed to polars. Spark and databases have classes of
+their own.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial, partialmethod, reduce
@@ -18,11 +20,12 @@ import pyarrow as pa
 
 from dfoutliers import conditions as c
 from dfoutliers import frames
-from dfoutliers.backends import backend_for
+from dfoutliers.backends import backend_for, is_database
 from dfoutliers.backends.base import several
 from dfoutliers.backends.polars.conditions import column, expression, floats
 from dfoutliers.columns import Floats
 from dfoutliers.engine.outputs import MASK
+from dfoutliers.errors import ColumnError
 from dfoutliers.frames import Table, arrow
 from dfoutliers.sql import aggregates
 from dfoutliers.sql.aggregates import (
@@ -35,12 +38,14 @@ from dfoutliers.sql.aggregates import (
     Total,
     has_value,
 )
-from dfoutliers.work import progress
+from dfoutliers.work import progress, spans
 
 THINNED = 20_000
 """The commonest value of a batch is sought among about this many of its rows."""
 MOST_HASHES = 4_000_000
 """Repeats are sought among this many rows at a time, and so in bounded memory."""
+MOST_SUMS = 500
+"""The sums of one query. polars needs memory by their square, and PostgreSQL allows 1,664."""
 PIECE = 100_000
 """A Dask partition is handed over in pieces of this many rows, so that it is not held twice."""
 BATCH = "__dfoutliers_batch__"
@@ -99,20 +104,27 @@ class Measured:
         repeats = [*dict.fromkeys(each for each in what if isinstance(each, Repeated))]
         plain = (Count(each.where) if isinstance(each, Repeated) else each for each in what)
         sums = [*dict.fromkeys([Count(), *plain])]
-        parts = _arrays(self._sums(sums))
-        batches, first, places = np.unique(parts[0], return_index=True, return_inverse=True)
-        totals = (np.bincount(places, np.nan_to_num(np.array(p))) for p in parts[-len(sums) :])
-        found: dict[Count, Any] = dict(zip(sums, totals, strict=True))
+        found: dict[Count, Any] = {}
+        for span in progress(spans(len(sums), MOST_SUMS), "Measures"):
+            hashes, *parts = _arrays(self._sums(sums[span]))
+            if not found:
+                batches, first = np.unique(hashes, return_index=True)
+                keys = [key.take(first) for key in parts[: len(self.keys)]]
+            for each, part in zip(sums[span], parts[len(self.keys) :], strict=True):
+                found[each] = np.zeros(len(batches))
+                np.add.at(
+                    found[each], _places(batches, hashes), np.nan_to_num(np.array(part, float))
+                )
         rows = found[Count()]
         counts = np.zeros((2, len(repeats), len(batches)))
         if repeats and rows.any():
             share = 1 / max(np.median(rows) // THINNED, 1)
             batch, which, *some = map(np.array, _arrays(self._repeats(repeats, share, rows.sum())))
             for count, part in zip(counts, some, strict=True):
-                np.add.at(count, (which, batches.searchsorted(batch)), part)
+                np.add.at(count, (which, _places(batches, batch)), part)
         for each, counted, seen in zip(repeats, *counts, strict=True):
             found[each] = counted * (found[Count(each.where)] / np.maximum(seen, 1))
-        return [key.take(first) for key in parts[1 : -len(sums)]], found
+        return keys, found
 
     def tally(
         self, names: Sequence[Hashable], where: c.Condition = c.ALWAYS, most: int = 1000
@@ -145,7 +157,7 @@ class Measured:
         The last two add up over the rows of one batch and aggregate.
         """
         thinned: Any = {at: each for at, each in enumerate(repeats) if isinstance(each, Commonest)}
-        passes = [(thinned, share, 0, 1)] if thinned else []
+        passes: list[Any] = [(thinned, share, 0, 1)] if thinned else []
         slices = int(rows) // MOST_HASHES + 1
         for at, each in enumerate(repeats):
             if at not in thinned:
@@ -330,9 +342,14 @@ class _Dask(Measured):
 
 def measured(native: Any, batch: Any = None) -> Measured:
     """A view of any kind of frame, in the batches that the key `batch` makes."""
-    kind = _Dask if frames.is_dask(native) else Measured if frames.is_lazy(native) else _Eager
-    spark = "dfoutliers.backends.spark.measures:SparkMeasured"
-    return (resolve_name(spark) if frames.is_spark(native) else kind)(native, batch)
+    kind: Callable[[Any, Any], Measured] = Measured if frames.is_lazy(native) else _Eager
+    if frames.is_dask(native):
+        kind = _Dask
+    elif frames.is_spark(native):  # by name, as these modules build on this one
+        kind = resolve_name("dfoutliers.backends.spark.measures:SparkMeasured")
+    elif is_database(native):
+        kind = resolve_name("dfoutliers.backends.database.measures:in_database")
+    return kind(native, batch)
 
 
 def _arrays(frame: Any) -> list[pa.Array]:
@@ -340,11 +357,18 @@ def _arrays(frame: Any) -> list[pa.Array]:
     return [arrow.plain(table.array(name)) for name in table.names]
 
 
+def _places(batches: Any, hashes: Any) -> Any:
+    """Where some hashes stand among the sorted ones of all batches."""
+    if not np.isin(hashes, batches).all():
+        raise ColumnError("The batches changed while they were measured. Try again on still rows.")
+    return batches.searchsorted(hashes)
+
+
 def batch_hash(keys: Sequence[Hashable]) -> pl.Expr:
     return (pl.struct(map(column, keys)).hash() if keys else pl.lit(0, pl.UInt64)).alias(BATCH)
 
 
-def _numbered(fields: Sequence[c.Field]) -> dict[str, pl.Expr]:
+def _numbered(fields: Sequence[c.Field]) -> dict[str, Any]:
     """Columns under names that cannot clash. NaN is missing, as it is in pandas."""
     found = {}
     for at, field in enumerate(fields):
@@ -353,7 +377,7 @@ def _numbered(fields: Sequence[c.Field]) -> dict[str, pl.Expr]:
 
 
 def _hash(what: Repeated) -> pl.Expr:
-    return pl.struct(**_numbered(what.fields)).hash()
+    return pl.struct(key.alias(name) for name, key in _numbered(what.fields).items()).hash()
 
 
 def _totals(keys: list[Hashable], sums: Sequence[Count], frame: pl.LazyFrame) -> pl.LazyFrame:
@@ -385,7 +409,7 @@ def _summand(what: Count) -> pl.Expr:
 
 def _signed_log(field: c.Field, unit: float) -> pl.Expr:
     values = floats(field)
-    return values.sign() * ((unit + values.abs()).log() - np.log(unit))
+    return values.sign() * ((unit + values.abs()).log() - math.log(unit))
 
 
 def _digest(field: c.Field) -> pl.Expr:

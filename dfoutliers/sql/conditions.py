@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 from dfoutliers import conditions as c
 from dfoutliers.conditions import Condition, Field
+from dfoutliers.errors import OptionError
 from dfoutliers.sql.writer import Writer
 
 MOST_TERMS = 50
@@ -16,6 +17,12 @@ MOST_DIGITS = 280
 
 def render(condition: Condition, dialect: str | None = None, names: Iterable[Hashable] = ()) -> str:
     """A condition that is never NULL. `names` are the table's other columns, if they are known."""
+    for each in c.fields(condition):
+        if each.encoding.format is not None:
+            raise OptionError(
+                f"SQL cannot read the text in {each.name!r} as {each.encoding.format!r}. Fit on "
+                "the frame that parse() gives, and run the SQL on a column of that type."
+            )
     known = [*names, *(each.name for each in c.fields(condition))]
     return Renderer(dialect, known).never_null(condition)
 

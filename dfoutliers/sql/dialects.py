@@ -1,4 +1,4 @@
-"""What each engine can say. sqlglot knows how it quotes and casts."""
+"""What each engine can say. sqlglot knows how it casts."""
 
 from dataclasses import dataclass
 
@@ -32,6 +32,8 @@ class Dialect:
     """The function that counts a text's characters."""
     code: str = "ASCII"
     """The function that gives a character's code."""
+    backslashes: bool = False
+    """Whether a backslash in a string starts an escape."""
     overflows: bool = False
     """Whether arithmetic that leaves the range of a double is an error."""
 
@@ -70,6 +72,7 @@ DIALECTS = {
     ),
     "mysql": Dialect(
         "mysql",
+        backslashes=True,
         nan_is_highest=False,
         lacks=("zoned time", "duration"),
         text="CONVERT({} USING utf8mb4) COLLATE utf8mb4_bin",
@@ -77,11 +80,13 @@ DIALECTS = {
         matches="{} REGEXP {}",
         end=r"\z",
         seconds="(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', {}) / 1e6)",
+        span="TIME_TO_SEC({})",
         length="CHAR_LENGTH",
         overflows=True,
     ),
     "spark": Dialect(
         "spark",
+        backslashes=True,
         lacks=("time",),
         text="CAST(CAST({} AS BINARY) AS STRING)",
         matches="{} RLIKE {}",
@@ -91,6 +96,7 @@ DIALECTS = {
     ),
     "bigquery": Dialect(
         "bigquery",
+        backslashes=True,
         nan_is_highest=False,
         matches="REGEXP_CONTAINS({}, {})",
         seconds="(UNIX_MICROS(CAST({} AS TIMESTAMP)) / 1e6)",
@@ -99,6 +105,7 @@ DIALECTS = {
     ),
     "snowflake": Dialect(
         "snowflake",
+        backslashes=True,
         ignores_case=False,
         nanoseconds=True,
         lacks=("duration",),

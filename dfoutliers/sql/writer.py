@@ -1,31 +1,35 @@
-"""Tests of a column against a value or another column. sqlglot writes strings and casts."""
+"""Tests of a column against a value or another column. sqlglot writes the casts."""
 
 import datetime as dt
 import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
 from functools import cache
 from importlib import import_module, metadata
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from dfoutliers.columns import NANOSECONDS, Encoding
-from dfoutliers.conditions import Field, Value
+from dfoutliers.conditions import LARGEST, Field, Value
 from dfoutliers.errors import OptionError
 from dfoutliers.frames import arrow
 from dfoutliers.sql import dialects
-from dfoutliers.stats.moments import LARGEST
 
 _MICRO = NANOSECONDS["us"]
+_MIDNIGHT = "00:00:00.000000000"
+_ESCAPES = str.maketrans({"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"})
+"""Those that every engine with backslashes knows. Any other character is written as it is."""
 
 
 class Writer:
     """Writes for one dialect. `names` are the table's columns, as far as they are known."""
 
     def __init__(self, dialect: str | None, names: Iterable[Hashable] = ()) -> None:
-        self.name, self.dialect = dialect, dialects.named(dialect)
+        self.name = dialect
+        self.dialect = dialects.named(dialect)
         self._spellings = Counter(str(name).lower() for name in set(names))
         self._portable = dialect in (None, "polars")
         """Whether polars' SQL must read it."""
@@ -37,6 +41,15 @@ class Writer:
         text = str(name)
         if self.dialect.ignores_case and self._spellings[text.lower()] > 1:
             self.refuse(f"it takes {text!r} for another column whose name differs only in case")
+        return self.quoted(self.spelt(text))
+
+    def spelt(self, name: str) -> str:
+        """A name as the engine stores it if it was written without quotes."""
+        plain = re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$]*", name) and self._spellings[name.lower()] < 2
+        return name.upper() if plain and self.name == "snowflake" else name
+
+    def quoted(self, text: str) -> str:
+        """Just this name."""
         # Spark fills in ${...} before it parses, and BigQuery reads escapes in names.
         marks = {"spark": ["${"], "bigquery": ["\\", "`", "\n"]}.get(self.name or "", [])
         if not self._portable and (not text or any(mark in text for mark in ["\0", *marks])):
@@ -48,8 +61,12 @@ class Writer:
     def string(self, text: str) -> str:
         if "\0" in text and not self._portable:
             self.refuse(f"the text {text!r} holds a null character")
-        written = str(_sqlglot().Literal.string(text).sql(self.dialect.grammar, copy=False))
-        return written.replace("${", "\\u0024{") if self.name == "spark" else written
+        if self.dialect.backslashes:
+            text = text.translate(_ESCAPES)
+        text = text.replace("'", "\\'" if self.name in ("spark", "bigquery") else "''")
+        if self.name == "spark":
+            text = text.replace("${", "\\u0024{")
+        return f"'{text}'"
 
     def cast(self, operand: str, kind: str) -> str:
         return _cast_form(self.dialect.grammar, kind).format(operand)
@@ -60,10 +77,12 @@ class Writer:
         A server sends a 4-byte float as text, so 19.99 arrives as 19.99, which is not what the
         server would cast it to. A frame that holds float32 has the stored values.
         """
-        column, stored = self.column(field.name), field.encoding.single or field.encoding.integer
+        column = self.column(field.name)
+        stored = field.encoding.single or field.encoding.integer
         if bound is not None and self.dialect.fetched != "{}" and not stored:
             nearest = np.float32(min(max(bound, -1e38), 1e38))
-            kept, sent = float(nearest), float(str(nearest))
+            kept = float(nearest)
+            sent = float(str(nearest))
             widened = kept == bound and len(repr(bound)) > 12
             # The slow way, through text, is needed only where the bound parts the two readings.
             alike = kept == sent or not min(kept, sent) <= bound <= max(kept, sent)
@@ -81,9 +100,10 @@ class Writer:
 
     def exact(self, field: Field) -> str:
         """A column to group by: its values are equal just where they are in pandas."""
-        column, text = self.column(field.name), self._bytes(field)
-        collated = field.encoding.kind == "category" and self.dialect.text
-        return f"CASE WHEN {column} IS NOT NULL THEN {text} END" if collated else column
+        column = self.column(field.name)
+        if field.encoding.kind == "category" and self.dialect.text:
+            return f"CASE WHEN {column} IS NOT NULL THEN {self._bytes(field)} END"
+        return self._padded(field) if self.name == "sqlite" and field.encoding.temporal else column
 
     def _bytes(self, field: Field) -> str:
         """`text`, to test for equality. Even MySQL's binary collation ignores trailing spaces."""
@@ -91,7 +111,8 @@ class Writer:
 
     def seconds(self, field: Field) -> str:
         """A column as a double, in which dates, times and durations count as seconds."""
-        kind, column = field.encoding.kind, self.column(field.name)
+        kind = field.encoding.kind
+        column = self.column(field.name)
         if not field.encoding.temporal:
             return self.double(field)
         form = self.dialect.span if kind == "duration" else self.dialect.seconds
@@ -144,8 +165,8 @@ class Writer:
         if field.encoding.temporal:
             return self._moment(field, operator, value)
         if isinstance(value, float) and math.isinf(value):  # SQL has no literal for it
-            sign, edge = (">", LARGEST) if value > 0 else ("<", -LARGEST)
-            beyond = self.compare(field, sign, edge)
+            sign = ">" if value > 0 else "<"
+            beyond = self.compare(field, sign, math.copysign(LARGEST, value))
             rest = f"NOT ({self.missing(field)} OR {beyond})"
             if "=" in operator:
                 return beyond if operator in ("=", f"{sign}=") else f"NOT {self.missing(field)}"
@@ -212,11 +233,13 @@ class Writer:
     def _padded(self, field: Field) -> str:
         """SQLite's ISO text, which may stop at the day, the minute or the second, in full."""
         column = self.column(field.name)
-        zeros = "0000-00-00 " * (field.encoding.kind != "time") + "00:00:00.000000000"
+        zeros = _MIDNIGHT if field.encoding.kind == "time" else f"0000-00-00 {_MIDNIGHT}"
         return f"(REPLACE({column}, 'T', ' ') || SUBSTR('{zeros}', LENGTH({column}) + 1))"
 
     def _moment(self, field: Field, operator: str, nanoseconds: int) -> str:
-        name, encoding, kind = field.name, field.encoding, self._require_kind(field)
+        name = field.name
+        encoding = field.encoding
+        kind = self._require_kind(field)
         fine = self.dialect.nanoseconds and encoding.unit == "ns" and kind != "duration"
         step = encoding.tick if kind == "date" else 1 if fine else _MICRO
         if self._portable:  # it would cut the bound down to the column's unit
@@ -226,14 +249,17 @@ class Writer:
         if operator == "=" and nanoseconds % step and self.name is not None:
             self.refuse(f"a value of {name!r} is finer than a microsecond")
         # Rounded like this, the bound parts the values that the engine can hold in the same way.
-        nanoseconds = (nanoseconds + (step - 1) * (operator in ("<", ">="))) // step * step
+        if operator in ("<", ">="):
+            nanoseconds += step - 1
+        nanoseconds -= nanoseconds % step
         column = self.column(name)
         first, last = arrow.tick_range(arrow.arrow_type(encoding))
         if not first <= nanoseconds // encoding.tick <= last:  # the engine would not read it
             holds = ("<" if nanoseconds > 0 else ">") in operator
             return f"{column} IS NOT NULL" if holds else "FALSE"
         if self.name == "sqlite":
-            full = _spelt(nanoseconds, encoding, 9) + " 00:00:00.000000000" * (kind == "date")
+            clock = f" {_MIDNIGHT}" if kind == "date" else ""
+            full = _in_iso(nanoseconds, encoding, 9).removesuffix("+00:00") + clock
             return f"{self._padded(field)} {operator} '{full}'"
         if self.name is not None or kind in ("date", "duration"):
             return f"{column} {operator} {self._typed(nanoseconds, encoding)}"
@@ -244,8 +270,10 @@ class Writer:
             sides = (self._moment(field, side, nanoseconds) for side in (">=", "<="))
             return f"({' AND '.join(sides)})"
         # SQLite compares text, which may or may not have trailing zeros: so write all or none.
-        digits = (9 if encoding.unit == "ns" else 6) * (operator in ("<=", ">"))
-        text = self.string(_spelt(nanoseconds, encoding, digits).removesuffix(" 00:00:00"))
+        digits = 0
+        if operator in ("<=", ">"):
+            digits = 9 if encoding.unit == "ns" else 6
+        text = self.string(_in_iso(nanoseconds, encoding, digits).removesuffix(" 00:00:00"))
         if kind == "datetime" and encoding.unit != "ns":
             typed = f"COALESCE({self.cast('NULL', 'TIMESTAMP')}, {text})"  # but not on SQLite
             if _early_polars():  # it makes text of that, and so must of the column too
@@ -260,8 +288,8 @@ class Writer:
             form = forms.get(self.name or "", "'{0} microseconds'")
             span = "INTERVAL " + form.format(micro, Decimal(micro).scaleb(-6))
             return span if nanoseconds >= 0 else f"(-1 * {span})"  # polars reads no sign inside
-        digits = 9 if nanoseconds % _MICRO else 6 * bool(nanoseconds % NANOSECONDS["s"])
-        text = self.string(_spelt(nanoseconds, encoding, digits))  # polars 1 reads no other count
+        digits = 9 if nanoseconds % _MICRO else 6 if nanoseconds % NANOSECONDS["s"] else 0
+        text = self.string(_in_iso(nanoseconds, encoding, digits))  # polars 1 reads no other count
         if encoding.kind == "date":
             return f"DATE({text})" if self.name is None else f"DATE {text}"
         if self.name in (None, "polars", "duckdb"):
@@ -283,19 +311,14 @@ def _early_polars() -> bool:
     return metadata.version("polars").startswith("1.")
 
 
-def _sqlglot() -> Any:
-    """Its expressions. It is slow to import, and most programs write no SQL."""
-    return import_module("sqlglot").exp
-
-
 @cache
 def _cast_form(grammar: str, kind: str) -> str:
-    exp = _sqlglot()
+    exp = import_module("sqlglot").exp  # it is slow to import, and most programs write no SQL
     to = exp.DataType(this=exp.DataType.Type[kind])
     return str(exp.Cast(this=exp.var("{}"), to=to).sql(grammar))
 
 
-def _spelt(nanoseconds: int, encoding: Encoding, digits: int = 0) -> str:
+def _in_iso(nanoseconds: int, encoding: Encoding, digits: int = 0) -> str:
     """In ISO form and in UTC, with at least so many decimals."""
     seconds, fraction = divmod(nanoseconds, NANOSECONDS["s"])
     moment = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=seconds)
@@ -305,4 +328,4 @@ def _spelt(nanoseconds: int, encoding: Encoding, digits: int = 0) -> str:
     text = moment.isoformat(" ") + decimals
     if encoding.kind == "time":
         return "24:00:00" if seconds >= 86_400 else text.partition(" ")[2]
-    return text + "+00:00" * bool(encoding.zone)
+    return f"{text}+00:00" if encoding.zone else text

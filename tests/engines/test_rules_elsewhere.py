@@ -11,10 +11,14 @@ import jinja2
 import numpy as np
 import polars as pl
 import pytest
+from condition_cases import TABLE
 from rules_data import BAD_ROWS, DAMAGE, failed, sales, with_bad_rows
-from sql_engines import to_polars, to_spark
+from sql_engines import SPARK_4, to_polars, to_spark
+from test_measures import assert_measures
 
 import dfoutliers as dfo
+from dfoutliers.backends.measures import measured
+from dfoutliers.sql.aggregates import Count
 
 HISTORY, BATCH = (each.reset_index(names="at") for each in (sales(0, 28), sales(28, 1)))
 COLUMNS = list(HISTORY)[1:]
@@ -64,6 +68,18 @@ def test_spark_flags_the_same_rows(rules, spark):
     kept, flagged = map(to_polars, rules.split(frame))
     assert (len(kept), sorted(flagged["at"])) == (len(batch) - 8, BAD_ROWS)
     assert to_polars(frame.select(rules.mask(frame)))["is_outlier"].sum() == 8
+    assert sorted(to_polars(frame.filter(rules.mask(frame)))["at"]) == BAD_ROWS
+
+
+def test_spark_aggregates_are_what_a_loop_finds(spark):
+    assert_measures(to_spark(spark, TABLE), TABLE)
+
+
+@pytest.mark.skipif(not SPARK_4, reason="collations came with Spark 4")
+def test_a_collated_spark_key_merges_no_batches(spark):
+    rows = "SELECT collate(if(id % 2 = 0, 'a', 'A'), 'UTF8_LCASE') k, rand(1) x FROM range(200)"
+    keys, found = measured(spark.sql(rows), "k").measure()
+    assert (sorted(keys[0].to_pylist()), found[Count()].tolist()) == (["A", "a"], [100, 100])
 
 
 def test_spark_learns_from_a_sample(spark, monkeypatch):

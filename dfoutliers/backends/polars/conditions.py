@@ -12,7 +12,7 @@ import polars as pl
 
 from dfoutliers import conditions as c
 from dfoutliers.conditions import Condition, Field
-from dfoutliers.frames import arrow
+from dfoutliers.frames import arrow, reading
 
 EARLY = pl.__version__.startswith("1.")
 _OPERATORS = {"<": "lt", "<=": "le", "=": "eq", "!=": "ne", ">=": "ge", ">": "gt"}
@@ -26,6 +26,13 @@ def column(name: Hashable) -> pl.Expr:
     """The column of this name, even if polars would take the name for a pattern."""
     text = str(name)
     return pl.col(f"^{c.escaped(text)}$" if is_pattern(text) else text)
+
+
+def _values(field: Field) -> pl.Expr:
+    """A field's column. Text that a fit read as numbers or dates is read so again."""
+    stored = column(field.name)
+    format = field.encoding.format
+    return stored if format is None else reading.format_of(format).expression(stored)
 
 
 def packed(columns: Iterable[pl.Series]) -> pl.Series:
@@ -67,13 +74,13 @@ def _test(test: c.Test, groups: Groups) -> pl.Expr:
             return values.replace_strict(known, found, default=False, return_dtype=pl.Boolean)
         case c.Missing(field):
             number = field.encoding.kind == "number"
-            return (floats(field) if number else column(field.name)).is_null()
+            return (floats(field) if number else _values(field)).is_null()
         case c.Fractional(field):
             return floats(field) != floats(field).floor()
         case c.Matches(field, pattern):
-            return column(field.name).cast(pl.String).str.contains(f"^{pattern}$")
+            return _values(field).cast(pl.String).str.contains(f"^{pattern}$")
         case c.Length(field, sign, count):
-            sides = [column(field.name).cast(pl.String).str.len_chars(), pl.lit(count)]
+            sides = [_values(field).cast(pl.String).str.len_chars(), pl.lit(count)]
         case c.Differs(field, terms, tolerance, relative):
             rest = total = _seconds(field)
             for term in terms:
@@ -88,8 +95,9 @@ class Groups:
     """Finds each row's group in a `ByGroup`. Any other condition has one group."""
 
     def __init__(self, choice: Condition = c.ALWAYS) -> None:
-        fields, keys = (choice.fields, choice.keys) if isinstance(choice, c.ByGroup) else ((), ())
-        self._keys = list(map(_operands, fields, keys))
+        self._keys = []
+        if isinstance(choice, c.ByGroup):
+            self._keys = list(map(_operands, choice.fields, choice.keys))
 
     def lookup(self, values: pl.Series) -> pl.Expr:
         """A value for each group as a value for each row, which is null in any other group."""
@@ -105,7 +113,8 @@ class Groups:
 
 def _operands(field: Field, values: Sequence[c.Value]) -> tuple[pl.Expr, pl.Series]:
     """A column and some values in one type, which any reading of the column casts to exactly."""
-    kind, native = field.encoding.kind, column(field.name)
+    kind = field.encoding.kind
+    native = _values(field)
     present = [value for value in values if not c.is_absent(value)]
     if field.encoding.temporal:
         return integers(field), _whole(values, 0)
@@ -134,7 +143,7 @@ def _whole(values: Sequence[c.Value], scale: int) -> pl.Series:
 
 def floats(field: Field) -> pl.Expr:
     """A column of numbers, with NaN as null: polars would sort it highest."""
-    values = column(field.name)
+    values = _values(field)
     if field.decimal and EARLY:  # its own cast makes 2404.9999999999995 of 2405
         values = values.cast(pl.String)
     return values.cast(pl.Float64).fill_nan(None)
@@ -142,12 +151,14 @@ def floats(field: Field) -> pl.Expr:
 
 def integers(field: Field) -> pl.Expr:
     """Whole numbers, or nanoseconds in any unit's range, in 128 bits."""
-    values, kind = column(field.name), field.encoding.kind
+    values = _values(field)
+    kind = field.encoding.kind
     if kind == "duration":
         micro = values.dt.total_microseconds()
         nano = pl.when(values != micro.cast(pl.Duration("us"))).then(values).dt.total_nanoseconds()
     elif kind in ("date", "datetime"):
-        micro, fine = values.dt.epoch("us"), values.dt.nanosecond() % 1000 != 0
+        micro = values.dt.epoch("us")
+        fine = values.dt.nanosecond() % 1000 != 0
         nano = pl.when(fine).then(values).dt.epoch("ns") if kind == "datetime" else pl.lit(None)
     else:
         return (values.to_physical() if kind == "time" else values).cast(pl.Int128, strict=False)

@@ -37,7 +37,8 @@ class SparkLimits(LimitExpressions):
 
     def __init__(self, fitted: Fitted, table: Table, frame: Any) -> None:
         super().__init__(fitted, table)
-        self._frame, self._write = frame, SparkRenderer(self.choice)
+        self._frame = frame
+        self._write = SparkRenderer(self.choice)
 
     def holds(self, condition: c.Condition) -> Any:
         return f.expr(SparkRenderer().never_null(condition))
@@ -62,7 +63,8 @@ class SparkRenderer(Renderer):
 
     def _find_groups(self, choice: c.ByGroup) -> str:
         """The number of each row's group. In any other group it is -1 or NULL."""
-        field, keys = choice.fields[0], choice.keys[0]
+        field = choice.fields[0]
+        keys = choice.keys[0]
         kinds = {type(key) for key in keys}
         labels = kinds == {str} or (kinds == {int} and not field.encoding.temporal)
         if labels and len(choice.fields) == 1:
@@ -78,12 +80,13 @@ class SparkRenderer(Renderer):
         def literal(value: Any) -> str:
             if c.is_absent(value) or math.isinf(value):
                 return "NULL" if c.is_absent(value) else f"DOUBLE('{value}')"
-            return self.number(value) + "D" * isinstance(value, float)
+            return self.number(value) + ("D" if isinstance(value, float) else "")
 
         return f"get(array({', '.join(map(literal, values))}), {self.number_of_group})"
 
     def by_group(self, choice: c.ByGroup) -> str:
-        otherwise, inner = self.never_null(choice.otherwise), SparkRenderer(choice)
+        otherwise = self.never_null(choice.otherwise)
+        inner = SparkRenderer(choice)
         return f"IF({inner.number_of_group} >= 0, {inner.never_null(choice.then)}, {otherwise})"
 
     def test(self, condition: c.Condition, group: int) -> str:
