@@ -1,8 +1,8 @@
-"""The one definition of a code: a number that people and programs write for a missing one."""
+"""The one definition of a code: a number or a date that is written for a missing one."""
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats
+from dfoutliers.columns import NANOSECONDS, Bools, Encoding, Floats
 
 _POWERS = 10.0 ** np.arange(2, 16)
 NINES = np.concatenate([[9], _POWERS - 1])
@@ -22,6 +22,11 @@ _WELL_LOGS = -999.25
 
 CODES = np.unique(np.concatenate([_WRITTEN, -_WRITTEN, _OVERFLOWS, [-1, _WELL_LOGS]]).round(2))
 
+_DAYS = """0001-01-01 1753-01-01 1800-01-01 1899-12-30 1899-12-31 1900-01-01 1901-01-01 1904-01-01
+    1969-12-31 1970-01-01 2099-12-31 2100-01-01 2199-12-31 2262-04-11 2999-12-31 9999-12-31"""
+PLACEHOLDERS = np.array(_DAYS.split(), "M8[D]").astype(np.float64) * NANOSECONDS["D"]
+"""The first and the last days of systems and spreadsheets, in nanoseconds since 1970."""
+
 
 def is_code(values: Floats | float) -> Bools:
     """Whether numbers are written as codes are: -1, 99, -999.9, 98, 8888 or 65535.
@@ -30,3 +35,11 @@ def is_code(values: Floats | float) -> Bools:
     """
     nearest = CODES.take(CODES.searchsorted(values), mode="clip")
     return np.asarray(nearest == values)
+
+
+def is_code_of(values: Floats | float, encoding: Encoding) -> Bools:
+    """`is_code` for a column's encoded values. A placeholder date may have any time of day."""
+    if encoding.kind in ("date", "datetime"):
+        instants = np.asarray(values)[..., None] + float(encoding.origin)
+        return np.asarray((np.abs(instants - PLACEHOLDERS) < 0.999999 * NANOSECONDS["D"]).any(-1))
+    return np.asarray(is_code(values) & (encoding.kind == "number" and not encoding.origin))

@@ -58,9 +58,11 @@ def random_column(rng, size):
     return np.round(values * rng.choice([1, 5, 40])) if rng.random() < 0.4 else values
 
 
-def in_groups(columns, **options):
-    """The mask of each column, from one call."""
+def in_groups(columns, certainty="possible", **options):
+    """The mask of each column, from one call. By default it holds all that the test finds odd."""
     sizes = [len(each) for each in columns]
     frame = pd.DataFrame({"x": np.concatenate(columns), "g": np.repeat(range(len(sizes)), sizes)})
+    if options.get("tails") != "symmetric":
+        options["certainty"] = certainty
     mask = frame.outliers.clubod("x", by="g", **options).to_numpy()
     return np.split(mask, np.cumsum(sizes)[:-1])

@@ -42,6 +42,10 @@ def test_more_of_a_fault_never_hides_it(column, fault):
     assert found[found.argmax() :].all(), counts[~found]
     assert found.argmax() <= 3
     assert max(mask[k:].sum() for k, mask in zip(counts, masks, strict=True)) <= 2
+    if fault != "sign":  # which a quantity may have by nature
+        columns = [np.r_[FAULTS[fault](clean[:k]), clean[k:]] for k in counts[found]]
+        masks = in_groups(columns, certainty="likely")
+        assert all(mask[:k].all() for k, mask in zip(counts[found], masks, strict=True))
 
 
 @pytest.mark.parametrize(
@@ -64,7 +68,7 @@ def test_a_near_code_at_any_count(draw, code):
         assert mask[k:].sum() <= 2, k
 
 
-@pytest.mark.filterwarnings("ignore:Kept a second population")
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 @pytest.mark.parametrize("shape", ["normal", "lognormal", "laplace", "uniform"])
 def test_moving_a_flagged_value_further_out_never_clears_it(shape):
     rng = np.random.default_rng(0)
@@ -78,7 +82,7 @@ def test_moving_a_flagged_value_further_out_never_clears_it(shape):
     assert (found[:, 1:] >= found[:, :-1]).all()
 
 
-@pytest.mark.filterwarnings("ignore:Kept a second population")
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 @pytest.mark.parametrize("factor", [1e-7, 0.3048, 60, 1e11])
 def test_the_unit_of_a_column_changes_no_verdict(factor):
     rng = np.random.default_rng(0)
@@ -96,7 +100,7 @@ def test_the_unit_of_a_column_changes_no_verdict(factor):
     )
 
 
-@pytest.mark.filterwarnings("ignore:Kept a second population")
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_dropping_an_ordinary_row_seldom_changes_a_verdict():
     rng = np.random.default_rng(0)
     whole = [
@@ -126,13 +130,13 @@ def dirty(n=2000, zeros=0.0):
 @pytest.mark.parametrize("zeros", [0, 0.3])
 def test_several_faults_at_once(make, zeros):
     values, true, kinds = dirty(zeros=zeros)
-    frame = make({"x": values})
-    result = frame.outliers.detect("x", allow=[0] if zeros else None)
+    frame = make({"weight": values})  # which has no sign
+    result = frame.outliers.detect("weight", allow=[0] if zeros else None)
     assert rows(result.mask) == np.flatnonzero(kinds != "").tolist()
     found = as_pandas(result.summary()).groupby("kind")["n_rows"].agg(["sum", "count"])
     assert found["sum"].to_dict() == {kind: (kinds == kind).sum() for kind in found.index}
     assert found["count"].to_dict() == {"code": 2, "sign": 1, "unit": 2}
-    mended = array(frame.outliers.replace("x", value="expected", allow=[0] if zeros else None)["x"])
+    mended = array(frame.outliers.replace(value="expected", allow=[0] if zeros else None)["weight"])
     np.testing.assert_allclose(mended[kinds != "code"], true[kinds != "code"])
 
 
@@ -142,7 +146,7 @@ def test_faults_beside_natural_zeros(zeros, fault):
     rng = np.random.default_rng(0)
     values = rng.lognormal(3, 0.5, 4000).round(2)
     values[:200], values[-int(4000 * zeros) :] = FAULTS[fault](values[:200]), 0
-    model = pd.DataFrame({"x": values}).outliers.fit("x")
+    model = pd.DataFrame({"x": values}).outliers.fit("x", certainty="possible")
     frame = pd.DataFrame({"x": values, "place": range(4000)})
     found = rows(model.mask(frame))
     assert found[:200] == list(range(200))
@@ -165,14 +169,18 @@ def test_each_summary_rule_selects_its_rows_by_group():
 
 def test_a_saved_model_names_and_mends_new_rows(tmp_path):
     values, _, _ = dirty()
-    pd.DataFrame({"x": values}).outliers.fit("x").save(tmp_path / "model")
-    model, batch = dfo.load(tmp_path / "model"), pd.DataFrame({"x": [5000, -999, -61.5, 0.055, 58]})
+    pd.DataFrame({"kg": values}).outliers.fit("kg").save(tmp_path / "model")
+    model, batch = (
+        dfo.load(tmp_path / "model"),
+        pd.DataFrame({"kg": [5000, -999, -61.5, 0.055, 58]}),
+    )
     said = model.detect(batch).explain()["text"].tolist()
     reasons = ["100 times too large", "a code for missing", "wrong sign", "1,000 times too small"]
     assert [reason in text for reason, text in zip(reasons, said, strict=True)] == [True] * 4
-    assert model.replace(batch, value="expected")["x"][[0, 2, 3, 4]].tolist() == [50, 61.5, 55, 58]
+    assert model.replace(batch, value="expected")["kg"][[0, 2, 3, 4]].tolist() == [50, 61.5, 55, 58]
 
 
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_long_and_partitioned_columns_find_the_same(as_if_long):
     dd = pytest.importorskip("dask.dataframe")
     frame = pd.DataFrame({"x": dirty(600)[0]})
@@ -233,8 +241,9 @@ def test_natural_negatives_zeros_and_levels_are_kept(draw):
 
 def test_a_code_that_holds_most_rows_is_named():
     values = np.r_[[-200] * 900, np.random.default_rng(0).normal(700, 30, 100)]
-    with pytest.warns(dfo.OutlierWarning, match="Kept a second population.*above"):
-        summary = pd.Series(values).outliers.summary()
+    with pytest.warns(dfo.OutlierWarning, match="Left possible faults alone"):
+        assert not flags(values).any()
+    summary = pd.Series(values).outliers.summary()
     assert summary[["kind", "n_rows"]].to_numpy().tolist() == [["population", 100]]
 
 
@@ -245,7 +254,7 @@ def test_a_gross_value_among_a_few(values):
     assert rows(pd.Series(values).outliers.detect().mask) == [len(values) - 1]
 
 
-@pytest.mark.filterwarnings("ignore:Kept a second population")
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_every_tested_group_has_finite_limits():
     rng = np.random.default_rng(0)
     sizes = rng.integers(4, 30, 3000)
@@ -313,7 +322,9 @@ def test_a_few_lost_signs(count):
 
 def test_survey_codes_beside_counts():
     counts = np.random.default_rng(0).integers(0, 40, 900)
-    assert np.flatnonzero(flags(np.r_[[-1, -7, -8, -9] * 20, counts])).tolist() == list(range(80))
+    assert np.flatnonzero(
+        flags(np.r_[[-1, -7, -8, -9] * 20, counts], certainty="possible")
+    ).tolist() == list(range(80))
 
 
 def test_a_quarter_of_a_small_sample():
@@ -334,11 +345,11 @@ def test_strays_beside_zero_do_not_condemn_the_ones():
     ],
 )
 def test_a_far_population_is_never_kept_in_silence(values):
-    with pytest.warns(dfo.OutlierWarning, match="Kept a second population"):
+    with pytest.warns(dfo.OutlierWarning, match="Left possible faults alone"):
         assert not flags(values).any()
 
 
-@pytest.mark.filterwarnings("ignore:Kept a second population")
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_two_humps_around_zero_are_no_lost_sign():
     rng = np.random.default_rng(0)
     values = np.r_[-40 - rng.gamma(2, 15, 2000), 170 - rng.gamma(2, 15, 3000)].round()
@@ -350,7 +361,7 @@ def test_a_code_is_not_mended_as_if_it_were_a_slip():
     heights = pd.Series(np.r_[[-200] * 3, rng.normal(170, 9, 500), 201])
     assert heights.outliers.replace(value="expected")[0] == pytest.approx(170, abs=2)
     true = rng.normal(1000, 200, 3000)
-    signs = pd.Series(np.r_[[-800] * 300, -true[300:600], true[600:]])
+    signs = pd.Series(np.r_[[-800] * 300, -true[300:600], true[600:]], name="mass")
     mended = signs.outliers.replace(value="expected")
     assert mended[0] == pytest.approx(1000, abs=30)
     np.testing.assert_allclose(mended[300:600], true[300:600])

@@ -78,7 +78,7 @@ def test_it_opens_with_the_summary_and_a_picture_for_each_pattern(make):
         assert [each["text"] for each in records(report.findings)] == list(
             frame.outliers.scan()["text"]
         )
-    assert repr(report).splitlines()[1] == "Summary: 2 patterns, 2 flagged rows"
+    assert repr(report).splitlines()[1] == "Faults: 2 patterns, 2 flagged rows"
     first = report.to_html().split("<h2>")[1]
     assert first.startswith("Summary")
     assert first.count("<img") == 2
@@ -109,7 +109,7 @@ def test_both_libraries_give_the_same_page():
 @pytest.mark.parametrize("n", [0, 1, 2])
 def test_a_table_too_small_does_not_look_clean(make, n):
     report = make(messy())[:n].outliers.report()
-    assert repr(report).count(": not tested") == 4
+    assert repr(report).count(": not tested") == 5
     assert report.to_html().count(": not tested</h2>") == 4
     assert len(report.findings) == len(report.rows) == 0
     assert "rule" in report.findings.columns
@@ -117,7 +117,7 @@ def test_a_table_too_small_does_not_look_clean(make, n):
 
 def test_a_clean_table_says_zero():
     frame = pd.DataFrame(np.random.default_rng(0).uniform(size=(300, 2)))
-    assert repr(frame.outliers.report()).count(": 0") == 5
+    assert repr(frame.outliers.report()).count(": 0") == 6
 
 
 def test_a_second_population_is_not_counted_as_outliers():

@@ -27,7 +27,6 @@ NATURAL = {
     "a level with many rows is by design": "wooldridge/hprice2:radial",
     "uneven levels reach further": "modeldata/hpc_data:iterations",
     "doses rise by one ratio": "nlme/Nitrendipene:NIF",
-    "many small negatives are a tail": "AER/USMacroG:inflation",
     "the zeros of a change leave no hole": "wooldridge/minwage:gcpi",
     "a lack under 0 must be beyond chance": "MASS/mcycle:accel",
     "equal rows are less evidence of it": "boot/motor:accel",
@@ -38,7 +37,11 @@ NATURAL = {
 @pytest.mark.parametrize("reason", NATURAL)
 def test_a_real_column_keeps_its_rows(reason):
     table, column = NATURAL[reason].split(":")
-    assert not dataset(*table.split("/"))[column].outliers.clubod().any()
+    assert not dataset(*table.split("/"))[column].outliers.clubod(certainty="possible").any()
+
+
+def test_many_small_negatives_are_no_more_than_possible():
+    assert not dataset("AER", "USMacroG")["inflation"].rename("x").outliers.clubod().any()
 
 
 def found(draw, fault, count, sets=200):
@@ -131,7 +134,8 @@ def test_a_sensor_at_rest_reads_a_hair_under_zero():
     def readings(rng):
         return np.r_[rng.choice([-0.02, -0.01, 0.01, 0.02], 70), rng.gamma(3, 5, 3000)]
 
-    assert found(readings, lambda x, _: x, 70, sets=20) == 0
+    columns = [readings(np.random.default_rng(seed)) for seed in range(20)]
+    assert not any(mask[:70].any() for mask in in_groups(columns, certainty="likely"))
 
 
 def test_a_ladder_of_doses_still_has_an_end():
@@ -149,7 +153,7 @@ def test_noise_around_a_bound_of_zero_is_kept():
         return rng.exponential(5, 20_000) + rng.normal(0, 0.2, 20_000)
 
     columns = [readings(np.random.default_rng(seed)) for seed in range(10)]
-    assert sum(mask.sum() for mask in in_groups(columns)) <= 10
+    assert sum(mask.sum() for mask in in_groups(columns, certainty="likely")) <= 10
 
 
 def test_small_refunds_are_no_tail_through_zero():

@@ -33,7 +33,19 @@ def trips():
 
 def test_it_looks_at_numbers_dates_and_text(make, trips):
     found = plain(make(trips).outliers.summary())
-    assert list(found) == ["kind", "column", "n_rows", "first", "last", "text", "rule"]
+    assert list(found) == [
+        "kind",
+        "column",
+        "n_rows",
+        "first",
+        "last",
+        "text",
+        "rule",
+        "certainty",
+        "because",
+        "share",
+        "group",
+    ]
     assert found[["kind", "n_rows", "first", "last"]].to_numpy().tolist() == [
         ["order", 5, 0, 4],
         ["gross", 3, 100, 1100],
@@ -109,7 +121,7 @@ def test_codes_and_copies_are_named_without_a_warning(by):
 
 def test_a_clean_table_has_no_pattern(make, trips):
     found = make(trips[400:700]).outliers.summary()
-    assert (len(found), len(found.columns)) == (0, 7)
+    assert (len(found), len(found.columns)) == (0, 11)
 
 
 def test_an_unknown_dialect_is_refused(trips):
@@ -126,4 +138,4 @@ def test_a_formula_is_one_pattern_whichever_of_its_columns_is_blamed():
     frame.loc[2:3, "total"] += 80
     assert frame.outliers.detect().cells[["a", "total"]].sum().tolist() == [2, 2]
     assert records(frame.outliers.summary()[["kind", "n_rows"]]) == [["formula", 4]]
-    assert "Summary: 1 pattern, 4 flagged rows" in repr(frame.outliers.report())
+    assert "Faults: 1 pattern, 4 flagged rows" in repr(frame.outliers.report())

@@ -96,7 +96,7 @@ def test_a_second_hump_is_kept_and_named(share, n):
     rng = np.random.default_rng(0)
     values = rng.normal(np.where(np.arange(n) < share * n, 45, 37), 0.5)
     values[-1] = 450
-    with pytest.warns(dfo.OutlierWarning, match="Kept a second population"):
+    with pytest.warns(dfo.OutlierWarning, match="Left possible faults alone"):
         assert rows(pd.Series(values).outliers.clubod()) == [n - 1]
 
 
@@ -142,6 +142,7 @@ def test_a_group_is_judged_as_it_would_be_alone():
     "options", [{}, {"method": "clubod", "center": 0}, {"method": "clubod", "center": "mean"}]
 )
 def test_scalars_for_one_group_equal_arrays_for_many(options):
+    options = options | {"certainty": "possible"}  # lesser doubts weigh the other groups too
     rng = np.random.default_rng(0)
     columns = [
         random_column(rng, n) + 50 * (n % 2) for n in [*rng.integers(4, 400, 150), *[600] * 9]

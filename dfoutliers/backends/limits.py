@@ -41,6 +41,8 @@ class LimitExpressions(ABC):
     def suit(fitted: Fitted, table: Table) -> bool:
         if any(encoding.format for encoding in fitted.encodings):  # only the engine reads text
             return False
+        if any(limits.codes.size for limits in fitted.state.bounds()):  # no limit scores these
+            return False
         return fitted.state.plain and fitted.keys.count > 0 and fitted.suits(table)
 
     @abstractmethod

@@ -31,6 +31,9 @@ class Misses(Finding):
     dated: bool = False
     """Whether the cells hold dates or times."""
 
+    plain: bool = False
+    """Whether a formula is a bare sum or product of columns, with no number that was fitted."""
+
     def causes(self) -> Sequence[Callable[[Misses], Cause | None]]:
         return end_before_start, broken_relation, dropout, unlike_its_row
 
@@ -55,9 +58,9 @@ def end_before_start(found: Misses) -> Cause | None:
 
 
 def broken_relation(found: Misses) -> Cause | None:
-    """A sum that does not add up is wrong. An order between two amounts may be only a habit."""
+    """A sum that does not add up is wrong. A fitted factor, or an order, may be only a habit."""
     if found.kind == "formula":
-        return Cause("formula", "The formula holds in all the other rows.", shown=True)
+        return Cause("formula", "The formula holds in all the other rows.", shown=found.plain)
     if found.kind == "order":
         return Cause("order", "In all the other rows, the two values are in order.")
     if found.kind == "lag":

@@ -19,9 +19,9 @@ def _any_of(stems: str) -> re.Pattern[str]:
 
 
 _SIGNED = _any_of(
-    "profit loss margin net earning ebit ebitda balance surplus deficit pnl cashflow saving "
+    "profit loss margin net ebit ebitda balance surplus deficit pnl cashflow saving "
     "change chg delta diff difference growth gain return yield inflation adjustment correction "
-    "refund variance deviation residual error offset delay anomaly log ln"
+    "refund variance deviation residual error offset delay anomaly"
 )
 _UNSIGNED = _any_of(
     "age height weight mass length width diameter radius area distance duration mileage "

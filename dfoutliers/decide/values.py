@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from dfoutliers import words
-from dfoutliers.codes import is_code
+from dfoutliers.codes import is_code_of
 from dfoutliers.columns import Encoding
 from dfoutliers.decide.decision import Cause, Finding, is_crowd
 from dfoutliers.decide.profile import Profile
@@ -15,8 +15,11 @@ from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST
 
 TIGHT = 2.0
 """Usual values within this ratio leave a far value one chance in three to fit a power of ten."""
-MOST_JUNK = 0.03
-"""Scattered rows are junk up to this share of a column, on each side. More is a population."""
+MOST_STREWN = 0.03
+"""Rows that are strewn on both sides are junk up to this share on each. More are a population."""
+ABSURD = 100.0
+MOST_ABSURD = 0.1
+"""A crowd at so many times the largest usual value is junk, up to this share of the rows."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,11 @@ class Bulk:
     def has_zero(self) -> bool:
         """Whether 0 means none of the quantity, as it does not for dates."""
         return not self.encoding.origin and self.encoding.kind in ("number", "duration")
+
+    @property
+    def size(self) -> float:
+        """How large the usual values get. Dates have no size but their span."""
+        return max(abs(self.least), abs(self.most)) if self.has_zero else self.most - self.least
 
     def spell(self, value: float) -> str:
         return words.spell(value, self.encoding, 6, commas=abs(value) >= 10_000)
@@ -63,10 +71,25 @@ class FarValues(Finding):
     """Whether a crowd of different values lies beyond each of the two limits."""
 
     def causes(self) -> Sequence[Callable[[FarValues], Cause | None]]:
-        return code_for_missing, another_unit, lost_sign, zero_for_missing, far_from_the_rest
+        return (
+            placeholder_date,
+            code_for_missing,
+            another_unit,
+            lost_sign,
+            zero_for_missing,
+            far_from_the_rest,
+        )
 
     def readings(self) -> Sequence[Callable[[FarValues, Cause], str | None]]:
-        return signed_quantity, returned_goods, true_zero, sparse_payment, flat_rate, population
+        return (
+            open_end,
+            signed_quantity,
+            returned_goods,
+            true_zero,
+            sparse_payment,
+            flat_rate,
+            population,
+        )
 
     @property
     def is_one_value(self) -> bool:
@@ -87,11 +110,31 @@ class FarValues(Finding):
         """Whether even the nearest lies many times as far out as the usual values are large."""
         bulk = self.bulk
         distance = min(abs(self.low - bulk.center), abs(self.high - bulk.center))
-        size = max(abs(bulk.least), abs(bulk.most)) if bulk.has_zero else bulk.most - bulk.least
-        return distance > MAGNITUDE * size
+        return distance > MAGNITUDE * bulk.size
+
+    @property
+    def is_junk(self) -> bool:
+        """Whether a crowd is strewn thinly on both sides, or lies at an absurd size."""
+        bulk = self.bulk
+        if self.surrounded and self.n_rows <= MOST_STREWN * bulk.n:
+            return True
+        middle = math.sqrt(abs(self.low - bulk.center)) * math.sqrt(abs(self.high - bulk.center))
+        return middle > ABSURD * bulk.size > 0 and self.n_rows <= MOST_ABSURD * bulk.n
 
 
 # Causes
+
+
+def placeholder_date(found: FarValues) -> Cause | None:
+    """The first or the last day of a system's calendar."""
+    bulk = found.bulk
+    if bulk.has_zero or not (found.is_one_value and is_code_of(found.low, bulk.encoding)):
+        return None
+    if bulk.least <= found.low <= bulk.most:
+        return Cause(
+            "code", "It is a usual placeholder, and far commoner than the dates around it.", True
+        )
+    return Cause("code", f"It is a usual placeholder, and the usual dates are {bulk}.", True)
 
 
 def code_for_missing(found: FarValues) -> Cause | None:
@@ -101,7 +144,7 @@ def code_for_missing(found: FarValues) -> Cause | None:
     if not (found.is_one_value and bulk.has_zero):
         return None
     repeats = found.n_rows >= FEW
-    if is_code(value):
+    if is_code_of(value, bulk.encoding):
         # A far 99 may be a real one, and a -1 a lost sign. Several of them, or a -999, are not.
         large = value <= -99 or (value > 100 and found.is_of_another_magnitude)
         shown = large or (repeats and (value > 0 or bulk.least >= 0))
@@ -148,6 +191,14 @@ def far_from_the_rest(found: FarValues) -> Cause:
 
 
 # Innocent readings
+
+
+def open_end(found: FarValues, cause: Cause) -> str | None:
+    """Tables of contracts and of history write the end of the calendar for "still running"."""
+    future = not found.bulk.has_zero and found.low > found.bulk.most
+    if future and cause.kind == "code" and found.n_rows >= FEW:
+        return "A date so far ahead may stand for no end, as for a contract that still runs."
+    return None
 
 
 def signed_quantity(found: FarValues, cause: Cause) -> str | None:
@@ -199,15 +250,13 @@ def flat_rate(found: FarValues, cause: Cause) -> str | None:
     """A value is not a code for being round, or far, or for repeating."""
     if cause.kind != "gross" or not found.is_one_value or found.n_rows < FEW:
         return None
-    if found.is_of_another_magnitude and not found.is_crowd:
+    if found.is_junk or (found.is_of_another_magnitude and not found.is_crowd):
         return None
     return "The same value recurs and is no usual code, so it may be a rate, a limit or a class."
 
 
 def population(found: FarValues, cause: Cause) -> str | None:
-    """Too many rows for slips, unless they have a cause or are junk, strewn on both sides."""
-    if not found.is_crowd or cause.kind != "gross":
-        return None
-    if found.surrounded and found.n_rows <= MOST_JUNK * found.bulk.n:
+    """Too many rows for slips, unless they have a cause or are junk."""
+    if not found.is_crowd or cause.kind != "gross" or found.is_junk:
         return None
     return "Too many rows lie there for slips, so they may be a second population."

@@ -79,6 +79,11 @@ class ColumnCut(Cells):
             some, flagged = values[part], self.flagged[part]
             np.less(some, self.spread(low, part), out=flagged)
             flagged |= some > self.spread(high, part)
+        self.coded = np.empty(0, np.intp)
+        """The rows that are flagged although they lie within the limits."""
+        if limits.codes.size:
+            self.coded = np.flatnonzero(self._slots(limits.codes, limits.codes, slice(None)) >= 0)
+            self.flagged[self.coded] = True
         self.allowed = column.allowed
         for each in limits.allowed.T:
             equal = values == self.spread(self._entries(each), slice(None))
@@ -158,6 +163,8 @@ class ColumnCut(Cells):
             scores[part][np.isinf(values[part])] = np.inf
         if self.allowed is not None:
             scores[self.allowed] = 0
+        if len(self.coded):
+            scores[self.coded] = 2 * spread(top, self.coded)
         if len(self.kept):
             scores[self.kept] = spread(top, self.kept)
         return scores
@@ -168,12 +175,26 @@ class ColumnCut(Cells):
     def band(self, rows: Ints) -> Band:
         ends = map(self._entries, (self.limits.lower, self.limits.center, self.limits.upper))
         lower, center, upper = (np.broadcast_to(self.spread(e, rows), len(rows)) for e in ends)
-        if self.limits.usual.size and (odd := self.flagged[rows]).any():
-            center = center.copy()
-            center[odd] = _mended(
-                self.column.values[rows[odd]], self._decided(rows[odd]), center[odd]
-            )
+        if len(self.coded):  # no limit holds such a value back, so both close on the center
+            coded = np.isin(rows, self.coded)
+            lower = np.where(coded, center, lower)
+            upper = np.where(coded, center, upper)
+        if self.limits.usual.size:
+            true = self.mended(rows)
+            center = np.where(np.isnan(true), center, true)
         return Band(self.column.values[rows], lower, center, upper, self.column.encoding)
+
+    @np.errstate(all="ignore")
+    def mended(self, rows: Ints) -> Floats:
+        """The true values where a unit or a sign has surely slipped, and NaN elsewhere."""
+        flagged = self.flagged[rows]
+        decisions, places = self._decided(rows[flagged])
+        guesses = not self.limits.extremes.size  # as models did before format 4, which lack these
+        factors = np.full(len(rows), np.nan)
+        own = [each.factor if each.mends or guesses else np.nan for each in decisions]
+        factors[flagged] = np.array(own)[places]
+        values = self.column.values[rows]
+        return np.where(factors > 1, values / factors, values * np.round(1 / factors))
 
     def _group_of(self, rows: Ints) -> Ints:
         return np.broadcast_to(self.groups.spread(np.arange(self.groups.count), rows), len(rows))
@@ -225,15 +246,6 @@ class ColumnCut(Cells):
         found = column_patterns.of_far(self.column, self.limits, groups, rows, self._decided(rows))
         kept = column_patterns.of_populations(self.column, self.limits, groups, self.far)
         return [*found, *kept]
-
-
-@np.errstate(all="ignore")
-def _mended(values: Floats, decided: Decided, otherwise: Floats) -> Floats:
-    """The true values where a unit or a sign has surely slipped."""
-    factors = np.array([each.factor if each.mends else np.nan for each in decided.decisions])
-    factors = factors[decided.places]
-    true = np.where(factors > 1, values / factors, values * np.round(1 / factors))
-    return np.where(np.isnan(true), otherwise, true)
 
 
 @dataclass(eq=False)

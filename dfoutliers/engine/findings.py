@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from dfoutliers.codes import is_code
-from dfoutliers.columns import Bools, Encoding, Floats, Ints
+from dfoutliers.codes import is_code_of
+from dfoutliers.columns import NANOSECONDS, Bools, Encoding, Floats, Ints
 from dfoutliers.decide import Profile
 from dfoutliers.decide.values import Bulk, FarValues
 from dfoutliers.methods.base import Limits
@@ -24,6 +24,8 @@ CLEAR_OF_ZERO = 0.1
 """A column whose usual values come nearer to 0 than this share of its center may cross it."""
 PILE = 0.7
 """A value that holds this share of the rows of its crowd is a finding of its own."""
+AROUND = 800 * NANOSECONDS["D"]
+"""A date is compared with those within two years and a little of it."""
 
 
 def bulk_of(limits: Limits, group: int, profile: Profile, encoding: Encoding) -> Bulk:
@@ -109,8 +111,10 @@ def _of_crowd(
     if not len(values):
         return
     finding = partial(FarValues, bulk, surrounded=surrounded)
-    piled = counts >= np.maximum(FEW * np.median(counts), FEW)
-    alone = piled & is_code(values) & (np.abs(values) > 10)
+    # Longer codes are seldom hit by chance: 99 must be a pile, and -999 need only repeat.
+    times = np.where(np.abs(values) < 999, FEW, 2)
+    piled = counts >= times * np.median(counts)
+    alone = piled & is_code_of(values, bulk.encoding) & (np.abs(values) > 10)
     if not copied:
         alone |= counts >= PILE * counts.sum()
         alone |= counts[~alone].sum() < FEW
@@ -124,6 +128,21 @@ def _of_crowd(
         yield finding(rest.item(0), rest.item(-1), int(counts[~alone].sum()), factor, copied)
 
 
+def placeholders_within(bulk: Bulk, dates: Floats) -> Iterator[FarValues]:
+    """The placeholders that pile up among the usual ones of a group's sorted `dates`.
+
+    The dates may be a sketch. A pile is set against the years around it, since the first of
+    January is common wherever only the year was known.
+    """
+    values, counts = np.unique(dates, return_counts=True)
+    usual = (bulk.least <= values) & (values <= bulk.most)
+    for at in np.flatnonzero(usual & (counts >= FEW) & is_code_of(values, bulk.encoding)).tolist():
+        value = values.item(at)
+        around = (np.abs(values - value) < AROUND) & (values != value)
+        if around.any() and counts[at] >= FEW * counts[around].max():
+            yield FarValues(bulk, value, value, round(counts.item(at) * bulk.n / len(dates)))
+
+
 def each_by_itself(
     limits: Limits, profile: Profile, encoding: Encoding, values: Floats, groups: Ints
 ) -> tuple[list[FarValues], Ints]:
@@ -135,7 +154,7 @@ def each_by_itself(
     if bulk_of(limits, groups[0], profile, encoding).has_zero:
         usual = limits.usual[groups].T
         factors = fitting_factors(values, usual, limits.center[groups], limits.n[groups])
-    code = np.where(is_code(values), values, 0)
+    code = np.where(is_code_of(values, encoding), values, np.inf)
     evidence = np.column_stack([groups, code, np.nan_to_num(factors), np.sign(values)])
     _, first, places = np.unique(evidence, axis=0, return_index=True, return_inverse=True)
     findings = []

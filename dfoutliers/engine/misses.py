@@ -30,6 +30,8 @@ class Blamed(NamedTuple):
     rows: Ints
     sizes: Floats
     """Each cell's miss, over its limit."""
+    plain: bool = False
+    """As in `Misses`."""
 
 
 @dataclass(frozen=True)
@@ -91,4 +93,6 @@ def _finding(
     column = columns[blamed.column]
     zeros = blamed.source == ZERO
     dated = column.encoding.temporal
-    return Misses(blamed.kind, Profile(column.name), n_rows, n, n_missed, zeros, dated)
+    return Misses(
+        blamed.kind, Profile(column.name), n_rows, n, n_missed, zeros, dated, blamed.plain
+    )

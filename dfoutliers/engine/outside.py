@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +29,10 @@ def condition(fitted: Fitted, columns: Sequence[Hashable] = ()) -> Condition:
                 _allowed(fitted, field, limits) + _kept(field, limits),
             )
             then += [c.AllOf((c.AnyOf(tests), c.Not(c.AnyOf(kept))))] if kept else tests
+            then += [
+                Compare(field, "=", _each(codes, partial(c.decoded, encoding=encoding)))
+                for codes in limits.codes.T
+            ]
             unseen += _infinite(field)
     return by_group(fitted, c.AnyOf(tuple(then)), *unseen)
 

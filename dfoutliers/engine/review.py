@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from dfoutliers.codes import NINES
-from dfoutliers.columns import Bools, Encoding, Floats, Ints
+from dfoutliers.codes import NINES, PLACEHOLDERS
+from dfoutliers.columns import NANOSECONDS, Bools, Encoding, Floats, Ints
 from dfoutliers.decide import Certainty, Profile, decide
 from dfoutliers.decide.values import Bulk, FarValues
 from dfoutliers.engine import findings
@@ -27,18 +27,21 @@ AWAITED = np.concatenate([NINES[1:8], -NINES[1:8]])
 """The codes that a fit with certainty="sure" rules on, in case that later rows hold them."""
 
 
+@np.errstate(all="ignore")
 def reviewed(
     limits: Limits, sample: Sample, encoding: Encoding, profile: Profile, least: Certainty
 ) -> Limits:
     """The limits with their rulings, flagging the faults that are at `least` so certain."""
     if not limits.extremes.size:
         return limits
-    wanted = _needs_review(limits, profile, least)
+    spanning = _spans_a_placeholder(limits, encoding)
+    wanted = _needs_review(limits, profile, least) | spanning
     if not np.count_nonzero(wanted):
         return limits
     edges = np.array([limits.lower, limits.upper])
     rulings: list[tuple[Ruling, ...]] = [()] * sample.count
     kept: list[list[Range]] = [[]] * sample.count
+    within = dict(_placeholders(limits, sample, encoding, profile, spanning))
     coded = np.zeros((sample.count, 2), np.intp)
     for group, values, counts in _far_values(sample, edges, limits.allowed, wanted):
         bulk = findings.bulk_of(limits, group, profile, encoding)
@@ -49,6 +52,7 @@ def reviewed(
             found = [*_awaited(bulk, own, values), *found]
         rulings[group] = tuple(Ruling(*_reach(each, own, found), decide(each)) for each in found)
         edges[:, group], kept[group] = _compiled(own, rulings[group], least)
+        rulings[group] += within.get(group, ())
         if any(each.decision.kind == "code" for each in rulings[group]):
             coded[group] = counts[values < own[0]].sum(), counts[values > own[1]].sum()
     kept_from, kept_to = as_tables(kept)
@@ -58,6 +62,12 @@ def reviewed(
         lower=edges[0],
         upper=edges[1],
         rulings=tuple(rulings),
+        codes=as_tables(
+            [
+                _flagged(within.get(group, ()), least)
+                for group in range(sample.count if within else 0)
+            ]
+        )[0],
         kept_from=kept_from,
         kept_to=kept_to,
     )
@@ -76,6 +86,35 @@ def _needs_review(limits: Limits, profile: Profile, least: Certainty) -> Bools:
     if not limits.center.all():
         wanted |= (limits.center == 0) & ((lowest < limits.lower) | (highest > limits.upper))
     return np.asarray(wanted)
+
+
+def _spans_a_placeholder(limits: Limits, encoding: Encoding) -> Bools | bool:
+    """The groups whose usual dates lie on both sides of a placeholder, or end on one."""
+    if encoding.kind not in ("date", "datetime"):
+        return False
+    least, most = (limits.usual + float(encoding.origin)).T
+    day = NANOSECONDS["D"]
+    return np.asarray(
+        PLACEHOLDERS.searchsorted(least - day) < PLACEHOLDERS.searchsorted(most + day)
+    )
+
+
+def _placeholders(
+    limits: Limits, sample: Sample, encoding: Encoding, profile: Profile, wanted: Bools | bool
+) -> Iterator[tuple[int, tuple[Ruling, ...]]]:
+    """Each wanted group that has placeholder dates within its limits, with the rulings on them."""
+    if not np.any(wanted):
+        return
+    dates = sketch(sample)
+    for group in np.flatnonzero(wanted & ~np.isnan(limits.center)).tolist():
+        bulk = findings.bulk_of(limits, group, profile, encoding)
+        found = list(findings.placeholders_within(bulk, dates[group, : bulk.n]))
+        if found:
+            yield group, tuple(Ruling(each.low, each.high, decide(each)) for each in found)
+
+
+def _flagged(rulings: Sequence[Ruling], least: Certainty) -> list[Range]:
+    return [(each.low, each.high) for each in rulings if each.decision.certainty >= least]
 
 
 def _far_values(
@@ -99,7 +138,9 @@ def _far_values(
 
 def _awaited(bulk: Bulk, limits: Range, seen: Floats) -> list[FarValues]:
     far = AWAITED[(limits[0] > AWAITED) | (limits[1] < AWAITED)]
-    return [FarValues(bulk, code, code) for code in np.setdiff1d(far, seen).tolist()]
+    return [
+        FarValues(bulk, code, code) for code in np.setdiff1d(far, seen).tolist() if bulk.has_zero
+    ]
 
 
 def _reach(found: FarValues, limits: Range, others: Sequence[FarValues]) -> Range:
@@ -161,7 +202,7 @@ def _without(ranges: Sequence[Range], low: float, high: float) -> list[Range]:
 
 def as_tables(kept: Sequence[Sequence[Range]]) -> Floats:
     """The starts and the ends of the ranges, each with a row for each group, padded with NaN."""
-    tables = np.full((2, len(kept), max(map(len, kept))), np.nan)
+    tables = np.full((2, len(kept), max(map(len, kept), default=0)), np.nan)
     for group, ranges in enumerate(kept):
         if ranges:
             tables[:, group, : len(ranges)] = np.transpose(ranges)

@@ -28,12 +28,8 @@ def short_mask(table: Table, plan: Plan | Fitted) -> Bools | None:
         return None
     limits = learn_limits(method, sample_of(column.values), column.encoding, Profile(name))
     lower, upper = limits.lower[0], limits.upper[0]
-    if (
-        not lower <= upper
-        or limits.allowed.size
-        or limits.kept_from.size
-        or limits.has_doubts(method)
-    ):
+    excepted = limits.allowed.size or limits.kept_from.size or limits.codes.size
+    if excepted or not lower <= upper or limits.has_doubts(method):
         return None
     # An infinite limit would pass an infinity.
     mask: Bools = (column.values < max(lower, -LARGEST)) | (column.values > min(upper, LARGEST))

@@ -17,7 +17,7 @@ from dfoutliers.engine.cut import ColumnCut
 from dfoutliers.engine.verdict import Band, Cells, Pattern, Verdict
 from dfoutliers.expected.checks import Check, Relation, Rows
 from dfoutliers.expected.regression.prediction import rows_per_step
-from dfoutliers.expected.relations import Lag
+from dfoutliers.expected.relations import Formula, Lag
 from dfoutliers.methods import tolerance
 from dfoutliers.work import parallel, spans
 
@@ -147,7 +147,7 @@ class NumberCells(Cells):
             if self.at in check.columns and len(rows):
                 breached = check.broken_in(examined.rows(rows))
                 kind = "lag" if isinstance(check, Lag) else check.kind
-                yield self._blamed(source, kind, rows[breached])
+                yield self._blamed(source, kind, rows[breached])._replace(plain=_is_plain(check))
                 rows = rows[~breached]
         column = self.alone.column
         zero = (column.values[rows] == 0) & (not column.encoding.origin)
@@ -189,11 +189,8 @@ class NumberCells(Cells):
         """What the row predicts. The limits are the row's only where it alone condemns the cell."""
         plain, found = self.alone.band(rows), self.examined.band(rows, self.at)
         inside = np.clip(found, plain.lower, plain.upper)
-        gross = np.flatnonzero(self.alone.flagged[rows])
-        mends = [
-            each.mends and each.factor == each.factor for each in self.alone.decisions(rows[gross])
-        ]
-        inside[:, gross[np.array(mends, bool)]] = np.nan  # the column itself knows what a copy was
+        # The column itself knows what a value in another unit was.
+        inside[:, ~np.isnan(self.alone.mended(rows))] = np.nan
         inside[::2, self.in_row[rows] <= 1] = np.nan
         lower, expected, upper = np.where(np.isnan(inside), plain[1:4], inside)
         if self.distance is not None:
@@ -244,6 +241,12 @@ class NumberCells(Cells):
             chosen = rows[(band.value < band.expected) == below]
             text = too_far(column, below, "the rest of its row")
             yield Pattern("context", column.name, chosen, text, None, decision)
+
+
+def _is_plain(check: Relation) -> bool:
+    if not isinstance(check, Formula):
+        return False
+    return check.constant == check.product and all(abs(weight) == 1 for weight in check.weights)
 
 
 def excused(verdict: Verdict) -> list[int]:

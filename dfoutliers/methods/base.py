@@ -58,7 +58,7 @@ class Limits:
     allowed: Floats = field(default_factory=_no_values)
     """Natural zeros that are kept, and score 0, although they lie outside the limits."""
     codes: Floats = field(default_factory=_no_values)
-    """The codes for missing that the fit found. They lie outside the limits."""
+    """Values that are flagged although they lie within the limits, as 1970-01-01 may."""
     factors: Floats = field(default_factory=_no_values)
     """Those by which some rows were the rest in another unit, such as 100; -1 for their sign."""
     usual: Floats = field(default_factory=_no_values)
@@ -69,7 +69,7 @@ class Limits:
     kept_to: Floats = field(default_factory=_no_values)
     """The ends of the ranges beyond the limits whose faults are too uncertain to be flagged."""
     extremes: Floats = field(default_factory=_no_values)
-    """The least value, the third least, the third greatest and the greatest. They are not saved."""
+    """The least value, the third least, the third greatest and the greatest."""
 
     rulings: tuple[tuple[Ruling, ...], ...] = ()
     """For each group, what was decided of its far values. Of two that overlap, the first holds."""

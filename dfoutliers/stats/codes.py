@@ -3,8 +3,8 @@
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
-from dfoutliers.stats.ends import CROWD, FEW, Ends, pick, sketch
-from dfoutliers.stats.gaps import KAPPA2, RARE
+from dfoutliers.stats.ends import CROWD, FEW, Ends, pick
+from dfoutliers.stats.gaps import KAPPA2
 from dfoutliers.stats.tails import CLEAR
 
 
@@ -12,8 +12,7 @@ def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
     """The lower limit once negatives are judged.
 
     Its only negatives are codes if they are a few values, each in several rows, unless two or
-    more of them go on in the column's own steps. And a sensor that rests at 0 reads a hair under
-    it about as often as a hair over it.
+    more of them go on in the column's own steps.
     """
     low = ends.values[0, :, : FEW + 2]
     count = np.count_nonzero(low[:, :FEW] < 0, axis=-1)
@@ -22,12 +21,7 @@ def with_negatives(ends: Ends, rows: Ends, lower: Floats) -> Floats:
     run = (count > 1) & (first - low[:, 0] < KAPPA2 * count * step)
     repeated = pick(rows.values[0], rows.depths.place(FEW * count - 1)) < 0
     codes = repeated & ~run & (first >= 0) & (ends.n - count >= FEW) & (rows.median >= 0)
-    lower, hair = np.where(codes, np.maximum(lower, 0), lower), RARE / 4 * rows.median
-    if not ((lower >= 0) & (lower < hair) & (rows.values[0, :, FEW] < 0)).any():
-        return lower
-    close = sketch(rows.sample.where(lambda block: np.abs(block) < hair[:, None]))
-    under, over = (close < 0).sum(axis=1), (close > 0).sum(axis=1)
-    return np.where((under > FEW) & (2 * over >= under), np.minimum(lower, -hair), lower)
+    return np.where(codes, np.maximum(lower, 0), lower)
 
 
 def natural_zeros(ends: Ends, rows: Ends, nonzero: Ends, n_rows: Ints, lower: Floats) -> Bools:

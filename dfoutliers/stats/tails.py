@@ -8,7 +8,6 @@ even a Pareto tail into an exponential one. On lighter tails the test errs towar
 The values are distinct ones, so that no value bends a tail by repeating.
 """
 
-import math
 
 import numpy as np
 
@@ -115,18 +114,7 @@ def _is_positive(ends: Ends, rows: Ends, lower: Floats, floor: Floats) -> Bools:
     several = rows.at(minimum(2 * FEW, rows.n // 10))[0] >= 0
     rare = rows.at(maximum(RARE * rows.n, 1))[0] >= 0
     few = rare | several & (-nearest > CLEAR * least_positive)
-    return np.asarray(bounded & (few | (least >= 0)) & ~_runs_through_zero(ends, rows))
-
-
-def _runs_through_zero(ends: Ends, rows: Ends) -> Bools:
-    """Whether there are many negatives, too small for lost signs, and no gap either side of 0."""
-    if not some(many := ends.values[0, :, FEW - 1] < 0):
-        return many
-    count = ends.sample.moments(upper=-math.ulp(0)).n
-    ranks = np.column_stack([count // 2, count - 1, np.minimum(count, ends.sample.n - 1)])
-    middle, nearest, least = np.abs(ends.sample.order(ranks.clip(0))).T
-    small = (count >= FEW) & (middle < pick(rows.values[0], rows.depths.quartile))
-    return np.asarray(small & (2 * nearest < middle) & (least < CLEAR**2 * middle))
+    return np.asarray(bounded & (few | (least >= 0)))
 
 
 def _first_gap(depths: Depths, scaled: Floats, chance: Floats) -> Floats:

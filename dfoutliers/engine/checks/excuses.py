@@ -30,7 +30,7 @@ def excusable(values: Floats, kinds: Sequence[str]) -> Bools:
     or looks like one.
     """
     kind = np.array(kinds, str)
-    rare = (kind == "gross") | ((kind == "code") & (values >= 0))
+    rare = (kind == "gross") | ((kind == "code") & (values == 0))
     return np.asarray(rare & np.isfinite(values) & ~is_code(values))
 
 

@@ -17,6 +17,8 @@ class Record:
     """Builds the object from the keys of version 2, unless defaults fill those that it lacks."""
     since_version4: str = ""
     """Those of the keys that earlier versions lack. Their attributes have defaults."""
+    to_version4: Callable[[Any], Any] | None = None
+    """Brings an object that an earlier version stored up to date, if its defaults do not."""
 
     @property
     def attributes(self) -> dict[str, str]:
@@ -28,4 +30,5 @@ class Record:
         absent = set(self.since_version4.split()) if version < 4 else set()
         if version > 2 and entries.keys() != self.attributes.keys() - absent:
             raise ValueError(f"a record of {self.name} must have the keys {self.keys}")
-        return self.kind(**{self.attributes[key]: value for key, value in entries.items()})
+        built = self.kind(**{self.attributes[key]: value for key, value in entries.items()})
+        return self.to_version4(built) if version < 4 and self.to_version4 else built
