@@ -17,6 +17,11 @@ PRIOR = 3.0
 deviations from what the rest of the row predicts."""
 
 
+def unlikeliness(deviations: Floats) -> Floats:
+    """Minus the log likelihood of errors, under Student's t with four degrees of freedom."""
+    return np.asarray(2.5 * np.log1p(deviations**2 / 4))
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Some rows of a batch, without the cells that are known to be wrong."""
@@ -50,12 +55,16 @@ class Check(ABC):
         """Raise each tested cell's entry to its distance over its limit, so 1 is at the limit."""
 
     @abstractmethod
-    def weigh(self, rows: Rows, surprise: Floats, extreme: Floats) -> None:
-        """Raise the evidence against each tested cell, in deviations.
+    def weigh(self, rows: Rows, surprise: Floats) -> None:
+        """Raise each tested cell's entry to its deviations from what is expected of it."""
 
-        `surprise` is how far it lies from what is expected of it, and `extreme` from its column's
-        center.
-        """
+    def suspect(self, rows: Rows, suspicion: Floats) -> None:  # noqa: B027
+        """Raise the blame that each tested cell bears on other grounds, if the check has any."""
+
+    @property
+    def weighs_jointly(self) -> bool:
+        """Whether `suspect` draws on all columns together. It does not in formats 2 and 3."""
+        return False
 
     @abstractmethod
     def band(self, rows: Rows, column: int, found: Floats) -> None:
@@ -107,7 +116,7 @@ class Relation(Check):
         cells = np.ix_(tested, np.flatnonzero(self.broken_in(rows)))
         relative[cells] = np.maximum(relative[cells], BREACH)
 
-    def weigh(self, rows: Rows, surprise: Floats, extreme: Floats) -> None:
+    def weigh(self, rows: Rows, surprise: Floats) -> None:
         at = [at for at in self.columns if at < rows.tested][-1]
         surprise[at] = np.maximum(surprise[at], PRIOR * self.broken_in(rows))
 

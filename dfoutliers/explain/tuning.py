@@ -57,8 +57,6 @@ GROSS = 40.0
 """The strength that a value gains for each e-fold past its column's limit, so it goes first."""
 STRONGEST = 99.0
 """The strength of an infinite value. Every other strength is below it."""
-TEXT_STRENGTH = (0.0, 5.0, 7.0, 7.5, 8.5, 9.0, 10.0, 10.0, 9.0)
-"""For each `Fault`, by how often it is a true one. They rank, and test nothing."""
 AT_LIMIT = 5.5
 """The strength at a fitted limit, which lies about so many deviations out for normal noise."""
 

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
-from dfoutliers.expected.checks import BREACH, PRIOR, Check, Rows
+from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.expected.checks import BREACH, PRIOR, Check, Relation, Rows, unlikeliness
 
 MOST_FAULTS = 3
 """In one row."""
 RIVAL = 0.25
 """A cell may be blamed if it has this share of the worst residual in its row, or is past its limit.
 Twice as much where no repair is tried."""
-OWN = 0.1
-"""The blame that a cell gains for each deviation that it lies out in its own column."""
+RESULT = 2.0
+"""The least suspicion of a broken relation's result. A total has no prediction of its own, so
+without this its parts would take the blame for 16% of wrong totals, and not 10%."""
 BYSTANDER = 0.75
 """The blame that a cell is spared if it breaks a relation, but is neither its result nor odd. At
 twice this, a tenth of the wrong parts of sums go free."""
@@ -51,29 +52,49 @@ def judged(checks: Sequence[Check], rows: Rows) -> Floats:
     return relative
 
 
-def _weighed(checks: Sequence[Check], rows: Rows) -> Floats:
-    found = np.zeros((2, rows.tested, len(rows.groups)))
+def _surprise(checks: Sequence[Check], rows: Rows) -> Floats:
+    """Each tested cell's deviations from what is expected of it."""
+    surprise = np.zeros((rows.tested, len(rows.groups)))
     for check in checks:
-        check.weigh(rows, *found)
-    return found
+        check.weigh(rows, surprise)
+    return surprise
 
 
 def _culprits(checks: Sequence[Check], rows: Rows, relative: Floats, repairs: bool) -> Ints:
-    surprise, extreme = _weighed(checks, rows)
-    # Of two cells that disagree equally, the one further out in its column is likelier wrong.
-    shares = surprise / np.maximum(surprise.max(axis=0), 1e-9)
-    blame = (shares**2 if repairs else shares) + OWN * extreme
-    blame -= BYSTANDER * ((relative == BREACH) & (surprise < PRIOR))
+    """The column to blame in each row, given each cell's distance over its limit."""
+    surprise = _surprise(checks, rows)
+    suspicion = np.zeros_like(surprise)
+    for check in checks:
+        check.suspect(rows, suspicion)
     worst = relative.max(axis=0)
     rivals = relative > (np.minimum(RIVAL * worst, 1) if repairs else 2 * RIVAL * worst)
+    bystanders = (relative == BREACH) & (surprise < PRIOR)
+    if any(check.weighs_jointly for check in checks):
+        rivals &= _in_most_breaches(checks, rows)
+        # Only a relation's own `weigh` gives exactly this surprise.
+        suspicion = np.maximum(suspicion, RESULT * (surprise == PRIOR))
+
+    shares = surprise / np.maximum(surprise.max(axis=0), 1e-9)
+    blame = (shares**2 if repairs else shares) + suspicion - BYSTANDER * bystanders
     disputed = rivals & (rivals.sum(axis=0) > 1) & repairs
     for column in np.flatnonzero(disputed.any(axis=1)).tolist():
         repaired = rows.take(np.flatnonzero(disputed[column]))
         repaired.values[column] = _expected(checks, repaired, column)[1]
-        # The log likelihood of what is left, under Student's t with four degrees of freedom.
-        left = np.log1p(_weighed(checks, repaired)[0] ** 2 / 4).sum(axis=0)
-        blame[column, disputed[column]] -= 2.5 * left
+        blame[column, disputed[column]] -= unlikeliness(_surprise(checks, repaired)).sum(axis=0)
     return np.asarray(np.where(rivals, blame.round(6), -np.inf).argmax(axis=0))
+
+
+def _in_most_breaches(checks: Sequence[Check], rows: Rows) -> Bools:
+    """The tested cells that take part in the most of their row's broken relations, if it has any.
+
+    A dew point above the temperature shows that one of those two is wrong, and not the humidity.
+    """
+    breaches = np.zeros(rows.values.shape, np.intp)
+    for check in checks:
+        if isinstance(check, Relation):
+            breaches[list(check.columns)] += check.broken_in(rows)
+    tested = breaches[: rows.tested]
+    return np.asarray(tested == tested.max(axis=0))
 
 
 def _expected(checks: Sequence[Check], rows: Rows, column: int) -> Floats:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.expected.checks import Check, Rows
+from dfoutliers.expected.checks import Check, Rows, unlikeliness
+from dfoutliers.expected.regression import joint
 from dfoutliers.expected.regression.fitting import NOISE, SAMPLE, blocks, predictions, thinned
 from dfoutliers.expected.regression.prediction import Prediction, added, flat, rows_per_step
 from dfoutliers.expected.regression.scale import quantiles
@@ -52,6 +53,12 @@ AHEAD = 2.0
 UNKNOWN = 1e6
 """What a missing value multiplies its doubt by in an exact prediction, which then says nothing."""
 
+JOINT = 2.5
+"""The weight in blame of what all columns say together, beside that of their close predictions.
+With it, the wrong one of temperature, dew point and humidity is blamed in 97% of rows, not 80%."""
+EXTREME = 0.1
+"""In models of formats 2 and 3, a cell gains this blame for each deviation from its center."""
+
 
 class Uses(NamedTuple):
     """What the predictions may do with each column."""
@@ -69,6 +76,12 @@ class InContext(Check):
     """An exact prediction's errors are too small to weigh against those of other columns."""
     tolerance: Any = None
     """Models of format 2 apply their tolerance before the blame, and later ones after it."""
+    joint: Floats | None = None
+    """As `joint_weights` gives them. An exact prediction has none, nor a model of format 2 or 3."""
+
+    @property
+    def weighs_jointly(self) -> bool:
+        return self.joint is not None
 
     def renumbered(self, codes: Ints) -> InContext:
         """This check, with a new code for each group."""
@@ -94,12 +107,25 @@ class InContext(Check):
                 over[..., odd] = np.minimum(over[..., odd], most)
             _raise(relative, own.targets, at, over)
 
-    def weigh(self, rows: Rows, surprise: Floats, extreme: Floats) -> None:
+    def weigh(self, rows: Rows, surprise: Floats) -> None:
         for at, own, block in () if self.exact else self.prediction.parts(rows.values, rows.groups):
             predicted = own.predict(block)
             noise = added(added(own.typical, own.blur), added(predicted.doubt, NOISE))
             _raise(surprise, own.targets, at, np.abs(predicted.errors) / noise)
-            _raise(extreme, own.targets, at, np.abs(predicted.actual))
+
+    def suspect(self, rows: Rows, suspicion: Floats) -> None:
+        if self.exact:
+            return
+        prediction = self.prediction
+        if self.joint is not None:
+            prediction = prediction.with_weights(self.joint)
+        for at, own, block in prediction.parts(rows.values, rows.groups):
+            predicted = own.predict(block)
+            if self.joint is None:
+                blame = EXTREME * np.abs(predicted.actual)
+            else:
+                blame = JOINT * unlikeliness(predicted.center)
+            _raise(suspicion, own.targets, at, blame)
 
     def band(self, rows: Rows, column: int, found: Floats) -> None:
         if not (wanted := self.prediction.targets == column).any():
@@ -140,7 +166,8 @@ def learn(rows: Rows, uses: Uses, chance: Floats) -> Iterator[InContext]:
             own, rate = np.isin(ids, fit.groups), SHARE * chance[fit.groups] / rows.tested
             fit = _wary(fit, uses.moves_on, UNKNOWN if exact else 0)
             limits = _limits(fit, block[own], rate, smooth[own], exact)
-            yield InContext(replace(fit, limits=limits), exact)
+            weights = None if exact else joint.joint_weights(fit, thinned(block[own], joint.SAMPLE))
+            yield InContext(replace(fit, limits=limits), exact, joint=weights)
 
 
 def _echoes(block: Floats, levels: Ints) -> Bools:

@@ -84,18 +84,19 @@ class Regression:
         *,
         exact: bool = False,
     ) -> None:
-        self.exact, self.floor, rows = exact, EXACT_NOISE if exact else NOISE, sizes(block)
+        self.exact = exact
+        self.floor = EXACT_NOISE if exact else NOISE
         terms = Terms.of(block, nominal, predicts, straight=exact)
-        (self.scaled, lines), group = terms.lines(block), np.arange(len(block))[:, None]
-        marked = np.where(np.isfinite(block), block, np.inf)[group, terms.marked]
-        self.design = np.hstack([lines, marked == terms.marks])
-        self.gram, self.squares = self.design @ self.design.mT, self.design**2
-        constant = np.full((len(block), 1), -1)
-        self.owner = np.hstack([constant, terms.bent, terms.marked])
-        """Groups by terms: the column of each."""
-        self.padding = np.isnan(np.hstack([constant, terms.knots[..., 0], terms.marks[..., 0]]))
-        rising = (self.scaled[group, terms.bent] >= terms.knots).sum(axis=-1) / rows[:, None]
-        self.rising = np.hstack([np.zeros_like(constant), rising, np.zeros_like(terms.marked)])
+        self.scaled, self.design = terms.design(block)
+        self.gram = self.design @ self.design.mT
+        self.squares = self.design**2
+        self.owner = terms.owner
+        self.padding = terms.padding
+        group = np.arange(len(block))[:, None]
+        rising = (self.scaled[group, terms.bent] >= terms.knots).sum(axis=-1) / sizes(block)[
+            :, None
+        ]
+        self.rising = np.hstack([np.zeros_like(group), rising, np.zeros_like(terms.marked)])
         """Groups by terms: the share of the rows at which each has a slope."""
         self.search = cache(lambda at: TableSearch(block[at], nominal[at]))
         self.tables: list[list[Table]] = [[] for _ in block]

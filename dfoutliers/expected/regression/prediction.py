@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -88,6 +88,10 @@ class Prediction:
     def scale(self) -> Scale:
         """That of the targets."""
         return _indexed(self.terms.scale, np.s_[:, self.targets])
+
+    def with_weights(self, weights: Floats) -> Prediction:
+        """A prediction whose `center` is another weighted sum of the same terms."""
+        return replace(self, center=weights, tables=((),) * len(self.groups))
 
     def take(self, places: Ints) -> Prediction:
         """The prediction of some of its groups."""

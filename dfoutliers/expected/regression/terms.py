@@ -64,6 +64,23 @@ class Terms:
         step = np.nan_to_num(step) * (counts > 1).any(axis=-1, keepdims=True)
         return cls(scale, nominal, step, *lines, *indicators)
 
+    @property
+    def owner(self) -> Ints:
+        """Groups by terms: the column of each, and -1 for the constant."""
+        return np.insert(np.hstack([self.bent, self.marked]), 0, -1, axis=1)
+
+    @property
+    def padding(self) -> Bools:
+        """Groups by terms: those that a group does not have."""
+        return np.isnan(np.insert(np.hstack([self.knots, self.marks])[..., 0], 0, 0, axis=1))
+
+    def design(self, block: Floats) -> tuple[Floats, Floats]:
+        """The numbers on their scales, and the value of every term in each row."""
+        scaled, lines = self.lines(block)
+        group = np.arange(len(block))[:, None]
+        marked = np.where(np.isfinite(block), block, np.inf)[group, self.marked]
+        return scaled, np.hstack([lines, marked == self.marks])
+
     def lines(self, block: Floats) -> tuple[Floats, Floats]:
         """The numbers on their scales, with NaN for all else; and the constant and each bend."""
         scaled, unscaled = self.scale(block), ~np.isfinite(block) | self.nominal

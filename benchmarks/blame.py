@@ -1,0 +1,75 @@
+"""Change one cell in some rows of real tables, and see whether `explain` names that cell first.
+
+    python benchmarks/blame.py [--seeds 2] [--tables development|held-out|all]
+
+The tables and columns are those of planted_faults.py. Every changed value is ordinary for its
+column, so only the rest of its row can tell which cell is wrong. There are two kinds of change.
+
+- crossed: a low value becomes a high one, or the reverse, as in planted_faults.py.
+- borrowed: the value of another row, at least a quarter of the column's ranks away.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+from planted_faults import FAULTS, TABLES, load, plant, predictable
+
+import dfoutliers  # noqa: F401
+
+
+def borrow(table, columns, seed):
+    """The changed table, and the column changed in each changed row."""
+    rng = np.random.default_rng(seed)
+    ranks = table[columns].rank(pct=True)
+    changed = table.copy()
+    faults = {}
+    while len(faults) < FAULTS:
+        name = columns[len(faults) % len(columns)]
+        row, other = rng.integers(len(table), size=2).tolist()
+        if row not in faults and abs(ranks[name][row] - ranks[name][other]) > 0.25:
+            changed.loc[row, name] = table[name][other]
+            faults[row] = name
+    return changed, faults
+
+
+def measure(table, faults):
+    """The share of changed cells that are named, that are flagged, and that a neighbour is for."""
+    first = table.outliers.explain(list(faults), top=1).set_index("row")["property"]
+    cells = table.outliers.detect(method="cellwise").cells
+    flagged = np.array([name in cells and cells.loc[row, name] for row, name in faults.items()])
+    return {
+        "named": np.mean([str(first[row]) == name for row, name in faults.items()]),
+        "flagged": flagged.mean(),
+        "another flagged": np.mean(cells.loc[list(faults)].sum(axis=1) > flagged),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--tables", choices=[*TABLES, "all"], default="all")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for group in TABLES if arguments.tables == "all" else [arguments.tables]:
+        results = {}
+        for name in TABLES[group]:
+            table = load(name)
+            if table is None:
+                print(f"Skipped {name}: the file is absent.")
+                continue
+            columns = predictable(table)
+            runs = [
+                measure(*change(table, columns, seed))
+                for change in (plant, borrow)
+                for seed in range(arguments.seeds)
+            ]
+            results[name] = pd.DataFrame(runs).mean()
+        shares = pd.DataFrame(results).T
+        shares.loc["mean"] = shares.mean()
+        print(f"\n{group} tables\n{shares.to_string(float_format='{:.1%}'.format)}")
+
+
+if __name__ == "__main__":
+    main()
