@@ -14,7 +14,7 @@ from dfoutliers.engine import outside
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import MASK, SCORE, limits_frame
 from dfoutliers.result import FrameT, Result
-from dfoutliers.rules import Rules, file
+from dfoutliers.rules import file, public
 
 if TYPE_CHECKING:
     import polars as pl
@@ -28,7 +28,8 @@ class Model:
 
     Its verbs take a pandas, polars, Dask or Spark frame, lazy or not, and answer in kind. Columns
     are matched by name. A row's score is the same alone as in any batch. Rows of a group that the
-    fit did not see are not tested.
+    fit did not see are not tested. A default model leaves room for measures that trend or wander,
+    and any model warns when it flags far more of a batch than it did at its fit.
     """
 
     _fitted: Fitted
@@ -378,13 +379,17 @@ class Model:
         return text.describe_model(self._fitted)
 
 
-def load(path: files.Target, *, max_bytes: int = MAX_BYTES) -> Any:
+def load(
+    path: files.Target, *, history: files.Target | None = None, max_bytes: int = MAX_BYTES
+) -> Any:
     """Open what `Model.save` or `Rules.save` wrote. No code in the file is ever run.
 
     Parameters
     ----------
     path : path, URL or binary file object
         A URL such as "s3://..." needs fsspec.
+    history : path, URL or binary file object, optional
+        The history of rules that were saved with one apart.
     max_bytes : int, default 1 GiB
         The largest file to open, packed or unpacked. Rules may have 16 MiB at most.
 
@@ -409,6 +414,9 @@ def load(path: files.Target, *, max_bytes: int = MAX_BYTES) -> Any:
     [False, True]
     """
     content, name = storage.fetch(path, max_bytes)
-    if file.holds_rules(head := bytes(content.getbuffer()[: file.MOST_BYTES + 1]), name):
-        return Rules(file.read(head, name))
+    head = bytes(content.getbuffer()[: file.MOST_BYTES + 1])
+    if file.holds_rules(head, name):
+        return public.opened(head, name, path, history)
+    if history is not None:
+        raise errors.OptionError(f"history belongs to rules, and {name} holds none.")
     return Model(*storage.read(content, name, max_bytes))
