@@ -12,7 +12,7 @@ from helpers import COLUMN_METHODS, array, dataset, rows
 
 import dfoutliers as dfo
 from dfoutliers.columns import Encoding
-from dfoutliers.expected.time import local, periods
+from dfoutliers.expected.time import medians, periods
 
 SPIKES = [0, 400, 401, 402, 700, 999]
 
@@ -44,7 +44,7 @@ def test_a_long_series_has_its_runs_found_without_a_median_at_every_point(by, sp
     screened = data.outliers.detect("v", time="t", by=by, span=span)
     assert set(spikes) <= set(rows(screened.mask))
     assert screened.n_flagged <= len(spikes) + 2
-    monkeypatch.setattr(local, "_may_be_far", lambda *given: given[-1].places >= 0)
+    monkeypatch.setattr(medians, "_may_be_far", lambda *given: given[-1].places >= 0)
     np.testing.assert_array_equal(
         data.outliers.score("v", time="t", by=by, span=span), screened.score
     )

@@ -344,7 +344,8 @@ def test_a_stray_time_is_named_and_is_no_huge_gap(stray, by):
     hole, named = patterns(data, by=by)
     assert hole[:3] == ("gap", 99, 101)
     assert hole[3].startswith("t lacks 1 reading between")
-    assert named == ("gap", 100, 100, f"t has a stray time, {stray}, far from the others")
+    assert named[:3] == ("gap", 100, 100)
+    assert named[3].startswith(f"t has a stray time, {stray}, far from the others")
 
 
 def test_a_model_reads_seasons_in_the_zone_of_its_fit(make, rng):

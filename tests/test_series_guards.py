@@ -88,7 +88,7 @@ def test_a_long_run_needs_more_evidence_than_a_brief_one(length, runs):
 def test_an_end_is_noisier_and_a_spike_beside_a_larger_one_is_mended(rng):
     values = rng.normal(size=500)
     values[[250, 252]] = 50, 7
-    _, spread, _, mended = local.expect(series_at(range(500)), values, None)
+    _, spread, _, mended, _ = local.expect(series_at(range(500)), values, None)
     assert spread[0] > 1.3 * spread[3]
     assert np.abs(mended[[250, 252]]).max() < 3
 
@@ -158,7 +158,7 @@ def test_the_figures_on_real_series_do_not_fall(rng, monkeypatch):
     flagged = data.outliers.clubod("v", time="t", by="g")
     faulty = data["wrong"] & (data["kind"] != "shift")
     found = flagged[faulty].groupby(data["kind"][faulty].to_numpy()).sum().to_dict()
-    found["shift"] = len(fits[0][3].shifts)
+    found["shift"] = len(fits[0][0].sifting.shifts)
     false = flagged[~faulty].groupby(data["kind"][~faulty].to_numpy()).sum().to_dict()
     least = {"run": 815, "short": 27, "spike": 147}
     most = {"clean": 6, "run": 20, "shift": 62, "short": 5, "spike": 8}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,7 +20,6 @@ from dfoutliers.engine.plan import Plan
 from dfoutliers.engine.verdict import Verdict
 from dfoutliers.expected import given, time
 from dfoutliers.expected.base import Expectation, Expected
-from dfoutliers.expected.time.sifting import Sifting
 from dfoutliers.methods.base import ColumnMethod, Limits
 from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.groups import Groups
@@ -97,33 +96,41 @@ class ColumnFit(Fit):
         """A fitted row is expected from its neighbours on both sides, unlike a new one."""
         batch = source.whole()
         fits = [in_time.fit(method, batch, column) for column in batch.columns]
-        alone, models, expected, siftings, limits = zip(*fits, strict=True)
-        fit = cls(method, limits, None, models, alone)
-        return fit, source.then(lambda _: fit._judge_residuals((batch, expected), siftings))
+        courses, limits = zip(*fits, strict=True)
+        models = tuple(course.model for course in courses)
+        fit = cls(method, limits, None, models, tuple(course.plain.limits for course in courses))
+        return fit, source.then(lambda _: fit._judge_series(batch, list(courses)))
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
+        if self.alone:
+            return self._judge_series(batch, list(self._courses(batch)))
         if self.expectations:
             return self._judge_residuals((batch, _expected(self.expectations, batch)))
         pairs = zip(batch.columns, self.limits, strict=True)
         cells = {c.name: ColumnCut(c, batch.groups, at, self.scoring) for c, at in pairs}
         return Verdict(cells, batch)
 
-    def _judge_residuals(
-        self, expecting: tuple[Batch, Sequence[Expected]], siftings: Sequence[Sifting] = ()
-    ) -> Verdict:
-        batch, cells = expecting[0], dict[Hashable, ColumnCut]()
-        for at, (column, expected) in enumerate(zip(batch.columns, expecting[1], strict=True)):
-            moved = around(expected, self.limits[at], batch.groups)
-            scoring = partial(self._moved_scoring, self.limits[at], batch.groups)
-            if self.alone:
-                plain = in_time.plain_cut(column, batch.groups, self.alone[at])
-                sifting = siftings[at] if siftings else None
-                moved = in_time.closed(self.method, plain, moved, expected.slack, sifting)
-                cut = in_time.SeriesCut(column, batch.groups, moved, scoring, moving=True)
-                cells[column.name] = cut.described_by(plain, batch, sifting)
-            else:
-                moved = tolerant(self.method, moved, column.encoding, expected.slack)
-                cells[column.name] = ColumnCut(column, batch.groups, moved, scoring, moving=True)
+    def _courses(self, batch: Batch) -> Iterator[in_time.Course]:
+        for column, alone, model in zip(batch.columns, self.alone, self.expectations, strict=True):
+            assert isinstance(model, time.Forecast)
+            plain = in_time.plain_cut(column, batch.groups, alone)
+            yield in_time.Course(plain, model, model.expect(batch.context, batch.groups))
+
+    def _judge_series(self, batch: Batch, courses: list[in_time.Course]) -> Verdict:
+        pairs = zip(courses, self.limits, strict=True)
+        moved = [around(course.expected, limits, batch.groups) for course, limits in pairs]
+        scorings = [partial(self._moved_scoring, limits, batch.groups) for limits in self.limits]
+        cuts = in_time.judge(self.method, batch, courses, moved, scorings)
+        return Verdict({cut.column.name: cut for cut in cuts}, batch)
+
+    def _judge_residuals(self, expecting: tuple[Batch, Sequence[Expected]]) -> Verdict:
+        batch, each = expecting
+        cells = {}
+        for column, expected, limits in zip(batch.columns, each, self.limits, strict=True):
+            moved = around(expected, limits, batch.groups)
+            moved = tolerant(self.method, moved, column.encoding, expected.slack)
+            scoring = partial(self._moved_scoring, limits, batch.groups)
+            cells[column.name] = ColumnCut(column, batch.groups, moved, scoring, moving=True)
         return Verdict(cells, batch)
 
     def _moved_scoring(self, limits: Limits, groups: Groups, moved: Limits) -> Scoring:

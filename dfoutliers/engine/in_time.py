@@ -1,25 +1,31 @@
-"""A column against its own course in time, with the faults that last many rows."""
+"""A column against its own course in time: its fit, and the limits of each of its rows."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.engine import episodes
+from dfoutliers.calendars import calendar_of
+from dfoutliers.codes import is_code
+from dfoutliers.columns import Bools, Column, Floats
+from dfoutliers.decide import Profile
+from dfoutliers.engine import series_cut
 from dfoutliers.engine.batch import Batch
-from dfoutliers.engine.cut import PAST, ColumnCut, Scoring
+from dfoutliers.engine.cut import ColumnCut, Scoring
 from dfoutliers.engine.limits import learn_limits, tolerant
-from dfoutliers.engine.verdict import Pattern
+from dfoutliers.engine.series_cut import SeriesCut
+from dfoutliers.errors import OptionError
 from dfoutliers.expected import time
 from dfoutliers.expected.base import Expected
+from dfoutliers.expected.time import periods
 from dfoutliers.expected.time.series import SUDDEN
 from dfoutliers.expected.time.sifting import CODE, COPY, GROSS, STRAY, Sifting, Suspects
 from dfoutliers.methods.base import ColumnMethod, Limits, stacked
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats.arrays import sample_of
-from dfoutliers.stats.ends import SHAPE_FEWEST
+from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
 
@@ -27,25 +33,54 @@ PLAIN = ClubOD(certainty="possible")
 """The test of a column without its time. It is the default, so that time loses nothing of it."""
 CLOSEST = 4.5
 """A gap among the residuals within this many of their mean sizes (3.6 deviations) is chance."""
-NINES = np.array([999, 9999, 99_999, 999_999])
 
 
-def fit(
-    method: ColumnMethod, batch: Batch, column: Column
-) -> tuple[Limits, time.Forecast, Expected, Sifting | None, Limits]:
-    """A column's limits without its time; what `time.fit` gives; and its residuals' limits."""
-    groups, plain = batch.groups, _alone(column, batch.groups)
-    alone = Suspects(plain.center, _suspects(plain_cut(column, groups, plain)))
-    times = batch.context[0] if batch.context else _row_order(groups)
-    found = time.fit(column.values, times, groups, method.season, method.span, alone)
-    model, expected, sifting = found
-    tested = np.isfinite(residuals := expected.residuals(column.values))
-    if sifting and (aside := (sifting.by_row(sifting.aside, 0) > 0) | (alone.rows == CODE)).any():
+class Course(NamedTuple):
+    """What is known of one column of a batch. New rows have no `sifting`."""
+
+    plain: ColumnCut
+    """The test of the column without its time."""
+    model: time.Forecast
+    expected: Expected
+    sifting: Sifting | None = None
+
+
+def fit(method: ColumnMethod, batch: Batch, column: Column) -> tuple[Course, Limits]:
+    """A column's course, and the limits of its residuals."""
+    groups = batch.groups
+    plain = plain_cut(column, groups, _alone(column, groups))
+    alone = Suspects(plain.limits.center, _suspects(plain))
+    times = _times(batch)
+    holidays = calendar_of(method.holidays)
+    if holidays and times.encoding.kind not in ("date", "datetime"):
+        raise OptionError("holidays needs dates, but the time holds none. Name dates in time=.")
+    options = periods.Options(method.season, method.span, holidays, _is_default(method))
+    model, expected, sifting = time.fit(column.values, times, groups, options, alone)
+    residuals = expected.residuals(column.values)
+    tested = np.isfinite(residuals)
+    if sifting and (sifting.aside.any() or alone.rows.any()):
+        aside = (sifting.why > 0) | (alone.rows == CODE)
         residuals[aside & groups.spread(groups.total(tested & ~aside) >= time.FEWEST)] = np.nan
     limits = residual_limits(method, sample_of(residuals, groups), column)
     if method.cuts_at_gap:
         limits = limits.widened(CLOSEST * np.append(model.noise, 0)[model.series])
-    return plain, *found, replace(limits, n=groups.total(tested))
+    n = np.where(model.series < 0, _count_times(column, times, groups, model), groups.total(tested))
+    return Course(plain, model, expected, sifting), replace(limits, n=n)
+
+
+def _is_default(method: ColumnMethod) -> bool:
+    """The papers' tests and the baselines flag only what lies beyond their limits."""
+    return isinstance(method, ClubOD) and method.lopsided
+
+
+def _count_times(column: Column, times: Column, groups: Groups, model: time.Forecast) -> Any:
+    """The number of times that have a value, in each group that is too short to be fitted."""
+    if (model.series >= 0).all():
+        return 0
+    own = np.broadcast_to(groups.spread(np.arange(groups.count)), groups.n_rows)
+    short = (model.series[own] < 0) & np.isfinite(column.values + times.values)
+    distinct = np.unique(own[short] + 1j * times.values[short])
+    return np.bincount(distinct.real.astype(np.intp), minlength=groups.count)
 
 
 def residual_limits(method: ColumnMethod, residuals: Sample, column: Column) -> Limits:
@@ -53,35 +88,50 @@ def residual_limits(method: ColumnMethod, residuals: Sample, column: Column) -> 
     return learn_limits(replace(method, tolerance=None), residuals, column.encoding.of_differences)
 
 
-def _row_order(groups: Groups) -> Column:
+def _times(batch: Batch) -> Column:
+    """The batch's time, or else each row's place in its group."""
+    if batch.context:
+        return batch.context[0]
+    groups = batch.groups
     order = np.empty(groups.n_rows)
     order[groups.order] = np.arange(groups.n_rows) - groups.starts.repeat(groups.sizes)
     return Column("", order)
 
 
 def _alone(column: Column, groups: Groups) -> Limits:
-    """A column's plain limits. An outage may fill most of a series, so its center may be a code."""
-    limits = learn_limits(PLAIN, sample := sample_of(column.values, groups), column.encoding)
-    code = np.where((limits.center <= -1) | np.isin(limits.center, NINES), limits.center, np.nan)
-    lost = np.isfinite(code) & (not column.encoding.origin)
-    if not (lost.any() and (lost := 2 * sample.moments(code, code).n > sample.n).any()):
+    """A column's plain limits. An outage may fill most of a series, so its center may be a code.
+
+    Such a group is tested again, with only a few rows of that code.
+    """
+    learn = partial(learn_limits, PLAIN, encoding=column.encoding, profile=Profile(column.name))
+    sample = sample_of(column.values, groups)
+    limits = learn(sample)
+    written = (limits.center <= -1) | (is_code(limits.center) & (limits.center >= 999))
+    if column.encoding.origin or not written.any():
+        return limits
+    code = np.where(written, limits.center, np.nan)
+    lost = 2 * sample.moments(code, code).n > sample.n
+    if not lost.any():
         return limits
     others = np.where(column.values == groups.spread(code), np.nan, column.values)
-    rest = learn_limits(PLAIN, sample := sample_of(others, groups), column.encoding)
-    lower = np.where(sample.quantiles([0])[0] >= 0, rest.lower.clip(0), rest.lower)
-    lost &= (rest.n >= SHAPE_FEWEST) & ((code < lower) | (code > rest.upper))
-    rest = replace(rest, lower=lower, codes=np.c_[stacked([rest.codes], [len(code)]), code])
-    return Limits.join([limits, rest], np.arange(len(code)) + len(code) * lost)
+    every = np.arange(groups.count)
+    own = np.append(np.broadcast_to(groups.spread(every), len(others)), every.repeat(FEW))
+    rest = learn(sample_of(np.append(others, code.repeat(FEW)), Groups(len(own), len(every), own)))
+    lost &= (rest.n >= SHAPE_FEWEST) & ((code < rest.lower) | (code > rest.upper))
+    return Limits.join([limits, rest], every + groups.count * lost)
 
 
 def _suspects(plain: ColumnCut) -> np.ndarray:
-    found, rows = plain.flagged * np.int8(GROSS), np.flatnonzero(plain.flagged)
-    kinds = np.array(plain.kinds(rows), str)
+    """What the test of a column without its time says of each row, from `SOUND` to `CODE`."""
+    found = plain.flagged * np.int8(GROSS)
+    rows = np.flatnonzero(plain.flagged)
+    decisions = plain.decisions(rows)
+    kinds = np.array([each.kind for each in decisions], str)
+    sure = np.array([each.mends for each in decisions], bool)
     # One gross value may look like a copy by chance. A copy that the fit found has its factor.
-    copied = np.isfinite(stacked([plain.limits.factors], [plain.groups.count])).sum(axis=1) > 0
+    copied = np.isfinite(stacked([plain.limits.factors], [plain.groups.count + 1])).any(axis=1)
     found[rows[np.isin(kinds, ("unit", "sign")) & plain.groups.spread(copied, rows)]] = COPY
-    codes = rows[kinds == "code"]
-    found[codes] = np.where(plain.column.values[codes] == 0, COPY, CODE)
+    found[rows[kinds == "code"]] = np.where(sure, CODE, COPY)[kinds == "code"]
     return found
 
 
@@ -89,77 +139,89 @@ def plain_cut(column: Column, groups: Groups, alone: Limits) -> ColumnCut:
     return ColumnCut(column, groups, alone, partial(Scoring.of, method=PLAIN, relative=True))
 
 
-def closed(
-    method: ColumnMethod, plain: ColumnCut, limits: Limits, slack: Any, sifting: Sifting | None
-) -> Limits:
-    """Each row's `limits` with their `slack`, but closed on its center where the row is a fault.
+def judge(
+    method: ColumnMethod,
+    batch: Batch,
+    courses: list[Course],
+    limits: list[Limits],
+    scorings: Sequence[Callable[[Limits], Scoring]],
+) -> list[SeriesCut]:
+    """The verdict on each column, from its course and the `limits` of each of its rows."""
+    holiday = _on_holidays(method, batch)
+    cuts = []
+    for course, own, scoring in zip(courses, limits, scorings, strict=True):
+        plain, model, expected, sifting = course
+        fallen, least = model.outages(plain.column.values, expected, batch.groups)
+        if method.side != "upper":
+            own.lower[fallen] = np.maximum(own.lower[fallen], least)
+        closed = _closed(method, course, own, holiday)
+        cuts.append(SeriesCut(method, batch, plain, closed, scoring, model, sifting, fallen))
+    seeks_drift = _is_default(method) and method.side == "both" and courses[0].sifting
+    series_cut.settle(cuts, _times(batch).values if seeks_drift else None)
+    return cuts
+
+
+def _on_holidays(method: ColumnMethod, batch: Batch) -> Bools | None:
+    if not method.holidays:
+        return None
+    times = _times(batch)
+    clock = periods.wall_clock(np.nan_to_num(times.values, posinf=0, neginf=0), times.encoding)
+    return calendar_of(method.holidays).holds(clock / periods.DAY)
+
+
+def _closed(method: ColumnMethod, course: Course, limits: Limits, holiday: Bools | None) -> Limits:
+    """Each row's `limits` with their slack, but closed on its center where the row is a fault.
 
     A frozen reading, say, lies well within its limits, and only limits of no width can flag it.
-    `limits` are changed in place. New rows have no `sifting`.
+    On a `holiday`, only a value of another magnitude or sign is a fault.
     """
-    values, center, rows = plain.column.values, limits.center, np.flatnonzero(plain.flagged)
-    faults, wide = _faults(plain, center, sifting), limits.widened(slack)
-    inside = (wide.lower <= values) & (values <= wide.upper)
-    if sifting is not None:  # a line through good readings may leave their range
-        sound = sample_of(np.where(inside & ~faults, values, np.nan), plain.groups)
-        low, high = map(plain.groups.spread, sound.quantiles([0, 1]))
-        np.clip(center, np.fmax(low, -np.inf), np.fmin(high, np.inf), out=center)
-    # The column itself knows what a copy was.
-    copies = rows[np.isin(plain.kinds(rows), ("unit", "sign")) & faults[rows]]
-    center[copies] = plain.band(copies).expected
-    hidden = faults & inside
-    np.copyto(limits.lower, center, where=hidden & (method.side != "upper"))
-    np.copyto(limits.upper, center, where=hidden & (method.side != "lower"))
-    return tolerant(method, limits, plain.column.encoding, np.where(hidden, 0, slack))
+    column = course.plain.column
+    values = column.values
+    center = limits.center
+    slack = np.broadcast_to(course.expected.slack, len(values))
+    faults = _faults(course, center)
+    if holiday is not None:
+        slack = np.where(holiday, np.maximum(slack, MAGNITUDE * np.abs(center)), slack)
+        wrong = course.plain.flagged & (values * center < 0)
+        faults[holiday] = (wrong | (_suspects(course.plain) == CODE))[holiday]
+    inside = (limits.lower <= values) & (values <= limits.upper)
+    outside = np.flatnonzero(~inside)
+    inside[outside] = np.abs(values[outside] - center[outside]) <= slack[outside]
+    if course.sifting is not None:  # a line through good readings may leave their range
+        low, high = _range(values, inside & ~faults, course.plain.groups)
+        np.clip(center, low, high, out=center)
+    hidden = np.flatnonzero(faults & inside)
+    if len(hidden):
+        slack = np.array(slack)
+        slack[hidden] = 0
+    if method.side != "upper":
+        limits.lower[hidden] = center[hidden]
+    if method.side != "lower":
+        limits.upper[hidden] = center[hidden]
+    return tolerant(method, limits, column.encoding, slack)
 
 
-def _faults(plain: ColumnCut, expected: Floats, sifting: Sifting | None) -> Bools:
+def _range(values: Floats, sound: Bools, groups: Groups) -> tuple[Any, Any]:
+    """For each row, the least and the greatest sound value of its group."""
+    if groups.codes is None and sound.any():
+        return values.min(where=sound, initial=np.inf), values.max(where=sound, initial=-np.inf)
+    low, high = sample_of(np.where(sound, values, np.nan), groups).quantiles([0, 1])
+    return groups.spread(np.fmax(low, -np.inf)), groups.spread(np.fmin(high, np.inf))
+
+
+def _faults(course: Course, expected: Floats) -> Bools:
     """The rows that are wrong however near they lie to what their time leads one to expect."""
-    band, gross = plain.band(rows := np.flatnonzero(plain.flagged)), plain.flagged.copy()
+    plain, _, _, sifting = course
+    if not (plain.flagged.any() or (sifting and sifting.aside.any())):
+        return plain.flagged.copy()
+    rows = np.flatnonzero(plain.flagged)
+    band = plain.band(rows)
     # A value that is gross in its column stays so, unless its time expects much the same.
     unlike = np.abs(band.value - expected[rows]) > SUDDEN * np.abs(band.value - band.expected)
+    gross = plain.flagged.copy()
     gross[rows] = unlike & (band.lower <= expected[rows]) & (expected[rows] <= band.upper)
     if sifting is None:
         return gross
     # Sifting has weighed the gross values, except for those at stray times and codes among repeats.
-    left = (gross & (sifting.by_row(sifting.aside, 0) == STRAY)) | (_suspects(plain) == CODE)
+    left = (gross & (sifting.why == STRAY)) | (_suspects(plain) == CODE)
     return np.asarray(left | sifting.faults(plain.column.values, expected))
-
-
-class SeriesCut(ColumnCut):
-    """Rows against their own limits, with words for the faults that are more than spikes."""
-
-    def described_by(self, plain: ColumnCut, batch: Batch, sifting: Sifting | None) -> Self:
-        self.plain, self.batch, self.sifting = plain, batch, sifting
-        return self
-
-    def score(self) -> Floats:
-        """A fault that lay within its limits, which are now closed, scores just past the limit."""
-        reach = np.minimum(self.limits.upper - self.center, self.center - self.limits.lower)
-        shut = reach <= 2 * self.column.encoding.blur * np.abs(self.center)
-        return np.minimum(super().score(), np.where(shut, self.scoring.top * PAST, np.inf))
-
-    def kinds(self, rows: Ints) -> list[str]:
-        kinds = np.full(self.groups.n_rows, "spike", object)
-        for each in self._patterns:
-            if each.kind not in ("shift", "gap"):
-                kinds[each.rows] = each.kind
-        return list(kinds[rows])
-
-    def reasons(self, rows: Ints) -> list[str]:
-        return list(np.where(self.plain.flagged[rows], self.plain.reasons(rows), "").tolist())
-
-    def patterns(self) -> list[Pattern]:
-        return list(self._patterns)
-
-    @cached_property
-    def _patterns(self) -> list[Pattern]:
-        found, left = [], self.flagged.copy()
-        for each in self.plain.patterns():
-            if each.kind != "population" and len(rows := each.rows[left[each.rows]]):
-                exact = each.condition if len(rows) == len(each.rows) else None
-                found.append(replace(each, rows=rows, condition=exact))
-                left[rows] = False
-        if self.sifting is not None:
-            found += episodes.find(self, self.batch, self.sifting, left)
-        return found

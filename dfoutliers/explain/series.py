@@ -8,7 +8,7 @@ import numpy as np
 from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.engine.fitted import Run, run
 from dfoutliers.engine.plan import Plan
-from dfoutliers.expected.time.local import HALF
+from dfoutliers.expected.time.medians import HALF
 from dfoutliers.explain import bands
 from dfoutliers.explain.attributes import Population
 from dfoutliers.explain.clauses import clause

@@ -35,6 +35,8 @@ def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
     least = np.where((rises >= PROVEN) & (falls <= SLIPS), 0, middle - STEEP * (middle - low))
     at = np.flatnonzero(fall & (steps < series.each(np.where(counts, least, -np.inf))))
     earlier, before, after, later = series.around(values, at, np.arange(-2, 2)).T
-    # Of the two points, blame the one that lies further from the line through its neighbours.
-    wrong[at - (np.abs(2 * before - earlier - after) > np.abs(2 * after - before - later))] = True
+    # The earlier point is to blame if it lies further from the line through its neighbours, and
+    # if the order holds without it.
+    further = np.abs(2 * before - earlier - after) > np.abs(2 * after - before - later)
+    wrong[at - (further & (earlier <= after))] = True
     return natural, wrong

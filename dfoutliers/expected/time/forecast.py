@@ -1,7 +1,7 @@
 """What a model keeps of each series: its scale, level, slope and seasons, and their errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from itertools import product
 from typing import Any, Self
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.expected.base import Expectation, Expected
+from dfoutliers.expected.time import outages
 from dfoutliers.expected.time.habits import NO_HABITS, RULES, SLOTS, Habits
 from dfoutliers.expected.time.periods import Period, wall_clock
-from dfoutliers.expected.time.seasons import Season
+from dfoutliers.expected.time.seasons import Season, total
 from dfoutliers.expected.time.series import GOLDEN, Series, running_total
 from dfoutliers.stats.groups import Groups
 
@@ -78,10 +79,10 @@ class Trend:
     def of(cls, series: Series, values: Floats, shifts: Floats | float) -> Self:
         """`values` are all at the last level, and `shifts` takes each back to its own."""
         n, first = series.sizes[:, None], series.first[:, None]
-        total = running_total(values)
+        running = running_total(values)
 
         def mean(end: Ints, width: Ints) -> Floats:
-            return np.asarray((total[first + end] - total[first + end - width]) / width)
+            return np.asarray((running[first + end] - running[first + end - width]) / width)
 
         def state(end: Ints, memory: int, sloped: bool) -> tuple[Floats, Floats]:
             width, quarter = np.minimum(memory, end), np.maximum(end // 4, 1)
@@ -153,6 +154,10 @@ class Forecast(Expectation):
     """The mean absolute residual of the fitted rows, in the column's units."""
     slack: Floats
     habits: Habits = NO_HABITS
+    phases: tuple[Season, ...] = ()
+    """The logarithm of the noise at each phase, over the usual noise."""
+    deepest: Floats = field(default_factory=lambda: np.empty(0))
+    """As `outages.deepest` gives it. Models before format 4 have none, and find no outage."""
 
     @classmethod
     def empty(cls, groups: int) -> Self:
@@ -173,6 +178,7 @@ class Forecast(Expectation):
             scaled, error = self.trend.at(times, series)
             clock = wall_clock(times, context[0].encoding)
             value[known], unit, leeway = self.seasonal(scaled, clock, series)
+            error *= np.exp(total(self.phases, clock, series, self.trend.step))
             # The limits were set on residuals of this size. Where there were none, the error rules.
             ratio = np.nan_to_num(error * unit / self.noise[series], nan=1)
             spread[known] = np.clip(ratio, 0.1, 1e12)
@@ -182,10 +188,22 @@ class Forecast(Expectation):
     def seasonal(self, level: Floats, clock: Floats, series: Ints) -> tuple[Floats, Floats, Floats]:
         """The values at some scaled levels and times, the scale's unit there, and any leeway."""
         step = self.trend.step
-        scaled = level + sum(season.at(clock, series, step) for season in self.seasons)
+        scaled = level + total(self.seasons, clock, series, step)
         value, unit = self.scale.back(scaled, series)
         offset, leeway = self.habits.on(clock, series, step)
         return value + offset, unit, leeway
+
+    @np.errstate(all="ignore")
+    def outages(self, values: Floats, expected: Expected, groups: Groups) -> tuple[Ints, Floats]:
+        """The rows that fall further than their series does by nature, and their least values."""
+        rows = np.flatnonzero(values * outages.SHALLOWEST < expected.value)
+        rows = rows[expected.value[rows] > 0] if len(self.deepest) else rows[:0]
+        series = np.broadcast_to(groups.spread(self.series, rows), len(rows))
+        usual = expected.value[rows] + self.slack[series]
+        doubt = outages.doubt(usual, expected.spread[rows], self.scale.center[series])
+        least = usual * np.exp(-self.deepest[series] * doubt) - self.slack[series]
+        fallen = (np.maximum(values[rows], 0) < least) & np.isfinite(self.deepest[series])
+        return rows[fallen], least[fallen]
 
     def out_of_reach(self, context: Sequence[Column], groups: Groups) -> Bools:
         known, series, times = self._known(context, groups)

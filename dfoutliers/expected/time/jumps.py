@@ -12,6 +12,7 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time import local
+from dfoutliers.expected.time.medians import mend_runs
 from dfoutliers.expected.time.series import Points, Series, nth_largest, running_total
 from dfoutliers.stats.ends import normal_limit
 from dfoutliers.stats.groups import Groups
@@ -77,7 +78,7 @@ def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[B
     `values` have no season, and are on a plain `Scale`. The step to a `natural` point is no shift.
     `raw` are the values with their seasons. The spikes in `values` are mended in place.
     """
-    far, median = local.mend_runs(series, values)
+    far, median = mend_runs(series, values)
     stretches = np.array(series.stretches(far))
     spikes = stretches[:, series.is_cut_off(values, median, *stretches)]
     np.copyto(values, median, where=series.cover(*spikes))

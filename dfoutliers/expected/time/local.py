@@ -1,80 +1,95 @@
 """Each point from its neighbours on both sides, with the bad ones among them mended first."""
 
+from collections.abc import Callable
 from functools import cache, partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.expected.time import seasons
+from dfoutliers.expected.time.medians import HALF, MEND, mend_runs
+from dfoutliers.expected.time.seasons import Season
 from dfoutliers.expected.time.series import Points, Series, running_total
-from dfoutliers.stats import residuals
-from dfoutliers.work import CHUNK
 
-# These were set on benchmarks/series.py.
-HALF = 7
-"""The level is taken from this many points on each side, so runs this long are seen as bad."""
-RUN = 8.0
-"""A point this many usual steps from the running median is mended before anything is fitted."""
-RUN_TAIL = (0.15, 1.7, 5.0)
-"""The arguments of `residuals.extrapolated`, by which runs in calm series are mended sooner."""
-MEND = 3.0
-"""After that, a point is mended if its error is this many times the 90% quantile."""
 VOLATILE = 25
 """The local noise is taken from this many points on each side, and drawn towards the usual."""
+NOISY = 2.0
+"""A phase with over this many times the usual noise counts for less in its neighbours' level."""
 
 
-def expect(series: Series, values: Floats, span: Ints | None) -> tuple[Floats, ...]:
-    """Each point's expected value, spread and slack; and the values, with the bad ones mended.
+class Neighbours(NamedTuple):
+    """What its neighbours say of each point."""
 
-    `span` is each series' half-width, if the level is to be a plain mean of that width.
+    level: Floats
+    spread: Floats
+    slack: Floats
+    mended: Floats
+    """The values, with the bad ones mended."""
+    phases: tuple[Season, ...]
+    """The logarithm of the noise at each phase, which `spread` includes."""
+
+
+def expect(
+    series: Series,
+    values: Floats,
+    span: Ints | None,
+    by_phase: Callable[[Floats], tuple[Season, ...]] = lambda errors: (),
+) -> Neighbours:
+    """`span` is each series' half-width, if the level is to be a plain mean of that width.
+
+    `by_phase` learns the noise at each phase from the errors at the points of the summary.
     """
+    summary = series.summary
     shares = cache(partial(_shares, series.times))
+    predict = partial(_predict, series, span, shares)
     bad, mended = mend_runs(series, values)
-    expected = _predict(series, mended, bad, span, shares)
+    level = predict(mended, bad)
+    phases = by_phase(np.abs(summary.of(values) - summary.of(level)))
+    noise = _noise(series, phases)
+    if np.max(noise) > NOISY:
+        mended = _calmed(series, mended, noise)
+        level = predict(mended, bad)
+        phases = by_phase(np.abs(summary.of(values) - summary.of(level)))
+        noise = _noise(series, phases)
+
     # With neighbours on one side only, a point is known no better than a step.
     uneven = series.map(lambda at: np.maximum(*(abs(2 * each - 1) for each in shares(at))) ** 2)
     slack = uneven * series.each(2.5 * series.quantile(series.moves(mended), 0.9))
-    errors = np.abs(values - expected)
-    spread = _spread(series, errors, uneven)
+    errors = np.abs(values - level)
+    spread = _spread(series, errors / noise, uneven)
+    spread *= noise
 
-    limit = MEND * series.quantile(series.summary.of(errors) / series.summary.of(spread), 0.9)
-    at = np.flatnonzero(far := (errors > spread * series.each(limit)) & (errors > slack))
+    limit = MEND * series.quantile(summary.of(errors) / summary.of(spread), 0.9)
+    far = (errors > spread * series.each(limit)) & (errors > slack)
+    at = np.flatnonzero(far)
     # A bad point upsets its neighbours too, but less than itself.
     errors[bad] = 0
     far[at] = bad[at] | (errors[at] >= series.around(errors, at, np.arange(-2, 3)).max(axis=1))
-    if len(changed := np.flatnonzero(far != bad)):
-        mended[changed] = np.where(far[changed], expected[changed], values[changed])
-        expected = _predict(series, mended, far, span, shares)
-    return expected, spread, slack, mended
+    changed = np.flatnonzero(far != bad)
+    if len(changed):
+        mended[changed] = np.where(far[changed], level[changed], values[changed])
+        level = predict(mended, far)
+    return Neighbours(level, spread, slack, mended, phases)
 
 
-def mend_runs(series: Series, values: Floats) -> tuple[Bools, Floats]:
-    """The points that lie far from the running median, and the values with that in their place."""
-    level = _running_median(series, values, at := series.summary.places)
-    sizes = series.sample(np.abs(values[at] - level))
-    # On a steady rise the median is the point itself, so the steps count as noise too.
-    steps = np.maximum(series.quantile(series.moves(values), 0.75), sizes.quantiles([0.9])[0])
-    # Where the tail is light, less is needed.
-    reach = np.clip(residuals.extrapolated(sizes, *RUN_TAIL), MEND * steps, RUN * steps)
-    if series.is_long.any():
-        at = np.flatnonzero(series.map(partial(_may_be_far, values, reach), bool))
-        level = _running_median(series, values, at)
-    far = np.abs(values[at] - level) > series.groups.spread(reach, at)
-    bad, mended = np.zeros(len(series), bool), values.copy()
-    bad[at[far]], mended[at[far]] = True, level[far]
-    return bad, mended
+def _noise(series: Series, phases: tuple[Season, ...]) -> Any:
+    """The noise of each point's phase, over the usual."""
+    own = series.each(np.arange(len(series.sizes)))
+    return np.exp(seasons.total(phases, series.clock, own, series.step))
 
 
-def _running_median(series: Series, values: Floats, at: Ints) -> Floats:
-    parts = np.array_split(at, len(at) * HALF // CHUNK + 1)
-    windows = (series.around(values, part, np.arange(-HALF, HALF + 1)) for part in parts)
-    return np.concatenate([np.sort(each)[:, HALF].copy() for each in windows])
+def _calmed(series: Series, values: Floats, noise: Floats) -> Floats:
+    """The values, with those of noisy phases drawn to a mean that weighs each by its precision."""
+    weights = np.minimum(noise**-2, 1)
+    totals = running_total(values * weights), running_total(weights)
 
+    def calmed(points: Points) -> Any:
+        total, weight = (points.sides(each, HALF // 2)[0] for each in totals)
+        own = np.where(points.of(noise) > NOISY, points.of(weights), 1)
+        return own * points.of(values) + (1 - own) * total / weight
 
-def _may_be_far(values: Floats, reach: Floats, points: Points) -> Any:
-    """A median lies within the range of any majority of its window."""
-    near = [points.beside(values, k) for k in range(-HALF // 2, HALF // 2 + 1)]
-    return reduce(np.maximum, near) - reduce(np.minimum, near) > points.each(reach)
+    return series.map(calmed)
 
 
 def regress(series: Series, terms: list[Floats], target: Floats, bad: Bools) -> Floats:
@@ -103,7 +118,7 @@ def _shares(times: Floats, points: Points) -> list[Any]:
     return shares
 
 
-def _predict(series: Series, values: Floats, bad: Bools, span: Ints | None, shares: Any) -> Any:
+def _predict(series: Series, span: Ints | None, shares: Any, values: Floats, bad: Bools) -> Any:
     """A regression on the lines through the first and second neighbours, and on the local mean."""
     running, summary = running_total(values), series.summary
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dfoutliers.calendars import Calendar, calendar_of
 from dfoutliers.columns import NANOSECONDS, Encoding, Floats, Ints
 from dfoutliers.errors import OptionError
 from dfoutliers.words import utc_offset
@@ -41,11 +42,25 @@ class Period(NamedTuple):
                 return f"{round(times)}{unit}"
         return f"{self.length / _LENGTHS['s']:g}s"
 
+    def lengths(self, steps: Floats) -> Floats:
+        """Its length in the time of series that have these usual steps."""
+        return self.length * (steps if self.rows else np.ones(len(steps)))
+
     def follows_calendar(self, encoding: Encoding) -> bool:
         """Whether it is a whole number of months, in a column of dates."""
         months = self.length / (YEAR / 12)
         dated = encoding.kind in ("date", "datetime") and not self.rows
         return dated and months >= 1 and abs(months - round(months)) < 0.01
+
+
+class Options(NamedTuple):
+    """What the user said of a series."""
+
+    season: Any
+    span: Any
+    holidays: Calendar
+    is_default: bool
+    """Whether the test is the default one, which also seeks incidents, outages and drift."""
 
 
 CALENDAR = [Period(DAY), Period(WEEK), Period(YEAR)]
@@ -98,6 +113,16 @@ def check_options(time: Any, season: Any, span: Any) -> None:
     seasons_asked(season, dated=True)
     if not is_auto(span):
         parse("span", span)
+
+
+def holidays_asked(time: Any, holidays: Any) -> tuple[str, ...] | None:
+    """The option `holidays`, checked, and as text that a model can save."""
+    if holidays is None:
+        return None
+    if time is None:
+        raise OptionError("holidays describes a series. Name its time in time=, or pass time=True.")
+    calendar = calendar_of(holidays)
+    return tuple(filter(None, [calendar.place, *calendar.dates]))
 
 
 def wall_clock(times: Floats, encoding: Encoding) -> Floats:

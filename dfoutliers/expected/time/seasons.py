@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dfoutliers.columns import Bools, Encoding, Floats, Ints
-from dfoutliers.expected.time.local import mend_runs
+from dfoutliers.expected.time.medians import mend_runs
 from dfoutliers.expected.time.periods import DAY, Period, phase
 from dfoutliers.expected.time.series import Points, Series, running_total
 from dfoutliers.stats.arrays import sample_of
@@ -33,12 +33,17 @@ class Season:
     """The bins of all series, end to end."""
 
     def at(self, clock: Floats, series: Ints, step: Floats) -> Floats:
-        length = self.length * (step if self.rows else np.ones(len(step)))
-        place = _bin(clock, series, length, self.bins, self.calendar)
+        length = Period(self.length, self.rows).lengths(step)
+        place = bin_of(clock, series, length, self.bins, self.calendar)
         return np.where(self.bins[series] > 0, np.append(self.offsets, 0)[place], 0)
 
 
-def _bin(clock: Floats, series: Any, length: Floats, bins: Ints, calendar: bool) -> Any:
+def total(seasons: Sequence[Season], clock: Floats, series: Any, step: Floats) -> Any:
+    """The sum of some seasons' offsets at each time."""
+    return sum(each.at(clock, series, step) for each in seasons if each.bins.any())
+
+
+def bin_of(clock: Floats, series: Any, length: Floats, bins: Ints, calendar: bool) -> Any:
     """Each time's bin, among those of all series."""
     own = phase(clock, length[series], np.maximum(bins, 1)[series], calendar)
     return own + (np.cumsum(bins) - bins)[series]
@@ -58,7 +63,7 @@ def find(
     longest = np.fmax.reduceat(series.intervals, series.first)
     irregular = (longest > 1.4 * series.step) & (n > 20) & ~series.is_long
     for period in periods:
-        length = period.length * (series.step if period.rows else np.ones(len(n)))
+        length = period.lengths(series.step)
         points, calendar = np.round(length / series.step), period.follows_calendar(encoding)
         covered = (series.times[series.last] - series.times[series.first] + series.step) / length
         if (longest > length).any():  # a long outage counts as one cycle
@@ -74,8 +79,8 @@ def find(
             # Single days drift through a calendar's bins, and are left to `habits`.
             if calendar and (daily := (series.step < 1.5 * DAY) & ~series.is_long).any():
                 calm = np.where(series.each(daily), mend_runs(series, left)[1], left)
-            bin_of = partial(_bin, length=length, bins=bins, calendar=calendar)
-            rest, apart, finish = _profile(series, calm, width, bin_of, int(bins.sum()), irregular)
+            placed = partial(bin_of, length=length, bins=bins, calendar=calendar)
+            rest, apart, finish = _profile(series, calm, width, placed, int(bins.sum()), irregular)
             rest += series.summary.of(left) - series.summary.of(calm)
             after, before = series.mean(np.abs([rest - apart, rest]))
             used &= forced | (after < before * np.where(covered < 2.99, 0.4, 1 - GAIN - n**-0.5))
@@ -88,7 +93,7 @@ def find(
 
 
 def _profile(
-    series: Series, values: Floats, width: Ints, bin_of: Any, count: int, irregular: Bools
+    series: Series, values: Floats, width: Ints, placed: Any, count: int, irregular: Bools
 ) -> tuple[Floats, Floats, Callable[[], tuple[Floats, Floats]]]:
     """The winsorised mean in each of `count` bins, of values less their mean over `width` points.
 
@@ -97,7 +102,7 @@ def _profile(
     for what `_means` gives.
     """
     summary, free = series.summary, values.copy() if irregular.any() else values
-    bins = Groups(len(place := bin_of(summary.of(series.clock), summary.codes)), count, place)
+    bins = Groups(len(place := placed(summary.of(series.clock), summary.codes)), count, place)
     # A mean of irregular points keeps some of the season, until that is taken out first.
     for _ in range(3 if irregular.any() else 1):
         trend = _trend(series, free, width)
@@ -111,7 +116,7 @@ def _profile(
         free[summary.at] = summary.of(values) - found[1] * summary.each(irregular)
 
     def finish() -> tuple[Floats, Floats]:
-        place = series.map(lambda at: bin_of(at.of(series.clock), at.codes), np.intp)
+        place = series.map(lambda at: placed(at.of(series.clock), at.codes), np.intp)
         away = series.map(lambda at: at.of(values) - trend(at) - median[at.of(place)])
         away -= series.each(center)
         return _means(median, place, np.clip(away, -series.each(limit), series.each(limit), away))

@@ -205,7 +205,10 @@ def arrange(
     usable = np.isfinite(values) & np.isfinite(times)
     if groups.codes is None and usable.sum() >= FEWEST and (times[1:] > times[:-1]).all():
         rows: Any = slice(None) if usable.all() else usable  # one series in order needs no sorting
-        points = None if usable.all() else np.cumsum(usable) * usable - 1
+        points = None
+        if rows is usable:
+            points = np.full(len(values), -1)
+            points[usable] = np.arange(np.count_nonzero(usable))
         series = Series(Groups(len(at := times[rows])), at, wall_clock(at, time.encoding))
         return series, values[rows], kept, points
     codes = np.zeros(len(values), np.intp) if groups.codes is None else groups.codes

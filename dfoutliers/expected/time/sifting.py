@@ -1,14 +1,18 @@
 """What is set aside before a series is fitted, so that it feeds no expected value."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from dfoutliers.calendars import Calendar
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time import counters, frozen, jumps
 from dfoutliers.expected.time.forecast import Scale
-from dfoutliers.expected.time.habits import Habits
+from dfoutliers.expected.time.habits import STEPS, Habits
+from dfoutliers.expected.time.incidents import Incidents
+from dfoutliers.expected.time.periods import DAY
 from dfoutliers.expected.time.series import SUDDEN, Series
 
 STRAYS = 0.01
@@ -21,6 +25,11 @@ BREAK = 3.0
 """The steps to and from a break are this many times as far from the trend as any other step."""
 OPEN_END = 0.18
 """Gross values that reach an end of their series are a shift if they are over this share of it."""
+FEW = 64
+"""A series of up to this many points has too few to learn its noise from with several spikes."""
+CLEAR, LOUD = 2.5, 6.0
+"""Such spikes lie this many times as far from the running median as any other point, and this many
+median steps."""
 SMOOTH = 0.6
 """A series has a course if its median step is under this share of its median deviation."""
 ROUND = 0.04
@@ -29,10 +38,10 @@ FEWEST_LEFT = 4
 """A series with fewer sound points is fitted with its faults."""
 
 SOUND, GROSS, COPY, CODE = range(4)
-"""What the test of a column without its time says of a row. A code of 0 counts as a copy, since a
-habit or the series' course may excuse it, as on the days when a shop is shut."""
-STRAY, STUCK, RUN = range(1, 4)
-"""Why a point is set aside. A stray time is no fault of its value."""
+"""What the test of a column without its time says of a row. A code that is not sure counts as a
+copy, since a habit or the series' course may excuse it, as on the days when a shop is shut."""
+HOLIDAY, STRAY, STUCK, RUN, INCIDENT = range(1, 6)
+"""Why a point is set aside. A holiday or a stray time is no fault of its value."""
 
 
 class Suspects(NamedTuple):
@@ -56,6 +65,13 @@ class Sifting:
         """The first point at each new level, and the change in the column's units."""
         self.series, self.values, self.places = whole, values, np.arange(len(whole))
         """The points that are left, and their places in the whole."""
+        self.onsets: dict[int, int] = {}
+        """For the first point of each incident, the number of points over which it rose."""
+
+    def by_date(self, holidays: Calendar) -> None:
+        """Take out the holidays."""
+        if holidays:
+            self._remove(holidays.holds(self.series.clock / DAY), HOLIDAY)
 
     def by_value(self, rows: Floats, alone: Suspects, rules: Sequence[int]) -> None:
         """Take out what shows without a season. `rows` are the column's values."""
@@ -82,8 +98,30 @@ class Sifting:
         kept = ~(runs[at] | runs[at - 1])
         at, sizes = at[kept], sizes[kept]
         self.shifts, self.sizes = self.places[at], sizes * unit[self.series.codes(at)]
+        runs |= _spikes(self.series, scaled - season, natural)
         self._remove(runs, RUN)
         return bool(runs.any() or len(at))
+
+    def mark(self, incidents: Incidents) -> Ints:
+        """Note the incidents among the points that are left, and give those points."""
+        at = np.flatnonzero(self.series.cover(incidents.starts, incidents.stops))
+        self.aside[self.places[at]] = INCIDENT
+        firsts = self.places[incidents.starts].tolist()
+        self.onsets = dict(zip(firsts, incidents.onsets.tolist(), strict=True))
+        return at
+
+    @cached_property
+    def why(self) -> np.ndarray:
+        """Why each row's point was set aside, or 0. It is asked once the sifting is over."""
+        return self.by_row(self.aside, 0)
+
+    def points_left(self) -> Ints:
+        """Each row's place among the points that are left, or -1."""
+        if self.points is not None and self.series is self.whole:
+            return self.points
+        left = np.full(len(self.whole), -1)
+        left[self.places] = np.arange(len(self.places))
+        return self.by_row(left, -1)
 
     def stairs(self, scale: Scale) -> Floats | float:
         """How far shifts put each remaining point above its series' last level, on a scale."""
@@ -98,7 +136,8 @@ class Sifting:
 
     def faults(self, rows: Floats, expected: Floats) -> Bools:
         """The rows of faulty points, but for those far nearer to `expected` than their point is."""
-        at = np.flatnonzero(found := self.by_row(self.aside, 0) > STRAY)
+        found: Bools = self.why > STRAY
+        at = np.flatnonzero(found)
         point = self._values[at if self.points is None else self.points[at]]
         found[at] = np.abs(rows[at] - expected[at]) >= SUDDEN * np.abs(point - expected[at])
         return found
@@ -150,6 +189,46 @@ def _breaks(series: Series, values: Floats) -> Bools:
     return np.asarray((np.fmin(into, back) > reach) | (np.fmax(into, back) < -reach))
 
 
+def _spikes(series: Series, values: Floats, natural: Bools) -> Bools:
+    """Up to a quarter of a short series, where a gap parts them from the other points.
+
+    `values` have no season. A counter's `natural` rises are no spikes.
+    """
+    found = np.zeros(len(series), bool)
+    at = np.flatnonzero(np.broadcast_to(series.each(series.sizes <= FEW), len(series)))
+    if not len(at):
+        return found
+    steps = np.diff(values, prepend=np.nan)
+    slope = series.quantile(steps * series.intervals / series.intervals, 0.5)
+    noise = series.quantile(np.abs(steps - series.each(slope)), 0.5)
+    level = values - series.each(slope) * np.arange(len(series))
+    sizes = np.zeros(len(series))
+    sizes[at] = np.abs(level[at] - np.median(series.around(level, at, np.arange(-3, 4)), axis=1))
+    depths = np.minimum(np.arange(FEW // 4 + 1), series.sizes[:, None] // 4)
+    largest = series.sample(sizes)
+    largest = largest.order(largest.n[:, None] - 1 - depths)
+    clear = largest[:, :-1] > np.maximum(CLEAR * largest[:, 1:], LOUD * noise[:, None])
+    least = np.where(clear & (noise[:, None] > 0), largest[:, :-1], np.inf).min(axis=1)
+    return np.asarray((sizes >= series.each(least)) & ~natural)
+
+
+def _recur(series: Series, odd: Bools) -> Bools:
+    """The odd points of a short series that come back each week, or each other usual period.
+
+    A month of days is too short for chance to be ruled out, as it must be for a habit.
+    """
+    found = np.zeros(len(series), bool)
+    at = np.flatnonzero(odd & series.each(series.sizes <= FEW))
+    own = series.codes(at)
+    for period in STEPS:
+        slots = own * period + at % period
+        cycles = series.sizes[own] // period
+        every_cycle = np.bincount(slots)[slots] >= np.maximum(cycles, 2)
+        enough = np.bincount(own, every_cycle)[own] >= 3
+        found[at] |= every_cycle & enough
+    return found
+
+
 def _powers(series: Series, values: Floats, at: Ints) -> Floats:
     """The power of ten by which each shift changes its series' unit, ±0.5 for its sign, or 0.
 
@@ -168,6 +247,7 @@ def _cut_off(
     """The suspects that neither a habit nor their series' course explains."""
     at = np.flatnonzero(odd := suspects > SOUND)
     odd[at] = Habits.of(series, odd, odd.astype(float), rules).at(series, at)[1] == 0
+    odd &= ~_recur(series, odd)
     starts, stops = series.stretches(odd)
     own, n = series.codes(starts), series.sizes
     level = np.broadcast_to(series.each(center), len(series))
