@@ -67,7 +67,8 @@ class ColumnFit(Fit):
     def _of_last_windows(
         cls, method: ColumnMethod, learner: windows.Learner, batch: Batch
     ) -> ColumnFit:
-        size, limits = method.window or 0, []
+        size = method.window or 0
+        limits = []
         for column in batch.columns:
             latest = sample_of(*windows.latest(column.values, batch.groups, size))
             found = learner(latest, column.encoding)

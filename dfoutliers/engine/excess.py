@@ -15,8 +15,9 @@ from dfoutliers.errors import count, listing
 UNRECORDED = 0.05
 """The share that a model before format 4 is taken to have flagged: the most that a default does."""
 TIMES = 2.0
+"""A batch may have this many times the share that was flagged at the fit."""
 MARGIN = 0.02
-"""A batch may have so many times the share at the fit, and this share more, before any chance."""
+"""It may have this share of its rows flagged on top of that, and what chance adds."""
 FEWEST = 10
 """Fewer flagged rows are a few faults, however small their batch."""
 

@@ -30,7 +30,7 @@ AHEAD = 3.0
 WIDEST = 10.0
 """It may grow or shrink by this factor at most, which is halfway to a slip of a hundred."""
 TAIL = 2.0
-"""Where the spread moves, as that of a price's changes does, the ends move this many times as far."""
+"""Where the spread moves, as that of a price's changes does, the ends move this much further."""
 FEWEST = 20
 """Fewer rows show no movement."""
 MOST_ROWS = 50_000

@@ -47,7 +47,8 @@ def moving_limits(learner: Learner, column: Column, groups: Groups, size: int) -
     series = ordered[np.isfinite(ordered)]
     seen, in_group = _finite_before(values, groups)
     ready = (in_group >= size) & ~np.isnan(ordered)
-    rows, starts = groups.order[ready], seen[ready] - size
+    rows = groups.order[ready]
+    starts = seen[ready] - size
     arrays = np.full((4, len(values)), np.nan)
 
     def run(part: slice) -> None:

@@ -44,7 +44,8 @@ class Expected:
         with np.errstate(all="ignore"):
             away = residuals * self.spread
             if self.bend is not None:
-                inside = np.maximum(bent := away / self.bend, np.log(LEAST_RATIO))
+                bent = away / self.bend
+                inside = np.maximum(bent, np.log(LEAST_RATIO))
                 change = np.expm1(inside) + np.minimum(bent - np.log(LEAST_RATIO), 0) * LEAST_RATIO
                 away = np.where(np.isnan(self.bend), away, change * self.bend)
             return self.value + away

@@ -28,7 +28,8 @@ LAGS = (1, 4, 7, 12, 24)
 
 def along_time(table: Table, population: Population) -> Run | None:
     """The verdicts on the measures that the table's own time predicts, if it has any."""
-    if (found := _time_and_key(table, population)) is None:
+    found = _time_and_key(table, population)
+    if found is None:
         return None
     time, keys = found
     order = np.lexsort([time.values, *(key.values for key in keys)])[:SCREENED]
@@ -45,7 +46,8 @@ def along_time(table: Table, population: Population) -> Run | None:
 def statements(timed: Run, population: Population, rows: Ints, write: Writer) -> list[Statement]:
     """Its spikes and runs in some rows."""
     spikes = bands.statements(timed, rows, timed.fitted.columns, write)
-    at, codes = population.place.get(timed.fitted.context[0]), timed.verdict.groups.codes
+    at = population.place.get(timed.fitted.context[0])
+    codes = timed.verdict.groups.codes
     if at is None:  # the time is the index, which no rule can name
         return spikes
     return [_with_rule(each, at, codes, population, write) for each in spikes]
@@ -71,7 +73,8 @@ def _time_and_key(table: Table, population: Population) -> tuple[Column, list[Co
 def _follows_on(values: Floats) -> bool:
     """Whether values in order of time lie nearer to some just before them than to any others."""
     values = values[np.isfinite(values)]
-    if (n := len(values)) < SERIES_ROWS:
+    n = len(values)
+    if n < SERIES_ROWS:
         return False
     values = np.clip(values, *np.quantile(values, [0.02, 0.98]))
     near = min(np.abs(values[lag:] - values[:-lag]).mean() for lag in LAGS if 3 * lag < n)
@@ -83,7 +86,8 @@ def _with_rule(
     found: Statement, at: int, codes: np.ndarray | None, population: Population, write: Writer
 ) -> Statement:
     """The finding with a rule on attribute `at`, its time, that selects the rows around it."""
-    time, row = population.attributes[at], found.position
+    time = population.attributes[at]
+    row = found.position
     if time.levels[row] >= time.missing:
         return found
     peers = ~np.isnan(population.attributes[population.place[found.property]].column.values)

@@ -11,15 +11,18 @@ FALLS = 0.01
 """Apart from resets, it falls at no more than one step and this share of the others."""
 BURST = 10.0
 """A rise is natural up to its 90% quantile plus this many times the way there from the median."""
-PROVEN, SLIPS = 100, 3
-"""After so many rises with at most so many falls, any fall is a fault, however small."""
+PROVEN = 100
+"""After this many rises, any fall of a counter is a fault, however small."""
+SLIPS = 3
+"""A counter with more falls than this is not proven."""
 STEEP = 3.0
 """In other counters, it must lie this many times as far under the median rise as their tenth."""
 
 
 def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
     """The points that a counter reaches by a natural step, and those that break its order."""
-    summary, (natural, wrong) = series.summary, np.zeros((2, len(series)), bool)
+    summary = series.summary
+    natural, wrong = np.zeros((2, len(series)), bool)
     if not (series.quantile(summary.of(values) - summary.beside(values, -1), 0.2) >= 0).any():
         return natural, wrong
     steps = np.diff(values, prepend=np.nan) * series.each(series.step) / series.intervals

@@ -10,8 +10,9 @@ from dfoutliers.columns import Floats, Ints
 BLOCKS = 32
 """A series is cut into this many blocks, within each of which a drift is too slow to matter."""
 FEWEST_IN_BLOCK = 3
+"""A series with fewer rows for each block is not searched."""
 MOST_IN_BLOCK = 48
-"""So many evenly spaced rows of each block are read."""
+"""At most this many evenly spaced rows of each block are read."""
 TRACKS = 0.8
 """Two columns track each other if they correlate this well within the blocks."""
 APART = 5.0

@@ -45,7 +45,8 @@ class Scale:
         return cls(center, unit, np.zeros(len(unit), bool))
 
     def forward(self, series: Series, values: Floats) -> Floats:
-        scaled: Floats = values - (center := series.each(self.center))
+        center = series.each(self.center)
+        scaled: Floats = values - center
         scaled /= series.each(self.unit)
         if self.log.any():
             np.log(np.maximum(values / center, 1e-4), out=scaled, where=series.each(self.log))
@@ -53,7 +54,9 @@ class Scale:
 
     def back(self, scaled: Floats, series: Ints | int) -> tuple[Floats, Floats]:
         """The values, and the size there of one unit of the scale."""
-        center, unit, log = self.center[series], self.unit[series], self.log[series]
+        center = self.center[series]
+        unit = self.unit[series]
+        log = self.log[series]
         values = center + scaled * unit
         if np.any(log):
             values = np.where(log, center * np.exp(np.minimum(scaled, 200)), values)
@@ -78,14 +81,16 @@ class Trend:
     @classmethod
     def of(cls, series: Series, values: Floats, shifts: Floats | float) -> Self:
         """`values` are all at the last level, and `shifts` takes each back to its own."""
-        n, first = series.sizes[:, None], series.first[:, None]
+        n = series.sizes[:, None]
+        first = series.first[:, None]
         running = running_total(values)
 
         def mean(end: Ints, width: Ints) -> Floats:
             return np.asarray((running[first + end] - running[first + end - width]) / width)
 
         def state(end: Ints, memory: int, sloped: bool) -> tuple[Floats, Floats]:
-            width, quarter = np.minimum(memory, end), np.maximum(end // 4, 1)
+            width = np.minimum(memory, end)
+            quarter = np.maximum(end // 4, 1)
             slope = sloped * (mean(end, quarter) - mean(end - quarter, quarter)) / quarter
             return mean(end, width) + slope * (width - 1) / 2, slope
 
@@ -111,14 +116,16 @@ class Trend:
         # Past what could be tried, errors grow as those of a random walk do.
         errors = np.maximum.accumulate(best[:, 3:], axis=1) * np.sqrt(HORIZONS / ahead) ** 0.5
 
-        start, end = series.times[series.first], series.times[series.last]
+        start = series.times[series.first]
+        end = series.times[series.last]
         past, error = _history(series, values + shifts, start, end)
         error = np.maximum(error, errors[:, 0])
         return cls(start, end, series.step, best[:, 1], best[:, 2], errors, past, error)
 
     def at(self, times: Floats, series: Ints) -> tuple[Floats, Floats]:
         """The value and its error."""
-        start, end = self.start[series], self.end[series]
+        start = self.start[series]
+        end = self.end[series]
         steps = (times - end) / self.step[series]
         horizon = np.log(np.maximum(steps, 1)) / np.log(4)
         error = _between(self.errors, series, horizon) * np.maximum(steps / HORIZONS[-1], 1) ** 0.5
@@ -129,9 +136,11 @@ class Trend:
 
 def _history(series: Series, values: Floats, start: Floats, end: Floats) -> tuple[Floats, Floats]:
     """Each series' mean around each knot, and the mean error of the line through those."""
-    summary, every = series.summary, np.arange(series.groups.count * KNOTS)
+    summary = series.summary
+    every = np.arange(series.groups.count * KNOTS)
     share = (summary.of(series.times) - summary.each(start)) / summary.each(end - start)
-    place, values = summary.codes * KNOTS + share * (KNOTS - 1), summary.of(values)
+    place = summary.codes * KNOTS + share * (KNOTS - 1)
+    values = summary.of(values)
     knots, knot = np.unique(np.round(place), return_inverse=True)
     past = np.interp(every, knots, np.bincount(knot, values) / np.bincount(knot))
     return past.reshape(-1, KNOTS), series.mean(np.abs(values - np.interp(place, every, past)))
@@ -162,7 +171,8 @@ class Forecast(Expectation):
     @classmethod
     def empty(cls, groups: int) -> Self:
         """Of groups that are all too short."""
-        none, table = np.empty(0), np.empty((0, 2))
+        none = np.empty(0)
+        table = np.empty((0, 2))
         trend = Trend(none, none, none, none, none, table, table, none)
         return cls(np.full(groups, -1), Scale(none, none, none > 0), trend, (), none, none)
 
@@ -207,7 +217,8 @@ class Forecast(Expectation):
 
     def out_of_reach(self, context: Sequence[Column], groups: Groups) -> Bools:
         known, series, times = self._known(context, groups)
-        start, end = self.trend.start[series], self.trend.end[series]
+        start = self.trend.start[series]
+        end = self.trend.end[series]
         known[known] = np.maximum(times - end, start - times) > REACH * (end - start)
         return known
 
@@ -217,7 +228,9 @@ class Forecast(Expectation):
 
     @classmethod
     def join(cls, parts: Sequence[Self], order: Ints) -> Self:
-        places, fitted, before = [], [], 0
+        places = []
+        fitted = []
+        before = 0
         for part in parts:
             places.append(np.where(part.series < 0, -1, part.series + before))
             habits = replace(part.habits, keys=part.habits.keys + before * RULES * SLOTS)
@@ -229,7 +242,8 @@ class Forecast(Expectation):
 
 def _end_to_end(parts: Sequence[Any]) -> Any:
     """Things of one shape as one, with all their arrays joined."""
-    if is_dataclass(first := parts[0]):
+    first = parts[0]
+    if is_dataclass(first):
         return type(parts[0])(*_end_to_end([tuple(vars(each).values()) for each in parts]))
     if isinstance(first, tuple):
         return tuple(map(_end_to_end, zip(*parts, strict=True)))

@@ -12,10 +12,14 @@ SHORTEST = 6
 """Fewer equal readings are never a frozen run."""
 FEWEST_RUNS = 12
 """A series that changes its value less often shows too little of its nature."""
-FAULTY_RUNS, FAULTY_SHARE = 4, 0.02
-"""So many of the longest runs, and this share of all, may be frozen without hiding each other."""
-FADING, FAINT = np.arange(24), 0.1
-"""A series fades to 0 if the points on both sides average under this share of its peak."""
+FAULTY_RUNS = 4
+"""So many of the longest runs may be frozen without hiding each other."""
+FAULTY_SHARE = 0.02
+"""The share of all runs that may be frozen, on top of `FAULTY_RUNS`."""
+FADING = np.arange(24)
+"""The points on each side of a run of zeros that show whether the series fades into it."""
+FAINT = 0.1
+"""It fades if they average under this share of the series' peak."""
 
 
 def find(series: Series, values: Floats) -> Bools:
@@ -25,12 +29,14 @@ def find(series: Series, values: Floats) -> Bools:
     if np.count_nonzero(~changes) < SHORTEST - 1:
         return np.zeros(len(series), bool)
     starts = np.flatnonzero(changes)
-    lengths, runs = np.diff(starts, append=len(series)), series.groups.take(changes)
+    lengths = np.diff(starts, append=len(series))
+    runs = series.groups.take(changes)
     at = np.flatnonzero(lengths >= runs.spread(_shortest(series, lengths, runs)))
     own = series.codes(starts[at])
 
     # A count stays at 0 before it takes off, and after it has faded.
-    sizes, sides = np.abs(values), (-1 - FADING, lengths[at, None] + FADING)
+    sizes = np.abs(values)
+    sides = (-1 - FADING, lengths[at, None] + FADING)
     beside = np.max([series.around(sizes, starts[at], k).mean(axis=1) for k in sides], axis=0)
     idle = (beside < FAINT * series.quantile(sizes, 0.99)[own]) | (at == runs.starts[own])
     at = at[~(idle & (values[starts[at]] == 0))]

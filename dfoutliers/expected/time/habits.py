@@ -32,8 +32,10 @@ CHANCE = 0.02
 """The chance that a rule finds a habit among oddities that fall at random."""
 LEEWAY = 6.0
 """A habit may vary by this many of its mean deviations."""
-KNOWN, UNKNOWN_LEEWAY = 12, 0.85
-"""One seen fewer times may vary by this share of its offset, as a holiday does with its weekday."""
+KNOWN = 12
+"""A habit that was seen this many times has shown how much it varies."""
+UNKNOWN_LEEWAY = 0.85
+"""A rarer habit may vary by this share of its offset, as a holiday does with its weekday."""
 
 
 def rules_for(encoding: Encoding) -> range:
@@ -49,7 +51,8 @@ def _keys(rule: int, clock: Floats, series: Ints, steps: Floats) -> Ints:
         slot = np.floor(clock / steps[series] + 0.25) % STEPS[rule - len(DAYS)]
     else:
         tick = np.clip(steps, 1e9, DAY)[series]
-        days, day = days_of(clock := clock + (tick < DAY) * tick / 4)
+        clock = clock + (tick < DAY) * tick / 4
+        days, day = days_of(clock)
         slot = (days % DAYS[rule] if rule < 2 else _date_slots(days, rule - 2))[day]
         slot = slot * np.ceil(DAY / tick) + np.floor((clock - days[day] * DAY) / tick)
     return (series * RULES + rule) * SLOTS + slot.astype(np.intp)
@@ -65,7 +68,8 @@ def _date_slots(days: Ints, rule: int) -> Ints:
     Then the day of the year: by date (4), or by weekday from its month's start (5) or end (6).
     """
     months, passed, whole = months_of(days)
-    day = whole - 1 - passed if (backwards := rule in (1, 3, 6)) else passed
+    backwards = rule in (1, 3, 6)
+    day = whole - 1 - passed if backwards else passed
     if rule in (2, 3):
         dates, edge = np.array([days, days + day if backwards else days - day]).astype("M8[D]")
         return np.where(np.is_busday(dates), np.abs(np.busday_count(edge, dates)), 30)
@@ -84,8 +88,11 @@ class Habits:
     @classmethod
     def of(cls, series: Series, odd: Bools, sizes: Floats, rules: Sequence[int]) -> Self:
         """The habits among the `odd` points. Each one's offset is the median of its `sizes`."""
-        found, at, n = [np.empty((3, 0))], np.flatnonzero(odd), series.sizes
-        rates, unexplained = series.groups.total(odd) / n, np.ones(len(at), bool)
+        found = [np.empty((3, 0))]
+        at = np.flatnonzero(odd)
+        n = series.sizes
+        rates = series.groups.total(odd) / n
+        unexplained = np.ones(len(at), bool)
         for rule in rules:
             marked = _keys(rule, series.clock[at], series.codes(at), series.step)
             slots, hits = np.unique(marked, return_counts=True)
@@ -100,13 +107,15 @@ class Habits:
             points = np.flatnonzero(series.map(partial(_in, slots[likely], rule, series), bool))
             keys = _keys(rule, series.clock[points], series.codes(points), series.step)
             counts = np.bincount(slots.searchsorted(keys), minlength=len(slots))
-            if len(kept := slots[likely & is_habit(counts.clip(1))]):
+            kept = slots[likely & is_habit(counts.clip(1))]
+            if len(kept):
                 place, member = _lookup(kept, keys)
                 offsets, leeway = _sized(place[member], sizes[points[member]])
                 found.append(np.array([kept, offsets, leeway]))
                 place, member = _lookup(kept, marked)
                 unexplained &= ~member | (np.abs(sizes[at] - offsets[place]) > leeway[place])
-        keys, offsets, leeway = (table := np.hstack(found))[:, np.argsort(table[0])]
+        table = np.hstack(found)
+        keys, offsets, leeway = table[:, np.argsort(table[0])]
         return cls(keys.astype(np.intp), offsets, leeway)
 
     def at(self, series: Series, points: Ints) -> tuple[Floats, Floats]:

@@ -39,17 +39,20 @@ WEAKER = 2 / 3
 """One edge of a run may have this little evidence, if the other makes up for it."""
 SURE = 1.5
 """With this much evidence, a jump is a shift even if the series drifts most of the way back."""
-DRIFT, WIDE = 2.5, 0.4
-"""A jump matters if it is this many deviations of the change between two of the widest means, or
-this share of the range of the series' middle 80%. One within the points' own noise never does."""
+DRIFT = 2.5
+"""A jump matters if it is this many deviations of the change between two of the widest means."""
+WIDE = 0.4
+"""A jump of this share of the series' middle 80% matters too, unless it is within the noise."""
 HELD = 0.4
 """A jump holds if the medians on its two sides differ by this share of it."""
 STAY = 0.1
 """A shift holds for this share of its series, and at least for the widest mean."""
 ALIKE = 2.0
 """The two edges of a run differ in size by less than this factor."""
-BRIEF, BRIEF_SHARE = 64, 0.1
-"""A run of more points, or a larger share, needs more evidence: jumps may cancel by chance."""
+BRIEF = 64
+"""A run of more points needs more evidence, since jumps may cancel by chance."""
+BRIEF_SHARE = 0.1
+"""A run that holds a larger share of its series needs more evidence too."""
 
 
 class _Noise(NamedTuple):
@@ -88,13 +91,16 @@ def find(series: Series, values: Floats, natural: Bools, raw: Floats) -> tuple[B
     runs = series.cover(*_pairs(series, values, jumps, natural[at]))
 
     # A jump that bounds no run is a shift if it counts, matters, and is not soon undone.
-    stay = np.maximum(STAY * series.sizes, WIDTHS[-1]).astype(np.intp)[own := series.codes(at)]
+    own = series.codes(at)
+    stay = np.maximum(STAY * series.sizes, WIDTHS[-1]).astype(np.intp)[own]
     lasts = _held(series, values, at, stay) / size > np.where(evidence > SURE, 0, HELD)
     lasts &= (evidence > 1) & (weight > 1) & ~(runs[at] | runs[at - 1] | natural[at])
     # But one near an end of its series bounds a run, which reaches to that end.
-    first, stop = series.first[own], series.last[own] + 1
+    first = series.first[own]
+    stop = series.last[own] + 1
     ends = np.where(at - first < stop - at, [first, at], [at, stop])
-    brief = (length := ends[1] - ends[0]) < np.minimum(LASTING, LONGEST * series.sizes[own])
+    length = ends[1] - ends[0]
+    brief = length < np.minimum(LASTING, LONGEST * series.sizes[own])
     runs |= series.cover(*ends[:, lasts & brief & (evidence > SURE) & (length > 1)])
     return runs, at[lasts & ~brief], size[lasts & ~brief]
 
@@ -103,7 +109,8 @@ def _contrasts(total: Floats, widths: list[Ints], slope: Floats, points: Points)
     """For each width, the mean from each point on less that before it, beyond the usual `slope`."""
     found = []
     for width in widths:
-        (back, before), (ahead, after) = points.reach(-width), points.reach(width - 1)
+        back, before = points.reach(-width)
+        ahead, after = points.reach(width - 1)
         contrast = (total[1:][ahead] - points.of(total)) / (after + 1)
         contrast += (points.of(total) - total[back]) / np.minimum(before, -1)
         contrast -= points.each(slope) * (after + 1 - before) / 2
@@ -113,7 +120,8 @@ def _contrasts(total: Floats, widths: list[Ints], slope: Floats, points: Points)
 
 def _blended(series: Series, values: Floats, raw: Floats) -> tuple[Floats, _Noise]:
     """The jump at every point, and how large jumps are by chance."""
-    total, summary = running_total(values), series.summary
+    total = running_total(values)
+    summary = series.summary
     widths = [np.clip(series.sizes // NARROW, 1, width) for width in WIDTHS]
     [wide] = _contrasts(total, widths[-1:], np.zeros(len(series.sizes)), summary)
     contrasts = partial(_contrasts, total, widths, series.quantile(wide, 0.5) / widths[-1])
@@ -146,7 +154,9 @@ def _edges(series: Series, values: Floats, sizes: Floats, noise: _Noise) -> Ints
 
 def _weighed(series: Series, values: Floats, at: Ints, sizes: Floats, noise: _Noise) -> _Jumps:
     """Those of some jumps that could bound a run or be a shift."""
-    own, size, n = series.codes(at), np.abs(sizes), series.sizes
+    own = series.codes(at)
+    size = np.abs(sizes)
+    n = series.sizes
     doubt, step, drift = (each[own] for each in noise)
     # A jump is less sure near an end, where the series is busy, and across a gap in time.
     room = np.minimum(at - series.first[own], series.last[own] + 1 - at)
@@ -177,7 +187,8 @@ def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tup
     own = series.codes(at)
     one, two = np.nonzero(np.arange(len(at))[:, None] + np.arange(1, PARTNERS + 1) < len(at))
     two += one + 1
-    length, ratio = at[two] - at[one], -size[one] / size[two]
+    length = at[two] - at[one]
+    ratio = -size[one] / size[two]
     share = length / series.sizes[own[one]]
     unlikely = np.maximum(length / BRIEF, share / BRIEF_SHARE).clip(1)
     strength = evidence[one] * evidence[two] / unlikely
@@ -188,9 +199,11 @@ def _pairs(series: Series, values: Floats, jumps: _Jumps, natural: Bools) -> tup
     away = np.array([_held(series, values, at[edge], length) / size[edge] for edge in (one, two)])
     held = np.flatnonzero(away.min(axis=0) > HELD * np.where(length > 2 * BRIEF, 1, 0.5))
 
-    taken, chosen = np.zeros(len(at), bool), []
+    taken = np.zeros(len(at), bool)
+    chosen = []
     for pair in held[np.argsort(-strength[held], kind="stable")].tolist():
-        if not (span := taken[one[pair] : two[pair] + 1]).any():
+        span = taken[one[pair] : two[pair] + 1]
+        if not span.any():
             span[:] = True
             chosen.append(pair)
     return at[one[chosen]], at[two[chosen]]

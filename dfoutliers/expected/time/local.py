@@ -42,14 +42,14 @@ def expect(
     """
     summary = series.summary
     shares = cache(partial(_shares, series.times))
-    predict = partial(_predict, series, span, shares)
+    predictor = partial(_predictor, series, span, shares)
     bad, mended = mend_runs(series, values)
-    level = predict(mended, bad)
+    level = series.map(predictor(mended, bad))
     phases = by_phase(np.abs(summary.of(values) - summary.of(level)))
     noise = _noise(series, phases)
     if np.max(noise) > NOISY:
         mended = _calmed(series, mended, noise)
-        level = predict(mended, bad)
+        level = series.map(predictor(mended, bad))
         phases = by_phase(np.abs(summary.of(values) - summary.of(level)))
         noise = _noise(series, phases)
 
@@ -69,7 +69,10 @@ def expect(
     changed = np.flatnonzero(far != bad)
     if len(changed):
         mended[changed] = np.where(far[changed], level[changed], values[changed])
-        level = predict(mended, far)
+        # In a long series, a few mended points move the weights too little to start again.
+        stale = np.broadcast_to(series.each(~series.is_long | (span is not None)), len(far)).copy()
+        stale[np.clip(changed[:, None] + np.arange(-HALF, HALF + 1), 0, len(far) - 1)] = True
+        series.update(level, predictor(mended, far), stale)
     return Neighbours(level, spread, slack, mended, phases)
 
 
@@ -100,7 +103,8 @@ def regress(series: Series, terms: list[Floats], target: Floats, bad: Bools) -> 
     size = np.maximum.reduce([np.abs(each) for each in (target, *terms)])
     usual = (size <= series.summary.each(3 * series.quantile(size, 0.8))) & ~bad
     products = np.array([[series.mean(a * usual * b) for a in terms] for b in (*terms, target)]).T
-    gram, moment = products[..., :-1], products[..., -1:]
+    gram = products[..., :-1]
+    moment = products[..., -1:]
     # In a short series, this draws the weights towards the plain line.
     ridge = (gram / series.sizes[:, None, None] + 1e-30) * np.eye(len(terms))
     return np.asarray(np.linalg.solve(gram + ridge, moment)[..., 0].T)
@@ -118,13 +122,17 @@ def _shares(times: Floats, points: Points) -> list[Any]:
     return shares
 
 
-def _predict(series: Series, span: Ints | None, shares: Any, values: Floats, bad: Bools) -> Any:
+def _predictor(
+    series: Series, span: Ints | None, shares: Any, values: Floats, bad: Bools
+) -> Callable[[Points], Any]:
     """A regression on the lines through the first and second neighbours, and on the local mean."""
-    running, summary = running_total(values), series.summary
+    running = running_total(values)
+    summary = series.summary
 
     def guesses(points: Points) -> list[Floats]:
         total, before, after = points.sides(running, HALF if span is None else span)
-        lines, level = [], total / (before + after)
+        level = total / (before + after)
+        lines = []
         for k, share in enumerate(shares(points), 1):
             behind = points.beside(values, -k)
             lines.append(behind + (points.beside(values, k) - behind) * share)
@@ -133,11 +141,12 @@ def _predict(series: Series, span: Ints | None, shares: Any, values: Floats, bad
         return [*lines, level]
 
     if span is not None:
-        return series.map(lambda points: guesses(points)[2])
-    line, *others = known = guesses(summary)
+        return lambda points: guesses(points)[2]
+    known = guesses(summary)
+    line, *others = known
     terms = [each - line for each in others]
     weights = regress(series, terms, summary.of(values) - line, summary.of(bad))
-    return series.map(lambda at: blend(known if at is summary else guesses(at), weights, at))
+    return lambda at: blend(known if at is summary else guesses(at), weights, at)
 
 
 def blend(guesses: list[Floats], weights: Floats, points: Points) -> Any:

@@ -23,7 +23,8 @@ MEND = 3.0
 
 def mend_runs(series: Series, values: Floats) -> tuple[Bools, Floats]:
     """The points that lie far from the running median, and the values with that in their place."""
-    level = _running_median(series, values, at := series.summary.places)
+    at = series.summary.places
+    level = _running_median(series, values, at)
     sizes = series.sample(np.abs(values[at] - level))
     # On a steady rise the median is the point itself, so the steps count as noise too.
     steps = np.maximum(series.quantile(series.moves(values), 0.75), sizes.quantiles([0.9])[0])
@@ -33,8 +34,10 @@ def mend_runs(series: Series, values: Floats) -> tuple[Bools, Floats]:
         at = np.flatnonzero(series.map(partial(_may_be_far, values, reach), bool))
         level = _running_median(series, values, at)
     far = np.abs(values[at] - level) > series.groups.spread(reach, at)
-    bad, mended = np.zeros(len(series), bool), values.copy()
-    bad[at[far]], mended[at[far]] = True, level[far]
+    bad = np.zeros(len(series), bool)
+    mended = values.copy()
+    bad[at[far]] = True
+    mended[at[far]] = level[far]
     return bad, mended
 
 
@@ -46,7 +49,8 @@ def _running_median(series: Series, values: Floats, at: Ints) -> Floats:
 
 def _may_be_far(values: Floats, reach: Floats, points: Points) -> Any:
     """A median lies within the range of any majority of its window: here, of 8 points."""
-    start, stop = points.at.start - 4, points.at.stop + 3
+    start = points.at.start - 4
+    stop = points.at.stop + 3
     padding = (max(-start, 0), max(stop - len(values), 0))
     least = most = np.pad(values[max(start, 0) : stop], padding, "edge")
     for width in (1, 2, 4):

@@ -13,7 +13,8 @@ from dfoutliers.errors import OptionError
 from dfoutliers.words import utc_offset
 
 DAY = float(NANOSECONDS["D"])
-WEEK, YEAR = 7 * DAY, 365.2425 * DAY
+WEEK = 7 * DAY
+YEAR = 365.2425 * DAY
 _UNITS = {
     "ms millisecond": DAY / 864e5,
     "s sec second": DAY / 86_400,
@@ -38,7 +39,8 @@ class Period(NamedTuple):
         if self.rows:
             return f"{self.length:g} rows"
         for unit in ("y", "mo", "w", "d", "h", "min"):
-            if (times := self.length / _LENGTHS[unit]) >= 1 and abs(times - round(times)) < 1e-9:
+            times = self.length / _LENGTHS[unit]
+            if times >= 1 and abs(times - round(times)) < 1e-9:
                 return f"{round(times)}{unit}"
         return f"{self.length / _LENGTHS['s']:g}s"
 
@@ -70,7 +72,8 @@ COUNTED = [Period(rows, rows=True) for rows in (4, 7, 12, 24)]
 
 def parse(option: str, value: Any, dated: bool = True) -> Period:
     """A row count; or, for times that are `dated`, a timedelta or text such as "1h30m"."""
-    length, rows = 0.0, isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
+    length = 0.0
+    rows = isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
     if rows:
         length = float(value) * (value > 1)
     elif isinstance(value, dt.timedelta | np.timedelta64):
@@ -86,7 +89,8 @@ def parse(option: str, value: Any, dated: bool = True) -> Period:
             f"{option} must be 'auto', a duration such as '7d' or '1y', or a number of rows from 2 "
             f"on, not {value!r}."
         )
-    if not ((period := Period(length, rows)).rows or dated):
+    period = Period(length, rows)
+    if not (period.rows or dated):
         raise OptionError(
             f"{option} is the duration {period}, but the time holds no dates. Give it in rows."
         )
@@ -155,8 +159,9 @@ def phase(clock: Floats, length: Floats | float, bins: Ints | int, calendar: boo
 def days_of(clock: Floats) -> tuple[Ints, Ints]:
     """Days since 1970, and each time's place among them. Calendars are too slow to ask of each."""
     days = np.floor(clock / DAY).astype(np.intp)
-    if len(days) and (last := days.max()) - (first := days.min()) < len(days):
-        return np.arange(first, last + 1), days - first
+    if len(days) and np.ptp(days) < len(days):
+        first = days.min()
+        return np.arange(first, days.max() + 1), days - first
     return days, np.arange(len(days))
 
 

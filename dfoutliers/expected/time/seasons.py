@@ -57,19 +57,23 @@ def find(
     Periods that are `forced` need not. Gives the seasons, and each point's offset by all of them,
     learnt without the point itself.
     """
-    whole, seasons, n = np.zeros(len(series)), [], series.sizes
+    whole = np.zeros(len(series))
+    seasons = []
+    n = series.sizes
     # Where many times are absent, the usual interval is coarser than the clock that made them.
     fine = series.quantile(series.intervals, 0.1)
     longest = np.fmax.reduceat(series.intervals, series.first)
     irregular = (longest > 1.4 * series.step) & (n > 20) & ~series.is_long
     for period in periods:
         length = period.lengths(series.step)
-        points, calendar = np.round(length / series.step), period.follows_calendar(encoding)
+        points = np.round(length / series.step)
+        calendar = period.follows_calendar(encoding)
         covered = (series.times[series.last] - series.times[series.first] + series.step) / length
         if (longest > length).any():  # a long outage counts as one cycle
             lost = np.fmax(series.intervals / series.each(length) - 1, 0)
             covered -= np.add.reduceat(lost, series.first)
-        used, offsets = (points >= 2) & (covered >= 1.99), np.empty(0)
+        used = (points >= 2) & (covered >= 1.99)
+        offsets = np.empty(0)
         finer = np.minimum(np.round(length / fine), n // 6) * (fine < series.step / 1.4)
         bins = np.where(used, np.maximum(points, finer).clip(0, MOST_BINS), 1).astype(np.intp)
         if used.any():
@@ -77,7 +81,8 @@ def find(
             width = np.clip(np.minimum(np.round(n / covered), points), 1, n).astype(np.intp)
             left = calm = values - whole
             # Single days drift through a calendar's bins, and are left to `habits`.
-            if calendar and (daily := (series.step < 1.5 * DAY) & ~series.is_long).any():
+            daily = (series.step < 1.5 * DAY) & ~series.is_long
+            if calendar and daily.any():
                 calm = np.where(series.each(daily), mend_runs(series, left)[1], left)
             placed = partial(bin_of, length=length, bins=bins, calendar=calendar)
             rest, apart, finish = _profile(series, calm, width, placed, int(bins.sum()), irregular)
@@ -101,17 +106,21 @@ def _profile(
     values less their trend, and their bins' means without them; and a function that makes the pass,
     for what `_means` gives.
     """
-    summary, free = series.summary, values.copy() if irregular.any() else values
-    bins = Groups(len(place := placed(summary.of(series.clock), summary.codes)), count, place)
+    summary = series.summary
+    free = values.copy() if irregular.any() else values
+    place = placed(summary.of(series.clock), summary.codes)
+    bins = Groups(len(place), count, place)
     # A mean of irregular points keeps some of the season, until that is taken out first.
     for _ in range(3 if irregular.any() else 1):
         trend = _trend(series, free, width)
         # One-sided spikes pull the trend aside, and that is no season.
-        center = series.quantile(rest := summary.of(values) - trend(summary), 0.5)
+        rest = summary.of(values) - trend(summary)
+        center = series.quantile(rest, 0.5)
         rest -= summary.each(center)
         filled = np.flatnonzero(bins.sizes)
         median = np.interp(np.arange(count), filled, sample_of(rest, bins).median()[filled])
-        limit = 2 * series.quantile(np.abs(away := rest - median[place]), 0.8)
+        away = rest - median[place]
+        limit = 2 * series.quantile(np.abs(away), 0.8)
         found = _means(median, place, np.clip(away, -summary.each(limit), summary.each(limit)))
         free[summary.at] = summary.of(values) - found[1] * summary.each(irregular)
 
@@ -126,7 +135,8 @@ def _profile(
 
 def _means(median: Floats, place: Ints, away: Floats) -> tuple[Floats, Floats]:
     """Each bin's mean, and each point's bin's without it, given how far it is from the `median`."""
-    total, n = np.bincount(place, away, len(median)), np.bincount(place, minlength=len(median))
+    total = np.bincount(place, away, len(median))
+    n = np.bincount(place, minlength=len(median))
     share = (n > 1) / np.maximum(n - 1, 1)  # of each of the bin's other points
     apart = (median * (n > 1) + total * share)[place] - away * share[place]
     return median * (n > 0) + total / np.maximum(n, 1), apart

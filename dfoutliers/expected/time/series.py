@@ -23,8 +23,10 @@ GOLDEN = (5**0.5 - 1) / 2
 """Steps of this share fall evenly on every phase of any season."""
 SUDDEN = 0.5
 """A step is sudden if it goes this share of the way between a point and its level."""
-FAULTS, FAULTS_PER_POINT = 8, 0.001
-"""What a series does more often than this, and this for each of its points, is its nature."""
+FAULTS = 8
+"""What a series does more often than this is its nature."""
+FAULTS_PER_POINT = 0.001
+"""A longer series may have this many more faults for each of its points."""
 
 
 class Series:
@@ -37,8 +39,12 @@ class Series:
 
     def __init__(self, groups: Groups, times: Floats, clock: Floats) -> None:
         """`clock` has the times as a wall clock shows them."""
-        self.groups, self.times, self.clock, self.sizes = groups, times, clock, groups.sizes
-        self.first, self.last = groups.starts, groups.starts + self.sizes - 1
+        self.groups = groups
+        self.times = times
+        self.clock = clock
+        self.sizes = groups.sizes
+        self.first = groups.starts
+        self.last = groups.starts + self.sizes - 1
         self.most_faults = FAULTS + (FAULTS_PER_POINT * self.sizes).astype(np.intp)
         self.is_long = self.sizes > 2 * SUMMARISED
         self._pieces = [self._points(part) for part in spans(len(times), CHUNK)]
@@ -90,6 +96,12 @@ class Series:
             found[points.at] = function(points)
         return found
 
+    def update(self, found: Floats, function: Callable[[Points], Any], marked: Bools) -> None:
+        """Set `found` to `function` at some points."""
+        at = np.flatnonzero(marked)
+        for points in self._pieces if len(at) > len(self) / 4 else [self._points(at)]:
+            found[points.at] = np.where(points.of(marked), function(points), points.of(found))
+
     def sample(self, values: Floats) -> Sample:
         """The summary's values. They are given for its points, or for all points."""
         some = self.summary.of(values) if len(values) == len(self) else values
@@ -120,13 +132,15 @@ class Series:
 
     def cover(self, starts: Ints, stops: Ints) -> Bools:
         """The points that lie in any of these stretches."""
-        lengths, marked = stops - starts, np.zeros(len(self), bool)
+        lengths = stops - starts
+        marked = np.zeros(len(self), bool)
         marked[(stops - np.cumsum(lengths)).repeat(lengths) + np.arange(lengths.sum())] = True
         return marked
 
     def is_cut_off(self, values: Floats, level: Floats, starts: Ints, stops: Ints) -> Bools:
         """Whether a series enters and leaves each stretch at once, rather than by small steps."""
-        own, cut = self.codes(starts), np.ones(len(starts), bool)
+        own = self.codes(starts)
+        cut = np.ones(len(starts), bool)
         for edge, end, side in ((starts, self.first, -1), (stops - 1, self.last, 1)):
             inside, outside = self.around(values, edge, [0, side]).T
             cut &= (edge == end[own]) | (abs(inside - outside) > SUDDEN * abs(inside - level[edge]))
@@ -160,12 +174,15 @@ class Points:
 
         They keep `margins` from its two ends. Away from those, they are a slice and a number.
         """
-        at, steps = self.at, self.each(offset)
-        low, high = self.each(self.first + margins[0]), self.each(self.last - margins[1])
+        at = self.at
+        steps = self.each(offset)
+        low = self.each(self.first + margins[0])
+        high = self.each(self.last - margins[1])
         whole = isinstance(at, slice) and not np.ndim(low)
         if whole and low <= at.start + steps and at.stop + steps <= high + 1:
             return slice(at.start + steps, at.stop + steps), steps
-        moved = np.minimum(np.maximum((places := self.places) + steps, low), high)
+        places = self.places
+        moved = np.minimum(np.maximum(places + steps, low), high)
         return moved, moved - places
 
     def beside(self, values: Floats, offset: int) -> Floats:
@@ -173,7 +190,8 @@ class Points:
 
     def sides(self, running: Floats, half: Ints | int) -> tuple[Any, Any, Any]:
         """The sum of up to `half` points on each side of each, and their two numbers."""
-        (back, before), (ahead, after) = self.reach(-half), self.reach(half)
+        back, before = self.reach(-half)
+        ahead, after = self.reach(half)
         total = self.of(running) - running[back] + (running[1:][ahead] - self.of(running[1:]))
         return total, -before, after
 
@@ -201,7 +219,8 @@ def arrange(
     unless the rows are the points as they stand. `doubted` values count only at a time that has
     no others. Gives None if no group is kept.
     """
-    times, kept = time.values, np.zeros(1, np.intp)
+    times = time.values
+    kept = np.zeros(1, np.intp)
     usable = np.isfinite(values) & np.isfinite(times)
     if groups.codes is None and usable.sum() >= FEWEST and (times[1:] > times[:-1]).all():
         rows: Any = slice(None) if usable.all() else usable  # one series in order needs no sorting
@@ -209,7 +228,8 @@ def arrange(
         if rows is usable:
             points = np.full(len(values), -1)
             points[usable] = np.arange(np.count_nonzero(usable))
-        series = Series(Groups(len(at := times[rows])), at, wall_clock(at, time.encoding))
+        at = times[rows]
+        series = Series(Groups(len(at)), at, wall_clock(at, time.encoding))
         return series, values[rows], kept, points
     codes = np.zeros(len(values), np.intp) if groups.codes is None else groups.codes
     rows = groups.order[usable[groups.order]]
@@ -217,10 +237,13 @@ def arrange(
         rows = rows[np.lexsort([times[rows], codes[rows]])]
     new = (np.diff(times[rows], prepend=np.nan) != 0) | (np.diff(codes[rows], prepend=-1) != 0)
     enough = np.bincount(codes[rows[new]], minlength=groups.count) >= FEWEST
-    if not len(kept := np.flatnonzero(enough)):
+    kept = np.flatnonzero(enough)
+    if not len(kept):
         return None
     rows, new = (each[enough[codes[rows]]] for each in (rows, new))
-    points, found, at = np.full(len(values), -1), values[rows], times[rows[new]]
+    points = np.full(len(values), -1)
+    found = values[rows]
+    at = times[rows[new]]
     points[rows] = number = np.cumsum(new) - 1
     if not new.all():
         alike = Groups(len(rows), len(at), number)

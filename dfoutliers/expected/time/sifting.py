@@ -17,8 +17,10 @@ from dfoutliers.expected.time.series import SUDDEN, Series
 
 STRAYS = 0.01
 """One point at each end of a series may be astray, or this share of them."""
-STRAY_STEPS, STRAY_SPAN = 20, 0.1
-"""A stray lies this many steps from the other points, and this share of their span."""
+STRAY_STEPS = 20
+"""A stray time lies this many steps from the other points."""
+STRAY_SPAN = 0.1
+"""A stray time also lies this share of the other points' span from them."""
 SHORT = 40
 """In a longer series, the fit sees past one bad point by itself."""
 BREAK = 3.0
@@ -27,9 +29,10 @@ OPEN_END = 0.18
 """Gross values that reach an end of their series are a shift if they are over this share of it."""
 FEW = 64
 """A series of up to this many points has too few to learn its noise from with several spikes."""
-CLEAR, LOUD = 2.5, 6.0
-"""Such spikes lie this many times as far from the running median as any other point, and this many
-median steps."""
+CLEAR = 2.5
+"""A short series' spikes lie this many times as far from its running median as any other point."""
+LOUD = 6.0
+"""They also lie this many of its median steps from it."""
 SMOOTH = 0.6
 """A series has a course if its median step is under this share of its median deviation."""
 ROUND = 0.04
@@ -58,12 +61,17 @@ class Sifting:
 
     def __init__(self, whole: Series, values: Floats, points: Ints | None) -> None:
         """`points` has each row's point or -1, unless the rows are the points as they stand."""
-        self.whole, self._values, self.points = whole, values, points
+        self.whole = whole
+        self._values = values
+        self.points = points
         self.aside = np.zeros(len(whole), np.int8)
         """Why each point was set aside, or 0."""
-        self.shifts, self.sizes = np.empty(0, np.intp), np.empty(0)
+        self.shifts = np.empty(0, np.intp)
+        self.sizes = np.empty(0)
         """The first point at each new level, and the change in the column's units."""
-        self.series, self.values, self.places = whole, values, np.arange(len(whole))
+        self.series = whole
+        self.values = values
+        self.places = np.arange(len(whole))
         """The points that are left, and their places in the whole."""
         self.onsets: dict[int, int] = {}
         """For the first point of each incident, the number of points over which it rose."""
@@ -80,7 +88,8 @@ class Sifting:
             self._remove(self._least(alone.rows) == CODE, RUN)
             suspects = self._least(alone.rows)
             self._remove(_cut_off(self.series, self.values, suspects, alone.center, rules), RUN)
-        if (stuck := frozen.find(self.series, self.values)).any():
+        stuck = frozen.find(self.series, self.values)
+        if stuck.any():
             # The median of a time's many rows may stand still while they move.
             same = (rows == self.by_row(self._values, 0)) | (alone.rows > SOUND)
             self._remove(stuck & self._least(same), STUCK)
@@ -91,13 +100,16 @@ class Sifting:
         """Take out offset runs and note shifts, if any. Both arrays are in each series' `unit`."""
         natural = counters.read(self.series, self.values)[0]
         runs, at, sizes = jumps.find(self.series, scaled - season, natural, scaled)
-        if (powers := _powers(self.series, self.values, at)).any():
+        powers = _powers(self.series, self.values, at)
+        if powers.any():
             units = np.bincount(at, powers, len(runs)).cumsum()
             usual = self.series.sample(units)
             runs |= units != self.series.each(usual.order(usual.n[:, None] // 2)[:, 0])
         kept = ~(runs[at] | runs[at - 1])
-        at, sizes = at[kept], sizes[kept]
-        self.shifts, self.sizes = self.places[at], sizes * unit[self.series.codes(at)]
+        at = at[kept]
+        sizes = sizes[kept]
+        self.shifts = self.places[at]
+        self.sizes = sizes * unit[self.series.codes(at)]
         runs |= _spikes(self.series, scaled - season, natural)
         self._remove(runs, RUN)
         return bool(runs.any() or len(at))
@@ -128,7 +140,8 @@ class Sifting:
         if not len(self.shifts):
             return 0.0
         at = self.places.searchsorted(self.shifts)
-        own, both = self.series.codes(at), self.values[at] + self.values[at - 1]
+        own = self.series.codes(at)
+        both = self.values[at] + self.values[at - 1]
         ratio = np.log((both + self.sizes) / (both - self.sizes))
         rises = np.where(scale.log[own], ratio, self.sizes / scale.unit[own])
         stairs = np.bincount(at, np.where(np.isfinite(rises), rises, 0), len(self.series)).cumsum()
@@ -150,7 +163,8 @@ class Sifting:
         if marked.any():
             self.aside[self.places[marked]] = why
             keep = ~marked | self.series.each(self.series.groups.total(~marked) < FEWEST_LEFT)
-            self.series, self.values = self.series.take(keep), self.values[keep]
+            self.series = self.series.take(keep)
+            self.values = self.values[keep]
             self.places = self.places[keep]
 
     def _least(self, rows: np.ndarray) -> np.ndarray:
@@ -165,22 +179,27 @@ class Sifting:
 def strays(series: Series) -> Bools:
     """The few points at either end whose times lie far from all the others."""
     few = np.maximum(STRAYS * series.sizes, 1).astype(np.intp)
-    first, last = series.first + few, series.last - few
+    first = series.first + few
+    last = series.last - few
     span = series.times[last] - series.times[first]
     reach = np.maximum(STRAY_SPAN * span, STRAY_STEPS * series.step)
     at = np.flatnonzero(series.intervals > series.each(reach))
-    early, late = at <= first[own := series.codes(at)], at > last[own]
+    own = series.codes(at)
+    early = at <= first[own]
+    late = at > last[own]
     starts = np.append(series.first[own[early]], at[late])
     return series.cover(starts, np.append(at[early], series.last[own[late]] + 1))
 
 
 def _breaks(series: Series, values: Floats) -> Bools:
     """A gross break in a series too short to learn its noise from with the break in it."""
-    if not (short := series.sizes <= SHORT).any():
+    short = series.sizes <= SHORT
+    if not short.any():
         return np.zeros(len(series), bool)
     rates = np.diff(values, prepend=np.nan) / series.intervals
     into = (rates - series.each(series.quantile(rates, 0.5))) * series.intervals
-    back, steps = -np.roll(into, -1), series.sample(np.abs(into))
+    back = -np.roll(into, -1)
+    steps = series.sample(np.abs(into))
     # A break makes the two largest steps, or at an end the largest one.
     others = steps.order(np.maximum(steps.n[:, None] - [2, 3], 0)).T
     floor = np.maximum(series.sample(values).step(), 1e-9 * series.quantile(np.abs(values), 1))
@@ -236,8 +255,10 @@ def _powers(series: Series, values: Floats, at: Ints) -> Floats:
     """
     beside = series.around(values, at, np.arange(-3, 3))
     before, after = np.median(beside.reshape(-1, 2, 3), axis=2).T
-    power = np.round(logarithm := np.log10(np.abs(after / before)))
-    unit, sign = power * (np.abs(power) > 1), np.sign(after) / 2 * (power == 0)
+    logarithm = np.log10(np.abs(after / before))
+    power = np.round(logarithm)
+    unit = power * (np.abs(power) > 1)
+    sign = np.sign(after) / 2 * (power == 0)
     return np.where(np.abs(logarithm - power) < ROUND, np.where(after * before > 0, unit, sign), 0)
 
 
@@ -245,11 +266,13 @@ def _cut_off(
     series: Series, values: Floats, suspects: np.ndarray, center: Floats, rules: Sequence[int]
 ) -> Bools:
     """The suspects that neither a habit nor their series' course explains."""
-    at = np.flatnonzero(odd := suspects > SOUND)
+    odd = suspects > SOUND
+    at = np.flatnonzero(odd)
     odd[at] = Habits.of(series, odd, odd.astype(float), rules).at(series, at)[1] == 0
     odd &= ~_recur(series, odd)
     starts, stops = series.stretches(odd)
-    own, n = series.codes(starts), series.sizes
+    own = series.codes(starts)
+    n = series.sizes
     level = np.broadcast_to(series.each(center), len(series))
     step = series.quantile(series.moves(values), 0.5)
     rough = step > SMOOTH * series.quantile(np.abs(values - level), 0.5)
