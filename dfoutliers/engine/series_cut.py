@@ -1,6 +1,6 @@
 """The verdicts on columns in time: which rows are odd, how certainly, and in which words."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,81 +8,23 @@ import numpy as np
 
 from dfoutliers import words
 from dfoutliers.calendars import calendar_of
-from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.columns import Floats, Ints
 from dfoutliers.decide import Decision, decide
 from dfoutliers.decide.series import Drifting, Shift
 from dfoutliers.engine import clock, column_patterns
-from dfoutliers.engine.batch import Batch
-from dfoutliers.engine.cut import PAST, ColumnCut, Scoring
 from dfoutliers.engine.episodes import Episode, rows_of, worded
-from dfoutliers.engine.stretches import NAMED, Stretches
+from dfoutliers.engine.odd_rows import NAMED, OddRows
+from dfoutliers.engine.stretches import Stretches
 from dfoutliers.engine.verdict import Band, Pattern
 from dfoutliers.errors import listing
-from dfoutliers.expected.time import Forecast, drifts
+from dfoutliers.expected.time import drifts
 from dfoutliers.expected.time.periods import DAY
-from dfoutliers.expected.time.sifting import STUCK, Sifting
-from dfoutliers.methods.base import ColumnMethod, Limits
-
-DEVIATIONS_IN_UNIT = 2.56
-"""The middle 80% of normal values span this many deviations."""
 
 
-class SeriesCut(ColumnCut):
-    """Rows against their own limits. All that lie outside are flagged, until `settle` has run.
+class SeriesCut(OddRows):
+    """The odd rows of a column, once `settle` has decided them."""
 
-    `plain` is the column's test without its time, and `fallen` are the rows of outages. New rows
-    have no `sifting`.
-    """
-
-    def __init__(
-        self,
-        method: ColumnMethod,
-        batch: Batch,
-        plain: ColumnCut,
-        limits: Limits,
-        scoring: Callable[[Limits], Scoring],
-        model: Forecast,
-        sifting: Sifting | None,
-        fallen: Ints,
-    ) -> None:
-        super().__init__(plain.column, batch.groups, limits, scoring, moving=True)
-        self.method = method
-        self.batch = batch
-        self.plain = plain
-        self.model = model
-        self.sifting = sifting
-        self.fallen = fallen
-        self.reported = self.flagged.copy()
-        self.drifts: list[Episode] = []
-        self.plain_patterns = plain.patterns() if (plain.flagged & self.flagged).any() else []
-        self.alone = np.full(len(self.flagged), -1, np.int32)
-        """Each row's place among the `plain_patterns`, or -1."""
-        self.named = self.alone.copy()
-        """The same, for the codes and copies alone."""
-        for at, pattern in enumerate(self.plain_patterns):
-            if pattern.kind != "population":
-                self.alone[pattern.rows] = at
-            if pattern.kind in NAMED:
-                self.named[pattern.rows] = at
-
-    def group_of(self, rows: Ints) -> Ints:
-        return self._group_of(rows)
-
-    @cached_property
-    def oddness(self) -> tuple[Floats, Floats]:
-        """Each row's score over its limit, and its deviations from the median of its series."""
-        series = self.groups.spread(np.append(self.model.series, -1))
-        center = np.append(self.model.scale.center, np.nan)[series]
-        unit = np.append(self.model.scale.unit, np.nan)[series]
-        return self.relative_score(), np.abs(
-            self.column.values - center
-        ) / unit * DEVIATIONS_IN_UNIT
-
-    @cached_property
-    def may_testify(self) -> Bools:
-        """The rows that hold a reading: no code or copy, and no frozen value."""
-        frozen = self.sifting is not None and self.sifting.why == STUCK
-        return np.asarray((self.named < 0) & np.logical_not(frozen))
+    drifts: tuple[Episode, ...] = ()
 
     def settle(self, stretches: Stretches) -> None:
         """Flag only the faults that are as certain as the method asks."""
@@ -112,13 +54,7 @@ class SeriesCut(ColumnCut):
         said = (
             f"drifts {way} from {{0}}, by about {rate} {'a day' if dated else 'per unit of time'}"
         )
-        self.drifts.append(Episode(decide(Drifting(others)), rows, drift.rate, said))
-
-    def score(self) -> Floats:
-        """A fault that lay within its limits, which are now closed, scores just past the limit."""
-        reach = np.minimum(self.limits.upper - self.center, self.center - self.limits.lower)
-        shut = reach <= 2 * self.column.encoding.blur * np.abs(self.center)
-        return np.minimum(super().score(), np.where(shut, self.scoring.top * PAST, np.inf))
+        self.drifts += (Episode(decide(Drifting(others)), rows, drift.rate, said),)
 
     def decisions(self, rows: Ints) -> list[Decision]:
         return list(self._decisions[rows])

@@ -1,15 +1,14 @@
 """The odd rows of a series, cut into stretches, each with its evidence and its decision."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.decide import Decision, decide
 from dfoutliers.decide.series import SHORTEST_RUN, Stretch
+from dfoutliers.engine.odd_rows import OddRows
 from dfoutliers.expected.time import habits
 from dfoutliers.expected.time.incidents import OFTEN, ONSET
 from dfoutliers.expected.time.periods import DAY
@@ -18,11 +17,6 @@ from dfoutliers.expected.time.sifting import INCIDENT, RUN, STUCK
 from dfoutliers.stats.cloud import hash_rows
 from dfoutliers.stats.groups import Groups
 
-if TYPE_CHECKING:
-    from dfoutliers.engine.series_cut import SeriesCut
-
-NAMED = ("code", "unit", "sign")
-"""The kinds of fault that a column shows without its time."""
 JOINS = 2.0
 """A run joins its series if, undone, one of its ends is within this factor of what is expected."""
 MINOR = 3.0
@@ -45,7 +39,7 @@ class Stretches:
     A model judges its rows one by one, so there each row is a stretch.
     """
 
-    def __init__(self, cut: SeriesCut, others: Sequence[SeriesCut]) -> None:
+    def __init__(self, cut: OddRows, others: Sequence[OddRows]) -> None:
         self.cut = cut
         self.rows = np.flatnonzero(cut.reported)
         sifting = cut.sifting
@@ -75,7 +69,7 @@ class Stretches:
         return np.add.reduceat(np.nan_to_num(of_rows, posinf=1e30), self.firsts) / self.sizes
 
     @np.errstate(all="ignore")
-    def _decide(self, why: np.ndarray, others: Sequence[SeriesCut]) -> np.ndarray:
+    def _decide(self, why: np.ndarray, others: Sequence[OddRows]) -> np.ndarray:
         """Stretches with the same evidence are decided once."""
         cut = self.cut
         onsets = cut.sifting.onsets if cut.sifting else {}
@@ -144,7 +138,7 @@ class Stretches:
         least = np.maximum(habits.SHARE * days, np.bincount(own, minlength=len(days)) / 4)
         return np.asarray((alike > np.maximum(least, 3)[own]) & (days[own] > 3))
 
-    def _witnesses(self, others: Sequence[SeriesCut]) -> Ints:
+    def _witnesses(self, others: Sequence[OddRows]) -> Ints:
         """For each stretch, the first of the other columns that is as odd then, or -1."""
         found = np.full(len(self.firsts), -1)
         if not others:

@@ -198,7 +198,8 @@ class Points:
 
 def running_total(values: Floats) -> Floats:
     """The sum of the values before each place."""
-    total = np.zeros(len(values) + 1)
+    total = np.empty(len(values) + 1)
+    total[0] = 0
     np.cumsum(values, out=total[1:])
     return total
 
