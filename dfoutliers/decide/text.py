@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -72,9 +73,19 @@ class Vocabulary:
         return len(list(matches)) / max(len(self.rows), 1)
 
 
+class TextFinding(Finding):
+    def dismissals(self) -> Steps:
+        """The readings that leave no doubt. Each takes the finding, and says whether it fits."""
+        return ()
+
+    @property
+    def dismissed(self) -> bool:
+        return any(dismissal(self) for dismissal in self.dismissals())
+
+
 @dataclass(frozen=True, kw_only=True)
-class OddLabel(Finding):
-    """What all findings in text have in common."""
+class OddLabel(TextFinding):
+    """A finding about a label, whichever rows hold it."""
 
     column: Vocabulary
     label: str
@@ -92,17 +103,6 @@ class OddLabel(Finding):
     @property
     def rows_meant(self) -> int:
         return self.column.rows.get(self.meant or "", 0)
-
-    def readings(self) -> Steps:
-        return ()
-
-    def dismissals(self) -> Steps:
-        """The readings that leave no doubt. Each takes the finding, and says whether it fits."""
-        return ()
-
-    @property
-    def dismissed(self) -> bool:
-        return any(dismissal(self) for dismissal in self.dismissals())
 
 
 # Another case, stray spaces, or another Unicode form
@@ -529,10 +529,22 @@ def a_large_amount(finding: Rounded, cause: Cause) -> str | None:
 # Rows that disagree with the others of their key
 
 
+class Doubt(IntEnum):
+    """Whether the key may be the wrong cell, where two columns decide each other."""
+
+    NONE = 0
+    MUTUAL = 1
+    """No third column says which of the two is wrong."""
+    SPARED = 2
+    """More rows speak against this cell, but the other is blamed as the less like a key."""
+
+
 @dataclass(frozen=True, kw_only=True)
-class Dissent(Finding):
+class Dissent(TextFinding):
     meant: str
     """The label of the other rows."""
+    is_label: bool
+    """Whether the column holds labels, and not numbers or dates."""
     key: Hashable
     """The name of the column that decides this one."""
     named_as_key: bool
@@ -546,21 +558,31 @@ class Dissent(Finding):
     """Whether `meant` is the key's own label."""
     scattered: bool
     """Whether the exceptions are as few and as varied as slips are."""
-    mutual: bool
-    """Whether the label decides the key as well, and no third column says which is wrong."""
+    doubt: int
+    """A `Doubt`."""
 
     def causes(self) -> Steps:
         return (contradicts_its_key,)
 
+    def dismissals(self) -> Steps:
+        return (often_equal,)
+
     def readings(self) -> Steps:
-        return (usually_equal, true_exceptions, few_witnesses, a_mere_tendency)
+        return (
+            usually_equal,
+            true_exceptions,
+            a_changed_value,
+            the_key_is_wrong,
+            few_witnesses,
+            a_mere_tendency,
+        )
 
 
 def contradicts_its_key(dissent: Dissent) -> Cause:
     """Shown where nearly all rows obey a key that is named as one, or that decides many labels."""
     identifies = dissent.named_as_key or dissent.n_values >= COMMON
     because = f"{dissent.agreeing:,} rows with the same {dissent.key} hold {dissent.meant!r}."
-    shown = identifies and dissent.errors <= EXACT and not dissent.mutual
+    shown = identifies and dissent.errors <= EXACT and dissent.doubt == Doubt.NONE
     return Cause("text", because, shown)
 
 
@@ -571,10 +593,30 @@ def usually_equal(dissent: Dissent, cause: Cause) -> str | None:
     return f"The column usually equals {dissent.key}, but it need not."
 
 
+def often_equal(dissent: Dissent) -> bool:
+    """Most loans are funded with the amount that was asked for, and many are not."""
+    return dissent.copies_key and not (dissent.scattered and dissent.is_label)
+
+
 def true_exceptions(dissent: Dissent, cause: Cause) -> str | None:
     if dissent.scattered:
         return None
     return f"Exceptions are many or recur, so one {dissent.key} may truly have several values."
+
+
+def a_changed_value(dissent: Dissent, cause: Cause) -> str | None:
+    """A product has one price, until it has another."""
+    if dissent.is_label:
+        return None
+    return (
+        f"Most rows of its {dissent.key} hold {dissent.meant}, but a number or a date may change."
+    )
+
+
+def the_key_is_wrong(dissent: Dissent, cause: Cause) -> str | None:
+    if dissent.doubt < Doubt.SPARED:
+        return None
+    return f"It may be {dissent.key} that is wrong in this row."
 
 
 def few_witnesses(dissent: Dissent, cause: Cause) -> str | None:

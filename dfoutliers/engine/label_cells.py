@@ -1,12 +1,13 @@
 """What a fitted table says of a column of text."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from dfoutliers import words
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.conditions import Condition, Field, OneOf
 from dfoutliers.decide import Certainty, Decision
@@ -31,9 +32,8 @@ def learn(batch: Batch) -> tuple[TextModel | None, ...]:
 
 def judge(method: Cellwise, models: Sequence[TextModel | None], batch: Batch) -> dict[int, Cells]:
     """The verdicts on the tested text, by its place among the columns."""
-    names = [each.name for each in (*batch.columns, *batch.context)]
-    least = method.least_certainty
-    found = {at: LabelCells(batch.columns[at], least, names) for at in _places_of_text(batch)}
+    every = [*batch.columns, *batch.context]
+    found = {at: LabelCells(every, at, method.least_certainty) for at in _places_of_text(batch)}
     for group, rows, columns in _by_group(batch) if found else ():
         model = models[group]
         if model is not None:
@@ -55,12 +55,12 @@ def _by_group(batch: Batch) -> Iterator[tuple[int, Ints | slice, list[Column]]]:
 
 
 class LabelCells(Cells):
-    """The cells of one text column. `names` are those of all columns, any of which may be a key."""
+    """The cells of the text column `at` one place among `columns`, any of which may be its key."""
 
-    def __init__(self, column: Column, least: Certainty, names: Sequence[Hashable]) -> None:
-        self.column = column
+    def __init__(self, columns: Sequence[Column], at: int, least: Certainty) -> None:
+        self.columns = columns
+        self.column = column = columns[at]
         self.least = least
-        self.names = names
         self.flaws: list[Flaw] = []
         self.places = np.full(len(column.values), -1)
         """For each row, the place of its flaw in `flaws`, or -1."""
@@ -122,16 +122,18 @@ class LabelCells(Cells):
         codes, first, counts = np.unique(column.values[rows], return_index=True, return_counts=True)
         order = np.argsort(-counts, kind="stable")
         listed = codes[order[:MOST_LISTED]]
-        labels = tuple(column.encoding.labels[int(code)] for code in listed)
         flaw = self.flaws[self.places[rows[first[order[0]]]]]
 
         if flaw.key is not None:
-            text = f"{column.name} {flaw.fault.words} {self.names[flaw.key]}"
+            text = f"{column.name} {flaw.fault.words} {self.columns[flaw.key].name}"
         else:
-            text = f"{column.name} = {labels[0]!r} {flaw.fault.words}"
+            label = words.spell(listed.item(0), column.encoding)
+            text = f"{column.name} = {label!r} {flaw.fault.words}"
             if len(codes) > 1:
                 text += f", like {count(len(codes) - 1, 'other label')}"
         condition: Condition | None = None
-        if np.array_equal(np.flatnonzero(np.isin(column.values, listed)), rows):
+        selected = np.flatnonzero(np.isin(column.values, listed))
+        if column.encoding.nominal and np.array_equal(selected, rows):
+            labels = tuple(column.encoding.labels[int(code)] for code in listed)
             condition = OneOf(Field(column.name, column.encoding), labels)
         return Pattern(flaw.decision.kind, column.name, rows, text, condition, flaw.decision)

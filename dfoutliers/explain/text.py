@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from dfoutliers import words
-from dfoutliers.columns import Column, Ints
+from dfoutliers.columns import Column, Floats, Ints
 from dfoutliers.decide import Certainty
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.label_cells import LabelCells
@@ -26,49 +26,56 @@ def statements(
     run: Run, source: Table, rows: Ints, write: Writer, most: int | None
 ) -> Iterator[Statement]:
     """Those of some rows, by what `source` shows to be usual. At most `most` of a column."""
-    batch = run.verdict.batch
-    columns = [*batch.columns, *batch.context]
+    for cells in () if run.fitted.by else run.verdict.cells.values():
+        if isinstance(cells, LabelCells):
+            yield from of_column(cells, None if source is run.table else source, rows, write, most)
+
+
+def of_column(
+    cells: LabelCells, reference: Table | None, rows: Ints, write: Writer, most: int | None
+) -> Iterator[Statement]:
+    """The same for one column, which is compared with itself unless there is a `reference`."""
+    column = cells.column
 
     @cache
-    def in_source(at: int) -> Column:
-        return source.read(columns[at].name, columns[at].encoding)
+    def compared(own: Column) -> Floats:
+        return (own if reference is None else reference.read(own.name, own.encoding)).values
 
     @cache
-    def density(at: int, key: int | None, value: float) -> Density:
-        """That of a column's labels, in the rows where its key has a value if it has a key."""
-        codes = in_source(at).values
-        if key is not None:
-            codes = codes[in_source(key).values == value]
+    def density(key: Column | None, value: float) -> Density:
+        """That of the column's labels, in the rows where a key has a value, or in all."""
+        codes = compared(column) if key is None else compared(column)[compared(key) == value]
         return Density(*np.unique(codes[~np.isnan(codes)], return_counts=True), nominal=True)
 
-    def statement(at: int, cells: LabelCells, row: int) -> Statement:
+    odd = rows[cells.reported[rows]].tolist()
+    odd.sort(key=lambda row: cells.flaws[cells.places[row]].rank(), reverse=True)
+    for row in odd[:most]:
         flaw = cells.flaws[cells.places[row]]
-        column = columns[at]
-        code = column.values.item(row)
-        label = words.spell(code, column.encoding)
         if flaw.key is None:
-            peers = density(at, None, 0)
+            peers = density(None, 0)
             clauses = []
             what = flaw.fault.words
             rather = f"probably {flaw.meant!r}"
         else:
-            value = columns[flaw.key].values.item(row)
-            peers = density(at, flaw.key, value)
-            clauses = [equality(write, columns[flaw.key], value)]
+            key = cells.columns[flaw.key]
+            peers = density(key, key.values.item(row))
+            clauses = [equality(write, key, key.values.item(row))]
             what = f"is unusual{where(clauses)}"
             rather = f"usually {flaw.meant!r}"
         if flaw.meant is None:
             rather = f"usually like {flaw.example!r}"
+        code = column.values.item(row)
+        label = words.spell(code, column.encoding)
         # A label that many rows share is more a habit than a slip.
         habit = np.log10(np.clip(peers.counts[peers.distinct == code].sum(), 1, 10))
-        return Statement(
+        yield Statement(
             row,
             f"{column.name} = {label!r} {what} ({count(peers.n, 'row')}; {rather})",
             column.name,
             label,
             expected=f"like {flaw.example}" if flaw.meant is None else flaw.meant,
             size=peers.n,
-            outlierness=peers.outlierness(code, member=source is run.table),
+            outlierness=peers.outlierness(code, member=reference is None),
             strength=round(float(STRENGTH[flaw.decision.certainty] - habit), 3),
             clauses=clauses,
             kind=flaw.decision.kind,
@@ -76,9 +83,3 @@ def statements(
             certain=flaw.fault != Fault.LONE,
             certainty=flaw.decision.certainty,
         )
-
-    for at, cells in enumerate(() if run.fitted.by else run.verdict.cells.values()):
-        if isinstance(cells, LabelCells):
-            odd = rows[cells.reported[rows]].tolist()
-            odd.sort(key=lambda row: cells.flaws[cells.places[row]].rank(), reverse=True)
-            yield from (statement(at, cells, row) for row in odd[:most])

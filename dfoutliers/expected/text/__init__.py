@@ -2,11 +2,11 @@
 
 A label may be at fault by its `spelling`, its `shape` or the `damage` that a program did to it, and
 a cell by `dependencies` on other columns. These checks only propose findings, which are weighed in
-decide/text.py. `labels` does so for one column, and `model` for a table. The work is on distinct
-labels, and not on rows.
+decide/text.py. `labels` and `keys` put them to it, and `model` holds what was learnt of a table.
+The work is on distinct labels, and not on rows.
 """
 
-from dfoutliers.expected.text.faults import Fault, Flaw
-from dfoutliers.expected.text.model import TextCells, TextModel
+from dfoutliers.expected.text.faults import Fault, Flaw, TextCells
+from dfoutliers.expected.text.model import TextModel
 
 __all__ = ["Fault", "Flaw", "TextCells", "TextModel"]

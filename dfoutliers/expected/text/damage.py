@@ -5,10 +5,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 
+import numpy as np
+
+from dfoutliers.columns import Column
+from dfoutliers.decide import decide
 from dfoutliers.decide.text import LOST, Garbled, Placeholder, Rounded, Vocabulary
-from dfoutliers.expected.text.faults import Fault, Proposal
+from dfoutliers.expected.text.faults import Fault, Flaw, Proposal, TextCells
 from dfoutliers.frames.identifiers import is_key
 from dfoutliers.frames.reading.missing import is_missing
+
+LONG_KEY = 1e11
+"""A spreadsheet writes numbers from here on in scientific notation."""
+KEPT_DIGITS = 6
+"""It keeps at most so many of their digits."""
 
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[Ee]\+(0[7-9]|[1-9]\d)")
 _LIKE_A_KEY = r"[\w-]*\d{6}[\w-]*"
@@ -43,6 +52,32 @@ def proposals(labels: Sequence[str], column: Vocabulary) -> Iterator[Proposal]:
         for code in rounded:
             key = Rounded(column=column, label=labels[code], among_keys=among_keys)
             yield Proposal(code, Fault.ROUNDED, key)
+
+
+def rounded_keys(column: Column) -> TextCells:
+    """The rows of a number column that hold a long key with only its first digits left.
+
+    The column is named as a key, or its other values are whole numbers of one length. One round
+    value among them may be chance, or the first of a series.
+    """
+    cells = TextCells([], np.full(len(column.values), -1))
+    values = column.values + float(column.encoding.origin)
+    long = np.flatnonzero((values >= LONG_KEY) & (values < np.inf))
+    if column.encoding.kind != "number" or 2 * len(long) <= np.count_nonzero(values > 0):
+        return cells
+    digits = np.floor(np.log10(values[long])) + 1
+    rounded = values[long] % 10 ** (digits - KEPT_DIGITS) == 0
+    named = is_key(column.name)
+    others = values[long[~rounded]]
+    # Amounts differ in length, and timestamps have round ones among them by their step.
+    like_keys = np.ptp(digits) == 0 and (others % 1000 >= 1).any() and not (others % 1).any()
+    if np.count_nonzero(rounded) > 1 and (named or like_keys):
+        label = f"{values[long[rounded][0]]:G}"
+        finding = Rounded(column=Vocabulary(column.name, {}), label=label, among_keys=named)
+        example = f"{others[0]:.0f}" if len(others) else "a key with all its digits"
+        cells.flaws.append(Flaw(Fault.ROUNDED, decide(finding), example=example))
+        cells.places[long[rounded]] = 0
+    return cells
 
 
 def decoded_again(label: str) -> str:

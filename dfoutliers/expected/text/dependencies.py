@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
+from dfoutliers.decide.text import Doubt
 
 MOST_SLIPS = 0.1
 """Under a strict dependency, at most this share of the rows disagree with their key."""
@@ -42,7 +43,7 @@ class Dependency:
     keys: Floats
     """The key's values whose rows mostly agree, sorted."""
     values: Floats
-    """The code of the label on which they agree."""
+    """The value on which they agree."""
     sizes: Ints
     """How many rows agree."""
     errors: float = 0.0
@@ -59,11 +60,17 @@ class Dependency:
         return np.where(known, self.values[place], np.nan), self.sizes[place] * known
 
 
-class Tally:
-    """How the rows of each key vote on a column. Both are given as codes, one for each row."""
+def _factorised(values: Floats) -> tuple[Floats, Ints, Ints]:
+    """The distinct values, each value's place among them, and their counts. NaN is one value."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct, distinct.searchsorted(values), counts
 
-    def __init__(self, keys: Ints, labels: Ints) -> None:
-        self.totals = np.bincount(labels)
+
+class Tally:
+    """How the rows of each key vote on a column. `keys` are codes, one for each row."""
+
+    def __init__(self, keys: Ints, values: Floats) -> None:
+        self.values, labels, self.totals = _factorised(values)
         pairs, self.counts = np.unique(keys * len(self.totals) + labels, return_counts=True)
         self.keys, self.labels = np.divmod(pairs, len(self.totals))
         # The arrays above have an entry for each pair of key and label, those below for each key.
@@ -90,7 +97,7 @@ class Tally:
     def unanimous(self) -> Bools:
         """The keys whose rows agree but for slips. None do if most exceptions recur."""
         # At this rate of errors, spread over the other values, a slip may recur by chance.
-        chance = self.errors * self.spread(self.sizes) / max(np.count_nonzero(self.totals) - 1, 1)
+        chance = self.errors * self.spread(self.sizes) / max(len(self.totals) - 1, 1)
         by_chance = self.counts <= 1 + 2 * chance + 2 * np.sqrt(chance) * (chance > 0.2)
         outvoted = self.counts * FEWEST <= self.spread(self.agree)
         slips = np.add.reduceat(self.counts * (by_chance & outvoted), self.starts)
@@ -114,9 +121,9 @@ class Tally:
         varied = len(np.unique(self.winners()[clear])) >= FEWEST
         return np.asarray(clear & (self.is_vote() and usual and like_errors and varied))
 
-    def winners(self) -> Ints:
+    def winners(self) -> Floats:
         """The commonest label of each key."""
-        return self.labels[np.lexsort([-self.counts, self.keys])[self.starts]]
+        return self.values[self.labels[np.lexsort([-self.counts, self.keys])[self.starts]]]
 
 
 class Key:
@@ -124,9 +131,7 @@ class Key:
 
     def __init__(self, at: int, values: Floats) -> None:
         self.at = at
-        self.distinct, self.codes, counts = np.unique(
-            values, return_inverse=True, return_counts=True
-        )
+        self.distinct, self.codes, counts = _factorised(values)
         rows = np.flatnonzero((counts[self.codes] > 1) & np.isfinite(values))
         self.repeated = rows
         self.recurs = np.count_nonzero(counts > FEWEST) > 1 and len(rows) >= 0.3 * len(values)
@@ -136,12 +141,12 @@ class Key:
         self.screened = rows[self.codes[rows] % stride == 0] if many else rows[::stride]
 
     def decides(self, column: int, values: Floats) -> tuple[Dependency | None, Dependency | None]:
-        """How a column's codes depend on this key: strictly, and for other keys by a vote."""
+        """How a column's values depend on this key: strictly, and for other keys by a vote."""
         for rows, slack in ((self.screened, 2), (self.repeated, 1)):
-            rows = rows[~np.isnan(values[rows])]
-            if len(rows) < 10 * FEWEST:
+            rows = rows[np.isfinite(values[rows])]
+            if not self.recurs or len(rows) < 10 * FEWEST:
                 return None, None
-            tally = Tally(self.codes[rows], values[rows].astype(np.intp))
+            tally = Tally(self.codes[rows], values[rows])
             if not (tally.is_strict(slack) or tally.is_vote(slack**0.25)):
                 return None, None
         strict = tally.unanimous() & tally.is_strict()
@@ -152,7 +157,7 @@ class Key:
         if not chosen.any():
             return None
         keys = self.distinct[tally.keys[tally.starts[chosen]]]
-        values = tally.winners()[chosen].astype(float)
+        values = tally.winners()[chosen]
         return Dependency(self.at, column, keys, values, tally.agree[chosen], tally.errors)
 
 
@@ -169,8 +174,7 @@ class Breaches:
         self.balance = np.zeros(len(actual), np.intp)
         """The keys that speak against the cell, less those that bear it out."""
         self.strict = np.zeros(len(actual), bool)
-        self.mutual = np.zeros(len(actual), bool)
-        """Whether the key is in doubt too, with no third column to settle it."""
+        self.doubt = np.zeros(len(actual), np.int8)
 
     def add(self, number: int, rule: Dependency, keys: Floats, *, strict: bool) -> None:
         implied, support = rule.at(keys)
@@ -194,7 +198,7 @@ def blame(
     """The cells that disagree with their keys, by the place of their column.
 
     `sound` is each column without the values that are wrong by themselves. `standing` is higher
-    for a column that is more like a key.
+    for a column that is more like a key, and its first entry is whether it is named as one.
     """
     rules = [*strict, *votes]
     found = {at: Breaches(actual[at]) for at in {rule.column for rule in rules}}
@@ -208,8 +212,18 @@ def blame(
             # Of two cells that contradict each other, the one with more rows against it loses.
             mutual = (own.key == other) & (found[other].key == at) & (against[other] > 0)
             mutual &= found[other].strict | ~own.strict  # no vote outweighs a strict dependency
-            ours = against[at] * (BENEFIT if standing(at) < standing(other) else 1)
-            theirs = against[other] * (BENEFIT if standing(other) < standing(at) else 1)
-            own.support[mutual & (theirs >= ours if other > at else theirs > ours)] = 0
-            own.mutual |= mutual & (own.balance < 2)
+            rows = np.flatnonzero(mutual)
+            ours = against[at][rows]
+            theirs = against[other][rows]
+            fewer = theirs + (other > at) > ours
+            if standing(at) < standing(other):
+                cleared = theirs > BENEFIT * ours
+            elif standing(at) > standing(other):
+                cleared = BENEFIT * theirs >= ours
+            else:
+                cleared = fewer
+            # Without a name to go by, the cell with more rows against it stays in doubt.
+            spared = cleared & ~fewer & own.strict[rows] & (standing(at)[0] == standing(other)[0])
+            own.support[rows[cleared & ~spared]] = 0
+            own.doubt[rows] = np.where(spared, Doubt.SPARED, Doubt.MUTUAL * (own.balance[rows] < 2))
     return found

@@ -1,11 +1,22 @@
 """The kinds of fault in text, and what is said of a cell that has one."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from dfoutliers.columns import Bools, Column, Ints
 from dfoutliers.decide import Certainty, Decision
 from dfoutliers.decide.text import OddLabel
+
+AS_RELEASED = Decision(
+    "text", Certainty.SURE, "The model is of an earlier release, and acts on all that it finds."
+)
+"""The decision on every finding of a model of format 2 or 3."""
 
 
 class Fault(IntEnum):
@@ -51,7 +62,7 @@ class Proposal(NamedTuple):
     fault: Fault
     finding: OddLabel
 
-    def given(self, **evidence: Any) -> "Proposal":
+    def given(self, **evidence: Any) -> Proposal:
         """The same, with further evidence in its finding."""
         return self._replace(finding=replace(self.finding, **evidence))
 
@@ -78,3 +89,29 @@ class Flaw:
         """A cell keeps its highest flaw: the most certain, and then one that says what happened."""
         telling = self.meant is not None or self.fault >= Fault.MISSING
         return self.decision.certainty, telling, self.fault
+
+
+@dataclass(frozen=True, eq=False)
+class TextCells:
+    """The flaws in the rows of one column."""
+
+    flaws: list[Flaw]
+    places: Ints
+    """For each row, the place of its flaw in `flaws`, or -1."""
+
+    @classmethod
+    def of(cls, column: Column, flaws: dict[int, Flaw]) -> TextCells:
+        """From the flaws of the column's labels, by their codes."""
+        places = np.full(len(column.encoding.labels) + 1, -1)  # the last is for missing cells
+        places[list(flaws)] = range(len(flaws))
+        codes = np.where(np.isnan(column.values), -1, column.values).astype(np.intp)
+        return cls(list(flaws.values()), places[codes])
+
+    def where(self, chosen: Sequence[bool]) -> Bools:
+        """The rows whose flaw is chosen, given an answer for each of `flaws`."""
+        return np.array([*chosen, False])[self.places]
+
+    @property
+    def misspelt(self) -> Bools:
+        """The rows that hold a wrong spelling of another label, with no innocent reading."""
+        return self.where([f.firm and f.meant is not None and f.key is None for f in self.flaws])

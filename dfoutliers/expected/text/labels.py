@@ -7,19 +7,16 @@ from itertools import chain, compress
 import numpy as np
 
 from dfoutliers.columns import Column, Floats, Ints
-from dfoutliers.decide import Certainty, Decision, decide
+from dfoutliers.decide import decide
 from dfoutliers.decide.text import RECURS, Vocabulary
 from dfoutliers.expected.text import damage
-from dfoutliers.expected.text.faults import Fault, Flaw, Proposal
+from dfoutliers.expected.text.faults import AS_RELEASED, Fault, Flaw, Proposal
 from dfoutliers.expected.text.shape import Shape
 from dfoutliers.expected.text.spelling import Spelling
 from dfoutliers.frames.roles import role_of
 
 CHANCE = 0.001
 """A label's rows bear it out if slips would lie so close together with less than this chance."""
-AS_RELEASED = Decision(
-    "text", Certainty.SURE, "The model is of an earlier release, and acts on all that it finds."
-)
 
 
 def learn(columns: Sequence[Column], at: int) -> tuple[Spelling, Shape, Ints, dict[int, Flaw]]:
