@@ -24,7 +24,7 @@ from dfoutliers.expected.time.periods import DAY
 class SeriesCut(OddRows):
     """The odd rows of a column, once `settle` has decided them."""
 
-    drifts: tuple[Episode, ...] = ()
+    drifting: tuple[Episode, ...] = ()
 
     def settle(self, stretches: Stretches) -> None:
         """Flag only the faults that are as certain as the method asks."""
@@ -32,7 +32,7 @@ class SeriesCut(OddRows):
         least = self.method.least_certainty
         doubted = np.array([each.certainty < least for each in stretches.decisions], bool)
         kept = [stretches.rows[doubted.repeat(stretches.sizes)]]
-        for drift in self.drifts:
+        for drift in self.drifting:
             self.reported[drift.rows] = self.flagged[drift.rows] = True
             if drift.decision.certainty < least:
                 kept.append(drift.rows)
@@ -54,7 +54,7 @@ class SeriesCut(OddRows):
         said = (
             f"drifts {way} from {{0}}, by about {rate} {'a day' if dated else 'per unit of time'}"
         )
-        self.drifts += (Episode(decide(Drifting(others)), rows, drift.rate, said),)
+        self.drifting += (Episode(decide(Drifting(others)), rows, drift.rate, said),)
 
     def decisions(self, rows: Ints) -> list[Decision]:
         return list(self._decisions[rows])
@@ -63,7 +63,7 @@ class SeriesCut(OddRows):
     def _decisions(self) -> np.ndarray:
         found = np.full(len(self.flagged), Decision("spike", self.method.least_certainty, ""))
         found[self.stretches.rows] = self.stretches.decisions.repeat(self.stretches.sizes)
-        for drift in self.drifts:
+        for drift in self.drifting:
             found[drift.rows] = drift.decision
         return found
 
@@ -90,7 +90,7 @@ class SeriesCut(OddRows):
 
     @cached_property
     def _patterns(self) -> list[Pattern]:
-        episodes = [*self._runs(), *self._shifts(), *self.drifts]
+        episodes = [*self._runs(), *self._shifts(), *self.drifting]
         found = [*self._spikes_and_copies(), *worded(self.column.name, self.batch, episodes)]
         if self.sifting and self.batch.context and self.column is self.batch.columns[0]:
             found += clock.patterns(self.batch, calendar_of(self.method.holidays))
