@@ -12,32 +12,29 @@ from dfoutliers.backends.base import Backend, Call, Task
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import Output, Replacement
 from dfoutliers.engine.plan import Plan
-from dfoutliers.frames import Table, reading
+from dfoutliers.frames import Table
+
+
+MORE_CELLS = 20_000
+"""The different cells that settle a format which the first rows leave open."""
 
 
 class Unseen(Backend):
     @abstractmethod
-    def first_rows(self) -> Table:
-        """Up to `reading.SAMPLE` of them."""
+    def first_rows(self) -> Table: ...
 
     @abstractmethod
-    def distinct(self, name: Hashable) -> Table:
-        """Each of a column's values once. It takes a pass over the frame."""
+    def more_cells(self, name: Hashable) -> Table:
+        """Up to `MORE_CELLS` different cells of a column, from a pass over the whole frame."""
 
     def head(self) -> Table:
-        """The first rows, with the formats of their text.
+        """The first rows. Where they leave a format open, `more_cells` settle it.
 
-        Dates in order often start with days up to 12, which read both ways. A column that the
-        first rows leave open is settled by all its values.
+        Dates in order often start with days up to 12, which read both ways.
         """
         head = self.first_rows()
-        if not 0 < len(head) < reading.SAMPLE or self.partitioned:
-            for name in filter(head.is_unsettled, head.names):
-                head.settle(name, self.distinct(name))
+        head.more_cells = self.more_cells
         return head
-
-    partitioned = False
-    """Whether fewer first rows than were asked for may still not be all."""
 
     def plan(self, call: Call) -> Plan:
         plan = super().plan(call)

@@ -69,7 +69,10 @@ class Plan:
         """A plan that was made from a schema, now that the cells show which text holds values."""
         if self.remake is None:
             return self
-        return replace(self.remake(table), typical=self.typical, remake=None)
+        plan = replace(self.remake(table), typical=self.typical, remake=None)
+        if self.method.timed:  # the table may have lost the index that is the time
+            return replace(plan, method=self.method, context=self.context)
+        return plan
 
     def without(self, names: Iterable[Hashable]) -> Plan:
         """This plan less its unnamed all-missing columns, which would leave no complete row."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -40,6 +40,8 @@ class Table(ABC):
     """
 
     library: str
+    more_cells: Callable[[Hashable], Table] | None = None
+    """For the first rows of a frame: gives cells of a column from all over it."""
 
     def __init__(self, native: Any) -> None:
         self.source_series: Any = native if isinstance(native, pd.Series | pl.Series) else None
@@ -196,25 +198,23 @@ class Table(ABC):
         """Read these columns in formats that were chosen elsewhere. None leaves one as text."""
         self._formats.update(formats)
 
-    def settle(self, name: Hashable, cells: Table) -> None:
-        """Take a column's reading from a table that has more of its cells than this one."""
-        self._cache["reading", name] = replace(cells.reading(name), values=None)
-        self._formats.pop(name, None)
-
-    def is_unsettled(self, name: Hashable) -> bool:
-        """Whether later rows may show a column's format, as these leave a doubt or are blank."""
-        if not self.holds_text(name):
-            return False
-        return bool(self.reading(name).doubt or are_missing(self.texts(name)).all())
-
     def reading(self, name: Hashable) -> Reading:
-        """What a column's own cells say of how to read it."""
+        """What a column's cells say of how to read it."""
         key = ("reading", name)
         if key not in self._cache:
-            self._cache[key] = Reading()
-            if len(self) and self.holds_text(name) and reading.may_hold_values(self._glance(name)):
-                self._cache[key] = reading.choose(name, self.texts(name), keyed=named_as_key(name))
+            self._cache[key] = self._choose(name) if self.holds_text(name) else Reading()
         return self._cache[key]  # type: ignore[no-any-return]
+
+    def _choose(self, name: Hashable) -> Reading:
+        if not (len(self) or self.more_cells):
+            return Reading()
+        if not reading.may_hold_values(self._glance(name)):
+            return Reading()
+        texts = self.texts(name)
+        found = reading.choose(name, texts, keyed=named_as_key(name))
+        if self.more_cells and (found.doubt or are_missing(texts).all()):
+            return replace(self.more_cells(name).reading(name), values=None)
+        return found
 
     def _glance(self, name: Hashable) -> list[str]:
         column = self._column(name)

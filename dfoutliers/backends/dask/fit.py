@@ -160,10 +160,15 @@ def _drawn(parts: list[tuple[pd.DataFrame, int]]) -> tuple[pd.DataFrame, int]:
     return found, sum(size for _, size in parts)
 
 
-def distinct(frame: Any, name: Hashable) -> frames.Table:
+def distinct(frame: Any, name: Hashable, most: int | None = None) -> frames.Table:
+    """Each of a column's values once, or a sample of so many of them."""
+
+    def thinned(values: pd.DataFrame) -> pd.DataFrame:
+        values = values.drop_duplicates()
+        return values.sample(most, random_state=0) if most and len(values) > most else values
+
     parts = tables(frame, [name]).then(lambda table: _plain([name], table.native))
-    found = parts.reduce(pd.DataFrame.drop_duplicates, lambda some: _concat(some).drop_duplicates())
-    return _named([name], found)
+    return _named([name], parts.reduce(thinned, lambda some: thinned(_concat(some))))
 
 
 def _learn_groups(frame: Any, rows: int, plan: Plan, of: Any, scores: bool | None) -> Judge:

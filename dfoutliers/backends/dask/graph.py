@@ -13,7 +13,7 @@ from dfoutliers.backends.base import Call, Learnt, Outcome, Task, ToExplain, Wor
 from dfoutliers.backends.dask.deferred import Deferred
 from dfoutliers.backends.dask.fit import Judge, applying, distinct, learn, narrowed
 from dfoutliers.backends.dask.passes import Parts
-from dfoutliers.backends.unseen import Unseen
+from dfoutliers.backends.unseen import MORE_CELLS, Unseen
 from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.engine.outputs import Output, mending_notes
@@ -26,7 +26,6 @@ _SCORED = ("score", "flag", "frame")
 
 
 class DaskBackend(Unseen):
-    partitioned = True
     sampling = "ddf.sample(frac=0.01).compute()"
 
     def __init__(self, native: Any) -> None:
@@ -41,8 +40,8 @@ class DaskBackend(Unseen):
         first = self.keyed.partitions[0].map_partitions(lambda part: part.head(SAMPLE)).compute()
         return frames.wrap(first if len(first) else self.keyed.head(SAMPLE, npartitions=-1))
 
-    def distinct(self, name: Hashable) -> frames.Table:
-        return distinct(self.frame, name)
+    def more_cells(self, name: Hashable) -> frames.Table:
+        return distinct(self.frame, name, MORE_CELLS)
 
     def detect(self, job: Call | Fitted) -> Outcome:
         self.plan_on_cells(job)

@@ -13,7 +13,7 @@ from dfoutliers.backends.eager import EagerBackend
 from dfoutliers.backends.limits import LimitExpressions
 from dfoutliers.backends.polars import conditions
 from dfoutliers.backends.polars.conditions import column, is_pattern
-from dfoutliers.backends.unseen import Unseen
+from dfoutliers.backends.unseen import MORE_CELLS, Unseen
 from dfoutliers.conditions import Field
 from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted, run
@@ -33,10 +33,9 @@ class LazyBackend(Unseen):
     def first_rows(self) -> frames.Table:
         return frames.wrap(self.native.with_columns(*self._keys.values()).head(SAMPLE).collect())
 
-    def distinct(self, name: Hashable) -> frames.Table:
-        return frames.wrap(
-            self.native.select(self._keys.get(name, column(name)).unique()).collect()
-        )
+    def more_cells(self, name: Hashable) -> frames.Table:
+        cells = self.native.select(self._keys.get(name, column(name))).drop_nulls().unique()
+        return frames.wrap(_collect(cells.head(MORE_CELLS)))
 
     def check(self, job: Call | Fitted, *arguments: Any) -> Any:
         self.plan_on_cells(job)

@@ -40,7 +40,7 @@ def learn(frame: Any, plan: Plan, trusted: bool) -> Learnt:
         return fitting.fitted, [said, *fitting.notes(judging=False)]
 
     sample = _sample(frame, survey.SURVEYED, rows)
-    plan, like = survey.surveyed(plan, sample, rows, partial(distinct, frame))
+    plan, like = survey.surveyed(plan, sample, rows, partial(_distinct, frame))
 
     def fit(table: Table) -> Learnt:
         fitting = Fitting.of(table, plan, trusted=trusted, like=like)
@@ -68,5 +68,5 @@ def _sample(frame: Any, most: int, rows: int) -> Table:
     return batches.collected(frame.sample(most / rows, 0) if rows > most else frame)
 
 
-def distinct(frame: Any, name: Hashable) -> Table:
+def _distinct(frame: Any, name: Hashable) -> Table:
     return batches.collected(frame.select(column(name)).distinct())

@@ -14,8 +14,8 @@ from pyspark.sql import types
 from dfoutliers.backends.base import TEMPORARY, Learnt, Outcome, Task, Work
 from dfoutliers.backends.spark import batches, limits
 from dfoutliers.backends.spark.batches import column
-from dfoutliers.backends.spark.fit import distinct, learn
-from dfoutliers.backends.unseen import Unseen
+from dfoutliers.backends.spark.fit import learn
+from dfoutliers.backends.unseen import MORE_CELLS, Unseen
 from dfoutliers.columns import Encoding
 from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted
@@ -37,8 +37,8 @@ class SparkBackend(Unseen):
     def first_rows(self) -> Table:
         return batches.collected(batches.narrowed(self.native, self.table.names).limit(SAMPLE))
 
-    def distinct(self, name: Hashable) -> Table:
-        return distinct(batches.narrowed(self.native, [name]), name)
+    def more_cells(self, name: Hashable) -> Table:
+        return batches.collected(batches.narrowed(self.native, [name]).distinct().limit(MORE_CELLS))
 
     def named(self, key: Any) -> str:
         if not isinstance(key, str):

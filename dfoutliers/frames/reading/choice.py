@@ -21,6 +21,7 @@ MOSTLY = 0.8
 SOME = 0.2
 """So is one with this share, if the rest are a few words such as "Free" or "on request"."""
 FEW_WORDS = 3
+FEW_VERSIONS = 30
 KEY_WIDTH = 10
 """Whole numbers that all have the same number of digits, and at least this many, are keys."""
 
@@ -130,6 +131,8 @@ def _are_codes(
     total = rows.sum()
     if _CODE_NAME.search(str(name)):
         return rows.filter(texts.str.contains(r"^[-+0-9. ()]+$")).sum() > total / 2
+    if _are_versions(texts, rows):
+        return True
     whole = texts.str.contains(r"^\s*\+?[0-9]+\s*$")
     shortened = texts.str.contains(r"^[0-9]([.,][0-9]+)?E\+[12][0-9]$")  # by a spreadsheet
     if rows.filter(whole | shortened).sum() <= rows.filter(guess.fits).sum() / 2:
@@ -138,6 +141,18 @@ def _are_codes(
     widths = texts.filter(whole).str.len_bytes()
     is_wide = (widths >= KEY_WIDTH).all() and (widths == widths.median()).sum() > 0.8 * len(widths)
     return keyed or padded > total / 100 or bool(is_wide)
+
+
+def _are_versions(texts: pl.Series, rows: pl.Series) -> bool:
+    """Whether "1.2" stands beside "1.2.3", or beside "1.10" in a short list."""
+
+    def share(pattern: str) -> float:
+        return rows.filter(texts.str.contains(pattern)).sum() / rows.sum()
+
+    if share(r"^[0-9]+(\.[0-9]{1,2}){2,}$") > 0.05:
+        return True
+    is_short_list = len(texts) <= FEW_VERSIONS and share(r"^[0-9]{1,2}\.[0-9]{1,2}$") == 1
+    return is_short_list and share(r"\.[1-9]0$") > 0 and share(r"\.[0-9]$") > 0
 
 
 def _settled(name: Hashable, texts: pl.Series, guess: Guess) -> Reading:
