@@ -13,6 +13,17 @@ import pytest
 import dfoutliers as dfo
 
 N = 600
+ENGINES = {
+    "pandas": lambda frame: frame,
+    "polars": pl.from_pandas,
+    "lazy": lambda frame: pl.from_pandas(frame).lazy(),
+    "dask": lambda frame: dd.from_pandas(frame, 2),
+}
+
+
+@pytest.fixture(params=ENGINES)
+def backend(request):
+    return ENGINES[request.param]
 
 
 @pytest.fixture(scope="module")
