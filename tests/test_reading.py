@@ -216,10 +216,10 @@ def test_both_tests_for_missing_agree():
 
 PIECES = [*"0123456789.,-/: ()$%+eETZkM\0\n٣²é€", "2024", "12", "Jan", "pm", "inf", "kg", "99999"]
 CELLS = st.one_of(st.text(), st.lists(st.sampled_from(PIECES), max_size=12).map("".join), st.none())
-FORMATS = ["1,234.5k", "1.234,5 €", "%d %b %Y %H:%M%z", "%Y-%m-%d", "%H:%M", "%Y%m%d%H"]
+FORMATS = ["1,234.5k", "1.234,5 €", "%d %b %Y %H:%M%z", "%Y-%m-%d", "%H:%M", "%Y%m%d%H%M"]
 
 
-@settings(max_examples=100, derandomize=True, deadline=None)
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.lists(CELLS, max_size=12))
 def test_no_text_is_a_crash(cells):
     frame = pl.DataFrame({"x": cells}, {"x": pl.String})

@@ -43,18 +43,20 @@ class Reading:
     """For a column that seems to hold values: why it is not read, and what to do."""
 
 
-@lru_cache(256)
-def format_of(spelling: Hashable) -> Format:
+def format_of(spelling: object) -> Format:
     """The format that a text such as "1.234,5 €" or "%d/%m/%Y" stands for."""
-    found = None
-    if isinstance(spelling, str):
-        found = dates.DateFormat.of(spelling) or numbers.NumberFormat.of(spelling)
+    found = _spelt(spelling) if isinstance(spelling, str) else None
     if found is None:
         raise OptionError(
             f"{spelling!r} is no format. Give a pattern such as '%d/%m/%Y %H:%M', or an example "
             "that shows the decimal mark, such as '$1,234.5' or '1.234,5 kg'."
         )
     return found
+
+
+@lru_cache(256)
+def _spelt(spelling: str) -> Format | None:
+    return dates.DateFormat.of(spelling) or numbers.NumberFormat.of(spelling)
 
 
 def may_hold_values(cells: Sequence[str]) -> bool:

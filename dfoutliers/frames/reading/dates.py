@@ -54,7 +54,7 @@ _CLOCK = (
     r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]{1,9})?))?(?:\s?(?P<half>[ap])\.?m\.?)?"
     r"(?:\s?(?P<zone>(?:utc|gmt)?[-+][0-9]{2}(?::?[0-5][0-9])?|z|utc|gmt))?"
 )
-_CLOCK_PATTERN = re.compile(r"[T ]?%[HI]:%M(:%S)?(\.%f|%\.[369]?f)?( ?%p)?( ?%:?z)?")
+_CLOCK_PATTERN = re.compile(r"[T ]?%-?[HI]:%M(:%S)?(\.%f|%\.[369]?f)?( ?%p)?( ?%:?z)?")
 _FIELDS = {
     "%Y": "(?P<year>[0-9]{4})",
     "%y": "(?P<year>[0-9]{2})",
@@ -86,7 +86,8 @@ class DateFormat(Format):
     @classmethod
     def of(cls, pattern: str) -> DateFormat | None:
         """The format of a pattern, if it has a year or an hour and can be read."""
-        if not re.search("%[YyHIFTDs]", pattern):
+        unknown = re.search("%[^-.:%YymdebBaAjHIMSfpzFTDs]", pattern.replace("%%", ""))
+        if unknown or not re.search("%-?[YyHIFTDs]", pattern):
             return None
         try:
             cls(pattern).read(pl.Series(["?"]))
@@ -101,7 +102,7 @@ class DateFormat(Format):
     def kind(self) -> Kind:
         if not re.search("%[YyFDs]", self.pattern):
             return "time"
-        return "datetime" if re.search("%[HITs]", self.pattern) else "date"
+        return "datetime" if re.search("%-?[HITs]", self.pattern) else "date"
 
     @property
     def dtype(self) -> Any:
