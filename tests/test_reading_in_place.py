@@ -31,8 +31,8 @@ def typed():
     rng = np.random.default_rng(0)
     start = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(N) // 2, "D")
     end = start + pd.to_timedelta(rng.integers(0, 20, N), "D")
-    frame = pd.DataFrame({"start": start, "end": end, "price": rng.normal(1500, 90, N).round(2)})
-    frame["kg"] = rng.normal(70, 5, N).round(1)
+    frame = pd.DataFrame({"start": start, "end": end, "price": rng.uniform(1300, 1700, N).round(2)})
+    frame["kg"] = rng.uniform(60, 80, N).round(1)
     frame["town"] = rng.choice(["Leeds", "York"], N)
     frame.loc[3, "price"] = 150_000
     frame.loc[5, "end"] -= pd.Timedelta("25D")
@@ -93,8 +93,11 @@ def test_scan_gives_no_sql_on_text(raw):
 
 @pytest.mark.parametrize("options", [{"time": "start"}, {"given": "price"}, {"window": 100}])
 @pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
+@pytest.mark.parametrize("backend", ["lazy", "dask"], indirect=True)
 def test_context_may_be_text(backend, raw, typed, options):
     name = "price" if "window" in options else "kg"
+    if "window" in options:  # the first rows have none
+        raw, typed = (frame[::-1].reset_index(drop=True) for frame in (raw, typed))
     found = backend(raw).outliers.flag(name, by="town", **options)
     assert flagged(found) == flagged(typed.outliers.flag(name, by="town", **options)) != []
 
@@ -192,7 +195,7 @@ def test_a_model_of_text_has_an_expression_but_no_sql(model):
 
 
 def test_a_model_of_dates_in_text_takes_them_parsed(raw):
-    model = raw.outliers.fit(["start", "end"])
+    model = raw.sample(frac=1, random_state=0).outliers.fit(["start", "end"])
     assert model.mask(raw.outliers.parse()).equals(model.mask(raw))
 
 

@@ -29,6 +29,7 @@ def statements(
                 property=name,
                 value=text,
                 expected=expected,
+                size=len(run.table),
                 strength=AT_LIMIT,
                 kind=pattern.kind,
                 pattern=(name, pattern.text),

@@ -16,7 +16,7 @@ from dfoutliers.backends.dask.passes import Parts
 from dfoutliers.backends.unseen import MORE_CELLS, Unseen
 from dfoutliers.engine import notes
 from dfoutliers.engine.fitted import Fitted
-from dfoutliers.engine.outputs import Output, mending_notes
+from dfoutliers.engine.outputs import Output, Replacement, mending_notes
 from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import OptionError, warn
 from dfoutliers.frames.reading import SAMPLE
@@ -99,16 +99,24 @@ class DaskBackend(Unseen):
         fit = partial(learn, self.frame, read=self.inputs(task), scores=output in _SCORED)
         judge = applying(self.frame, task) if isinstance(task, Fitted) else fit(task, trusted=False)
         notes.give([] if output == "tally" else judge.notes)
-        # To count the infinities that stay takes a pass, unless every row has two finite limits.
-        same = judge.fitted.state.plain and not task.by and judge.windows is None
-        ends = [(each.lower, each.upper) for each in judge.fitted.state.bounds()]
-        same &= not any(each.format or each.temporal for each in judge.fitted.encodings)
-        if not (same and np.isfinite(ends).all()) and mending_notes(output, self.blank(task)):
-            parts = judge.each(
-                narrowed(self.frame, self.inputs(task)), partial(mending_notes, output)
-            )
-            notes.give(notes.add(parts))
+        if self._may_leave_cells(judge, task, output):
+            frame = narrowed(self.frame, self.inputs(task))
+            notes.give(notes.add(judge.each(frame, partial(mending_notes, output))))
         return judge
+
+    def _may_leave_cells(self, judge: Judge, task: Task, output: Output) -> bool:
+        """Whether `clip` or `replace` may have no value for a cell. To count those takes a pass."""
+        fitted = judge.fitted
+        if not (output == "clip" or isinstance(output, Replacement)):
+            return False
+        if any(each.format for each in fitted.encodings):
+            return True
+        ends = [(each.lower, each.upper) for each in fitted.state.bounds()]
+        same_limits = fitted.state.plain and not task.by and judge.windows is None
+        has_dates = any(each.temporal for each in fitted.encodings)
+        if same_limits and np.isfinite(ends).all() and not has_dates:
+            return False
+        return bool(mending_notes(output, self.blank(task)))
 
     def rows_to_explain(self, rows: Any) -> ToExplain:
         """The given rows among a sample of the others."""
