@@ -15,7 +15,7 @@ from dfoutliers.expected.time import jumps
 from dfoutliers.expected.time.series import Series, running_total
 from dfoutliers.stats.groups import Groups
 
-pytestmark = pytest.mark.filterwarnings("ignore:The model flagged", "ignore:Left possible")
+pytestmark = pytest.mark.filterwarnings("ignore:.* flagged .*% of", "ignore:Left possible")
 
 
 @pytest.fixture

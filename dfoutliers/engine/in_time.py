@@ -190,6 +190,10 @@ def _closed(method: ColumnMethod, course: Course, limits: Limits, holiday: Bools
     if course.sifting is not None:  # a line through good readings may leave their range
         low, high = _range(values, inside & ~faults, course.plain.groups)
         np.clip(center, low, high, out=center)
+    if not len(course.model.deepest):  # a model of format 3 scores a copy from its true value
+        rows = np.flatnonzero(faults)
+        true = values[rows] / np.array([each.factor for each in course.plain.decisions(rows)])
+        center[rows] = np.where(np.isnan(true), center[rows], true)
     hidden = np.flatnonzero(faults & inside)
     if len(hidden):
         slack = np.array(slack)
