@@ -11,7 +11,8 @@ test: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
 
 ON_SERVERS := -m pytest -q --servers tests/test_sql.py tests/test_databases.py tests/engines/*.py \
-	tests/test_rules_dbt.py::test_each_engine_refuses_what_test_does
+	tests/test_rules_dbt.py::test_each_engine_refuses_what_test_does \
+	tests/test_rules_dbt.py::test_each_engine_refuses_the_incidents
 
 test-engines: export OMP_NUM_THREADS = 1
 test-engines: export DO_NOT_TRACK = 1

@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import sqlite3
+from types import SimpleNamespace
 
 import duckdb
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from condition_cases import TABLE
+from incidents import INCIDENTS, stock, stock_rules
 from rules_data import BAD_ROWS, DAMAGE, failed, learnt, sales, with_bad_rows
 from test_measures import assert_measures
 
@@ -59,6 +61,20 @@ def test_rules_are_learnt_and_kept_up_in_the_database(stored):
     pd.testing.assert_frame_equal(rules.update(table).backtest(), learnt().update(BATCH).backtest())
     with pytest.raises(dfo.OutlierError, match="'online'"):
         rules.check(stored(DAMAGE["renamed"][1](BATCH)))
+
+
+@pytest.mark.parametrize("incident", INCIDENTS)
+def test_incidents_are_refused_as_in_a_frame(stored, incident):
+    name, batch = INCIDENTS[incident]
+    assert name in failed(stock_rules().test(batch))
+    assert_same_verdicts(stock_rules(), stored(batch), batch)
+
+
+def test_a_table_is_accepted_as_a_frame_is(stored):
+    batch = stock(12).replace({"store": {"s3": "s9"}}).assign(shelf=np.arange(100) % 4)
+    found, wanted = stock_rules().accept(stored(batch)), stock_rules().accept(batch)
+    assert len(wanted.changes(stock_rules())) > 2
+    pd.testing.assert_frame_equal(found.changes(stock_rules()), wanted.changes(stock_rules()))
 
 
 def test_a_long_history_leaves_only_a_sample(stored):
@@ -124,6 +140,28 @@ def test_postgres_keeps_its_transaction(stored, engine):
         connection.rollback()
         connection.autocommit = True
     assert engine.run("SELECT COUNT(*) FROM t")[0][0] == len(BATCH)
+
+
+def test_postgres_prepares_no_query(stored, engine, monkeypatch):
+    if engine.dialects[-1] != "postgres":
+        pytest.skip("it is psycopg that prepares")
+    table = stored(BATCH)
+    monkeypatch.setattr(engine.connection, "prepare_threshold", 0)
+    learnt().test(table)
+    monkeypatch.undo()
+    assert engine.run("SELECT COUNT(*) FROM pg_prepared_statements") == [(0,)]
+
+
+def test_an_empty_table_teaches_nothing(stored):
+    with pytest.raises(dfo.ColumnError, match="history with rows"):
+        stored(BATCH[:0]).outliers.rules(batch="day")
+
+
+def test_any_connection_with_a_cursor_will_do():
+    connection = duckdb.connect()
+    connection.from_df(batch := with_bad_rows(BATCH)).create("t")
+    table = dfo.table(SimpleNamespace(cursor=connection.cursor), "main.t", dialect="duckdb")
+    assert_same_verdicts(learnt(), table, batch)
 
 
 @pytest.fixture

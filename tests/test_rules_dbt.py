@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import sqlglot
+from incidents import INCIDENTS, stock, stock_rules
 from rules_data import BAD_ROWS, BROKEN_BY, DAMAGE, failed, learnt, sales, with_bad_rows
 
 import dfoutliers as dfo
@@ -125,6 +126,24 @@ def test_each_engine_refuses_what_test_does(rules, engine, load, tmp_path):
     }
     refused = {name for name, path in some.items() if engine.run(rendered(path))[0][0]}
     assert refused == failed(rules.test(batch)) & some.keys() != set()
+
+
+def test_each_engine_refuses_the_incidents(engine, tmp_path):
+    if engine.dialects[-1] == "polars":
+        pytest.skip("dbt does not run on polars")
+    paths = stock_rules().to_dbt(tmp_path, "t", dialect=engine.dialects[-1])
+    tests = {path.stem[3:]: rendered(path) for path in paths}
+    for name, batch in INCIDENTS.values():
+        engine.load(engine.storable(pl.from_pandas(batch)))
+        assert engine.run(tests[name])[0][0], name
+    engine.load(engine.storable(pl.from_pandas(stock(11))))  # a second run on the last load
+    assert not [name for name, _ in INCIDENTS.values() if engine.run(tests[name])[0][0]]
+
+
+def test_a_rule_that_dbt_cannot_judge_is_named(tmp_path):
+    history = pd.concat(stock(day).assign(day=f"load {day}") for day in range(10))
+    with pytest.warns(dfo.OutlierWarning, match="leaves out 'fresh'"):
+        history.outliers.rules(batch="day").to_dbt(tmp_path, "t")
 
 
 @pytest.mark.parametrize("flag", [0, 1])

@@ -25,12 +25,14 @@ class DatabaseTable:
 
     def fetch(self, sql: str) -> tuple[Sequence[Any], list[Any]]:
         """The description of a query's columns, and its rows."""
+        # psycopg would prepare a query that recurs, and then fail once the table gains a column.
+        settings = {"prepare": False} if hasattr(self.connection, "prepare_threshold") else {}
         with (
             reading(f"the table {self.name!r}"),
             closing(self.connection.cursor()) as cursor,
             self._keeping_the_transaction(cursor),
         ):
-            cursor.execute(sql)
+            cursor.execute(sql, **settings)
             rows = cursor.fetchall()
             description = list(cursor.description)
         return description, [[*(row.values() if isinstance(row, Mapping) else row)] for row in rows]
