@@ -22,7 +22,7 @@ from dfoutliers import conditions as c
 from dfoutliers import frames
 from dfoutliers.backends import backend_for, is_database
 from dfoutliers.backends.base import several
-from dfoutliers.backends.polars.conditions import column, expression, floats
+from dfoutliers.backends.polars.conditions import column, expression, floats, values_of
 from dfoutliers.columns import Floats
 from dfoutliers.engine.outputs import MASK
 from dfoutliers.errors import ColumnError
@@ -70,6 +70,10 @@ class Measured:
         The names of the columns that tell one batch from another.
     """
 
+    reads_text = True
+    """Whether it can read numbers and dates that are stored as text."""
+    _expected: Mapping[str, c.Field] = {}
+
     def __init__(self, native: Any, batch: Any) -> None:
         backend = backend_for(native)
         self.native = native
@@ -85,11 +89,15 @@ class Measured:
         return backend.table.resolve(names, "batch key")
 
     def expect(self, fields: Mapping[str, c.Field]) -> None:
-        """Take these types for the columns whose storage leaves theirs open. A frame's does not."""
+        """Take these types for the columns whose storage leaves theirs open, as text does."""
+        self._expected = fields
 
     def field(self, name: Hashable) -> c.Field:
         """A column, or a level of a pandas index."""
         dtype = arrow.value_type(self.schema.dtype(self._own(name)))
+        expected = self._expected.get(str(name))
+        if expected and expected.encoding.format and self.reads_text and arrow.is_text(dtype):
+            return expected
         return c.Field(str(name), arrow.describe(dtype), pa.types.is_decimal(dtype))
 
     def _own(self, name: Hashable) -> Hashable:
@@ -227,8 +235,8 @@ class _Eager(Measured):
         for name, like in self._read(what).items():
             array = self._array(name)
             if pa.types.is_null(array.type):
-                typed = like and like.kind != "category" and arrow.arrow_type(like)
-                array = array.cast(typed or pa.string())
+                typed = like and like.kind != "category" and not like.format
+                array = array.cast(arrow.arrow_type(like) if typed else pa.string())
             elif str(getattr(array.type, "tz", "")).startswith(("+", "-")):  # no zone to polars
                 array = array.cast(pa.timestamp(array.type.unit, "UTC"))
             elif pa.types.is_decimal256(array.type) or getattr(array.type, "scale", 0) < 0:
@@ -372,7 +380,7 @@ def _numbered(fields: Sequence[c.Field]) -> dict[str, Any]:
     """Columns under names that cannot clash. NaN is missing, as it is in pandas."""
     found = {}
     for at, field in enumerate(fields):
-        found[str(at)] = pl.when(~expression(c.Missing(field))).then(column(field.name))
+        found[str(at)] = pl.when(~expression(c.Missing(field))).then(values_of(field))
     return found
 
 
@@ -401,7 +409,7 @@ def _summand(what: Count) -> pl.Expr:
     elif isinstance(what, Total) and what.unit:
         term = _signed_log(what.field, what.unit)
     elif isinstance(what, Total):
-        term = column(what.field.name).dt.epoch("ms") / 1000
+        term = values_of(what.field).dt.epoch("ms") / 1000
     else:
         return expression(what.where)
     return pl.when(expression(what.where)).then(term)

@@ -50,6 +50,7 @@ class _TableQueries(Queries):
 class _InDatabase(Measured):
     """What a relation and a table share."""
 
+    reads_text = False
     rows: Any
     write: Queries
 

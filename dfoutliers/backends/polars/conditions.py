@@ -28,7 +28,7 @@ def column(name: Hashable) -> pl.Expr:
     return pl.col(f"^{c.escaped(text)}$" if is_pattern(text) else text)
 
 
-def _values(field: Field) -> pl.Expr:
+def values_of(field: Field) -> pl.Expr:
     """A field's column. Text that a fit read as numbers or dates is read so again."""
     stored = column(field.name)
     format = field.encoding.format
@@ -74,13 +74,13 @@ def _test(test: c.Test, groups: Groups) -> pl.Expr:
             return values.replace_strict(known, found, default=False, return_dtype=pl.Boolean)
         case c.Missing(field):
             number = field.encoding.kind == "number"
-            return (floats(field) if number else _values(field)).is_null()
+            return (floats(field) if number else values_of(field)).is_null()
         case c.Fractional(field):
             return floats(field) != floats(field).floor()
         case c.Matches(field, pattern):
-            return _values(field).cast(pl.String).str.contains(f"^{pattern}$")
+            return values_of(field).cast(pl.String).str.contains(f"^{pattern}$")
         case c.Length(field, sign, count):
-            sides = [_values(field).cast(pl.String).str.len_chars(), pl.lit(count)]
+            sides = [values_of(field).cast(pl.String).str.len_chars(), pl.lit(count)]
         case c.Differs(field, terms, tolerance, relative):
             rest = total = _seconds(field)
             for term in terms:
@@ -114,7 +114,7 @@ class Groups:
 def _operands(field: Field, values: Sequence[c.Value]) -> tuple[pl.Expr, pl.Series]:
     """A column and some values in one type, which any reading of the column casts to exactly."""
     kind = field.encoding.kind
-    native = _values(field)
+    native = values_of(field)
     present = [value for value in values if not c.is_absent(value)]
     if field.encoding.temporal:
         return integers(field), _whole(values, 0)
@@ -143,7 +143,7 @@ def _whole(values: Sequence[c.Value], scale: int) -> pl.Series:
 
 def floats(field: Field) -> pl.Expr:
     """A column of numbers, with NaN as null: polars would sort it highest."""
-    values = _values(field)
+    values = values_of(field)
     if field.decimal and EARLY:  # its own cast makes 2404.9999999999995 of 2405
         values = values.cast(pl.String)
     return values.cast(pl.Float64).fill_nan(None)
@@ -151,7 +151,7 @@ def floats(field: Field) -> pl.Expr:
 
 def integers(field: Field) -> pl.Expr:
     """Whole numbers, or nanoseconds in any unit's range, in 128 bits."""
-    values = _values(field)
+    values = values_of(field)
     kind = field.encoding.kind
     if kind == "duration":
         micro = values.dt.total_microseconds()

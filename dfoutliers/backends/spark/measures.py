@@ -17,6 +17,8 @@ _SQL = Queries("spark", (), "")
 
 
 class SparkMeasured(Measured):
+    reads_text = False
+
     def sample(self, share: float) -> Table:
         read = narrowed(self.frame, [name for name in self.names if self.schema.kind(name)])
         return collected(read.sample(share, 0) if share < 1 else read)
