@@ -67,7 +67,9 @@ def query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql]:
 def _due(gate: Gate, write: Queries) -> str | None:
     """When the batch is due, if a column of times says so."""
     keys = map(gate.fields.get, [gate.clock] if gate.clock else gate.batch)
-    time = next((key for key in keys if key and key.encoding.temporal), None)
+    time = next(
+        (key for key in keys if key and key.encoding.temporal and not key.encoding.format), None
+    )
     if not (gate.timed and time):
         return None
     most = f"FROM {write.table} GROUP BY {write.column(time.name)} ORDER BY COUNT(*) DESC LIMIT 1"
@@ -113,14 +115,22 @@ def write_tests(gate: Gate, target: Target, model: str, dialect: Any, where: Any
     write = Queries(dialect, gate.columns, LOAD)
     verdict = f"dfo_{_digest(model)}"
     settings = f'store_failures=true, fail_calc="COUNT(NULLIF({verdict}, 0))", tags=["dfoutliers"]'
+    texts = {name for name, field in gate.fields.items() if field.encoding.format}
+    if unread := [rule.name for rule in gate.active if texts.intersection(rule.columns)]:
+        warn(
+            f"to_dbt leaves out {listing(unread)}, as SQL cannot read text as numbers or dates. "
+            "Learn the rules on the frame that parse() gives."
+        )
     files = {}
     for rule, band in zip(gate.active, gate.bands(slice(None)), strict=True):
+        if isinstance(rule, Types) or rule.name in unread:
+            continue
         if isinstance(rule, Fresh) and not _due(gate, write):
             warn(
                 f"to_dbt leaves out {rule.name!r}. Without a column of dates for the batch, SQL "
                 "cannot tell a replayed load from a second run on the same one."
             )
-        elif not isinstance(rule, Types):
+        else:
             config = f'{{{{ config(severity="{rule.severity}", {settings}) }}}}'
             said = _literal(shorten(rule.wording(), 200))
             test = _literal(_test(gate, rule, band, write, verdict))
