@@ -11,7 +11,7 @@ from dfoutliers.errors import ColumnError, warn
 from dfoutliers.rules import growth, learn
 from dfoutliers.rules import kinds as k
 from dfoutliers.rules.amend import amended
-from dfoutliers.rules.gate import Gate, type_of
+from dfoutliers.rules.gate import Gate
 from dfoutliers.rules.history import Learnt, PastBatch
 from dfoutliers.rules.verdicts import RuleVerdict, are_many
 
@@ -135,9 +135,7 @@ def _is_free(gate: Gate, column: str) -> bool:
 
 
 def _is_renamed(gate: Gate, frame: Measured, old: str, new: str) -> bool:
-    """Whether a new column has the type of an absent one, and keeps to its rules."""
-    if type_of(frame, new) != gate.columns[old]:
-        return False
+    """Whether a new column keeps to the type and the rules of an absent one."""
     _, verdicts = _renamed(gate, old, new).test(frame)
     return all(each.passed for each in verdicts if new in each.columns)
 
@@ -163,6 +161,14 @@ def _renamed(gate: Gate, old: str, new: str | None) -> Gate:
             if rule.name in learnt:
                 learnt[rule.name] = learnt[rule.name].digested(rules[-1], rule)
     columns = {swap(name): type_ for name, type_ in gate.columns.items() if swap(name) is not None}
+    formats = {swap(name): each for name, each in gate.formats.items() if swap(name) is not None}
     batch = gate.batch if new is None else swap(gate.batch)
-    changed = {"columns": columns, "batch": batch, "clock": swap(gate.clock), "learnt": learnt}
-    return replace(gate, rules=tuple(rules), **changed)
+    return replace(
+        gate,
+        columns=columns,
+        formats=formats,
+        batch=batch,
+        clock=swap(gate.clock),
+        rules=tuple(rules),
+        learnt=learnt,
+    )

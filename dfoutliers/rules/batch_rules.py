@@ -22,9 +22,9 @@ def of_column(column: Observed, main: int, codes: tuple[float, ...]) -> Iterator
     """The shares of its `main` labels are watched. `codes` are allowed outside its limits."""
     yield k.MissingShare(column=column.name)
     # A month, a season or a file's name is meant to change all at once.
-    is_tied = column.motion > TIED and (column.labelled or len(column.values) <= RICH)
-    turns = column.role.name == "calendar" and column.motion > MOVES
-    if column.role.name == "constant" or is_tied or turns or not len(column.rows):
+    is_tied = column.turns or (column.motion > TIED and column.labelled)
+    is_calendar = column.role.name == "calendar" and column.motion > MOVES
+    if len(column.values) < 2 or is_tied or is_calendar:
         return
     if len(column.values) > 2 and column.motion < TIED:
         yield k.CommonestShare(column=column.name)
@@ -56,13 +56,11 @@ def _of_labels(column: Observed, main: int) -> Iterator[k.Rule]:
 def _of_numbers(column: Observed, codes: tuple[float, ...]) -> Iterator[k.Rule]:
     yield k.Zeros(column=column.name)
     sizes = np.abs(column.values[column.codes] + column.column.encoding.origin)
-    if not sizes.any():
-        return
     unit = float(f"{np.quantile(sizes[sizes > 0], 0.1):.1g}")
-    yield k.Level(column=column.name, unit=unit, codes=codes)
+    yield k.Level(column=column.name, unit=unit, codes=codes, trim=True)
     varied = len(column.values) > RICH and 2 * column.rows.max() < column.rows.sum()
     if column.role.name == "measure" and varied:
-        yield k.Spread(column=column.name, unit=unit, codes=codes)
+        yield k.Spread(column=column.name, unit=unit, codes=codes, trim=True)
 
 
 def _members(column: Observed, main: int) -> Iterator[k.Rule]:
@@ -90,6 +88,6 @@ def freshness(columns: Sequence[Observed]) -> k.Fresh:
     kinds = ("number", "category", "boolean")
     compared = [c for c in columns if c.kind in kinds and c.role.name not in ("time", "calendar")]
     compared = [c for c in compared if c.motion < TIED or c.role.name == "measure"]
-    compared = [c for c in compared if len(c.values) > 1]
+    compared = [c for c in compared if len(c.values) > 1 and c.iso_dates is None]
     compared.sort(key=lambda c: (c.role.name != "measure", -len(c.values)))
     return k.Fresh(compare=tuple(each.name for each in compared[:MOST_COMPARED]))

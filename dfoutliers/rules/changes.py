@@ -29,6 +29,8 @@ def changes(before: Gate, after: Gate) -> Iterator[dict[str, Any]]:
 def _keys(gate: Gate, rule: k.Rule) -> dict[str, Any]:
     """All that decides a rule's verdicts, but for past batches."""
     keys: dict[str, Any] = k.plain(rule) | {"kind": rule.kind}
+    if keys.get("trim"):
+        keys.pop("within", None)  # it follows the column's limits
     learnt = gate.with_allowances().learnt.get(rule.name)
     if learnt and learnt.allowed:
         keys["the usual share that breaks it"] = rule.scale.spell(

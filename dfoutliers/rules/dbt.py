@@ -58,7 +58,7 @@ def query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql]:
     if isinstance(rule, Fresh):
         observed = gate.staleness(rule, observed, due and Sql("due"))
     elif isinstance(rule, Members) and due:  # on a holiday, some shops are shut
-        observed = np.where(gate._holidays.holds(Sql("due")), 0, observed)
+        observed = np.where(gate.days_off.holds(Sql("due")), 0, observed)
     parts |= {"due": write.cast(due or "NULL", "DOUBLE"), "n_rows": "COUNT(*)"}
     selected = ",".join(f"\n    {text} AS {name}" for name, text in parts.items())
     return f"SELECT{selected}\n  FROM {write.table}", Sql(_written(observed, write)), error

@@ -18,7 +18,7 @@ import yaml
 
 from dfoutliers import options
 from dfoutliers.calendars import calendar_of
-from dfoutliers.errors import ModelFileError, unknown, warn
+from dfoutliers.errors import ModelFileError, OptionError, unknown, warn
 from dfoutliers.frames import reading
 from dfoutliers.rules.forecast import SHARE
 from dfoutliers.rules.gate import Gate
@@ -152,17 +152,11 @@ def _versioned(root: Any, wanted: str) -> tuple[dict[str, Any], int]:
 def _gate(root: Any, path: str) -> Gate:
     given, version = _versioned(root, FORMAT)
     gate: Gate = _record(root, Gate, given, _entries(given.get("columns", root), "columns"))
-    try:
-        calendar_of(gate.holidays)
-        if gate.batch_format:
-            reading.format_of(gate.batch_format)
-    except ValueError as error:
-        _fail(
-            given[
-                "holidays" if "holidays" in str(error) or not gate.batch_format else "batch_format"
-            ],
-            str(error),
-        )
+    for key in given.keys() & {"holidays", "formats", "batch_format"}:
+        try:
+            _check_head(gate, key)
+        except ValueError as error:
+            _fail(given[key], str(error))
     rules: dict[str, Rule] = {}
     for node, rule in zip(given["rules"].value, gate.rules, strict=True):
         _check(node, rule, gate)
@@ -174,6 +168,19 @@ def _gate(root: Any, path: str) -> Gate:
     name = gate.id or digest([gate.columns, gate.batch], 12)
     gate = replace(gate, id=name, rules=tuple(rules.values()))
     return _upgraded(gate) if version == 1 and not gate.learnt else gate
+
+
+def _check_head(gate: Gate, key: str) -> None:
+    if key == "holidays":
+        calendar_of(gate.holidays)
+    elif key == "batch_format":
+        reading.format_of(gate.batch_format)
+    else:
+        for name, spelling in gate.formats.items():
+            if reading.format_of(spelling).kind != gate.columns.get(name, "").split(" ")[-1]:
+                raise OptionError(
+                    f"under columns, {name!r} needs the type that {spelling!r} reads."
+                )
 
 
 def _upgraded(gate: Gate) -> Gate:

@@ -28,6 +28,8 @@ TAILS = 12
 """The degrees of freedom of Student's t for that rest, which has heavy tails in real loads."""
 BETTER = 1.15
 """A season, a trend or a moving level must each shrink the misses by this factor."""
+LONGEST_GAP = 7
+"""A trend is followed for at most this many steps across a gap between batches."""
 STRAY = 0.002
 """Up to this share of a batch may be stray rows, which is no incident."""
 DAY = 86_400.0
@@ -105,21 +107,29 @@ class Band(NamedTuple):
     reach: tuple[float, float] = (0.0, 0.0)
     """The lowest and the highest shift of the center that has lately been accepted."""
     holidays: Holidays = Holidays()
+    most_error: float = np.inf
+    """No greater standard error of a batch counts."""
 
     def miss(self, due: float, value: float) -> float:
-        """How far the measure of a past batch lies above its center."""
+        """How far the measure of a batch lies above its center."""
         steps = round((due - self.last) / self.step)
-        return value - self.centers[steps % len(self.centers)] - self.slope * steps
+        trend = self.slope * min(max(steps, -LONGEST_GAP), LONGEST_GAP)
+        return float(value - self.centers[steps % len(self.centers)] - trend)
 
     def around(self, due: Any, error: Any) -> tuple[Any, Any]:
         """The center and the half width for a batch. This also runs on `dbt.Sql`."""
-        low, high, period = min(self.centers), max(self.centers), len(self.centers)
+        low = min(self.centers)
+        high = max(self.centers)
+        period = len(self.centers)
+        if self.most_error < np.inf:
+            error = np.minimum(error, self.most_error)
         width = self.width + self.errors * error
         if due is None:  # it may be any day of the week
             return (low + high) / 2 + self.slope, width + (high - low) / 2
         steps = np.round((due - self.last) / self.step)
-        center, later = np.array(self.centers[0]), np.maximum(steps - 1, 0)
-        for phase in range(1, period * (low < high)):
+        center = np.array(self.centers[0])
+        later = np.maximum(steps - 1, 0)
+        for phase in range(1, period if low < high else 1):
             is_later = steps - period * np.floor(steps / period) >= phase
             center = np.where(is_later, self.centers[phase], center)
         # Further ahead, the band holds both a trend that goes on and one that has stopped.
@@ -139,23 +149,33 @@ def bands(
     step = usual_step(due)
     period = _period(abs(step)) if timed else 1
     due, values, errors = (each[-max(WINDOW, 5 * period) :] for each in (due, values, errors))
-    steps, half = np.round((due - due[-1]) / step)[:, None], len(values) // 2
-    phases = (steps[:, 0] % period).astype(np.intp)
+    steps = np.round((due - due[-1]) / step)
+    phases = (steps % period).astype(np.intp)
+    bridged = np.cumsum(np.minimum(np.diff(steps, prepend=steps[0]), LONGEST_GAP))
+    steps = (bridged - bridged[-1])[:, None]
+    half = len(values) // 2
     rises = (values[half:] - values[:-half]) / np.maximum(steps[half:] - steps[:-half], 1)
-    known, options, costs = np.count_nonzero(~np.isnan(values), axis=0), [], []
-    for sloped, seasonal in product((0, 1), range(1 + (1 < period <= half))):
+    known = np.count_nonzero(~np.isnan(values), axis=0)
+
+    options = []
+    costs = []
+    for sloped, seasonal in product((0, 1), (0, 1) if 1 < period <= half else (0,)):
         slope = sloped * np.nan_to_num(quantile(rises))
-        flat, fitted = values - slope * steps, 1 + sloped + seasonal * (period - 1)
+        flat = values - slope * steps
         medians = [quantile(flat[phases == phase]) for phase in range(period)]
         season = np.nan_to_num(medians - quantile(flat))
         # One odd day in each week is too rare for the quantile, and yet no incident.
-        overlooked = np.abs(season).max(axis=0) / 2 * (not seasonal and len(values) >= 3 * period)
+        is_overlooked = not seasonal and len(values) >= 3 * period
+        overlooked = np.abs(season).max(axis=0) / 2 if is_overlooked else 0
         rest = flat - seasonal * season[phases]
-        recent, usual = _recent(rest), quantile(rest)
+        recent = _recent(rest)
+        usual = quantile(rest)
         # A median lies nearer to the batches that it was taken from than to a new one. And the
         # fewer batches are left over, the less sure their misses are.
+        fitted = 1 + sloped + seasonal * (period - 1)
         spare = np.maximum(known - fitted, 1)
-        optimism, times = np.sqrt((known + fitted) / spare), _times(false_alarms, spare)
+        optimism = np.sqrt((known + fitted) / spare)
+        times = _times(false_alarms, spare)
         for moving, (level, expected) in enumerate([(usual, usual), (recent[-1], recent[:-1])]):
             misses = optimism * np.abs(rest[moving:] - expected)
             width = times * quantile(np.maximum(misses - CHANCE * errors[moving:], 0), QUANTILE)
@@ -163,10 +183,13 @@ def bands(
             cost = np.maximum(quantile(misses, QUANTILE), overlooked) * times
             cost *= BETTER ** (sloped + seasonal + moving)
             costs.append(np.where(np.isnan(level + cost), np.inf, cost))
+
     best = np.array(options)[np.argmin(costs, axis=0), :, np.arange(values.shape[1])].tolist()
-    pairs = zip(best, student(false_alarms).tolist(), strict=True)
-    found = [Band(at, width, z, slope, float(due[-1]), step) for (width, slope, *at), z in pairs]
-    return [band if n >= FEWEST_BATCHES else None for band, n in zip(found, known, strict=True)]
+    found: list[Band | None] = []
+    for (width, slope, *centers), z, n in zip(best, student(false_alarms), known, strict=True):
+        band = Band(centers, width, float(z), slope, float(due[-1]), step)
+        found.append(band if n >= FEWEST_BATCHES else None)
+    return found
 
 
 def _times(false_alarms: Floats, spare: Floats) -> Floats:
@@ -177,7 +200,9 @@ def _times(false_alarms: Floats, spare: Floats) -> Floats:
 
 def of_breaches(band: Band | None, angles: Floats, rows: Floats, chance: float) -> Band | None:
     """The band of the share of rows that break a rule, from what `bands` gave for it."""
-    if not (n := rows[known := ~np.isnan(angles)].sum()):
+    known = ~np.isnan(angles)
+    n = rows[known].sum()
+    if not n:
         return None
     shares = np.sin(angles[known]) ** 2
     if band is not None:  # breaches too rare for the quantile have happened all the same

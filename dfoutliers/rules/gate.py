@@ -14,6 +14,7 @@ from dfoutliers.backends.measures import Measured
 from dfoutliers.calendars import calendar_of
 from dfoutliers.columns import Encoding, Floats, Ints
 from dfoutliers.conditions import Field
+from dfoutliers.frames import reading
 from dfoutliers.rules import growth, keys
 from dfoutliers.rules import kinds as k
 from dfoutliers.rules.forecast import (
@@ -41,6 +42,10 @@ ROWS_SHARE = 0.25
 """The number of rows has this share of the false alarms, as lost rows show in nothing else."""
 ONE_BATCH = 0.9
 """A frame is one batch, with some stray rows, if one key has this share of it."""
+MOST_ERROR = 0.15
+"""However few rows a batch has, chance excuses no more than about a third of them."""
+FEWEST_READ = 0.25
+"""A column has another format if the one that was learnt reads under this share of its cells."""
 ACCEPTED_FOR = 7
 """The batches for which an accepted measure stays within the limits, if no other follows it."""
 WRONG_YEAR = 330 * DAY
@@ -60,7 +65,6 @@ Type = Literal[
     "any",
 ]
 """A column's type in the file. One that was always empty, or that no rule reads, has "any"."""
-_ALIKE = ({"date", "datetime"}, {"number", "float32"})
 
 
 def type_of(frame: Measured, name: str) -> Any:
@@ -80,6 +84,8 @@ class Gate(k.Record):
     false_alarms: float = 0.01
     library: Literal["pandas", "polars"] = "pandas"
     columns: dict[str, Type]
+    formats: dict[k.Name, str] = field(default_factory=dict)
+    """How the columns that store numbers or dates as text are read."""
     batch: tuple[str, ...] = ()
     """The key's columns, or levels of a pandas index. Empty if the key was computed."""
     batch_format: str = ""
@@ -94,7 +100,12 @@ class Gate(k.Record):
     @cached_property
     def fields(self) -> k.Fields:
         """The columns that rules can read, with the types that the history had."""
-        return {name: Field(name, _encoding(w)) for name, w in self.columns.items() if w != "any"}
+        typed = {name: type_ for name, type_ in self.columns.items() if type_ != "any"}
+        return {name: field_of(name, typed[name], self.formats.get(k.Name(name))) for name in typed}
+
+    def needs_reading(self, rule: k.Rule) -> bool:
+        """Whether a rule reads text as numbers or dates, which SQL cannot."""
+        return bool(self.formats.keys() & rule.columns or (self.formats and rule.kind == "repeats"))
 
     @cached_property
     def timed(self) -> bool:
@@ -124,6 +135,10 @@ class Gate(k.Record):
             elif isinstance(rule, k.Limits) and learnt and rule.column in self.levels:
                 rule = growth.followed(rule, learnt, self.levels[rule.column], self.history)
             found.append(rule)
+        bounded = {r.column: r for r in found if isinstance(r, k.Limits) and r.severity == "error"}
+        for at, rule in enumerate(found):
+            if isinstance(rule, k.Level) and rule.trim and rule.column in bounded:
+                found[at] = replace(rule, within=growth.far_ends(bounded[rule.column]))
         return found
 
     @cached_property
@@ -150,22 +165,40 @@ class Gate(k.Record):
         frame.expect(self.fields)
         faults = {name: f"{name} is absent" for name in self.columns if name not in frame.names}
         fields = {name: frame.field(name) for name in self.fields if name not in faults}
-        retyped = set()
-        for name in fields:
-            found = type_of(frame, name)
-            wanted = self.columns[name]
-            if found != wanted and {found, wanted} not in _ALIKE:
-                retyped.add(name)
-                values = Count(k.filled(fields[name]))
-                # Readers give an empty column any type.
-                if found == "any" or frame.measure(values)[1][values].any():
-                    faults[name] = f"{name} has the type {found}, and had {wanted}"
+        types = {name: type_of(frame, name) for name in fields}
+        retyped = [name for name in fields if not _are_alike(types[name], self.columns[name])]
+        # Readers give an empty column any type.
+        values = {name: Count(k.filled(fields[name])) for name in retyped if types[name] != "any"}
+        rows = frame.measure(*values.values())[1] if values else {}
+        for name in retyped:
+            if name not in values or rows[values[name]].any():
+                faults[name] = f"{name} has the type {types[name]}, and had {self.columns[name]}"
+        faults |= self._unread(frame, fields)
         rules = []
         for rule in self.current:
             unread = faults if rule.kind in ("present", "missing") else {*faults, *retyped}
             if not (isinstance(rule, k.Types) or any(name in unread for name in rule.columns)):
                 rules.append(rule)
         return {name: fields[name] for name in fields if name not in faults}, rules, faults
+
+    def _unread(self, frame: Measured, fields: k.Fields) -> dict[str, str]:
+        """What is amiss with the columns of text that has left the format in which it is read."""
+        texts = [n for n in self.formats if n in fields and frame.schema.holds_text(frame.names[n])]
+        if not texts:
+            return {}
+        if not frame.reads_text:
+            raise errors.ColumnTypeError(
+                f"The rules read the text in {errors.listing(texts)} as numbers or dates, which "
+                "this engine cannot. Cast it first, or learn the rules on this engine."
+            )
+        parsed = [Count(k.filled(fields[name])) for name in texts]
+        stored = [Count(k.filled(field_of(name, "text"))) for name in texts]
+        _, rows = frame.measure(*parsed, *stored)
+        return {
+            name: f"{name} is no longer written as {self.formats[name]!r}"
+            for name, some, every in zip(texts, parsed, stored, strict=True)
+            if rows[some].sum() < FEWEST_READ * rows[every].sum()
+        }
 
     def keys_in(self, frame: Measured) -> list[Hashable]:
         """The frame's own names for the parts of the key, if it has them all."""
@@ -228,7 +261,7 @@ class Gate(k.Record):
     def _steady(self) -> tuple[Floats, Floats]:
         """What past batches teach: their steady measures and the errors, by batch and rule."""
         values, chance = self.past(self.active)
-        holiday = self._holidays.holds(self._due)
+        holiday = self.days_off.holds(self._due)
         for at, rule in enumerate(self.active):
             values[:, at] = rule.scale.steady(values[:, at])
             if rule.two_sided:
@@ -253,7 +286,7 @@ class Gate(k.Record):
         return usual_step(self._due[self._timely])
 
     @cached_property
-    def _holidays(self) -> Holidays:
+    def days_off(self) -> Holidays:
         if not (self.holidays and self.timed) or self._step > 1.5 * DAY:
             return Holidays()
         start, _ = keys.dated(self.history[-1].key, self.batch_format)
@@ -276,12 +309,13 @@ class Gate(k.Record):
         values, chance = (part[places] for part in self._steady)
         rows = np.array([self.history[at].rows for at in places])
         found = bands(self._due[places], values, chance, chances, timed=self.timed)
-        holidays = self._holidays if anew else self._holidays.near(self._due[places[-1:]])
+        holidays = self.days_off if anew else self.days_off.near(self._due[places[-1:]])
         for at, (rule, band) in enumerate(zip(self.active, found, strict=True)):
             if isinstance(rule, k.RowRule):
                 allowed = self.learnt.get(rule.name, Learnt()).allowed
                 if allowed and not anew:
-                    found[at] = Band([allowed[0]], allowed[1], allowed[2])
+                    center, width, times = allowed
+                    found[at] = Band([center], width, times, most_error=MOST_ERROR)
                 else:
                     found[at] = of_breaches(band, values[:, at], rows, chances[at])
             elif band and isinstance(rule, k.BatchRule):
@@ -319,7 +353,7 @@ class Gate(k.Record):
         found = self.bands(known, anew=place is not None)
         # A second try of a batch passes if the first was accepted.
         again = [at for at, each in enumerate(self.history) if each.key == batch.key != ""]
-        is_holiday = due is not None and self._holidays.holds(due)
+        is_holiday = due is not None and self.days_off.holds(due)
         verdicts = []
         for rule, band in zip(self.active, found, strict=True):
             if isinstance(rule, k.Fresh):
@@ -455,6 +489,11 @@ class Gate(k.Record):
         return replace(self, history=tuple(sorted(latest, key=lambda b: b.due or 0)[-most:]))
 
 
+def _are_alike(*types: str) -> bool:
+    alike = [{types[0]}, {"date", "datetime"}, {"number", "float32"}]
+    return set(types) in alike
+
+
 def is_same(first: Any, second: Any) -> Any:
     """Whether fingerprints are those of the same rows, to within what engines differ by."""
     return np.greater_equal(1e-10 * np.abs(first), np.abs(first - second))
@@ -465,9 +504,14 @@ def _rounded(value: float, error: float) -> tuple[float, float]:
     return float(f"{value:.9g}" if error else value), float(f"{error:.4g}")
 
 
-def _encoding(word: str) -> Encoding:
-    if word == "float32":
-        return Encoding(single=True)
-    kind: Any = word.replace("text", "category").removeprefix("zoned ")
-    units = {"date": "D", "datetime": "us", "time": "us", "duration": "us"}
-    return Encoding(kind, unit=units.get(kind), zone="UTC" if word == "zoned datetime" else None)
+def field_of(name: str, type_: str, spelling: str | None = None) -> Field:
+    """A column of a type that the file names, or one of text that is read in a format."""
+    if spelling:
+        read = reading.format_of(spelling)
+        type_ = "zoned datetime" if getattr(read.dtype, "time_zone", None) else read.kind
+    if type_ == "float32":
+        return Field(name, Encoding(single=True))
+    kind: Any = type_.replace("text", "category").removeprefix("zoned ")
+    unit = {"date": "D", "datetime": "us", "time": "us", "duration": "us"}.get(kind)
+    zone = "UTC" if type_ == "zoned datetime" else None
+    return Field(name, Encoding(kind, unit=unit, zone=zone, format=spelling))

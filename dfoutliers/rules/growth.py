@@ -6,6 +6,7 @@ from dataclasses import replace
 from statistics import median
 from typing import Any, TypeVar
 
+from dfoutliers.conditions import LARGEST
 from dfoutliers.rules import kinds as k
 from dfoutliers.rules.forecast import RECENT
 from dfoutliers.rules.history import Learnt, PastBatch
@@ -37,6 +38,16 @@ def widened(limits: Bounded, lower: float, upper: float) -> Bounded:
     if limits.upper is not None and upper > limits.upper:
         limits = replace(limits, upper=new["upper"])
     return limits
+
+
+def far_ends(rule: k.Limits) -> tuple[float, float] | None:
+    """Where values begin that lie as far beyond some limits as those lie apart."""
+    ends = [end for each in (rule, *rule.groups) for end in (each.lower, each.upper)]
+    known = [end for end in ends if end is not None]
+    if len(known) < len(ends):
+        return None
+    span = max(known) - min(known)
+    return max(min(known) - span, -LARGEST), min(max(known) + span, LARGEST)
 
 
 def levels(rule: k.Limits, level: k.Level, history: Sequence[PastBatch]) -> list[float]:

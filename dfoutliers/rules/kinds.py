@@ -247,10 +247,10 @@ class Limits(CellRule):
 
 
 class Dates(CellRule):
-    """Limits on dates, which keep out placeholders such as 1900-01-01 and 9999-12-31."""
+    """Limits that keep out placeholders such as 1900-01-01. Text must be ISO, which sorts right."""
 
     kind = "dates"
-    holds = ("date", "datetime")
+    holds = ("date", "datetime", "category")
     least = 0.1
 
     earliest: str = ""
@@ -569,6 +569,10 @@ class Level(ColumnRule):
 
     unit: float = 1
     codes: tuple[float, ...] = ()
+    trim: bool = False
+    """Whether to leave out what lies far beyond the column's limits, as one stray row may."""
+    within: tuple[float, float] | None = None
+    """The least and the greatest value that count. `Gate.current` sets them for `trim`."""
 
     @property
     def scale(self) -> Scale:  # type: ignore[override]
@@ -579,7 +583,9 @@ class Level(ColumnRule):
         if self.unit <= 0:
             raise OptionError("unit must be above 0.")
         codes = [c.as_stored(code, x.encoding) for code in self.codes]
-        counted = (c.Compare(x, "!=", value) for value in (0, np.inf, -np.inf, *codes))
+        counted = [c.Compare(x, "!=", value) for value in (0, *codes)]
+        least, most = self.within or (-c.LARGEST, c.LARGEST)
+        counted += [c.Compare(x, ">=", least), c.Compare(x, "<=", most)]
         return totals(x, c.AllOf(tuple(counted)), self.unit)
 
     def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
@@ -603,7 +609,7 @@ class Spread(Level):
 class Lag(ColumnRule):
     kind = "lag"
     subject = "the mean time from when the batch is due to {column}"
-    holds = Dates.holds
+    holds = ("date", "datetime")
     two_sided = True
     scale = DAYS
     least = 0.05

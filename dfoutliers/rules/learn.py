@@ -10,19 +10,18 @@ from dfoutliers import frames, options
 from dfoutliers.backends.measures import Measured
 from dfoutliers.calendars import calendar_of
 from dfoutliers.errors import ColumnError, count, warn
-from dfoutliers.frames import Table, roles
+from dfoutliers.frames import Table
 from dfoutliers.rules import batch_rules, growth, keys, row_rules
 from dfoutliers.rules import kinds as k
+from dfoutliers.rules.fitted import FEWEST_ROWS, FittedTable
 from dfoutliers.rules.forecast import FEWEST_BATCHES
-from dfoutliers.rules.gate import Gate, is_same, type_of
+from dfoutliers.rules.gate import Gate, field_of, is_same, type_of
 from dfoutliers.rules.history import Learnt, digest
 from dfoutliers.rules.observed import INCIDENTS, MOVES, OFTEN, RARE, Observed, usual_share
 from dfoutliers.sql.aggregates import Count
 
 SAMPLE = 200_000
 """The rows from which rules on rows are learnt, of a frame that is not in memory."""
-FEWEST_ROWS = 50
-"""With fewer, that no row broke a rule says little."""
 CLOCK = 0.9
 """A column of times tells when a batch is due if the batches explain this share of its variance."""
 STEADY = 0.02
@@ -56,7 +55,9 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float, holidays:
     if n < FEWEST_ROWS:
         warn(f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}.")
 
-    every = _observe(table, used, frame.keys)
+    formats = _formats(frame, table, [name for name in used if name not in frame.keys])
+    fit = FittedTable(table, _readable(table, used), frame.keys, by)
+    every = _observe(fit, frame.keys)
     others = [each for each in every if each.column.name not in frame.keys]
     key = () if schema.extra.keys() & frame.keys else tuple(map(str, frame.keys))
     names = [name for name in keys.labels(parts) if name]
@@ -68,12 +69,11 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float, holidays:
     rules = [k.Types(), k.Rows(lower=None if frame.keys else 1)]
     if n >= FEWEST_ROWS:
         rules += [k.Present(column=each.name) for each in every if each not in others]
-        rules += row_rules.of_columns(others, table, by)
+        rules += [*row_rules.of_columns(others, fit), *row_rules.lookups(others, fit)]
         stored = [each.name for each in every if each.name in key]
         if len(stored) == len(frame.keys):
             rules += row_rules.compound_key(others, stored)
-        related = [each.column for each in every if each.role.name in ("measure", "time")]
-        rules += row_rules.relations(related) if related[1:] else []
+        rules += row_rules.relations(fit)
     if frame.keys:
         rules += [k.NewColumns()] if columns is None else []
         rules += [k.Repeats(), batch_rules.freshness(others)]
@@ -84,6 +84,7 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float, holidays:
         false_alarms=false_alarms,
         library=cast(Any, schema.library),
         columns=_types(frame, used, every),
+        formats=formats,
         batch=key,
         batch_format=batch_format,
         clock=clock,
@@ -104,18 +105,22 @@ def with_columns(gate: Gate, frame: Measured, names: Sequence[str]) -> Gate:
     n = frame.measure()[1][Count()].sum()
     used = [frame.names[name] for name in names]
     table = frame.sample(SAMPLE / max(n, 1))
-    columns = _observe(table, used, []) if n else []
+    formats = _formats(frame, table, [name for name in used if str(name) not in gate.batch])
+    fit = FittedTable(table, _readable(table, used), [], [])
+    columns = _observe(fit, []) if n else []
     for each in columns:
         each.motion = 2 * MOVES  # nothing shows yet that it stays where it is
     rules: list[k.Rule] = []
     if n >= FEWEST_ROWS:
-        rules += row_rules.of_columns(columns, table, [])
+        rules += row_rules.of_columns(columns, fit)
         # One value may be this batch's own, as its date is.
         constant = {each.name for each in columns if len(each.values) == 1}
         rules = [r for r in rules if r.kind == "present" or not constant & {*r.columns}]
     watched = _of_batches(columns, [], rules) if len(gate.history) > 1 else []
     rules += [rule for rule in watched if not isinstance(rule, k.Share | k.NewLabels)]
-    new = Gate(columns=_types(frame, used, columns), rules=_named(rules, gate.rules))
+    new = Gate(
+        columns=_types(frame, used, columns), formats=formats, rules=_named(rules, gate.rules)
+    )
     new = _borne_out(new, frame)
     history = gate.history
     for rule in new.rules:  # an earlier column may have had the name
@@ -123,19 +128,44 @@ def with_columns(gate: Gate, frame: Measured, names: Sequence[str]) -> Gate:
     return replace(
         gate,
         columns=gate.columns | new.columns,
+        formats=gate.formats | formats,
         rules=gate.rules + new.rules,
         learnt=gate.learnt | new.learnt,
         history=history,
     )
 
 
-def _observe(table: Table, names: Sequence[Hashable], key: Sequence[Hashable]) -> list[Observed]:
-    """The columns that rules can read, and that hold values."""
-    getattr(table, "adopt", len)(dict.fromkeys(table.names))
+def _formats(frame: Measured, table: Table, names: Sequence[Hashable]) -> dict[k.Name, str]:
+    """Settle which text of a sample, and of its frame, is read as numbers or dates.
+
+    ISO dates stay text, as rules on their form and their range run on every engine.
+    """
+    found = {}
+    for name in names:
+        spelling = table.format(name)
+        if doubt := table.doubt(name):
+            warn(f"Rules read this as text. {doubt}")
+        elif (
+            spelling
+            and getattr(frame, "reads_text", False)
+            and not str(spelling).startswith("%Y-%m-%d")
+        ):
+            found[name] = spelling
+    table.adopt({name: found.get(name) for name in table.names})
+    formats = {k.Name(str(name)): str(spelling) for name, spelling in found.items()}
+    frame.expect({name: field_of(name, "text", spelling) for name, spelling in formats.items()})
+    return formats
+
+
+def _readable(table: Table, names: Sequence[Hashable]) -> list[Hashable]:
+    return [name for name in names if table.kind(name) and not table.is_empty(name)]
+
+
+def _observe(fit: FittedTable, key: Sequence[Hashable]) -> list[Observed]:
+    table = fit.table
     batches = frames.keys.group(table, key)[0].codes if key else np.zeros(len(table))
     batches = cast(Any, batches).astype(np.intp)
-    columns = [table.read(name) for name in names if table.kind(name) and not table.is_empty(name)]
-    return [Observed(column, roles.role_of(column), batches) for column in columns]
+    return [Observed(table.read(name), fit.role(name), batches) for name in fit.names]
 
 
 def _types(frame: Measured, names: Sequence[Hashable], read: Sequence[Observed]) -> dict[str, Any]:

@@ -1,9 +1,11 @@
 """How the values of one column are spread over the batches of a history."""
 
 import math
+import re
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from dfoutliers import conditions as c
 from dfoutliers.columns import Column, Floats, Ints
@@ -25,8 +27,11 @@ RICH = 12
 """With more distinct values, a column has a spread. A label in no more rows is rare."""
 MOVES = 0.1
 """A column moves from batch to batch if they explain this share of its variance."""
+TURNS = 0.8
+"""A code turns with the calendar if they explain this share: a batch may straddle its change."""
 TIED = 0.99
 """A column is tied to its batch, as a file's name is, if they explain this share."""
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class Observed:
@@ -95,6 +100,20 @@ class Observed:
         common = max(RICH, OFTEN * len(self.codes))
         few = 1 < len(self.rows) <= FEW_CODES and self.rows.min() > common
         return bool(few and self.whole and self.role.name == "measure")
+
+    @cached_property
+    def turns(self) -> bool:
+        """Whether it is a code that changes for whole batches at once, as a season's does."""
+        return 1 < len(self.values) <= RICH and self.motion > TURNS
+
+    @cached_property
+    def iso_dates(self) -> Floats | None:
+        """Each of `values` in seconds since 1970, if they are text that starts with an ISO date."""
+        labels = self.labels(self.values[:: len(self.values) // 20 + 1])
+        if self.kind != "category" or not all(map(_ISO_DATE.match, labels)):
+            return None
+        dates = pl.Series(self.labels(self.values)).str.head(10).str.to_date("%F", strict=False)
+        return dates.dt.epoch("s").cast(float).to_numpy() if dates.count() else None
 
     @cached_property
     def lengths(self) -> Ints:

@@ -39,7 +39,8 @@ class Rules:
     """What a table keeps to, from ``history.outliers.rules(...)`` or `load`.
 
     `mask`, `flag`, `drop` and `split` act on the rows that break a rule. `test` and `check` judge a
-    batch as a whole. All take a pandas, polars, Dask or Spark frame, lazy or not.
+    batch as a whole, and `update` and `accept` learn it. All take a pandas, polars, Dask or Spark
+    frame, lazy or not. All but `mask` take a DuckDB relation, and those on a batch a `table`.
     """
 
     _gate: Gate
@@ -478,6 +479,11 @@ class Rules:
         rules = [r for r in gate.current if isinstance(r, RowRule) and r.severity == "error"]
         if left := [rule.name for rule in rules if isinstance(rule, Unique) and not table]:
             warn(f"The SQL leaves out {listing(left)}. To find repeats, name the table in table=.")
+        if unread := [rule.name for rule in rules if gate.needs_reading(rule)]:
+            warn(
+                f"The SQL leaves out {listing(unread)}, as it cannot read text as numbers or dates."
+            )
+            left += unread
         broken = (rule.aggregates(gate.fields)[0] for rule in rules if rule.name not in left)
         return joined([write.counted(rows) for rows in broken], "OR")
 

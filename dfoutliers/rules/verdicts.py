@@ -31,7 +31,7 @@ class RuleVerdict(NamedTuple):
     oddness: float = np.inf
     """The distance from the expected value, in half widths of the band."""
     followed: bool = False
-    """Whether it passed only because one like it was accepted."""
+    """Whether it passed only because one like it was accepted, or after a gap."""
 
     @property
     def broken_rows(self) -> int:
@@ -87,7 +87,7 @@ def of_measure(rule: k.Rule, band: Band | None, batch: PastBatch, due: float | N
     miss = rule.scale.steady(observed) - center
     reach = band.reach if band else (0, 0)
     shift = np.clip(miss, *reach) if np.isfinite(miss) else 0
-    followed = bool(passed and shift and abs(miss) > width)
+    followed = passed and _is_unusual(rule, band, due, observed, error)
     oddness = np.nan_to_num(abs(miss - shift) / width, nan=not passed)
     expected = rule.scale.shown(center + np.clip(0, *reach))
 
@@ -109,6 +109,18 @@ def of_measure(rule: k.Rule, band: Band | None, batch: PastBatch, due: float | N
     text = f"{rule.sentence()}{found}; {', '.join(said)}".removesuffix("; ")
     numbers = lower, upper, expected, oddness
     return RuleVerdict(rule, rule.columns, batch.rows, observed, text, passed, *numbers, followed)
+
+
+def _is_unusual(
+    rule: k.Rule, band: Band | None, due: float | None, observed: float, error: float
+) -> bool:
+    """Whether a measure lies outside its band, with no allowance for an accept or a gap."""
+    if band is None or not isinstance(rule, k.BatchRule) or (due and band.holidays.holds(due)):
+        return False
+    miss = band.miss(band.last + band.step if due is None else due, rule.scale.steady(observed))
+    is_allowed = band.reach != (0, 0) or bool(band.slope)
+    width = max(band.width + band.errors * error, rule.least)
+    return is_allowed and (abs(miss) if rule.two_sided else miss) > width
 
 
 def of_faults(
