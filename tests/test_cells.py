@@ -145,6 +145,7 @@ def test_rare_events_are_not_faults_in_their_rows():
     assert not people(3000).assign(claims=claims).outliers.detect().cells["claims"].any()
 
 
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_a_rare_category_of_a_formula_is_not_flagged_whole():
     loans = dataset("openintro", "loans_full_schema")
     flagged = loans.outliers.detect().cells["interest_rate"]
@@ -255,4 +256,4 @@ def test_codes_and_counts_of_rare_events_are_no_faults(make):
     data["dcode"] = rng.integers(63_000, 63_300, 600)
     data.loc[:5, "grants"], data.loc[100:140, "dcode"] = [1, 1, 1, 2, 3, 999], 81_010
     assert rows(make(data).outliers.detect().mask) == [5]
-    assert rows(make(data).outliers.clubod("grants")) == [0, 1, 2, 3, 4, 5]
+    assert rows(make(data).outliers.clubod("grants", certainty="possible")) == [0, 1, 2, 3, 4, 5]

@@ -93,22 +93,25 @@ def test_the_shortcuts_for_long_columns_equal_the_sums_as_printed(size):
 def test_a_long_column_with_gaps_and_a_far_cluster():
     values = np.random.default_rng(0).uniform(size=1_200_000)
     values[:5], values[5:50], values[50] = 3.0, np.nan, np.inf
-    result = pd.Series(values).outliers.detect()
+    result = pd.Series(values).outliers.detect(certainty="possible")
     assert rows(result.mask) == [0, 1, 2, 3, 4, 50]
-    assert result.limits["center"][0] == np.median(values[values < 3])  # 3 repeats, as a code
+    assert result.limits["center"][0] == np.median(values[values <= 3])
+    assert rows(pd.Series(values).outliers.clubod()) == [50]  # a 3 that recurs may be a rate
 
 
 @pytest.mark.parametrize(("size", "sets"), [(64, 6000), (1024, 3000), (20_000, 800)])
 def test_false_alarms_per_clean_normal_set(size, sets):
     values = np.random.default_rng(size).normal(size=size * sets)
     frame = pd.DataFrame({"x": values, "set": np.repeat(np.arange(sets), size)})
-    assert 0.10 <= frame.outliers.clubod("x", by="set").sum() / sets <= 0.20
+    assert 0.10 <= frame.outliers.clubod("x", by="set", certainty="possible").sum() / sets <= 0.20
 
 
 @pytest.mark.parametrize("rate", [0.02, 0.07, 0.4])
 def test_the_false_alarm_rate_can_be_set(rate):
     frame = pd.DataFrame({"x": np.random.default_rng(1).normal(size=90 * 20_000)})
-    mask = frame.assign(set=frame.index // 90).outliers.clubod("x", by="set", false_alarms=rate)
+    mask = frame.assign(set=frame.index // 90).outliers.clubod(
+        "x", by="set", false_alarms=rate, certainty="possible"
+    )
     assert mask.sum() / 20_000 == pytest.approx(rate, rel=0.2)
 
 
@@ -182,10 +185,12 @@ def test_a_few_values_off_a_constant_are_flagged():
     assert rows(pd.Series([0.1] * 9 + [0.3]).outliers.clubod()) == [9]
 
 
-def test_a_second_population_is_flagged_whole_with_a_warning():
+def test_a_second_population_is_flagged_whole_only_on_request():
     values = np.random.default_rng(0).uniform(size=1000) + 100 * (np.arange(1000) < 200)
     with pytest.warns(dfo.OutlierWarning, match=r"20% of 1,000 rows.*by="):
-        assert pd.Series(values).outliers.clubod().sum() == 200
+        assert pd.Series(values).outliers.clubod(certainty="possible").sum() == 200
+    with pytest.warns(dfo.OutlierWarning, match="possible faults alone, in 200 rows"):
+        assert not pd.Series(values).outliers.clubod().any()
 
 
 def test_below_eight_values_points_to_mad():

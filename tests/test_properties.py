@@ -114,7 +114,9 @@ def test_backends_agree_on_a_model(history, batch, call, by):
     assert_same((outcome(model.flag, polars.lazy())[0], expected[1]), expected)
 
 
-@pytest.mark.parametrize("call", [{"columns": "x"}, {"method": "eigen"}], ids=str)
+@pytest.mark.parametrize(
+    "call", [{"columns": "x", "certainty": "possible"}, {"method": "eigen"}], ids=str
+)
 def test_a_dask_warning_counts_the_groups_of_all_workers(call):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"g": np.arange(2400) // 200, "x": rng.normal([0, 0, 0, 0, 0, 500] * 400)})

@@ -125,7 +125,7 @@ def test_a_second_population_is_not_counted_as_outliers():
         np.r_[np.arange(300) % 50, 3000 + np.arange(200) % 50] + 200
     ).outliers.report()
     assert report.summary["kind"].tolist() == ["population"]
-    assert "second population" in reasons(report, "all")[None]
+    assert "Possible faults: 1 pattern" in repr(report)
     assert "0 flagged rows" in repr(report)
 
 

@@ -14,6 +14,7 @@ import saved_models
 from helpers import METHODS, planted
 
 import dfoutliers as dfo
+from dfoutliers.storage.archive import VERSION
 from dfoutliers.storage.schema import RECORDS
 
 MODELS = Path(__file__).parent / "models"
@@ -106,10 +107,15 @@ def test_version_2_has_a_file_for_each_kind_of_record():
     }  # fmt: skip
 
 
-def test_version_3_has_a_file_for_each_method_and_record():
-    paths = list((MODELS / "v3").glob("*.dfo"))
-    assert {path.stem for path in paths} == set(saved_models.MODELS)
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_version_has_a_file_for_each_method(version):
+    paths = list((MODELS / f"v{version}").glob("*.dfo"))
     assert {dfo.load(path).method for path in paths} >= set(METHODS)
+
+
+def test_the_latest_version_has_a_file_for_each_record():
+    paths = list((MODELS / f"v{VERSION}").glob("*.dfo"))
+    assert {path.stem for path in paths} == set(saved_models.MODELS)
     assert records_in(paths) == set(RECORDS) - ONLY_IN_VERSION_2
 
 

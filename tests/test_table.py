@@ -125,6 +125,7 @@ def bills(rng, n):
     return data.assign(total=data.sum(axis=1).round(2), shop=np.arange(n) % 2)
 
 
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 @pytest.mark.parametrize(("n", "by"), [(100, None), (1500, None), (300, "shop")])
 def test_a_formula_blames_the_total_and_mends_it(rng, n, by):
     true = bills(rng, n)
@@ -177,7 +178,7 @@ def test_a_label_explains_a_rare_value_but_no_code_or_slip(rng, by):
     data.loc[data["land"] == "L3", "a"] *= 27
     data.loc[data["land"] == "L4", "b"] = 9999
     data.loc[3, "a"], data.loc[5, "a"] = 10**6, data.loc[43, "a"]
-    found = cells(reopened(data.outliers.fit(by=by)).detect(data))
+    found = cells(reopened(data.outliers.fit(by=by, certainty="possible")).detect(data))
     assert {cell for cell in found if cell[1] != "b"} == {(3, "a"), (5, "a")}
     assert [row for row, name in found if name == "b"] == rows(data["land"] == "L4")
 
@@ -192,7 +193,7 @@ def test_one_of_hundreds_of_labels_explains_its_value(rng):
 def test_a_code_explains_its_own_surcharge(rng):
     data = noise(rng, 3000).assign(extra=rng.choice([0, 0.5, 1], 3000), rate_id=1)
     data.loc[:99, "rate_id"], data.loc[:24, "extra"], data.loc[500, "extra"] = 2, 4.5, 4.5
-    assert cells(data.outliers.detect()) == [(500, "extra")]
+    assert cells(data.outliers.detect(certainty="possible")) == [(500, "extra")]
     data.loc[:24, "extra"] = 4500
     assert data.outliers.detect().mask[:25].all()
 
@@ -202,7 +203,8 @@ def test_faults_in_context_at_every_size_and_when_they_repeat(rng, n):
     data = line(rng, n)
     wrong = np.flatnonzero(data["x"] > 1)[: n // 20]
     data.loc[wrong, "y"] *= -1
-    assert rows(data.outliers.detect().mask) == wrong.tolist()
+    certainty = "likely" if len(wrong) < 5 else "possible"  # more may follow a rule of their own
+    assert rows(data.outliers.detect(certainty=certainty).mask) == wrong.tolist()
 
 
 def test_a_pattern_that_the_prediction_lacks_is_no_repeated_fault(rng):

@@ -36,7 +36,9 @@ def test_clean_samples_keep_their_rows(shape, size, sets):
 @pytest.mark.parametrize("size", [8, 12, 20])
 @pytest.mark.parametrize("rate", [0.03, 0.15])
 def test_false_alarms_is_true_of_small_samples(size, rate):
-    mask = samples("normal", size, 20_000).outliers.clubod("x", by="g", false_alarms=rate)
+    mask = samples("normal", size, 20_000).outliers.clubod(
+        "x", by="g", false_alarms=rate, certainty="possible"
+    )
     assert mask.sum() / 20_000 == pytest.approx(rate, rel=0.25)
 
 

@@ -148,7 +148,7 @@ def code_for_missing(found: FarValues) -> Cause | None:
         # A far 99 may be a real one, and a -1 a lost sign. Several of them, or a -999, are not.
         large = value <= -99 or (value > 100 and found.is_of_another_magnitude)
         shown = large or (repeats and (value > 0 or bulk.least >= 0))
-        evidence = f"{bulk.spell(value)} is a usual code, and the usual values are {bulk}."
+        evidence = f"It is a usual code, and the usual values are {bulk}."
         return Cause("code", evidence, shown)
     impossible = value < MAGNITUDE * min(bulk.least, 0)
     if repeats and impossible and value.is_integer():
@@ -208,7 +208,7 @@ def signed_quantity(found: FarValues, cause: Cause) -> str | None:
         return None
     if cause.kind == "code" and cause.shown:
         return None
-    several = found.n_rows >= FEW or profile.negatives >= 2 * FEW
+    several = found.n_rows >= FEW or (found.high < 0 and profile.negatives >= 2 * FEW)
     if several or profile.named_as_signed:
         return "The quantity may have a sign, as losses, refunds and changes do."
     return None

@@ -73,6 +73,8 @@ class ChosenFit(Fit):
     found: Found | None = None
     """What the parts said, if the table is in memory. Otherwise they judge each partition."""
 
+    tests_all = False
+
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         found = self.found or [_judged(part, batch) for part in self.parts]
         chosen = [each for _, own in found for each in own if each.key in self.keys]

@@ -24,6 +24,8 @@ CLEAR_OF_ZERO = 0.1
 """A column whose usual values come nearer to 0 than this share of its center may cross it."""
 PILE = 0.7
 """A value that holds this share of the rows of its crowd is a finding of its own."""
+MOST_SPILT = 0.1
+"""A copy is not shown if this share more rows lie just beyond it."""
 AROUND = 800 * NANOSECONDS["D"]
 """A date is compared with those within two years and a little of it."""
 
@@ -69,9 +71,14 @@ def in_group(
     left = np.ones(len(values), bool)
     for factor in factors[~np.isnan(factors)].tolist():
         mended = values / factor
-        copied = left & (limits[0] <= mended) & (mended <= limits[1]) & (values != 0)
-        left &= ~copied
-        findings += _of_crowd(bulk, values[copied], counts[copied], factor=factor, copied=True)
+        copy = left & (limits[0] <= mended) & (mended <= limits[1]) & (values != 0)
+        beside = left & (mended / bulk.center > 1 / APART) & (mended / bulk.center < APART)
+        # A true copy ends where the usual values do. A crowd that spills over merely overlaps one.
+        spills = factor > 0 and counts[beside & ~copy].sum() > MOST_SPILT * counts[copy].sum()
+        if spills:
+            copy |= beside
+        left &= ~copy
+        findings += _of_crowd(bulk, values[copy], counts[copy], factor=factor, copied=not spills)
 
     sides = (left & (values < bulk.center), left & (values > bulk.center))
     surrounded = all(np.count_nonzero(side) >= FEW for side in sides)
@@ -115,7 +122,7 @@ def _of_crowd(
     times = np.where(np.abs(values) < 999, FEW, 2)
     piled = counts >= times * np.median(counts)
     alone = piled & is_code_of(values, bulk.encoding) & (np.abs(values) > 10)
-    if not copied:
+    if np.isnan(factor):
         alone |= counts >= PILE * counts.sum()
         alone |= counts[~alone].sum() < FEW
     usual = np.array([[bulk.least], [bulk.most]])

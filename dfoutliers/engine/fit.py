@@ -21,6 +21,8 @@ class Fit(ABC):
     method: Method
     column_roles: tuple[tuple[Hashable, Role], ...] = ()
     """Each column's role, if it learnt any."""
+    tests_all = True
+    """Whether every cell is meant to be tested, so that those which are not deserve a warning."""
 
     @classmethod
     @abstractmethod

@@ -158,7 +158,7 @@ class Fitted:
             [
                 unseen,
                 *self.state.notes(batch, own=own),
-                NotRead.of(table, self.inputs[len(self.by) :]),
+                NotRead.of(table, self.inputs[len(self.by) :] if self.state.tests_all else []),
                 LeftAlone.of(verdict),
             ],
         )
@@ -166,6 +166,7 @@ class Fitted:
     def notes(self, table: Table, *, own: bool = False) -> list[Note]:
         """The notes of `apply` alone. For a plain fit, the table needs only the keys."""
         texts = [name for name in self.columns if table.has(name) and table.holds_text(name)]
+        texts = texts if self.state.tests_all else []
         batch, unseen = self.read(table, values=bool(texts) or not self.state.plain)
         return [unseen, *self.state.notes(batch, own=own), NotRead.of(table, texts)]
 

@@ -79,10 +79,9 @@ def _needs_review(limits: Limits, profile: Profile, least: Certainty) -> Bools:
         return ~np.isnan(limits.center)
     lowest, third_lowest, third_highest, highest = limits.extremes.T
     wanted = (third_lowest < limits.lower) | (third_highest > limits.upper)
-    if profile.n or profile.named_as_signed or profile.named_as_traded:
-        doubtful = profile.zeros >= FEW or profile.negatives >= FEW
-        if doubtful or profile.named_as_signed or profile.named_as_traded:
-            wanted |= (lowest < limits.lower) & (lowest <= 0)
+    if profile.named_as_signed or profile.named_as_traded or profile.zeros or profile.negatives:
+        wanted |= (lowest < limits.lower) & (lowest <= 0)
+        wanted |= (highest > limits.upper) & (limits.center < 0)
     if not limits.center.all():
         wanted |= (limits.center == 0) & ((lowest < limits.lower) | (highest > limits.upper))
     return np.asarray(wanted)

@@ -127,7 +127,9 @@ class Study:
         population, request = self.population, self.request
         judged = {population.attributes[at].column.name for at in population.properties}
         wanted = [
-            each.kind in SEARCHED and each.property in judged and each.size is not None
+            each.kind in SEARCHED
+            and each.property in judged
+            and bool(each.size and each.outlierness)
             for each in flagged
         ]
         cases = list(map(self._alone, compress(flagged, wanted)))
