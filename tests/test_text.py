@@ -11,7 +11,7 @@ from helpers import as_pandas, dataset, rows
 import dfoutliers as dfo
 
 N = 600
-pytestmark = pytest.mark.filterwarnings("ignore:(Searched|Nothing was):dfoutliers.OutlierWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:(Left possible|Nothing was):dfoutliers.OutlierWarning")
 
 
 def orders():
@@ -25,6 +25,7 @@ def orders():
             "postcode": [f"P{each:03}" for each in code],
             "town": towns[code % 7],
             "sku": [f"AB-{each}" for each in rng.integers(1000, 9999, N)],
+            "zip": [f"{each:05}" for each in range(900, 900 + N)],
             "count": rng.integers(1, 900, N).astype(str),
             "day": (np.datetime64("2024-01-01") + rng.integers(0, 500, N).astype("m8[D]")).astype(
                 str
@@ -40,10 +41,8 @@ FAULTS = [
     ("status", "pending ", "pending", "stray spaces"),
     ("status", "zebra", None, "only one"),
     ("sku", "AB_12", None, "unusual form"),
-    ("count", "4x7", None, "not a plain number"),
-    ("day", "2024-13-45", None, "not a date"),
-    ("day", "2023-02-29", None, "not a date"),
-    ("day", "unknown", None, "code for missing"),
+    ("sku", "unknown", None, "code for missing"),
+    ("zip", "4x7", None, "not a plain number"),
 ]
 
 
@@ -60,6 +59,18 @@ def test_each_kind_is_a_finding(column, value, expected, words):
     assert words in found.text
     assert expected in (None, found.expected)
     assert data.outliers.explain([17])["property"][0] == column
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [("count", "4x7"), ("day", "2024-13-45"), ("day", "2023-02-29"), ("day", "unknown")],
+)
+def test_a_cell_that_does_not_parse_is_one_finding(column, value):
+    data = orders()
+    data.loc[17, column] = value
+    (found,) = data.outliers.scan().itertuples()
+    assert (found.row, found.property, found.value) == (17, column, value)
+    assert data.outliers.summary()["n_rows"].tolist() == [1]
 
 
 def test_a_wrong_town_for_a_postcode(make):
@@ -176,7 +187,7 @@ CODES = ["".join(each) for each in itertools.combinations("ACEGIKMOQS", 3)]
         pytest.param([*CODES[::2] * 5, "Mia", "Mia", *["Mix"] * 20], set(), id="many short codes"),
         pytest.param([*CODES, "de Vries", "de Vries", "De Vries"], set(), id="two names"),
         pytest.param([*[f"G{n}" for n in range(10, 40)] * 6, *["none"] * 6], set(), id="category"),
-        pytest.param([*(f"${n}" for n in range(20, 220)), "$1,250.50", "?"], {"?"}, id="amounts"),
+        pytest.param([*map("up to ${}".format, [*range(220), "1,250.50"]), "?"], {"?"}, id="amounts"),
     ],
 )
 def test_what_is_a_slip_depends_on_the_other_labels(values, odd):

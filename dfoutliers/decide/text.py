@@ -237,14 +237,7 @@ class Typo(OddLabel):
         return (slip_of_the_hand,)
 
     def readings(self) -> Steps:
-        return (
-            rows_of_its_own,
-            the_other_is_garbled,
-            another_code,
-            another_word,
-            another_name,
-            one_of_many_names,
-        )
+        return (rows_of_its_own, another_code, another_word, another_name, one_of_many_names)
 
     def dismissals(self) -> Steps:
         return (another_number, an_affix, a_sibling, near_by_chance, a_new_code)
@@ -263,10 +256,6 @@ def rows_of_its_own(typo: Typo, cause: Cause) -> str | None:
     if not typo.borne_out:
         return None
     return f"The rows of {typo.label!r} lie together in another column, where typos would scatter."
-
-
-def the_other_is_garbled(typo: Typo, cause: Cause) -> str | None:
-    return f"It is {typo.meant!r} that has lost a letter." if LOST in typo.meant else None
 
 
 def another_code(typo: Typo, cause: Cause) -> str | None:

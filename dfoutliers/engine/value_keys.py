@@ -20,16 +20,18 @@ from dfoutliers.expected.text import TextCells, damage, keys
 
 def found(runs: Sequence[Run], *, every_column: bool) -> list[LabelCells]:
     """Those of a table in memory, by column. `runs` have judged its columns between them."""
-    runs = [run.by_cell for run in runs if isinstance(run.by_cell.fitted.state, CellFit)]
+    runs = [run.by_cell for run in runs if run.by_cell.verdict.whole is None]
+    if not any(isinstance(run.fitted.state, CellFit) for run in runs):
+        return []
     named = {each.name: each for run in runs for each in run.verdict.batch.context}
-    tested = {}
+    tested = set()
     for run in runs:
         for column, own in zip(run.verdict.batch.columns, run.verdict.sets, strict=True):
-            tested[column.name] = column
+            tested.add(column.name)
             if own.flagged.any():  # what is wrong by itself has no vote
                 column = replace(column, values=np.where(own.flagged, np.nan, column.values))
             named[column.name] = column
-    if runs and every_column:  # no run tests a number that is named as a key
+    if every_column:  # no run tests a number that is named as a key
         table = runs[0].table
         for name in table.names:
             if name not in named and table.kind(name) == "number":

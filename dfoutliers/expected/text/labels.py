@@ -27,9 +27,12 @@ def learn(columns: Sequence[Column], at: int) -> tuple[Spelling, Shape, Ints, di
     column = _vocabulary(columns[at], counts)
 
     damaged = list(damage.proposals(labels, column))
-    intact = counts.copy()
-    intact[[each.code for each in damaged if decide(each.finding).mends]] = 0
-    shape = Shape.of(labels, intact)
+    sure = [each.code for each in damaged if decide(each.finding).mends]
+    if sure:  # these are no labels, so nothing is learnt from them
+        counts[sure] = 0
+        column = _vocabulary(columns[at], counts)
+        damaged = list(damage.proposals(labels, column))
+    shape = Shape.of(labels, counts)
     spelling, misspelt = Spelling.of(labels, counts, column)
     proposals = _undismissed(labels, column, shape, [*damaged, *misspelt])
     kept = _borne_out(columns, at, proposals)

@@ -90,11 +90,14 @@ class Shape:
         if not (coded and varied and n >= FEWEST_ROWS and held >= DOMINANT * n):
             return cls()
 
-        example = labels[members[counts[members].argmax()]]
+        rows_of_pattern: Counter[str] = Counter()
+        for at in members:
+            rows_of_pattern[exact(labels[at])] += counts.item(at)
+        ((pattern, same),) = rows_of_pattern.most_common(1)
+        members.sort(key=counts.item, reverse=True)
+        example = next(labels[at] for at in members if exact(labels[at]) == pattern)
         if not numbers and is_date(example):
             return cls(usual, None, Fault.NOT_A_DATE.value, example)
-        pattern = exact(example)
-        same = counts[[at for at in members if exact(labels[at]) == pattern]].sum()
         families = _lettered(labels, usual)
         if same >= DOMINANT * held:
             families += _families(labels, counts, pattern)
@@ -194,5 +197,4 @@ def _amount(form: str) -> str:
     """A form without the sign, thousands and decimals that an amount may or may not have."""
     if form == NUMBER:
         return "9"
-    plain = form.count("9") <= 4 and form.count("a") <= 1
-    return _AMOUNT.sub("9", form) if plain else form
+    return _AMOUNT.sub("9", form) if form.count("9") <= 4 else form
