@@ -48,9 +48,9 @@ CASES = {
     "an overflow": ("x", [65_535] * 2, even, "code sure"),
     "a lone 99 may be real": ("x", [99], lambda r, n: even(r, n, 20, 30), "code likely"),
     "a publisher's own code": ("x", [-200] * 40, lambda r, n: even(r, n, -2, 40), "code sure"),
-    "a small negative may be a class": ("x", [-2] * 90, lambda r, n: r.integers(3, 9, n), "code possible"),
-    "minus one among prices": ("price", [-1] * 50, prices, "code sure"),
-    "minus one among quantities": ("qty", [-1] * 50, lambda r, n: r.integers(1, 30, n), "code possible"),
+    "-2 may be a class": ("x", [-2] * 90, lambda r, n: r.integers(3, 9, n), "code possible"),
+    "-1 among prices": ("price", [-1] * 50, prices, "code sure"),
+    "-1 among quantities": ("qty", [-1] * 50, lambda r, n: r.integers(1, 30, n), "code possible"),
     "grams": ("x", np.linspace(60, 80, 50) * 1000, even, "unit sure"),
     "one value in grams": ("x", [71_300], even, "unit sure"),
     "a tenfold may be chance": ("x", [713], even, "unit likely"),
@@ -262,11 +262,12 @@ def test_a_crowd_of_misses_is_kept_and_a_far_larger_one_is_not(rng, by):
     data = pd.DataFrame(
         {"x": x, "y": x + rng.uniform(-0.3, 0.3, 3000), "half": np.arange(3000) % 2 > 0}
     )
+    data["z"] = x + rng.uniform(-0.3, 0.3, 3000)
     data.loc[1:24, "y"] += 3
-    data.loc[0, ["x", "y"]] = 10, 90
-    data.outliers.fit(["x", "y"], by=by).save(file := io.BytesIO())
+    data.loc[0, ["x", "y", "z"]] = 10, 90, 10
+    data.outliers.fit(["x", "y", "z"], by=by).save(file := io.BytesIO())
     assert rows(dfo.load(io.BytesIO(file.getvalue())).mask(data)) == [0]
-    assert rows(data.outliers.detect(["x", "y"], by=by, certainty="possible").mask) == [*range(25)]
+    assert rows(data.outliers.detect(["x", "y", "z"], by=by, certainty="possible").mask) == [*range(25)]
 
 
 def test_summary_puts_the_surest_first_and_scan_lists_every_grade(rng, make):

@@ -56,12 +56,16 @@ def rule(
     for each in blamed:
         by_itself = decide(_finding(each, columns))
         own = _groups_of(groups, each.rows)
+        # The rows that break one relation are one finding, whichever of its columns is blamed.
+        alike = [other for other in blamed if other.source == each.source >= 0] or [each]
+        n_rows = np.bincount(np.concatenate([_groups_of(groups, other.rows) for other in alike]))
         for group in np.unique(own).tolist():
             sizes = each.sizes[own == group]
-            counts = len(sizes), int(groups.sizes[group]), int(n_missed[group])
+            counts = int(n_rows[group]), int(groups.sizes[group]), int(n_missed[group])
             decision = decide(_finding(each, columns, *counts))
             if decision.certainty != by_itself.certainty:
                 reach = REACH * float(np.quantile(sizes, 0.9, method="lower"))
+                reach = np.inf if each.source >= 0 else reach  # a breach has no size
                 yield MissRuling(group, each.column, each.source, reach, decision)
 
 
