@@ -244,7 +244,12 @@ def test_a_code_that_holds_most_rows_is_named():
     with pytest.warns(dfo.OutlierWarning, match="Left possible faults alone"):
         assert not flags(values).any()
     summary = pd.Series(values).outliers.summary()
-    assert summary[["kind", "n_rows"]].to_numpy().tolist() == [["population", 100]]
+    assert summary[["kind", "certainty", "n_rows"]].to_numpy().tolist() == [
+        ["code", "possible", 900]
+    ]
+    assert np.flatnonzero(flags(values, certainty="possible")).tolist() == list(range(900))
+    mended = pd.Series(values).outliers.replace(value="expected", faults=summary)
+    assert mended[0] == pytest.approx(np.median(values[900:]))
 
 
 @pytest.mark.parametrize(

@@ -79,6 +79,7 @@ def test_released_files_open_and_judge_as_they_did(path):
     assert result.mask[0]
 
 
+@pytest.mark.filterwarnings("ignore:The model flagged")
 def test_a_tolerant_model_of_version_2_blames_the_cells_that_it_did():
     batch = pd.read_csv(MODELS / "v2" / "blame" / "batch.csv")
     cells = dfo.load(MODELS / "v2" / "blame" / "tolerant.dfo").detect(batch).cells

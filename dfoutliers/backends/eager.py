@@ -29,7 +29,7 @@ class EagerBackend(Backend):
 
     def learn(self, plan: Plan, *, trusted: bool) -> Learnt:
         fitting = Fitting.of(self.table, plan, trusted=trusted)
-        return fitting.fitted, fitting.notes(judging=False)
+        return fitting.with_room(self.table), fitting.notes(judging=False)
 
     def outcome(self, task: Task, output: Output) -> Outcome:
         found = run(self.table.snapshot() if output == "frame" else self.table, task)

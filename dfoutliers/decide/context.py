@@ -64,7 +64,7 @@ def broken_relation(found: Misses) -> Cause | None:
     if found.kind == "order":
         return Cause("order", "In all the other rows, the two values are in order.")
     if found.kind == "lag":
-        return Cause("order", "In all the other rows, the two times lie much closer together.")
+        return Cause("context", "In all the other rows, the two times lie much closer together.")
     return None
 
 

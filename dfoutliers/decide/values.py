@@ -82,6 +82,7 @@ class FarValues(Finding):
 
     def readings(self) -> Sequence[Callable[[FarValues, Cause], str | None]]:
         return (
+            most_rows,
             open_end,
             signed_quantity,
             returned_goods,
@@ -191,6 +192,12 @@ def far_from_the_rest(found: FarValues) -> Cause:
 
 
 # Innocent readings
+
+
+def most_rows(found: FarValues, cause: Cause) -> str | None:
+    if 2 * found.n_rows > found.bulk.n:
+        return "Most rows hold it, so it may mean that the column does not apply to them."
+    return None
 
 
 def open_end(found: FarValues, cause: Cause) -> str | None:

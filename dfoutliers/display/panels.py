@@ -64,7 +64,7 @@ class Panel:
         for each in self.cells.patterns() if self.timed else ():
             if each.kind == "shift":
                 shifts += _stretches(np.isin(self.rows, each.rows))[:, 0].tolist()
-            elif each.kind != "gap":
+            elif each.kind not in ("spike", "gap", "duplicate"):
                 lasting[each.rows] = True
         return _stretches(lasting[self.rows]), shifts
 

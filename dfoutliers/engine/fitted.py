@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Floats, Ints
-from dfoutliers.engine import allowed, drift, notes
+from dfoutliers.engine import allowed, excess, growth, notes
 from dfoutliers.engine.auto import AutoFit
 from dfoutliers.engine.batch import Batch, InMemory, Source, pick
 from dfoutliers.engine.by_cell import CellFit
@@ -19,6 +19,7 @@ from dfoutliers.engine.by_column import ColumnFit
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.doubts import LeftAlone
 from dfoutliers.engine.fit import Fit
+from dfoutliers.engine.growth import Growth
 from dfoutliers.engine.notes import ManyFlagged, Note, SomeGroups, Untested, is_second_population
 from dfoutliers.engine.plan import Plan, learn_roles, require_testable
 from dfoutliers.engine.unread import NotRead
@@ -51,6 +52,10 @@ class Fitted:
     context_encodings: tuple[Encoding, ...] = ()
     typical: Mapping[str, Floats] = field(default_factory=dict)
     """For `replace`: the median or mean of the unflagged values, by column and group."""
+    flagged_shares: Floats = field(default_factory=lambda: np.empty(0))
+    """For a model: the share of each group's fitted rows that it flagged."""
+    growth: Growth | None = None
+    """For a model that is not plain: the room for measures that trend or wander."""
 
     @property
     def method(self) -> Method:
@@ -63,7 +68,8 @@ class Fitted:
     @property
     def inputs(self) -> list[Hashable]:
         """Every column that applying the fit reads."""
-        return list(dict.fromkeys([*self.by, *self.columns, *self.context]))
+        clock = [self.growth.time] if self.growth and self.growth.time is not None else []
+        return list(dict.fromkeys([*self.by, *self.columns, *self.context, *clock]))
 
     @cached_property
     def limited(self) -> list[tuple[Hashable, Encoding, Limits]]:
@@ -150,6 +156,7 @@ class Fitted:
     def apply(self, table: Table, *, own: bool = False, levels: Floats | None = None) -> Run:
         """Judge a table. The arguments are those of `Fit.judge`."""
         batch, unseen = self.read(table)
+<<<<<<< ours
         verdict = self.state.judge(batch, own=own, levels=levels)
         return Run(
             table,
@@ -162,6 +169,12 @@ class Fitted:
                 LeftAlone.of(verdict),
             ],
         )
+=======
+        judge = partial(self.state.judge, own=own, levels=levels)
+        verdict = self.growth.judge(table, batch, judge) if self.growth else judge(batch)
+        found = [unseen, *self.state.notes(batch, own=own), LeftAlone.of(verdict)]
+        return Run(table, self, verdict, [*found, excess.Excess.of(verdict, self.flagged_shares)])
+>>>>>>> theirs
 
     def notes(self, table: Table, *, own: bool = False) -> list[Note]:
         """The notes of `apply` alone. For a plain fit, the table needs only the keys."""
@@ -193,7 +206,10 @@ class Fitted:
         order = np.argsort(codes)
         state = parts[0].state.join([part.state for part in parts], order)
         typical = {n: np.hstack([p.typical[n] for p in parts])[:, order] for n in parts[0].typical}
-        return replace(parts[0], keys=keys, state=state, typical=typical), codes
+        shares = np.concatenate([part.flagged_shares for part in parts])
+        shares = shares[order] if len(shares) else shares
+        joined = replace(parts[0], keys=keys, state=state, typical=typical, flagged_shares=shares)
+        return joined, codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,9 +231,6 @@ class Run:
 class Fitting:
     """A plan fitted to a source. The arguments are those of `Fit.learn`."""
 
-    in_order = False
-    """Whether the source is a whole table, whose last rows may be its latest."""
-
     def __init__(self, plan: Plan, layout: Batch, source: Source[Batch], trusted: bool) -> None:
         self.plan, self.source = plan, source
         state, self.verdicts = FITS[plan.method.family].learn(plan, layout, source, trusted=trusted)
@@ -225,10 +238,12 @@ class Fitting:
         # Cluster labels serve the fit alone.
         context = layout.context if plan.method.label_column is None else []
         names, kinds = tuple(c.name for c in context), tuple(c.encoding for c in context)
-        typical = self._typical(state, layout) if plan.typical else {}
-        self.fitted = Fitted(plan.columns, encodings, layout.keys, state, names, kinds, typical)
+        self.fitted = Fitted(plan.columns, encodings, layout.keys, state, names, kinds)
+        if plan.typical:
+            self.fitted = self._with_figures(state, layout)
 
-    def _typical(self, state: Fit, layout: Batch) -> dict[str, Floats]:
+    def _with_figures(self, state: Fit, layout: Batch) -> Fitted:
+        """The fit, with the typical values of its own rows, and the share of them flagged."""
         judged = self.verdicts
         if state.method.judges_rows and not state.method.cuts_at_gap:  # scoring all would be slow
             some = pick(self.source, layout, TYPICAL_ROWS)
@@ -236,7 +251,9 @@ class Fitting:
         samples = (judged.sample(partial(_unflagged, name)) for name in self.plan.columns)
         with np.errstate(all="ignore"):
             found = [[AVERAGES[kind](sample) for kind in self.plan.typical] for sample in samples]
-        return dict(zip(self.plan.typical, np.swapaxes(found, 0, 1), strict=True))
+        typical = dict(zip(self.plan.typical, np.swapaxes(found, 0, 1), strict=True))
+        flagged, sizes = judged.reduce(excess.tally, partial(np.sum, axis=0))
+        return replace(self.fitted, typical=typical, flagged_shares=flagged / np.maximum(sizes, 1))
 
     @classmethod
     def of(
@@ -251,17 +268,26 @@ class Fitting:
             for name in plan.columns:
                 require_testable(table, name, plan.method)
         batch = read_batch(plan, like or {}, table)
-        fitting = cls(plan, batch, InMemory(lambda: batch), trusted)
-        fitting.in_order = like is None
-        return fitting
+        return cls(plan, batch, InMemory(lambda: batch), trusted)
+
+    def with_room(self, table: Table) -> Fitted:
+        """The fit of a whole table in memory, as a model that lets its measures go on growing."""
+        fitted = self.fitted
+        if not (self.plan.typical and growth.applies_to(fitted.method)):
+            return fitted
+        first = fitted.first_step()
+        own = first.state.judge(self.source.whole()) if first else self.verdicts.whole()
+        found = growth.learn(self.plan, table, own)
+        if found and isinstance(fitted.state, ColumnFit):
+            limits = tuple(found.limits(*each) for each in enumerate(fitted.state.limits))
+            return replace(fitted, state=replace(fitted.state, limits=limits))
+        return replace(fitted, growth=found)
 
     def notes(self, *, judging: bool) -> list[Note]:
         """What the fit passed over; and if its own rows are judged, what looks wrong in that."""
         fitted, found = self.fitted, list[Note](self.plan.notes)
         own = judging or fitted.method.judges_rows or fitted.method.timed
         found += self.source.reduce(partial(fitted.state.notes, own=own), notes.add)
-        if not judging and self.plan.typical and self.in_order:
-            found.append(drift.warning(self.plan, self.source.whole()))
         fitted = fitted.first_step() or fitted  # its warnings name the columns
         if judging and (fitted.method.cuts_at_gap or fitted.method.history):
             counts, left = self.verdicts.reduce(partial(_tallied, fitted), _added)

@@ -35,7 +35,8 @@ def reviewed(
     if not limits.extremes.size:
         return limits
     spanning = _spans_a_placeholder(limits, encoding)
-    wanted = _needs_review(limits, profile, least) | spanning
+    filled = _filled_by_one_value(limits)
+    wanted = _needs_review(limits, profile, least) | spanning | filled
     if not np.count_nonzero(wanted):
         return limits
     edges = np.array([limits.lower, limits.upper])
@@ -43,6 +44,13 @@ def reviewed(
     kept: list[list[Range]] = [[]] * sample.count
     within = dict(_placeholders(limits, sample, encoding, profile, spanning))
     coded = np.zeros((sample.count, 2), np.intp)
+    apart = limits.apart.copy()
+    for group, side, majority in _majorities(limits, sample, encoding, profile, filled):
+        decision = decide(majority)
+        if decision.kind == "code":  # it is this value that lies apart, and not the others
+            within[group] = (Ruling(majority.low, majority.high, decision),)
+            coded[group, side] = majority.n_rows
+            apart[group] = np.nan
     for group, values, counts in _far_values(sample, edges, limits.allowed, wanted):
         bulk = findings.bulk_of(limits, group, profile, encoding)
         own = edges.item(0, group), edges.item(1, group)
@@ -52,15 +60,16 @@ def reviewed(
             found = [*_awaited(bulk, own, values), *found]
         rulings[group] = tuple(Ruling(*_reach(each, own, found), decide(each)) for each in found)
         edges[:, group], kept[group] = _compiled(own, rulings[group], least)
-        rulings[group] += within.get(group, ())
         if any(each.decision.kind == "code" for each in rulings[group]):
-            coded[group] = counts[values < own[0]].sum(), counts[values > own[1]].sum()
+            coded[group] += counts[values < own[0]].sum(), counts[values > own[1]].sum()
+        rulings[group] += within.get(group, ())
     kept_from, kept_to = as_tables(kept)
     return replace(
         limits,
         center=_center_without(coded, sample, limits.center),
         lower=edges[0],
         upper=edges[1],
+        apart=apart,
         rulings=tuple(rulings),
         codes=as_tables(
             [
@@ -110,6 +119,34 @@ def _placeholders(
         found = list(findings.placeholders_within(bulk, dates[group, : bulk.n]))
         if found:
             yield group, tuple(Ruling(each.low, each.high, decide(each)) for each in found)
+
+
+def _filled_by_one_value(limits: Limits) -> Bools | bool:
+    """The groups in which most rows hold one value, at an end and far from the other values."""
+    if not limits.apart.size:
+        return False
+    at_an_end = limits.usual == limits.center[:, None]
+    return np.asarray((at_an_end & ~np.isnan(limits.apart[:, ::-1])).any(axis=1))
+
+
+def _majorities(
+    limits: Limits, sample: Sample, encoding: Encoding, profile: Profile, wanted: Bools | bool
+) -> Iterator[tuple[int, int, FarValues]]:
+    """Each wanted group, the side on which its commonest value lies, and the finding of it."""
+    if not np.any(wanted):
+        return
+    n_rows = sample.moments(limits.center, limits.center).n
+    others = sample.order(
+        np.column_stack([n_rows, sample.n - 1 - n_rows]).clip(0, sample.n[:, None] - 1)
+    )
+    for group in np.flatnonzero(wanted).tolist():
+        bulk = findings.bulk_of(limits, group, profile, encoding)
+        side = int(bulk.center == bulk.most)
+        nearest = others.item(group, side)
+        rest = replace(bulk, most=nearest) if side else replace(bulk, least=nearest)
+        rest = replace(rest, center=nearest)
+        if bulk.center != 0:
+            yield group, side, FarValues(rest, bulk.center, bulk.center, n_rows.item(group))
 
 
 def _flagged(rulings: Sequence[Ruling], least: Certainty) -> list[Range]:

@@ -223,6 +223,10 @@ class NumberCells(Cells):
         for source, decision, rows in self.missed:
             if source >= 0:
                 found.append(self._of_relation(self.examined.relations[source], decision, rows))
+            elif source == misses.ZERO:
+                name = self.alone.column.name
+                text = f"{name} does not fit the rest of its row"
+                found.append(Pattern("context", name, rows, text, None, decision))
             else:
                 found += self._of_prediction(decision, rows)
         return found

@@ -223,6 +223,7 @@ class ColumnMethod(Method, ABC):
             options.whole("window", self.window, max(self.fewest(), 1), also=[None])
         tolerance.check(self.tolerance)
         series.check_options(self.time, self.season, self.span)
+        object.__setattr__(self, "holidays", series.holidays_asked(self.time, self.holidays))
         chosen = [name for name in ("window", "time", "given") if getattr(self, name) is not None]
         if len(chosen) > 1:
             raise OptionError(

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from dfoutliers import methods
 from dfoutliers.columns import Column
+from dfoutliers.engine import excess
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.fitted import Fitted
 from dfoutliers.errors import ModelFileError
@@ -50,6 +51,8 @@ def take_apart(fitted: Fitted) -> tuple[dict[str, Any], Arrays]:
         "by": list(map(values.describe_key, fitted.by, fitted.keys.values)),
         "fit": pack(fitted.state),
         "typical": pack(fitted.typical),
+        "flagged": pack(fitted.flagged_shares),
+        "growth": pack(fitted.growth),
     }
     return header, {pool: np.frombuffer(pools[pool], dtype) for pool, dtype in DTYPES.items()}
 
@@ -103,6 +106,11 @@ def put_together(header: dict[str, Any], arrays: Arrays) -> Fitted:
     typical = version1.typical(state) if old else unpack(header["typical"])
     context = values.columns_of(header.get("context", []))
     fitted = Fitted(columns, encodings, keys, state, *context, typical)
+    if header["version"] < 4:
+        fitted = replace(fitted, flagged_shares=np.full(keys.count, excess.UNRECORDED))
+    else:
+        shares = unpack(header["flagged"])
+        fitted = replace(fitted, flagged_shares=shares, growth=unpack(header["growth"]))
     _try_out(fitted)
     return fitted
 
@@ -112,6 +120,8 @@ def _try_out(fitted: Fitted) -> None:
     shape = (len(fitted.columns), count := fitted.keys.count)
     require(fitted.state.check(*shape), "the fit")
     require(all(each.shape == shape for each in fitted.typical.values()), "the typical values")
+    require(fitted.flagged_shares.shape in ((0,), (count,)), "the flagged shares")
+    require(fitted.growth is None or fitted.growth.has_shape(shape), "the growth")
     codes = np.array([0, count - 1][:count], np.intp)
     columns, context = (
         [Column(name, np.zeros(len(codes)), encoding) for name, encoding in zip(*pair, strict=True)]
