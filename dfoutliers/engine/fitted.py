@@ -156,25 +156,13 @@ class Fitted:
     def apply(self, table: Table, *, own: bool = False, levels: Floats | None = None) -> Run:
         """Judge a table. The arguments are those of `Fit.judge`."""
         batch, unseen = self.read(table)
-<<<<<<< ours
-        verdict = self.state.judge(batch, own=own, levels=levels)
-        return Run(
-            table,
-            self,
-            verdict,
-            [
-                unseen,
-                *self.state.notes(batch, own=own),
-                NotRead.of(table, self.inputs[len(self.by) :] if self.state.tests_all else []),
-                LeftAlone.of(verdict),
-            ],
-        )
-=======
         judge = partial(self.state.judge, own=own, levels=levels)
         verdict = self.growth.judge(table, batch, judge) if self.growth else judge(batch)
-        found = [unseen, *self.state.notes(batch, own=own), LeftAlone.of(verdict)]
-        return Run(table, self, verdict, [*found, excess.Excess.of(verdict, self.flagged_shares)])
->>>>>>> theirs
+        found = [unseen, *self.state.notes(batch, own=own)]
+        found.append(NotRead.of(table, self.inputs[len(self.by) :]))
+        found.append(LeftAlone.of(verdict))
+        found.append(excess.Excess.of(verdict, self.flagged_shares))
+        return Run(table, self, verdict, found)
 
     def notes(self, table: Table, *, own: bool = False) -> list[Note]:
         """The notes of `apply` alone. For a plain fit, the table needs only the keys."""
