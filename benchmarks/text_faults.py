@@ -1,6 +1,6 @@
 """Plant typos, odd shapes and broken dependencies in real text columns, and let `scan` find them.
 
-    python benchmarks/text_faults.py [development|held-out]
+    python benchmarks/text_faults.py [development|held-out|spare]
 
 Each eligible column gets faults in 1% or 5% of its cells. A typo goes into a label with at least
 20 rows, a shape into a column of one form, and a wrong value under a key that decides it exactly.
@@ -18,12 +18,15 @@ from tables import real_tables
 
 import dfoutliers  # noqa: F401
 
-MOST_TABLES, MOST_ROWS = 120, 5000
+MOST_TABLES = 120
+MOST_ROWS = 5000
 
 
 def mistyped(label, rng):
-    at, letter = rng.integers(len(label) - 1), rng.choice(list(string.ascii_lowercase))
-    head, tail = label[:at], label[at + 1 :]
+    at = rng.integers(len(label) - 1)
+    letter = rng.choice(list(string.ascii_lowercase))
+    head = label[:at]
+    tail = label[at + 1 :]
     kinds = [head + letter + tail, head + tail, head + label[at] + letter + tail]
     kinds += [head + tail[0] + label[at] + tail[1:], label.swapcase(), label + " "]
     return kinds[rng.integers(len(kinds))]
@@ -56,7 +59,8 @@ def kind_of(table, name):
 
 
 def plant(table, rng):
-    dirty, faults = table.copy(), {}
+    dirty = table.copy()
+    faults = {}
     for name in table.select_dtypes("str"):
         kind, eligible = kind_of(table, name)
         if kind is None:
@@ -70,38 +74,48 @@ def plant(table, rng):
             else:
                 new = (mistyped if kind == "typo" else misshapen)(old, rng)
             if new != old and (kind == "dependency" or new not in labels):
-                dirty.at[row, name], faults[row, name] = new, kind
+                dirty.at[row, name] = new
+                faults[row, name] = kind
     return dirty, faults
 
 
-def flagged(table):
-    """The text cells that `scan` reports."""
+def reported(table):
+    """The certainty of each text cell that `scan` reports."""
     texts = list(table.select_dtypes("str"))
     found = table[[*texts, *table.select_dtypes("integer")]].outliers.scan(top=None)
-    return {cell for cell in zip(found["row"], found["property"], strict=True) if cell[1] in texts}
+    found = found[found["property"].isin(texts)]
+    cells = zip(found["row"], found["property"], strict=True)
+    return dict(zip(cells, found["certainty"], strict=True))
 
 
-def main(part="held-out", flagged=flagged):
+def firm(certainties):
+    return {cell for cell, certainty in certainties.items() if certainty != "possible"}
+
+
+def main(part="held-out"):
     warnings.simplefilter("ignore")
-    rng, hits, scores, shares = np.random.default_rng(0), [], [], {}
-    for name, table in real_tables(part, rows=(200, 60_000)):
+    rng = np.random.default_rng(0)
+    planted = []
+    tallies = []
+    for _, table in real_tables(part, rows=(200, 60_000)):
         table = table.head(MOST_ROWS)
         dirty, faults = plant(table, rng)
-        if faults:
-            found, before = flagged(dirty), flagged(table)
-            hits += [(kind, cell in found) for cell, kind in faults.items()]
-            scores.append((len(found & faults.keys()), len(found), len(faults)))
-            shares[name] = len(before) / table.select_dtypes("str").size
-        if len(scores) == MOST_TABLES:
+        if not faults:
+            continue
+        found = reported(dirty)
+        before = reported(table)
+        planted += [(kind, found.get(cell, "missed")) for cell, kind in faults.items()]
+        n_cells = table.select_dtypes("str").size
+        right = firm(found) & faults.keys()
+        shares = (len(firm(before)) / n_cells, len(before) / n_cells)
+        tallies.append((len(right), len(firm(found)), *shares))
+        if len(tallies) == MOST_TABLES:
             break
-    right, said, planted = np.sum(scores, axis=0)
-    print(
-        pd.DataFrame(hits, columns=["kind", "found"]).groupby("kind")["found"].agg(["size", "mean"])
-    )
-    print(f"{len(scores)} tables: precision {right / said:.3f}, recall {right / planted:.3f}")
-    print(f"cell F1 {2 * right / (said + planted):.3f}")
-    print(f"flagged in untouched tables: {np.mean(list(shares.values())):.3%} of the text cells")
-    return shares
+    planted = pd.DataFrame(planted, columns=["kind", "certainty"])
+    print(pd.crosstab(planted["kind"], planted["certainty"], normalize="index").round(3))
+    right, said, firm_share, share = np.mean(tallies, axis=0)
+    print(f"{len(tallies)} tables: {right / said:.3f} of the sure and likely cells were planted")
+    print(f"untouched text cells: {firm_share:.3%} sure or likely, {share:.3%} reported")
 
 
 if __name__ == "__main__":

@@ -55,15 +55,20 @@ class Dependency:
 
     def at(self, keys: Floats) -> tuple[Floats, Ints]:
         """The value that each key implies, or NaN, and how many rows say so."""
-        place = np.minimum(self.keys.searchsorted(keys), len(self.keys) - 1)
+        distinct, codes, _ = _factorised(np.nan_to_num(keys))
+        place = np.minimum(self.keys.searchsorted(distinct), len(self.keys) - 1)[codes]
         known = self.keys[place] == keys
         return np.where(known, self.values[place], np.nan), self.sizes[place] * known
 
 
 def _factorised(values: Floats) -> tuple[Floats, Ints, Ints]:
-    """The distinct values, each value's place among them, and their counts. NaN is one value."""
-    distinct, counts = np.unique(values, return_counts=True)
-    return distinct, distinct.searchsorted(values), counts
+    """Values that include all of these, the place of each among them, and their counts."""
+    if len(values) and 0 <= values.min() <= values.max() < len(values):
+        codes = values.astype(np.intp)
+        if (codes == values).all():  # as those of labels are, which spares a sort
+            counts = np.bincount(codes)
+            return np.arange(len(counts), dtype=float), codes, counts
+    return np.unique(values, return_inverse=True, return_counts=True)
 
 
 class Tally:
@@ -97,7 +102,7 @@ class Tally:
     def unanimous(self) -> Bools:
         """The keys whose rows agree but for slips. None do if most exceptions recur."""
         # At this rate of errors, spread over the other values, a slip may recur by chance.
-        chance = self.errors * self.spread(self.sizes) / max(len(self.totals) - 1, 1)
+        chance = self.errors * self.spread(self.sizes) / max(np.count_nonzero(self.totals) - 1, 1)
         by_chance = self.counts <= 1 + 2 * chance + 2 * np.sqrt(chance) * (chance > 0.2)
         outvoted = self.counts * FEWEST <= self.spread(self.agree)
         slips = np.add.reduceat(self.counts * (by_chance & outvoted), self.starts)
@@ -131,14 +136,17 @@ class Key:
 
     def __init__(self, at: int, values: Floats) -> None:
         self.at = at
-        self.distinct, self.codes, counts = _factorised(values)
-        rows = np.flatnonzero((counts[self.codes] > 1) & np.isfinite(values))
+        known = np.isfinite(values)
+        self.distinct, self.codes, counts = _factorised(np.where(known, values, 0))
+        counts[self.codes[known.argmin()]] -= np.count_nonzero(~known)
+        rows = np.flatnonzero((counts > 1)[self.codes] & known)
         self.repeated = rows
         self.recurs = np.count_nonzero(counts > FEWEST) > 1 and len(rows) >= 0.3 * len(values)
         # Whole keys are taken where they are many, so that they keep their repeats.
         stride = len(values) // SCREENED + 1
-        many = len(counts) > 50 * stride
-        self.screened = rows[self.codes[rows] % stride == 0] if many else rows[::stride]
+        many = np.count_nonzero(counts) > 50 * stride
+        taken = np.cumsum(counts > 0) % stride == 1 % stride
+        self.screened = rows[taken[self.codes[rows]]] if many else rows[::stride]
 
     def decides(self, column: int, values: Floats) -> tuple[Dependency | None, Dependency | None]:
         """How a column's values depend on this key: strictly, and for other keys by a vote."""

@@ -102,4 +102,4 @@ def _may_be_a_key(column: Column) -> bool:
     if column.encoding.kind != "number":
         return column.encoding.kind == "category"
     long = column.encoding.origin or not (column.values < 1000).any()
-    return bool(long or is_key(column.name)) and not (column.values % 1 > 0).any()
+    return bool(long or is_key(column.name)) and not (column.values > np.floor(column.values)).any()
