@@ -59,7 +59,10 @@ class ChosenCells(Cells):
         apart = (band.value < least) | (band.value > most)
         lower = np.where(within, np.where(apart, least, np.nan), band.lower)
         upper = np.where(within, np.where(apart, most, np.nan), band.upper)
-        return band._replace(lower=lower, upper=upper)
+        # The column's own test knows nothing of a fault that another check found in it.
+        unknown = np.where(self.judged.reported[rows], 0, np.nan)
+        expected = band.expected + unknown
+        return band._replace(lower=lower + unknown, expected=expected, upper=upper + unknown)
 
 
 @dataclass(frozen=True, eq=False)

@@ -159,7 +159,7 @@ class Fitted:
         judge = partial(self.state.judge, own=own, levels=levels)
         verdict = self.growth.judge(table, batch, judge) if self.growth else judge(batch)
         found = [unseen, *self.state.notes(batch, own=own)]
-        found.append(NotRead.of(table, self.inputs[len(self.by) :]))
+        found.append(NotRead.of(table, self.inputs[len(self.by) :] if self.state.tests_all else []))
         found.append(LeftAlone.of(verdict))
         found.append(excess.Excess.of(verdict, self.flagged_shares))
         return Run(table, self, verdict, found)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dfoutliers.engine import allowed
+from dfoutliers.engine import allowed, value_keys
 from dfoutliers.engine.fitted import Fitting, Run, run
 from dfoutliers.engine.patterns import patterns
 from dfoutliers.engine.plan import DATES, Plan, make_plan, tests_dates
@@ -77,4 +77,7 @@ def runs(
 
 def found(runs: Sequence[Run], *, every_column: bool) -> list[tuple[Run, list[Pattern]]]:
     """Each run with its patterns."""
-    return [(run, patterns(run)) for run in runs]
+    listed = [(run, patterns(run)) for run in runs]
+    for cells in value_keys.found(runs, every_column=every_column):
+        listed[0][1].extend(cells.patterns())
+    return listed

@@ -11,7 +11,7 @@ import numpy as np
 from dfoutliers import frames
 from dfoutliers.columns import Bools, Column, Ints
 from dfoutliers.decide import Certainty
-from dfoutliers.engine import whole_table
+from dfoutliers.engine import value_keys, whole_table
 from dfoutliers.engine.fitted import Run
 from dfoutliers.engine.verdict import NAMED_ONLY, Cells
 from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, count, listing, warn
@@ -102,6 +102,11 @@ class Study:
     def flagged(self, rows: Ints, most: int | None = None) -> list[Statement]:
         """What the runs flag in some rows, and the spikes along the table's own time."""
         found: dict[tuple[int, Hashable], Statement] = {}
+        own = self.source is self.table
+        for cells in value_keys.found(self.runs, every_column=True) if own else ():
+            if cells.column.name in self.properties:
+                said = list(text.of_column(cells, None, rows, self.write, most))
+                found |= {(s.position, s.property): s for s in said}
         for run in self.runs:
             said = bands.statements(run, rows, self.properties, self.write, most)
             if told := list(text.statements(run, self.source, rows, self.write, most)):
