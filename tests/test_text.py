@@ -41,7 +41,7 @@ FAULTS = [
     ("status", "pending ", "pending", "stray spaces"),
     ("status", "zebra", None, "only one"),
     ("sku", "AB_12", None, "unusual form"),
-    ("sku", "unknown", None, "code for missing"),
+    ("sku", "unknown", None, "stand for missing"),
     ("zip", "4x7", None, "not a plain number"),
 ]
 

@@ -49,9 +49,9 @@ _WORDS = {
     Fault.NOT_A_NUMBER: "is not a plain number",
     Fault.NOT_A_DATE: "is not a date or a time",
     Fault.DECOMPOSED: "is written in another Unicode form",
-    Fault.MISSING: "looks like a code for missing",
+    Fault.MISSING: "seems to stand for missing",
     Fault.GARBLED: "was decoded in the wrong encoding",
-    Fault.ROUNDED: "looks like a key that a spreadsheet has rounded",
+    Fault.ROUNDED: "seems to be a key that a spreadsheet has rounded",
 }
 
 
