@@ -226,6 +226,11 @@ class _Eager(Measured):
     def sample(self, share: float) -> Table:
         return self.schema
 
+    def field(self, name: Hashable) -> c.Field:
+        if str(name) in self._expected and pa.types.is_null(self.schema.dtype(self._own(name))):
+            return self._expected[str(name)]
+        return super().field(name)
+
     def _array(self, name: Hashable) -> pa.ChunkedArray:
         return self.schema.array(name)
 
