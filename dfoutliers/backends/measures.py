@@ -453,8 +453,13 @@ def _thinned(frame: pl.LazyFrame, share: float) -> pl.LazyFrame:
 
 def _hashes(keys: Any, repeats: Any, share: float, n: int, slices: int, frame: Any) -> pl.LazyFrame:
     """The batch, an aggregate's place and a hash, for each row that it counts in the n-th slice."""
-    hashes = {str(at): pl.when(expression(r.where)).then(_hash(r)) for at, r in repeats.items()}
-    wide = _thinned(frame, share).select(batch_hash(keys), **hashes)
+    staged = {}  # polars 1 would expand a name such as "*" again inside a struct
+    hashes = {}
+    for at, each in repeats.items():
+        values = {f"{at} {name}": key for name, key in _numbered(each.fields).items()}
+        staged |= values | {str(at): expression(each.where)}
+        hashes[str(at)] = pl.when(str(at)).then(pl.struct(*values).hash())
+    wide = _thinned(frame, share).select(batch_hash(keys), **staged).select(BATCH, **hashes)
     long: pl.LazyFrame = wide.unpivot(index=BATCH, variable_name="at", value_name="hash")
     return long.filter(pl.col("hash") % slices == n).cast({"at": pl.Int32})
 
