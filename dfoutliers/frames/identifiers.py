@@ -19,14 +19,14 @@ _COUNTER = re.compile(r"(?i)|index|idx|row|key|obs|no\.?|number|serial|case|reco
 
 def is_key(name: Hashable) -> bool:
     """Whether a column is a code, going by its name."""
-    return bool(_KEY.fullmatch(str(name)))
+    return bool(_KEY.fullmatch(str(name).strip()))
 
 
 def is_left_out(table: Table, name: Hashable, role: Role) -> bool:
     """Whether a number column is an identifier by name and values alike, and so has no cells."""
     if is_key(name):
         return role.spared or role.name in ("constant", "label")
-    return bool(_COUNTER.fullmatch(str(name))) and evenly_spaced(np.sort(table.read(name).values))
+    return bool(_COUNTER.fullmatch(str(name).strip())) and evenly_spaced(np.sort(table.read(name).values))
 
 
 def evenly_spaced(ordered: Floats) -> bool:

@@ -19,8 +19,8 @@ from pandas.api.types import infer_dtype, is_integer_dtype, is_numeric_dtype
 
 from dfoutliers.columns import Column, Encoding, Ints
 from dfoutliers.errors import ColumnTypeError, OptionError
-from dfoutliers.frames import arrow
-from dfoutliers.frames.reading import SAMPLE, files
+from dfoutliers.frames import arrow, misread
+from dfoutliers.frames.reading import SAMPLE
 from dfoutliers.frames.table import Table
 
 TIME_INDEX = "(index)"
@@ -56,7 +56,7 @@ class PandasTable(Table):
                 f"The only column is {self.names[0]!r}: if that is a title above the file's "
                 "header, skip it with skiprows=."
             )
-        if is_integer_dtype(index) and files.split_at_decimals(index, cells):
+        if is_integer_dtype(index) and misread.split_at_decimals(index, cells):
             return (
                 f"Column {self.names[0]!r} may be only the decimals of numbers such as "
                 f"'{index[0]},{cells.iloc[0]!s}', whose whole parts became the index. If "

@@ -17,8 +17,8 @@ from pandas.api.types import is_hashable
 
 from dfoutliers.columns import Bools, Column, Encoding, Ints, Kind, Unread
 from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing, unknown
-from dfoutliers.frames import arrow, reading
-from dfoutliers.frames.reading import Format, Reading, files
+from dfoutliers.frames import arrow, misread, reading
+from dfoutliers.frames.reading import Format, Reading
 from dfoutliers.frames.reading.missing import are_missing
 from dfoutliers.frames.reading.unread import unread_cells
 from dfoutliers.frames.roles import named_as_key
@@ -134,7 +134,9 @@ class Table(ABC):
 
     def misread(self) -> str | None:
         """A message if the frame looks like a file that was read with the wrong options."""
-        return None if self.source_series is not None else files.unsplit_header(tuple(self.names))
+        if self.source_series is not None:
+            return None
+        return misread.odd_header(tuple(self.names)) or misread.odd_first_rows(self)
 
     def index_names(self) -> list[Hashable]:
         """What can be read by name beside the columns: index levels, and derived keys."""

@@ -27,8 +27,9 @@ _POWERS = {
 MULTIPLES = {word: power for power, words in _POWERS.items() for word in words.split()}
 """The power of ten that each word stands for."""
 
+_BOUNDS = "<>≤≥~"
 _MARKS = r"[-+()\s]*"
-_OPENING = rf"""(?:'|="|")?{_MARKS}(?P<prefix>{_CURRENCY}|%|[<>≤≥~]=?)?{_MARKS}0\.?"""
+_OPENING = rf"""(?:'|="|")?{_MARKS}(?P<prefix>{_CURRENCY}|%|[{_BOUNDS}]=?)?{_MARKS}0\.?"""
 _MULTIPLE = rf"(?:\s?(?P<multiple>{'|'.join(MULTIPLES)})(?![A-Za-z/0-9²³]))?"
 _UNIT = rf"(?P<suffix>(?:(?:sq|cu|fl|per|°) +|/)?[{_LETTER}][{_LETTER}/^23]*)?"
 _CLOSING = rf'[+)\s]*{_UNIT}{_MARKS}"?'
@@ -61,6 +62,10 @@ class Affixes:
             unit = unit.removesuffix("s")
         is_mega = unit.startswith("M") and len(unit) < 4  # MW is not mW
         return unit if is_mega else unit.lower()
+
+    @property
+    def is_bound(self) -> bool:
+        return self.prefix.startswith(tuple(_BOUNDS))
 
     @property
     def is_money(self) -> bool:

@@ -62,7 +62,7 @@ def _spelt(spelling: str) -> Format | None:
 def may_hold_values(cells: Sequence[str]) -> bool:
     """False if a few cells show a column to be labels or free text."""
     filled = [cell for cell in cells if len(cell) > LONGEST or not is_missing(cell)]
-    short = [cell for cell in filled if len(cell.strip()) <= LONGEST and re.search("[0-9]", cell)]
+    short = [cell for cell in filled if len(cell.strip()) <= LONGEST and re.search(r"\d", cell)]
     alike = sum(numbers.is_number(cell) or dates.is_date(cell) for cell in short)
     return alike >= len(filled) * SOME / 3
 

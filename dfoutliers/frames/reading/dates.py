@@ -74,7 +74,8 @@ _ORDERS = {
 }
 """By the fields of a day, what its short numbers (#) may be."""
 _YEAR = "1[5-9][0-9]{2}|2[01][0-9]{2}|9999|0001"
-_DECIMAL_OR_VERSION = re.compile(r"\d+[.,]\d+|\d\.\d+\.\d\d?|\d+\.\d\.\d\d?")
+_NO_DAY = re.compile(r"\d+[.,]\d+|\d{4}[-/]\d|\d\.\d+\.\d\d?|\d+\.\d\.\d\d?")
+"""Decimals, terms such as "2024-1", and versions."""
 _SECOND = 10**6
 """In microseconds, as are all times here."""
 
@@ -186,7 +187,7 @@ class DateFormat(Format):
 def _layout(text: str) -> str | None:
     """The pattern of a cell's day, with # for each short number. None if the cell is no date."""
     day = re.sub(_CLOCK, " ", text.strip(), count=1).strip(" ,")
-    if not text.strip() or _DECIMAL_OR_VERSION.fullmatch(day):
+    if not text.strip() or _NO_DAY.fullmatch(day):
         return None
     layout = ""
     for piece in re.findall(rf"[0-9]+(?:st|nd|rd|th|er)?|{_WORD}+\.?|[\s,]+|.", day.lower()):

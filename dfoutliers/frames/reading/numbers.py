@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ import polars as pl
 
 from dfoutliers.columns import Kind
 from dfoutliers.frames.reading.affixes import MULTIPLES, Affixes, affixes_of
-from dfoutliers.frames.reading.format import Format, Guess, contenders, for_each_distinct, trimmed
+from dfoutliers.frames.reading.format import LONGEST, Format, Guess, contenders, for_each_distinct, trimmed
 
 MOST_UNITS = 4
 """Words after a number are units if a column has at most this many. More are streets or names."""
@@ -111,13 +112,13 @@ class NumberFormat(Format):
 
 
 def _grammar(decimal: str) -> str:
-    """The pattern of digits with this decimal mark. Thousands may be grouped as in India."""
-    group = f"[{',' if decimal == '.' else '.'}{_SPACERS}]"
-    grouped = f"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}"
+    """The pattern of digits with this decimal mark."""
+    thousands = "," if decimal == "." else "."
+    whole = f"[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACERS}][0-9]{{3}})+"
+    if thousands == ",":
+        whole += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # as in India
     fraction = f"[{decimal}][0-9]+"
-    if decimal == ",":
-        grouped = grouped.partition("|")[0]
-    return f"(?:(?:[0-9]+|{grouped})(?:{fraction})?|{fraction}){_EXPONENT}"
+    return f"(?:(?:{whole})(?:{fraction})?|{fraction}){_EXPONENT}"
 
 
 def _values(digits: pl.Series, decimal: str) -> pl.Series:
@@ -134,7 +135,7 @@ def _values(digits: pl.Series, decimal: str) -> pl.Series:
 
 def _split(texts: pl.Series) -> pl.DataFrame:
     """Each cell's digits, and its outline."""
-    texts = trimmed(texts).str.replace_all(_ABBREVIATION, "$1 ")
+    texts = trimmed(trimmed(texts).str.normalize("NFKC")).str.replace_all(_ABBREVIATION, "$1 ")
     texts = texts.str.replace("(?i)^([-+]?)(?:inf|infinity|∞)$", "${1}1e999")
     digits = texts.str.extract(_DIGITS, 0)
     return pl.DataFrame({"digits": digits, "outline": texts.str.replace(_DIGITS, "0")})
@@ -142,7 +143,8 @@ def _split(texts: pl.Series) -> pl.DataFrame:
 
 def _outline(text: str) -> str:
     """`_split` for one short cell, which polars would be slow to start on."""
-    return re.sub(_DIGITS, "0", re.sub(_ABBREVIATION, r"\1 ", text.strip()), count=1)
+    text = unicodedata.normalize("NFKC", text.strip())[:LONGEST]
+    return re.sub(_DIGITS, "0", re.sub(_ABBREVIATION, r"\1 ", text), count=1)
 
 
 def is_number(text: str) -> bool:
@@ -157,27 +159,35 @@ def guess(texts: pl.Series, rows: pl.Series) -> Guess | None:
     readings = [_values(digits, mark) for mark in _EXAMPLES]
     valid = readings[0].is_not_null() | readings[1].is_not_null()
     cells = pl.DataFrame([outlines, digits, rows.alias("rows")]).filter(valid)
-    sizes = dict(cells.group_by("outline").agg(pl.sum("rows")).sort("outline").iter_rows())
+    sizes = _sizes(cells)
     multiples = _has_multiples(sizes)
     known = _in_usual_units(sizes, multiples)
-    if not known:
-        return None
-    fits = valid & outlines.is_in(list(known)).fill_null(False)
     main = _main_unit(cells, known)
+    if main is None:
+        return None
     own = [outline for outline, each in known.items() if each.unit in ("", main.unit)]
-    distinct = outlines.filter(valid).is_in(own).sum()
-    if main.suffix and distinct <= FEW_VALUES:
-        in_unit = sum(sizes[outline] for outline in own)
-        if distinct < 2 or in_unit < 0.9 * rows.sum():
-            return None
-    main = replace(main, negative=False, multiple="k" if multiples else "")
-    marks = [
-        list(_EXAMPLES)[at]
-        for at in contenders([r.filter(fits) for r in readings], rows.filter(fits))
-    ]
-    if marks[1:]:
+    if _are_labels(valid & outlines.is_in(own), rows, main):
+        return None
+
+    fits = valid & outlines.is_in(list(known))
+    places = contenders([each.filter(fits) for each in readings], rows.filter(fits))
+    marks = [list(_EXAMPLES)[at] for at in places]
+    if len(marks) > 1:
         marks = _decimal_marks(digits.filter(fits), main) or marks
+    main = replace(main, negative=False, multiple="k" if multiples else "")
     return Guess([NumberFormat(mark, main) for mark in marks], fits)
+
+
+def _sizes(cells: pl.DataFrame) -> dict[str, int]:
+    """The rows of each outline, in an order that does not depend on the table's."""
+    return dict(cells.group_by("outline").agg(pl.sum("rows")).sort("outline").iter_rows())
+
+
+def _are_labels(in_unit: pl.Series, rows: pl.Series, main: Affixes) -> bool:
+    """Whether a few numbers are choices among others, as in "1 low", "2 high" or "4", "5more"."""
+    if in_unit.sum() > FEW_VALUES:
+        return False
+    return bool((rows.filter(~in_unit) > 1).any() or (main.suffix and in_unit.sum() < 2))
 
 
 def _has_multiples(sizes: dict[str, int]) -> bool:
@@ -207,14 +217,16 @@ def _in_usual_units(sizes: dict[str, int], multiples: bool) -> dict[str, Affixes
     return {outline: each for outline, each in known.items() if each.unit in usual or each.is_money}
 
 
-def _main_unit(cells: pl.DataFrame, known: dict[str, Affixes]) -> Affixes:
+def _main_unit(cells: pl.DataFrame, known: dict[str, Affixes]) -> Affixes | None:
     """The commonest spelling of the commonest unit.
 
     Bare numbers are a unit of their own, as one "154 lb" does not say what the others are in. But
-    zero needs no unit, and a currency is often left out.
+    zero needs no unit, and a currency is often left out. A bound such as "<5" is no value.
     """
-    nonzero = cells.filter(pl.col("digits").str.contains("[1-9]"))
-    sizes = dict(nonzero.group_by("outline").agg(pl.sum("rows")).iter_rows())
+    sizes = _sizes(cells.filter(pl.col("digits").str.contains("[1-9]")))
+    known = {outline: each for outline, each in known.items() if not each.is_bound}
+    if not known:
+        return None
     has_money = any(each.is_money for each in known.values())
     units = Counter[str]()
     for outline, affixes in known.items():
