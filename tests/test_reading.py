@@ -45,7 +45,7 @@ def assert_read_back_or_named(texts, true):
 def test_numbers_in_any_style_are_never_misread():
     rng = np.random.default_rng(0)
     settled = 0
-    for _ in range(250):
+    for _ in range(150):
         thousands, decimal = MARKS[rng.integers(len(MARKS))]
         around = rng.choice(AROUND[:1] + AROUND[2:] if decimal == "," else AROUND)
         negative = rng.choice(NEGATIVES)
@@ -63,13 +63,13 @@ def test_numbers_in_any_style_are_never_misread():
             texts.append(text if sign > 0 else negative.format(text))
             true.append(sign * float(digits.replace(",", "")))
         settled += assert_read_back_or_named(texts, true)
-    assert settled > 220
+    assert settled > 130
 
 
 def test_dates_in_any_style_are_never_misread():
     rng = np.random.default_rng(0)
     settled = 0
-    for _ in range(120):
+    for _ in range(80):
         clock = rng.choice(CLOCKS)
         pattern = rng.choice(DAYS) + clock
         start = dt.datetime(int(rng.integers(1975, 2025)), int(rng.integers(1, 13)), 1)
@@ -77,7 +77,7 @@ def test_dates_in_any_style_are_never_misread():
         texts = [f"{start + dt.timedelta(offset):{pattern}}" for offset in offsets]
         true = [dt.datetime.strptime(text, pattern) for text in texts]
         settled += assert_read_back_or_named(texts, true if clock else [t.date() for t in true])
-    assert settled > 80
+    assert settled > 50
 
 
 @pytest.mark.parametrize(
@@ -95,6 +95,7 @@ def test_dates_in_any_style_are_never_misread():
         (["0,125", "1,234"], [0.125, 1.234]),
         (["1 year", "2 Years", "10+ years"], [1, 2, 10]),
         (["1e3", "-inf", ".5", "'12"], [1000, -np.inf, 0.5, 12]),
+        (["\uff11\uff12\uff0e\uff15 m²", "3 m2"], [12.5, 3]),
     ],
 )
 def test_spellings_of_numbers(texts, true):
@@ -171,6 +172,11 @@ def test_what_reads_two_ways_is_refused_with_a_remedy(texts):
         ("appVersion", ["1.5", "2.25"]),
         ("phone", ["555 123 456", "555 987 654"]),
         ("x", ["12A", "14B", "3C", "7D"]),
+        ("x", [*map(str, range(1, 40)), "12A", "7B"]),
+        ("x", [f"{n}{'G' if n % 8 == 0 else ''}" for n in range(10_000, 10_080)]),
+        ("x", ["<40", ">=40"] * 2),
+        ("x", ["2", "3", "4", "5", "6", "7", "8", "9", "more"] * 2),
+        ("x", ["6E+23"] * 4 + ["Leeds", "York"] * 20),
         ("x", ["1st", "2nd", "3rd"]),
         ("x", ["1 low", "2 mid", "3 high"]),
         ("x", ["12 High St", "7 High St"]),

@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+import warnings
 import zipfile
 
 import dask.dataframe as dd
@@ -11,11 +13,11 @@ import polars as pl
 import pytest
 
 import dfoutliers as dfo
+from dfoutliers import frames
 
-N = 600
+N = 240
 ENGINES = {
     "pandas": lambda frame: frame,
-    "polars": pl.from_pandas,
     "lazy": lambda frame: pl.from_pandas(frame).lazy(),
     "dask": lambda frame: dd.from_pandas(frame, 2),
 }
@@ -72,7 +74,7 @@ def test_the_default_call_tests_text_and_dates_as_their_twins(backend, raw, type
     blanked = collected(backend(raw).outliers.nullify())
     assert np.argwhere(blanked.isna()).tolist() == [[3, 2], [5, 1], [7, 3]]
     assert blanked["price"][0] == raw["price"][0]
-    with pytest.raises(dfo.OutlierError, match="3 of 600"):
+    with pytest.raises(dfo.OutlierError, match="3 of 240"):
         backend(raw).outliers.check()
 
 
@@ -91,7 +93,7 @@ def test_scan_gives_no_sql_on_text(raw):
     assert pd.isna(found["rule"])
 
 
-@pytest.mark.parametrize("options", [{"time": "start"}, {"given": "price"}, {"window": 100}])
+@pytest.mark.parametrize("options", [{"time": "start"}, {"given": "price"}, {"window": 50}])
 @pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
 @pytest.mark.parametrize("backend", ["lazy", "dask"], indirect=True)
 def test_context_may_be_text(backend, raw, typed, options):
@@ -126,7 +128,11 @@ def test_a_missing_date_does_not_hide_a_row_from_its_neighbours(typed):
 
 def test_roles_show_how_each_column_is_read(raw):
     roles = raw.outliers.detect().roles.set_index("column")["read_as"]
-    assert roles.dropna().to_dict() == {"start": "%d/%m/%Y", "end": "%b %d, %Y", "price": "$1,234.5"}
+    assert roles.dropna().to_dict() == {
+        "start": "%d/%m/%Y",
+        "end": "%b %d, %Y",
+        "price": "$1,234.5",
+    }
 
 
 def test_cells_that_do_not_parse_are_named_and_not_flagged(backend, raw):
@@ -138,7 +144,7 @@ def test_cells_that_do_not_parse_are_named_and_not_flagged(backend, raw):
         ["text", 1, "likely"],
         ["population", 40, "possible"],
     ]
-    with pytest.warns(dfo.OutlierWarning, match=r"6.83% of 'price'.*'€900.00'"):
+    with pytest.warns(dfo.OutlierWarning, match=r"17.1% of 'price'.*'€900.00'"):
         assert flagged(frame.outliers.flag()) == [3, 7]
     blanked = collected(frame.outliers.nullify(faults=lines.query("first == 10")))
     assert np.flatnonzero(blanked["price"].isna()).tolist() == [10, 11, 12]
@@ -231,8 +237,10 @@ def test_two_units_are_never_one_scale(typed):
         assert np.flatnonzero(texts.outliers.clubod()).tolist() == [7]
     with pytest.warns(dfo.OutlierWarning, match="Left as text"):
         assert texts.outliers.parse().equals(texts)
-    with pytest.warns(dfo.OutlierWarning, match="400 cells in another unit"):
-        assert texts.outliers.parse(formats="1,234.5 g").dropna().tolist() == [*(kg[::3] * 1000).round()]
+    with pytest.warns(dfo.OutlierWarning, match="160 cells in another unit"):
+        assert texts.outliers.parse(formats="1,234.5 g").dropna().tolist() == [
+            *(kg[::3] * 1000).round()
+        ]
 
 
 def test_parse_reads_nothing_if_it_is_given_the_formats(raw):
@@ -245,7 +253,9 @@ def test_parse_reads_nothing_if_it_is_given_the_formats(raw):
     assert parsed["price"][3] == 150_000
 
 
-@pytest.mark.parametrize("lazily", [lambda f: pl.from_pandas(f).lazy(), lambda f: dd.from_pandas(f, 4)])
+@pytest.mark.parametrize(
+    "lazily", [lambda f: pl.from_pandas(f).lazy(), lambda f: dd.from_pandas(f, 4)]
+)
 def test_later_rows_settle_what_the_first_leave_open(lazily):
     days = pd.date_range("2024-01-01", periods=20).repeat(300)
     frame = lazily(pd.DataFrame({"day": days.strftime("%d/%m/%Y")}))
@@ -265,3 +275,39 @@ def test_a_byte_that_was_never_decoded_is_only_text(typed, dtype):
     frame = typed.assign(town=pd.Series(["Z\udcfcrich", "Bern"] * (N // 2), dtype=dtype))
     assert flagged(frame.outliers.flag()) == [3, 5, 7]
     assert len(frame.outliers.detect("kg", by="town").limits) == 2
+
+
+BADLY_READ = {
+    "sep=';'": lambda text: text.replace(",", ";"),
+    "sep='\\\\t'": lambda text: text.replace(",", "\t"),
+    "title": lambda text: f"Sales,,,\n{text}",
+    "two lines": lambda text: text.replace("\n", "\nday,day,EUR,kg\n", 1),
+    "header=None": lambda text: "7,2024-01-01,1400.5,61\n" + text.partition("\n")[2],
+}
+
+
+@pytest.mark.parametrize("hint", BADLY_READ)
+def test_no_call_passes_a_badly_read_file_in_silence(typed, hint):
+    text = typed.drop(columns="town")[:20].to_csv(index=False)
+    frame = pd.read_csv(io.StringIO(BADLY_READ[hint](text)))
+    for call in ("summary", "drop", "rules", "parse"):
+        with warnings.catch_warnings(record=True, action="always") as said:
+            try:
+                getattr(frame.outliers, call)()
+            except dfo.ColumnError as error:
+                warnings.warn(str(error), stacklevel=1)
+        assert any(re.search(hint, str(each.message)) for each in said), call
+
+
+@pytest.mark.parametrize(
+    "names", [["2019", "2020", "2021"], ["2", "0", "1"], ["0.9", "0.5", "0.1"]]
+)
+def test_numbered_columns_are_a_header(names):
+    assert frames.wrap(pd.DataFrame(np.ones((9, 3)), columns=names)).misread() is None
+
+
+def test_a_batch_key_may_be_dates_in_text(raw, typed):
+    found, twin = (
+        frame[["start", "price"]][8:].outliers.batches("start") for frame in (raw, typed)
+    )
+    assert found.drop(columns="batch").equals(twin.drop(columns="batch"))

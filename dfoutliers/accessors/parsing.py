@@ -6,8 +6,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any, Generic, cast
 
 from dfoutliers.accessors.detectors import Names
-from dfoutliers.backends import backend_for
-from dfoutliers.backends import formats as text_formats
+from dfoutliers.backends import backend_for, parsing
 from dfoutliers.result import FrameT
 
 
@@ -51,4 +50,4 @@ class Parsing(Generic[FrameT]):
         0  1200.5 2024-02-01
         1   -45.0 2024-02-01
         """
-        return cast(FrameT, text_formats.parse(backend_for(self._native), columns, formats))
+        return cast(FrameT, parsing.parse(backend_for(self._native), columns, formats))

@@ -26,7 +26,8 @@ def is_left_out(table: Table, name: Hashable, role: Role) -> bool:
     """Whether a number column is an identifier by name and values alike, and so has no cells."""
     if is_key(name):
         return role.spared or role.name in ("constant", "label")
-    return bool(_COUNTER.fullmatch(str(name).strip())) and evenly_spaced(np.sort(table.read(name).values))
+    is_counter = bool(_COUNTER.fullmatch(str(name).strip()))
+    return is_counter and evenly_spaced(np.sort(table.read(name).values))
 
 
 def evenly_spaced(ordered: Floats) -> bool:

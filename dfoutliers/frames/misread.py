@@ -1,24 +1,21 @@
 """Signs that a file was read with the wrong separator, encoding or header row."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-if TYPE_CHECKING:
-    from dfoutliers.frames.table import Table
+from dfoutliers.frames.in_place import InPlace
+from dfoutliers.frames.reading.missing import is_missing
 
 FEWEST_ROWS = 8
 """Fewer rows do not show what a column's cells are like."""
 
 _NO_NAME = re.compile(r"Unnamed: \d+|_duplicated_\d+|")
-_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+){0,2}")
-"""pandas adds ".1" to a name that repeats."""
+_NUMBER = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?)(?:\.[0-9]+|_duplicated_[0-9]+)?")
+"""A number, and what readers add to a name that repeats."""
 
 
 @functools.lru_cache(16)
@@ -54,35 +51,35 @@ def odd_header(names: tuple[Hashable, ...]) -> str | None:
     return None
 
 
-def odd_first_rows(table: Table) -> str | None:
-    """A message if a table's first row is part of its header, or its header is its first row."""
-    if len(table) < FEWEST_ROWS or len(table.names) < 2:
+def second_header(table: InPlace) -> str | None:
+    """A message if the first row holds names or units, which turns every column into text."""
+    if len(table) < FEWEST_ROWS or not all(map(table.holds_text, table.names)):
         return None
-    # A second line of names or units turns every column into text.
-    if all(map(table.holds_text, table.names)):
-        read = [name for name in table.names if table.format(name)]
-        worded = [name for name in read if table.parsed(name)[0] is None and table.texts(name)[0]]
-        if len(worded) > max(1, len(read) / 2):
-            return (
-                f"The first row holds words such as {table.texts(worded[0])[0][:40]!r} where the "
-                "others hold values: if the header has two lines, skip one with skiprows=."
-            )
-    numbered = [name for name in table.names if isinstance(name, str) and _NUMBER.fullmatch(name)]
-    if 2 * len(numbered) >= len(table.names) and all(_is_a_cell(table, n) for n in numbered[:5]):
-        return (
-            f"Column names such as {numbered[0]!r} look like values: if the file has no header, "
-            "read it with header=None (has_header=False in polars)."
-        )
-    return None
+    read = [name for name in table.names if table.format(name)]
+    first = {name: table.texts(name)[0] for name in read if table.parsed(name)[0] is None}
+    words = [text for text in first.values() if text and not is_missing(text)]
+    if len(words) < 2 or 2 * len(words) < len(read):
+        return None
+    return (
+        f"The first row holds words such as {words[0][:40]!r} where the others hold values: if "
+        "the header has two lines, skip one with skiprows=."
+    )
 
 
-def _is_a_cell(table: Table, name: str) -> bool:
-    """Whether a column's name would pass for one of its values. Positions such as "0" do not."""
-    if table.kind(name) != "number" or name == str(table.names.index(name)):
-        return False
-    values = table.read(name).values
-    number = float(name.partition(".")[0] if name.count(".") > 1 else name)
-    return bool((values <= number + 1).any() and (values >= number - 1).any())
+@functools.lru_cache(16)
+def no_header(names: tuple[Hashable, ...]) -> str | None:
+    """A message if most names are numbers in no order. Years and positions are in order."""
+    found = [_NUMBER.fullmatch(name) for name in names if isinstance(name, str)]
+    numbers = [float(match[1]) for match in found if match]
+    steps = np.diff(numbers)
+    if 2 * len(numbers) < len(names) or (steps > 0).all() or (steps < 0).all():
+        return None
+    if all(number.is_integer() for number in numbers) and len(set(numbers)) == len(names):
+        return None  # numbered columns that were shuffled
+    return (
+        f"Column names such as {numbers[0]:g} look like values: if the file has no header, read "
+        "it with header=None (has_header=False in polars)."
+    )
 
 
 def split_at_decimals(wholes: ArrayLike, parts: ArrayLike) -> bool:
@@ -90,7 +87,8 @@ def split_at_decimals(wholes: ArrayLike, parts: ArrayLike) -> bool:
 
     Row labels rise, or are distinct; whole parts do neither. Decimals fill 0 to 9, 99 or 999.
     """
-    labels, digits = np.asarray(wholes), np.asarray(parts)
+    labels = np.asarray(wholes)
+    digits = np.asarray(parts)
     if digits.dtype.kind != "i" or (labels[1:] < labels[:-1]).mean() < 0.25:
         return False
     top = 10 ** len(str(digits.max()))

@@ -9,7 +9,8 @@ import polars as pl
 
 from dfoutliers.errors import OptionError
 from dfoutliers.frames.reading import dates, numbers
-from dfoutliers.frames.reading.format import LONGEST, Format, Guess
+from dfoutliers.frames.reading.codes import are_codes
+from dfoutliers.frames.reading.format import LONGEST, Format, Guess, share
 from dfoutliers.frames.reading.missing import are_missing, is_missing
 
 GLANCE = 48
@@ -21,15 +22,6 @@ MOSTLY = 0.8
 SOME = 0.2
 """So is one with this share, if the rest are a few words such as "Free" or "on request"."""
 FEW_WORDS = 3
-FEW_VERSIONS = 30
-KEY_WIDTH = 10
-"""Whole numbers that all have the same number of digits, and at least this many, are keys."""
-
-_CODE_NAME = re.compile(
-    r"(?i)(^|[^a-z])(version|ver|release|build|icd\d*|(tele)?phone|tel|fax|mobile|isbn|ssn|ean|upc"
-    r"|plz|postal|postcode|zip(code)?|account|sku|code)$|version$"
-)
-"""Columns so named hold codes even if those have dots or spaces, as "1.10" and "555 123 456" do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,28 +62,26 @@ def may_hold_values(cells: Sequence[str]) -> bool:
 def choose(name: Hashable, texts: pl.Series, *, keyed: bool = False) -> Reading:
     """How to read a column, going by all its cells. `keyed` says that it is named as keys are."""
     present = texts.drop_nulls()
-    is_long = len(present) > SAMPLE
-    reading = _choose(name, present.sample(SAMPLE, seed=0) if is_long else present, keyed)
-    if reading.format is not None:
-        reading = replace(reading, values=reading.format.read(texts))
-    if not is_long or _is_final(reading, texts):
-        return reading
-    again = _choose(name, present, keyed)
-    if again.format is None:
-        return again
+    sample = present.sample(SAMPLE, seed=0) if len(present) > SAMPLE else present
+    first = _with_values(_choose(name, sample, keyed), texts)
+    if len(sample) == len(present) or _is_final(first, sample, texts):
+        return first
+    second = _choose(name, present, keyed)
+    is_same = second.format is not None and second.format == first.format
+    return first if is_same else _with_values(second, texts)
+
+
+def _with_values(reading: Reading, texts: pl.Series) -> Reading:
     return (
-        reading
-        if again.format == reading.format
-        else replace(again, values=again.format.read(texts))
+        reading if reading.format is None else replace(reading, values=reading.format.read(texts))
     )
 
 
-def _is_final(reading: Reading, texts: pl.Series) -> bool:
+def _is_final(reading: Reading, sample: pl.Series, texts: pl.Series) -> bool:
     """Whether the other cells of a column cannot overturn what a sample showed."""
     if reading.values is None:
-        sample = texts.drop_nulls().sample(SAMPLE, seed=0)
-        return reading.doubt is None and are_missing(sample).sum() < 0.9 * SAMPLE
-    return bool(are_missing(texts.filter(reading.values.is_null())).all())
+        return reading.doubt is None and are_missing(sample).sum() < 0.9 * len(sample)
+    return are_missing(texts.filter(reading.values.is_null())).all()
 
 
 def _choose(name: Hashable, present: pl.Series, keyed: bool) -> Reading:
@@ -100,61 +90,24 @@ def _choose(name: Hashable, present: pl.Series, keyed: bool) -> Reading:
     if texts.is_empty():
         return Reading()
     dated = dates.guess(texts, rows)
-    if dated and _is_convincing(dated, rows):
-        return (
-            Reading()
-            if keyed and str(dated.formats[0]) == "%Y%m%d"
-            else _settled(name, texts, dated)
-        )
+    if dated and _is_convincing(dated, rows) and not (keyed and texts[0].isdigit()):
+        return _settled(name, texts, dated)
     numeric = numbers.guess(texts, rows)
-    if numeric and _are_codes(name, texts, rows, numeric, keyed):
+    if numeric and are_codes(name, texts, rows, numeric.formats[0], keyed=keyed):
         return Reading()
     if numeric and _is_convincing(numeric, rows):
         return _settled(name, texts, numeric)
     for guess, least in ((dated, SOME), (numeric, 0.5)):
-        many = guess and guess.fits.sum() > numbers.FEW_VALUES
-        if guess and many and rows.filter(guess.fits).sum() > least * rows.sum():
-            other = texts.filter(~guess.fits)[0][:LONGEST]
-            return _doubted(name, texts, guess, f"beside {other!r} and more that do not fit")
+        if guess and guess.fits.sum() > numbers.FEW_VALUES and share(guess.fits, rows) > least:
+            others = texts.filter(~guess.fits).str.head(LONGEST)
+            return _doubted(name, texts, guess, f"beside others such as {others.first()!r}")
     return Reading()
 
 
 def _is_convincing(guess: Guess, rows: pl.Series) -> bool:
     """Whether enough of the cells fit a guess to read the column by it."""
-    share = rows.filter(guess.fits).sum() / rows.sum()
     few_words = (~guess.fits).sum() <= FEW_WORDS and guess.fits.sum() > numbers.FEW_VALUES
-    return share >= (SOME if few_words else MOSTLY)
-
-
-def _are_codes(
-    name: Hashable, texts: pl.Series, rows: pl.Series, guess: Guess, keyed: bool
-) -> bool:
-    """Whether digits name things, as zip codes, phone numbers and versions do."""
-    total = rows.sum()
-    if _CODE_NAME.search(str(name)):
-        return rows.filter(texts.str.contains(r"^[-+0-9. ()]+$")).sum() > total / 2
-    if _are_versions(texts, rows):
-        return True
-    whole = texts.str.contains(r"^\s*\+?[0-9]+\s*$")
-    shortened = texts.str.contains(r"^[0-9]([.,][0-9]+)?E\+[12][0-9]$")  # by a spreadsheet
-    if rows.filter(whole | shortened).sum() <= rows.filter(guess.fits).sum() / 2:
-        return False
-    padded = rows.filter(whole & texts.str.contains(r"^\s*0[0-9]")).sum()
-    widths = texts.filter(whole).str.len_bytes()
-    is_wide = (widths >= KEY_WIDTH).all() and (widths == widths.median()).sum() > 0.8 * len(widths)
-    return keyed or padded > total / 100 or bool(is_wide)
-
-
-def _are_versions(texts: pl.Series, rows: pl.Series) -> bool:
-    """Whether "1.2" stands beside "1.2.3", or beside "1.10" in a short list."""
-
-    def share(pattern: str) -> float:
-        return rows.filter(texts.str.contains(pattern)).sum() / rows.sum()
-
-    if share(r"^[0-9]+(\.[0-9]{1,2}){2,}$") > 0.05:
-        return True
-    is_short_list = len(texts) <= FEW_VERSIONS and share(r"^[0-9]{1,2}\.[0-9]{1,2}$") == 1
-    return is_short_list and share(r"\.[1-9]0$") > 0 and share(r"\.[0-9]$") > 0
+    return share(guess.fits, rows) >= (SOME if few_words else MOSTLY)
 
 
 def _settled(name: Hashable, texts: pl.Series, guess: Guess) -> Reading:

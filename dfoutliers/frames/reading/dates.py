@@ -17,7 +17,14 @@ import polars as pl
 import pyarrow as pa
 
 from dfoutliers.columns import Kind
-from dfoutliers.frames.reading.format import Format, Guess, contenders, for_each_distinct, trimmed
+from dfoutliers.frames.reading.format import (
+    Format,
+    Guess,
+    contenders,
+    for_each_distinct,
+    only_where,
+    trimmed,
+)
 
 EXAMPLES = 100
 """The cells that give a column's pattern. All cells then choose the order of its fields."""
@@ -145,12 +152,12 @@ class DateFormat(Format):
         times = for_each_distinct(self._times, clocks)
         rests = texts.str.replace(_CLOCK, " ")
         if self.kind == "time":
-            return (times * 1000).set(rests != " ", None).cast(pl.Time)  # type: ignore[arg-type]
+            return only_where(rests == " ", times * 1000).cast(pl.Time)
         if not self._is_zoned:
-            times = times.set(clocks.is_null(), 0)
+            times = pl.select(pl.when(clocks.is_null()).then(0).otherwise(times)).to_series()
         days = for_each_distinct(self._days, rests)
         if self.kind == "date":
-            return days.set(times.ne_missing(0), None)  # type: ignore[arg-type]
+            return only_where(times == 0, days)
         return (days.cast(pl.Int64) * 86_400 * _SECOND + times).cast(self.dtype)
 
     def _days(self, texts: pl.Series) -> pl.Series:

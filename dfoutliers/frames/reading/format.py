@@ -65,10 +65,20 @@ def for_each_distinct(function: Callable[[pl.Series], pl.Series], texts: pl.Seri
     return function(pl.Series(coded.dictionary)).gather(pl.Series(coded.indices))
 
 
+def share(chosen: pl.Series, rows: pl.Series) -> float:
+    """The share of a column that some of its distinct cells fill. `rows` counts each cell."""
+    return float(rows.filter(chosen).sum()) / float(rows.sum())
+
+
 def trimmed(texts: pl.Series) -> pl.Series:
     """The texts without the space around them, and null if they are too long to be values."""
     texts = texts.str.strip_chars()
-    return texts.set((texts.str.len_bytes() > LONGEST).fill_null(False), None)  # type: ignore[arg-type]
+    return only_where(texts.str.len_bytes() <= LONGEST, texts)
+
+
+def only_where(kept: pl.Series, values: pl.Series) -> pl.Series:
+    """The values, with null wherever `kept` is not true."""
+    return pl.select(pl.when(kept).then(values)).to_series()
 
 
 def contenders(readings: Sequence[pl.Series], rows: pl.Series) -> list[int]:

@@ -13,7 +13,15 @@ import polars as pl
 
 from dfoutliers.columns import Kind
 from dfoutliers.frames.reading.affixes import MULTIPLES, Affixes, affixes_of
-from dfoutliers.frames.reading.format import LONGEST, Format, Guess, contenders, for_each_distinct, trimmed
+from dfoutliers.frames.reading.format import (
+    LONGEST,
+    Format,
+    Guess,
+    contenders,
+    for_each_distinct,
+    only_where,
+    trimmed,
+)
 
 MOST_UNITS = 4
 """Words after a number are units if a column has at most this many. More are streets or names."""
@@ -130,7 +138,7 @@ def _values(digits: pl.Series, decimal: str) -> pl.Series:
     values = plain.cast(pl.Float64, strict=False)
     if (valid & values.is_null()).any():
         values = plain.str.replace_all(f"[{_SPACERS}]", "").cast(pl.Float64, strict=False)
-    return pl.select(pl.when(valid).then(values)).to_series()
+    return only_where(valid, values)
 
 
 def _split(texts: pl.Series) -> pl.DataFrame:

@@ -1,9 +1,8 @@
-"""The formats of text columns on any engine, and `parse`."""
+"""`parse`: the text columns that hold numbers or dates, converted to those types."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import polars as pl
@@ -20,15 +19,6 @@ MOST_BLANKED = 0.25
 """`parse` leaves a column that was not named as it is, sooner than blank this share of it."""
 
 
-def formats_of(backend: Backend, names: Sequence[Hashable]) -> tuple[dict[Any, Format], list[str]]:
-    """The formats of those columns that are read in place, and the doubts about the others."""
-    texts = [name for name in names if backend.table.kind(name) is not None]
-    head = backend.head()
-    formats = {name: head.format(name) for name in texts}
-    doubts = list(filter(None, map(head.doubt, texts)))
-    return {name: each for name, each in formats.items() if each is not None}, doubts
-
-
 def parse(backend: Backend, columns: Any, formats: Any) -> Any:
     """``frame.outliers.parse``."""
     native = backend.native
@@ -41,8 +31,12 @@ def parse(backend: Backend, columns: Any, formats: Any) -> Any:
             "parse does not run on Spark. The verbs and models read text there as it is; to "
             "convert it, use try_to_number and try_to_timestamp."
         )
-    names, given = _checked(backend.table, columns, formats)
-    open_names = [name for name in names if name not in given]
+    table = backend.table
+    names = table.names if columns is None else table.resolve(columns)
+    given = {} if formats is None else _given(table, names, formats)
+    open_names = [name for name in names if name not in given and _may_be_text(table, name)]
+    if table.misread():
+        warn(str(table.misread()))
     if open_names:
         given |= _chosen(backend.head(), open_names, named=columns is not None)
     chosen = {name: each for name, each in given.items() if each is not None}
@@ -50,54 +44,40 @@ def parse(backend: Backend, columns: Any, formats: Any) -> Any:
         return native.with_columns(_expression(name, each) for name, each in chosen.items())
     if frames.is_dask(native):
         return native.map_partitions(_parsed, chosen, meta=_parsed(native._meta, chosen))
-    return _converted(backend.table, chosen)
+    return _converted(table, chosen)
 
 
-def _checked(
-    table: Table, columns: Any, formats: Any
-) -> tuple[list[Hashable], dict[Hashable, Format | None]]:
-    """The text columns to convert, and the formats that the user gave for some of them."""
-    names = table.names if columns is None else table.resolve(columns)
+def _given(table: Table, names: Sequence[Hashable], formats: Any) -> dict[Hashable, Format | None]:
+    """The formats that the user gave. None for a column that is to stay as it is."""
     if isinstance(formats, str) and len(names) == 1:
         formats = {names[0]: formats}
-    if not isinstance(formats, Mapping | None):
+    if not isinstance(formats, Mapping):
         raise OptionError(
-            f"formats must be a dict such as {{'day': '%d/%m/%Y'}}, or one format for one column, "
+            "formats must be a dict such as {'day': '%d/%m/%Y'}, or one format for one column, "
             f"not {formats!r}."
         )
-    given: dict[Hashable, Format | None] = {}
-    for name in table.resolve(list(formats or ()), "formats column"):
-        spelling = formats[name]
-        is_text = table.holds_text(name) or table.dtype(name) == pa.null()
-        if spelling is None or not is_text:  # read_csv may have typed it in this batch
-            _require_like(table, name, spelling)
-            given[name] = None
-        else:
-            given[name] = reading.format_of(spelling)
-    return [
-        name
-        for name in names
-        if arrow.kind_of(table.dtype(name)) in ("category", None) or table.dtype(name) == pa.null()
-    ], given
+    given: dict[Hashable, Format | None] = dict.fromkeys(table.resolve(list(formats)))
+    for name in (name for name in given if formats[name] is not None):
+        format = reading.format_of(formats[name])
+        if _may_be_text(table, name) or (len(table) and table.is_empty(name)):
+            given[name] = format
+        # Another batch of the same file may come typed, and is then left alone.
+        elif (format.kind == "number") != (table.kind(name) == "number"):
+            raise ColumnTypeError(
+                f"Column {name!r} is not text, and cannot be read as {formats[name]!r}. Cast it."
+            )
+    return given
 
 
-def _require_like(table: Table, name: Hashable, spelling: Any) -> None:
-    """Refuse a format of dates for a typed column of numbers, and the other way round."""
-    if spelling is None or table.is_empty(name):
-        return
-    if (reading.format_of(spelling).kind == "number") != (table.kind(name) == "number"):
-        raise ColumnTypeError(
-            f"Column {name!r} is not text, so it cannot be read as {spelling!r}. Cast it to text."
-        )
+def _may_be_text(table: Table, name: Hashable) -> bool:
+    """Dask's columns of objects have no type until their rows are seen."""
+    return table.holds_text(name) or table.dtype(name) == pa.null()
 
 
 def _chosen(
     table: Table, names: Sequence[Hashable], *, named: bool
 ) -> dict[Hashable, Format | None]:
     """The formats that the columns' cells show. Warns of each column that is left in doubt."""
-    hint = table.misread()
-    if hint:
-        warn(hint)
     chosen = {}
     for name in filter(table.holds_text, names):
         if named or arrow.is_text(table.dtype(name)):
@@ -149,10 +129,9 @@ def _parsed(part: Any, formats: Mapping[Hashable, Format]) -> Any:
 
 
 def _expression(name: Hashable, format: Format) -> pl.Expr:
-    convert = partial(_parsed, formats={name: format})
-    named = partial(_under_name, str(name), convert)
-    return column(name).map_batches(named, format.dtype, is_elementwise=True)
+    """Unlike `Format.expression`, it warns of what it blanks."""
 
+    def convert(texts: pl.Series) -> Any:
+        return _parsed(texts.alias(str(name)), {name: format})
 
-def _under_name(name: str, convert: Any, texts: pl.Series) -> Any:
-    return convert(texts.alias(name))
+    return column(name).map_batches(convert, format.dtype, is_elementwise=True)

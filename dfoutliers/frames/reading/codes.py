@@ -1,0 +1,50 @@
+"""Digits that name things, and so stay text: zip codes, keys, house numbers and versions."""
+
+import re
+from collections.abc import Hashable
+
+import polars as pl
+
+from dfoutliers.frames.reading.format import Format, share
+
+HABIT = 0.01
+"""A form that this share of the cells have is the column's own, and no slip."""
+KEY_WIDTH = 10
+"""Whole numbers that nearly all have the same number of digits, and at least so many, are keys."""
+FEW_VERSIONS = 30
+"""Up to this many cells such as "1.9" and "1.10" are versions. More are hand-typed decimals."""
+
+_CODE_NAME = re.compile(
+    r"(?i)(^|[^a-z])(ver|release|build|icd\d*|(tele)?phone|tel|fax|mobile|isbn|ssn|ean|upc"
+    r"|plz|postal|postcode|zip(code)?|account|sku|code)$|version$"
+)
+"""Columns so named hold codes even if those have dots or spaces, as "555 123 456" does."""
+
+
+def are_codes(
+    name: Hashable, texts: pl.Series, rows: pl.Series, format: Format, *, keyed: bool
+) -> bool:
+    """Whether distinct cells that a format would read are codes. `rows` counts each cell."""
+    texts = texts.str.strip_chars()
+
+    def written(pattern: str) -> float:
+        return share(texts.str.contains(f"^(?:{pattern})$"), rows)
+
+    if _CODE_NAME.search(str(name).strip()):
+        return written("[-+0-9. ()]+") > 0.5
+    if written(r"[0-9]+(\.[0-9]{1,2}){2,}") > 5 * HABIT:
+        return True
+    if len(texts) <= FEW_VERSIONS and written(r"[0-9]{1,2}\.[0-9]{1,2}") == 1:
+        return written(r".*\.[1-9]0") > 0 and written(r".*\.[0-9]") > 0
+    # A spreadsheet shortens a long key to 2.05E+11.
+    if written(r"\+?[0-9]+|[0-9]([.,][0-9]+)?E\+[12][0-9]") <= 0.5:
+        return False
+    lettered = 0 if str(format) != "1,234.5" else written("[0-9]+[A-NP-Za-km-z]")
+    return keyed or written("0[0-9]+") > HABIT or lettered > HABIT or _are_wide(texts)
+
+
+def _are_wide(texts: pl.Series) -> bool:
+    widths = texts.filter(texts.str.contains(r"^\+?[0-9]+$")).str.len_bytes()
+    if widths.is_empty() or (widths < KEY_WIDTH).any():
+        return False
+    return (widths == widths.median()).sum() > 0.8 * len(widths)
