@@ -91,7 +91,7 @@ def decoded_again(label: str) -> str:
         else:
             data = label.translate(_AS_LATIN_1).encode("latin-1")
         if not data.isascii():
-            return decoded_again(data.decode())
+            return decoded_again(data.decode("utf-8-sig"))
     return label
 
 

@@ -11,8 +11,12 @@ from dfoutliers.decide.text import Doubt
 
 MOST_SLIPS = 0.1
 """Under a strict dependency, at most this share of the rows disagree with their key."""
-MOST_WRONG = 0.4
+MOST_WRONG = 0.42
 """Under a vote, at most this share do: a third, with room for chance."""
+VARIED = 0.8
+"""Fewer may disagree if under this share of the rows differ from the column's commonest value."""
+LEAST_MAJORITY = 0.4
+"""A clear majority has this share of its key's rows, and twice as many as any other value."""
 CLEAR = 0.7
 """Under a vote, this share of the rows have a key with a clear majority."""
 ALIKE = 0.8
@@ -55,15 +59,14 @@ class Dependency:
 
     def at(self, keys: Floats) -> tuple[Floats, Ints]:
         """The value that each key implies, or NaN, and how many rows say so."""
-        distinct, codes, _ = _factorised(np.nan_to_num(keys))
-        place = np.minimum(self.keys.searchsorted(distinct), len(self.keys) - 1)[codes]
+        place = np.minimum(self.keys.searchsorted(keys), len(self.keys) - 1)
         known = self.keys[place] == keys
         return np.where(known, self.values[place], np.nan), self.sizes[place] * known
 
 
 def _factorised(values: Floats) -> tuple[Floats, Ints, Ints]:
     """Values that include all of these, the place of each among them, and their counts."""
-    if len(values) and 0 <= values.min() <= values.max() < len(values):
+    if 0 <= values.min() <= values.max() < len(values):
         codes = values.astype(np.intp)
         if (codes == values).all():  # as those of labels are, which spares a sort
             counts = np.bincount(codes)
@@ -90,10 +93,10 @@ class Tally:
         allowed = MOST_SLIPS if len(self.starts) >= MANY_KEYS else FEW_SLIPS
         return bool(self.errors <= slack * min(allowed, GAIN * self.variety))
 
-    def is_vote(self, slack: float = 1) -> bool:
+    def is_vote(self) -> bool:
         """Whether many keys each have a majority, though the column as a whole has none."""
-        allowed = MOST_WRONG * min(self.variety / 0.8, 1) ** 2
-        return len(self.starts) >= MANY_KEYS and bool(self.errors <= slack * allowed)
+        allowed = MOST_WRONG * min(self.variety / VARIED, 1) ** 2
+        return len(self.starts) >= MANY_KEYS and bool(self.errors <= allowed)
 
     def spread(self, by_key: Ints) -> Ints:
         """A value for each key, repeated for each of its pairs."""
@@ -118,7 +121,7 @@ class Tally:
         are pure and others are mixed.
         """
         rivals = np.add.reduceat(2 * self.counts > self.spread(self.agree), self.starts)
-        clear = (rivals == 1) & (self.agree >= np.maximum(FEWEST, 0.4 * self.sizes))
+        clear = (rivals == 1) & (self.agree >= np.maximum(FEWEST, LEAST_MAJORITY * self.sizes))
         usual = self.sizes[clear].sum() >= CLEAR * self.sizes.sum()
         struck = np.count_nonzero(self.agree < self.sizes)
         by_chance = np.sum(1 - (1 - self.errors) ** (self.sizes - 1))
@@ -138,15 +141,14 @@ class Key:
         self.at = at
         known = np.isfinite(values)
         self.distinct, self.codes, counts = _factorised(np.where(known, values, 0))
-        counts[self.codes[known.argmin()]] -= np.count_nonzero(~known)
+        counts[self.codes[known.argmin()]] -= np.count_nonzero(~known)  # those counted as 0
         rows = np.flatnonzero((counts > 1)[self.codes] & known)
         self.repeated = rows
         self.recurs = np.count_nonzero(counts > FEWEST) > 1 and len(rows) >= 0.3 * len(values)
         # Whole keys are taken where they are many, so that they keep their repeats.
         stride = len(values) // SCREENED + 1
         many = np.count_nonzero(counts) > 50 * stride
-        taken = np.cumsum(counts > 0) % stride == 1 % stride
-        self.screened = rows[taken[self.codes[rows]]] if many else rows[::stride]
+        self.screened = rows[self.codes[rows] % stride == 0] if many else rows[::stride]
 
     def decides(self, column: int, values: Floats) -> tuple[Dependency | None, Dependency | None]:
         """How a column's values depend on this key: strictly, and for other keys by a vote."""
@@ -155,7 +157,7 @@ class Key:
             if not self.recurs or len(rows) < 10 * FEWEST:
                 return None, None
             tally = Tally(self.codes[rows], values[rows])
-            if not (tally.is_strict(slack) or tally.is_vote(slack**0.25)):
+            if not (tally.is_strict(slack) or tally.is_vote()):
                 return None, None
         strict = tally.unanimous() & tally.is_strict()
         voted = tally.outvoting() & ~strict
@@ -176,17 +178,20 @@ class Breaches:
         self.actual = actual
         self.key = np.full(len(actual), -1)
         self.rule = np.full(len(actual), -1)
+        """The number of the dependency, or -1. `key` is the place of its key column."""
         self.implied = np.full(len(actual), np.nan)
         self.support = np.zeros(len(actual), np.intp)
         """The rows that agree on `implied`. It is 0 where the cell is not to blame."""
         self.balance = np.zeros(len(actual), np.intp)
         """The keys that speak against the cell, less those that bear it out."""
         self.strict = np.zeros(len(actual), bool)
+        """Whether that dependency is a strict one."""
         self.doubt = np.zeros(len(actual), np.int8)
+        """A `Doubt`."""
 
     def add(self, number: int, rule: Dependency, keys: Floats, *, strict: bool) -> None:
         implied, support = rule.at(keys)
-        broken = np.abs(implied - self.actual) > 0
+        broken = (implied < self.actual) | (implied > self.actual)
         self.balance += 2 * broken - (support > 0)
         rows = np.flatnonzero(broken & (support > self.support) & (strict | ~self.strict))
         self.strict[rows] = strict

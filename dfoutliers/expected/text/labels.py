@@ -36,12 +36,8 @@ def learn(columns: Sequence[Column], at: int) -> tuple[Spelling, Shape, Ints, di
     spelling, misspelt = Spelling.of(labels, counts, column)
     proposals = _undismissed(labels, column, shape, [*damaged, *misspelt])
     kept = _borne_out(columns, at, proposals)
-    return (
-        spelling,
-        shape,
-        kept,
-        _weighed(proposals, set(kept.tolist()), shape.example, graded=True),
-    )
+    flaws = _weighed(proposals, set(kept.tolist()), shape.example, graded=True)
+    return spelling, shape, kept, flaws
 
 
 def judge(
@@ -79,7 +75,7 @@ def _undismissed(
 def _weighed(
     proposals: Sequence[Proposal], kept: Collection[int], example: str, *, graded: bool
 ) -> dict[int, Flaw]:
-    """Each label's flaw of the highest rank."""
+    """Each label's flaw of the highest rank. The commonest sound label is the default `example`."""
     if proposals and not example:
         rows = proposals[0].finding.column.rows
         odd = {each.finding.label for each in proposals}
@@ -102,7 +98,8 @@ def _borne_out(columns: Sequence[Column], at: int, proposals: Iterable[Proposal]
     rows lie close together in some measure, where slips would be a random sample of that label's.
     """
     recurring = [each for each in proposals if each.finding.rows >= RECURS]
-    kept = [c for c, fault, found in recurring if fault == Fault.VARIANT and not found.rows_meant]
+    variants = [each for each in recurring if each.fault == Fault.VARIANT]
+    kept = [each.code for each in variants if not each.finding.rows_meant]
     typos = [each for each in recurring if each.fault == Fault.TYPO]
     measures = [each.values for each in columns if typos and role_of(each).name == "measure"]
     labels = _texts(columns[at])
