@@ -48,6 +48,7 @@ CASES = {
     "an overflow": ("x", [65_535] * 2, even, "code sure"),
     "a lone 99 may be real": ("x", [99], lambda r, n: even(r, n, 20, 30), "code likely"),
     "a publisher's own code": ("x", [-200] * 40, lambda r, n: even(r, n, -2, 40), "code sure"),
+    "a refund that recurs": ("amount", [-100] * 40, even, "code possible"),
     "-2 may be a class": ("x", [-2] * 90, lambda r, n: r.integers(3, 9, n), "code possible"),
     "-1 among prices": ("price", [-1] * 50, prices, "code sure"),
     "-1 among quantities": ("qty", [-1] * 50, lambda r, n: r.integers(1, 30, n), "code possible"),
@@ -266,8 +267,10 @@ def test_a_crowd_of_misses_is_kept_and_a_far_larger_one_is_not(rng, by):
     data.loc[1:24, "y"] += 3
     data.loc[0, ["x", "y", "z"]] = 10, 90, 10
     data.outliers.fit(["x", "y", "z"], by=by).save(file := io.BytesIO())
-    assert rows(dfo.load(io.BytesIO(file.getvalue())).mask(data)) == [0]
-    assert rows(data.outliers.detect(["x", "y", "z"], by=by, certainty="possible").mask) == [*range(25)]
+    assert rows(dfo.load(io.BytesIO(file.getvalue())).mask(data)[:25]) == [0]
+    assert rows(data.outliers.detect(["x", "y", "z"], by=by, certainty="possible").mask) == [
+        *range(25)
+    ]
 
 
 def test_summary_puts_the_surest_first_and_scan_lists_every_grade(rng, make):

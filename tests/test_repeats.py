@@ -161,7 +161,7 @@ def test_each_summary_rule_selects_its_rows_by_group():
     frame = pd.DataFrame({"x": np.r_[values, values * 3], "g": np.repeat(["a", "b"], len(values))})
     frame["place"] = frame.index
     summary = frame.outliers.summary("x", by="g", dialect="duckdb")
-    assert set(summary["kind"]) == {"code", "unit", "sign"}
+    assert set(summary["kind"]) == {"code", "unit", "sign", "gross"}  # thrice 999,999 is no code
     for each in summary.itertuples():
         query = f"SELECT count(*), min(place), max(place) FROM frame WHERE {each.rule}"
         assert duckdb.sql(query).fetchall() == [(each.n_rows, each.first, each.last)]

@@ -10,7 +10,9 @@ from helpers import as_pandas, rows
 import dfoutliers as dfo
 from dfoutliers.expected.text.damage import decoded_again
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Left possible|cellwise flagged):dfoutliers.OutlierWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(Left possible|cellwise flagged):dfoutliers.OutlierWarning"
+)
 
 TOWNS = ["Leeds", "York", "Bath", "Hull"]
 STATUSES = ["Delivered", "Returned", "Pending"]
@@ -234,3 +236,14 @@ def test_round_amounts_and_timestamps_are_no_rounded_keys():
     data = pd.DataFrame({"gdp": rng.lognormal(27, 1, 400).round(-7)})
     data["ms"] = 1_700_006_400_000 + 86_400_000 * np.arange(400)
     assert "text" not in set(data.outliers.summary()["kind"])
+
+
+def test_one_cause_is_one_line_across_partitions():
+    dd = pytest.importorskip("dask.dataframe")
+    data = column(STATUSES)
+    data.loc[[1, 299], "x"] = ["Retruned", "Pendnig"]
+    assert dd.from_pandas(data, npartitions=2).outliers.summary()["n_rows"].tolist() == [2]
+
+
+def test_scan_says_that_a_mark_stands_for_missing():
+    assert "stand for missing" in column(STATUSES, "?").outliers.scan()["text"][0]

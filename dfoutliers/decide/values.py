@@ -154,7 +154,9 @@ def code_for_missing(found: FarValues) -> Cause | None:
     impossible = value < MAGNITUDE * min(bulk.least, 0)
     if repeats and impossible and value.is_integer():
         evidence = f"The same negative number recurs, and the usual values are {bulk}."
-        return Cause("code", evidence, shown=found.is_of_another_magnitude or value <= -99)
+        refund = bulk.profile.named_as_paid or bulk.profile.named_as_signed
+        shown = found.is_of_another_magnitude or (value <= -99 and not refund)
+        return Cause("code", evidence, shown)
     return None
 
 

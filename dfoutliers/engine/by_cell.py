@@ -19,7 +19,7 @@ from dfoutliers.engine.cut import ColumnCut
 from dfoutliers.engine.fit import Fit
 from dfoutliers.engine.limits import learn_limits, tolerant
 from dfoutliers.engine.notes import Note
-from dfoutliers.engine.plan import Plan
+from dfoutliers.engine.plan import DATES, Plan
 from dfoutliers.engine.table_cells import Examined, NumberCells
 from dfoutliers.engine.verdict import Verdict
 from dfoutliers.expected.checks import Check, Relation, Rows
@@ -70,7 +70,8 @@ class CellFit(Fit):
     def of(cls, plan: Plan, source: Source[Batch], batch: Batch) -> CellFit:
         """The limits come from all of `source`, and the rest from `batch`, its `sample`."""
         method, count = plan.cellwise, batch.keys.count
-        by_column = method.by_column(len(batch.columns))
+        amounts = [each for each in batch.columns if each.encoding.kind not in DATES]
+        by_column = method.by_column(len(amounts) or len(batch.columns))
         strict = replace(by_column, tolerance=None)
         limits = for_each_column(partial(_column_limits, plan, strict, batch, source), batch)
         alone = ColumnFit(strict, tuple(limits))
@@ -80,6 +81,11 @@ class CellFit(Fit):
             for each, encoding in zip(limits, encodings, strict=True)
             if method.tolerance is not None
         ]
+
+        texts = label_cells.learn(batch)
+        if _is_all_text(batch):
+            no_excuses = np.empty((0, 6))
+            return cls(method, alone, (), texts, no_excuses, np.empty((0, 2, count)), plan.roles)
 
         examined = Examined(batch, _cuts(alone, batch))
         rows = examined.rows(order := batch.groups.order)
@@ -96,9 +102,7 @@ class CellFit(Fit):
         keys = np.flatnonzero(uses.nominal | labels).tolist()
         raw, centers = examined.rows(order, sound=False), np.array([each.center for each in limits])
         kept = excuses.learn(raw, examined.rare[:, order], centers, keys)
-        return cls(
-            method, alone, checks, label_cells.learn(batch), kept, seen, plan.roles, tuple(shown)
-        )
+        return cls(method, alone, checks, texts, kept, seen, plan.roles, tuple(shown))
 
     def ruled(self, batch: Batch, blamed: Sequence[misses.Blamed]) -> CellFit:
         """This fit, with its rulings on what was blamed in a batch of its own rows."""
@@ -106,6 +110,8 @@ class CellFit(Fit):
 
     def numbers(self, batch: Batch) -> dict[int, NumberCells]:
         """The odd cells of each column that is not text, by its place, whatever their certainty."""
+        if _is_all_text(batch):
+            return {}
         examined = Examined(batch, _cuts(self.alone, batch), self.checks, self.seen)
         found = {}
         for at, column in enumerate(batch.columns):
@@ -165,7 +171,13 @@ class CellFit(Fit):
 def sample(source: Source[Batch], layout: Batch) -> Batch:
     """The rows from which the checks are learnt."""
     has_text = any(column.encoding.kind == "category" for column in layout.columns)
+    if _is_all_text(layout) and 0 < layout.groups.n_rows <= TEXT_SAMPLE:
+        return source.whole()  # what is learnt of text does not depend on the order of the rows
     return pick(source, layout, TEXT_SAMPLE if has_text else SAMPLE)
+
+
+def _is_all_text(batch: Batch) -> bool:
+    return all(column.encoding.kind == "category" for column in batch.columns)
 
 
 def for_rulings(batch: Batch) -> Batch:

@@ -122,6 +122,8 @@ def _of_crowd(
     times = np.where(np.abs(values) < 999, FEW, 2)
     piled = counts >= times * np.median(counts)
     alone = piled & is_code_of(values, bulk.encoding) & (np.abs(values) > 10)
+    if factor > 0 or (factor == -1 and bulk.profile.named_as_unsigned):
+        alone |= piled & (FEW * counts > counts.sum())  # it would be mended with the copy
     if np.isnan(factor):
         alone |= counts >= PILE * counts.sum()
         alone |= counts[~alone].sum() < FEW

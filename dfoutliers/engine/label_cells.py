@@ -124,11 +124,13 @@ class LabelCells(Cells):
         listed = codes[order[:MOST_LISTED]]
         flaw = self.flaws[self.places[rows[first[order[0]]]]]
 
+        cause = flaw.fault.words
         if flaw.key is not None:
-            text = f"{column.name} {flaw.fault.words} {self.columns[flaw.key].name}"
+            cause += f" {self.columns[flaw.key].name}"
+            text = f"{column.name} {cause}"
         else:
             label = words.spell(listed.item(0), column.encoding)
-            text = f"{column.name} = {label!r} {flaw.fault.words}"
+            text = f"{column.name} = {label!r} {cause}"
             if len(codes) > 1:
                 text += f", like {count(len(codes) - 1, 'other label')}"
         condition: Condition | None = None
@@ -136,4 +138,4 @@ class LabelCells(Cells):
         if column.encoding.nominal and np.array_equal(selected, rows):
             labels = tuple(column.encoding.labels[int(code)] for code in listed)
             condition = OneOf(Field(column.name, column.encoding), labels)
-        return Pattern(flaw.decision.kind, column.name, rows, text, condition, flaw.decision)
+        return Pattern(flaw.decision.kind, column.name, rows, text, condition, flaw.decision, cause)

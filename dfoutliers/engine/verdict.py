@@ -44,10 +44,12 @@ class Pattern:
     """One that selects the rows, if any can. Its `Each` values are by group of the fit."""
     decision: Decision = UNDECIDED
     """What `decide` made of the finding."""
+    cause: str = ""
+    """What tells it from others in place of `text`, if that differs from part to part."""
 
     @property
     def key(self) -> Key:
-        return self.kind, self.column, self.text, self.decision.certainty
+        return self.kind, self.column, self.cause or self.text, self.decision.certainty
 
 
 class Band(NamedTuple):

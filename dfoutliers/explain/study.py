@@ -130,10 +130,13 @@ class Study:
     def worded(self, flagged: Sequence[Statement]) -> Iterator[Statement | None]:
         """Each flagged cell among its peers, or None if it does not meet the request."""
         population, request = self.population, self.request
-        judged = {population.attributes[at].column.name for at in population.properties}
+        attributes = [population.attributes[at] for at in population.properties]
+        judged = {each.column.name for each in attributes}
+        labels = {each.column.name for each in attributes if each.nominal}
         wanted = [
             each.kind in SEARCHED
             and each.property in judged
+            and not (each.kind == "code" and each.property in labels)
             and bool(each.size and each.outlierness)
             for each in flagged
         ]

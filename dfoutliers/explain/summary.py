@@ -49,6 +49,7 @@ class Line:
     column: Hashable
     text: str
     decision: Decision
+    key: Key
     n_rows: int = 0
     first: int = 0
     last: int = 0
@@ -64,7 +65,7 @@ class Line:
     def of(cls, pattern: Pattern, dialect: str | None, run: Run) -> Line:
         rows = pattern.rows
         table = run.table
-        line = cls(pattern.kind, pattern.column, pattern.text, pattern.decision)
+        line = cls(pattern.kind, pattern.column, pattern.text, pattern.decision, pattern.key)
         with suppress(OptionError):  # the dialect cannot say it
             line = replace(
                 line, rule=pattern.condition and render(pattern.condition, dialect, table.names)
@@ -80,10 +81,6 @@ class Line:
         ends = np.sort(own.values)[[0, -1]].tolist() if pattern.kind in UNWORDED else []
         values = tuple((decoded(v, own.encoding), spelt(v, own.encoding)) for v in ends)
         return replace(line, values=values, held=absolute_total(own))
-
-    @property
-    def key(self) -> Key:
-        return self.kind, self.column, self.text, self.decision.certainty
 
     def starting(self, first: int) -> Line:
         return replace(self, first=first, last=self.last - self.first + first)

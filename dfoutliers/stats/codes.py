@@ -41,6 +41,8 @@ def natural_zeros(ends: Ends, rows: Ends, nonzero: Ends, n_rows: Ints, lower: Fl
     # A few rows far under the lowest twentieth are placeholders too, and lead nowhere.
     twentieth = nonzero.at(nonzero.n / 20)[0]
     lowest = nonzero.at(np.maximum(nonzero.n / 200, FEW))[0]
-    strays = (lowest > 0) & (lowest < twentieth / 100) & (twentieth > typical / 30)
+    strays = (
+        (lowest > np.maximum(lower, 0)) & (lowest < twentieth / 100) & (twentieth > typical / 30)
+    )
     natural = ((least < needed * typical) | counted) & ~strays | (rows.median == 0) | (ends.n < FEW)
     return np.asarray(natural & (zeros > 0))
