@@ -1,9 +1,12 @@
 """A shop's sales, day by day, and ways to break a day's load."""
 
+import io
 from functools import cache
 
 import numpy as np
 import pandas as pd
+
+import dfoutliers as dfo
 
 TOWNS = {f"S{n:02}": town for n, town in enumerate(["Oslo", "Zürich", "NO", "1e3"] * 3)}
 CHANNELS = ["web", "shop", "{{ 1 + 1 }}", "it's {% endraw %}"]
@@ -68,6 +71,40 @@ DAMAGE = {
     "late": ("shipped_lag", lambda b: b.assign(shipped=b["shipped"] + pd.Timedelta("9D"))),
 }
 """Each with a rule that it must fail."""
+
+
+def orders(day, rows=200, **changed):
+    """One day of a smaller table, with some columns changed. Day 0 is Monday 2023-01-02."""
+    rng = np.random.default_rng(day)
+    frame = pd.DataFrame({"id": day * 10_000 + np.arange(rows)})
+    frame["day"] = pd.Timestamp("2023-01-02") + pd.Timedelta(days=day)
+    frame["pay"] = rng.choice(["card", "cash"], rows)
+    frame["amount"] = rng.normal(100, 10, rows).round(2)
+    return frame.assign(**changed)
+
+
+@cache
+def rules_of(load=orders, days=20, batch="day", **options):
+    return pd.concat(map(load, range(days)), ignore_index=True).outliers.rules(
+        batch=batch, **options
+    )
+
+
+def written(columns, *rules, tail=""):
+    """Rules as a person writes them."""
+    text = f"format: dfoutliers-rules\nversion: 2\ncolumns: {{{columns}}}\nrules:\n"
+    text += "".join(f"- {{{rule}}}\n" for rule in rules)
+    return from_text(text + tail)
+
+
+def from_text(text):
+    return dfo.load(io.BytesIO(text if isinstance(text, bytes) else text.encode()))
+
+
+def as_text(rules):
+    file = io.BytesIO()
+    rules.save(file)
+    return file.getvalue().decode()
 
 
 def failed(tested):

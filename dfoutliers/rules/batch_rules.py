@@ -22,7 +22,8 @@ def of_column(column: Observed, main: int, codes: tuple[float, ...]) -> Iterator
     """The shares of its `main` labels are watched. `codes` are allowed outside its limits."""
     yield k.MissingShare(column=column.name)
     # A month, a season or a file's name is meant to change all at once.
-    is_tied = column.turns or (column.motion > TIED and column.labelled)
+    names_it = column.role.name != "measure" and len(column.values) <= len(column.sizes)
+    is_tied = column.turns or (column.motion > TIED and (column.labelled or names_it))
     is_calendar = column.role.name == "calendar" and column.motion > MOVES
     if len(column.values) < 2 or is_tied or is_calendar:
         return

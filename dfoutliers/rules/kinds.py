@@ -24,6 +24,7 @@ from dfoutliers.sql.aggregates import (
     Repeated,
     RepeatedRows,
     Total,
+    has_value,
 )
 
 Name = NewType("Name", str)
@@ -34,6 +35,8 @@ INDEPENDENT = 400
 """The rows of a batch share their day, and so tell at most as much as this many drawn apart."""
 FEWEST_VALUES = 5
 """Fewer values have no level, spread or commonest one."""
+STRAYS = 0.01
+"""Values far beyond a column's limits are strays if they are about this share of it, or less."""
 ROUNDING = 1e-8
 """A variance below this is what rounding leaves of none."""
 KINDS: dict[str, Any] = {}
@@ -264,6 +267,9 @@ class Dates(CellRule):
     def broken(self, f: Fields) -> c.Condition:
         x = f[self.column]
         sides: Any = {"<": self.earliest, ">": self.latest}
+        for date in filter(None, sides.values()):
+            if not re.fullmatch(r"(1[7-9]|2[01])\d\d-\d\d-\d\d", date):
+                raise OptionError(f"{date!r} is no date from 1700-01-01 to 2199-12-31.")
         tests = [c.Compare(x, side, *typed(x, [date])) for side, date in sides.items() if date]
         if not tests:
             raise OptionError("dates needs earliest or latest.")
@@ -570,9 +576,9 @@ class Level(ColumnRule):
     unit: float = 1
     codes: tuple[float, ...] = ()
     trim: bool = False
-    """Whether to leave out what lies far beyond the column's limits, as one stray row may."""
+    """Whether to leave out a few strays that lie far beyond the column's limits."""
     within: tuple[float, float] | None = None
-    """The least and the greatest value that count. `Gate.current` sets them for `trim`."""
+    """The ends beyond which a value may be a stray. `Gate.current` sets them for `trim`."""
 
     @property
     def scale(self) -> Scale:  # type: ignore[override]
@@ -583,13 +589,28 @@ class Level(ColumnRule):
         if self.unit <= 0:
             raise OptionError("unit must be above 0.")
         codes = [c.as_stored(code, x.encoding) for code in self.codes]
-        counted = [c.Compare(x, "!=", value) for value in (0, *codes)]
-        least, most = self.within or (-c.LARGEST, c.LARGEST)
-        counted += [c.Compare(x, ">=", least), c.Compare(x, "<=", most)]
-        return totals(x, c.AllOf(tuple(counted)), self.unit)
+        counted = c.AllOf((has_value(x), *(c.Compare(x, "!=", value) for value in (0, *codes))))
+        if not self.within:
+            return totals(x, counted, self.unit)
+        far = c.AnyOf((c.Compare(x, "<", self.within[0]), c.Compare(x, ">", self.within[1])))
+        near = totals(x, c.AllOf((counted, c.Not(far))), self.unit)
+        return near + totals(x, c.AllOf((counted, far)), self.unit)
+
+    def moments(self, *found: Any) -> tuple[Any, Any, Any]:
+        """As `_moments` gives them. The far values count only if they are too many for strays."""
+        if not self.within:
+            return _moments(*found)
+        near = found[:3]
+        far = found[3:]
+        are_many = far[0] >= 2 + STRAYS * near[0]
+        sums = (
+            np.where(near[0] >= 1, kept, 0) + np.where(are_many, strays, 0)
+            for kept, strays in zip(near, far, strict=True)
+        )
+        return _moments(*sums)
 
     def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
-        mean, deviation, chance = _moments(*found)
+        mean, deviation, chance = self.moments(*found)
         return self.scale.shown(mean), deviation * chance
 
 
@@ -602,7 +623,7 @@ class Spread(Level):
     least = 0.2
 
     def read(self, due: Any, *found: Any) -> tuple[Any, Any]:
-        mean, deviation, chance = _moments(*found)
+        mean, deviation, chance = self.moments(*found)
         return deviation * np.exp(np.abs(mean)) * self.unit, chance * 1.5
 
 

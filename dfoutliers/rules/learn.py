@@ -141,15 +141,11 @@ def _formats(frame: Measured, table: Table, names: Sequence[Hashable]) -> dict[k
     ISO dates stay text, as rules on their form and their range run on every engine.
     """
     found = {}
-    for name in names:
+    for name in filter(table.has, names):
         spelling = table.format(name)
         if doubt := table.doubt(name):
             warn(f"Rules read this as text. {doubt}")
-        elif (
-            spelling
-            and getattr(frame, "reads_text", False)
-            and not str(spelling).startswith("%Y-%m-%d")
-        ):
+        elif spelling and frame.reads_text and not str(spelling).startswith("%Y-%m-%d"):
             found[name] = spelling
     table.adopt({name: found.get(name) for name in table.names})
     formats = {k.Name(str(name)): str(spelling) for name, spelling in found.items()}
@@ -158,7 +154,8 @@ def _formats(frame: Measured, table: Table, names: Sequence[Hashable]) -> dict[k
 
 
 def _readable(table: Table, names: Sequence[Hashable]) -> list[Hashable]:
-    return [name for name in names if table.kind(name) and not table.is_empty(name)]
+    typed = (name for name in names if table.has(name) and table.kind(name))
+    return [name for name in typed if not table.is_empty(name)]
 
 
 def _observe(fit: FittedTable, key: Sequence[Hashable]) -> list[Observed]:

@@ -86,12 +86,15 @@ def _ends(column: Observed, low: float, high: float, good: Floats) -> dict[str, 
     good = good[np.isfinite(good)]
     if not len(good):
         return growth.rounded(low, high)
-    least, middle, most = np.quantile(good, [0, 0.5, 1]).tolist()
+    least, lowish, middle, highish, most = np.quantile(good, [0, 0.1, 0.5, 0.9, 1]).tolist()
     # What may be right, as returns are, has a tail of its own.
     if least < low:
         low = least - ROOM * (middle - least if least >= 0 else min(middle, 0) - least)
     if most > high:
         high = most + ROOM * (most - middle)
+    # Months of loads reach further than weeks did, the more so the longer the tail.
+    low = min(low, least - (lowish - least))
+    high = max(high, most + (most - highish))
     moves = column.motion > MOVES
     if moves:  # it will leave the range that it has had so far
         span = high - low

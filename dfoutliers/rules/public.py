@@ -91,6 +91,8 @@ class Rules:
         rows = self._listed()
         for rule, row in zip(gate.active, rows, strict=True):
             with suppress(OptionError):
+                if gate.needs_reading(rule):
+                    continue
                 if isinstance(rule, RowRule):
                     row["sql"] = write.counted(rule.aggregates(gate.fields)[0])
                 elif not isinstance(rule, Types):

@@ -80,6 +80,9 @@ def lookups(columns: Sequence[Observed], fit: FittedTable) -> Iterator[k.Rule]:
 def relations(fit: FittedTable) -> Iterator[k.Rule]:
     """The orders and formulas that a condition can say."""
     for found in fit.relations():
+        # The day of the month follows the date only until the month ends.
+        if any(fit.role(field.name).name not in ("measure", "time") for field in c.fields(found)):
+            continue
         first, *others = (k.Name(str(field.name)) for field in c.fields(found))
         if not isinstance(found, c.Differs):
             yield k.Order(column=first, at_most=others[0])
