@@ -82,21 +82,20 @@ def _breaks_stated(gate: Gate, verdict: RuleVerdict, new: k.Rule | None) -> bool
 
 def _replaced(gate: Gate, old: k.Rule, new: k.Rule | None, batch: PastBatch) -> Gate:
     """The gate with one rule changed, replaced by one of another kind, or removed."""
-    if new and new.kind != old.kind:
-        if any((r.kind, r.columns) == (new.kind, new.columns) for r in gate.rules):
-            return _replaced(gate, old, None, batch)
-        # Both count the same rows, so the new rule starts with the old one's past.
-        history = [b.with_measure(new.name, b.measures.get(old.name)) for b in gate.history]
-        gate = replace(gate, history=tuple(history))
-    rules = tuple(filter(None, (new if each.name == old.name else each for each in gate.rules)))
-    if new is None:
-        return replace(gate, rules=rules)
+    others = tuple(rule for rule in gate.rules if rule.name != old.name)
+    if new is None or (new.name != old.name and any(new.name == rule.name for rule in others)):
+        return replace(gate, rules=others)
+    rules = tuple(new if rule.name == old.name else rule for rule in gate.rules)
+    history = gate.history
+    if new.kind != old.kind:  # both count the same rows, so it starts with the old one's past
+        rules = (*others, new)
+        history = tuple(b.with_measure(new.name, b.measures.get(old.name)) for b in history)
     learnt = gate.learnt.get(new.name, Learnt()).digested(new, gate.rule(old.name))
     level = gate.levels.get(new.column) if isinstance(new, k.Limits) else None
     if level and learnt.levels:  # or the limits would grow a second time
         seen = growth.levels(new, level, [*gate.history, batch])[-growth.RECENT :]
         learnt = replace(learnt, levels=(min(*learnt.levels, *seen), max(*learnt.levels, *seen)))
-    return replace(gate, rules=rules, learnt=gate.learnt | {new.name: learnt})
+    return replace(gate, rules=rules, history=history, learnt=gate.learnt | {new.name: learnt})
 
 
 def _allowing(gate: Gate, verdict: RuleVerdict) -> Gate:

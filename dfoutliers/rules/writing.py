@@ -185,22 +185,21 @@ class _Revision:
         if node.flow_style or not new:
             self._replace(node, "".join(map(_rule, new)).rstrip("\n") or " []")
             return
-        left = {rule.name: rule for rule in new}
+        left = list(new)
         start = 0
         for item, rule in zip(node.value, old, strict=True):
-            now = left.pop(rule.name, None)
-            said = self.text.rfind(f"{_sentence(rule)}\n", start, self._dash(item))
-            if said >= 0 and now != rule:
-                end = said + len(_sentence(rule))
-                first = said if now else len(self.text[:said].rstrip(" ").removesuffix("\n\n"))
-                first += first < len(self.text[:said].rstrip(" "))
-                self.spans.append(_Span(first, end + (not now), _sentence(now) if now else ""))
+            now = left.pop(0) if left and left[0].name == rule.name else None
+            above = self.text[start : self._dash(item)]
+            said = re.search(rf"(?m)(^\n)?^ *{re.escape(_sentence(rule))}\n", above)
+            if said and now != rule:
+                text = said[0].replace(_sentence(rule), _sentence(now)) if now else ""
+                self.spans.append(_Span(start + said.start(), start + said.end(), text))
             if now:
                 self.change(item, _keys(rule), _keys(now))
             else:
                 self._remove(self._dash(item), item)
-            start = self._end(item)
-        self._append(node, [_rule(rule, " " * node.start_mark.column) for rule in left.values()])
+            start = self._line_end(item)
+        self._append(node, [_rule(rule, " " * node.start_mark.column) for rule in left])
 
     def _at(self, mark: Any) -> int:
         return int(self.lines[mark.line] + mark.column)
