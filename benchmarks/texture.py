@@ -27,9 +27,14 @@ def main():
         return dfo.outliers(pd.concat(parts)).stroud(columns, scale=None, sample=None, **options)
 
     header("Experiment", "Outliers found", "Others flagged")
-    for title, clusters in (("no clusters", None), ("10 clusters", "class")):
+    ways = {
+        "no clusters": {},
+        "10 clusters": {"clusters": "class"},
+        "10 clusters, pooled": {"clusters": "class", "calibration": "pooled"},
+    }
+    for title, options in ways.items():
         masks = [
-            stroud([odd, held], reference=usual.drop(held.index), clusters=clusters, k=5)
+            stroud([odd, held], reference=usual.drop(held.index), k=5, **options)
             for held in (usual[start : start + 223] for start in range(0, 4460, 446))
         ]
         report(f"Against a reference, {title}", masks, len(odd))

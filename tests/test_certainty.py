@@ -197,6 +197,7 @@ def test_a_doubt_of_no_weight_gives_no_warning(rng):
     [
         ({"certainty": "certain"}, "Unknown certainty 'certain'"),
         ({"certainty": "sure", "method": "iqr"}, "Unknown iqr option 'certainty'"),
+        ({"certainty": "sure", "window": 50}, "No fault is sure with window"),
         ({"certainty": "sure", "tails": "symmetric"}, "the paper's test as published"),
     ],
 )
@@ -268,8 +269,29 @@ def test_a_crowd_of_misses_is_kept_and_a_far_larger_one_is_not(rng, by):
     data.loc[0, ["x", "y", "z"]] = 10, 90, 10
     data.outliers.fit(["x", "y", "z"], by=by).save(file := io.BytesIO())
     assert rows(dfo.load(io.BytesIO(file.getvalue())).mask(data)[:25]) == [0]
-    assert rows(data.outliers.detect(["x", "y", "z"], by=by, certainty="possible").mask) == [
+    assert rows(data.outliers.detect(["x", "y", "z"], by=by, certainty="possible").mask[:25]) == [
         *range(25)
+    ]
+
+
+@pytest.mark.parametrize("by", [None, "half"])
+def test_misses_of_what_is_given_have_every_grade(rng, by):
+    x = rng.uniform(50, 100, 4000)
+    data = pd.DataFrame(
+        {"x": x, "y": x + rng.uniform(-0.3, 0.3, 4000), "half": x.argsort() % 2 > 0}
+    )
+    data.loc[:9, "y"] = -999
+    data.loc[10, ["x", "y"]] = 55, 95
+    data.loc[11:50, "y"] += 3
+    for grade, n_flagged in zip(GRADES, (10, 11, 51), strict=True):
+        options = {"given": "x", "by": by, "certainty": grade}
+        data.outliers.fit("y", **options).save(file := io.BytesIO())
+        assert rows(dfo.load(io.BytesIO(file.getvalue())).mask(data)) == [*range(n_flagged)]
+    parts = dd.from_pandas(data, 3).outliers.summary("y", given="x", by=by)
+    assert parts[["certainty", "n_rows"]].to_numpy().tolist() == [
+        ["sure", 10],
+        ["likely", 1],
+        ["possible", 40],
     ]
 
 

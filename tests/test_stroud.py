@@ -281,3 +281,29 @@ def test_no_score_is_above_its_ceiling(k, spread):
     points, [state] = fit.space(0).points(values.T), fit.states
     [scores] = fit.method.score([(state, points)], own=True)
     assert (scores.score <= fit.method.ceiling(state, points)).all()
+
+
+@pytest.mark.parametrize("calibration", ["cluster", "pooled"])
+def test_the_p_value_of_clusters_against_a_loop(calibration):
+    rng = np.random.default_rng(0)
+    clusters = [rng.normal(0, 0.2, (60, 2)), rng.normal(5, 1, (90, 2))]
+    new = rng.uniform(-2, 8, (40, 2))
+
+    def strangeness(point, points, skip=0):
+        return np.sort(np.linalg.norm(points - point, axis=1))[skip : skip + 3].sum()
+
+    own = [np.array([strangeness(point, each, 1) for point in each]) for each in clusters]
+    ranked = own if calibration == "cluster" else [np.concatenate(own)] * 2
+    expected = [
+        max(
+            (1 + (alphas >= strangeness(point, each)).sum()) / (len(alphas) + 1)
+            for each, alphas in zip(clusters, ranked, strict=True)
+        )
+        for point in new
+    ]
+    reference = pd.DataFrame(np.vstack(clusters), columns=["x", "y"])
+    reference["kind"] = np.repeat(["tight", "wide"], [60, 90])
+    options = {"clusters": "kind", "k": 3, "scale": None, "calibration": calibration}
+    frame = pd.DataFrame(new, columns=["x", "y"])
+    result = frame.outliers.detect(method="stroud", reference=reference, **options)
+    np.testing.assert_allclose(result.p_value, expected)

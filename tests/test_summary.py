@@ -48,11 +48,11 @@ def test_it_looks_at_numbers_dates_and_text(make, trips):
     ]
     assert found[["kind", "n_rows", "first", "last"]].to_numpy().tolist() == [
         ["order", 5, 0, 4],
+        ["text", 2, 300, 301],
         ["gross", 3, 100, 1100],
         ["gross", 2, 200, 900],
-        ["text", 2, 300, 301],
     ]
-    assert found["text"][1] == "fare is too high for its column, at 171.3 to 312.9 (3 rows)"
+    assert found["text"][2] == "fare is too high for its column, at 171.3 to 312.9 (3 rows)"
 
 
 @pytest.mark.parametrize("by", [None, "city"])

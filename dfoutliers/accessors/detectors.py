@@ -187,6 +187,7 @@ class Detectors(Generic[SeriesT]):
         threshold: Literal["p_value", "gap"] = "p_value",
         scale: Scale = "robust",
         sample: Sample = "auto",
+        calibration: Literal["cluster", "pooled"] = "cluster",
         allow: Any = None,
         by: Names = None,
     ) -> SeriesT:
@@ -212,6 +213,9 @@ class Detectors(Generic[SeriesT]):
             Control the false discovery rate of the batch instead. Needs `reference`.
         threshold : {"p_value", "gap"}, default "p_value"
             "gap" cuts the scores with ClubOD.
+        calibration : {"cluster", "pooled"}, default "cluster"
+            With `clusters`, rank a row's strangeness in a cluster among that cluster's rows, which
+            suits clusters of unlike density; or among all reference rows, as the paper does.
         scale : {"robust", "standard", None}, default "robust"
             Divide each column by its IQR, by its standard deviation, or by nothing.
         sample : "auto", int or None, default "auto"

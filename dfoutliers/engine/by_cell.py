@@ -146,11 +146,9 @@ class CellFit(Fit):
         places = np.split(np.argsort(order), np.cumsum([len(part.texts) for part in parts]))
         checks: list[Check] = []
         kept: list[Floats] = []
-        rulings: list[misses.MissRuling] = []
         for part, new in zip(parts, places, strict=False):
             assert part.excuses is not None
             checks += [c.renumbered(new) for c in part.checks if isinstance(c, context.InContext)]
-            rulings += [replace(each, group=int(new[each.group])) for each in part.rulings]
             kept.append(own := part.excuses.copy())
             own[:, 0] = new[own[:, 0].astype(np.intp)]
         checks += [each for each in parts[0].checks if isinstance(each, Relation)]
@@ -162,7 +160,7 @@ class CellFit(Fit):
             checks=tuple(checks),
             texts=tuple(texts[at] for at in order),
             excuses=np.vstack(kept),
-            rulings=tuple(rulings),
+            rulings=misses.renumbered([part.rulings for part in parts], places),
             seen=np.dstack([part.seen for part in parts if part.seen is not None])[..., order],
             shown=tuple(Limits.join(alike, order) for alike in shown),
         )

@@ -69,7 +69,7 @@ class ColumnCut(Cells):
         moving: bool = False,
     ) -> None:
         self.column, self.groups, self.limits, self.moving = column, groups, limits, moving
-        self._scoring = scoring
+        self.scorer = scoring
         # Finite stand-ins for absent limits let the same two comparisons catch the infinities.
         low = np.fmax(self._entries(limits.lower), -LARGEST)
         high = np.fmin(self._entries(limits.upper), LARGEST)
@@ -141,7 +141,7 @@ class ColumnCut(Cells):
 
     @cached_property
     def scoring(self) -> Scoring:
-        return Scoring(*map(self._entries, self._scoring(self.limits)))
+        return Scoring(*map(self._entries, self.scorer(self.limits)))
 
     def tested(self) -> Bools:
         limited = self.spread(~np.isnan(self.center), slice(None))

@@ -16,6 +16,7 @@ from dfoutliers.engine.auto import AutoFit
 from dfoutliers.engine.batch import Batch, InMemory, Source, pick
 from dfoutliers.engine.by_cell import CellFit
 from dfoutliers.engine.by_column import ColumnFit
+from dfoutliers.engine.by_given import GivenFit
 from dfoutliers.engine.by_row import RowFit
 from dfoutliers.engine.doubts import LeftAlone
 from dfoutliers.engine.fit import Fit
@@ -29,6 +30,7 @@ from dfoutliers.frames import Table, arrow, blank
 from dfoutliers.frames.keys import Keys, group
 from dfoutliers.frames.roles import role_of_type
 from dfoutliers.methods.base import Limits, Method
+from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
 
@@ -221,7 +223,7 @@ class Fitting:
 
     def __init__(self, plan: Plan, layout: Batch, source: Source[Batch], trusted: bool) -> None:
         self.plan, self.source = plan, source
-        state, self.verdicts = FITS[plan.method.family].learn(plan, layout, source, trusted=trusted)
+        state, self.verdicts = _fit_of(plan.method).learn(plan, layout, source, trusted=trusted)
         encodings = tuple(column.encoding for column in layout.columns)
         # Cluster labels serve the fit alone.
         context = layout.context if plan.method.label_column is None else []
@@ -289,6 +291,15 @@ class Fitting:
             )
             return [*found, left]
         return found
+
+
+def _fit_of(method: Method) -> type[Fit]:
+    by_default = isinstance(method, ClubOD) and method.tails == "auto"
+    return (
+        GivenFit
+        if by_default and method.has_residuals and not method.timed
+        else FITS[method.family]
+    )
 
 
 def _tallied(fitted: Fitted, verdict: Verdict) -> tuple[Ints, LeftAlone]:

@@ -1,7 +1,7 @@
 """The cells that a table's checks blame, as findings for `decide`, and what it ruled of them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +67,14 @@ def rule(
                 reach = REACH * float(np.quantile(sizes, 0.9, method="lower"))
                 reach = np.inf if each.source >= 0 else reach  # a breach has no size
                 yield MissRuling(group, each.column, each.source, reach, decision)
+
+
+def renumbered(
+    parts: Sequence[Sequence[MissRuling]], places: Sequence[Ints]
+) -> tuple[MissRuling, ...]:
+    """The rulings of several fits as those of one. `places` are each fit's new group numbers."""
+    pairs = zip(parts, places, strict=False)
+    return tuple(replace(each, group=new.item(each.group)) for own, new in pairs for each in own)
 
 
 def decided(

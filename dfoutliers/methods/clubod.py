@@ -59,6 +59,11 @@ class ClubOD(ColumnMethod):
                 "certainty has no meaning with tails='symmetric', which is the paper's test as "
                 "published. Leave one of them out."
             )
+        if self.certainty == "sure" and (self.window or not isinstance(self.center, str)):
+            raise OptionError(
+                "No fault is sure with window= or a numeric center, which seek no cause. Leave "
+                "out certainty."
+            )
 
     @property
     def least_certainty(self) -> Certainty:

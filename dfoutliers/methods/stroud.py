@@ -50,6 +50,11 @@ class Reference:
         return [(Index(self.points[p], self.k + 1), np.sort(self.strangeness[p])) for p in parts]
 
     @cached_property
+    def pooled(self) -> Floats:
+        """The sorted strangeness of all the rows, each in its own cluster."""
+        return np.sort(self.strangeness)
+
+    @cached_property
     def patches(self) -> tuple[Floats, Floats]:
         """The means and mean squared norms of a few sets of k + 1 close rows."""
         points = self.points[: self.sizes[0]]
@@ -75,12 +80,14 @@ class StrOUD(RowMethod[Reference]):
     fdr: float | None = None
     threshold: Literal["p_value", "gap"] = "p_value"
     sample: int | Literal["auto"] | None = "auto"
+    calibration: Literal["cluster", "pooled"] = "cluster"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         options.whole("k", self.k, 1, also=[None])
         options.number("confidence", self.confidence, 0, 1)
         options.choice("threshold", self.threshold, ("p_value", "gap"))
+        options.choice("calibration", self.calibration, ("cluster", "pooled"))
         options.whole("sample", self.sample, self.fewest(), also=["auto", None])
         if isinstance(self.clusters, Integral | float):
             options.whole("clusters", self.clusters, 1)
@@ -152,7 +159,8 @@ class StrOUD(RowMethod[Reference]):
         return 0 if self.cuts_at_gap else math.ceil((1 - TIED) / self._tau(clusters)) - 1
 
     def score(self, batches: Sequence[tuple[Reference, Floats]], *, own: bool) -> list[Scores]:
-        return [_score(state, points, own or state.recognises) for state, points in batches]
+        pooled = self.calibration == "pooled"
+        return [_score(state, points, own or state.recognises, pooled) for state, points in batches]
 
     def recall(self, state: Reference, n: int) -> Scores | None:
         if self.clusters is not None or len(state.points) != n:
@@ -182,12 +190,13 @@ class StrOUD(RowMethod[Reference]):
         return float(np.sort(state.strangeness)[-1 - passing])
 
     def obstacle(self, state: Reference) -> str | None:
-        m = int(state.sizes.min())
+        by_cluster = self.calibration == "cluster" and len(state.sizes) > 1
+        m = int(state.sizes.min() if by_cluster else state.sizes.sum())
         # A row that is left out of its own reference faces one row fewer.
         needed = self._needed(len(state.sizes)) + (not state.trusted)
         if m >= needed:
             return None
-        where = "every cluster" if len(state.sizes) > 1 else "the reference"
+        where = "every cluster" if by_cluster else "the reference"
         return (
             f"with {count(m, 'row')} the smallest possible p-value is "
             f"{1 / (m + state.trusted):.3g}, which cannot reach {self._tau(len(state.sizes)):.3g}: "
@@ -227,10 +236,13 @@ def _p_value(alphas: Floats, alpha: Floats, member: Floats | int) -> Floats:
     return np.asarray(np.maximum(1 + at_least - member, 1) / (len(alphas) + 1 - member))
 
 
-def _score(state: Reference, points: Floats, own: bool) -> Scores:
+def _score(state: Reference, points: Floats, own: bool, pooled: bool) -> Scores:
+    """A row's strangeness in a cluster is ranked there, or if `pooled` among all the clusters'."""
     score, p_value = np.full(len(points), np.inf), np.zeros(len(points))
     for index, alphas in state.clusters:
         alpha, member = index.measure(points, partial(_strangeness, own=own)).T
         np.minimum(score, alpha, out=score)
-        np.maximum(p_value, _p_value(alphas, alpha, member), out=p_value)
+        np.maximum(
+            p_value, _p_value(state.pooled if pooled else alphas, alpha, member), out=p_value
+        )
     return Scores(score, p_value)
