@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sqlglot
 from condition_cases import TABLE
 from incidents import INCIDENTS, stock, stock_rules
 from rules_data import BAD_ROWS, DAMAGE, failed, learnt, sales, with_bad_rows
@@ -162,6 +163,22 @@ def test_any_connection_with_a_cursor_will_do():
     connection.from_df(batch := with_bad_rows(BATCH)).create("t")
     table = dfo.table(SimpleNamespace(cursor=connection.cursor), "main.t", dialect="duckdb")
     assert_same_verdicts(learnt(), table, batch)
+
+
+def test_snowflake_has_the_columns_of_the_rules_in_upper_case():
+    """sqlglot translates its queries for DuckDB."""
+    connection = duckdb.connect()
+    connection.from_df((batch := stock(12)[20:]).rename(columns=str.upper)).create("t")
+
+    def cursor():
+        def execute(sql):
+            found = connection.execute(sqlglot.transpile(sql, "snowflake", "duckdb")[0])
+            fake.description, fake.fetchall = found.description, found.fetchall
+
+        return (fake := SimpleNamespace(execute=execute, close=list))
+
+    table = dfo.table(SimpleNamespace(cursor=cursor), "t", dialect="snowflake")
+    assert_same_verdicts(stock_rules(), table, batch)
 
 
 @pytest.fixture

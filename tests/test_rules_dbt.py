@@ -144,6 +144,9 @@ def test_a_rule_that_dbt_cannot_judge_is_named(tmp_path):
     history = pd.concat(stock(day).assign(day=f"load {day}") for day in range(10))
     with pytest.warns(dfo.OutlierWarning, match="leaves out 'fresh'"):
         history.outliers.rules(batch="day").to_dbt(tmp_path, "t")
+    by_store = pd.concat(map(stock, range(3))).outliers.rules("amount", batch=["day", "store"])
+    with pytest.warns(dfo.OutlierWarning, match="pool the batches of all sources"):
+        by_store.to_dbt(tmp_path, "t")
 
 
 @pytest.mark.parametrize("flag", [0, 1])

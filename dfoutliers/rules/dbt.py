@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,6 @@ from typing import Any
 import numpy as np
 import yaml
 
-from dfoutliers.conditions import is_absent
 from dfoutliers.display.text import shorten
 from dfoutliers.errors import OptionError, listing, warn
 from dfoutliers.files import Target, local_path, replacing
@@ -32,7 +32,9 @@ class Sql(np.lib.mixins.NDArrayOperatorsMixin):
     """A number in SQL. Arithmetic and numpy's functions on it write more SQL."""
 
     def __init__(self, text: object) -> None:
-        self.text: str = getattr(text, "text", None) or ("NULL" if is_absent(text) else str(text))
+        self.text: str = getattr(text, "text", str(text))
+        if self.text in ("None", "nan", "inf", "-inf"):  # an infinite limit is none
+            self.text = "NULL"
 
     def __array_ufunc__(self, function: Any, method: Any, *parts: Any, **_: Any) -> Any:
         return self.__array_function__(function, (), parts, {})
@@ -67,11 +69,10 @@ def query(gate: Gate, rule: Rule, write: Queries) -> tuple[str, Sql, Sql]:
 def _due(gate: Gate, write: Queries) -> str | None:
     """When the batch is due, if a column of times says so."""
     keys = map(gate.fields.get, [gate.clock] if gate.clock else gate.batch)
-    time = next(
-        (key for key in keys if key and key.encoding.temporal and not key.encoding.format), None
-    )
-    if not (gate.timed and time):
+    times = [key for key in keys if key and key.encoding.temporal and not key.encoding.format]
+    if not (gate.timed and times):
         return None
+    time = times[0]
     most = f"FROM {write.table} GROUP BY {write.column(time.name)} ORDER BY COUNT(*) DESC LIMIT 1"
     return f"AVG({write.seconds(time)})" if gate.clock else f"(SELECT {write.seconds(time)} {most})"
 
@@ -79,8 +80,8 @@ def _due(gate: Gate, write: Queries) -> str | None:
 def _test(gate: Gate, rule: Rule, band: Band | None, write: Queries, verdict: str) -> str:
     """What follows the load. Its rows are the stored failures.
 
-    They count if the column named `verdict` is 1. So is dfo_refused, which is for people to read:
-    the model may have a column of that name.
+    They count if the column named `verdict` is 1. dfo_refused says the same to people, but dbt
+    cannot go by it, as the model may have a column of that name.
     """
     found, observed, error = query(gate, rule, write)
     ends = [_written(end, write) for end in limits(rule, band, None, error)[:2]]
@@ -115,22 +116,10 @@ def write_tests(gate: Gate, target: Target, model: str, dialect: Any, where: Any
     write = Queries(dialect, gate.columns, LOAD)
     verdict = f"dfo_{_digest(model)}"
     settings = f'store_failures=true, fail_calc="COUNT(NULLIF({verdict}, 0))", tags=["dfoutliers"]'
-    texts = {name for name, field in gate.fields.items() if field.encoding.format}
-    if unread := [rule.name for rule in gate.active if texts.intersection(rule.columns)]:
-        warn(
-            f"to_dbt leaves out {listing(unread)}, as SQL cannot read text as numbers or dates. "
-            "Learn the rules on the frame that parse() gives."
-        )
+    left_out = _left_out(gate, write)
     files = {}
     for rule, band in zip(gate.active, gate.bands(slice(None)), strict=True):
-        if isinstance(rule, Types) or rule.name in unread:
-            continue
-        if isinstance(rule, Fresh) and not _due(gate, write):
-            warn(
-                f"to_dbt leaves out {rule.name!r}. Without a column of dates for the batch, SQL "
-                "cannot tell a replayed load from a second run on the same one."
-            )
-        else:
+        if not isinstance(rule, Types) and rule.name not in left_out:
             config = f'{{{{ config(severity="{rule.severity}", {settings}) }}}}'
             said = _literal(shorten(rule.wording(), 200))
             test = _literal(_test(gate, rule, band, write, verdict))
@@ -138,6 +127,23 @@ def write_tests(gate: Gate, target: Target, model: str, dialect: Any, where: Any
             files[path] = f"{mark}\n-- {said}\n{config}\n{load}{test}\n"
     _replace_files(files, folders, mark)
     return list(files)
+
+
+def _left_out(gate: Gate, write: Queries) -> list[str]:
+    """The rules that SQL cannot judge as `Gate.test` does. A warning names them and says why."""
+    texts = {name for name, field in gate.fields.items() if field.encoding.format}
+    sources = {batch.source for batch in gate.history}
+    reasons = defaultdict(list)
+    for rule in gate.active:
+        if texts.intersection(rule.columns):
+            reasons["read text as numbers or dates: learn on what parse() gives"].append(rule.name)
+        elif isinstance(rule, Fresh) and not _due(gate, write):
+            reasons["tell a replay from a second run without a column of dates"].append(rule.name)
+    for reason, names in reasons.items():
+        warn(f"to_dbt leaves out {listing(names)}, as SQL cannot {reason}.")
+    if len(sources) > 1:
+        warn("The dbt tests pool the batches of all sources. Learn rules for each source.")
+    return [name for names in reasons.values() for name in names]
 
 
 def _test_folders(given: Path) -> list[Path]:
@@ -154,9 +160,8 @@ def _test_folders(given: Path) -> list[Path]:
 
 def _test_paths(project: Path) -> list[Path]:
     with suppress(yaml.YAMLError, AttributeError, TypeError):
-        paths = (yaml.safe_load((project / PROJECT).read_bytes()) or {}).get(
-            "test-paths", ["tests"]
-        )
+        settings = yaml.safe_load((project / PROJECT).read_bytes()) or {}
+        paths = settings.get("test-paths", ["tests"])
         if isinstance(paths, list) and paths and "{" not in "".join(paths):
             return [project / path for path in paths]
     raise OptionError(f"Cannot read test-paths in {project / PROJECT}. Give the tests' own folder.")

@@ -33,6 +33,7 @@ _SQL_TYPES = {
     "datetime": "TIMESTAMP",
     "duration": "INTERVAL",
 }
+"""For the kinds that SQL calls otherwise. A column with no value is read as a NULL of that type."""
 
 
 class _TableQueries(Queries):
@@ -80,7 +81,8 @@ class _InDatabase(Measured):
     def _by_batch(self, rows: Any) -> pd.DataFrame:
         """A query's rows, which start with the keys, after a hash of those."""
         keys = [*map(self.field, self.keys)]
-        table = frames.wrap(found := self._fetched(rows, keys))
+        found = self._fetched(rows, keys)
+        table = frames.wrap(found)
         texts = {n: pl.Series(arrow.plain(table.array(n)).cast("string")) for n in _key_names(keys)}
         hashes = pl.DataFrame(texts).select(batch_hash([*texts])).to_series()
         found.insert(0, SPARE, hashes.to_numpy() if keys else 0)
@@ -110,18 +112,16 @@ class _InDatabase(Measured):
         keys = [*map(self.field, self.keys)]
         branches = []
         for at, each in enumerate(repeats):
-            counts = [self.write.of_sizes(each), "COALESCE(SUM(dfo_n), 0)"]
-            terms = [
-                f"{at} AS dfo_at",
-                *aliased([self.write.cast(n, "DOUBLE") for n in counts], "n"),
-            ]
+            found = self.write.cast(self.write.of_sizes(each), "DOUBLE")
+            seen = self.write.cast("COALESCE(SUM(dfo_n), 0)", "DOUBLE")
+            terms = aliased([str(at), found, seen], "dfo_count")
             sizes = self._sizes([*keys, *each.fields], each.where)
             branches.append(sizes.aggregate(terms, _key_names(keys)))
-        parts = (
-            branches[span] for span in progress(spans(len(branches), MOST_BRANCHES), "Repeats")
-        )
-        found = pd.concat(self._by_batch(first.union(others)) for first, *others in parts)
-        return found.iloc[:, [0, -3, -2, -1]]
+        parts = []
+        for span in progress(spans(len(branches), MOST_BRANCHES), "Repeats"):
+            first, *others = branches[span]
+            parts.append(self._by_batch(first.union(others)).drop(columns=_key_names(keys)))
+        return pd.concat(parts)
 
     def _tally(self, what: Repeated, most: int) -> Any:
         order = ["dfo_n DESC", *(f"{key} IS NULL, {key}" for key in _key_names(what.fields))]
@@ -140,6 +140,8 @@ class _InDatabase(Measured):
 
 
 class RelationMeasured(_InDatabase):
+    """A DuckDB relation. It knows its types, and its verbs give relations."""
+
     def __init__(self, native: Any, batch: Any) -> None:
         self.native = native
         self.rows = Relation(native)
@@ -167,9 +169,12 @@ class RelationMeasured(_InDatabase):
 
 
 class TableMeasured(_InDatabase):
-    def __init__(self, native: DatabaseTable, batch: Any) -> None:
-        self.native = native
-        self.rows, self._types = _opened(native, lambda rows: (rows, types.column_types(rows)))
+    """A table on a connection. Its columns take the types that rules expect, where they can."""
+
+    def __init__(self, rows: Subquery, batch: Any) -> None:
+        self.native = rows.table
+        self.rows = rows
+        self._types = types.column_types(rows)
         self._read_as({}, batch)
 
     def expect(self, fields: Mapping[str, c.Field]) -> None:
@@ -191,9 +196,8 @@ class TableMeasured(_InDatabase):
             if write.name == "sqlite" and encoding.zone:
                 terms[name] = f"STRFTIME('%Y-%m-%d %H:%M:%f', {terms[name]})"
             elif unknown and write.name not in ("sqlite", "mysql"):  # these two mix any types
-                terms[name] = write.cast(
-                    "NULL", _SQL_TYPES.get(encoding.kind, encoding.kind.upper())
-                )
+                sql_type = _SQL_TYPES.get(encoding.kind, encoding.kind.upper())
+                terms[name] = write.cast("NULL", sql_type)
             empty[name] = pd.Series(dtype=pd.ArrowDtype(dtype))
         self._describe(pd.DataFrame(empty), batch)
         self.write = _TableQueries(self.native.dialect, terms)
@@ -211,35 +215,27 @@ class TableMeasured(_InDatabase):
 
 def in_database(native: Any, batch: Any) -> Measured:
     """A view of a DuckDB relation, or of what `table` gave."""
-    if isinstance(native, DatabaseTable) and not hasattr(native.connection, "from_arrow"):
-        return TableMeasured(native, batch)
-    if isinstance(native, DatabaseTable):  # a cursor of DuckDB would not see temporary tables
-        native = _opened(native, _as_relation)
-    return RelationMeasured(native, batch)
-
-
-def _as_relation(rows: Subquery) -> Any:
-    with reading(f"the table {rows.table.name!r}"):
-        return rows.table.connection.sql(rows.sql)
-
-
-def _opened(table: DatabaseTable, probe: Any) -> Any:
-    """What `probe` makes of a table's rows. A dot in its name follows a schema, if that works."""
-    write = Writer(table.dialect)
-
-    def rows(parts: Sequence[str]) -> Subquery:
-        name = ".".join(map(write.column, parts))
-        return Subquery(table, f"SELECT * FROM {name} WHERE (\n{table.where or 'TRUE'}\n)")
-
-    if not isinstance(table.name, str):
-        return probe(rows(table.name))
+    if not isinstance(native, DatabaseTable):
+        return RelationMeasured(native, batch)
+    if not isinstance(native.name, str):
+        return _opened(native, native.name, batch)
     try:
-        return probe(rows(table.name.split(".")))
-    except (DatabaseError, OptionError):
-        if "." in table.name:
+        return _opened(native, native.name.split("."), batch)
+    except DatabaseError:
+        if "." in native.name:  # the dot may be part of the table's own name
             with suppress(DatabaseError):
-                return probe(rows([table.name]))
+                return _opened(native, [native.name], batch)
         raise
+
+
+def _opened(table: DatabaseTable, parts: Sequence[str], batch: Any) -> Measured:
+    name = ".".join(map(Writer(table.dialect).column, parts))
+    sql = f"SELECT * FROM {name} WHERE (\n{table.where or 'TRUE'}\n)"
+    if not hasattr(table.connection, "from_arrow"):
+        return TableMeasured(Subquery(table, sql), batch)
+    with reading(f"the table {table.name!r}"):  # a cursor of DuckDB would see no temporary table
+        relation = table.connection.sql(sql)
+    return RelationMeasured(relation, batch)
 
 
 def _key_names(keys: Sequence[c.Field]) -> list[str]:
