@@ -11,7 +11,9 @@ from helpers import as_pandas, dataset, rows
 import dfoutliers as dfo
 
 N = 600
-pytestmark = pytest.mark.filterwarnings("ignore:(Left possible|Nothing was):dfoutliers.OutlierWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(Left possible|Nothing was):dfoutliers.OutlierWarning"
+)
 
 
 def orders():
@@ -187,7 +189,9 @@ CODES = ["".join(each) for each in itertools.combinations("ACEGIKMOQS", 3)]
         pytest.param([*CODES[::2] * 5, "Mia", "Mia", *["Mix"] * 20], set(), id="many short codes"),
         pytest.param([*CODES, "de Vries", "de Vries", "De Vries"], set(), id="two names"),
         pytest.param([*[f"G{n}" for n in range(10, 40)] * 6, *["none"] * 6], set(), id="category"),
-        pytest.param([*map("up to ${}".format, [*range(220), "1,250.50"]), "?"], {"?"}, id="amounts"),
+        pytest.param(
+            [*map("up to ${}".format, [*range(220), "1,250.50"]), "?"], {"?"}, id="amounts"
+        ),
     ],
 )
 def test_what_is_a_slip_depends_on_the_other_labels(values, odd):

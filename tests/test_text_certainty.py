@@ -247,3 +247,12 @@ def test_one_cause_is_one_line_across_partitions():
 
 def test_scan_says_that_a_mark_stands_for_missing():
     assert "stand for missing" in column(STATUSES, "?").outliers.scan()["text"][0]
+
+
+def test_categories_that_are_numbers_are_mended_by_their_key():
+    data = keyed("postcode", SKUS[:40], range(6), 10).astype({"x": "category"})
+    assert first_row(data) == ("sure", 0)
+
+
+def test_a_column_of_nothing_but_marks_is_one_line():
+    assert column(["?"]).outliers.summary()["n_rows"].tolist() == [100]

@@ -19,6 +19,8 @@ from dfoutliers.methods.cellwise import Cellwise
 
 MOST_LISTED = 50
 """A pattern of text has a condition if it is of at most this many labels."""
+LONGEST = 60
+"""A pattern quotes at most this many letters of a label."""
 
 
 def learn(batch: Batch) -> tuple[TextModel | None, ...]:
@@ -89,16 +91,20 @@ class LabelCells(Cells):
 
     def band(self, rows: Ints) -> Band:
         """A sound cell is expected as it is. A flawed one is mended only if its cause is sure."""
-        codes = {label: code for code, label in enumerate(self.column.encoding.labels)}
+        labels = list(self.column.encoding.labels)
+        codes = {str(label): code for code, label in enumerate(labels)}
         mended = np.full(len(self.flaws) + 1, np.nan)
         for place, flaw in enumerate(self.flaws):
             if flaw.decision.mends and flaw.meant is not None:
-                mended[place] = codes.setdefault(flaw.meant, len(codes))
+                if flaw.meant not in codes:
+                    codes[flaw.meant] = len(labels)
+                    labels.append(flaw.meant)
+                mended[place] = codes[flaw.meant]
         values = self.column.values[rows]
         mended = mended[self.places[rows]]
         expected = np.where(self.flagged[rows] | ~np.isnan(mended), mended, values)
         blank = np.full(len(rows), np.nan)
-        encoding = replace(self.column.encoding, labels=tuple(codes))
+        encoding = replace(self.column.encoding, labels=tuple(labels))
         return Band(values, blank, expected, blank, encoding)
 
     def decisions(self, rows: Ints) -> list[Decision]:
@@ -130,6 +136,8 @@ class LabelCells(Cells):
             text = f"{column.name} {cause}"
         else:
             label = words.spell(listed.item(0), column.encoding)
+            if len(label) > LONGEST:
+                label = label[:LONGEST] + "…"
             text = f"{column.name} = {label!r} {cause}"
             if len(codes) > 1:
                 text += f", like {count(len(codes) - 1, 'other label')}"

@@ -66,7 +66,7 @@ class Dependency:
 
 def _factorised(values: Floats) -> tuple[Floats, Ints, Ints]:
     """Values that include all of these, the place of each among them, and their counts."""
-    if 0 <= values.min() <= values.max() < len(values):
+    if 0 <= values.min(initial=0) <= values.max(initial=0) < len(values):
         codes = values.astype(np.intp)
         if (codes == values).all():  # as those of labels are, which spares a sort
             counts = np.bincount(codes)
@@ -141,7 +141,7 @@ class Key:
         self.at = at
         known = np.isfinite(values)
         self.distinct, self.codes, counts = _factorised(np.where(known, values, 0))
-        counts[self.codes[known.argmin()]] -= np.count_nonzero(~known)  # those counted as 0
+        counts[self.codes[~known][:1]] -= np.count_nonzero(~known)  # they were counted as 0
         rows = np.flatnonzero((counts > 1)[self.codes] & known)
         self.repeated = rows
         self.recurs = np.count_nonzero(counts > FEWEST) > 1 and len(rows) >= 0.3 * len(values)
