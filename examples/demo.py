@@ -23,10 +23,17 @@ def main():
         kept, flagged = frame.outliers.split("y")
         print(f"kept {len(kept):,} rows, and set aside y = {sorted(flagged['y'].to_list())}")
 
-    heading("A code for missing: hours of child care in a survey")
+    heading("Sure, likely and possible faults: 10,000 loans")
+    loans = load("openintro", "loans_full_schema")
+    lines = loans.outliers.summary()
+    for line in lines.groupby("certainty", sort=False).head(2).itertuples():
+        print(f"{line.certainty}: {line.text}\n    {line.because}")
+
+    heading("One chosen line applied: hours of child care in a survey")
     survey = load("openintro", "china")
-    print(*survey.outliers.summary("child_care")["text"], sep="\n")
-    cleaned = survey.outliers.nullify("child_care")
+    chosen = survey.outliers.summary().query("kind == 'code'")
+    print(*chosen["text"], sep="\n")
+    cleaned = survey.outliers.nullify(faults=chosen)
     before, after = (frame["child_care"].mean() for frame in (survey, cleaned))
     print(f"the mean goes from {before:.1f} to {after:.1f} hours")
 

@@ -54,6 +54,7 @@ CASES = {
     "-1 among quantities": ("qty", [-1] * 50, lambda r, n: r.integers(1, 30, n), "code possible"),
     "grams": ("x", np.linspace(60, 80, 50) * 1000, even, "unit sure"),
     "one value in grams": ("x", [71_300], even, "unit sure"),
+    "a few rows at a rare factor": ("x", np.linspace(60, 80, 6) * 1e4, even, "unit likely"),
     "a tenfold may be chance": ("x", [713], even, "unit likely"),
     "one far value": ("x", [231], even, "gross likely"),
     "a second population": ("x", np.linspace(200, 240, 80), even, "gross possible"),

@@ -13,6 +13,8 @@ from dfoutliers.decide.decision import Cause, Finding, is_crowd
 from dfoutliers.decide.profile import Profile
 from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST
 
+COMMON_UNITS = (100, 1000, 1_000_000)
+"""Cents and percents, grams and thousands, and millions."""
 TIGHT = 2.0
 """Usual values within this ratio leave a far value one chance in three to fit a power of ten."""
 MOST_STREWN = 0.03
@@ -169,9 +171,11 @@ def another_unit(found: FarValues) -> Cause | None:
     step = f"{'Divided' if found.factor > 1 else 'Multiplied'} by {times:,.0f}"
     if found.copied:
         evidence = f"{step}, these values are spread just as the usual ones are, from {bulk}."
-        return Cause("unit", evidence, True, found.factor)
+        # A few rows pass for a sample of almost anything, so their factor must be a common one.
+        shown = found.n_rows >= SHAPE_FEWEST or round(times) in COMMON_UNITS
+        return Cause("unit", evidence, shown, found.factor)
     near, far = sorted([abs(bulk.least), abs(bulk.most)])
-    shown = times >= 100 and far <= TIGHT * near and not found.is_crowd
+    shown = round(times) in COMMON_UNITS and far <= TIGHT * near and not found.is_crowd
     return Cause("unit", f"{step}, it lies among the usual values, {bulk}.", shown, found.factor)
 
 
