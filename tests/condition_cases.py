@@ -93,6 +93,7 @@ CASES = {
         for sign in SIGNS
     },
     "two texts": (c.Compare(G, "!=", CODE), lambda r: compared(r["g"], "!=", r["code"])),
+    **each_sign("text", G, "a", lambda r: (r["g"], "a")),
     "noon": (c.Compare(DATE, ">", 9 * DAY + DAY // 2), lambda r: r["day"] == dt.date(1970, 1, 11)),
     "date and time": (
         c.Compare(DATE, "<", END),

@@ -176,8 +176,8 @@ class Writer:
             return f"-{self.double(field, value)} {mirrored} {self.number(0.0 - value)}"
         column, literal = self.operands(field, value, as_text=as_text, ordered=operator != "=")
         test = f"{column} {operator} {literal}"
-        if value == "" and self.name == "postgres":
-            return f"({test} AND NOT {self.missing(field)})"
+        if isinstance(value, str) and self.name == "postgres" and (operator != "=" or not value):
+            return f"({test} AND NOT {self.missing(field)})"  # its text of NULL is ''
         return self._unless_nan(test, field) if ">" in operator else test
 
     def operands(
