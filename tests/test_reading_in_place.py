@@ -144,7 +144,7 @@ def test_cells_that_do_not_parse_are_named_and_not_flagged(backend, raw):
         ["text", 1, "likely"],
         ["population", 40, "possible"],
     ]
-    with pytest.warns(dfo.OutlierWarning, match=r"17.1% of 'price'.*'€900.00'"):
+    with pytest.warns(dfo.OutlierWarning, match=r"41 of 240 cells in 'price'.*'€900.00'"):
         assert flagged(frame.outliers.flag()) == [3, 7]
     blanked = collected(frame.outliers.nullify(faults=lines.query("first == 10")))
     assert np.flatnonzero(blanked["price"].isna()).tolist() == [10, 11, 12]
@@ -233,7 +233,7 @@ def test_parse_says_what_it_blanks_and_what_it_leaves(raw):
 def test_two_units_are_never_one_scale(typed):
     kg = typed["kg"].to_numpy()
     texts = pd.Series([f"{v:.1f} kg" if n % 3 else f"{v * 1000:.0f} g" for n, v in enumerate(kg)])
-    with pytest.warns(dfo.OutlierWarning, match="33.3% of 'value'"):
+    with pytest.warns(dfo.OutlierWarning, match="80 of 240 cells in 'value'"):
         assert np.flatnonzero(texts.outliers.clubod()).tolist() == [7]
     with pytest.warns(dfo.OutlierWarning, match="Left as text"):
         assert texts.outliers.parse().equals(texts)
@@ -311,3 +311,9 @@ def test_a_batch_key_may_be_dates_in_text(raw, typed):
         frame[["start", "price"]][8:].outliers.batches("start") for frame in (raw, typed)
     )
     assert found.drop(columns="batch").equals(twin.drop(columns="batch"))
+
+
+@pytest.mark.parametrize("texts", [["Free"] * 8, [f"{n} to {n + 5}" for n in range(30)]])
+def test_text_that_is_a_habit_is_only_a_possible_fault(raw, texts):
+    prices = pd.Series([*texts, *raw["price"][len(texts) :]])
+    assert prices.outliers.summary().query("kind == 'text'")["certainty"].tolist() == ["possible"]

@@ -1,6 +1,7 @@
 """What must be settled before the parts of a frame are fitted apart, on Dask or Spark."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 
 from dfoutliers.columns import Encoding
 from dfoutliers.engine.fitted import read_batch
@@ -22,7 +23,8 @@ def surveyed(
     partial = len(sample) < rows
     sparse = {name: distinct(name) for name in plan.inputs if partial and sample.is_empty(name)}
     plan = plan.without(name for name in plan.columns if sparse.get(name, sample).is_empty(name))
-    plan = plan.for_table(sample)
+    # Each worker repeats the plan's notes, so they must be sentences and not counts that add up.
+    plan = replace(plan.for_table(sample), notes=tuple(map(str, plan.notes)))
     for name in plan.columns:
         require_testable(sparse.get(name, sample), name, plan.method)
     batch = read_batch(plan, {}, sample)

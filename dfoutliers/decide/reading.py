@@ -10,8 +10,10 @@ from dfoutliers.decide.decision import Cause, Finding
 
 USUAL_ENTRY = 0.01
 """A word that fills this share of a column was put there on purpose, as "Free" is among prices."""
+SECOND_FORM = 0.1
+"""Different texts that fill this share between them are another way to write the values."""
 FEWEST_USUAL = 5
-"""The rows that such a word fills at the least."""
+"""The rows that either fills at the least."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Unparsed(Finding):
         return [word_for_missing, second_unit, stray_text]
 
     def readings(self) -> Sequence[Callable[[Unparsed, Cause], str | None]]:
-        return [own_scale, usual_entry]
+        return [own_scale, usual_entry, second_form]
 
 
 def word_for_missing(found: Unparsed) -> Cause | None:
@@ -59,3 +61,9 @@ def usual_entry(found: Unparsed, cause: Cause) -> str | None:
     if cause.shown or found.cells.repeats < max(FEWEST_USUAL, USUAL_ENTRY * found.n):
         return None
     return f"{found.example!r} is too common for a slip, and may be a real entry."
+
+
+def second_form(found: Unparsed, cause: Cause) -> str | None:
+    if cause.shown or len(found.cells.rows) < max(FEWEST_USUAL, SECOND_FORM * found.n):
+        return None
+    return f"Too many cells are written like {found.example!r} for them to be slips."

@@ -57,7 +57,7 @@ class NotRead:
 
     def __str__(self) -> str:
         places = [
-            f"{100 * n / self.n_rows:.3g}% of {name!r} ({example})"
+            f"{n:,} of {self.n_rows:,} cells in {name!r} ({example})"
             for name, (n, example) in self.columns.items()
         ]
         return f"Not tested: {listing(places, 5, str)}. summary() names them." if places else ""
