@@ -53,7 +53,7 @@ class Judge:
         elif self.judged is not None:
             verdict = self.judged.verdict(fitted.read(table)[0])
         else:
-            verdict = fitted.state.judge(fitted.read(table)[0], own=self.own, levels=self.levels)
+            verdict = fitted.apply(table, own=self.own, levels=self.levels).verdict
         return work(Run(table, fitted, verdict, []))
 
     def each(self, frame: Any, work: Work) -> Any:
