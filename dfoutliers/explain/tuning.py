@@ -92,3 +92,5 @@ SUSPECTS = 4
 """The cells of a row that `scan` searches, the most promising first."""
 SLACK = 0.92
 """A cell is searched if its screened strength is this share of the threshold."""
+SPARE = 1.25
+"""`scan` searches rows for this many times its `top`, as some searches find nothing."""

@@ -1,5 +1,6 @@
 """Scan a table: estimate every cell's strength, and search the few that promise most."""
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import islice
 
@@ -12,15 +13,28 @@ from dfoutliers.explain.conditions import Case, Finding
 from dfoutliers.explain.search import evidence, marginal
 from dfoutliers.explain.search.auto import Explainer, most_cells
 from dfoutliers.explain.search.evidence import fade, threshold
-from dfoutliers.explain.tuning import BIN, FALSE_DISCOVERIES, SLACK, SLICES, SUSPECTS
+from dfoutliers.explain.tuning import (
+    BIN,
+    FALSE_DISCOVERIES,
+    FIRST_PLACES,
+    SLACK,
+    SLICES,
+    SPARE,
+    SUSPECTS,
+)
 from dfoutliers.work import CHUNK, progress, spans
 
 MOST_GROUPS = 5000
 """A label that has a smaller share of the rows than one in this many is not screened within."""
 
 
-def scan(explainer: Explainer, estimates: Floats, top: int | None) -> list[Finding]:
-    """The strongest finding of each row that has one, and enough of them for the `top`."""
+def scan(
+    explainer: Explainer, estimates: Floats, top: int | None, rivals: Sequence[float] = ()
+) -> list[Finding]:
+    """The strongest finding of each row that has one and may reach the `top`.
+
+    `rivals` are the strengths of the other findings that compete for those places.
+    """
     population = explainer.population
     cells = sum(population.attributes[at].n for at in population.properties)
     best = estimates.max(axis=0).astype(np.float64)
@@ -35,20 +49,27 @@ def scan(explainer: Explainer, estimates: Floats, top: int | None) -> list[Findi
 
     least = bar(best / SLACK, population.n)
     rows = population.shuffled[best[population.shuffled] >= SLACK * least]
-    rows = rows[np.argsort(-_faded(population, estimates[:, rows], rows), kind="stable")]
-    rows = rows[: top and top * 5 // 4]
+    hopes = _faded(population, estimates[:, rows], rows)
+    order = np.argsort(-hopes, kind="stable")[: top and int(SPARE * top)]
+    rows = rows[order]
+    ahead = len(rivals) - np.sort(rivals).searchsorted(hopes[order])
+    # The first few may be given a place for variety, however strong their rivals are.
+    reached = np.count_nonzero(np.arange(len(rows)) + ahead < SPARE * (top or np.inf))
+    rows, passed_over = np.split(rows, [max(reached, FIRST_PLACES)])
     if len(rows) > most_cells(population.n):
         raise TooLargeError(
             f"A search for the rules of {len(rows):,} of {population.n:,} rows is too large. "
             "Lower top, or name fewer columns."
         )
 
-    cases, found = list(map(Case, rows.tolist(), population.values(rows).T)), list[Finding]()
+    cases = list(map(Case, rows.tolist(), population.values(rows).T))
+    found: list[Finding] = []
     for row, suspect in zip(progress(rows, "scan"), explainer.prepared(cases), strict=True):
         likeliest = np.argsort(-estimates[:, row], kind="stable")[:SUSPECTS]
         wanted = likeliest[estimates[likeliest, row] >= SLACK**2 * least].tolist()
         found += islice(explainer.findings(suspect, wanted, least), 1)
-    least = bar(np.array([each.strength for each in found]), len(found))
+    strengths = np.append([each.strength for each in found], best[passed_over])
+    least = bar(strengths, len(strengths))
     return [each for each in found if each.strength >= least]
 
 
