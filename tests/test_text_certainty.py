@@ -1,6 +1,7 @@
 """How certain each finding in text is, and what the verbs then do."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 from helpers import as_pandas, rows
 
 import dfoutliers as dfo
+from dfoutliers import frames
+from dfoutliers.expected.text import TextModel
 from dfoutliers.expected.text.damage import decoded_again
 
 pytestmark = pytest.mark.filterwarnings(
@@ -17,7 +20,19 @@ pytestmark = pytest.mark.filterwarnings(
 TOWNS = ["Leeds", "York", "Bath", "Hull"]
 STATUSES = ["Delivered", "Returned", "Pending"]
 STRANGERS = ["Oslo", "Lima", "Cairo", "Dhaka", "Quito", "Tunis"]
-COUNTIES = "Clark Adams Union Wayne Marion Monroe Putnam Warren Shelby Benton Douglas".split()
+COUNTIES = [
+    "Clark",
+    "Adams",
+    "Union",
+    "Wayne",
+    "Marion",
+    "Monroe",
+    "Putnam",
+    "Warren",
+    "Shelby",
+    "Benton",
+    "Douglas",
+]
 SKUS = [f"AB-{n}" for n in range(1000, 1200)]
 
 
@@ -93,7 +108,7 @@ UNMENDED = {
     "an accent before a quote": (column(TOWNS, *["CAFÉ”"] * 40), "possible"),
     "a large amount": (column(["low", "high", "4.5"], *["6E+23"] * 40), "possible"),
     "a version": (column(["release 2.10", "release 3.1"], *["release 2.11"] * 2), None),
-    "French": (column(["l’état", "l’été", "Ångström", "à côté"], each=50), None),
+    "French": (column(["l\u2019état", "l\u2019été", "Ångström", "à côté"], each=50), None),
 }
 
 
@@ -103,7 +118,7 @@ def test_no_other_label_is_respelt(frame, certainty):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "latin-1", "mac_roman"])
-@pytest.mark.parametrize("word", ["Genève", "São Tomé", "it’s müde", "Müller–Åberg"])
+@pytest.mark.parametrize("word", ["Genève", "São Tomé", "it\u2019s müde", "Müller–Åberg"])
 def test_a_wrong_decoding_is_undone(word, encoding):
     garbled = word.encode().decode(encoding)
     assert decoded_again(garbled) == word
@@ -256,3 +271,11 @@ def test_categories_that_are_numbers_are_mended_by_their_key():
 
 def test_a_column_of_nothing_but_marks_is_one_line():
     assert column(["?"]).outliers.summary()["n_rows"].tolist() == [100]
+
+
+def test_a_model_of_an_earlier_format_has_no_doubts_and_no_new_findings():
+    data = column(["Swift VDI", "Honda City"], "Swift LDI", "Swift LDI", *["None"] * 40)
+    columns = [frames.wrap(data).read("x")]
+    (cells,) = replace(TextModel.of(columns, [0]), graded=False).judge(columns)
+    assert rows(cells.places >= 0) == [0, 1]
+    assert [(flaw.decision.mends, flaw.meant) for flaw in cells.flaws] == [(True, "Swift VDI")]

@@ -105,7 +105,8 @@ class Tally:
     def unanimous(self) -> Bools:
         """The keys whose rows agree but for slips. None do if most exceptions recur."""
         # At this rate of errors, spread over the other values, a slip may recur by chance.
-        chance = self.errors * self.spread(self.sizes) / max(np.count_nonzero(self.totals) - 1, 1)
+        others = max(int(np.count_nonzero(self.totals)) - 1, 1)
+        chance = self.errors * self.spread(self.sizes) / others
         by_chance = self.counts <= 1 + 2 * chance + 2 * np.sqrt(chance) * (chance > 0.2)
         outvoted = self.counts * FEWEST <= self.spread(self.agree)
         slips = np.add.reduceat(self.counts * (by_chance & outvoted), self.starts)
