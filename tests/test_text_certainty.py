@@ -277,5 +277,5 @@ def test_a_model_of_an_earlier_format_has_no_doubts_and_no_new_findings():
     data = column(["Swift VDI", "Honda City"], "Swift LDI", "Swift LDI", *["None"] * 40)
     columns = [frames.wrap(data).read("x")]
     (cells,) = replace(TextModel.of(columns, [0]), graded=False).judge(columns)
-    assert rows(cells.places >= 0) == [0, 1]
+    assert np.flatnonzero(cells.places >= 0).tolist() == [0, 1]
     assert [(flaw.decision.mends, flaw.meant) for flaw in cells.flaws] == [(True, "Swift VDI")]
