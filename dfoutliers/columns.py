@@ -90,6 +90,8 @@ class Unread:
     repeats: int
     """The rows of the commonest text."""
     unit: str | None = None
+    may_be_zero: bool = False
+    """Whether they say "none" or "nil" among numbers."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,8 @@ from dfoutliers.columns import NANOSECONDS, Encoding
 Bound: TypeAlias = int | float
 """A number, or a count of nanoseconds, with the encoding's origin added back."""
 
-_SECOND, _DAY = NANOSECONDS["s"], NANOSECONDS["D"]
+_SECOND = NANOSECONDS["s"]
+_DAY = NANOSECONDS["D"]
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _OFFSET = re.compile(r"([-+])(\d\d):(\d\d)(?::(\d\d))?$")
 
@@ -24,7 +25,8 @@ def decoded(value: float, encoding: Encoding) -> Bound:
     if not math.isfinite(value):
         return value
     if encoding.temporal:
-        low, high = encoding.ceil(value), encoding.floor(value)
+        low = encoding.ceil(value)
+        high = encoding.floor(value)
         # Several nanoseconds may share a float: the roundest is the likeliest original.
         steps = (step for step in (_SECOND, 10**6, 10**3) if high // step * step >= low)
         step = next(steps, None)
@@ -47,9 +49,9 @@ def spell(
         if digits is not None:
             whole = len(f"{abs(bound):.0f}") if abs(bound) < 1e15 else 0
             bound = decoded(float(f"{bound:.{max(digits, whole)}g}"), Encoding())
-        elif 1e-37 < abs(bound) < 1e38 and float(single := np.float32(bound)) == bound:
+        elif 1e-37 < abs(bound) < 1e38 and float(np.float32(bound)) == bound:
             # A float32 that was widened has digits that nobody wrote.
-            bound = float(str(single)) if len(repr(bound)) > 12 else bound
+            bound = float(str(np.float32(bound))) if len(repr(bound)) > 12 else bound
     return f"{bound:,}" if commas and not encoding.temporal else write(bound, encoding)
 
 
@@ -60,8 +62,10 @@ def write(bound: Bound, encoding: Encoding) -> str:
     nanoseconds = int(bound)
     if encoding.kind == "duration":
         days, rest = divmod(abs(nanoseconds), _DAY)
-        parts = [f"{days} day{'s' * (days != 1)}"] * (days > 0) + [_clock(rest)] * (rest > 0)
-        return "-" * (nanoseconds < 0) + (" ".join(parts) or _clock(0))
+        parts = [f"{days} {'day' if days == 1 else 'days'}"] if days else []
+        if rest or not days:
+            parts.append(_clock(rest))
+        return ("-" if nanoseconds < 0 else "") + " ".join(parts)
     if encoding.kind == "time":
         return _clock(nanoseconds)
     offset = utc_offset(nanoseconds, encoding)
@@ -78,7 +82,8 @@ def read(text: str, encoding: Encoding) -> float:
     if not encoding.temporal:
         return float(Decimal(text) - encoding.origin) if encoding.origin else float(text)
     total = 0
-    if encoding.zone and (zone := _OFFSET.search(text)):
+    zone = _OFFSET.search(text)
+    if encoding.zone and zone:
         sign, hours, minutes, seconds = zone.groups("0")
         total -= int(sign + "1") * _from_clock(f"{hours}:{minutes}:{seconds}")
         text = text[: zone.start()]
@@ -97,7 +102,8 @@ def utc_offset(nanoseconds: int, encoding: Encoding) -> int:
     """How far the column's zone is ahead of UTC at an instant; 0 if it has none that is known."""
     if not encoding.zone:
         return 0
-    if fixed := _OFFSET.match(encoding.zone):
+    fixed = _OFFSET.match(encoding.zone)
+    if fixed:
         return int(fixed[1] + "1") * _from_clock(f"{fixed[2]}:{fixed[3]}:0")
     try:
         moment = _EPOCH + dt.timedelta(seconds=nanoseconds // _SECOND)

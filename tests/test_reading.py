@@ -93,6 +93,8 @@ def test_dates_in_any_style_are_never_misread():
         (["950", "1,200", "870"], [950, 1200, 870]),
         (["$1,234", "$2,345"], [1234, 2345]),
         (["0,125", "1,234"], [0.125, 1.234]),
+        (["5.5 l/100km", "6 l/100km"], [5.5, 6]),
+        (["30 miles per hour", "45 miles per hour"], [30, 45]),
         (["1 year", "2 Years", "10+ years"], [1, 2, 10]),
         (["1e3", "-inf", ".5", "'12"], [1000, -np.inf, 0.5, 12]),
         (["\uff11\uff12\uff0e\uff15 m²", "3 m2"], [12.5, 3]),
@@ -177,6 +179,7 @@ def test_what_reads_two_ways_is_refused_with_a_remedy(texts):
         ("x", ["<40", ">=40"] * 2),
         ("x", ["2", "3", "4", "5", "6", "7", "8", "9", "more"] * 2),
         ("x", ["6E+23"] * 4 + ["Leeds", "York"] * 20),
+        ("x", ["4.1 and up", "2.3 and up"]),
         ("x", ["1st", "2nd", "3rd"]),
         ("x", ["1 low", "2 mid", "3 high"]),
         ("x", ["12 High St", "7 High St"]),
@@ -189,6 +192,17 @@ def test_codes_stay_text_in_silence(name, texts):
     found = read(texts, name)
     assert found.format is None
     assert found.doubt is None
+
+
+def test_dates_of_an_unknown_form_are_named_and_read_by_their_pattern():
+    texts = ["2024-01-05 10:00 EST", "2024-01-06 11:30 EST"]
+    assert "not known" in read(texts).doubt
+    found = reading.format_of("%Y-%m-%d %H:%M EST").read(pl.Series(texts))
+    assert found[1] == dt.datetime(2024, 1, 6, 11, 30)
+
+
+def test_a_name_alone_makes_no_code():
+    assert read(["12.5", "13.25"], "mobile").format is not None
 
 
 def test_one_late_cell_settles_or_widens_a_long_column():

@@ -16,6 +16,7 @@ import dfoutliers as dfo
 from dfoutliers import frames
 
 N = 240
+TOWNS = ["Z\udcfcrich", "Bern"]
 ENGINES = {
     "pandas": lambda frame: frame,
     "lazy": lambda frame: pl.from_pandas(frame).lazy(),
@@ -119,6 +120,10 @@ def test_a_model_or_a_reference_lets_later_dates_pass(raw):
     later = raw[100:].assign(start="31/12/2031", end="Jan 02, 2032")
     assert not raw.outliers.fit().mask(later).any()
     assert not later.outliers.detect(reference=raw).mask.any()
+
+
+def test_an_empty_batch_of_text_is_no_error(raw):
+    assert raw[:0].outliers.drop("price").equals(raw[:0])
 
 
 def test_a_missing_date_does_not_hide_a_row_from_its_neighbours(typed):
@@ -270,9 +275,11 @@ def test_labels_stay_labels_unless_a_call_needs_values(raw):
     assert frame.outliers.detect("at").limits["center"][0].hour == 12
 
 
-@pytest.mark.parametrize("dtype", [object, "string[python]"])
+@pytest.mark.parametrize(
+    "dtype", [object, "string[python]"]
+)
 def test_a_byte_that_was_never_decoded_is_only_text(typed, dtype):
-    frame = typed.assign(town=pd.Series(["Z\udcfcrich", "Bern"] * (N // 2), dtype=dtype))
+    frame = typed.assign(town=pd.Series(TOWNS * (N // 2), dtype=object).astype(dtype))
     assert flagged(frame.outliers.flag()) == [3, 5, 7]
     assert len(frame.outliers.detect("kg", by="town").limits) == 2
 
@@ -311,6 +318,11 @@ def test_a_batch_key_may_be_dates_in_text(raw, typed):
         frame[["start", "price"]][8:].outliers.batches("start") for frame in (raw, typed)
     )
     assert found.drop(columns="batch").equals(twin.drop(columns="batch"))
+
+
+def test_none_among_numbers_may_be_zero(raw):
+    lines = pd.Series(["none", "?", "?", *raw["price"][4:]]).outliers.summary()
+    assert lines[["n_rows", "certainty"]].to_numpy().tolist() == [[2, "sure"], [1, "possible"]]
 
 
 @pytest.mark.parametrize("texts", [["Free"] * 8, [f"{n} to {n + 5}" for n in range(30)]])

@@ -59,7 +59,7 @@ def _given(table: Table, names: Sequence[Hashable], formats: Any) -> dict[Hashab
     given: dict[Hashable, Format | None] = dict.fromkeys(table.resolve(list(formats)))
     for name in (name for name in given if formats[name] is not None):
         format = reading.format_of(formats[name])
-        if _may_be_text(table, name) or (len(table) and table.is_empty(name)):
+        if _may_be_text(table, name) or table.is_blank(name):
             given[name] = format
         # Another batch of the same file may come typed, and is then left alone.
         elif (format.kind == "number") != (table.kind(name) == "number"):

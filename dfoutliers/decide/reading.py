@@ -32,7 +32,7 @@ class Unparsed(Finding):
         return [word_for_missing, second_unit, stray_text]
 
     def readings(self) -> Sequence[Callable[[Unparsed, Cause], str | None]]:
-        return [own_scale, usual_entry, second_form]
+        return [word_for_zero, own_scale, usual_entry, second_form]
 
 
 def word_for_missing(found: Unparsed) -> Cause | None:
@@ -49,6 +49,10 @@ def second_unit(found: Unparsed) -> Cause | None:
 
 def stray_text(found: Unparsed) -> Cause:
     return Cause("text", f"{found.example!r} does not read as {found.format!r}, as the others do.")
+
+
+def word_for_zero(found: Unparsed, cause: Cause) -> str | None:
+    return f"Among numbers, {found.example!r} may mean 0." if found.cells.may_be_zero else None
 
 
 def own_scale(found: Unparsed, cause: Cause) -> str | None:

@@ -86,7 +86,8 @@ def _flagged(run: Run, name: Hashable) -> Bools:
 
 
 def _expected(run: Run, name: Hashable) -> pa.Array:
-    cells, n = run.verdict.cells.get(name), len(run.table)
+    cells = run.verdict.cells.get(name)
+    n = len(run.table)
     if cells is None:
         return pa.nulls(n, pa.float64())
     band = cells.band(np.arange(n))
@@ -144,8 +145,11 @@ def _mended(output: Output, run: Run, name: Hashable) -> Any:
 
 
 def _replaced(run: Run, name: Hashable, replacement: Replacement) -> Any:
-    table, fitted, rows = run.table, run.fitted, np.flatnonzero(_flagged(run, name))
-    dtype, word = table.dtype(name), replacement.word
+    table = run.table
+    fitted = run.fitted
+    rows = np.flatnonzero(_flagged(run, name))
+    dtype = table.dtype(name)
+    word = replacement.word
     if replacement.value is None:
         return table.overwritten(name, rows, None)
     if word is None:
@@ -157,11 +161,13 @@ def _replaced(run: Run, name: Hashable, replacement: Replacement) -> Any:
     encoding = run.verdict.batch.columns[at].encoding
     if word == "expected" or encoding.kind == "category":
         band = run.verdict.cells[name].band(rows)
-        targets, encoding = band.expected, band.encoding  # a mended label may be new
+        targets = band.expected
+        encoding = band.encoding  # a mended label may be new
     else:
         typical = np.append(fitted.typical[word][at], np.nan)
         targets = np.broadcast_to(run.verdict.groups.spread(typical, rows), len(rows))
-    rows, targets = rows[~np.isnan(targets)], targets[~np.isnan(targets)]
+    rows = rows[~np.isnan(targets)]
+    targets = targets[~np.isnan(targets)]
     values = arrow.decode(targets, encoding, "nearest", arrow.value_type(dtype))
     if values.null_count:
         raise ColumnError(
@@ -172,14 +178,16 @@ def _replaced(run: Run, name: Hashable, replacement: Replacement) -> Any:
 
 def cell_masks(run: Run, columns: Sequence[Hashable]) -> list[Bools]:
     """The flagged cells of each column, and then the tested ones."""
-    cells, verdict = run.verdict.cells, run.verdict
+    cells = run.verdict.cells
+    verdict = run.verdict
     tested = [cells[name].tested() if name in cells else verdict.tested for name in columns]
     return [*(_flagged(run, name) for name in columns), *tested]
 
 
 def _passed(cells: Cells) -> tuple[Ints, Band, Floats, Bools]:
     """The flagged rows, their band, the limit that each has passed, and if that is the lower."""
-    band = cells.band(rows := np.flatnonzero(cells.flagged))
+    rows = np.flatnonzero(cells.flagged)
+    band = cells.band(rows)
     raised = band.value < np.fmax(band.lower, -LARGEST)
     return rows, band, np.where(raised, band.lower, band.upper), raised
 
@@ -210,7 +218,8 @@ def _clipped(run: Run, name: Hashable) -> Any:
         return table.overwritten(name, np.empty(0, np.intp), pa.nulls(0))
     rows, band, targets, raised = _passed(run.verdict.cells[name])
     dtype = table.dtype(name)
-    up, down = raised & np.isfinite(targets), ~raised & np.isfinite(targets)
+    up = raised & np.isfinite(targets)
+    down = ~raised & np.isfinite(targets)
     # Rounding inwards keeps the column's type, and leaves each value within its limits.
     lower = arrow.decode(targets[up], band.encoding, "up", dtype)
     upper = arrow.decode(targets[down], band.encoding, "down", dtype)

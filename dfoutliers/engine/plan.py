@@ -125,7 +125,8 @@ class Plan:
     def placed(self, table: Table, names: Sequence[Hashable]) -> Plan:
         """This plan with the roles of some columns learnt, and keys told from measures."""
         learnt = learn_roles(table, names)
-        plan, roles = self._sorted_out(table, learnt), self._roles | learnt
+        plan = self._sorted_out(table, learnt)
+        roles = self._roles | learnt
         # A column is tested whatever its role if it was named, or if nothing else is left.
         if not self.auto_selected or all(roles[name].spared for name in plan.columns):
             roles |= {name: roles[name].named() for name in plan.columns}
@@ -145,7 +146,8 @@ class Plan:
 
     def related(self, columns: Sequence[Column]) -> tuple[Relation, ...]:
         """The orders and formulas of the tested columns, which come first among these."""
-        columns, tested = list(columns), len(self.columns)
+        columns = list(columns)
+        tested = len(self.columns)
         if all(column.encoding.nominal for column in columns[:tested]):
             return ()
         for at, column in enumerate(columns):
@@ -153,9 +155,11 @@ class Plan:
             amount = role == "measure" or (at < tested and role not in ("key", "counter"))
             if not (amount if self.auto_selected else at < tested):
                 columns[at] = replace(column, values=column.values * np.nan)
-        formulas, found = find_formulas(columns), list[Relation]()
+        formulas = find_formulas(columns)
+        found = list[Relation]()
         for order in find_orders(columns):
-            if (encoding := columns[order.first].encoding).temporal:
+            encoding = columns[order.first].encoding
+            if encoding.temporal:
                 [lags] = np.diff(absolute([columns[at] for at in order.columns]), axis=0)
                 upper = replace(self.cellwise.by_column(tested), side="upper")
                 limits = learn_limits(upper, sample_of(lags[lags >= 0]), encoding.of_differences)
@@ -299,13 +303,16 @@ def _with_context(plan: Plan, table: Table, *, every: bool) -> Plan:
 
 def learn_roles(table: Table, names: Sequence[Hashable]) -> dict[Hashable, Role]:
     """The roles of some columns. Their natural values are as the user writes them, not encoded."""
-    found, some = {}, table
+    found = {}
+    some = table
     if len(table) > 20 * GLANCE:
         some = table.subset(np.random.default_rng(0).choice(len(table), GLANCE, False))
     for name in names:
-        found[name] = role_of_type(kind := table.kind(name))
+        kind = table.kind(name)
+        found[name] = role_of_type(kind)
         for rows in dict.fromkeys([some, table]) if kind in ("number", "category") else ():
-            role = role_of(column := rows.read(name))
+            column = rows.read(name)
+            role = role_of(column)
             origin = column.encoding.origin
             found[name] = replace(role, lower=role.lower + origin, upper=role.upper + origin)
             plain = role.name in ("measure", "calendar") and not named_as_key(name)
@@ -316,7 +323,8 @@ def learn_roles(table: Table, names: Sequence[Hashable]) -> dict[Hashable, Role]
 
 def many_labels(table: Table, name: Hashable) -> bool:
     """Whether a column has too many categories to be context, unless it is named."""
-    array, most = table.array(name), np.clip(len(table) // 4, MOST_LABELS, MOST_RECURRING)
+    array = table.array(name)
+    most = np.clip(len(table) // 4, MOST_LABELS, MOST_RECURRING)
     parts = (array.slice(0, 2 * MOST_RECURRING), array)
     return any(len(arrow.plain(part).drop_null().unique()) > most for part in parts)
 
@@ -327,7 +335,8 @@ def _given(table: Table, given: Any) -> list[Hashable]:
     if isinstance(given, float):
         raise OptionError(f"given must be a name or a list of names, not {given!r}.")
     given = list(given) if isinstance(given, tuple) and not table.has(given) else given
-    if not (names := table.resolve(given, "given column", table.index_names())):
+    names = table.resolve(given, "given column", table.index_names())
+    if not names:
         raise ColumnError("given is empty. Name the columns that predict the tested one.")
     for name in names:
         _require_readable(table, name)
@@ -344,9 +353,9 @@ def _time(table: Table, time: Any) -> list[Hashable]:
     if len(names) > 1:
         raise OptionError(f"time must be one column, not {listing(names)}. Combine them first.")
     for name in names:
-        if (kind := table.kind(name)) == "category":
-            empty = len(table) and table.is_empty(name)
-            kind = "number" if empty else table.read_time(name).encoding.kind
+        kind = table.kind(name)
+        if kind == "category":
+            kind = "number" if table.is_blank(name) else table.read_time(name).encoding.kind
         if kind in (None, "category", "boolean"):
             wrong = f"time={name!r} must hold dates, times, durations or numbers. Convert it first."
             raise ColumnTypeError(table.doubt(name) or wrong)
@@ -378,8 +387,7 @@ def require_testable(table: Table, name: Hashable, method: Method) -> None:
     if kind != "category" or method.takes_categories:
         return
     table.insist(name)
-    # Readers type an empty column as text.
-    if table.kind(name) == "category" and not (len(table) and table.is_empty(name)):
+    if table.kind(name) == "category" and not table.is_blank(name):
         raise ColumnTypeError(
             table.doubt(name)
             or f"Column {name!r} holds text or categories, but {method.name} needs numbers, dates "

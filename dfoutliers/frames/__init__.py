@@ -10,7 +10,7 @@ from dfoutliers.frames.pandas_table import PandasTable
 from dfoutliers.frames.polars_table import PolarsTable
 from dfoutliers.frames.table import Table
 
-__all__ = ["Table", "blank", "is_dask", "is_lazy", "is_spark", "wrap"]
+__all__ = ["Table", "blank", "is_dask", "is_lazy", "is_spark", "schema", "wrap"]
 
 
 def wrap(native: Any, what: str = "The data") -> Table:
@@ -24,6 +24,13 @@ def wrap(native: Any, what: str = "The data") -> Table:
     raise OptionError(
         f"{what} must be a pandas or polars DataFrame or Series, not {type(native).__name__}.{hint}"
     )
+
+
+def schema(native: Any) -> Table:
+    """A frame with no rows as a `Table` that stands for one whose rows are elsewhere."""
+    table = wrap(native)
+    table.is_schema = True
+    return table
 
 
 def blank(library: str) -> Table:

@@ -118,11 +118,13 @@ def encode(array: pa.ChunkedArray, like: Encoding | None = None) -> tuple[Floats
     if pa.types.is_decimal(array.type):
         array = _without_decimals(array)
     if not (pa.types.is_integer(array.type) or encoding.temporal):
-        values, origin = array.cast(pa.float64()).to_numpy(), like.origin if like else 0
+        values = array.cast(pa.float64()).to_numpy()
+        origin = like.origin if like else 0
         return (values - origin if origin else values), replace(encoding, origin=origin)
     if not array.null_count:
         return encode_ticks(ticks(array).to_numpy(), encoding, like)
-    values, present = np.full(len(array), np.nan), array.is_valid().to_numpy()
+    values = np.full(len(array), np.nan)
+    present = array.is_valid().to_numpy()
     values[present], encoding = encode_ticks(ticks(array).drop_null().to_numpy(), encoding, like)
     return values, encoding
 
@@ -131,7 +133,8 @@ def encode_ticks(
     integers: np.ndarray, encoding: Encoding, like: Encoding | None
 ) -> tuple[Floats, Encoding]:
     """Encode the ticks of an integer or temporal column: at least one, and none missing."""
-    low, high = int(integers.min()), int(integers.max())
+    low = int(integers.min())
+    high = int(integers.max())
     origin = like.origin if like else 0
     if like is None and max(-low, high) * encoding.tick > EXACT:
         middle = (len(integers) - 1) // 2

@@ -29,6 +29,8 @@ class InPlace(ABC):
     """`kind` and `Table.read` give the values of such text. `dtype` and `array` give the text."""
 
     names: list[Hashable]
+    is_schema = False
+    """Whether the table has no rows only because they are not at hand."""
     more_cells: Callable[[Hashable], InPlace] | None = None
     """For the first rows of a frame: gives cells of a column from all over it."""
 

@@ -49,7 +49,8 @@ class Keys:
     @classmethod
     def union(cls, parts: Sequence[Keys]) -> tuple[Keys, Ints]:
         """The sorted keys of all the parts, and the new code of each part's groups in turn."""
-        if not (names := parts[0].names):
+        names = parts[0].names
+        if not names:
             return cls(), np.zeros(len(parts), np.intp)
         columns = zip(*(part.values for part in parts), strict=True)
         codes, distinct = _number(list(map(_joined, names, columns)))

@@ -44,7 +44,8 @@ class PandasTable(Table):
 
     def misread(self) -> str | None:
         # Where a line has more fields than the header, read_csv makes the first ones the index.
-        if (hint := super().misread()) or self.source_series is not None or len(self.names) != 1:
+        hint = super().misread()
+        if hint or self.source_series is not None or len(self.names) != 1:
             return hint
         index = self.native.index
         if isinstance(index, pd.RangeIndex) or any(index.names) or len(index) < 8:
@@ -72,9 +73,11 @@ class PandasTable(Table):
             levels = getattr(index, "levels", [index])
             first = next((at for at, each in enumerate(levels) if isinstance(each, _TIMES)), 0)
             return pd.Series(index.get_level_values(str(name) if name in index.names else first))
-        if (key := ("column", name)) not in self._cache:
+        key = ("column", name)
+        if key not in self._cache:
             plain = isinstance(name, str) and self.native.columns.nlevels == 1
-            frame, at = self.native, self._known[name]
+            frame = self.native
+            at = self._known[name]
             self._cache[key] = frame[name] if plain else frame.iloc[:, at]
         return self._cache[key]  # type: ignore[no-any-return]
 
@@ -84,15 +87,21 @@ class PandasTable(Table):
         return np.asarray(column.values) if plain else None
 
     def array(self, name: Hashable) -> pa.ChunkedArray:
-        if (data := self._cache.get(("array", name))) is None:
-            data = _to_arrow(column := self._column(name))
+        data = self._cache.get(("array", name))
+        if data is None:
+            column = self._column(name)
+            try:
+                data = _to_arrow(column)
+            except UnicodeEncodeError:
+                data = _as_text(column)
             data = data if isinstance(data, pa.ChunkedArray) else pa.chunked_array([data])
             if column.dtype == object:  # slow to convert, and its type is known only afterwards
                 self._cache["array", name] = data
         return data
 
     def dtype(self, name: Hashable) -> pa.DataType:
-        dtype = (column := self._column(name)).dtype
+        column = self._column(name)
+        dtype = column.dtype
         if isinstance(dtype, np.dtype) and dtype.kind == "O":
             return self.array(name).type
         key = ("labels", name) if isinstance(dtype, pd.CategoricalDtype) else ("type", dtype)
@@ -101,7 +110,8 @@ class PandasTable(Table):
         return self._cache[key]
 
     def read_time(self, name: Hashable, like: Encoding | None = None) -> Column:
-        if isinstance((column := self._column(name)).dtype, pd.PeriodDtype):
+        column = self._column(name)
+        if isinstance(column.dtype, pd.PeriodDtype):
             return PandasTable(column.dt.start_time.rename(name)).read(name, like)
         return super().read_time(name, like)
 
@@ -113,7 +123,8 @@ class PandasTable(Table):
         return super().positions(rows)
 
     def _aligned(self, values: pd.Series[Any], what: str) -> pd.Series[Any]:
-        if values.index.equals(index := self.native.index):
+        index = self.native.index
+        if values.index.equals(index):
             return values
         if not (values.index.is_unique and index.isin(values.index).all()):
             raise OptionError(f"{what} has another index than the frame.")
@@ -224,18 +235,13 @@ def _to_arrow(column: pd.Series[Any]) -> pa.Array | pa.ChunkedArray:
 
 
 def _from_objects(column: pd.Series[Any]) -> pa.Array:
-    try:
-        return _from_valid_objects(column)
-    except UnicodeEncodeError:
-        return _as_text(column)
-
-
-def _from_valid_objects(column: pd.Series[Any]) -> pa.Array:
-    if infer_dtype(cells := column.to_numpy()) == "string":
+    cells = column.to_numpy()
+    if infer_dtype(cells) == "string":
         with contextlib.suppress(pa.ArrowException):  # a float32 NaN is no gap to Arrow
             return pa.array(cells, from_pandas=True)
     missing = column.isna().to_numpy()
-    types = set(map(type, present := cells[~missing]))
+    present = cells[~missing]
+    types = set(map(type, present))
     # Arrow would cut datetimes down to dates, where both occur.
     mixed = len(types) > 1 and types & {bool, np.bool_, dt.date} and not types <= {bool, np.bool_}
     if not (mixed or UUID in types):  # Arrow would make bytes of those

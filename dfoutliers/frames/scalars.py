@@ -30,14 +30,16 @@ _TYPES: dict[str, Any] = {
 
 def _typed(value: Any, encoding: Encoding) -> Any:
     """The value as a number, time, Timestamp or Timedelta. Another kind is a ValueError."""
-    disguised = (kind := encoding.kind) == "number" and isinstance(value, bool | np.timedelta64)
+    kind = encoding.kind
+    disguised = kind == "number" and isinstance(value, bool | np.timedelta64)
     if disguised or not isinstance(value, _TYPES[kind]):
         raise ValueError(value)
     if kind == "duration":
         return pd.Timedelta(value)
     if kind not in ("date", "datetime"):
         return value.item() if isinstance(value, np.generic) else value
-    if (moment := pd.Timestamp(value)).tz is not None and not encoding.zone:
+    moment = pd.Timestamp(value)
+    if moment.tz is not None and not encoding.zone:
         raise ValueError(value)
     if moment.tz is not None or not encoding.zone:
         return moment
@@ -72,7 +74,8 @@ def encoded(option: str, value: Any, encoding: Encoding) -> float:
 
 def held(name: Hashable, value: Any, dtype: pa.DataType) -> pa.Scalar:
     """A replacement in a column's type, which must hold it as it is."""
-    encoding = arrow.describe(dtype := arrow.value_type(dtype))
+    dtype = arrow.value_type(dtype)
+    encoding = arrow.describe(dtype)
     with contextlib.suppress(ValueError, TypeError, ArithmeticError, pa.ArrowException):
         if encoding.kind == "category":
             return pa.scalar(value, pa.string())
@@ -83,13 +86,14 @@ def held(name: Hashable, value: Any, dtype: pa.DataType) -> pa.Scalar:
         elif pa.types.is_decimal(dtype):
             return pa.scalar(Decimal(str(typed)), dtype)
         elif encoding.integer:
-            scalar, exact = pa.scalar(int(typed), dtype), int(typed) == typed
+            scalar = pa.scalar(int(typed), dtype)
+            exact = int(typed) == typed
         else:
             scalar = pa.array(pd.Series([typed])).cast(dtype)[0]
             exact = encoding.kind != "date" or typed == typed.normalize()
         if exact:
             return scalar
-    words = " It may also be 'median', 'mean' or 'expected'." * isinstance(value, str)
+    words = " It may also be 'median', 'mean' or 'expected'." if isinstance(value, str) else ""
     raise OptionError(
         f"value={value!r} does not fit column {name!r}, whose type is {dtype}.{words}"
     )

@@ -143,6 +143,10 @@ class Table(InPlace):
         parts = array.slice(0, 64), array
         return all(arrow.plain(part).null_count == len(part) for part in parts)
 
+    def is_blank(self, name: Hashable) -> bool:
+        """Whether a column is known to have no value. Readers give such a column any type."""
+        return not self.is_schema and self.is_empty(name)
+
     def read(self, name: Hashable, like: Encoding | None = None) -> Column:
         """A column as floats, encoded as `like` is if that is given.
 

@@ -67,10 +67,13 @@ def columns_of(entries: list[dict[str, Any]]) -> tuple[tuple[Any, ...], tuple[En
 
 
 def _encoding(entry: dict[str, Any]) -> Encoding:
-    kind, unit, origin = entry["kind"], entry["unit"], entry["origin"]
+    kind = entry["kind"]
+    unit = entry["unit"]
+    origin = entry["origin"]
     units = [None] if kind in ("number", "boolean", "category") else NANOSECONDS
     require(kind in get_args(Kind) and unit in units and isinstance(origin, int), "a column's type")
-    labels, single = tuple(map(from_json, entry["labels"])), bool(entry.get("single"))
+    labels = tuple(map(from_json, entry["labels"]))
+    single = bool(entry.get("single"))
     format = entry.get("format")
     require(format is None or reading.format_of(format).kind == kind, "a column's format")
     zone = entry["zone"]
@@ -84,7 +87,8 @@ def describe_key(name: Any, values: pa.Array) -> dict[str, Any]:
 
 
 def key_values(entry: dict[str, Any]) -> pa.Array:
-    encoding, cells = _encoding(entry), list(map(from_json, entry["values"]))
+    encoding = _encoding(entry)
+    cells = list(map(from_json, entry["values"]))
     if encoding.temporal:
         return arrow.of_ticks(cells, arrow.arrow_type(encoding))
     unsigned = encoding.integer and any(cell is not None and cell >= 2**63 for cell in cells)

@@ -20,7 +20,9 @@ T = TypeVar("T")
 class Deferred(Generic[T]):
     def __init__(self, make: Callable[[], T]) -> None:
         self.key = f"outliers-fit-{uuid.uuid4().hex}"
-        self._make, self._made, self._lock = make, list[T](), SerializableLock()
+        self._make = make
+        self._made = list[T]()
+        self._lock = SerializableLock()
 
     def value(self) -> T:
         with self._lock:

@@ -47,7 +47,8 @@ class Judge:
 
     def apply(self, part: Any, work: Work, partition_info: Any) -> Any:
         """`work` on the verdicts of a partition, whose number Dask tells."""
-        table, fitted = frames.wrap(part), self.fitted
+        table = frames.wrap(part)
+        fitted = self.fitted
         if self.windows is not None:
             verdict = self.windows.verdict(fitted, table, partition_info["number"])
         elif self.judged is not None:
@@ -58,7 +59,8 @@ class Judge:
 
     def each(self, frame: Any, work: Work) -> Any:
         """A list of `work` on the verdicts of each partition, now."""
-        shared, parts = delayed(self, traverse=False), enumerate(frame.to_delayed())
+        shared = delayed(self, traverse=False)
+        parts = enumerate(frame.to_delayed())
         return delayed([shared.apply(part, work, {"number": at}) for at, part in parts]).compute()
 
 
@@ -76,8 +78,10 @@ def applying(frame: Any, fitted: Fitted) -> Judge:
     plain = fitted.state.plain and not any(each.format for each in fitted.encodings)
     if plain and not fitted.by and not any(np.isnan(b.center[0]) for b in fitted.state.bounds()):
         return Judge(fitted, [], own=False)
-    parts, levels = tables(frame, fitted.by if plain else fitted.inputs), None
-    if rate := fitted.method.false_discovery_rate:
+    parts = tables(frame, fitted.by if plain else fitted.inputs)
+    levels = None
+    rate = fitted.method.false_discovery_rate
+    if rate:
         levels = np.zeros(fitted.keys.count + 1)
         counts = parts.reduce(partial(_count_p_values, fitted), _add_counts)
         for code, found in counts.groupby(level=0):
@@ -110,7 +114,8 @@ def learn(
             "it, or fit a model on its history and apply that to the Dask frame."
         )
     drawn, rows = tables(frame, read).reduce(partial(_numbered, read), _drawn)
-    sample, judging = _named(read, drawn), scores is not None
+    sample = _named(read, drawn)
+    judging = scores is not None
     plan, like = survey.surveyed(plan.again(sample), sample, rows, partial(distinct, frame))
     frame = narrowed(frame, plan.inputs)
     if plan.method.history:
@@ -146,7 +151,8 @@ def _named(names: Sequence[Hashable], part: pd.DataFrame) -> frames.Table:
 
 def _numbered(names: Sequence[Hashable], table: frames.Table) -> tuple[pd.DataFrame, int]:
     """Random rows, indexed as if every row had a uniform draw and theirs were the least."""
-    rng, size = np.random.default_rng(0), len(table)
+    rng = np.random.default_rng(0)
+    size = len(table)
     rows = rng.choice(size, min(size, survey.SURVEYED), replace=False, shuffle=False)
     draws = rng.random(len(rows)) * len(rows) / max(size, 1)
     return _plain(names, table.take(rows)).set_axis(draws), size
@@ -179,7 +185,8 @@ def _learn_groups(frame: Any, rows: int, plan: Plan, of: Any, scores: bool | Non
     """
     renamed = partial(_plain, plan.inputs)
     plain = frame.map_partitions(renamed, meta=renamed(frame._meta))
-    keys, judging = list(plain.columns[: len(plan.by)]), scores is not None
+    keys = list(plain.columns[: len(plan.by)])
+    judging = scores is not None
     at_once = judging and plan.method.timed
     if judging and plan.method.judges_rows:
         at_once = len(plain[keys].drop_duplicates()) * SMALL_GROUP > rows
@@ -189,7 +196,8 @@ def _learn_groups(frame: Any, rows: int, plan: Plan, of: Any, scores: bool | Non
 
     def fit(part: pd.DataFrame) -> Judge:
         fitting = of(_named(plan.inputs, part))
-        fitted, found = fitting.fitted, fitting.notes(judging=judging)
+        fitted = fitting.fitted
+        found = fitting.notes(judging=judging)
         if not at_once:
             return Judge(fitted, found)
         batch = fitting.source.whole()

@@ -31,7 +31,7 @@ class DaskBackend(Unseen):
     def __init__(self, native: Any) -> None:
         self.native = self.keyed = native
         """`keyed` has the computed keys too."""
-        self.table = frames.wrap(native._meta)
+        self.table = frames.schema(native._meta)
         self.frame = native if native.ndim == 2 else native.to_frame(self.table.names[0])
         # Only its values tell what an object column holds.
         self.opaque = any(dtype == np.dtype(object) for dtype in self.frame.dtypes)
@@ -65,7 +65,7 @@ class DaskBackend(Unseen):
             return key
         name = self.derive(key.name)
         self.keyed = self.frame = self.frame.assign(**{name: key})
-        self.table = frames.wrap(self.frame._meta)
+        self.table = frames.schema(self.frame._meta)
         return name
 
     def plan(self, call: Call) -> Plan:
@@ -120,7 +120,8 @@ class DaskBackend(Unseen):
 
     def rows_to_explain(self, rows: Any) -> ToExplain:
         """The given rows among a sample of the others."""
-        labels, n = [], len(self.frame)
+        labels = []
+        n = len(self.frame)
         if not frames.is_dask(rows):
             labels = list(rows) if pd.api.types.is_list_like(rows) else [rows]
             if isinstance(rows, pd.Series) or any(isinstance(r, bool | np.bool_) for r in labels):
@@ -150,7 +151,8 @@ class DaskOutcome(Outcome):
         return self.judge.value().fitted, self.judge.value().notes
 
     def first_step(self) -> Outcome:
-        if isinstance(task := self.task, Plan):
+        task = self.task
+        if isinstance(task, Plan):
             task = replace(task, method=task.method.first_step() or task.method, remake=None)
         else:
             task = task.first_step() or task
@@ -162,7 +164,8 @@ class DaskOutcome(Outcome):
     def mapped(self, work: Work, *, whole: bool = False) -> Any:
         # Dask lines a mask up with its frame only if it can see which columns the mask reads.
         frame = self.backend.keyed if whole else self._read
-        meta, judge = work(self.backend.blank(self.task)), self.judge.argument()
+        meta = work(self.backend.blank(self.task))
+        judge = self.judge.argument()
         return frame.map_partitions(_apply, work, judge, meta=meta, enforce_metadata=False)
 
 

@@ -115,7 +115,9 @@ class PartitionedSample(Sample):
 
     def order(self, ranks: Ints) -> Floats:
         """Exact order statistics: histograms of ever more bits, in only the bins that matter."""
-        (bins, counts), shift, within = self._histogram, _COARSE, ranks[0]
+        bins, counts = self._histogram
+        shift = _COARSE
+        within = ranks[0]
         if not len(bins):
             return np.full(ranks.shape, np.nan)
         while True:
@@ -129,7 +131,8 @@ class PartitionedSample(Sample):
             gain = max(18 - len(wanted).bit_length(), 4)
             finer = 0 if sizes.sum() <= _FEW else max(shift - gain, 0)
             count = partial(_count_bins, bins[wanted], shift, finer)
-            (bins, counts), shift = self._pass(count, _merge_counts), finer
+            bins, counts = self._pass(count, _merge_counts)
+            shift = finer
 
     def deviations(self, center: PerGroup) -> Sample:
         return PartitionedSample(self._parts.then(lambda values: np.abs(values - take(center, 0))))
@@ -158,7 +161,8 @@ class PartitionedSample(Sample):
 
 def _in_chunks(function: Callable[[Floats], R], merge: Callable[[list[R]], R], values: Floats) -> R:
     """Dask may merge partitions to any size, and a pass makes several copies of what it sees."""
-    values = values if (finite := np.isfinite(values)).all() else values[finite]
+    finite = np.isfinite(values)
+    values = values if finite.all() else values[finite]
     return merge(list(map(function, np.array_split(values, len(values) // _CHUNK + 1))))
 
 
@@ -207,7 +211,10 @@ class PartitionedCloud(Cloud):
     """One group of complete rows. With `labelled`, each part's last column is its cluster."""
 
     def __init__(self, parts: Parts[Values], n: int, space: Space, labelled: bool = False) -> None:
-        self._parts, self.n, self.space, self._labelled = parts, n, space, labelled
+        self._parts = parts
+        self.n = n
+        self.space = space
+        self._labelled = labelled
 
     def _map(self, function: Callable[[Values], R]) -> list[R]:
         return self._parts.map(function)

@@ -64,7 +64,8 @@ class Windows:
             ends = {total: end for end, total in enumerate(sums)}
             runs = enumerate(ends.get((total + wanted) % 2**64, -1) for total in sums[:-1])
             # Among partitions that are equal, the number decides.
-            if found := [(abs(at - number * (end - at)), at) for at, end in runs if end >= at]:
+            found = [(abs(at - number * (end - at)), at) for at, end in runs if end >= at]
+            if found:
                 return self.histories[min(found)[1]]
         raise DfOutliersError(
             "window needs the rows in a fixed order, but the frame's partitions changed between "
@@ -93,7 +94,8 @@ def _checksums(plan: Plan, table: frames.Table) -> tuple[int, int]:
 
 def _tail(plan: Plan, size: int, table: frames.Table) -> pd.DataFrame:
     """The rows that hold each group's last `size` finite values."""
-    groups, keep = group(table, plan.by)[0], np.zeros(len(table), bool)
+    groups = group(table, plan.by)[0]
+    keep = np.zeros(len(table), bool)
     if len(table):  # a group with no finite value must still be known
         keep[groups.order[groups.starts[groups.sizes > 0]]] = True
     for name in plan.columns:

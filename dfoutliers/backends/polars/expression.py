@@ -19,7 +19,8 @@ from dfoutliers.frames.keys import UNNAMED
 Verb: TypeAlias = Callable[[Backend, Call], Any]
 Runner: TypeAlias = Callable[[pl.Series | None, pl.Series], pl.Series]
 """Judges values, within the groups that come before them if there are any."""
-_VALUES, _KEYS = "__values__", "__keys__"
+_VALUES = "__values__"
+_KEYS = "__keys__"
 
 
 class ExprBackend(Backend):
@@ -35,14 +36,16 @@ class ExprBackend(Backend):
             self._refuse()
         if not isinstance(job.method, str) or job.method != "auto":
             methods.create(job.method, job.options)
-        values, keys = self.native, several(job.by)
+        values = self.native
+        keys = several(job.by)
         whole = job.reference is not None  # it has no groups to match those of a window
         if keys and whole:
             raise OptionError("On an expression, by= cannot be combined with reference=.")
         context = [*several(job.options.get("time")), *several(job.options.get("given"))]
         names = [each for each in context if isinstance(each, str)]
         name = values.meta.output_name(raise_if_undetermined=False) or "value"
-        run, many = partial(_run, verb, job, name), values.meta.has_multiple_outputs()
+        run = partial(_run, verb, job, name)
+        many = values.meta.has_multiple_outputs()
         if many and names and not EARLY:  # pl.struct would make one column of them all
             each = values.reshape((-1, 1)).arr.to_struct([_VALUES]).struct.with_fields(names)
             own = pl.self_dtype() if whole else pl.self_dtype().list.inner_dtype()

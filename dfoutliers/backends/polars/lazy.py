@@ -27,7 +27,8 @@ class LazyBackend(Unseen):
     native: pl.LazyFrame
 
     def __init__(self, native: pl.LazyFrame) -> None:
-        self.native, self.table = native, frames.wrap(pl.DataFrame(schema=native.collect_schema()))
+        self.native = native
+        self.table = frames.schema(pl.DataFrame(schema=native.collect_schema()))
         self._keys: dict[Hashable, pl.Expr] = {}
 
     def first_rows(self) -> frames.Table:
@@ -48,7 +49,7 @@ class LazyBackend(Unseen):
         name = self.derive(key.meta.output_name(raise_if_undetermined=False))
         self._keys[name] = key.alias(name)
         values = self.table.native.select(self._keys[name]).to_series()[:0]
-        self.table = frames.wrap(self.table.native.with_columns(values))
+        self.table = frames.schema(self.table.native.with_columns(values))
         return name
 
     def _inputs(self, task: Task) -> list[pl.Expr]:
@@ -76,7 +77,8 @@ class LazyBackend(Unseen):
     def _packed(self, task: Task, output: Output) -> tuple[pl.Expr, list[str]]:
         """A struct of an output's columns, made by the in-memory engine, and its fields."""
         types = conditions.packed(produce(output, self.blank(task), task.columns))
-        if conditions.EARLY and (patterns := list(filter(is_pattern, map(str, task.inputs)))):
+        patterns = list(filter(is_pattern, map(str, task.inputs)))
+        if conditions.EARLY and patterns:
             raise errors.ColumnError(
                 f"polars 1 takes the name {patterns[0]!r} for a pattern. Rename it."
             )
@@ -89,7 +91,8 @@ class LazyBackend(Unseen):
 
     def _staged(self, task: Task, output: Output) -> tuple[pl.LazyFrame, list[pl.Expr]]:
         """A query, and the expressions that read an output's columns from it."""
-        if pure := self._pure(task, output):
+        pure = self._pure(task, output)
+        if pure:
             return self.native, pure
         # Reading two fields of one struct expression would run it twice.
         packed, fields = self._packed(task, output)
@@ -114,12 +117,14 @@ class LazyBackend(Unseen):
 
     def tally(self, task: Task) -> tuple[Tally, list[notes.Note]]:
         query, masks = self._staged(task, "tally")
-        flagged, tested = masks[: len(masks) // 2], masks[len(masks) // 2 :]
+        flagged = masks[: len(masks) // 2]
+        tested = masks[len(masks) // 2 :]
         rows = [pl.any_horizontal(flagged), ~pl.all_horizontal(tested)]
         sums = [mask.cast(pl.Int64).sum() for mask in (*rows, *flagged, *(~t for t in tested))]
         counts = query.select(pl.len(), *(s.alias(str(at)) for at, s in enumerate(sums)))
         n, *found = _collect(counts).row(0)
-        names, first = [n for n in (*task.by, *task.columns) if n not in self._keys], []
+        names = [n for n in (*task.by, *task.columns) if n not in self._keys]
+        first = []
         for mask, any_found in zip(rows, found, strict=False):
             index = f"{TEMPORARY}row"
             head = query.with_row_index(index).filter(mask).select(index, *map(column, names))
@@ -154,8 +159,10 @@ def _run_packed(task: Task, output: Output, rows: pl.Series) -> Any:
 
 
 class PolarsLimits(LimitExpressions):
-    column, holds = staticmethod(column), staticmethod(conditions.expression)
-    coalesce, greatest = staticmethod(pl.coalesce), staticmethod(pl.max_horizontal)
+    column = staticmethod(column)
+    holds = staticmethod(conditions.expression)
+    coalesce = staticmethod(pl.coalesce)
+    greatest = staticmethod(pl.max_horizontal)
     absolute = staticmethod(abs)
 
     @cached_property
@@ -163,7 +170,8 @@ class PolarsLimits(LimitExpressions):
         return conditions.Groups(self.choice)
 
     def produce(self, output: Output) -> list[pl.Expr] | None:
-        names, types = self.fitted.columns, self.table.native.schema
+        names = self.fitted.columns
+        types = self.table.native.schema
         wide = output == "clip" and any("Int128" in str(types[name]) for name in names)
         return None if wide else super().produce(output)  # Arrow has no such limit to give
 

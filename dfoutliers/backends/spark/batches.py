@@ -90,7 +90,8 @@ def empty(frame: Any) -> Table:
         )
     if len(set(frame.columns)) < len(frame.columns):
         raise errors.ColumnError(f"Some columns share a name: {errors.listing(frame.columns)}.")
-    return _table(schema := _schema(frame), schema.empty_table().columns)
+    schema = _schema(frame)
+    return _table(schema, schema.empty_table().columns)
 
 
 def collected(frame: Any) -> Table:
@@ -116,9 +117,11 @@ def narrowed(frame: Any, names: Sequence[Hashable]) -> Any:
 
     Text loses its collation, and compares exactly.
     """
-    chosen, schema = [], _schema(frame)
+    chosen = []
+    schema = _schema(frame)
     for name in (each for each in dict.fromkeys(names) if each in frame.columns):
-        values = f.col(str(at := frame.columns.index(name)))
+        at = frame.columns.index(name)
+        values = f.col(str(at))
         if schema.types[at] == pa.binary():
             values = f.lit(None).cast("binary")
         elif getattr(frame.schema[at].dataType, "collation", "UTF8_BINARY") != "UTF8_BINARY":
@@ -154,7 +157,8 @@ def mapped(
     frame: Any, names: Sequence[Hashable], work: Callable[[Table], list[Any]], kinds: list[Any]
 ) -> Any:
     """A struct, with the fields "0", "1" and so on, of the Series that `work` makes of a batch."""
-    schema, wanted = _schema(narrowed(frame, names)), _arrow_types(frame, kinds)
+    schema = _schema(narrowed(frame, names))
+    wanted = _arrow_types(frame, kinds)
     plain = [types.StringType() if isinstance(each, types.StringType) else each for each in kinds]
     struct = types.StructType([types.StructField(str(at), each) for at, each in enumerate(plain)])
 

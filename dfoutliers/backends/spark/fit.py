@@ -18,15 +18,18 @@ from dfoutliers.frames import Table
 
 MOST_CELLS = 10_000_000
 """What the driver or one worker is given to fit at a time."""
-_KEY, _SIZE = "__dfoutliers_key__", "__dfoutliers_size__"
+_KEY = "__dfoutliers_key__"
+_SIZE = "__dfoutliers_size__"
 
 
 def learn(frame: Any, plan: Plan, trusted: bool) -> Learnt:
     if plan.method.history:
         raise OptionError("window= needs rows in order, and Spark's have none. Use time= instead.")
-    frame, most = batches.narrowed(frame, plan.inputs), MOST_CELLS // len(plan.inputs)
+    frame = batches.narrowed(frame, plan.inputs)
+    most = MOST_CELLS // len(plan.inputs)
     keys = [_key(frame, name) for name in plan.by]
-    sizes = frame.groupBy(*[f.struct(keys).alias(_KEY)] * bool(keys)).agg(f.count("*").alias(_SIZE))
+    packed = [f.struct(keys).alias(_KEY)] if keys else []
+    sizes = frame.groupBy(*packed).agg(f.count("*").alias(_SIZE))
     totals = sizes.agg(f.sum(_SIZE), f.max(_SIZE), f.count_if(f.col(_SIZE) > most)).first()
     rows, largest, large = (each or 0 for each in totals)
     if large and plan.method.timed:
@@ -36,7 +39,7 @@ def learn(frame: Any, plan: Plan, trusted: bool) -> Learnt:
     if not (plan.by and rows):
         table = _sample(frame, most, rows)
         fitting = Fitting.of(table, plan, trusted=trusted)
-        said = f"Fitted on a random sample: {len(table):,} of {rows:,} rows." * bool(large)
+        said = f"Fitted on a random sample: {len(table):,} of {rows:,} rows." if large else ""
         return fitting.fitted, [said, *fitting.notes(judging=False)]
 
     sample = _sample(frame, survey.SURVEYED, rows)
@@ -55,7 +58,7 @@ def learn(frame: Any, plan: Plan, trusted: bool) -> Learnt:
     # A task fits many small groups in one call.
     grouped = frame.repartition(max(10 * rows // most, 8), *keys)
     fits, found = zip(*batches.summaries(grouped, fit, whole=True), strict=True)
-    return Fitted.join(fits)[0], [said * bool(large), *notes.add(found)]
+    return Fitted.join(fits)[0], [said if large else "", *notes.add(found)]
 
 
 def _key(frame: Any, name: Hashable) -> Any:

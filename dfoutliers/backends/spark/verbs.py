@@ -23,7 +23,7 @@ from dfoutliers.engine.gate import Tally
 from dfoutliers.engine.outputs import Output, Replacement, produce
 from dfoutliers.engine.plan import Plan
 from dfoutliers.errors import OptionError
-from dfoutliers.frames import Table
+from dfoutliers.frames import Table, schema
 from dfoutliers.frames.reading import SAMPLE
 
 
@@ -32,7 +32,8 @@ class SparkBackend(Unseen):
     sampling = "df.sample(...).toPandas()"
 
     def __init__(self, native: Any) -> None:
-        self.native, self.table = native, batches.empty(native)
+        self.native = native
+        self.table = schema(batches.empty(native).native)
 
     def first_rows(self) -> Table:
         return batches.collected(batches.narrowed(self.native, self.table.names).limit(SAMPLE))
@@ -71,7 +72,7 @@ class SparkBackend(Unseen):
 
     def assign(self, task: Task, output: Output, names: Sequence[Hashable]) -> Any:
         noted = {e.name: e.metadata for e in self.native.schema if e.metadata and e.name in names}
-        batches.require_distinct(self.native, [*names, *self.native.columns * bool(noted)])
+        batches.require_distinct(self.native, [*names, *(self.native.columns if noted else [])])
         frame, found = self.outcome(task, output).staged(output, task.columns)
         frame = frame.withColumns(dict(zip(map(str, names), found, strict=True))).drop(TEMPORARY)
         # On Connect, withColumns would drop the metadata of an alias.
@@ -83,7 +84,9 @@ class SparkBackend(Unseen):
         return [frame.where(mask if side else ~mask).drop(TEMPORARY) for side in flagged]
 
     def tally(self, task: Task) -> tuple[Tally, list[notes.Note]]:
-        outcome, columns, start = self.outcome(task, "tally"), task.columns, 0
+        outcome = self.outcome(task, "tally")
+        columns = task.columns
+        start = 0
         parts = outcome.each(lambda run: (Tally.of(run, columns), run.notes), columns)
         tallies, found = zip(*parts, strict=True)
         for each in tallies:  # a row's label is its position in the whole frame
@@ -123,10 +126,14 @@ class SparkOutcome(Outcome):
 
     def _columns(self, output: Output, columns: Sequence[Hashable]) -> tuple[Any, list[Any]]:
         """A struct to compute first, or None; and the output's columns, which may read it."""
-        frame, table, same = self.backend.native, self.backend.table, columns == self.task.columns
-        if same and (found := limits.expressions(self.task, output, frame, table)):
+        frame = self.backend.native
+        table = self.backend.table
+        same = columns == self.task.columns
+        found = limits.expressions(self.task, output, frame, table) if same else None
+        if found:
             return None, found
-        kinds, double = [frame.schema[name].dataType for name in columns], types.DoubleType()
+        kinds = [frame.schema[name].dataType for name in columns]
+        double = types.DoubleType()
         if output == "expected":
             like = dict(zip(self.task.columns, self.task.encodings, strict=True))
             kinds = list(map(_expected_type, kinds, map(like.get, columns)))
@@ -140,7 +147,8 @@ class SparkOutcome(Outcome):
 
     def staged(self, output: Output, columns: Sequence[Hashable]) -> tuple[Any, list[Any]]:
         """A frame, and the expressions that read an output's columns from it."""
-        frame, (packed, found) = self.backend.native, self._columns(output, columns)
+        frame = self.backend.native
+        packed, found = self._columns(output, columns)
         return frame if packed is None else frame.withColumn(TEMPORARY, packed), found
 
     def series(self, output: Output) -> Any:

@@ -11,7 +11,7 @@ from functools import lru_cache
 _LETTER = "A-Za-z$%\u00a2-\u1fff\u2030\u20a0-\u214f\u3040-\ud7a3\uffe0-\uffe6"
 """What units are written in: letters of most scripts, and signs such as °, µ, ‰ and €."""
 _CURRENCY = (
-    "[A-Z]{0,3}[$£¥\u20a0-\u20bf\u0e3f\uffe0-\uffe6]|Rs|Rp|RM|R(?=\\s)|kr|Fr|zł|Kč|Ft|\u0440\u0443\u0431|円|元|원"
+    "[A-Z]{0,3}[$£¥\u20a0-\u20bf\u0e3f\uffe0-\uffe6]|Rs|Rp|RM|R(?=\\s)|S/|kr|Fr|zł|Kč|Ft|\u0440\u0443\u0431|円|元|원"
     "|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|RUB|UAH|TRY"
     "|BRL|MXN|ARS|CLP|COP|PEN|ZAR|NGN|KES|EGP|AED|SAR|ILS|HKD|SGD|KRW|TWD|THB|IDR|MYR|PHP|VND|PKR"
 )
@@ -31,7 +31,9 @@ _BOUNDS = "<>≤≥~"
 _MARKS = r"[-+()\s]*"
 _OPENING = rf"""(?:'|="|")?{_MARKS}(?P<prefix>{_CURRENCY}|%|[{_BOUNDS}]=?)?{_MARKS}0\.?"""
 _MULTIPLE = rf"(?:\s?(?P<multiple>{'|'.join(MULTIPLES)})(?![A-Za-z/0-9²³]))?"
-_UNIT = rf"(?P<suffix>(?:(?:sq|cu|fl|per|°) +|/)?[{_LETTER}][{_LETTER}/^23]*)?"
+_MORE_WORDS = r"(?<!and)(?<!or)(?<!to)(?: +[a-z]+){1,2}"
+"""Those of "miles per hour". "High St" is an address, and "and up" a bound."""
+_UNIT = rf"(?P<suffix>(?:° |/)?[{_LETTER}](?:[{_LETTER}/^23]|(?<=/)10+)*(?:{_MORE_WORDS})?)?"
 _CLOSING = rf'[+)\s]*{_UNIT}{_MARKS}"?'
 _OUTLINES = {
     False: re.compile(_OPENING + _CLOSING),

@@ -55,8 +55,14 @@ def may_hold_values(cells: Sequence[str]) -> bool:
     """False if a few cells show a column to be labels or free text."""
     filled = [cell for cell in cells if len(cell) > LONGEST or not is_missing(cell)]
     short = [cell for cell in filled if len(cell.strip()) <= LONGEST and re.search(r"\d", cell)]
-    alike = sum(numbers.is_number(cell) or dates.is_date(cell) for cell in short)
+    alike = sum(map(_looks_like_a_value, short))
     return alike >= len(filled) * SOME / 3
+
+
+def _looks_like_a_value(cell: str) -> bool:
+    return bool(
+        numbers.is_number(cell) or re.match(dates.DAY_AND_MORE, cell) or dates.is_date(cell)
+    )
 
 
 def choose(name: Hashable, texts: pl.Series, *, keyed: bool = False) -> Reading:
@@ -101,6 +107,11 @@ def _choose(name: Hashable, present: pl.Series, keyed: bool) -> Reading:
         if guess and guess.fits.sum() > numbers.FEW_VALUES and share(guess.fits, rows) > least:
             others = texts.filter(~guess.fits).str.head(LONGEST)
             return _doubted(name, texts, guess, f"beside others such as {others.first()!r}")
+    if share(texts.str.contains(dates.DAY_AND_MORE) & (texts.str.len_bytes() < 32), rows) > MOSTLY:
+        return Reading(
+            doubt=f"Column {name!r} holds dates stored as text, such as {texts[0][:LONGEST]!r}, in "
+            "a form that is not known. Convert it with parse(formats=), giving its pattern."
+        )
     return Reading()
 
 

@@ -14,11 +14,12 @@ KEY_WIDTH = 10
 FEW_VERSIONS = 30
 """Up to this many cells such as "1.9" and "1.10" are versions. More are hand-typed decimals."""
 
-_CODE_NAME = re.compile(
-    r"(?i)(^|[^a-z])(ver|release|build|icd\d*|(tele)?phone|tel|fax|mobile|isbn|ssn|ean|upc"
-    r"|plz|postal|postcode|zip(code)?|account|sku|code)$|version$"
+_VERSION_NAME = re.compile(r"(?i)(^|[^a-z])(ver|release|build|icd\d*|code)$|version$")
+"""Columns so named hold codes even if those have dots."""
+_NUMBER_NAME = re.compile(
+    r"(?i)(^|[^a-z])((tele)?phone|tel|fax|mobile|isbn|ssn|ean|upc|plz|postal|account)$"
 )
-"""Columns so named hold codes even if those have dots or spaces, as "555 123 456" does."""
+"""Columns so named hold codes even if those have spaces, as "555 123 456" does."""
 
 
 def are_codes(
@@ -30,8 +31,9 @@ def are_codes(
     def written(pattern: str) -> float:
         return share(texts.str.contains(f"^(?:{pattern})$"), rows)
 
-    if _CODE_NAME.search(str(name).strip()):
-        return written("[-+0-9. ()]+") > 0.5
+    for names, digits in ((_VERSION_NAME, "[0-9.]+"), (_NUMBER_NAME, "[-+0-9 ()]+")):
+        if names.search(str(name).strip()) and written(digits) > 0.5:
+            return True
     if written(r"[0-9]+(\.[0-9]{1,2}){2,}") > 5 * HABIT:
         return True
     if len(texts) <= FEW_VERSIONS and written(r"[0-9]{1,2}\.[0-9]{1,2}") == 1:

@@ -57,11 +57,11 @@ _MONTHS = {
 _WORD = "[A-Za-zÀ-ÿ]"
 _WEEKDAY = re.compile("(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?")
 _CLOCK = (
-    r"(?i)(?:^|T|\s(?:at )?)(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])"
+    r"(?i)(?:^|[T_]|\s(?:at )?)(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])"
     r"(?::(?P<second>[0-5][0-9](?:[.,][0-9]{1,9})?))?(?:\s?(?P<half>[ap])\.?m\.?)?"
     r"(?:\s?(?P<zone>(?:utc|gmt)?[-+][0-9]{2}(?::?[0-5][0-9])?|z|utc|gmt))?"
 )
-_CLOCK_PATTERN = re.compile(r"[T ]?%-?[HI]:%M(:%S)?(\.%f|%\.[369]?f)?( ?%p)?( ?%:?z)?")
+_CLOCK_PATTERN = re.compile(r"[T_ ]?%-?[HI]:%M(:%S)?(\.%f|%\.[369]?f)?( ?%p)?( ?%:?z)?")
 _FIELDS = {
     "%Y": "(?P<year>[0-9]{4})",
     "%y": "(?P<year>[0-9]{2})",
@@ -83,6 +83,10 @@ _ORDERS = {
 _YEAR = "1[5-9][0-9]{2}|2[01][0-9]{2}|9999|0001"
 _NO_DAY = re.compile(r"\d+[.,]\d+|\d{4}[-/]\d|\d\.\d+\.\d\d?|\d+\.\d\.\d\d?")
 """Decimals, terms such as "2024-1", and versions."""
+DAY_AND_MORE = (
+    r"^([0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,2}[/.][0-9]{1,2}[/.][0-9]{4})[T ,]+[0-9]{1,2}\b"
+)
+"""A day with some sort of a clock, which may be of a form that is not read."""
 _SECOND = 10**6
 """In microseconds, as are all times here."""
 

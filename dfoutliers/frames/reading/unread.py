@@ -23,14 +23,16 @@ def unread_cells(format: Format, texts: pl.Series, values: pl.Series) -> tuple[U
     rows = (values.is_null() & texts.is_not_null()).arg_true()
     cells = texts.gather(rows).alias("text")
     distinct = cells.value_counts().sort("count", "text", descending=[True, False])["text"]
-    kinds: dict[tuple[Any, str | None], list[str]] = defaultdict(list)
+    kinds: dict[tuple[Any, str | None, bool], list[str]] = defaultdict(list)
     for at, (text, missing) in enumerate(zip(distinct, are_missing(distinct), strict=True)):
         unit = format.other_unit(text) if at < MOST_EXAMINED and len(text) <= LONGEST else None
-        kinds["missing" if missing else "unit" if unit else "text", unit].append(text)
+        holding = "missing" if missing else "unit" if unit else "text"
+        may_be_zero = format.kind == "number" and text.strip().lower() in ("none", "nil")
+        kinds[holding, unit, may_be_zero].append(text)
     found = []
-    for (holding, unit), alike in kinds.items():
+    for (holding, unit, may_be_zero), alike in kinds.items():
         own = rows.filter(cells.is_in(alike)).to_numpy().astype(np.intp)
         repeats = int((cells == alike[0]).sum())
         examples = tuple(text[:LONGEST] for text in alike[:EXAMPLES])
-        found.append(Unread(holding, own, examples, repeats, unit))
+        found.append(Unread(holding, own, examples, repeats, unit, may_be_zero))
     return tuple(found)
