@@ -30,8 +30,10 @@ class Given(Expectation):
     """Each group's median noise, in the column's units."""
 
     def expect(self, context: Sequence[Column], groups: Groups) -> Expected:
-        found, codes = np.full((4, groups.n_rows), np.nan), groups.spread(np.arange(groups.count))
-        codes, order = np.broadcast_to(codes, groups.n_rows), groups.order
+        found = np.full((4, groups.n_rows), np.nan)
+        codes = groups.spread(np.arange(groups.count))
+        codes = np.broadcast_to(codes, groups.n_rows)
+        order = groups.order
         for part in spans(len(order), rows_per_step(len(context))):
             rows = order[part]
             values = np.array([np.full(len(rows), np.nan), *(c.values[rows] for c in context)])
@@ -50,8 +52,10 @@ class Given(Expectation):
 
 def _in_units(prediction: Prediction, block: Floats, usual: Floats) -> Floats:
     """The fields of `Expected`, by rows."""
-    predicted, scale = prediction.predict(block), prediction.scale
-    center, noise = predicted.center, predicted.noise
+    predicted = prediction.predict(block)
+    scale = prediction.scale
+    center = predicted.center
+    noise = predicted.noise
     low, value, high = (scale.inverse(center + k * noise) for k in (-1, 0, 1))
     unit = np.maximum(high - low, 1e-300) / (2 * noise)
     slack = np.maximum(SLACK * prediction.blur * unit, prediction.terms.step[:, :1])
@@ -59,7 +63,8 @@ def _in_units(prediction: Prediction, block: Floats, usual: Floats) -> Floats:
 
 
 def fit(column: Column, context: Sequence[Column], groups: Groups) -> Given:
-    values, found = np.array([each.values for each in (column, *context)]), list[Prediction]()
+    values = np.array([each.values for each in (column, *context)])
+    found: list[Prediction] = []
     nominal = np.array([False, *(each.encoding.nominal for each in context)])
     own = np.arange(len(values)) == 0
     for ids, block in progress(list(blocks(values, groups, 1, FEWEST, SAMPLE)), "fitting"):

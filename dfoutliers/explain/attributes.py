@@ -30,13 +30,19 @@ class Attribute:
     """
 
     def __init__(self, column: Column, *, named: bool = False) -> None:
-        self.column, values, encoding = column, column.values, column.encoding
-        finite, gaps = np.isfinite(values), np.isnan(values)
+        self.column = column
+        values = column.values
+        encoding = column.encoding
+        finite = np.isfinite(values)
+        gaps = np.isnan(values)
         distinct, inverse = np.unique(values[finite], return_inverse=True)
-        self.distinct, self.counts = distinct + 0.0, np.bincount(inverse)
+        self.distinct = distinct + 0.0
+        self.counts = np.bincount(inverse)
         self.below: Ints = np.append(0, np.cumsum(self.counts))
         """The rows under each distinct value, and then all finite ones."""
-        self.n, self.n_missing, self.missing = len(inverse), int(gaps.sum()), len(distinct)
+        self.n = len(inverse)
+        self.n_missing = int(gaps.sum())
+        self.missing = len(distinct)
         self.levels = np.uint32(self.missing + 1) - gaps
         self.levels[finite] = inverse
 

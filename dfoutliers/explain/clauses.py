@@ -39,7 +39,8 @@ class Clause:
 
 def equality(write: Writer, column: Column, value: float) -> Clause:
     """The condition that a column holds this encoded value, or is missing."""
-    name, encoding = str(column.name), column.encoding
+    name = str(column.name)
+    encoding = column.encoding
     field = Field(name, encoding)
     if math.isnan(value):
         return Clause(name, "is missing", None, None, None, write.missing(field))
@@ -49,12 +50,14 @@ def equality(write: Writer, column: Column, value: float) -> Clause:
 
 def clause(write: Writer, attribute: Attribute, condition: Condition, value: float) -> Clause:
     """Write a condition that holds for a row with this `value`."""
-    column, encoding = str(attribute.column.name), attribute.column.encoding
+    column = str(attribute.column.name)
+    encoding = attribute.column.encoding
     _, first, last = condition
     if first == attribute.missing or attribute.nominal:
         return equality(write, attribute.column, value)
     # polars 1 would cut a bound of 0.29 to the Decimal 0.28.
-    field, stored = Field(column, encoding), encoding.integer or encoding.origin or encoding.single
+    field = Field(column, encoding)
+    stored = encoding.integer or encoding.origin or encoding.single
     inexact = write.dialect.fetched != "{}" and not stored  # it may be a 4-byte float
     name = write.double(field) if attribute.column.decimal or inexact else write.column(column)
 
@@ -64,14 +67,16 @@ def clause(write: Writer, attribute: Attribute, condition: Condition, value: flo
         return f"{name} {operator} {write.number(bound)}"
 
     low, high = rounded(attribute, first, last, value)
-    lower, upper = words.write(low, encoding), words.write(high, encoding)
+    lower = words.write(low, encoding)
+    upper = words.write(high, encoding)
     if low == high:
         return Clause(column, "=", lower, None, None, test("=", low))
     between = f"{test('>=', low)} AND {test('<=', high)}"
     if not encoding.temporal:
         between = f"{name} BETWEEN {write.number(low)} AND {write.number(high)}"
     finite = attribute.n + attribute.n_missing == len(attribute.levels)
-    bottom, top = first == 0, last == attribute.missing - 1
+    bottom = first == 0
+    top = last == attribute.missing - 1
     if finite and bottom and top:
         return Clause(column, "is present", None, None, None, between)
     if finite and bottom:
@@ -85,7 +90,9 @@ def clause(write: Writer, attribute: Attribute, condition: Condition, value: flo
 
 def meets(column: Column, written: Mapping[str, Any]) -> Bools:
     """The rows that a clause selects, from its plain data."""
-    data, encoding, operator = column.values, column.encoding, written["operator"]
+    data = column.values
+    encoding = column.encoding
+    operator = written["operator"]
     if operator in ("is missing", "is present"):
         return np.asarray(np.isnan(data) == (operator == "is missing"))
     if encoding.nominal:
@@ -100,7 +107,8 @@ def meets(column: Column, written: Mapping[str, Any]) -> Bools:
 
 def meeting(table: Table, clauses: Iterable[Mapping[str, Any]]) -> Bools:
     """The rows that all of these clauses select."""
-    rows, names = np.ones(len(table), bool), {str(name): name for name in table.names}
+    rows = np.ones(len(table), bool)
+    names = {str(name): name for name in table.names}
     for each in clauses:
         (name,) = table.resolve([names.get(each["column"], each["column"])])
         rows &= meets(table.read(name), each)

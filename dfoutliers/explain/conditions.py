@@ -101,10 +101,14 @@ class Subpopulation:
     def __init__(
         self, population: Population, prop: int, rule: Rule, within: Sequence[float] = ()
     ) -> None:
-        self.property, self.rule, self.named = prop, rule, {each.attribute for each in rule}
+        self.property = prop
+        self.rule = rule
+        self.named = {each.attribute for each in rule}
         self.attribute = attribute = population.attributes[prop]
-        self.size, self.density = population.n - attribute.n_missing, attribute.density
-        distinct, counts = attribute.distinct, attribute.counts
+        self.size = population.n - attribute.n_missing
+        self.density = attribute.density
+        distinct = attribute.distinct
+        counts = attribute.counts
         if rule:
             spans = [(population.attributes[at].levels, first, last) for at, first, last in rule]
             selected = np.all([(a <= levels) & (levels <= b) for levels, a, b in spans], axis=0)
@@ -123,8 +127,10 @@ class Subpopulation:
         return Finding(case, self, outlierness, strength)
 
     def usual(self, case: Case) -> Usual:
-        value, ordered = case.values.item(self.property), self.attribute.ordered
-        distinct, near = self.density.distinct, self.density.neighbours
+        value = case.values.item(self.property)
+        ordered = self.attribute.ordered
+        distinct = self.density.distinct
+        near = self.density.neighbours
         counts = self.density.counts - (distinct == value) * case.member
         if ordered and len(distinct) and math.isfinite(value):
             # Isolated rows that keep this one company are not what is usual.

@@ -32,8 +32,12 @@ class Density:
     """
 
     def __init__(self, distinct: Floats, counts: Ints, *, nominal: bool) -> None:
-        self.distinct, self.counts, self.nominal = distinct, counts, nominal
-        self.n, self.width, self.neighbours = int(counts.sum()), 1.0, counts
+        self.distinct = distinct
+        self.counts = counts
+        self.nominal = nominal
+        self.n = int(counts.sum())
+        self.width = 1.0
+        self.neighbours = counts
         if not nominal and len(distinct) > 1:
             # Dividing by a power of two is exact, and keeps the squares of huge values finite.
             unit = math.ldexp(0.5, math.frexp(max(-distinct[0], distinct[-1]))[1])

@@ -20,7 +20,8 @@ def ranked(statements: Sequence[Statement], *, every: bool = False) -> list[Stat
     for each in sorted(statements, key=Statement.precedence):
         place = (each.position, each.property) if every or each.kind == "text" else each.position
         taken.setdefault(place, each)
-    kept, codes = list(taken.values()), dict[Hashable, int]()
+    kept = list(taken.values())
+    codes: dict[Hashable, int] = {}
     patterns = np.array([codes.setdefault(each.pattern, len(codes)) for each in kept])
     lower = fade(np.array([s.strength for s in kept]), patterns, np.array([s.outer for s in kept]))
     faded = [replace(each, strength=s) for each, s in zip(kept, lower.tolist(), strict=True)]
@@ -29,7 +30,9 @@ def ranked(statements: Sequence[Statement], *, every: bool = False) -> list[Stat
 
 def varied(statements: Sequence[Statement]) -> list[Statement]:
     """Ranked findings, with the first places shared among their patterns."""
-    seen, front, rest = Counter[Hashable](), list[Statement](), list[Statement]()
+    seen = Counter[Hashable]()
+    front: list[Statement] = []
+    rest: list[Statement] = []
     for each, family in zip(statements, _families(statements), strict=True):
         seen[family] += 1
         early = seen[family] <= PLACES_EACH or each.strength >= STRONGEST
@@ -46,7 +49,9 @@ def _families(statements: Sequence[Statement]) -> list[Hashable]:
     from scipy.cluster.hierarchy import DisjointSet
 
     sides = [tuple(map(str, each.pattern[:2])) for each in statements]
-    sets, sizes, pairs = DisjointSet(sides), Counter(sides), zip(sides, statements, strict=True)
+    sets = DisjointSet(sides)
+    sizes = Counter(sides)
+    pairs = zip(sides, statements, strict=True)
     names = {(own, (clause.column, *own[1:])) for own, each in pairs for clause in each.clauses}
     for own, other in names:
         if (other, own) in names or min(sizes[own], sizes[other]) >= RECURS:

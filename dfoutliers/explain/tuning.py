@@ -41,14 +41,20 @@ ONE_CATEGORY = 4.5
 """The strength that one category may give without the prediction, as in "pregnant at 75"."""
 
 # The order of `scan`.
-FADES_TO, FADES_OVER = 3.5, 16
-"""Findings that recur fade towards this strength, over this many. Costs 3.5 found."""
-OUTER, OUTER_FADES_OVER = 0.01, 2
-"""In this share at either end of a column they fade over fewer. Such values recur wherever a tail
+FADES_TO = 3.5
+"""Findings that recur fade towards this strength. Costs 3.5 found."""
+FADES_OVER = 16
+"""After so many of one pattern, a finding keeps a quarter of its strength over `FADES_TO`."""
+OUTER = 0.01
+"""The share at either end of a column whose findings fade sooner. Such values recur wherever a tail
 is long or a clock passes midnight, and a few stand for the rest. Costs 1.4 found. A share of
 0.025 finds 0.3 more, but 3 fewer of faults that are planted in the outer 2%."""
+OUTER_FADES_OVER = 2
+"""`FADES_OVER` for the values at either end of a column."""
 
-FIRST_PLACES, PLACES_EACH = 20, 3
+FIRST_PLACES = 20
+"""The places at the top of a scan that are shared among its patterns."""
+PLACES_EACH = 3
 """One pattern, which is one side of one column, takes at most so many of the first places."""
 RECURS = 10
 """Two patterns are one if their rules name each other's column. Between patterns of this many
@@ -83,7 +89,7 @@ PREDICTED = 1.25
 AMPLE = 8.0
 """A rule of this strength is not narrowed further."""
 HOPE = 0.85
-"""Nor is one of several conditions that has under this share of the strength that it needs."""
+"""A rule of several conditions is not narrowed further under this share of the needed strength."""
 SLICES = 12
 """Screening cuts an ordered attribute into this many slices of equal count."""
 BIN = 0.1413

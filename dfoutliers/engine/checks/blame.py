@@ -29,10 +29,12 @@ def blamed(checks: Sequence[Check], rows: Rows, repairs: bool) -> Floats:
     The culprits are erased from `rows`.
     """
     relative = judged(checks, rows)
-    found, odd = relative.copy(), np.arange(len(rows.groups))
+    found = relative.copy()
+    odd = np.arange(len(rows.groups))
     for _ in range(MOST_FAULTS):
         worst = relative.max(axis=0)
-        if not (still := worst > 1).any():
+        still = worst > 1
+        if not still.any():
             break
         odd = odd[still]
         culprit = _culprits(checks, rows.take(odd), relative[:, still], repairs)
@@ -110,7 +112,8 @@ def band(checks: Sequence[Check], rows: Rows, column: int, over: Floats) -> Floa
 
     `over` is what `blamed` gave. The culprits predict nothing, and are erased from `rows`.
     """
-    value, wrong = rows.values[column].copy(), over > 1
+    value = rows.values[column].copy()
+    wrong = over > 1
     rows.values[: rows.tested][wrong] = np.nan
     rows.values[column] = value
     found = _expected(checks, rows, column)

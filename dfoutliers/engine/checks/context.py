@@ -27,7 +27,8 @@ FEWEST = 20
 FEWEST_LEVELS = 5
 """A column with fewer distinct values is context, and is not predicted."""
 MOSTLY = 0.8
-"""Nor is one with a single value in over this share of its rows: any other would be a surprise."""
+"""A column with one value in over this share of its rows is not predicted: any other would be a
+surprise."""
 MOST_COLUMNS = 100
 """Of a wider table, only the fullest and most varied columns predict, or are predicted."""
 MOST_ROWS = 20_000
@@ -39,9 +40,11 @@ SHARE = 0.2
 """The share of a table's false alarms that its predictions may raise."""
 GROWTH = (1.0, 2.0)
 """The power and ceiling of `extrapolated`, set on benchmarks/slips.py."""
-FREEDOM, LEAST_FREEDOM = 0.25, 6
-"""A limit is no nearer than that of Student's t, with a degree of freedom for each four rows, and
-at least six. Real noise has tails that a few rows do not show."""
+FREEDOM = 0.25
+"""A limit is no nearer than that of Student's t with so many degrees of freedom for each row. Real
+noise has tails that a few rows do not show."""
+LEAST_FREEDOM = 6
+"""The fewest degrees of freedom of the t that sets the nearest limit."""
 VALLEY = 0.2
 """Residuals are a repeated fault if the octave below them holds at most this share as many."""
 MOST_REPEATED = 0.12
@@ -100,7 +103,8 @@ class InContext(Check):
         for at, own, block in self.prediction.parts(rows.values, rows.groups):
             predicted = own.predict(block)
             over = np.round(np.abs(predicted.errors) / predicted.noise / own.limits, 6)
-            if len(odd := np.flatnonzero((over > 1).any(axis=(0, 1)))):
+            odd = np.flatnonzero((over > 1).any(axis=(0, 1)))
+            if len(odd):
                 expected = own.scale.inverse(predicted.center[..., odd])
                 miss = np.abs(block[..., odd][:, own.targets] - expected)
                 most = np.where(miss <= self._slack(rows.columns, own, expected), 1, np.inf)
@@ -128,13 +132,15 @@ class InContext(Check):
             _raise(suspicion, own.targets, at, blame)
 
     def band(self, rows: Rows, column: int, found: Floats) -> None:
-        if not (wanted := self.prediction.targets == column).any():
+        wanted = self.prediction.targets == column
+        if not wanted.any():
             return
         for at, own, block in self.prediction.of_targets(wanted).parts(rows.values, rows.groups):
             predicted = own.predict(block)
             reach = np.array([[-1], [0], [1]]) * own.limits * predicted.noise
             band = own.scale.inverse(predicted.center + reach)
-            slack = self._slack(rows.columns, own, middle := band[:, [1]])
+            middle = band[:, [1]]
+            slack = self._slack(rows.columns, own, middle)
             band = flat(np.sort(np.hstack([band, middle - slack, middle + slack]), axis=1)[:, ::2])
             worse = np.isnan(band[1]) | (band[2] - band[0] >= found[2, at] - found[0, at])
             found[:, at] = np.where(worse, found[:, at], band)
@@ -151,7 +157,8 @@ def learn(rows: Rows, uses: Uses, chance: Floats) -> Iterator[InContext]:
     every = blocks(rows.values, groups, rows.tested, FEWEST, MOST_ROWS)
     for ids, block in progress(list(every) if uses.predicted.any() else [], "fitting"):
         counts = ties(np.sort(thinned(block, SAMPLE)))
-        levels, present = np.count_nonzero(counts, axis=-1), counts.sum(axis=-1)
+        levels = np.count_nonzero(counts, axis=-1)
+        present = counts.sum(axis=-1)
         tied = counts.max(axis=-1) / np.maximum(present, 1)
         telling = np.argsort(-present * np.log1p(levels) * uses.predicts, kind="stable")
         predicts = uses.predicts & (np.argsort(telling) < MOST_COLUMNS)
@@ -163,7 +170,8 @@ def learn(rows: Rows, uses: Uses, chance: Floats) -> Iterator[InContext]:
         smooth = (levels > 2 * FEWEST_LEVELS) & (tied < 0.5)
         fits = predictions(ids, block, nominal, predicted, predicts)
         for exact, fit in zip((False, True), fits, strict=False):
-            own, rate = np.isin(ids, fit.groups), SHARE * chance[fit.groups] / rows.tested
+            own = np.isin(ids, fit.groups)
+            rate = SHARE * chance[fit.groups] / rows.tested
             fit = _wary(fit, uses.moves_on, UNKNOWN if exact else 0)
             limits = _limits(fit, block[own], rate, smooth[own], exact)
             weights = None if exact else joint.joint_weights(fit, thinned(block[own], joint.SAMPLE))
@@ -222,7 +230,8 @@ def _limits(fit: Prediction, block: Floats, chance: Floats, smooth: Bools, exact
     valleys = _valleys(sizes, 1 / fit.tail)
     cut = np.isfinite(valleys) & smooth[:, fit.targets]
     for group, place in np.argwhere(cut).tolist():
-        missed, labels = sizes[group, place] > valleys[group, place], fit.terms.nominal[group, :, 0]
+        missed = sizes[group, place] > valleys[group, place]
+        labels = fit.terms.nominal[group, :, 0]
         others = np.setdiff1d([*fit.targets, *np.flatnonzero(labels)], fit.targets[place])
         rows = ~np.isnan(block[group]).all(axis=0)
         if not any(_crowd(missed[rows], block[group, at, rows], bool(labels[at])) for at in others):
@@ -238,7 +247,8 @@ def _valleys(sizes: Floats, deviation: Floats) -> Floats:
     # Four edges to an octave, from where normal noise has all but ended.
     edges = deviation * 2.9 * 2 ** (np.arange(20) / 4)
     beyond = np.dstack([np.count_nonzero(sizes > edges[..., [at]], axis=-1) for at in range(20)])
-    inside, outside = beyond[..., :-4] - beyond[..., 4:], beyond[..., 4:]
+    inside = beyond[..., :-4] - beyond[..., 4:]
+    outside = beyond[..., 4:]
     few = outside <= MOST_REPEATED * np.count_nonzero(~np.isnan(sizes), axis=-1, keepdims=True)
     valley = few & (inside + 1 <= VALLEY * outside)
     return np.asarray(np.where(valley, edges[..., 2:-2], np.inf).min(axis=-1))

@@ -127,7 +127,7 @@ def _odds(usual: Ints, cells: Ints, step: int) -> Floats:
 
 
 def _shifted(odds: Floats, needed: float) -> tuple[Ints, Ints, Bools]:
-    """Each row's likeliest first column, its telling cells from there, and whether it is shifted."""
+    """Each row's likeliest first column, its telling cells from there, and if it is shifted."""
     totals = odds[::-1].cumsum(axis=0)[::-1]
     start = totals.argmax(axis=0)
     inside = np.arange(len(odds))[:, None] >= start

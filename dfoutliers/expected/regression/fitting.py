@@ -20,14 +20,17 @@ SAMPLE = 6000
 NOISE = 0.08
 """Every column is taken to be measured with this share of its spread as error."""
 EXACT_NOISE = 1e-6
-"""The same in an exact fit, which so sees a total that is off by a little."""
+"""The error of every column in an exact fit, which so sees a total that is off by a little."""
 CLOSER = 0.8
 """An exact fit is kept if its errors are this share of the flexible one's, or half of `NOISE`."""
 RIDGE = 0.3
 """The rows' worth of evidence that a term has no effect. It keeps rare labels solvable."""
 ROWS_PER_TERM = 5
-REFITS, EXACT_REFITS = 3, 5
+"""The rows that each term of a model needs."""
+REFITS = 3
 """How often a column is fitted again, without the rows that it missed by far."""
+EXACT_REFITS = 5
+"""An exact fit is repeated more often, as it must shed every wrong row."""
 FEWEST_TABLED = 200
 """A smaller group has too few rows for tables."""
 
@@ -110,24 +113,29 @@ class Regression:
             self._fit(places, targets[places])
         self.typical[~predicted[:, targets]] = np.nan
         arrays = (self.center, self.spread, self.typical, self.tail, self.blur, self.influence)
-        tables, limits = tuple(map(tuple, self.tables)), np.full_like(self.tail, np.nan)
+        tables = tuple(map(tuple, self.tables))
+        limits = np.full_like(self.tail, np.nan)
         self.prediction = Prediction(groups, targets, terms, tables, *arrays, limits)
 
     def _fit(self, places: slice, targets: Ints) -> None:
         """Some targets, in all groups. Vectors are groups by targets by terms, or by rows."""
-        actual, center = self.scaled[:, targets], self.center[:, places]
-        y, present = np.nan_to_num(actual), ~np.isnan(actual)
+        actual = self.scaled[:, targets]
+        center = self.center[:, places]
+        y = np.nan_to_num(actual)
+        present = ~np.isnan(actual)
         n = np.maximum(present.sum(axis=-1, keepdims=True), 1)
 
         # The terms that go best with each target, as many as its rows can bear.
         moment, variance, link = self._links(targets, y, present / n, n)
         most = np.minimum(n // ROWS_PER_TERM + 1, MOST_TERMS)
         terms = np.argsort(-link, kind="stable")[..., : most.max()]
-        group, identity = np.arange(len(y))[:, None, None], np.eye(terms.shape[2])
+        group = np.arange(len(y))[:, None, None]
+        identity = np.eye(terms.shape[2])
         used = group, np.arange(len(targets))[:, None], terms
         idle = (link[used] < 0) | (np.arange(terms.shape[2]) >= most)
 
-        owner, rising = self.owner[group, terms], self.rising[group, terms]
+        owner = self.owner[group, terms]
+        rising = self.rising[group, terms]
         ridge = np.where(idle, 1e30, np.where(owner < 0, 1e-9, 1e-7 if self.exact else RIDGE))
         same = owner[..., None, :] == owner[..., None]
         noise = self.floor**2 * same * np.minimum(rising[..., None, :], rising[..., None])
@@ -136,14 +144,16 @@ class Regression:
         system = gram + n[..., None] * noise + identity * ridge[..., None]
 
         weights = np.zeros(ridge.shape)
-        far, loose = np.zeros(present.shape, bool), np.zeros(n.shape, bool)
+        far = np.zeros(present.shape, bool)
+        loose = np.zeros(n.shape, bool)
         for done in range(1 + (EXACT_REFITS if self.exact else REFITS)):
             squares, products = self._products(terms, y, far)
             # A rare label whose rows are all left out must keep its effect, to win them back.
             kept = moment[used] - products + self.exact * ridge * weights
             center[used] = weights = _solve(system - squares, kept) * ~idle
             errors = actual - center @ self.design
-            far = np.abs(errors) > (limit := self._far(errors))
+            limit = self._far(errors)
+            far = np.abs(errors) > limit
             # An exact fit is given up wherever it still misses by much.
             loose |= (limit > 10 * NOISE) & (self.exact and done > 1)
             if loose.all():
@@ -168,7 +178,8 @@ class Regression:
         capped = 1.25 * np.nan_to_num(np.minimum(errors, self._far(errors)))
         typical = capped.sum(axis=-1, keepdims=True) / n + 1e-6 * self.floor / NOISE
         stiff = system + 30 * RIDGE * identity * (owner >= 0)[..., None]
-        (spread := self.spread[:, places])[used] = _solve(stiff, (capped @ self.design.mT)[used])
+        spread = self.spread[:, places]
+        spread[used] = _solve(stiff, (capped @ self.design.mT)[used])
         # Enough rows are left out that a batch of faults does not pass for a heavy tail.
         share = np.clip(50 / n, 0.02, 0.2)
         outer = quantile(errors / local_spread(spread @ self.design, typical), 1 - share)
@@ -182,7 +193,8 @@ class Regression:
 
         `shares` is each row's weight in a mean. A term that the target may not use explains -1.
         """
-        mean, moment = shares @ self.design.mT, y @ self.design.mT
+        mean = shares @ self.design.mT
+        moment = y @ self.design.mT
         variance = np.maximum(shares @ self.squares.mT - mean**2, 0)
         covariance = (moment - mean * y.sum(axis=-1, keepdims=True)) / n
         barred = (self.owner[:, None] == targets[:, None]) | self.padding[:, None]
@@ -192,12 +204,14 @@ class Regression:
 
     def _products(self, terms: Ints, y: Floats, chosen: Bools) -> tuple[Floats, Floats]:
         """What some rows add to the products of each target's terms, with each other and it."""
-        squares, products = np.zeros((*terms.shape, terms.shape[2])), np.zeros(terms.shape)
+        squares = np.zeros((*terms.shape, terms.shape[2]))
+        products = np.zeros(terms.shape)
         for at in np.flatnonzero(chosen.any(axis=(0, 2))).tolist():
             rows = np.flatnonzero(chosen[:, at].any(axis=0))
             part = self.design.take(rows, axis=-1)[np.arange(len(y))[:, None], terms[:, at]]
             part *= chosen[:, at][:, None, rows]
-            squares[:, at], products[:, at] = part @ part.mT, _times(y[:, at, rows], part.mT)
+            squares[:, at] = part @ part.mT
+            products[:, at] = _times(y[:, at, rows], part.mT)
         return squares, products
 
     def _far(self, errors: Floats) -> Floats:
@@ -215,9 +229,11 @@ class Regression:
         among = np.setdiff1d(self.owner[at, ~self.padding[at]], [-1, target])
         among = among[np.argsort(-relevance[among], kind="stable")]
         for best in (search.pair, search.single):
-            if table := best(target, among, errors.clip(-limit, limit)):
+            table = best(target, among, errors.clip(-limit, limit))
+            if table:
                 self.tables[at].append(table)
-                errors -= (offsets := table.offsets(search.values))
+                offsets = table.offsets(search.values)
+                errors -= offsets
                 columns = [side.column for side in table.sides]
                 relevance[columns] += 1
                 self.influence[at, place, columns] += offsets[~np.isnan(errors)].std()
@@ -232,9 +248,11 @@ def predictions(
     """
     if not predicted.any():
         return
-    flexible = Regression(groups, block := thinned(block, SAMPLE), nominal, predicted, predicts)
+    block = thinned(block, SAMPLE)
+    flexible = Regression(groups, block, nominal, predicted, predicts)
     yield flexible.prediction
-    close, targets = np.zeros(predicted.shape, bool), flexible.prediction.targets
+    close = np.zeros(predicted.shape, bool)
+    targets = flexible.prediction.targets
     close[:, targets] = flexible.typical[..., 0] < 0.5
     if not close.any():
         return
@@ -244,7 +262,8 @@ def predictions(
     tame = np.where(wild[:, None], np.nan, block)
     exact = Regression(groups, tame, nominal, close, predicts, exact=True).prediction
     rival = (flexible.typical * flexible.tail)[:, targets.searchsorted(exact.targets)]
-    if (better := (exact.typical * exact.tail < np.fmax(NOISE / 2, CLOSER * rival))[..., 0]).any():
+    better = (exact.typical * exact.tail < np.fmax(NOISE / 2, CLOSER * rival))[..., 0]
+    if better.any():
         exact.typical[~better] = np.nan
         yield exact.of_targets(better.sum(axis=0) > 0).take(np.flatnonzero(better.any(axis=1)))
 

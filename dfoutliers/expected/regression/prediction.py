@@ -67,11 +67,15 @@ class Prediction:
     def predict(self, block: Floats) -> Predicted:
         """A row's answer does not depend on the others."""
         scaled, lines = self.terms.lines(block)
-        weights, first = np.hstack([self.center, self.spread]), lines.shape[1]
-        sums, absent = weights[..., :first] @ lines, np.isnan(scaled)
+        weights = np.hstack([self.center, self.spread])
+        first = lines.shape[1]
+        sums = weights[..., :first] @ lines
+        absent = np.isnan(scaled)
         effects = weights[..., first - 1 :].mT.copy()
-        effects[:, 0], starts = 0, np.arange(len(block))[:, None] * effects.shape[1]
-        total, listed = np.zeros(sums.mT.shape), np.concatenate(effects)
+        effects[:, 0] = 0
+        starts = np.arange(len(block))[:, None] * effects.shape[1]
+        total = np.zeros(sums.mT.shape)
+        listed = np.concatenate(effects)
         for column, found in self.terms.indicated(block):
             total += listed.take(starts + found, axis=0)
             # A common label has a term of its own. A gap's term cannot stand in for its value.
@@ -113,7 +117,8 @@ class Prediction:
         if len(self.groups) == 1 and (groups == self.groups[0]).all():
             yield slice(None), self, values[None]
             return
-        rows, order = np.flatnonzero(np.isin(groups, self.groups)), np.argsort(self.groups)
+        rows = np.flatnonzero(np.isin(groups, self.groups))
+        order = np.argsort(self.groups)
         places = order[self.groups.searchsorted(groups[rows], sorter=order)]
         for some, padded in Groups(len(rows), len(order), places).blocks(rows.astype(float)):
             index = np.fmax.accumulate(padded, axis=1).astype(np.intp)

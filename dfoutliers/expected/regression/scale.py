@@ -16,9 +16,10 @@ from dfoutliers.columns import Floats, Ints
 
 KNEE = 2.5
 """Beyond this many deviations a scale is compressed, so that one wild value cannot steer a fit."""
-LOPSIDED, CHANCE = 1.3, 6.0
-"""A column is skewed if one side is this many times as long as the other. Among n values, chance
-alone makes that up to 1 + CHANCE / √n."""
+LOPSIDED = 1.3
+"""A column is skewed if one side is this many times as long as the other."""
+CHANCE = 6.0
+"""Among n values, chance alone makes one side up to 1 + CHANCE / √n times as long as the other."""
 CENTRAL_WIDTH = 3.29
 """The central 90% of a normal sample, in deviations."""
 SELECTED = 1000
@@ -69,18 +70,21 @@ class Scale:
         """The scale of sorted values that are padded with NaN."""
         shares = [0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99]
         points = quantiles(ordered, shares)
-        if (tied := points[..., 1] == points[..., 5]).any():  # the other values set the scale
+        tied = points[..., 1] == points[..., 5]
+        if tied.any():  # the other values set the scale
             new = np.diff(ordered[tied], prepend=-np.inf) > 0
             points[tied] = quantiles(np.sort(np.where(new, ordered[tied], np.nan)), shares)
         points = np.moveaxis(points, -1, 0)[..., None]
-        span, one = points[5] / 2 - points[1] / 2, np.ones(points[0].shape)
+        span = points[5] / 2 - points[1] / 2
+        one = np.ones(points[0].shape)
         span[span == 0] = 1
         scale = cls(points[3], span, one, 0 * one, np.nan * one, 0 * one, one, 1e6 * one)
         points = scale._reduced(points)
         if not straight:
             sign = np.where(points[5] + points[1] > -1e-6, 1.0, -1.0)
             mirrored = np.where(sign > 0, points, -points[::-1])
-            pole, knee = _pole(mirrored, (~np.isnan(ordered)).sum(-1, keepdims=True)), KNEE * one
+            pole = _pole(mirrored, (~np.isnan(ordered)).sum(-1, keepdims=True))
+            knee = KNEE * one
             scale = replace(scale, sign=sign, edge=mirrored[0], pole=pole, knee=knee)
         start, end = scale._bent(points[[1, 5]])
         spread = np.where(start < end, (end - start) / CENTRAL_WIDTH, 1)
@@ -92,7 +96,8 @@ class Scale:
         z -= self.middle
         z /= self.spread
         outer = np.flatnonzero(np.abs(z) > self.knee)
-        inner = np.copysign(self.knee.take(outer // z.shape[-1]), far := z.take(outer))
+        far = z.take(outer)
+        inner = np.copysign(self.knee.take(outer // z.shape[-1]), far)
         z.put(outer, inner + 2 * np.tanh((far - inner) / 2))
         # Rounding removes the last bits, which are all that a change of unit alters.
         return np.asarray(z.round(7, out=z))
@@ -102,7 +107,8 @@ class Scale:
         inner = np.clip(scaled, -self.knee, self.knee)
         bent = np.clip((scaled - inner) / 2, -0.95, 0.95)
         z = inner + 2 * np.arctanh(bent) + (scaled - inner - 2 * bent) / (1 - 0.95**2)
-        x, width = self.sign * (z * self.spread + self.middle), self.edge - self.pole
+        x = self.sign * (z * self.spread + self.middle)
+        width = self.edge - self.pole
         inside = np.clip(x, np.log(width), 200)
         x = np.where(np.isnan(self.pole), x, np.exp(inside) + self.pole + (x - inside) * width)
         with np.errstate(over="ignore"):
@@ -123,8 +129,11 @@ class Scale:
     def _bent(self, x: Floats) -> Floats:
         """Bend the skewed columns of reduced values, in place."""
         skewed = ~np.isnan(self.pole[..., 0])
-        sign, edge, pole = self.sign[skewed], self.edge[skewed], self.pole[skewed]
-        inside = np.maximum(mirrored := sign * x[..., skewed, :], edge)
+        sign = self.sign[skewed]
+        edge = self.edge[skewed]
+        pole = self.pole[skewed]
+        mirrored = sign * x[..., skewed, :]
+        inside = np.maximum(mirrored, edge)
         x[..., skewed, :] = sign * (np.log(inside - pole) + (mirrored - inside) / (edge - pole))
         return x
 
@@ -138,7 +147,8 @@ def _pole(points: Floats, n: Ints) -> Floats:
     pole = edge - np.where(median > low, 0.1 * (median - low), 0.03)
     lopsided = np.maximum(LOPSIDED, 1 + CHANCE / np.sqrt(np.maximum(n, 1)))
     for end, start in ((median, median), (lower, upper)):
-        short, long = end - low, high - start
+        short = end - low
+        long = high - start
         excess = np.where(long > lopsided * short + 1e-6, long - short, np.nan)
         pole = np.minimum(pole, (long * low - short * start) / excess)  # makes the two equally long
     return np.asarray(pole)

@@ -17,8 +17,10 @@ from dfoutliers.expected.regression.scale import quantiles
 
 SIDE = 12
 """The cells along each side of a pair's table."""
-MOST_PAIRED, PAIRED_ROWS = 10, 1500
-"""The columns, and the rows, on which pairs are tried."""
+MOST_PAIRED = 10
+"""The columns among which pairs are tried. It bounds the time."""
+PAIRED_ROWS = 1500
+"""The rows on which pairs are tried. It bounds the time."""
 STRETCH = 12
 """The rows in each cell of a table along one column."""
 LEAST_GAIN = 0.15
@@ -34,7 +36,8 @@ class Side:
 
     def places(self, values: Floats) -> Ints:
         """Each row's cell, for columns by rows. Rare labels and gaps have the last two."""
-        at = self.edges.searchsorted(own := values[self.column])
+        own = values[self.column]
+        at = self.edges.searchsorted(own)
         if self.nominal:
             at[self.edges.take(at, mode="clip") != own] = -2
         at[~np.isfinite(own)] = -1
@@ -55,7 +58,8 @@ class TableSearch:
     """One group's columns cut into cells, from its values as columns by rows."""
 
     def __init__(self, values: Floats, nominal: Bools) -> None:
-        n, ordered = values.shape[1], np.sort(values)
+        n = values.shape[1]
+        ordered = np.sort(values)
         self.values = values
         self.coarse = [_coarse(at, each, bool(nominal[at])) for at, each in enumerate(ordered)]
         edges = np.fmin(ordered[:, STRETCH - 1 : n - STRETCH : STRETCH], np.inf)
@@ -97,7 +101,8 @@ class TableSearch:
         gains = ((sums**2 - 1.2 * counts * squares.mean()) / (counts + 2)).sum(axis=1).round(5)
         if gains.max() <= LEAST_GAIN * squares.sum() + 1e-4:
             return None
-        sums, counts = totals(sides := ways[gains.argmax()], rows)
+        sides = ways[gains.argmax()]
+        sums, counts = totals(sides, rows)
         # Each mean is drawn towards zero where it has few rows.
         return Table(target, sides, (sums / (counts + 2)).reshape((size,) * len(sides)))
 

@@ -43,9 +43,13 @@ class Terms:
     @classmethod
     def of(cls, block: Floats, nominal: Bools, predicts: Bools, *, straight: bool) -> Terms:
         """The masks are groups by columns. `straight` lines are in the columns' own units."""
-        ordered, n = np.sort(np.where(np.isinf(block), np.nan, block)), sizes(block)[:, None, None]
-        nominal, predicts, width = nominal[..., None], predicts[..., None], block.shape[1]
-        scale, counts = Scale.of(ordered, straight=straight), ties(ordered)
+        ordered = np.sort(np.where(np.isinf(block), np.nan, block))
+        n = sizes(block)[:, None, None]
+        nominal = nominal[..., None]
+        predicts = predicts[..., None]
+        width = block.shape[1]
+        scale = Scale.of(ordered, straight=straight)
+        counts = ties(ordered)
 
         bends = n // max(ROWS_PER_KNOT * width, ROWS_PER_BEND)
         bends = np.minimum(bends, min(KNOTS, MOST_TERMS // width))
@@ -83,7 +87,8 @@ class Terms:
 
     def lines(self, block: Floats) -> tuple[Floats, Floats]:
         """The numbers on their scales, with NaN for all else; and the constant and each bend."""
-        scaled, unscaled = self.scale(block), ~np.isfinite(block) | self.nominal
+        scaled = self.scale(block)
+        unscaled = ~np.isfinite(block) | self.nominal
         scaled[unscaled] = 0
         lines = scaled[np.arange(len(block))[:, None], np.insert(self.bent, 0, 0, axis=1)]
         lines[:, 0] = 1
@@ -97,7 +102,8 @@ class Terms:
         A row sets at most one of a column's, so to look it up is cheaper than to multiply by all.
         """
         for column in np.unique(self.marked).tolist():
-            some = np.flatnonzero((own := self.marked == column).any(axis=0))
+            own = self.marked == column
+            some = np.flatnonzero(own.any(axis=0))
             marks = np.where(own[..., None], self.marks, np.nan)[:, some]
             values = block[:, [column]]
             values[~np.isfinite(values)] = np.inf

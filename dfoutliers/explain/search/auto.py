@@ -44,14 +44,17 @@ class Explainer:
     """Weighs a row's values alone, under rules, and against the prediction."""
 
     def __init__(self, population: Population, request: Request, prediction: Residuals) -> None:
-        self.population, self.request, self.prediction = population, request, prediction
+        self.population = population
+        self.request = request
+        self.prediction = prediction
         self.least = evidence.threshold(tuning.FALSE_ALARMS / len(population.properties))
         """The strength that a finding needs when its row was given."""
         self._searches: dict[int, BeamSearch] = {}
 
     def context(self, prop: int) -> Ints:
         """The labels that a property's rules may name, and the most relevant ordered attributes."""
-        attributes, relevance = self.population.attributes, self.prediction.relevance[prop]
+        attributes = self.population.attributes
+        relevance = self.prediction.relevance[prop]
         others = [at for at in self.population.context if at != prop]
         ordered = [at for at in others if attributes[at].ordered]
         ordered.sort(key=lambda at: -relevance[at])
@@ -60,7 +63,8 @@ class Explainer:
     def prepared(self, cases: Sequence[Case]) -> Iterator[Suspect]:
         """The work that is cheaper for many rows at once."""
         for span in spans(len(cases), 256):
-            values, member = np.array([case.values for case in cases[span]]).T, cases[0].member
+            values = np.array([case.values for case in cases[span]]).T
+            member = cases[0].member
             alone = np.zeros_like(values)
             for at in self.population.properties:
                 alone[at] = marginal.strength(self.population.attributes[at], values[at], member)
@@ -74,13 +78,18 @@ class Explainer:
         Without `least`, it needs the strength of a finding in a row that was given.
         """
         pending: dict[int, Finding] = {}
-        barred, least = list(row.case.aside), least or self.least
+        barred = list(row.case.aside)
+        least = least or self.least
         unjudged = [prop for prop in wanted if not math.isnan(row.case.values[prop])]
         while True:
-            pending |= {at: f for at in unjudged if (f := self._judge(row, at, barred, least))}
+            for at in unjudged:
+                finding = self._judge(row, at, barred, least)
+                if finding:
+                    pending[at] = finding
             if not pending:
                 return
-            barred.append(culprit := self._culprit(pending, row.suspicion))
+            culprit = self._culprit(pending, row.suspicion)
+            barred.append(culprit)
             yield pending.pop(culprit)
             unjudged = [at for at, other in pending.items() if culprit in other.peers.named]
             pending = {at: other for at, other in pending.items() if at not in unjudged}
@@ -111,21 +120,25 @@ class Explainer:
             return plain
         for strength, rule in self._rules(row, prop, barred, least):
             strong = strength >= max(least, alone if plain else 0)
-            if strong and (finding := self._checked(row.case, prop, rule, strength)):
+            finding = self._checked(row.case, prop, rule, strength) if strong else None
+            if finding:
                 return finding
         return plain if alone >= least else None
 
     def _rules(self, row: Suspect, prop: int, barred: list[int], least: float) -> list[Weighed]:
         """The rules under which a value is odd, with their final strengths, best first."""
-        attributes, value = self.population.attributes, row.case.values.item(prop)
-        attribute, residual = attributes[prop], row.residual.item(prop)
+        attributes = self.population.attributes
+        value = row.case.values.item(prop)
+        attribute = attributes[prop]
+        residual = row.residual.item(prop)
         start, end = attribute.below[list(attribute.span(value))]
         # A label must not be too rare for a group to lack it, nor too common.
         usual = FEWEST <= end - start <= attribute.n - self.population.fewest
         promising = abs(residual) > tuning.PREDICTED if attribute.ordered else usual
         if attribute.counter or not (promising and self.request.max_conditions):
             return []
-        needed, ranked = least**2 / max(abs(residual), 1) if attribute.ordered else least, []
+        needed = least**2 / max(abs(residual), 1) if attribute.ordered else least
+        ranked = []
         found = self._search(prop).rules(row.case, row.conditions, barred, needed)
         for own, side, rule in found:
             exact = len(rule) == 1 and not attributes[rule[0].attribute].ordered

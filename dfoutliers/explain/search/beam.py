@@ -22,16 +22,19 @@ class BeamSearch:
     """The search for one property, with the work that all rows share."""
 
     def __init__(self, population: Population, prop: int, context: Ints, request: Request) -> None:
-        self.property, self.depth = prop, request.max_conditions
+        self.property = prop
+        self.depth = request.max_conditions
         self.attribute = attribute = population.attributes[prop]
         sample = population.sample
         levels = sample[prop]
         order = np.argsort(levels, kind="stable")[: np.count_nonzero(levels < attribute.missing)]
-        self.rows, levels = population.shuffled[order], levels[order].astype(np.intp)
+        self.rows = population.shuffled[order]
+        levels = levels[order].astype(np.intp)
         self.n = len(order)
         self.fewest = max(population.fewest, request.fewest(self.n) - 1)
         self.scaled = (attribute.scaled if attribute.ordered else attribute.distinct)[levels]
-        self.context, self.levels = context, sample[context].take(order, axis=1)
+        self.context = context
+        self.levels = sample[context].take(order, axis=1)
         self.word = np.dtype("<u8" if self.n > 2500 else "<u4" if self.n > 1000 else "<u2")
 
     def rules(
@@ -43,22 +46,29 @@ class BeamSearch:
         0 for a category. `conditions` are rows of attribute, first level and last level.
         """
         places = np.full(len(case.values), -1)
-        places[self.context], places[barred] = np.arange(len(self.context)), -1
+        places[self.context] = np.arange(len(self.context))
+        places[barred] = -1
         conditions = conditions[places[conditions[:, 0]] >= 0]
-        owners, value = places[conditions[:, 0]], case.values.item(self.property)
+        owners = places[conditions[:, 0]]
+        value = case.values.item(self.property)
         if not len(conditions) or self.n <= self.fewest or math.isinf(value):
             return []
         if self.attribute.ordered:
             value = float(self.attribute.scale(np.array([value]))[0])
         parents, singles = self._bits(case, owners, conditions[:, 1:])
         beam = np.empty((1, 0), np.intp)  # rules, as the places of their conditions
-        found, tried, best = [], 0, -1.0
+        found = []
+        tried = 0
+        best = -1.0
         for length in range(1, self.depth + 1):
             parent, added = (owners[beam, None] != owners).all(axis=1).nonzero()
-            sets = BitSets(bits := parents[parent] & singles[added], self.fewest)
-            if not len(large := sets.kept):
+            bits = parents[parent] & singles[added]
+            sets = BitSets(bits, self.fewest)
+            large = sets.kept
+            if not len(large):
                 break
-            parent, tried = parent[large], tried + len(large)
+            parent = parent[large]
+            tried = tried + len(large)
             rules = np.column_stack([beam[parent], added[large]])
             strength, side, ends = self._judge(sets, value)
             merit = strength.round(6)
@@ -87,13 +97,15 @@ class BeamSearch:
             roomy = order[sets.sizes[order] >= 2 * self.fewest]
             named = np.sort(owners[rules[roomy]]) @ len(places) ** np.arange(length)
             kept = roomy[np.sort(np.unique(named, return_index=True)[1])[:BEAM]]
-            parents, beam = bits[large[kept]], rules[kept]
+            parents = bits[large[kept]]
+            beam = rules[kept]
         return found
 
     def _bits(self, case: Case, owners: Ints, ends: Ints) -> tuple[Bits, Bits]:
         """The bit sets of all rows and of each condition, without the row itself."""
         masks = np.zeros((len(owners) + 1, 64 * (self.n // 64 + 1)), bool)
-        masks[0, : self.n], ends = True, ends.astype(self.levels.dtype)
+        masks[0, : self.n] = True
+        ends = ends.astype(self.levels.dtype)
         for span in spans(len(owners), 250_000 // self.n):
             levels = self.levels[owners[span]]
             levels -= ends[span, :1]  # those under the first wrap around to large ones

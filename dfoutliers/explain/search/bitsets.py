@@ -24,7 +24,9 @@ class BitSets:
         edges = self.running[:: bits.shape[1]].astype(np.intp)
         sizes = edges[1:] - edges[:-1]
         self.kept = kept = (sizes >= fewest).nonzero()[0]
-        self.starts, self.before, self.sizes = kept * bits.shape[1], edges[kept], sizes[kept]
+        self.starts = kept * bits.shape[1]
+        self.before = edges[kept]
+        self.sizes = sizes[kept]
 
     def between(self, ends: Ints, sets: Ints | slice = slice(None)) -> Ints:
         """How many members of each set are at ``ends[0]`` or after, and before ``ends[1]``."""
@@ -41,7 +43,8 @@ class BitSets:
         """
         wanted = (ranks + self.before).astype(np.int32)
         word = self.running.searchsorted(wanted, "right") - 1
-        bits, passed = self.words[word], self.running[word]
+        bits = self.words[word]
+        passed = self.running[word]
         first = np.bitwise_count(~bits & (bits - self.one))
         # Clearing the bit under each set one stops a run of ones from rounding up as a float.
         last = np.frexp((bits & ~(bits >> self.one)).astype(np.float64))[1] - 1

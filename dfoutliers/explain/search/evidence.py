@@ -21,7 +21,8 @@ def deviations(surprise: Floats) -> Floats:
 
 def ranks(sizes: Ints) -> Ints:
     """For each size, the ranks of five points: the tails, the quartiles and the median."""
-    last, quartile = sizes - 1, sizes // 4
+    last = sizes - 1
+    quartile = sizes // 4
     tail = np.minimum(0.45 * np.sqrt(sizes), sizes // 8).astype(np.intp)
     return np.array([tail, quartile, last // 2, last - quartile, last - tail])
 

@@ -30,7 +30,8 @@ def strength(attribute: Attribute, values: Floats, member: bool = True) -> Float
 
 def _scarcity(attribute: Attribute, x: Floats, new: bool) -> Floats:
     """From the share of rows whose category is as rare, and how dominant the others are."""
-    (start, end), ranked = attribute.span(x), np.sort(attribute.counts)
+    start, end = attribute.span(x)
+    ranked = np.sort(attribute.counts)
     own = attribute.below[end] - attribute.below[start]
     as_rare = np.concatenate([[0], np.cumsum(ranked)])[ranked.searchsorted(own + new, "right")]
     alone = np.where(as_rare + new == 1, 2.0, 0.0)
@@ -46,13 +47,17 @@ def _tails(attribute: Attribute, x: Floats) -> Floats:
 
 def _gaps(attribute: Attribute, x: Floats) -> Floats:
     """From the empty stretch on both sides of a value, against the spacing just beyond it."""
-    distinct, below = attribute.distinct / 4, attribute.below
+    distinct = attribute.distinct / 4
+    below = attribute.below
     surprise = np.zeros(len(x))
     start, end = attribute.span(x)
-    left, right = start - _COMPANIONS, end + _COMPANIONS - 1
+    left = start - _COMPANIONS
+    right = end + _COMPANIONS - 1
     inside = np.flatnonzero((left >= _FLANK) & (right + _FLANK < len(distinct)))
     inside = inside[below[end[inside]] - below[start[inside]] <= _COMPANIONS]
-    left, right, value = left[inside], right[inside], x[inside] / 4
+    left = left[inside]
+    right = right[inside]
+    value = x[inside] / 4
     under = (value - distinct[left]) / (distinct[left] - distinct[left - _FLANK] + math.ulp(0))
     over = (distinct[right] - value) / (distinct[right + _FLANK] - distinct[right] + math.ulp(0))
     surprise[inside] = _FLANK * np.log1p(np.minimum(under, over)) - 6

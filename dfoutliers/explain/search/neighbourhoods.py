@@ -15,7 +15,8 @@ def conditions(population: Population, values: Floats) -> list[Ints]:
 
     Each is a row of attribute, first level and last level. An attribute's widest come first.
     """
-    found, fewest = [np.empty((5, 0), np.intp)], population.fewest
+    found = [np.empty((5, 0), np.intp)]
+    fewest = population.fewest
     for at in population.context:
         attribute = population.attributes[at]
         first, last = _windows(attribute, values[at], fewest)
@@ -39,6 +40,7 @@ def _windows(attribute: Attribute, values: Floats, fewest: int) -> Ints:
         reach = np.maximum(REACHES * attribute.n, fewest * 0.6)[:, None]
         ranks = np.array([middle - reach, middle + reach], np.intp)
         firsts, lasts = attribute.below[1:-1].searchsorted(ranks, "right")
-        low, high = np.zeros_like(start), np.full_like(start, attribute.missing - 1)
+        low = np.zeros_like(start)
+        high = np.full_like(start, attribute.missing - 1)
         ends += [*zip(firsts, lasts, strict=True), (low, lasts[2]), (firsts[2], high), (low, high)]
     return np.where(np.isnan(values), attribute.missing, np.swapaxes(ends, 0, 1))

@@ -20,7 +20,8 @@ class Residuals:
     """The predictions that some `runs` made, and one more for the numbers that they left out."""
 
     def __init__(self, population: Population, runs: Sequence[Run]) -> None:
-        attributes, self.parts = population.attributes, list(_learnt(population, runs))
+        attributes = population.attributes
+        self.parts = list(_learnt(population, runs))
         done = {at for each, places in self.parts for at in places[each.targets]}
         left = [a.ordered and a.judged and at not in done for at, a in enumerate(attributes)]
         if any(left):
@@ -57,7 +58,8 @@ def _learnt(population: Population, runs: Sequence[Run]) -> Iterator[tuple[Predi
     """
     known = [a.context and (a.column.name, a.column.encoding) for a in population.attributes]
     for run in runs:
-        fitted, batch = run.by_cell.fitted, run.verdict.batch
+        fitted = run.by_cell.fitted
+        batch = run.verdict.batch
         columns = [(each.name, each.encoding) for each in (*batch.columns, *batch.context)]
         places = np.array([known.index(each) if each in known else -1 for each in columns])
         for check in () if fitted.by else getattr(fitted.state, "checks", ()):

@@ -43,7 +43,8 @@ def scan(
         """Benjamini and Hochberg's threshold, for at most `rank` findings."""
         while True:
             least = max(threshold(FALSE_DISCOVERIES * max(rank, 1) / cells), explainer.least)
-            if (passing := int(np.count_nonzero(strengths >= least))) >= rank:
+            passing = int(np.count_nonzero(strengths >= least))
+            if passing >= rank:
                 return least
             rank = passing
 
@@ -53,9 +54,6 @@ def scan(
     order = np.argsort(-hopes, kind="stable")[: top and int(SPARE * top)]
     rows = rows[order]
     ahead = len(rivals) - np.sort(rivals).searchsorted(hopes[order])
-    # The first few may be given a place for variety, however strong their rivals are.
-    reached = np.count_nonzero(np.arange(len(rows)) + ahead < SPARE * (top or np.inf))
-    rows, passed_over = np.split(rows, [max(reached, FIRST_PLACES)])
     if len(rows) > most_cells(population.n):
         raise TooLargeError(
             f"A search for the rules of {len(rows):,} of {population.n:,} rows is too large. "
@@ -64,33 +62,40 @@ def scan(
 
     cases = list(map(Case, rows.tolist(), population.values(rows).T))
     found: list[Finding] = []
-    for row, suspect in zip(progress(rows, "scan"), explainer.prepared(cases), strict=True):
+    suspects = explainer.prepared(cases)
+    for row, suspect, rivals_ahead in zip(progress(rows, "scan"), suspects, ahead, strict=True):
+        # The first few may be given a place for variety, however strong their rivals are.
+        if top and len(found) >= max(SPARE * top - rivals_ahead, FIRST_PLACES):
+            break
         likeliest = np.argsort(-estimates[:, row], kind="stable")[:SUSPECTS]
         wanted = likeliest[estimates[likeliest, row] >= SLACK**2 * least].tolist()
         found += islice(explainer.findings(suspect, wanted, least), 1)
-    strengths = np.append([each.strength for each in found], best[passed_over])
-    least = bar(strengths, len(strengths))
+    least = bar(np.array([each.strength for each in found]), len(found))
     return [each for each in found if each.strength >= least]
 
 
 def _faded(population: Population, estimates: Floats, rows: Ints) -> Floats:
     """Each row's best estimate, lowered for the stronger ones in the same half of its column."""
-    places, (low, outer) = estimates.argmax(axis=0), np.zeros((2, len(rows)), bool)
+    places = estimates.argmax(axis=0)
+    low, outer = np.zeros((2, len(rows)), bool)
     for at in set(places.tolist()):
-        attribute, own = population.attributes[at], places == at
+        attribute = population.attributes[at]
+        own = places == at
         low[own], outer[own] = attribute.whereabouts(attribute.column.values[rows[own]])
     return fade(estimates.max(axis=0).astype(np.float64), 2 * places + low, outer)
 
 
 def screen(explainer: Explainer) -> np.ndarray:
     """An estimate of each cell's strength, as attributes by rows, from rules of one condition."""
-    population, attributes = explainer.population, explainer.population.attributes
+    population = explainer.population
+    attributes = explainer.population.attributes
     result = np.zeros((len(attributes), population.n), np.float32)
     for span in progress(spans(population.n, 2048), "predict"):
         result[:, span] = np.abs(explainer.prediction.residuals(population.values(span))[0])
     groups = cache(lambda at: _groups(attributes[at], population.fewest))
     for prop in progress(population.properties, "screen"):
-        attribute, context = attributes[prop], explainer.context(prop).tolist()
+        attribute = attributes[prop]
+        context = explainer.context(prop).tolist()
         # Of the ordered attributes, the prediction already speaks for a number's.
         others = [at for at in context if not (attribute.ordered and attributes[at].ordered)]
         strength = _strongest(attribute, list(map(groups, others)), population.fewest)
@@ -116,7 +121,8 @@ def _groups(attribute: Attribute, fewest: int) -> np.ndarray:
 
 def _strongest(attribute: Attribute, groupings: list[np.ndarray], fewest: int) -> Floats:
     """Each row's greatest strength within its group, from a table of groups by bins of values."""
-    scaled, counts = attribute.scaled[:-2] if attribute.ordered else 0, attribute.counts
+    scaled = attribute.scaled[:-2] if attribute.ordered else 0
+    counts = attribute.counts
     if attribute.ordered:
         bins = np.append(0, np.cumsum(np.diff((scaled + 0.01) // BIN) > 0))
     else:
@@ -125,7 +131,8 @@ def _strongest(attribute: Attribute, groupings: list[np.ndarray], fewest: int) -
     totals = np.bincount(bins, counts)
     centres = np.bincount(bins, counts * scaled) / totals.clip(1)
     shares = np.append(0, totals[1:]) / attribute.n
-    own, width = np.append(bins, [len(totals)] * 2)[attribute.levels], len(totals) + 1
+    own = np.append(bins, [len(totals)] * 2)[attribute.levels]
+    width = len(totals) + 1
     best = np.zeros(len(own))
     for span in spans(len(groupings), CHUNK // len(own)):
         # Several groupings share one table, each from a row of its own on.
@@ -134,7 +141,8 @@ def _strongest(attribute: Attribute, groupings: list[np.ndarray], fewest: int) -
         cells = (groups + starts[:-1, None]) * width + own
         table = np.bincount(cells.ravel(), minlength=starts[-1] * width).reshape(-1, width)
         table[starts[:-1]] = 0  # the rows in no group
-        lookup, table = np.zeros(table.shape), table[:, :-1]  # less the missing values
+        lookup = np.zeros(table.shape)
+        table = table[:, :-1]  # less the missing values
         sizes = table.sum(axis=1, keepdims=True).clip(2)
         if attribute.ordered:
             ranks = evidence.ranks(sizes)
