@@ -1,9 +1,10 @@
 """Change one cell in some rows of real tables, and see whether `explain` names that cell first.
 
-    python benchmarks/blame.py [--seeds 2] [--tables development|held-out|all]
+    python benchmarks/blame.py [--seeds 2] [--tables development|held-out|entangled|all]
 
-The tables and columns are those of planted_faults.py. Every changed value is ordinary for its
-column, so only the rest of its row can tell which cell is wrong. There are two kinds of change.
+The tables and columns are those of planted_faults.py. In the entangled tables, the changes lie in
+three columns of which any two give the third. Every changed value is ordinary for its column, so
+only the rest of its row can tell which cell is wrong. There are two kinds of change.
 
 - crossed: a low value becomes a high one, or the reverse, as in planted_faults.py.
 - borrowed: the value of another row, at least a quarter of the column's ranks away.
@@ -17,6 +18,13 @@ import pandas as pd
 from planted_faults import FAULTS, TABLES, load, plant, predictable
 
 import dfoutliers  # noqa: F401
+
+ENTANGLED = {
+    "nycflights13/weather": ["temp", "dewp", "humid"],
+    "ggplot2/diamonds": ["x", "z", "depth"],
+    "DAAG/ais": ["ht", "wt", "bmi"],
+}
+GROUPS = {**TABLES, "entangled": ENTANGLED}
 
 
 def borrow(table, columns, seed):
@@ -34,39 +42,32 @@ def borrow(table, columns, seed):
     return changed, faults
 
 
-def measure(table, faults):
-    """The share of changed cells that are named, that are flagged, and that a neighbour is for."""
+def share_named(table, faults):
     first = table.outliers.explain(list(faults), top=1).set_index("row")["property"]
-    cells = table.outliers.detect(method="cellwise").cells
-    flagged = np.array([name in cells and cells.loc[row, name] for row, name in faults.items()])
-    return {
-        "named": np.mean([str(first[row]) == name for row, name in faults.items()]),
-        "flagged": flagged.mean(),
-        "another flagged": np.mean(cells.loc[list(faults)].sum(axis=1) > flagged),
-    }
+    return np.mean([str(first[row]) == name for row, name in faults.items()])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=2)
-    parser.add_argument("--tables", choices=[*TABLES, "all"], default="all")
+    parser.add_argument("--tables", choices=[*GROUPS, "all"], default="all")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    for group in TABLES if arguments.tables == "all" else [arguments.tables]:
+    for group in GROUPS if arguments.tables == "all" else [arguments.tables]:
         results = {}
-        for name in TABLES[group]:
+        for name in GROUPS[group]:
             table = load(name)
             if table is None:
                 print(f"Skipped {name}: the file is absent.")
                 continue
-            columns = predictable(table)
+            columns = ENTANGLED[name] if group == "entangled" else predictable(table)
             runs = [
-                measure(*change(table, columns, seed))
+                share_named(*change(table, columns, seed))
                 for change in (plant, borrow)
                 for seed in range(arguments.seeds)
             ]
-            results[name] = pd.DataFrame(runs).mean()
-        shares = pd.DataFrame(results).T
+            results[name] = np.mean(runs)
+        shares = pd.Series(results)
         shares.loc["mean"] = shares.mean()
         print(f"\n{group} tables\n{shares.to_string(float_format='{:.1%}'.format)}")
 

@@ -108,7 +108,8 @@ def test_what_detect_flags_scan_lists_with_the_same_cell(name):
     numbers = table.select_dtypes("number")
     changed, _ = plant(table, list(numbers)[-4:-1], seed=0)
     with warnings.catch_warnings(action="ignore", category=OutlierWarning):
-        cells, found = changed.outliers.detect().cells, scan(changed, top=None)
+        cells = changed.outliers.detect(certainty="possible").cells
+        found = scan(changed, top=None)
     found = found[(found["kind"] != "text") & cells.any(axis=1).to_numpy()[found["position"]]]
     blameless = found.loc[found["kind"] == "row", "position"]
     assert set(blameless) == set(cells.index[cells.all(axis=1)])
@@ -126,7 +127,7 @@ def test_a_finding_names_its_kind_and_cause(make):
     table.loc[40, "total"] += 9
     with warnings.catch_warnings(action="ignore", category=OutlierWarning):
         for found in (scan(make(table)), explain(make(table), [0, 20, 40], top=1)):
-            assert list(found.columns)[-1] == "kind"
+            assert list(found.columns)[-2:] == ["kind", "certainty"]
             said = dict(zip(found["kind"], found["text"], strict=True))
             assert said["code"].endswith("it looks like a code for missing")
             assert said["unit"].endswith("it looks 100 times too large")

@@ -12,9 +12,9 @@ MOST_FAULTS = 3
 RIVAL = 0.25
 """A cell may be blamed if it has this share of the worst residual in its row, or is past its limit.
 Twice as much where no repair is tried."""
-RESULT = 2.0
+RESULT = 2.5
 """The least suspicion of a broken relation's result. A total has no prediction of its own, so
-without this its parts would take the blame for 16% of wrong totals, and not 10%."""
+without this its parts would take the blame for 16% of wrong totals, and not 7%."""
 BYSTANDER = 0.75
 """The blame that a cell is spared if it breaks a relation, but is neither its result nor odd. At
 twice this, a tenth of the wrong parts of sums go free."""
