@@ -31,7 +31,9 @@ class Stretch(Finding):
     fallen: bool = False
     """Whether it is a smaller part of what was expected than the series' own falls are."""
     gradual: bool = False
-    """Whether the series took many points to get there."""
+    """Whether the series gets there and back by many small steps."""
+    stairs: bool = False
+    """Whether it is frozen, and the series goes straight from or to another such value."""
     minor: bool = False
     """Whether the series has many spikes, of which this is a small one."""
     scheduled: bool = False
@@ -45,7 +47,7 @@ class Stretch(Finding):
         return code_for_missing, another_unit, frozen_sensor, outage, incident, offset, spike
 
     def readings(self) -> Sequence[Callable[[Stretch, Cause], str | None]]:
-        return shared_event, boom, daily_job, spiky_nature, sparse_payment
+        return shared_event, boom, set_price, daily_job, spiky_nature, sparse_payment
 
     @property
     def kind(self) -> str:
@@ -118,6 +120,12 @@ def boom(found: Stretch, cause: Cause) -> str | None:
     no_copy = found.looks_like_a_copy and found.lasts and not math.isfinite(found.factor)
     if cause.kind in ("run", "spike") and (found.gradual or no_copy):
         return "The series gets there by steps of its own, so this may be a real rise or fall."
+    return None
+
+
+def set_price(found: Stretch, cause: Cause) -> str | None:
+    if found.stairs and cause.kind == "stuck":
+        return "The series rests at one value after another, as a price or a setting does."
     return None
 
 

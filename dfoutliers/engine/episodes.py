@@ -58,7 +58,7 @@ def when(batch: Batch, rows: Ints) -> list[str]:
     if not batch.context:
         return [f"row {row:,}" for row in rows.tolist()]
     [times] = batch.context
-    return [words.spell(each, times.encoding) for each in times.values[rows].tolist()]
+    return [words.spell(each, times.encoding, 8) for each in times.values[rows].tolist()]
 
 
 def _between(batch: Batch, rows: Ints) -> AllOf | None:

@@ -10,7 +10,8 @@ from dfoutliers.decide import Decision, decide
 from dfoutliers.decide.series import SHORTEST_RUN, Stretch
 from dfoutliers.engine.odd_rows import OddRows
 from dfoutliers.expected.time import habits
-from dfoutliers.expected.time.incidents import OFTEN, ONSET
+from dfoutliers.expected.time.incidents import OFTEN
+from dfoutliers.expected.time.medians import HALF
 from dfoutliers.expected.time.periods import DAY
 from dfoutliers.expected.time.series import nth_largest
 from dfoutliers.expected.time.sifting import INCIDENT, RUN, STUCK
@@ -19,6 +20,8 @@ from dfoutliers.stats.groups import Groups
 
 JOINS = 2.0
 """A run joins its series if, undone, one of its ends is within this factor of what is expected."""
+GRADUAL = 3.0
+"""A run is gradual if it is this many times as high as any step near its ends."""
 MINOR = 3.0
 """Among many spikes, a minor one is this many times smaller than the third largest."""
 CLEAR = 2.0
@@ -72,8 +75,6 @@ class Stretches:
     def _decide(self, why: np.ndarray, others: Sequence[OddRows]) -> np.ndarray:
         """Stretches with the same evidence are decided once."""
         cut = self.cut
-        onsets = cut.sifting.onsets if cut.sifting else {}
-        slow = [point for point, onset in onsets.items() if onset >= ONSET]
         idle = (cut.plain.limits.center == 0).take(self.groups, mode="clip")
         evidence = {
             "lasts": self.lengths >= SHORTEST_RUN,
@@ -83,7 +84,8 @@ class Stretches:
             "cut_off": self._most(why == RUN),
             "far": self._most(why == INCIDENT),
             "fallen": self._most(np.isin(self.rows, cut.fallen)),
-            "gradual": self._most(np.isin(self.points, slow)),
+            "gradual": self._gradual(),
+            "stairs": self._stairs(self._most(why == STUCK)),
             "minor": self._minor(),
             "scheduled": self._scheduled(),
             "idle": self._most(idle & (cut.column.values[self.rows] != 0)),
@@ -109,6 +111,23 @@ class Stretches:
         ratios = cut.column.values[ends] / factors / cut.center[ends]
         joins = (np.abs(np.log(ratios)) < np.log(JOINS)).any(axis=0)
         return np.where(joins | (self.lengths < SHORTEST_RUN), factors, np.nan)
+
+    def _gradual(self) -> Bools:
+        """The runs that are entered and left by steps far smaller than their height."""
+        cut = self.cut
+        if cut.sifting is None:
+            return np.zeros(len(self.firsts), bool)
+        ends = self.points[np.append(self.firsts, self.lasts)]
+        near = cut.sifting.whole.around(cut.sifting.readings, ends, np.arange(-HALF, HALF + 1))
+        steps = np.abs(np.diff(near)).max(axis=1).reshape(2, -1).max(axis=0)
+        heights = self._most(np.abs(cut.column.values[self.rows] - cut.center[self.rows]))
+        return np.asarray((GRADUAL * steps < heights) & (self.lengths >= SHORTEST_RUN))
+
+    def _stairs(self, frozen: Bools) -> Bools:
+        """The `frozen` stretches that lead straight into another, or come straight from one."""
+        joined = frozen[1:] & frozen[:-1] & (np.diff(self.groups[self.firsts]) == 0)
+        joined &= self.points[self.firsts[1:]] - self.points[self.lasts[:-1]] <= SHORTEST_RUN
+        return np.asarray(np.append(joined, False) | np.append(False, joined))
 
     def _minor(self) -> Bools:
         cut = self.cut

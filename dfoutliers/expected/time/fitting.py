@@ -133,7 +133,8 @@ def _mark_incidents(sifting: Sifting, found: Expected, level: Floats, center: Fl
     """Note the incidents, and change `found` in place to expect the usual level there."""
     seasons = found.value - level
     far = incidents.find(sifting.series, sifting.values, seasons, center)
-    at = sifting.mark(far)
+    sifting.mark(far)
+    at = np.flatnonzero(far)
     found.value[at] = center[sifting.series.codes(at)] + seasons[at]
 
 

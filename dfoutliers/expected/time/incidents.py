@@ -4,12 +4,9 @@ A fit from the neighbours follows such a stretch, since its neighbours are far o
 point is compared with its whole series instead.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
-from dfoutliers.expected.time.jumps import LASTING
+from dfoutliers.columns import Bools, Floats
 from dfoutliers.expected.time.series import SUDDEN, Series, nth_largest
 from dfoutliers.stats.groups import Groups
 
@@ -24,27 +21,22 @@ PAST_NATURE = 2.0
 MEMORY = 3.0
 """Neighbours must resemble each other by this many standard errors. Otherwise they excuse nothing,
 and the long tail of independent values would pass for incidents."""
-ONSET = 16
-"""The rise to an incident is followed back for at most this many points."""
-ABRUPT = 3
-"""An incident at an end of its series rose within this many points. Otherwise it may be growth."""
+ABRUPT = 6
+"""An incident at an end of its series has been rising for fewer points. Otherwise it may be growth,
+or a new level."""
 
 
-class Incidents(NamedTuple):
-    starts: Ints
-    stops: Ints
-    onsets: Ints
-    """The number of points over which each rose from the usual values, up to `ONSET`."""
+def find(series: Series, values: Floats, seasonal: Floats, center: Floats) -> Bools:
+    """The points of incidents.
 
-
-def find(series: Series, values: Floats, seasonal: Floats, center: Floats) -> Incidents:
-    """`seasonal` is what seasons and habits add to each point, and `center` each series' median."""
+    `seasonal` is what seasons and habits add to each point, and `center` is each series' median.
+    """
     deviation = _deviation(series, values, center)
     low = series.each(center - FAR / 2 * deviation)
     high = series.each(center + FAR / 2 * deviation)
     starts, stops = series.stretches((values < low) | (values > high))
     if not len(starts):
-        return Incidents(starts, stops, stops)
+        return np.zeros(len(series), bool)
     own = series.codes(starts)
     lengths = stops - starts
     at = np.flatnonzero(series.cover(starts, stops))
@@ -55,24 +47,27 @@ def find(series: Series, values: Floats, seasonal: Floats, center: Floats) -> In
     nature = nth_largest(peaks, Groups(len(own), len(center), own), OFTEN + 1)
     far = peaks > np.maximum(FAR * deviation, PAST_NATURE * nature)[own]
 
-    before = series.around(values, starts, -np.arange(ONSET + 1)) - center[own, None]
-    rising = np.abs(before) > FAR / 4 * deviation[own, None]
-    onsets = np.logical_and.accumulate(rising, axis=1).sum(axis=1) - 1
-    at_end = (starts == series.first[own]) | (stops > series.last[own])
-    new_level = at_end & ((lengths >= LASTING) | (onsets + lengths > 2 * ABRUPT))
-    kept = far & (unexplained > SUDDEN * peaks) & ~new_level
-    return Incidents(starts[kept], stops[kept], onsets[kept])
+    # Long enough before its end, the series was still among its usual values.
+    earlier = series.around(values, stops - 1, [-ABRUPT])[:, 0] - center[own]
+    abrupt = (np.abs(earlier) < FAR / 4 * deviation[own]) & (lengths < ABRUPT)
+    at_end = np.where(starts == series.first[own], lengths >= ABRUPT, stops > series.last[own])
+    kept = far & (unexplained > SUDDEN * peaks) & (abrupt | ~at_end)
+    return series.cover(starts[kept], stops[kept])
 
 
 def _deviation(series: Series, values: Floats, center: Floats) -> Floats:
-    """Each series' deviation from its `center`, or infinity if it has no memory."""
+    """Each series' deviation from its `center`, or infinity if it has no incidents.
+
+    One that has no memory has none. Nor has one that mostly rests at its center, as rain does at 0.
+    """
     summary = series.summary
     away = summary.of(values) - summary.each(center)
-    cap = summary.each(series.quantile(np.abs(away), DRAWN_IN))
+    usual, cap = series.sample(np.abs(away)).quantiles([0.5, DRAWN_IN])
+    cap = summary.each(cap)
     now = np.clip(away, -cap, cap)
     before = np.clip(summary.beside(values, -1) - summary.each(center), -cap, cap)
     square = series.mean(now**2)
     offset = series.mean(now) ** 2
     correlation = (series.mean(now * before) - offset) / (square - offset)
     remembers = correlation > np.maximum(MEMORY / np.sqrt(series.sizes), 0.1)
-    return np.where(remembers, np.sqrt(square), np.inf)
+    return np.where(remembers & (usual > 0), np.sqrt(square), np.inf)

@@ -11,7 +11,6 @@ from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.expected.time import counters, frozen, jumps
 from dfoutliers.expected.time.forecast import Scale
 from dfoutliers.expected.time.habits import STEPS, Habits
-from dfoutliers.expected.time.incidents import Incidents
 from dfoutliers.expected.time.periods import DAY
 from dfoutliers.expected.time.series import SUDDEN, Series
 
@@ -62,7 +61,7 @@ class Sifting:
     def __init__(self, whole: Series, values: Floats, points: Ints | None) -> None:
         """`points` has each row's point or -1, unless the rows are the points as they stand."""
         self.whole = whole
-        self._values = values
+        self.readings = values
         self.points = points
         self.aside = np.zeros(len(whole), np.int8)
         """Why each point was set aside, or 0."""
@@ -73,8 +72,6 @@ class Sifting:
         self.values = values
         self.places = np.arange(len(whole))
         """The points that are left, and their places in the whole."""
-        self.onsets: dict[int, int] = {}
-        """For the first point of each incident, the number of points over which it rose."""
 
     def by_date(self, holidays: Calendar) -> None:
         """Take out the holidays."""
@@ -91,7 +88,7 @@ class Sifting:
         stuck = frozen.find(self.series, self.values)
         if stuck.any():
             # The median of a time's many rows may stand still while they move.
-            same = (rows == self.by_row(self._values, 0)) | (alone.rows > SOUND)
+            same = (rows == self.by_row(self.readings, 0)) | (alone.rows > SOUND)
             self._remove(stuck & self._least(same), STUCK)
         self._remove(_breaks(self.series, self.values), RUN)
         self._remove(counters.read(self.series, self.values)[1], RUN)
@@ -114,13 +111,9 @@ class Sifting:
         self._remove(runs, RUN)
         return bool(runs.any() or len(at))
 
-    def mark(self, incidents: Incidents) -> Ints:
-        """Note the incidents among the points that are left, and give those points."""
-        at = np.flatnonzero(self.series.cover(incidents.starts, incidents.stops))
-        self.aside[self.places[at]] = INCIDENT
-        firsts = self.places[incidents.starts].tolist()
-        self.onsets = dict(zip(firsts, incidents.onsets.tolist(), strict=True))
-        return at
+    def mark(self, incidents: Bools) -> None:
+        """Note the incidents among the points that are left. They stay in the fit."""
+        self.aside[self.places[incidents]] = INCIDENT
 
     @cached_property
     def why(self) -> np.ndarray:
@@ -151,7 +144,7 @@ class Sifting:
         """The rows of faulty points, but for those far nearer to `expected` than their point is."""
         found: Bools = self.why > STRAY
         at = np.flatnonzero(found)
-        point = self._values[at if self.points is None else self.points[at]]
+        point = self.readings[at if self.points is None else self.points[at]]
         found[at] = np.abs(rows[at] - expected[at]) >= SUDDEN * np.abs(point - expected[at])
         return found
 
