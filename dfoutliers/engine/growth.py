@@ -192,13 +192,12 @@ def _of_column(
     latest = np.where(periods >= 0.75 * periods.max(), sound, np.nan)
     low, high = sample_of(latest, groups).quantiles([0, 1])
 
-    wrong = np.full(len(rows), np.nan)
     caused = flagged[np.isin(cells.kinds(rows[flagged]), ["code", "unit", "sign"])]
-    wrong[caused] = column.values[caused]
-    below = sample_of(np.where(wrong < groups.spread(low), wrong, np.nan), groups).quantiles([1])[0]
-    above = sample_of(np.where(wrong > groups.spread(high), wrong, np.nan), groups).quantiles([0])[
-        0
-    ]
+    band = cells.band(rows[caused])
+    wrong = np.full((2, len(rows)), np.nan)
+    wrong[(band.value > band.lower).astype(np.intp), caused] = band.value
+    below = sample_of(wrong[0], groups).quantiles([1])[0]
+    above = sample_of(wrong[1], groups).quantiles([0])[0]
     floor = np.fmax(np.nextafter(below, np.inf), -np.inf)
     ceiling = np.fmin(np.nextafter(above, -np.inf), np.inf)
     return np.where(np.isfinite(low), moved, 0), least > 0, low, high, floor, ceiling
@@ -239,14 +238,14 @@ def _times(table: Table, name: Hashable) -> Floats | None:
 def _follows_on(column: Column) -> bool | None:
     """Whether a measure's changes add up from row to row. None if the rows are sorted by it."""
     values = column.values[np.isfinite(column.values)]
-    if len(values) < FEWEST:
-        return False
     steps = np.diff(values)
-    if steps.any() and (steps.min() >= 0 or steps.max() <= 0):
+    if len(values) < FEWEST or not steps.any():
+        return False
+    if steps.min() >= 0 or steps.max() <= 0:
         return None
     lag = len(values) // 8
-    near = np.median(np.abs(steps))
-    return bool(0 < FOLLOWS_ON * near < np.median(np.abs(values[lag:] - values[:-lag])))
+    near = np.median(np.abs(steps[steps != 0]))
+    return bool(FOLLOWS_ON * near < np.median(np.abs(values[lag:] - values[:-lag])))
 
 
 def _members(plan: Plan, batch: Batch, groups: Groups, time: Hashable) -> Groups:

@@ -215,7 +215,7 @@ def _range(values: Floats, sound: Bools, groups: Groups) -> tuple[Any, Any]:
 
 def _faults(course: Course, expected: Floats) -> Bools:
     """The rows that are wrong however near they lie to what their time leads one to expect."""
-    plain, _, _, sifting = course
+    plain, model, _, sifting = course
     if not (plain.flagged.any() or (sifting and sifting.aside.any())):
         return plain.flagged.copy()
     rows = np.flatnonzero(plain.flagged)
@@ -225,7 +225,10 @@ def _faults(course: Course, expected: Floats) -> Bools:
     gross = plain.flagged.copy()
     gross[rows] = unlike & (band.lower <= expected[rows]) & (expected[rows] <= band.upper)
     if sifting is None:
-        return gross
+        # The column's own limits do not hold at a phase that is noisier than the others.
+        uneven = np.append(sum((each.bins for each in model.phases), 0 * model.noise), 0) > 0
+        uneven = plain.groups.spread(np.append(uneven[model.series], False))
+        return np.asarray(gross & (~uneven | (_suspects(plain) > GROSS)))
     # Sifting has weighed the gross values, except for those at stray times and codes among repeats.
     left = (gross & (sifting.why == STRAY)) | (_suspects(plain) == CODE)
     return np.asarray(left | sifting.faults(plain.column.values, expected))

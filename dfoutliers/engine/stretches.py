@@ -22,6 +22,8 @@ JOINS = 2.0
 """A run joins its series if, undone, one of its ends is within this factor of what is expected."""
 GRADUAL = 3.0
 """A run is gradual if it is this many times as high as any step near its ends."""
+LONG = 24
+"""A gradual run also has this many points. An incident may build up too, but is soon over."""
 MINOR = 3.0
 """Among many spikes, a minor one is this many times smaller than the third largest."""
 CLEAR = 2.0
@@ -121,7 +123,7 @@ class Stretches:
         near = cut.sifting.whole.around(cut.sifting.readings, ends, np.arange(-HALF, HALF + 1))
         steps = np.abs(np.diff(near)).max(axis=1).reshape(2, -1).max(axis=0)
         heights = self._most(np.abs(cut.column.values[self.rows] - cut.center[self.rows]))
-        return np.asarray((GRADUAL * steps < heights) & (self.lengths >= SHORTEST_RUN))
+        return np.asarray((GRADUAL * steps < heights) & (self.lengths >= LONG))
 
     def _stairs(self, frozen: Bools) -> Bools:
         """The `frozen` stretches that lead straight into another, or come straight from one."""

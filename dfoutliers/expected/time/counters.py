@@ -20,7 +20,7 @@ STEEP = 3.0
 
 
 def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
-    """The points that a counter reaches by a natural step, and those that break its order."""
+    """The points that a counter reaches with no unusual rise, and those that break its order."""
     summary = series.summary
     natural, wrong = np.zeros((2, len(series)), bool)
     if not (series.quantile(summary.of(values) - summary.beside(values, -1), 0.2) >= 0).any():
@@ -33,7 +33,7 @@ def read(series: Series, values: Floats) -> tuple[Bools, Bools]:
     fall = (steps < 0) & ~reset
     rises, resets, falls = map(series.groups.total, (steps > 0, reset, fall))
     counts = (rises >= RISES_PER_FALL * (resets + falls + 1)) & (falls <= 1 + FALLS * rises)
-    natural = series.each(counts) & ~(fall | (steps > most))
+    natural = series.each(counts) & ~(steps > most)
 
     least = np.where((rises >= PROVEN) & (falls <= SLIPS), 0, middle - STEEP * (middle - low))
     at = np.flatnonzero(fall & (steps < series.each(np.where(counts, least, -np.inf))))

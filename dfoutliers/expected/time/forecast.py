@@ -188,7 +188,8 @@ class Forecast(Expectation):
             scaled, error = self.trend.at(times, series)
             clock = wall_clock(times, context[0].encoding)
             value[known], unit, leeway = self.seasonal(scaled, clock, series)
-            error *= np.exp(total(self.phases, clock, series, self.trend.step))
+            # A quiet phase gains nothing, since the level is no better known then.
+            error *= np.exp(np.maximum(total(self.phases, clock, series, self.trend.step), 0))
             # The limits were set on residuals of this size. Where there were none, the error rules.
             ratio = np.nan_to_num(error * unit / self.noise[series], nan=1)
             spread[known] = np.clip(ratio, 0.1, 1e12)

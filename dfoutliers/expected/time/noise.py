@@ -20,7 +20,7 @@ CHANCE = 3.0
 
 
 def by_phase(periods: Sequence[Period], series: Series, errors: Floats) -> tuple[Season, ...]:
-    """For each period of up to a week, the logarithm of the noise at each phase over the usual.
+    """For each period of up to a week, the logarithm of the noise at each phase over the median.
 
     `errors` are the sizes of those at the points of the summary. The mean of their logarithms
     is little moved by the faults among them.
@@ -48,6 +48,7 @@ def by_phase(periods: Sequence[Period], series: Series, errors: Floats) -> tuple
         # Each mean is drawn towards 0 by the share of the spread that is chance.
         offsets = means * np.where(used, 1 - chance / between, 0).repeat(bins)
         logs -= offsets[place]
+        offsets -= series.quantile(offsets[place], 0.5).repeat(bins)
         kept = offsets[used.repeat(bins)]
         found.append(Season(period.length, period.rows, False, bins * used, kept))
     return tuple(found)
