@@ -8,6 +8,12 @@ outside, up to 10 rows apart, are one false event. The first 15% of a file, up t
 
 A run is a twentieth of its series, from 12 to 96 rows. Offsets and shifts are 1.5 to 3 deviations,
 and a shift is placed if `summary` has it within 3 rows.
+
+    python benchmarks/series.py FOLDER TELEMETRY RIDERSHIP
+
+TELEMETRY is a CSV file of Microsoft's cloud monitoring series: series, timestamp, value and label.
+Flags and labels up to two rows apart are one event. RIDERSHIP is the daily file of New York's MTA,
+in which one busy midweek day at a time loses 90%.
 """
 
 import json
@@ -109,6 +115,37 @@ def events(flag, series, spans):
     return found, len(spans) - found, np.count_nonzero(np.diff(stray, prepend=-99) > 10)
 
 
+def three_sigma(series):
+    return (series - series.mean()).abs() > 3 * series.std()
+
+
+def telemetry(path):
+    """F1 over events. An event is found if it holds both a flag and a label."""
+    table = pd.read_csv(path, parse_dates=["timestamp"], index_col="timestamp")
+    header("Method", "Telemetry F1")
+    for title, flag in {"clubod": METHODS["clubod"], "Three sigma": three_sigma}.items():
+        found = []
+        for _, part in table.groupby("series"):
+            marks = pd.DataFrame({"flag": flag(part["value"]).to_numpy()})
+            marks["label"] = part["label"].to_numpy() == 1
+            marks = marks[marks.any(axis=1)]
+            event = np.cumsum(np.diff(marks.index, prepend=0) > 3)
+            found += marks.groupby(event).any().all(axis=1).tolist()
+        row(title, f"{2 * sum(found) / (sum(found) + len(found)):.2f}")
+
+
+def outages(path):
+    table = pd.read_csv(path, parse_dates=["Date"], index_col="Date").filter(like="Total")
+    rng = np.random.default_rng(3)
+    found = []
+    for _, riders in table.items():
+        busy = riders[(riders > riders.median()) & riders.index.day_of_week.isin([1, 2, 3])]
+        for day in rng.choice(busy.index, 10, replace=False):
+            found.append(METHODS["clubod"](riders.mask(riders.index == day, riders // 10))[day])
+    header("Outages", "Found")
+    row(str(len(found)), f"{np.mean(found):.0%}")
+
+
 def main(folder):
     warnings.simplefilter("ignore")
     labels = json.loads((folder / "windows.json").read_text())
@@ -135,3 +172,6 @@ def main(folder):
 
 if __name__ == "__main__":
     main(Path(sys.argv[1]))
+    for measure, path in zip((telemetry, outages), sys.argv[2:], strict=False):
+        print()
+        measure(path)

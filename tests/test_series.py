@@ -244,7 +244,7 @@ def test_the_plot_has_a_time_axis_a_band_and_the_flags():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda d: d.astype({"t": str}).outliers.clubod("v", time="t"), "as text"),
+        (lambda d: d.assign(t="noon").outliers.clubod("v", time="t"), "must hold dates"),
         (lambda d: d.outliers.clubod("v", time="T"), "Did you mean 't'"),
         (lambda d: d.outliers.clubod("v", season="1D"), "Name its time"),
         (lambda d: d.outliers.clubod("v", time="t", season="often"), "season"),

@@ -116,10 +116,10 @@ def test_a_lasting_fall_of_a_total_is_blamed_on_its_row(rng):
 @pytest.mark.parametrize("holidays", ["DE", pd.to_datetime(["2023-04-07", "2024-03-29"])])
 @pytest.mark.parametrize("share", [0, 0.3, 3])
 def test_a_holiday_is_expected_by_a_series_and_by_its_saved_model(holidays, share, rng):
-    data = log(v=np.where(np.arange(460) % 7 < 5, 1000, 300) * rng.uniform(0.97, 1.03, 460))
+    data = log(v=np.where(np.arange(460) % 7 < 5, 1000, 300) + rng.uniform(-30, 30, 460))
     good_fridays = [95, 452]
     data.loc[[*good_fridays, 200], "v"] *= share
-    assert {95, 200, 452} <= set(flags(data))
+    assert flags(data) == [95, 200, 452]
     assert flags(data, holidays=holidays) == [200]
     file = io.BytesIO()
     data[:448].outliers.fit("v", time="t", holidays=holidays).save(file)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfoutliers.calendars import calendar_of
-from dfoutliers.codes import is_code
 from dfoutliers.columns import Bools, Column, Floats
 from dfoutliers.decide import Profile
 from dfoutliers.engine import series_cut
@@ -25,7 +24,7 @@ from dfoutliers.expected.time.sifting import CODE, COPY, GROSS, STRAY, Sifting, 
 from dfoutliers.methods.base import ColumnMethod, Limits, stacked
 from dfoutliers.methods.clubod import ClubOD
 from dfoutliers.stats.arrays import sample_of
-from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST
+from dfoutliers.stats.ends import MAGNITUDE
 from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.sample import Sample
 
@@ -48,7 +47,10 @@ class Course(NamedTuple):
 def fit(method: ColumnMethod, batch: Batch, column: Column) -> tuple[Course, Limits]:
     """A column's course, and the limits of its residuals."""
     groups = batch.groups
-    plain = plain_cut(column, groups, _alone(column, groups))
+    sample = sample_of(column.values, groups)
+    plain = plain_cut(
+        column, groups, learn_limits(PLAIN, sample, column.encoding, Profile(column.name))
+    )
     alone = Suspects(plain.limits.center, _suspects(plain))
     times = _times(batch)
     holidays = calendar_of(method.holidays)
@@ -96,29 +98,6 @@ def _times(batch: Batch) -> Column:
     order = np.empty(groups.n_rows)
     order[groups.order] = np.arange(groups.n_rows) - groups.starts.repeat(groups.sizes)
     return Column("", order)
-
-
-def _alone(column: Column, groups: Groups) -> Limits:
-    """A column's plain limits. An outage may fill most of a series, so its center may be a code.
-
-    Such a group is tested again, with only a few rows of that code.
-    """
-    learn = partial(learn_limits, PLAIN, encoding=column.encoding, profile=Profile(column.name))
-    sample = sample_of(column.values, groups)
-    limits = learn(sample)
-    written = (limits.center <= -1) | (is_code(limits.center) & (limits.center >= 999))
-    if column.encoding.origin or not written.any():
-        return limits
-    code = np.where(written, limits.center, np.nan)
-    lost = 2 * sample.moments(code, code).n > sample.n
-    if not lost.any():
-        return limits
-    others = np.where(column.values == groups.spread(code), np.nan, column.values)
-    every = np.arange(groups.count)
-    own = np.append(np.broadcast_to(groups.spread(every), len(others)), every.repeat(FEW))
-    rest = learn(sample_of(np.append(others, code.repeat(FEW)), Groups(len(own), len(every), own)))
-    lost &= (rest.n >= SHAPE_FEWEST) & ((code < rest.lower) | (code > rest.upper))
-    return Limits.join([limits, rest], every + groups.count * lost)
 
 
 def _suspects(plain: ColumnCut) -> np.ndarray:

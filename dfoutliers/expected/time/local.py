@@ -14,8 +14,6 @@ from dfoutliers.expected.time.series import Points, Series, running_total
 
 VOLATILE = 25
 """The local noise is taken from this many points on each side, and drawn towards the usual."""
-LOPSIDED = 0.5
-"""Near an end there is no local mean, which costs this share of what the end itself does."""
 NOISY = 2.0
 """A phase with over this many times the usual noise counts for less in its neighbours' level."""
 
@@ -164,7 +162,6 @@ def _spread(series: Series, errors: Floats, uneven: Floats) -> Any:
 
     def spread(points: Points) -> Any:
         total, before, after = points.sides(running, VOLATILE)
-        edge = np.maximum(points.of(uneven), LOPSIDED * (np.minimum(before, after) < HALF))
-        return (total + VOLATILE) / (before + after + VOLATILE) * (1 + edge / 2)
+        return (total + VOLATILE) / (before + after + VOLATILE) * (1 + points.of(uneven) / 2)
 
     return series.map(spread)
