@@ -214,13 +214,13 @@ def _clock(table: Table) -> tuple[Hashable, Floats]:
     for name, role in learn_roles(table, named).items():
         if role.name in ("time", "counter") or (role.name == "calendar" and role.lower > 1):
             names.append(name)
-    found = [(None, np.arange(len(table), dtype=float))]
+    found: list[tuple[Hashable, Floats]] = [(None, np.arange(len(table), dtype=float))]
     order = [-1.0]
     for name in [*table.time_index(), *names]:
         times = _times(table, name)
         if times is not None and len(np.unique(times[np.isfinite(times)])) > 1:
             found.append((name, times))
-            order.append(np.mean(np.diff(times) >= 0))
+            order.append(float(np.mean(np.diff(times) >= 0)))
     return found[np.argmax(order)]
 
 

@@ -108,7 +108,8 @@ def _suspects(plain: ColumnCut) -> np.ndarray:
     kinds = np.array([each.kind for each in decisions], str)
     sure = np.array([each.mends for each in decisions], bool)
     # One gross value may look like a copy by chance. A copy that the fit found has its factor.
-    copied = np.isfinite(stacked([plain.limits.factors], [plain.groups.count + 1])).any(axis=1)
+    factors = stacked([plain.limits.factors], [plain.groups.count + 1])
+    copied = np.isfinite(factors).sum(axis=1) > 0
     found[rows[np.isin(kinds, ("unit", "sign")) & plain.groups.spread(copied, rows)]] = COPY
     found[rows[kinds == "code"]] = np.where(sure, CODE, COPY)[kinds == "code"]
     return found

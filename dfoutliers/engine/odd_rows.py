@@ -47,13 +47,13 @@ class OddRows(ColumnCut):
         self.plain_patterns = plain.patterns() if (plain.flagged & self.flagged).any() else []
         self.alone = np.full(len(self.flagged), -1, np.int32)
         """Each row's place among the `plain_patterns`, or -1."""
-        self.named = self.alone.copy()
+        self.caused = self.alone.copy()
         """The same, for the codes and copies alone."""
         for at, pattern in enumerate(self.plain_patterns):
             if pattern.kind != "population":
                 self.alone[pattern.rows] = at
             if pattern.kind in NAMED:
-                self.named[pattern.rows] = at
+                self.caused[pattern.rows] = at
 
     def group_of(self, rows: Ints) -> Ints:
         return self._group_of(rows)
@@ -72,7 +72,7 @@ class OddRows(ColumnCut):
     def may_testify(self) -> Bools:
         """The rows that hold a reading: no code or copy, and no frozen value."""
         frozen = self.sifting is not None and self.sifting.why == STUCK
-        return np.asarray((self.named < 0) & np.logical_not(frozen))
+        return np.asarray((self.caused < 0) & np.logical_not(frozen))
 
     def score(self) -> Floats:
         """A fault that lay within its limits, which are now closed, scores just past the limit."""

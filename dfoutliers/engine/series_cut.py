@@ -76,7 +76,7 @@ class SeriesCut(OddRows):
     def band(self, rows: Ints) -> Band:
         """A value that is surely in another unit, or of the wrong sign, is expected without it."""
         band = super().band(rows)
-        copies = np.flatnonzero(self.flagged[rows] & (self.named[rows] >= 0))
+        copies = np.flatnonzero(self.flagged[rows] & (self.caused[rows] >= 0))
         decisions = self.decisions(rows[copies]) if len(copies) else []
         factors = np.array([each.factor if each.mends else np.nan for each in decisions])
         values = band.value[copies]
@@ -103,7 +103,7 @@ class SeriesCut(OddRows):
         alike: dict[Hashable, list[int]] = {}
         for row, decision, low in zip(rows.tolist(), self.decisions(rows), below, strict=True):
             if decision.kind in NAMED:
-                alike.setdefault((self.named[row], decision.certainty), []).append(row)
+                alike.setdefault((self.caused[row], decision.certainty), []).append(row)
             elif decision.kind == "spike":
                 alike.setdefault((bool(low), decision), []).append(row)
         for members in map(np.array, alike.values()):
@@ -114,7 +114,7 @@ class SeriesCut(OddRows):
                 text = column_patterns.too_far(self.column, low, "its time")
                 yield Pattern("spike", self.column.name, members, text, None, decision)
             else:
-                plain = self.plain_patterns[self.named[first]]
+                plain = self.plain_patterns[self.caused[first]]
                 exact = plain.condition if len(members) == len(plain.rows) else None
                 yield replace(plain, rows=members, condition=exact, decision=decision)
 

@@ -52,13 +52,13 @@ class Stretches:
         why = np.zeros(len(self.rows), np.int8)
         if sifting:
             self.points = self.rows if sifting.points is None else sifting.points[self.rows]
-            order = np.lexsort([cut.named[self.rows], self.points])
+            order = np.lexsort([cut.caused[self.rows], self.points])
             self.rows = self.rows[order]
             self.points = self.points[order]
             why = sifting.why[self.rows]
         self.groups = cut.group_of(self.rows)
         new = np.diff(self.points, prepend=-9) > 1
-        for differs in (self.groups, cut.named[self.rows], why == STUCK):
+        for differs in (self.groups, cut.caused[self.rows], why == STUCK):
             new[1:] |= differs[1:] != differs[:-1]
         self.firsts = np.flatnonzero(new)
         self.sizes = np.diff(self.firsts, append=len(new))
@@ -108,7 +108,7 @@ class Stretches:
         """For a run, the factor that joins it to its series. A spike has that of its column."""
         cut = self.cut
         factors = np.array([*(each.decision.factor for each in cut.plain_patterns), np.nan])
-        factors = factors[cut.named[self.rows[self.firsts]]]
+        factors = factors[cut.caused[self.rows[self.firsts]]]
         ends = self.rows[np.array([self.firsts, self.lasts])]
         ratios = cut.column.values[ends] / factors / cut.center[ends]
         joins = (np.abs(np.log(ratios)) < np.log(JOINS)).any(axis=0)
@@ -139,7 +139,7 @@ class Stretches:
         away = cut.column.values[self.rows] - band.center[self.rows]
         limit = np.where(away < 0, band.lower[self.rows], band.upper[self.rows])
         clear = self._most(away / (limit - band.center[self.rows])) > CLEAR
-        peaks = self._most(np.abs(away) * (cut.named[self.rows] < 0))
+        peaks = self._most(np.abs(away) * (cut.caused[self.rows] < 0))
         own = Groups(len(peaks), cut.groups.count, self.groups[self.firsts])
         third = np.where(own.sizes > OFTEN / 2, nth_largest(peaks, own, 3), 0)
         return np.asarray((MINOR * peaks < own.spread(third)) & ~clear)
@@ -165,7 +165,7 @@ class Stretches:
         if not others:
             return found
         own = [self._mean(each[self.rows]) for each in self.cut.oddness]
-        least = (NEAR_ITS_LIMIT, np.where(self.lengths < SHORTEST_RUN, *FAR_OUT))
+        least = np.broadcast_arrays(NEAR_ITS_LIMIT, np.where(self.lengths < SHORTEST_RUN, *FAR_OUT))
         for at, other in enumerate(others):
             for theirs, ours, floor, lesser in zip(other.oddness, own, least, LESSER, strict=True):
                 odd = self._mean(theirs[self.rows] * other.may_testify[self.rows])

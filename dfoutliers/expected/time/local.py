@@ -82,7 +82,7 @@ def _noise(series: Series, phases: tuple[Season, ...]) -> Any:
     return np.exp(seasons.total(phases, series.clock, own, series.step))
 
 
-def _calmed(series: Series, values: Floats, noise: Floats) -> Floats:
+def _calmed(series: Series, values: Floats, noise: Floats) -> Any:
     """The values, with those of noisy phases drawn to a mean that weighs each by its precision."""
     weights = np.minimum(noise**-2, 1)
     totals = running_total(values * weights), running_total(weights)

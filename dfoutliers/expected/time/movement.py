@@ -31,7 +31,7 @@ def of_groups(values: Floats, periods: Ints, groups: Groups, members: Groups) ->
     if members.count == groups.count:
         return whole
     group_of = np.zeros(members.count, np.intp)
-    group_of[members.codes] = groups.codes
+    group_of[np.asarray(members.codes)] = np.asarray(groups.codes)
     ranges = _ranges(values, periods, members)
     parts = sample_of(ranges, Groups(members.count, groups.count, group_of))
     return np.asarray(np.fmax(whole, parts.quantiles([MOST_MEMBERS])[0]))

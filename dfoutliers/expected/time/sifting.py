@@ -206,21 +206,22 @@ def _spikes(series: Series, values: Floats, natural: Bools) -> Bools:
 
     `values` have no season. A counter's `natural` rises are no spikes.
     """
-    found = np.zeros(len(series), bool)
-    at = np.flatnonzero(np.broadcast_to(series.each(series.sizes <= FEW), len(series)))
-    if not len(at):
-        return found
+    short = series.sizes <= FEW
+    if not short.any():
+        return np.zeros(len(series), bool)
+    at = np.flatnonzero(short.repeat(series.sizes))
     steps = np.diff(values, prepend=np.nan)
-    slope = series.quantile(steps * series.intervals / series.intervals, 0.5)
+    steps[series.first] = np.nan
+    slope = series.quantile(steps, 0.5)
     noise = series.quantile(np.abs(steps - series.each(slope)), 0.5)
     level = values - series.each(slope) * np.arange(len(series))
     sizes = np.zeros(len(series))
     sizes[at] = np.abs(level[at] - np.median(series.around(level, at, np.arange(-3, 4)), axis=1))
     depths = np.minimum(np.arange(FEW // 4 + 1), series.sizes[:, None] // 4)
-    largest = series.sample(sizes)
-    largest = largest.order(largest.n[:, None] - 1 - depths)
+    largest = series.sample(sizes).order(np.minimum(series.sizes, FEW)[:, None] - 1 - depths)
     clear = largest[:, :-1] > np.maximum(CLEAR * largest[:, 1:], LOUD * noise[:, None])
-    least = np.where(clear & (noise[:, None] > 0), largest[:, :-1], np.inf).min(axis=1)
+    clear &= (short & (noise > 0))[:, None]
+    least = np.where(clear, largest[:, :-1], np.inf).min(axis=1)
     return np.asarray((sizes >= series.each(least)) & ~natural)
 
 
