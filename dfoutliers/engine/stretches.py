@@ -57,7 +57,9 @@ class Stretches:
             self.points = self.points[order]
             why = sifting.why[self.rows]
         self.groups = cut.group_of(self.rows)
-        new = np.diff(self.points, prepend=-9) > 1
+        # An infinite value has no point, and stands alone.
+        new = (np.diff(self.points, prepend=-9) > 1) | (np.roll(self.points, 1) < 0)
+        self.points = np.maximum(self.points, 0)
         for differs in (self.groups, cut.caused[self.rows], why == STUCK):
             new[1:] |= differs[1:] != differs[:-1]
         self.firsts = np.flatnonzero(new)
