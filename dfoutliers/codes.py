@@ -14,10 +14,20 @@ _WRITTEN = np.concatenate(
         _POWERS - 0.01,
         _POWERS - 2,  # surveys write 98 for "does not know", and 97 for "refused"
         _POWERS - 3,
-        np.outer(NINES[2:] / 9, [7, 8]).ravel(),
+        np.outer(NINES[1:] / 9, [7, 8]).ravel(),
     ]
 )
-_OVERFLOWS = [255, 2**15 - 1, -(2**15), 2**16 - 1, 2**31 - 1, -(2**31), 2**32 - 1]
+_OVERFLOWS = [
+    255,
+    2**15 - 1,
+    -(2**15),
+    2**16 - 1,
+    2**31 - 1,
+    -(2**31),
+    2**32 - 1,
+    2.0**63,
+    -(2.0**63),
+]
 _WELL_LOGS = -999.25
 
 CODES = np.unique(np.concatenate([_WRITTEN, -_WRITTEN, _OVERFLOWS, [-1, _WELL_LOGS]]).round(2))
@@ -42,4 +52,7 @@ def is_code_of(values: Floats | float, encoding: Encoding) -> Bools:
     if encoding.kind in ("date", "datetime"):
         instants = np.asarray(values)[..., None] + float(encoding.origin)
         return np.asarray((np.abs(instants - PLACEHOLDERS) < 0.999999 * NANOSECONDS["D"]).any(-1))
+    if encoding.single:  # float32 holds -999.9 only to seven digits
+        rounded = np.round(values, 2)
+        values = np.where(np.float32(rounded) == values, rounded, values)
     return np.asarray(is_code(values) & (encoding.kind == "number" and not encoding.origin))

@@ -48,19 +48,26 @@ CASES = {
     "an overflow": ("x", [65_535] * 2, even, "code sure"),
     "a lone 99 may be real": ("x", [99], lambda r, n: even(r, n, 20, 30), "code likely"),
     "a publisher's own code": ("x", [-200] * 40, lambda r, n: even(r, n, -2, 40), "code sure"),
-    "a refund that recurs": ("amount", [-100] * 40, even, "code possible"),
+    "a refund that recurs": ("amount", [-100] * 40, even, "gross possible"),
+    "a rent": ("amount", [-1500] * 12, even, "gross possible"),
+    "a price point": ("price", [999] * 50, even, "code possible"),
+    "a tier": ("x", [99.99] * 60, lambda r, n: r.choice([4.99, 9.99, 14.99, 19.99], n), "code possible"),
+    "a yearly plan": ("x", np.linspace(600, 800, 90), even, "unit possible"),
+    "wholesale": ("x", np.linspace(60, 80, 90) * 300, even, "gross possible"),
+    "a copy at another level": ("x", np.linspace(60, 80, 90) * 120, even, "unit possible"),
+    "sales have refunds": ("area_sales", -np.linspace(60, 80, 60), even, "sign possible"),
     "-2 may be a class": ("x", [-2] * 90, lambda r, n: r.integers(3, 9, n), "code possible"),
     "-1 among prices": ("price", [-1] * 50, prices, "code sure"),
     "-1 among quantities": ("qty", [-1] * 50, lambda r, n: r.integers(1, 30, n), "code possible"),
     "grams": ("x", np.linspace(60, 80, 50) * 1000, even, "unit sure"),
     "one value in grams": ("x", [71_300], even, "unit sure"),
-    "a few rows at a rare factor": ("x", np.linspace(60, 80, 6) * 1e4, even, "unit likely"),
+    "a few rows at a rare factor": ("x", np.linspace(60, 80, 6) * 1e4, even, "unit possible"),
     "a tenfold may be chance": ("x", [713], even, "unit likely"),
     "one far value": ("x", [231], even, "gross likely"),
     "a second population": ("x", np.linspace(200, 240, 80), even, "gross possible"),
     "a flat rate": ("x", [250] * 5, lambda r, n: even(r, 3 * n), "gross possible"),
     "junk of an absurd size": ("x", np.geomspace(1e8, 9e9, 30), even, "gross likely"),
-    "a crowd that overlaps a copy": ("x", np.linspace(3e8, 9e8, 30), even, "unit likely"),
+    "a crowd that overlaps a copy": ("x", np.linspace(3e8, 9e8, 30), even, "unit possible"),
     "one lost sign": ("x", [-71.3], even, "sign likely"),
     "one loss": ("net_profit", [-71.3], even, "sign possible"),
     "refunds": ("x", -np.linspace(60, 80, 60), even, "sign possible"),
@@ -146,6 +153,37 @@ def test_losses_that_are_lone_in_each_group_are_common_in_their_column(rng):
     data.loc[::100, "x"] *= -1
     assert not data.outliers.clubod("x", by="shop").any()
     assert data[:100].outliers.clubod("x", by="shop").sum() == 1
+
+
+def test_payments_and_rates_that_are_lone_in_each_group_are_kept(rng):
+    data = pd.DataFrame({"firm": np.repeat(range(100), 12), "paid": np.tile([0] * 11 + [0.5], 100)})
+    data["x"] = np.where(np.arange(1200) % 60 == 7, 400, rng.uniform(60, 80, 1200))
+    data.loc[0, "x"] = 2345.6
+    assert not data.outliers.clubod("paid", by="firm").any()
+    flagged = data.outliers.clubod("x", by="firm")
+    assert flagged[0]
+    assert not flagged[data["x"] == 400].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "history", "later", "flagged"),
+    [
+        ("profit", np.linspace(60, 80, 500), [-44, -5000, -999], [1, 2]),
+        ("quantity", [1, 2, 3, 4, 5] * 100, [-1, -99], [1]),
+        ("x", [0] * 500 + [0.5, 0.52, 0.55], [0.56, 55], [1]),
+    ],
+)
+def test_a_model_keeps_what_a_verb_would(name, history, later, flagged):
+    model = pd.DataFrame({name: history}).outliers.fit()
+    assert rows(model.mask(pd.DataFrame({name: later}))) == flagged
+
+
+def test_codes_in_float32_several_codes_and_infinity_are_sure(rng):
+    data = pd.DataFrame({"x": np.r_[[-999.9, 999.9] * 5, np.inf, even(rng, 300)]}, dtype="float32")
+    data["age"] = np.r_[[-9, -99] * 10, rng.integers(18, 80, 291)]
+    lines = data.outliers.summary(method="clubod")
+    assert lines["certainty"].tolist() == ["sure"] * 5
+    assert lines["n_rows"].tolist() == [10, 10, 5, 5, 1]
 
 
 def test_a_slip_among_dividends_is_still_found():
@@ -236,8 +274,8 @@ def test_the_end_of_the_calendar_may_mean_no_end(rng):
 
 
 def bills(rng, n=2000):
-    data = pd.DataFrame({"net": even(rng, n, 20, 90), "tax": even(rng, n, 1, 9)})
-    return data.assign(total=(data["net"] + data["tax"]).round(1))
+    data = pd.DataFrame({"net": rng.uniform(20, 90, n), "tax": rng.uniform(1, 9, n)}).round(2)
+    return data.assign(total=(data["net"] + data["tax"]).round(2))
 
 
 @pytest.mark.parametrize(("wrong", "certainty"), [(3, "sure"), (50, "possible")])
@@ -248,6 +286,21 @@ def test_a_sum_that_many_rows_break_may_hide_a_discount(rng, wrong, certainty):
     assert (line.kind, line.n_rows, line.certainty) == ("formula", wrong, certainty)
     assert data.outliers.detect().n_flagged == (wrong if certainty == "sure" else 0)
     assert data.outliers.detect(certainty="possible").n_flagged == wrong
+
+
+@pytest.mark.parametrize("change", [lambda total: total + 4.95, lambda total: total * 0.9])
+def test_a_few_rows_that_miss_a_sum_alike_may_have_a_fee(rng, change):
+    data = bills(rng)
+    data.loc[:7, "total"] = change(data["total"][:8])
+    assert data.outliers.summary()[["certainty", "n_rows"]].to_numpy().tolist() == [["possible", 8]]
+
+
+@pytest.mark.parametrize(("name", "certainty"), [("closed", "sure"), ("due_date", "possible")])
+def test_a_deadline_may_be_missed(rng, name, certainty):
+    paid = births(rng, 1000) + pd.Timedelta(days=20_000)
+    days = np.r_[[-2] * 4, rng.exponential(9, 996).clip(0, 30).round()]
+    data = pd.DataFrame({"paid": paid, name: paid + pd.to_timedelta(days, "D")})
+    assert data.outliers.summary().query("kind == 'order'")["certainty"].tolist() == [certainty]
 
 
 @pytest.mark.parametrize(("name", "certainty"), [("power", "likely"), ("price", "possible")])

@@ -112,3 +112,19 @@ def test_lines_are_stale_once_the_frame_has_changed(data):
     lines = data.outliers.summary()
     with pytest.raises(dfo.OptionError, match=r"call summary\(\) again"):
         data.outliers.drop(faults=lines[:1]).outliers.drop(faults=lines[2:])
+
+
+def test_copied_rows_go_only_on_request(data):
+    doubled = pd.concat([data, data[600:640]], ignore_index=True)
+    copies = doubled.outliers.summary().query("kind == 'duplicate'")
+    assert doubled.outliers.drop(faults=copies).equals(data)
+
+
+def test_a_shifted_row_is_one_line_and_is_blanked_from_where_it_slips():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({f"c{at}": rng.uniform(1, 2, 900) * 100**at for at in range(5)})
+    data.iloc[:3, 1:] = data.iloc[:3, 1:].shift(-1, axis=1)
+    lines = data.outliers.summary()
+    assert lines[["kind", "n_rows"]].to_numpy().tolist() == [["shifted", 3]]
+    assert data.outliers.nullify(faults=lines).isna().sum().tolist() == [0, 3, 3, 3, 3]
+    assert data.outliers.scan()["kind"].tolist()[:3] == ["shifted"] * 3

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from dfoutliers.decide.decision import Cause, Finding, is_crowd
+from dfoutliers.decide.decision import CROWD_ROWS, Cause, Finding, is_crowd
 from dfoutliers.decide.profile import Profile
 
 MOST_BREACHES = 0.01
@@ -34,11 +34,16 @@ class Misses(Finding):
     plain: bool = False
     """Whether a formula is a bare sum or product of columns, with no number that was fitted."""
 
+    alike: int = 0
+    """How many of the rows miss a formula by the same amount, or by the same ratio."""
+    planned: bool = False
+    """Whether one of a relation's columns is named as a plan, such as "due_date"."""
+
     def causes(self) -> Sequence[Callable[[Misses], Cause | None]]:
         return end_before_start, broken_relation, dropout, unlike_its_row
 
     def readings(self) -> Sequence[Callable[[Misses, Cause], str | None]]:
-        return free_item, unknown_rule, loose_table
+        return free_item, one_surcharge, missed_deadline, unknown_rule, loose_table
 
     @property
     def is_crowd(self) -> bool:
@@ -87,6 +92,20 @@ def unlike_its_row(found: Misses) -> Cause:
 def free_item(found: Misses, cause: Cause) -> str | None:
     if found.zeros and found.is_crowd and found.profile.named_as_paid:
         return "A 0 may mean none, as for a free item, and not that the value is unknown."
+    return None
+
+
+def one_surcharge(found: Misses, cause: Cause) -> str | None:
+    if found.alike >= max(CROWD_ROWS, found.n_rows / 2):
+        return (
+            "The rows miss it by the same amount or share, as a fee or a discount would make them."
+        )
+    return None
+
+
+def missed_deadline(found: Misses, cause: Cause) -> str | None:
+    if found.planned and found.dated:
+        return "One of the times is only planned, so these rows may just be late or early."
     return None
 
 

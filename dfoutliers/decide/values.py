@@ -6,9 +6,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from dfoutliers import words
 from dfoutliers.codes import is_code_of
-from dfoutliers.columns import Encoding
+from dfoutliers.columns import Bools, Encoding, Floats
 from dfoutliers.decide.decision import Cause, Finding, is_crowd
 from dfoutliers.decide.profile import Profile
 from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST
@@ -21,7 +23,9 @@ MOST_STREWN = 0.03
 """Rows that are strewn on both sides are junk up to this share on each. More are a population."""
 ABSURD = 100.0
 MOST_ABSURD = 0.1
-"""A crowd at so many times the largest usual value is junk, up to this share of the rows."""
+"""A crowd at so many times the largest usual value may be junk, up to this share of the rows."""
+NEAR = 0.25
+"""A number within this share of a usual one is no code, however it is written."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class FarValues(Finding):
     factor: float = math.nan
     """The power of ten, or -1, that brings them among the usual values, if there is one."""
     copied: bool = False
-    """Whether they are then also spread as the usual values are."""
+    """Whether they then also have the level and the spread of the usual values."""
     inner: float = math.nan
     """The nearest value on the way to the center, if that is beyond the limits too."""
     surrounded: bool = False
@@ -90,6 +94,7 @@ class FarValues(Finding):
             returned_goods,
             true_zero,
             sparse_payment,
+            price_point,
             flat_rate,
             population,
         )
@@ -97,6 +102,11 @@ class FarValues(Finding):
     @property
     def is_one_value(self) -> bool:
         return self.low == self.high
+
+    @property
+    def recurs(self) -> bool:
+        """Whether it is one value that several rows hold, in this group or over all of them."""
+        return self.is_one_value and (self.n_rows >= FEW or self.low in self.bulk.profile.piles)
 
     @property
     def is_crowd(self) -> bool:
@@ -122,7 +132,10 @@ class FarValues(Finding):
         if self.surrounded and self.n_rows <= MOST_STREWN * bulk.n:
             return True
         middle = math.sqrt(abs(self.low - bulk.center)) * math.sqrt(abs(self.high - bulk.center))
-        return middle > ABSURD * bulk.size > 0 and self.n_rows <= MOST_ABSURD * bulk.n
+        absurd = middle > ABSURD * bulk.size > 0 and self.n_rows <= MOST_ABSURD * bulk.n
+        # A population has a level, and varies around it. Junk is one value, or of any size.
+        near, far = sorted([abs(self.low), abs(self.high)])
+        return absurd and (self.is_one_value or far > MAGNITUDE * near)
 
 
 # Causes
@@ -146,6 +159,8 @@ def code_for_missing(found: FarValues) -> Cause | None:
     value = found.low
     if not (found.is_one_value and bulk.has_zero):
         return None
+    if min(abs(value - bulk.least), abs(value - bulk.most)) < NEAR * value and value > 10:
+        return None
     repeats = found.n_rows >= FEW
     if is_code_of(value, bulk.encoding):
         # A far 99 may be a real one, and a -1 a lost sign. Several of them, or a -999, are not.
@@ -154,16 +169,15 @@ def code_for_missing(found: FarValues) -> Cause | None:
         evidence = f"It is a usual code, and the usual values are {bulk}."
         return Cause("code", evidence, shown)
     impossible = value < MAGNITUDE * min(bulk.least, 0)
-    if repeats and impossible and value.is_integer():
+    debit = bulk.profile.named_as_paid or bulk.profile.named_as_signed
+    if repeats and impossible and value.is_integer() and not debit:
         evidence = f"The same negative number recurs, and the usual values are {bulk}."
-        refund = bulk.profile.named_as_paid or bulk.profile.named_as_signed
-        shown = found.is_of_another_magnitude or (value <= -99 and not refund)
-        return Cause("code", evidence, shown)
+        return Cause("code", evidence, found.is_of_another_magnitude or value <= -99)
     return None
 
 
 def another_unit(found: FarValues) -> Cause | None:
-    """Values that a power of ten brings among the usual ones. A lone tenfold may be chance."""
+    """Values that a power of ten brings among the usual ones. A tenfold is common by nature."""
     bulk = found.bulk
     if not found.factor > 0:
         return None
@@ -172,7 +186,8 @@ def another_unit(found: FarValues) -> Cause | None:
     if found.copied:
         evidence = f"{step}, these values are spread just as the usual ones are, from {bulk}."
         # A few rows pass for a sample of almost anything, so their factor must be a common one.
-        shown = found.n_rows >= SHAPE_FEWEST or round(times) in COMMON_UNITS
+        many = found.n_rows >= SHAPE_FEWEST and (times > 50 or bulk.profile.named_as_unsigned)
+        shown = many or round(times) in COMMON_UNITS
         return Cause("unit", evidence, shown, found.factor)
     near, far = sorted([abs(bulk.least), abs(bulk.most)])
     shown = round(times) in COMMON_UNITS and far <= TIGHT * near and not found.is_crowd
@@ -209,7 +224,8 @@ def most_rows(found: FarValues, cause: Cause) -> str | None:
 def open_end(found: FarValues, cause: Cause) -> str | None:
     """Tables of contracts and of history write the end of the calendar for "still running"."""
     future = not found.bulk.has_zero and found.low > found.bulk.most
-    if future and cause.kind == "code" and found.n_rows >= FEW:
+    expected = found.n_rows >= FEW or found.bulk.profile.named_as_ending
+    if future and cause.kind == "code" and expected:
         return "A date so far ahead may stand for no end, as for a contract that still runs."
     return None
 
@@ -250,7 +266,7 @@ def true_zero(found: FarValues, cause: Cause) -> str | None:
 def sparse_payment(found: FarValues, cause: Cause) -> str | None:
     """Where most rows are 0, the other values are what the column is for."""
     bulk = found.bulk
-    if not (bulk.has_zero and bulk.center == 0 and bulk.n >= SHAPE_FEWEST) or cause.shown:
+    if not (bulk.has_zero and bulk.center == 0) or cause.shown:
         return None
     size = min(abs(found.low), abs(found.high))
     paid_before = max(-bulk.least, bulk.most) if math.isnan(found.inner) else abs(found.inner)
@@ -259,9 +275,20 @@ def sparse_payment(found: FarValues, cause: Cause) -> str | None:
     return None
 
 
+def price_point(found: FarValues, cause: Cause) -> str | None:
+    """99.99 is a price where the others end in .99, and 999 may be one in any sum of money."""
+    bulk = found.bulk
+    if cause.kind != "code" or not bulk.has_zero or found.low <= 0 or not found.recurs:
+        return None
+    same_cents = round(found.low % 1, 2) == round(bulk.most % 1, 2) == 0.99
+    if same_cents or (bulk.profile.named_as_paid and found.low < ABSURD * bulk.center):
+        return "Prices often end in nines, so it may be a real one."
+    return None
+
+
 def flat_rate(found: FarValues, cause: Cause) -> str | None:
     """A value is not a code for being round, or far, or for repeating."""
-    if cause.kind != "gross" or not found.is_one_value or found.n_rows < FEW:
+    if cause.kind == "code" or cause.shown or not found.recurs:
         return None
     if found.is_junk or (found.is_of_another_magnitude and not found.is_crowd):
         return None
@@ -269,7 +296,22 @@ def flat_rate(found: FarValues, cause: Cause) -> str | None:
 
 
 def population(found: FarValues, cause: Cause) -> str | None:
-    """Too many rows for slips, unless they have a cause or are junk."""
-    if not found.is_crowd or cause.kind != "gross" or found.is_junk:
+    """Too many rows for slips, unless their cause is shown or they are junk."""
+    if not found.is_crowd or cause.kind == "code" or cause.shown or found.is_junk:
         return None
     return "Too many rows lie there for slips, so they may be a second population."
+
+
+def could_be_innocent(profile: Profile, center: Floats, low: Floats, high: Floats) -> Bools:
+    """Whether a reading could fit a far value from `low` to `high`, with under five rows there.
+
+    A fit asks this of all its groups at once, and so saves most of them the loop over findings.
+    A new reading of such lone values must be added here.
+    """
+    innocent: Bools = center == 0
+    if profile.named_as_signed or profile.named_as_traded or profile.n:
+        innocent |= (low * center <= 0) | (high * center <= 0)
+    if profile.piles:
+        piles = np.array(profile.piles)
+        innocent |= piles.searchsorted(low) < piles.searchsorted(high, "right")
+    return innocent

@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
+from dfoutliers.decide import Profile
+from dfoutliers.decide.context import Misses
 from dfoutliers.decide.decision import is_crowd
 from dfoutliers.engine import misses
 from dfoutliers.engine.batch import Batch, Source
@@ -83,7 +85,7 @@ class AutoFit(RowFit):
         odd = np.zeros(batch.groups.n_rows, bool)
         found = []
         blamed = self._odd_rows(batch, first.sets, own=own)
-        for decision, rows in misses.decided(blamed, self.cells.rulings, (), batch.groups):
+        for decision, rows in misses.decided(blamed, self.cells.rulings, batch.groups):
             odd[rows] = decision.certainty >= self.method.least_certainty
             found.append(Pattern("row", None, rows, BLAMELESS, None, decision))
         spared = {name for name, role in self.cells.column_roles if role.spared}
@@ -105,7 +107,9 @@ class AutoFit(RowFit):
             some = batch.take(rows)
             tolerated = [self._tolerated(some, at) for at in range(len(some.columns))]
             rows = rows[self.exceeds(replace(some, columns=tolerated), odd[rows], own)]
-        return misses.Blamed(misses.WHOLE_ROW, misses.ROW, "row", rows, np.ones(len(rows)))
+        return misses.Blamed(
+            misses.WHOLE_ROW, misses.ROW, Misses("row", Profile()), rows, np.ones(len(rows))
+        )
 
     def _dates(self, batch: Batch) -> set[Hashable]:
         return _idle_dates(batch, ~self.unit.any(axis=0))

@@ -106,7 +106,7 @@ class CellFit(Fit):
 
     def ruled(self, batch: Batch, blamed: Sequence[misses.Blamed]) -> CellFit:
         """This fit, with its rulings on what was blamed in a batch of its own rows."""
-        return replace(self, rulings=tuple(misses.rule(blamed, batch.columns, batch.groups)))
+        return replace(self, rulings=tuple(misses.rule(blamed, batch.groups)))
 
     def numbers(self, batch: Batch) -> dict[int, NumberCells]:
         """The odd cells of each column that is not text, by its place, whatever their certainty."""

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from dfoutliers.columns import Floats, Ints
-from dfoutliers.decide import Certainty, Decision
+from dfoutliers.decide import Certainty, Decision, Profile
+from dfoutliers.decide.context import Misses
 from dfoutliers.engine import misses
 from dfoutliers.engine.batch import Batch, Source, column_values, pick
 from dfoutliers.engine.by_cell import TRIAL_ROWS
@@ -46,7 +47,7 @@ class GivenFit(ColumnFit):
         trial = pick(source, layout, TRIAL_ROWS)
         rulings: list[misses.MissRuling] = []
         for cut in fit._cuts(residuals.judge(trial)):
-            rulings += misses.rule([cut.blamed], trial.columns, trial.groups)
+            rulings += misses.rule([cut.blamed], trial.groups)
         fit = replace(fit, rulings=tuple(rulings))
         return fit, verdicts.then(fit._settled)
 
@@ -61,7 +62,7 @@ class GivenFit(ColumnFit):
     def _settled(self, verdict: Verdict) -> Verdict:
         cuts = self._cuts(verdict)
         for cut in cuts:
-            cut.settle(verdict.batch, self.rulings, self.method.least_certainty)
+            cut.settle(self.rulings, self.method.least_certainty)
         return replace(verdict, cells={cut.column.name: cut for cut in cuts})
 
     @classmethod
@@ -93,11 +94,13 @@ class GivenCut(ColumnCut):
                 left[rows] = False
         rows = np.flatnonzero(left)
         sizes = self.relative_score()[rows] if len(rows) else np.empty(0)
-        self.blamed = misses.Blamed(at, misses.PREDICTION, "context", rows, sizes)
+        self.blamed = misses.Blamed(
+            at, misses.PREDICTION, Misses("context", Profile(cut.column.name)), rows, sizes
+        )
 
-    def settle(self, batch: Batch, rulings: Sequence[misses.MissRuling], least: Certainty) -> None:
+    def settle(self, rulings: Sequence[misses.MissRuling], least: Certainty) -> None:
         """Leave flagged only the misses whose faults are at `least` so certain."""
-        for decision, rows in misses.decided(self.blamed, rulings, batch.columns, batch.groups):
+        for decision, rows in misses.decided(self.blamed, rulings, self.groups):
             low = self.column.values[rows] < self.limits.center[rows]
             for below in (True, False):
                 text = too_far(self.column, below, "the rest of its row")

@@ -34,7 +34,7 @@ class ChosenCells(Cells):
         self.judged = judged
         self.usual = usual
         """The least and the greatest usual value, for each row."""
-        self.chosen = [each for each in chosen if each.column in (column.name, None)]
+        self.chosen = chosen
         self.flagged = np.zeros(len(column.values), bool)
         for pattern in self.chosen:
             self.flagged[pattern.rows] = True
@@ -67,11 +67,12 @@ class ChosenCells(Cells):
 
 @dataclass(frozen=True, eq=False)
 class ChosenFit(Fit):
-    """Fits of a table's own rows, of which only the patterns with these `keys` count."""
+    """Fits of a table's own rows, of which only some chosen patterns count."""
 
     method: Method
     parts: tuple[Fitted, ...]
-    keys: frozenset[Key]
+    touched: Mapping[Key, Collection[Hashable]]
+    """For the key of each chosen pattern, the columns whose cells it flags."""
     limits: tuple[Limits, ...]
     found: Found | None = None
     """What the parts said, if the table is in memory. Otherwise they judge each partition."""
@@ -80,7 +81,7 @@ class ChosenFit(Fit):
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
         found = self.found or [_judged(part, batch) for part in self.parts]
-        chosen = [each for _, own in found for each in own if each.key in self.keys]
+        chosen = [each for _, listed in found for each in listed if each.key in self.touched]
         judged = {n: cells for run, _ in found for n, cells in run.by_cell.verdict.cells.items()}
         cells: dict[Hashable, Cells] = {}
         for column, limits in zip(batch.columns, self.limits, strict=True):
@@ -88,7 +89,8 @@ class ChosenFit(Fit):
             if limits.usual.size:
                 usual[:-1] = limits.usual
             ends: Any = [batch.groups.spread(end) for end in usual.T]
-            cells[column.name] = ChosenCells(column, judged.get(column.name), ends, chosen)
+            own = [each for each in chosen if column.name in self.touched[each.key]]
+            cells[column.name] = ChosenCells(column, judged.get(column.name), ends, own)
         return Verdict(cells, batch)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
@@ -123,16 +125,12 @@ def _judged(part: Fitted, batch: Batch) -> tuple[Run, list[Pattern]]:
 def narrowed(
     parts: Sequence[Fitted], keys: Collection[Key], table: Table, found: Found | None
 ) -> Fitted:
-    """One fit that flags the patterns with these keys. It tests just the columns that they name.
-
-    A pattern of whole rows names all the columns of the first part.
-    """
+    """One fit that flags the patterns with these keys, and tests just the columns they touch."""
     first = parts[0]
     encodings = {n: e for p in parts for n, e in zip(p.context, p.context_encodings, strict=True)}
     encodings |= {n: e for p in parts for n, e in zip(p.columns, p.encodings, strict=True)}
-    named = {column for _, column, _, _ in keys}
-    if None in named or not named:
-        named |= set(first.columns)
+    touched = {key: _touched(key, first, table) for key in keys}
+    named = set[Hashable]().union(*touched.values()) or set(first.columns)
     columns = tuple(name for name in (*table.names, *table.index_names()) if name in named)
     encodings |= {name: table.read(name).encoding for name in columns if name not in encodings}
     context = () if found else tuple(name for name in encodings if name not in named)
@@ -145,10 +143,18 @@ def narrowed(
     if method.judges_rows or method.has_residuals:
         method = Cellwise(allow=method.allow)
     own = tuple(limits.get(name, none) for name in columns)
-    state = ChosenFit(method, tuple(parts), frozenset(keys), own, found)
+    state = ChosenFit(method, tuple(parts), touched, own, found)
     kinds = [tuple(encodings[name] for name in names) for names in (columns, context)]
     fitted = Fitted(columns, kinds[0], first.keys, state, context, kinds[1])
     return replace(fitted, typical=_typical(fitted, parts, table if found else None))
+
+
+def _touched(key: Key, numbers: Fitted, table: Table) -> Collection[Hashable]:
+    """A pattern's column; all the numbers of a whole row; or each column that a shift has moved."""
+    kind, column, _, _ = key
+    if kind == "shifted":
+        return [name for name in table.names[table.names.index(column) :] if table.kind(name)]
+    return numbers.columns if column is None else [column]
 
 
 def _typical(fitted: Fitted, parts: Sequence[Fitted], table: Table | None) -> Mapping[str, Floats]:

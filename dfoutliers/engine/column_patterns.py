@@ -30,8 +30,11 @@ def looks(decision: Decision) -> str:
     """What a value looks like, such as "looks 100 times too large". It is "" with no cause."""
     if decision.kind == "unit":
         times = max(decision.factor, 1 / decision.factor)
-        return f"looks {times:,.0f} times too {'large' if decision.factor > 1 else 'small'}"
+        verb = "may be" if decision.certainty == Certainty.POSSIBLE else "looks"
+        return f"{verb} {times:,.0f} times too {'large' if decision.factor > 1 else 'small'}"
     phrases = {"code": "looks like a code for missing", "sign": "looks to have the wrong sign"}
+    if decision.certainty == Certainty.POSSIBLE:
+        phrases = {"code": "may be a code for missing", "sign": "has the other sign"}
     return phrases.get(decision.kind, "")
 
 

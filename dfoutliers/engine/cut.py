@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
-from dfoutliers.decide import Decision, Profile, decide
+from dfoutliers.decide import Certainty, Decision, Profile, decide
 from dfoutliers.engine import column_patterns
 from dfoutliers.engine.batch import Complete
 from dfoutliers.engine.column_patterns import Decided
 from dfoutliers.engine.findings import each_by_itself
-from dfoutliers.engine.review import as_tables
+from dfoutliers.engine.ranges import as_tables
 from dfoutliers.engine.verdict import UNDECIDED, Band, Cells, Pattern
 from dfoutliers.methods.base import ColumnMethod, Limits, Scores
 from dfoutliers.stats.groups import Groups
@@ -24,6 +24,7 @@ from dfoutliers.work import CHUNK, spans
 
 PAST = 1 + 1e-15
 """Puts a score past a limit, however small the distance that is added to it."""
+INFINITE = Decision("gross", Certainty.SURE, "No measured value is infinite.")
 
 
 class Scoring(NamedTuple):
@@ -202,7 +203,7 @@ class ColumnCut(Cells):
     def _decided(self, rows: Ints) -> Decided:
         """For far rows: their group's ruling, or else the decision on their value by itself."""
         limits = self.limits
-        decisions = [UNDECIDED]
+        decisions = [INFINITE if limits.usual.size else UNDECIDED]
         places = np.zeros(len(rows), np.intp)
         if not (limits.usual.size and len(rows)):
             return Decided(decisions, places)

@@ -54,7 +54,9 @@ def fitting_factors(values: Floats, usual: Floats, center: Floats, n: Ints) -> F
     near, far = np.sort(usual / center, axis=0)
     power: Floats = 10 ** np.round(np.log10(times))
     further_than_they_spread = (near > 0) & (np.maximum(times / far, near / times) > far / near)
-    only_power = fits(power) & ~fits(power * 10) & ~fits(power / 10)
+    only_power = (
+        fits(power) & ~fits(power * 10) & ~fits(power / 10) & (np.abs(np.log10(power)) <= 9)
+    )
     mirrored = (times < 0) & (near > CLEAR_OF_ZERO) & fits(-1)
     return np.where(further_than_they_spread & only_power, power, np.where(mirrored, -1, np.nan))
 
@@ -77,8 +79,9 @@ def in_group(
         spills = factor > 0 and counts[beside & ~copy].sum() > MOST_SPILT * counts[copy].sum()
         if spills:
             copy |= beside
+        copied = not spills and _has_the_level(bulk, np.repeat(mended[copy], counts[copy]))
         left &= ~copy
-        findings += _of_crowd(bulk, values[copy], counts[copy], factor=factor, copied=not spills)
+        findings += _of_crowd(bulk, values[copy], counts[copy], factor=factor, copied=copied)
 
     sides = (left & (values < bulk.center), left & (values > bulk.center))
     surrounded = all(np.count_nonzero(side) >= FEW for side in sides)
@@ -90,6 +93,15 @@ def in_group(
             findings += [replace(each, inner=inner) for each in own]
             inner = values.item(part[-1])
     return sorted(findings, key=lambda each: not each.is_one_value)
+
+
+def _has_the_level(bulk: Bulk, mended: Floats) -> bool:
+    """Whether mended values have the usual median, to within a tenth and three standard errors."""
+    if not len(mended):
+        return False
+    low, median, high = np.quantile(mended, [0.25, 0.5, 0.75])
+    error = (high - low) * np.sqrt(1 / len(mended) + 1 / bulk.n)
+    return bool(abs(median - bulk.center) <= abs(bulk.center) / 10 + 3 * error)
 
 
 @np.errstate(all="ignore")
@@ -126,7 +138,11 @@ def _of_crowd(
         alone |= piled & (FEW * counts > counts.sum())  # it would be mended with the copy
     if np.isnan(factor):
         alone |= counts >= PILE * counts.sum()
-        alone |= counts[~alone].sum() < FEW
+        # Surveys have several codes, such as -9 and -8. Returns count on from -1.
+        if len(values) <= FEW and counts.min() >= FEW and values[-1] != -1:
+            alone[:] = True
+        if counts[~alone].sum() < FEW:  # what is left is no crowd
+            alone[:] = True
     usual = np.array([[bulk.least], [bulk.most]])
     fitting = fitting_factors(values, usual, np.array([bulk.center]), np.array([bulk.n]))
     fitting[(not bulk.has_zero) | (counts >= FEW)] = np.nan
@@ -150,6 +166,18 @@ def placeholders_within(bulk: Bulk, dates: Floats) -> Iterator[FarValues]:
         around = (np.abs(values - value) < AROUND) & (values != value)
         if around.any() and counts[at] >= FEW * counts[around].max():
             yield FarValues(bulk, value, value, round(counts.item(at) * bulk.n / len(dates)))
+
+
+def majority(bulk: Bulk, n_rows: int, nearest: Floats) -> FarValues:
+    """The finding of a center that most rows hold, and that lies at one end of its group.
+
+    `nearest` is the value next to it: first if it is the least value, then if it is the greatest.
+    """
+    if bulk.center == bulk.most:
+        others = replace(bulk, center=nearest.item(1), most=nearest.item(1))
+    else:
+        others = replace(bulk, center=nearest.item(0), least=nearest.item(0))
+    return FarValues(others, bulk.center, bulk.center, n_rows)
 
 
 def each_by_itself(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfoutliers.columns import Column, Floats, Ints
-from dfoutliers.decide import Decision, Profile, decide
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.decide import Decision, decide
 from dfoutliers.decide.context import Misses
 from dfoutliers.stats.groups import Groups
 
@@ -25,13 +25,13 @@ class Blamed(NamedTuple):
     column: int
     source: int
     """The place of a relation among the relations, or one of the constants above."""
-    kind: str
-    """As in `Misses`."""
+    finding: Misses
+    """That of one such cell by itself."""
     rows: Ints
     sizes: Floats
     """Each cell's miss, over its limit."""
-    plain: bool = False
-    """As in `Misses`."""
+    shortfalls: Floats = np.empty((2, 0))
+    """For a formula: each row's result less the expected one, and their ratio."""
 
 
 @dataclass(frozen=True)
@@ -45,28 +45,48 @@ class MissRuling:
     decision: Decision
 
 
-def rule(
-    blamed: Sequence[Blamed], columns: Sequence[Column], groups: Groups
-) -> Iterator[MissRuling]:
+def rule(blamed: Sequence[Blamed], groups: Groups) -> Iterator[MissRuling]:
     """Rule on the misses among a fit's own rows, where their number changes the decision."""
     missed = np.zeros(groups.n_rows, bool)
     for each in blamed:
         missed[each.rows] |= each.source in (PREDICTION, ROW)
     n_missed = groups.total(missed)
     for each in blamed:
-        by_itself = decide(_finding(each, columns))
-        own = _groups_of(groups, each.rows)
+        by_itself = decide(each.finding)
+        is_relation = each.source >= 0
         # The rows that break one relation are one finding, whichever of its columns is blamed.
-        alike = [other for other in blamed if other.source == each.source >= 0] or [each]
-        n_rows = np.bincount(np.concatenate([_groups_of(groups, other.rows) for other in alike]))
+        alike = (
+            [other for other in blamed if other.source == each.source] if is_relation else [each]
+        )
+        own = np.concatenate([_groups_of(groups, other.rows) for other in alike])
+        shortfalls = np.hstack([other.shortfalls for other in alike])
         for group in np.unique(own).tolist():
-            sizes = each.sizes[own == group]
-            counts = int(n_rows[group]), int(groups.sizes[group]), int(n_missed[group])
-            decision = decide(_finding(each, columns, *counts))
+            members = own == group
+            finding = replace(
+                each.finding,
+                n_rows=int(members.sum()),
+                n=groups.sizes.item(group),
+                n_missed=n_missed.item(group),
+                alike=_most_alike(shortfalls[:, members]) if shortfalls.size else 0,
+            )
+            decision = decide(finding)
             if decision.certainty != by_itself.certainty:
-                reach = REACH * float(np.quantile(sizes, 0.9, method="lower"))
-                reach = np.inf if each.source >= 0 else reach  # a breach has no size
-                yield MissRuling(group, each.column, each.source, reach, decision)
+                reach = (
+                    np.inf
+                    if is_relation
+                    else REACH * np.quantile(each.sizes[members], 0.9, method="lower")
+                )
+                yield MissRuling(group, each.column, each.source, float(reach), decision)
+
+
+def _most_alike(shortfalls: Floats) -> int:
+    """The most rows that share a difference or a ratio, to within half a percent of its size."""
+    effects = np.sort(shortfalls - [[0], [1]])
+    reach = effects + np.abs(effects) / 200
+    return max(
+        int((row.searchsorted(ends, "right") - np.arange(len(row))).max())
+        for row, ends in zip(effects, reach, strict=True)
+    )
 
 
 def renumbered(
@@ -78,7 +98,7 @@ def renumbered(
 
 
 def decided(
-    blamed: Blamed, rulings: Sequence[MissRuling], columns: Sequence[Column], groups: Groups
+    blamed: Blamed, rulings: Sequence[MissRuling], groups: Groups
 ) -> Iterator[tuple[Decision, Ints]]:
     """The rows of some blamed cells, divided among the decisions on them."""
     own = _groups_of(groups, blamed.rows)
@@ -90,21 +110,8 @@ def decided(
             if ruled.any():
                 yield ruling.decision, blamed.rows[ruled]
     if left.any():
-        yield decide(_finding(blamed, columns)), blamed.rows[left]
+        yield decide(blamed.finding), blamed.rows[left]
 
 
 def _groups_of(groups: Groups, rows: Ints) -> Ints:
     return np.broadcast_to(groups.spread(np.arange(groups.count), rows), len(rows))
-
-
-def _finding(
-    blamed: Blamed, columns: Sequence[Column], n_rows: int = 1, n: int = 0, n_missed: int = 0
-) -> Misses:
-    if blamed.column == WHOLE_ROW:
-        return Misses(blamed.kind, Profile(), n_rows, n, n_missed)
-    column = columns[blamed.column]
-    zeros = blamed.source == ZERO
-    dated = column.encoding.temporal
-    return Misses(
-        blamed.kind, Profile(column.name), n_rows, n, n_missed, zeros, dated, blamed.plain
-    )

@@ -13,57 +13,61 @@ import numpy as np
 from dfoutliers.codes import NINES, PLACEHOLDERS
 from dfoutliers.columns import NANOSECONDS, Bools, Encoding, Floats, Ints
 from dfoutliers.decide import Certainty, Profile, decide
-from dfoutliers.decide.values import Bulk, FarValues
-from dfoutliers.engine import findings
+from dfoutliers.decide.values import Bulk, FarValues, could_be_innocent
+from dfoutliers.engine import findings, ranges
+from dfoutliers.engine.ranges import Range
 from dfoutliers.methods.base import Limits
 from dfoutliers.methods.rulings import Ruling
-from dfoutliers.stats.ends import FEW, outside_of, sketch
-from dfoutliers.stats.moments import LARGEST
+from dfoutliers.stats.ends import outside_of, sketch
 from dfoutliers.stats.sample import Sample
 
-Range = tuple[float, float]
+AWAITED = np.array([*NINES[1:8], *-NINES[1:8], -1, -999.9, -9999.9, -999.25, 32_767, 65_535])
+"""The codes that a fit rules on where it keeps what it has not seen, in case that they come."""
+MOST_AWAITING = 1000
+"""Past this many groups, a fit does not rule on the losses and payments that it has not seen."""
 
-AWAITED = np.concatenate([NINES[1:8], -NINES[1:8]])
-"""The codes that a fit with certainty="sure" rules on, in case that later rows hold them."""
 
-
-@np.errstate(all="ignore")
 def reviewed(
     limits: Limits, sample: Sample, encoding: Encoding, profile: Profile, least: Certainty
 ) -> Limits:
     """The limits with their rulings, flagging the faults that are at `least` so certain."""
     if not limits.extremes.size:
         return limits
-    spanning = _spans_a_placeholder(limits, encoding)
-    filled = _filled_by_one_value(limits)
-    wanted = _needs_review(limits, profile, least) | spanning | filled
-    if not np.count_nonzero(wanted):
+    within = _within(limits, sample, encoding, profile)
+    wanted = _needs_review(limits, encoding, profile, least)
+    if not (within or np.count_nonzero(wanted)):
         return limits
+
     edges = np.array([limits.lower, limits.upper])
     rulings: list[tuple[Ruling, ...]] = [()] * sample.count
     kept: list[list[Range]] = [[]] * sample.count
-    within = dict(_placeholders(limits, sample, encoding, profile, spanning))
     coded = np.zeros((sample.count, 2), np.intp)
-    apart = limits.apart.copy()
-    for group, side, majority in _majorities(limits, sample, encoding, profile, filled):
-        decision = decide(majority)
-        if decision.kind == "code":  # it is this value that lies apart, and not the others
-            within[group] = (Ruling(majority.low, majority.high, decision),)
-            coded[group, side] = majority.n_rows
-            apart[group] = np.nan
     for group, values, counts in _far_values(sample, edges, limits.allowed, wanted):
         bulk = findings.bulk_of(limits, group, profile, encoding)
         own = edges.item(0, group), edges.item(1, group)
         factors = limits.factors[group] if limits.factors.size else np.empty(0)
-        found = findings.in_group(bulk, own, factors, values, counts)
-        if least == Certainty.SURE:
-            found = [*_awaited(bulk, own, values), *found]
-        rulings[group] = tuple(Ruling(*_reach(each, own, found), decide(each)) for each in found)
-        edges[:, group], kept[group] = _compiled(own, rulings[group], least)
-        if any(each.decision.kind == "code" for each in rulings[group]):
-            coded[group] += counts[values < own[0]].sum(), counts[values > own[1]].sum()
-        rulings[group] += within.get(group, ())
-    kept_from, kept_to = as_tables(kept)
+        with np.errstate(all="ignore"):
+            found = findings.in_group(bulk, own, factors, values, counts)
+            seen = [Ruling(*ranges.reach(each, own, found), decide(each)) for each in found]
+            unseen = _on_the_unseen(bulk, own, seen, least)
+        rulings[group] = (*seen, *unseen)
+        edges[:, group], kept[group] = ranges.compiled(own, rulings[group], least)
+        if any(each.decision.kind == "code" for each in seen):
+            coded[group] = counts[values < own[0]].sum(), counts[values > own[1]].sum()
+
+    flagged: list[list[Range]] = [[] for _ in rulings] if within else []
+    apart = limits.apart.copy()
+    for group, finding in within:
+        decision = decide(finding)
+        if decision.kind != "code":
+            continue
+        rulings[group] += (Ruling(finding.low, finding.high, decision),)
+        if decision.certainty >= least:
+            flagged[group].append((finding.low, finding.high))
+        if finding.low == limits.center[group]:  # it lies apart, and not the other values
+            coded[group, int(finding.low > finding.bulk.most)] += finding.n_rows
+            apart[group : group + 1] = np.nan
+    kept_from, kept_to = ranges.as_tables(kept)
     return replace(
         limits,
         center=_center_without(coded, sample, limits.center),
@@ -71,86 +75,91 @@ def reviewed(
         upper=edges[1],
         apart=apart,
         rulings=tuple(rulings),
-        codes=as_tables(
-            [
-                _flagged(within.get(group, ()), least)
-                for group in range(sample.count if within else 0)
-            ]
-        )[0],
+        codes=ranges.as_tables(flagged)[0],
         kept_from=kept_from,
         kept_to=kept_to,
     )
 
 
-def _needs_review(limits: Limits, profile: Profile, least: Certainty) -> Bools:
+def _needs_review(limits: Limits, encoding: Encoding, profile: Profile, least: Certainty) -> Bools:
     """The groups whose far values could be anything but flagged slips. Most groups have none."""
-    if least == Certainty.SURE:
+    if least == Certainty.SURE or (encoding.temporal and profile.named_as_ending):
         return ~np.isnan(limits.center)
-    lowest, third_lowest, third_highest, highest = limits.extremes.T
-    wanted = (third_lowest < limits.lower) | (third_highest > limits.upper)
-    if profile.named_as_signed or profile.named_as_traded or profile.zeros or profile.negatives:
-        wanted |= (lowest < limits.lower) & (lowest <= 0)
-        wanted |= (highest > limits.upper) & (limits.center < 0)
-    if not limits.center.all():
-        wanted |= (limits.center == 0) & ((lowest < limits.lower) | (highest > limits.upper))
+    lowest, fifth_lowest, fifth_highest, highest = limits.extremes.T
+    wanted = (fifth_lowest < limits.lower) | (fifth_highest > limits.upper)
+    for low, high in ((lowest, limits.lower), (limits.upper, highest)):
+        if np.count_nonzero(has_far := low < high):
+            wanted |= has_far & could_be_innocent(profile, limits.center, low, high)
+    if (profile.named_as_signed or profile.named_as_traded) and len(wanted) <= MOST_AWAITING:
+        wanted |= limits.lower > -limits.usual[:, 1]
     return np.asarray(wanted)
 
 
-def _spans_a_placeholder(limits: Limits, encoding: Encoding) -> Bools | bool:
+def _on_the_unseen(
+    bulk: Bulk, limits: Range, seen: Sequence[Ruling], least: Certainty
+) -> list[Ruling]:
+    """Rulings on what later rows may hold, where they change what the limits alone would do.
+
+    Those are a first loss, a payment a little over the others, and the codes among what is kept.
+    """
+    if not bulk.has_zero:
+        return []
+    lower, upper = limits
+    paid = max(
+        (each.high for each in seen if each.decision.certainty == Certainty.POSSIBLE), default=0
+    )
+    likely_ranges = [(-bulk.size, min(lower, 0) - np.spacing(lower)), (-1.0, -1.0)]
+    if bulk.center == 0:
+        likely_ranges.append((upper + np.spacing(upper), findings.APART * paid))
+    kept = []
+    for low, high in likely_ranges:
+        outside = low <= high and (high < lower or low > upper)
+        if (
+            outside
+            and (decision := decide(FarValues(bulk, low, high))).certainty == Certainty.POSSIBLE
+        ):
+            kept.append(Ruling(low, high, decision))
+    awaited = AWAITED[(lower > AWAITED) | (upper < AWAITED)].tolist()
+    if least < Certainty.SURE:
+        awaited = [code for code in awaited if any(each.low <= code <= each.high for each in kept)]
+    return [*(Ruling(code, code, decide(FarValues(bulk, code, code))) for code in awaited), *kept]
+
+
+def _within(
+    limits: Limits, sample: Sample, encoding: Encoding, profile: Profile
+) -> list[tuple[int, FarValues]]:
+    """The values that may be codes although they lie within the limits, each with its group."""
+    bulk_of = partial(findings.bulk_of, limits, profile=profile, encoding=encoding)
+    found = []
+    if encoding.kind in ("date", "datetime") and (
+        spanning := _spans_a_placeholder(limits, encoding)
+    ):
+        dates = sketch(sample)
+        for group in spanning:
+            piles = findings.placeholders_within(bulk_of(group), dates[group, : limits.n[group]])
+            found += [(group, each) for each in piles]
+    if limits.apart.size and (filled := _filled_by_one_value(limits)):
+        n_rows = sample.moments(limits.center, limits.center).n
+        ranks = np.column_stack([n_rows, sample.n - 1 - n_rows])
+        nearest = sample.order(ranks.clip(0, np.maximum(sample.n[:, None] - 1, 0)))
+        found += [
+            (at, findings.majority(bulk_of(at), n_rows.item(at), nearest[at])) for at in filled
+        ]
+    return found
+
+
+def _spans_a_placeholder(limits: Limits, encoding: Encoding) -> list[int]:
     """The groups whose usual dates lie on both sides of a placeholder, or end on one."""
-    if encoding.kind not in ("date", "datetime"):
-        return False
     least, most = (limits.usual + float(encoding.origin)).T
-    day = NANOSECONDS["D"]
-    return np.asarray(
-        PLACEHOLDERS.searchsorted(least - day) < PLACEHOLDERS.searchsorted(most + day)
-    )
+    before = PLACEHOLDERS.searchsorted(least - NANOSECONDS["D"])
+    after = PLACEHOLDERS.searchsorted(most + NANOSECONDS["D"])
+    return list(np.flatnonzero((before < after) & ~np.isnan(limits.center)).tolist())
 
 
-def _placeholders(
-    limits: Limits, sample: Sample, encoding: Encoding, profile: Profile, wanted: Bools | bool
-) -> Iterator[tuple[int, tuple[Ruling, ...]]]:
-    """Each wanted group that has placeholder dates within its limits, with the rulings on them."""
-    if not np.any(wanted):
-        return
-    dates = sketch(sample)
-    for group in np.flatnonzero(wanted & ~np.isnan(limits.center)).tolist():
-        bulk = findings.bulk_of(limits, group, profile, encoding)
-        found = list(findings.placeholders_within(bulk, dates[group, : bulk.n]))
-        if found:
-            yield group, tuple(Ruling(each.low, each.high, decide(each)) for each in found)
-
-
-def _filled_by_one_value(limits: Limits) -> Bools | bool:
+def _filled_by_one_value(limits: Limits) -> list[int]:
     """The groups in which most rows hold one value, at an end and far from the other values."""
-    if not limits.apart.size:
-        return False
-    at_an_end = limits.usual == limits.center[:, None]
-    return np.asarray((at_an_end & ~np.isnan(limits.apart[:, ::-1])).any(axis=1))
-
-
-def _majorities(
-    limits: Limits, sample: Sample, encoding: Encoding, profile: Profile, wanted: Bools | bool
-) -> Iterator[tuple[int, int, FarValues]]:
-    """Each wanted group, the side on which its commonest value lies, and the finding of it."""
-    if not np.any(wanted):
-        return
-    n_rows = sample.moments(limits.center, limits.center).n
-    others = sample.order(
-        np.column_stack([n_rows, sample.n - 1 - n_rows]).clip(0, sample.n[:, None] - 1)
-    )
-    for group in np.flatnonzero(wanted).tolist():
-        bulk = findings.bulk_of(limits, group, profile, encoding)
-        side = int(bulk.center == bulk.most)
-        nearest = others.item(group, side)
-        rest = replace(bulk, most=nearest) if side else replace(bulk, least=nearest)
-        rest = replace(rest, center=nearest)
-        if bulk.center != 0:
-            yield group, side, FarValues(rest, bulk.center, bulk.center, n_rows.item(group))
-
-
-def _flagged(rulings: Sequence[Ruling], least: Certainty) -> list[Range]:
-    return [(each.low, each.high) for each in rulings if each.decision.certainty >= least]
+    at_an_end = (limits.usual == limits.center[:, None]) & (limits.usual != 0)
+    return list(np.flatnonzero((at_an_end & ~np.isnan(limits.apart[:, ::-1])).any(axis=1)).tolist())
 
 
 def _far_values(
@@ -170,79 +179,6 @@ def _far_values(
             counts = np.round(counts * (n / max(counts.sum(), 1))).astype(np.intp)
             odd = values != allowed[group, 0] if allowed.size else slice(None)
             yield group, values[odd], counts[odd]
-
-
-def _awaited(bulk: Bulk, limits: Range, seen: Floats) -> list[FarValues]:
-    far = AWAITED[(limits[0] > AWAITED) | (limits[1] < AWAITED)]
-    return [
-        FarValues(bulk, code, code) for code in np.setdiff1d(far, seen).tolist() if bulk.has_zero
-    ]
-
-
-def _reach(found: FarValues, limits: Range, others: Sequence[FarValues]) -> Range:
-    """The range in which later values count as more of a finding.
-
-    A crowd grows by half its width on each side, and negatives as far as the positives go. It
-    stops at its limit, at 0, and halfway to any other finding.
-    """
-    if found.is_one_value:
-        return found.low, found.high
-    margin = (found.high - found.low) / 2
-    low = found.low - margin
-    high = found.high + margin
-    if found.has_other_sign and found.low < 0:
-        low = min(low, -found.bulk.most)
-        high = -np.spacing(0.0)
-    elif found.bulk.has_zero and found.low > 0:
-        low = max(low, found.low / findings.APART)
-    for other in others:
-        if other.high < found.low:
-            low = max(low, other.high / 2 + found.low / 2)
-        elif other.low > found.high:
-            high = min(high, other.low / 2 + found.high / 2)
-    if found.high < limits[0]:
-        return low, min(high, np.nextafter(limits[0], -np.inf))
-    return max(low, np.nextafter(limits[1], np.inf)), high
-
-
-def _compiled(
-    limits: Range, rulings: Sequence[Ruling], least: Certainty
-) -> tuple[Range, list[Range]]:
-    """One group's limits, and the ranges beyond them that are kept."""
-    lower, upper = limits
-    kept: list[Range] = []
-    if least == Certainty.SURE:  # what has no ruling is no more than likely
-        kept = [(-LARGEST, lower), (upper, LARGEST)]
-    for ruling in reversed(rulings):  # the first has the last word
-        kept = _without(kept, ruling.low, ruling.high)
-        if ruling.decision.certainty < least:
-            kept.append((ruling.low, ruling.high))
-    for ruling in rulings if least < Certainty.SURE else ():
-        whole = (ruling.low, ruling.high)
-        if whole in kept and ruling.low < ruling.high:
-            if ruling.high == np.nextafter(limits[0], -np.inf):
-                lower = ruling.low
-                kept.remove(whole)
-            elif ruling.low == np.nextafter(limits[1], np.inf):
-                upper = ruling.high
-                kept.remove(whole)
-    return (lower, upper), sorted(kept)
-
-
-def _without(ranges: Sequence[Range], low: float, high: float) -> list[Range]:
-    """What is left of some ranges when the values from `low` to `high` are taken out."""
-    below = [(start, min(end, np.nextafter(low, -np.inf))) for start, end in ranges]
-    above = [(max(start, np.nextafter(high, np.inf)), end) for start, end in ranges]
-    return [(start, end) for start, end in below + above if start <= end]
-
-
-def as_tables(kept: Sequence[Sequence[Range]]) -> Floats:
-    """The starts and the ends of the ranges, each with a row for each group, padded with NaN."""
-    tables = np.full((2, len(kept), max(map(len, kept), default=0)), np.nan)
-    for group, ranges in enumerate(kept):
-        if ranges:
-            tables[:, group, : len(ranges)] = np.transpose(ranges)
-    return tables
 
 
 def _center_without(coded: Ints, sample: Sample, center: Floats) -> Floats:

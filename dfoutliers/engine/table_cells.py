@@ -8,7 +8,8 @@ import numpy as np
 
 from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.conditions import Condition
-from dfoutliers.decide import Certainty, Decision
+from dfoutliers.decide import Certainty, Decision, Profile
+from dfoutliers.decide.context import Misses
 from dfoutliers.engine import misses
 from dfoutliers.engine.batch import Batch
 from dfoutliers.engine.checks import blame, excuses
@@ -142,26 +143,43 @@ class NumberCells(Cells):
     def blamed(self) -> Iterator[misses.Blamed]:
         """The cells that their row condemns, by the check that does so: exact relations first."""
         examined = self.examined
-        rows = np.flatnonzero(self.flagged & (self.in_row > 1))
-        for source, check in reversed(list(enumerate(examined.relations))):
-            if self.at in check.columns and len(rows):
-                breached = check.broken_in(examined.rows(rows))
-                kind = "lag" if isinstance(check, Lag) else check.kind
-                yield self._blamed(source, kind, rows[breached])._replace(plain=_is_plain(check))
-                rows = rows[~breached]
         column = self.alone.column
+        rows = np.flatnonzero(self.flagged & (self.in_row > 1))
+        if not len(rows):
+            return
+        finding = Misses("context", Profile(column.name), dated=column.encoding.temporal)
+        for source, check in reversed(list(enumerate(examined.relations))):
+            if self.at in check.columns:
+                broken = check.broken_in(examined.rows(rows))
+                yield self._breaking(source, check, finding, rows[broken])
+                rows = rows[~broken]
         zero = (column.values[rows] == 0) & (not column.encoding.origin)
-        yield self._blamed(misses.ZERO, "context", rows[zero])
-        yield self._blamed(misses.PREDICTION, "context", rows[~zero])
+        for source, own in ((misses.ZERO, rows[zero]), (misses.PREDICTION, rows[~zero])):
+            one = replace(finding, zeros=source == misses.ZERO)
+            yield misses.Blamed(self.at, source, one, own, self.in_row[own])
 
-    def _blamed(self, source: int, kind: str, rows: Ints) -> misses.Blamed:
-        return misses.Blamed(self.at, source, kind, rows, self.in_row[rows])
+    def _breaking(self, source: int, check: Relation, finding: Misses, rows: Ints) -> misses.Blamed:
+        values = self.examined.rows(rows)
+        planned = any(Profile(values.columns[at].name).named_as_planned for at in check.columns)
+        finding = replace(
+            finding, kind="lag" if isinstance(check, Lag) else check.kind, planned=planned
+        )
+        if not isinstance(check, Formula):
+            return misses.Blamed(self.at, source, finding, rows, self.in_row[rows])
+        bare = check.constant == check.product and all(abs(each) == 1 for each in check.weights)
+        actual = values.absolute[check.target]
+        expected = check.expected(values.absolute)
+        with np.errstate(all="ignore"):
+            shortfalls = np.nan_to_num([actual - expected, actual / expected])
+        return misses.Blamed(
+            self.at, source, replace(finding, plain=bare), rows, self.in_row[rows], shortfalls
+        )
 
     def settle(self, rulings: Sequence[misses.MissRuling], least: Certainty) -> None:
         """Leave flagged only those of the `blamed` cells whose faults are at `least` so certain."""
         batch = self.examined.batch
         for blamed in list(self.blamed()):
-            for decision, rows in misses.decided(blamed, rulings, batch.columns, batch.groups):
+            for decision, rows in misses.decided(blamed, rulings, batch.groups):
                 self.missed.append((blamed.source, decision, rows))
                 self.flagged[rows] = decision.certainty >= least
 
@@ -245,12 +263,6 @@ class NumberCells(Cells):
             chosen = rows[(band.value < band.expected) == below]
             text = too_far(column, below, "the rest of its row")
             yield Pattern("context", column.name, chosen, text, None, decision)
-
-
-def _is_plain(check: Relation) -> bool:
-    if not isinstance(check, Formula):
-        return False
-    return check.constant == check.product and all(abs(weight) == 1 for weight in check.weights)
 
 
 def excused(verdict: Verdict) -> list[int]:

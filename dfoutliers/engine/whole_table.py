@@ -4,10 +4,14 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from dfoutliers.columns import Floats
 from dfoutliers.engine import allowed, value_keys
 from dfoutliers.engine.fitted import Fitting, Run, run
 from dfoutliers.engine.patterns import patterns
 from dfoutliers.engine.plan import DATES, Plan, make_plan, tests_dates
+from dfoutliers.engine.rows import row_patterns
 from dfoutliers.engine.verdict import Pattern
 from dfoutliers.frames import Table
 from dfoutliers.methods.cellwise import Cellwise
@@ -76,8 +80,25 @@ def runs(
 
 
 def found(runs: Sequence[Run], *, every_column: bool) -> list[tuple[Run, list[Pattern]]]:
-    """Each run with its patterns."""
+    """Each run with its patterns. With `every_column`, the first also has those of whole rows."""
     listed = [(run, patterns(run)) for run in runs]
     for cells in value_keys.found(runs, every_column=every_column):
         listed[0][1].extend(cells.patterns())
+    if not (every_column and listed):
+        return listed
+    of_rows = row_patterns(runs[0].table, runs)
+    # A row that is shifted is one fault, and not one in each of its columns.
+    shifted = np.concatenate([[], *(each.rows for each in of_rows if each.kind == "shifted")])
+    listed = [(run, [_without(each, shifted) for each in own]) for run, own in listed]
+    said = {
+        each.kind for each in listed[0][1] if len(each.rows)
+    }  # a series names its repeated times
+    listed[0][1].extend(each for each in of_rows if each.kind not in said)
     return listed
+
+
+def _without(pattern: Pattern, rows: Floats) -> Pattern:
+    left = pattern.rows[~np.isin(pattern.rows, rows)] if len(rows) else pattern.rows
+    return (
+        pattern if len(left) == len(pattern.rows) else replace(pattern, rows=left, condition=None)
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from dfoutliers.columns import Bools, Column, Ints
 from dfoutliers.decide import Certainty
 from dfoutliers.engine import value_keys, whole_table
 from dfoutliers.engine.fitted import Run
+from dfoutliers.engine.rows import row_patterns
 from dfoutliers.engine.verdict import NAMED_ONLY, Cells
 from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, count, listing, warn
 from dfoutliers.explain import bands, series, statements, text, unread
@@ -22,7 +23,7 @@ from dfoutliers.explain.density import BEYOND
 from dfoutliers.explain.search.auto import Explainer, Suspect
 from dfoutliers.explain.search.residuals import Residuals
 from dfoutliers.explain.statements import Statement
-from dfoutliers.explain.tuning import WEAKEST
+from dfoutliers.explain.tuning import STRONGEST, WEAKEST
 from dfoutliers.frames import Table
 from dfoutliers.sql import Writer
 
@@ -125,7 +126,31 @@ class Study:
                     found[cell] = replace(
                         spike, pattern=pattern, certain=False, certainty=certainty
                     )
+        for each in self._shifted(rows, every=most is None):
+            found[each.position, each.property] = each
         return list(found.values())
+
+    def _shifted(self, rows: Ints, *, every: bool) -> Iterator[Statement]:
+        """The first cell that is out of place in each shifted row, or `every` one."""
+        table = self.table
+        whole = self.runs and self.source is table and len(self.properties) == len(table.names)
+        for pattern in row_patterns(table, self.runs) if whole else ():
+            if pattern.kind != "shifted":
+                continue
+            moved = table.names[table.names.index(pattern.column) :]
+            for row, name in product(np.intersect1d(pattern.rows, rows).tolist(), moved):
+                if every or name == pattern.column:
+                    yield Statement(
+                        row,
+                        f"{name} holds its neighbour's value: {pattern.text}",
+                        property=name,
+                        size=len(table),
+                        strength=STRONGEST,
+                        kind="shifted",
+                        pattern=("", "shifted"),
+                        certain=True,
+                        certainty=pattern.decision.certainty,
+                    )
 
     def worded(self, flagged: Sequence[Statement]) -> Iterator[Statement | None]:
         """Each flagged cell among its peers, or None if it does not meet the request."""

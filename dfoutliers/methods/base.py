@@ -69,7 +69,7 @@ class Limits:
     kept_to: Floats = field(default_factory=_no_values)
     """The ends of the ranges beyond the limits whose faults are too uncertain to be flagged."""
     extremes: Floats = field(default_factory=_no_values)
-    """The least value, the third least, the third greatest and the greatest."""
+    """The least value, the fifth least, the fifth greatest and the greatest."""
 
     rulings: tuple[tuple[Ruling, ...], ...] = ()
     """For each group, what was decided of its far values. Of two that overlap, the first holds."""

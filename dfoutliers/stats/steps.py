@@ -63,9 +63,7 @@ class Steps:
         if (apart := _kept_apart(ends, rows, nonzero, edges, around)) is not None:
             tables["apart"] = apart.T
         tables["usual"] = ends.last_within(around).T
-        tables["extremes"] = np.concatenate(
-            [every.values[0, :, 0:3:2], every.values[1, :, 2::-2]], 1
-        )
+        tables["extremes"] = every.values[[0, 0, 1, 1], :, [0, FEW - 1, FEW - 1, 0]].T
         return median, around, tables
 
     def at_gaps(self, ends: Ends, rows: Ends, center: PerGroup | None) -> Floats:

@@ -20,6 +20,8 @@ from dfoutliers.stats.sample import Sample
 UPPER_SHARE, LOWER_SHARE = 1.3, 0.25
 """A test's chance of a false gap, as a multiple of `false_alarms`. The upper side has most, as a
 long tail hides more slips, and the lower side of a positive quantity has two tests."""
+RATIO_SHARE = 0.5
+"""The same for the second of those, by ratios. At 0.25, a point fewer slips are found."""
 SKEWED = 1.2
 """A column is skewed if its top tenth starts so many times further out than its bottom tenth."""
 CLEAR = 0.3
@@ -27,7 +29,7 @@ CLEAR = 0.3
 HEAVIER = 2.0
 """A tail looks normal if its logarithm is at most this over √n too long."""
 
-_SHARES = np.array([[LOWER_SHARE], [UPPER_SHARE], [LOWER_SHARE]])
+_SHARES = np.array([[LOWER_SHARE], [UPPER_SHARE], [RATIO_SHARE]])
 _BY_DISTANCE = np.array([[True], [True], [False]])
 
 
