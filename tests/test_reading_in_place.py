@@ -122,6 +122,10 @@ def test_a_model_or_a_reference_lets_later_dates_pass(raw):
     assert not later.outliers.detect(reference=raw).mask.any()
 
 
+def test_a_reference_settles_the_format_of_a_short_frame(raw):
+    assert not raw[:4].outliers.clubod("start", reference=raw).any()
+
+
 def test_an_empty_batch_of_text_is_no_error(raw):
     assert raw[:0].outliers.drop("price").equals(raw[:0])
 

@@ -288,6 +288,8 @@ class Backend(ABC):
             if job.options["faults"] is not None:
                 return self._chosen(job, typical)
             job = replace(job, options={n: v for n, v in job.options.items() if n != "faults"})
+        if isinstance(job, Call) and job.reference is not None:
+            self._read_text_as(job.reference)
         task = job if isinstance(job, Fitted) else whole_table.placed(self.plan(job), job.beside)
         if typical and isinstance(task, Plan):
             task = replace(task, typical=typical)
@@ -305,6 +307,14 @@ class Backend(ABC):
         assert isinstance(task, Fitted)
         self.accept(task)
         return task
+
+    def _read_text_as(self, reference: Backend) -> None:
+        """Take a reference's formats, which a short frame may have too few cells to show."""
+        shared = filter(reference.table.has, self.table.names)
+        texts = [n for n in shared if self.table.holds_text(n) and reference.table.holds_text(n)]
+        if texts:
+            head = reference.head()
+            self.table.adopt({name: head.format(name) for name in texts})
 
     def _require_storable(self, plan: Plan, what: str) -> None:
         if self.derived:
