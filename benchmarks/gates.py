@@ -1,9 +1,12 @@
 """Gate real loads with rules, a model, pandera and tdda: untouched, then with a fault.
 
-    python benchmarks/gates.py [--tries 8] [--gates rules,pandera] [--others] [TABLE ...]
+    python benchmarks/gates.py [--tries 8] [--gates rules,pandera] [--others] [--walk] [TABLE ...]
 
 Each gate learns from up to 60 loads, and meets the next. The faults are planted. An untouched load
 may hold a real incident, so a good gate refuses a few.
+
+With --walk, rules learn from 30 loads and then live through up to 100 more: each goes to `update` if
+it passes, and to `accept` if it does not.
 """
 
 import argparse
@@ -11,6 +14,7 @@ import contextlib
 import io
 import tempfile
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -146,17 +150,56 @@ def by_tdda(history):
 GATES = {"rules": by_rules, "model": by_model, "pandera": by_pandera, "tdda": by_tdda}
 
 
+def walk(every):
+    """The loads walked, the share refused, the most in a row, the rows lost, the faults refused."""
+    rng = np.random.default_rng(0)
+    rules = pd.concat(every[:30], ignore_index=True).outliers.rules(batch="load")
+    story = ""
+    lost = []
+    caught = []
+    for before, load in pairwise(every[29:130]):
+        if not rules.test(load)["passed"].all():
+            story += "x"
+            rules = rules.accept(load)
+            continue
+        story += " "
+        lost.append(rules.mask(load))
+        if len(story) % 10 == 0:
+            faulty = [each for _, _, each in faults(load, rng)]
+            faulty.append(before.assign(load=load["load"].iloc[0]))
+            caught += [not rules.test(each)["passed"].all() for each in faulty]
+        rules = rules.update(load)
+    longest = max(map(len, story.split()), default=0)
+    return len(story), story.count("x") / len(story), longest, pd.concat(lost).mean(), np.mean(caught)
+
+
+def walks(tables):
+    header("Table", "Loads", "Refused", "In a row", "Rows set aside", "Faults refused")
+    for table in tables:
+        every = loads(*(TABLES | OTHERS)[table])
+        if len(every) >= 50:
+            n, refused, longest, lost, caught = walk(every)
+            row(table, n, f"{refused:.0%}", longest, f"{lost:.2%}", f"{caught:.0%}")
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("tables", nargs="*")
     parser.add_argument("--others", action="store_true", help="use the second set of tables")
+    parser.add_argument("--walk", action="store_true", help="follow rules through many loads")
     parser.add_argument("--tries", type=int, default=8)
     parser.add_argument("--gates", default=",".join(GATES))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    gates, tried = arguments.gates.split(","), []
-    for table in arguments.tables or (OTHERS if arguments.others else TABLES):
-        every, rng = loads(*(TABLES | OTHERS)[table]), np.random.default_rng(0)
+    tables = arguments.tables or (OTHERS if arguments.others else TABLES)
+    if arguments.walk:
+        walks(tables)
+        return
+    gates = arguments.gates.split(",")
+    tried = []
+    for table in tables:
+        every = loads(*(TABLES | OTHERS)[table])
+        rng = np.random.default_rng(0)
         for at in np.unique(np.linspace(20, len(every) - 1, arguments.tries).astype(int)):
             history = pd.concat(every[max(at - 60, 0) : at], ignore_index=True)
             cases = [("untouched", None, every[at]), *faults(every[at], rng)]
