@@ -170,7 +170,13 @@ def walk(every):
             caught += [not rules.test(each)["passed"].all() for each in faulty]
         rules = rules.update(load)
     longest = max(map(len, story.split()), default=0)
-    return len(story), story.count("x") / len(story), longest, pd.concat(lost).mean(), np.mean(caught)
+    return (
+        len(story),
+        story.count("x") / len(story),
+        longest,
+        pd.concat(lost).mean(),
+        np.mean(caught),
+    )
 
 
 def walks(tables):

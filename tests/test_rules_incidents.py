@@ -64,7 +64,11 @@ def test_every_engine_sees_them(on_engine):
     batch = INCIDENTS["replayed"][1].assign(opened=pd.Timestamp("1900-01-01"))
     assert fails(rules_of(stock), on_engine(batch)) >= {"fresh", "opened_dates"}
     batch = TODAY.query("store != 's07'").assign(article="k0", note=TODAY["note"].str[:30])
-    assert fails(rules_of(stock), on_engine(batch)) >= {"store_members", "store_unique", "note_longer"}
+    assert fails(rules_of(stock), on_engine(batch)) >= {
+        "store_members",
+        "store_unique",
+        "note_longer",
+    }
     assert not fails(rules_of(stock), on_engine(TODAY))
 
 
@@ -90,6 +94,11 @@ def test_no_replay_is_a_second_try_or_a_table_that_seldom_changes():
 
 def test_far_ahead_is_neither_today_nor_learnt():
     assert not fails(rules_of(), orders(20).assign(day=pd.Timestamp.now().normalize()))
+    today = orders(20).assign(day=pd.Timestamp.now().normalize())
+    lately = rules_of(
+        lambda day: orders(day).assign(day=today["day"] - pd.Timedelta(days=20 - day))
+    )
+    assert fails(lately, today.assign(day=today["day"] + pd.Timedelta(days=58))) >= {"fresh"}
     ahead = orders(20).assign(day=pd.Timestamp("2123-01-22"))
     assert fails(rules_of().update(ahead), orders(21).assign(day=ahead["day"])) == {"fresh"}
     strict = from_text(as_text(rules_of()).replace("kind: fresh", "kind: fresh\n  days_ahead: 3"))

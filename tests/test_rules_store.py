@@ -131,7 +131,10 @@ def test_files_that_do_not_belong_together(paths, tmp_path):
     with pytest.raises(FileNotFoundError):
         dfo.load(file, history=tmp_path / "lost")
     with pytest.warns(dfo.OutlierWarning, match="holds no history"):
-        assert not dfo.load(file).mask(orders(20)).any()
+        alone = dfo.load(file)
+    assert not alone.mask(orders(20)).any()
+    with pytest.raises(dfo.OptionError, match="opened without their history"):
+        save(alone.update(orders(20)), paths)
 
 
 def test_urls_and_open_files():

@@ -111,7 +111,7 @@ def _allowing(gate: Gate, verdict: RuleVerdict) -> Gate:
 def _with_columns(gate: Gate, frame: Measured, names: Collection[str]) -> Gate:
     """The gate with the frame's columns: those that were renamed, dropped, retyped or added."""
     wanted = {r.kind for r in gate.rules if r.name in gate.learnt and r.name in (names or [r.name])}
-    gone = [name for name in gate.suited(frame)[2] if "types" in wanted and _is_free(gate, name)]
+    gone = [name for name in gate.fields_in(frame)[2] if "types" in wanted and _is_free(gate, name)]
     added = [name for name in frame.names if name not in gate.columns]
     for name in [name for name in gone if name not in frame.names]:
         if twin := next((new for new in added if _is_renamed(gate, frame, name, new)), None):

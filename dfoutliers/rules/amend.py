@@ -121,18 +121,15 @@ def _with_numbers(
 
 def _holding(limits: growth.Bounded, values: Floats, rows: Floats, every: bool) -> growth.Bounded:
     """Limits that hold some values with room to spare: `every` one, or all but the strays."""
-    lower = -np.inf if limits.lower is None else limits.lower
-    upper = np.inf if limits.upper is None else limits.upper
-    if not every:
-        low, high = np.quantile(values, [STRAY, 1 - STRAY], weights=rows, method="inverted_cdf")
-        span = np.ptp([end for end in (low, high, lower, upper) if np.isfinite(end)])
-        near = (values >= low - span) & (values <= high + span)
-        near &= (values >= low) | (values >= lower) | (low < lower)
-        near &= (values <= high) | (values <= upper) | (high > upper)
-        values = values[near]
-    low = float(values.min())
-    high = float(values.max())
-    room = ROOM * float(np.ptp([end for end in (low, high, lower, upper) if np.isfinite(end)]))
-    if low < lower:  # what has not been negative stays so, and what just is gets no long leash
-        low = max(low - room, 0) if low >= 0 else max(low - room, min(lower, 0) + 3 * low)
-    return growth.widened(limits, low, high + room if high > upper else high)
+    share = 0 if every else STRAY
+    low, high = np.quantile(values, [share, 1 - share], weights=rows, method="inverted_cdf")
+    ends = [end for end in (limits.lower, limits.upper) if end is not None]
+    span = np.ptp([low, high, *ends])
+    # A long tail is no stray, on the side where the change is.
+    near = values[(values >= low - span) & (values <= high + span)]
+    if limits.lower is not None and low < limits.lower:
+        # What has not been negative stays so, and what just is may go three times as far.
+        low = max(near.min() - ROOM * span, min(3 * near.min(), 0))
+    if limits.upper is not None and high > limits.upper:
+        high = near.max() + ROOM * span
+    return growth.widened(limits, float(low), float(high))

@@ -14,6 +14,8 @@ MOST_KNOWN = 1000
 """The labels that a rule on a batch may list."""
 MOST_COMPARED = 6
 """The columns by which a batch is told from earlier ones."""
+FEWEST_BITS = 30
+"""Batches that hold less information than this may be equal by chance."""
 LONG = 0.85
 """The share of text that is longer than this quantile is watched."""
 
@@ -86,9 +88,17 @@ def _members(column: Observed, main: int) -> Iterator[k.Rule]:
 
 def freshness(columns: Sequence[Observed]) -> k.Fresh:
     """A replayed batch may have new times, numbers of rows and file names. The rest is the same."""
-    kinds = ("number", "category", "boolean")
-    compared = [c for c in columns if c.kind in kinds and c.role.name not in ("time", "calendar")]
-    compared = [c for c in compared if c.motion < TIED or c.role.name == "measure"]
-    compared = [c for c in compared if len(c.values) > 1 and c.iso_dates is None]
-    compared.sort(key=lambda c: (c.role.name != "measure", -len(c.values)))
-    return k.Fresh(compare=tuple(each.name for each in compared[:MOST_COMPARED]))
+    compared = sorted(filter(_is_content, columns), key=lambda each: -len(each.values))
+    compared.sort(key=lambda each: each.role.name != "measure")
+    compared = compared[:MOST_COMPARED]
+    bits = sum(np.median(each.sizes) * np.log2(len(each.values)) for each in compared)
+    if bits < FEWEST_BITS or all(len(each.values) <= RICH for each in compared):
+        return k.Fresh()
+    return k.Fresh(compare=tuple(each.name for each in compared))
+
+
+def _is_content(column: Observed) -> bool:
+    """Whether a column varies, and says what happened rather than when it was loaded."""
+    is_time = column.role.name in ("time", "calendar") or column.iso_dates is not None
+    is_stamp = column.motion >= TIED and column.role.name != "measure"
+    return len(column.values) > 1 and not (column.column.encoding.temporal or is_time or is_stamp)

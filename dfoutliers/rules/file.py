@@ -23,7 +23,7 @@ from dfoutliers.frames import reading
 from dfoutliers.rules.forecast import SHARE
 from dfoutliers.rules.gate import Gate
 from dfoutliers.rules.history import Learnt, PastBatch, digest
-from dfoutliers.rules.kinds import KINDS, Name, Record, Rule
+from dfoutliers.rules.kinds import KINDS, Name, Record, Rule, plain
 
 T = TypeVar("T")
 FORMAT = "dfoutliers-rules"
@@ -165,7 +165,7 @@ def _gate(root: Any, path: str) -> Gate:
         if name in rules:
             _fail(node, f"another rule has the name {name!r}.")
         rules[name] = replace(rule, name=name)
-    name = gate.id or digest([gate.columns, gate.batch], 12)
+    name = gate.id or digest([gate.columns, gate.batch, plain(gate.history[:1])], 12)
     gate = replace(gate, id=name, rules=tuple(rules.values()))
     return _upgraded(gate) if version == 1 and not gate.learnt else gate
 

@@ -1,10 +1,9 @@
 """Rules with the measures of past batches, and their verdict on one more."""
 
-import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import field, replace
 from functools import cached_property
-from itertools import chain, compress
+from itertools import chain
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,10 +11,8 @@ import numpy as np
 from dfoutliers import errors
 from dfoutliers.backends.measures import Measured
 from dfoutliers.calendars import calendar_of
-from dfoutliers.columns import Encoding, Floats, Ints
-from dfoutliers.conditions import Field
-from dfoutliers.frames import reading
-from dfoutliers.rules import growth, keys
+from dfoutliers.columns import Floats, Ints
+from dfoutliers.rules import freshness, growth, keys
 from dfoutliers.rules import kinds as k
 from dfoutliers.rules.forecast import (
     DAY,
@@ -29,10 +26,9 @@ from dfoutliers.rules.forecast import (
     usual_step,
 )
 from dfoutliers.rules.history import Learnt, Mark, PastBatch
-from dfoutliers.rules.verdicts import RuleVerdict, limits, of_faults, of_measure
+from dfoutliers.rules.layout import Layout
+from dfoutliers.rules.verdicts import RuleVerdict, of_faults, of_measure
 from dfoutliers.sql.aggregates import Count
-
-__all__ = ["Gate", "limits"]
 
 MOST_BATCHES = 400
 """Rules remember this many."""
@@ -44,68 +40,21 @@ ONE_BATCH = 0.9
 """A frame is one batch, with some stray rows, if one key has this share of it."""
 MOST_ERROR = 0.15
 """However few rows a batch has, chance excuses no more than about a third of them."""
-FEWEST_READ = 0.25
-"""A column has another format if the one that was learnt reads under this share of its cells."""
 ACCEPTED_FOR = 7
 """The batches for which an accepted measure stays within the limits, if no other follows it."""
-WRONG_YEAR = 330 * DAY
-"""A batch that is dated this far past the last one, and not about today, has the wrong year."""
-STEPS_AHEAD = 10
-"""A batch is never far ahead within this many usual steps of the last one."""
-Type = Literal[
-    "number",
-    "float32",
-    "text",
-    "boolean",
-    "date",
-    "datetime",
-    "zoned datetime",
-    "time",
-    "duration",
-    "any",
-]
-"""A column's type in the file. One that was always empty, or that no rule reads, has "any"."""
 
 
-def type_of(frame: Measured, name: str) -> Any:
-    encoding = frame.field(name).encoding
-    if not frame.schema.kind(frame.names[name]):
-        return "any"
-    if encoding.single:
-        return "float32"
-    return "zoned datetime" if encoding.zone else encoding.kind.replace("category", "text")
-
-
-class Gate(k.Record):
+class Gate(Layout):
     """All that the files of rules hold, under their own keys. The last two are the history."""
 
     id: str = ""
     """What ties a history to its rules."""
     false_alarms: float = 0.01
     library: Literal["pandas", "polars"] = "pandas"
-    columns: dict[str, Type]
-    formats: dict[k.Name, str] = field(default_factory=dict)
-    """How the columns that store numbers or dates as text are read."""
-    batch: tuple[str, ...] = ()
-    """The key's columns, or levels of a pandas index. Empty if the key was computed."""
-    batch_format: str = ""
-    """That of the date in the key, unless its year comes first."""
-    clock: k.Name | None = None
-    """The column whose mean says when a batch is due, if its key does not."""
     holidays: tuple[str, ...] = ()
     rules: tuple[k.Rule, ...]
     learnt: dict[str, Learnt] = field(default_factory=dict)
     history: tuple[PastBatch, ...] = ()
-
-    @cached_property
-    def fields(self) -> k.Fields:
-        """The columns that rules can read, with the types that the history had."""
-        typed = {name: type_ for name, type_ in self.columns.items() if type_ != "any"}
-        return {name: field_of(name, typed[name], self.formats.get(k.Name(name))) for name in typed}
-
-    def needs_reading(self, rule: k.Rule) -> bool:
-        """Whether a rule reads text as numbers or dates, which SQL cannot."""
-        return bool(self.formats.keys() & rule.columns or (self.formats and rule.kind == "repeats"))
 
     @cached_property
     def timed(self) -> bool:
@@ -162,48 +111,13 @@ class Gate(k.Record):
 
     def suited(self, frame: Measured) -> tuple[k.Fields, list[k.Rule], dict[str, str]]:
         """The columns of a frame that can be read, the rules that can run, and what is amiss."""
-        frame.expect(self.fields)
-        faults = {name: f"{name} is absent" for name in self.columns if name not in frame.names}
-        fields = {name: frame.field(name) for name in self.fields if name not in faults}
-        types = {name: type_of(frame, name) for name in fields}
-        retyped = [name for name in fields if not _are_alike(types[name], self.columns[name])]
-        # Readers give an empty column any type.
-        values = {name: Count(k.filled(fields[name])) for name in retyped if types[name] != "any"}
-        rows = frame.measure(*values.values())[1] if values else {}
-        for name in retyped:
-            if name not in values or rows[values[name]].any():
-                faults[name] = f"{name} has the type {types[name]}, and had {self.columns[name]}"
-        faults |= self._unread(frame, fields)
+        fields, retyped, faults = self.fields_in(frame)
         rules = []
         for rule in self.current:
             unread = faults if rule.kind in ("present", "missing") else {*faults, *retyped}
             if not (isinstance(rule, k.Types) or any(name in unread for name in rule.columns)):
                 rules.append(rule)
-        return {name: fields[name] for name in fields if name not in faults}, rules, faults
-
-    def _unread(self, frame: Measured, fields: k.Fields) -> dict[str, str]:
-        """What is amiss with the columns of text that has left the format in which it is read."""
-        texts = [n for n in self.formats if n in fields and frame.schema.holds_text(frame.names[n])]
-        if not texts:
-            return {}
-        if not frame.reads_text:
-            raise errors.ColumnTypeError(
-                f"The rules read the text in {errors.listing(texts)} as numbers or dates, which "
-                "this engine cannot. Cast it first, or learn the rules on this engine."
-            )
-        parsed = [Count(k.filled(fields[name])) for name in texts]
-        stored = [Count(k.filled(field_of(name, "text"))) for name in texts]
-        _, rows = frame.measure(*parsed, *stored)
-        return {
-            name: f"{name} is no longer written as {self.formats[name]!r}"
-            for name, some, every in zip(texts, parsed, stored, strict=True)
-            if rows[some].sum() < FEWEST_READ * rows[every].sum()
-        }
-
-    def keys_in(self, frame: Measured) -> list[Hashable]:
-        """The frame's own names for the parts of the key, if it has them all."""
-        names = {str(name): name for name in frame.schema.index_names()} | frame.names
-        return [names[key] for key in self.batch] if names.keys() >= {*self.batch} else []
+        return fields, rules, faults
 
     def _key(self, frame: Measured) -> str:
         """One batch's commonest key. For a computed one, the first time in its index stands in."""
@@ -282,18 +196,16 @@ class Gate(k.Record):
         return np.flatnonzero(np.logical_not(stale))
 
     @cached_property
-    def _step(self) -> float:
-        return usual_step(self._due[self._timely])
-
-    @cached_property
     def days_off(self) -> Holidays:
-        if not (self.holidays and self.timed) or self._step > 1.5 * DAY:
+        """The holidays, if batches are due at least daily. A key's own zone says which day it is."""
+        step = usual_step(self._due[self._timely])
+        if not (self.holidays and self.timed) or step > 1.5 * DAY:
             return Holidays()
         start, _ = keys.dated(self.history[-1].key, self.batch_format)
         offset = None if self.clock or not start else start.utcoffset()
         ahead = offset.total_seconds() if offset else 0
         last = self._due[-1]
-        hour = (last + ahead) % DAY if self._step > DAY / 1.5 else DAY / 2 - 1
+        hour = (last + ahead) % DAY if step > DAY / 1.5 else DAY / 2 - 1
         days = calendar_of(self.holidays).between(self._due[0] / DAY - 1, last / DAY + 400)
         return Holidays(tuple(day * DAY + hour - ahead for day in days))
 
@@ -357,7 +269,8 @@ class Gate(k.Record):
         verdicts = []
         for rule, band in zip(self.active, found, strict=True):
             if isinstance(rule, k.Fresh):
-                verdicts.append(self._freshness(rule, batch, place))
+                past = [self.history[at] for at in self._timely if place is None or at < place]
+                verdicts.append(freshness.verdict(rule, batch, past))
                 continue
             if band and place is None and isinstance(rule, k.BatchRule):
                 band = self._reaching(band, rule, again)
@@ -382,48 +295,9 @@ class Gate(k.Record):
         known = before if len(before) >= min(2 * FEWEST_BATCHES, len(after)) else after
         return known if len(known) >= FEWEST_BATCHES else others
 
-    def horizon(self, rule: k.Fresh) -> float:
-        """The latest that the next batch may be due, in seconds."""
-        if not (self.timed and len(self._timely) > 1):
-            return np.inf
-        last = self._due[self._timely[-1]]
-        if rule.days_ahead is not None:
-            return float(last + rule.days_ahead * DAY)
-        longest = np.diff(self._due[self._timely]).max()
-        near = max(STEPS_AHEAD * self._step, 2 * longest, 7 * DAY)
-        return float(last + max(near, WRONG_YEAR))
-
     def staleness(self, rule: k.Fresh, fingerprint: Any, due: Any) -> Any:
-        """The faults of a batch by a rule on freshness, for `dbt.Sql`. `due` is None if unknown."""
-        faults = 0 * fingerprint
-        for batch in [self.history[at] for at in self._timely[-WINDOW // 2 :]]:
-            if rule.compare and rule.name in batch.measures and not batch.is_right(rule):
-                is_twin = np.where(is_same(batch.measures[rule.name][0], fingerprint), 1, 0)
-                if due is not None:  # a second try of a batch is no replay
-                    is_twin = np.where(np.abs(due - batch.due) >= 1, is_twin, 0)
-                faults = faults + is_twin
-        if due is not None and self.horizon(rule) < np.inf:
-            faults = faults + np.where(due >= self.horizon(rule) + 1, 1, 0)
-        return faults
-
-    def _freshness(self, rule: k.Fresh, batch: PastBatch, place: int | None) -> RuleVerdict:
-        earlier = [self.history[at] for at in self._timely if place is None or at < place]
-        own = batch.measures.get(rule.name, (np.nan,))[0]
-        past = np.array([each.measures.get(rule.name, (np.nan,))[0] for each in earlier])
-        twins = list(compress(earlier, is_same(past, own)))
-        faults = []
-        is_retry = any(each.key == batch.key for each in twins)
-        is_right = bool(twins) and twins[-1].is_right(rule)
-        is_replay = bool(rule.compare and twins and batch.rows and not is_retry)
-        if is_replay and not is_right:
-            faults.append(f"the batch has the same rows as that of {twins[-1].key}")
-        due = batch.due or 0
-        # Rules that were not updated for a year still pass today's batch.
-        is_today = rule.days_ahead is None and abs(due - time.time()) < STEPS_AHEAD * DAY
-        if due > self.horizon(rule) and not is_today:
-            faults.append(f"the batch is dated {batch.key}, far past {earlier[-1].key}")
-        verdict = of_faults(rule, batch.rows, (), faults)
-        return verdict._replace(followed=is_replay and is_right)
+        """The faults of a batch by a rule on freshness, as `dbt.Sql`."""
+        return freshness.in_sql(rule, fingerprint, due, [self.history[at] for at in self._timely])
 
     def test(self, frame: Measured) -> tuple[PastBatch, list[RuleVerdict]]:
         """The measures of a frame that is one batch, and each active rule's verdict on them."""
@@ -489,29 +363,6 @@ class Gate(k.Record):
         return replace(self, history=tuple(sorted(latest, key=lambda b: b.due or 0)[-most:]))
 
 
-def _are_alike(*types: str) -> bool:
-    alike = [{types[0]}, {"date", "datetime"}, {"number", "float32"}]
-    return set(types) in alike
-
-
-def is_same(first: Any, second: Any) -> Any:
-    """Whether fingerprints are those of the same rows, to within what engines differ by."""
-    return np.greater_equal(1e-10 * np.abs(first), np.abs(first - second))
-
-
 def _rounded(value: float, error: float) -> tuple[float, float]:
     """A measure as the file has it, so that saving changes no verdict. A count stays exact."""
     return float(f"{value:.9g}" if error else value), float(f"{error:.4g}")
-
-
-def field_of(name: str, type_: str, spelling: str | None = None) -> Field:
-    """A column of a type that the file names, or one of text that is read in a format."""
-    if spelling:
-        read = reading.format_of(spelling)
-        type_ = "zoned datetime" if getattr(read.dtype, "time_zone", None) else read.kind
-    if type_ == "float32":
-        return Field(name, Encoding(single=True))
-    kind: Any = type_.replace("text", "category").removeprefix("zoned ")
-    unit = {"date": "D", "datetime": "us", "time": "us", "duration": "us"}.get(kind)
-    zone = "UTC" if type_ == "zoned datetime" else None
-    return Field(name, Encoding(kind, unit=unit, zone=zone, format=spelling))

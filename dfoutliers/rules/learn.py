@@ -9,19 +9,24 @@ import numpy as np
 from dfoutliers import frames, options
 from dfoutliers.backends.measures import Measured
 from dfoutliers.calendars import calendar_of
+from dfoutliers.engine.plan import learn_roles
 from dfoutliers.errors import ColumnError, count, warn
 from dfoutliers.frames import Table
 from dfoutliers.rules import batch_rules, growth, keys, row_rules
 from dfoutliers.rules import kinds as k
-from dfoutliers.rules.fitted import FEWEST_ROWS, FittedTable
+from dfoutliers.rules.fitted import FittedTable
 from dfoutliers.rules.forecast import FEWEST_BATCHES
-from dfoutliers.rules.gate import Gate, field_of, is_same, type_of
+from dfoutliers.rules.freshness import is_same
+from dfoutliers.rules.gate import Gate
 from dfoutliers.rules.history import Learnt, digest
+from dfoutliers.rules.layout import field_of, type_of
 from dfoutliers.rules.observed import INCIDENTS, MOVES, OFTEN, RARE, Observed, usual_share
 from dfoutliers.sql.aggregates import Count
 
 SAMPLE = 200_000
 """The rows from which rules on rows are learnt, of a frame that is not in memory."""
+FEWEST_ROWS = 50
+"""With fewer, that no row broke a rule says little."""
 CLOCK = 0.9
 """A column of times tells when a batch is due if the batches explain this share of its variance."""
 STEADY = 0.02
@@ -56,8 +61,7 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float, holidays:
         warn(f"The history has {count(n, 'row')}, and rules on rows need {FEWEST_ROWS}.")
 
     formats = _formats(frame, table, [name for name in used if name not in frame.keys])
-    fit = FittedTable(table, _readable(table, used), frame.keys, by)
-    every = _observe(fit, frame.keys)
+    every, on_rows = _of_rows(table, used, frame.keys, by)
     others = [each for each in every if each.column.name not in frame.keys]
     key = () if schema.extra.keys() & frame.keys else tuple(map(str, frame.keys))
     names = [name for name in keys.labels(parts) if name]
@@ -67,13 +71,10 @@ def learn(frame: Measured, columns: Any, by: Any, false_alarms: float, holidays:
     clock = next((each.name for each in times if each.motion > CLOCK and not dated), None)
 
     rules = [k.Types(), k.Rows(lower=None if frame.keys else 1)]
-    if n >= FEWEST_ROWS:
-        rules += [k.Present(column=each.name) for each in every if each not in others]
-        rules += [*row_rules.of_columns(others, fit), *row_rules.lookups(others, fit)]
-        stored = [each.name for each in every if each.name in key]
-        if len(stored) == len(frame.keys):
-            rules += row_rules.compound_key(others, stored)
-        rules += row_rules.relations(fit)
+    rules += on_rows
+    stored = [each.name for each in every if each.name in key]
+    if on_rows and len(stored) == len(frame.keys):
+        rules += row_rules.compound_key(others, stored)
     if frame.keys:
         rules += [k.NewColumns()] if columns is None else []
         rules += [k.Repeats(), batch_rules.freshness(others)]
@@ -106,16 +107,10 @@ def with_columns(gate: Gate, frame: Measured, names: Sequence[str]) -> Gate:
     used = [frame.names[name] for name in names]
     table = frame.sample(SAMPLE / max(n, 1))
     formats = _formats(frame, table, [name for name in used if str(name) not in gate.batch])
-    fit = FittedTable(table, _readable(table, used), [], [])
-    columns = _observe(fit, []) if n else []
-    for each in columns:
-        each.motion = 2 * MOVES  # nothing shows yet that it stays where it is
-    rules: list[k.Rule] = []
-    if n >= FEWEST_ROWS:
-        rules += row_rules.of_columns(columns, fit)
-        # One value may be this batch's own, as its date is.
-        constant = {each.name for each in columns if len(each.values) == 1}
-        rules = [r for r in rules if r.kind == "present" or not constant & {*r.columns}]
+    columns, rules = _of_rows(table, used, [], [], is_new=True)
+    # One value may be this batch's own, as its date is.
+    constant = {each.name for each in columns if len(each.values) == 1}
+    rules = [rule for rule in rules if rule.kind == "present" or not constant & {*rule.columns}]
     watched = _of_batches(columns, [], rules) if len(gate.history) > 1 else []
     rules += [rule for rule in watched if not isinstance(rule, k.Share | k.NewLabels)]
     new = Gate(
@@ -153,16 +148,40 @@ def _formats(frame: Measured, table: Table, names: Sequence[Hashable]) -> dict[k
     return formats
 
 
-def _readable(table: Table, names: Sequence[Hashable]) -> list[Hashable]:
-    typed = (name for name in names if table.has(name) and table.kind(name))
-    return [name for name in typed if not table.is_empty(name)]
+def _of_rows(
+    table: Table,
+    names: Sequence[Hashable],
+    key: Sequence[Hashable],
+    by: Sequence[Hashable],
+    *,
+    is_new: bool = False,
+) -> tuple[list[Observed], list[k.Rule]]:
+    """The columns of a sample that hold values, and the rules that their rows may keep to.
 
+    Columns that `is_new` marks have one batch, which cannot show that they stay where they are.
+    """
+    names = [n for n in names if table.has(n) and table.kind(n) and not table.is_empty(n)]
+    fitted = [name for name in names if name not in key or table.kind(name) in k.Lag.holds]
+    is_enough = len(table) >= FEWEST_ROWS
+    is_fitted = is_enough and any(table.kind(name) != "boolean" for name in fitted)
+    fit = FittedTable(table, fitted) if is_fitted else None
+    # A fit takes keys for measures if it has nothing else to test, so only its amounts count.
+    roles = fit.measures if fit else {}
+    roles = roles | learn_roles(table, [name for name in names if name not in roles])
+    batches: Any = frames.keys.group(table, key)[0].codes if key else np.zeros(len(table))
+    every = [Observed(table.read(name), roles[name], batches.astype(np.intp)) for name in names]
 
-def _observe(fit: FittedTable, key: Sequence[Hashable]) -> list[Observed]:
-    table = fit.table
-    batches = frames.keys.group(table, key)[0].codes if key else np.zeros(len(table))
-    batches = cast(Any, batches).astype(np.intp)
-    return [Observed(table.read(name), fit.role(name), batches) for name in fit.names]
+    others = [each for each in every if each.column.name not in key]
+    for each in others if is_new else ():
+        each.motion = 2 * MOVES
+    rules: list[k.Rule] = [
+        k.Present(column=e.name) for e in every if is_enough and (e not in others or not fit)
+    ]
+    if fit:
+        numbers = [name for name in fitted if table.kind(name) == "number" and name not in by]
+        grouped = FittedTable(table, numbers, by) if by and numbers else None
+        rules += [*row_rules.of_columns(others, fit, grouped), *row_rules.relations(every, fit)]
+    return every, rules
 
 
 def _types(frame: Measured, names: Sequence[Hashable], read: Sequence[Observed]) -> dict[str, Any]:
@@ -212,7 +231,8 @@ def _borne_out(gate: Gate, frame: Measured) -> Gate:
             changes = np.abs(np.diff(np.log(rows)))
             rule = replace(rule, steady=bool(np.quantile(changes, 1 - INCIDENTS) < STEADY))
         elif isinstance(rule, k.Fresh):  # a table that changes seldom repeats itself
-            replays = is_same(*np.sort(measures)[[range(1, len(rows)), range(len(rows) - 1)]])
+            ordered = np.sort(measures)
+            replays = is_same(ordered[1:], ordered[:-1])
             if len(rows) < FEWEST_BATCHES or np.mean(replays) > INCIDENTS / 2:
                 rule = replace(rule, compare=())
         measured = isinstance(rule, k.Types) or np.isfinite(measures).any()

@@ -1,7 +1,6 @@
 """The rule on a column of numbers: the fit's limits, with room for the loads to come."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,64 +20,55 @@ MOST_ALLOWED = 3
 """Up to this many repeated values beyond a column's limits are listed. More of them move it."""
 
 
-def limits(column: Observed, fit: FittedTable) -> Iterator[k.Limits]:
-    """Every value that is no sure or likely fault keeps to them."""
+def limits(column: Observed, fit: FittedTable, grouped: FittedTable | None) -> Iterator[k.Limits]:
+    """Every value that is no sure or likely fault keeps to them. `grouped` is the fit of `by`."""
     name = column.column.name
-    fitted = fit.limits(name)
+    encoded = column.column.values
+    values = encoded + column.column.encoding.origin
+    fitted = next(fit.limits(name), None)
     if column.role.spared or not fitted:
-        if column.whole and column.values[0] + column.column.encoding.origin >= 0:
+        if column.whole and np.nanmin(values) >= 0:
             yield k.Limits(column=column.name, lower=0, whole=True)
         return
-    values = column.column.values + column.column.encoding.origin
-    faults = fit.faults(name)
-    excused = _excused(column, fit, values)
-    in_excused = np.any([rows for *_, rows in excused.values()], axis=0)
+    _, low, high, sound = fitted
     # A code in many rows is how the table says "missing".
-    codes, rows = np.unique(values[faults], return_counts=True)
-    allow = codes[np.isfinite(codes) & (rows > max(RICH, OFTEN / 2 * len(values)))].tolist()
-    sound = ~faults & column.filled & ~in_excused
-    usual = sound & (values >= fitted[0]) & (values <= fitted[1])
+    codes, rows = np.unique(values[column.filled & ~sound], return_counts=True)
+    allow = codes[rows > max(RICH, OFTEN / 2 * len(values))].tolist()
+
+    key, excused = fit.excused(name)
+    by = [key.name] if key else []
+    own = [((c.decoded(code, key.encoding),), low, high, excused[code]) for code in excused if key]
+    if grouped:
+        by = list(grouped.by)
+        own = list(grouped.limits(name))
+    elif excused:
+        sound = sound & ~np.any(list(excused.values()), axis=0)
+
+    usual = sound & (values >= low) & (values <= high)
     far, rows = np.unique(values[sound & ~usual], return_counts=True)
-    is_few = len(far) <= MOST_ALLOWED and ((rows > RICH) | (far == 0)).all()
-    if is_few and _varies(column.column.values[usual]):
+    if len(far) <= MOST_ALLOWED and ((rows > RICH) | (far == 0)).all() and _varies(encoded[usual]):
         allow += far.tolist()
         sound = usual
-    if not _varies(column.column.values[sound]):  # a constant may be a rate that has yet to change
+    if not _varies(encoded[sound]):  # a constant may be a rate that has yet to change
         return
-
-    ends = _ends(column, *fitted, values[sound])
-    # Whole numbers that are never neighbours were rounded, which a later load may not do.
-    whole = column.whole and np.quantile(np.diff(column.values), 0.25) == 1
-    allow = [value for value in sorted(allow) if value != ends["lower"]]
-    rule = k.Limits(column=column.name, **ends, whole=bool(whole), allow=tuple(allow))
-    groups = [
-        k.Group(labels=tuple(map(label_of, key)), **_ends(column, low, high, values[own]))
-        for key, low, high, own in fit.by_group(name)
-    ]
-    by = [str(key) for key in fit.by]
-    for label, (key, rows) in excused.items():
-        by = [key]
-        groups.append(k.Group(labels=(label,), **_ends(column, *fitted, values[rows])))
-    yield replace(rule, by=tuple(map(k.Name, by)), groups=tuple(groups)) if groups else rule
+    ends = _ends(column, low, high, values[sound])
+    groups = tuple(
+        k.Group(labels=tuple(map(label_of, labels)), **_ends(column, lower, upper, values[members]))
+        for labels, lower, upper, members in own
+    )
+    yield k.Limits(
+        column=column.name,
+        **ends,
+        # Whole numbers that are never neighbours were rounded, which a later load may not do.
+        whole=bool(column.whole and np.quantile(np.diff(column.values), 0.25) == 1),
+        allow=tuple(value for value in sorted(allow) if value != ends["lower"]),
+        by=tuple(k.Name(str(each)) for each in by if groups),
+        groups=groups,
+    )
 
 
 def _varies(values: Floats) -> bool:
     return bool(len(values) and np.ptp(values))
-
-
-def _excused(column: Observed, fit: FittedTable, values: Floats) -> dict[str, tuple[str, Any]]:
-    """The labels of one other column that explain rare values, each with it and its sound rows."""
-    excuses = [] if fit.by else fit.excuses(column.column.name)
-    faults = fit.faults(column.column.name)
-    origin = column.column.encoding.origin
-    found: dict[str, tuple[str, Any]] = {}
-    for key, code, low, high in excuses:
-        if key is excuses[0][0] and code == code:
-            label = label_of(c.decoded(code, key.encoding))
-            explained = (values >= low + origin) & (values <= high + origin)
-            rows = (key.values == code) & column.filled & (explained | ~faults)
-            found[label] = str(key.name), rows | found.get(label, ("", False))[1]
-    return found
 
 
 def _ends(column: Observed, low: float, high: float, good: Floats) -> dict[str, Any]:

@@ -61,7 +61,7 @@ class Observed:
         self.values, self.codes = np.unique(column.values[self.filled], return_inverse=True)
         self.batches = batches[self.filled]
         self.rows = np.bincount(self.codes)
-        self.sizes = np.bincount(self.batches, minlength=batches.max() + 1)
+        self.sizes = np.bincount(self.batches, minlength=batches.max(initial=0) + 1)
         self.whole = self.kind == "number" and not (self.values % 1).any()
         self.motion = self._motion()
 

@@ -352,7 +352,7 @@ class Rules:
         """
         rows = measured(frame)
         batch, verdicts = self._gate.test(rows)
-        if faults := "; ".join(self._gate.suited(rows)[2].values()):
+        if faults := "; ".join(self._gate.fields_in(rows)[2].values()):
             raise errors.ColumnError(f"This batch cannot be learnt: {faults}. See accept().")
         self._gate.require_learnable(rows, batch)
         return replace(self, _gate=self._gate.updated(batch, verdicts))

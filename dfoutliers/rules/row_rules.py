@@ -37,7 +37,10 @@ _PERIODS = {"season", "semester", "term", "quarter", "month", "period", "year", 
 """A column with such a name will have other labels, however long it has had one."""
 
 
-def of_columns(columns: Sequence[Observed], fit: FittedTable) -> Iterator[k.Rule]:
+def of_columns(
+    columns: Sequence[Observed], fit: FittedTable, grouped: FittedTable | None
+) -> Iterator[k.Rule]:
+    """The rules on each column alone, and between them. `grouped` is the fit of the groups."""
     for each in columns:
         yield k.Present(column=each.name)
         is_key = each.role.name in ("key", "counter")
@@ -48,11 +51,12 @@ def of_columns(columns: Sequence[Observed], fit: FittedTable) -> Iterator[k.Rule
         if each.kind == "boolean" or each.turns:
             continue
         if each.labelled and _is_closed(each):
-            yield _labels(each, fit.misspelt(each.column.name))
+            yield _labels(each, fit.misspelt.get(each.column.name, np.empty(0)))
         elif each.kind == "category":
             yield from _of_text(each)
         elif each.kind == "number":
-            yield from limits(each, fit)
+            yield from limits(each, fit, grouped)
+    yield from _lookups(columns, fit)
 
 
 def _is_closed(column: Observed) -> bool:
@@ -63,7 +67,7 @@ def _is_closed(column: Observed) -> bool:
     return len(column.values) <= MOST_LABELS and is_settled
 
 
-def lookups(columns: Sequence[Observed], fit: FittedTable) -> Iterator[k.Rule]:
+def _lookups(columns: Sequence[Observed], fit: FittedTable) -> Iterator[k.Rule]:
     """The labels that another column decides, but for those that follow from two such rules."""
     named = {each.column.name: each for each in columns}
     kept = set()
@@ -77,11 +81,12 @@ def lookups(columns: Sequence[Observed], fit: FittedTable) -> Iterator[k.Rule]:
             yield k.Lookup(column=named[column].name, key=named[key].name, labels=labels)
 
 
-def relations(fit: FittedTable) -> Iterator[k.Rule]:
+def relations(columns: Sequence[Observed], fit: FittedTable) -> Iterator[k.Rule]:
     """The orders and formulas that a condition can say."""
+    related = {each.column.name for each in columns if each.role.name in ("measure", "time")}
     for found in fit.relations():
         # The day of the month follows the date only until the month ends.
-        if any(fit.role(field.name).name not in ("measure", "time") for field in c.fields(found)):
+        if any(field.name not in related for field in c.fields(found)):
             continue
         first, *others = (k.Name(str(field.name)) for field in c.fields(found))
         if not isinstance(found, c.Differs):

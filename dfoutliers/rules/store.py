@@ -20,6 +20,8 @@ class Origin:
     text: str = ""
     gate: Gate | None = None
     """What that text says."""
+    lacks_history: bool = False
+    """Whether it was opened with no history, though it may have one apart."""
 
 
 def load(
@@ -28,7 +30,7 @@ def load(
     """The rules in the `content` of a file, with those of a `history` if it lies apart."""
     text = file.decoded(content, name)
     gate = file.read_rules(text, name)
-    origin = Origin(_place(target), content, text, gate)
+    origin = Origin(_place(target), content, text, gate, history is None and not gate.history)
     if history is not None:
         past_name = _place(history) or "The history"
         past = file.read_history(file.decoded(_read(history), past_name), past_name)
@@ -56,9 +58,13 @@ def save(gate: Gate, origin: Origin, target: files.Target, history: files.Target
     place = _place(target)
     if history is target or (place and place == _place(history)):
         raise OptionError("history must be another file than the rules. Leave it out for one file.")
-    found = None
-    with suppress(FileNotFoundError):
-        found = _read(target) if place else None
+    if origin.lacks_history and _existing(history):
+        raise OptionError(
+            f"These rules were opened without their history, and would replace {_place(history)}. "
+            "Give load the same history=, or delete that file."
+        )
+    origin.lacks_history = False
+    found = _existing(target)
     if found is not None and place == origin.place and found != origin.content:
         _take_edits(gate, origin, found)
         if origin.content != found:  # this run only adds to the history
@@ -73,12 +79,9 @@ def save(gate: Gate, origin: Origin, target: files.Target, history: files.Target
         _write(history, _history(gate))
     else:
         # Until both files are written, the history holds the new contract too.
-        is_pending = found is not None and _place(history) is not None
-        pending = (
-            {"replaces": digest(found.hex(), 32), "rules": text}
-            if found is not None and is_pending
-            else {}
-        )
+        pending = {}
+        if found is not None and _place(history):
+            pending = {"replaces": digest(found.hex(), 32), "rules": text}
         with files.replacing(target) as draft:
             draft.write(content)
             _write(history, _history(gate, **pending))
@@ -133,6 +136,13 @@ def _place(target: files.Target) -> str | None:
     if path := files.local_path(target):
         return str(path.resolve())
     return None if hasattr(target, "seek") or hasattr(target, "write") else str(target)
+
+
+def _existing(target: files.Target) -> bytes | None:
+    """What a path or a URL holds now, if anything."""
+    with suppress(FileNotFoundError):
+        return _read(target) if _place(target) else None
+    return None
 
 
 def _read(target: files.Target) -> bytes:
