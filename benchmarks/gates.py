@@ -1,11 +1,11 @@
 """Gate real loads with rules, a model, pandera and tdda: untouched, then with a fault.
 
-    python benchmarks/gates.py [--tries 8] [--gates rules,pandera] [--others] [--walk] [TABLE ...]
+    python benchmarks/gates.py [--tries 8] [--gates rules,tdda] [--others] [--walk] [TABLE ...]
 
 Each gate learns from up to 60 loads, and meets the next. The faults are planted. An untouched load
 may hold a real incident, so a good gate refuses a few.
 
-With --walk, rules learn from 30 loads and then live through up to 100 more: each goes to `update` if
+With --walk, rules learn from 30 loads and then meet up to 100 more: each goes to `update` if
 it passes, and to `accept` if it does not.
 """
 

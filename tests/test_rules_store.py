@@ -68,11 +68,37 @@ def test_the_comments_of_a_rule_that_goes_are_kept(paths):
 
 
 STYLES = {
-    "indented": "rules:\n    -   kind: labels # a\n        column: c\n        labels: [x, # b\n          '#y']\n    - kind: present\n      column: n\n",
-    "flow": "rules: [{kind: labels, column: c, labels: [x, '#y']}, # a\n  {kind: present, column: n}] # b",
-    "items in flow": "rules:\n- {kind: labels, column: c, labels: [x, '#y']} # a\n- {kind: present, column: n} # b\n",
-    "bare dash": "rules:\n-\n  # a\n  labels:\n  - x\n  - '#y'\n  kind: labels\n  column: c\n- kind: present\n  column: n\n  note: |\n    why\n\n# b\n...\n",
-}  # fmt: skip
+    "indented": """rules:
+    -   kind: labels # a
+        column: c
+        labels: [x, # b
+          '#y']
+    - kind: present
+      column: n
+""",
+    "flow": """rules: [{kind: labels, column: c, labels: [x, '#y']}, # a
+  {kind: present, column: n}] # b""",
+    "items in flow": """rules:
+- {kind: labels, column: c, labels: [x, '#y']} # a
+- {kind: present, column: n} # b
+""",
+    "bare dash": """rules:
+-
+  # a
+  labels:
+  - x
+  - '#y'
+  kind: labels
+  column: c
+- kind: present
+  column: n
+  note: |
+    why
+
+# b
+""",
+    "an end mark": "rules: # a\n- {kind: present, column: c} # b\n- {kind: types}\n...",
+}
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -82,7 +108,7 @@ def test_any_style_of_yaml_is_revised(style):
     labels, present = rules._gate.rules
     limits = k.Limits(name="new", column="n", upper=5)
     for new in [
-        (replace(labels, labels=("#y", "NO"), note="a: b"), present, limits),
+        (k.Labels(name=labels.name, column="c", labels=("#y", "NO"), note="a: b"), present, limits),
         (present, limits),
         (labels,),
         (),

@@ -197,7 +197,7 @@ class Gate(Layout):
 
     @cached_property
     def days_off(self) -> Holidays:
-        """The holidays, if batches are due at least daily. A key's own zone says which day it is."""
+        """The holidays, if batches are due at least daily. A key's zone says which day it is."""
         step = usual_step(self._due[self._timely])
         if not (self.holidays and self.timed) or step > 1.5 * DAY:
             return Holidays()
