@@ -94,7 +94,7 @@ def _has_an_edge(order: Order, values: Floats, instants: bool) -> bool:
         return False
 
     near, median = np.quantile(kept, [0.1, 0.5], method="lower")
-    inside = np.count_nonzero(kept <= near)
+    inside = int(np.sum(kept <= near))
     spilt = breaches[breaches <= near]
     piled = near <= PILE * median
     if instants:  # one event may follow another after some least delay, and leave nothing near 0
@@ -110,7 +110,7 @@ def _has_an_edge(order: Order, values: Floats, instants: bool) -> bool:
         return True
     # Half of the spilt rows lie within this distance of the edge.
     as_near = ties + int(np.sum(kept <= np.median(spilt)))
-    steep = as_near >= max(CLIFF * len(spilt) / 2, FEWEST_AT_CLIFF)
+    steep = as_near >= FEWEST_AT_CLIFF and 2 * as_near >= CLIFF * len(spilt)
     return bool(steep and len(breaches) <= MOST_OVER_CLIFF * complete.sum())
 
 
