@@ -381,7 +381,7 @@ class Backend(ABC):
             runs = [each.run for each in outcomes if each.run]
             if not runs:
                 return Look(outcomes, None, [s for each in outcomes for s in each.sheets(dialect)])
-        found = whole_table.found(runs, every_column=call.columns is None and call.method == "auto")
+        found = whole_table.WholeTable(runs, call.columns is None and call.method == "auto").found
         return Look(outcomes, found, [summary.Sheet.of(run, dialect, own) for run, own in found])
 
     def summary(self, call: Call, dialect: str | None) -> Any:

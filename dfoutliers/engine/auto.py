@@ -10,7 +10,6 @@ import numpy as np
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.decide import Profile
 from dfoutliers.decide.context import Misses
-from dfoutliers.decide.decision import is_crowd
 from dfoutliers.engine import misses
 from dfoutliers.engine.batch import Batch, Source
 from dfoutliers.engine.by_cell import CellFit, blamed_in, for_rulings, sample
@@ -67,24 +66,26 @@ class AutoFit(RowFit):
             chance = FALSE_GAPS * method.false_alarms * scores.n / np.maximum(rows.n, 1)
             limit = np.maximum(rows.limit, tails.upper_limit(scores, chance))
         fit = cls(**vars(replace(rows, limit=limit)), cells=CellFit.of(plan, source, some))
-        fit = fit._ruled(
-            for_rulings(some), is_crowd(int((np.concatenate([[], *known]) > limit[codes]).sum()), 0)
-        )
+
+        trial = for_rulings(layout, some)
+        numbers = fit.cells.numbers(trial)
+        odd_rows = fit._odd_rows(trial, numbers, own=True)
+        fit = replace(fit, cells=fit.cells.ruled(trial, [*blamed_in(numbers), odd_rows]))
+        if trial is layout:
+            return fit, source.then(partial(fit._verdict, numbers, odd_rows, own=True))
         return fit, source.then(partial(fit.judge, own=True))
 
-    def _ruled(self, trial: Batch, many_rows: bool) -> Self:
-        """This fit, with rulings on what it blames in some of its own rows."""
-        numbers = self.cells.numbers(trial)
-        blamed = blamed_in(numbers)
-        if many_rows:
-            blamed.append(self._odd_rows(trial, list(numbers.values()), own=True))
-        return replace(self, cells=self.cells.ruled(trial, blamed))
-
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
-        first = self.cells.judge(batch)
+        numbers = self.cells.numbers(batch)
+        return self._verdict(numbers, self._odd_rows(batch, numbers, own=own), batch, own=own)
+
+    def _verdict(
+        self, numbers: dict[int, NumberCells], odd_rows: misses.Blamed, batch: Batch, *, own: bool
+    ) -> Verdict:
+        first = self.cells.verdict(numbers, batch)
+        blamed = odd_rows.without(first.mask)  # a fault in its text accounts for a row too
         odd = np.zeros(batch.groups.n_rows, bool)
         found = []
-        blamed = self._odd_rows(batch, first.sets, own=own)
         for decision, rows in misses.decided(blamed, self.cells.rulings, batch.groups):
             odd[rows] = decision.certainty >= self.method.least_certainty
             found.append(Pattern("row", None, rows, BLAMELESS, None, decision))
@@ -93,13 +94,13 @@ class AutoFit(RowFit):
         cells = {n: c if n in spared else _Blamed(c, odd) for n, c in first.cells.items()}
         return Verdict(cells, batch, _Rows(self, first, own, first.mask | odd, found), first)
 
-    def _odd_rows(self, batch: Batch, columns: Sequence[Cells], *, own: bool) -> misses.Blamed:
+    def _odd_rows(
+        self, batch: Batch, numbers: dict[int, NumberCells], *, own: bool
+    ) -> misses.Blamed:
         """A row is not odd for a cell that the first step found or kept, or that is tolerated."""
         open_to = np.ones(batch.groups.n_rows, bool)
-        for cells in columns:
-            open_to &= ~cells.flagged
-            if isinstance(cells, NumberCells):
-                open_to &= ~cells.alone.far & (cells.in_row <= 1)
+        for cells in numbers.values():
+            open_to &= ~cells.alone.far & (cells.in_row <= 1)
         batch = self.for_rows(batch)
         odd = self.exceeds(batch, open_to, own)
         rows = np.flatnonzero(odd)

@@ -62,8 +62,11 @@ class CellFit(Fit):
     ) -> tuple[CellFit, Source[Verdict]]:
         some = sample(source, layout)
         fit = cls.of(plan, source, some)
-        trial = for_rulings(some)
-        fit = fit.ruled(trial, blamed_in(fit.numbers(trial)))
+        trial = for_rulings(layout, some)
+        numbers = fit.numbers(trial)
+        fit = fit.ruled(trial, blamed_in(numbers))
+        if trial is layout:
+            return fit, source.then(partial(fit.verdict, numbers))
         return fit, source.then(fit.judge)
 
     @classmethod
@@ -125,7 +128,10 @@ class CellFit(Fit):
         return found
 
     def judge(self, batch: Batch, *, own: bool = False, levels: Floats | None = None) -> Verdict:
-        numbers = self.numbers(batch)
+        return self.verdict(self.numbers(batch), batch)
+
+    def verdict(self, numbers: dict[int, NumberCells], batch: Batch) -> Verdict:
+        """The verdict on a batch, given its `numbers`."""
         for cells in numbers.values():
             cells.settle(self.rulings, self.method.least_certainty)
         found = label_cells.judge(self.method, self.texts, batch) | numbers
@@ -178,10 +184,14 @@ def _is_all_text(batch: Batch) -> bool:
     return all(column.encoding.kind == "category" for column in batch.columns)
 
 
-def for_rulings(batch: Batch) -> Batch:
-    """Enough of a `sample`, which is in random order unless it has groups, to count its misses."""
-    whole = batch.keys.names or batch.groups.n_rows <= TRIAL_ROWS
-    return batch if whole else batch.take(np.arange(TRIAL_ROWS))
+def for_rulings(layout: Batch, some: Batch) -> Batch:
+    """The rows in which to count the misses: all of a small table, or a part of `some`, its sample.
+
+    If it is `layout` itself, which holds the rows of a table in memory, they are judged but once.
+    """
+    if layout.keys.names or 0 < layout.groups.n_rows <= TRIAL_ROWS:
+        return layout
+    return some.take(np.arange(min(some.groups.n_rows, TRIAL_ROWS)))  # it is in random order
 
 
 def blamed_in(numbers: Mapping[int, NumberCells]) -> list[misses.Blamed]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfoutliers.columns import Floats, Ints
+from dfoutliers.columns import Bools, Floats, Ints
 from dfoutliers.decide import Decision, decide
 from dfoutliers.decide.context import Misses
 from dfoutliers.stats.groups import Groups
@@ -32,6 +32,10 @@ class Blamed(NamedTuple):
     """Each cell's miss, over its limit."""
     shortfalls: Floats = np.empty((2, 0))
     """For a formula: each row's result less the expected one, and their ratio."""
+
+    def without(self, mask: Bools) -> "Blamed":
+        left = ~mask[self.rows]
+        return self._replace(rows=self.rows[left], sizes=self.sizes[left])
 
 
 @dataclass(frozen=True)

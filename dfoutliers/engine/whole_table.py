@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from dfoutliers.columns import Floats
 from dfoutliers.engine import allowed, value_keys
 from dfoutliers.engine.fitted import Fitting, Run, run
+from dfoutliers.engine.label_cells import LabelCells
 from dfoutliers.engine.patterns import patterns
 from dfoutliers.engine.plan import DATES, Plan, make_plan, tests_dates
 from dfoutliers.engine.rows import row_patterns
@@ -79,22 +81,40 @@ def runs(
     return [Fitting.of(reference, plan, trusted=True).fitted.apply(table) for plan in plans]
 
 
-def found(runs: Sequence[Run], *, every_column: bool) -> list[tuple[Run, list[Pattern]]]:
-    """Each run with its patterns. With `every_column`, the first also has those of whole rows."""
-    listed = [(run, patterns(run)) for run in runs]
-    for cells in value_keys.found(runs, every_column=every_column):
-        listed[0][1].extend(cells.patterns())
-    if not (every_column and listed):
+@dataclass(frozen=True, eq=False)
+class WholeTable:
+    """The one fit of a table in memory that `summary`, `scan`, `report` and `faults=` all read."""
+
+    runs: Sequence[Run]
+    """One for the numbers and dates, and one for the text. No column is tested in both."""
+    every_column: bool
+    """Whether the call named no columns, so that rows are also compared as a whole."""
+
+    @cached_property
+    def outvoted(self) -> list[LabelCells]:
+        """The faults of text that were found among the numbers and dates."""
+        return list(value_keys.found(self.runs, every_column=self.every_column))
+
+    @cached_property
+    def of_rows(self) -> list[Pattern]:
+        """The copied and the shifted rows, and the piles at a cap."""
+        wanted = self.every_column and self.runs
+        return row_patterns(self.runs[0].table, self.runs) if wanted else []
+
+    @cached_property
+    def found(self) -> list[tuple[Run, list[Pattern]]]:
+        """Each run with its patterns. The first also has those that no run found."""
+        listed = [(run, patterns(run)) for run in self.runs]
+        if not listed:
+            return listed
+        listed[0][1].extend(each for cells in self.outvoted for each in cells.patterns())
+        # A row that is shifted is one fault, and not one in each of its columns.
+        shifted = np.concatenate([[], *(p.rows for p in self.of_rows if p.kind == "shifted")])
+        listed = [(run, [_without(each, shifted) for each in own]) for run, own in listed]
+        # A series names its own repeated times.
+        said = {each.kind for each in listed[0][1] if len(each.rows)}
+        listed[0][1].extend(each for each in self.of_rows if each.kind not in said)
         return listed
-    of_rows = row_patterns(runs[0].table, runs)
-    # A row that is shifted is one fault, and not one in each of its columns.
-    shifted = np.concatenate([[], *(each.rows for each in of_rows if each.kind == "shifted")])
-    listed = [(run, [_without(each, shifted) for each in own]) for run, own in listed]
-    said = {
-        each.kind for each in listed[0][1] if len(each.rows)
-    }  # a series names its repeated times
-    listed[0][1].extend(each for each in of_rows if each.kind not in said)
-    return listed
 
 
 def _without(pattern: Pattern, rows: Floats) -> Pattern:

@@ -111,7 +111,8 @@ def scanned(study: Study) -> list[Statement]:
         for odd in study.flags.values():
             estimates[:, odd] = 0
         estimates[:, [each.position for each in flagged]] = 0
-        weaker = list(map(study.said, scanning.scan(study.explainer, estimates, most)))
+        rivals = [each.strength for each in ranked(flagged)]
+        weaker = list(map(study.said, scanning.scan(study.explainer, estimates, most, rivals)))
     order = ranked(flagged + weaker, every=top is None)
     if len(order[:most]) > auto.most_cells(population.n):
         return varied(order)[:top]  # the fit's own words are as true, and take no search

@@ -11,9 +11,8 @@ import numpy as np
 from dfoutliers import frames
 from dfoutliers.columns import Bools, Column, Ints
 from dfoutliers.decide import Certainty
-from dfoutliers.engine import value_keys, whole_table
+from dfoutliers.engine import whole_table
 from dfoutliers.engine.fitted import Run
-from dfoutliers.engine.rows import row_patterns
 from dfoutliers.engine.verdict import NAMED_ONLY, Cells
 from dfoutliers.errors import ColumnError, ColumnTypeError, TooLargeError, count, listing, warn
 from dfoutliers.explain import bands, series, statements, text, unread
@@ -38,7 +37,12 @@ class Study:
     """A table, the rows that it is compared with, and the columns of both that take part."""
 
     def __init__(
-        self, table: Table, columns: Any, request: Request, runs: Sequence[Run] | None = None
+        self,
+        table: Table,
+        columns: Any,
+        request: Request,
+        runs: Sequence[Run] | None = None,
+        whole: whole_table.WholeTable | None = None,
     ) -> None:
         reference, self.table, self.request = request.reference, table, request
         self.source = source = table if reference is None else frames.wrap(reference, "reference")
@@ -54,6 +58,8 @@ class Study:
             tested = asked or (None if wanted == list(source.names) else wanted)
             runs = whole_table.runs(table, tested, None if reference is None else source)
         self.runs = runs or []
+        own = self.runs if reference is None else []
+        self.whole = whole or whole_table.WholeTable(own, len(self.properties) == len(table.names))
         by_cell = [run.by_cell.verdict for run in self.runs]
         self.flags = {n: _odd(c) for v in by_cell if not v.whole for n, c in v.cells.items()}
         for each in population.attributes if reference is None else ():
@@ -103,8 +109,7 @@ class Study:
     def flagged(self, rows: Ints, most: int | None = None) -> list[Statement]:
         """What the runs flag in some rows, and the spikes along the table's own time."""
         found: dict[tuple[int, Hashable], Statement] = {}
-        own = self.source is self.table
-        for cells in value_keys.found(self.runs, every_column=True) if own else ():
+        for cells in self.whole.outvoted:
             if cells.column.name in self.properties:
                 said = list(text.of_column(cells, None, rows, self.write, most))
                 found |= {(s.position, s.property): s for s in said}
@@ -133,8 +138,7 @@ class Study:
     def _shifted(self, rows: Ints, *, every: bool) -> Iterator[Statement]:
         """The first cell that is out of place in each shifted row, or `every` one."""
         table = self.table
-        whole = self.runs and self.source is table and len(self.properties) == len(table.names)
-        for pattern in row_patterns(table, self.runs) if whole else ():
+        for pattern in self.whole.of_rows:
             if pattern.kind != "shifted":
                 continue
             moved = table.names[table.names.index(pattern.column) :]

@@ -53,6 +53,7 @@ def survey(table: Table, columns: Any) -> Page:
         raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
     named = columns is not None or table.source_series is not None
     runs = whole_table.runs(table, names if named else None) if len(table) else []
+    whole = whole_table.WholeTable(runs, every_column=not named)
     profiles = [ColumnSheet(table, name, runs, named=named) for name in names]
     omissions: list[Omission] = [(each.column, "all", each.note) for each in profiles if each.note]
     for text in dict.fromkeys([table.misread(), *(t for run in runs for t in worded(run.notes))]):
@@ -66,7 +67,9 @@ def survey(table: Table, columns: Any) -> Page:
             raise TooLargeError(LARGE)
         with silenced():
             asked = tested if named else None
-            study = Study(table, asked, Request.of({"top": FINDINGS, "context": asked}), runs)
+            study = Study(
+                table, asked, Request.of({"top": FINDINGS, "context": asked}), runs, whole
+            )
             found = scanned(study)
             said = [own[0] for own in explained(study, [each[0] for each in strange], 1)]
     except (TooLargeError, ColumnError, ColumnTypeError) as error:
@@ -77,7 +80,7 @@ def survey(table: Table, columns: Any) -> Page:
 
     texts = {each.position: each.sentence for each in said if each.property is not None}
     sections = {
-        **_patterns(table, runs, every_column=not named),
+        **_patterns(table, whole),
         "findings": _findings(table, found),
         "columns": _columns(table, profiles),
         "rows": _rows(table, strange, texts)._replace(footer=_values(table, strange, names, runs)),
@@ -88,9 +91,9 @@ def survey(table: Table, columns: Any) -> Page:
     return Page(size, {**sections, "untested": _left_out(table, omissions)})
 
 
-def _patterns(table: Table, runs: Sequence[Run], *, every_column: bool) -> dict[str, Section]:
+def _patterns(table: Table, whole: whole_table.WholeTable) -> dict[str, Section]:
     """The sure and likely faults, and apart from them the possible ones."""
-    found = whole_table.found(runs, every_column=every_column)
+    found = whole.found
     patterns = {each.key: each for _, own in found for each in own}
     sheets = [summary.Sheet.of(run, None, own) for run, own in found]
     lines = summary.merged(sheets)
@@ -111,7 +114,7 @@ def _patterns(table: Table, runs: Sequence[Run], *, every_column: bool) -> dict[
             if firm
             else f"{line.sentence}. {decision.because}"
         )
-    flagged = int(np.count_nonzero(np.any([run.verdict.mask for run in runs], axis=0)))
+    flagged = int(np.count_nonzero(np.any([run.verdict.mask for run in whole.runs], axis=0)))
     frame = summary.frame(sheets, table.library)
     header = ["certainty", "kind", "pattern", "column's total", "picture"]
     return {
