@@ -453,7 +453,7 @@ def _thinned(frame: pl.LazyFrame, share: float) -> pl.LazyFrame:
 
 def _hashes(keys: Any, repeats: Any, share: float, n: int, slices: int, frame: Any) -> pl.LazyFrame:
     """The batch, an aggregate's place and a hash, for each row that it counts in the n-th slice."""
-    staged = {}  # polars 1 would expand a name such as "*" again inside a struct
+    staged: dict[str, pl.Expr] = {}  # polars 1 expands a name like "*" again in a struct
     hashes = {}
     for at, each in repeats.items():
         values = {f"{at} {name}": key for name, key in _numbered(each.fields).items()}
