@@ -196,10 +196,10 @@ def test_warnings_count_the_whole_frame_once():
     with pytest.warns(dfo.OutlierWarning, match=r"2 of 2,400 rows.*'x' \(2\)") as caught:
         ragged(messy()).outliers.eigen().compute()
     assert len(caught) == 1
-    frame = dd.from_pandas(planted().assign(amount="12,5"), 3)
-    with pytest.warns(dfo.OutlierWarning, match=r"'amount'.*'12,5'"):
+    frame = dd.from_pandas(planted().assign(amount="1,250"), 3)
+    with pytest.warns(dfo.OutlierWarning, match=r"'amount'.*'1,250'"):
         frame.outliers.iqr().compute()
-    with pytest.raises(dfo.ColumnTypeError, match=r"'amount'.*'12,5'"):
+    with pytest.raises(dfo.ColumnTypeError, match=r"'amount'.*'1,250'"):
         frame.outliers.iqr("amount")
 
 

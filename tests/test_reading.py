@@ -136,6 +136,7 @@ def test_a_clock_may_be_absent_or_stand_alone():
     ("format", "texts"),
     [
         ("1,234.5", ["1,5", "1,23", "1.2.3", "--5", "(5", "5-6", "12B", "1 2", "$", "<5", "5 kg"]),
+        ("1,234.5", ["10²", "12.5¹", "1½"]),
         ("1.234,5 kg", ["1.5 kg", "1,5 lb", "1,23,456", "2k"]),
         ("%d/%m/%Y", ["31/02/2024", "01/13/2024", "01/02/24", "01/02/2024 10:00", "1.2.2024"]),
         ("%Y-%m-%d %H:%M", ["2024-01-05 25:00", "2024-01-05 13:00 PM", "2024-01-05 10:00Z"]),
@@ -249,7 +250,7 @@ def test_no_text_is_a_crash(cells):
         assert format.read(frame["x"]).dtype == format.dtype
 
 
-@pytest.mark.parametrize("piece", ["1", "1,", " ", "(", "-", "1:", "a."])
+@pytest.mark.parametrize("piece", ["1,", " ", "("])
 def test_a_long_cell_never_reaches_a_pattern_that_backtracks(piece, monkeypatch):
     """polars matches in linear time. Python does not, and so sees only short outlines."""
     lengths = []

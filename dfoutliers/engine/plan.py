@@ -194,22 +194,18 @@ def make_plan(
     their dates will be later too.
     """
     keys = [] if by is None else table.resolve(by, "by key", table.index_names())
-    remake = None
-    if columns is None and table.source_series is None:
-        arguments = {"columns": None, "method": method, "by": keys, "options": options}
-        remake = partial(make_plan, **arguments, dates=dates)
     context = _given(table, options.get("given")) or _time(table, options.get("time"))
     used = [*keys, *context]
     if isinstance(options.get("clusters"), str | tuple):
         used.append(options["clusters"])
     free = [name for name in table.names if name not in used]
     every = columns is None and table.source_series is None  # a Series names its column
+    remake = None
     if every:
-        names = _of_kinds(
-            table,
-            free,
-            ["number", *DATES] if dates and tests_dates(method, options) else ["number"],
+        remake = partial(
+            make_plan, columns=None, method=method, by=keys, options=options, dates=dates
         )
+        names = _unnamed(table, free, dates=dates and tests_dates(method, options))
     elif columns is None:
         names = free
     else:
@@ -251,8 +247,9 @@ def tests_dates(method: Any, options: Mapping[str, Any]) -> bool:
     return isinstance(method, str) and method in ("auto", "cellwise") and given <= _SUIT_DATES
 
 
-def _of_kinds(table: Table, free: list[Hashable], kinds: Sequence[str]) -> list[Hashable]:
+def _unnamed(table: Table, free: list[Hashable], *, dates: bool) -> list[Hashable]:
     """The columns that a call tests if it names none."""
+    kinds = ("number", *DATES) if dates else ("number",)
     names = [name for name in free if table.kind(name) in kinds]
     # A date that is always missing tells nothing, and would only be warned of.
     names = [n for n in names if not (table.kind(n) in DATES and len(table) and table.is_empty(n))]

@@ -58,7 +58,7 @@ def second_header(table: InPlace) -> str | None:
     read = [name for name in table.names if table.format(name)]
     first = {name: table.texts(name)[0] for name in read if table.parsed(name)[0] is None}
     words = [text for text in first.values() if text and not is_missing(text)]
-    if len(words) < 2 or 2 * len(words) < len(read):
+    if not words or len(first) < max(2, len(read) / 2):
         return None
     return (
         f"The first row holds words such as {words[0][:40]!r} where the others hold values: if "

@@ -124,7 +124,11 @@ class Table(InPlace):
         if self.source_series is not None:
             return None
         names = tuple(self.names)
-        return misread.odd_header(names) or misread.no_header(names) or misread.second_header(self)
+        hint = misread.odd_header(names) or misread.no_header(names)
+        # One typed number rules out a second header, and spares a look at the text.
+        if hint or any(self._numbers(name) is not None for name in names):
+            return hint
+        return misread.second_header(self)
 
     def index_names(self) -> list[Hashable]:
         """What can be read by name beside the columns: index levels, and derived keys."""

@@ -48,7 +48,7 @@ def format_of(spelling: object) -> Format:
 
 @lru_cache(256)
 def _spelt(spelling: str) -> Format | None:
-    return dates.DateFormat.of(spelling) or numbers.NumberFormat.of(spelling)
+    return numbers.NumberFormat.of(spelling) or dates.DateFormat.of(spelling)
 
 
 def may_hold_values(cells: Sequence[str]) -> bool:

@@ -36,6 +36,8 @@ _EXPONENT = "(?:[eE][-+]?[0-9]{1,3})?"
 _DIGITS = f"[.,]?[0-9]+(?:[.,{_SPACERS}][0-9]+)*{_EXPONENT}"
 _ABBREVIATION = r"([A-Za-z])\."
 """The dot of "Rs.500" is no decimal point."""
+_SUPERSCRIPT = r"(^|[\d.,])\p{No}"
+"""A power, a fraction or a footnote's mark. Made plain, "10²" would be 102."""
 _EXAMPLES = {".": "1,234.5", ",": "1.234,5"}
 """How a format is spelt, by its decimal mark."""
 
@@ -143,7 +145,8 @@ def _values(digits: pl.Series, decimal: str) -> pl.Series:
 
 def _split(texts: pl.Series) -> pl.DataFrame:
     """Each cell's digits, and its outline."""
-    texts = trimmed(trimmed(texts).str.normalize("NFKC")).str.replace_all(_ABBREVIATION, "$1 ")
+    texts = trimmed(texts).str.replace(_SUPERSCRIPT, "?")
+    texts = trimmed(texts.str.normalize("NFKC")).str.replace_all(_ABBREVIATION, "$1 ")
     texts = texts.str.replace("(?i)^([-+]?)(?:inf|infinity|∞)$", "${1}1e999")
     digits = texts.str.extract(_DIGITS, 0)
     return pl.DataFrame({"digits": digits, "outline": texts.str.replace(_DIGITS, "0")})
