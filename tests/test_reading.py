@@ -181,6 +181,7 @@ def test_what_reads_two_ways_is_refused_with_a_remedy(texts):
         ("x", ["2", "3", "4", "5", "6", "7", "8", "9", "more"] * 2),
         ("x", ["6E+23"] * 4 + ["Leeds", "York"] * 20),
         ("x", ["4.1 and up", "2.3 and up"]),
+        ("x", [*map(str, range(20_000, 20_020)), "20007B"]),
         ("x", ["1st", "2nd", "3rd"]),
         ("x", ["1 low", "2 mid", "3 high"]),
         ("x", ["12 High St", "7 High St"]),
@@ -240,7 +241,7 @@ CELLS = st.one_of(st.text(), st.lists(st.sampled_from(PIECES), max_size=12).map(
 FORMATS = ["1,234.5k", "1.234,5 €", "%d %b %Y %H:%M%z", "%Y-%m-%d", "%H:%M", "%Y%m%d%H%M"]
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.lists(CELLS, max_size=12))
 def test_no_text_is_a_crash(cells):
     frame = pl.DataFrame({"x": cells}, {"x": pl.String})

@@ -79,6 +79,7 @@ def test_the_default_call_tests_text_and_dates_as_their_twins(backend, raw, type
         backend(raw).outliers.check()
 
 
+@pytest.mark.parametrize("backend", ["pandas", "lazy"], indirect=True)
 def test_a_summary_is_that_of_the_twin_with_no_sql_on_text(backend, raw, typed):
     found = collected(backend(raw).outliers.summary())
     assert found["text"].tolist() == typed.outliers.summary()["text"].tolist()

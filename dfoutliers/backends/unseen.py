@@ -14,7 +14,6 @@ from dfoutliers.engine.outputs import Output, Replacement
 from dfoutliers.engine.plan import Plan
 from dfoutliers.frames import Table
 
-
 MORE_CELLS = 20_000
 """The different cells that settle a format which the first rows leave open."""
 

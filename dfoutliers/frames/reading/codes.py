@@ -14,6 +14,8 @@ KEY_WIDTH = 10
 FEW_VERSIONS = 30
 """Up to this many cells such as "1.9" and "1.10" are versions. More are hand-typed decimals."""
 
+_LETTERED = {"1,234.5": "[0-9]+[A-NP-Za-km-z]", "1,234.5k": "[0-9]{4,}[A-Za-z]"}
+"""By the format of bare numbers, a code with a letter. "12O" is a typo, and "950k" a multiple."""
 _VERSION_NAME = re.compile(r"(?i)(^|[^a-z])(ver|release|build|icd\d*|code)$|version$")
 """Columns so named hold codes even if those have dots."""
 _NUMBER_NAME = re.compile(
@@ -41,7 +43,9 @@ def are_codes(
     # A spreadsheet shortens a long key to 2.05E+11.
     if written(r"\+?[0-9]+|[0-9]([.,][0-9]+)?E\+[12][0-9]") <= 0.5:
         return False
-    lettered = 0 if str(format) != "1,234.5" else written("[0-9]+[A-NP-Za-km-z]")
+    lettered = 0.0
+    if str(format) in _LETTERED:
+        lettered = written(_LETTERED[str(format)])
     return keyed or written("0[0-9]+") > HABIT or lettered > HABIT or _are_wide(texts)
 
 
