@@ -14,7 +14,7 @@ from dfoutliers.expected.time import seasons as seasonal
 from dfoutliers.expected.time.forecast import Forecast, Scale, Trend
 from dfoutliers.expected.time.seasons import Season
 from dfoutliers.expected.time.series import Series, arrange
-from dfoutliers.expected.time.sifting import GROSS, STRAY, Sifting, Suspects
+from dfoutliers.expected.time.sifting import GROSS, INCIDENT, STRAY, Sifting, Suspects
 from dfoutliers.stats.groups import Groups
 
 Finder = Callable[[Series, Floats], tuple[tuple[Season, ...], Floats]]
@@ -74,7 +74,7 @@ def fit(
     deepest = np.full(len(kept), np.inf)
     if options.is_default:
         deepest = outages.deepest(series, values, found, slack)
-        _mark_incidents(sifting, found, scale.back(level, own)[0], scale.center)
+        _mark_incidents(sifting, found, level, scale)
     trend = Trend.of(series, near.mended, shifts)
     model = Forecast(places, scale, trend, seasons, usual, slack, learnt, near.phases, deepest)
     if points is not None or series is not whole:
@@ -129,13 +129,16 @@ def _excuse(
     return learnt
 
 
-def _mark_incidents(sifting: Sifting, found: Expected, level: Floats, center: Floats) -> None:
+def _mark_incidents(sifting: Sifting, found: Expected, level: Floats, scale: Scale) -> None:
     """Note the incidents, and change `found` in place to expect the usual level there."""
-    seasons = found.value - level
-    far = incidents.find(sifting.series, sifting.values, seasons, center)
-    sifting.mark(far)
-    at = np.flatnonzero(far)
-    found.value[at] = center[sifting.series.codes(at)] + seasons[at]
+    series = sifting.series
+
+    def seasons(at: Ints) -> Floats:
+        return found.value[at] - scale.back(level[at], series.codes(at))[0]
+
+    at = incidents.find(series, sifting.values, seasons, scale.center)
+    sifting.aside[sifting.places[at]] = INCIDENT
+    found.value[at] = scale.center[series.codes(at)] + seasons(at)
 
 
 def _by_row(

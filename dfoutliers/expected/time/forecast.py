@@ -58,8 +58,9 @@ class Scale:
         unit = self.unit[series]
         log = self.log[series]
         values = center + scaled * unit
-        if np.any(log):
-            values = np.where(log, center * np.exp(np.minimum(scaled, 200)), values)
+        if not np.any(log):
+            return values, unit
+        values = np.where(log, center * np.exp(np.minimum(scaled, 200)), values)
         return values, np.where(log, values, unit)
 
 

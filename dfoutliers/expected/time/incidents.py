@@ -4,9 +4,11 @@ A fit from the neighbours follows such a stretch, since its neighbours are far o
 point is compared with its whole series instead.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from dfoutliers.columns import Bools, Floats
+from dfoutliers.columns import Floats, Ints
 from dfoutliers.expected.time.series import SUDDEN, Series, nth_largest
 from dfoutliers.stats.groups import Groups
 
@@ -26,24 +28,26 @@ ABRUPT = 6
 or a new level."""
 
 
-def find(series: Series, values: Floats, seasonal: Floats, center: Floats) -> Bools:
+def find(
+    series: Series, values: Floats, seasonal: Callable[[Ints], Floats], center: Floats
+) -> Ints:
     """The points of incidents.
 
-    `seasonal` is what seasons and habits add to each point, and `center` is each series' median.
+    `seasonal` gives what seasons and habits add at some points. `center` is each series' median.
     """
     deviation = _deviation(series, values, center)
     low = series.each(center - FAR / 2 * deviation)
     high = series.each(center + FAR / 2 * deviation)
     starts, stops = series.stretches((values < low) | (values > high))
     if not len(starts):
-        return np.zeros(len(series), bool)
+        return starts
     own = series.codes(starts)
     lengths = stops - starts
     at = np.flatnonzero(series.cover(starts, stops))
     away = values[at] - center[own].repeat(lengths)
     firsts = np.cumsum(lengths) - lengths
     peaks = np.maximum.reduceat(np.abs(away), firsts)
-    unexplained = np.maximum.reduceat(np.abs(away - seasonal[at]), firsts)
+    unexplained = np.maximum.reduceat(np.abs(away - seasonal(at)), firsts)
     nature = nth_largest(peaks, Groups(len(own), len(center), own), OFTEN + 1)
     far = peaks > np.maximum(FAR * deviation, PAST_NATURE * nature)[own]
 
@@ -52,7 +56,7 @@ def find(series: Series, values: Floats, seasonal: Floats, center: Floats) -> Bo
     abrupt = (np.abs(earlier) < FAR / 4 * deviation[own]) & (lengths < ABRUPT)
     at_end = np.where(starts == series.first[own], lengths >= ABRUPT, stops > series.last[own])
     kept = far & (unexplained > SUDDEN * peaks) & (abrupt | ~at_end)
-    return series.cover(starts[kept], stops[kept])
+    return np.asarray(at[kept.repeat(lengths)])
 
 
 def _deviation(series: Series, values: Floats, center: Floats) -> Floats:

@@ -111,8 +111,8 @@ def _contrasts(total: Floats, widths: list[Ints], slope: Floats, points: Points)
     for width in widths:
         back, before = points.reach(-width)
         ahead, after = points.reach(width - 1)
-        contrast = (total[1:][ahead] - points.of(total)) / (after + 1)
-        contrast += (points.of(total) - total[back]) / np.minimum(before, -1)
+        contrast = (total[1:][ahead] - points.of(total)) * (1 / (after + 1))
+        contrast += (points.of(total) - total[back]) * (1 / np.minimum(before, -1))
         contrast -= points.each(slope) * (after + 1 - before) / 2
         found.append(contrast)
     return found

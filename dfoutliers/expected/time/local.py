@@ -116,9 +116,13 @@ def _shares(times: Floats, points: Points) -> list[Any]:
     for k in (1, 2):
         behind = points.of(times) - points.beside(times, -k)
         ahead = points.beside(times, k) - points.of(times)
-        one_sided = behind * ahead == 0
-        even = (behind == ahead).all()
-        shares.append(0.5 if even else np.where(one_sided, ahead > 0, behind / (behind + ahead)))
+        odd = np.flatnonzero(behind != ahead)
+        share: Any = np.full(len(ahead), 0.5) if len(odd) else 0.5
+        if len(odd):
+            behind = behind[odd]
+            ahead = ahead[odd]
+            share[odd] = np.where(behind * ahead == 0, ahead > 0, behind / (behind + ahead))
+        shares.append(share)
     return shares
 
 

@@ -43,7 +43,8 @@ SOUND, GROSS, COPY, CODE = range(4)
 """What the test of a column without its time says of a row. A code that is not sure counts as a
 copy, since a habit or the series' course may excuse it, as on the days when a shop is shut."""
 HOLIDAY, STRAY, STUCK, RUN, INCIDENT = range(1, 6)
-"""Why a point is set aside. A holiday or a stray time is no fault of its value."""
+"""Why a point is set aside. A holiday or a stray time is no fault of its value. An incident is
+found last, and stays in the fit."""
 
 
 class Suspects(NamedTuple):
@@ -110,10 +111,6 @@ class Sifting:
         runs |= _spikes(self.series, scaled - season, natural)
         self._remove(runs, RUN)
         return bool(runs.any() or len(at))
-
-    def mark(self, incidents: Bools) -> None:
-        """Note the incidents among the points that are left. They stay in the fit."""
-        self.aside[self.places[incidents]] = INCIDENT
 
     @cached_property
     def why(self) -> np.ndarray:
