@@ -81,10 +81,10 @@ def test_the_room_opens_with_the_time_ahead(rng):
 
 
 def test_a_code_in_the_way_of_growth_stays_a_fault(rng):
-    data = panel(rng)[:480].assign(wage=lambda d: d["wage"] / 30)
-    data.loc[::40, "wage"] = 9999
-    for model in (data.outliers.fit("wage"), data.outliers.fit()):
-        later = data[-2:].assign(year=2020, wage=[5000, 9999])
+    data = panel(rng)[:480].assign(load=lambda d: d.pop("wage") / 30)
+    data.loc[::40, "load"] = 9999
+    for model in (data.outliers.fit("load"), data.outliers.fit()):
+        later = data[-2:].assign(year=2020, load=[5000, 9999])
         assert model.mask(later).tolist() == [False, True]
 
 

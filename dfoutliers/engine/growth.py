@@ -154,12 +154,12 @@ def learn(plan: Plan, table: Table, own: Verdict) -> Growth | None:
         table = frames.wrap(table.take(rows))
     name, times = _clock(table)
     measures = [_is_measure(plan, column) and column.name != name for column in own.batch.columns]
-    batch = own.batch.take(rows[np.isfinite(times)])
+    rows = rows[np.isfinite(times)]
+    times = times[np.isfinite(times)]
+    batch = own.batch.take(rows)
     in_order = [_follows_on(c) for c, tested in zip(batch.columns, measures, strict=True) if tested]
     if name is None and not (any(in_order) and None not in in_order):
         return None
-    rows = rows[np.isfinite(times)]
-    times = times[np.isfinite(times)]
     periods = movement.periods_of(times)
     groups = Groups(len(rows), batch.keys.count, _codes(batch.groups))
     members = _members(plan, batch, groups, name)
@@ -180,9 +180,11 @@ def _of_column(
     column: Column, cells: Cells, rows: Ints, periods: Ints, groups: Groups, members: Groups
 ) -> tuple[np.ndarray, ...]:
     """One row of each array of `Growth`. `rows` are the places of the column's in `cells`."""
-    flagged = np.flatnonzero(cells.flagged[rows])
+    odd = np.flatnonzero(cells.reported[rows])
+    kinds = np.array(cells.kinds(rows[odd]), str)
+    flagged = cells.flagged[rows[odd]]
     sound = column.values.copy()
-    sound[flagged] = np.nan
+    sound[odd[flagged | (kinds == "code")]] = np.nan
     least, low, high = sample_of(sound, groups).quantiles([0, 0.01, 0.99])
     drawn_in = np.clip(sound, groups.spread(low), groups.spread(high))
     scaled = np.where(groups.spread(least > 0), np.log(drawn_in), drawn_in)
@@ -192,7 +194,7 @@ def _of_column(
     latest = np.where(periods >= 0.75 * periods.max(), sound, np.nan)
     low, high = sample_of(latest, groups).quantiles([0, 1])
 
-    caused = flagged[np.isin(cells.kinds(rows[flagged]), ["code", "unit", "sign"])]
+    caused = odd[flagged & np.isin(kinds, ["code", "unit", "sign"])]
     band = cells.band(rows[caused])
     wrong = np.full((2, len(rows)), np.nan)
     wrong[(band.value > band.lower).astype(np.intp), caused] = band.value

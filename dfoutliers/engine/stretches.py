@@ -52,7 +52,7 @@ class Stretches:
         why = np.zeros(len(self.rows), np.int8)
         if sifting:
             self.points = self.rows if sifting.points is None else sifting.points[self.rows]
-            order = np.lexsort([cut.caused[self.rows], self.points])
+            order = np.lexsort(np.array([cut.caused[self.rows], self.points]))
             self.rows = self.rows[order]
             self.points = self.points[order]
             why = sifting.why[self.rows]

@@ -63,11 +63,19 @@ def _time_and_key(table: Table, population: Population) -> tuple[Column, list[Co
     keys = [each.column for each in few if not each.ordered or each.column.encoding.integer]
     for time in times[:3] if population.n >= SERIES_ROWS else ():
         for by in ([], *([key] for key in keys[:20])):
-            hashes = hash_rows([each.values for each in (time, *by)], population.n)
-            if len(np.unique(hashes)) >= (1 - SERIES_REPEATS) * population.n:
-                grid = math.prod(len(np.unique(each.values)) for each in (time, *by))
+            columns = [each.values for each in (time, *by)]
+            # Most pairs repeat too often within their first rows already.
+            sizes = (population.n // 8, population.n)
+            if all(_repeats(columns, n) <= SERIES_REPEATS * population.n for n in sizes):
+                grid = math.prod(len(np.unique(each)) for each in columns)
                 return (time, by) if population.n >= SERIES_FILL * grid else None
     return None
+
+
+def _repeats(columns: list[Floats], n: int) -> int:
+    """How many of the first `n` rows equal an earlier one."""
+    hashes = np.sort(hash_rows([each[:n] for each in columns], n))
+    return int(np.count_nonzero(hashes[1:] == hashes[:-1]))
 
 
 def _follows_on(values: Floats) -> bool:
