@@ -232,10 +232,9 @@ def test_awkward_columns_raise_no_numpy_warning(conditions):
 
 def test_numbers_stored_as_text(weather):
     table = weather.assign(price=[f"{at % 9},50" for at in range(len(weather))])
-    with pytest.warns(OutlierWarning, match="'price' holds numbers stored as text"):
-        explain(table, [0])
-    with pytest.raises(ColumnTypeError, match="'price'"):
-        explain(table, [0], "price")
+    table.loc[0, "price"] = "900,50"
+    typed = table.assign(price=table["price"].str.replace(",", ".").astype(float))
+    assert explain(table, [0], "price")["text"][0] == explain(typed, [0], "price")["text"][0]
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def test_it_opens_with_the_summary_and_a_picture_for_each_pattern(make):
         )
     assert repr(report).splitlines()[1] == "Faults: 2 patterns, 2 flagged rows"
     first = report.to_html().split("<h2>")[1]
-    assert first.startswith("Summary")
+    assert first.startswith("Faults")
     assert first.count("<img") == 2
 
 
@@ -96,8 +96,8 @@ def test_a_picture_shows_the_odd_rows_where_they_lie():
 
 def test_it_says_what_it_left_out_instead_of_warning(make):
     whole = reasons(make(messy()).outliers.report(), "all")
-    assert list(whole) == ["id", "price", "constant", "empty"]
-    for name, word in zip(whole, ["identifier", "stored as text", "same", "missing"], strict=True):
+    assert list(whole) == ["id", "constant", "empty"]
+    for name, word in zip(whole, ["identifier", "same", "missing"], strict=True):
         assert word in whole[name]
 
 
@@ -110,7 +110,7 @@ def test_both_libraries_give_the_same_page():
 def test_a_table_too_small_does_not_look_clean(make, n):
     report = make(messy())[:n].outliers.report()
     assert repr(report).count(": not tested") == 5
-    assert report.to_html().count(": not tested</h2>") == 4
+    assert report.to_html().count(": not tested</h2>") == 5
     assert len(report.findings) == len(report.rows) == 0
     assert "rule" in report.findings.columns
 

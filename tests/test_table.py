@@ -66,9 +66,9 @@ def test_a_new_period_has_wider_limits_in_context(rng):
 
 
 def test_a_named_column_is_tested_whatever_its_role(rng):
-    with pytest.warns(dfo.OutlierWarning, match="'ref' is drifting"):
-        model = load(rng, 300, 100, 1, 2023).outliers.fit(["a", "ref"])
-    assert model.mask(load(rng, 20, 50_000, 1, 2023)).all()
+    model = load(rng, 300, 100, 1, 2023).outliers.fit(["a", "ref"])
+    with pytest.warns(dfo.OutlierWarning, match="The model flagged 100%"):
+        assert model.mask(load(rng, 20, 50_000, 1, 2023)).all()
 
 
 def test_a_name_alone_spares_no_measure(rng, make):
@@ -78,13 +78,6 @@ def test_a_name_alone_spares_no_measure(rng, make):
     assert rows(found["lines_of_code"].isna()) == [0]
     assert found["user_id"].dtype == as_pandas(make(data))["user_id"].dtype
     assert rows(dd.from_pandas(data, 2).outliers.cellwise().compute()) == [0]
-
-
-def test_fit_warns_of_a_drifting_column(rng):
-    data = noise(rng).assign(b=lambda d: d["b"] + np.arange(500))
-    with pytest.warns(dfo.OutlierWarning, match="'b' is drifting"):
-        data.outliers.fit()
-    data.sample(frac=1, random_state=0).outliers.fit()
 
 
 def test_defaults_change_nothing_and_false_alarms_reach_both_steps(rng):

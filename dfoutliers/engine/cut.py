@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dfoutliers.codes import is_code
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.decide import Certainty, Decision, Profile, decide
 from dfoutliers.engine import column_patterns
@@ -170,6 +171,7 @@ class ColumnCut(Cells):
             scores[self.kept] = spread(top, self.kept)
         return scores
 
+    @np.errstate(over="ignore")
     def relative_score(self) -> Floats:
         return np.asarray(self.score() / self.spread(self.scoring.top, slice(None)))
 
@@ -214,7 +216,10 @@ class ColumnCut(Cells):
             starts = np.cumsum([1, *map(len, limits.rulings)])
             slots = self._slots(self._ranges[0], self._ranges[1], rows)
             places = np.where(slots < 0, 0, starts[groups] + slots)
-        lone = (places == 0) & np.isfinite(values)
+        # A code within the range of another unit has nothing of the true value in it.
+        mends = np.array([each.mends and each.factor == each.factor for each in decisions])
+        stray_code = mends[places] & (np.abs(values) >= 999) & is_code(values)
+        lone = ((places == 0) | stray_code) & np.isfinite(values)
         if lone.any():
             profile = Profile(self.column.name)
             found, own = each_by_itself(

@@ -24,13 +24,13 @@ ROOM = 2.0
 
 
 def excusable(values: Floats, kinds: Sequence[str]) -> Bools:
-    """Which of some flagged values a label or a row could explain: no code, and no copy.
+    """Which of some flagged values a label or a row could explain: no code, unit or sign.
 
-    Any far value that repeats may be taken for a code. It is sure to be one only if it is negative,
-    or looks like one.
+    A 0 is taken for a code with little evidence, as any far value that repeats is in a model of
+    format 3. Those stay open to an excuse.
     """
     kind = np.array(kinds, str)
-    rare = (kind == "gross") | ((kind == "code") & (values == 0))
+    rare = (kind == "gross") | ((kind == "code") & (values >= 0))
     return np.asarray(rare & np.isfinite(values) & ~is_code(values))
 
 
@@ -57,6 +57,7 @@ def explained(values: Floats, labels: Floats, rare: Bools, center: float) -> Ite
                     yield [name, each, each]
 
 
+@np.errstate(all="ignore")
 def _is_copy(far: Floats, usual: Floats) -> bool:
     """Whether a label's values are usual ones in another unit, as one store's prices in cents are.
 
