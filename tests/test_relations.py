@@ -409,7 +409,8 @@ def test_rounding_is_allowed_for_in_any_unit(rng, unit):
 @pytest.mark.parametrize("fitted", ["float32", "float64"])
 @pytest.mark.parametrize("single", ["paid", "billed"])
 def test_float32_breaks_no_order_and_no_formula(rng, fitted, single):
-    data = bills(rng, 0.5).assign(owed=lambda d: d["billed"] + 1000.01)
+    data = bills(rng, 0.5).clip(lower=5)  # a few cents would be odd for their column
+    data["owed"] = data["billed"] + 1000.01
     model = data.astype({single: fitted}).outliers.fit(method="cellwise")
     data.loc[0, "paid"] = data["billed"][0] + 0.01
     data = data.astype({single: "float32", "owed": "float32"})
