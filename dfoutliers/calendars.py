@@ -66,7 +66,8 @@ def calendar_of(holidays: Any) -> Calendar:
         holidays = [place, *holidays]
     if isinstance(holidays, str) or not isinstance(holidays, Iterable):
         holidays = [holidays]
-    places, dates = set(), set()
+    places = set()
+    dates = set()
     for each in holidays:
         if isinstance(each, str) and each.strip()[:1].isalpha():
             places.add(_place(each))

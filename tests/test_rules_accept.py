@@ -141,11 +141,12 @@ class TestStated:
         [
             (r"upper: \d+", "upper: 171", orders(20, amount=lambda d: d["amount"] * 2)),
             (r"upper: \d+", "upper: 171", orders(20).drop(columns="amount")),
+            (r"upper: \d+", "upper: 171", orders(20, **third("amount", 999))),
             ("kind: rows", "kind: rows\n  upper: 250", orders(20, 320)),
             (r"\[card, cash\]", "[card]", orders(20)),
             ("name: pay_present", "name: pay_present\n  max_share: 0", orders(20, pay=None)),
         ],
-        ids=["a limit", "its column", "rows", "a label struck out", "a share"],
+        ids=["a limit", "its column", "a code past it", "rows", "a label struck out", "a share"],
     )
     def test_accept_warns_and_changes_nothing(self, old, new, batch):
         rules = edited(rules_of(), old, new)
@@ -234,7 +235,7 @@ def test_whatever_happens_stated_rules_stay_and_what_is_saved_opens_the_same(see
     )
     rules = dfo.load(file, history=history)
     loads = [load for load, _ in CHANGES.values()] + [orders, lambda day: orders(day, 60)]
-    probe = orders(50, 98, amount=[1.4, 1.5, *[9000] * 96])
+    probe = orders(50, 98, amount=[1.4, -999, *[9000] * 96])
 
     warnings.simplefilter("ignore", dfo.OutlierWarning)
     for day in range(20, 32):
@@ -256,4 +257,5 @@ def test_whatever_happens_stated_rules_stay_and_what_is_saved_opens_the_same(see
         tested = rules.test(probe).set_index("name")
         assert tested.loc["mine", "observed"] == pytest.approx(96 / 98)
         assert tested.loc["rows", "lower"] == 99
+        assert tested.loc["amount_limits", "observed"] >= 2 / 98
         assert rules._gate.rule("amount_limits").lower == 1.5

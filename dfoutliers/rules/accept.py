@@ -11,6 +11,7 @@ from dfoutliers.errors import ColumnError, warn
 from dfoutliers.rules import growth, learn
 from dfoutliers.rules import kinds as k
 from dfoutliers.rules.amend import amended
+from dfoutliers.rules.forecast import RECENT
 from dfoutliers.rules.gate import Gate
 from dfoutliers.rules.history import Learnt, PastBatch
 from dfoutliers.rules.verdicts import RuleVerdict, are_many
@@ -93,7 +94,7 @@ def _replaced(gate: Gate, old: k.Rule, new: k.Rule | None, batch: PastBatch) -> 
     learnt = gate.learnt.get(new.name, Learnt()).digested(new, gate.rule(old.name))
     level = gate.levels.get(new.column) if isinstance(new, k.Limits) else None
     if level and learnt.levels:  # or the limits would grow a second time
-        seen = growth.levels(new, level, [*gate.history, batch])[-growth.RECENT :]
+        seen = growth.levels(new, level, [*gate.history, batch])[-RECENT:]
         learnt = replace(learnt, levels=(min(*learnt.levels, *seen), max(*learnt.levels, *seen)))
     return replace(gate, rules=rules, history=history, learnt=gate.learnt | {new.name: learnt})
 

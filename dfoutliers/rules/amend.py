@@ -123,7 +123,7 @@ def _holding(limits: growth.Bounded, values: Floats, rows: Floats, every: bool) 
     """Limits that hold some values with room to spare: `every` one, or all but the strays."""
     share = 0 if every else STRAY
     low, high = np.quantile(values, [share, 1 - share], weights=rows, method="inverted_cdf")
-    ends = [end for end in (limits.lower, limits.upper) if end is not None]
+    ends: list[float] = [end for end in (limits.lower, limits.upper) if end is not None]
     span = np.ptp([low, high, *ends])
     # A long tail is no stray, on the side where the change is.
     near = values[(values >= low - span) & (values <= high + span)]

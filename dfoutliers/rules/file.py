@@ -67,7 +67,8 @@ def holds_rules(content: bytes, path: str) -> bool:
 
 def has_history(text: str) -> bool:
     """Whether the text of some rules has a key of the history, even an empty one."""
-    return any(key.value in HISTORY_KEYS for key, _ in yaml.compose(text, Loader).value)
+    root: Any = yaml.compose(text, Loader)
+    return any(key.value in HISTORY_KEYS for key, _ in root.value)
 
 
 def read_rules(text: str, path: str) -> Gate:

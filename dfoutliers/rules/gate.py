@@ -293,7 +293,7 @@ class Gate(Layout):
         before = others[gaps < 0]
         after = others[gaps > 0][::-1]
         known = before if len(before) >= min(2 * FEWEST_BATCHES, len(after)) else after
-        return known if len(known) >= FEWEST_BATCHES else others
+        return np.asarray(known if len(known) >= FEWEST_BATCHES else others)
 
     def staleness(self, rule: k.Fresh, fingerprint: Any, due: Any) -> Any:
         """The faults of a batch by a rule on freshness, as `dbt.Sql`."""

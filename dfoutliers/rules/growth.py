@@ -42,7 +42,9 @@ def widened(limits: Bounded, lower: float, upper: float) -> Bounded:
 
 def far_ends(rule: k.Limits) -> tuple[float, float] | None:
     """Where values begin that lie as far beyond some limits as those lie apart."""
-    ends = [end for each in (rule, *rule.groups) for end in (each.lower, each.upper)]
+    ends = [rule.lower, rule.upper]
+    for group in rule.groups:
+        ends += [group.lower, group.upper]
     known = [end for end in ends if end is not None]
     if len(known) < len(ends):
         return None
@@ -50,7 +52,7 @@ def far_ends(rule: k.Limits) -> tuple[float, float] | None:
     return max(min(known) - span, -LARGEST), min(max(known) + span, LARGEST)
 
 
-def levels(rule: k.Limits, level: k.Level, history: Sequence[PastBatch]) -> list[float]:
+def levels(rule: k.Rule, level: k.Level, history: Sequence[PastBatch]) -> list[float]:
     """The level of a column in each batch that kept to its limits."""
     sound = (each for each in history if each.marks.get(rule.name) != "refused")
     return [each.measures[level.name][0] for each in sound if level.name in each.measures]

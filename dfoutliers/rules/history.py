@@ -65,7 +65,10 @@ class Learnt(Record):
         """Whether a change to a rule would undo a person's edit of it."""
         was = settings(old)
         now = settings(new)
-        for key in self.edits(old):
+        edits = self.edits(old)
+        if was.get("allow") != now.get("allow") and edits & {"lower", "upper"}:
+            return True
+        for key in edits:
             if key in _LISTS and isinstance(was[key], list):
                 struck_out = any(self.has(key, item) for item in now[key] if item not in was[key])
                 added = any(not self.has(key, item) for item in was[key] if item not in now[key])
@@ -77,7 +80,7 @@ class Learnt(Record):
 
 
 def _digests(rule: Rule) -> set[str]:
-    found = set()
+    found: set[str] = set()
     for key, value in settings(rule).items():
         items = value if key in _LISTS and isinstance(value, list) else []
         found.update(digest([key, each]) for each in [value, *items])

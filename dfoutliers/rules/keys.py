@@ -31,9 +31,9 @@ def labels(keys: Sequence[pa.Array]) -> list[str]:
         elif numbers:
             found.append("-".join([parts[0], *(part.zfill(2) for part in parts[1:])]))
         else:
-            parts = [re.sub(r" 00:00:00(\.0+)?$|(?<=:\d\d)\.0+(?!\d)", "", part) for part in parts]
-            escaped = [re.sub(r"[|\\]", r"\\\g<0>", part) for part in parts]
-            found.append(BETWEEN.join(escaped if parts[1:] else parts))
+            short = [re.sub(r" 00:00:00(\.0+)?$|(?<=:\d\d)\.0+(?!\d)", "", part) for part in parts]
+            escaped = [re.sub(r"[|\\]", r"\\\g<0>", part) for part in short]
+            found.append(BETWEEN.join(escaped if short[1:] else short))
     return found
 
 

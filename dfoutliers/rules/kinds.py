@@ -57,7 +57,9 @@ class Record:
 def plain(value: Any) -> Any:
     """A value as a file holds it. A record is a dict of the fields that are not their default."""
     if is_dataclass(value):
-        defaults = {f.name: {} if f.default_factory is dict else f.default for f in fields(value)}
+        defaults: Any = {
+            f.name: {} if f.default_factory is dict else f.default for f in fields(value)
+        }
         given = {key: getattr(value, key) for key in defaults}
         return {key: plain(each) for key, each in given.items() if each != defaults[key]}
     if isinstance(value, dict):

@@ -17,7 +17,7 @@ ROOM = 2
 COARSE = 1e-14
 """Whole numbers past 2⁵² are compared as floats, so their limits widen by this share of them."""
 MOST_ALLOWED = 3
-"""Up to this many repeated values beyond a column's limits are listed. More of them move it."""
+"""Up to this many repeated whole numbers beyond a column's limits are listed. More of them move it."""
 
 
 def limits(column: Observed, fit: FittedTable, grouped: FittedTable | None) -> Iterator[k.Limits]:
@@ -46,7 +46,8 @@ def limits(column: Observed, fit: FittedTable, grouped: FittedTable | None) -> I
 
     usual = sound & (values >= low) & (values <= high)
     far, rows = np.unique(values[sound & ~usual], return_counts=True)
-    if len(far) <= MOST_ALLOWED and ((rows > RICH) | (far == 0)).all() and _varies(encoded[usual]):
+    are_set = (far == 0) | ((rows > RICH) & (far % 1 == 0))
+    if len(far) <= MOST_ALLOWED and are_set.all() and _varies(encoded[usual]):
         allow += far.tolist()
         sound = usual
     if not _varies(encoded[sound]):  # a constant may be a rate that has yet to change

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -70,7 +70,7 @@ def _is_closed(column: Observed) -> bool:
 def _lookups(columns: Sequence[Observed], fit: FittedTable) -> Iterator[k.Rule]:
     """The labels that another column decides, but for those that follow from two such rules."""
     named = {each.column.name: each for each in columns}
-    kept = set()
+    kept: set[tuple[Hashable, Hashable]] = set()
     for key, column, found in sorted(fit.dependencies(), key=lambda each: len(each[2].keys)):
         implied = any({(key, middle), (middle, column)} <= kept for middle in named)
         is_short = len(found.keys) <= MOST_LABELS and np.ptp(found.values)

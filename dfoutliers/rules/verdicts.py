@@ -66,7 +66,7 @@ def limits(rule: k.Rule, band: Band | None, due: Any, error: Any) -> list[Any]:
     center, width = band.around(due, error)
     width = np.maximum(width, rule.least)
     below, above = band.reach
-    quiet = 0
+    quiet: Any = 0
     if band.holidays.times and due is not None:
         is_holiday = band.holidays.holds(due)
         width = width * np.where(is_holiday, HOLIDAY_WIDTH, 1)

@@ -73,7 +73,7 @@ def _entry(key: str, value: Any, indent: str = "") -> str:
 
 
 def _keys(rule: Rule) -> dict[str, Any]:
-    return {"name": rule.name, "kind": rule.kind, "severity": rule.severity} | plain(rule)
+    return {"name": rule.name, "kind": rule.kind, "severity": rule.severity, **plain(rule)}
 
 
 def _sentence(rule: Rule) -> str:
@@ -87,7 +87,7 @@ def _rule(rule: Rule, indent: str = "") -> str:
 
 def _head(gate: Gate) -> dict[str, Any]:
     first = {"format": FORMAT, "version": VERSION, "id": gate.id, "false_alarms": gate.false_alarms}
-    return first | {"columns": {}} | plain(gate.contract) | {"rules": None}
+    return {**first, **plain(gate.contract), "rules": None}
 
 
 def contract(gate: Gate) -> str:
