@@ -72,6 +72,11 @@ def test_a_steady_table_and_a_baseline_get_no_room(rng):
         assert data.outliers.fit("wage", method=method).limits["upper"].equals(limits["upper"])
 
 
+def test_the_largest_numbers_overflow_nothing(rng):
+    data = pd.DataFrame({"x": rng.uniform(-1, 1, 100) * 1.7e308})
+    assert not data.outliers.fit("x").mask(data).any()
+
+
 def test_the_room_opens_with_the_time_ahead(rng):
     history = panel(rng, 0.02)[:480]
     model = history.outliers.fit()

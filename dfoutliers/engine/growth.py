@@ -97,6 +97,7 @@ class Growth:
         past = (times - self.end) / (self.end - self.start)
         return np.where(past < 0, 0, np.nan_to_num(past + 1 / movement.PERIODS, nan=1))
 
+    @np.errstate(all="ignore")
     def _explained(self, at: int, verdict: Verdict, ahead: Floats) -> Ints:
         """The later rows that are odd in a column, or as a whole, but lie within its room."""
         column = verdict.batch.columns[at]
@@ -144,6 +145,7 @@ def applies_to(method: Method) -> bool:
     return default and not (method.has_residuals or method.history)
 
 
+@np.errstate(all="ignore")
 def learn(plan: Plan, table: Table, own: Verdict) -> Growth | None:
     """From a table in memory and the verdict on its cells. It is None if no measure moves."""
     if len(table) < FEWEST:
@@ -175,7 +177,6 @@ def _is_measure(plan: Plan, column: Column) -> bool:
     return numeric and plan.role(column.name).name == "measure"
 
 
-@np.errstate(all="ignore")
 def _of_column(
     column: Column, cells: Cells, rows: Ints, periods: Ints, groups: Groups, members: Groups
 ) -> tuple[np.ndarray, ...]:
