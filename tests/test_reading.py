@@ -152,6 +152,9 @@ def test_what_a_format_does_not_read(format, texts):
         ["1,234", "12,345"],
         ["1.234", "12.345"],
         ["1.234 €", "0 €"],
+        [*(f"{n}.125" for n in range(1, 60)), "12.5"],
+        [*(f"{m:02}/01/{y}" for y in range(2010, 2014) for m in range(1, 13)), "13/01/2023"],
+        ["Jan-23", "Feb-23"],
         ["1,234", "1,5", "2.5"],
         ["01/02/2024", "03/04/2024"],
         ["01/02/2024", "13/04/2024", "04/14/2024"],
@@ -182,6 +185,9 @@ def test_what_reads_two_ways_is_refused_with_a_remedy(texts):
         ("x", ["6E+23"] * 4 + ["Leeds", "York"] * 20),
         ("x", ["4.1 and up", "2.3 and up"]),
         ("x", [*map(str, range(20_000, 20_020)), "20007B"]),
+        ("x", ["192.168.100.101", "192.168.100.240"]),
+        ("x", ["2006-07", "2007-08"]),
+        ("x", [f"{n}:30" for n in range(8, 50)]),
         ("x", ["1st", "2nd", "3rd"]),
         ("x", ["1 low", "2 mid", "3 high"]),
         ("x", ["12 High St", "7 High St"]),
@@ -205,6 +211,15 @@ def test_dates_of_an_unknown_form_are_named_and_read_by_their_pattern():
 
 def test_a_name_alone_makes_no_code():
     assert read(["12.5", "13.25"], "mobile").format is not None
+
+
+def test_a_stray_cell_does_not_set_the_scale():
+    assert values([*(f"${n},100" for n in range(20, 80)), "$12,50"])[-2:] == [79_100, None]
+    assert values([*(f"{n},100" for n in range(20, 80)), "1,250,000"])[-2:] == [79_100, 1_250_000]
+    assert values([*map(str, range(200)), "7B"])[-1] is None
+    assert values(["1.2B", "3B"]) == [1.2e9, 3e9]
+    percents = [f"{n}.5%" for n in range(20)]
+    assert values([*percents, "0.25", "0", "40"])[-4:] == [19.5, None, 0, 40]
 
 
 def test_one_late_cell_settles_or_widens_a_long_column():

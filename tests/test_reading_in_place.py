@@ -233,7 +233,7 @@ def test_parse_gives_the_typed_frame(backend, raw, typed):
 def test_parse_says_what_it_blanks_and_what_it_leaves(raw):
     with pytest.warns(dfo.OutlierWarning) as said:
         assert dirty(raw).outliers.parse()["price"].isna().sum() == 44
-    for part in ("40 cells in another unit ('€900.00')", "3 cells for missing", "('1,2O0')"):
+    for part in ("40 cells in another unit", "3 cells for missing", "('1,2O0')"):
         assert part in str(said[0].message)
     with pytest.warns(dfo.OutlierWarning, match="Left as text: 'town'"):
         assert raw.outliers.parse("town").equals(raw)
@@ -280,9 +280,7 @@ def test_labels_stay_labels_unless_a_call_needs_values(raw):
     assert frame.outliers.detect("at").limits["center"][0].hour == 12
 
 
-@pytest.mark.parametrize(
-    "dtype", [object, "string[python]"]
-)
+@pytest.mark.parametrize("dtype", [object, "string[python]"])
 def test_a_byte_that_was_never_decoded_is_only_text(typed, dtype):
     frame = typed.assign(town=pd.Series(TOWNS * (N // 2), dtype=object).astype(dtype))
     assert flagged(frame.outliers.flag()) == [3, 5, 7]

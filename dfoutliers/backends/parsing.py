@@ -115,7 +115,7 @@ def _warn_of_blanks(table: Table, name: Hashable) -> None:
     for cells in table.unread(name):
         why = {
             "missing": "for missing",
-            "unit": "in another unit",
+            "unit": "in another unit or with a bound",
             "text": f"that {str(table.format(name))!r} does not read",
         }
         examples = listing(cells.examples)

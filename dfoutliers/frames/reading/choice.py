@@ -103,6 +103,8 @@ def _choose(name: Hashable, present: pl.Series, keyed: bool) -> Reading:
         return Reading()
     if numeric and _is_convincing(numeric, rows):
         return _settled(name, texts, numeric)
+    if dated and dated.formats[0].kind == "time":  # such as "35:26", which is a duration
+        return Reading()
     for guess, least in ((dated, SOME), (numeric, 0.5)):
         if guess and guess.fits.sum() > numbers.FEW_VALUES and share(guess.fits, rows) > least:
             others = texts.filter(~guess.fits).str.head(LONGEST)
@@ -126,6 +128,8 @@ def _settled(name: Hashable, texts: pl.Series, guess: Guess) -> Reading:
     first, *rivals = guess.formats
     if rivals:
         return _doubted(name, texts, guess, "which can be read in more than one way")
+    if "%y" in str(first) and "%d" not in str(first):
+        return _doubted(name, texts, guess, "in which the year could be a day")
     if dates.lacks_century(first, first.read(texts)):
         return _doubted(name, texts, guess, "whose century is open (00 to 68 are read as 20xx)")
     return Reading(first)

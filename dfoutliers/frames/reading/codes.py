@@ -14,12 +14,14 @@ KEY_WIDTH = 10
 FEW_VERSIONS = 30
 """Up to this many cells such as "1.9" and "1.10" are versions. More are hand-typed decimals."""
 
+_IP_ADDRESS = r"\.".join(["(1?[0-9]{1,2}|2[0-5][0-9])"] * 4)
 _LETTERED = {"1,234.5": "[0-9]+[A-NP-Za-km-z]", "1,234.5k": "[0-9]{4,}[A-Za-z]"}
 """By the format of bare numbers, a code with a letter. "12O" is a typo, and "950k" a multiple."""
 _VERSION_NAME = re.compile(r"(?i)(^|[^a-z])(ver|release|build|icd\d*|code)$|version$")
 """Columns so named hold codes even if those have dots."""
 _NUMBER_NAME = re.compile(
-    r"(?i)(^|[^a-z])((tele)?phone|tel|fax|mobile|isbn|ssn|ean|upc|plz|postal|account)$"
+    r"(?i)(^|[^a-z])((tele)?phone|tel|fax|mobile|isbn|ssn|ean|upc|plz|postal|account"
+    r"|contact|dni|cpf)$"
 )
 """Columns so named hold codes even if those have spaces, as "555 123 456" does."""
 
@@ -36,7 +38,7 @@ def are_codes(
     for names, digits in ((_VERSION_NAME, "[0-9.]+"), (_NUMBER_NAME, "[-+0-9 ()]+")):
         if names.search(str(name).strip()) and written(digits) > 0.5:
             return True
-    if written(r"[0-9]+(\.[0-9]{1,2}){2,}") > 5 * HABIT:
+    if written(r"[0-9]+(\.[0-9]{1,2}){2,}") > 5 * HABIT or written(_IP_ADDRESS) > 0.5:
         return True
     if len(texts) <= FEW_VERSIONS and written(r"[0-9]{1,2}\.[0-9]{1,2}") == 1:
         return written(r".*\.[1-9]0") > 0 and written(r".*\.[0-9]") > 0

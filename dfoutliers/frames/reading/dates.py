@@ -76,6 +76,7 @@ _ORDERS = {
     "###": ["dmy", "mdy", "ymd"],
     **{fields: ["d"] for fields in ("#bY", "b#Y", "Yb#")},
     **{fields: ["dy"] for fields in ("#b#", "b##")},
+    "b#": ["y"],
     **{fields: ["m"] for fields in ("Y#", "#Y")},
     **{fields: [""] for fields in ("bY", "Yb", "Ymd", "")},
 }
@@ -254,11 +255,30 @@ def guess(texts: pl.Series, rows: pl.Series) -> Guess | None:
         formats.append(DateFormat(f"{day} {clock}".strip()))
     readings = [each.read(texts) for each in formats]
     places = contenders(readings, rows)
+    if _are_seasons(formats[0], readings[0]):
+        return None
+    places += [at for at in range(len(readings)) if _is_monthly(readings, at, places)]
     fits = pl.select(pl.any_horizontal(readings[at].is_not_null() for at in places)).to_series()
     if "%y" in formats[0].pattern and places[1:]:
         # A field that takes nearly every value up to 31 is the day, and not the year.
         places = [at for at in places if readings[at].dt.year().n_unique() < 28] or places
     return Guess([formats[at] for at in places], fits)
+
+
+def _are_seasons(format: DateFormat, values: pl.Series) -> bool:
+    """Whether each "month" is the next year, as in "2006-07"."""
+    if not format.pattern.startswith("%Y") or "%d" in format.pattern:
+        return False
+    return (values.dt.month() == (values.dt.year() + 1) % 100).all()
+
+
+def _is_monthly(readings: list[pl.Series], at: int, places: list[int]) -> bool:
+    """Whether a reading gives one day of many months, and lost to no more than a typo or two."""
+    if at in places:
+        return False
+    days = readings[at].drop_nulls().dt.day()
+    lost = readings[at].null_count() - readings[places[0]].null_count()
+    return lost <= 2 and len(days) >= 24 and days.n_unique() == 1
 
 
 def _clock_pattern(texts: pl.Series, rows: pl.Series) -> str:

@@ -88,9 +88,13 @@ class NumberFormat(Format):
         prefix, suffix = self._around
         values = _values(texts.str.strip_prefix(prefix).str.strip_suffix(suffix), self.decimal)
         others = (values.is_null() & texts.is_not_null()).arg_true()
-        if others.is_empty():
+        if not others.is_empty():
+            values.scatter(others, for_each_distinct(self._read_any, texts.gather(others)))
+        if self.affixes.unit != "%":
             return values
-        return values.scatter(others, for_each_distinct(self._read_any, texts.gather(others)))
+        # A bare 0.25 among percents may well be 25%.
+        is_fraction = values.abs().is_between(0, 1, "none") & ~texts.str.contains("[%\uff05]")
+        return only_where(~is_fraction, values)
 
     def _read_any(self, texts: pl.Series) -> pl.Series:
         digits, outlines = _split(texts)
@@ -183,8 +187,10 @@ def guess(texts: pl.Series, rows: pl.Series) -> Guess | None:
     fits = valid & outlines.is_in(list(known))
     places = contenders([each.filter(fits) for each in readings], rows.filter(fits))
     marks = [list(_EXAMPLES)[at] for at in places]
-    if len(marks) > 1:
-        marks = _decimal_marks(digits.filter(fits), main) or marks
+    digits = digits.filter(fits)
+    strays = _lone_decimals(digits, marks[0])
+    if len(marks) > 1 or strays.any():
+        marks = _decimal_marks(digits.filter(~strays), main) or list(_EXAMPLES)
     main = replace(main, negative=False, multiple="k" if multiples else "")
     return Guess([NumberFormat(mark, main) for mark in marks], fits)
 
@@ -204,16 +210,21 @@ def _are_labels(in_unit: pl.Series, rows: pl.Series, main: Affixes) -> bool:
 def _has_multiples(sizes: dict[str, int]) -> bool:
     """Whether letters such as k and M multiply, going by the rows of each outline.
 
-    "5m" and "293 K" do not show that. Nor does "12B" beside "12A".
+    "5m" and "293 K" do not show that. Nor does "12B", beside "12A" or among bare numbers.
     """
     shown = 0
+    billions = 0
     lettered = 0
     for outline, size in sizes.items():
         affixes = affixes_of(outline, True)
         if affixes is None:
-            lettered += size * bool(re.fullmatch("0[A-Za-z]", outline))
+            lettered += size if re.fullmatch("0[A-Za-z]", outline) else 0
+        elif affixes.multiple == "B" and not affixes.is_money:
+            billions += size
         elif affixes.multiple and (affixes.is_money or affixes.multiple not in "mbT"):
-            shown += size * (not outline.endswith(" K"))
+            shown += 0 if outline.endswith(" K") else size
+    if 2 * billions > sum(sizes.values()):
+        shown += billions
     return shown > 10 * lettered
 
 
@@ -246,6 +257,14 @@ def _main_unit(cells: pl.DataFrame, known: dict[str, Affixes]) -> Affixes | None
     main = max(units, key=units.__getitem__)
     spellings = [outline for outline, affixes in known.items() if affixes.unit == main]
     return known[max(spellings, key=lambda outline: sizes.get(outline, 0))]
+
+
+def _lone_decimals(digits: pl.Series, mark: str) -> pl.Series:
+    """The cell or two such as "12,50" among many such as "20,100". A typo must not settle those."""
+    grouped = digits.str.contains(f"^[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$")
+    others = digits.str.contains(mark, literal=True) & ~grouped
+    short = others & digits.str.contains(f"[{mark}][0-9]{{1,2}}$")
+    return short & (grouped.sum() >= UNPADDED and short.sum() == others.sum() <= 2)
 
 
 def _decimal_marks(digits: pl.Series, affixes: Affixes) -> list[str]:
