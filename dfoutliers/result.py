@@ -78,7 +78,8 @@ class Result(Generic[FrameT, SeriesT]):
         if self._outcome.task.method.first_step() is None:
             return None
         first = self._outcome.first_step()
-        first.reference, first.earlier = self._outcome.reference, self._outcome.earlier
+        first.reference = self._outcome.reference
+        first.earlier = self._outcome.earlier
         return Result(first)
 
     @property
@@ -211,7 +212,8 @@ class Result(Generic[FrameT, SeriesT]):
             findings = partial(calls.explain_run, columns=columns, **options)
             return cast(FrameT, outcome.from_fit(findings))
         if columns is None:
-            columns, options = self.columns, {"context": ..., **options}
+            columns = self.columns
+            options = {"context": ..., **options}
         rows = outcome.backend.rows_to_explain(outcome.series("mask"))
         runs = [outcome.run] if own and outcome.run else None
         return cast(FrameT, rows.explained(columns, {**options, "runs": runs}))

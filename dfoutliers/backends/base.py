@@ -168,7 +168,8 @@ def _sheet(dialect: str | None, run: Run) -> tuple[summary.Sheet, int]:
 
 def stacked(parts: Sequence[tuple[pd.DataFrame, int]], positions: Sequence[str]) -> pd.DataFrame:
     """Rows from parts of these lengths, whose `positions` now count from the frame's start."""
-    moved, start = [], 0
+    moved = []
+    start = 0
     for rows, length in parts:
         moved.append(rows.assign(**{name: rows[name] + start for name in positions}))
         start += length

@@ -52,7 +52,8 @@ class EagerOutcome(Outcome):
     run: Run
 
     def __post_init__(self) -> None:
-        self.backend, self.task = EagerBackend(self.run.table), self.run.fitted
+        self.backend = EagerBackend(self.run.table)
+        self.task = self.run.fitted
 
     def learnt(self) -> Learnt:
         return self.run.fitted, self.run.notes

@@ -34,7 +34,9 @@ class LimitExpressions(ABC):
 
     def __init__(self, fitted: Fitted, table: Table) -> None:
         assert isinstance(fitted.state, ColumnFit)
-        self.fitted, self.state, self.table = fitted, fitted.state, table
+        self.fitted = fitted
+        self.state = fitted.state
+        self.table = table
         self.choice = outside.by_group(fitted, ALWAYS)
 
     @staticmethod
@@ -58,7 +60,8 @@ class LimitExpressions(ABC):
 
     def produce(self, output: Output) -> list[Expression] | None:
         """An output's columns, or None if the engine must make them, or may have to refuse."""
-        every, names = range(len(self.fitted.columns)), self.fitted.columns
+        every = range(len(self.fitted.columns))
+        names = self.fitted.columns
         match output:
             case "mask":
                 return [self._flagged(*names)]
@@ -85,7 +88,8 @@ class LimitExpressions(ABC):
         values = self.encoded(Field(name, encoding))
         below, above, top = map(self.lookup, self.state.scoring(limits))
         away = values - self.lookup(limits.center)
-        distance, divisor = self.absolute(away), self.when(away < 0, below, above)
+        distance = self.absolute(away)
+        divisor = self.when(away < 0, below, above)
         beyond = self.when(away == 0, 0.0, distance + top * PAST)
         score = self.when(divisor == 0, beyond, distance / divisor)
         finite = self.when(score > LARGEST, LARGEST, score)

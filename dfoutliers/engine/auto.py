@@ -39,7 +39,8 @@ class AutoFit(RowFit):
     def learn(
         cls, plan: Plan, layout: Batch, source: Source[Batch], *, trusted: bool
     ) -> tuple[Self, Source[Verdict]]:
-        method, some = plan.method, sample(source, layout)
+        method = plan.method
+        some = sample(source, layout)
         assert isinstance(method, CellsThenRows)
         dates = _idle_dates(some, [plan.spares(plan.role(name)) for name in plan.columns])
         fill = partial(_filled, dates)
@@ -192,7 +193,8 @@ class _Rows(Cells):
         return self.first.tested
 
     def score(self) -> Floats:
-        rows, by_cell = self._second.score, self.first.score * self._limit
+        rows = self._second.score
+        by_cell = self.first.score * self._limit
         # With no limit of its own, a row's strangeness must not outrank a flagged cell.
         rows = np.where(self.flagged, rows, np.minimum(rows, self._limit))
         return np.where(self.first.mask | np.isnan(rows), np.fmax(rows, by_cell), rows)
@@ -211,7 +213,9 @@ class _Blamed(Cells):
     """
 
     def __init__(self, cells: Cells, blameless: Bools) -> None:
-        self.cells, self.blameless, self.flagged = cells, blameless, cells.flagged | blameless
+        self.cells = cells
+        self.blameless = blameless
+        self.flagged = cells.flagged | blameless
 
     def tested(self) -> Bools:
         return self.cells.tested()
@@ -220,5 +224,6 @@ class _Blamed(Cells):
         return self.cells.score()
 
     def band(self, rows: Ints) -> Band:
-        band, left = self.cells.band(rows), np.where(self.blameless[rows], np.nan, 0)
+        band = self.cells.band(rows)
+        left = np.where(self.blameless[rows], np.nan, 0)
         return band._replace(lower=band.lower + left, upper=band.upper + left)

@@ -57,7 +57,8 @@ class Batch:
         context = [column.values for column in self.context]
         if (keep := ~(missing | infinite)).all():
             return Complete(values, context, self.groups, None, infinite, note)
-        values, context = [v[keep] for v in values], [v[keep] for v in context[:1]]
+        values = [v[keep] for v in values]
+        context = [v[keep] for v in context[:1]]
         return Complete(values, context, self.groups.take(keep), keep, infinite, note)
 
 
@@ -78,7 +79,8 @@ class Complete:
         if self.keep is None:
             return values
         whole = np.full(len(self.keep), fill, values.dtype)
-        whole[self.keep], whole[self.infinite] = values, at_infinity
+        whole[self.keep] = values
+        whole[self.infinite] = at_infinity
         return whole
 
 
@@ -165,7 +167,8 @@ def pick(source: Source[Batch], layout: Batch, most: int) -> Batch:
     if chosen is not None:
         rows = rows[:, rows[0].searchsorted(chosen)]
     pairs = zip([*layout.columns, *layout.context], rows[1:], strict=True)
-    read, width = [replace(column, values=values) for column, values in pairs], len(layout.columns)
+    read = [replace(column, values=values) for column, values in pairs]
+    width = len(layout.columns)
     return Batch(read[:width], Groups(rows.shape[1]), layout.keys, read[width:])
 
 

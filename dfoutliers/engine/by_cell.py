@@ -72,7 +72,8 @@ class CellFit(Fit):
     @classmethod
     def of(cls, plan: Plan, source: Source[Batch], batch: Batch) -> CellFit:
         """The limits come from all of `source`, and the rest from `batch`, its `sample`."""
-        method, count = plan.cellwise, batch.keys.count
+        method = plan.cellwise
+        count = batch.keys.count
         amounts = [each for each in batch.columns if each.encoding.kind not in DATES]
         by_column = method.by_column(len(amounts) or len(batch.columns))
         strict = replace(by_column, tolerance=None)
@@ -103,7 +104,8 @@ class CellFit(Fit):
 
         labels = [plan.role(column.name).name == "label" for column in rows.columns]
         keys = np.flatnonzero(uses.nominal | labels).tolist()
-        raw, centers = examined.rows(order, sound=False), np.array([each.center for each in limits])
+        raw = examined.rows(order, sound=False)
+        centers = np.array([each.center for each in limits])
         kept = excuses.learn(raw, examined.rare[:, order], centers, keys)
         return cls(method, alone, checks, texts, kept, seen, plan.roles, tuple(shown))
 
@@ -207,7 +209,8 @@ def _column_limits(
 ) -> Limits:
     """One column's limits, which admit all that is natural to its role."""
     column = layout.columns[at]
-    sample, role = source.sample(partial(column_values, at)), plan.role(column.name)
+    sample = source.sample(partial(column_values, at))
+    role = plan.role(column.name)
     if column.encoding.kind == "category" or role.spared:
         center = np.where(sample.n > 0, sample.median() if role.spared else 0.0, 0.0)
         return Limits(sample.n, center, center - np.inf, center + np.inf, np.ones(sample.count))
@@ -243,7 +246,8 @@ def _uses(plan: Plan, rows: Rows, relations: Sequence[Check]) -> context.Uses:
     derived = {each.target for each in relations if isinstance(each, Formula)}
 
     def use(at: int, column: Column) -> tuple[bool, bool, bool]:
-        role, tested = plan.role(column.name), at < rows.tested
+        role = plan.role(column.name)
+        tested = at < rows.tested
         nominal = column.encoding.nominal or (role.name in ("label", "key") and not tested)
         # A total says nothing that its parts do not, and would hide which of them is wrong.
         idle = at in derived or (plan.spares(role) and column.encoding.temporal)

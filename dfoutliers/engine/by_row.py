@@ -62,15 +62,18 @@ class RowFit(Fit):
         For a method that reads the table, `layout` holds a sample of the rows, which sets the
         scale, and the columns that their role spares add no distance.
         """
-        method, roles = plan.method, [plan.role(column.name) for column in layout.columns]
+        method = plan.method
+        roles = [plan.role(column.name) for column in layout.columns]
         assert isinstance(method, RowMethod)
         spared = [plan.spares(role) or role.spared for role in roles]
-        labels, rows = _label_counts(layout.columns), source.then(attrgetter("complete"))
+        labels = _label_counts(layout.columns)
+        rows = source.then(attrgetter("complete"))
         n = rows.reduce(attrgetter("groups.sizes"), partial(np.sum, axis=0))
         some = InMemory(lambda: layout.complete) if method.reads_table else rows
 
         def scale(at: int) -> Floats:
-            sample, encoding = some.sample(partial(_values, at)), layout.columns[at].encoding
+            sample = some.sample(partial(_values, at))
+            encoding = layout.columns[at].encoding
             step = sample.step() if method.cuts_at_gap else np.zeros(sample.count)
             as_labels = method.takes_categories
             center, unit = scaling(sample, encoding, method.scale, booleans_as_labels=as_labels)
@@ -95,13 +98,15 @@ class RowFit(Fit):
         return self.score(batch.complete, own=True)
 
     def _distances(self, scored: tuple[Batch, Scores]) -> tuple[Floats, Groups]:
-        score, power = scored[1].score, self.method.power
+        score = scored[1].score
+        power = self.method.power
         return score if power == 1 else score ** (1 / power), scored[0].complete.groups
 
     def _decided(self, scored: tuple[Batch, Scores], levels: Floats | None = None) -> Verdict:
         batch, scores = scored
         levels = self.levels(batch.complete, scores.p_value) if levels is None else levels
-        limit, shown = np.append(self.limit, np.nan), np.append(self.upper(), np.nan)
+        limit = np.append(self.limit, np.nan)
+        shown = np.append(self.upper(), np.nan)
         cut = RowCut(batch.complete, scores, limit, levels, shown)
         return Verdict({column.name: cut for column in batch.columns}, batch, cut)
 
@@ -109,10 +114,12 @@ class RowFit(Fit):
         return self._decided((batch, self.score(batch.complete, own=own)), levels)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:
-        method, rows = self.method, batch.complete
+        method = self.method
+        rows = batch.complete
         # Fitted rows with missing values are reported once, not again as groups left too small.
         sizes = (rows.groups if own else batch.groups).sizes[: len(self.n)]
-        which, reason = np.isnan(self.limit) & (sizes > 0), ""
+        which = np.isnan(self.limit) & (sizes > 0)
+        reason = ""
         if which.any():
             state = self.states[first := int(which.argmax())]
             needed = max(method.fewest(), gaps.FEWEST * method.cuts_at_gap)
@@ -166,7 +173,8 @@ class RowFit(Fit):
                 p_value[at] = scores.p_value
 
         def pieces(group: int, size: int) -> Iterator[Ints | slice]:
-            state, members = self.states[group], rows.groups.members(group)
+            state = self.states[group]
+            members = rows.groups.members(group)
             if own and size == self.n[group] and (known := self.method.recall(state, size)):
                 return keep(members, known)
             space = self.space(group)
@@ -182,7 +190,8 @@ class RowFit(Fit):
             for (_, at), scores in zip(task, self.method.score(work, own=own), strict=True):
                 keep(at, scores)
 
-        tasks, cells = defaultdict(list), 0
+        tasks = defaultdict(list)
+        cells = 0
         with np.errstate(all="ignore"):
             for group, size in enumerate(rows.groups.sizes[: len(self.states)].tolist()):
                 # Where every fitted column was constant, new rows have nothing to be measured by.
@@ -198,7 +207,8 @@ class RowFit(Fit):
 
     def exceeds(self, batch: Batch, wanted: Bools, own: bool) -> Bools:
         """Which of the `wanted` rows score past the limit."""
-        rows, limit = batch.complete, np.append(self.limit, np.nan)
+        rows = batch.complete
+        limit = np.append(self.limit, np.nan)
         some = wanted if rows.keep is None else wanted[rows.keep]
         score = self.score(rows, own=own, wanted=some).score
         return np.asarray(wanted & (rows.expand(score, np.nan, 0) > batch.groups.spread(limit)))

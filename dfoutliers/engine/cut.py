@@ -41,7 +41,8 @@ class Scoring(NamedTuple):
     @classmethod
     def of(cls, limits: Limits, method: ColumnMethod, *, relative: bool) -> Scoring:
         """With `relative`, the limit scores 1, as it must where columns differ in their units."""
-        below, above = limits.center - limits.lower, limits.upper - limits.center
+        below = limits.center - limits.lower
+        above = limits.upper - limits.center
         reach = np.fmax(*(np.where(np.isinf(side), 0, side) for side in (below, above)))
         unit = reach if relative and not method.unitless else limits.scale
         unit = np.where(unit == 0, 1.0, unit)
@@ -70,7 +71,10 @@ class ColumnCut(Cells):
         scoring: Callable[[Limits], Scoring],
         moving: bool = False,
     ) -> None:
-        self.column, self.groups, self.limits, self.moving = column, groups, limits, moving
+        self.column = column
+        self.groups = groups
+        self.limits = limits
+        self.moving = moving
         self.scorer = scoring
         # Finite stand-ins for absent limits let the same two comparisons catch the infinities.
         low = np.fmax(self._entries(limits.lower), -LARGEST)
@@ -78,7 +82,8 @@ class ColumnCut(Cells):
         values = column.values
         self.flagged = np.empty(len(values), bool)
         for part in spans(len(values), CHUNK):
-            some, flagged = values[part], self.flagged[part]
+            some = values[part]
+            flagged = self.flagged[part]
             np.less(some, self.spread(low, part), out=flagged)
             flagged |= some > self.spread(high, part)
         self.coded = np.empty(0, np.intp)
@@ -151,8 +156,11 @@ class ColumnCut(Cells):
         return tested if self.allowed is None else tested | self.allowed
 
     def score(self) -> Floats:
-        values, spread, (below, above, top) = self.column.values, self.spread, self.scoring
-        scores, at_center = np.empty(len(values)), not (below.all() and above.all())
+        values = self.column.values
+        spread = self.spread
+        (below, above, top) = self.scoring
+        scores = np.empty(len(values))
+        at_center = not (below.all() and above.all())
         for part in spans(len(values), CHUNK):
             away = values[part] - spread(self.center, part)
             divisor = np.where(away < 0, spread(below, part), spread(above, part))
@@ -269,7 +277,8 @@ class RowCut(Cells):
     """`limit`, or where p-values decide, the score that they imply."""
 
     def __post_init__(self) -> None:
-        spread, p_value = self.rows.groups.spread, self.scores.p_value
+        spread = self.rows.groups.spread
+        p_value = self.scores.p_value
         flagged = self.scores.score > spread(self.limit)
         if p_value is not None:
             flagged |= self._tested() & (p_value <= spread(self.levels))

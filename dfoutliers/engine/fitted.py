@@ -180,7 +180,8 @@ class Fitted:
         return np.array([*verdict.counts(), *tested])[:, : self.keys.count]
 
     def many_flagged(self, counts: Ints) -> Note:
-        flagged, tested = counts[: len(self.limited)], counts[len(self.limited) :]
+        flagged = counts[: len(self.limited)]
+        tested = counts[len(self.limited) :]
         sizes = tested if len(tested) else [limits.n for _, _, limits in self.limited]
         crowded = is_second_population(flagged, np.array(sizes))
         many = list(map(partial(SomeGroups, self.keys), sizes, crowded))
@@ -214,7 +215,8 @@ class Run:
     @cached_property
     def by_cell(self) -> Run:
         """The run of the test of single cells, if that came before one of whole rows."""
-        fitted, verdict = self.fitted.first_step(), self.verdict.first_step
+        fitted = self.fitted.first_step()
+        verdict = self.verdict.first_step
         return replace(self, fitted=fitted or self.fitted, verdict=verdict or self.verdict)
 
 
@@ -222,12 +224,14 @@ class Fitting:
     """A plan fitted to a source. The arguments are those of `Fit.learn`."""
 
     def __init__(self, plan: Plan, layout: Batch, source: Source[Batch], trusted: bool) -> None:
-        self.plan, self.source = plan, source
+        self.plan = plan
+        self.source = source
         state, self.verdicts = _fit_of(plan.method).learn(plan, layout, source, trusted=trusted)
         encodings = tuple(column.encoding for column in layout.columns)
         # Cluster labels serve the fit alone.
         context = layout.context if plan.method.label_column is None else []
-        names, kinds = tuple(c.name for c in context), tuple(c.encoding for c in context)
+        names = tuple(c.name for c in context)
+        kinds = tuple(c.encoding for c in context)
         self.fitted = Fitted(plan.columns, encodings, layout.keys, state, names, kinds)
         if plan.typical:
             self.fitted = self._with_figures(state, layout)
@@ -275,7 +279,8 @@ class Fitting:
 
     def notes(self, *, judging: bool) -> list[Note]:
         """What the fit passed over; and if its own rows are judged, what looks wrong in that."""
-        fitted, found = self.fitted, list[Note](self.plan.notes)
+        fitted = self.fitted
+        found = list[Note](self.plan.notes)
         own = judging or fitted.method.judges_rows or fitted.method.timed
         found += self.source.reduce(partial(fitted.state.notes, own=own), notes.add)
         fitted = fitted.first_step() or fitted  # its warnings name the columns

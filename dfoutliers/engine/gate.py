@@ -32,7 +32,9 @@ class Tally:
 
     @classmethod
     def of(cls, run: Run, columns: Sequence[Hashable]) -> Self:
-        table, names, masks = run.table, [*run.fitted.by, *columns], cell_masks(run, columns)
+        table = run.table
+        names = [*run.fitted.by, *columns]
+        masks = cell_masks(run, columns)
         cells = masks[: len(columns)], [~tested for tested in masks[len(columns) :]]
         rows = [np.flatnonzero(mask) for mask in (run.verdict.mask, np.any(cells[1], axis=0))]
         flagged, untested = (np.array([*map(np.count_nonzero, each)]) for each in cells)
@@ -46,7 +48,9 @@ class Tally:
         self, columns: Sequence[Hashable], notes: list[str], max_share: float, max_untested: float
     ) -> None:
         """Raise if a share is exceeded. Otherwise warn of whatever could not be tested."""
-        rows, said, first = max(self.n_rows, 1), " ".join(notes), None
+        rows = max(self.n_rows, 1)
+        said = " ".join(notes)
+        first = None
         if self.n_untested:
             cause = "for a missing value or a group that is unseen or too small"
             where = _spell(columns, self.untested)

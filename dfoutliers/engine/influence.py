@@ -17,7 +17,8 @@ from dfoutliers.methods.eigen import Eigen
 
 def influence(table: Table, rows: Any, columns: Any, options: Mapping[str, Any]) -> float:
     plan = make_plan(table, columns, Eigen.name, None, options)
-    method, positions = plan.method, np.unique(table.positions(rows))
+    method = plan.method
+    positions = np.unique(table.positions(rows))
     assert isinstance(method, Eigen)
     batch = read_batch(plan, {}, table)
     complete = batch.complete

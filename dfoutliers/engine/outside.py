@@ -24,10 +24,8 @@ def condition(fitted: Fitted, columns: Sequence[Hashable] = ()) -> Condition:
     for name, encoding, limits in fitted.limited:
         if name in (columns or fitted.columns):
             field = Field(name, encoding)
-            tests, kept = (
-                _beyond(field, limits),
-                _allowed(fitted, field, limits) + _kept(field, limits),
-            )
+            tests = _beyond(field, limits)
+            kept = _allowed(fitted, field, limits) + _kept(field, limits)
             then += [c.AllOf((c.AnyOf(tests), c.Not(c.AnyOf(kept))))] if kept else tests
             then += [
                 Compare(field, "=", _each(codes, partial(c.decoded, encoding=encoding)))
@@ -78,7 +76,9 @@ def _infinite(field: Field) -> tuple[Condition, ...]:
 
 
 def _beyond(field: Field, limits: Limits) -> tuple[Condition, ...]:
-    encoding, lower, upper = field.encoding, limits.lower, limits.upper
+    encoding = field.encoding
+    lower = limits.lower
+    upper = limits.upper
     if encoding.kind == "boolean":
         odd = (np.where((lower > flag) | (upper < flag), flag, math.nan) for flag in (0, 1))
         return tuple(Compare(field, "=", _each(flags, bool)) for flags in odd)
@@ -86,7 +86,8 @@ def _beyond(field: Field, limits: Limits) -> tuple[Condition, ...]:
         ticks = _each(lower, encoding.ceil), _each(upper, encoding.floor)
         return Compare(field, "<", ticks[0]), Compare(field, ">", ticks[1]), *_infinite(field)
     # Finite stand-ins for absent limits let the same two comparisons catch the infinities.
-    low, high = np.fmax(lower, -LARGEST).tolist(), np.fmin(upper, LARGEST).tolist()
+    low = np.fmax(lower, -LARGEST).tolist()
+    high = np.fmin(upper, LARGEST).tolist()
     return Compare(field, "<", Each(low)), Compare(field, ">", Each(high))
 
 

@@ -100,8 +100,10 @@ def _folded(run: Run, at: int, cells: Cells, rows: Ints) -> Iterator[Pattern]:
 
 def _beyond(run: Run, at: int, column: Column, rows: Ints, below: bool) -> Condition | None:
     """What selects just these rows: a limit, or failing that their own range."""
-    fitted, values = run.by_cell.fitted, column.values
-    limits, field = fitted.limited[at][2], Field(column.name, column.encoding)
+    fitted = run.by_cell.fitted
+    values = column.values
+    limits = fitted.limited[at][2]
+    field = Field(column.name, column.encoding)
     if fitted.keys.count > MOST_GROUPS or np.isinf(values[rows]).any():
         return None
     ends = limits.lower if below else limits.upper
@@ -109,7 +111,8 @@ def _beyond(run: Run, at: int, column: Column, rows: Ints, below: bool) -> Condi
     if np.array_equal(np.flatnonzero(values < end if below else values > end), rows):
         each = [decoded(e, field.encoding) if np.isfinite(e) else None for e in ends.tolist()]
         return by_group(fitted, Compare(field, "<" if below else ">", Each(each)))
-    least, most = values[rows].min(initial=np.inf), values[rows].max(initial=-np.inf)
+    least = values[rows].min(initial=np.inf)
+    most = values[rows].max(initial=-np.inf)
     if not 0 < len(rows) == np.count_nonzero((least <= values) & (values <= most)):
         return None
     first, last = (decoded(float(each), field.encoding) for each in (least, most))

@@ -21,13 +21,15 @@ def short_mask(table: Table, plan: Plan | Fitted) -> Bools | None:
     """The mask of `fitted.run`, or None if the call is not that plain, or may have to warn."""
     if not isinstance(plan, Plan) or len(plan.columns) > 1 or plan.by or plan.notes:
         return None
-    method, name = plan.method, plan.columns[0]
+    method = plan.method
+    name = plan.columns[0]
     if not isinstance(method, ColumnMethod) or method.window or method.has_residuals:
         return None
     if method.allow or len(table) > MOST_ROWS or (column := table.read(name)).encoding.nominal:
         return None
     limits = learn_limits(method, sample_of(column.values), column.encoding, Profile(name))
-    lower, upper = limits.lower[0], limits.upper[0]
+    lower = limits.lower[0]
+    upper = limits.upper[0]
     excepted = limits.allowed.size or limits.kept_from.size or limits.codes.size
     if excepted or not lower <= upper or limits.has_doubts(method):
         return None

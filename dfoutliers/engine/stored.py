@@ -66,7 +66,9 @@ class StoredVerdict:
 
 class _StoredCells(Cells):
     def __init__(self, numbers: Floats, column: Column) -> None:
-        self.numbers, self.column, self.flagged = numbers, column, numbers[0] > 0
+        self.numbers = numbers
+        self.column = column
+        self.flagged = numbers[0] > 0
 
     def tested(self) -> Bools:
         return np.asarray(self.numbers[1] > 0)

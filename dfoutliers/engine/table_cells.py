@@ -56,8 +56,10 @@ class Examined:
 
     def rows(self, rows: Ints, *, sound: bool = True) -> Rows:
         """Some rows. If `sound`, without what is wrong or new in its own column."""
-        batch, tested = self.batch, len(self.alone)
-        columns, codes = [*batch.columns, *batch.context], batch.groups.codes
+        batch = self.batch
+        tested = len(self.alone)
+        columns = [*batch.columns, *batch.context]
+        codes = batch.groups.codes
         groups = np.zeros(len(rows), np.intp) if codes is None else codes[rows].astype(np.intp)
         found = Rows(np.array([each.values[rows] for each in columns]), groups, columns, tested)
         if sound:
@@ -84,7 +86,8 @@ class Examined:
     @cached_property
     def relative(self) -> np.ndarray:
         """Each cell's distance from what its row expects, over its limit."""
-        found, every = np.zeros(self.gross.shape, np.float32), np.arange(self.batch.groups.n_rows)
+        found = np.zeros(self.gross.shape, np.float32)
+        every = np.arange(self.batch.groups.n_rows)
         self._fill(found, every, lambda at: blame.judged(self.checks, self.rows(at)))
         blamed = found[:, odd := np.flatnonzero((found > 1).any(axis=0))]
         repairs = self.seen is not None
@@ -94,7 +97,9 @@ class Examined:
 
     def band(self, rows: Ints, column: int) -> Floats:
         """A column's lower limits, expected values and upper limits, by the rest of these rows."""
-        found, checks, over = np.full((3, len(rows)), np.nan), self.checks, self.relative
+        found = np.full((3, len(rows)), np.nan)
+        checks = self.checks
+        over = self.relative
         self._fill(found, rows, lambda at: blame.band(checks, self.rows(at), column, over[:, at]))
         return found
 
@@ -108,7 +113,8 @@ class Examined:
         """The rows whose rare value in a column follows from a label, or from their other cells."""
         if not len(rows := np.flatnonzero(self.rare[column])):
             return rows
-        plain, (lower, expected, upper) = self.alone[column].band(rows), self.band(rows, column)
+        plain = self.alone[column].band(rows)
+        (lower, expected, upper) = self.band(rows, column)
         miss, far = (np.abs(plain.value / 2 - each / 2) for each in (expected, plain.expected))
         inside = ((lower <= plain.value) & (plain.value <= upper)) | (miss <= 1e-6 * far)
         by_label = excuses.cover(by_labels, self.rows(rows, sound=False), column)
@@ -119,7 +125,9 @@ class NumberCells(Cells):
     """A cell is wrong for its column, or takes the blame in its row, unless something keeps it."""
 
     def __init__(self, examined: Examined, at: int) -> None:
-        self.examined, self.at, self.alone = examined, at, examined.alone[at]
+        self.examined = examined
+        self.at = at
+        self.alone = examined.alone[at]
         self.in_row = examined.relative[at]
         self.flagged = self.alone.flagged | (self.in_row > 1)
         self.kept = np.empty(0, np.intp)
@@ -134,7 +142,8 @@ class NumberCells(Cells):
 
     def tolerate(self, distance: object, center: Floats) -> None:
         """Keep the cells within a `tolerance` of their column's center, or of their row's word."""
-        self.distance, self.center = distance, center
+        self.distance = distance
+        self.center = center
         rows = np.flatnonzero(self.flagged | self.alone.far)
         band = self.band(rows)
         inside = (band.lower <= band.value) & (band.value <= band.upper)
@@ -205,7 +214,8 @@ class NumberCells(Cells):
 
     def band(self, rows: Ints) -> Band:
         """What the row predicts. The limits are the row's only where it alone condemns the cell."""
-        plain, found = self.alone.band(rows), self.examined.band(rows, self.at)
+        plain = self.alone.band(rows)
+        found = self.examined.band(rows, self.at)
         inside = np.clip(found, plain.lower, plain.upper)
         # The column itself knows what a value in another unit was.
         inside[:, ~np.isnan(self.alone.mended(rows))] = np.nan
@@ -215,7 +225,8 @@ class NumberCells(Cells):
             center = self.examined.batch.groups.spread(np.append(self.center, np.nan), rows)
             center = np.where(self.in_row[rows] > 1, expected, center)
             reach = tolerance.distance(self.distance, center, plain.encoding)
-            lower, upper = np.minimum(lower, center - reach), np.maximum(upper, center + reach)
+            lower = np.minimum(lower, center - reach)
+            upper = np.maximum(upper, center + reach)
         return Band(plain.value, lower, expected, upper, plain.encoding)
 
     def decisions(self, rows: Ints) -> list[Decision]:

@@ -45,7 +45,8 @@ def parts(
     kinds = ("number", *DATES) if dates and tests_dates("auto", options) else ("number",)
     tested = [name for name, kind in free.items() if kind in kinds]
     others = [name for name, kind in free.items() if kind not in (*kinds, "boolean", None)]
-    first, second = options.get("allow"), None
+    first = options.get("allow")
+    second = None
     if first is not None and others:
         first = allowed.by_column(first, table, [*tested, *others])
         second = {name: values for name, values in first.items() if name in others}
@@ -67,7 +68,8 @@ def runs(
     table: Table, names: Sequence[Hashable] | None = None, reference: Table | None = None
 ) -> list[Run]:
     """The run of each of the `parts` of a table in memory, or of its columns with these `names`."""
-    source, plans = table if reference is None else reference, []
+    source = table if reference is None else reference
+    plans = []
     dates = reference is None and not names
     for part in parts(
         source, [n for n in source.names if names and n not in names], {}, dates=dates

@@ -38,8 +38,10 @@ def statements(
 
     With `most`, only so many of each kind on each side of a column, the strongest.
     """
-    by_cell, rows = run.by_cell.verdict, rows[run.verdict.reported[rows]]
-    fitted, batch = run.by_cell.fitted, run.verdict.batch
+    by_cell = run.by_cell.verdict
+    rows = rows[run.verdict.reported[rows]]
+    fitted = run.by_cell.fitted
+    batch = run.verdict.batch
     keys = [run.table.read(name) for name in fitted.by if run.table.has(name)]
     verdicts = list(_rows(run, rows if by_cell.whole else _blameless(run, rows), most))
     for at, cells in enumerate(() if by_cell.whole else by_cell.sets):
@@ -48,13 +50,16 @@ def statements(
 
     found = []
     for at, each in verdicts:
-        column, limits = batch.columns[at], fitted.limited[at * (by_cell.whole is None)][2]
-        row, value = each.position, column.values.item(each.position)
+        column = batch.columns[at]
+        limits = fitted.limited[at * (by_cell.whole is None)][2]
+        row = each.position
+        value = column.values.item(each.position)
         group = 0 if batch.groups.codes is None else batch.groups.codes[row]
         clauses = [equality(write, key, key.values.item(row)) for key in keys]
         context = where(clauses) + UNLIKE if each.kind == "row" else each.text + where(clauses)
         text = f"{column.name} = {spelt(value, column.encoding, 6)} is unusual{context}"
-        size, full = int(limits.n[group : group + 1].sum()), words.spell(value, column.encoding)
+        size = int(limits.n[group : group + 1].sum())
+        full = words.spell(value, column.encoding)
         each = replace(each, text=f"{text} (expected {each.expected})", property=column.name)
         found.append(replace(each, value=full, size=size, outlierness=BEYOND, clauses=clauses))
     return sorted((each for each in found if each.property in properties), key=Statement.precedence)
@@ -70,14 +75,18 @@ def _cells(run: Run, at: int, cells: Cells, rows: Ints, most: int | None) -> Ite
     reasons = cells.reasons(rows)
     with np.errstate(over="ignore"):
         relative = np.nan_to_num(cells.relative_score()[rows]).clip(0, 1e300)
-    relative[np.isinf(band.value)], low = np.inf, band.value < band.expected
-    cited, causes = {*RELATED, *_LASTING} & set(kinds), dict[int, str]()
+    relative[np.isinf(band.value)] = np.inf
+    low = band.value < band.expected
+    cited = {*RELATED, *_LASTING} & set(kinds)
+    causes = dict[int, str]()
     for each in cells.patterns() if cited else ():
         text = _LASTING.get(each.kind, "{}").format(each.text)
         causes |= dict.fromkeys(each.rows.tolist() if each.kind in cited else (), text)
     shown: Counter[Hashable] = Counter()
     for place in np.argsort(-relative, kind="stable").tolist():
-        row, kind, certain = int(rows[place]), kinds[place], kinds[place] in IN_COLUMN
+        row = int(rows[place])
+        kind = kinds[place]
+        certain = kinds[place] in IN_COLUMN
         shown[pattern := (run.fitted.columns[at], bool(low[place]), kind)] += 1
         if most is None or shown[pattern] <= most:
             value, lower, center, upper = (each.item(place) for each in band[:4])
@@ -108,7 +117,8 @@ def _blameless(run: Run, rows: Ints) -> Ints:
 
 
 def _rows(run: Run, rows: Ints, most: int | None) -> Iterator[Draft]:
-    fit, batch = run.fitted.state, run.verdict.batch
+    fit = run.fitted.state
+    batch = run.verdict.batch
     if not len(rows) or (farthest := fit.farthest(batch, rows)) is None:
         return
     if run.verdict.first_step:  # it has not scored every row, which takes long
@@ -117,9 +127,11 @@ def _rows(run: Run, rows: Ints, most: int | None) -> Iterator[Draft]:
         relative = run.verdict.sets[0].relative_score()[rows]
     decisions = run.verdict.sets[0].decisions(rows)
     for place in np.argsort(-relative, kind="stable")[:most].tolist():
-        at, center = int(farthest[0][place]), float(farthest[1][place])
+        at = int(farthest[0][place])
+        center = float(farthest[1][place])
         about = f"about {spelt(center, batch.columns[at].encoding, 4)}"
-        usual, odd = "a known label" if math.isnan(center) else about, strength_of(relative[place])
+        usual = "a known label" if math.isnan(center) else about
+        odd = strength_of(relative[place])
         yield (
             at,
             Statement(
@@ -140,7 +152,8 @@ def strength_of(relative: float, *, gross: bool = False) -> float:
 
 
 def _context(run: Run, row: int, kind: str) -> str:
-    method, context = run.fitted.method, run.verdict.batch.context
+    method = run.fitted.method
+    context = run.verdict.batch.context
     if method.timed:
         return f" for {_when(context[0], row)}" if context else " at that point of its series"
     if method.has_residuals:
@@ -153,7 +166,8 @@ def _context(run: Run, row: int, kind: str) -> str:
 
 def _when(times: Column, row: int) -> str:
     """A row's time as people say it: "Wednesday 27 March 2024", with the hour if it has one."""
-    encoding, value = times.encoding, float(times.values[row])
+    encoding = times.encoding
+    value = float(times.values[row])
     if encoding.kind not in ("date", "datetime") or not math.isfinite(value):
         return f"{times.name} {spelt(value, encoding)}"
     moment = arrow.decode(np.array([value]), encoding)[0].as_py()

@@ -19,9 +19,11 @@ def rounded(attribute: Attribute, first: int, last: int, value: float) -> tuple[
 
     The upper bound is the lower one of the mirrored values.
     """
-    distinct, encoding = attribute.distinct, attribute.column.encoding
+    distinct = attribute.distinct
+    encoding = attribute.column.encoding
     before = distinct.item(first - 1) if first else -math.inf
-    low, high = min(distinct.item(first), value), max(distinct.item(last), value)
+    low = min(distinct.item(first), value)
+    high = max(distinct.item(last), value)
     after = distinct.item(last + 1) if last + 1 < len(distinct) else math.inf
     if encoding.temporal or encoding.origin or (encoding.integer and max(-low, high) >= 1e15):
         return _whole(before, low, high, encoding, 1), -_whole(-after, -high, -low, encoding, -1)
@@ -44,11 +46,13 @@ def _number(before: float, low: float, high: float) -> int | float:
 
 def _whole(before: float, low: float, high: float, encoding: Encoding, sign: int) -> int:
     """The lower bound of a time, in nanoseconds, or of a huge integer; mirrored if `sign` is -1."""
-    shift, tick = (sign - 1) * encoding.origin, encoding.tick
+    shift = (sign - 1) * encoding.origin
+    tick = encoding.tick
     if tick > 1 and abs(low) >= 2**53 * tick:  # such ticks were rounded twice when encoded
         low -= 2 * math.ulp(low)
     # Past 2**53, several nanoseconds round to one float. The roundest is the likeliest original.
-    least, most = encoding.ceil(low) + shift, encoding.floor(low) + shift
+    least = encoding.ceil(low) + shift
+    most = encoding.floor(low) + shift
     if not encoding.temporal:
         return least
     outside = encoding.floor(before) + shift if math.isfinite(before) else before

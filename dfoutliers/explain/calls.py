@@ -28,7 +28,8 @@ def explain(
     frame: Any, rows: Any, columns: Any = None, *, runs: Sequence[Run] | None = None, **options: Any
 ) -> Any:
     """``frame.outliers.explain``, for a frame in memory. `runs` stand in for the table's own."""
-    request, table = Request.of(options), frames.wrap(frame)
+    request = Request.of(options)
+    table = frames.wrap(frame)
     if rows is None:
         raise OptionError("rows must be a mask or a list of rows. To find odd rows, use scan().")
     positions = list(dict.fromkeys(table.positions(rows).tolist()))
@@ -55,7 +56,8 @@ def explained(study: Study, rows: list[int], top: int | None) -> list[list[State
     for row, weaker in zip(progress(rows, "explain"), _weaker(study, cases), strict=True):
         cells = worded[row] if flagged[row] else []
         if label := study.wrong_label(row, flagged[row]):
-            cells, weaker = [label], []
+            cells = [label]
+            weaker = []
         found = list(islice(chain(cells, map(study.said, weaker)), top)) or worded[row][:top]
         falling = np.minimum.accumulate([each.strength for each in found]).tolist()
         tested = not np.isnan(study.case(row).values[study.population.properties]).all()
@@ -76,7 +78,8 @@ def _weaker(study: Study, cases: Sequence[Case]) -> Iterable[Iterable[Finding]]:
 
 def explain_run(run: Run, columns: Any = None, **options: Any) -> Any:
     """The findings of a run's flagged rows, from its fit alone."""
-    request, rows = Request.of(options), np.flatnonzero(run.verdict.mask)
+    request = Request.of(options)
+    rows = np.flatnonzero(run.verdict.mask)
     names = run.fitted.columns if columns is None else run.table.resolve(columns)
     said: dict[int, list[Statement]] = {row: [] for row in rows.tolist()}
     for each in bands.statements(run, rows, names, Writer(request.dialect, run.table.names)):
@@ -93,7 +96,8 @@ def scan(frame: Any, columns: Any = None, top: int | None = 100, **options: Any)
 
 def scanned(study: Study) -> list[Statement]:
     """The findings of a whole table, strongest first."""
-    top, population = study.request.top, study.population
+    top = study.request.top
+    population = study.population
     # A small `top` searches as much as the default does, so that it gives the same first rows.
     most = top and max(top, 100)
     flagged = study.flagged(population.shuffled, most)  # so content settles ties
@@ -116,7 +120,8 @@ def scanned(study: Study) -> list[Statement]:
     order = ranked(flagged + weaker, every=top is None)
     if len(order[:most]) > auto.most_cells(population.n):
         return varied(order)[:top]  # the fit's own words are as true, and take no search
-    searched, listed = {each.position for each in weaker}, list[Statement]()
+    searched = {each.position for each in weaker}
+    listed = list[Statement]()
     worded = study.worded([each for each in order if each.position not in searched])
     for each in order:
         if each.position in searched:

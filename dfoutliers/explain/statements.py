@@ -70,8 +70,12 @@ class Statement:
 def of(finding: Finding, population: Population, write: Writer) -> Statement:
     """What a search found, in words."""
     case, peers, outlierness, strength = finding
-    attribute, values, usual = peers.attribute, case.values.tolist(), peers.usual(case)
-    name, encoding, value = attribute.column.name, attribute.column.encoding, values[peers.property]
+    attribute = peers.attribute
+    values = case.values.tolist()
+    usual = peers.usual(case)
+    name = attribute.column.name
+    encoding = attribute.column.encoding
+    value = values[peers.property]
     clauses = [clause(write, population.attributes[c[0]], c, values[c[0]]) for c in peers.rule]
     digits = words.digits_for(value, *(end for ends in usual for end in ends))
     ranges = [

@@ -44,11 +44,14 @@ class Study:
         runs: Sequence[Run] | None = None,
         whole: whole_table.WholeTable | None = None,
     ) -> None:
-        reference, self.table, self.request = request.reference, table, request
+        reference = request.reference
+        self.table = table
+        self.request = request
         self.source = source = table if reference is None else frames.wrap(reference, "reference")
         self.write = Writer(request.dialect, source.names)
         asked, around, wanted = _chosen(table, source, columns, request.context)
-        named, self.properties = {*asked, *around}, asked or wanted
+        named = {*asked, *around}
+        self.properties = asked or wanted
         unnamed = [name for name in wanted if name in asked or name not in named]
         as_text = {name: said for name in unnamed if (said := source.stored_as_text(name))}
         usable = [name for name in wanted if source.kind(name) or name in named]
@@ -102,7 +105,8 @@ class Study:
 
     def case(self, row: int, aside: Iterable[Hashable] = ()) -> Case:
         """A row without some wrong cells, which would make all the others look odd."""
-        values, place = np.array([each.values[row] for each in self.columns]), self.population.place
+        values = np.array([each.values[row] for each in self.columns])
+        place = self.population.place
         values[absent := [place[name] for name in aside if name in place]] = np.nan
         return Case(row, values, self.source is self.table, absent)
 
@@ -158,7 +162,8 @@ class Study:
 
     def worded(self, flagged: Sequence[Statement]) -> Iterator[Statement | None]:
         """Each flagged cell among its peers, or None if it does not meet the request."""
-        population, request = self.population, self.request
+        population = self.population
+        request = self.request
         attributes = [population.attributes[at] for at in population.properties]
         judged = {each.column.name for each in attributes}
         labels = {each.column.name for each in attributes if each.nominal}
@@ -186,7 +191,8 @@ class Study:
         return self.case(found.position, wrong - {found.property})
 
     def _among_peers(self, found: Statement, row: Suspect) -> Finding | None:
-        population, at = self.population, self.population.place[found.property]
+        population = self.population
+        at = self.population.place[found.property]
         if found.limits:
             within = (*found.limits, row.case.values[at])
             return Subpopulation(population, at, (), within).finding(row.case)
@@ -202,7 +208,8 @@ class Study:
         """A label that is odd beside several flagged numbers, and so may be why they are."""
         if sum(each.kind == "context" for each in flagged) < 2:
             return None
-        population, (whole,) = self.population, self.explainer.prepared([self.case(row)])
+        population = self.population
+        (whole,) = self.explainer.prepared([self.case(row)])
         labels = [at for at in population.properties if population.attributes[at].nominal]
         finding = next(self.explainer.findings(whole, labels), None)
         return self.said(finding) if finding and finding.peers.rule else None

@@ -95,7 +95,8 @@ def role_of_type(kind: Kind | None) -> Role:
 
 def role_of(column: Column) -> Role:
     """The role of a column, from all of its values or from a random sample of them."""
-    kind, values = column.encoding.kind, column.values
+    kind = column.encoding.kind
+    values = column.values
     ordered = np.sort(values[np.isfinite(values)])
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
     if kind == "number" and len(ordered):
@@ -187,9 +188,11 @@ def _has_a_peak(ordered: Floats, distinct: Floats) -> bool:
     # Ties are spread over their unit, so that no bin is empty of width.
     ranks = np.linspace(0.01, 0.99, bins + 1) * (len(ordered) - 1)
     edges = ordered[ranks.astype(np.intp)]
-    start, end = ordered.searchsorted(edges), ordered.searchsorted(edges, "right")
+    start = ordered.searchsorted(edges)
+    end = ordered.searchsorted(edges, "right")
     widths = np.log(np.diff(edges + (ranks - start) / (end - start)))
-    peak, noise = int(widths.argmin()), 3 * np.sqrt(bins / len(ordered)) + 0.1
+    peak = int(widths.argmin())
+    noise = 3 * np.sqrt(bins / len(ordered)) + 0.1
     sides = (widths[peak:], widths[peak::-1])
     smooth = all((np.maximum.accumulate(side) - side).max() <= noise for side in sides)
     steady = np.abs(np.diff(widths)).max() < 2.5
@@ -213,7 +216,8 @@ def _is_numbering(ordered: Floats, distinct: Floats, *, named: bool, whole: bool
     So do those of a flat measure. Unless the column is `named` as a period, the rows must also be
     shared among its values more evenly, or less so, than chance would share them.
     """
-    gaps, k = np.diff(distinct), len(distinct)
+    gaps = np.diff(distinct)
+    k = len(distinct)
     if k < (3 if named else FEW_CODES) or not (whole or named):
         return False
     counts = np.diff(ordered.searchsorted(distinct), append=len(ordered))

@@ -13,7 +13,8 @@ from dfoutliers.words import spell
 
 Rows = Bools | Ints
 NONE = np.empty(0, np.intp)
-WIDTH, HEIGHT = 280, 44
+WIDTH = 280
+HEIGHT = 44
 SVG = f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}">{{}}</svg>'
 BAR = f"M{{:.1f}} {HEIGHT}V{{:.1f}}H{{:.1f}}V{HEIGHT}"
 """The path of a bar, from its left, top and right."""
@@ -24,7 +25,8 @@ def histogram(column: Column, odd: Rows, peers: Rows = NONE, limits: Sequence[fl
 
     Its labels are text on the page, so that the drawing holds nothing of the user's.
     """
-    values, encoding = column.values, column.encoding
+    values = column.values
+    encoding = column.encoding
     if encoding.nominal or not len(shown := values[drawable(values)]):
         return Html()
     squeeze, edges = bins(shown, encoding)

@@ -30,7 +30,11 @@ class ColumnSheet:
     n_flagged: int | None = None
     """The flagged values that lie beyond the limits."""
     note: str | None = "Its type cannot be tested."
-    kind, missing, values, limits, picture = "other", "", "", "", ""
+    kind = "other"
+    missing = ""
+    values = ""
+    limits = ""
+    picture = ""
 
     def __init__(self, table: Table, name: Hashable, runs: Sequence[Run], *, named: bool) -> None:
         self.column = name
@@ -38,7 +42,8 @@ class ColumnSheet:
             return
         column = table.read(name)
         present = column.values[~np.isnan(column.values)]
-        self.n, self.n_missing = len(present), len(table) - len(present)
+        self.n = len(present)
+        self.n_missing = len(table) - len(present)
         self.kind = column.encoding.kind.replace("category", "text")
         self.missing = f"{self.n_missing:,} ({percent(self.n_missing, len(table))})"
         self.values = _values(present, column.encoding) if self.n else ""
@@ -48,21 +53,27 @@ class ColumnSheet:
                 self._read_limits(column, run)
 
     def _read_limits(self, column: Column, run: Run) -> None:
-        fitted, values = run.by_cell.fitted, column.values
+        fitted = run.by_cell.fitted
+        values = column.values
         limits = fitted.limited[fitted.columns.index(column.name)][2]
-        lower, upper, encoding = float(limits.lower[0]), float(limits.upper[0]), column.encoding
+        lower = float(limits.lower[0])
+        upper = float(limits.upper[0])
+        encoding = column.encoding
         if np.isnan(upper):
             self.note = TOO_FEW.format(count(self.n or 0, "value"))
             return
         flagged = run.by_cell.verdict.cells[column.name].flagged
         beyond = flagged & ~((lower <= values) & (values <= upper))
-        self.lower, self.upper = _typed(lower, encoding, "up"), _typed(upper, encoding, "down")
-        self.n_flagged, self.limits = int(beyond.sum()), spell_range(lower, upper, encoding)
+        self.lower = _typed(lower, encoding, "up")
+        self.upper = _typed(upper, encoding, "down")
+        self.n_flagged = int(beyond.sum())
+        self.limits = spell_range(lower, upper, encoding)
         self.picture = histogram(column, beyond, limits=(lower, upper))
 
     def cells(self) -> Sequence[object]:
         flagged = "not tested" if self.note else f"{self.n_flagged or 0:,}" if self.limits else ""
-        missing, limits = self.missing * bool(self.n_missing), self.limits.removeprefix("limits ")
+        missing = self.missing * bool(self.n_missing)
+        limits = self.limits.removeprefix("limits ")
         return brief(self.column), self.kind, missing, self.values, limits, flagged, self.picture
 
 

@@ -31,7 +31,9 @@ from dfoutliers.report.profiles import ColumnSheet
 from dfoutliers.sql import Writer
 from dfoutliers.stats.arrays import sample_of
 
-FINDINGS, ROWS, SHOWN_COLUMNS = 50, 10, 30
+FINDINGS = 50
+ROWS = 10
+SHOWN_COLUMNS = 30
 PICTURED = 6
 """The findings that are drawn."""
 MOST_PAIRS = 2 * 10**8
@@ -74,7 +76,8 @@ def survey(table: Table, columns: Any) -> Page:
             said = [own[0] for own in explained(study, [each[0] for each in strange], 1)]
     except (TooLargeError, ColumnError, ColumnTypeError) as error:
         omissions += [(None, "context", str(error))] * bool(tested or not named)
-        every, write = np.arange(len(table)), Writer(None)
+        every = np.arange(len(table))
+        write = Writer(None)
         said = ranked([s for r in runs for s in bands.statements(r, every, names, write, FINDINGS)])
         found = said[:FINDINGS]
 
@@ -160,7 +163,8 @@ def _pattern_picture(table: Table, pattern: Pattern) -> Html:
 
 
 def _findings(table: Table, found: Sequence[Statement]) -> Section:
-    labels, rows = table.labels(np.array([each.position for each in found], np.intp)), []
+    labels = table.labels(np.array([each.position for each in found], np.intp))
+    rows = []
     for at, (label, each) in enumerate(zip(labels, found, strict=True)):
         rows.append((label, each.sentence, _finding_picture(table, each) if at < PICTURED else ""))
     return Section(
@@ -198,17 +202,20 @@ def _columns(table: Table, profiles: Sequence[ColumnSheet]) -> Section:
 
 def _strangest(run: Run) -> list[Strange]:
     """The rows with the highest scores."""
-    by_cell, batch = run.by_cell.verdict, run.verdict.batch
+    by_cell = run.by_cell.verdict
+    batch = run.verdict.batch
     rows = np.sort(highest(np.fmax(by_cell.score, 2 * run.verdict.mask), by_cell.tested, RANKED))
     scores = run.fitted.state.judge(batch.take(rows), own=True).score
     top = highest(scores, ~np.isnan(scores), ROWS)
-    rows, found = rows[top], []
+    rows = rows[top]
+    found = []
     places = np.nan_to_num([cells.relative_score()[rows] for cells in by_cell.sets]).argmax(axis=0)
     if farthest := run.fitted.state.farthest(batch, rows):
         places = np.where(by_cell.mask[rows], places, farthest[0])
     for row, score, place in zip(rows.tolist(), scores[top].tolist(), places, strict=True):
         column = batch.columns[place]
-        value, median = column.values[row], sample_of(column.values).median()[0]
+        value = column.values[row]
+        median = sample_of(column.values).median()[0]
         value, median = (spelt(float(each), column.encoding) for each in (value, median))
         far = f"{column.name} = {value} (median {median})"
         found.append((row, score, bool(run.verdict.mask[row]), far))

@@ -17,7 +17,9 @@ from dfoutliers.files import Target, local_path, opened, replacing
 from dfoutliers.storage import contents
 from dfoutliers.version import __version__
 
-FORMAT, VERSION, HEADER = "dfoutliers-model", 4, "model.json"
+FORMAT = "dfoutliers-model"
+VERSION = 4
+HEADER = "model.json"
 _DAMAGE = (
     ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError,
     ValueError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException,

@@ -41,7 +41,8 @@ def explained(values: Floats, labels: Floats, rare: Bools, center: float) -> Ite
         names, counts = np.unique(labels[side], return_counts=True, equal_nan=False)
         for name in names[counts >= FEWEST].tolist():
             own = (labels == name) & ~np.isnan(values)
-            far, size = values[own & side], np.count_nonzero(own)
+            far = values[own & side]
+            size = np.count_nonzero(own)
             # The label of most rows sets none of them apart.
             if 2 * size > len(values) or not len(usual) or _is_copy(far, usual):
                 continue
@@ -64,7 +65,8 @@ def _is_copy(far: Floats, usual: Floats) -> bool:
     A hundredth of China's population is usual too. But a copy also shows its factor in its last
     digits, or lies in a void and varies as the whole column does.
     """
-    size, (low, high) = np.median(np.abs(far)), np.quantile(np.abs(usual), [0, 1])
+    size = np.median(np.abs(far))
+    (low, high) = np.quantile(np.abs(usual), [0, 1])
     if not (size and any(low <= size / 10.0**power <= high for power in POWERS)):
         return False
     place, usual_place = (last_place(each, Encoding("number"), 6) for each in (far, usual))
@@ -92,7 +94,8 @@ def learn(rows: Rows, rare: Bools, centers: Floats, keys: Sequence[int]) -> Floa
 
 def cover(excuses: Floats, rows: Rows, column: int) -> Bools:
     """The rows whose label explains their value in a column."""
-    found, values = np.zeros(len(rows.groups), bool), rows.values[column]
+    found = np.zeros(len(rows.groups), bool)
+    values = rows.values[column]
     for group, _, key, label, low, high in excuses[excuses[:, 1] == column].tolist():
         labelled = (rows.groups == group) & (rows.values[int(key)] == label)
         found |= labelled & (low <= values) & (values <= high)

@@ -23,7 +23,8 @@ def natural_cuts(attribute: Attribute) -> Floats:
     """The values that part an ordered attribute's natural intervals, in increasing order."""
     ranks = np.rint(np.linspace(0, attribute.n - 1, min(attribute.n, POINTS)))
     sample = attribute.distinct[attribute.below.searchsorted(ranks, "right") - 1] / 2
-    low, span = sample[0], sample[-1] - sample[0]
+    low = sample[0]
+    span = sample[-1] - sample[0]
     if not span > 0:
         return np.empty(0)
     x = np.round((sample - low) / span, 12)
@@ -38,14 +39,17 @@ def fit_mixture(x: Floats, floor: float) -> Mixture:
     parts = np.array_split(x, max(1, min(MOST_COMPONENTS, math.isqrt(n))))
     start = np.array([(len(part) / n, part.mean(), part.var() + floor) for part in parts])
     mixture = start[:, :1], start[:, 1:2], start[:, 2:]
-    best, shortest = mixture, math.inf
+    best = mixture
+    shortest = math.inf
     while True:
         mixture, likelihood = _converge(x, mixture, floor)
-        weights, k = mixture[0], len(mixture[0])
+        weights = mixture[0]
+        k = len(mixture[0])
         components = PARAMETERS / 2 * np.log(np.maximum(n * weights / 12, 1)).sum()
         length = components + k / 2 * (math.log(max(n / 12, 1)) + PARAMETERS + 1) - likelihood
         if length <= shortest:
-            best, shortest = mixture, length
+            best = mixture
+            shortest = length
         if k == 1:
             return best
         keep = np.arange(k) != np.round(weights, 9).argmin()
@@ -59,13 +63,15 @@ def _converge(x: Floats, mixture: Mixture, floor: float) -> tuple[Mixture, float
         peak = joint.max(axis=0)
         mixing = np.exp(np.maximum(joint - peak, -500))
         total = mixing.sum(axis=0)
-        previous, likelihood = likelihood, float((peak + np.log(total)).sum())
+        previous = likelihood
+        likelihood = float((peak + np.log(total)).sum())
         if abs(likelihood - previous) < 1e-4 * len(x):
             break
         mixing /= total  # eq. 6
         mass = mixing.sum(axis=1, keepdims=True)
         alive = mass[:, 0] > PARAMETERS / 2
-        mixing, mass = mixing[alive], mass[alive]
+        mixing = mixing[alive]
+        mass = mass[alive]
         weights = mass - PARAMETERS / 2  # eq. 7
         locations = mixing @ x[:, None] / mass  # eq. 5
         variances = (mixing * (x - locations) ** 2).sum(axis=1, keepdims=True) / mass

@@ -24,10 +24,12 @@ Peers = Callable[[Rule], Subpopulation]
 
 def explain(population: Population, cases: Sequence[Case], request: Request) -> list[list[Finding]]:
     """For each case, up to `top` minimal pairs, the most outlying first."""
-    context, depth = population.context, request.max_conditions
+    context = population.context
+    depth = request.max_conditions
     if len(context) > 100:  # spare the EM runs if even one condition is too many
         _require_feasible(population, [len(context)] * len(cases), min(depth, 1))
-    values, fewest = np.array([case.values for case in cases]).T, request.fewest(population.n)
+    values = np.array([case.values for case in cases]).T
+    fewest = request.fewest(population.n)
     conditions: list[list[Condition]] = [[] for _ in cases]
     for at in progress(context, "intervals"):
         attribute = population.attributes[at]

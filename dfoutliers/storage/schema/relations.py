@@ -10,7 +10,12 @@ from dfoutliers.storage.schema.record import Record
 _REGRESSION = "groups targets terms tables center spread typical tail blur influence limits"
 
 RECORDS = (
-    Record("context check", context.InContext, "prediction exact tolerance joint", since_version4="joint"),
+    Record(
+        "context check",
+        context.InContext,
+        "prediction exact tolerance joint",
+        since_version4="joint",
+    ),
     Record("formula check", Formula, "target terms weights constant product slack share"),
     Record("order check", Order, "first second slack usual longest"),
     Record("lag check", Lag, "first second slack usual longest"),

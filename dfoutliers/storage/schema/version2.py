@@ -47,7 +47,8 @@ def _prediction(group: int, old: Any, limits: Any) -> Prediction:
         terms += own if each.size else []
     order = np.argsort([indicator for indicator, _, _ in terms], kind="stable")
     indicator, column, mark = np.reshape(terms, (-1, 3))[order].T
-    line, column = indicator == 0, column.astype(np.intp)
+    line = indicator == 0
+    column = column.astype(np.intp)
     weights = np.array([old.center, old.spread])[..., [0, *order + 1]]
     weights[..., 0] -= weights[..., 1:] @ np.where(line & np.isfinite(mark), mark, 0)
 
