@@ -236,6 +236,7 @@ def test_a_rare_label_that_its_rows_bear_out_is_kept(rng):
     assert not reopened(data.outliers.fit("place", method="cellwise")).mask(data).any()
 
 
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_forms_and_spaces_that_are_a_habit_are_no_faults(rng):
     stock = rng.choice([f"{n}{'B' * (n % 9 == 0)}" for n in range(20_000, 20_300)], 2000)
     name = rng.choice(["lamp", "mug", "vase", "tray", "bell", "jar", "cake tin "], 2000)

@@ -343,7 +343,8 @@ class Backend(ABC):
         else:
             fitted, found = _learn_reference(plan, call)
         empty = "The model has learnt from no rows, and can test nothing."
-        notes.give(notes.worded(found) or [empty] * (not fitted.n_rows))
+        said = notes.worded(found)
+        notes.give(said if said or fitted.n_rows else [empty])
         return fitted
 
     def mask(self, job: Call | Fitted) -> Any:
@@ -463,7 +464,9 @@ class Backend(ABC):
 
 def several(given: Any) -> list[Any]:
     """None, one or more keys or names as a list."""
-    return list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _learn_reference(plan: Plan, call: Call) -> Learnt:

@@ -1,4 +1,7 @@
-"""The protocol of a fit. Verbs, backends and displays know a fit by this alone."""
+"""The protocol of a fit, through which the verbs learn and judge.
+
+What compiles a fit to expressions, draws it or explains it also knows its own class.
+"""
 
 from __future__ import annotations
 

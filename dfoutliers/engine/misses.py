@@ -11,8 +11,12 @@ from dfoutliers.decide import Decision, decide
 from dfoutliers.decide.context import Misses
 from dfoutliers.stats.groups import Groups
 
-PREDICTION, ZERO, ROW = -1, -2, -3
-"""The sources of blame that are no relation: a prediction, one that a 0 misses, and StrOUD."""
+PREDICTION = -1
+"""The source of blame where a value misses what its row predicts. Relations count from 0."""
+ZERO = -2
+"""The source of blame where a 0 misses what its row predicts."""
+ROW = -3
+"""The source of blame where StrOUD finds a whole row odd."""
 WHOLE_ROW = -1
 """The place of the column, where none is to blame."""
 REACH = 3.0

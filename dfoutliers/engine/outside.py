@@ -100,7 +100,9 @@ def _allowed(fitted: Fitted, field: Field, limits: Limits) -> tuple[Condition, .
     given = allowed.values_of(fitted.method.allow, Column(field.name, np.empty(0), field.encoding))
     learnt = (row for row in limits.allowed.T if not np.isnan(row).all())
     tests = (Compare(field, "=", _each(row, plain)) for row in learnt)
-    return *[c.OneOf(field, tuple(map(plain, given.tolist())))] * bool(len(given)), *tests
+    if not len(given):
+        return tuple(tests)
+    return c.OneOf(field, tuple(map(plain, given.tolist()))), *tests
 
 
 def _kept(field: Field, limits: Limits) -> tuple[Condition, ...]:

@@ -138,7 +138,8 @@ class NumberCells(Cells):
         self.center = np.empty(0)
 
     def keep(self, rows: Ints) -> None:
-        self.flagged[rows], self.kept = False, np.append(self.kept, rows)
+        self.flagged[rows] = False
+        self.kept = np.append(self.kept, rows)
 
     def tolerate(self, distance: object, center: Floats) -> None:
         """Keep the cells within a `tolerance` of their column's center, or of their row's word."""

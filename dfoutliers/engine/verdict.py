@@ -88,7 +88,7 @@ class Cells(ABC):
         return self.score()
 
     def kinds(self, rows: Ints) -> list[str]:
-        """For flagged rows, the kind of each one's fault: one of `patterns.KINDS`."""
+        """For flagged rows, the kind of each one's fault: one of `KINDS`."""
         return ["gross"] * len(rows)
 
     def reasons(self, rows: Ints) -> list[str]:

@@ -53,8 +53,12 @@ def parts(
         first = {name: values for name, values in first.items() if name not in others}
     shared = {"false_alarms": options.get("false_alarms", Cellwise.false_alarms), "allow": second}
     shared["certainty"] = options.get("certainty", Cellwise.certainty)
-    found = [Part(None, "auto", {**options, "allow": first})] * bool(tested)
-    return found + [Part(others, "cellwise", shared, numbers)] * bool(others)
+    found = []
+    if tested:
+        found.append(Part(None, "auto", {**options, "allow": first}))
+    if others:
+        found.append(Part(others, "cellwise", shared, numbers))
+    return found
 
 
 def placed(plan: Plan, beside: tuple[Hashable, ...] | None) -> Plan:

@@ -101,7 +101,7 @@ def _cells(run: Run, at: int, cells: Cells, rows: Ints, most: int | None) -> Ite
                 certain=certain,
                 certainty=decisions[place].certainty,
                 outer=certain,
-                cause=causes.get(row) or f"it {reasons[place]}" * bool(reasons[place]),
+                cause=causes.get(row) or (reasons[place] and f"it {reasons[place]}"),
                 limits=(lower, upper)
                 if certain and beyond and not (run.fitted.by or cells.moving)
                 else (),
@@ -172,7 +172,7 @@ def _when(times: Column, row: int) -> str:
         return f"{times.name} {spelt(value, encoding)}"
     moment = arrow.decode(np.array([value]), encoding)[0].as_py()
     clock = moment.time() if isinstance(moment, dt.datetime) else dt.time()
-    hour = f", {clock.isoformat().removesuffix(':00')}" * (clock != dt.time())
+    hour = f", {clock.isoformat().removesuffix(':00')}" if clock != dt.time() else ""
     return f"{moment:%A} {moment.day} {moment:%B %Y}{hour}"
 
 

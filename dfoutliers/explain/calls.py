@@ -48,7 +48,8 @@ def explained(study: Study, rows: list[int], top: int | None) -> list[list[State
     worded: dict[int, list[Statement]] = {row: [] for row in rows}
     every = sorted(study.flagged(np.array(rows, np.intp)), key=Statement.precedence)
     for each, better in zip(every, study.worded(every), strict=True):
-        flagged[each.position] += [each] * (each.kind != "row")
+        if each.kind != "row":
+            flagged[each.position].append(each)
         worded[each.position] += filter(None, [better])
 
     listed = []

@@ -59,7 +59,7 @@ class Statement:
 
     @builtins.property
     def sentence(self) -> str:
-        return self.text + f": {self.cause}" * bool(self.cause)
+        return f"{self.text}: {self.cause}" if self.cause else self.text
 
     def precedence(self) -> tuple[bool, bool, float]:
         """A cell that is wrong by itself accounts for whatever else looks odd in its row."""
@@ -81,7 +81,9 @@ def of(finding: Finding, population: Population, write: Writer) -> Statement:
     ranges = [
         " to ".join(dict.fromkeys(spelt(end, encoding, digits) for end in ends))
         for ends in usual[:MOST_LISTED]
-    ] + [count(len(usual) - MOST_LISTED, "other")] * (len(usual) > MOST_LISTED)
+    ]
+    if len(usual) > MOST_LISTED:
+        ranges.append(count(len(usual) - MOST_LISTED, "other"))
     expected = " or ".join(filter(None, [", ".join(ranges[:-1]), *ranges[-1:]])) or "missing"
     text = f"{name} = {spelt(value, encoding, digits + 1)} is unusual{where(clauses)} "
     text += f"({count(peers.size, 'row')}; usually {expected})"

@@ -7,8 +7,10 @@ from dfoutliers.display import markup
 from dfoutliers.display.markup import Html, cell, note, tag
 from dfoutliers.display.text import shorten
 
-LINES, MOST_OPEN = 5, 20
-"""The entries of a section that are printed, and those that a page shows without a click."""
+LINES = 5
+"""The entries of a section that are printed."""
+MOST_OPEN = 20
+"""The entries of a section that a page shows without a click."""
 
 
 class Section(NamedTuple):
@@ -39,7 +41,8 @@ class Page(NamedTuple):
         lines = [f"Outlier report: {self.size}"]
         for member, each in self.sections.items():
             lines += [each.heading, *(f"  {shorten(line, 160)}" for line in each.lines[:LINES])]
-            lines += [f"  and more: see .{each.member or member}"] * (len(each.lines) > LINES)
+            if len(each.lines) > LINES:
+                lines.append(f"  and more: see .{each.member or member}")
         return "\n".join(lines)
 
     def html(self) -> str:
@@ -49,7 +52,8 @@ class Page(NamedTuple):
             header = [(title, "") for title in each.header]
             rows = [list(map(_cell, row)) for row in each.rows]
             parts += [tag("h2", each.heading)]
-            parts += [note(each.about), markup.table(header, rows[:MOST_OPEN])] * bool(rows)
+            if rows:
+                parts += [note(each.about), markup.table(header, rows[:MOST_OPEN])]
             if rest := rows[MOST_OPEN:]:
                 more = tag("summary", f"{len(rest):,} more")
                 parts += [tag("details", more, markup.table(header, rest))]
@@ -60,4 +64,5 @@ class Page(NamedTuple):
 def _cell(content: object) -> Html:
     if isinstance(content, Html):
         return cell(content)
-    return cell(text := shorten(str(content), 800), css="dfo-prose" * (len(text) > 30))
+    text = shorten(str(content), 800)
+    return cell(text, css="dfo-prose" if len(text) > 30 else "")

@@ -75,7 +75,8 @@ def survey(table: Table, columns: Any) -> Page:
             found = scanned(study)
             said = [own[0] for own in explained(study, [each[0] for each in strange], 1)]
     except (TooLargeError, ColumnError, ColumnTypeError) as error:
-        omissions += [(None, "context", str(error))] * bool(tested or not named)
+        if tested or not named:
+            omissions.append((None, "context", str(error)))
         every = np.arange(len(table))
         write = Writer(None)
         said = ranked([s for r in runs for s in bands.statements(r, every, names, write, FINDINGS)])
@@ -254,7 +255,7 @@ def _values(
 def _left_out(table: Table, omissions: Sequence[Omission]) -> Section:
     alike: dict[str, list[str]] = {}
     for column, _, reason in omissions:
-        alike.setdefault(reason, []).extend([str(column)] * (column is not None))
+        alike.setdefault(reason, []).extend([] if column is None else [str(column)])
     rows = [(", ".join(names) or "the table", reason) for reason, names in alike.items()]
     return Section(
         "Left out",

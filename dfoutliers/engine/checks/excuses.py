@@ -13,10 +13,13 @@ FEWEST = 4
 """The rare values that a label must have. Fewer may be one fault that was copied."""
 TYPICAL = 0.7
 """A label explains the far values on one side if they are this share of its rows."""
-USUAL, OWNED = 0.1, 0.9
-"""It explains one value that fills the first share of its rows, and has the second there."""
+USUAL = 0.1
+"""A label can explain one value, such as a surcharge, that fills this share of its rows."""
+OWNED = 0.9
+"""This share of all the rows with that value must then have the label."""
 NEAR = 10.0
-"""That value is at most this many times as far out as the others. A code lies farther."""
+"""A value that a label explains is at most this many times as far out as the others.
+ A code lies farther."""
 POWERS = (-3, -2, 2, 3, 6)
 """The powers of ten by which units commonly differ."""
 ROOM = 2.0

@@ -39,6 +39,7 @@ SAME_NUMBER = 1e-13
 """The share of a column's range that arithmetic may leave as error, even in its small values."""
 
 
+@np.errstate(over="ignore")
 def find_orders(columns: Sequence[Column]) -> list[Order]:
     """The orders among some columns, with none that two others imply. NaN is left out."""
     values = absolute(columns)
