@@ -116,10 +116,10 @@ def test_keys_that_a_collation_would_merge_are_two_batches(stored):
 
 
 def test_a_missing_table_or_a_wrong_filter_is_named(stored, engine):
-    with pytest.raises(dfo.DatabaseError, match=r"table 't'.*nowhere"):
+    with pytest.raises(dfo.DatabaseError, match="table 't' with where='nowhere > 0'"):
         learnt().test(stored(BATCH, where="nowhere > 0"))
     for name in ("absent", "no.such", ["no", "such"], "t; DROP TABLE t"):
-        with pytest.raises(dfo.DatabaseError, match="Check that it exists"):
+        with pytest.raises(dfo.DatabaseError, match=r"Cannot read the table.*The database says"):
             learnt().test(dfo.table(engine.connection, name, dialect=engine.dialects[-1]))
     assert engine.run("SELECT COUNT(*) FROM t")[0][0] == len(BATCH)
 
@@ -211,7 +211,11 @@ def test_sqlite_reads_zoned_times_and_sees_text_among_numbers(sqlite):
     batch = zoned(with_bad_rows(sales(10, 1)))
     batch.to_sql("t", sqlite, index=False)
     assert_same_verdicts(rules, table := dfo.table(sqlite, "t", dialect="sqlite"), batch)
-    sqlite.execute("UPDATE t SET price = 'N/A' WHERE rowid = 50")
+    sqlite.execute("UPDATE t SET price = '' WHERE rowid = 50")
+    batch.loc[49, "price"] = np.nan
+    with pytest.warns(dfo.OutlierWarning, match="'price' has text such as '' in 1 cell"):
+        assert_same_verdicts(rules, table, batch)
+    sqlite.execute("UPDATE t SET price = '$' || price")
     assert "types" in failed(rules.test(table))
 
 
@@ -251,7 +255,7 @@ def test_other_calls_say_what_to_do(sqlite):
         (lambda: dfo.table("sqlite:///a.db", "t", dialect="sqlite"), "DB-API connection"),
         (lambda: dfo.table(sqlite, "t", dialect="postgresql"), "Did you mean 'postgres'"),
         (lambda: dfo.table(sqlite, "", dialect="sqlite"), "name must be"),
-        (lambda: dfo.table(sqlite, "t", dialect="sqlite", where=True), "where must be"),
+        (lambda: dfo.table(sqlite, "t", dialect="sqlite", where=""), "where must be"),
     ]:
         with pytest.raises(dfo.OptionError, match=advice):
             call()

@@ -16,7 +16,7 @@ from dfoutliers.backends.database import types
 from dfoutliers.backends.database.rows import Relation, Subquery
 from dfoutliers.backends.database.table import DatabaseTable, reading
 from dfoutliers.backends.measures import ROW, SPARE, Measured, Tests, batch_hash
-from dfoutliers.errors import DatabaseError, OptionError
+from dfoutliers.errors import DatabaseError, OptionError, warn
 from dfoutliers.frames import Table, arrow
 from dfoutliers.sql.aggregates import Count, Queries, Repeated, aliased
 from dfoutliers.sql.conditions import joined
@@ -174,7 +174,7 @@ class TableMeasured(_InDatabase):
     def __init__(self, rows: Subquery, batch: Any) -> None:
         self.native = rows.table
         self.rows = rows
-        self._types = types.column_types(rows)
+        self._types, self._strays = types.column_types(rows)
         self._read_as({}, batch)
 
     def expect(self, fields: Mapping[str, c.Field]) -> None:
@@ -192,6 +192,10 @@ class TableMeasured(_InDatabase):
             unknown = pa.types.is_null(dtype)
             if name in expected:
                 dtype = types.expected_type(self.native.dialect, dtype, expected[name].encoding)
+                if stored in self._strays and expected[name].encoding.kind == "number":
+                    warn(f"{name!r} has {self._strays[stored]}. Rules count such cells as missing.")
+                    dtype = pa.float64()
+                    terms[name] = types.SQLITE_NUMBER.format(terms[name])
             encoding = arrow.describe(dtype)
             if write.name == "sqlite" and encoding.zone:
                 terms[name] = f"STRFTIME('%Y-%m-%d %H:%M:%f', {terms[name]})"
@@ -233,7 +237,7 @@ def _opened(table: DatabaseTable, parts: Sequence[str], batch: Any) -> Measured:
     sql = f"SELECT * FROM {name} WHERE (\n{table.where or 'TRUE'}\n)"
     if not hasattr(table.connection, "from_arrow"):
         return TableMeasured(Subquery(table, sql), batch)
-    with reading(f"the table {table.name!r}"):  # a cursor of DuckDB would see no temporary table
+    with reading(str(table)):  # a cursor of DuckDB would see no temporary table
         relation = table.connection.sql(sql)
     return RelationMeasured(relation, batch)
 

@@ -23,12 +23,16 @@ class DatabaseTable:
     dialect: str
     where: str | None
 
+    def __str__(self) -> str:
+        selected = f" with where={self.where!r}" if self.where else ""
+        return f"the table {self.name!r}{selected}"
+
     def fetch(self, sql: str) -> tuple[Sequence[Any], list[Any]]:
         """The description of a query's columns, and its rows."""
         # psycopg would prepare a query that recurs, and then fail once the table gains a column.
         settings = {"prepare": False} if hasattr(self.connection, "prepare_threshold") else {}
         with (
-            reading(f"the table {self.name!r}"),
+            reading(str(self)),
             closing(self.connection.cursor()) as cursor,
             self._keeping_the_transaction(cursor),
         ):
@@ -62,8 +66,7 @@ def reading(what: str) -> Iterator[None]:
     except Exception as error:
         said = str(error).strip().partition("\n")[0]
         raise DatabaseError(
-            f"Cannot read {what}. Check that it exists, and that the connection is open. "
-            f"The database says: {type(error).__name__}: {said}"
+            f"Cannot read {what}. The database says: {type(error).__name__}: {said}"
         ) from error
 
 
@@ -115,6 +118,6 @@ def table(
     parts = name if isinstance(name, list | tuple) else [name]
     if not (parts and all(isinstance(part, str) and part for part in parts)):
         raise OptionError(f"name must be a table's name, such as 'shop.orders', not {name!r}.")
-    if not isinstance(where, str | None):
+    if not (where is None or (isinstance(where, str) and where.strip())):
         raise OptionError(f"where must be SQL, such as \"day = '2024-03-01'\", not {where!r}.")
     return DatabaseTable(connection, name, dialect, where)
