@@ -78,6 +78,7 @@ class TestAccept:
     def test_a_new_level_lasts_and_the_old_one_lapses(self):
         rules = rules_of().accept(orders(20, 600))
         assert not fails(rules, orders(21))  # it may have been for one day
+        assert fails(rules, orders(21, 350)) == {"rows"}
         for day in range(21, 34):
             rules = rules.update(rules.check(orders(day, 600)))
             assert day < 26 or fails(rules, orders(day + 1)) == {"rows"}
@@ -90,10 +91,10 @@ class TestAccept:
 
     def test_strays_beside_the_change_stay_out_until_they_are_named(self):
         batch = orders(20, amount=lambda d: d["amount"] * 2, **third("pay", "wallet"))
-        batch.loc[1, "pay"] = "crad"
+        batch.loc[[1, 4, 7], "pay"] = "crad"
         batch.loc[2, "amount"] = 1e9
         rules = rules_of().accept(pl.from_pandas(batch).lazy())
-        assert np.flatnonzero(rules.mask(batch)).tolist() == [1, 2]
+        assert np.flatnonzero(rules.mask(batch)).tolist() == [1, 2, 4, 7]
         assert np.flatnonzero(rules.accept(batch, "pay_labels").mask(batch)).tolist() == [2]
         with pytest.raises(dfo.OptionError, match="Did you mean 'pay_labels'"):
             rules.accept(batch, "pay_label")
@@ -115,7 +116,7 @@ class TestAccept:
             ),
             (
                 lambda b: b.assign(order_id=b["order_id"].iloc[b.index // 2].to_numpy()),
-                {"order_id_unique": "removed", "repeats": "added"},
+                {"order_id_unique": "removed", "order_id_repeats": "added"},
             ),
         ],
     )
@@ -140,13 +141,22 @@ class TestStated:
         ("old", "new", "batch"),
         [
             (r"upper: \d+", "upper: 171", orders(20, amount=lambda d: d["amount"] * 2)),
-            (r"upper: \d+", "upper: 171", orders(20).drop(columns="amount")),
+            (r"upper: \d+", "upper: 171", orders(20).rename(columns={"amount": "total"})),
             (r"upper: \d+", "upper: 171", orders(20, **third("amount", 999))),
             ("kind: rows", "kind: rows\n  upper: 250", orders(20, 320)),
+            ("kind: labels", "kind: labels\n  fixed: true", orders(20, pay="wallet")),
             (r"\[card, cash\]", "[card]", orders(20)),
             ("name: pay_present", "name: pay_present\n  max_share: 0", orders(20, pay=None)),
         ],
-        ids=["a limit", "its column", "a code past it", "rows", "a label struck out", "a share"],
+        ids=[
+            "a limit",
+            "its column",
+            "a code past it",
+            "rows",
+            "fixed",
+            "a label struck out",
+            "a share",
+        ],
     )
     def test_accept_warns_and_changes_nothing(self, old, new, batch):
         rules = edited(rules_of(), old, new)

@@ -40,6 +40,7 @@ TODAY = stock(20)
 INCIDENTS = {
     "replayed": ("fresh", stock(17)[::-1].assign(day=TODAY["day"], stamp=TODAY["stamp"])),
     "the wrong year": ("fresh", TODAY.assign(day=pd.Timestamp("2024-01-22"))),
+    "no date": ("day_dates", TODAY.assign(day=pd.Timestamp("1970-01-01"))),
     "a store is missing": ("store_members", TODAY.query("store != 's07'")),
     "a tenth is lost": ("rows", TODAY.sample(frac=0.9, random_state=0)),
     "a doubled key": ("store_unique", TODAY.replace({"article": {"k1": "k0"}})),
@@ -79,6 +80,11 @@ def test_a_refusal_names_the_member_and_the_replayed_batch():
         rules_of(stock).check(INCIDENTS["replayed"][1])
 
 
+def test_an_accepted_replay_lets_no_other_pass():
+    rules = rules_of().accept(orders(19).assign(day=orders(20)["day"]))
+    assert "fresh" in fails(rules, orders(19).assign(day=orders(21)["day"]))
+
+
 def test_a_key_is_unique_within_each_batch():
     assert not rules_of(stock).mask(pd.concat([stock(20), stock(21)])).any()
 
@@ -100,7 +106,7 @@ def test_far_ahead_is_neither_today_nor_learnt():
     )
     assert fails(lately, today.assign(day=today["day"] + pd.Timedelta(days=58))) >= {"fresh"}
     ahead = orders(20).assign(day=pd.Timestamp("2123-01-22"))
-    assert fails(rules_of().update(ahead), orders(21).assign(day=ahead["day"])) == {"fresh"}
+    assert fails(rules_of().update(ahead), orders(21).assign(day=ahead["day"])) >= {"fresh"}
     strict = from_text(as_text(rules_of()).replace("kind: fresh", "kind: fresh\n  days_ahead: 3"))
     assert (fails(strict, orders(22)), fails(strict, orders(23))) == (set(), {"fresh"})
 
@@ -154,6 +160,7 @@ class TestInnocent:
         rules = from_text(as_text(rules_of(load, holidays=holidays)))
         assert rules.backtest()["passed"][14]
         assert [fails(rules, load(day, 30)) for day in (48, 49, 50)] == [{"rows"}, set(), {"rows"}]
+        assert fails(rules, load(49, 3)) == {"rows"}
         assert fails(rules.update(load(49, 30)), load(50, 30)) == {"rows"}
 
     def test_a_rare_label_of_the_history_returns(self):

@@ -154,6 +154,8 @@ def test_files_that_do_not_belong_together(paths, tmp_path):
         dfo.load(history, history=file)
     with pytest.raises(dfo.OptionError, match="another file"):
         rules_of().save(file, history=file)
+    with pytest.raises(dfo.OptionError, match="keeps its history apart"):
+        opened(paths).save(file)
     with pytest.raises(FileNotFoundError):
         dfo.load(file, history=tmp_path / "lost")
     with pytest.warns(dfo.OutlierWarning, match="holds no history"):

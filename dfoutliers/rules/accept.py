@@ -45,6 +45,9 @@ def accept(gate: Gate, frame: Measured, names: Collection[str]) -> Gate:
         batch, verdicts = gate.test(frame)
     if stated:
         reasons = "".join(f"\n  {name}: {each.text}" for name, each in stated.items())
+        for rule in gate.rules:
+            if rule.name not in stated and held & {*rule.columns} and _is_stated(gate, rule):
+                reasons += f"\n  {rule.name} states that {rule.sentence()}"
         warn(f"accept leaves what a person has stated. Edit the file to change it:{reasons}")
     failed = [each for each in verdicts if not each.passed and each.rule.name not in stated]
     failed = [each for each in failed if not held & {*each.columns}]
@@ -112,7 +115,9 @@ def _allowing(gate: Gate, verdict: RuleVerdict) -> Gate:
 def _with_columns(gate: Gate, frame: Measured, names: Collection[str]) -> Gate:
     """The gate with the frame's columns: those that were renamed, dropped, retyped or added."""
     wanted = {r.kind for r in gate.rules if r.name in gate.learnt and r.name in (names or [r.name])}
-    gone = [name for name in gate.fields_in(frame)[2] if "types" in wanted and _is_free(gate, name)]
+    gone = list(gate.fields_in(frame)[2])
+    if gone and not ("types" in wanted and all(_is_free(gate, name) for name in gone)):
+        return gate
     added = [name for name in frame.names if name not in gate.columns]
     for name in [name for name in gone if name not in frame.names]:
         if twin := next((new for new in added if _is_renamed(gate, frame, name, new)), None):
@@ -131,7 +136,11 @@ def _with_columns(gate: Gate, frame: Measured, names: Collection[str]) -> Gate:
 def _is_free(gate: Gate, column: str) -> bool:
     """Whether no person has stated anything of a column."""
     rules = (rule for rule in gate.rules if column in rule.columns and rule.kind != "fresh")
-    return all(r.name in gate.learnt and not gate.learnt[r.name].edits(r) for r in rules)
+    return not any(_is_stated(gate, rule) for rule in rules)
+
+
+def _is_stated(gate: Gate, rule: k.Rule) -> bool:
+    return rule.name not in gate.learnt or bool(gate.learnt[rule.name].edits(rule))
 
 
 def _is_renamed(gate: Gate, frame: Measured, old: str, new: str) -> bool:

@@ -13,12 +13,12 @@ from dfoutliers.columns import Floats
 from dfoutliers.rules import growth
 from dfoutliers.rules import kinds as k
 from dfoutliers.rules.observed import OFTEN, label_of
-from dfoutliers.rules.row_rules import MOST_LABELS, forms_of
+from dfoutliers.rules.row_rules import MOST_FORMS, MOST_LABELS, forms_of
 from dfoutliers.rules.verdicts import RuleVerdict
 
 MOST_VALUES = 100_000
 """The distinct values, of those that break a rule, that are fetched from an engine."""
-STRAY = 0.05
+STRAY = 0.15
 """A new label or number is a stray if it has this share of the rows of the change, or less."""
 ROOM = 0.5
 """A limit moves past the accepted values by this share of the range that they make."""
@@ -51,7 +51,7 @@ def amended(verdict: RuleVerdict, frame: Measured, *, thorough: bool) -> k.Rule 
             return _with_numbers(rule, fields, *breaches(rule.column, *rule.by), thorough)
         case k.Labels():
             [values], rows = breaches()
-            wanted = thorough | (rows > min(STRAY * rows.max(), 2))
+            wanted = thorough | (rows > STRAY * rows.max())
             labels = (*rule.labels, *sorted(map(label_of, np.array(values, object)[wanted])))
             if len(labels) > max(2 * MOST_LABELS, len(rule.labels) + 10):  # it is no closed set
                 return _in_place_of(rule, k.NewLabels(column=rule.column, labels=rule.labels))
@@ -62,7 +62,7 @@ def amended(verdict: RuleVerdict, frame: Measured, *, thorough: bool) -> k.Rule 
             return replace(rule, labels=pairs) if pairs else None
         case k.Form():
             [values], rows = breaches()
-            if forms := forms_of(values, rows):
+            if forms := forms_of(values, rows, MOST_FORMS):
                 return replace(rule, forms=(*rule.forms, *forms))
         case k.Length():
             lengths = [len(value) for value in breaches()[0][0]]
@@ -75,7 +75,11 @@ def amended(verdict: RuleVerdict, frame: Measured, *, thorough: bool) -> k.Rule 
             return replace(rule, earliest=earliest, latest=latest) if earliest or latest else None
     if verdict.observed <= OFTEN:  # it still holds, with more exceptions
         return rule
-    return _in_place_of(rule, k.Repeats()) if isinstance(rule, k.Unique) else None
+    return (
+        _in_place_of(rule, k.Repeats(compare=(rule.column, *rule.by)))
+        if isinstance(rule, k.Unique)
+        else None
+    )
 
 
 def _in_place_of(old: k.Rule, new: k.Rule) -> k.Rule:

@@ -63,8 +63,9 @@ def _items(value: Any) -> list[Any]:
 
 def _restart(before: Gate, after: Gate, rule: k.Rule) -> str:
     """What was last accepted of a rule's measure, if that came after `before`."""
+    known = {each.key for each in before.history if each.marks.get(rule.name) == "accepted"}
     for batch in reversed(after.history):
-        if batch.marks.get(rule.name) == "accepted" and batch not in before.history:
+        if batch.marks.get(rule.name) == "accepted" and batch.key not in known:
             if not isinstance(rule, k.BatchRule):
                 return f"the batch of {batch.key} was accepted"
             measure = rule.scale.spell(batch.measures[rule.name][0])

@@ -191,7 +191,11 @@ def _upgraded(gate: Gate) -> Gate:
     for rule in gate.rules if measured else ():
         is_unlimited = rule.name in measured and rule.stated == (None, None)
         if is_unlimited or rule.kind in ("types", "new_columns"):
-            learnt[rule.name] = Learnt().digested(rule)
+            # Limits are what people edit most, and no edit of one can be seen.
+            unsure: Any = (
+                {"lower": None, "upper": None, "groups": ()} if rule.kind == "limits" else {}
+            )
+            learnt[rule.name] = Learnt().digested(replace(rule, **unsure))
     return replace(gate, learnt=learnt)
 
 

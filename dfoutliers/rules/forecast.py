@@ -104,8 +104,8 @@ class Band(NamedTuple):
     last: float = 0.0
     """When the last batch was due, in seconds."""
     step: float = 1.0
-    reach: tuple[float, float] = (0.0, 0.0)
-    """The lowest and the highest shift of the center that has lately been accepted."""
+    shifts: tuple[float, ...] = (0.0,)
+    """The distances from the center around which a measure passes: 0, and those lately accepted."""
     holidays: Holidays = Holidays()
     most_error: float = np.inf
     """No greater standard error of a batch counts."""

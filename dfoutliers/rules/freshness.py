@@ -31,10 +31,8 @@ def is_same(first: Any, second: Any) -> Any:
 def verdict(rule: Fresh, batch: PastBatch, past: Sequence[PastBatch]) -> RuleVerdict:
     own = _fingerprint(rule, batch)
     twins = [each for each in past if is_same(_fingerprint(rule, each), own)]
-    is_replay = bool(twins) and all(each.key != batch.key for each in twins)
-    is_accepted = is_replay and twins[-1].is_right(rule)
     faults = []
-    if is_replay and not is_accepted:
+    if twins and all(each.key != batch.key for each in twins):  # or it is a second try
         faults.append(f"the batch has the same rows as that of {twins[-1].key}")
     near, far = _horizons(rule, past)
     # Rules that were not updated for a year still pass today's batch, but none from the future.
@@ -43,19 +41,21 @@ def verdict(rule: Fresh, batch: PastBatch, past: Sequence[PastBatch]) -> RuleVer
         far = max(near, time.time() + ABOUT_TODAY)
     if due > far:
         faults.append(f"the batch is dated {batch.key}, far past {past[-1].key}")
-    return of_faults(rule, batch.rows, (), faults)._replace(followed=is_accepted)
+    return of_faults(rule, batch.rows, (), faults)
 
 
 def in_sql(rule: Fresh, fingerprint: Any, due: Any, past: Sequence[PastBatch]) -> Any:
     """The number of faults that `verdict` finds, as `dbt.Sql`. `due` is None if it is unknown."""
     faults = 0 * fingerprint
+    first_try = 0 * fingerprint
     for batch in past[-IN_SQL:]:
         known = _fingerprint(rule, batch)
-        if np.isfinite(known) and not batch.is_right(rule):
+        if np.isfinite(known):
             is_twin = np.where(is_same(known, fingerprint), 1, 0)
-            if due is not None:  # a second try of a batch is no replay
-                is_twin = np.where(np.abs(due - batch.due) >= 1, is_twin, 0)
             faults = faults + is_twin
+            if due is not None:
+                first_try = first_try + np.where(np.abs(due - batch.due) >= 1, 0, is_twin)
+    faults = np.where(first_try >= 1, 0, np.minimum(faults, 1))  # a second try is no replay
     _, far = _horizons(rule, past)
     if due is not None and far < np.inf:
         faults = faults + np.where(due >= far + 1, 1, 0)
@@ -73,6 +73,6 @@ def _horizons(rule: Fresh, past: Sequence[PastBatch]) -> tuple[float, float]:
     due = np.array([each.due for each in past], float)
     if len(due) < 2 or np.isnan(due).any():
         return np.inf, np.inf
-    usual = max(STEPS_AHEAD * usual_step(due), 2 * np.diff(due).max())
+    usual = STEPS_AHEAD * usual_step(due)
     ahead = max(usual, WRONG_YEAR) if rule.days_ahead is None else rule.days_ahead * DAY
     return float(due[-1] + usual), float(due[-1] + ahead)

@@ -253,8 +253,8 @@ class Gate(Layout):
             if is_right and rule.name in self.history[at].measures
         ]
         if not misses or sum(right[-RECENT:]) < RECENT:
-            misses += band.reach
-        return band._replace(reach=(min(misses), max(misses)))
+            misses += band.shifts
+        return band._replace(shifts=tuple(misses))
 
     # Verdicts
 
@@ -352,7 +352,7 @@ class Gate(Layout):
             elif not each.passed and not isinstance(each.rule, k.Types):
                 marks[each.rule.name] = "accepted" if each.rule.name in accepted else "refused"
         for first_try in self.history:
-            if first_try.key == batch.key != "" and first_try.measures == batch.measures:
+            if first_try.key == batch.key != "" and first_try.rows == batch.rows:
                 marks |= {name: mark for name, mark in first_try.marks.items() if mark != "refused"}
         return self.with_allowances().remembering(replace(batch, marks=marks))
 

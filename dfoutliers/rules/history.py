@@ -59,13 +59,16 @@ class Learnt(Record):
 
     def edits(self, rule: Rule) -> set[str]:
         """The keys of a rule whose values a person has stated."""
-        return {key for key, value in settings(rule).items() if not self.has(key, value)}
+        given = settings(rule)
+        return {key for key in given if rule.fixed or not self.has(key, given[key])}
 
     def forbids(self, old: Rule, new: Rule) -> bool:
         """Whether a change to a rule would undo a person's edit of it."""
         was = settings(old)
         now = settings(new)
         edits = self.edits(old)
+        if old.fixed:
+            return True
         if was.get("allow") != now.get("allow") and edits & {"lower", "upper"}:
             return True
         for key in edits:

@@ -87,6 +87,8 @@ class Rule(Record):
     name: str = ""
     severity: Literal["error", "warn"] = "error"
     note: str = ""
+    fixed: bool = False
+    """Whether all its values count as stated by a person, though they are the learnt ones."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -487,9 +489,17 @@ class Rows(BatchRule):
 
 class Repeats(BatchRule):
     kind = "repeats"
-    subject = "the share of rows that are repeated"
+
+    compare: tuple[Name, ...] = ()
+    """The columns in which rows are compared, if not all."""
+
+    def sentence(self) -> str:
+        within = f" in {' and '.join(self.compare)}" if self.compare else ""
+        return f"the share of rows that are repeated{within}"
 
     def aggregates(self, f: Fields) -> tuple[Count, ...]:
+        if self.compare:
+            return Unique(column=self.compare[0], by=self.compare[1:]).aggregates(f)
         return RepeatedRows(fields=tuple(f.values())), Count()
 
 

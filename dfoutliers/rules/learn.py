@@ -140,8 +140,11 @@ def _formats(frame: Measured, table: Table, names: Sequence[Hashable]) -> dict[k
         spelling = table.format(name)
         if doubt := table.doubt(name):
             warn(f"Rules read this as text. {doubt}")
-        elif spelling and frame.reads_text and not str(spelling).startswith("%Y-%m-%d"):
-            found[name] = spelling
+        elif spelling and not str(spelling).startswith("%Y-%m-%d"):
+            if frame.reads_text:
+                found[name] = spelling
+            else:
+                warn(f"Rules read {name!r} as text, as this engine cannot parse it. Cast it first.")
     table.adopt({name: found.get(name) for name in table.names})
     formats = {k.Name(str(name)): str(spelling) for name, spelling in found.items()}
     frame.expect({name: field_of(name, "text", spelling) for name, spelling in formats.items()})
@@ -178,6 +181,9 @@ def _of_rows(
         k.Present(column=e.name) for e in every if is_enough and (e not in others or not fit)
     ]
     if fit:
+        for each in every:
+            if each not in others and each.kind in k.Lag.holds:
+                rules += row_rules.dates(each)
         numbers = [name for name in fitted if table.kind(name) == "number" and name not in by]
         grouped = FittedTable(table, numbers, by) if by and numbers else None
         rules += [*row_rules.of_columns(others, fit, grouped), *row_rules.relations(every, fit)]

@@ -17,7 +17,7 @@ ROOM = 2
 COARSE = 1e-14
 """Whole numbers past 2⁵² are compared as floats, so their limits widen by this share of them."""
 MOST_ALLOWED = 3
-"""Up to this many repeated whole numbers beyond a column's limits are listed. More of them move it."""
+"""Up to this many repeated whole numbers beyond a column's limits are listed. More move them."""
 
 
 def limits(column: Observed, fit: FittedTable, grouped: FittedTable | None) -> Iterator[k.Limits]:

@@ -47,7 +47,7 @@ def of_columns(
         if is_key and len(each.rows) > (1 - OFTEN / 2) * each.rows.sum():
             yield k.Unique(column=each.name)
         if each.kind in k.Lag.holds or each.iso_dates is not None:
-            yield from _dates(each)
+            yield from dates(each)
         if each.kind == "boolean" or each.turns:
             continue
         if each.labelled and _is_closed(each):
@@ -121,7 +121,7 @@ def _of_text(column: Observed) -> Iterator[k.Rule]:
         yield k.Length(column=column.name, lower=length, upper=length)
 
 
-def forms_of(texts: Sequence[str], rows: Floats | Ints) -> tuple[str, ...]:
+def forms_of(texts: Sequence[str], rows: Floats | Ints, most_exact: int = 1) -> tuple[str, ...]:
     """The few forms that nearly all of some codes or dates have, or none. Words have no form."""
     for exact in (True, False):
         found = Counter[str]()
@@ -130,7 +130,7 @@ def forms_of(texts: Sequence[str], rows: Floats | Ints) -> tuple[str, ...]:
         forms = [(f, n) for f, n in found.most_common(MOST_FORMS) if n > OFTEN * found.total()]
         coded = all("[0-9]" in form and len(form) < 100 for form, _ in forms)
         cover = sum(n for _, n in forms) >= (1 - STRAYS) * found.total()
-        if coded and cover and (not exact or len(forms) == 1):
+        if coded and cover and (not exact or len(forms) <= most_exact):
             return tuple(form for form, _ in forms)
     return ()
 
@@ -147,7 +147,7 @@ def _form(text: str, exact: bool) -> str:
     return form
 
 
-def _dates(column: Observed) -> Iterator[k.Rule]:
+def dates(column: Observed) -> Iterator[k.Rule]:
     """Limits in whole years. A side that the history fills with placeholders has none."""
     seconds = (column.values + column.column.encoding.origin) / 1e9
     if column.iso_dates is not None:

@@ -20,6 +20,8 @@ class Origin:
     text: str = ""
     gate: Gate | None = None
     """What that text says."""
+    is_apart: bool = False
+    """Whether its history lies in another file."""
     lacks_history: bool = False
     """Whether it was opened with no history, though it may have one apart."""
 
@@ -30,7 +32,14 @@ def load(
     """The rules in the `content` of a file, with those of a `history` if it lies apart."""
     text = file.decoded(content, name)
     gate = file.read_rules(text, name)
-    origin = Origin(_place(target), content, text, gate, history is None and not gate.history)
+    origin = Origin(
+        _place(target),
+        content,
+        text,
+        gate,
+        history is not None,
+        history is None and not gate.history,
+    )
     if history is not None:
         past_name = _place(history) or "The history"
         past = file.read_history(file.decoded(_read(history), past_name), past_name)
@@ -52,6 +61,8 @@ def load(
 
 
 def save(gate: Gate, origin: Origin, target: files.Target, history: files.Target | None) -> None:
+    if history is None and origin.is_apart and origin.place and origin.place == _place(target):
+        raise OptionError(f"{origin.place} keeps its history apart. Give save the same history=.")
     if history is None:
         _write(target, f"{_contract(gate, origin.text, origin.gate)}\n{writing.history(gate)}")
         return
@@ -87,7 +98,7 @@ def save(gate: Gate, origin: Origin, target: files.Target, history: files.Target
             _write(history, _history(gate, **pending))
         if pending:
             _write(history, _history(gate))
-    vars(origin).update(place=place, content=content, text=text, gate=gate.contract)
+    vars(origin).update(place=place, is_apart=True, content=content, text=text, gate=gate.contract)
 
 
 def _take_edits(gate: Gate, origin: Origin, content: bytes) -> None:

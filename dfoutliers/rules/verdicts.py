@@ -12,6 +12,8 @@ from dfoutliers.rules.history import PastBatch
 MANY_SHARE = 0.04
 """A batch loses many rows if it loses over this share of them, and `MANY_ROWS` more."""
 MANY_ROWS = 3
+HOLIDAY_FEWER = 10
+"""On a holiday, the fewest rows that pass are fewer by this factor too."""
 HOLIDAY_WIDTH = 2
 """On a holiday, the limits of a batch lie this many times as far apart."""
 
@@ -58,21 +60,22 @@ def are_many(lost: int, rows: int) -> bool:
 def limits(rule: k.Rule, band: Band | None, due: Any, error: Any) -> list[Any]:
     """The least and the greatest measure that pass, then the band's center and half width.
 
-    This also runs on `dbt.Sql`.
+    This also runs on `dbt.Sql`. The limits span all the band's shifts.
     """
     lower, upper = rule.stated
     if band is None:  # however short the history, a batch needs a row
         return [1 if lower is None and rule.kind == "rows" else lower, upper, None, None]
     center, width = band.around(due, error)
     width = np.maximum(width, rule.least)
-    below, above = band.reach
+    below = min(band.shifts)
+    above = max(band.shifts)
     quiet: Any = 0
     if band.holidays.times and due is not None:
         is_holiday = band.holidays.holds(due)
         width = width * np.where(is_holiday, HOLIDAY_WIDTH, 1)
-        quiet = np.where(is_holiday, 1, 0) if rule.kind == "rows" else 0
+        quiet = np.where(is_holiday, np.log(HOLIDAY_FEWER), 0) if rule.kind == "rows" else 0
     if lower is None and rule.two_sided:
-        lower = rule.scale.shown((center + below - width) * (1 - quiet))
+        lower = rule.scale.shown(center + below - width - quiet)
     if upper is None:
         upper = rule.scale.shown(center + above + width)
     return [lower, upper, center, width]
@@ -82,14 +85,17 @@ def limits(rule: k.Rule, band: Band | None, due: Any, error: Any) -> list[Any]:
 def of_measure(rule: k.Rule, band: Band | None, batch: PastBatch, due: float | None) -> RuleVerdict:
     """The verdict on a measure, by its limits."""
     observed, error = batch.measures.get(rule.name, (np.nan, np.nan))
-    lower, upper, center, width = np.array(limits(rule, band, due, error), float)
+    shift = 0.0
+    if band:  # what lies between the old level and an accepted one is like neither
+        miss = rule.scale.steady(observed) - band.around(due, error)[0]
+        shift = min(band.shifts, key=lambda each: abs(each - miss))
+    nearest = band and band._replace(shifts=(shift,))
+    lower, upper, center, width = np.array(limits(rule, nearest, due, error), float)
     passed = not (observed < lower or observed > upper)
-    miss = rule.scale.steady(observed) - center
-    reach = band.reach if band else (0, 0)
-    shift = np.clip(miss, *reach) if np.isfinite(miss) else 0
     followed = passed and _is_unusual(rule, band, due, observed, error)
-    oddness = np.nan_to_num(abs(miss - shift) / width, nan=not passed)
-    expected = rule.scale.shown(center + np.clip(0, *reach))
+    distance = abs(rule.scale.steady(observed) - center - shift)
+    oddness = np.nan_to_num(distance / width, nan=not passed)
+    expected = rule.scale.shown(center + shift)
 
     spell = rule.scale.spell
     said = k.ends(spell, lower, upper)
@@ -118,7 +124,7 @@ def _is_unusual(
     if band is None or not isinstance(rule, k.BatchRule) or (due and band.holidays.holds(due)):
         return False
     miss = band.miss(band.last + band.step if due is None else due, rule.scale.steady(observed))
-    is_allowed = band.reach != (0, 0) or bool(band.slope)
+    is_allowed = any(band.shifts) or bool(band.slope)
     width = max(band.width + band.errors * error, rule.least)
     return is_allowed and (abs(miss) if rule.two_sided else miss) > width
 
