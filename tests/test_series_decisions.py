@@ -94,6 +94,14 @@ def test_noise_differs_by_weekday_in_a_series_and_in_its_model(rng):
     assert rows(data[:301].outliers.fit("v", time="t").mask(data[301:])) == [2]
 
 
+def test_a_series_that_mostly_rests_has_no_noisy_hours(rng):
+    values = np.zeros(720)
+    values[10::24] = rng.integers(0, 2, 30) * rng.uniform(50, 150, 30)
+    values[rng.integers(0, 720, 60)] = rng.uniform(10, 100, 60)
+    [forecast] = log("h", v=values).outliers.fit("v", time="t")._fitted.state.expectations
+    assert not any(each.bins.any() for each in forecast.phases)
+
+
 @pytest.mark.parametrize("n", [20, 30, 45, 60])
 def test_several_spikes_in_a_short_series(n, rng):
     values = np.linspace(100, 115, n) + rng.normal(0, 0.3, n)

@@ -57,7 +57,7 @@ def fit(
     own = series.each(np.arange(len(kept)))
 
     shifts = sifting.stairs(scale)
-    by_phase = partial(noise.by_phase, asked, series)
+    by_phase = partial(noise.by_phase, asked, series, values)
     near = local.expect(series, scaled - offsets, _half_width(span, series), by_phase)
     level = near.level + shifts
     expected, unit = scale.back(level + offsets, own)

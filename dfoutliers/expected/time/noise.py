@@ -19,7 +19,9 @@ CHANCE = 3.0
 """They must also vary this many times as much as chance would make them."""
 
 
-def by_phase(periods: Sequence[Period], series: Series, errors: Floats) -> tuple[Season, ...]:
+def by_phase(
+    periods: Sequence[Period], series: Series, values: Floats, errors: Floats
+) -> tuple[Season, ...]:
     """For each period of up to a week, the logarithm of the noise at each phase over the median.
 
     `errors` are the sizes of those at the points of the summary. The mean of their logarithms
@@ -29,8 +31,8 @@ def by_phase(periods: Sequence[Period], series: Series, errors: Floats) -> tuple
     usual = series.quantile(errors, 0.75)
     logs = np.log(errors + summary.each(usual / 40 + 1e-9))
     logs -= summary.each(series.mean(logs))
-    # Where most values are exactly as expected, the rest are habits, which have their own noise.
-    exact = usual < 1e-6
+    # Where most values rest, or are exactly as expected, the others are no noise.
+    exact = (usual < 1e-6) | (series.quantile(series.moves(values), 0.5) == 0)
     found = []
     for period in periods:
         if period.length > WEEK:
