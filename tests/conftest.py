@@ -104,6 +104,7 @@ THRESHOLDS = {
     "stats.arrays.BINNED": 32,
     "stats.arrays.MERGED": 16,
     "stats.arrays.SELECTED": 16,
+    "stats.arrays.SORTED": 0,
     "stats.averages.LONG": 16,
     "stats.long.COUNTED": 32,
     "stats.groups._BLOCK": 64,

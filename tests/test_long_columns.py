@@ -7,6 +7,8 @@ from helpers import rows
 
 from dfoutliers.stats import arrays, long, ordering
 from dfoutliers.stats.groups import Groups
+from dfoutliers.stats.histogram import Histogram
+from dfoutliers.stats.tally import Tally
 
 N = 140_001
 SHAPES = {
@@ -75,7 +77,7 @@ def test_a_long_sample_answers_as_sorting_does(values, gaps, monkeypatch):
     if gaps:
         values[::7], values[1:3] = np.nan, (np.inf, -np.inf)
     column, ordered = arrays.sample_of(values), np.sort(values[np.isfinite(values)])
-    assert isinstance(column.whole, long.Tally | long.Histogram) or np.abs(ordered).min() < 1e-290
+    assert isinstance(column.whole, Tally | Histogram) or np.abs(ordered).min() < 1e-290
     assert column.n.tolist() == [len(ordered)]
     ranks = np.r_[0, np.random.default_rng(0).integers(len(ordered), size=300), len(ordered) - 1]
     np.testing.assert_array_equal(column.order(ranks[None])[0], ordered[ranks])
@@ -100,7 +102,7 @@ def test_a_value_that_most_rows_hold_is_counted_but_not_read(common):
 def test_a_column_of_middle_length_is_counted_only_if_its_values_are_common(monkeypatch):
     monkeypatch.setattr(long, "COUNTED", 2 * N)
     rng = np.random.default_rng(0)
-    assert isinstance(arrays.sample_of(SHAPES["cents"](rng)).whole, long.Tally)
+    assert isinstance(arrays.sample_of(SHAPES["cents"](rng)).whole, Tally)
     assert isinstance(arrays.sample_of(np.resize(rng.random(60_000), N)).whole, arrays.OneGroup)
 
 

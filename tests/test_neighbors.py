@@ -82,7 +82,7 @@ def test_pairs_are_compared_once_where_no_cell_can_be_skipped(monkeypatch, small
     expected = np.sort(cdist(points[::20], points))[:, :6]
     np.testing.assert_allclose(halves.own_nearest(search)[::20], expected, rtol=1e-12)
     assert halves.own_nearest(build(clustered(rng, 2500, 40), 6).search) is None
-    monkeypatch.setattr(halves, "CROWD", 0.1)
+    monkeypatch.setattr(halves, "MOST_CANDIDATES", 0.1)
     assert halves.own_nearest(search) is None
 
 

@@ -10,6 +10,7 @@ from helpers import array, dataset, random_column, rows
 import dfoutliers as dfo
 from dfoutliers.stats import ends, tails
 from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.depths import DEPTHS
 
 SHAPES = {
     "normal": lambda rng, n: rng.normal(100, 10, n),
@@ -57,7 +58,7 @@ def test_auto_tests_from_four_values(make, values):
 def literal_upper_limit(values, chance):
     """The rule of docs/methods/clubod.md, for a sample with no gap in it."""
     n, center = len(values), np.median(values)
-    depths = [depth for depth in ends.DEPTHS.tolist() if depth <= n // 2]
+    depths = [depth for depth in DEPTHS.tolist() if depth <= n // 2]
     away = np.sort(values)[::-1] - center
     knee = n**0.14 * away[min(d for d in depths if d >= n // 4)]
     scaled, total, count = np.arcsinh(away / knee), 0.0, 0

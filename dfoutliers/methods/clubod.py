@@ -15,7 +15,7 @@ from dfoutliers.methods.base import INTERNAL, ColumnMethod, Limits
 from dfoutliers.stats import gaps, residuals, steps
 from dfoutliers.stats.ends import Ends, tighter
 from dfoutliers.stats.kappa import FALSE_ALARMS, kappa1
-from dfoutliers.stats.pergroup import PerGroup, lone, shared, some
+from dfoutliers.stats.pergroup import PerGroup, any_group, collapse, unwrap
 from dfoutliers.stats.sample import Sample
 
 GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.0011
@@ -88,7 +88,7 @@ class ClubOD(ColumnMethod):
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
         parts, places = [], []
         for ids, alike in sample.by_size():
-            if some(lone(alike.n) >= gaps.SMALLEST):
+            if any_group(unwrap(alike.n) >= gaps.SMALLEST):
                 learn = self._by_steps if self.tails == "auto" else self._as_printed
                 parts.append(learn(alike, encoding))
                 places.append(ids)
@@ -100,8 +100,11 @@ class ClubOD(ColumnMethod):
         return Limits.join([*parts, blank], np.argsort(np.append(tested, untested)))
 
     def _as_printed(self, sample: Sample, encoding: Encoding) -> Limits:
-        step = lone(sample.step())  # first: it sorts a rounded column, whose median is then free
-        center, kappa = self._center(sample, encoding), kappa1(shared(sample.n), self.false_alarms)
+        step = unwrap(sample.step())  # first: it sorts a rounded column, whose median is then free
+        center, kappa = (
+            self._center(sample, encoding),
+            kappa1(collapse(sample.n), self.false_alarms),
+        )
         return _limits(sample.n, center, gaps.symmetric(sample, center, step, kappa), encoding, {})
 
     def _by_steps(self, sample: Sample, encoding: Encoding) -> Limits:
@@ -114,7 +117,11 @@ class ClubOD(ColumnMethod):
             median, edges, tables = test.run(sample, center)
         else:  # residuals, scores and windows are not searched for codes or copies
             rows = Ends.of(sample)
-            median, edges, tables = rows.median, test.at_gaps(rows.once(), rows, center), {}
+            median, edges, tables = (
+                rows.median,
+                test.at_gaps(rows.without_repeats(), rows, center),
+                {},
+            )
         if self.has_residuals:
             chance = self.false_alarms * SPIKE_SHARE / self.shared_by
             reach = residuals.extrapolated(sample.deviations(median), chance, *SPIKE_GROWTH)
@@ -124,13 +131,13 @@ class ClubOD(ColumnMethod):
             center = np.where((edges[0] <= center) & (center <= edges[1]), center, median)
         elif center is not None and not self.window:
             printed = (sample.n >= gaps.FEWEST) & (sample.n < SHAPELESS)
-            paper = self._as_printed(sample, encoding) if some(printed) else None
+            paper = self._as_printed(sample, encoding) if any_group(printed) else None
             edges = np.where(printed, [paper.lower, paper.upper], edges) if paper else edges
         return _limits(sample.n, median if center is None else center, edges, encoding, tables)
 
     def _center(self, sample: Sample, encoding: Encoding) -> PerGroup:
         if isinstance(self.center, str):
-            return lone(sample.median() if self.center == "median" else sample.moments().mean)
+            return unwrap(sample.median() if self.center == "median" else sample.moments().mean)
         if encoding.temporal and (encoding.kind != "duration" or self.center != 0):
             raise OptionError(
                 f"center={self.center!r} is a number, but the column holds {encoding.kind}s. "

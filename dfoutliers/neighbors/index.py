@@ -15,7 +15,7 @@ from dfoutliers.work import CHUNK, parallel, spans
 MOST_DISTANCES = 2 * 10**9
 """The largest product of reference rows and k."""
 
-_SMALL = 256
+_SMALL = 256  # so few points are quickest compared with every query
 _CACHED = 2**15  # a tree of this many points is in the cache in any order
 
 
@@ -35,19 +35,21 @@ class Index:
                 "sample."
             )
         self._thinned, self._twin = _thin_duplicates(np.ascontiguousarray(points), k)
-        m, width = self._thinned.shape
+        n_points, width = self._thinned.shape
         self.search: Brute | Tree | Tiles
-        if m <= _SMALL or k * (50 if width <= 48 else 4) >= m:
+        if n_points <= _SMALL or k * (50 if width <= 48 else 4) >= n_points:
             self.search = Brute(self._thinned, k)
-        elif width <= 7 or m >= 2 ** (width + 6):
+        elif width <= 7 or n_points >= 2 ** (width + 6):
             self.search = Tree(self._thinned, k)
         else:
             self.search = Tiles(self._thinned, k)
 
     def measure(self, queries: Floats | None, reduce: Callable[[Floats], Floats]) -> Floats:
         """`reduce` of each query's sorted distances. None asks about the points themselves."""
-        own, search = queries is None, self.search
-        if own and isinstance(search, Tiles) and (known := own_nearest(search)) is not None:
+        own = queries is None
+        search = self.search
+        known = own_nearest(search) if own and isinstance(search, Tiles) else None
+        if known is not None:
             return reduce(known)[self._twin]
         asked = self._thinned if queries is None else np.ascontiguousarray(queries)
         blocks = self.search.blocks(asked, own=own)
@@ -56,9 +58,9 @@ class Index:
             return reduce(self.search.nearest(asked.take(rows, axis=0)))
 
         answers = np.concatenate(parallel(answer, blocks, "neighbours"))
-        found = np.empty_like(answers)
-        found[np.concatenate(blocks)] = answers
-        return found[self._twin] if own else found
+        in_order = np.empty_like(answers)
+        in_order[np.concatenate(blocks)] = answers
+        return in_order[self._twin] if own else in_order
 
 
 def _thin_duplicates(points: Floats, k: int) -> tuple[Floats, Ints | slice]:
@@ -84,7 +86,8 @@ class Brute:
     """Every distance: best for few points, or when k is a good share of them."""
 
     def __init__(self, points: Floats, k: int) -> None:
-        self.points, self.k = points, k
+        self.points = points
+        self.k = k
 
     def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:
         size = max(4 * CHUNK // len(self.points), 4)
@@ -102,7 +105,8 @@ class Tree:
     """A k-d tree: best in few dimensions. Points and queries in leaf order stay in the cache."""
 
     def __init__(self, points: Floats, k: int) -> None:
-        self.k, self.order = k, _leaf_order(points)
+        self.k = k
+        self.order = _leaf_order(points)
         self.tree = _tree(points.take(self.order, axis=0), 32)
 
     def blocks(self, queries: Floats, *, own: bool) -> list[Ints]:

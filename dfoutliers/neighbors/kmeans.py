@@ -23,13 +23,14 @@ def lloyd(points: Floats, centres: Floats, rounds: int, fewest: int = 1) -> Floa
     """Improve `centres`, giving up those with fewer than `fewest` points."""
     from scipy.sparse import csc_array
 
+    n = len(points)
     for _ in range(rounds):
         labels = assign(points, centres)
         sizes = np.bincount(labels, minlength=len(centres))
-        entries = np.ones(n := len(points)), labels, np.arange(n + 1)
-        members = csc_array(entries, (len(centres), n))
+        members = csc_array((np.ones(n), labels, np.arange(n + 1)), (len(centres), n))
         keep = sizes >= min(fewest, int(sizes.max()))
-        before, centres = centres, np.asarray(members @ points)[keep] / sizes[keep, None]
+        before = centres
+        centres = np.asarray(members @ points)[keep] / sizes[keep, None]
         if np.array_equal(before, centres):
             break
     return centres
@@ -38,10 +39,10 @@ def lloyd(points: Floats, centres: Floats, rounds: int, fewest: int = 1) -> Floa
 def kmeans(points: Floats, count: int, fewest: int) -> Ints:
     """Labels for at most `count` clusters of at least `fewest` points, in any order of rows."""
     ordered = points[np.lexsort(points.T)]
-    some = ordered[:: max(len(ordered) // 20_000, 1)]
+    sample = ordered[:: max(len(ordered) // 20_000, 1)]
     rng = np.random.default_rng(0)
-    tries = [lloyd(some, _spread_out(some, count, rng), 100) for _ in range(5)]
-    centres = min(tries, key=lambda tried: ((some - tried[assign(some, tried)]) ** 2).sum())
+    tries = [lloyd(sample, _spread_out(sample, count, rng), 100) for _ in range(5)]
+    centres = min(tries, key=lambda tried: ((sample - tried[assign(sample, tried)]) ** 2).sum())
     while True:
         labels = assign(points, centres)
         sizes = np.bincount(labels, minlength=len(centres))

@@ -17,19 +17,25 @@ MERGED = 2**11
 """Past this many sorted values, their distances are merged in one pass as two runs."""
 
 SELECTED = 2**14
-"""Past this many values, a few ranks are found without sorting."""
+"""Past this many values, a few ranks are values without sorting."""
 
 BINNED = CONTINUOUS * 5 // 4
 """From this many values on, a column is counted or binned rather than sorted."""
+
+SORTED = 2**17
+"""A shorter column with ties is sorted all the same: 100,000 prices take half as long so."""
 
 _ONLY = np.zeros(1, np.intp)
 
 
 def sample_of(values: Floats, groups: Groups | None = None) -> Sample:
+    """A column's values, as the kind of `Sample` that is quickest for their number and groups."""
     if groups is not None and groups.count != 1:
         return ManyGroups(list(groups.blocks(values)), groups.count)
     column = OneGroup(values)
-    return column if len(values) < BINNED else long.LongColumn(column, values, sample_of)
+    if len(values) < BINNED or (len(values) < SORTED and ordering.repeats(values[::61], 1)):
+        return column
+    return long.LongColumn(column, values, sample_of)
 
 
 def sample_of_rows(matrix: Floats) -> Sample:
@@ -45,11 +51,14 @@ def _moments(block: Floats, lower: Floats, upper: Floats) -> Moments:
 
 
 class OneGroup(Sample):
+    """One column, which is sorted in a copy when a question first needs that."""
+
     count = 1
 
     def __init__(self, values: Floats, *, ordered: bool = False) -> None:
-        """`ordered` values are finite, and sorted."""
-        self._values, self._ordered = values, ordered
+        """If `ordered`, the values must be finite and sorted already."""
+        self._values = values
+        self._ordered = ordered
         self._n = np.array([len(values)]) if ordered else None
 
     @property
@@ -64,8 +73,8 @@ class OneGroup(Sample):
 
     def _sorted(self) -> Floats:
         if not self._ordered:
-            self._values, self._ordered = self._finite().copy(), True
-            self._values.sort()
+            self._values = np.sort(self._finite())
+            self._ordered = True
         return self._values
 
     def _moments(self, lower: Floats, upper: Floats) -> Moments:
@@ -80,11 +89,13 @@ class OneGroup(Sample):
         return values.take(ranks) if len(values) else np.full(ranks.shape, np.nan)
 
     def deviations(self, center: PerGroup) -> Sample:
-        center, values = take(center, 0), self._values
+        center = take(center, 0)
+        values = self._values
         distances = values - center
         np.abs(distances, out=distances)
         if not (self._ordered and len(values) and distances[0] + distances[-1] < np.inf):
             return sample_of(distances)
+        # The distances fall and then rise. As two rising runs, a stable sort merges them at once.
         if len(values) > MERGED:
             falling = distances[: values.searchsorted(center)]
             falling[:] = falling[::-1]
@@ -96,9 +107,12 @@ class OneGroup(Sample):
         return OneGroup(kept, ordered=True) if self._ordered else sample_of(kept)
 
     def distinct(self) -> Sample | None:
-        new = is_new(values := self._sorted())
-        unchanged = len(values) == (count := np.count_nonzero(new)) or count > CONTINUOUS
-        return None if unchanged else OneGroup(values[new], ordered=True)
+        values = self._sorted()
+        new = is_new(values)
+        n_distinct = np.count_nonzero(new)
+        if n_distinct == len(values) or n_distinct > CONTINUOUS:
+            return None
+        return OneGroup(values.compress(new), ordered=True)
 
     def step(self) -> Floats:
         values = self._sorted()
@@ -116,12 +130,18 @@ class OneGroup(Sample):
 
 
 class ManyGroups(Sample):
-    """Blocks of groups of similar size, which are this sample's to reorder."""
+    """Groups of similar size as the rows of *blocks*, so that one numpy call serves many.
+
+    Each block is the numbers of its groups, and a matrix padded with NaN, as `Groups.blocks` gives
+    them. The sample sorts each matrix in place when a question first needs that.
+    """
 
     def __init__(self, blocks: list[tuple[Ints, Floats]], count: int) -> None:
-        self.count, self._blocks = count, blocks
+        self.count = count
+        self._blocks = blocks
         self._n: Ints | None = None
         self._ordered: set[int] = set()
+        """The blocks that are sorted."""
 
     @property
     def n(self) -> Ints:
@@ -133,10 +153,14 @@ class ManyGroups(Sample):
         return self._n
 
     def _moments(self, lower: Floats, upper: Floats) -> Moments:
-        n, mean, root = np.zeros(self.count, np.intp), np.zeros(self.count), np.zeros(self.count)
+        n = np.zeros(self.count, np.intp)
+        mean = np.zeros(self.count)
+        root = np.zeros(self.count)
         for ids, block in self._blocks:
-            found = _moments(block, lower[ids], upper[ids])
-            n[ids], mean[ids], root[ids] = found.n, found.mean, found.root
+            part = _moments(block, lower[ids], upper[ids])
+            n[ids] = part.n
+            mean[ids] = part.mean
+            root[ids] = part.root
         return Moments(n, mean, root)
 
     def _in_order(self, at: int) -> Floats:
@@ -177,21 +201,23 @@ class ManyGroups(Sample):
         if len(block) == 1:
             return OneGroup(block[0, : n[0]], ordered=True)
         sample = cls([(np.arange(len(block)), block)], len(block))
-        sample._ordered, sample._n = {0}, n
+        sample._ordered = {0}
+        sample._n = n
         return sample
 
     def order(self, ranks: Ints) -> Floats:
-        found = np.full(ranks.shape, np.nan)
+        values = np.full(ranks.shape, np.nan)
         for at, (ids, block) in enumerate(self._blocks):
             if len(ids) == 1 and at not in self._ordered:
-                found[ids] = sample_of(block[0]).order(ranks[ids])
+                values[ids] = sample_of(block[0]).order(ranks[ids])
             else:
                 starts = block.shape[1] * np.arange(len(ids))[:, None]
-                found[ids] = self._in_order(at).take(ranks[ids] + starts)
-        return found
+                values[ids] = self._in_order(at).take(ranks[ids] + starts)
+        return values
 
     def deviations(self, center: PerGroup) -> Sample:
-        center, blocks = np.broadcast_to(center, self.count), []
+        center = np.broadcast_to(center, self.count)
+        blocks = []
         for ids, block in self._blocks:
             distances = block - center[ids, None]
             blocks.append((ids, np.abs(distances, out=distances)))
@@ -202,7 +228,9 @@ class ManyGroups(Sample):
         for ids, block in self._sorted():
             if len(ids) == 1:
                 step[ids] = self._of_sorted(block, self.n[ids]).step()
-            elif (rounded := (block[:, 1:] == block[:, :-1]).any(axis=1)).any():
+                continue
+            rounded = (block[:, 1:] == block[:, :-1]).any(axis=1)
+            if rounded.any():
                 gaps = np.diff(block[rounded])
                 gaps[gaps == 0] = np.nan
                 rises = np.count_nonzero(gaps > 0, axis=1)

@@ -19,26 +19,35 @@ _WIDTHS = np.array([[2], [12]])  # N over these are the widths in eqs. 4 and 6
 
 
 class Gaps:
-    """Those of sorted scores. `rows` and `at` name gaps: that below place `at` of each row."""
+    """The gaps in a block of sorted scores, which has a row for each group of `n` scores.
+
+    `rows` and `at` name gaps: the one between entries ``at - 1`` and `at` of each row. An entry is
+    one score, unless the scores are summarised, when it stands for a run of ranks.
+    """
 
     def __init__(self, ordered: SortedValues, n: Ints) -> None:
-        self.values, self.lengths, self.n = ordered.values, ordered.lengths, n
+        self.values = ordered.values
+        self.lengths = ordered.lengths
+        self.n = n
         self.ranks = None if ordered.ranks is None else np.append(ordered.ranks, n)
 
     def rank(self, at: PerGroup) -> PerGroup:
+        """The rank at which each entry starts."""
         return at if self.ranks is None else self.ranks[at]
 
     def place(self, rank: PerGroup) -> PerGroup:
-        """The first value that starts at or after each rank."""
+        """The first entry that starts at or after each rank."""
         return rank if self.ranks is None else self.ranks.searchsorted(rank)
 
     def averages(self, rows: PerGroup, at: PerGroup) -> tuple[PerGroup, PerGroup]:
         """d_glob (eq. 4) and d_loc (eq. 6) at these gaps."""
         if type(at) is np.ndarray:
             return self._in_many(rows, at)
-        n, rank = int(self.n[rows]), self.rank(at)
+        n = int(self.n[rows])
+        rank = self.rank(at)
         if self.ranks is None and n < LONG:
-            (weights, totals), values = _weights(n), self.values[rows]
+            weights, totals = _weights(n)
+            values = self.values[rows]
             sums = weights[:, n - at :].dot(values[1:at] - values[: at - 1])
             return sums[0] / totals[0, at - 2], sums[1] / totals[1, at - 2]
         sums = np.zeros(2)

@@ -22,9 +22,11 @@ class Bins:
     """
 
     numbers: Ints
+    """The leading bits of the distance from the lowest score, which name a bin in any chunk."""
     counts: Ints
     low: Floats
     high: Floats
+    """`low` and `high` are each bin's least and greatest value."""
     total: Floats
     """The sum of the values' distances from the lowest score."""
 
@@ -35,8 +37,10 @@ class Bins:
         top = _number(values.max(initial=lowest) - lowest)
         above = min((p.min(where=p > lowest, initial=np.inf) for p in parts), default=np.inf)
         base = min(_number(above - lowest), top) - 1  # the slot of the lowest score itself
-        counts, total = np.zeros(top - base + 1, np.intp), np.zeros(top - base + 1)
-        low, high = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
+        counts = np.zeros(top - base + 1, np.intp)
+        total = np.zeros(top - base + 1)
+        low = np.full(len(counts), np.inf)
+        high = np.full(len(counts), -np.inf)
         for part in parts:
             distance = part - lowest
             slots = np.maximum((distance.view(np.int64) >> _SHIFT) - base, 0)
@@ -50,6 +54,7 @@ class Bins:
 
     @classmethod
     def merge(cls, parts: Sequence[Bins]) -> Bins:
+        """The bins of several chunks that were binned from the same lowest score."""
         numbers = np.concatenate([part.numbers for part in parts])
         order = np.argsort(numbers, kind="stable")
         starts = np.flatnonzero(np.diff(numbers[order], prepend=-1))
@@ -61,7 +66,9 @@ class Bins:
 
     def summary(self) -> tuple[Floats, Floats]:
         """Each bin as its smallest value, the mean of its inner ones and its largest; and ranks."""
-        counts, low, high = self.counts, self.low, self.high
+        counts = self.counts
+        low = self.low
+        high = self.high
         inner = (self.total - (low - low[0]) - (high - low[0])) / np.maximum(counts - 2, 1)
         starts = np.cumsum(counts) - counts
         values = np.column_stack([low, np.fmin(np.fmax(low[0] + inner, low), high), high])

@@ -123,7 +123,8 @@ def evenly_spaced(hashes: Sample, n: int, most: int) -> Floats:
 
 def rows_with(hashes: Floats, chosen: Floats) -> Ints:
     """One row for each of the sorted `chosen` hashes that occurs, in their order."""
-    taken, scale = np.zeros(2**20, bool), 2.0**-33  # the leading bits rule out nearly all rows
+    taken = np.zeros(2**20, bool)  # the leading bits rule out nearly all rows
+    scale = 2.0**-33
     taken[(chosen * scale).astype(np.intp)] = True
     rows = np.flatnonzero(taken[(hashes * scale).astype(np.intp)])
     distinct, first = np.unique(hashes[rows], return_index=True)
@@ -160,9 +161,11 @@ class Cloud(ABC):
             parts = self._map(self.space.points)
             return parts[0] if len(parts) == 1 else np.concatenate(parts)
         chosen = evenly_spaced(self._sample(self.space.hashes), self.n, most)
-        found = self._map(partial(_rows_with, self.space, chosen))
-        hashes, first = np.unique(np.concatenate([part[0] for part in found]), return_index=True)
-        points: Floats = np.concatenate([part[1] for part in found])
+        parts_chosen = self._map(partial(_rows_with, self.space, chosen))
+        hashes, first = np.unique(
+            np.concatenate([part[0] for part in parts_chosen]), return_index=True
+        )
+        points: Floats = np.concatenate([part[1] for part in parts_chosen])
         return np.asarray(points[first[np.searchsorted(hashes, chosen)]])
 
 
@@ -186,8 +189,13 @@ def _rows_with(space: Space, chosen: Floats, values: Values) -> tuple[Floats, Fl
 
 
 class ArrayCloud(Cloud):
+    """A `Cloud` in memory. `labels` give each row's cluster, if the rows have any."""
+
     def __init__(self, values: Values, space: Space, labels: Floats | None = None) -> None:
-        self.n, self.space, self._values, self._labels = len(values[0]), space, values, labels
+        self.n = len(values[0])
+        self.space = space
+        self._values = values
+        self._labels = labels
 
     def _map(self, function: Callable[[Values], R]) -> list[R]:
         return [function(self._values)]

@@ -1,4 +1,8 @@
-"""ClubOD's search for the first gap in sorted scores (Strutz, eqs. 4 to 7), in linear time."""
+"""The paper's test: the first wide gap in sorted scores (Strutz, eqs. 4 to 7), in linear time.
+
+A gap passes if it is κ1 times the mean of all the gaps beneath it, and κ2 times the mean of the
+nearest ones. Among the scores 1, 2 … 20 and 60, the last good score is 20, and the border is 60.
+"""
 
 from __future__ import annotations
 
@@ -11,19 +15,21 @@ from dfoutliers.columns import Floats, Ints
 from dfoutliers.stats.averages import Gaps
 from dfoutliers.stats.kappa import kappa1
 from dfoutliers.stats.moments import LARGEST
-from dfoutliers.stats.pergroup import PerGroup, lone, maximum, minimum, some, take, where
+from dfoutliers.stats.pergroup import PerGroup, any_group, maximum, minimum, take, unwrap, where
 from dfoutliers.stats.sample import Sample, SortedValues
 
 FEWEST = 8
-"""Where the paper's Table 1 starts."""
+"""The smallest sample in the paper's Table 1 of κ1."""
 SMALLEST = 4
-"""Where our calibration starts."""
+"""The smallest sample for which kappa.json has a κ1."""
 KAPPA2 = 2.0
+"""The paper's κ2: a gap is wide if it is this many times the gaps next to it."""
 RARE = 0.02
-"""Up to this share of rows may be flagged for differing from an otherwise constant column."""
+"""A rare share of the rows. So many may be odd for differing from an otherwise constant column."""
 
 _DOUBT = 1e-3  # at worst, d_glob from `Bins` is off by under half this share
 _LEVEL = 5
+"""A common value is cut off only if it lies so many spans away. This spares doses and grades."""
 _MOST_WEIGHT = math.sqrt(math.pi / 8) * math.erf(math.sqrt(2))
 """C of eq. 4 is under this share of N."""
 
@@ -43,9 +49,9 @@ class Rounding(NamedTuple):
     """What rounding alone can do to each group's scores."""
 
     step: PerGroup
-    """A gap that rounding explains. It comes off every gap that is tested."""
+    """A gap that rounding explains. It comes off all_rows gap that is tested."""
     common_step: PerGroup
-    """The same, for a gap with more than a rare share of the rows beyond it."""
+    """What comes off instead, for a gap with over a rare share of the rows beyond it."""
     offset: PerGroup
     """What was subtracted from the values to make the scores."""
     precision: float = 1e-15
@@ -56,27 +62,35 @@ class Rounding(NamedTuple):
         return Rounding(step, common_step, offset, self.precision)
 
     def noise(self, scores: PerGroup) -> PerGroup:
+        """The floating-point error of these scores."""
         return self.precision * (abs(self.offset) + abs(scores))
 
 
 def cut(scores: Sample, rounding: Rounding, kappa: PerGroup) -> Cut:
     """Find each group's border, given its κ1."""
-    if scores.count == 1 and (n := scores.n)[0] >= SMALLEST:
-        ordered, asked = next(scores.sorted_values()), (take(kappa, 0), rounding.take(0))
-        only, close = GapSearch(ordered, n).in_one(*asked)
-        if close and ordered.ranks is not None:
-            only, _ = GapSearch(next(scores.sorted_values(whole=True)), n).in_one(*asked)
-        return only
-    found = np.full((3, scores.count), np.nan)
+    n = scores.n
+    if scores.count == 1 and n[0] >= SMALLEST:
+        kappa = take(kappa, 0)
+        rounding = rounding.take(0)
+        ordered = next(scores.sorted_values())
+        only_cut, too_close = GapSearch(ordered, n).in_one(kappa, rounding)
+        if too_close and ordered.ranks is not None:
+            ordered = next(scores.sorted_values(whole=True))
+            only_cut, _ = GapSearch(ordered, n).in_one(kappa, rounding)
+        return only_cut
+
+    cuts = np.full((3, scores.count), np.nan)
     for ordered in scores.sorted_values():
-        if not (enough := scores.n[ordered.groups] >= SMALLEST).all():
+        enough = n[ordered.groups] >= SMALLEST
+        if not enough.all():
             groups, values, lengths, _ = ordered
             ordered = SortedValues(groups[enough], values[enough], lengths[enough])
         if len(ordered.groups):
-            search, ids = GapSearch(ordered, scores.n[ordered.groups]), lone(ordered.groups)
-            asked = (take(kappa, ids), rounding.take(ids))
-            found[:, ids] = search.in_all(*asked) if np.ndim(ids) else search.in_one(*asked)[0]
-    return Cut(*found)
+            search = GapSearch(ordered, n[ordered.groups])
+            ids = unwrap(ordered.groups)
+            settings = (take(kappa, ids), rounding.take(ids))
+            cuts[:, ids] = search.in_all(*settings) if np.ndim(ids) else search.in_one(*settings)[0]
+    return Cut(*cuts)
 
 
 def cut_scores(scores: Sample, finest: Floats, coarsest: Floats) -> Floats:
@@ -93,39 +107,48 @@ def cut_scores(scores: Sample, finest: Floats, coarsest: Floats) -> Floats:
 
 
 class GapSearch(Gaps):
-    """Eq. 7 is tried only on the few gaps that a cheap bound leaves."""
+    """The search in one block of sorted scores. Eq. 7 is tried only on the `candidates`.
+
+    As in `Gaps`, `rows` and `at` name gaps: the one below entry `at` of each row of the block.
+    """
 
     def in_one(self, kappa: PerGroup, rounding: Rounding) -> tuple[Cut, bool]:
         """The only group's cut, and whether a gap is too near its threshold for bins to decide."""
-        values, doubt = self.values[0], False
+        values = self.values[0]
+        too_close = False
         for at in self.candidates(kappa, rounding)[1]:
             if self.is_gap(0, at, rounding):
-                good, border = values[at - 1], values[at]
+                good = values[at - 1]
+                border = values[at]
                 needed = self.needed(0, at, kappa, rounding)
-                doubt = doubt or abs(border - good - needed) < _DOUBT * (border - good)
+                too_close = too_close or abs(border - good - needed) < _DOUBT * (border - good)
                 if border - good + rounding.noise(border) >= needed:
-                    return _cut_at(good, border, needed), doubt
+                    return _cut_at(good, border, needed), too_close
         end = self.lengths[0]
         limit = minimum(values[end - 1] + self.needed(0, end, kappa, rounding), LARGEST)
-        return Cut(values[end - 1], np.inf, limit), doubt
+        return Cut(values[end - 1], np.inf, limit), too_close
 
     def in_all(self, kappa: PerGroup, rounding: Rounding) -> Cut:
-        """The same cut, for all the groups at once."""
-        every = np.arange(len(self.n))
+        """The cuts of all the groups at once."""
+        all_rows = np.arange(len(self.n))
         rows, at = self.candidates(kappa, rounding)
         clear = self.is_gap(rows, at, rounding.take(rows))
-        border = np.append(self.values[rows, at][clear], np.full(len(every), np.inf))
+        border = np.append(self.values[rows, at][clear], np.full(len(all_rows), np.inf))
         # Each group's end is tried last: it gives the limit where no gap passes.
-        rows, at = np.append(rows[clear], every), np.append(at[clear], self.lengths)
-        good, rounding = self.values[rows, at - 1], rounding.take(rows)
+        rows = np.append(rows[clear], all_rows)
+        at = np.append(at[clear], self.lengths)
+        good = self.values[rows, at - 1]
+        rounding = rounding.take(rows)
         needed = self.needed(rows, at, take(kappa, rows), rounding)
         passes = (border - good + rounding.noise(border) >= needed) | (border == np.inf)
-        chosen = np.flatnonzero(passes)[np.unique(rows[passes], return_index=True)[1]]
+        _, first_in_row = np.unique(rows[passes], return_index=True)
+        chosen = np.flatnonzero(passes)[first_in_row]
         return _cut_at(good[chosen], border[chosen], needed[chosen])
 
     def needed(self, rows: PerGroup, at: PerGroup, kappa: PerGroup, rounding: Rounding) -> PerGroup:
         """The smallest gap that passes there (eq. 7)."""
-        n, (d_glob, d_loc) = self.n[rows], self.averages(rows, at)
+        n = self.n[rows]
+        d_glob, d_loc = self.averages(rows, at)
         rare = n - self.rank(at) <= maximum(RARE * n, 1)
         step = where(rare, rounding.step, rounding.common_step)
         return maximum(kappa * d_glob, KAPPA2 * d_loc) + step
@@ -136,15 +159,18 @@ class GapSearch(Gaps):
         To cut off many rows of such a column, a gap must be as wide as all the scores beneath it;
         and `_LEVEL` times as wide if the value beyond is itself common, as a dose or a grade is.
         """
-        n, rank = self.n[rows], self.rank(at)
-        below, above = self.values[rows, at - 1], self.values[rows, at]
-        few = (rounding.step == 0) | (n - rank <= maximum(0.1 * n, 10))
+        n = self.n[rows]
+        rank = self.rank(at)
+        below = self.values[rows, at - 1]
+        above = self.values[rows, at]
+        cuts_few = (rounding.step == 0) | (n - rank <= maximum(0.1 * n, 10))
         ahead = self.place(np.intp(rank + maximum(RARE * n, 4)))
         further = self.values[rows, minimum(ahead, self.lengths[rows] - 1)]
         noise = rounding.noise(above)
-        times = where(further - above <= noise, _LEVEL, 1)
+        is_common = further - above <= noise
+        times = where(is_common, _LEVEL, 1)
         wide = above - below >= times * (below - self.values[rows, 0])
-        return (above - below > noise) & (wide | few)
+        return (above - below > noise) & (wide | cuts_few)
 
     def first(self, rounding: Rounding) -> PerGroup:
         """The lowest value that may be a border.
@@ -152,7 +178,8 @@ class GapSearch(Gaps):
         Only the upper half is searched. Where the lowest score is tied, that is the upper half of
         the other scores: zero-inflated data has no outliers merely for being non-zero.
         """
-        n, lowest = lone(self.n), lone(self.values[:, 0])
+        n = unwrap(self.n)
+        lowest = unwrap(self.values[:, 0])
         lowest = lowest + rounding.noise(lowest)
         if len(self.n) == 1:
             tied = self.rank(self.values[0].searchsorted(lowest, "right"))
@@ -167,11 +194,12 @@ class GapSearch(Gaps):
         Lags within the searched half are at most N/2, and weigh at least e^(-1/2). Those of the
         values beneath it are at most N, and weigh at least e^(-2).
         """
-        first, only = self.first(rounding), len(self.n) == 1
+        first = self.first(rounding)
+        only = len(self.n) == 1
         values = self.values[0] if only else self.values.T
         start = first if only else first.min()
         base = values[first - 1] if only else values[first - 1, np.arange(len(first))]
-        factor = (1 - _DOUBT) * kappa / (_MOST_WEIGHT * lone(self.n))
+        factor = (1 - _DOUBT) * kappa / (_MOST_WEIGHT * unwrap(self.n))
         least = factor * math.exp(-2) * (base - values[0]) + rounding.step / 2
         rise = values[start - 1 :] - base
         wide = rise[1:] > rise[:-1] * (1 + factor * math.exp(-0.5)) + least
@@ -190,16 +218,19 @@ def _cut_at(good: PerGroup, border: PerGroup, needed: PerGroup) -> Cut:
 def symmetric(
     sample: Sample, center: PerGroup, step: PerGroup, kappa: PerGroup
 ) -> tuple[PerGroup, PerGroup]:
-    """The paper's limits."""
-    found = cut(sample.deviations(center), Rounding(step, step, center), kappa)
-    return -_edge(-center, found), _edge(center, found)
+    """The paper's lower and upper limits, at the first gap in the distances from `center`.
+
+    `step` is the column's rounding step, or 0, and `kappa` is κ1.
+    """
+    distances_cut = cut(sample.deviations(center), Rounding(step, step, center), kappa)
+    return -_edge(-center, distances_cut), _edge(center, distances_cut)
 
 
 def _edge(center: PerGroup, cut: Cut) -> PerGroup:
     """``center + limit``, moved by the last bits so that it splits values as the gap does."""
     edge = center + cut.limit
     for _ in range(4):
-        if not some((edge - center >= cut.border) | (edge - center <= cut.good)):
+        if not any_group((edge - center >= cut.border) | (edge - center <= cut.good)):
             break
         nudge = np.spacing(maximum(abs(edge), cut.limit))
         edge = where(edge - center >= cut.border, edge - nudge, edge)

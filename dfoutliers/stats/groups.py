@@ -34,6 +34,7 @@ class Groups:
 
     @cached_property
     def starts(self) -> Ints:
+        """Where each group starts in `order`."""
         return np.cumsum(self.sizes) - self.sizes
 
     @cached_property
@@ -51,11 +52,13 @@ class Groups:
         return np.asarray(narrow)
 
     def members(self, group: int) -> Ints | slice:
+        """The rows of one group."""
         if self.codes is None:
             return slice(None)
         return self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
 
     def take(self, keep: Bools) -> Groups:
+        """The groups of the rows that are kept."""
         codes = None if self.codes is None else self.codes.compress(keep)
         return Groups(int(np.count_nonzero(keep)), self.count, codes)
 

@@ -7,7 +7,7 @@ from importlib import resources
 import numpy as np
 
 from dfoutliers.columns import Floats
-from dfoutliers.stats.pergroup import PerGroup, remembered, where
+from dfoutliers.stats.pergroup import PerGroup, cached_for_scalars, where
 
 FALSE_ALARMS = 0.15
 
@@ -28,7 +28,7 @@ def _calibration(own_median: bool) -> tuple[Floats, Floats, Floats]:
     return np.log(sizes), np.log(table["rates"]), np.log(kappas)
 
 
-@remembered
+@cached_for_scalars
 def simulated_kappa1(n: PerGroup, false_alarms: PerGroup, own_median: bool) -> PerGroup:
     """The global threshold at which clean normal samples lose so many rows, on average."""
     sizes, rates, table = _calibration(own_median)
@@ -48,7 +48,7 @@ def _between(wanted: PerGroup, known: Floats) -> tuple[PerGroup, PerGroup]:
     return before, place - before
 
 
-@remembered
+@cached_for_scalars
 def kappa1(n: PerGroup, false_alarms: float = FALSE_ALARMS) -> PerGroup:
     """The global threshold: the paper's Table 1, extended in N and in rate by simulation."""
     simulated = simulated_kappa1(n, false_alarms, False)

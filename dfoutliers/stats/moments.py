@@ -13,6 +13,8 @@ LARGEST = float(np.finfo(np.float64).max)
 
 @dataclass(frozen=True, eq=False)
 class Moments:
+    """Each group's count, mean and spread. For 1, 2 and 3, `n` is 3, `mean` 2, and `root` √2."""
+
     n: Ints
     mean: Floats
     root: Floats
@@ -29,7 +31,8 @@ class Moments:
         keep = block >= lower[:, None]
         keep &= block <= upper[:, None]
         if keep.all():
-            n, shift = np.full(len(block), block.shape[1]), block[:, 0]
+            n = np.full(len(block), block.shape[1])
+            shift = block[:, 0]
         else:
             n = np.array([np.count_nonzero(keep)]) if len(block) == 1 else keep.sum(axis=1)
             shift = np.where(n > 0, block[np.arange(len(block)), keep.argmax(axis=1)], 0)
@@ -37,7 +40,9 @@ class Moments:
             np.copyto(block, shift[:, None], where=~keep)
         # Shifting by one of the values keeps large offsets precise, and a constant exact.
         offset, squares = _sums(block - shift[:, None], n)
-        mean, root = shift + offset, np.sqrt(np.maximum(squares, 0))
+        mean = shift + offset
+        root = np.sqrt(np.maximum(squares, 0))
+        # Rows whose squares overflow or underflow are summed again in a unit of their own.
         extreme = ~np.isfinite(squares) | ((squares < 1e-280) & (offset != 0))
         if extreme.any():
             unit = np.abs(block[extreme]).max(axis=1)
@@ -49,9 +54,11 @@ class Moments:
 
     @classmethod
     def merge(cls, parts: list[Moments]) -> Moments:
+        """The moments of several chunks of the same groups, as if they were one."""
         if len(parts) == 1:
             return parts[0]
-        ns, means = np.array([p.n for p in parts]), np.array([p.mean for p in parts])
+        ns = np.array([p.n for p in parts])
+        means = np.array([p.mean for p in parts])
         n = ns.sum(axis=0)
         shift = np.take_along_axis(means, ns.argmax(axis=0)[None], axis=0)[0]
         mean = shift + ((means - shift) * (ns / np.maximum(n, 1))).sum(axis=0)
@@ -60,6 +67,7 @@ class Moments:
 
 
 def _sums(shifted: Floats, n: Ints) -> tuple[Floats, Floats]:
+    """Each row's mean, and its sum of squared deviations from that."""
     total = shifted.sum(axis=1)
     offset = total / np.maximum(n, 1)
     return offset, np.einsum("ij,ij->i", shifted, shifted) - total * offset

@@ -25,41 +25,52 @@ def select(values: Floats, ranks: Ints) -> Floats:
     numpy's `partition` slows down on much repeated values, and on any values where its AVX-512
     code meets an AMD Zen 4. Here it sees only what a sample leaves undecided.
     """
-    n, m = len(values), int(len(values) ** (2 / 3))
-    scattered = (np.arange(m) * (_GOLDEN / 2**64 * n)).astype(np.intp) % n
-    edges = np.concatenate([[-np.inf], np.sort(values[scattered]), [np.inf]])
-    found, errors = np.full(len(ranks), np.nan), REACH
-    while len(wanted := ranks[np.isnan(found) & (ranks >= 0) & (ranks < n)]):
+    n = len(values)
+    n_sampled = int(n ** (2 / 3))
+    scattered = (np.arange(n_sampled) * (_GOLDEN / 2**64 * n)).astype(np.intp) % n
+    sampled = np.concatenate([[-np.inf], np.sort(values[scattered]), [np.inf]])
+    selected = np.full(len(ranks), np.nan)
+    exists = (ranks >= 0) & (ranks < n)
+    n_errors = REACH
+    while True:
+        wanted = ranks[np.isnan(selected) & exists]
+        if not len(wanted):
+            return selected
         rank = int(wanted.min())
-        place, reach = rank * m / n, errors * (math.sqrt(m * rank * (n - rank)) / n + 1)
-        low, high = edges.take([int(place - reach), int(place + reach) + 2], mode="clip")
+        expected = rank * n_sampled / n
+        margin = n_errors * (math.sqrt(n_sampled * rank * (n - rank)) / n + 1)
+        low, high = sampled.take([int(expected - margin), int(expected + margin) + 2], mode="clip")
         start, inside = _between(values, low, high)
-        if 0 <= (at := rank - start) < len(inside):
+        at = rank - start
+        if 0 <= at < len(inside):
             inside.partition(at)
-            found[ranks == rank] = inside[at]
+            selected[ranks == rank] = inside[at]
             if at + 1 < len(inside):  # a quantile lies between two ranks
-                found[ranks == rank + 1] = inside[at + 1 :].min()
+                selected[ranks == rank + 1] = inside[at + 1 :].min()
         else:  # it is a much repeated value at one end, or the bracket must be wider
             end = low if at < 0 else high
-            below, upto = np.count_nonzero(values < end), np.count_nonzero(values <= end)
-            found[(below <= ranks) & (ranks < upto)] = end
-            errors = errors if below <= rank < upto else 4 * errors + 1
-    return found
+            n_below = np.count_nonzero(values < end)
+            n_up_to = np.count_nonzero(values <= end)
+            selected[(n_below <= ranks) & (ranks < n_up_to)] = end
+            if not n_below <= rank < n_up_to:
+                n_errors = 4 * n_errors + 1
 
 
 def _between(values: Floats, low: float, high: float) -> tuple[int, Floats]:
     """The number of values up to `low`, and those strictly between it and `high`."""
-    start, parts = 0, []
+    start = 0
+    parts = []
     for part in (values[span] for span in spans(len(values), LONG_STEP)):
-        start += int(np.count_nonzero(reached := part <= low))
-        parts.append(part.compress((part < high) > reached))
+        reached = part <= low
+        start += int(np.count_nonzero(reached))
+        parts.append(part.compress((part < high) > reached))  # > is 'and not', in one pass
     return start, np.concatenate(parts)
 
 
 def repeats(values: Floats, times: int) -> bool:
     """Whether some value occurs more than `times` times."""
     if len(values) > CHUNK:
-        places = slots(values + 0.0)
+        places = slots(values + 0.0)  # adding 0 turns −0 into 0
         values = values[np.bincount(places)[places] > times]
     ordered = np.sort(values)
     return bool((ordered[times:] == ordered[:-times]).any())
@@ -71,7 +82,9 @@ def is_continuous(values: Floats) -> bool:
     It is read in rounds, each spread over the whole column, while they bring many new values.
     """
     pieces = values[: len(values) // _PIECE * _PIECE].reshape(-1, _PIECE)
-    seen, counts, rounds = np.zeros(SLOTS, bool), [0], 2 * len(values) // CONTINUOUS + 1
+    seen = np.zeros(SLOTS, bool)
+    counts = [0]
+    rounds = 2 * len(values) // CONTINUOUS + 1
     for at in range(rounds):
         seen[slots(pieces[at::rounds] + 0.0).ravel()] = True
         counts.append(int(np.count_nonzero(seen)))

@@ -6,9 +6,12 @@ from dfoutliers.columns import Floats
 from dfoutliers.stats.ends import normal_limit
 from dfoutliers.stats.sample import Sample
 
-OUTER, OUTER_ROWS, INNER = 0.01, (6, 30), 5
-"""A tail's growth is measured up to this share of the rows, or thrice that within these counts,
-from this many times as deep. So as many faults as that cannot pass for a tail."""
+OUTER = 0.01
+"""A tail is measured at this share of the rows from its end. So many faults cannot lengthen it."""
+OUTER_ROWS = (6, 30)
+"""A short column's tail is measured at three times `OUTER`, within these numbers of rows."""
+INNER = 5
+"""A tail's growth is measured from a value this many times as deep as the outer one."""
 
 
 def extrapolated(sizes: Sample, false_alarms: float, power: float, steepest: float) -> Floats:
@@ -21,7 +24,8 @@ def extrapolated(sizes: Sample, false_alarms: float, power: float, steepest: flo
     n = np.maximum(sizes.n, 1)
     outer = np.minimum(np.maximum(n * OUTER, np.clip(3 * n * OUTER, *OUTER_ROWS)), n / 5)
     inner = np.minimum(outer * INNER, n * 0.6)
-    far, near = sizes.order(n[:, None] - 1 - np.column_stack([outer, inner]).astype(np.intp)).T
+    depths = np.column_stack([outer, inner]).astype(np.intp)
+    far, near = sizes.order(n[:, None] - 1 - depths).T
     with np.errstate(all="ignore"):
         sigma = far / normal_limit(outer / n)
         growth = np.maximum(sigma / (near / normal_limit(inner / n)), 1)

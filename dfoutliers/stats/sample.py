@@ -33,6 +33,7 @@ class SortedValues(NamedTuple):
     groups: Ints
     values: Floats
     lengths: Ints
+    """The number of entries in each row before its padding."""
     ranks: Floats | None = None
     """For one group that is summarised in fewer entries: the rank at which each starts."""
 
@@ -42,11 +43,14 @@ class SortedValues(NamedTuple):
 
     @classmethod
     def summary(cls, values: Floats, ranks: Floats | Ints) -> SortedValues:
+        """One group in fewer entries: 5, 5, 5, 8 is the values 5 and 8, with the ranks 0 and 3."""
         size = np.array([len(values)])
         return cls(np.zeros(1, np.intp), values[None], size, ranks.astype(np.float64))
 
 
 class Sample(ABC):
+    """The values of one column, in one group or in many."""
+
     count: int
     """The number of groups."""
 
@@ -100,10 +104,12 @@ class Sample(ABC):
 
     def quantiles(self, shares: Sequence[float]) -> Floats:
         """Linear quantiles: a row for each share, a column for each group."""
-        at = np.maximum(self.n - 1, 0)[:, None] * np.array(shares)
-        below = np.floor(at).astype(np.intp)
-        low, high = np.hsplit(self.order(np.hstack([below, np.ceil(at).astype(np.intp)])), 2)
-        part = at - below
+        ranks = np.maximum(self.n - 1, 0)[:, None] * np.array(shares)
+        below = np.floor(ranks).astype(np.intp)
+        above = np.ceil(ranks).astype(np.intp)
+        low, high = np.hsplit(self.order(np.hstack([below, above])), 2)
+        part = ranks - below
+        # As in numpy, each half is measured from its nearer end, which keeps both ends exact.
         between = np.where(part < 0.5, low + (high - low) * part, high - (high - low) * (1 - part))
         return np.asarray(between.T)
 
@@ -117,7 +123,8 @@ class Sample(ABC):
 
 def is_new(ordered: Floats) -> Bools:
     """Whether each sorted value differs from the one before it."""
-    new, later = np.ones(ordered.shape, bool), ordered[..., 1:]
+    new = np.ones(ordered.shape, bool)
+    later = ordered[..., 1:]
     new[..., 1:] = ~(later - ordered[..., :-1] <= SAME * np.abs(later))
     return new
 

@@ -9,7 +9,7 @@ import numpy as np
 from dfoutliers.columns import Floats, Ints
 from dfoutliers.work import CHUNK, spans
 
-_TERMS = 5
+_TERMS = 5  # of the series in δ
 _NEAR = 0.01
 """The series is used where δ is at most this share of the nearest gap: its error is 1e-10."""
 
@@ -20,13 +20,13 @@ def drops(values: Floats, weights: Floats, which: Ints) -> Floats:
     `values` is one spectrum for all rows, or a spectrum for each row.
     """
     shape = len(weights), len(which)
-    found = _by_series(values, weights, which) if values.ndim == 1 else np.full(shape, np.nan)
+    deltas = _by_series(values, weights, which) if values.ndim == 1 else np.full(shape, np.nan)
     spectra = np.broadcast_to(values, weights.shape)
-    rows, places = np.nonzero(np.isnan(found))
+    rows, places = np.nonzero(np.isnan(deltas))
     for part in spans(len(rows), CHUNK // weights.shape[1]):
         at = rows[part]
-        found[at, places[part]] = _by_iteration(spectra[at], weights[at], which[places[part]])
-    return found
+        deltas[at, places[part]] = _by_iteration(spectra[at], weights[at], which[places[part]])
+    return deltas
 
 
 def _by_series(values: Floats, weights: Floats, which: Ints) -> Floats:
@@ -49,7 +49,8 @@ def _by_series(values: Floats, weights: Floats, which: Ints) -> Floats:
         for term in sums[-2:0:-1]:
             series += term
             series *= share
-        before, share = share, own / (sums[0] + series)
+        before = share
+        share = own / (sums[0] + series)
     settled = (np.abs(share - before) <= 1e-10 * share) & (share <= _NEAR) & (pull < 0.5)
     return np.asarray(np.where(settled, share * nearest, np.nan).T)
 
@@ -60,10 +61,14 @@ def _by_iteration(values: Floats, weights: Floats, which: Ints) -> Floats:
     right = np.arange(values.shape[1]) > which[:, None]
     # No eigenvalue falls past the next one, or by more than the trace does.
     gap = np.minimum(np.where(right, poles, np.inf).min(axis=1), 2 * weights.sum(axis=1))
-    found, rows = np.zeros(len(which)), np.flatnonzero(gap > 0)
+    deltas = np.zeros(len(which))
+    rows = np.flatnonzero(gap > 0)
     unit = gap[rows, None]
-    poles, weights, right = poles[rows] / unit, weights[rows] / unit, right[rows]
-    low, high = np.zeros(len(rows)), np.ones(len(rows))
+    poles = poles[rows] / unit
+    weights = weights[rows] / unit
+    right = right[rows]
+    low = np.zeros(len(rows))
+    high = np.ones(len(rows))
     x = np.clip(weights[np.arange(len(rows)), which[rows]], 1e-3, 0.5)
     for _ in range(100):
         if not len(rows):
@@ -72,7 +77,8 @@ def _by_iteration(values: Floats, weights: Floats, which: Ints) -> Floats:
         terms = weights * inverse
         slopes = terms * inverse
         value = 1 + terms.sum(axis=1)
-        low, high = np.where(value < 0, x, low), np.where(value < 0, high, x)
+        low = np.where(value < 0, x, low)
+        high = np.where(value < 0, high, x)
         # Fit c - a/x + b/(1 - x) to the value and to each side's slope, and solve that.
         a = np.einsum("ij,ij->i", slopes, ~right) * x**2
         b = np.einsum("ij,ij->i", slopes, right) * (1 - x) ** 2
@@ -82,8 +88,13 @@ def _by_iteration(values: Floats, weights: Floats, which: Ints) -> Floats:
         step = np.where(middle > 0, 2 * a / (middle + root), (middle - root) / (2 * c))
         step = np.where((step >= low - 1e-15) & (step <= high + 1e-15), step, (low + high) / 2)
         step = np.clip(step, 1e-100, 1 - 1e-15)
-        found[rows] = np.where(step > 1e-100, step, 0) * gap[rows]
-        going = np.abs(step - x) > 1e-11 * step
-        rows, x, low, high = rows[going], step[going], low[going], high[going]
-        poles, weights, right = poles[going], weights[going], right[going]
-    return found
+        deltas[rows] = np.where(step > 1e-100, step, 0) * gap[rows]
+        unsettled = np.abs(step - x) > 1e-11 * step
+        rows = rows[unsettled]
+        x = step[unsettled]
+        low = low[unsettled]
+        high = high[unsettled]
+        poles = poles[unsettled]
+        weights = weights[unsettled]
+        right = right[unsettled]
+    return deltas
