@@ -36,7 +36,8 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         return pd.DataFrame(values, columns=getattr(self, "feature_names_in_", None))
 
     def _fit(self, X: Any) -> None:
-        frame, options = self._frame(X, reset=True), self.options or {}
+        frame = self._frame(X, reset=True)
+        options = self.options or {}
         self.model_ = Outliers(frame).fit(method=self.method, **options)
 
     def __sklearn_tags__(self) -> Any:
@@ -70,7 +71,8 @@ class OutlierDetector(OutlierMixin, _Estimator):  # type: ignore[misc]
     """
 
     def __init__(self, method: str = "stroud", options: Mapping[str, Any] | None = None) -> None:
-        self.method, self.options = method, options
+        self.method = method
+        self.options = options
 
     def fit(self, X: Any, y: Any = None) -> Self:
         self._fit(X)
@@ -120,7 +122,8 @@ class OutlierClipper(OneToOneFeatureMixin, TransformerMixin, _Estimator):  # typ
     """
 
     def __init__(self, method: str = "clubod", options: Mapping[str, Any] | None = None) -> None:
-        self.method, self.options = method, options
+        self.method = method
+        self.options = options
 
     def fit(self, X: Any, y: Any = None) -> Self:
         self._fit(X)

@@ -10,6 +10,8 @@ from dfoutliers.stats.groups import Groups
 from dfoutliers.stats.histogram import Histogram
 from dfoutliers.stats.tally import Tally
 
+pytestmark = pytest.mark.filterwarnings("ignore:Left possible faults alone")
+
 N = 140_001
 SHAPES = {
     "normal": lambda rng: rng.normal(size=N),
@@ -106,6 +108,12 @@ def test_a_column_of_middle_length_is_counted_only_if_its_values_are_common(monk
     assert isinstance(arrays.sample_of(np.resize(rng.random(60_000), N)).whole, arrays.OneGroup)
 
 
+def test_a_short_enough_column_is_sorted_at_once_if_it_has_ties():
+    prices = np.random.default_rng(0).lognormal(3, 1, 100_000)
+    assert isinstance(arrays.sample_of(prices.round(2)), arrays.OneGroup)
+    assert isinstance(arrays.sample_of(prices), long.LongColumn)
+
+
 @pytest.mark.parametrize("digits", [0, 3, 12])
 def test_a_long_normal_column_is_never_sorted(digits, monkeypatch):
     values = np.append(np.random.default_rng(0).normal(500, 10, N).round(digits), 590)
@@ -168,8 +176,9 @@ def test_a_window_on_a_long_column_equals_one_on_its_end():
 def test_long_groups_beside_short_ones_equal_each_alone(values, monkeypatch):
     monkeypatch.setattr(arrays, "BINNED", 50_000)
     frame = pd.DataFrame({"x": values, "g": np.minimum(np.arange(N) // 100, 5)})
-    alone = pd.concat([part.outliers.fit("x").limits for _, part in frame.groupby("g")])
-    together, names = frame.outliers.fit("x", by="g").limits, ["center", "lower", "upper"]
+    alone = pd.concat([part.outliers.detect("x").limits for _, part in frame.groupby("g")])
+    together = frame.outliers.detect("x", by="g").limits
+    names = ["center", "lower", "upper"]
     np.testing.assert_allclose(together[names], alone[names], rtol=1e-9, atol=1e-12)
 
 

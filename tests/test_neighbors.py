@@ -124,7 +124,7 @@ def test_cells_behind_a_plane_are_not_visited(small_cells):
     search = build(rng.normal(size=(3000, 3)) @ rng.normal(size=(3, 15)), 6).search
     queries = [search.points[cell.rows] for cell in search.cells]
     compared = np.mean([search.search(each)[1] for each in queries])
-    search.reach[:] = np.inf
+    search.extents[:] = np.inf
     assert compared < 0.7 * np.mean([search.search(each)[1] for each in queries])
 
 

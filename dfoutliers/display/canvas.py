@@ -19,7 +19,9 @@ else:
     Axes = Any  # matplotlib is optional, and slow to import
 
 # Okabe and Ito's colours, which stay apart with any colour blindness. Shapes and dashes differ too.
-USUAL, FLAGGED, MARK = "#3A8FC7", "#D55E00", "#009E73"
+USUAL = "#3A8FC7"
+FLAGGED = "#D55E00"
+MARK = "#009E73"
 GREY = "#808080"
 """Readable on white and on black."""
 
@@ -44,18 +46,18 @@ def axes(ax: Any, n: int, height: float = 4.0) -> list[Axes]:
         raise MissingExtraError(
             "Plots need matplotlib. Install it with: pip install 'dfoutliers[plot]'"
         ) from error
-    found = list(np.ravel(np.asarray(_new_axes(n, height) if ax is None else ax, object)))
-    for each in found:
+    given = list(np.ravel(np.asarray(_new_axes(n, height) if ax is None else ax, object)))
+    for each in given:
         if not isinstance(each, Axes):
             raise OptionError(f"ax must be matplotlib axes, not {type(each).__name__}.")
-    if len(found) < n:
+    if len(given) < n:
         raise OptionError(
-            f"The plot has {count(n, 'panel')}, but ax has {len(found):,}. Pass an array of axes, "
+            f"The plot has {count(n, 'panel')}, but ax has {len(given):,}. Pass an array of axes, "
             "as plt.subplots(rows, columns) gives, or lower max_panels."
         )
-    for each in found[:n]:
+    for each in given[:n]:
         each.spines[["top", "right"]].set_visible(False)
-    return found[:n]
+    return given[:n]
 
 
 def _new_axes(n: int, height: float) -> list[Axes]:
@@ -72,16 +74,24 @@ class Ruler:
     """An axis for the encoded values from `low` to `high`. Calling it gives their coordinates."""
 
     def __init__(self, encoding: Encoding, squeeze: Squeeze, low: float, high: float) -> None:
-        self.encoding, self.squeeze, self.ends = encoding, squeeze, np.array([low, high])
-        self.dates, origin = encoding.kind in ("date", "datetime"), encoding.origin
-        self.unit, self.shift, self.suffix = 1, 0.0, f" − {origin}" if origin else ""
+        self.encoding = encoding
+        self.squeeze = squeeze
+        self.ends = np.array([low, high])
+        self.dates = encoding.kind in ("date", "datetime")
+        origin = encoding.origin
+        self.unit = 1
+        self.shift = 0.0
+        self.suffix = f" − {origin}" if origin else ""
         if self.dates:
-            self.unit, self.shift = _DAY, (origin + utc_offset(origin, encoding)) / _DAY
+            self.unit = _DAY
+            self.shift = (origin + utc_offset(origin, encoding)) / _DAY
             self.suffix = f" ({encoding.zone})" if encoding.zone else ""
         elif encoding.temporal:
             fitting = (name for name, size in _UNITS.items() if high - low >= 3 * size)
             name = "hours" if encoding.kind == "time" else next(fitting, "seconds")
-            self.unit, self.shift, self.suffix = _UNITS[name], origin / _UNITS[name], f" ({name})"
+            self.unit = _UNITS[name]
+            self.shift = origin / _UNITS[name]
+            self.suffix = f" ({name})"
 
     def __call__(self, values: Any) -> Floats:
         places = np.asarray(values, np.float64) / self.unit + self.shift
@@ -91,10 +101,14 @@ class Ruler:
         """Scale, bound and label an axis."""
         from matplotlib import dates, ticker
 
-        axis, squeeze, label = getattr(ax, f"{which}axis"), self.squeeze, label + self.suffix
+        axis = getattr(ax, f"{which}axis")
+        squeeze = self.squeeze
+        label = label + self.suffix
         ends = squeeze.forward(self.ends)
-        view = self(squeeze.back(ends + np.array([-1, 1]) * ((ends[1] - ends[0]) * 0.04 or 1.0)))
-        if view[1] - view[0] <= (least := max(1e-12 * abs(view[1]), 1e-250, 1e-8 * self.dates)):
+        margin = (ends[1] - ends[0]) * 0.04 or 1.0
+        view = self(squeeze.back(ends + np.array([-margin, margin])))
+        least = max(1e-12 * abs(view[1]), 1e-250, 1e-8 if self.dates else 0)
+        if view[1] - view[0] <= least:  # matplotlib cannot draw a narrower axis
             view += [-least, least]
         if squeeze.width:
             drawn = Squeeze(float(self(squeeze.center)), squeeze.width / self.unit)

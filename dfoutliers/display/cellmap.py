@@ -11,7 +11,10 @@ from dfoutliers.display.text import headline
 from dfoutliers.engine.fitted import Run
 from dfoutliers.words import spell
 
-MOST_ROWS, MOST_COLUMNS, SPELT_COLUMNS = 20, 24, 10
+MOST_ROWS = 20
+MOST_COLUMNS = 24
+SPELT_COLUMNS = 10
+"""With more columns than this, the cells have no room for their values."""
 _KINDS = {"too high": (FLAGGED, "^"), "too low": (USUAL, "v"), "odd label": (MARK, "s")}
 
 
@@ -23,7 +26,8 @@ def cell_map(ax: Axes, run: Run, columns: Sequence[Hashable]) -> None:
     flagged = np.logical_or.reduce([cells[name].flagged for name in names])
     rows = np.sort(highest(np.nan_to_num(run.verdict.score), flagged, MOST_ROWS))
     for x, name in enumerate(names):
-        band, odd = cells[name].band(rows), cells[name].flagged[rows]
+        band = cells[name].band(rows)
+        odd = cells[name].flagged[rows]
         for y in np.flatnonzero(~np.isnan(band.value)).tolist():
             kind = "too low" if band.value[y] < np.fmax(band.lower[y], -1e308) else "too high"
             kind = "odd label" if band.encoding.kind == "category" else kind
@@ -40,7 +44,12 @@ def cell_map(ax: Axes, run: Run, columns: Sequence[Hashable]) -> None:
     ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(max(len(rows), 1) - 0.5, -0.5), ylabel="row")
     ax.tick_params(length=0, labelsize="small")
     ax.spines[:].set_visible(False)
-    shown = [f"the {len(rows)} strangest rows"] * (len(rows) < int(flagged.sum()))
-    shown += [f"the {len(names)} columns with most flags"] * (len(names) < len(columns))
-    title = literal(headline(run), 90) + f"\nShown: {' and '.join(shown)}" * bool(shown)
+    shown = []
+    if len(rows) < flagged.sum():
+        shown.append(f"the {len(rows)} strangest rows")
+    if len(names) < len(columns):
+        shown.append(f"the {len(names)} columns with most flags")
+    title = literal(headline(run), 90)
+    if shown:
+        title += f"\nShown: {' and '.join(shown)}"
     ax.set_title(title, loc="left", fontsize="medium")

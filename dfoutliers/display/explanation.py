@@ -41,11 +41,13 @@ def plot_explanation(frame: Any, finding: Any, reference: Any, ax: Any) -> Axes:
     finding = _one_finding(finding, len(frame))
     column, peers, value = comparison(frame, finding, reference)
     (axes,) = canvas.axes(ax, 1, 3.6)
-    every, similar = column.values[~np.isnan(column.values)], column.values[peers]
-    lanes = [("all rows", every, GREY), ("rows that meet the rule", similar, USUAL)]
-    if len(similar) == len(every):
-        lanes = [("all rows", every, USUAL)]
-    (_categories if column.encoding.nominal else _numbers)(axes, column, lanes, value)
+    all_values = column.values[~np.isnan(column.values)]
+    similar = column.values[peers]
+    lanes = [("all rows", all_values, GREY), ("rows that meet the rule", similar, USUAL)]
+    if len(similar) == len(all_values):
+        lanes = [("all rows", all_values, USUAL)]
+    draw = _categories if column.encoding.nominal else _numbers
+    draw(axes, column, lanes, value)
     title = shorten(f"Row {finding['row']}: {finding['text']}", 280)
     lines = textwrap.wrap(title, max(int(axes.bbox.width / axes.figure.dpi * 13), 30))
     axes.set_title("\n".join(literal(line, 300) for line in lines), loc="left", fontsize="medium")
@@ -54,7 +56,8 @@ def plot_explanation(frame: Any, finding: Any, reference: Any, ax: Any) -> Axes:
 
 def _one_finding(finding: Any, n_rows: int) -> Mapping[str, Any]:
     if hasattr(finding, "columns") and hasattr(finding, "shape"):
-        if (n := finding.shape[0]) != 1:
+        n = finding.shape[0]
+        if n != 1:
             raise OptionError(f"finding must be one finding, but this frame has {n:,}. {_HINT}")
         finding = finding.iloc[0] if hasattr(finding, "iloc") else finding.row(0, named=True)
     if not hasattr(finding, "keys") or any(field not in finding for field in _FIELDS):
@@ -69,8 +72,9 @@ def _one_finding(finding: Any, n_rows: int) -> Mapping[str, Any]:
 
 def _numbers(ax: Axes, column: Column, lanes: Lanes, value: float) -> None:
     """A histogram of the peers above one of all rows, each as high as its lane."""
-    every, peers = (np.append(lane[1], value) for lane in (lanes[0], lanes[-1]))
-    spanned, own = every[drawable(every)], peers if lanes[1:] else every[-1:]
+    all_values, peers = (np.append(lane[1], value) for lane in (lanes[0], lanes[-1]))
+    spanned = all_values[drawable(all_values)]
+    own = peers if lanes[1:] else all_values[-1:]
     if len(spanned):
         # Another row's wild value is not this picture's subject, and must not set its scale.
         ends = np.append(own[drawable(own)], np.quantile(spanned, [0.01, 0.99]))
@@ -83,11 +87,16 @@ def _numbers(ax: Axes, column: Column, lanes: Lanes, value: float) -> None:
         heights = np.maximum(0.72 * counts / max(int(counts.max()), 1), 0.03 * (counts > 0))
         ax.stairs(base + heights, ruler(edges), baseline=base, fill=True, color=color, alpha=0.8)
         hidden = len(values) - int(counts.sum())
-        text = f"{name} ({len(values):,}{f'; {hidden:,} off the scale' * bool(hidden)})"
+        off_scale = f"; {hidden:,} off the scale" if hidden else ""
+        text = f"{name} ({len(values):,}{off_scale})"
         ax.text(0.01, base + 0.78, text, color=color, transform=ax.get_yaxis_transform())
     place = float(ruler(np.clip(value, edges[0], edges[-1])))
-    marker = "D" if abs(value) < FAR else ">" if value > 0 else "<"
-    label = "this row" if marker == "D" else "this row, off the scale"
+    if abs(value) < FAR:
+        marker = "D"
+        label = "this row"
+    else:
+        marker = ">" if value > 0 else "<"
+        label = "this row, off the scale"
     ax.plot([place] * 2, [0, len(lanes)], color=FLAGGED, marker=marker, markevery=[1], label=label)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 0.92), frameon=False)
     ax.set(ylim=(0, len(lanes) * 1.15), yticks=[])
@@ -99,11 +108,14 @@ def _categories(ax: Axes, column: Column, lanes: Lanes, value: float) -> None:
     counts = [np.bincount(each.astype(np.intp), minlength=len(names)) for _, each, _ in lanes]
     order = np.lexsort(np.negative(counts))
     order = np.append(order[order != value][: MOST_CATEGORIES - 1], int(value))
-    places, height = np.arange(len(order)), 0.8 / len(lanes)
+    places = np.arange(len(order))
+    height = 0.8 / len(lanes)
     for at, ((name, _, color), each) in enumerate(zip(lanes, counts, strict=True)):
-        shares, label = 100 * each[order] / max(each.sum(), 1), f"{name} ({each.sum():,})"
+        shares = 100 * each[order] / max(each.sum(), 1)
+        label = f"{name} ({each.sum():,})"
         y = places - 0.4 + height * (at + 0.5)
-        bars = ax.barh(y, shares, height, color=color, label=label, hatch="////" * (color == GREY))
+        hatch = "////" if color == GREY else ""
+        bars = ax.barh(y, shares, height, color=color, label=label, hatch=hatch)
         ax.bar_label(bars, [count(int(n), "row") for n in each[order]], padding=3, fontsize="small")
     labels = [literal(names[at], 24) for at in order]
     ax.set_yticks(places, [*labels[:-1], f"{labels[-1]}\n(this row)"])

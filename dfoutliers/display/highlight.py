@@ -17,7 +17,7 @@ from dfoutliers.words import spell
 
 NARROW = 10
 """A table of up to this many columns keeps their order."""
-DIGITS = 7
+DIGITS = 7  # significant ones, in a cell
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,13 +41,14 @@ def highlight(run: Run, only_flagged: bool, max_rows: int, max_columns: int) -> 
     options.boolean("only_flagged", only_flagged)
     options.whole("max_rows", max_rows, 1)
     options.whole("max_columns", max_columns, 1)
-    table, mask = run.table, run.verdict.mask
+    table = run.table
+    mask = run.verdict.mask
     if only_flagged:
         rows = highest(np.nan_to_num(run.verdict.score, nan=np.inf, posinf=np.inf), mask, max_rows)
-        said = ["Flagged rows, the strangest first."] * (len(rows) > 1)
+        sentences = ["Flagged rows, the strangest first."] if len(rows) > 1 else []
     else:
         rows = np.arange(min(len(table), max_rows))
-        said = [f"The first {count(len(rows), 'row')}."] * (len(rows) < len(table))
+        sentences = [f"The first {count(len(rows), 'row')}."] if len(rows) < len(table) else []
     marked = {name: cells.flagged[rows] for name, cells in run.verdict.cells.items()}
 
     # In a wide table, flags must show without scrolling: their columns move to the front.
@@ -58,8 +59,11 @@ def highlight(run: Run, only_flagged: bool, max_rows: int, max_columns: int) -> 
         names.sort(key=table.names.index)
 
     hidden = {"flagged row": int(mask.sum() - mask[rows].sum()), "column": len(wanted) - len(names)}
-    caption = " ".join(said + [f"Not shown: {count(n, what)}." for what, n in hidden.items() if n])
-    title, (html, text) = headline(run), grid(table, rows, names, marked)
+    caption = " ".join(
+        sentences + [f"Not shown: {count(n, what)}." for what, n in hidden.items() if n]
+    )
+    title = headline(run)
+    html, text = grid(table, rows, names, marked)
     page = markup.fragment(tag("p", tag("strong", title)), html, markup.note(caption))
     return Highlighted(str(page), "\n".join(filter(None, [title, text, caption])))
 
@@ -70,13 +74,14 @@ def grid(
     """Some rows as HTML, and as text with asterisks. `marked` has an entry for each of them."""
     if not len(rows):
         return Html(), ""
-    part, labels = frames.wrap(table.take(rows)), table.labels(rows)
+    part = frames.wrap(table.take(rows))
+    labels = table.labels(rows)
     part.adopt(dict.fromkeys(names))  # text is shown as it is written
     header = [(Html("row"), "")]
     html = [[tag("th", brief(label), scope="row") for label in labels]]
     texts = [["row", *(shorten(str(label), 32) for label in labels)]]
     for name in names:
-        css = "dfo-number" * (table.kind(name) == "number")
+        css = "dfo-number" if table.kind(name) == "number" else ""
         cells = list(zip(_texts(part, name), marked.get(name, rows < 0), strict=True))
         header.append((brief(name), css))
         html.append([_cell(text, mark, css) for text, mark in cells])

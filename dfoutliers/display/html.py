@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dfoutliers.columns import Ints
+from dfoutliers.columns import Encoding, Ints
 from dfoutliers.display import markup
-from dfoutliers.display.markup import brief, cell, note, tag
+from dfoutliers.display.markup import Html, brief, cell, note, tag
 from dfoutliers.display.text import headline, model_headline, most_telling, spell_key, spell_value
 from dfoutliers.engine.fitted import Fitted, Run
 from dfoutliers.engine.notes import worded
 from dfoutliers.errors import listing
+from dfoutliers.methods.base import Limits
 
 LINES = 12
 
@@ -23,27 +24,42 @@ def model_html(fitted: Fitted) -> str:
     return _summary(model_headline(fitted), fitted, None, ())
 
 
-def _summary(title: str, fitted: Fitted, found: Ints | None, notes: Sequence[str]) -> str:
+def _limit_cells(limits: Limits, group: int, encoding: Encoding, *, by_column: bool) -> list[Html]:
+    """One group's center and limits or, for a score of whole rows, its upper limit alone."""
+    upper = limits.upper[group]
+    values = [limits.center[group], limits.lower[group], upper] if by_column else [upper]
+    if np.isnan(upper):
+        return [tag("td", "not tested", css="dfo-missing", colspan=len(values))]
+    width = upper - limits.lower[group] if by_column else np.inf
+    texts = [spell_value(v, encoding, width) if np.isfinite(v) else "none" for v in values]
+    return [cell(text, css="dfo-number") for text in texts]
+
+
+def _summary(title: str, fitted: Fitted, n_flagged: Ints | None, notes: Sequence[str]) -> str:
+    """A table of limits. `n_flagged` is by column and group, and None for a model."""
     keys = fitted.keys
-    lines, more = most_telling(fitted, found, LINES)
     by_column = not fitted.method.judges_rows
-    titles = ["center", "lower", "upper"] if by_column else ["limit on the score"]
-    titles += ["rows fitted"] + ["flagged"] * (found is not None)
     header: list[tuple[object, str]] = [(brief(name), "") for name in keys.names]
-    header += [("column", "")] * by_column + [(title, "dfo-number") for title in titles]
+    if by_column:
+        header.append(("column", ""))
+    numbers = ["center", "lower", "upper"] if by_column else ["limit on the score"]
+    numbers.append("rows fitted")
+    if n_flagged is not None:
+        numbers.append("flagged")
+    header += [(name, "dfo-number") for name in numbers]
+
+    shown, more = most_telling(fitted, n_flagged, LINES)
     rows = []
-    for at, group in lines:
+    for at, group in shown:
         name, encoding, limits = fitted.limited[at]
-        center, lower, upper = (each[group] for each in (limits.center, limits.lower, limits.upper))
         row = [cell(brief(spell_key(key[group].as_py()))) for key in keys.values]
-        row += [cell(brief(name))] * by_column
-        values, width = ([center, lower, upper], upper - lower) if by_column else ([upper], np.inf)
-        texts = [spell_value(v, encoding, width) if np.isfinite(v) else "none" for v in values]
-        untested = [tag("td", "not tested", css="dfo-missing", colspan=len(values))]
-        row += untested if np.isnan(upper) else [cell(text, css="dfo-number") for text in texts]
+        if by_column:
+            row.append(cell(brief(name)))
+        row += _limit_cells(limits, group, encoding, by_column=by_column)
         row.append(cell(f"{limits.n[group]:,}", css="dfo-number"))
-        for flagged in () if found is None else [int(found[at, group])]:
-            row.append(cell(f"{flagged:,}", css="dfo-number" + " dfo-flag" * (flagged > 0)))
+        if n_flagged is not None:
+            flagged = n_flagged[at, group]
+            row.append(cell(f"{flagged:,}", css="dfo-number dfo-flag" if flagged else "dfo-number"))
         rows.append(row)
 
     parts = [tag("p", tag("strong", title)), markup.table(header, rows)]

@@ -27,7 +27,8 @@ def tag(name: str, *content: object, css: str = "", **attributes: object) -> Htm
 
 def brief(text: object, most: int = 40) -> Html:
     """Text cut to a table cell's size. More of it shows under the pointer."""
-    short = shorten(whole := str(text), most)
+    whole = str(text)
+    short = shorten(whole, most)
     return escape(short) if short == whole else tag("span", short, title=shorten(whole, 500))
 
 

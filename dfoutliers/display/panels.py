@@ -22,9 +22,13 @@ class Panel:
     """
 
     def __init__(self, run: Run, at: int, group: int) -> None:
-        fitted, verdict, method = run.fitted, run.verdict, run.fitted.method
-        (name, _, limits), self.cells = fitted.limited[at], verdict.sets[at]
-        codes, context = verdict.groups.codes, verdict.batch.context
+        fitted = run.fitted
+        verdict = run.verdict
+        method = run.fitted.method
+        name, _, limits = fitted.limited[at]
+        self.cells = verdict.sets[at]
+        codes = verdict.groups.codes
+        context = verdict.batch.context
         rows = np.arange(len(run.table)) if codes is None else np.flatnonzero(codes == group)
         self.along = Column("row position", rows.astype(float), Encoding(integer=True))
         if method.has_residuals and len(context) == 1 and not context[0].encoding.nominal:
@@ -32,35 +36,44 @@ class Panel:
             rows = rows[np.argsort(context[0].values[rows], kind="stable")]
             self.along = context[0].take(rows)
 
-        self.is_score, self.timed = method.judges_rows, method.timed
+        self.is_score = method.judges_rows
+        self.timed = method.timed
         column = Column("", verdict.score) if self.is_score else verdict.batch.columns[at]
         self.label = SCORE_NAMES.get(method.name, "score") if self.is_score else str(name)
-        self.rows, self.values, self.encoding = rows, column.values[rows], column.encoding
-        self.flagged, self.side = self.cells.flagged[rows], getattr(method, "side", "both")
+        self.rows = rows
+        self.values = column.values[rows]
+        self.encoding = column.encoding
+        self.flagged = self.cells.flagged[rows]
+        self.side = getattr(method, "side", "both")
         self.tested = self.cells.tested()[rows] & np.isfinite(self.values)
 
-        self.where, self.reference = "groups unseen in the fit", None
-        if seen := group < fitted.keys.count:
+        self.where = "groups unseen in the fit"
+        self.reference = None
+        seen = group < fitted.keys.count
+        if seen:
             keys = zip(fitted.by, (each[group].as_py() for each in fitted.keys.values), strict=True)
             self.where = ", ".join(f"{shorten(str(k), 20)} = {spell_key(v)}" for k, v in keys)
             self.reference = fitted.state.fitted_scores(group)
         self.center = self.lower = self.upper = np.nan
         self.marks: dict[str, float] = {}
         if seen and not self.cells.moving and not np.isnan(limits.upper[group]):
-            self.center, self.lower = limits.center[group], limits.lower[group]
+            self.center = limits.center[group]
+            self.lower = limits.lower[group]
             self.upper = limits.upper[group]
             self.marks = {mark: values[group] for mark, values in limits.marks.items()}
 
     def band(self) -> tuple[Ints, Band]:
         """Some places in `values`, and the limits there."""
-        tested, flagged = np.flatnonzero(self.tested), np.flatnonzero(self.tested & self.flagged)
+        tested = np.flatnonzero(self.tested)
+        flagged = np.flatnonzero(self.tested & self.flagged)
         even = np.linspace(0, len(tested) - 1, BAND_POINTS).astype(np.intp)
         places = np.union1d(tested[even], flagged[:: len(flagged) // BAND_POINTS + 1])
         return places, self.cells.band(self.rows[places])
 
     def episodes(self) -> tuple[Ints, list[int]]:
         """The first and last place of each fault that lasts, and those where a level begins."""
-        lasting, shifts = np.zeros(len(self.cells.flagged), bool), []
+        lasting = np.zeros(len(self.cells.flagged), bool)
+        shifts = []
         for each in self.cells.patterns() if self.timed else ():
             if each.kind == "shift":
                 shifts += _stretches(np.isin(self.rows, each.rows))[:, 0].tolist()
@@ -70,13 +83,15 @@ class Panel:
 
 
 def _stretches(mask: Bools) -> Ints:
+    """The first and last place of each run of True: F T T F T gives [[1, 2], [4, 4]]."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return np.asarray(edges.reshape(-1, 2) - [0, 1])
 
 
 def choose(run: Run, columns: Sequence[Hashable], most: int) -> tuple[list[tuple[int, int]], int]:
     """The column and group of the panels with most flags, in order, and how many there are."""
-    fitted, sizes = run.fitted, run.verdict.groups.sizes
+    fitted = run.fitted
+    sizes = run.verdict.groups.sizes
     sets = [0] if fitted.method.judges_rows else [fitted.columns.index(name) for name in columns]
     filled = np.flatnonzero(sizes)
     # Among equally flagged groups, the larger ones say more.

@@ -28,11 +28,15 @@ def gap(ax: Axes, panel: Panel) -> None:
     if np.isnan(panel.center) and not panel.is_score:
         index(ax, panel)  # there is no one center
         return
-    own = panel.values, panel.upper, literal(panel.label)
-    scores, limit, label = own if panel.is_score else _distances(panel)
+    if panel.is_score:
+        scores = panel.values
+        limit = panel.upper
+        label = literal(panel.label)
+    else:
+        scores, limit, label = _distances(panel)
     encoding = Encoding("duration", unit="ns") if panel.encoding.temporal else Encoding()
     keep = drawable(scores)
-    beyond = int(np.count_nonzero(panel.flagged & ~keep))
+    n_off_scale = int(np.count_nonzero(panel.flagged & ~keep))
     good, bad = (np.sort(scores[keep & which])[::-1] for which in (~panel.flagged, panel.flagged))
     squeeze = Squeeze.suiting(scores[keep], encoding)
     if not squeeze.width and len(good) and len(bad) and 0 < 4 * good[0] < bad[0]:
@@ -40,20 +44,23 @@ def gap(ax: Axes, panel: Panel) -> None:
     _, high = _span(0.0, *good[:1], *bad[:1], limit)
     high = float(squeeze.back(1.09 * squeeze.forward(np.array(high))))  # room for a label
     ruler = Ruler(encoding, squeeze, 0.0, high).apply(ax, "y", label)
-    last = 1.3 * max(beyond + len(good) + len(bad), 2)
+    last = 1.3 * max(n_off_scale + len(good) + len(bad), 2)
     log_axis(ax, "x", "rank (1 is the strangest)", last, 0.75)
 
     usual = "not flagged" if panel.tested.any() else "not tested"
-    for ranked, first, kind in ((good, beyond + len(bad), usual), (bad, beyond, "flagged")):
+    for ranked, first, kind in (
+        (good, n_off_scale + len(bad), usual),
+        (bad, n_off_scale, "flagged"),
+    ):
         ranks = np.arange(first + 1.0, first + len(ranked) + 1)
         shown = thin(np.log(ranks), squeeze.forward(ranked))
         _points(ax, kind, ranks[shown], ruler(ranked[shown]))
-    _at_edge(ax, np.arange(1.0, beyond + 1), 1)
+    _at_edge(ax, np.arange(1.0, n_off_scale + 1), 1)
     if len(bad) and not panel.is_score:
         value = float(panel.values[np.argmax(panel.flagged & (scores == bad[0]))])
         text = literal(f"{shorten(panel.label, 16)} = {spell(value, panel.encoding, 5)}")
         style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "fontsize": "small"}
-        ax.annotate(text, (beyond + 1, float(ruler(bad[0]))), (3, 6), color=FLAGGED, **style)
+        ax.annotate(text, (n_off_scale + 1, float(ruler(bad[0]))), (3, 6), color=FLAGGED, **style)
     if len(good) and len(bad) and good[0] < bad[-1]:
         bottom, top = ruler([good[0], bad[-1]])
         ax.axhspan(bottom, top, color=FLAGGED, alpha=0.13, linewidth=0, label="gap")
@@ -65,12 +72,15 @@ def _distances(panel: Panel) -> tuple[Floats, float, str]:
 
     The shorter side is stretched, so that one line stands for both limits.
     """
-    below, above = panel.center - panel.lower, panel.upper - panel.center
+    below = panel.center - panel.lower
+    above = panel.upper - panel.center
     limit = max((each for each in (below, above) if np.isfinite(each)), default=np.inf)
     with np.errstate(all="ignore"):
         away = panel.values - panel.center
-        reach = np.maximum(np.where(away < 0, below, above), 1e-3 * limit)
-        scores = np.abs(away) * np.where(np.isclose(reach, limit, 1e-6, 0), 1, limit / reach)
+        side_limit = np.maximum(np.where(away < 0, below, above), 1e-3 * limit)
+        scores = np.abs(away) * np.where(
+            np.isclose(side_limit, limit, 1e-6, 0), 1, limit / side_limit
+        )
     scores[np.isinf(away)] = np.inf
     digits = 3 - int(np.floor(np.log10(limit))) if 0 < limit < FAR else 12
     center = spell_value(round(float(panel.center), digits) + 0.0, panel.encoding, limit)
@@ -87,7 +97,9 @@ def histogram(ax: Axes, panel: Panel) -> None:
     if panel.cells.moving:
         index(ax, panel)
         return
-    values, keep, ink = panel.values, drawable(panel.values), rcParams["text.color"]
+    values = panel.values
+    keep = drawable(panel.values)
+    ink = rcParams["text.color"]
     reference = np.empty(0) if panel.reference is None else panel.reference
     reference = reference[drawable(reference)]
     squeeze, edges = bins(np.concatenate([values[keep], reference]), panel.encoding)
@@ -117,10 +129,13 @@ def histogram(ax: Axes, panel: Panel) -> None:
 
 def index(ax: Axes, panel: Panel) -> None:
     """Each value or score at its time, or else at its row's position in the frame."""
-    values, keep, along = panel.values, drawable(panel.values), panel.along
+    values = panel.values
+    keep = drawable(panel.values)
+    along = panel.along
     across = Ruler(along.encoding, Squeeze(), along.values[0], along.values[-1])
     x = across.apply(ax, "x", literal(along.name or "time", 30))(along.values)
-    limits, moving = [panel.lower, panel.upper], panel.cells.moving and panel.tested.any()
+    limits = [panel.lower, panel.upper]
+    moving = panel.cells.moving and panel.tested.any()
     if moving:
         places, band = panel.band()
         limits = [np.median(each) for each in (band.lower, band.upper) if drawable(each).all()]
@@ -131,7 +146,8 @@ def index(ax: Axes, panel: Panel) -> None:
 
     layers = {"not tested": ~panel.tested, "not flagged": panel.tested & ~panel.flagged}
     for kind, which in {**layers, "flagged": panel.flagged}.items():
-        at, y = x[keep & which], values[keep & which]
+        at = x[keep & which]
+        y = values[keep & which]
         chosen = thin(at, squeeze.forward(y), GRID if kind == "flagged" else GRID // 2)
         _points(ax, kind, at[chosen], ruler(y[chosen]))
     _at_edge(ax, x[(values <= -FAR) & panel.flagged], 0)
@@ -142,13 +158,15 @@ def index(ax: Axes, panel: Panel) -> None:
         ax.fill_between(x[places], under, over, color=USUAL, alpha=0.2, lw=0, label="expected")
     runs, shifts = panel.episodes()
     tall: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 0}
-    if bars := [(x[first], x[last] - x[first]) for first, last in runs if last > first]:
+    bars = [(x[first], x[last] - x[first]) for first, last in runs if last > first]
+    if bars:
         ax.broken_barh(bars, (0, 1), color=FLAGGED, alpha=0.15, label="run", **tall)
     if shifts:
         ax.vlines(x[shifts], 0, 1, MARK, "dashed", label="shift", **tall)
 
 
 def _span(*places: float) -> tuple[float, float]:
+    """The least and the greatest of the places that an axis can reach."""
     near = [float(place) for place in places if abs(place) < 4 * FAR]
     return min(near, default=0.0), max(near, default=1.0)
 
@@ -160,7 +178,8 @@ def _points(ax: Axes, kind: str, x: Any, y: Any, **style: Any) -> None:
 
 def _at_edge(ax: Axes, x: Floats, edge: int) -> None:
     """Mark flagged values that lie off the scale, at its bottom (0) or top (1)."""
-    x, transform = x[thin(x, x)], ax.get_xaxis_transform()
+    x = x[thin(x, x)]
+    transform = ax.get_xaxis_transform()
     _points(ax, OFF_SCALE, x, np.full(len(x), edge), marker="v^"[edge], transform=transform)
 
 

@@ -30,7 +30,8 @@ def plot(run: Run, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
         usual = PREFERRED.get(method.name, "index" if method.judges_rows else "histogram")
         kind = "index" if method.history or method.has_residuals else usual
     chosen, total = choose(run, _columns(run, columns), max_panels)
-    axes = canvas.axes(ax, n := max(len(chosen), 1))
+    n = max(len(chosen), 1)
+    axes = canvas.axes(ax, n)
     if not chosen:
         _blank(axes[0], "no rows")
         axes[0].set_title(headline(run), loc="left", fontsize="medium")
@@ -44,7 +45,7 @@ def plot(run: Run, ax: Any, kind: str, columns: Any, max_panels: int) -> Any:
 
     if ax is None:
         _legend(axes[0].figure, axes, loc="outside lower center", ncols=6, frameon=False)
-        more = f"\nThe {n:,} of {total:,} panels with the most flags" * (total > n)
+        more = f"\nThe {n:,} of {total:,} panels with the most flags" if total > n else ""
         if total > 1:
             axes[0].figure.suptitle(headline(run) + more)
     else:
@@ -67,12 +68,14 @@ def _cells(run: Run, ax: Any, columns: Any) -> Axes:
 
 
 def _columns(run: Run, columns: Any) -> Sequence[Any]:
-    tested, method = run.fitted.columns, run.fitted.method
+    tested = run.fitted.columns
+    method = run.fitted.method
     if columns is None:
         return tested
     if method.judges_rows:
         raise OptionError(f"{method.name} judges whole rows, so there is no column to choose.")
-    if not (names := run.table.resolve(columns)):
+    names = run.table.resolve(columns)
+    if not names:
         raise ColumnError("columns is an empty list. Name a column, or pass None for all.")
     if untested := [name for name in names if name not in tested]:
         raise ColumnError(unknown("tested column", untested[0], tested))
@@ -81,19 +84,20 @@ def _columns(run: Run, columns: Any) -> Sequence[Any]:
 
 def _title(panel: Panel, method: str | None) -> str:
     """What a panel shows, and its counts. Only a figure's one panel names the `method`."""
-    present, flagged = np.count_nonzero(~np.isnan(panel.values)), np.count_nonzero(panel.flagged)
+    present = np.count_nonzero(~np.isnan(panel.values))
+    flagged = np.count_nonzero(panel.flagged)
     others = {"not tested": np.count_nonzero(np.isfinite(panel.values) & ~panel.tested)}
     if method:
         others["not tested" if panel.is_score else "missing"] = len(panel.values) - present
-    found = f"{flagged:,} of {present:,} flagged"
-    found += "".join(f", {n:,} {what}" for what, n in others.items() if n)
+    counts = f"{flagged:,} of {present:,} flagged"
+    counts += "".join(f", {n:,} {what}" for what, n in others.items() if n)
     if not panel.tested.any():
-        found = f"not tested, {flagged:,} infinite" if flagged else "not tested"
-    parts = [literal(panel.label, 30) * (not panel.is_score), literal(panel.where, 36)]
+        counts = f"not tested, {flagged:,} infinite" if flagged else "not tested"
+    parts = ["" if panel.is_score else literal(panel.label, 30), literal(panel.where, 36)]
     subject = ", ".join(filter(None, parts))
     if method is None:
-        return f"{subject}\n{found}"
-    return f"{method}{' on ' * bool(subject)}{subject}: {found}"
+        return f"{subject}\n{counts}"
+    return f"{method} on {subject}: {counts}" if subject else f"{method}: {counts}"
 
 
 def _blank(ax: Axes, text: str) -> None:
@@ -103,6 +107,9 @@ def _blank(ax: Axes, text: str) -> None:
 
 def _legend(owner: Any, axes: Sequence[Axes], **style: Any) -> None:
     """Give a figure or axes a legend with each label once."""
-    pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in axes)
-    if entries := {label: handle for each in pairs for handle, label in each}:
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
         owner.legend(entries.values(), entries, columnspacing=1.2, **style)

@@ -25,7 +25,8 @@ def thin(x: Floats, y: Floats, grid: int = GRID) -> Ints:
     """One point from each occupied cell of a fine grid, so that no lone point is lost."""
     if len(x) <= MOST_POINTS:
         return np.arange(len(x))
-    (left, right), (bottom, top) = (x.min(), x.max()), (y.min(), y.max())
+    left, right = (x.min(), x.max())
+    bottom, top = (y.min(), y.max())
     chosen = np.full((grid + 1) ** 2, -1, np.intp)
     for part in spans(len(x), 4 * CHUNK):
         across = ((x[part] - left) / ((right - left) or 1) * grid).astype(np.intp)
@@ -84,7 +85,8 @@ def bins(values: Floats, encoding: Encoding) -> tuple[Squeeze, Floats]:
     squeeze = Squeeze.suiting(values, encoding)
     if not len(values):
         return squeeze, np.array([0.0, 1.0])
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     if high - low <= max(1e-12 * abs(high), 1e-280):
         half = max(encoding.tick / 2, 1e-9 * abs(high))
         return squeeze, np.array([low - half, high + half])
@@ -93,9 +95,9 @@ def bins(values: Floats, encoding: Encoding) -> tuple[Squeeze, Floats]:
         first, last = squeeze.forward(np.array([low, high]))
         edges = squeeze.back(np.linspace(first, last, n + 1))
         return squeeze, np.union1d([low, high], np.clip(edges[1:-1], low, high))
-    some = values[:: len(values) // 5_000 + 1]
-    gaps = np.diff(np.unique(some))
-    step = float(gaps.min()) if 0 < len(gaps) < len(some) - 1 else 0.0
+    sample = values[:: len(values) // 5_000 + 1]
+    gaps = np.diff(np.unique(sample))
+    step = float(gaps.min()) if 0 < len(gaps) < len(sample) - 1 else 0.0
     if step * 10 * n > high - low and np.allclose(gaps / step, np.round(gaps / step), atol=1e-3):
         width = step * np.ceil((high - low) / step / min(2 * n, BINS))
         return squeeze, low - step / 2 + width * np.arange((high - low + step / 2) // width + 2)

@@ -15,8 +15,10 @@ Places = list[tuple[int, int]]
 
 def headline(run: Run) -> str:
     """How many rows were flagged and tested."""
-    rows, tested = len(run.verdict.mask), int(np.count_nonzero(run.verdict.tested))
-    flagged, name = int(np.count_nonzero(run.verdict.mask)), run.fitted.method.name
+    rows = len(run.verdict.mask)
+    tested = int(np.count_nonzero(run.verdict.tested))
+    flagged = int(np.count_nonzero(run.verdict.mask))
+    name = run.fitted.method.name
     if not tested:
         return f"{name}: none of {count(rows, 'row')} could be tested"
     share = f" ({percent(flagged, rows)})" if flagged else ""
@@ -38,11 +40,14 @@ def shorten(text: str, most: int) -> str:
 
 
 def describe_result(run: Run) -> str:
-    first, limits = run.verdict.first_step, _limit_lines(run.fitted, run.verdict.counts())
-    counts = Counter({n: int(c.flagged.sum()) for n, c in first.cells.items()} if first else {})
-    shown = [f"{name} ({n:,})" for name, n in (+counts).most_common()]
-    blamed = [f"  cells to blame: {listing(shown, LINES, str)}; see .cellwise"] * bool(shown)
-    return "\n".join([headline(run), *blamed, *limits])
+    lines = [headline(run)]
+    first_step = run.verdict.first_step
+    if first_step:
+        counts = Counter({name: int(each.flagged.sum()) for name, each in first_step.cells.items()})
+        blamed = [f"{name} ({n:,})" for name, n in counts.most_common() if n]
+        if blamed:
+            lines.append(f"  cells to blame: {listing(blamed, LINES, str)}; see .cellwise")
+    return "\n".join(lines + _limit_lines(run.fitted, run.verdict.counts()))
 
 
 def describe_model(fitted: Fitted) -> str:
@@ -86,28 +91,31 @@ def spell_key(key: object) -> str:
 
 def most_flagged(counts: Ints, most: int) -> Places:
     """All places of a matrix in order or, if there are too many, those with the highest counts."""
-    order = np.argsort(-counts.ravel() * (counts.size > most), kind="stable")[:most]
+    order = np.arange(counts.size)
+    if counts.size > most:
+        order = np.argsort(-counts.ravel(), kind="stable")[:most]
     return [divmod(place, counts.shape[1]) for place in order.tolist()]
 
 
-def most_telling(fitted: Fitted, found: Ints | None, most: int) -> tuple[Places, int]:
+def most_telling(fitted: Fitted, n_flagged: Ints | None, most: int) -> tuple[Places, int]:
     """The column and group of the limits most worth showing, and how many others there are."""
     shape = (len(fitted.limited), fitted.keys.count)
-    counts = np.zeros(shape, np.intp) if found is None else found[:, : shape[1]]
+    counts = np.zeros(shape, np.intp) if n_flagged is None else n_flagged[:, : shape[1]]
     return most_flagged(counts, most), max(counts.size - most, 0)
 
 
-def _limit_lines(fitted: Fitted, found: Ints | None) -> list[str]:
-    keys, lines = fitted.keys, []
+def _limit_lines(fitted: Fitted, n_flagged: Ints | None) -> list[str]:
+    keys = fitted.keys
+    lines = []
     if fitted.method.judges_rows:
         used = "".join(f", {name}={value}" for name, value in fitted.state.used().items())
         lines.append(f"  columns {listing(fitted.columns, 6)}{used}")
-    shown, more = most_telling(fitted, found, LINES)
+    shown, more = most_telling(fitted, n_flagged, LINES)
     for at, group in shown:
         name, encoding, limits = fitted.limited[at]
         lower = -np.inf if fitted.method.judges_rows else limits.lower[group]
         where = f" where {keys.spell(group)}" if keys.names else ""
-        tail = "" if found is None else f", {found[at, group]:,} flagged"
+        tail = "" if n_flagged is None else f", {n_flagged[at, group]:,} flagged"
         lines.append(f"  {name}{where}: {spell_range(lower, limits.upper[group], encoding)}{tail}")
     if more:
         lines.append(f"  and {more:,} more: see .limits")

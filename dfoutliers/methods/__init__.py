@@ -34,7 +34,8 @@ METHODS: dict[str, type[Method]] = {
 
 def create(name: Any, options: Mapping[str, Any], n_columns: int = 1) -> Method:
     """A method with these options. "auto" chooses by the number of columns."""
-    why, internal = "", {}
+    why = ""
+    internal = {}
     # To pass None for one of these is to leave it out, so it must not steer the choice.
     options = {n: v for n, v in options.items() if v is not None or n not in _UNSET}
     if hasattr(name, "fit"):

@@ -31,22 +31,39 @@ _no_values = partial(np.empty, (0, 0))
 
 
 def stacked(tables: Sequence[Floats], heights: Sequence[int]) -> Floats:
-    """Tables of so many rows each, one under the other, padded with NaN. Some may be empty."""
-    found = np.full((sum(heights), max(table.shape[1] for table in tables)), np.nan)
+    """Tables one under the other, padded with NaN to the widest.
+
+    Each takes up as many rows as `heights` says, even if it is empty.
+    """
+    stack = np.full((sum(heights), max(table.shape[1] for table in tables)), np.nan)
     for table, start in zip(tables, np.cumsum([0, *heights]), strict=False):
-        found[start : start + len(table), : table.shape[1]] = table
-    return found
+        stack[start : start + len(table), : table.shape[1]] = table
+    return stack
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """A fitted one-column method, with an entry for each group.
+    """A fitted one-column method. It is all that an expression or SQL needs to know.
 
-    A value outside `lower` to `upper` is flagged, unless it is `allowed` or in a kept range. It
-    scores ``|value - center| / scale``. That is all that an expression or SQL needs to know.
+    A value scores ``|value - center| / scale``. It is flagged if it lies outside `lower` to
+    `upper`, with three exceptions. Two more fields only describe the column, and flag nothing:
+
+        field                 where it lies       what happens to a value there
+        allowed               beyond the limits   it passes, as a natural zero
+        kept_from, kept_to    beyond the limits   it passes, as a fault that is too uncertain
+        codes                 within the limits   it is flagged
+        apart                 within the limits   nothing: a summary points out a population
+        rulings               anywhere            nothing: they give the reasons
+
+    Take fees from 20 to 90, with limits of 5 and 150. A third of them are 0, a few are −999, and
+    a few are refunds from −90 to −20. `allowed` then holds 0. `rulings` say that −999 is surely a
+    code, and that the refunds are only possibly faults. So unless the call asks for possible faults
+    too, `kept_from` and `kept_to` hold a range around the refunds, and −999 alone is flagged.
     """
 
+    # These have an entry for each group. A group that was not tested has NaN limits.
     n: Ints
+    """The number of values that were fitted."""
     center: Floats
     lower: Floats
     upper: Floats
@@ -56,23 +73,24 @@ class Limits:
 
     # These have a row for each group, padded with NaN. Most often they have no entry at all.
     allowed: Floats = field(default_factory=_no_values)
-    """Natural zeros that are kept, and score 0, although they lie outside the limits."""
+    """Natural zeros, which pass and score 0 although they lie outside the limits."""
     codes: Floats = field(default_factory=_no_values)
     """Values that are flagged although they lie within the limits, as 1970-01-01 may."""
     factors: Floats = field(default_factory=_no_values)
-    """Those by which some rows were the rest in another unit, such as 100; -1 for their sign."""
+    """The factors by which some rows look like the rest: 100 for cents, −1 for the other sign."""
     usual: Floats = field(default_factory=_no_values)
-    """The least and the greatest value that was kept, if the method seeks codes and copies."""
+    """Two columns: the least and the greatest value that the default test did not find odd."""
     apart: Floats = field(default_factory=_no_values)
-    """Where a far population that was kept begins, below the center and above it."""
+    """Two columns: where a far population within the limits starts, below the center and above."""
     kept_from: Floats = field(default_factory=_no_values)
+    """Where each range starts whose values pass, as their faults are too uncertain to flag."""
     kept_to: Floats = field(default_factory=_no_values)
-    """The ends of the ranges beyond the limits whose faults are too uncertain to be flagged."""
+    """Where each of the ranges of `kept_from` ends."""
     extremes: Floats = field(default_factory=_no_values)
-    """The least value, the fifth least, the fifth greatest and the greatest."""
+    """Four columns: the least value, the fifth least, the fifth greatest and the greatest."""
 
     rulings: tuple[tuple[Ruling, ...], ...] = ()
-    """For each group, what was decided of its far values. Of two that overlap, the first holds."""
+    """What `decide` said of each group's odd values. Where two overlap, the first holds."""
 
     ARRAYS: ClassVar[tuple[str, ...]] = ("n", "center", "lower", "upper", "scale")
     TABLES: ClassVar[tuple[str, ...]] = (
@@ -114,31 +132,40 @@ class Limits:
     @classmethod
     def join(cls, parts: Sequence[Limits], order: Ints) -> Limits:
         """The limits of disjoint groups as one, with the groups in this order."""
-        arrays = (np.concatenate([getattr(p, name) for p in parts])[order] for name in cls.ARRAYS)
-        marks = {m: np.concatenate([p.marks[m] for p in parts])[order] for m in parts[0].marks}
+        joined: dict[str, Any] = {}
+        for name in cls.ARRAYS:
+            joined[name] = np.concatenate([getattr(part, name) for part in parts])[order]
         sizes = [len(part.n) for part in parts]
-        tables = {t: stacked([getattr(p, t) for p in parts], sizes)[order] for t in cls.TABLES}
-        found: dict[str, Any] = dict(zip(cls.ARRAYS, arrays, strict=True)) | tables
+        for name in cls.TABLES:
+            joined[name] = stacked([getattr(part, name) for part in parts], sizes)[order]
+        marks = {
+            name: np.concatenate([part.marks[name] for part in parts])[order]
+            for name in parts[0].marks
+        }
         if any(part.rulings for part in parts):
             rulings = [own for part in parts for own in part.rulings or [()] * len(part.n)]
-            found["rulings"] = tuple(rulings[group] for group in order.tolist())
-        return cls(**found, marks=marks)
+            joined["rulings"] = tuple(rulings[group] for group in order.tolist())
+        return cls(**joined, marks=marks)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
+    """An algorithm and its options. It holds no data, and never changes."""
+
     name: ClassVar[str]
     family: ClassVar[str]
     """Which of the engine's fits runs it."""
     judges_rows: ClassVar[bool] = False
     """Whether its limit is on a score of whole rows, and not on each column."""
     clips: ClassVar[bool] = True
+    """Whether it has limits on values, to which `clip` can move them."""
     takes_categories: ClassVar[bool] = False
     has_p_values: ClassVar[bool] = False
     reads_table: ClassVar[bool] = False
     """Whether it leaves out identifiers, and takes the frame's categories as optional context."""
 
     allow: Any = None
+    """Values that the user says are never outliers."""
 
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.option_names()}
@@ -255,6 +282,8 @@ class ColumnMethod(Method, ABC):
 
 @dataclass(frozen=True, eq=False)
 class Scores:
+    """Each row's score, where higher is stranger, and its p-value if the method has any."""
+
     score: Floats
     p_value: Floats | None = None
 

@@ -1,6 +1,5 @@
 """The familiar one-column rules: z-score, Chauvenet, MAD and Tukey's fences."""
 
-import itertools
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import ClassVar
@@ -19,6 +18,8 @@ QUARTILE = NormalDist().inv_cdf(0.75)
 
 @dataclass(frozen=True, kw_only=True)
 class ZScore(ColumnMethod):
+    """Flags values over `threshold` standard deviations from the mean."""
+
     name: ClassVar[str] = "zscore"
 
     threshold: float = 3.5
@@ -37,6 +38,8 @@ class ZScore(ColumnMethod):
 
 @dataclass(frozen=True, kw_only=True)
 class Chauvenet(ColumnMethod):
+    """The z-score at which a clean normal sample loses `false_alarms` rows, on average."""
+
     name: ClassVar[str] = "chauvenet"
 
     false_alarms: float = 0.15
@@ -46,8 +49,10 @@ class Chauvenet(ColumnMethod):
         options.number("false_alarms", self.false_alarms, 0, 3)
 
     def fewest(self) -> int:
-        sizes, z_of = itertools.count(3), NormalDist().inv_cdf
-        return next(n for n in sizes if n >= fewest_beyond(-z_of(self.false_alarms / (2 * n))))
+        n = 3
+        while n < fewest_beyond(-NormalDist().inv_cdf(self.false_alarms / (2 * n))):
+            n += 1
+        return n
 
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
         from scipy.special import ndtri
@@ -59,6 +64,8 @@ class Chauvenet(ColumnMethod):
 
 @dataclass(frozen=True, kw_only=True)
 class Mad(ColumnMethod):
+    """The z-score with the median for the mean, and 1.48 median deviations for σ."""
+
     name: ClassVar[str] = "mad"
 
     threshold: float = 3.5
@@ -81,6 +88,8 @@ class Mad(ColumnMethod):
 
 @dataclass(frozen=True, kw_only=True)
 class Iqr(ColumnMethod):
+    """Tukey's fences: flags values over `k` interquartile ranges beyond a quartile."""
+
     name: ClassVar[str] = "iqr"
 
     k: float = 1.5
@@ -98,7 +107,9 @@ class Iqr(ColumnMethod):
         center = q1 + iqr / 2
         if (iqr == 0).any():
             half = np.where(iqr == 0, QUARTILE * _tied_sigma(sample.deviations(center)), 0)
-            q1, q3, iqr = q1 - half, q3 + half, iqr + 2 * half
+            q1 = q1 - half
+            q3 = q3 + half
+            iqr = iqr + 2 * half
         return Limits(sample.n, center, q1 - self.k * iqr, q3 + self.k * iqr, iqr)
 
 
@@ -109,7 +120,8 @@ def _tied_sigma(deviations: Sample) -> Floats:
     the mean deviation that a tenth at most would give, each as near as the nearest. Where many
     differ they are no outliers for that alone, and it comes from their own median deviation.
     """
-    n, tied = deviations.n, deviations.moments(upper=0.0).n
+    n = deviations.n
+    tied = deviations.moments(upper=0.0).n
     ranks = np.column_stack([tied, (n + tied - 1) // 2])
     nearest, middle = deviations.order(np.clip(ranks, 0, np.maximum(n - 1, 0)[:, None])).T
     few = n - tied <= np.maximum(n / 10, np.clip(n / 4, 1, 3))

@@ -20,6 +20,8 @@ MODE_POINTS = 1024
 
 @dataclass(frozen=True, kw_only=True)
 class Chebyshev(ColumnMethod):
+    """Two stages: trim at the bound for the share `p1`, then set the limits at that for `p2`."""
+
     name: ClassVar[str] = "chebyshev"
 
     p1: float = 0.10
@@ -33,6 +35,7 @@ class Chebyshev(ColumnMethod):
         options.boolean("unimodal", self.unimodal)
 
     def k(self, p: float) -> float:
+        """How many deviations out at most the share `p` of any distribution lies: 10 for 1%."""
         return (2 / 3 if self.unimodal else 1) / math.sqrt(p)  # eqs. 4, 5, 8 and 9
 
     def fewest(self) -> int:
@@ -59,6 +62,7 @@ class Chebyshev(ColumnMethod):
         return replace(Limits.around(n, center, scale, self.k(self.p2)), marks=marks)
 
     def _stage(self, sample: Sample, moments: Moments, skipped: Ints, p: float) -> Limits:
+        """One stage's limits, from the `moments` of the values after the `skipped` least ones."""
         if not self.unimodal:
             return Limits.around(moments.n, moments.mean, moments.sd, self.k(p))  # eq. 6
         mode = half_sample_mode(sample, skipped, moments.n)
@@ -92,7 +96,9 @@ def half_sample_mode(sample: Sample, start: Ints, n: Ints) -> Floats:
 
 
 def _densest(values: Floats) -> Floats:
-    while (size := values.shape[1]) > 2:
+    """The mode of each sorted row, by halving it to its shortest half until two values are left."""
+    while values.shape[1] > 2:
+        size = values.shape[1]
         half = (size + 1) // 2
         widths = values[:, half - 1 :] - values[:, : size - half + 1]
         # Rounded data has many equally short halves: take the middle one, whatever the unit.

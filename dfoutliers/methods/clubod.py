@@ -18,17 +18,22 @@ from dfoutliers.stats.kappa import FALSE_ALARMS, kappa1
 from dfoutliers.stats.pergroup import PerGroup, any_group, collapse, unwrap
 from dfoutliers.stats.sample import Sample
 
-GROUP_SHARE, WINDOW_SHARE = 0.0022, 0.0011
-"""The share of clean rows that may be flagged: in small groups under "auto", and in windows."""
-SPIKE_SHARE, SPIKE_GROWTH = 0.2, (2.0, 5.0)
-"""For residuals, the arguments of `residuals.extrapolated`: its share of the false
-alarms, and its power and ceiling. They were set on benchmarks/series.py."""
+GROUP_SHARE = 0.0022
+"""The share of a small group's clean rows that "auto" aims to flag. It keeps them under 0.3%."""
+WINDOW_SHARE = 0.0011
+"""The share of clean rows that a moving window aims to flag. It keeps them under 0.2%."""
+SPIKE_SHARE = 0.2
+"""The share of the false alarms for `residuals.extrapolated`, from benchmarks/series.py."""
+SPIKE_GROWTH = (2.0, 5.0)
+"""The `power` and `steepest` of `residuals.extrapolated`, from benchmarks/series.py."""
 SHAPELESS = 30
 """Under this many ready-made scores or residuals, the paper's test is used as printed."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ClubOD(ColumnMethod):
+    """Limits at the first wide gap: by the steps of `stats.steps`, or by the paper's test alone."""
+
     name: ClassVar[str] = "clubod"
     unitless: ClassVar[bool] = False
 
@@ -86,54 +91,60 @@ class ClubOD(ColumnMethod):
         return gaps.SMALLEST if small else gaps.FEWEST
 
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
-        parts, places = [], []
+        learn = self._by_steps if self.tails == "auto" else self._by_paper
+        parts = []
+        ids_of_parts = []
         for ids, alike in sample.by_size():
             if any_group(unwrap(alike.n) >= gaps.SMALLEST):
-                learn = self._by_steps if self.tails == "auto" else self._as_printed
                 parts.append(learn(alike, encoding))
-                places.append(ids)
-        if len(parts) == 1 and len(places[0]) == sample.count:
+                ids_of_parts.append(ids)
+        if len(parts) == 1 and len(ids_of_parts[0]) == sample.count:
             return parts[0]
-        tested = np.concatenate([np.empty(0, np.intp), *places])
+        tested = np.concatenate([np.empty(0, np.intp), *ids_of_parts])
         untested = np.delete(np.arange(sample.count), tested)
         blank = _limits(sample.n[untested], np.nan, (np.nan, np.nan), encoding, {})
         return Limits.join([*parts, blank], np.argsort(np.append(tested, untested)))
 
-    def _as_printed(self, sample: Sample, encoding: Encoding) -> Limits:
+    def _by_paper(self, sample: Sample, encoding: Encoding) -> Limits:
+        """The paper's test as it is printed."""
         step = unwrap(sample.step())  # first: it sorts a rounded column, whose median is then free
-        center, kappa = (
-            self._center(sample, encoding),
-            kappa1(collapse(sample.n), self.false_alarms),
-        )
+        center = self._center(sample, encoding)
+        kappa = kappa1(collapse(sample.n), self.false_alarms)
         return _limits(sample.n, center, gaps.symmetric(sample, center, step, kappa), encoding, {})
 
     def _by_steps(self, sample: Sample, encoding: Encoding) -> Limits:
-        share = WINDOW_SHARE if self.window else GROUP_SHARE if self.small_groups else 1.0
-        of_values = isinstance(self.center, str) and not self.has_residuals
-        has_zero = of_values and not encoding.origin
-        test = steps.Steps(self.false_alarms, share, self.shared_by, has_zero)
+        """The default test. Residuals, ready-made scores and windows get only its gaps."""
+        most_share = GROUP_SHARE if self.small_groups else 1.0
+        if self.window:
+            most_share = WINDOW_SHARE
+        are_raw_values = isinstance(self.center, str) and not self.has_residuals
+        has_zero = are_raw_values and not encoding.origin
+        test = steps.Steps(self.false_alarms, most_share, self.shared_by, has_zero)
         center = None if self.center == "median" else self._center(sample, encoding)
-        if of_values and not self.window:
+
+        if are_raw_values and not self.window:
             median, edges, tables = test.run(sample, center)
-        else:  # residuals, scores and windows are not searched for codes or copies
+        else:
             rows = Ends.of(sample)
-            median, edges, tables = (
-                rows.median,
-                test.at_gaps(rows.without_repeats(), rows, center),
-                {},
-            )
+            median = rows.median
+            edges = test.at_gaps(rows.without_repeats(), rows, center)
+            tables = {}
         if self.has_residuals:
             chance = self.false_alarms * SPIKE_SHARE / self.shared_by
-            reach = residuals.extrapolated(sample.deviations(median), chance, *SPIKE_GROWTH)
-            edges = tighter(edges, np.array([median - reach, median + reach]))
-        if center is not None and self.center == "mean":
-            # Outliers may have dragged it past the limit.
+            distance = residuals.extrapolated(sample.deviations(median), chance, *SPIKE_GROWTH)
+            edges = tighter(edges, np.array([median - distance, median + distance]))
+
+        if center is None:
+            center = median
+        elif self.center == "mean":
+            # Outliers may have dragged it past a limit.
             center = np.where((edges[0] <= center) & (center <= edges[1]), center, median)
-        elif center is not None and not self.window:
-            printed = (sample.n >= gaps.FEWEST) & (sample.n < SHAPELESS)
-            paper = self._as_printed(sample, encoding) if any_group(printed) else None
-            edges = np.where(printed, [paper.lower, paper.upper], edges) if paper else edges
-        return _limits(sample.n, median if center is None else center, edges, encoding, tables)
+        elif not self.window:
+            is_shapeless = (sample.n >= gaps.FEWEST) & (sample.n < SHAPELESS)
+            if any_group(is_shapeless):
+                paper = self._by_paper(sample, encoding)
+                edges = np.where(is_shapeless, [paper.lower, paper.upper], edges)
+        return _limits(sample.n, center, edges, encoding, tables)
 
     def _center(self, sample: Sample, encoding: Encoding) -> PerGroup:
         if isinstance(self.center, str):
@@ -149,7 +160,10 @@ class ClubOD(ColumnMethod):
 def _limits(
     n: Ints, center: PerGroup, edges: Any, encoding: Encoding, tables: dict[str, Any]
 ) -> Limits:
-    found = np.empty((4, len(n)))
-    found[0], found[1], found[2] = center, np.fmin(edges[0], center), np.fmax(edges[1], center)
-    found[3] = NANOSECONDS["s"] if encoding.temporal else 1.0  # times are scored in seconds
-    return Limits(n, found[0], found[1], found[2], found[3], {}, **tables)
+    """`Limits` that hold their center. `center` and `edges` may be scalars for all groups."""
+    rows = np.empty((4, len(n)))
+    rows[0] = center
+    rows[1] = np.fmin(edges[0], center)
+    rows[2] = np.fmax(edges[1], center)
+    rows[3] = NANOSECONDS["s"] if encoding.temporal else 1.0  # times are scored in seconds
+    return Limits(n, center=rows[0], lower=rows[1], upper=rows[2], scale=rows[3], **tables)

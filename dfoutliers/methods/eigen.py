@@ -16,6 +16,7 @@ from dfoutliers.stats.secular import drops
 from dfoutliers.work import LONG_STEP
 
 WIDEST = 10_000
+"""The side of the largest matrix that is decomposed. It takes 800 MB."""
 NULL = 1e-12
 """An eigenvalue below this share of the largest is a null direction."""
 
@@ -66,7 +67,8 @@ class Eigen(RowMethod[Spectrum]):
     def fit(self, cloud: Cloud, *, trusted: bool) -> Spectrum:
         self.require_size(cloud.n, cloud.space.width)
         if cloud.space.width > cloud.n:
-            mean = (points := cloud.pick(None)).mean(axis=0)
+            points = cloud.pick(None)
+            mean = points.mean(axis=0)
             _, singular, axes = np.linalg.svd(points - mean, full_matrices=False)
             return Spectrum(cloud.n, mean, singular**2, axes.T)
         _, mean, scatter = cloud.fold(_scatter, _merge)
@@ -74,6 +76,7 @@ class Eigen(RowMethod[Spectrum]):
         return Spectrum(cloud.n, mean, np.maximum(values[::-1], 0), vectors[:, ::-1].copy())
 
     def _kept(self, state: Spectrum) -> int:
+        """How many of the leading eigenvalues count."""
         return state.rank if isinstance(self.components, str) else min(self.components, state.rank)
 
     def score(self, batches: Sequence[tuple[Spectrum, Floats]], *, own: bool) -> list[Scores]:
@@ -98,6 +101,7 @@ class Eigen(RowMethod[Spectrum]):
         return [Scores(scores[at]) for at in range(len(batches))]
 
     def _total(self, change: Floats, values: Floats) -> Floats:
+        """The score: the first eigenvalue's change, or the sum of several relative changes."""
         return np.asarray((change if self.components == 1 else change / values).sum(axis=-1))
 
     def influence(self, state: Spectrum, points: Floats) -> float:
@@ -118,13 +122,16 @@ class Eigen(RowMethod[Spectrum]):
 
 
 def _scatter(points: Floats) -> tuple[int, Floats, Floats]:
+    """The count, the mean and the scatter matrix of some points, which are overwritten."""
     mean = points.mean(axis=0)
     points -= mean
     return len(points), mean, points.T @ points
 
 
 def _merge(parts: list[tuple[int, Floats, Floats]]) -> tuple[int, Floats, Floats]:
-    ns, means = np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
+    """The `_scatter` of several sets of points together."""
+    ns = np.array([part[0] for part in parts])
+    means = np.array([part[1] for part in parts])
     mean = ns @ means / ns.sum()
     between = (means - mean).T * ns @ (means - mean)
     return int(ns.sum()), mean, sum((part[2] for part in parts), between)
@@ -132,12 +139,14 @@ def _merge(parts: list[tuple[int, Floats, Floats]]) -> tuple[int, Floats, Floats
 
 def _rank_one(state: Spectrum, points: Floats, own: bool) -> tuple[Floats, Floats]:
     """The spectrum, and each point's squared coordinates along it, weighted as in Lemma 2."""
-    centred, factor = points.T, state.n / (state.n - 1 if own else state.n + 1)
+    centred = points.T
+    factor = state.n / (state.n - 1 if own else state.n + 1)
     centred -= state.mean[:, None]
     weights = (state.vectors.T * np.sqrt(factor)) @ centred
     weights *= weights
     values = state.values
     if len(values) < len(state.mean):  # what the thin basis misses is one more null direction
         rest = np.maximum(factor * (centred * centred).sum(axis=0) - weights.sum(axis=0), 0)
-        values, weights = np.append(values, 0), np.vstack([weights, rest])
+        values = np.append(values, 0)
+        weights = np.vstack([weights, rest])
     return values, weights.T

@@ -18,6 +18,7 @@ from dfoutliers.stats.arrays import sample_of
 from dfoutliers.stats.cloud import Cloud
 
 SAMPLE = 10_000
+"""The most rows that an estimator is fitted on, unless the user says otherwise."""
 SMALL = 50
 """An estimator that rejects so few rows, as one that wants 20 neighbours does, leaves them out."""
 FARTHEST = 1e15
@@ -27,6 +28,8 @@ _scoring = threading.Lock()  # some estimators write to themselves while they sc
 
 @dataclass(frozen=True, eq=False)
 class Trained:
+    """One group's fitted estimator. `refusal` says why it could not be fitted, if so."""
+
     estimator: Any
     scores: Floats
     """Sorted: those that new rows are ranked among."""
@@ -99,13 +102,13 @@ class Scorer(RowMethod[Trained]):
         return Trained(estimator, scores, math.inf if self._alpha else _cut(scores, top))
 
     def score(self, batches: Sequence[tuple[Trained, Floats]], *, own: bool) -> list[Scores]:
-        found = []
+        results = []
         for state, points in batches:
             known = state.scores
             score = _scores(state.estimator, points) if len(known) else points[:, 0] * np.nan
             p_value = (1 + len(known) - known.searchsorted(score)) / (len(known) + 1)
-            found.append(Scores(score, np.where(np.isnan(score), np.nan, p_value)))
-        return found
+            results.append(Scores(score, np.where(np.isnan(score), np.nan, p_value)))
+        return results
 
     def limit(self, state: Trained) -> float:
         return state.limit
@@ -173,7 +176,8 @@ def _ceiling(estimator: Any, scores: Floats, width: int) -> float:
 def _cut(scores: Floats, top: float) -> float:
     """ClubOD's limit. Scores crowd under a ceiling, so there it sees the logarithm of the rest."""
     room = top - float(np.median(scores))
-    if bounded := 0 < room < math.inf:
+    bounded = 0 < room < math.inf
+    if bounded:
         scores = -np.log((top - scores) / room + 1e-3)
     limit = float(ClubOD(tails="symmetric").limits(sample_of(scores), Encoding()).upper[0])
     if not bounded:

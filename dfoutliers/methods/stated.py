@@ -30,9 +30,10 @@ class _Stated(ColumnMethod):
         if not lower <= upper:
             raise OptionError(f"lower={self.lower!r} must not be above upper={self.upper!r}.")
 
-    def _between(self, sample: Sample, encoding: Encoding, found: Floats) -> Limits:
-        """Limits from the median, the lower limit and the upper one."""
-        median, lower, upper = found
+    def _between(
+        self, sample: Sample, encoding: Encoding, median: Floats, lower: Floats, upper: Floats
+    ) -> Limits:
+        """These limits, centered on the median or else on the limit nearest to it."""
         scale = np.full(sample.count, NANOSECONDS["s"] if encoding.temporal else 1.0)
         return Limits(sample.n, np.clip(np.nan_to_num(median), lower, upper), lower, upper, scale)
 
@@ -55,10 +56,12 @@ class Quantile(_Stated):
         return 3
 
     def limits(self, sample: Sample, encoding: Encoding) -> Limits:
-        found = sample.quantiles([0.5, self.lower or 0, self.upper or 0]).copy()
-        found[[False, self.lower is None, False]] = -np.inf
-        found[[False, False, self.upper is None]] = np.inf
-        return self._between(sample, encoding, found)
+        median, lower, upper = sample.quantiles([0.5, self.lower or 0, self.upper or 0])
+        if self.lower is None:
+            lower = np.full(sample.count, -np.inf)
+        if self.upper is None:
+            upper = np.full(sample.count, np.inf)
+        return self._between(sample, encoding, median, lower, upper)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,5 +83,6 @@ class Bounds(_Stated):
         lower = -np.inf if self.lower is None else scalars.encoded("lower", self.lower, encoding)
         upper = np.inf if self.upper is None else scalars.encoded("upper", self.upper, encoding)
         self._require_order(lower, upper)
-        found = np.array(np.broadcast_arrays(sample.median(), lower, upper))
-        return self._between(sample, encoding, found)
+        lowers = np.full(sample.count, lower, np.float64)
+        uppers = np.full(sample.count, upper, np.float64)
+        return self._between(sample, encoding, sample.median(), lowers, uppers)

@@ -1,4 +1,8 @@
-"""StrOUD: Barbará, Domeniconi and Rogers, KDD 2006."""
+"""StrOUD: Barbará, Domeniconi and Rogers, KDD 2006.
+
+A row's *strangeness* (α) is the sum of its distances to its k nearest reference rows. Its p-value
+is the share of reference rows that are at least as strange.
+"""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -19,7 +23,14 @@ from dfoutliers.stats.cloud import Cloud
 from dfoutliers.work import CHUNK, spans
 
 SMALL_K = 5
-CLEANING_SAMPLE, REFERENCE_SAMPLE, FDR_SAMPLE = 1_000, 10_000, 100_000
+"""k against a trusted reference. A table that is its own reference takes a tenth of its rows, so
+that outliers cannot vouch for each other."""
+CLEANING_SAMPLE = 1_000
+"""The rows sampled from a table that is its own reference, where a large k makes each costly."""
+REFERENCE_SAMPLE = 10_000
+"""The rows sampled from a trusted reference, or where the user gives k."""
+FDR_SAMPLE = 100_000
+"""The rows sampled under `fdr`, which needs very small p-values."""
 FEW_REPEATS = 0.005
 """Where at most this share of a reference is repeated, new rows rarely equal its rows by chance."""
 PATCHES = 40
@@ -35,8 +46,10 @@ class Reference:
     points: Floats
     strangeness: Floats
     sizes: Ints
+    """The number of rows in each cluster."""
     k: int
     trusted: bool
+    """Whether the rows are a separate reference, and not the table that is being tested."""
     recognises: bool
     """Whether a row that equals a reference row is taken to be that row."""
     left_out: int
@@ -118,14 +131,14 @@ class StrOUD(RowMethod[Reference]):
 
     def fit(self, cloud: Cloud, *, trusted: bool) -> Reference:
         clouds = cloud.clusters()
-        means = int(self.clusters) if isinstance(self.clusters, Integral) else 1
-        most = self._sample_size(trusted, max(len(clouds), means))
+        n_means = int(self.clusters) if isinstance(self.clusters, Integral) else 1
+        most = self._sample_size(trusted, max(len(clouds), n_means))
         if isinstance(self.sample, str):
-            most = most and most * means
+            most = most and most * n_means
         parts = [part.pick(most) for part in clouds]
-        if means > 1:
+        if n_means > 1:
             # A cluster too small to reject a row would accept every row.
-            labels = kmeans(parts[0], means, fewest=max(self._needed(means), self.fewest()))
+            labels = kmeans(parts[0], n_means, fewest=max(self._needed(n_means), self.fewest()))
             parts = [parts[0][labels == label] for label in np.unique(labels)]
         sizes = sorted(len(part) for part in parts)
         tenth = min(round(sum(sizes) / len(sizes) / 10), sizes[0] - 1)
@@ -144,6 +157,7 @@ class StrOUD(RowMethod[Reference]):
         )
 
     def _sample_size(self, trusted: bool, clusters: int) -> int | None:
+        """The most reference rows in each cluster, or None for all."""
         if not isinstance(self.sample, str):
             return self.sample
         if self.fdr is not None:
@@ -151,12 +165,13 @@ class StrOUD(RowMethod[Reference]):
         usual = REFERENCE_SAMPLE if trusted or self.k else CLEANING_SAMPLE
         return max(usual, 10 * (self.k or 0), 2 * self._needed(clusters))
 
-    def _tau(self, clusters: int) -> float:
+    def _threshold(self, clusters: int) -> float:
+        """τ of the paper: the p-value that a row must reach in each of so many clusters."""
         return self.fdr or -math.expm1(math.log(self.confidence) / clusters)
 
     def _needed(self, clusters: int) -> int:
         """The smallest m whose smallest p-value, 1 / (m + 1), reaches the threshold."""
-        return 0 if self.cuts_at_gap else math.ceil((1 - TIED) / self._tau(clusters)) - 1
+        return 0 if self.cuts_at_gap else math.ceil((1 - TIED) / self._threshold(clusters)) - 1
 
     def score(self, batches: Sequence[tuple[Reference, Floats]], *, own: bool) -> list[Scores]:
         pooled = self.calibration == "pooled"
@@ -166,22 +181,25 @@ class StrOUD(RowMethod[Reference]):
         if self.clusters is not None or len(state.points) != n:
             return None
         order = np.argsort(state.strangeness)  # sorted look-ups are several times faster
-        alphas, p_value = state.strangeness[order], np.empty(n)
+        alphas = state.strangeness[order]
+        p_value = np.empty(n)
         p_value[order] = _p_value(alphas, alphas, 1)
         return Scores(state.strangeness, p_value)
 
     def ceiling(self, state: Reference, points: Floats) -> Floats:
         """Any k + 1 reference rows bound it, by the root of their mean squared distance."""
-        (means, squares), norms = state.patches, np.einsum("ij,ij->i", points, points)
-        parts = (points[part].T for part in spans(len(points), CHUNK // len(means)))
-        least = np.hstack([[], *((squares * (1 + TIED) - 2 * means @ p).min(0) for p in parts)])
+        means, squares = state.patches
+        least = np.empty(len(points))
+        for part in spans(len(points), CHUNK // len(means)):
+            least[part] = (squares * (1 + TIED) - 2 * means @ points[part].T).min(axis=0)
+        norms = np.einsum("ij,ij->i", points, points)
         return np.asarray((state.k + 1) * np.sqrt(least + norms * (1 + TIED)))
 
     def sensitivity(self, state: Reference) -> float:
         return state.k
 
     def level(self, state: Reference) -> float:
-        return 0.0 if self.cuts_at_gap else self._tau(len(state.sizes)) * (1 + TIED)
+        return 0.0 if self.cuts_at_gap else self._threshold(len(state.sizes)) * (1 + TIED)
 
     def implied_limit(self, state: Reference) -> float:
         if self.fdr is not None or len(state.sizes) > 1:
@@ -196,10 +214,11 @@ class StrOUD(RowMethod[Reference]):
         needed = self._needed(len(state.sizes)) + (not state.trusted)
         if m >= needed:
             return None
+        threshold = self._threshold(len(state.sizes))
         where = "every cluster" if by_cluster else "the reference"
         return (
             f"with {count(m, 'row')} the smallest possible p-value is "
-            f"{1 / (m + state.trusted):.3g}, which cannot reach {self._tau(len(state.sizes)):.3g}: "
+            f"{1 / (m + state.trusted):.3g}, which cannot reach {threshold:.3g}: "
             f"{where} needs at least {needed:,} rows"
         )
 
@@ -238,11 +257,11 @@ def _p_value(alphas: Floats, alpha: Floats, member: Floats | int) -> Floats:
 
 def _score(state: Reference, points: Floats, own: bool, pooled: bool) -> Scores:
     """A row's strangeness in a cluster is ranked there, or if `pooled` among all the clusters'."""
-    score, p_value = np.full(len(points), np.inf), np.zeros(len(points))
+    score = np.full(len(points), np.inf)
+    p_value = np.zeros(len(points))
     for index, alphas in state.clusters:
         alpha, member = index.measure(points, partial(_strangeness, own=own)).T
         np.minimum(score, alpha, out=score)
-        np.maximum(
-            p_value, _p_value(state.pooled if pooled else alphas, alpha, member), out=p_value
-        )
+        ranked_among = state.pooled if pooled else alphas
+        np.maximum(p_value, _p_value(ranked_among, alpha, member), out=p_value)
     return Scores(score, p_value)

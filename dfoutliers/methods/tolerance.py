@@ -15,14 +15,20 @@ _PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
 
 def check(tolerance: Any) -> None:
-    if not isinstance(tolerance, str | dt.timedelta | np.timedelta64):
-        return None if tolerance is None else options.number("tolerance", tolerance, closed=True)
-    if _PERCENT.fullmatch(tolerance) if isinstance(tolerance, str) else tolerance >= tolerance * 0:
+    """Require None, or a number, a share such as "1%" or a timedelta that is not negative."""
+    if isinstance(tolerance, str):
+        is_valid = bool(_PERCENT.fullmatch(tolerance))
+    elif isinstance(tolerance, dt.timedelta | np.timedelta64):
+        is_valid = bool(tolerance >= tolerance * 0)
+    else:
+        if tolerance is not None:
+            options.number("tolerance", tolerance, closed=True)
         return
-    raise OptionError(
-        "tolerance must be a number of at least 0, a share such as '1%', or a timedelta, "
-        f"not {tolerance!r}."
-    )
+    if not is_valid:
+        raise OptionError(
+            "tolerance must be a number of at least 0, a share such as '1%', or a timedelta, "
+            f"not {tolerance!r}."
+        )
 
 
 def distance(tolerance: Any, expected: Floats, encoding: Encoding) -> Floats | float:

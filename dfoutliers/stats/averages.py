@@ -59,7 +59,8 @@ class Gaps:
 
     def _in_many(self, rows: Ints, at: Ints) -> tuple[Floats, Floats]:
         """`averages` from a table of weights, which groups of one size share."""
-        if (width := self.values.shape[1] - 1) >= LONG:
+        width = self.values.shape[1] - 1
+        if width >= LONG:
             d_glob, d_loc = np.transpose(list(map(self.averages, rows, at)))
             return d_glob, d_loc
         sizes, which = np.unique(self.n[rows], return_inverse=True)

@@ -10,16 +10,22 @@ from dfoutliers.columns import Floats
 from dfoutliers.stats.pergroup import PerGroup, cached_for_scalars, where
 
 FALSE_ALARMS = 0.15
+"""The rows that a clean normal sample loses on average under the paper's Table 1."""
 
 TABLE_1 = {
     8: 7.3, 11: 7.7, 16: 10.1, 23: 11.8, 32: 14.1, 45: 16.7, 64: 20.3, 91: 25.2, 128: 31.5,
     181: 39.6, 256: 51.3, 362: 66.6, 512: 86.4, 724: 112, 1024: 150, 1448: 198, 2048: 261,
     2896: 351,
 }  # fmt: skip
+"""The paper's κ1 for each size of sample."""
 
 
 @functools.cache
 def _calibration(own_median: bool) -> tuple[Floats, Floats, Floats]:
+    """The logarithms of the sizes, the rates, and the table of κ1 by size and rate.
+
+    With `own_median`, distances were measured from each sample's median, and not the true center.
+    """
     table = json.loads(resources.files(__package__).joinpath("kappa.json").read_text())
     rows = table["kappa"] | (table["median"] if own_median else {})
     sizes = sorted(map(int, rows))
