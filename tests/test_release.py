@@ -11,6 +11,8 @@ from interface import interface
 
 RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
 POSITIONAL = "POSITIONAL_OR_KEYWORD"
+LIFTED_REFUSAL = "Column 'price' holds numbers stored as text"
+"""An example that printed this error has nothing to print, since such a column is now read."""
 
 
 def recorded(name):
@@ -69,5 +71,8 @@ def test_the_released_manual_runs(page, examples, tmp_path, monkeypatch, capsys)
     for code, output in examples:
         exec(compile(code, page, "exec"), namespace)
         printed = capsys.readouterr().out
-        assert not output or form(printed) == form(output)
+        if output.startswith(LIFTED_REFUSAL):
+            assert printed == ""
+        elif output:
+            assert form(printed) == form(output)
     plt.close("all")

@@ -56,6 +56,11 @@ FILES = {
     "repeated header": (csv() + csv()[: csv().index("\n") + 1]).encode(),
 }
 
+SPELLINGS = dict.fromkeys(
+    ["91000.5", "91000,5", "91,000.50", "€ 91000.50", "  91000.50 "], 91_000.5
+)
+"""The fault, as the files spell it. Numbers in text are tested where they stand."""
+
 
 def outcome(frame, columns):
     """The flagged amounts, or None, and everything that was said."""
@@ -67,7 +72,8 @@ def outcome(frame, columns):
             return None, str(error)
     said = " ".join(str(warning.message) for warning in caught)
     names = [name for name in result.columns if "amount" in str(name)]
-    return [frame[name].to_list()[row] for name in names for row in rows(result.mask)], said
+    cells = [frame[name].to_list()[row] for name in names for row in rows(result.mask)]
+    return [SPELLINGS.get(cell, cell) for cell in cells], said
 
 
 def assert_right_or_explained(frame, columns):

@@ -114,7 +114,7 @@ class AutoFit(RowFit):
         )
 
     def _dates(self, batch: Batch) -> set[Hashable]:
-        return _idle_dates(batch, ~self.unit.any(axis=0))
+        return _idle_dates(batch, np.asarray(~self.unit.any(axis=0)))
 
     def for_rows(self, batch: Batch) -> Batch:
         """A batch as the second step sees it."""

@@ -46,7 +46,7 @@ class ChosenCells(Cells):
         return self.flagged.astype(np.float64) if self.judged is None else self.judged.score()
 
     def patterns(self) -> list[Pattern]:
-        return self.chosen
+        return list(self.chosen)
 
     def band(self, rows: Ints) -> Band:
         """A possible fault may lie within its limits, and is then clipped to the usual values."""
@@ -89,8 +89,8 @@ class ChosenFit(Fit):
             if limits.usual.size:
                 usual[:-1] = limits.usual
             ends: Any = [batch.groups.spread(end) for end in usual.T]
-            own = [each for each in chosen if column.name in self.touched[each.key]]
-            cells[column.name] = ChosenCells(column, judged.get(column.name), ends, own)
+            touching = [each for each in chosen if column.name in self.touched[each.key]]
+            cells[column.name] = ChosenCells(column, judged.get(column.name), ends, touching)
         return Verdict(cells, batch)
 
     def notes(self, batch: Batch, *, own: bool = False) -> list[Note]:

@@ -205,7 +205,8 @@ class ColumnCut(Cells):
         own = [each.factor if each.mends or guesses else np.nan for each in decisions]
         factors[flagged] = np.array(own)[places]
         values = self.column.values[rows]
-        return np.where(factors > 1, values / factors, values * np.round(1 / factors))
+        mended = np.where(factors > 1, values / factors, values * np.round(1 / factors))
+        return np.asarray(mended)
 
     def _group_of(self, rows: Ints) -> Ints:
         return np.broadcast_to(self.groups.spread(np.arange(self.groups.count), rows), len(rows))

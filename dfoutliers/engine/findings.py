@@ -52,7 +52,7 @@ def fitting_factors(values: Floats, usual: Floats, center: Floats, n: Ints) -> F
 
     times = values / center
     near, far = np.sort(usual / center, axis=0)
-    power: Floats = 10 ** np.round(np.log10(times))
+    power = np.asarray(10 ** np.round(np.log10(times)), np.float64)
     further_than_they_spread = (near > 0) & (np.maximum(times / far, near / times) > far / near)
     only_power = (
         fits(power) & ~fits(power * 10) & ~fits(power / 10) & (np.abs(np.log10(power)) <= 9)

@@ -67,6 +67,17 @@ def factorize(array: pa.Array | pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     return rank[coded.indices.to_numpy()], coded.dictionary.take(order)
 
 
+def in_order_of_appearance(values: np.ndarray) -> np.ndarray:
+    """A code for each distinct number, counted up from 0 without sorting. NaN has one too."""
+    coded = pc.dictionary_encode(plain(pa.array(values)), null_encoding="encode")
+    return np.asarray(coded.indices, np.intp)
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """The distinct numbers, without sorting."""
+    return np.asarray(pc.unique(pa.array(values)))
+
+
 def wide_integers(values: Iterable[int | None]) -> pa.Array:
     """Integers past 64 bits as decimals, which keep group keys apart."""
     return pa.array([None if value is None else decimal.Decimal(value) for value in values])

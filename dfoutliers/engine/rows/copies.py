@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from dfoutliers.columns import Bools, Column, Floats, Ints
 from dfoutliers.decide import decide
@@ -70,7 +69,7 @@ def _originals(columns: Sequence[Column]) -> Ints:
     hashes = hash_rows([each.values for each in columns], len(columns[0].values))
     if np.diff(np.sort(hashes)).all():  # the usual answer, in a fraction of the time
         return np.arange(len(hashes))
-    codes = pd.factorize(hashes)[0]
+    codes = arrow.in_order_of_appearance(hashes)
     # Codes are given in order of appearance, so each new one is the greatest so far.
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
     return np.asarray(firsts[codes])
@@ -80,9 +79,9 @@ def _is_key(column: Column, distinct_rows: Bools) -> bool:
     """Whether a column names or numbers the rows."""
     for rows in (np.flatnonzero(distinct_rows[:1000]), distinct_rows):  # most fail in a few rows
         values = column.values[rows]
-        if len(pd.unique(values)) < UNIQUE * len(values):
+        if len(arrow.distinct(values)) < UNIQUE * len(values):
             return False
-    unique = pd.unique(values)
+    unique = arrow.distinct(values)
     if len(unique) < FEWEST_KEYS:
         return False
     role = role_of(replace(column, values=unique)).name
@@ -102,7 +101,7 @@ def _copies(
         return
     n = len(originals)
     distinct = np.flatnonzero(originals == np.arange(n))
-    codes = [pd.factorize(each.values, use_na_sentinel=False)[0] for each in columns]
+    codes = [arrow.in_order_of_appearance(each.values) for each in columns]
     counts = [np.bincount(each[distinct]) for each in codes]
     # The chance that two different rows agree in each column.
     agreement = np.array([(each @ (each - 1) + 1) / len(distinct) ** 2 for each in counts])
@@ -157,7 +156,7 @@ def _near_misses(codes: Sequence[Ints], agreement: Floats) -> tuple[int, float]:
     near = 0
     by_chance = 0.0
     for code, chance in zip(codes, agreement.tolist(), strict=True):
-        groups = pd.factorize(groups * len(code) + code[rows])[0]
+        groups = arrow.in_order_of_appearance(groups * len(code) + code[rows])
         sizes = np.bincount(groups)
         parted = left - (len(rows) - len(sizes))
         left -= parted

@@ -4,11 +4,9 @@ Each cell is reduced to its look, such as "a whole number near 2,000" or "Free".
 if, from some column to its end, the looks are far likelier in the neighbouring columns.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-import polars as pl
 
 from dfoutliers import frames
 from dfoutliers.columns import Bools, Column, Floats, Ints
@@ -16,13 +14,13 @@ from dfoutliers.decide import decide
 from dfoutliers.decide.rows import Shift
 from dfoutliers.engine.verdict import Pattern
 from dfoutliers.frames import Table
+from dfoutliers.frames.arrow import in_order_of_appearance
+from dfoutliers.frames.looks import looks_of
 
 SAMPLE = 1000
 """The rows that show how the cells of each column look."""
 MOST_CELLS = 500_000
 """The cells of suspect rows that are looked at. It bounds the time."""
-COMMON = 10
-"""A text that occurs this often is a look of its own. Any other has that of its shape."""
 TELLING = np.log(8)
 """A cell tells for or against a shift if its log odds are so far from 0."""
 FEWEST_SET_ASIDE = 3
@@ -39,9 +37,11 @@ def patterns(table: Table, columns: Sequence[Column], reported: Sequence[Bools])
     sample = np.arange(0, len(table), len(table) // SAMPLE + 1)
     part = frames.wrap(table.take(np.concatenate([sample, suspects])))
     names = [column.name for column in columns]
-    looks = _looks(part, names)
+    looks = looks_of(part, names)
     # A gap has the code 0.
-    codes = pd.factorize(looks.ravel())[0].reshape(looks.shape) + 1
+    gaps = np.isnan(looks)
+    codes = np.zeros(looks.shape, np.intp)
+    codes[~gaps] = in_order_of_appearance(looks[~gaps]) + 1
     usual, cells = np.hsplit(codes, [len(sample)])
     needed = np.log(len(table)) + EVIDENCE
 
@@ -74,38 +74,6 @@ def _suspects(table: Table, columns: Sequence[Column], reported: Sequence[Bools]
     rows = np.flatnonzero(hints)
     most = MOST_CELLS // max(len(columns), 1)
     return np.sort(rows[np.argsort(-hints[rows], kind="stable")[:most]])
-
-
-def _looks(table: Table, names: Sequence[Hashable]) -> Floats:
-    """Columns by rows: a number for each look, which is the same in any column. NaN for a gap."""
-    looks = np.empty((len(names), len(table)))
-    written = [at for at, name in enumerate(names) if table.holds_text(name)]
-    if written:
-        text = pl.concat([table.texts(names[at]) for at in written])
-        looks[written] = _text_looks(text).reshape(len(written), -1)
-    for at in set(range(len(names))) - set(written):
-        column = table.read(names[at])
-        if column.encoding.kind == "number":
-            looks[at] = _number_looks(column.values + float(column.encoding.origin))
-        else:  # all times and booleans have one look, which no number has
-            looks[at] = np.where(np.isnan(column.values), np.nan, 0.25)
-    return looks
-
-
-def _text_looks(text: pl.Series) -> Floats:
-    """A plain number has its own look. Other text has that of its shape, unless it is common."""
-    text = text.str.strip_chars().replace("", None)
-    numbers = _number_looks(text.cast(pl.Float64, strict=False).to_numpy())
-    shapes = text.str.replace_all(r"\d[\d.,]*", "9").str.replace_all(r"\p{L}[\p{L} ]*", "a")
-    common = text.to_frame("text").select(pl.len().over("text") >= COMMON).to_series()
-    looks = (text.zip_with(common, shapes.str.slice(0, 6)).hash() // 2**12).to_numpy()
-    return np.where(np.isnan(numbers) & text.is_not_null().to_numpy(), looks, numbers)
-
-
-def _number_looks(values: Floats) -> Floats:
-    """By sign, by size to a factor of two, and by whether they are whole."""
-    octave = np.frexp(values)[1] + 2000
-    return np.asarray(np.sign(values) * (octave + 0.5 * (values == np.round(values))))
 
 
 def _odds(usual: Ints, cells: Ints, step: int) -> Floats:

@@ -27,8 +27,8 @@ class Order(Relation):
     longest: float = np.inf
     """The most by which `second` may be past `first`. Only a `Lag` tests it."""
     share: float = 0.0
-    """What float32 adds to `slack`, as a share of the size of `first`. It is not saved,
-    as `for_types` takes it from the columns that are judged."""
+    """What float32 adds to `slack`, as a share of the size of `first`.
+    `for_types` takes it from the columns that are judged."""
 
     @property
     def columns(self) -> tuple[int, ...]:
