@@ -46,6 +46,10 @@ def find(nonzero: Ends, n_zeros: Ints) -> tuple[Floats, Floats] | None:
         return None
 
     sketches = np.sort(sketch(nonzero.sample.take(chosen)) * signs[chosen])
+    # One repeated negative, such as −999, is no mirrored part. This spares that common case.
+    varied_negatives = ((sketches < 0) & (sketches > sketches[:, :1])).any()
+    if not (varied_negatives or any_group(has_gap)):
+        return None
     shortfalls = likeness.shortfall_under_zero(sketches, (n_zeros / nonzero.n)[chosen])
     shortfalls[~two_signed[chosen]] = 0
     borders = np.full((2, len(signs)), np.nan)
