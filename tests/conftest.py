@@ -97,6 +97,7 @@ THRESHOLDS = {
     "backends.dask.passes._FEW": 4,
     "engine.batch.THREADED_ROWS": 16,
     "engine.by_row.CELLS_PER_TASK": 64,
+    "engine.plan.GLANCE": 20,
     "engine.short.MOST_ROWS": 0,
     "engine.windows.VALUES_PER_STEP": 128,
     "neighbors.index._CACHED": 16,
@@ -106,10 +107,14 @@ THRESHOLDS = {
     "stats.arrays.SELECTED": 16,
     "stats.arrays.SORTED": 0,
     "stats.averages.LONG": 16,
-    "stats.long.COUNTED": 32,
     "stats.groups._BLOCK": 64,
     "stats.groups._RADIX": 2,
+    "stats.long.COUNTED": 32,
 }
+"""The sizes at which the work takes another path to the same answer, each lowered to a few rows.
+
+Sizes past which a sample stands in for all the rows are left out, as they may change the answer.
+"""
 
 
 @pytest.fixture(scope="session")

@@ -62,6 +62,7 @@ def test_equals_the_leave_one_out_loop(name, components):
     np.testing.assert_allclose(with_gap.score, loop, rtol=1e-7, atol=noise)
 
 
+@pytest.mark.filterwarnings("ignore:The model flagged")
 @pytest.mark.parametrize("name", tables())
 @pytest.mark.parametrize("components", [1, 2, "all"])
 def test_a_new_row_scores_the_rise_on_adding_it(name, components):

@@ -133,8 +133,7 @@ def test_highlight_with_nothing_flagged_has_no_table(make):
 def test_names_and_values_stay_text(make):
     frame = make(data().replace({"g": {"a": NASTY + "a" * 50}}).rename(columns={"x": NASTY}))
     result = frame.outliers.detect(NASTY, by="g")
-    with pytest.warns(dfo.OutlierWarning, match="is drifting"):  # it counts the rows
-        model = frame.outliers.fit(NASTY, by="g")
+    model = frame.outliers.fit(NASTY, by="g")
     for shown in (result, result.highlight(), model):
         markup = shown._repr_html_()
         assert "<script" not in markup

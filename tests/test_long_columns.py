@@ -172,7 +172,7 @@ def test_a_window_on_a_long_column_equals_one_on_its_end():
     pd.testing.assert_series_equal(long[-150:], short[-150:])
 
 
-@pytest.mark.filterwarnings("ignore:.*second population", "ignore:.*is drifting")
+@pytest.mark.filterwarnings("ignore:.*second population")
 def test_long_groups_beside_short_ones_equal_each_alone(values, monkeypatch):
     monkeypatch.setattr(arrays, "BINNED", 50_000)
     frame = pd.DataFrame({"x": values, "g": np.minimum(np.arange(N) // 100, 5)})

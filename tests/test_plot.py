@@ -149,6 +149,7 @@ def test_of_many_groups_the_most_flagged_are_drawn_and_the_rest_counted():
     assert ax.get_legend().get_title().get_text() == "1 of 100 panels"
 
 
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_given_axes_are_drawn_on_and_returned():
     figure, axes = plt.subplots(2, 2)
     assert data().outliers.detect("x").plot(axes[0, 0]) is axes[0, 0]
@@ -172,11 +173,13 @@ def test_bad_arguments_are_named_before_a_figure_opens(options, message):
     assert not plt.get_fignums()
 
 
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_too_few_axes_are_refused():
     with pytest.raises(dfo.OptionError, match="2 panels, but ax has 1"):
         data().outliers.detect("x", by="g").plot(plt.subplots()[1])
 
 
+@pytest.mark.filterwarnings("ignore:The model flagged")
 def test_a_window_has_moving_limits_and_its_model_fixed_ones():
     frame = data()
     frame["x"] += np.arange(200) / 10
@@ -255,6 +258,7 @@ def test_an_empty_frame_says_so(make, columns):
 
 
 @pytest.mark.parametrize("name", [r"$\nosuchcommand$", "_a $1 to $2", 7, ("a", 1)])
+@pytest.mark.filterwarnings("ignore:Left possible faults alone")
 def test_names_stay_text(name):
     frame = data().replace({"g": {"a": r"$\frac$"}}).set_axis([name, "y", "g"], axis=1)
     axes = rendered(frame.outliers.detect([name], by="g").plot())

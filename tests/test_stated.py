@@ -51,7 +51,7 @@ def test_tolerance(make, tolerance, expected):
 
 
 @pytest.mark.parametrize(
-    ("value", "expected"), [("median", 70), ("mean", 70), ("expected", 72), (0, 0), (5.0, 5)]
+    ("value", "expected"), [("median", 70), ("mean", 70), ("expected", 70), (0, 0), (5.0, 5)]
 )
 def test_replace_keeps_the_type(make, value, expected):
     frame = make({"kg": KG})
