@@ -34,6 +34,7 @@ MODELS = {
     "given": {"columns": "y", "method": "clubod", "given": ["x", "u", "g"]},
     "cellwise": {"columns": TABLE, "method": "cellwise"},
     "cellwise-by": {"columns": MEASURES, "method": "cellwise", "by": "town"},
+    "rulings": {"columns": ["x", "y", "net", "tax", "owed"], "method": "cellwise"},
     "text": {"columns": ["code", "town", "county"], "method": "cellwise"},
     "auto": {"columns": [*MEASURES, "w", "z"]},
     "stroud": {"columns": [*MEASURES, "g"], "method": "stroud", "sample": 200},
@@ -64,6 +65,8 @@ def table():
     counties = {"Leeds": "Yorkshire", "Sheffield": "Yorkshire", "Exeter": "Devon", "Dover": "Kent"}
     data["town"] = rng.choice(list(counties), n)
     data["county"] = data["town"].map(counties)
+    # One row in fifty owes the same surcharge, which is a habit and no fault.
+    data["owed"] = data["total"] + 25 * (np.arange(n) % 50 == 3)
 
     gross = [*MEASURES, "w", "z", "n", "reading"]
     data.loc[HISTORY, gross] = 90_000

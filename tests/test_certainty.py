@@ -42,6 +42,7 @@ def graded(rng):
 FLAGGED = {"sure": [*range(30)], "likely": [*range(31), 131], "possible": [*range(132)]}
 
 # The column's name, its odd values, its usual ones, and the kind and certainty of the one line.
+TIERS = [4.99, 9.99, 14.99, 19.99]
 CASES = {
     "a code": ("x", [-999] * 40, even, "code sure"),
     "a lone code": ("x", [-999], even, "code sure"),
@@ -51,7 +52,7 @@ CASES = {
     "a refund that recurs": ("amount", [-100] * 40, even, "gross possible"),
     "a rent": ("amount", [-1500] * 12, even, "gross possible"),
     "a price point": ("price", [999] * 50, even, "code possible"),
-    "a tier": ("x", [99.99] * 60, lambda r, n: r.choice([4.99, 9.99, 14.99, 19.99], n), "code possible"),
+    "a tier": ("x", [99.99] * 60, lambda r, n: r.choice(TIERS, n), "code possible"),
     "a yearly plan": ("x", np.linspace(600, 800, 90), even, "unit possible"),
     "wholesale": ("x", np.linspace(60, 80, 90) * 300, even, "gross possible"),
     "a copy at another level": ("x", np.linspace(60, 80, 90) * 120, even, "unit possible"),

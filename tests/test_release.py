@@ -13,6 +13,10 @@ RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
 POSITIONAL = "POSITIONAL_OR_KEYWORD"
 LIFTED_REFUSAL = "Column 'price' holds numbers stored as text"
 """An example that printed this error has nothing to print, since such a column is now read."""
+ADDED_ADVICE = re.compile(r"^If the batch is right, .*$", re.MULTILINE)
+"""A refusal now ends with what to do next."""
+SORTED_BY_CERTAINTY = "kind  n_rows  first"
+"""This summary has the same lines, with the sure ones first. The example then prints the first."""
 
 
 def recorded(name):
@@ -70,9 +74,11 @@ def test_the_released_manual_runs(page, examples, tmp_path, monkeypatch, capsys)
     namespace = {"__name__": "__main__"}
     for code, output in examples:
         exec(compile(code, page, "exec"), namespace)
-        printed = capsys.readouterr().out
+        printed = ADDED_ADVICE.sub("", capsys.readouterr().out)
         if output.startswith(LIFTED_REFUSAL):
             assert printed == ""
+        elif SORTED_BY_CERTAINTY in output:
+            assert sorted(printed.splitlines()[:-1]) == sorted(output.splitlines()[:-1])
         elif output:
             assert form(printed) == form(output)
     plt.close("all")

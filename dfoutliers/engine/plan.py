@@ -222,7 +222,10 @@ def make_plan(
     for name in names:
         require_testable(table, name, chosen)
     # A categorical column that is named is meant as labels.
-    texts = free if every else [name for name in names if arrow.is_text(table.dtype(name))]
+    texts = free
+    if not every:
+        # `holds_text` is asked first, as it answers for plain numbers without Arrow.
+        texts = [n for n in names if table.holds_text(n) and arrow.is_text(table.dtype(n))]
     notes = [table.misread() or "", *passed_over(table, texts), NotRead.of(table, names + context)]
     if chosen.label_column is not None:
         context.append(chosen.label_column)

@@ -82,9 +82,12 @@ class PandasTable(Table):
         return self._cache[key]  # type: ignore[no-any-return]
 
     def _numbers(self, name: Hashable) -> np.ndarray | None:
-        column = self._column(name)
-        plain = isinstance(column.dtype, np.dtype) and column.dtype in _NUMBERS
-        return np.asarray(column.values) if plain else None
+        key = ("numbers", name)
+        if key not in self._cache:
+            column = self._column(name)
+            plain = isinstance(column.dtype, np.dtype) and column.dtype in _NUMBERS
+            self._cache[key] = np.asarray(column.values) if plain else None
+        return self._cache[key]  # type: ignore[no-any-return]
 
     def array(self, name: Hashable) -> pa.ChunkedArray:
         data = self._cache.get(("array", name))

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 
 from dfoutliers.frames import reading
@@ -42,7 +41,7 @@ def date_format(keys: Sequence[str]) -> str:
     if all(dated(key)[0] for key in keys):
         return ""
     for part in zip(*(key.split(BETWEEN) for key in keys), strict=False):
-        found = reading.choose("batch", pl.Series(part)).format
+        found = reading.choose("batch", reading.texts(part)).format
         if found and found.kind in ("date", "datetime"):
             return str(found)
     return ""
@@ -59,7 +58,7 @@ def dated(key: str, date_format: str = "") -> tuple[dt.datetime | None, str]:
 
 def _start(text: str, date_format: str) -> dt.datetime | None:
     if date_format:
-        read = reading.format_of(date_format).read(pl.Series([text])).item()
+        read = reading.format_of(date_format).read(reading.texts([text])).item()
         text = str(read or text)
     with suppress(ValueError):
         return dt.datetime.fromisoformat(_MONTH.sub(r"\1-\2-01", text.split("/")[0]))

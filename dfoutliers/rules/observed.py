@@ -5,10 +5,10 @@ import re
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 
 from dfoutliers import conditions as c
 from dfoutliers.columns import Column, Floats, Ints
+from dfoutliers.frames import reading
 from dfoutliers.frames.roles import Role
 from dfoutliers.rules.forecast import FEWEST_BATCHES
 from dfoutliers.rules.kinds import Name
@@ -112,8 +112,7 @@ class Observed:
         labels = self.labels(self.values[:: len(self.values) // 20 + 1])
         if self.kind != "category" or not all(map(_ISO_DATE.match, labels)):
             return None
-        dates = pl.Series(self.labels(self.values)).str.head(10).str.to_date("%F", strict=False)
-        return dates.dt.epoch("s").cast(float).to_numpy() if dates.count() else None
+        return reading.iso_seconds(self.labels(self.values))
 
     @cached_property
     def lengths(self) -> Ints:

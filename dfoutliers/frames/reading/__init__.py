@@ -7,8 +7,9 @@ from dfoutliers.frames.reading.choice import (
     choose,
     format_of,
     may_hold_values,
+    texts,
 )
-from dfoutliers.frames.reading.dates import is_date
+from dfoutliers.frames.reading.dates import is_date, iso_seconds
 from dfoutliers.frames.reading.format import Format
 
 __all__ = [
@@ -19,5 +20,7 @@ __all__ = [
     "choose",
     "format_of",
     "is_date",
+    "iso_seconds",
     "may_hold_values",
+    "texts",
 ]

@@ -145,3 +145,8 @@ def _doubted(name: Hashable, texts: pl.Series, guess: Guess, reason: str) -> Rea
         doubt=f"Column {name!r} holds {held} stored as text, such as {example!r}, {reason}. "
         f"Convert it with {calls}."
     )
+
+
+def texts(cells: Sequence[str]) -> pl.Series:
+    """Some cells, in the form that `choose` and a `Format` read."""
+    return pl.Series(cells, dtype=pl.String)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -297,3 +298,11 @@ def _clock_pattern(texts: pl.Series, rows: pl.Series) -> str:
 def lacks_century(format: Format, values: pl.Series) -> bool:
     """Whether years of two digits were read as so late that they may be a century earlier."""
     return "%y" in str(format) and (values.dt.year() > LATEST_SHORT_YEAR).sum() > len(values) / 50
+
+
+def iso_seconds(cells: Sequence[str]) -> Floats | None:
+    """The ISO day that each cell starts with, in seconds since 1970. None if no cell has one."""
+    days = pl.Series(cells).str.head(10).str.to_date("%F", strict=False)
+    if not days.count():
+        return None
+    return days.dt.epoch("s").cast(float).to_numpy()
