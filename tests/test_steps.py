@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 from helpers import dataset, in_groups
 
+from dfoutliers.stats.arrays import sample_of
+from dfoutliers.stats.steps import Steps
+
 pytestmark = pytest.mark.filterwarnings("ignore::dfoutliers.OutlierWarning")
 
 NATURAL = {
@@ -160,3 +163,33 @@ def test_small_refunds_are_no_tail_through_zero():
     fares = 2.5 + np.random.default_rng(0).gamma(2, 5, 5000).round() / 2
     [mask] = in_groups([np.r_[-2.5, -3, -3.5, -4, -4.5, 0, 0.01, fares]])
     assert mask[:5].all()
+
+
+def test_a_few_token_prices_do_not_make_zeros_natural():
+    prices = np.random.default_rng(0).lognormal(9, 0.9, 5000).round()
+    prices[:300] = 0
+    prices[300:400] = np.resize(np.arange(1, 21), 100)
+    prices[500:560] = np.geomspace(20, 2000, 60).round()
+    assert pd.Series(prices).outliers.clubod(certainty="possible")[:300].all()
+
+
+def steps_on(values):
+    """The tables that the default test gives for one column."""
+    with np.errstate(all="ignore"):
+        return Steps(0.15, 1.0, 1, True).run(sample_of(values), None)[2]
+
+
+def test_no_other_unit_is_sought_beside_many_natural_negatives():
+    rng = np.random.default_rng(0)
+    values = rng.normal(70, 7, 1000)
+    values[:50] *= 1000
+    assert steps_on(values)["factors"][0, 1] == 1000
+    values[50:150] = -rng.uniform(200, 900, 100)
+    assert 1000 not in steps_on(values).get("factors", [])
+
+
+def test_the_rows_beside_a_majority_lie_apart_where_a_gap_says_so():
+    ages = np.random.default_rng(0).uniform(20, 60, 400)
+    [[below, above]] = steps_on(np.append(ages, np.full(600, 130.0)))["apart"]
+    assert 60 < below < 130
+    assert np.isnan(above)

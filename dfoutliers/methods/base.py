@@ -55,10 +55,11 @@ class Limits:
         apart                 within the limits   nothing: a summary points out a population
         rulings               anywhere            nothing: they give the reasons
 
-    Take fees from 20 to 90, with limits of 5 and 150. A third of them are 0, a few are −999, and
-    a few are refunds from −90 to −20. `allowed` then holds 0. `rulings` say that −999 is surely a
-    code, and that the refunds are only possibly faults. So unless the call asks for possible faults
-    too, `kept_from` and `kept_to` hold a range around the refunds, and −999 alone is flagged.
+    Take fees from 20 to 90, with limits of 11 and 92. A few are −999, and a few are refunds from
+    −90 to −20. `rulings` say that −999 is surely a code, and that the refunds are only possibly
+    faults. So unless the call asks for possible faults too, `kept_from` and `kept_to` hold a range
+    around the refunds, and −999 alone is flagged. If most fees were 0 and one were 0.5, the lower
+    limit would stay above 0.5, and `allowed` would hold 0.
     """
 
     # These have an entry for each group. A group that was not tested has NaN limits.

@@ -154,11 +154,11 @@ class ClubOD(ColumnMethod):
                 f"center={self.center!r} is a number, but the column holds {encoding.kind}s. "
                 "Use center='median', or subtract your center and pass the durations with center=0."
             )
-        return np.float64(self.center - encoding.origin)
+        return unwrap(np.array([self.center - encoding.origin], np.float64))
 
 
 def _limits(
-    n: Ints, center: PerGroup, edges: Any, encoding: Encoding, tables: dict[str, Any]
+    n: Ints, center: PerGroup | float, edges: Any, encoding: Encoding, tables: dict[str, Any]
 ) -> Limits:
     """`Limits` that hold their center. `center` and `edges` may be scalars for all groups."""
     rows = np.empty((4, len(n)))

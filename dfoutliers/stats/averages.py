@@ -39,10 +39,10 @@ class Gaps:
         """The first entry that starts at or after each rank."""
         return rank if self.ranks is None else self.ranks.searchsorted(rank)
 
-    def averages(self, rows: PerGroup, at: PerGroup) -> tuple[PerGroup, PerGroup]:
+    def averages(self, rows: PerGroup | int, at: PerGroup) -> tuple[PerGroup, PerGroup]:
         """d_glob (eq. 4) and d_loc (eq. 6) at these gaps."""
         if type(at) is np.ndarray:
-            return self._in_many(rows, at)
+            return self._in_many(np.asarray(rows), at)
         n = int(self.n[rows])
         rank = self.rank(at)
         if self.ranks is None and n < LONG:
@@ -51,11 +51,13 @@ class Gaps:
             sums = weights[:, n - at :].dot(values[1:at] - values[: at - 1])
             return sums[0] / totals[0, at - 2], sums[1] / totals[1, at - 2]
         sums = np.zeros(2)
-        for part in spans(at - 1, CHUNK):
+        for part in spans(int(at) - 1, CHUNK):
             gaps = np.diff(self.values[rows, part.start : part.stop + 1])
             lags = rank - self.rank(np.arange(part.start + 1, part.stop + 1))
             sums += _weight(lags, n / _WIDTHS) @ gaps
-        return sums[0] / _total_weight(rank, n / 2), sums[1] / _total_weight(rank, n / 12)
+        return sums[0] / _total_weight(float(rank), n / 2), sums[1] / _total_weight(
+            float(rank), n / 12
+        )
 
     def _in_many(self, rows: Ints, at: Ints) -> tuple[Floats, Floats]:
         """`averages` from a table of weights, which groups of one size share."""

@@ -97,7 +97,7 @@ class Ends:
         """Which of the values lie beyond these limits, which are by side and group."""
         return np.asarray((self.values - edges[..., None]) * OUTWARDS > 0)
 
-    def outside_at(self, place: PerGroup, edges: Floats) -> Bools:
+    def outside_at(self, place: PerGroup | int, edges: Floats) -> Bools:
         """Shape (2, groups): whether each side's value at one place lies beyond its limit."""
         return np.asarray((pick(self.values, place) - edges) * OUTWARDS[..., 0] > 0)
 

@@ -39,7 +39,7 @@ class Cut(NamedTuple):
 
     good: PerGroup
     """The last good score."""
-    border: PerGroup
+    border: PerGroup | float
     """The first score beyond the gap, or infinity if there is no gap."""
     limit: PerGroup
     """`good` plus the smallest gap that would pass there. Always below `border`."""
@@ -48,16 +48,16 @@ class Cut(NamedTuple):
 class Rounding(NamedTuple):
     """What rounding alone can do to each group's scores."""
 
-    step: PerGroup
+    step: PerGroup | float
     """A gap that rounding explains. It comes off all_rows gap that is tested."""
-    common_step: PerGroup
+    common_step: PerGroup | float
     """What comes off instead, for a gap with over a rare share of the rows beyond it."""
     offset: PerGroup
     """What was subtracted from the values to make the scores."""
     precision: float = 1e-15
     """The scores' floating-point error, relative to their size plus `offset`."""
 
-    def take(self, groups: PerGroup) -> Rounding:
+    def take(self, groups: PerGroup | int) -> Rounding:
         step, common_step, offset = (take(each, groups) for each in self[:3])
         return Rounding(step, common_step, offset, self.precision)
 
@@ -145,7 +145,9 @@ class GapSearch(Gaps):
         chosen = np.flatnonzero(passes)[first_in_row]
         return _cut_at(good[chosen], border[chosen], needed[chosen])
 
-    def needed(self, rows: PerGroup, at: PerGroup, kappa: PerGroup, rounding: Rounding) -> PerGroup:
+    def needed(
+        self, rows: PerGroup | int, at: PerGroup, kappa: PerGroup, rounding: Rounding
+    ) -> PerGroup:
         """The smallest gap that passes there (eq. 7)."""
         n = self.n[rows]
         d_glob, d_loc = self.averages(rows, at)
@@ -153,7 +155,7 @@ class GapSearch(Gaps):
         step = where(rare, rounding.step, rounding.common_step)
         return maximum(kappa * d_glob, KAPPA2 * d_loc) + step
 
-    def is_gap(self, rows: PerGroup, at: PerGroup, rounding: Rounding) -> PerGroup:
+    def is_gap(self, rows: PerGroup | int, at: PerGroup, rounding: Rounding) -> PerGroup:
         """Whether each gap is more than noise, or the uneven spacing of a rounded column's levels.
 
         To cut off many rows of such a column, a gap must be as wide as all the scores beneath it;
@@ -164,13 +166,14 @@ class GapSearch(Gaps):
         below = self.values[rows, at - 1]
         above = self.values[rows, at]
         cuts_few = (rounding.step == 0) | (n - rank <= maximum(0.1 * n, 10))
-        ahead = self.place(np.intp(rank + maximum(RARE * n, 4)))
+        ahead = self.place((rank + maximum(RARE * n, 4)).astype(np.intp))
         further = self.values[rows, minimum(ahead, self.lengths[rows] - 1)]
         noise = rounding.noise(above)
         is_common = further - above <= noise
         times = where(is_common, _LEVEL, 1)
         wide = above - below >= times * (below - self.values[rows, 0])
-        return (above - below > noise) & (wide | cuts_few)
+        is_real: PerGroup = (above - below > noise) & (wide | cuts_few)
+        return is_real
 
     def first(self, rounding: Rounding) -> PerGroup:
         """The lowest value that may be a border.
@@ -216,7 +219,7 @@ def _cut_at(good: PerGroup, border: PerGroup, needed: PerGroup) -> Cut:
 
 
 def symmetric(
-    sample: Sample, center: PerGroup, step: PerGroup, kappa: PerGroup
+    sample: Sample, center: PerGroup, step: PerGroup | float, kappa: PerGroup
 ) -> tuple[PerGroup, PerGroup]:
     """The paper's lower and upper limits, at the first gap in the distances from `center`.
 

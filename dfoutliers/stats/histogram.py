@@ -93,7 +93,7 @@ class Histogram(Shortcut):
         return np.asarray((slots << _SHIFT).view(np.float64) + self.pivot)
 
     def deviations(self, center: PerGroup) -> Sample:
-        return _Distances(self, float(take(center, 0)))
+        return _Distances(self, take(center, 0))
 
 
 @dataclass(eq=False)
@@ -101,7 +101,7 @@ class _Distances(Shortcut):
     """The distances of a histogram's values from a center, for the paper's test."""
 
     source: Histogram
-    center: float
+    center: PerGroup
 
     def __post_init__(self) -> None:
         super().__init__(partial(self.source.whole.deviations, self.center))

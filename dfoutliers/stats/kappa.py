@@ -35,7 +35,7 @@ def _calibration(own_median: bool) -> tuple[Floats, Floats, Floats]:
 
 
 @cached_for_scalars
-def simulated_kappa1(n: PerGroup, false_alarms: PerGroup, own_median: bool) -> PerGroup:
+def simulated_kappa1(n: PerGroup, false_alarms: PerGroup | float, own_median: bool) -> PerGroup:
     """The global threshold at which clean normal samples lose so many rows, on average."""
     sizes, rates, table = _calibration(own_median)
     row, down = _between(n, sizes)
@@ -44,10 +44,11 @@ def simulated_kappa1(n: PerGroup, false_alarms: PerGroup, own_median: bool) -> P
         table[at, column] + (table[at, column + 1] - table[at, column]) * across
         for at in (row, row + 1)
     )
-    return np.exp(above + (below - above) * down)
+    kappa: PerGroup = np.exp(above + (below - above) * down)
+    return kappa
 
 
-def _between(wanted: PerGroup, known: Floats) -> tuple[PerGroup, PerGroup]:
+def _between(wanted: PerGroup | float, known: Floats) -> tuple[PerGroup, PerGroup]:
     """The place of the `known` logarithm before that of `wanted`, and how far past it that is."""
     place = np.interp(np.log(np.maximum(wanted, 1e-9)), known, np.arange(len(known)))
     before = np.minimum(place.astype(np.intp), len(known) - 2)

@@ -70,7 +70,7 @@ def shortfall_under_zero(values: Floats, zeros_per_value: Floats) -> Floats:
     """How many values each group lacks next to 0, in units of `SIGMAS` standard errors.
 
     `values` has a sorted row of signed values for each group. From a shortfall of 1 on, the group
-    does not cross 0 by nature. Temperatures from −5 to 20 score 0. Prices from 10 to 90 with a
+    does not cross 0 by nature. Temperatures from −5 to 20 score near 0. Prices from 10 to 90 with a
     tenth of them negated score far over 1, as nothing lies between −10 and 10.
     """
     sizes = np.abs(values)

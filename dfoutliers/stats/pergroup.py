@@ -11,7 +11,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numpy as np
 from numpy import ndarray
 
-PerGroup: TypeAlias = Any
+PerGroup: TypeAlias = ndarray[Any, Any]
+"""To mypy, the scalar is an array without axes. It has the same arithmetic, but no length."""
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -25,35 +26,35 @@ def collapse(values: ndarray) -> PerGroup:
     return values[0] if len(values) == 1 or (values == values[0]).all() else values
 
 
-def where(condition: PerGroup, yes: PerGroup, no: PerGroup) -> PerGroup:
+def where(condition: PerGroup, yes: PerGroup | float, no: PerGroup | float) -> PerGroup:
     """As `np.where`."""
     if type(condition) is ndarray:
         return np.where(condition, yes, no)
-    return yes if condition else no
+    return yes if condition else no  # type: ignore[return-value]
 
 
-def maximum(one: PerGroup, other: PerGroup) -> PerGroup:
+def maximum(one: PerGroup | float, other: PerGroup | float) -> PerGroup:
     """As `np.maximum`: NaN wins."""
     if type(one) is ndarray or type(other) is ndarray:
         return np.maximum(one, other)
-    return one if one >= other or one != one else other
+    return one if one >= other or one != one else other  # type: ignore[return-value]
 
 
-def minimum(one: PerGroup, other: PerGroup) -> PerGroup:
+def minimum(one: PerGroup | float, other: PerGroup | float) -> PerGroup:
     """As `np.minimum`: NaN wins."""
     if type(one) is ndarray or type(other) is ndarray:
         return np.minimum(one, other)
-    return one if one <= other or one != one else other
+    return one if one <= other or one != one else other  # type: ignore[return-value]
 
 
 def any_group(condition: PerGroup) -> bool:
-    """Whether any entry is true. This is three times as quick as `np.any` on a short array."""
+    """Whether any entry is true. On a short array, this is quicker than `np.any`."""
     return bool(np.count_nonzero(condition) if type(condition) is ndarray else condition)
 
 
-def take(values: PerGroup, groups: Any) -> PerGroup:
+def take(values: PerGroup | float, groups: PerGroup | int) -> PerGroup:
     """The entries of some groups, given by numbers or by a mask. A scalar stays as it is."""
-    return values[groups] if type(values) is ndarray else values
+    return values[groups] if type(values) is ndarray else values  # type: ignore[return-value]
 
 
 def cached_for_scalars(function: F) -> F:
