@@ -25,8 +25,10 @@ def thin(x: Floats, y: Floats, grid: int = GRID) -> Ints:
     """One point from each occupied cell of a fine grid, so that no lone point is lost."""
     if len(x) <= MOST_POINTS:
         return np.arange(len(x))
-    left, right = (x.min(), x.max())
-    bottom, top = (y.min(), y.max())
+    left = x.min()
+    right = x.max()
+    bottom = y.min()
+    top = y.max()
     chosen = np.full((grid + 1) ** 2, -1, np.intp)
     for part in spans(len(x), 4 * CHUNK):
         across = ((x[part] - left) / ((right - left) or 1) * grid).astype(np.intp)
