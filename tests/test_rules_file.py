@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import saved_rules
 import yaml
 from helpers import rows
 from rules_data import BAD_ROWS, DAMAGE, failed, learnt, sales, with_bad_rows
@@ -96,6 +97,14 @@ def test_a_file_of_version_1_gives_its_verdicts():
     assert set(KINDS) - set(expected["kind"]) == SINCE_VERSION_2
     assert rows(rules.mask(batch)) == BAD_ROWS
     pd.testing.assert_frame_equal(rules.test(batch)[list(expected)], expected, check_dtype=False)
+
+
+def test_files_of_version_2_give_their_verdicts():
+    folder = V1.with_name("v2")
+    expected = pd.read_csv(folder / "verdicts.csv")
+    assert set(expected["kind"]) >= SINCE_VERSION_2
+    found = saved_rules.verdicts(folder)[list(expected)]
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
 
 
 def test_edits_hold_and_outlast_an_update(rules):

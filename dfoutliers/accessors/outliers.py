@@ -59,6 +59,8 @@ class Outliers(Detectors[SeriesT], Parsing[FrameT], Generic[FrameT, SeriesT]):
         With `time`, the periods after which the series repeats, as durations or row counts.
     span : "auto", duration or int, default "auto"
         With `time`, the width of the local level.
+    holidays : str or list of dates, optional
+        With `time`, a country such as "DE" or "DE-BY", dates, or both. They feed no expected value.
     window : int, optional
         Test each value against only this many before it.
 

@@ -17,8 +17,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
-from dfoutliers.columns import Floats
-from dfoutliers.columns import Kind
+from dfoutliers.columns import Floats, Kind
 from dfoutliers.frames.reading.format import (
     Format,
     Guess,
