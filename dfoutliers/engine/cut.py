@@ -215,6 +215,7 @@ class ColumnCut(Cells):
         """For far rows: their group's ruling, or else the decision on their value by itself."""
         limits = self.limits
         decisions = [INFINITE if limits.usual.size else UNDECIDED]
+        on_a_range = [False]
         places = np.zeros(len(rows), np.intp)
         if not (limits.usual.size and len(rows)):
             return Decided(decisions, places)
@@ -222,12 +223,13 @@ class ColumnCut(Cells):
         groups = self._group_of(rows)
         if limits.rulings:
             decisions += [ruling.decision for own in limits.rulings for ruling in own]
+            on_a_range += [ruling.low < ruling.high for own in limits.rulings for ruling in own]
             starts = np.cumsum([1, *map(len, limits.rulings)])
             slots = self._slots(self._ranges[0], self._ranges[1], rows)
             places = np.where(slots < 0, 0, starts[groups] + slots)
         # A code within the range of another unit has nothing of the true value in it.
         mends = np.array([each.mends and each.factor == each.factor for each in decisions])
-        stray_code = mends[places] & (np.abs(values) >= 999) & is_code(values)
+        stray_code = (mends & on_a_range)[places] & (np.abs(values) >= 999) & is_code(values)
         lone = ((places == 0) | stray_code) & np.isfinite(values)
         if lone.any():
             profile = Profile(self.column.name)

@@ -162,7 +162,7 @@ class TooFew(_ByColumn):
         )
 
 
-def is_second_population(flagged: PerGroup, n: PerGroup) -> PerGroup:
+def is_second_population(flagged: PerGroup | np.intp, n: PerGroup) -> PerGroup:
     """Where a gap has cut off too much of a large sample to be a few outliers."""
     return (n >= 100) & (10 * flagged > n)
 

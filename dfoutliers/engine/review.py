@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from dfoutliers.codes import NINES, PLACEHOLDERS
+from dfoutliers.codes import NINES, PLACEHOLDERS, is_code
 from dfoutliers.columns import NANOSECONDS, Bools, Encoding, Floats, Ints
 from dfoutliers.decide import Certainty, Profile, decide
 from dfoutliers.decide.values import Bulk, FarValues, could_be_innocent
@@ -18,7 +18,7 @@ from dfoutliers.engine import findings, ranges
 from dfoutliers.engine.ranges import Range
 from dfoutliers.methods.base import Limits
 from dfoutliers.methods.rulings import Ruling
-from dfoutliers.stats.ends import outside_of, sketch
+from dfoutliers.stats.ends import FEW, outside_of, sketch
 from dfoutliers.stats.sample import Sample
 
 AWAITED = np.array([*NINES[1:8], *-NINES[1:8], -1, -999.9, -9999.9, -999.25, 32_767, 65_535])
@@ -50,7 +50,7 @@ def reviewed(
             found = findings.in_group(bulk, own, factors, values, counts)
             seen = [Ruling(*ranges.reach(each, own, found), decide(each)) for each in found]
             unseen = _on_the_unseen(bulk, own, seen, least)
-        rulings[group] = (*seen, *unseen)
+        rulings[group] = (*_price_points(seen, values[counts >= FEW]), *seen, *unseen)
         edges[:, group], kept[group] = ranges.compiled(own, rulings[group], least)
         if any(each.decision.kind == "code" for each in seen):
             coded[group] = counts[values < own[0]].sum(), counts[values > own[1]].sum()
@@ -93,6 +93,17 @@ def _needs_review(limits: Limits, encoding: Encoding, profile: Profile, least: C
     if (profile.named_as_signed or profile.named_as_traded) and len(wanted) <= MOST_AWAITING:
         wanted |= limits.lower > -limits.usual[:, 1]
     return np.asarray(wanted)
+
+
+def _price_points(seen: Sequence[Ruling], common: Floats) -> Iterator[Ruling]:
+    """Rulings on the `common` values that look like codes, but are just part of another unit.
+
+    Among prices in cents, 999 is as common as 499 and 1499. A code would be a finding of its own.
+    """
+    for value in common[is_code(common)].tolist():
+        first = next((each for each in seen if each.low <= value <= each.high), None)
+        if first and first.decision.mends:
+            yield Ruling(value, value, first.decision)
 
 
 def _on_the_unseen(

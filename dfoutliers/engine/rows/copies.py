@@ -149,20 +149,28 @@ def _near_misses(codes: Sequence[Ints], agreement: Floats) -> tuple[int, float]:
     Columns depend on each other, so chance is judged by the rows that it almost made equal. They
     are compared a column at a time, the most telling first, until the last pairs come apart. If
     two rows agree in that column one time in five, then for four near misses there is one hit.
+    Rows that have agreed so far are taken to agree in a column as much more often than any two
+    rows do, as they did in the column before.
     """
     rows = np.arange(len(codes[0]))
     groups = np.zeros(len(rows), np.intp)
     left = len(rows) - 1
     near = 0
     by_chance = 0.0
-    for code, chance in zip(codes, agreement.tolist(), strict=True):
+    pairs = len(rows) * left
+    lift = 1.0
+    for code, usual in zip(codes, agreement.tolist(), strict=True):
         groups = arrow.in_order_of_appearance(groups * len(code) + code[rows])
         sizes = np.bincount(groups)
         parted = left - (len(rows) - len(sizes))
         left -= parted
         if parted:
+            chance = max(usual, min(usual * lift, DETAILED))
             by_chance = max(by_chance * chance, parted * chance / (1 - chance))
-        if chance <= DETAILED:
+            still_paired = sizes @ (sizes - 1)
+            lift = still_paired / pairs / usual
+            pairs = still_paired
+        if usual <= DETAILED:
             near = left
         tied = sizes[groups] > 1
         rows = rows[tied]
