@@ -394,3 +394,10 @@ def test_a_list_allows_numbers_and_labels_alike(rng):
     assert len(data.outliers.summary()) == 2
     assert data.outliers.summary(allow=[231, "Londn"]).empty
     assert data.outliers.summary(allow=["Londn"])["column"].tolist() == ["x"]
+
+
+@pytest.mark.parametrize("far", [-20, 20])
+def test_around_zero_both_sides_of_a_group_are_judged_alike(far):
+    frame = pd.DataFrame({"x": np.random.default_rng(0).normal(size=200), "g": [1, 2] * 100})
+    frame.loc[7, "x"] = far
+    assert frame.outliers.clubod("x", by="g")[7]

@@ -237,8 +237,10 @@ def signed_quantity(found: FarValues, cause: Cause) -> str | None:
         return None
     if cause.kind == "code" and cause.shown:
         return None
-    several = found.n_rows >= FEW or (found.high < 0 and profile.negatives >= 2 * FEW)
-    if several or profile.named_as_signed:
+    # Where the usual values reach as far below 0 as above it, a sign explains no distance.
+    one_sided = -2 * found.bulk.least < found.bulk.most
+    in_other_groups = found.high < 0 and profile.negatives >= 2 * FEW and one_sided
+    if found.n_rows >= FEW or in_other_groups or profile.named_as_signed:
         return "The quantity may have a sign, as losses, refunds and changes do."
     return None
 

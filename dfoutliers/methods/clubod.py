@@ -20,7 +20,7 @@ from dfoutliers.stats.sample import Sample
 
 GROUP_SHARE = 0.0022
 """The share of a small group's clean rows that "auto" aims to flag. It keeps them under 0.3%."""
-WINDOW_SHARE = 0.001
+WINDOW_SHARE = 0.0011
 """The share of clean rows that a moving window aims to flag. It keeps them under 0.2%."""
 SPIKE_SHARE = 0.2
 """The share of the false alarms for `residuals.extrapolated`, from benchmarks/series.py."""
