@@ -81,6 +81,13 @@ def sizes():
         peers = {"polars IQR": partial(other.select, POLARS_IQR)}
         compare("the same on polars", partial(other.outliers.clubod, "x"), peers, 1, rounds)
 
+    frame = pd.DataFrame({"x": rng.lognormal(3, 1, 10**5).round(2)})
+    x, other = frame["x"], pl.from_pandas(frame)
+    peers = {"pandas IQR": lambda: outside(x, *x.quantile([0.25, 0.75]))}
+    compare("clubod, 100,000 skewed prices", partial(frame.outliers.clubod, "x"), peers, 0.8, 30)
+    peers = {"polars IQR": partial(other.select, POLARS_IQR)}
+    compare("the same on polars", partial(other.outliers.clubod, "x"), peers, 1.3, 30)
+
 
 def groups():
     rng = np.random.default_rng(0)
