@@ -109,12 +109,13 @@ def repeated(part):
                     dirty[slips["row"]] = slips["value"].to_numpy()
                     for title, mask in (
                         ("clubod", dirty.outliers.clubod()),
+                        ('certainty="possible"', dirty.outliers.clubod(certainty="possible")),
                         ("1.5 IQR", fences(dirty)),
                     ):
                         found.append((title, share, kind, mask[bad].mean(), mask[~bad].mean()))
     found = pd.DataFrame(found, columns=["method", "share", "kind", "hit", "good"])
     header(
-        f"{len(found) // 2:,} {part} cases",
+        f"{len(found) // 3:,} {part} cases",
         *(f"{s:.0%}" for s in SHARES),
         *SLIPS,
         "Good rows flagged",

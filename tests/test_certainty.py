@@ -401,3 +401,27 @@ def test_around_zero_both_sides_of_a_group_are_judged_alike(far):
     frame = pd.DataFrame({"x": np.random.default_rng(0).normal(size=200), "g": [1, 2] * 100})
     frame.loc[7, "x"] = far
     assert frame.outliers.clubod("x", by="g")[7]
+
+
+def test_a_count_that_runs_on_below_zero_has_no_code():
+    years = np.random.default_rng(0).integers(0, 40, 5000)
+    years[:110] = np.repeat([-1, -2, -3], [100, 8, 2])
+    assert not len(pd.DataFrame({"experience": years}).outliers.summary(certainty="sure"))
+
+
+def test_codes_that_never_repeat_are_keys_however_they_are_spread():
+    counties = np.arange(1, 22)
+    towns = np.unique(np.random.default_rng(0).triangular(100, 1200, 2200, 900).astype(int))
+    frame = pd.DataFrame({"region_code": np.r_[counties, towns], "x": 1.0})
+    assert frame.outliers.detect().roles["role"][0] == "key"
+    alone = pd.DataFrame({"region_code": np.r_[counties, counties.repeat(9) * 100 + range(189)]})
+    assert "unit" not in set(alone.outliers.summary(certainty="likely")["kind"])
+
+
+@pytest.mark.parametrize(
+    ("others", "certainty"),
+    [(["N.C.", "N.Y.", "Calif.", "S.D."], "possible"), (["Leeds", "York", "Bath", "Hull"], "sure")],
+)
+def test_a_dotted_word_for_missing_among_abbreviations(others, certainty):
+    lines = pd.DataFrame({"place": [*others * 50, "N.D."]}).outliers.summary()
+    assert lines["certainty"].tolist() == [certainty]

@@ -332,7 +332,9 @@ def test_one_hot_columns_are_not_outliers_unless_named(method):
     frame = pd.get_dummies(np.arange(600) % 60, dtype=int)
     if method not in ROW_METHODS:
         assert detect(frame, method, None).n_flagged == 0
-        assert detect(frame, method, 0).n_flagged == (0 if method == "quantile" else 10)
+        # To the defaults, a 1 among zeros is only a possible fault.
+        bold = {"certainty": "possible"} if method in ("clubod", "cellwise") else {}
+        assert detect(frame, method, 0, **bold).n_flagged == (0 if method == "quantile" else 10)
     else:
         assert detect(frame, method, None).mask.mean() <= 0.05
 

@@ -82,6 +82,11 @@ def outcome(flag, frame):
     return found, sorted(str(each.message) for each in caught)
 
 
+def without_excess(found):
+    frame, said = found
+    return frame, [each for each in said if "far more than at its fit" not in str(each)]
+
+
 def assert_same(found, expected):
     assert found[1] == expected[1]
     if expected[0] is not None:
@@ -108,8 +113,10 @@ def test_backends_agree_on_a_model(history, batch, call, by):
         warnings.simplefilter("ignore", dfo.OutlierWarning)
         model = history.outliers.fit(by=by, **call)
     expected, polars = outcome(model.flag, batch), pl.from_pandas(batch)
-    for frame in (polars, dd.from_pandas(batch, 3)):
-        assert_same(outcome(model.flag, frame), expected)
+    assert_same(outcome(model.flag, polars), expected)
+    # On Dask, a model of limits alone reads no values before it must, so it counts no flags.
+    on_dask = outcome(model.flag, dd.from_pandas(batch, 3))
+    assert_same(without_excess(on_dask), without_excess(expected))
     # A pure expression cannot warn.
     assert_same((outcome(model.flag, polars.lazy())[0], expected[1]), expected)
 

@@ -26,7 +26,7 @@ def orders():
             "status": rng.choice(["delivered", "returned", "pending"], N),
             "postcode": [f"P{each:03}" for each in code],
             "town": towns[code % 7],
-            "sku": [f"AB-{each}" for each in rng.integers(1000, 9999, N)],
+            "sku": [f"AB-{each}" for each in rng.choice(range(1000, 9999), N, replace=False)],
             "zip": [f"{each:05}" for each in range(900, 900 + N)],
             "count": rng.integers(1, 900, N).astype(str),
             "day": (np.datetime64("2024-01-01") + rng.integers(0, 500, N).astype("m8[D]")).astype(

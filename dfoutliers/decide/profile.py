@@ -12,6 +12,11 @@ import numpy as np
 from dfoutliers.columns import Column
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
+KEY = re.compile(
+    r"(?!.* (of|to|per) )((.* )?([ug]uid|id|key|no|nr|zip|sku|fips)|.* num(ber)?|.*(?<!de|en)code)"
+    r"|id \w+|unnamed \d+|(row|record|serial) ?(names?|n[or]|num(ber)?)?|index|idx|obs|case"
+)
+"""A name is that of a key by its head noun: "lines of code" and a bare "number" are amounts."""
 
 
 def _any_of(stems: str) -> re.Pattern[str]:
@@ -109,3 +114,8 @@ class Profile:
     def named_as_ending(self) -> bool:
         """Whether the name is that of an end, such as "valid_to"."""
         return self._is_named(_ENDING)
+
+
+def named_as_key(name: Hashable) -> bool:
+    """Whether a name hints that its column names or counts things."""
+    return bool(KEY.fullmatch(words_of(name)))

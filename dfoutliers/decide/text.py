@@ -442,10 +442,17 @@ def a_real_answer(finding: Placeholder, cause: Cause) -> str | None:
 
 
 def one_of_the_codes(finding: Placeholder, cause: Cause) -> str | None:
-    """Among short codes in capitals, "NA" is Namibia, North America or sodium."""
-    if finding.label.strip() != "NA" or finding.column.share("[A-Z]{2,5}") <= 0.5:
-        return None
-    return "'NA' may be a code like the others, as for Namibia or North America."
+    """Among short codes in capitals, "NA" is Namibia, North America or sodium.
+
+    Among abbreviations with stops, "N.D." is North Dakota.
+    """
+    label = finding.label.strip()
+    if label == "NA" and finding.column.share("[A-Z]{2,5}") > 0.5:
+        return "'NA' may be a code like the others, as for Namibia or North America."
+    dotted = r"([A-Za-z]+\. ?)+"
+    if re.fullmatch(dotted, label) and finding.column.share(dotted) > 0.5:
+        return f"{label!r} may be an abbreviation like the others."
+    return None
 
 
 def one_of_the_signs(finding: Placeholder, cause: Cause) -> str | None:

@@ -12,7 +12,7 @@ from dfoutliers import words
 from dfoutliers.codes import is_code_of
 from dfoutliers.columns import Bools, Encoding, Floats
 from dfoutliers.decide.decision import Cause, Finding, is_crowd
-from dfoutliers.decide.profile import Profile
+from dfoutliers.decide.profile import Profile, named_as_key
 from dfoutliers.stats.ends import FEW, MAGNITUDE, SHAPE_FEWEST
 
 COMMON_UNITS = (100, 1000, 1_000_000)
@@ -96,6 +96,7 @@ class FarValues(Finding):
             sparse_payment,
             price_point,
             flat_rate,
+            other_keys,
             population,
         )
 
@@ -297,6 +298,14 @@ def flat_rate(found: FarValues, cause: Cause) -> str | None:
     return "The same value recurs and is no usual code, so it may be a rate, a limit or a class."
 
 
+def other_keys(found: FarValues, cause: Cause) -> str | None:
+    """Keys have no unit: the codes of counties may be those of their towns, less two digits."""
+    whole = found.low.is_integer() and found.high.is_integer()
+    if cause.kind == "unit" and found.is_crowd and whole and named_as_key(found.bulk.profile.name):
+        return "The column is named as a key, so these may be keys of another kind."
+    return None
+
+
 def population(found: FarValues, cause: Cause) -> str | None:
     """Too many rows for slips, unless their cause is shown or they are junk."""
     if not found.is_crowd or cause.kind == "code" or cause.shown or found.is_junk:
@@ -312,7 +321,8 @@ def could_be_innocent(profile: Profile, center: Floats, low: Floats, high: Float
     """
     innocent: Bools = center == 0
     if profile.named_as_signed or profile.named_as_traded or profile.n:
-        innocent |= (low * center <= 0) | (high * center <= 0)
+        side = np.sign(center)
+        innocent |= (low * side <= 0) | (high * side <= 0)
     if profile.piles:
         piles = np.array(profile.piles)
         innocent |= piles.searchsorted(low) < piles.searchsorted(high, "right")

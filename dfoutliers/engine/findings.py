@@ -136,7 +136,9 @@ def _of_crowd(
     alone = piled & is_code_of(values, bulk.encoding) & (np.abs(values) > 10)
     if factor > 0 or (factor == -1 and bulk.profile.named_as_unsigned):
         alone |= piled & (FEW * counts > counts.sum())  # it would be mended with the copy
-    if np.isnan(factor):
+    if np.isnan(factor) and _count_on_below_zero(values, counts):
+        alone &= values < -FEW
+    elif np.isnan(factor):
         alone |= counts >= PILE * counts.sum()
         # Surveys have several codes, such as -9 and -8. Returns count on from -1.
         if len(values) <= FEW and counts.min() >= FEW and values[-1] != -1:
@@ -151,6 +153,11 @@ def _of_crowd(
     rest = values[~alone]
     if len(rest):
         yield finding(rest.item(0), rest.item(-1), int(counts[~alone].sum()), factor, copied)
+
+
+def _count_on_below_zero(values: Floats, counts: Ints) -> bool:
+    """Whether -1, -2 and -3 are ever rarer, as where a difference now and then falls below 0."""
+    return values[-3:].tolist() == [-3, -2, -1] and bool((np.diff(counts[-3:]) > 0).all())
 
 
 def placeholders_within(bulk: Bulk, dates: Floats) -> Iterator[FarValues]:

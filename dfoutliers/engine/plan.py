@@ -13,6 +13,7 @@ import pyarrow as pa
 from dfoutliers import methods
 from dfoutliers.columns import Column
 from dfoutliers.decide import Profile
+from dfoutliers.decide.profile import named_as_key
 from dfoutliers.engine import allowed
 from dfoutliers.engine.limits import learn_limits
 from dfoutliers.engine.notes import Note
@@ -21,7 +22,7 @@ from dfoutliers.errors import ColumnError, ColumnTypeError, OptionError, listing
 from dfoutliers.expected.checks import Relation
 from dfoutliers.expected.relations import Lag, absolute, find_formulas, find_orders
 from dfoutliers.frames import Table, arrow, identifiers
-from dfoutliers.frames.roles import MOST_LABELS, Role, named_as_key, role_of, role_of_type
+from dfoutliers.frames.roles import MOST_LABELS, Role, role_of, role_of_type
 from dfoutliers.frames.table import is_selector
 from dfoutliers.methods.base import Method
 from dfoutliers.methods.cellwise import Cellwise

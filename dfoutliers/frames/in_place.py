@@ -12,12 +12,12 @@ import polars as pl
 import pyarrow as pa
 
 from dfoutliers.columns import Column, Encoding, Kind, Unread
+from dfoutliers.decide.profile import named_as_key
 from dfoutliers.errors import ColumnTypeError
 from dfoutliers.frames import arrow, reading
 from dfoutliers.frames.reading import Format, Reading
 from dfoutliers.frames.reading.missing import are_missing
 from dfoutliers.frames.reading.unread import unread_cells
-from dfoutliers.frames.roles import named_as_key
 
 FEW_LEVELS = 10
 """Up to this many numbers may well be the labels of a categorical column."""

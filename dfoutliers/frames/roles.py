@@ -1,7 +1,6 @@
 """What each column is for. Its values decide, whatever their order, and its name is a hint."""
 
 import re
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from dfoutliers.codes import is_code
 from dfoutliers.columns import Column, Floats, Kind
-from dfoutliers.decide.profile import words_of
+from dfoutliers.decide.profile import KEY, named_as_key, words_of
 from dfoutliers.frames.reading import is_date
 
 RoleName = Literal["measure", "label", "key", "calendar", "counter", "time", "text", "constant"]
@@ -28,11 +27,6 @@ YEARS_AHEAD = 10
 """Years may go on by as much as they span, and at least by this many. Timestamps, twice as far."""
 YEAR = 365.25 * 86_400
 
-_KEY = re.compile(
-    r"(?!.* (of|to|per) )((.* )?([ug]uid|id|key|no|nr|zip|sku|fips)|.* num(ber)?|.*(?<!de|en)code)"
-    r"|id \w+|unnamed \d+|(row|record|serial) ?(names?|n[or]|num(ber)?)?|index|idx|obs|case"
-)
-"""A name is that of a key by its head noun: "lines of code" and a bare "number" are amounts."""
 _PERIOD = re.compile(
     r"(.* )?(t|time|date|period|year|yr|quarter|month|week|day|wave|batch|step|epoch|seq)"
     r"( ?of .*| no| num| number| index)?"
@@ -121,11 +115,6 @@ def role_of(column: Column) -> Role:
     return role_of_type(kind)
 
 
-def named_as_key(name: Hashable) -> bool:
-    """Whether a name hints that its column names or counts things."""
-    return bool(_KEY.fullmatch(words_of(name)))
-
-
 def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> Role | None:
     """Any role but that of a measure. `ordered` holds the finite values, less `origin`."""
     whole = bool((distinct == np.round(distinct)).all())
@@ -137,8 +126,9 @@ def _of_numbers(words: str, ordered: Floats, distinct: Floats, origin: int) -> R
             return Role("calendar", f"named so, and from {first} to {last}", first, last)
     serial = low + origin >= SERIAL and "id" in words.split()
     stray = distinct[-1] > STRAY * max(high, 10) and not origin and "id" not in words.split()
-    coded = whole and _KEY.fullmatch(words)
-    if coded and (serial or not (stray or _has_a_peak(ordered, distinct))):
+    coded = whole and KEY.fullmatch(words)
+    measured = coded and _has_a_peak(ordered, distinct) and not _avoids_ties(ordered, distinct)
+    if coded and (serial or not (stray or measured)):
         if len(distinct) <= min(FEW_CODES, len(ordered) / 2):
             return Role("label", "a few whole numbers, named as codes", -np.inf, np.inf)
         return Role("key", "named so, and not spread as a measure is", -np.inf, np.inf)
@@ -197,6 +187,13 @@ def _has_a_peak(ordered: Floats, distinct: Floats) -> bool:
     smooth = all((np.maximum.accumulate(side) - side).max() <= noise for side in sides)
     steady = np.abs(np.diff(widths)).max() < 2.5
     return bool(smooth and steady and max(widths[0], widths[-1]) - np.median(widths) > 0.5)
+
+
+def _avoids_ties(ordered: Floats, distinct: Floats) -> bool:
+    """Whether whole numbers are all different, though many are next to each other."""
+    neighbours = np.count_nonzero(np.diff(distinct) == 1)
+    # Of random numbers, half as many are equal as are neighbours.
+    return len(distinct) == len(ordered) and bool(neighbours >= 2 * CHANCE_TIES)
 
 
 def _never_repeats(ordered: Floats, distinct: Floats) -> bool:

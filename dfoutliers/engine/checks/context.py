@@ -178,6 +178,7 @@ def learn(rows: Rows, uses: Uses, chance: Floats) -> Iterator[InContext]:
             yield InContext(replace(fit, limits=limits), exact, joint=weights)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _echoes(block: Floats, levels: Ints) -> Bools:
     """Groups by columns: those that usually equal a column with fewer `levels`, or an earlier one.
 

@@ -167,7 +167,7 @@ def _near_misses(codes: Sequence[Ints], agreement: Floats) -> tuple[int, float]:
         if parted:
             chance = max(usual, min(usual * lift, DETAILED))
             by_chance = max(by_chance * chance, parted * chance / (1 - chance))
-            still_paired = sizes @ (sizes - 1)
+            still_paired = int(sizes @ (sizes - 1))
             lift = still_paired / pairs / usual
             pairs = still_paired
         if usual <= DETAILED:
