@@ -425,3 +425,11 @@ def test_codes_that_never_repeat_are_keys_however_they_are_spread():
 def test_a_dotted_word_for_missing_among_abbreviations(others, certainty):
     lines = pd.DataFrame({"place": [*others * 50, "N.D."]}).outliers.summary()
     assert lines["certainty"].tolist() == [certainty]
+
+
+@pytest.mark.parametrize(("most", "certainty"), [(80, "sure"), (400, "likely")])
+def test_a_few_rows_show_a_unit_only_in_a_narrow_column(most, certainty):
+    values = np.random.default_rng(0).uniform(20, most, 2000)
+    values[:12] *= 100
+    lines = pd.DataFrame({"x": values}).outliers.summary()
+    assert lines[["kind", "certainty", "n_rows"]].to_numpy().tolist() == [["unit", certainty, 12]]

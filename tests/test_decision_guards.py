@@ -129,3 +129,10 @@ def test_accepting_smaller_amounts_lets_no_negative_one_in():
     batch = smaller(21)
     batch.loc[7, "amount"] = -3.5
     assert rules.drop(batch).equals(batch.drop(7))
+
+
+def test_two_columns_that_are_usually_equal_differ_only_likely_by_mistake():
+    before = np.random.default_rng(0).integers(1, 60, 2000)
+    frame = pd.DataFrame({"before": before, "after": before})
+    frame.loc[[5, 50, 500], "after"] = (before[[5, 50, 500]] + [17, 31, 44]) % 59 + 1
+    assert lines(frame) == [["formula", "likely", 3]]

@@ -127,6 +127,15 @@ class FarValues(Finding):
         return distance > MAGNITUDE * bulk.size
 
     @property
+    def is_in_another_unit(self) -> bool:
+        """Whether these copy the usual values at a common factor, or at any if they are many."""
+        if not (self.copied and self.factor > 0):
+            return False
+        times = max(self.factor, 1 / self.factor)
+        telling = times > 50 or self.bulk.profile.named_as_unsigned
+        return round(times) in COMMON_UNITS or (self.n_rows >= SHAPE_FEWEST and telling)
+
+    @property
     def is_junk(self) -> bool:
         """Whether a crowd is strewn thinly on both sides, or lies at an absurd size."""
         bulk = self.bulk
@@ -184,13 +193,13 @@ def another_unit(found: FarValues) -> Cause | None:
         return None
     times = max(found.factor, 1 / found.factor)
     step = f"{'Divided' if found.factor > 1 else 'Multiplied'} by {times:,.0f}"
+    near, far = sorted([abs(bulk.least), abs(bulk.most)])
     if found.copied:
         evidence = f"{step}, these values are spread just as the usual ones are, from {bulk}."
-        # A few rows pass for a sample of almost anything, so their factor must be a common one.
-        many = found.n_rows >= SHAPE_FEWEST and (times > 50 or bulk.profile.named_as_unsigned)
-        shown = many or round(times) in COMMON_UNITS
+        # A few rows pass for a sample of any wide column, so they show a unit only in a narrow one.
+        narrow = far <= (math.sqrt(times) if found.n_rows >= FEW else TIGHT) * near
+        shown = found.is_in_another_unit and (found.n_rows >= SHAPE_FEWEST or narrow)
         return Cause("unit", evidence, shown, found.factor)
-    near, far = sorted([abs(bulk.least), abs(bulk.most)])
     shown = round(times) in COMMON_UNITS and far <= TIGHT * near and not found.is_crowd
     return Cause("unit", f"{step}, it lies among the usual values, {bulk}.", shown, found.factor)
 
@@ -308,7 +317,9 @@ def other_keys(found: FarValues, cause: Cause) -> str | None:
 
 def population(found: FarValues, cause: Cause) -> str | None:
     """Too many rows for slips, unless their cause is shown or they are junk."""
-    if not found.is_crowd or cause.kind == "code" or cause.shown or found.is_junk:
+    if not found.is_crowd or cause.kind == "code" or cause.shown:
+        return None
+    if found.is_junk or found.is_in_another_unit:
         return None
     return "Too many rows lie there for slips, so they may be a second population."
 

@@ -177,6 +177,7 @@ class NumberCells(Cells):
         if not isinstance(check, Formula):
             return misses.Blamed(self.at, source, finding, rows, self.in_row[rows])
         bare = check.constant == check.product and all(abs(each) == 1 for each in check.weights)
+        bare &= len(check.terms) > 1  # two columns that are usually equal need not always be
         actual = values.absolute[check.target]
         expected = check.expected(values.absolute)
         with np.errstate(all="ignore"):
