@@ -133,6 +133,6 @@ def test_accepting_smaller_amounts_lets_no_negative_one_in():
 
 def test_two_columns_that_are_usually_equal_differ_only_likely_by_mistake():
     before = np.random.default_rng(0).integers(1, 60, 2000)
-    frame = pd.DataFrame({"id": range(2000), "before": before, "after": before})
+    frame = pd.DataFrame({"before": before, "after": before, "x": np.arange(2000) * 37 % 2000 / 7})
     frame.loc[[5, 50, 500], "after"] = (before[[5, 50, 500]] + [17, 31, 44]) % 59 + 1
     assert lines(frame) == [["formula", "likely", 3]]

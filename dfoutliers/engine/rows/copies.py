@@ -115,8 +115,6 @@ def _copies(
 
     following = np.count_nonzero((np.diff(rows) == 1) & (np.diff(originals[rows]) == 1))
     in_sequence = following >= max(FEWEST_IN_SEQUENCE, len(rows) / 2)
-    if key is not None and 2 * len(rows) > n and not in_sequence:
-        return  # the rows are events of a few kinds, as sales are of products with their prices
     order = np.argsort(agreement)
     n_near, by_chance = _near_misses([codes[at][distinct] for at in order], agreement[order])
     by_chance *= (n / len(distinct)) ** 2  # the repeats could have met too
