@@ -64,7 +64,7 @@ class Decision:
 
     @property
     def mends(self) -> bool:
-        """Whether a value or a label may be put right."""
+        """Whether the fault is certain enough to put right. A number also needs a `factor`."""
         return self.certainty == Certainty.SURE
 
 
@@ -81,7 +81,11 @@ class Finding(ABC):
 
 
 def decide(finding: Finding) -> Decision:
-    """Weigh a finding's cause against its innocent readings."""
+    """A finding's kind and certainty, from its first cause and first innocent reading that fit.
+
+    Nothing is scored or added up: one reading is enough to make a fault only possible. A reading
+    that must give way to a shown cause tests `cause.shown` itself.
+    """
     cause = _first_cause(finding)
     for reading in finding.readings():
         innocent = reading(finding, cause)

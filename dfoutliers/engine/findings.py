@@ -1,8 +1,12 @@
 """The values beyond a column's limits, sorted into findings for `decide`.
 
-A fit sees its far values together, and so finds crowds, copies and values that recur. Any other far
-value is a finding by itself. Its evidence comes from the fit alone, so that it gets the same
-decision in any batch or partition.
+A fit sees its far values together (`in_group`), and so finds crowds, values that recur, and copies.
+A *copy* is a part of the column that looks like the rest in another unit or with the other sign.
+
+A later value gets the fit's ruling if it lies in the range of one (`ranges.reach`). Any other far
+value is a finding by itself (`each_by_itself`), however many rows hold it. Its evidence comes from
+the fit alone, so that it gets the same decision in any batch or partition. That decision explains
+the value, and may mend it. The limits have already settled whether it is flagged.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,17 @@
 """Put the far values of a fitted column to `decide`, and compile what it says into the limits.
 
 The default test sets its limits beyond all that is odd. The faults that are less certain than the
-call asks for are then *kept*: a limit moves out past them, or their range is excepted from it.
+call asks for are then *kept*, which means not flagged: a limit moves out past them, or their range
+is excepted from it. For each group that needs it:
+
+1. `findings.in_group` sorts the values beyond the limits into findings.
+2. `decide` gives each a certainty. With the range of values that it covers, that is a `Ruling`.
+3. `_on_the_unseen` adds rulings on values that only later rows may hold, such as a first loss.
+4. `ranges.compiled` turns the rulings into limits and kept ranges. Where two overlap, the first
+   ruling holds.
+
+A code that lies within the limits, such as 1970-01-01 among birthdays, is ruled on too (`_within`).
+All this happens once, in the fit. The `Limits` alone then say which values are flagged.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +32,8 @@ from dfoutliers.stats.ends import FEW, outside_of, sketch
 from dfoutliers.stats.sample import Sample
 
 AWAITED = np.array([*NINES[1:8], *-NINES[1:8], -1, -999.9, -9999.9, -999.25, 32_767, 65_535])
-"""The codes that a fit rules on where it keeps what it has not seen, in case that they come."""
+"""Common codes, which get rulings in advance. Otherwise a first -99 would pass in a range that is
+kept for losses, and a fit that flags only sure faults would pass every new code."""
 MOST_AWAITING = 1000
 """Past this many groups, a fit does not rule on the losses and payments that it has not seen."""
 
@@ -30,7 +41,10 @@ MOST_AWAITING = 1000
 def reviewed(
     limits: Limits, sample: Sample, encoding: Encoding, profile: Profile, least: Certainty
 ) -> Limits:
-    """The limits with their rulings, flagging the faults that are at `least` so certain."""
+    """The limits with their rulings, flagging the faults that are at `least` so certain.
+
+    Only the default test records `extremes`. Limits without them are returned as they are.
+    """
     if not limits.extremes.size:
         return limits
     within = _within(limits, sample, encoding, profile)
@@ -82,7 +96,11 @@ def reviewed(
 
 
 def _needs_review(limits: Limits, encoding: Encoding, profile: Profile, least: Certainty) -> Bools:
-    """The groups whose far values could be anything but flagged slips. Most groups have none."""
+    """The groups in which a ruling could change what the limits flag, or how it is explained.
+
+    Most groups have at most four far values on a side, which no innocent reading can fit. Those
+    stay flagged without a ruling, and `findings.each_by_itself` explains them when asked.
+    """
     if least == Certainty.SURE or (encoding.temporal and profile.named_as_ending):
         return ~np.isnan(limits.center)
     lowest, fifth_lowest, fifth_highest, highest = limits.extremes.T

@@ -1,4 +1,16 @@
-"""`accept`: the least change to some rules that lets a batch pass."""
+"""`accept`: the least change to some rules that lets a batch pass.
+
+1. Follow the columns that were renamed, dropped, retyped or added (`_with_columns`).
+2. Amend each rule that fails, or that would set many rows aside, and test again, up to `ROUNDS`
+   times. An amended rule has another label, say, or a wider limit.
+3. Where a rule on rows still fails, let that share of the rows break it (`_allowing`).
+4. Add the batch to the history. A measure that still fails, such as a new level, is marked as
+   accepted there, which lets later batches like it pass.
+
+What a person has *stated* never moves: a rule that they wrote or marked as fixed, or a value that
+they edited. If the batch breaks it, that rule and the others on its columns are left, with a
+warning, and so the batch still fails. If nothing else is accepted, it is not remembered either.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

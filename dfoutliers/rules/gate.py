@@ -1,4 +1,16 @@
-"""Rules with the measures of past batches, and their verdict on one more."""
+"""Rules with the measures of past batches, and their verdict on one more.
+
+A *batch* is one load. Each rule takes one *measure* of it, such as its number of rows, or the share
+of its rows that break the rule. The measure passes within the limits that the rule states, or else
+within a `Band` that is forecast from past batches. So a few bad rows need not fail a batch.
+
+    Rules.test     `Gate.test` measures a batch and judges it. Nothing is remembered.
+    Rules.update   `Gate.updated` adds it to the history, pass or fail. No rule is rewritten, but
+                   later bands follow it, and so do the learnt limits of a growing amount.
+    Rules.accept   `accept.accept` first changes the rules so that it passes, and then adds it.
+
+A gate never changes: the last two return a new one.
+"""
 
 from collections.abc import Sequence
 from dataclasses import field, replace
@@ -92,7 +104,11 @@ class Gate(Layout):
 
     @cached_property
     def active(self) -> list[k.Rule]:
-        """The current rules, but for those on a batch that wait for enough batches."""
+        """The current rules that can give a verdict.
+
+        A rule on a whole batch is left out until `FEWEST_BATCHES` have its measure, unless it
+        states a limit or is the rule on the number of rows.
+        """
         known = np.isfinite(self.past(self.rules)[0]).sum(axis=0)
         return [
             rule
@@ -173,14 +189,20 @@ class Gate(Layout):
 
     @cached_property
     def _steady(self) -> tuple[Floats, Floats]:
-        """What past batches teach: their steady measures and the errors, by batch and rule."""
+        """What past batches teach: their steady measures and the errors, by batch and rule.
+
+        A measure is *steady* on a scale where its noise does not depend on its size, as a count is
+        in logarithms. One with limits on both sides, such as a size, a level or the share of a
+        label, counts even if it was refused. So enough updates make it usual, with no accept.
+        """
         values, chance = self.past(self.active)
         holiday = self.days_off.holds(self._due)
         for at, rule in enumerate(self.active):
             values[:, at] = rule.scale.steady(values[:, at])
             if rule.two_sided:
                 values[holiday, at] = np.nan
-        # A refused share never becomes usual: the one before it stands in.
+        # A share with only an upper limit, such as that of missing values, never becomes usual by
+        # being refused: the one before it stands in.
         shares = {rule.name: at for at, rule in enumerate(self.active) if not rule.two_sided}
         for place, batch in enumerate(self.history):
             for name, mark in batch.marks.items():
@@ -212,7 +234,8 @@ class Gate(Layout):
     def bands(self, known: Ints | slice, *, anew: bool = False) -> list[Band | None]:
         """Each active rule's band, from the batches of the history that are at these places.
 
-        The share that may break a rule on rows stays as it was learnt, unless `anew` is set.
+        The share that may break a rule on rows stays as it was learnt, unless `anew` is set. That
+        is for looking back at a past batch, whose bands are all forecast from other batches.
         """
         places = self._timely[known] if isinstance(known, slice) else known
         rest = (1 - ROWS_SHARE) / max(len(self.active) - 1, 1)
@@ -243,7 +266,8 @@ class Gate(Layout):
         """A band that also holds the measures that were lately taken to be right.
 
         Until several batches in a row have followed a change, it may have been for one day, and so
-        the old level passes too.
+        the old level passes too. Each level that passes is one of the band's `shifts`: its distance
+        from the forecast center.
         """
         latest = places[-ACCEPTED_FOR:]
         right = [self.history[at].is_right(rule) for at in latest]
@@ -320,7 +344,11 @@ class Gate(Layout):
     # Learning
 
     def with_allowances(self) -> Self:
-        """With the share that may break each learnt rule on rows fixed, where it is not yet."""
+        """This gate with an allowance for each learnt rule on rows that has none yet.
+
+        An *allowance* is the band of the share of a batch that may break the rule. It is stored in
+        `Learnt.allowed`, so that later batches cannot raise it by `updated`. Only `accept` does.
+        """
         learnt = dict(self.learnt)
         on_rows = (rule.name for rule in self.rules if isinstance(rule, k.RowRule))
         if all(learnt[name].allowed for name in on_rows if name in learnt):
@@ -344,7 +372,12 @@ class Gate(Layout):
             raise errors.OptionError(f"The frame has several batches by {keyed}. Give just one.")
 
     def updated(self, batch: PastBatch, verdicts: Sequence[RuleVerdict], *accepted: str) -> Self:
-        """With one more batch. Of the rules that it fails, those named were `accepted`."""
+        """This gate with one more batch in its history, whether or not the batch passed.
+
+        A measure that failed is marked "accepted" if its rule is named in `accepted`, and else
+        "refused". One that passed only thanks to an earlier accept, or to a gap between batches,
+        is marked "followed". `_steady`, `_timely` and `_reaching` read the marks.
+        """
         marks: dict[str, Mark] = {}
         for each in verdicts:
             if each.followed:

@@ -49,7 +49,7 @@ class Rounding(NamedTuple):
     """What rounding alone can do to each group's scores."""
 
     step: PerGroup | float
-    """A gap that rounding explains. It comes off all_rows gap that is tested."""
+    """A gap that rounding explains. It comes off every gap that is tested."""
     common_step: PerGroup | float
     """What comes off instead, for a gap with over a rare share of the rows beyond it."""
     offset: PerGroup

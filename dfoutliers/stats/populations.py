@@ -3,6 +3,9 @@
 Such a part is not odd. It is noted, so that a summary can point it out. The functions give the
 value at which it starts, in an array of shape (2, groups): below the median, then above it. NaN
 means that there is none. `steps` explains `distinct`, `rows` and `nonzero`.
+
+A population is one value that holds a fifth of the rows, or whatever lies past a wide gap and
+within the limits. The second kind needs no set share of the rows.
 """
 
 import numpy as np

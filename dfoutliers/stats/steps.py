@@ -7,7 +7,13 @@ fault: `dfoutliers.decide` says that. docs/methods/clubod.md follows the same fi
 2. Take each remaining value once (`Ends.without_repeats`).
 3. Put each limit at the first gap that is too wide for chance (`tails`, `gaps`, `levels`).
 4. Judge negatives and zeros, which a gap alone does not settle (`zeros`).
-5. Note any far population that was left within the limits (`populations`).
+5. Note any far population that was left within the limits (`populations`). This moves no limit.
+
+A crowd that is set aside is not excused: it ends up beyond the limits. `engine.review` may later
+let it pass, if it is only a possible fault.
+
+`methods.clubod` calls `Steps.run` on a column's own values. On residuals, in windows and around a
+numeric center, it runs only steps 2 and 3, through `Steps.at_gaps`.
 
 The steps read a column through its `Ends`, in three versions that have the same names throughout
 this package. For the column 0, 0, 5, 5, 7:
@@ -41,9 +47,9 @@ class Steps:
     """The settings of the default test."""
 
     false_alarms: float
-    """How many rows of a clean sample may be called odd, on average."""
+    """How many rows of a clean sample may be called odd, on average. A count, such as 0.15."""
     most_share: float
-    """The greatest share of a clean sample's rows that may be called odd."""
+    """Caps `false_alarms` at this share of a group's rows, which makes small groups stricter."""
     shared_by: int
     """The number of columns that share `false_alarms`."""
     has_zero: bool
@@ -54,7 +60,9 @@ class Steps:
     ) -> tuple[Floats, Floats, dict[str, Floats]]:
         """Each group's median, the edges, and the tables that `Limits` keeps, by their names there.
 
-        The paper's test measures distances from `center`, or from the median if that is None.
+        That median is of the rows that are in no crowd, repeats included. The paper's test (`gaps`)
+        measures distances from `center`. If that is None, it uses the median of the distinct
+        values, as `tails` always does.
         """
         tables: dict[str, Floats] = {}
         rows = Ends.of(sample)
