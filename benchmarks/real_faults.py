@@ -74,9 +74,12 @@ def in_context(part):
                 rows = rng.choice(ordered.index[: size // 3], count, replace=False)
                 dirty.loc[rows, ordered.name] = rng.choice(ordered.iloc[-size // 6 :], count)
                 shares[size, kind].append(dirty.outliers.detect().mask[rows].mean())
-    header("Rows", "Tables", "One fault found", "Faults in 5% of rows found", "Untouched flagged")
+            reported = dirty.outliers.detect(certainty="possible").mask
+            shares[size, "possible"].append(reported[rows].mean())
+    planted = ("One fault flagged", "Faults in 5% of rows flagged", "or named as possible")
+    header("Rows", "Tables", *planted, "Untouched flagged")
     for size in SIZES:
-        means = (np.mean(shares[size, kind]) for kind in ("one", "5%", "untouched"))
+        means = (np.mean(shares[size, kind]) for kind in ("one", "5%", "possible", "untouched"))
         row(str(size), str(len(shares[size, "one"])), *(f"{each:.1%}" for each in means))
 
 

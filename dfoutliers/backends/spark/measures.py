@@ -36,7 +36,9 @@ class SparkMeasured(Measured):
     def _sums(self, sums: Sequence[Count]) -> Any:
         keys = {f"{BATCH}{at}": key for at, key in enumerate(self._batch_keys())}
         terms = map(f.expr, aliased([*map(_SQL.aggregate, sums)], SPARE))
-        found = self.frame.withColumns(keys).groupBy(*keys).agg(*terms)
+        # Spark Connect refuses to add no columns.
+        keyed = self.frame.withColumns(keys) if keys else self.frame
+        found = keyed.groupBy(*keys).agg(*terms)
         return collected(found.select(_hash([*map(f.col, keys)]), "*")).native
 
     def _repeats(self, repeats: Sequence[Repeated], share: float, rows: float) -> Any:
