@@ -433,3 +433,9 @@ def test_a_few_rows_show_a_unit_only_in_a_narrow_column(most, certainty):
     values[:12] *= 100
     lines = pd.DataFrame({"x": values}).outliers.summary()
     assert lines[["kind", "certainty", "n_rows"]].to_numpy().tolist() == [["unit", certainty, 12]]
+
+
+@pytest.mark.parametrize(("n_rows", "sure"), [(40, True), (400, False)])
+def test_minus_one_beside_a_short_scale_is_a_code_only_if_it_is_rare(n_rows, sure):
+    levels = np.r_[np.full(n_rows, -1), np.arange(2000) % 5]
+    assert len(pd.DataFrame({"x": levels}).outliers.summary(certainty="sure")) == sure

@@ -24,6 +24,8 @@ MOST_STREWN = 0.03
 ABSURD = 100.0
 MOST_ABSURD = 0.1
 """A crowd at so many times the largest usual value may be junk, up to this share of the rows."""
+MOST_LEVELS = 10
+"""Whole numbers from 0 up to this many may be the levels of a scale."""
 NEAR = 0.25
 """A number within this share of a usual one is no code, however it is written."""
 
@@ -92,6 +94,7 @@ class FarValues(Finding):
             open_end,
             signed_quantity,
             returned_goods,
+            lowest_level,
             true_zero,
             sparse_payment,
             price_point,
@@ -261,6 +264,16 @@ def returned_goods(found: FarValues, cause: Cause) -> str | None:
     counted = profile.named_as_traded or profile.named_as_signed
     if found.low == found.high == -1 and counted and found.bulk.least in (0, 1):
         return "A quantity of -1 may be one item that was returned."
+    return None
+
+
+def lowest_level(found: FarValues, cause: Cause) -> str | None:
+    """On a short scale from 0, a -1 with half the rows of an average level may be one more."""
+    bulk = found.bulk
+    on_a_scale = bulk.least == 0 and bulk.most <= MOST_LEVELS and bulk.most.is_integer()
+    common = found.n_rows >= FEW and 2 * found.n_rows * (bulk.most + 2) >= bulk.n
+    if found.low == found.high == -1 and on_a_scale and common:
+        return "It is about as common as the levels above it, so it may be the lowest of a scale."
     return None
 
 
