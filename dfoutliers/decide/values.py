@@ -251,7 +251,7 @@ def signed_quantity(found: FarValues, cause: Cause) -> str | None:
     if cause.kind == "code" and cause.shown:
         return None
     # Where the usual values reach as far below 0 as above it, a sign explains no distance.
-    one_sided = -2 * found.bulk.least < found.bulk.most
+    one_sided = -found.bulk.least < found.bulk.most / 2
     in_other_groups = found.high < 0 and profile.negatives >= 2 * FEW and one_sided
     if found.n_rows >= FEW or in_other_groups or profile.named_as_signed:
         return "The quantity may have a sign, as losses, refunds and changes do."
@@ -337,16 +337,23 @@ def population(found: FarValues, cause: Cause) -> str | None:
     return "Too many rows lie there for slips, so they may be a second population."
 
 
-def could_be_innocent(profile: Profile, center: Floats, low: Floats, high: Floats) -> Bools:
+def could_be_innocent(
+    profile: Profile, center: Floats, usual: Floats, low: Floats, high: Floats
+) -> Bools:
     """Whether a reading could fit a far value from `low` to `high`, with under five rows there.
 
     A fit asks this of all its groups at once, and so saves most of them the loop over findings.
+    `usual` has a row for each group, with its least and its greatest usual value.
     A new reading of such lone values must be added here.
     """
     innocent: Bools = center == 0
-    if profile.named_as_signed or profile.named_as_traded or profile.n:
+    if profile.named_as_signed or profile.named_as_traded:
         side = np.sign(center)
         innocent |= (low * side <= 0) | (high * side <= 0)
+    if profile.negatives >= 2 * FEW:
+        innocent |= (low < 0) & (center >= 0) & (-usual[:, 0] < usual[:, 1] / 2)
+    if is_crowd(profile.zeros, profile.n):
+        innocent |= (low <= 0) & (high >= 0)
     if profile.piles:
         piles = np.array(profile.piles)
         innocent |= piles.searchsorted(low) < piles.searchsorted(high, "right")

@@ -89,7 +89,7 @@ class ColumnCut(Cells):
         self.coded = np.empty(0, np.intp)
         """The rows that are flagged although they lie within the limits."""
         if limits.codes.size:
-            self.coded = np.flatnonzero(self._slots(limits.codes, limits.codes, slice(None)) >= 0)
+            self.coded = self._within(limits.codes, limits.codes)
             self.flagged[self.coded] = True
         self.allowed = column.allowed
         for each in limits.allowed.T:
@@ -113,6 +113,16 @@ class ColumnCut(Cells):
             found[(low <= values) & (values <= high)] = slot
         return found
 
+    def _within(self, lows: Floats, highs: Floats) -> Ints:
+        """The rows whose value lies in one of their group's ranges. Most groups have none."""
+        if not lows.size:
+            return np.empty(0, np.intp)
+        if len(lows) == 1:
+            return np.flatnonzero(self._slots(lows, highs, slice(None)) >= 0)
+        has_any = ~np.isnan(self._entries(lows[:, 0]))
+        rows = np.flatnonzero(self.spread(has_any, slice(None)))
+        return rows[self._slots(lows, highs, rows) >= 0]
+
     @cached_property
     def _ranges(self) -> Floats:
         """The two ends of the rulings, each with a row for each group."""
@@ -123,7 +133,8 @@ class ColumnCut(Cells):
         """The rows that the test found odd, however certain their faults are."""
         if not self.limits.rulings:
             return self.flagged
-        far = self.flagged | (self._slots(self._ranges[0], self._ranges[1], slice(None)) >= 0)
+        far = self.flagged.copy()
+        far[self._within(self._ranges[0], self._ranges[1])] = True
         far[self.kept] = True
         return far if self.allowed is None else far & ~self.allowed
 

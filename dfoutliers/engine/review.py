@@ -107,7 +107,7 @@ def _needs_review(limits: Limits, encoding: Encoding, profile: Profile, least: C
     wanted = (fifth_lowest < limits.lower) | (fifth_highest > limits.upper)
     for low, high in ((lowest, limits.lower), (limits.upper, highest)):
         if np.count_nonzero(has_far := low < high):
-            wanted |= has_far & could_be_innocent(profile, limits.center, low, high)
+            wanted |= has_far & could_be_innocent(profile, limits.center, limits.usual, low, high)
     if (profile.named_as_signed or profile.named_as_traded) and len(wanted) <= MOST_AWAITING:
         wanted |= limits.lower > -limits.usual[:, 1]
     return np.asarray(wanted)
