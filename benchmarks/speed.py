@@ -144,7 +144,7 @@ def series():
         values[rng.random(n) < missing] = np.nan
         frame = pd.DataFrame({"t": pd.date_range("2020", periods=n, freq=step), "x": values})
         peers = {"rolling median": frame["x"].rolling(51, center=True).median}
-        compare(work, partial(frame.outliers.clubod, time="t"), peers, 2)
+        compare(work, partial(frame.outliers.clubod, time="t"), peers, 1.5)
 
 
 def neighbours():
