@@ -48,7 +48,7 @@ def test_a_fourth_column_tells_which_of_three_is_wrong(witness):
     data.loc[warm, "air"] = 4
     cells = data.outliers.detect(method="cellwise").cells
     assert cells["dew"][cold].sum() + cells["air"][warm].sum() >= 19
-    assert cells.loc[[*cold, *warm]].sum(axis=None) == 20
+    assert cells.loc[[*cold, *warm]].to_numpy().sum() == 20
 
 
 def test_a_broken_order_clears_the_columns_that_it_does_not_name():

@@ -64,7 +64,8 @@ class Judged:
 
 
 def _among(pattern: Pattern, hashes: Hashes, keys: Hashes) -> Pattern:
-    return replace(pattern, rows=np.flatnonzero(np.isin(keys, hashes)))
+    # By any other kind of search, numpy 1 overflows on a lone large hash.
+    return replace(pattern, rows=np.flatnonzero(np.isin(keys, hashes, kind="sort")))
 
 
 def _hashes(batch: Batch) -> Hashes:
