@@ -372,7 +372,7 @@ def _arrays(frame: Any) -> list[pa.Array]:
 
 def _places(batches: Any, hashes: Any) -> Any:
     """Where some hashes stand among the sorted ones of all batches."""
-    if not np.isin(hashes, batches).all():
+    if not np.isin(hashes, batches, kind="sort").all():
         raise ColumnError("The batches changed while they were measured. Try again on still rows.")
     return batches.searchsorted(hashes)
 
