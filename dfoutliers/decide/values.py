@@ -250,12 +250,16 @@ def signed_quantity(found: FarValues, cause: Cause) -> str | None:
         return None
     if cause.kind == "code" and cause.shown:
         return None
-    # Where the usual values reach as far below 0 as above it, a sign explains no distance.
-    one_sided = -found.bulk.least < found.bulk.most / 2
+    one_sided = _is_one_sided(found.bulk.least, found.bulk.most)
     in_other_groups = found.high < 0 and profile.negatives >= 2 * FEW and one_sided
     if found.n_rows >= FEW or in_other_groups or profile.named_as_signed:
         return "The quantity may have a sign, as losses, refunds and changes do."
     return None
+
+
+def _is_one_sided(least: Floats | float, most: Floats | float) -> Bools | bool:
+    """Whether usual values lie mainly above 0. If they do not, a sign explains no distance."""
+    return -least < most / 2
 
 
 def returned_goods(found: FarValues, cause: Cause) -> str | None:
@@ -351,7 +355,7 @@ def could_be_innocent(
         side = np.sign(center)
         innocent |= (low * side <= 0) | (high * side <= 0)
     if profile.negatives >= 2 * FEW:
-        innocent |= (low < 0) & (center >= 0) & (-usual[:, 0] < usual[:, 1] / 2)
+        innocent |= (low < 0) & (center >= 0) & _is_one_sided(*usual.T)
     if is_crowd(profile.zeros, profile.n):
         innocent |= (low <= 0) & (high >= 0)
     if profile.piles:

@@ -21,17 +21,11 @@ _WORDS = (
 
 _MISSING = f"(?i:{_MARKS}|{_WORDS})"
 _ANY = re.compile(_MISSING)
-_ONLY_MISSING = re.compile(f"(?i:{_MARKS})")
 
 
 def is_missing(text: str) -> bool:
     """Whether a cell is a word or a mark for a missing value, such as "?", "N/A" or a blank."""
     return bool(_ANY.fullmatch(text.strip()))
-
-
-def may_be_a_label(text: str) -> bool:
-    """Whether a word for missing can also be a real answer, as "None" and "unknown" can."""
-    return is_missing(text) and not _ONLY_MISSING.fullmatch(text.strip())
 
 
 def are_missing(texts: pl.Series) -> pl.Series:
